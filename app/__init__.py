@@ -1,0 +1,1 @@
+"""Derive, check and generate code for stochastic differential equations."""

@@ -1,0 +1,77 @@
+"""A derived formula with the steps that led to it, and how both are shown."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from itoforge.derivations.printing import escape_latex, latex, text
+
+
+@dataclass(frozen=True)
+class Step:
+    """One line of a worked solution: a sentence, and the equation `left = right` if there is one.
+
+    With no `left`, `right` stands alone, which suits a condition.
+    """
+
+    words: str
+    left: sp.Basic | None = None
+    right: sp.Basic | None = None
+
+    def formula_text(self) -> str:
+        return " = ".join(text(side) for side in (self.left, self.right) if side is not None)
+
+    def formula_latex(self) -> str:
+        return " = ".join(latex(side) for side in (self.left, self.right) if side is not None)
+
+    def __str__(self) -> str:
+        formula = self.formula_text()
+        return f"{self.words}\n    {formula}" if formula else self.words
+
+    def latex(self) -> str:
+        formula = self.formula_latex()
+        return escape_latex(self.words) + (f"\n\\[ {formula} \\]" if formula else "")
+
+
+@dataclass(frozen=True)
+class Derived:
+    """The result `left = expr`, true wherever `conditions` hold.
+
+    `expr` is complete and compact, and may have removable singularities. `stable`, where given, is
+    the same function in a form that is safe in floating point. `abbreviations` name parts of `expr`
+    for display, as in "where gamma = sqrt(kappa^2 + 2*sigma^2)"; each may use those before it.
+    """
+
+    title: str
+    left: sp.Basic
+    expr: sp.Basic
+    steps: tuple[Step, ...] = ()
+    conditions: tuple[sp.Basic, ...] = ()
+    stable: sp.Basic | None = None
+    abbreviations: tuple[tuple[sp.Basic, sp.Basic], ...] = ()
+
+    def shown(self) -> sp.Basic:
+        """`expr` with its abbreviations in place."""
+        shown = self.expr
+        for name, value in self.abbreviations:
+            shown = shown.subs(value, name)
+        return shown
+
+    def __str__(self) -> str:
+        lines = [f"{text(self.left)} = {text(self.shown())}"]
+        lines += [f"  where {text(name)} = {text(value)}" for name, value in self.abbreviations]
+        if self.conditions:
+            lines.append("  if " + ", ".join(map(text, self.conditions)))
+        return "\n".join(lines)
+
+    __repr__ = __str__
+
+    def latex(self) -> str:
+        parts = [f"{latex(self.left)} = {latex(self.shown())}"]
+        parts += [f"{latex(name)} = {latex(value)}" for name, value in self.abbreviations]
+        if self.conditions:
+            parts.append(r"\text{if } " + r",\ ".join(map(latex, self.conditions)))
+        return r",\quad ".join(parts)
+
+    def _repr_latex_(self) -> str:
+        return rf"$\displaystyle {self.latex()}$"

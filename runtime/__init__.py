@@ -1,0 +1,1 @@
+"""Numerics that generated code calls. Nothing here imports SymPy."""

@@ -1,0 +1,1 @@
+"""From claims to verdicts, and from generated code to evidence."""
