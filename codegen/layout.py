@@ -1,0 +1,124 @@
+"""Source text laid out as `ruff format` would leave it, with users' words kept as words."""
+
+import ast
+import io
+import re
+import sys
+import textwrap
+import tokenize
+from collections import defaultdict
+from collections.abc import Iterable
+
+WIDTH = 100
+_QUOTES = '"""'
+
+
+def literal(text: str) -> str:
+    """A string literal, on one line, whose value is `text`."""
+    quote = "'" if text.count('"') > text.count("'") else '"'
+    return quote + _escaped(text).replace(quote, "\\" + quote) + quote
+
+
+def long_literal(text: str, width: int = 72) -> str:
+    """A literal for text of any length: adjacent strings, a line each, for use inside brackets."""
+    pieces = [
+        piece
+        for line in text.splitlines(keepends=True)
+        for piece in textwrap.wrap(
+            line, width, expand_tabs=False, replace_whitespace=False, drop_whitespace=False
+        )
+    ]
+    return "\n".join(map(literal, pieces or [""]))
+
+
+def docstring(*paragraphs: str, indent: int = 8) -> str:
+    """A docstring in column 0 that still fits once it is indented. Line breaks are kept."""
+    lines: list[str] = []
+    for paragraph in filter(None, paragraphs):
+        lines += [""] * bool(lines)
+        for line in paragraph.split("\n"):
+            # With no backslash and no double quote, nothing can end the string or be an escape.
+            safe = "".join(c if c.isprintable() else " " for c in line)
+            safe = safe.replace("\\", "∖").replace('"', "'")
+            hanging = " " * (len(safe) - len(safe.lstrip()) + 4 * (" = " in safe))
+            lines += textwrap.wrap(
+                safe, WIDTH - indent - 6, subsequent_indent=hanging, break_on_hyphens=False
+            )
+    return _QUOTES + "\n".join(lines).strip() + "\n" * (len(lines) > 1) + _QUOTES
+
+
+def _escaped(text: str) -> str:
+    return "".join(c if c.isprintable() and c != "\\" else ascii(c)[1:-1] for c in text)
+
+
+def import_block(statements: Iterable[str], code: str) -> str:
+    """The imports that `code` uses, merged, in the sections and the order that isort gives."""
+    used = {node.id for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Name)}
+    members: defaultdict[tuple[bool, str], set[str]] = defaultdict(set)
+    for node in ast.parse("\n".join(statements)).body:
+        assert isinstance(node, ast.Import | ast.ImportFrom)
+        for alias in node.names:
+            if (alias.asname or alias.name.partition(".")[0]) in used:
+                is_from = isinstance(node, ast.ImportFrom)
+                members[is_from, getattr(node, "module", alias.name)].add(ast.unparse(alias))
+    sections: list[list[str]] = [[], [], []]
+    for (is_from, module), names in sorted(members.items()):
+        top = module.partition(".")[0]
+        section = sections[0 if top in sys.stdlib_module_names else 2 if top == "itoforge" else 1]
+        ordered = sorted(names, key=lambda n: (not n.isupper(), not n[0].isupper(), n.lower()))
+        if not is_from:
+            section += [f"import {name}" for name in ordered]
+        elif len(line := f"from {module} import {', '.join(ordered)}") <= WIDTH:
+            section.append(line)
+        else:
+            section += [f"from {module} import (", *(f"    {name}," for name in ordered), ")"]
+    return "\n\n".join("\n".join(section) for section in sections if section)
+
+
+def fitted(source: str) -> str:
+    """`source` with each statement that is too long broken at its brackets."""
+    lines, in_docstring = [], False
+    for line in source.split("\n"):
+        is_text = in_docstring or line.lstrip().startswith((_QUOTES, "#"))
+        if is_text and not line.lstrip().startswith("#") and line.count(_QUOTES) % 2:
+            in_docstring = not in_docstring
+        lines += [line.rstrip()] if is_text else _broken(line.rstrip())
+    return "\n".join(lines)
+
+
+def _broken(line: str) -> list[str]:
+    if len(line) <= WIDTH:
+        return [line]
+    indent = line[: len(line) - len(line.lstrip())]
+    groups = _bracket_groups(line)
+    if not groups:
+        return [line]
+    marks = groups[0] if line.lstrip().startswith(("def ", "class ")) else groups[-1]
+    head, tail = line[: marks[0] + 1], indent + line[marks[-1] :]
+    inner = indent + "    "
+    whole = inner + line[marks[0] + 1 : marks[-1]]
+    is_call = bool(re.search(r"[\w\])]\($", head))
+    if len(whole) <= WIDTH and (is_call or len(marks) == 2):
+        return [head, whole, tail]
+    items = [line[a + 1 : b].strip() for a, b in zip(marks, marks[1:], strict=False)]  # noqa: RUF007
+    comma = "," if len(items) > 1 or is_call else ""
+    return [head, *(part for i in items if i for part in _broken(inner + i + comma)), tail]
+
+
+def _bracket_groups(line: str) -> list[list[int]]:
+    """For each outermost pair of brackets that is not empty: where it opens, has commas, closes."""
+    groups: list[list[int]] = []
+    depth = 0
+    try:
+        for token in tokenize.generate_tokens(io.StringIO(line).readline):
+            if token.type != tokenize.OP:
+                continue
+            if token.string in "([{":
+                groups += [[token.start[1]]] * (depth == 0)
+                depth += 1
+            elif depth == 1 and token.string in ",)]}":
+                groups[-1].append(token.start[1])
+            depth -= token.string in ")]}"
+    except tokenize.TokenError:
+        return []
+    return [marks for marks in groups if marks[-1] - marks[0] > 1]

@@ -1,0 +1,102 @@
+"""Python identifiers for a model's symbols, such that no name of a user's can change the code."""
+
+import builtins
+import keyword
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import sympy as sp
+
+from itoforge.derivations.model import Model
+from itoforge.derivations.symbols import TIME
+
+# A field of one of these names would hide a method, or a name that the class body needs. The list
+# is the same for every model, so that a keyword does not depend on what could be derived.
+ATTRIBUTES = frozenset(
+    """
+    bond bond_coefficients bond_option cap cdf classmethod coupon_bond covariance curve floor
+    forward_rate from_curve half_life lacking log_transform logcdf logpdf logsf long_yield mc_bond
+    mc_moment mc_payoff mean moment option par_rate pdf property sensitivities sf simulate
+    staticmethod stationary_cdf stationary_logpdf stationary_mean stationary_moment stationary_pdf
+    stationary_variance swaption transform variance zero_rate
+    bool cached_property dict float int str tuple ArrayLike ClassVar Real
+    """.split()  # noqa: SIM905
+)
+_AMBIGUOUS = ("l", "I", "O")  # linters refuse them as names of variables
+_NOT_LOCAL = frozenset(
+    ("cls", "fn", "math", "np", "numba", "self", "Value", *_AMBIGUOUS, *keyword.kwlist)
+) | {name for name in dir(builtins) if name.islower() and not name.startswith("_")}
+_SITE_BUILTINS = frozenset(("copyright", "credits", "exit", "help", "license", "quit"))
+
+
+def identifier(name: str) -> str:
+    """The nearest valid identifier that is neither private nor a keyword."""
+    name = unicodedata.normalize("NFKC", name.replace("'", "_prime").replace("′", "_prime"))
+    name = re.sub(r"_{2,}", "_", "".join(c if ("x" + c).isidentifier() else "_" for c in name))
+    if not name.isidentifier() or name.startswith("_"):
+        name = "p" + name
+    return name + "_" if keyword.iskeyword(name) else name
+
+
+def field_names(model: Model) -> dict[str, str]:
+    """The keyword of `Model(...)` for each parameter and function, by its name in the SDE."""
+    written = [str(p) for p in (*model.parameters, *model.functions)]
+    fields = {name: name for name in written if identifier(name) == name and name not in ATTRIBUTES}
+    for name in written:
+        if name not in fields:
+            fields[name] = _unused(identifier(name), {*ATTRIBUTES, *fields.values()})
+    return {name: fields[name] for name in written}
+
+
+def _unused(name: str, taken: set[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name
+
+
+class Names:
+    """The local variables of one generated function.
+
+    `names[symbol]` is the variable that holds a symbol or an unknown function. It is none of the
+    `reserved` names, which the caller keeps for variables of its own. Time is `t` unless reserved.
+    """
+
+    def __init__(self, model: Model, reserved: Iterable[str] = ()) -> None:
+        self._fields = field_names(model)
+        self._taken = {*_NOT_LOCAL, *_SITE_BUILTINS, *reserved}
+        self._locals: dict[sp.Basic, str] = {}
+        for symbol in (TIME, *model.parameters, *model.functions, *model.states):
+            self.bind(symbol, _unused(identifier(str(symbol)), self._taken))
+
+    def __getitem__(self, symbol: sp.Basic) -> str:
+        if symbol not in self._locals:
+            self.bind(symbol, self.fresh(symbol.name))
+        return self._locals[symbol]
+
+    def bind(self, symbol: sp.Basic, text: str) -> None:
+        """Print `symbol` as `text`, which may be any primary, such as `x[i]` or `self.kappa`."""
+        self._locals[symbol] = text
+        self._taken.add(text)
+
+    def fresh(self, stem: str) -> str:
+        """A new variable: `stem`, or else `stem_2`, `stem_3` and so on."""
+        name = stem = identifier(stem)
+        count = 1
+        while name in self._taken:
+            count += 1
+            name = f"{stem}_{count}"
+        self._taken.add(name)
+        return name
+
+    def field(self, symbol: sp.Basic) -> str:
+        """The attribute of `Model` that holds a parameter or an unknown function."""
+        return self._fields[str(symbol)]
+
+    @classmethod
+    def on_self(cls, model: Model, reserved: Iterable[str] = ()) -> "Names":
+        """Names for use inside a method, where a parameter is printed as `self.kappa`."""
+        names = cls(model, reserved)
+        for symbol in (*model.parameters, *model.functions):
+            names.bind(symbol, f"self.{names.field(symbol)}")
+        return names

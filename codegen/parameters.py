@@ -1,0 +1,56 @@
+"""The fields of a generated class, the checks of their values, and the example values."""
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from itoforge.codegen.layout import literal
+from itoforge.codegen.names import Names, field_names
+from itoforge.codegen.printer import number, python
+from itoforge.codegen.rendering import macros
+from itoforge.codegen.statements import block
+from itoforge.derivations.model import Model
+from itoforge.derivations.printing import text
+from itoforge.derivations.symbols import TIME
+
+
+def fields(model: Model) -> list[str]:
+    """A declaration for each parameter and each function of time."""
+    names = Names(model)
+    defaults = {p: f" = {number(float(v))}" for p, v in model.defaults if v.is_number}
+    return [f"{names.field(p)}: Real{defaults.get(p, '')}" for p in model.parameters] + [
+        f"{names.field(f)}: Callable[..., Any]" for f in model.functions
+    ]
+
+
+def checks(model: Model) -> list[str]:
+    """A statement for each assumption on the parameters that raises ValueError if it fails."""
+    names = Names.on_self(model)
+    lines = []
+    for condition in model.domain.conditions:
+        involved = [p for p in model.parameters if p in condition.free_symbols]
+        if not involved or condition.free_symbols - {*involved} or condition.has(AppliedUndef):
+            continue
+        if isinstance(condition, sp.Contains):
+            test = f"{python(sp.UnevaluatedExpr(condition.args[0]), names)} % 1 == 0"
+            words = f"that {text(condition.args[0])} is an integer"
+        else:
+            test, words = python(condition, names), text(condition)
+        arguments = [test, literal(words), *(literal(names.field(p)) for p in involved)]
+        lines.append(f"self._assume({', '.join(arguments)})")
+    return lines
+
+
+def example(model: Model) -> tuple[str, list[str]]:
+    """The text of the example's keyword arguments, and the functions of time that it refers to."""
+    keywords = field_names(model)
+    given = dict(model.defaults) | dict(model.examples)
+    numbers = {p: v for p, v in given.items() if p.is_Symbol}
+    values = {str(p): number(float(v)) for p, v in numbers.items() if v.is_number}
+    code = []
+    for key, value in given.items():
+        if isinstance(key, AppliedUndef):
+            name = values[str(key.func)] = f"_example_{keywords[str(key.func)]}"
+            body = block([value.xreplace({key.args[0]: TIME}).xreplace(numbers)], Names(model))
+            code.append(macros("formula.py.jinja").function(name, ["t"], body, takes_fn=False))
+    pairs = [f"{literal(key)}: {values[name]}" for name, key in keywords.items() if name in values]
+    return "{" + ", ".join(pairs) + "}", code

@@ -1,0 +1,187 @@
+"""One SymPy expression as Python text, spaced and bracketed as `ruff format` would leave it.
+
+The tree is printed as it stands. Nothing is expanded or simplified, since that would undo a form
+that was chosen for its behaviour in floating point.
+"""
+
+import re
+from typing import Literal
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from itoforge.codegen.names import Names
+from itoforge.derivations.errors import NotDerivable
+
+# "fn" is the arithmetic that the runtime hands to a formula; "math" suits Numba kernels.
+Dialect = Literal["fn", "np", "math"]
+
+_CHOICE, _COMPARISON, _LOGIC, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(8)
+_SIMPLE_OPERAND = re.compile(r"-?[\w.]+(e-\d+)?")
+_SHARED = ("exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+_NUMPY = {
+    **{name: name for name in (*_SHARED, "sign")},
+    **{name: "arc" + name[1:] for name in ("asin", "acos", "atan", "atan2", "asinh", "atanh")},
+    **{"Abs": "abs", "Max": "maximum", "Min": "minimum", "re": "real", "im": "imag"},
+}
+_SPECIAL = {"gamma": "gamma", "loggamma": "lgamma", "erf": "erf", "erfc": "erfc"}
+_FUNCTIONS: dict[Dialect, dict[str, str]] = {
+    "np": {name: f"np.{target}" for name, target in _NUMPY.items()},
+    "fn": {
+        name: f"fn.{target}"
+        for name, target in (_NUMPY | _SPECIAL | {"ExpDiff": "exp_diff"}).items()
+    },
+    "math": {
+        **{n: f"math.{n}" for n in (*_SHARED, "asin", "acos", "atan", "atan2", "asinh", "atanh")},
+        **{name: f"math.{target}" for name, target in _SPECIAL.items()},
+        **{"Abs": "abs", "Max": "max", "Min": "min", "sign": "np.sign"},
+    },
+}
+
+
+def python(expr: sp.Basic, names: Names, dialect: Dialect = "np") -> str:
+    """`expr` on one line. A Function class with a `runtime_name` is printed as a call of that."""
+    return _Printer(names, dialect).text(sp.S(expr) if isinstance(expr, int) else expr)[0]
+
+
+def number(value: float) -> str:
+    """A float literal."""
+    if value in (float("inf"), float("-inf")):
+        return "math.inf" if value > 0 else "-math.inf"
+    return repr(value).replace("e+", "e")
+
+
+class _Printer:
+    """Each method returns text, and how tightly that text binds."""
+
+    def __init__(self, names: Names, dialect: Dialect) -> None:
+        self.names = names
+        self.dialect = dialect
+
+    def inside(self, expr: sp.Basic, binding: int) -> str:
+        text, own = self.text(expr)
+        return text if own >= binding else f"({text})"
+
+    def text(self, expr: sp.Basic) -> tuple[str, int]:
+        if expr.is_Symbol:
+            return self.names[expr], _ATOM
+        if expr.is_Atom:
+            return self.constant(expr)
+        if expr.is_Add:
+            return self.sum(expr), _SUM
+        if expr.is_Mul or (expr.is_Pow and expr.exp.is_Number and expr.exp < 0):
+            return self.product(expr), _PRODUCT
+        if expr.is_Pow:
+            return self.power(expr.base, expr.exp)
+        if expr.is_Relational:
+            left, right = (self.inside(side, _SUM) for side in expr.args)
+            return f"{left} {expr.rel_op} {right}", _COMPARISON
+        if isinstance(expr, sp.And | sp.Or):
+            sign = " & " if isinstance(expr, sp.And) else " | "
+            return sign.join(self.inside(a, _ATOM) for a in expr.args), _LOGIC
+        if isinstance(expr, sp.Not | sp.ITE):
+            return self.text(expr.to_nnf(simplify=False))
+        if isinstance(expr, sp.Piecewise):
+            return self.choice(expr.args)
+        if isinstance(expr, sp.UnevaluatedExpr):
+            return self.text(expr.args[0])
+        return self.call(expr), _ATOM
+
+    def constant(self, expr: sp.Basic) -> tuple[str, int]:
+        special = {sp.I: "1j", sp.pi: "math.pi", sp.E: "math.e", sp.nan: "math.nan"}
+        special |= {sp.true: "True", sp.false: "False"}
+        if expr in special:
+            return special[expr], _ATOM
+        if not expr.is_extended_real:
+            raise NotDerivable(f"{expr} has no numerical value")
+        if expr.is_Integer and abs(expr) < 2**53:
+            text = str(expr)
+        elif expr.is_Rational and not _is_decimal(expr) and max(abs(expr.p), expr.q) < 2**53:
+            return f"{expr.p} / {expr.q}", _PRODUCT
+        else:
+            text = number(float(expr))
+        return text, _SIGN if text.startswith("-") else _ATOM
+
+    def sum(self, expr: sp.Expr) -> str:
+        terms = sorted(expr.args, key=lambda term: (_is_negated(term), sp.default_sort_key(term)))
+        text = self.inside(terms[0], _PRODUCT)
+        for term in terms[1:]:
+            sign, size = (" - ", _negated(term)) if _is_negated(term) else (" + ", term)
+            text += sign + self.inside(size, _PRODUCT)
+        return text
+
+    def product(self, expr: sp.Expr) -> str:
+        above, below, sign = [], [], ""
+        for factor in sorted(sp.Mul.make_args(expr), key=_factor_order):
+            if factor.is_Number and factor.is_extended_negative:
+                sign, factor = "" if sign else "-", -factor
+            if factor.is_Rational and max(factor.p, factor.q) < 1000:
+                above += [str(factor.p)] * (factor.p != 1)
+                below += [str(factor.q)] * (factor.q != 1)
+            elif factor.is_Pow and factor.exp == -1:
+                below.append(self.inside(factor.base, _SIGN))
+            elif factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
+                below.append(self.power(factor.base, -factor.exp)[0])
+            else:
+                above.append(self.inside(factor, _SIGN))
+        text = sign + (" * ".join(above) or "1")
+        if len(below) > 1:
+            return f"{text} / ({' * '.join(below)})"
+        return f"{text} / {below[0]}" if below else text
+
+    def power(self, base: sp.Expr, exponent: sp.Expr) -> tuple[str, int]:
+        if exponent == sp.S.Half:
+            return f"{self.dialect}.sqrt({self.text(base)[0]})", _ATOM
+        left, right = self.inside(base, _ATOM), self.inside(exponent, _SIGN)
+        if self.text(exponent)[1] == _POWER:
+            right = f"({right})"
+        simple = _SIMPLE_OPERAND.fullmatch(left) and _SIMPLE_OPERAND.fullmatch(right)
+        return (f"{left}**{right}" if simple else f"{left} ** {right}"), _POWER
+
+    def choice(self, branches: tuple[sp.Basic, ...]) -> tuple[str, int]:
+        if not branches:
+            return "math.nan", _ATOM
+        value, condition = branches[0].args
+        if condition == sp.true:
+            return self.text(value)
+        test, otherwise = self.text(condition)[0], self.choice(branches[1:])[0]
+        if self.dialect == "math":
+            return f"{self.inside(value, _COMPARISON)} if {test} else {otherwise}", _CHOICE
+        return f"{self.dialect}.where({test}, {self.text(value)[0]}, {otherwise})", _ATOM
+
+    def call(self, expr: sp.Basic) -> str:
+        kind = type(expr).__name__
+        if isinstance(expr, AppliedUndef):
+            target = self.names[expr.func]
+        elif hasattr(expr, "runtime_name"):
+            target = ("fn." if self.dialect == "fn" else "") + expr.runtime_name
+        elif kind in _FUNCTIONS[self.dialect]:
+            target = _FUNCTIONS[self.dialect][kind]
+        else:
+            raise NotDerivable(f"no numerical code can be written for {kind}")
+        arguments = [self.text(a)[0] for a in expr.args]
+        while isinstance(expr, sp.Max | sp.Min) and len(arguments) > 2:
+            arguments[-2:] = [f"{target}({arguments[-2]}, {arguments[-1]})"]
+        return f"{target}({', '.join(arguments)})"
+
+
+def _is_decimal(value: sp.Rational) -> bool:
+    return bool(10**12 % value.q == 0)
+
+
+def _is_negated(term: sp.Expr) -> bool:
+    leading = sp.Mul.make_args(term)[0]
+    return bool(leading.is_Number and leading.is_extended_negative)
+
+
+def _negated(term: sp.Expr) -> sp.Expr:
+    """-term, without spreading a number over a sum as SymPy would."""
+    leading, *rest = sp.Mul.make_args(term)
+    return sp.Mul(*([] if leading == -1 and rest else [-leading]), *rest, evaluate=False)
+
+
+def _factor_order(factor: sp.Expr) -> tuple[bool, bool, bool, object]:
+    """Numbers, then parameters: these are often scalars, and so multiply before any array does."""
+    base = factor.as_base_exp()[0]
+    late = isinstance(base, sp.Dummy) or str(getattr(base, "name", "")) in ("t", "T", "s", "tau")
+    return not factor.is_Number, not base.is_Symbol, late, sp.default_sort_key(factor)

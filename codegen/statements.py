@@ -1,0 +1,169 @@
+"""Expressions as a run of assignments, with a telling name for what is shared or long."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from itoforge.codegen.names import Names
+from itoforge.codegen.printer import Dialect, python
+
+# Writes the call for a node whose insides are evaluated elsewhere, or returns None for any other.
+Outliner = Callable[[sp.Basic, "Statements"], str | None]
+
+_STEMS = {"ExpDiff": "divided", "log": "logarithm", "Integral": "integral", "Piecewise": "chosen"}
+_STEMS |= {"Add": "total", "Mul": "product", "Abs": "size", "Max": "larger", "Min": "smaller"}
+
+
+@dataclass(frozen=True)
+class Block:
+    """Assignments to be run in order, and then the text of each value that was asked for."""
+
+    lines: tuple[str, ...]
+    values: tuple[str, ...]
+
+
+def block(
+    expressions: Sequence[sp.Basic],
+    names: Names,
+    dialect: Dialect = "np",
+    *,
+    labels: Mapping[sp.Basic, str] | None = None,
+    width: int = 64,
+) -> Block:
+    """Code for `expressions` that computes nothing twice, with no right side over `width` columns.
+
+    `labels` gives names to subexpressions; the others are named after their form.
+    """
+    statements = Statements(expressions, names, dialect, labels or {}, width)
+    values = tuple(statements.text(e) for e in expressions)
+    return Block(tuple(statements.lines), values)
+
+
+class Statements:
+    """Collects the assignments for one function while its expressions are printed."""
+
+    def __init__(
+        self,
+        expressions: Sequence[sp.Basic],
+        names: Names,
+        dialect: Dialect,
+        labels: Mapping[sp.Basic, str],
+        width: int,
+        outliner: Outliner | None = None,
+    ) -> None:
+        self.lines: list[str] = []
+        self.names = names
+        self.done: dict[sp.Basic, sp.Basic] = {}
+        self._dialect = dialect
+        self._labels = labels
+        self._width = width
+        self._outliner = outliner
+        self._uses: Counter[sp.Basic] = Counter()
+        for expr in expressions:
+            self._count(expr)
+
+    def text(self, expr: sp.Basic) -> str:
+        return self._print(self._reduce(expr))
+
+    def variable(self, expr: sp.Basic) -> str:
+        """The text of `expr`, assigned to a variable first unless it is one."""
+        reduced = self._reduce(expr)
+        if not reduced.is_Atom:
+            reduced = self.done[expr] = self._assign(expr, self._print(reduced))
+        return self._print(reduced)
+
+    def _count(self, expr: sp.Basic) -> None:
+        self._uses[expr] += 1
+        if self._uses[expr] > 1 or isinstance(expr, sp.Integral):
+            return
+        if isinstance(expr, sp.Piecewise) and self._outliner:
+            for part in (part for pair in expr.args for part in pair.args):
+                self._count(part)
+        else:
+            for argument in expr.args:
+                self._count(argument)
+
+    def _print(self, expr: sp.Basic) -> str:
+        return python(expr, self.names, self._dialect)
+
+    def _assign(self, original: sp.Basic, text: str) -> sp.Symbol:
+        name = self.names.fresh(self._labels.get(original) or _stem(original))
+        self.lines.append(f"{name} = {text}")
+        # The index fixes the order of terms, which a Dummy otherwise takes from a random base.
+        variable = sp.Dummy(name, dummy_index=len(self.lines))
+        self.names.bind(variable, name)
+        return variable
+
+    def _reduce(self, expr: sp.Basic) -> sp.Basic:
+        """`expr` with variables in place of the parts that have been assigned."""
+        if expr.is_Atom:
+            return expr
+        if expr not in self.done:
+            call = self._outliner(expr, self) if self._outliner else None
+            self.done[expr] = self._assign(expr, call) if call else self._rebuild(expr)
+        return self.done[expr]
+
+    def _rebuild(self, expr: sp.Basic) -> sp.Basic:
+        is_choice = isinstance(expr, sp.Piecewise)
+        originals = [p for pair in expr.args for p in pair.args] if is_choice else list(expr.args)
+        parts = [self._reduce(a) for a in originals]
+        while len(self._print(node := _with_arguments(expr, parts))) > self._width:
+            sizes = [0 if _is_trivial(p) else len(self._print(p)) for p in parts]
+            longest = sizes.index(max(sizes))
+            if sizes[longest] > 12 or (sizes[longest] and not (expr.is_Add or expr.is_Mul)):
+                variable = self._assign(originals[longest], self._print(parts[longest]))
+                parts[longest] = self.done[originals[longest]] = variable
+            elif (expr.is_Add or expr.is_Mul) and len(parts) > 2:
+                head = expr.func(*parts[:3][: len(parts) - 1], evaluate=False)
+                count = len(head.args)
+                parts[:count] = [self._assign(head, self._print(head))]
+                originals[:count] = [head]
+            else:
+                break
+        if expr in self._labels or (self._uses[expr] > 1 and not _is_trivial(node)):
+            return self._assign(expr, self._print(node))
+        return node
+
+
+def _with_arguments(expr: sp.Basic, parts: list[sp.Basic]) -> sp.Basic:
+    """A node of the same kind, built with none of SymPy's automatic rewriting."""
+    if isinstance(expr, sp.Piecewise):
+        pairs = [sp.Tuple(*parts[i : i + 2]) for i in range(0, len(parts), 2)]
+        return sp.Basic.__new__(sp.Piecewise, *pairs)
+    if expr.is_Add or expr.is_Mul or expr.is_Pow:
+        return expr.func(*parts, evaluate=False)
+    node = sp.Basic.__new__(type(expr), *parts)
+    if isinstance(expr, sp.And | sp.Or | sp.Max | sp.Min):
+        node._argset = frozenset(parts)
+    return node
+
+
+def _is_trivial(expr: sp.Basic) -> bool:
+    """Whether a name would say no more than the expression: x, -x or 1/x."""
+    if expr.is_Mul and len(expr.args) == 2 and expr.args[0] == -1:
+        return bool(expr.args[1].is_Atom)
+    return bool(expr.is_Atom or (expr.is_Pow and expr.exp == -1 and expr.base.is_Atom))
+
+
+def _stem(expr: sp.Basic) -> str:
+    if isinstance(expr, sp.exp):
+        return "decay" if expr.args[0].could_extract_minus_sign() else "growth"
+    if isinstance(expr, AppliedUndef):
+        return f"{expr.func}_value"
+    if expr.is_Pow:
+        if expr.exp == 2:
+            return f"{expr.base.name}_squared" if expr.base.is_Symbol else "square"
+        return "root" if expr.exp == sp.S.Half else "inverse" if expr.exp == -1 else "power"
+    if expr.is_Mul:
+        factors = [f for f in expr.args if f != -1]
+        if len(factors) == 2 and all(f.is_Symbol for f in factors):
+            sign = "minus_" if len(factors) < len(expr.args) else ""
+            return sign + "_".join(sorted((f.name for f in factors), key=lambda n: (-len(n), n)))
+        if any(f.is_Pow and f.exp.is_negative for f in factors):
+            return "ratio"
+    if expr.is_Relational or expr.is_Boolean:
+        return "holds"
+    return _STEMS.get(type(expr).__name__) or str(getattr(expr, "runtime_name", "value"))

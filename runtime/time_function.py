@@ -1,0 +1,61 @@
+"""A user's function of time, made to take arrays and checked for what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+@dataclass(frozen=True, repr=False)
+class TimeFunction:
+    """Wraps a callable, which may take arrays or only floats, or a number, which is a constant."""
+
+    function: Callable[..., Any] | float
+    name: str = field(compare=False)
+
+    @classmethod
+    def of(cls, value: object, name: str) -> "TimeFunction":
+        if isinstance(value, TimeFunction):
+            return cls(value.function, name)
+        if callable(value):
+            return cls(value, name)
+        if isinstance(value, Real) and np.isfinite(float(value)):
+            return cls(float(value), name)
+        raise ValueError(f"{name} = {value!r}, but it must be a function of time or a number")
+
+    def __repr__(self) -> str:
+        return repr(self.function)
+
+    def __call__(self, t: ArrayLike) -> Any:
+        times = np.asarray(t, dtype=float)
+        with np.errstate(all="ignore"):
+            values = self._values(times.ravel())
+        if not np.isfinite(values).all():
+            first = np.argmin(np.isfinite(values))
+            raise ValueError(
+                f"{self.name}({times.flat[first]}) = {values[first]}, but it must be finite"
+            )
+        return values.reshape(times.shape) if times.ndim else float(values[0])
+
+    def _values(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+        if not callable(self.function):
+            return np.full(times.shape, self.function)
+        if times.size > 1:
+            try:
+                values = np.asarray(self.function(times.copy()), dtype=float)
+            except (TypeError, ValueError, IndexError, AttributeError):
+                pass  # It was written for one float at a time.
+            else:
+                if values.shape == times.shape:
+                    return values
+                # One number for all times is a constant, unless the function reduced the array.
+                probes = times[[times.argmin(), times.size // 2, times.argmax()]].tolist()
+                if values.ndim == 0 and all(self.function(t) == values for t in probes):
+                    return np.full(times.shape, values)
+        values = np.array([self.function(t) for t in times.tolist()], dtype=float)
+        if values.size != times.size:
+            raise ValueError(f"{self.name} must return one number for each time")
+        return values.ravel()
