@@ -49,9 +49,12 @@ class Derived:
     conditions: tuple[sp.Basic, ...] = ()
     stable: sp.Basic | None = None
     abbreviations: tuple[tuple[sp.Basic, sp.Basic], ...] = ()
+    short: sp.Basic | None = None
 
     def shown(self) -> sp.Basic:
-        """`expr` with its abbreviations in place."""
+        """`expr` with its abbreviations in place: `short`, or else found by substitution."""
+        if self.short is not None:
+            return self.short
         shown = self.expr
         for name, value in self.abbreviations:
             shown = shown.subs(value, name)

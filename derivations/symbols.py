@@ -19,3 +19,4 @@ def start_name(state: str) -> str:
 
 
 TIME = symbol("t")
+DT = symbol("dt")

@@ -1,0 +1,6 @@
+"""`python -m itoforge`."""
+
+from itoforge.cli.main import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,65 @@
+"""The `itoforge` program: its commands, and how a failure becomes a message and an exit code."""
+
+import io
+import sys
+from importlib import import_module
+from importlib.metadata import version
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from itoforge.derivations.errors import NotDerivable
+
+BAD_INPUT = 2
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _name in (
+    "build",
+    "models",
+    "derive",
+    "check",
+    "generate",
+    "simulate",
+    "price",
+    "fit",
+    "audit",
+):
+    if find_spec(f"itoforge.cli.{_name}"):
+        app.command(_name)(import_module(f"itoforge.cli.{_name}").command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"itoforge {version('itoforge')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Derive the formulas of an SDE, check printed ones, and generate tested numerical code.
+
+    Exit codes: 0 all as expected, 1 something is wrong, 2 bad input, 3 something is undecided.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit with its code."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a console may lack Greek letters
+    try:
+        app(arguments, prog_name="itoforge")
+    except (ValueError, NotDerivable, OSError, MemoryError) as error:
+        typer.echo(f"itoforge: {error}", err=True)
+        sys.exit(BAD_INPUT)
