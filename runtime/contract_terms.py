@@ -1,10 +1,12 @@
-"""Checks of an instrument's terms, and its payment schedule."""
+"""An instrument's terms as checked arrays, and its payment schedule."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from itoforge.runtime.arguments import real, require, time
 
 Array = NDArray[np.float64]
 
@@ -19,35 +21,30 @@ def plain(value: ArrayLike) -> Any:
     return float(array) if array.ndim == 0 else array
 
 
-def finite(name: str, value: ArrayLike) -> Array:
+def finite(name: str, value: object) -> Array:
     """`value` as an array of finite numbers."""
-    try:
-        array = np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
-        raise ValueError(f"{name} = {value!r}, but it must be a number or numbers") from None
-    require(np.isfinite(array), name, array, "finite")
-    return array
+    return np.asarray(real(name, value))
 
 
-def years(name: str, value: ArrayLike) -> Array:
+def years(name: str, value: object) -> Array:
     """`value` as an array of times from today."""
-    array = finite(name, value)
-    require(array >= 0, name, array, "a time in years from today, >= 0")
-    return array
+    return np.asarray(time(name, value))
 
 
-def require(holds: ArrayLike, name: str, value: Array, expected: str) -> None:
-    """Refuse the first element of `value` at which `holds` is false."""
-    if not np.all(holds):
-        good, values = np.broadcast_arrays(holds, value)
-        raise ValueError(f"{name} = {values[~good][0]:g}, but it must be {expected}")
+def interval(start_name: str, start: object, end_name: str, end: object) -> tuple[Array, Array]:
+    """Two times from today, of which the second is the later."""
+    first, last = years(start_name, start), years(end_name, end)
+    requirement = f"{end_name} must be later than {start_name} (both are years from today)"
+    require(first < last, requirement, **{start_name: first, end_name: last})
+    return first, last
 
 
-def sign_of(kind: str, positive: str = "call", negative: str = "put") -> int:
-    """+1 or -1, for the two kinds of an option."""
-    if kind not in (positive, negative):
-        raise ValueError(f"kind = {kind!r}, but it must be {positive!r} or {negative!r}")
-    return 1 if kind == positive else -1
+def sign_of(kind: str, **synonyms: int) -> int:
+    """+1 for a call and −1 for a put."""
+    signs = {**synonyms, "call": 1, "put": -1}
+    if not isinstance(kind, str) or kind not in signs:
+        raise ValueError(f"kind = {kind!r}, but it must be {' or '.join(map(repr, signs))}")
+    return signs[kind]
 
 
 @dataclass(frozen=True)
@@ -68,15 +65,14 @@ class Schedule:
         return amounts
 
 
-def schedule(start: Array, maturity: Array, frequency: float, shape: tuple[int, ...]) -> Schedule:
+def schedule(start: Array, maturity: Array, frequency: float, axes: int) -> Schedule:
     """Periods of 1/frequency years counted back from maturity, with a short first one if need be.
 
-    Each period's arrays broadcast to `shape`, and have as many axes.
+    Each period's arrays have `axes` axes, so that they broadcast against the other terms.
     """
     per_year = finite("frequency", frequency)
     if per_year.ndim or per_year <= 0:
         raise ValueError(f"frequency = {frequency}, but it must be one number of payments a year")
-    start, maturity = np.broadcast_arrays(start, maturity)
     counts = np.maximum(np.ceil((maturity - start) * per_year - _SHORTEST_STUB), 1)
     most = np.max(counts, initial=1)
     if most > _MOST_PAYMENTS:
@@ -84,6 +80,6 @@ def schedule(start: Array, maturity: Array, frequency: float, shape: tuple[int, 
             f"the schedule has {most:g} payments, and the limit is {_MOST_PAYMENTS}; "
             "give maturity in years and frequency in payments a year"
         )
-    back = np.arange(int(most) + 1).reshape(-1, *[1] * len(shape))
+    back = np.arange(int(most) + 1).reshape(-1, *[1] * axes)
     dates = np.where(back < counts, maturity - back / per_year, start)
     return Schedule(starts=dates[1:], ends=dates[:-1])

@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.contract_terms import Array, finite, plain, require, years
+from itoforge.runtime.arguments import require
+from itoforge.runtime.contract_terms import Array, finite, plain, years
 from itoforge.runtime.discounting import Discounting
 
 INTERPOLATIONS = ("monotone_cubic", "log_linear", "linear_zero")
@@ -63,7 +64,7 @@ class Curve(Discounting):
     ) -> Self:
         """The curve with P(time) = factor at each node."""
         times, factors = _nodes(times, "factors", factors, today=1.0)
-        require(factors > 0, "a discount factor", factors, "above 0")
+        require(factors > 0, "a discount factor must be above 0", time=times, factor=factors)
         return cls(tuple(times), tuple(-np.log(factors) / times), interpolation)
 
     @classmethod
@@ -165,9 +166,9 @@ def _nodes(
         )
     order = np.argsort(times)
     times, values = times[order], values[order]
-    require(np.diff(times) > 0, "time", times[1:], "given only once")
+    require(np.diff(times) > 0, "a time may be given only once", time=times[1:])
     if today is not None:
-        require((times > 0) | (values == today), "the factor at time 0", values, f"{today:g}")
+        require((times > 0) | (values == today), f"at time 0 it must be {today:g}", factor=values)
     if not np.any(times > 0):
         raise ValueError("a curve needs at least one node at a time above 0")
     return times[times > 0], values[times > 0]

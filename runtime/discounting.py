@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.contract_terms import Array, finite, plain, require, schedule, years
+from itoforge.runtime.arguments import require
+from itoforge.runtime.contract_terms import Array, finite, interval, plain, schedule, years
 
 
 class Discounting:
@@ -15,6 +16,8 @@ class Discounting:
     period pays in proportion.
     """
 
+    _shape: tuple[int, ...] = ()
+
     if TYPE_CHECKING:
 
         def bond(self, T: Any) -> Any: ...
@@ -22,22 +25,22 @@ class Discounting:
     def coupon_bond(self, *, coupon: ArrayLike, maturity: ArrayLike, frequency: float = 2) -> Any:
         """The price of a bond issued today that pays `coupon` a year, and 1 at maturity."""
         coupon, maturity = finite("coupon", coupon), years("maturity", maturity)
-        periods = schedule(np.zeros(()), maturity, frequency, self._shape(coupon, maturity))
+        periods = schedule(np.zeros(()), maturity, frequency, self._axes(coupon, maturity))
         payments, prices = periods.payments(coupon), self._discount(periods.ends)
         # An infinite price must not turn a payment of nothing into NaN.
         return plain(np.sum(payments * np.where(payments == 0, 0, prices), axis=0))
 
     def par_rate(self, T: ArrayLike, *, start: ArrayLike = 0.0, frequency: float = 2) -> Any:
         """The fixed rate of a fair swap from `start` to T: (P(start) − P(T)) / Σ accrual·P."""
-        start, T = _interval(start, T)
-        periods = schedule(start, T, frequency, self._shape(start, T))
+        start, T = interval("start", start, "T", T)
+        periods = schedule(start, T, frequency, self._axes(start, T))
         prices = self._finite_discount(periods.ends)
         annuity = np.sum(periods.accruals * prices, axis=0)
         return plain((self._discount(start) - prices[0]) / annuity)
 
     def simple_forward_rate(self, start: ArrayLike, T: ArrayLike) -> Any:
         """The simply compounded rate from `start` to T: (P(start)/P(T) − 1) / (T − start)."""
-        start, T = _interval(start, T)
+        start, T = interval("start", start, "T", T)
         return plain((self._discount(start) / self._finite_discount(T) - 1) / (T - start))
 
     def _discount(self, T: Array) -> Array:
@@ -46,15 +49,9 @@ class Discounting:
     def _finite_discount(self, T: Array) -> Array:
         prices = self._discount(T)
         usable = np.isfinite(prices) & (prices > 0)
-        require(usable, "maturity", T, "a time at which the bond's price is finite and above 0")
+        require(usable, "this needs a bond price that is finite and above 0", T=T, bond=prices)
         return prices
 
-    def _shape(self, *terms: Array) -> tuple[int, ...]:
-        """The shape of a result: the terms broadcast against the parameters."""
-        return np.broadcast_shapes(np.shape(self.bond(0.0)), *(term.shape for term in terms))
-
-
-def _interval(start: ArrayLike, T: ArrayLike) -> tuple[Array, Array]:
-    start, T = years("start", start), years("T", T)
-    require(start < T, "T", T, "later than the start of the first period")
-    return start, T
+    def _axes(self, *terms: Array) -> int:
+        """How many axes a result has: the terms are broadcast against the parameters."""
+        return len(np.broadcast_shapes(self._shape, *(term.shape for term in terms)))

@@ -1,0 +1,1 @@
+"""Bond prices of a one-factor model from its PDE: the domain, the differences and the solve."""

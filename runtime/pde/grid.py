@@ -1,0 +1,119 @@
+"""Grids that cover the state's reach, evenly in a coordinate that sends barriers to infinity.
+
+A power of the distance to a barrier, such as the CKLS variance, is smooth in that coordinate.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from itoforge.runtime.contract_terms import Array
+from itoforge.runtime.pde.problem import Problem
+from itoforge.runtime.pde.reach import Reach, reach
+
+REFINEMENT = 1.5  # by which each level divides the steps in space and in time
+_PROBE = np.concatenate([[0], np.geomspace(1e-6, 2, 220), np.arange(2.1, 46, 0.1)])
+_RESOLVED = 1e-11  # the least distance from a barrier, as a share of its size
+_LEAST_PADDING = 8  # nodes, so that the start sees no low-order formula of a cut-off end
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Increasing states. `barriers` has the barrier that an end stands in for, if there is one."""
+
+    states: Array
+    start_index: int
+    barriers: tuple[float | None, float | None]
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """The state as an increasing function of a coordinate on the whole line."""
+
+    lower: float
+    upper: float
+    centre: float
+    scale: float
+
+    def state(self, y: Array) -> Array:
+        if np.isfinite(self.lower) and np.isfinite(self.upper):
+            gap = (self.upper - self.lower) / (1 + np.exp(np.abs(y)))
+            return np.where(y < 0, self.lower + gap, self.upper - gap)
+        if np.isfinite(self.lower):
+            return self.lower + np.exp(y)
+        if np.isfinite(self.upper):
+            return self.upper - np.exp(-y)
+        return self.centre + self.scale * np.sinh(y)
+
+    def coordinate(self, x: float) -> float:
+        gaps = (x - self.lower, self.upper - x)
+        if np.isinf(gaps).all():
+            return float(np.arcsinh((x - self.centre) / self.scale))
+        below, above = np.log(np.where(np.isinf(gaps), 1, gaps))
+        return float(below - above)
+
+
+class Grids:
+    """Ever finer and wider grids for one problem, so that their differences show every error."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._axis = _Axis(*problem.barriers, problem.start, max(abs(problem.start), 1e-3))
+        self._reaches = self._probe()
+        if np.isinf(problem.barriers).all():
+            bulk = max(side.within(3) for side in self._reaches)
+            scale = self._axis.scale * max(np.sinh(min(bulk, 8)), 1e-6)
+            self._axis = replace(self._axis, scale=scale)
+            self._reaches = self._probe()
+
+    def at(self, level: int, log_price: float) -> Grid:
+        """The grid of this level. A small price needs rarer paths for its relative accuracy."""
+        origin, (lowest, highest) = self._origin(level), self._limits(level)
+        action = 24 + 3 * level + min(max(-log_price, 0), 50)
+        down, up = (side.within(action) for side in self._reaches)
+        first, last = self._origin(0) - down, self._origin(0) + up
+        width = max(last - first, 1e-4)
+        step = min(width / 32, 0.3) / REFINEMENT**level
+        padding = max(min(width / 8, 1), _LEAST_PADDING * step)
+        if down >= self._reaches[0].offsets[-1] and np.isfinite(lowest):
+            first = lowest
+        if up >= self._reaches[1].offsets[-1] and np.isfinite(highest):
+            last = highest
+        below = int((origin - max(first - padding, lowest)) / step)
+        above = int((min(last + padding, highest) - origin) / step)
+        states = self._axis.state(origin + step * np.arange(-below, above + 1))
+        usable = np.all(np.isfinite(self._problem.sampled(states)), axis=(0, 1))
+        if not usable[below]:
+            raise ValueError(f"the SDE has no finite coefficients at its start, {states[below]:g}")
+        breaks = np.concatenate([[-1], np.flatnonzero(~usable), [len(states)]])
+        keep = slice(breaks[breaks < below].max() + 1, breaks[breaks > below].min())
+        barriers = (
+            self._axis.lower if first - padding <= lowest else None,
+            self._axis.upper if last + padding >= highest else None,
+        )
+        return Grid(states[keep], below - keep.start, barriers)
+
+    def _probe(self) -> tuple[Reach, Reach]:
+        origin, (lowest, highest) = self._origin(0), self._limits(0)
+        down, up = _PROBE[origin - _PROBE >= lowest], _PROBE[origin + _PROBE <= highest]
+        return (
+            reach(self._problem, down, self._axis.state(origin - down)),
+            reach(self._problem, up, self._axis.state(origin + up)),
+        )
+
+    def _origin(self, level: int) -> float:
+        return float(np.clip(self._axis.coordinate(self._problem.start), *self._limits(level)))
+
+    def _limits(self, level: int) -> tuple[float, float]:
+        """The coordinates so near each barrier that they can stand in for it."""
+        limits = []
+        for barrier, inward in ((self._axis.lower, 1), (self._axis.upper, -1)):
+            if np.isinf(barrier):
+                limits.append(barrier)
+                continue
+            drift = np.nan_to_num(self._problem.sampled(np.array([barrier]))[0]).max()
+            push = min(abs(drift) * self._problem.horizon, 0.01)
+            size = max(abs(self._problem.start - barrier), push) or 0.01
+            gap = max(size * 10.0 ** (-11 - level), abs(barrier) * _RESOLVED)
+            limits.append(self._axis.coordinate(barrier + inward * gap))
+        return limits[0], limits[1]
