@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from itoforge.runtime.quadrature import find_breaks
+
 
 @dataclass(frozen=True, repr=False)
 class TimeFunction:
@@ -15,6 +17,7 @@ class TimeFunction:
 
     function: Callable[..., Any] | float
     name: str = field(compare=False)
+    _scans: dict[float, NDArray[np.float64]] = field(default_factory=dict, compare=False)
 
     @classmethod
     def of(cls, value: object, name: str) -> "TimeFunction":
@@ -25,6 +28,22 @@ class TimeFunction:
         if isinstance(value, Real) and np.isfinite(float(value)):
             return cls(float(value), name)
         raise ValueError(f"{name} = {value!r}, but it must be a function of time or a number")
+
+    @property
+    def breakpoints(self) -> tuple[float, ...]:
+        """The times at which the function says that it jumps or kinks."""
+        return tuple(getattr(self.function, "breakpoints", ()))
+
+    def breaks(self, horizon: float) -> NDArray[np.float64]:
+        """`breakpoints` if the function has that attribute, else those found up to `horizon`."""
+        if hasattr(self.function, "breakpoints") or not callable(self.function) or horizon <= 0:
+            return np.unique(np.asarray(self.breakpoints, dtype=float))
+        found = self._scans.get(horizon)
+        if found is None:
+            if len(self._scans) >= 64:
+                self._scans.clear()
+            found = self._scans[horizon] = find_breaks(self, horizon)
+        return found
 
     def __repr__(self) -> str:
         return repr(self.function)

@@ -1,0 +1,101 @@
+"""Formulas over NumPy arrays. This class lists every operation that a formula may use."""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from importlib import import_module
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from itoforge.runtime.quadrature import Floats, integrate, integrate_one
+from itoforge.runtime.special.exp_diff import exp_diff
+from itoforge.runtime.special.log_ratio import log1p, log_ratio
+from itoforge.runtime.special.matrix_exp import matrix_exp
+
+# A number of whichever kind the arithmetic works in, or a function of time.
+Value: TypeAlias = Any
+Formula: TypeAlias = Callable[..., Value]
+
+
+def _on_first_use(module: str, name: str) -> Formula:
+    return lambda *arguments: getattr(import_module(module), name)(*arguments)
+
+
+def _of_floats(function: Formula) -> Formula:
+    """`function` with its constant arguments, which are printed as integers, made floats."""
+    return lambda *arguments: function(*(float(a) if type(a) is int else a for a in arguments))
+
+
+class Arithmetic:
+    """The operations, by NumPy's names. Subclasses replace them for other kinds of number."""
+
+    exp: Formula = staticmethod(np.exp)
+    expm1: Formula = staticmethod(np.expm1)
+    log: Formula = staticmethod(np.log)
+    log1p: Formula = staticmethod(log1p)
+    sqrt: Formula = staticmethod(np.sqrt)
+    sin: Formula = staticmethod(np.sin)
+    cos: Formula = staticmethod(np.cos)
+    tan: Formula = staticmethod(np.tan)
+    sinh: Formula = staticmethod(np.sinh)
+    cosh: Formula = staticmethod(np.cosh)
+    tanh: Formula = staticmethod(np.tanh)
+    arcsin: Formula = staticmethod(np.arcsin)
+    arccos: Formula = staticmethod(np.arccos)
+    arctan: Formula = staticmethod(np.arctan)
+    arctan2: Formula = staticmethod(np.arctan2)
+    arcsinh: Formula = staticmethod(np.arcsinh)
+    arctanh: Formula = staticmethod(np.arctanh)
+    abs: Formula = staticmethod(np.abs)
+    sign: Formula = staticmethod(np.sign)
+    maximum: Formula = staticmethod(np.maximum)
+    minimum: Formula = staticmethod(np.minimum)
+    real: Formula = staticmethod(np.real)
+    imag: Formula = staticmethod(np.imag)
+    where: Formula = staticmethod(np.where)
+    gamma: Formula = staticmethod(_on_first_use("scipy.special", "gamma"))
+    lgamma: Formula = staticmethod(_on_first_use("scipy.special", "gammaln"))
+    erf: Formula = staticmethod(_on_first_use("scipy.special", "erf"))
+    erfc: Formula = staticmethod(_on_first_use("scipy.special", "erfc"))
+    exp_diff: Formula = staticmethod(_of_floats(exp_diff))
+    log_ratio: Formula = staticmethod(log_ratio)
+    matrix_exp: Formula = staticmethod(matrix_exp)
+
+    def __init__(self, breaks: Floats | None = None) -> None:
+        self._breaks = breaks  # known inside an integral, so that nested ones need no search
+
+    def call(self, function: Formula, t: Value) -> Value:
+        """A function of time at `t`."""
+        return function(t)
+
+    def choose(self, condition: Any, first: Formula, second: Formula) -> Value:
+        """first() where the condition holds, else second(). One that no element needs is skipped."""
+        if np.all(condition):
+            return first()
+        return self.where(condition, first(), second()) if np.any(condition) else second()
+
+    def integral(self, integrand: Formula, lower: Value, upper: Value, *arguments: Value) -> Value:
+        """∫ integrand(fn, s, *arguments) ds from `lower` to `upper`."""
+        varying = [i for i, a in enumerate(arguments) if isinstance(a, np.ndarray) and a.ndim]
+        arrays = np.broadcast_arrays(lower, upper, *(arguments[i] for i in varying))
+        a, b, *columns = (array.ravel() for array in arrays)
+        if not (np.isfinite(a).all() and np.isfinite(b).all()):
+            raise ValueError("an integral over an infinite time cannot be computed")
+        breaks = self._breaks
+        if breaks is None:
+            breaks = breaks_of(arguments, float(np.maximum(a, b).max(initial=0)))
+        inner = Arithmetic(breaks)
+
+        def values(times: Floats, owner: Any) -> Value:
+            own = list(arguments)
+            for i, column in zip(varying, columns, strict=True):
+                own[i] = column[owner, None]
+            return integrand(inner, times, *own)
+
+        method = integrate if varying else integrate_one
+        return method(values, a.astype(float), b.astype(float), breaks).reshape(arrays[0].shape)[()]
+
+
+def breaks_of(arguments: Sequence[Value], horizon: float) -> Floats:
+    """The times up to `horizon` at which any function among `arguments` jumps or kinks."""
+    return reduce(np.union1d, (a.breaks(horizon) for a in arguments if callable(a)), np.empty(0))

@@ -1,0 +1,53 @@
+"""Evaluating a generated formula over arrays: in blocks, and again more widely if one overflows."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from itoforge.runtime.arithmetic.arrays import Arithmetic, Formula, Value
+from itoforge.runtime.arithmetic.wide import WideArithmetic, narrow, widened
+
+# Intermediates of this length stay in the processor's cache, and are below the size at which the
+# allocator returns memory to the system after each use.
+_BLOCK = 12_000
+_ARRAYS = Arithmetic()
+_WIDE = WideArithmetic()
+
+
+def evaluate(formula: Formula, arguments: Sequence[Value], shape: tuple[int, ...] = ()) -> Any:
+    """formula(fn, *arguments), broadcast with `shape`. It is NaN only where it has no value."""
+    varying = [i for i, a in enumerate(arguments) if isinstance(a, np.ndarray) and a.ndim]
+    try:
+        own_shape = np.broadcast_shapes(*(arguments[i].shape for i in varying))
+        shape = np.broadcast_shapes(own_shape, shape)
+    except ValueError:
+        shapes = " and ".join(dict.fromkeys(map(str, [*(arguments[i].shape for i in varying), shape])))
+        raise ValueError(
+            f"the arguments and parameters do not broadcast together: their shapes are {shapes}"
+        ) from None
+    # NumPy's scalars report overflow as its arrays do, which Python's floats do not.
+    own = [a if callable(a) or type(a) is int else np.asarray(a)[()] for a in arguments]
+    columns = [np.broadcast_to(arguments[i], own_shape).reshape(-1) for i in varying]
+    result = np.empty(math.prod(own_shape))
+    with np.errstate(all="raise", under="ignore"):
+        for start in range(0, result.size, _BLOCK):
+            for i, column in zip(varying, columns, strict=True):
+                own[i] = column[start : start + _BLOCK]
+            values = _block(formula, own)
+            if np.iscomplexobj(values) and not np.iscomplexobj(result):
+                result = np.concatenate([result[:start], np.zeros(result.size - start, complex)])
+            result[start : start + _BLOCK] = values
+    result = result.reshape(own_shape)
+    if not shape:
+        return result.item()
+    return result if shape == own_shape else np.broadcast_to(result, shape).copy()
+
+
+def _block(formula: Formula, arguments: Sequence[Value]) -> Any:
+    try:
+        return formula(_ARRAYS, *arguments)
+    except ArithmeticError:
+        with np.errstate(all="ignore"):
+            return narrow(formula(_WIDE, *widened(arguments)))

@@ -1,0 +1,1 @@
+"""Special functions that stay accurate where textbook formulas cancel."""

@@ -1,0 +1,189 @@
+"""The divided difference of exp, exp[z0, …, zn], to a few units in the last place.
+
+Nodes that are far apart go by the recurrence exp[z0…zn] = (exp[z1…zn] − exp[z0…zn−1])/(zn − z0),
+and close ones by a Taylor series. For real nodes, the series has positive terms only.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from itoforge.runtime.special.matrix_exp import matrix_exp
+
+_CLOSE_THREE = 0.125
+_RECIPROCAL_FACTORIALS = tuple(1 / math.factorial(k) for k in range(11, 1, -1))
+
+
+def exp_diff_float(a: float, b: float, *more: float) -> float:
+    """exp[a, b, …] of floats. It raises OverflowError if exp of the largest node does."""
+    if a > b:
+        a, b = b, a
+    if not more:
+        gap = a - b
+        slope = math.expm1(gap) / gap if gap else 1.0
+        return slope * math.exp(b) if b else slope
+    if len(more) > 1:
+        nodes = sorted((a, b, *more))
+        shifted = [z - nodes[-1] for z in nodes]
+        return math.exp(nodes[-1]) * _span(shifted, 0, len(nodes) - 1, {})
+    c = more[0]
+    if c < b:
+        a, b, c = (c, a, b) if c < a else (a, c, b)
+    spread, low, high = c - a, a - b, b - c
+    if spread < _CLOSE_THREE:
+        return math.exp(b) * float(_series_of_three(low, -high))
+    upper = math.expm1(high) / high if high else 1.0
+    lower = math.expm1(low) / low if low else 1.0
+    return (upper - math.exp(high) * lower) / spread * math.exp(c)
+
+
+def exp_diff(*nodes: Any) -> Any:
+    """exp[z0, …, zn] of real or complex nodes, which broadcast."""
+    if any(np.iscomplexobj(z) for z in nodes):
+        return _of_complex(nodes)
+    if len(nodes) == 1:
+        return np.exp(nodes[0])
+    if len(nodes) == 2:
+        return _of_two(*nodes)
+    if len(nodes) == 3:
+        return _of_three(*nodes)
+    ordered = _sorted(nodes)
+    shifted = np.broadcast_arrays(*(np.atleast_1d(z - ordered[-1]) for z in ordered))
+    return np.exp(ordered[-1]) * _table(shifted).reshape(np.broadcast(*nodes).shape)
+
+
+def _is_zero(z: Any) -> bool:
+    return bool(not isinstance(z, np.ndarray) and z == 0)
+
+
+def _slope(z: Any) -> Any:
+    """exp[0, z]."""
+    if not isinstance(z, np.ndarray) or not z.ndim:
+        return np.expm1(z) / z if z else np.float64(1)
+    zero = z == 0
+    if zero.any():
+        z = np.where(zero, 1e-300, z)
+    value = np.expm1(z)
+    value /= z
+    return value
+
+
+def _of_two(a: Any, b: Any) -> Any:
+    if _is_zero(a) or _is_zero(b):
+        return _slope(b if _is_zero(a) else a)
+    return np.exp(np.maximum(a, b)) * _slope(-np.abs(a - b))
+
+
+def _of_three(*nodes: Any) -> Any:
+    a, b, c = _sorted(nodes)
+    spread = c - a
+    close = spread < _CLOSE_THREE
+    low = a if _is_zero(b) else a - b
+    high = c if _is_zero(b) else c - b
+    if close.all():
+        return np.exp(b) * _series_of_three(low, high)
+    indices = close.nonzero() if close.any() else None
+    if indices:
+        spread[indices] = 1.0
+    if _is_zero(b):
+        value = _slope(high) - _slope(low)
+    else:
+        value = (_slope(-high) - np.exp(-high) * _slope(low)) * np.exp(c)
+    value /= spread
+    if indices:
+        b, low, high = (np.broadcast_to(z, value.shape)[indices] for z in (b, low, high))
+        value[indices] = np.exp(b) * _series_of_three(low, high)
+    return value
+
+
+def _series_of_three(u: Any, v: Any) -> Any:
+    """exp[0, u, v] for small u and v, by Horner's rule for a divided difference."""
+    first = second = 0.0
+    for coefficient in _RECIPROCAL_FACTORIALS:
+        first = first * u + coefficient
+        second = second * v + first
+    return second
+
+
+def _sorted(nodes: Sequence[Any]) -> list[Any]:
+    """The nodes in increasing order, elementwise. Arrays of one sign pass a zero at little cost."""
+    below, above, zeros = [], [], []
+    for z in nodes:
+        if _is_zero(z):
+            zeros.append(np.float64(0))
+        elif np.maximum.reduce(z, axis=None) <= 0:
+            below.append(z)
+        elif np.minimum.reduce(z, axis=None) >= 0:
+            above.append(z)
+        else:
+            return _exchange_sorted(nodes)
+    return _exchange_sorted(below) + zeros + _exchange_sorted(above)
+
+
+def _exchange_sorted(nodes: Sequence[Any]) -> list[Any]:
+    z = [np.float64(node) if np.ndim(node) == 0 else node for node in nodes]
+    for end in range(1, len(z)):
+        for i in range(end, 0, -1):
+            z[i - 1], z[i] = np.minimum(z[i - 1], z[i]), np.maximum(z[i - 1], z[i])
+    return z
+
+
+def _close(order: int, count: int) -> float:
+    """The spread below which a difference of this order, among `count` nodes, takes the series.
+
+    One step of the recurrence magnifies errors by about coth(spread/(2·order)). With these limits
+    the product over all steps stays below 50.
+    """
+    return order * min(order + 1, 24) / (12 if count == 4 else 3)
+
+
+def _series(nodes: Sequence[Any], spread: float) -> Any:
+    """exp[nodes] for increasing nodes no more than `spread` apart, expanded about the first."""
+    order = len(nodes) - 1
+    gaps = [z - nodes[0] for z in nodes[1:]]
+    terms = [1.0] * order
+    total, bound, power = 1.0, 1.0, 0
+    while bound > 1e-17 * math.exp(spread / (order + 1)):
+        power += 1
+        bound *= spread / power
+        term = 0.0
+        for i, gap in enumerate(gaps):
+            term = terms[i] = term + terms[i] * gap / (order + power)
+        total = total + term
+    return total * (1 / math.factorial(order))
+
+
+def _span(z: list[float], first: int, last: int, known: dict[tuple[int, int], float]) -> float:
+    order, spread = last - first, z[last] - z[first]
+    if order == 1:
+        return exp_diff_float(z[first], z[last])
+    if (first, last) not in known:
+        if spread < _close(order, len(z)):
+            value = math.exp(z[first]) * _series(z[first : last + 1], spread)
+        else:
+            value = (_span(z, first + 1, last, known) - _span(z, first, last - 1, known)) / spread
+        known[first, last] = value
+    return known[first, last]
+
+
+def _table(z: Sequence[Any]) -> Any:
+    """Newton's table for arrays of increasing nodes."""
+    column = [np.exp(b) * _slope(a - b) for a, b in zip(z, z[1:], strict=False)]  # noqa: RUF007
+    for order in range(2, len(z)):
+        for i in range(len(z) - order):
+            spread = z[i + order] - z[i]
+            close = spread < _close(order, len(z))
+            column[i] = (column[i + 1] - column[i]) / np.where(close, 1.0, spread)
+            if close.any():
+                near = [node[close] for node in z[i : i + order + 1]]
+                column[i][close] = np.exp(near[0]) * _series(near, spread[close].max())
+    return column[0]
+
+
+def _of_complex(nodes: Sequence[Any]) -> Any:
+    """Opitz's formula: the corner of exp of the bidiagonal matrix that has the nodes on it."""
+    size = len(nodes)
+    rows = [[nodes[i] if j == i else int(j == i + 1) for j in range(size)] for i in range(size)]
+    return matrix_exp(rows, [0] * (size - 1) + [1])
