@@ -69,7 +69,7 @@ def constraint(condition: sp.Rel) -> Constraint:
 def charts(constraints: Iterable[Constraint], reverse: bool = False) -> list[Chart]:
     """Charts that cover the domain; none if it is shown to be empty.
 
-    Which symbol a constraint is solved for decides what can be shown; `reverse` makes other choices.
+    Which symbol a constraint is solved for decides what can be shown; `reverse` chooses otherwise.
     """
     pending = [part for each in constraints for part in _as_bounds(each)]
     pending.sort(key=lambda c: (c[1] != ZERO, c[1] == NONZERO, len(c[0].free_symbols)))

@@ -11,7 +11,7 @@ from itoforge.derivations.symbols import DT, TIME, symbol
 
 
 def generator(model: Model, f: sp.Expr) -> sp.Expr:
-    """The drift of f(t, X): the generator applied to f, with the time derivative. Not simplified."""
+    """The drift of f(t, X): the generator of f with its time derivative, not simplified."""
     gradient = [f.diff(x) for x in model.states]
     first = sum(mu * slope for mu, slope in zip(model.drift, gradient, strict=True))
     second = sum(

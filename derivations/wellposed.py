@@ -1,7 +1,7 @@
 """What an SDE needs in order to make sense, and the interval that each state then stays in.
 
-`sqrt(r)` needs r0 >= 0 and a drift that does not point out of the half-line at zero. Such conditions
-join the assumed domain, so that no verdict rests on a point where the process does not exist.
+`sqrt(r)` needs r0 >= 0 and a drift that does not point out of the half-line at zero. These
+conditions join the domain, so that no verdict rests on a point where the process does not exist.
 """
 
 from collections.abc import Iterator
@@ -66,7 +66,7 @@ def _correlation_conditions(correlation: sp.ImmutableMatrix) -> Iterator[sp.Basi
 
 
 def _radicands(expr: sp.Basic) -> list[tuple[sp.Expr, type[sp.Rel]]]:
-    """What must not be negative: the bases of fractional powers, and the arguments of logarithms."""
+    """What must not be negative: bases of fractional powers, and arguments of logarithms."""
     roots = {p.base for p in expr.atoms(sp.Pow) if not p.exp.is_integer}
     logarithms = {logarithm.args[0] for logarithm in expr.atoms(sp.log)}
     return [(a, sp.Gt) for a in sp.ordered(logarithms)] + [(a, sp.Ge) for a in sp.ordered(roots)]
@@ -112,7 +112,7 @@ def _has_power_of_zero(expr: sp.Expr) -> bool:
 
 
 def _stays_positive(model: Model, index: int, domain: Domain) -> bool:
-    """Whether the noise dies at zero, the drift does not push below it, and the start is not below."""
+    """Whether the noise dies at zero, and neither the drift there nor the start is negative."""
     at_zero = {model.states[index]: sp.S.Zero}
     pushes = [m.drift[index].xreplace(at_zero) for m in (model, model.risk_neutral)]
     return (

@@ -1,0 +1,1 @@
+"""From generated code to evidence that it is right."""
