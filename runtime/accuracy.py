@@ -19,6 +19,8 @@ def vouch(error: ArrayLike, promised: float, method: str) -> None:
     if worst <= promised:
         return
     shortfall = f"{method} has an estimated error of {worst:.1e}, where {promised:g} is intended"
+    if not np.isfinite(worst):
+        shortfall = f"{method} does not converge"
     if not worst <= _USELESS * promised:
         raise ValueError(f"{shortfall}; use Monte Carlo at these parameters")
     warnings.warn(shortfall, AccuracyWarning, stacklevel=3)

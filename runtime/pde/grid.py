@@ -74,7 +74,11 @@ class Grids:
         first, last = self._origin(0) - down, self._origin(0) + up
         width = max(last - first, 1e-4)
         step = min(width / 32, 0.3) / REFINEMENT**level
-        padding = max(min(width / 8, 1), _LEAST_PADDING * step)
+        # A cut-off end disturbs the solution, so it is kept well away, unless the rate there is so
+        # negative that more room would add huge values.
+        rates = self._problem.sampled(self._axis.state(np.array([first, last])))[2]
+        share = 1 / 16 if rates.min() * self._problem.horizon < -3 else 1 / 2
+        padding = max(min(share * width, 2), _LEAST_PADDING * step)
         if down >= self._reaches[0].offsets[-1] and np.isfinite(lowest):
             first = lowest
         if up >= self._reaches[1].offsets[-1] and np.isfinite(highest):
@@ -114,6 +118,8 @@ class Grids:
             drift = np.nan_to_num(self._problem.sampled(np.array([barrier]))[0]).max()
             push = min(abs(drift) * self._problem.horizon, 0.01)
             size = max(abs(self._problem.start - barrier), push) or 0.01
-            gap = max(size * 10.0 ** (-11 - level), abs(barrier) * _RESOLVED)
+            # The late levels go much nearer, for a state that lingers at every scale of distance.
+            digits = 11 + level + 12 * max(level - 2, 0)
+            gap = max(size * 10.0**-digits, abs(barrier) * _RESOLVED)
             limits.append(self._axis.coordinate(barrier + inward * gap))
         return limits[0], limits[1]

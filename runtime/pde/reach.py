@@ -15,7 +15,8 @@ import numpy as np
 from itoforge.runtime.contract_terms import Array
 from itoforge.runtime.pde.problem import Problem
 
-_ENERGIES = np.concatenate([[0], np.geomspace(1e-3, 1e15, 73)])  # of E·T, above its least value
+# Trial values of E·T. Any one of them bounds the action from below.
+_ENERGIES = np.concatenate([[0], np.geomspace(1e-2, 1e8, 41), np.geomspace(1e9, 1e60, 52)])
 _OVERFLOW = 1e140
 _RUNAWAY = 1e3  # a gain of exp(1000) from the far field is no finite price
 _MARGIN = 0.05  # the share by which the time of a blow-up may be misjudged
@@ -114,7 +115,13 @@ class _Way:
         """The action of crossing the first `count` intervals, for rates of either sign."""
         rate = self.rate[:count]
         waiting = rate + self.drift[:count] ** 2 / (2 * self.variance[:count])
-        energies = -np.nanmin([rate[0], *waiting]) + _ENERGIES / horizon
-        energies = np.append(energies, abs(energies[0]) * np.geomspace(1.001, 100, 120))
-        costs = self.momentum(energies[:, None] + rate) @ self.widths[:count]
-        return float(np.max(costs - energies * horizon))
+        least = -np.nanmin([rate[0], *waiting])
+        # The function of E is concave, so each pass can close in on the neighbours of its best.
+        low, high = max(abs(least) * 1e-9, 1e-3 / horizon), _OVERFLOW
+        for _ in range(5):
+            excess = np.geomspace(low, high, 13)
+            costs = self.momentum(least + excess[:, None] + rate) @ self.widths[:count]
+            actions = costs - (least + excess) * horizon
+            best = int(np.argmax(actions))
+            low, high = excess[max(best - 1, 0)], excess[min(best + 1, 12)]
+        return float(actions[best])

@@ -58,7 +58,7 @@ def _refine(problem: Problem, grids: Grids, maturities: Array, quantity: Quantit
         errors = np.abs(values - previous) + 1e-12 * sizes
         if np.max(errors / sizes) < least:
             best, least = np.array([values, errors, sizes]), np.max(errors / sizes)
-        if least <= _TOLERANCE:
+        if least <= _TOLERANCE or (level >= 2 and not np.isfinite(prices).all()):
             break
         previous, log_price = values, float(np.log(prices[-1])) if prices[-1] > 0 else -np.inf
     return best
@@ -71,9 +71,10 @@ def _march(problem: Problem, grid: Grid, level: int, maturities: Array) -> Array
     rate = problem.at(horizon, grid.states)[2]
     # Steps are short near maturity, where the solution changes fastest, and wherever a negative
     # rate would bring an implicit step near its pole.
-    fewest = max(8 if len(maturities) == 1 else 16, min(-horizon * rate.min(), _MOST_STEPS))
-    roots = np.linspace(0, 1, round(fewest * REFINEMENT**level) + 1)
-    remaining = np.union1d(horizon * roots**2, horizon - np.array(problem.inner_breakpoints))
+    fewest = round((10 if len(maturities) == 1 else 24) * REFINEMENT**level)
+    count = max(fewest, round(min(-3 * horizon * rate.min(), _MOST_STEPS)) + fewest // 2)
+    roots = np.linspace(0, 1, count + 1)
+    remaining = np.union1d(horizon * roots**3, horizon - np.array(problem.inner_breakpoints))
 
     values = np.stack([np.ones_like(rate), rate], axis=1)
     history = [values[grid.start_index]]
@@ -85,7 +86,7 @@ def _march(problem: Problem, grid: Grid, level: int, maturities: Array) -> Array
 
     from scipy.interpolate import make_interp_spline
 
-    return np.asarray(make_interp_spline(roots, history, k=9)(np.sqrt(maturities / horizon)).T)
+    return np.asarray(make_interp_spline(roots, history, k=9)(np.cbrt(maturities / horizon)).T)
 
 
 def _extrapolated_step(
