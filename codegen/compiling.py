@@ -13,6 +13,7 @@ from types import ModuleType
 import sympy as sp
 
 from itoforge.derivations.cache import cache_folder
+from itoforge.derivations.errors import InputError
 from itoforge.derivations.files import write_atomically
 from itoforge.derivations.model import Model
 
@@ -43,7 +44,7 @@ def compile_model(model: Model) -> ModuleType:
 def _module_name(model: Model, source: str) -> str:
     mathematics = sp.Tuple(
         *(model.states, model.starts, model.drift, model.diffusion, model.correlation, model.risk),
-        *(model.parameters, tuple(model.domain.conditions), model.bounds),
+        *(model.parameters, model.domain.conditions, model.bounds),
         *(model.defaults, model.examples, () if model.rate is None else model.rate),
     )
     key = repr((_generator_digest(), model.name, model.title, source, sp.srepr(mathematics)))
@@ -82,9 +83,8 @@ def _stored(path: Path) -> str | None:
 
 def _store(path: Path, source: str) -> None:
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, source + _seal(source))
-    except OSError:
+    except InputError:
         return  # The cache only saves time.
 
 

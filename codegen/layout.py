@@ -19,6 +19,11 @@ def literal(text: str) -> str:
     return quote + _escaped(text).replace(quote, "\\" + quote) + quote
 
 
+def short_literal(text: str, length: int = 76) -> str:
+    """The same for a message, which is cut short if it would not fit on a line."""
+    return literal(text if len(text) <= length else text[: length - 1] + "…")
+
+
 def long_literal(text: str, width: int = 72) -> str:
     """A literal for text of any length: adjacent strings, a line each, for use inside brackets."""
     pieces = [

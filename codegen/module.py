@@ -19,6 +19,7 @@ _IMPORTS = (
     "from typing import Any, ClassVar",
     "import numpy as np",
     "from numpy.typing import ArrayLike, NDArray",
+    "from itoforge.runtime.arguments import require",
     "from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking",
 )
 
@@ -42,6 +43,7 @@ def module_source(model: Model) -> str:
         bases=[*dict.fromkeys(base for part in parts for base in part.bases), "ModelBase"],
         fields=parameters.fields(model),
         checks=parameters.checks(model),
+        checks_in_time=parameters.checks_in_time(model),
         code=[part.code.strip("\n") for part in parts if part.code.strip()],
         bodies=[part.body.strip("\n") for part in parts if part.body.strip()],
         epilogues=[part.epilogue.strip("\n") for part in parts if part.epilogue.strip()],

@@ -17,7 +17,7 @@ ATTRIBUTES = frozenset(
     """
     bond bond_coefficients bond_option cap cdf classmethod coupon_bond covariance curve floor
     forward_rate from_curve half_life lacking log_transform logcdf logpdf logsf long_yield mc_bond
-    mc_moment mc_payoff mean moment option par_rate pdf property sensitivities sf simulate
+    mc_expectation mc_moment mc_price schemes simple_forward_rate mean moment option par_rate pdf property sensitivities sf simulate
     staticmethod stationary_cdf stationary_logpdf stationary_mean stationary_moment stationary_pdf
     stationary_variance swaption transform variance zero_rate
     bool cached_property dict float int str tuple ArrayLike ClassVar Real
@@ -25,7 +25,7 @@ ATTRIBUTES = frozenset(
 )
 _AMBIGUOUS = ("l", "I", "O")  # linters refuse them as names of variables
 _NOT_LOCAL = frozenset(
-    ("cls", "fn", "math", "np", "numba", "self", "Value", *_AMBIGUOUS, *keyword.kwlist)
+    ("cls", "fn", "math", "np", "numba", "self", "Value", "require", *_AMBIGUOUS, *keyword.kwlist)
 ) | {name for name in dir(builtins) if name.islower() and not name.startswith("_")}
 _SITE_BUILTINS = frozenset(("copyright", "credits", "exit", "help", "license", "quit"))
 

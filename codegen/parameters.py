@@ -3,7 +3,7 @@
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.codegen.layout import literal
+from itoforge.codegen.layout import literal, short_literal
 from itoforge.codegen.names import Names, field_names
 from itoforge.codegen.printer import number, python
 from itoforge.codegen.rendering import macros
@@ -25,19 +25,30 @@ def fields(model: Model) -> list[str]:
 def checks(model: Model) -> list[str]:
     """A statement for each assumption on the parameters that raises ValueError if it fails."""
     names = Names.on_self(model)
+    parameters = {*model.parameters}
+    tests = [
+        (python(c, names), text(c), c.free_symbols)
+        for c in model.domain.conditions
+        if c.free_symbols and c.free_symbols <= parameters and not c.has(AppliedUndef)
+    ]
+    whole = [p for p in model.parameters if p in model.domain.integers]
+    tests += [(f"{names[p]} % 1 == 0", f"that {p} is an integer", {p}) for p in whole]
     lines = []
-    for condition in model.domain.conditions:
-        involved = [p for p in model.parameters if p in condition.free_symbols]
-        if not involved or condition.free_symbols - {*involved} or condition.has(AppliedUndef):
-            continue
-        if isinstance(condition, sp.Contains):
-            test = f"{python(sp.UnevaluatedExpr(condition.args[0]), names)} % 1 == 0"
-            words = f"that {text(condition.args[0])} is an integer"
-        else:
-            test, words = python(condition, names), text(condition)
-        arguments = [test, literal(words), *(literal(names.field(p)) for p in involved)]
-        lines.append(f"self._assume({', '.join(arguments)})")
+    for test, words, involved in tests:
+        shown = [literal(names.field(p)) for p in model.parameters if p in involved]
+        lines.append(f"self._assume({', '.join([test, short_literal(words), *shown])})")
     return lines
+
+
+def checks_in_time(model: Model) -> list[str]:
+    """The same for the assumptions on functions of time, at an array `t` of times."""
+    names = Names.on_self(model)
+    return [
+        f"require({python(c, names)}, {short_literal(f'the model assumes {text(c)}')}, t=t)"
+        for c in model.domain.conditions
+        if c.has(AppliedUndef) and c.free_symbols <= {TIME, *model.parameters}
+        if not c.has(sp.Derivative, sp.Integral)
+    ]
 
 
 def example(model: Model) -> tuple[str, list[str]]:

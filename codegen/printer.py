@@ -25,12 +25,11 @@ _NUMPY = {
     **{"Abs": "abs", "Max": "maximum", "Min": "minimum", "re": "real", "im": "imag"},
 }
 _SPECIAL = {"gamma": "gamma", "loggamma": "lgamma", "erf": "erf", "erfc": "erfc"}
+_STABLE = {"ExpDiff": "exp_diff", "LogRatio": "log_ratio"}
+_STABLE |= {"RiccatiValue": "riccati_value", "RiccatiIntegral": "riccati_integral"}
 _FUNCTIONS: dict[Dialect, dict[str, str]] = {
     "np": {name: f"np.{target}" for name, target in _NUMPY.items()},
-    "fn": {
-        name: f"fn.{target}"
-        for name, target in (_NUMPY | _SPECIAL | {"ExpDiff": "exp_diff"}).items()
-    },
+    "fn": {name: f"fn.{target}" for name, target in (_NUMPY | _SPECIAL | _STABLE).items()},
     "math": {
         **{n: f"math.{n}" for n in (*_SHARED, "asin", "acos", "atan", "atan2", "asinh", "atanh")},
         **{name: f"math.{target}" for name, target in _SPECIAL.items()},

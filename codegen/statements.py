@@ -1,7 +1,7 @@
 """Expressions as a run of assignments, with a telling name for what is shared or long."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -10,10 +10,8 @@ from sympy.core.function import AppliedUndef
 from itoforge.codegen.names import Names
 from itoforge.codegen.printer import Dialect, python
 
-# Writes the call for a node whose insides are evaluated elsewhere, or returns None for any other.
-Outliner = Callable[[sp.Basic, "Statements"], str | None]
-
 _STEMS = {"ExpDiff": "divided", "log": "logarithm", "Integral": "integral", "Piecewise": "chosen"}
+_STEMS |= {"LogRatio": "log_ratio", "MatrixExp": "flow"}
 _STEMS |= {"Add": "total", "Mul": "product", "Abs": "size", "Max": "larger", "Min": "smaller"}
 
 
@@ -52,15 +50,13 @@ class Statements:
         dialect: Dialect,
         labels: Mapping[sp.Basic, str],
         width: int,
-        outliner: Outliner | None = None,
     ) -> None:
         self.lines: list[str] = []
         self.names = names
         self.done: dict[sp.Basic, sp.Basic] = {}
         self._dialect = dialect
-        self._labels = labels
-        self._width = width
-        self._outliner = outliner
+        self.labels = labels
+        self.width = width
         self._uses: Counter[sp.Basic] = Counter()
         for expr in expressions:
             self._count(expr)
@@ -68,21 +64,13 @@ class Statements:
     def text(self, expr: sp.Basic) -> str:
         return self._print(self._reduce(expr))
 
-    def variable(self, expr: sp.Basic) -> str:
-        """The text of `expr`, assigned to a variable first unless it is one."""
-        reduced = self._reduce(expr)
-        if not reduced.is_Atom:
-            reduced = self.done[expr] = self._assign(expr, self._print(reduced))
-        return self._print(reduced)
+    def outlined(self, expr: sp.Basic) -> str | None:
+        """The call for a node whose insides are not evaluated in line. A subclass may have some."""
+        return None
 
     def _count(self, expr: sp.Basic) -> None:
         self._uses[expr] += 1
-        if self._uses[expr] > 1 or isinstance(expr, sp.Integral):
-            return
-        if isinstance(expr, sp.Piecewise) and self._outliner:
-            for part in (part for pair in expr.args for part in pair.args):
-                self._count(part)
-        else:
+        if self._uses[expr] == 1 and not isinstance(expr, sp.Integral):
             for argument in expr.args:
                 self._count(argument)
 
@@ -90,7 +78,7 @@ class Statements:
         return python(expr, self.names, self._dialect)
 
     def _assign(self, original: sp.Basic, text: str) -> sp.Symbol:
-        name = self.names.fresh(self._labels.get(original) or _stem(original))
+        name = self.names.fresh(self.labels.get(original) or _stem(original))
         self.lines.append(f"{name} = {text}")
         # The index fixes the order of terms, which a Dummy otherwise takes from a random base.
         variable = sp.Dummy(name, dummy_index=len(self.lines))
@@ -102,7 +90,7 @@ class Statements:
         if expr.is_Atom:
             return expr
         if expr not in self.done:
-            call = self._outliner(expr, self) if self._outliner else None
+            call = self.outlined(expr)
             self.done[expr] = self._assign(expr, call) if call else self._rebuild(expr)
         return self.done[expr]
 
@@ -110,7 +98,7 @@ class Statements:
         is_choice = isinstance(expr, sp.Piecewise)
         originals = [p for pair in expr.args for p in pair.args] if is_choice else list(expr.args)
         parts = [self._reduce(a) for a in originals]
-        while len(self._print(node := _with_arguments(expr, parts))) > self._width:
+        while len(self._print(node := _with_arguments(expr, parts))) > self.width:
             sizes = [0 if _is_trivial(p) else len(self._print(p)) for p in parts]
             longest = sizes.index(max(sizes))
             if sizes[longest] > 12 or (sizes[longest] and not (expr.is_Add or expr.is_Mul)):
@@ -123,7 +111,7 @@ class Statements:
                 originals[:count] = [head]
             else:
                 break
-        if expr in self._labels or (self._uses[expr] > 1 and not _is_trivial(node)):
+        if expr in self.labels or (self._uses[expr] > 1 and not _is_trivial(node)):
             return self._assign(expr, self._print(node))
         return node
 

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 
-def first_failure(holds: Any, values: Mapping[str, Any]) -> str:
+def first_failure(holds: Any, values: Mapping[str, Any], with_index: bool = True) -> str:
     """`name = value` for each of `values`, at the first element where `holds` is false."""
     holds, *arrays = np.broadcast_arrays(holds, *values.values())
     index = np.unravel_index(np.argmin(holds), holds.shape)
     listed = ", ".join(f"{n} = {a[index].item()!r}" for n, a in zip(values, arrays, strict=True))
-    return listed + (f" (at index {', '.join(map(str, index))})" if index else "")
+    return listed + (f" (at index {', '.join(map(str, index))})" if index and with_index else "")
 
 
 def number(name: str, value: object, kinds: str = "fiuc") -> Any:

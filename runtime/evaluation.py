@@ -23,7 +23,9 @@ def evaluate(formula: Formula, arguments: Sequence[Value], shape: tuple[int, ...
         own_shape = np.broadcast_shapes(*(arguments[i].shape for i in varying))
         shape = np.broadcast_shapes(own_shape, shape)
     except ValueError:
-        shapes = " and ".join(dict.fromkeys(map(str, [*(arguments[i].shape for i in varying), shape])))
+        shapes = " and ".join(
+            dict.fromkeys(map(str, [*(arguments[i].shape for i in varying), shape]))
+        )
         raise ValueError(
             f"the arguments and parameters do not broadcast together: their shapes are {shapes}"
         ) from None

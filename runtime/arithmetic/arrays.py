@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from itoforge.runtime.arguments import first_failure
 from itoforge.runtime.quadrature import Floats, integrate, integrate_one
 from itoforge.runtime.special.exp_diff import exp_diff
 from itoforge.runtime.special.log_ratio import log1p, log_ratio
@@ -15,6 +16,7 @@ from itoforge.runtime.special.matrix_exp import matrix_exp
 # A number of whichever kind the arithmetic works in, or a function of time.
 Value: TypeAlias = Any
 Formula: TypeAlias = Callable[..., Value]
+_RICCATI = "itoforge.runtime.scalar_riccati"
 
 
 def _on_first_use(module: str, name: str) -> Formula:
@@ -60,13 +62,18 @@ class Arithmetic:
     exp_diff: Formula = staticmethod(_of_floats(exp_diff))
     log_ratio: Formula = staticmethod(log_ratio)
     matrix_exp: Formula = staticmethod(matrix_exp)
+    riccati_value: Formula = staticmethod(_on_first_use(_RICCATI, "riccati_value"))
+    riccati_integral: Formula = staticmethod(_on_first_use(_RICCATI, "riccati_integral"))
 
     def __init__(self, breaks: Floats | None = None) -> None:
         self._breaks = breaks  # known inside an integral, so that nested ones need no search
 
-    def call(self, function: Formula, t: Value) -> Value:
-        """A function of time at `t`."""
-        return function(t)
+    def require(self, holds: Any, condition: str, /, **values: Value) -> None:
+        """Refuse to go on unless the condition of a formula's derivation holds throughout."""
+        if holds is not True and not np.all(holds):
+            plain = {name: np.asarray(value) for name, value in values.items()}
+            at = first_failure(holds, plain, with_index=False) + ", but " if plain else ""
+            raise ValueError(f"{at}this formula holds only if {condition}")
 
     def choose(self, condition: Any, first: Formula, second: Formula) -> Value:
         """first() where the condition holds, else second(). One that no element needs is skipped."""
@@ -94,6 +101,10 @@ class Arithmetic:
 
         method = integrate if varying else integrate_one
         return method(values, a.astype(float), b.astype(float), breaks).reshape(arrays[0].shape)[()]
+
+
+# What a subclass must adapt. `require` and `choose` serve any kind of number as they are.
+OPERATIONS = tuple(n for n in vars(Arithmetic) if n[0] != "_" and n not in ("require", "choose"))
 
 
 def breaks_of(arguments: Sequence[Value], horizon: float) -> Floats:

@@ -9,7 +9,9 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from itoforge.runtime.arithmetic.arrays import Arithmetic, Formula, Value
+import numpy as np
+
+from itoforge.runtime.arithmetic.arrays import OPERATIONS, Arithmetic, Formula, Value
 
 _DERIVATIVES: dict[str, Formula] = {
     "exp": lambda fn, x: fn.exp(x),
@@ -59,6 +61,9 @@ class Dual:
     def __init__(self, fn: "DualArithmetic", value: Value, slope: Value) -> None:
         self.fn, self.value, self.slope = fn, value, slope
 
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        return np.asarray(self.value, dtype)
+
     def __add__(self, other: Value) -> "Dual":
         return Dual(self.fn, self.value + self.fn.value(other), self.slope + self.fn.slope(other))
 
@@ -101,8 +106,8 @@ class DualArithmetic(Arithmetic):
     def __init__(self, base: Arithmetic) -> None:
         super().__init__()
         self._base = base
-        for name in (name for name in vars(Arithmetic) if not name.startswith("_")):
-            if name not in vars(DualArithmetic) and name != "choose":
+        for name in OPERATIONS:
+            if name not in vars(DualArithmetic):
                 setattr(self, name, self._by_chain_rule(name))
 
     def varies(self, x: Value) -> bool:

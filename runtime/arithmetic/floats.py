@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from itoforge.runtime.arithmetic.arrays import Arithmetic, Formula, Value
+from itoforge.runtime.arithmetic.arrays import OPERATIONS, Arithmetic, Formula, Value
 from itoforge.runtime.special.exp_diff import exp_diff_float
 from itoforge.runtime.special.log_ratio import log_ratio_float
 
@@ -25,7 +25,7 @@ class FloatArithmetic(Arithmetic):
 
     def __init__(self) -> None:
         super().__init__()
-        for name in (name for name in vars(Arithmetic) if not name.startswith("_")):
+        for name in OPERATIONS:
             if name not in vars(FloatArithmetic):
                 own = getattr(math, name.replace("arc", "a"), None)
                 setattr(self, name, own or _by_numpy(getattr(Arithmetic(), name)))

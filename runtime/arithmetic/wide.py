@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from itoforge.runtime.arithmetic.arrays import Arithmetic, Formula, Value
+from itoforge.runtime.arithmetic.arrays import OPERATIONS, Arithmetic, Formula, Value
 from itoforge.runtime.special.log_ratio import from_logarithm
 from itoforge.runtime.special.matrix_exp import growth_rate
 
@@ -46,6 +46,9 @@ class Wide:
         shift = np.frexp(np.abs(mantissa))[1]
         self.mantissa = _scaled(mantissa, -shift)
         self.exponent = np.where(mantissa == 0, _NO_EXPONENT, exponent + shift)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
+        return np.asarray(narrow(self), dtype)
 
     def aligned(self, other: "Wide") -> tuple[Any, Any, Any]:
         """Both mantissas for a common exponent, and that exponent."""
@@ -145,8 +148,8 @@ class WideArithmetic(Arithmetic):
 
     def __init__(self) -> None:
         super().__init__()
-        for name in (name for name in vars(Arithmetic) if not name.startswith("_")):
-            if name not in vars(WideArithmetic) and name != "choose":
+        for name in OPERATIONS:
+            if name not in vars(WideArithmetic):
                 setattr(self, name, _by_floats(getattr(Arithmetic(), name)))
         self.exp, self.where, self.abs = _exp, _where, abs
         self.real, self.imag = _by_mantissa(np.real), _by_mantissa(np.imag)
