@@ -1,0 +1,153 @@
+"""Linear systems with constant coefficients, solved block by block.
+
+A block with eigenvalues z0, …, zn has exp(M·t) = Σ tᵏ·exp[z0·t, …, zk·t]·(M − z0)···(M − zk₋₁)
+by Newton interpolation, which needs no eigenvectors and holds for equal eigenvalues too.
+"""
+
+from collections.abc import Hashable, Sequence
+
+import sympy as sp
+
+from itoforge.derivations.divided import MatrixExp
+from itoforge.derivations.domain import Domain
+from itoforge.derivations.linear.exponentials import ExpSum, combined, compact_form, stable_form
+from itoforge.derivations.linear.system import Forms, LinearSystem, Row
+
+# Past these sizes a closed form is longer than the matrix, and slow to derive.
+_LARGEST_BLOCK = 4
+_MOST_TERMS = 400
+_MOST_TERMS_WITH_ROOTS = 40
+
+
+class ConstantSolver:
+    """The solutions of one system, each found once."""
+
+    def __init__(self, system: LinearSystem, domain: Domain) -> None:
+        self._system = system
+        self._domain = domain
+        self._sums: dict[Hashable, ExpSum] = {}
+        self._roots: dict[sp.Expr, sp.Dummy] = {}  # square roots in eigenvalues, by radicand
+        self._irrational: set[Hashable] = set()
+        for block in system.blocks:
+            self._solve(block)
+
+    def forms(self, weights: Row, t: sp.Expr) -> Forms:
+        """Σ weights[i]·y_i after a time t."""
+        terms = self._sum(weights)
+        stable = self.stable(weights, t)
+        if terms is None:
+            return Forms(stable, stable)
+        roots = {name: sp.sqrt(radicand) for radicand, name in self._roots.items()}
+        return Forms(compact_form(terms, t).xreplace(roots), stable)
+
+    def stable(self, weights: Row, t: sp.Expr, per_time: bool = False) -> sp.Expr:
+        """The stable form of Σ weights[i]·y_i, or with `per_time` of that divided by t.
+
+        For `per_time`, all the unknowns that change must start at zero.
+        """
+        terms = self._sum(weights)
+        if terms is not None and self._irrational.isdisjoint(weights):
+            return stable_form(terms, t, per_time)
+        known = [(i, w) for i, w in weights.items() if i in self._system.rows]
+        return sp.Add(*(w * self._by_matrix(i, t, per_time) for i, w in known))
+
+    def _by_matrix(self, unknown: Hashable, t: sp.Expr, per_time: bool) -> sp.Expr:
+        system = self._system
+        if unknown in self._sums and unknown not in self._irrational:
+            return stable_form(self._sums[unknown], t, per_time)
+        order = system.needed([unknown])
+        # Each path to a constant ends in one entry of its column, so that column carries one t.
+        scales = [1 if per_time and not system.rows[j] else t for j in order]
+        return MatrixExp.of(
+            system.matrix(order) * sp.diag(*scales), [system.starts[j] for j in order]
+        )
+
+    def _sum(self, weights: Row) -> ExpSum | None:
+        known = [i for i in weights if i in self._system.rows]
+        if any(i not in self._sums for i in known):
+            return None
+        return combined((n, weights[i] * c) for i in known for n, c in self._sums[i].items())
+
+    def _solve(self, block: Sequence[Hashable]) -> None:
+        rows = self._system.rows
+        outside = {j for i in block for j in rows[i]}.difference(block)
+        matrix = self._system.matrix(block)
+        nodes = self._eigenvalues(matrix) if outside <= self._sums.keys() else None
+        if nodes is None:
+            return
+        irrational = not outside.isdisjoint(self._irrational) or any(
+            node.has(sp.I, *self._roots.values()) for node in nodes
+        )
+        # The start enters as a term with no nodes, and the forcing with those it has.
+        inputs = [
+            [((), self._system.starts[i])]
+            + [
+                (n, a * c)
+                for j, a in rows[i].items()
+                if j in outside
+                for n, c in self._sums[j].items()
+            ]
+            for i in block
+        ]
+        products = [sp.eye(len(block))]
+        for node in nodes[:-1]:
+            products.append((products[-1] * (matrix - node * sp.eye(len(block)))).expand())
+        sums = {
+            unknown: combined(
+                ((*before, *nodes[: k + 1]), product[i, j] * c)
+                for k, product in enumerate(products)
+                for j, terms in enumerate(inputs)
+                for before, c in terms
+                if product[i, j] != 0
+            )
+            for i, unknown in enumerate(block)
+        }
+        if max(map(len, sums.values())) <= (_MOST_TERMS_WITH_ROOTS if irrational else _MOST_TERMS):
+            self._sums.update(sums)
+            self._irrational.update(block if irrational else ())
+
+    def _eigenvalues(self, matrix: sp.Matrix) -> list[sp.Expr] | None:
+        """With their multiplicities, or None if they take more than square roots."""
+        if matrix.rows == 1:
+            return [sp.expand(matrix[0, 0])]
+        if matrix.rows > _LARGEST_BLOCK:
+            return None
+        nodes = []
+        for coefficients, count in characteristic_factors(matrix):
+            if len(coefficients) > 2:
+                return None
+            if len(coefficients) == 1:
+                nodes += [-coefficients[0]] * count
+            else:
+                middle = -coefficients[0] / 2
+                offset = self._square_root(middle**2 - coefficients[1])
+                nodes += [middle + offset, middle - offset] * count
+        return [sp.expand(node) for node in nodes]
+
+    def _square_root(self, square: sp.Expr) -> sp.Expr:
+        """One of the two roots, with what stays under the radical held as a symbol."""
+        number, rest = sp.factor(square).as_coeff_Mul()
+        outer, inner = sp.sqrt(abs(number)).as_coeff_Mul()
+        radicand = sp.sign(number) * inner**2
+        for part in sp.Mul.make_args(rest):
+            base, power = part.as_base_exp() if part.as_base_exp()[1].is_Integer else (part, 1)
+            outer, radicand = outer * base ** (power // 2), radicand * base ** (power % 2)
+        if self._domain.implies(radicand <= 0):
+            outer, radicand = outer * sp.I, -radicand
+        if radicand == 1:
+            return outer
+        name = sp.Dummy(f"root{len(self._roots)}", real=True)
+        return outer * self._roots.setdefault(radicand, name)
+
+
+def characteristic_factors(matrix: sp.Matrix) -> list[tuple[list[sp.Expr], int]]:
+    """The monic factors of the characteristic polynomial, leading 1 left out, with their powers."""
+    x = sp.Dummy("x")
+    found = []
+    determinant = sum(c * x**k for k, c in enumerate(reversed(matrix.charpoly().all_coeffs())))
+    for part in sp.Mul.make_args(sp.factor(determinant)):
+        base, count = part.as_base_exp()
+        if base.has(x):
+            leading, *others = sp.Poly(base, x).all_coeffs()
+            found.append(([sp.cancel(c / leading) for c in others], int(count)))
+    return found

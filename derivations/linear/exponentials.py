@@ -1,0 +1,136 @@
+"""Exponential polynomials in the basis of divided differences, and how to write them down.
+
+A sum {(z0, …, zn): c, …} stands for Σ c·tⁿ·exp[z0·t, …, zn·t]. In this basis, solving
+y′ = z·y + f adds the node z to each term of f, whether or not that node is already there.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import lru_cache
+
+import sympy as sp
+
+from itoforge.derivations.divided import ExpDiff, partial_fractions
+from itoforge.derivations.polynomials import factored, total
+
+Nodes = tuple[sp.Expr, ...]
+ExpSum = dict[Nodes, sp.Expr]
+
+# Gathering by exponentials factors whole coefficients, which pays only for short sums.
+_MOST_NODES_TO_GATHER = 24
+
+
+def combined(terms: Iterable[tuple[Nodes, sp.Expr]]) -> ExpSum:
+    """The sum of these terms."""
+    groups = defaultdict(list)
+    for nodes, coefficient in terms:
+        groups[tuple(sorted(nodes, key=_order))].append(coefficient)
+    sums = ((nodes, total(parts)) for nodes, parts in groups.items())
+    return {nodes: coefficient for nodes, coefficient in sums if coefficient != 0}
+
+
+@lru_cache(maxsize=4096)
+def _order(node: sp.Expr) -> object:
+    return sp.default_sort_key(node)
+
+
+def stable_form(terms: ExpSum, t: sp.Expr, per_time: bool = False) -> sp.Expr:
+    """The sum in ExpDiff, or with `per_time` the sum divided by t."""
+    return sp.Add(
+        *(c * t ** (len(nodes) - 1 - per_time) * _divided(nodes, t) for nodes, c in terms.items())
+    )
+
+
+@lru_cache(maxsize=4096)
+def _divided(nodes: Nodes, t: sp.Expr) -> sp.Expr:
+    spacing = _progression(nodes)
+    if spacing and (spacing[0] / spacing[1]).is_Rational and spacing[0] / spacing[1] >= 0:
+        first, step = spacing
+        order = len(nodes) - 1
+        return sp.exp(first * t) * ExpDiff(0, step * t) ** order / sp.factorial(order)
+    return ExpDiff(*(node * t for node in nodes))
+
+
+@lru_cache(maxsize=4096)
+def _progression(nodes: Nodes) -> tuple[sp.Expr, sp.Expr] | None:
+    """The first node and the step, if the nodes are distinct and equally spaced.
+
+    Then tⁿ·exp[a·t, (a + h)·t, …, (a + n·h)·t] = e^(a·t)·((e^(h·t) − 1)/h)ⁿ/n!.
+    """
+    order = len(nodes) - 1
+    if order == 0 or len(set(nodes)) <= order:
+        return None
+    unit = nodes[1] - nodes[0]
+    term, size = next(iter(unit.as_coefficients_dict().items()))
+    places = [(node - nodes[0]).as_coefficients_dict().get(term, 0) / size for node in nodes]
+    line = [node for _, node in sorted(zip(places, nodes, strict=True), key=lambda pair: pair[0])]
+    step = line[1] - line[0]
+    if any(line[k + 1] - line[k] != step for k in range(1, order)):
+        return None
+    ends = [(line[0], step), (line[-1], -step)]
+    return min(ends, key=lambda end: (sp.count_ops(end[0]), end[0] != 0, not _falls(end[1])))
+
+
+def _falls(rate: sp.Expr) -> bool:
+    return bool(rate.could_extract_minus_sign())
+
+
+def compact_form(terms: ExpSum, t: sp.Expr) -> sp.Expr:
+    """The sum in exponentials, sines and cosines: term by term or gathered, whichever is shorter."""
+    if any(node.has(sp.I) for nodes in terms for node in nodes):
+        return _gathered(terms, t)
+    by_term = sp.Add(*(_written_out(nodes, c, t) for nodes, c in terms.items()))
+    if sum(map(len, terms)) > _MOST_NODES_TO_GATHER or _is_chain(terms):
+        return by_term
+    return min(by_term, _gathered(terms, t), key=sp.count_ops)
+
+
+def _is_chain(terms: ExpSum) -> bool:
+    """Whether this is a long sum of powers of one (e^(h·t) − 1)/h, which no gathering shortens."""
+    return len(terms) > 3 and all(len(nodes) == 1 or _progression(nodes) for nodes in terms)
+
+
+def _written_out(nodes: Nodes, coefficient: sp.Expr, t: sp.Expr) -> sp.Expr:
+    if spacing := _progression(nodes):
+        first, step = spacing
+        order = len(nodes) - 1
+        sign = -1 if _falls(step) else 1
+        rise = sign * (sp.exp(step * t) - 1)
+        scale = coefficient / sp.factorial(order) / (sign * step) ** order
+        return sp.Mul(scale, sp.exp(first * t), rise**order)
+    parts = partial_fractions(nodes).items()
+    return coefficient * sp.Add(*(w * t**k * sp.exp(node * t) for (node, k), w in parts))
+
+
+def _gathered(terms: ExpSum, t: sp.Expr) -> sp.Expr:
+    """The sum with one coefficient for each tᵏ·e^(a·t), times cos(ω·t) or sin(ω·t) if complex."""
+    groups = defaultdict(list)
+    for nodes, coefficient in terms.items():
+        for (node, power), weight in partial_fractions(nodes).items():
+            rate, frequency = node.subs(sp.I, 0), node.coeff(sp.I)
+            size = t**power * sp.exp(rate * t)
+            real, imaginary = _real_and_imaginary(coefficient * weight)
+            groups[size * sp.cos(frequency * t)].append(real)
+            sign = -1 if _falls(frequency) else 1
+            groups[size * sp.sin(sign * frequency * t)].append(-sign * imaginary)
+    return sp.Add(*(factored(sp.Add(*parts)) * wave for wave, parts in groups.items() if wave != 0))
+
+
+def _real_and_imaginary(value: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The parts of a rational expression in I, with everything else in it taken as real."""
+    if not value.has(sp.I):
+        return value, sp.S.Zero
+    if value == sp.I:
+        return sp.S.Zero, sp.S.One
+    if value.is_Add:
+        reals, imaginaries = zip(*map(_real_and_imaginary, value.args), strict=True)
+        return sp.Add(*reals), sp.Add(*imaginaries)
+    if value.is_Pow and value.exp < 0:
+        a, b = _real_and_imaginary(value.base ** (-value.exp))
+        norm = factored(a**2 + b**2)
+        return a / norm, -b / norm
+    a, b = sp.S.One, sp.S.Zero
+    for part in [value.base] * int(value.exp) if value.is_Pow else value.args:
+        c, d = _real_and_imaginary(part)
+        a, b = a * c - b * d, a * d + b * c
+    return a, b

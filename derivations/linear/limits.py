@@ -1,0 +1,82 @@
+"""Where a linear system with constant coefficients settles, and when it does."""
+
+from collections.abc import Hashable, Iterable, Sequence
+
+import sympy as sp
+
+from itoforge.derivations.domain import Domain
+from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.linear.constant import characteristic_factors
+from itoforge.derivations.linear.system import LinearSystem
+from itoforge.derivations.polynomials import factored
+from itoforge.derivations.printing import text
+
+_LARGEST_BLOCK = 10
+
+
+def steady_state(
+    system: LinearSystem, domain: Domain
+) -> tuple[dict[Hashable, sp.Expr], list[sp.Basic]]:
+    """The limit of each unknown, and the conditions under which all of them converge."""
+    if not system.is_constant:
+        raise NotDerivable("the coefficients depend on time")
+    values: dict[Hashable, sp.Expr] = {}
+    conditions: list[sp.Basic] = []
+    for block in system.blocks:
+        if not system.rows[block[0]]:
+            values[block[0]] = system.starts[block[0]]
+            continue
+        if len(block) > _LARGEST_BLOCK:
+            raise NotDerivable(f"{len(block)} equations are coupled, too many for a closed form")
+        matrix = system.matrix(block)
+        for condition in _decay_conditions(matrix):
+            if condition is sp.false or domain.implies(sp.Not(condition)):
+                reason = "" if condition is sp.false else f"; that would need {text(condition)}"
+                raise NotDerivable("its equation does not pull it back" + reason)
+            conditions.append(condition)
+        forcing = [
+            -sp.Add(*(a * values[j] for j, a in system.rows[i].items() if j not in block))
+            for i in block
+        ]
+        values.update(zip(block, solve_exactly(matrix, forcing), strict=True))
+    return values, conditions
+
+
+def solve_exactly(matrix: sp.Matrix, right: Sequence[sp.Expr]) -> list[sp.Expr]:
+    """The factored solution of matrix·x = right, for a matrix that is not singular."""
+    if matrix.rows == 1:
+        return [factored(right[0] / matrix[0, 0])]
+    adjugate, determinant = matrix.to_DM().adj_det()
+    scale = adjugate.domain.to_sympy(determinant)
+    return [factored(entry / scale) for entry in adjugate.to_Matrix() * sp.Matrix(right)]
+
+
+def _decay_conditions(matrix: sp.Matrix) -> list[sp.Basic]:
+    """When every eigenvalue has a negative real part, by the Liénard–Chipart criterion."""
+    if matrix.rows == 1:
+        return [positive(-matrix[0, 0])]
+    conditions = []
+    for coefficients, _ in characteristic_factors(matrix):
+        a, degree = dict(enumerate([sp.S.One, *coefficients])), len(coefficients)
+        hurwitz = sp.Matrix(degree, degree, lambda i, j, a=a: a.get(2 * j - i + 1, 0))
+        minors = [hurwitz[:k, :k].det(method="berkowitz") for k in range(degree - 1, 1, -2)]
+        conditions += map(positive, (*coefficients, *minors))
+    return conditions
+
+
+def positive(expr: sp.Expr) -> sp.Basic:
+    """expr > 0, as a comparison without minus signs or a common numerical factor."""
+    terms = sp.Add.make_args(sp.expand(expr).primitive()[1])
+    below = [-term for term in terms if term.could_extract_minus_sign()]
+    above = [term for term in terms if not term.could_extract_minus_sign()]
+    return sp.Add(*above) > sp.Add(*below) if above else sp.Add(*below) < 0
+
+
+def essential(domain: Domain, conditions: Iterable[sp.Basic]) -> tuple[sp.Basic, ...]:
+    """The conditions that follow neither from the domain nor from the others."""
+    kept = [c for c in dict.fromkeys(conditions) if not domain.implies(c)]
+    for condition in list(kept):
+        others = [c for c in kept if c != condition]
+        if others and domain.given(*others).implies(condition):
+            kept = others
+    return tuple(kept)

@@ -1,0 +1,175 @@
+"""The solution of a linear system, with constant or time-dependent coefficients."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from functools import cache
+from itertools import count
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from itoforge.derivations.domain import Domain
+from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.linear.clocks import with_clocks
+from itoforge.derivations.linear.constant import ConstantSolver
+from itoforge.derivations.linear.integrals import growth, integral
+from itoforge.derivations.linear.system import Forms, LinearSystem, Row, Span, closure
+from itoforge.derivations.polynomials import factored
+from itoforge.derivations.linear.substitution import confirm
+from itoforge.derivations.printing import text
+from itoforge.derivations.symbols import TIME
+
+
+class Solution:
+    """All the unknowns of a system at the end of a span, substituted back into their equations.
+
+    `taken` holds the names that a variable of integration must avoid.
+    """
+
+    def __init__(
+        self, system: LinearSystem, span: Span, domain: Domain, taken: Iterable[object] = ()
+    ) -> None:
+        self.system, self._span, self._domain = system, span, domain
+        self._taken = {
+            str(name) for name in (*taken, *sp.Tuple(span.origin, span.end).free_symbols)
+        }
+        self._found: dict[tuple[Hashable, bool], sp.Expr] = {}
+        self._clocked = None if system.is_constant else with_clocks(system, system.rows, span)
+        constant = system if system.is_constant else self._clocked
+        self._solver = None if constant is None else ConstantSolver(constant, domain)
+        self._forms = {i: self._solved({i: sp.S.One}) for i in system.rows}
+        self._confirm()
+
+    def forms(self, weights: Row) -> Forms:
+        """Σ weights[i]·y_i. An unknown that the system lacks is zero."""
+        if len(weights) == 1:
+            [(unknown, weight)] = weights.items()
+            expr, stable = self._forms.get(unknown, (sp.S.Zero, sp.S.Zero))
+            return Forms(weight * expr, weight * stable)
+        return self._solved(weights)
+
+    def per_time(self, weights: Row) -> sp.Expr:
+        """The stable form of Σ weights[i]·y_i over the time elapsed, for unknowns that start at 0."""
+        if self._solver and self.system.is_constant:
+            return self._solver.stable(weights, self._span.elapsed, per_time=True)
+        return self.forms(weights).stable / self._span.elapsed
+
+    def _solved(self, weights: Row) -> Forms:
+        if self._solver is None:
+            known = [(i, w) for i, w in weights.items() if i in self.system.rows]
+            return Forms(
+                *(sp.Add(*(w * self._varying(i, k) for i, w in known)) for k in (False, True))
+            )
+        if self._clocked is not None:
+            weights = {(i, sp.S.One): w for i, w in weights.items()}
+        return self._solver.forms(weights, self._span.elapsed)
+
+    def _varying(self, unknown: Hashable, stable: bool) -> sp.Expr:
+        """By an integrating factor, or by Duhamel's principle over the constant part."""
+        if (unknown, stable) not in self._found:
+            varies = self.system.rows[unknown].get(unknown, sp.S.Zero).has(TIME)
+            value = (self._by_factor if varies else self._by_duhamel)(unknown, stable)
+            is_rational = value.is_rational_function() and not value.has(sp.Integral)
+            self._found[unknown, stable] = _by_start(value, self.system) if is_rational else value
+        return self._found[unknown, stable]
+
+    def _by_factor(self, unknown: Hashable, stable: bool) -> sp.Expr:
+        span, row = self._span, self.system.rows[unknown]
+        self._refuse_feedback(unknown, row.keys() - {unknown})
+        forcing = sp.Add(*(a * self._varying(j, stable) for j, a in row.items() if j != unknown))
+        s, u = self._free(forcing, 2)
+        rate = row[unknown].xreplace({TIME: u})
+        whole = growth(rate, u, span, self._domain, stable)
+        kernel = growth(rate, u, replace(span, origin=s), self._domain, stable)
+        carried = kernel * forcing.xreplace({TIME: s})
+        return self.system.starts[unknown] * whole + integral(
+            carried, s, span, self._domain, stable
+        )
+
+    def _by_duhamel(self, unknown: Hashable, stable: bool) -> sp.Expr:
+        rows, span = self.system.rows, self._span
+
+        def constant_part(i: Hashable) -> Row:
+            steady = (j for j in rows[i] if not rows[j].get(j, sp.S.Zero).has(TIME))
+            return {j: rows[i][j] for j in steady if not rows[i][j].has(TIME)}
+
+        core = closure([unknown], constant_part)
+
+        def response(starts: Row, elapsed: sp.Expr) -> sp.Expr:
+            system = LinearSystem(core, {i: starts.get(i, sp.S.Zero) for i in core}).pruned()
+            return ConstantSolver(system, self._domain).forms({unknown: sp.S.One}, elapsed)[stable]
+
+        value = response(self.system.starts, span.elapsed)
+        for i, constant in core.items():
+            driving = [j for j in rows[i] if j not in constant]
+            if driving:
+                self._refuse_feedback(i, driving)
+                forcing = sp.Add(*(rows[i][j] * self._varying(j, stable) for j in driving))
+                [s] = self._free(forcing, 1)
+                kernel = response({i: sp.S.One}, replace(span, origin=s).elapsed)
+                value += integral(
+                    kernel * forcing.xreplace({TIME: s}), s, span, self._domain, stable
+                )
+        return value
+
+    def _refuse_feedback(self, unknown: Hashable, driving: Iterable[Hashable]) -> None:
+        if unknown in self.system.needed(driving):
+            raise NotDerivable(
+                "the equations feed back on each other through time-dependent coefficients, "
+                "and such a system has no closed form"
+            )
+
+    def _free(self, inner: sp.Expr, how_many: int) -> list[sp.Symbol]:
+        """Variables of integration that are used neither by the model nor inside `inner`."""
+        used = self._taken | {s.name for s in inner.atoms(sp.Symbol)}
+        names = (letter + (str(n) if n else "") for n in count() for letter in "suvw")
+        free = (_bound(name) for name in names if name not in used)
+        return [next(free) for _ in range(how_many)]
+
+    def _confirm(self) -> None:
+        system = self.system
+        names = {i: sp.Dummy() for i in system.rows}
+        slopes = {
+            names[i]: sp.Add(*(a * names[j] for j, a in row.items()))
+            for i, row in system.rows.items()
+        }
+        starts = {names[i]: start for i, start in system.starts.items()}
+        confirm({names[i]: forms for i, forms in self._forms.items()}, slopes, starts, self._span)
+
+
+def before_poles(system: LinearSystem, domain: Domain) -> tuple[sp.Basic, ...]:
+    """Conditions on t that keep the span from time 0 clear of the coefficients' singularities."""
+    coefficients = sp.Tuple(
+        *(a for row in system.rows.values() for a in row.values() if a.has(TIME))
+    )
+    later = domain.given(TIME >= 0)
+    conditions = []
+    for power in sp.ordered(coefficients.atoms(sp.Pow)):
+        if power.exp.is_nonnegative and power.exp.is_integer or power.base.has(AppliedUndef):
+            continue
+        for part in sp.Mul.make_args(factored(power.base)):
+            base = part.as_base_exp()[0]
+            start = base.xreplace({TIME: 0})
+            if not base.has(TIME) or start == 0 or later.implies(base * start > 0):
+                continue
+            if base.diff(TIME).has(TIME):
+                raise NotDerivable(f"a coefficient may be singular where {text(base)} = 0")
+            zero = -start / base.diff(TIME)
+            conditions.append(zero > TIME if later.implies(zero > 0) else base * start > 0)
+    return tuple(dict.fromkeys(conditions))
+
+
+@cache
+def _bound(name: str) -> sp.Dummy:
+    """A variable of integration, which no later substitution of a time can capture."""
+    return sp.Dummy(name, real=True)
+
+
+def _by_start(value: sp.Expr, system: LinearSystem) -> sp.Expr:
+    """A rational solution with the terms of each starting value gathered and factored."""
+    starts = set().union(*(start.free_symbols for start in system.starts.values()))
+    groups: dict[sp.Expr, list[sp.Expr]] = {}
+    for term in sp.Add.make_args(value):
+        rest, carried = term.as_independent(*starts, as_Add=False) if starts else (term, sp.S.One)
+        groups.setdefault(carried, []).append(rest)
+    return sp.Add(*(carried * factored(sp.Add(*parts)) for carried, parts in groups.items()))

@@ -1,0 +1,286 @@
+"""Moments in closed form, from the linear equations that they satisfy."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from math import comb
+
+import sympy as sp
+
+from itoforge.derivations.errors import InputError
+from itoforge.derivations.gaussian import is_gaussian, normal_moment
+from itoforge.derivations.generator import differential, loadings
+from itoforge.derivations.geometric import (
+    geometric_moment,
+    geometric_variance,
+    in_logarithms,
+)
+from itoforge.derivations.growth import FastGrowth, driving_states
+from itoforge.derivations.linear.solve import Solution, before_poles
+from itoforge.derivations.linear.steps import worked_solution
+from itoforge.derivations.linear.substitution import CONFIRMED
+from itoforge.derivations.linear.system import Forms, LinearSystem, Span
+from itoforge.derivations.model import Model
+from itoforge.derivations.moment_equations import (
+    COV,
+    MARTINGALE,
+    VAR,
+    E,
+    MomentFlow,
+    at_time,
+    central_flow,
+    ito_step,
+    moment_equation,
+    raw_flow,
+    validity,
+)
+from itoforge.derivations.polynomials import power_product
+from itoforge.derivations.result import Derived, Step
+from itoforge.derivations.symbols import TIME
+
+__all__ = [
+    "central_moment",
+    "conditional_expectation",
+    "covariance",
+    "expectation",
+    "mean",
+    "moment",
+    "moment_equation",
+    "variance",
+    "with_integral",
+]
+
+_EARLIER = sp.Dummy("s", real=True)
+
+
+def mean(model: Model, state: int = 0) -> Derived:
+    """E[X(t)]."""
+    return replace(moment(model, 1, state), title="Mean")
+
+
+def moment(model: Model, n: int, state: int = 0) -> Derived:
+    """E[X(t)ⁿ]."""
+    _require_order(n)
+    return replace(expectation(model, model.states[state] ** n), title=f"Moment of order {n}")
+
+
+def variance(model: Model, state: int = 0) -> Derived:
+    """Var[X(t)]."""
+    return central_moment(model, 2, state)
+
+
+@lru_cache(maxsize=512)
+def expectation(model: Model, polynomial: sp.Expr) -> Derived:
+    """E[polynomial] at time t. The polynomial is in the states and logarithms of geometric ones."""
+    polynomial = sp.S(polynomial)
+    left = E(at_time(model, polynomial))
+    if rewritten := in_logarithms(model, polynomial):
+        logs, in_logs, positive = rewritten
+        found = expectation(logs, in_logs)
+        return replace(found, left=left, conditions=(*positive, *found.conditions))
+    flow = raw_flow(model)
+    weights = flow.polynomial(polynomial)
+    try:
+        conditions = validity(model, polynomial)
+    except FastGrowth as refusal:
+        return geometric_moment(model, polynomial, refusal)
+    if any(sum(m) > 1 for m in weights) and is_gaussian(model, polynomial):
+        return _gaussian_expectation(model, polynomial)
+    opening = (ito_step(model, polynomial), MARTINGALE)
+    return _derived("Expectation", left, flow, flow.polynomial(polynomial), opening, conditions)
+
+
+@lru_cache(maxsize=256)
+def central_moment(model: Model, n: int, state: int = 0) -> Derived:
+    """E[(X(t) − E[X(t)])ⁿ], from the equations of the deviation, so without cancellation."""
+    _require_order(n)
+    x, flow = model.states[state], central_flow(model)
+    shown = at_time(model, x)
+    title = "Variance" if n == 2 else f"Central moment of order {n}"
+    try:
+        conditions = validity(model, x**n)
+    except FastGrowth as refusal:
+        if n != 2:
+            raise
+        return geometric_variance(model, state, refusal)
+    left = VAR(shown) if n == 2 else E((shown - E(shown)) ** n)
+    deviation = flow.centred(x)
+    noise = differential(model, sp.S.Zero, loadings(model, x))
+    opening = (
+        Step(f"Apply Itô's lemma to powers of {x} less its mean, whose noise is", None, noise),
+        MARTINGALE,
+    )
+    found = _derived(title, left, flow, flow.polynomial(deviation**n), opening, conditions)
+    offset = _expected(flow, deviation)
+    if offset.expr == 0:
+        return found
+    powers = [_expected(flow, deviation**k) for k in range(n + 1)]
+    expr, stable = (
+        sp.Add(*(comb(n, k) * powers[k][form] * (-offset[form]) ** (n - k) for k in range(n + 1)))
+        for form in (0, 1)
+    )
+    steps = (*found.steps[:-2], CONFIRMED, Step("Move the centre to the mean", left, expr))
+    return replace(found, expr=expr, stable=stable, steps=steps)
+
+
+@lru_cache(maxsize=256)
+def covariance(model: Model, s: sp.Expr, t: sp.Expr, first: int = 0, second: int = 0) -> Derived:
+    """Cov[first state at s, second state at t], for s ≤ t."""
+    s, t = sp.S(s), sp.S(t)
+    x, y = model.states[first], model.states[second]
+    left = COV(at_time(model, x, s), at_time(model, y, t))
+    if s == t and first == second:
+        found = variance(model, first)
+        return Derived("Covariance", left, *_moved(found, s))
+    conditions = validity(model, x * y)
+    carried = {y: Forms(sp.S.One, sp.S.One)} if s == t else propagator(model, y, s, t)
+    together = {f: _covariance_now(model, x, f) for f in carried}
+    expr, stable = (
+        sp.Add(*(carried[f][form] * together[f][form].xreplace({TIME: s}) for f in carried))
+        for form in (0, 1)
+    )
+    now = {f: COV(at_time(model, x, s), at_time(model, f, s)) for f in carried}
+    steps = [MARTINGALE]
+    if s != t:
+        words = f"Given the past at {s}, the later value enters through its conditional mean"
+        steps.append(Step(words, left, sp.Add(*(carried[f].expr * now[f] for f in carried))))
+    words = "The equations of the deviations from the mean give"
+    steps += [Step(words, now[f], together[f].expr.xreplace({TIME: s})) for f in carried]
+    steps += [Step("Therefore", left, expr)] * (s != t) + [CONFIRMED]
+    conditions += tuple(c.xreplace({TIME: t}) for c in _poles(model, x * y))
+    return Derived("Covariance", left, expr, tuple(steps), conditions, stable)
+
+
+@lru_cache(maxsize=256)
+def conditional_expectation(model: Model, polynomial: sp.Expr, s: sp.Expr, t: sp.Expr) -> Derived:
+    """E[polynomial at t | the states at s], for s ≤ t, as a polynomial in the states."""
+    s, t, polynomial = sp.S(s), sp.S(t), sp.S(polynomial)
+    conditions = validity(model, polynomial) + _poles(model, polynomial)
+    flow = raw_flow(model)
+    flow = replace(flow, flow=replace(flow.flow, starts=model.states))
+    weights = flow.polynomial(polynomial)
+    forms = _solution(model, flow.system(weights), s, t).forms(weights)
+    expr, stable = (form.xreplace({_EARLIER: s, TIME: t}) for form in forms)
+    left = E(at_time(model, polynomial, t))
+    solved = Step(f"Solve the moment equations from the states at time {s}", left, expr)
+    steps = (ito_step(model, polynomial), MARTINGALE, solved, CONFIRMED)
+    conditions = tuple(c.xreplace({TIME: t}) for c in conditions)
+    return Derived("Conditional expectation", left, expr, steps, conditions, stable)
+
+
+@lru_cache(maxsize=128)
+def with_integral(model: Model, integrand: sp.Expr) -> Model:
+    """The model with ∫₀ᵗ integrand ds as one more state, the last."""
+    lower = sp.S.Zero if model.state_domain.implies(integrand >= 0) else -sp.oo
+    return replace(
+        model,
+        states=(*model.states, model.fresh("I", "J")),
+        starts=(*model.starts, sp.S.Zero),
+        drift=(*model.drift, integrand),
+        diffusion=model.diffusion.col_join(sp.zeros(1, len(model.noises))),
+        bounds=(*model.bounds, (lower, sp.oo)),
+        source="",
+    )
+
+
+def _require_order(n: int) -> None:
+    if not isinstance(n, int | sp.Integer) or n < 0:
+        raise InputError(f"the order of a moment is {n!r}", "give a whole number, 0 or more")
+
+
+def _solution(model: Model, system: LinearSystem, *times: sp.Expr) -> Solution:
+    """From time 0, or with `times`, which will replace both ends, from an earlier time."""
+    taken = (*model.states, *model.parameters, *model.functions, *sp.Tuple(*times).free_symbols)
+    return Solution(system, Span(_EARLIER if times else sp.S.Zero), model.domain, taken)
+
+
+@lru_cache(maxsize=512)
+def _solved(flow: MomentFlow, monomials: tuple[tuple[int, ...], ...]) -> Solution:
+    return _solution(flow.model, flow.system(monomials))
+
+
+def _expected(flow: MomentFlow, expr: sp.Expr) -> Forms:
+    weights = flow.polynomial(expr)
+    return _solved(flow, tuple(weights)).forms(weights)
+
+
+def _derived(
+    title: str,
+    left: sp.Expr,
+    flow: MomentFlow,
+    weights: dict[tuple[int, ...], sp.Expr],
+    opening: Sequence[Step],
+    conditions: tuple[sp.Basic, ...],
+) -> Derived:
+    solution = _solved(flow, tuple(weights))
+    expr, stable = solution.forms(weights)
+    steps = [*opening, *worked_solution(solution, flow.label, weights)]
+    steps += [Step("Therefore", left, expr), CONFIRMED]
+    poles = before_poles(solution.system, flow.model.domain)
+    return Derived(title, left, expr, tuple(steps), (*conditions, *poles), stable)
+
+
+def _poles(model: Model, expr: sp.Expr) -> tuple[sp.Basic, ...]:
+    flow = raw_flow(model)
+    flow = replace(flow, flow=replace(flow.flow, starts=model.states))
+    return before_poles(flow.system(flow.polynomial(expr)), model.domain)
+
+
+def _moved(
+    found: Derived, time: sp.Expr
+) -> tuple[sp.Basic, tuple[Step, ...], tuple[sp.Basic, ...], sp.Basic]:
+    assert found.stable is not None
+    at = {TIME: time}
+    conditions = tuple(c.xreplace(at) for c in found.conditions)
+    return found.expr.xreplace(at), found.steps, conditions, found.stable.xreplace(at)
+
+
+def _covariance_now(model: Model, f: sp.Expr, g: sp.Expr) -> Forms:
+    flow = central_flow(model)
+    f, g = flow.centred(f), flow.centred(g)
+    parts = zip(_expected(flow, f * g), _expected(flow, f), _expected(flow, g), strict=True)
+    return Forms(*(joint - a * b for joint, a, b in parts))
+
+
+def propagator(model: Model, y: sp.Symbol, s: sp.Expr, t: sp.Expr) -> dict[sp.Expr, Forms]:
+    """The weight of each monomial at s in the conditional mean of y at t."""
+    flow = raw_flow(model)
+    weights = flow.polynomial(y)
+    rows = replace(flow, flow=replace(flow.flow, starts=model.states)).system(weights).rows
+    found = {}
+    for source in rows:
+        assert isinstance(source, tuple)
+        if any(source):
+            starts: dict[Hashable, sp.Expr] = {m: sp.S(int(m == source)) for m in rows}
+            forms = _solution(model, LinearSystem(rows, starts).pruned(), s, t).forms(weights)
+            at = {_EARLIER: s, TIME: t}
+            found[power_product(source, model.states)] = Forms(*(f.xreplace(at) for f in forms))
+    return found
+
+
+def _gaussian_expectation(model: Model, polynomial: sp.Expr) -> Derived:
+    """From the means and covariances alone, which keeps every order short."""
+    states = driving_states(model, polynomial.free_symbols)
+    used = [x for x in states if polynomial.has(x)]
+    means = {x: E(at_time(model, x)) for x in used}
+    values = {means[x]: _expected(raw_flow(model), x) for x in used}
+    covariances = {}
+    for i, x in enumerate(used):
+        for y in used[i:]:
+            name = VAR(at_time(model, x)) if x == y else COV(at_time(model, x), at_time(model, y))
+            covariances[x, y] = covariances[y, x] = name
+            values[name] = _covariance_now(model, x, y)
+    short = normal_moment(polynomial, means, covariances)
+    named = tuple((name, forms.expr) for name, forms in values.items() if short.has(name))
+    left = E(at_time(model, polynomial))
+    steps = (
+        Step(
+            "The drift is linear and the noise does not depend on the states, so they are normal."
+        ),
+        *(Step("The moment equations give", name, value) for name, value in named),
+        CONFIRMED,
+        Step("By Isserlis's theorem", left, short),
+    )
+    expr, stable = (short.xreplace({k: v[form] for k, v in values.items()}) for form in (0, 1))
+    conditions = _poles(model, sp.Add(*used) ** 2)
+    return Derived("Expectation", left, expr, steps, conditions, stable, named, short)
