@@ -1,0 +1,31 @@
+"""Branches and loops over many paths at once, written once for both back ends.
+
+A `Value` has an entry for each path. It is a NumPy array, or a stand-in that obeys NumPy's
+operators and functions: `recording.Recorded` notes them down, and `lanes.Lanes` compiles them.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Value: TypeAlias = Any
+
+
+def replace_where(mask: Value, compute: Callable[[], Value], otherwise: Value) -> Value:
+    """`np.where(mask, compute(), otherwise)`, without the call if no path needs it."""
+    if hasattr(mask, "replace_where"):
+        return mask.replace_where(compute, otherwise)
+    return np.where(mask, compute(), otherwise) if np.any(mask) else otherwise
+
+
+def repeat(attempt: Callable[..., Sequence[Value]], *carried: Value) -> Sequence[Value]:
+    """Feed `attempt` its own results until the first, a mask of paths still pending, is empty."""
+    if hasattr(carried[0], "repeat_while"):
+        results: Sequence[Value] = carried[0].repeat_while(attempt, carried)
+        return results
+    while True:
+        results = attempt(*carried)
+        if not np.any(results[0]):
+            return results
+        carried = tuple(results)

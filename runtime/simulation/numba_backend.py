@@ -1,0 +1,113 @@
+"""The compiled back end: Numba turns a program into a vector kernel, and keeps it on disk."""
+
+import hashlib
+import os
+import threading
+import types
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core.codegen import get_host_cpu_features
+from numba.extending import intrinsic
+
+from itoforge.runtime.simulation import lanes
+from itoforge.runtime.simulation.batch import Batch
+from itoforge.runtime.simulation.kernel import Arguments, Emitter
+from itoforge.runtime.simulation.recording import Program
+
+_LOCK = threading.Lock()
+_WORDS = numba.types.CPointer(numba.types.uint64)
+
+# Bound separately for each kernel, in `_compile`.
+_loops: Any = None
+
+
+def _shell(words: Any) -> None:
+    _loops(words)
+
+
+def unsupported(program: Program) -> list[str]:
+    """The functions in the program that no kernel can hold."""
+    ufuncs = (f for f, _ in program.instructions if isinstance(f, np.ufunc))
+    return sorted({f.__name__ for f in ufuncs if not lanes.compiles(f)})
+
+
+def run(batch: Batch) -> None:
+    with _LOCK:
+        kernel = _kernel(batch.program, batch.given.shape[1])
+    arrays = (batch.table, batch.starts, batch.slots, batch.given, batch.out)
+    if not all(array.flags.c_contiguous for array in arrays):
+        raise TypeError("a kernel takes contiguous arrays")
+    arguments = Arguments(
+        *(array.ctypes.data for array in arrays),
+        *batch.table.shape,
+        *batch.out.shape[1:],
+        batch.seed,
+        batch.first,
+        batch.mirrored,
+    )
+    words = np.array(arguments, dtype=np.uint64)
+    # A call through ctypes releases the interpreter lock.
+    kernel.ctypes(words.ctypes.data_as(kernel.ctypes.argtypes[0]))
+
+
+def _width() -> int:
+    """Paths in a group: four registers, so that there is work to do while a square root runs."""
+    features = numba.config.CPU_FEATURES
+    features = get_host_cpu_features() if features is None else features
+    return int(os.environ.get("W", 0)) or (32 if "+avx512f" in features else 16 if "+avx" in features else 8)
+
+
+@cache
+def _runtime_digest() -> str:
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
+
+
+@contextmanager
+def _cache_folder() -> Iterator[None]:
+    """Point Numba at ITOFORGE_CACHE_DIR, if that is set, for our kernels alone."""
+    before = numba.config.CACHE_DIR
+    if folder := os.environ.get("ITOFORGE_CACHE_DIR"):
+        numba.config.CACHE_DIR = str(Path(folder) / "kernels")
+    try:
+        yield
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+@cache
+def _kernel(program: Program, given: int) -> Any:
+    width = _width()
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        places = (builder.gep(values[0], [lanes.WORD(i)]) for i in range(len(Arguments._fields)))
+        Emitter(builder, Arguments(*map(builder.load, places)), program, given, width).emit()
+        return context.get_dummy_value()
+
+    content = (_runtime_digest(), program.text(), given, width, numba.__version__)
+    return _compile(emit, hashlib.sha256(repr(content).encode()).hexdigest()[:32])
+
+
+def _compile(emit: Callable[..., Any], digest: str) -> Any:
+    """A C function whose body is written by `emit`.
+
+    Numba names cache files after the function, and watches only the file that defines it. With the
+    digest in the name, no entry can go stale, and processes that write different kernels at the
+    same moment share no file.
+    """
+    signature = numba.types.void(_WORDS)
+    loops = intrinsic(lambda context, words: (signature, emit))
+    shell = types.FunctionType(_shell.__code__, {"__name__": __name__, "_loops": loops})
+    shell.__name__ = shell.__qualname__ = f"kernel_{digest}"
+    try:
+        with _cache_folder():
+            return numba.cfunc(signature, cache=True)(shell)
+    except Exception:
+        # No folder is writable, the disk is full or an entry is damaged. Any other fault recurs.
+        return numba.cfunc(signature)(shell)

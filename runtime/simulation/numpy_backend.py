@@ -1,0 +1,29 @@
+"""The back end that needs no compiler: each instruction is a NumPy call on a batch of paths."""
+
+import numpy as np
+
+from itoforge.runtime.simulation.batch import Batch
+from itoforge.runtime.simulation.streams import normals_for_two_steps, start_paths
+
+
+def run(batch: Batch) -> None:
+    program, (_, channels, width) = batch.program, batch.out.shape
+    paths = np.arange(batch.first, batch.first + width, dtype=np.uint64)
+    stream, sign = start_paths(batch.seed, paths, int(batch.mirrored))
+    carried = [np.full(width, start) for start in batch.starts]
+    with np.errstate(all="ignore"):
+        for step, (row, slot) in enumerate(zip(batch.table, batch.slots, strict=True)):
+            if step % 2 == 0:
+                pairs = normals_for_two_steps(stream, sign, program.normals - batch.given.shape[1])
+            normals = [*batch.given[step], *(pair[step % 2] for pair in pairs)]
+            keys = [stream.word() for _ in range(program.keys)]
+            carried, shown = program.run(
+                {
+                    "state": carried.__getitem__,
+                    "normal": normals.__getitem__,
+                    "key": keys.__getitem__,
+                    "column": row.__getitem__,
+                }
+            )
+            for channel in range(channels if slot >= 0 else 0):
+                batch.out[slot, channel] = shown[channel]

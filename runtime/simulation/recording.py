@@ -1,0 +1,125 @@
+"""A generated step, recorded once as a program that either back end can run.
+
+The step is called with arrays of all the step times and lengths, and with stand-ins for the states
+and the noise. NumPy computes at once whatever involves no stand-in, and that becomes a column of a
+table with a row for each step. The rest becomes the program. A program holds no parameter value
+and no callable of the user's, so one kernel serves all parameters and any process can run it.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, Literal
+
+import numpy as np
+
+from itoforge.runtime.simulation.branching import Value
+
+Source = Literal["state", "normal", "key", "column", "flag"]
+# A source with a position in it, or a function with the numbers of earlier instructions.
+Instruction = tuple[Source | Callable[..., Value], tuple[int, ...]]
+
+
+@dataclass(frozen=True)
+class Program:
+    """One step: from the carried values and the noise to new carried values and what is shown."""
+
+    instructions: tuple[Instruction, ...]
+    carried: tuple[int, ...]
+    shown: tuple[int, ...]
+    normals: int
+    keys: int
+
+    def run(
+        self, sources: Mapping[Source, Callable[[int], Value]]
+    ) -> tuple[list[Value], list[Value]]:
+        values: list[Value] = []
+        for operation, operands in self.instructions:
+            if not isinstance(operation, str):
+                values.append(operation(*(values[i] for i in operands)))
+            elif operation == "flag":
+                values.append(sources["column"](*operands) != 0.0)
+            else:
+                values.append(sources[operation](*operands))
+        return [values[i] for i in self.carried], [values[i] for i in self.shown]
+
+    def text(self) -> str:
+        """A description that is the same in every process, and differs between programs."""
+        named = [(getattr(f, "__name__", f), operands) for f, operands in self.instructions]
+        return repr((named, self.carried, self.shown, self.normals, self.keys))
+
+
+class Recorder:
+    """Collects instructions and table columns."""
+
+    def __init__(self) -> None:
+        self._numbers: dict[Instruction, int] = {}
+        self._counts = {"state": 0, "normal": 0, "key": 0}
+        self.columns: list[Value] = []
+
+    def draw(self, source: Literal["state", "normal", "key"]) -> "Recorded":
+        """A stand-in for the next unused value of this source."""
+        self._counts[source] += 1
+        return Recorded(self, self._note((source, (self._counts[source] - 1,))))
+
+    def apply(self, function: Callable[..., Value], *operands: Value) -> "Recorded":
+        return Recorded(self, self._note((function, tuple(map(self._number, operands)))))
+
+    def program(self, carried: Sequence[Value], shown: Sequence[Value]) -> Program:
+        results = tuple(map(self._number, carried)), tuple(map(self._number, shown))
+        return Program(tuple(self._numbers), *results, self._counts["normal"], self._counts["key"])
+
+    def _note(self, instruction: Instruction) -> int:
+        return self._numbers.setdefault(instruction, len(self._numbers))
+
+    def _number(self, value: Value) -> int:
+        if isinstance(value, Recorded):
+            return value.number
+        self.columns.append(value)
+        source: Source = "flag" if np.asarray(value).dtype == bool else "column"
+        return self._note((source, (len(self.columns) - 1,)))
+
+
+class Recorded(np.lib.mixins.NDArrayOperatorsMixin):
+    """A stand-in for a value that differs from path to path."""
+
+    def __init__(self, recorder: Recorder, number: int) -> None:
+        self.recorder = recorder
+        self.number = number
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Value, **_: Any) -> Value:
+        first, last = inputs[0], inputs[-1]
+        if ufunc is np.power and first is self and isinstance(last, float | int | np.number):
+            halves = 2.0 * float(last)
+            if halves.is_integer() and abs(halves) <= 2000:
+                return self._power_in_halves(int(halves))
+        if ufunc in (np.maximum, np.minimum) and not isinstance(first, Recorded):
+            inputs = (last, first)  # a kernel keeps a NaN only in the first
+        return self.recorder.apply(ufunc, *inputs)
+
+    def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Value:
+        if function is np.where:
+            return self.recorder.apply(np.where, *inputs)
+        if function is np.select:
+            conditions, choices, *default = inputs
+            last = default[0] if default else options.get("default", 0.0)
+            pairs = zip(conditions[::-1], choices[::-1], strict=True)
+            return reduce(lambda rest, pair: np.where(*pair, rest), pairs, last)
+        if function is np.clip:
+            value, lower, upper = inputs
+            return np.minimum(np.maximum(value, lower), upper)
+        return NotImplemented
+
+    def __bool__(self) -> bool:
+        raise TypeError("a step cannot branch on a state; use np.where")
+
+    def _power_in_halves(self, halves: int) -> Value:
+        """Products and square roots are quicker than exp and log, and allow a negative base."""
+        if halves < 0:
+            return 1.0 / self._power_in_halves(-halves)
+        if halves == 0:
+            return 1.0
+        if halves <= 2:
+            return self if halves == 2 else self.recorder.apply(np.sqrt, self)
+        first = 2 * max(halves // 4, 1)
+        return self._power_in_halves(first) * self._power_in_halves(halves - first)
