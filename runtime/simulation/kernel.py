@@ -117,7 +117,9 @@ class Emitter:
     def _place(self, array: Any, first_row: Any, row: int, offset: Any) -> Any:
         """Where this group lies in a row of an array whose last axis is the paths."""
         start = self.builder.mul(self.builder.add(first_row, WORD(row)), self.arguments.paths)
-        return self._address(array, self.builder.add(start, offset), ir.VectorType(REAL, self.width))
+        return self._address(
+            array, self.builder.add(start, offset), ir.VectorType(REAL, self.width)
+        )
 
     def _address(self, array: Any, index: Any, kind: Any) -> Any:
         address = self.builder.add(array, self.builder.mul(index, WORD(8)))

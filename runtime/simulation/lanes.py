@@ -145,7 +145,9 @@ class Lanes(np.lib.mixins.NDArrayOperatorsMixin):
 
     def _any(self) -> Any:
         packed = ir.IntType(self.vector.type.count)
-        return self.builder.icmp_unsigned("!=", self.builder.bitcast(self.vector, packed), packed(0))
+        return self.builder.icmp_unsigned(
+            "!=", self.builder.bitcast(self.vector, packed), packed(0)
+        )
 
     def _lifted(self, value: Any, element: Any) -> "Lanes":
         if isinstance(value, Lanes):

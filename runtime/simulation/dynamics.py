@@ -1,0 +1,46 @@
+"""How a generated model describes itself to the simulator."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from itoforge.runtime.simulation.branching import Value
+from itoforge.runtime.simulation.linear import Coefficients
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """A way to step the model.
+
+    `advance(step, *states)` returns the next states and then, if the model has a short rate, the
+    integral of the rate over the step.
+    """
+
+    name: str
+    advance: Callable[..., Sequence[Value]]
+    valid: Any = True  # at these parameter values, and under this measure
+    exact_states: bool = False  # in law, for a step of any length
+    exact_integral: bool = False
+    brownian: bool = True  # whether its first normals stand for the Brownian increments
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dynamics:
+    """A model at its parameter values, under one measure."""
+
+    states: tuple[str, ...]
+    starts: tuple[Any, ...]
+    bounds: tuple[tuple[Any, Any], ...]
+    noises: int
+    schemes: tuple[Scheme, ...]  # the best first
+    rate: Callable[..., Value] | None = None  # of the time and the states
+    functions: tuple[Callable[..., Any], ...] = ()  # of time; they may have `breakpoints`
+    speeds: Coefficients = (0.0,)  # how fast each state reverts, at the start values
+    # The means m of these states obey m′ = slopes·m + levels. One past the last is the integral.
+    mean_of: tuple[int, ...] = ()
+    mean_slopes: Coefficients = ()
+    mean_levels: Coefficients = ()
+
+    @property
+    def breakpoints(self) -> list[float]:
+        return [point for f in self.functions for point in getattr(f, "breakpoints", ())]

@@ -1,0 +1,191 @@
+"""Streaming estimates: paths are made a piece at a time, tallied and dropped.
+
+The pieces are fixed by the request and merged in order, so the result has the same bits wherever
+and in whatever groups they were run.
+"""
+
+import warnings
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from itoforge.runtime.simulation.batch import PADDING, Reals
+from itoforge.runtime.simulation.dynamics import Dynamics
+from itoforge.runtime.simulation.execution import in_order
+from itoforge.runtime.simulation.linear import LinearSystem, transitions
+from itoforge.runtime.simulation.options import Options
+from itoforge.runtime.simulation.plan import Plan
+from itoforge.runtime.simulation.progress import Meter
+from itoforge.runtime.simulation.results import Estimate, Paths
+from itoforge.runtime.simulation.sobol import SobolNoise
+from itoforge.runtime.simulation.tally import Tally
+
+Payoff: TypeAlias = Callable[[Paths], Any]
+
+_DEFAULT_PATHS = 100_000
+_MOST_PATHS_FOR_TOLERANCE = 10**9
+_LEAST_PATHS_FOR_TOLERANCE = 4096  # fewer may miss a rare payoff, and understate the error
+_BATCH_VALUES = 2**19
+_SCRAMBLINGS = 16  # at least
+_MOST_POINTS = 2**16  # in one scrambling
+_MOST_CONTROL_TIMES = 4
+
+
+@dataclass(frozen=True)
+class _Controls:
+    slots: tuple[int, ...] = ()
+    channels: tuple[int, ...] = ()
+    expected: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Job:
+    """Piece i is `size` paths: independent samples, or one scrambling that gives one sample."""
+
+    plan: Plan
+    payoff: Payoff
+    channels: int
+    controls: _Controls
+    sobol: bool
+    paths: int
+    size: int
+
+    def __call__(self, piece: int) -> tuple[Tally, tuple[int, ...]]:
+        plan, first, controls = self.plan, piece * self.size, len(self.controls.slots)
+        if not self.sobol:
+            samples, shape = self._samples(first, min(self.size, self.paths - first), None)
+            if plan.mirrored:
+                samples = 0.5 * (samples[:, ::2] + samples[:, 1::2])
+            return Tally.of(samples, controls), shape
+        noise = SobolNoise(plan.grid, plan.noises, plan.seed, piece)
+        values = plan.steps * plan.noises + len(plan.times) * self.channels
+        count = min(self.size, _power_of_two(max(_BATCH_VALUES // 8 // values, PADDING)))
+        means = []
+        for start in range(first, first + self.size, count):
+            normals = noise.normals(count // 2 if plan.mirrored else count)
+            if plan.mirrored:
+                normals = np.stack([normals, -normals], axis=-1).reshape(plan.steps, -1, count)
+            samples, shape = self._samples(start, count, normals)
+            means.append(samples.mean(axis=1))
+        return Tally.of(np.mean(means, axis=0)[:, None], controls), shape
+
+    def _samples(
+        self, first: int, count: int, normals: Reals | None
+    ) -> tuple[Reals, tuple[int, ...]]:
+        """The payoffs and controls as (rows, paths), and the shape of one path's payoff."""
+        plan = self.plan
+        channels = plan.run(first, count, self.channels, normals)
+        if not (finite := np.isfinite(channels[:, : len(plan.states) + 1])).all():
+            slot, _, path = np.argwhere(~finite)[0]
+            raise ValueError(
+                f"path {first + path} exploded by t = {plan.times[slot]:g}, so there is no "
+                "estimate; if the model itself does not explode, take more steps"
+            )
+        values = np.asarray(self.payoff(Paths(plan.times, plan.states, channels)))
+        if values.dtype.kind not in "biuf" or values.shape[:1] != (count,):
+            raise ValueError(
+                f"the payoff returned {values.dtype} of shape {values.shape} for {count} paths; "
+                "it must return real numbers with a row for each path, as paths.states[:, -1] is"
+            )
+        rows = values.reshape(count, -1).T
+        if not (finite := np.isfinite(rows)).all():
+            row, path = np.argwhere(~finite)[0]
+            raise ValueError(f"the payoff of path {first + path} is {rows[row, path]}")
+        samples = np.empty((len(rows) + len(self.controls.slots), count))
+        samples[: len(rows)] = rows
+        samples[len(rows) :] = channels[list(self.controls.slots), list(self.controls.channels)]
+        return samples, values.shape[1:]
+
+
+def estimate(
+    dynamics: Dynamics, plan: Plan, payoff: Payoff, channels: int, options: Options
+) -> Estimate:
+    """The mean of a payoff that reads the first `channels` of the plan."""
+    paths = options.paths or (_MOST_PATHS_FOR_TOLERANCE if options.tolerance else _DEFAULT_PATHS)
+    paths = paths if plan.increments is None else len(plan.increments)
+    paths += paths % 2 * plan.mirrored
+    sobol = options.sobol and plan.steps > 0 and plan.noises > 0
+    controls = _controls(dynamics, plan, channels, sobol) if options.control else _Controls()
+    size = plan.batch_size(channels, _BATCH_VALUES)
+    job = _Job(plan, payoff, channels, controls, sobol, paths, size)
+    with Meter(options.progress) as meter:
+        for attempt in _scrambled(job, options.tolerance) if sobol else [job]:
+            result = _run(attempt, options, meter)
+            if options.tolerance is None or np.max(result.stderr) <= options.tolerance:
+                return result
+    warnings.warn(
+        f"the standard error is {np.max(result.stderr):.2g} after {result.paths:,} paths, above the "
+        f"tolerance of {options.tolerance:g}; allow more paths, or use control=True or sobol=True",
+        RuntimeWarning,
+        stacklevel=4,
+    )
+    return result
+
+
+def _run(job: _Job, options: Options, meter: Meter) -> Estimate:
+    plan, expected = job.plan, np.array(job.controls.expected)
+    least = _SCRAMBLINGS * job.size if job.sobol else _LEAST_PATHS_FOR_TOLERANCE
+    total, done, shape = None, 0, tuple[int, ...]()
+
+    def summary(tally: Tally) -> Estimate:
+        values, errors, freedom = tally.estimate(expected)
+        value, stderr = (x.reshape(shape) if shape else float(x[0]) for x in (values, errors))
+        return Estimate(value, stderr, done, plan.steps, plan.scheme, plan.seed, freedom)
+
+    pieces, cost = -(-job.paths // job.size), job.size * (plan.steps + 8) * (32 if job.sobol else 1)
+    try:
+        with closing(in_order(job, pieces, cost, options.threads, options.executor)) as results:
+            for tally, shape in results:  # noqa: B007 (`summary` reads it)
+                total = tally if total is None else total.merged(tally)
+                done, goal = min(done + job.size, job.paths), job.paths
+                if options.tolerance and done >= least:
+                    excess = float(np.max(summary(total).stderr)) / options.tolerance
+                    goal = int(min(goal, done * excess * excess + 1)) if excess > 1 else done
+                meter.update(done, goal)
+                if done == goal:
+                    break
+    except KeyboardInterrupt as interruption:
+        if total is not None:
+            interruption.add_note(f"stopped at {summary(total)}")
+        raise
+    assert total is not None
+    return summary(total)
+
+
+def _power_of_two(most: int) -> int:
+    return 1 << (max(most, 1).bit_length() - 1)
+
+
+def _scrambled(job: _Job, tolerance: float | None) -> list[_Job]:
+    """Sobol jobs to try in turn. More points gain more than more scramblings, so those go first."""
+    size = min(max(_power_of_two(job.paths // _SCRAMBLINGS), 2), _MOST_POINTS)
+    last = replace(job, size=size, paths=size * max(-(-job.paths // size), _SCRAMBLINGS))
+    smaller = [n for n in (256, 1024, 4096, 16384) if tolerance and n < size]
+    return [*(replace(job, size=n, paths=2 * _SCRAMBLINGS * n) for n in smaller), last]
+
+
+def _controls(dynamics: Dynamics, plan: Plan, channels: int, sobol: bool) -> _Controls:
+    """The states and the integral at the last time and a few before, with their exact means."""
+    if not any(channel < channels for channel in dynamics.mean_of):
+        raise ValueError(
+            "control=True needs a state with a known mean, and this model's mean equations do not "
+            "close; use antithetic=True or sobol=True"
+        )
+    later = np.flatnonzero(plan.times)
+    if not len(later):
+        return _Controls()
+    # Scramblings are few, and each control takes up one of them.
+    slots = later[:: -(len(later) if sobol else -(-len(later) // _MOST_CONTROL_TIMES))][::-1]
+    rows = list(dynamics.mean_of)
+    system = LinearSystem(dynamics.mean_slopes, dynamics.mean_levels, [[0.0]] * len(rows))
+    flow = transitions(system, np.append(0.0, plan.times[slots]), dynamics.breakpoints)
+    means, found = plan.starts[rows], []
+    for slot, matrix, shift in zip(slots, flow.matrix, flow.shift, strict=True):
+        means = matrix @ means + shift[:, 0]
+        found += [
+            (slot, row, mean) for row, mean in zip(rows, means, strict=True) if row < channels
+        ]
+    return _Controls(*zip(*found, strict=True))

@@ -1,0 +1,230 @@
+"""From a request to a plan: the scheme, the grid and the recorded step, as plain data."""
+
+import importlib
+import importlib.util
+import math
+import secrets
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from itoforge.runtime.simulation.batch import PADDING, Batch, Reals
+from itoforge.runtime.simulation.dynamics import Dynamics, Scheme
+from itoforge.runtime.simulation.linear import evaluated
+from itoforge.runtime.simulation.options import Backend, Options
+from itoforge.runtime.simulation.recording import Program, Recorder
+from itoforge.runtime.simulation.step import Step
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that a thread or another machine needs in order to make any of the paths.
+
+    Its channels are the states and then, if there is a short rate, its integral and the rate.
+    """
+
+    states: tuple[str, ...]
+    bounds: Reals  # (states, 2)
+    noises: int
+    scheme: str
+    backend: Backend
+    seed: int
+    mirrored: bool
+    times: Reals
+    grid: Reals
+    slots: NDArray[np.int64]  # for each step, which of `times` it ends at, or -1
+    program: Program
+    table: Reals
+    starts: Reals  # of the channels
+    increments: Reals | None  # (paths, steps, noises)
+
+    @property
+    def steps(self) -> int:
+        return len(self.slots)
+
+    def batch_size(self, channels: int, most_values: int) -> int:
+        """Paths in a batch that holds at most so many values and is soon done."""
+        given = 0 if self.increments is None else self.steps * self.noises
+        most = min(
+            8192, most_values // (len(self.times) * channels + given), 2**27 // (self.steps + 1)
+        )
+        return max(PADDING, most - most % PADDING)
+
+    def run(self, first: int, count: int, channels: int, normals: Reals | None = None) -> Reals:
+        """Paths `first` to `first + count`, as (times, channels, paths).
+
+        `normals`, as (steps, noises, paths), take the place of the scaled Brownian increments.
+        """
+        width = count + -count % PADDING
+        if self.increments is not None:
+            own = self.increments[first : first + count].transpose(1, 2, 0)
+            normals = own / np.sqrt(np.diff(self.grid))[:, None, None]
+        given = np.zeros((self.steps, 0 if normals is None else self.noises, width))
+        if normals is not None:
+            given[:, :, :count] = normals
+        out = np.empty((len(self.times), channels, width))
+        if self.times[0] == 0:
+            out[0] = self.starts[:channels, None]
+        if self.steps:
+            inputs = (
+                self.program,
+                self.table,
+                self.starts[: len(self.program.carried)],
+                self.slots,
+            )
+            backend = importlib.import_module(f"{__package__}.{self.backend}_backend")
+            backend.run(Batch(*inputs, self.seed, first, self.mirrored, given, out))
+        return out[:, :, :count]
+
+
+def make_plan(
+    dynamics: Dynamics, priced: float, times: Reals, options: Options, *, integral: bool
+) -> Plan:
+    """`integral` says whether the result depends on the integral of the rate."""
+    scheme = _scheme(dynamics, options)
+    increments = _increments(options, dynamics.noises)
+    speed = _speed(dynamics, times[-1])
+    exact = scheme.exact_states and (scheme.exact_integral or not integral or not dynamics.rate)
+    steps = options.steps
+    if steps is None and increments is not None:
+        steps = 1 if increments.shape[1] == np.count_nonzero(times) else increments.shape[1]
+    elif steps is None:
+        # A named scheme is run on the caller's grid, if that is a grid and not a few dates.
+        own_grid = options.scheme is not None and not integral
+        steps = 1 if exact or own_grid else _default_steps(times[-1], speed)
+    grid, slots = _grid(times, max(steps, 1))
+    if increments is not None and increments.shape[1] != len(slots):
+        raise ValueError(
+            f"increments has {increments.shape[1]} steps, but the grid has {len(slots)}; "
+            "give one for each interval of times, or the same number for each of equal intervals"
+        )
+    if scheme.name in ("euler", "milstein") and speed * np.diff(grid).max(initial=0.0) > 2:
+        warnings.warn(
+            f"scheme {scheme.name!r} is unstable with steps this long; "
+            f"pass steps={_default_steps(times[-1], speed)} or more",
+            RuntimeWarning,
+            stacklevel=4,
+        )
+    with np.errstate(all="ignore"):
+        program, table = _recorded(dynamics, scheme, priced, grid)
+        starts = [*map(float, dynamics.starts)]
+        if dynamics.rate:
+            starts += [0.0, float(dynamics.rate(np.float64(0.0), *np.array(starts)))]
+    return Plan(
+        states=dynamics.states,
+        bounds=np.array(dynamics.bounds, dtype=np.float64),
+        noises=dynamics.noises,
+        scheme=scheme.name,
+        backend=_backend(options.backend, program),
+        seed=secrets.randbits(63) if options.seed is None else options.seed,
+        mirrored=bool(options.antithetic),
+        times=times,
+        grid=grid,
+        slots=slots,
+        program=program,
+        table=table,
+        starts=np.array(starts),
+        increments=increments,
+    )
+
+
+def _scheme(dynamics: Dynamics, options: Options) -> Scheme:
+    valid = {scheme.name: scheme for scheme in dynamics.schemes if scheme.valid}
+    driven = [name for name, scheme in valid.items() if scheme.brownian]
+    needs_driven = options.increments is not None or options.sobol
+    if options.scheme is None:
+        # Mirroring, too, gains little where part of the noise is not Brownian.
+        return valid[driven[0] if needs_driven or options.antithetic else next(iter(valid))]
+    if options.scheme not in valid:
+        known = any(scheme.name == options.scheme for scheme in dynamics.schemes)
+        raise ValueError(
+            f"scheme = {options.scheme!r}, but this model has only {', '.join(map(repr, valid))}"
+            + (" at these parameter values and under this measure" if known else "")
+        )
+    if needs_driven and options.scheme not in driven:
+        raise ValueError(
+            f"this model's scheme {options.scheme!r} is not driven by Brownian increments, so it "
+            f"takes neither increments nor sobol; use scheme={driven[0]!r}"
+        )
+    return valid[options.scheme]
+
+
+def _increments(options: Options, noises: int) -> Reals | None:
+    if options.increments is None:
+        return None
+    increments = np.asarray(options.increments, dtype=np.float64)
+    shape = increments.shape
+    if increments.ndim == 2:
+        increments = increments[:, :, None]
+    if increments.ndim != 3 or increments.shape[2] != noises or not len(increments):
+        expected = "(paths, steps)" if noises == 1 else f"(paths, steps, {noises})"
+        raise ValueError(f"increments has shape {shape}, but must be {expected}")
+    if options.paths not in (None, len(increments)):
+        raise ValueError(f"paths = {options.paths}, but increments has {len(increments)} rows")
+    if not np.isfinite(increments).all():
+        raise ValueError("increments holds a value that is not finite")
+    return increments
+
+
+def _speed(dynamics: Dynamics, horizon: float) -> float:
+    """The greatest speed of reversion, leaving out what lasts for under a tenth of the time."""
+    with np.errstate(all="ignore"):
+        speeds = evaluated(dynamics.speeds, horizon * np.linspace(0.025, 0.975, 20))
+    return float(np.sort(np.where(np.isfinite(speeds), speeds, 0.0).max(axis=1))[-3])
+
+
+def _default_steps(horizon: float, speed: float) -> int:
+    """50 a year and 20 in the time of reversion, but from 100 to 100,000 in all."""
+    return math.ceil(min(max(100.0, 50.0 * horizon, 20.0 * abs(speed) * horizon), 100_000.0))
+
+
+def _grid(times: Reals, steps: int) -> tuple[Reals, NDArray[np.int64]]:
+    """Cuts each interval evenly, so that no step is longer than the horizon over `steps`."""
+    knots = times if times[0] == 0 else np.concatenate([[0.0], times])
+    shares = np.diff(knots) / (knots[-1] or 1.0) * steps
+    ends = np.cumsum(np.maximum(np.ceil(shares - 1e-6), 1).astype(np.int64))
+    slots = np.full(ends.max(initial=0), -1, dtype=np.int64)
+    slots[ends - 1] = np.flatnonzero(times)
+    return np.interp(np.arange(len(slots) + 1), [0, *ends], knots), slots
+
+
+def _recorded(
+    dynamics: Dynamics, scheme: Scheme, priced: float, grid: Reals
+) -> tuple[Program, Reals]:
+    recorder = Recorder()
+    if len(grid) == 1:
+        return recorder.program([], []), np.empty((0, 0))
+    states = [recorder.draw("state") for _ in dynamics.states]
+    carried = list(scheme.advance(Step(recorder, grid, priced, dynamics.breakpoints), *states))
+    shown = []
+    for value, (lower, upper) in zip(carried, dynamics.bounds, strict=False):
+        inside = value if lower == -np.inf else np.maximum(value, lower)
+        inside = inside if upper == np.inf else np.minimum(inside, upper)
+        # A bound must not hide an overflow.
+        shown.append(value if inside is value else np.where(np.abs(value) < np.inf, inside, value))
+    if dynamics.rate:
+        carried[-1] = recorder.draw("state") + carried[-1]
+        shown += [carried[-1], dynamics.rate(grid[1:], *shown)]
+    program = recorder.program(carried, shown)
+    table = np.empty((len(grid) - 1, len(recorder.columns)))
+    for i, column in enumerate(recorder.columns):
+        table[:, i] = column
+    if (undefined := np.isnan(table).any(axis=1)).any():
+        when = grid[undefined.argmax()]
+        raise ValueError(
+            f"a coefficient of the model is not a number in the step from t = {when:.6g}"
+        )
+    return program, table
+
+
+def _backend(chosen: Backend | None, program: Program) -> Backend:
+    if chosen == "numpy" or (chosen is None and not importlib.util.find_spec("numba")):
+        return "numpy"
+    from itoforge.runtime.simulation.numba_backend import unsupported
+
+    missing = unsupported(program)
+    if missing and chosen:
+        raise ValueError(f"backend 'numba' has no {', '.join(missing)}; use backend='numpy'")
+    return "numpy" if missing else "numba"

@@ -1,0 +1,192 @@
+"""The simulation methods of every generated model."""
+
+import dataclasses
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from itoforge.runtime.simulation.batch import Reals
+from itoforge.runtime.simulation.dynamics import Dynamics
+from itoforge.runtime.simulation.estimation import Payoff, estimate
+from itoforge.runtime.simulation.options import (
+    Backend,
+    EstimatorOptions,
+    Options,
+    Progress,
+    checked_times,
+    whole_number,
+)
+from itoforge.runtime.simulation.plan import make_plan
+from itoforge.runtime.simulation.results import NO_RATE, Estimate, Paths
+from itoforge.runtime.simulation.storage import stored_paths
+
+
+class Simulator:
+    """Paths and Monte Carlo estimates. A path depends only on the seed and its own number."""
+
+    def _dynamics(self, priced: float) -> Dynamics:
+        """The model under the risk-neutral measure (1) or the real-world one (0)."""
+        raise NotImplementedError
+
+    @property
+    def schemes(self) -> tuple[str, ...]:
+        """The schemes that this model allows, the best first."""
+        return tuple(scheme.name for scheme in _dynamics(self, 0.0).schemes if scheme.valid)
+
+    def simulate(
+        self,
+        times: ArrayLike,
+        paths: int | None = None,
+        *,
+        steps: int | None = None,
+        seed: int | None = None,
+        scheme: str | None = None,
+        backend: Backend | None = None,
+        threads: int | None = None,
+        antithetic: bool = False,
+        increments: ArrayLike | None = None,
+        risk_neutral: bool = False,
+        progress: Progress = None,
+    ) -> Reals:
+        """The states at `times`, from time 0, as (paths, times) or (paths, times, states).
+
+        paths: 1000 unless given.
+        steps: no step is longer than times[-1]/steps. Without it, an exact or a named scheme steps
+            from each time to the next, and any other takes at least 100 steps and 50 a year.
+        scheme: one of `schemes`; the best unless given.
+        antithetic: each odd path mirrors the noise of the one before.
+        increments: those of independent Brownian motions, as (paths, steps) or
+            (paths, steps, noises), in place of drawn ones. The model applies its correlations.
+        """
+        options = Options(
+            paths=paths,
+            steps=steps,
+            seed=seed,
+            scheme=scheme,
+            backend=backend,
+            threads=threads,
+            antithetic=antithetic,
+            increments=increments,
+            progress=progress,
+        )
+        priced, times = float(bool(risk_neutral)), checked_times("times", times)
+        plan = make_plan(_dynamics(self, priced), priced, times, options, integral=False)
+        stored = stored_paths(plan, options)
+        return stored[:, :, 0] if len(plan.states) == 1 else stored
+
+    def mc_expectation(
+        self,
+        payoff: Payoff,
+        times: ArrayLike,
+        paths: int | None = None,
+        *,
+        risk_neutral: bool = False,
+        **options: Unpack[EstimatorOptions],
+    ) -> Estimate:
+        """The mean of `payoff(batch)`, in memory that does not grow with the number of paths.
+
+        The batch has `states`, `rate`, `integral` and `discount` at `times`, with a row for each
+        path. The payoff returns a number or an array for each path, and may run on several threads.
+
+        paths: 100,000 unless given; with `tolerance`, the most to use.
+        steps, seed, scheme, backend, threads, antithetic, increments: as for `simulate`, but
+            without `steps` any scheme that is not exact takes at least 100, and 50 a year.
+        control: regress on the states and the integrated rate, whose means are known.
+        sobol: use 16 or more scramblings of Sobol points, through a Brownian bridge.
+        tolerance: stop when the standard error is at most this.
+        executor: a Dask client or a concurrent.futures executor to run on.
+        progress: True, False, or a function of the paths done and their total.
+        """
+        times, chosen = checked_times("times", times), Options(paths=paths, **options)
+        return _estimate(self, _callable(payoff), times, chosen, bool(risk_neutral), 2)
+
+    def mc_price(
+        self,
+        payoff: Payoff,
+        times: ArrayLike,
+        paths: int | None = None,
+        **options: Unpack[EstimatorOptions],
+    ) -> Estimate:
+        """The risk-neutral value of `payoff(batch)`, paid at the last time.
+
+        See `mc_expectation` for the payoff and the options.
+        """
+        times, chosen = checked_times("times", times), Options(paths=paths, **options)
+        discounted = partial(_discounted, _callable(payoff))
+        return _estimate(self, discounted, times, chosen, True, 2, discounts=True)
+
+    def mc_bond(
+        self, T: ArrayLike, paths: int | None = None, **options: Unpack[EstimatorOptions]
+    ) -> Estimate:
+        """The risk-neutral mean of exp(−∫r) up to T. See `mc_expectation` for the options."""
+        times, chosen = checked_times("T", T), Options(paths=paths, **options)
+        payoff = partial(_bond, _which(T))
+        return _estimate(self, payoff, times, chosen, True, 1, discounts=True)
+
+    def mc_moment(
+        self, n: int, t: ArrayLike, paths: int | None = None, **options: Unpack[EstimatorOptions]
+    ) -> Estimate:
+        """The real-world mean of each state to the power n. See `mc_expectation` for the options."""
+        times, chosen = checked_times("t", t), Options(paths=paths, **options)
+        payoff = partial(_power, whole_number("n", n, 0, 1000), _which(t))
+        return _estimate(self, payoff, times, chosen, False, 0)
+
+
+def _dynamics(model: Any, priced: float) -> Dynamics:
+    for field in dataclasses.fields(model):
+        if shape := np.shape(getattr(model, field.name)):
+            raise ValueError(
+                f"{field.name} has shape {shape}, but a simulation takes one value of each "
+                "parameter; loop over the values with the same seed"
+            )
+    with np.errstate(all="ignore"):
+        dynamics: Dynamics = model._dynamics(priced)
+    return dynamics
+
+
+def _estimate(
+    model: Simulator,
+    payoff: Payoff,
+    times: Reals,
+    options: Options,
+    risk_neutral: bool,
+    after_states: int,
+    *,
+    discounts: bool = False,
+) -> Estimate:
+    """`after_states` is how many of the integral and the rate the payoff may read."""
+    dynamics = _dynamics(model, float(risk_neutral))
+    if discounts and not dynamics.rate:
+        raise ValueError(NO_RATE)
+    plan = make_plan(dynamics, float(risk_neutral), times, options, integral=after_states > 0)
+    channels = len(dynamics.states) + (after_states if dynamics.rate else 0)
+    return estimate(dynamics, plan, payoff, channels, options)
+
+
+def _callable(payoff: Payoff) -> Payoff:
+    if not callable(payoff):
+        raise ValueError("the payoff comes first, and must be a function of a batch of paths")
+    return payoff
+
+
+def _which(times: ArrayLike) -> slice | int:
+    """The index of the time axis that gives a scalar for a scalar."""
+    return slice(None) if np.ndim(times) else 0
+
+
+def _bond(which: slice | int, paths: Paths) -> Any:
+    return paths.discount[:, which]
+
+
+def _power(n: int, which: slice | int, paths: Paths) -> Any:
+    return paths.states[:, which] ** n
+
+
+def _discounted(payoff: Payoff, paths: Paths) -> Any:
+    values = np.asarray(payoff(paths))
+    # A payoff of the wrong shape goes on as it is, to be refused where all payoffs are checked.
+    if values.shape[:1] != (len(paths),):
+        return values
+    return (values.T * np.exp(-paths.integral[:, -1])).T

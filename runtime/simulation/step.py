@@ -1,0 +1,153 @@
+"""What a generated step is given: its time, its length, its noise and the laws it may draw from."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+
+from itoforge.runtime.simulation import samplers
+from itoforge.runtime.simulation.batch import Reals
+from itoforge.runtime.simulation.branching import Value
+from itoforge.runtime.simulation.linear import Coefficients, LinearSystem, evaluated, transitions
+from itoforge.runtime.simulation.recording import Recorder
+
+
+class Step:
+    """Every step of a grid at once: `t` and `h` are arrays of their starts and lengths.
+
+    `priced` is 1 under the risk-neutral measure and 0 under the real-world one.
+    """
+
+    def __init__(
+        self, recorder: Recorder, grid: Reals, priced: float, breakpoints: Sequence[float]
+    ) -> None:
+        self.t, self.h, self.priced = grid[:-1], np.diff(grid), priced
+        self._recorder, self._grid, self._breakpoints = recorder, grid, breakpoints
+
+    @cached_property
+    def middle(self) -> Reals:
+        return self.t + 0.5 * self.h
+
+    def normals(self, count: int, correlation: Sequence[Any] | None = None) -> list[Value]:
+        """Standard normals, independent unless their correlation matrix is given."""
+        independent = [self._recorder.draw("normal") for _ in range(count)]
+        if correlation is None:
+            return independent
+        return [_dot(row, independent[: len(row)]) for row in _correlation_root(correlation)]
+
+    def average(self, function: Callable[[Reals], Any]) -> Reals:
+        """The mean of a function of time over the step."""
+        return self.flow(lambda t: 0.0, function)[1] / self.h
+
+    def flow(
+        self, speed: Callable[[Reals], Any], inflow: Callable[[Reals], Any]
+    ) -> tuple[Reals, Reals]:
+        """The factor and the term in y(t + h) = factor·y(t) + term, for y′ = inflow − speed·y."""
+        system = LinearSystem(lambda t: [[-speed(t)]], lambda t: [inflow(t)], [[0.0]])
+        transition = transitions(system, self._grid, self._breakpoints)
+        return transition.matrix[:, 0, 0], transition.shift[:, 0, 0]
+
+    def gaussian(
+        self,
+        values: Sequence[Value],
+        *,
+        slopes: Coefficients,
+        levels: Coefficients,
+        loadings: Coefficients,
+        correlation: Coefficients | None = None,
+        integral: bool = False,
+    ) -> list[Value]:
+        """An exact draw of X(t + h), for dX = (slopes·X + levels) dt + loadings·dW from `values`.
+
+        With `integral`, the last entry of X is a time integral of the others.
+        """
+        system = LinearSystem(slopes, levels, _decorrelated(loadings, correlation))
+        matrix, shift, covariance = transitions(system, self._grid, self._breakpoints)
+        if not (np.isfinite(matrix).all() and np.isfinite(covariance).all()):
+            raise ValueError("the model grows past the largest float in one step; shorten the time")
+        states = len(values) - integral
+        root = _aligned_root(covariance, evaluated(system.loadings, self.middle)[:, :states])
+        normals = self.normals(root.shape[2])
+        return [
+            _dot([shift[:, i, 0], *matrix[:, i].T, *root[:, i].T], [1.0, *values, *normals])
+            for i in range(len(values))
+        ]
+
+    def noncentral_chi_square(self, *, scale: Value, inflow: Value, carried: Value) -> Value:
+        """A draw of scale·χ²(inflow/scale, carried/scale), whose mean is inflow + carried."""
+        noise = self._recorder.draw("normal"), self._recorder.draw("key")
+        return self._recorder.apply(samplers.noncentral_chi_square, scale, inflow, carried, *noise)
+
+    def quadratic_exponential(self, mean: Value, deviation: Value, z: Value) -> Value:
+        """A shock of mean 0 and variance 1, made from z, with mean + deviation·shock >= 0."""
+        return self._recorder.apply(samplers.quadratic_exponential, mean, deviation, z)
+
+
+def _dot(weights: Sequence[Value], values: Sequence[Value]) -> Value:
+    return reduce(add, (weight * value for weight, value in zip(weights, values, strict=True)))
+
+
+def _cholesky(matrix: Sequence[Sequence[Value]]) -> list[list[Value]]:
+    """The rows of a lower triangular root of a matrix that may be singular."""
+    rows: list[list[Value]] = []
+    inverses: list[Value] = []
+    for i, entries in enumerate(matrix):
+        row: list[Value] = []
+        for j in range(i):
+            row.append((entries[j] - _dot([0.0, *row], [0.0, *rows[j][:j]])) * inverses[j])
+        pivot = entries[i] - _dot([0.0, *row], [0.0, *row])
+        kept = pivot > 1e-14 * entries[i]
+        root = np.sqrt(np.where(kept, pivot, 1.0))
+        inverses.append(np.where(kept, 1.0 / root, 0.0))
+        rows.append([*row, np.where(kept, root, 0.0)])
+    return rows
+
+
+def _correlation_root(correlation: Sequence[Sequence[Value]]) -> list[list[Value]]:
+    rows = _cholesky(correlation)
+    for i, row in enumerate(rows):
+        for j in range(i + 1):
+            error = _dot(row[: j + 1], rows[j]) - correlation[i][j]
+            if isinstance(error, np.ndarray | np.number) and not np.all(np.abs(error) < 1e-6):
+                raise ValueError(
+                    "no noises have these correlations: their matrix must be positive semidefinite"
+                )
+    return rows
+
+
+def _decorrelated(loadings: Coefficients, correlation: Coefficients | None) -> Coefficients:
+    """The loadings on independent noises."""
+    if correlation is None:
+        return loadings
+
+    def at(t: Reals) -> list[list[Value]]:
+        rows = loadings(t) if callable(loadings) else loadings
+        root = _correlation_root(correlation(t) if callable(correlation) else correlation)
+        columns = [[row[j] for row in root[j:]] for j in range(len(root))]
+        return [[_dot(row[j:], column) for j, column in enumerate(columns)] for row in rows]
+
+    return at if callable(loadings) or callable(correlation) else at(np.zeros(()))
+
+
+def _aligned_root(covariance: Reals, loadings: Reals) -> Reals:
+    """The root of the covariance whose first columns are nearest to the loadings of the states.
+
+    Any root gives the right law. With this one the first normals play the part of the Brownian
+    increments, so the exact scheme follows the same path as any other scheme on the same noise.
+    """
+    steps, states, noises = loadings.shape
+    root = np.zeros_like(covariance)
+    for i, row in enumerate(_cholesky(list(covariance.transpose(1, 2, 0)))):
+        root[:, i, : i + 1] = np.transpose(row)
+    target = np.zeros((steps, states, max(states, noises)))
+    target[:, :, :noises] = _unit_rows(loadings)
+    overlap = _unit_rows(root[:, :states, :states]).mT @ target
+    left, _, right = np.linalg.svd(overlap, full_matrices=False)
+    return np.concatenate([root[:, :, :states] @ left @ right, root[:, :, states:]], axis=2)
+
+
+def _unit_rows(matrices: Reals) -> Reals:
+    lengths: Reals = np.linalg.norm(matrices, axis=2, keepdims=True)
+    return matrices / np.maximum(lengths, 1e-300)

@@ -1,0 +1,78 @@
+"""Whole paths, kept in memory."""
+
+import os
+import warnings
+from contextlib import closing, suppress
+from pathlib import Path
+
+import numpy as np
+
+from itoforge.runtime.simulation.batch import Reals
+from itoforge.runtime.simulation.execution import in_order
+from itoforge.runtime.simulation.options import Options
+from itoforge.runtime.simulation.plan import Plan
+from itoforge.runtime.simulation.progress import Meter
+
+_DEFAULT_PATHS = 1000
+_BATCH_VALUES = 2**16  # small enough to be transposed in the processor's cache
+
+
+def stored_paths(plan: Plan, options: Options) -> Reals:
+    """(paths, times, states). Warns of paths that exploded."""
+    paths = (options.paths or _DEFAULT_PATHS) if plan.increments is None else len(plan.increments)
+    states = len(plan.states)
+    stored = _allocated((paths, len(plan.times), states))
+    size = plan.batch_size(states, _BATCH_VALUES)
+
+    def fill(piece: int) -> tuple[int, int]:
+        """How many of its paths exploded, and the first time at which any had."""
+        part = stored[piece * size : (piece + 1) * size]
+        part[:] = plan.run(piece * size, len(part), states).transpose(2, 0, 1)
+        if np.isfinite(part).all():
+            return 0, len(plan.times)
+        lost = ~np.isfinite(part)
+        for state, (lower, upper) in enumerate(plan.bounds):
+            if np.isfinite(lower) or np.isfinite(upper):
+                part[:, :, state][lost[:, :, state]] = np.inf if np.isfinite(lower) else -np.inf
+        return int(lost.any(axis=(1, 2)).sum()), int(lost.any(axis=(0, 2)).argmax())
+
+    exploded, earliest = 0, len(plan.times)
+    pieces = in_order(fill, -(-paths // size), size * (plan.steps + 8), options.threads)
+    with Meter(options.progress) as meter, closing(pieces):
+        for done, (count, slot) in enumerate(pieces, start=1):
+            exploded, earliest = exploded + count, min(earliest, slot)
+            meter.update(min(done * size, paths), paths)
+    if exploded:
+        warnings.warn(
+            f"{exploded:,} of {paths:,} paths exploded, the first by t = {plan.times[earliest]:g}, "
+            "and are not finite from then on; if the model itself does not explode, take more steps",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    return stored
+
+
+def _allocated(shape: tuple[int, int, int]) -> Reals:
+    needed = 8 * shape[0] * shape[1] * shape[2]
+    # The system may grant more than it has, and end the process when the pages are filled.
+    if needed < 2**26 or needed <= _free_memory():
+        with suppress(MemoryError):
+            return np.empty(shape)
+    raise ValueError(
+        f"{shape[0]:,} paths at {shape[1]:,} times need {needed / 1e9:,.1f} GB, which is more than "
+        "is free; keep fewer times, or stream them with mc_expectation, mc_moment or mc_bond"
+    )
+
+
+def _free_memory() -> int:
+    """Bytes, as far as the system and the container say."""
+    limits = [2**62]
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError, ValueError):
+        words = Path("/proc/meminfo").read_text().split()
+        limits.append(1024 * int(words[words.index("MemAvailable:") + 1]))
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path("/sys/fs/cgroup", name).read_text()))
+    return min(limit for limit in limits if limit > 0)

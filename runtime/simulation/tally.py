@@ -1,0 +1,63 @@
+"""Running means and variances, and the regression on control variates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from itoforge.runtime.simulation.batch import Reals
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Sums about the mean for some independent samples: first the payoffs, then the controls."""
+
+    count: int
+    means: Reals
+    squares: Reals
+    products: Reals  # of every row with each control
+
+    @classmethod
+    def of(cls, samples: Reals, controls: int) -> "Tally":
+        """From (rows, samples). No BLAS is used, because its rounding depends on its threads."""
+        means = samples.mean(axis=1)
+        centred = samples - means[:, None]
+        products = np.empty((len(samples), controls))
+        for i, control in enumerate(centred[len(samples) - controls :]):
+            products[:, i] = (centred * control).sum(axis=1)
+        return cls(samples.shape[1], means, (centred * centred).sum(axis=1), products)
+
+    def merged(self, other: "Tally") -> "Tally":
+        """Chan's update, which takes no difference of large sums."""
+        count, gap = self.count + other.count, other.means - self.means
+        weighted = gap * (self.count * other.count / count)
+        control_gap = gap[len(gap) - self.products.shape[1] :]
+        return Tally(
+            count,
+            self.means + gap * (other.count / count),
+            self.squares + other.squares + weighted * gap,
+            self.products + other.products + weighted[:, None] * control_gap,
+        )
+
+    def estimate(self, expected: Reals) -> tuple[Reals, Reals, int]:
+        """Values, standard errors and degrees of freedom, given the true means of the controls.
+
+        The value is the least-squares fit of each payoff on the controls, read at their true means.
+        """
+        payoffs = len(self.means) - len(expected)
+        values, residual = self.means[:payoffs], self.squares[:payoffs]
+        leverage, freedom = 1.0 / self.count, self.count - 1
+        if len(expected) and freedom > 2 * len(expected):
+            sizes = np.sqrt(self.squares[payoffs:])
+            # A control that varies only by rounding tells nothing.
+            varies = sizes > 1e-13 * np.sqrt(self.count) * np.abs(self.means[payoffs:])
+            scales = np.divide(1.0, sizes, out=np.zeros_like(sizes), where=varies)
+            strengths, axes = np.linalg.eigh(self.products[payoffs:] * np.outer(scales, scales))
+            kept = strengths > 1e-10
+            whiten = scales[:, None] * axes[:, kept] / np.sqrt(strengths[kept])
+            slopes = self.products[:payoffs] @ whiten
+            gap = (self.means[payoffs:] - expected) @ whiten
+            values = values - slopes @ gap
+            residual = np.maximum(residual - (slopes * slopes).sum(axis=1), 1e-15 * residual)
+            leverage, freedom = leverage + gap @ gap, freedom - int(kept.sum())
+        errors = np.sqrt(residual / freedom * leverage) if freedom else np.full(payoffs, np.inf)
+        return values, errors, freedom
