@@ -1,1 +1,1 @@
-"""From data files to parameters."""
+"""From files of rates, curves and option prices to a model's parameters."""

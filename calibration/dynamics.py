@@ -1,0 +1,143 @@
+"""What the structure of a one-factor SDE says about fitting it to a series."""
+
+from collections.abc import Mapping, Sequence
+from itertools import islice
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from itoforge.calibration.arrays import vectorised
+from itoforge.calibration.region import make_region
+from itoforge.calibration.series import Series
+from itoforge.calibration.unknowns import typical_values
+from itoforge.derivations.errors import InputError
+from itoforge.derivations.model import Model
+from itoforge.derivations.symbols import TIME
+
+
+def require_one_factor(model: Model) -> None:
+    if len(model.states) != 1:
+        raise InputError(
+            f"{model.name} has {len(model.states)} states, and one series shows only one",
+            "fit it to a yield curve with --curve FILE",
+        )
+    if model.functions:
+        raise InputError(
+            f"a series cannot determine the function {model.functions[0]}(t) of {model.name}",
+            "write the function out in the SDE, or fit it to a yield curve with --curve FILE",
+        )
+    if model.covariance[0, 0] == 0:
+        raise InputError(f"{model.name} has no noise, so it has no likelihood", "add a dW term")
+
+
+def free_start(model: Model) -> sp.Symbol | None:
+    """The starting value, if it is a parameter that any observation can take the place of."""
+    start = model.starts[0]
+    is_free = start.is_Symbol and not sp.Tuple(*model.drift, model.covariance).has(start)
+    return start if is_free else None
+
+
+def state_conditions(model: Model) -> list[sp.Basic]:
+    """What every observation must satisfy, in terms of the state."""
+    state, start, (lower, upper) = model.states[0], free_start(model), model.bounds[0]
+    conditions = [state >= lower, state <= upper]
+    if start is not None:
+        conditions += [c.xreplace({start: state}) for c in model.domain.conditions if c.has(start)]
+    return [condition for condition in dict.fromkeys(conditions) if condition != sp.true]
+
+
+def series_conditions(model: Model, series: Series) -> list[sp.Basic]:
+    """The domain, and what the smallest and largest observation demand of the parameters."""
+    state, start = model.states[0], free_start(model)
+    extremes = [sp.Rational(repr(float(x))) for x in (series.values.min(), series.values.max())]
+    on_states = [c for c in state_conditions(model) if c.free_symbols != {state}]
+    return [
+        *(c for c in model.domain.conditions if start is None or not c.has(start)),
+        *(c.xreplace({state: extreme}) for c in on_states for extreme in extremes),
+    ]
+
+
+def impossible_rows(model: Model, series: Series, held: Mapping[str, float]) -> NDArray[np.bool_]:
+    """Observations outside the state space, or where the noise vanishes: they have no density."""
+    state = model.states[0]
+    names = [p.name for p in model.parameters if p.name not in held]
+    region = make_region(names, held, model.domain.conditions)
+    given = {*held, state.name}
+    known = {**held, state.name: series.values, TIME.name: series.times}
+    possible = np.zeros(series.values.size, dtype=bool)
+    # A bound that is itself estimated can move out of the way.
+    is_movable = any({s.name for s in c.free_symbols} - given for c in state_conditions(model))
+    for start in islice(region.starts(typical_values(model)), 30):
+        values = {**region.values(start), **known}
+        variance = vectorised(model.covariance[0, 0])(values)
+        possible |= (variance > 0) & np.isfinite(variance + vectorised(model.drift[0])(values))
+        if possible.all():
+            break
+    possible |= is_movable or not possible.any()
+    for condition in state_conditions(model):
+        if {s.name for s in condition.free_symbols} <= given:
+            possible &= vectorised(condition)(known)
+    return ~possible
+
+
+def drift_slope(model: Model) -> sp.Expr | None:
+    """β, if the drift is α + βx with constant α and β."""
+    state = model.states[0]
+    slope = model.drift[0].diff(state)
+    slope = sp.expand(slope) if slope.has(state) else slope
+    return None if slope.has(state) or model.drift[0].has(TIME) else slope
+
+
+def half_life(model: Model, values: Mapping[str, float]) -> float | None:
+    """The time in which the expected distance from the long-run mean halves, for a linear drift."""
+    slope = drift_slope(model)
+    speed = 0.0 if slope is None else -float(vectorised(slope)(values))
+    return float(np.log(2) / speed) if speed > 1e-9 else None
+
+
+def feller_condition(model: Model, values: Mapping[str, float]) -> bool | None:
+    """Whether 2·drift ≥ d(variance)/dx, inward, at each bound where the noise is a square root."""
+    if not model.is_time_homogeneous:
+        return None
+    state, variance = model.states[0], model.covariance[0, 0]
+    variance = variance.xreplace({p: sp.Rational(repr(values[p.name])) for p in model.parameters})
+    verdicts = []
+    for bound, inward in zip(model.bounds[0], (1, -1), strict=True):
+        at = {**values, state.name: float(vectorised(bound)(values))}
+        level, rise = (float(vectorised(e)(at)) for e in (variance, variance.diff(state)))
+        if np.isfinite(at[state.name]) and 0 < inward * rise < np.inf and abs(level / rise) < 1e-12:
+            verdicts.append(2 * float(vectorised(model.drift[0])(at)) / rise >= 1)
+    return all(verdicts) if verdicts else None
+
+
+def mean_reversion_bias(
+    model: Model, values: Mapping[str, float], names: Sequence[str], series: Series
+) -> tuple[float, float] | None:
+    """The fitted speed of mean reversion and its bias to first order in 1/span, if it has both.
+
+    The least-squares coefficient φ of an AR(1) on n steps is too low by (1 + 3φ)/n, or by 2φ/n if
+    the mean is known, and −log φ adds (1 − φ²)/(2φ²n). For short steps these are 4/span and 2/span.
+    """
+    slope = drift_slope(model)
+    if slope is None or not any(s.name in names for s in slope.free_symbols):
+        return None
+    speed = -float(vectorised(slope)(values))
+    if speed <= 0:
+        return None
+    phi = np.exp(-min(speed * series.steps.mean(), 5))
+    has_level = sum(s.name in names for s in model.drift[0].free_symbols) > 1
+    shortfall = 1 / phi + 3 if has_level else 2
+    return speed, float((shortfall + (1 / phi**2 - 1) / 2) / series.steps.sum())
+
+
+def is_nested_in_ckls(model: Model, held: Mapping[str, float]) -> bool:
+    """Whether the drift is α + βx and the variance σ²x^(2γ) for x > 0, with all four constant."""
+    fixed = {p: sp.Rational(repr(held[p.name])) for p in model.parameters if p.name in held}
+    x = sp.Dummy(positive=True)
+    drift, variance = (
+        e.xreplace({**fixed, model.states[0]: x}) for e in (model.drift[0], model.covariance[0, 0])
+    )
+    if drift.has(TIME) or variance.has(TIME) or sp.expand(drift.diff(x, 2)) != 0:
+        return False
+    return not sp.cancel(sp.powsimp(sp.expand(x * variance.diff(x)) / sp.expand(variance))).has(x)

@@ -1,0 +1,58 @@
+"""The generalised method of moments, on the conditions of Chan, Karolyi, Longstaff and Sanders.
+
+With e = Δx − drift·Δt, both e and e² − variance·Δt have mean zero and are uncorrelated with the
+level x. These four conditions serve any model with at most two parameters in its drift and two in
+its variance; for each one more, the next power of x joins the instruments.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from itoforge.calibration.likelihood import Transitions
+from itoforge.calibration.numerals import Floats
+from itoforge.calibration.region import Region
+from itoforge.calibration.search import Optimum, descend, scales_of, sum_of_squares
+from itoforge.derivations.errors import InputError
+
+_ROUNDS = 100
+
+
+def estimate_by_moments(
+    transitions: Transitions, region: Region, start: Floats
+) -> tuple[Optimum, int]:
+    """Iterated efficient GMM, and the number of conditions. Hansen's J is twice the value."""
+    model = transitions.model
+    for_mean, for_variance = (
+        _instruments(transitions.series.values[:-1], {s.name for s in part.free_symbols}, region)
+        for part in (model.drift[0], model.covariance[0, 0])
+    )
+
+    def conditions(point: Floats) -> Floats:
+        mean, variance = transitions.euler_moments(region.values(point))
+        errors = transitions.changes - mean
+        return np.vstack([for_mean * errors, for_variance * (errors**2 - variance)])
+
+    def weighted(weights: Floats, point: Floats) -> Floats:
+        return np.asarray(weights @ conditions(point).sum(axis=1))
+
+    point, count = start, len(for_mean) + len(for_variance)
+    for _ in range(_ROUNDS):
+        # The conditions are martingale differences, so their covariance has no terms at lags.
+        terms = conditions(point)
+        try:
+            weights = np.linalg.inv(np.linalg.cholesky(terms @ terms.T))
+        except np.linalg.LinAlgError:
+            problem = f"the series has too little variety for {count} moment conditions"
+            raise InputError(problem, "use more data, or --method euler") from None
+        optimum = descend(sum_of_squares(partial(weighted, weights), region), region, point)
+        if np.all(np.abs(optimum.point - point) <= 1e-5 * scales_of(optimum.curvature)):
+            return optimum, count
+        point = optimum.point
+    return replace(optimum, converged=False), count
+
+
+def _instruments(levels: Floats, used: set[str], region: Region) -> Floats:
+    count = max(2, len(used.intersection(region.names)))
+    return np.vander((levels - levels.mean()) / (levels.std() or 1), count, increasing=True).T

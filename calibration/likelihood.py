@@ -1,0 +1,153 @@
+"""The likelihood of a series given its first value: Euler's approximation, and the exact one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri_exp
+
+from itoforge.calibration.arrays import Values, vectorised
+from itoforge.calibration.numerals import Floats
+from itoforge.calibration.region import Region, VectorFunction
+from itoforge.calibration.search import Objective, scales_of
+from itoforge.calibration.series import Series
+from itoforge.calibration.stored import instance_of
+from itoforge.derivations.model import Model
+from itoforge.derivations.symbols import TIME
+
+# Differences for the Hessian span this many standard errors: far above rounding, and still local.
+_STENCIL = 5e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Transitions:
+    """The moves of a one-factor model from each observation to the next."""
+
+    model: Model
+    series: Series
+
+    @cached_property
+    def changes(self) -> Floats:
+        return np.diff(self.series.values)
+
+    @cached_property
+    def origins(self) -> dict[str, Floats]:
+        state = self.model.states[0].name
+        return {state: self.series.values[:-1], TIME.name: self.series.times[:-1]}
+
+    def euler_moments(self, values: Values) -> tuple[Floats, Floats]:
+        """The mean and variance of each change, with the coefficients frozen over its step."""
+        known, steps = {**values, **self.origins}, self.series.steps
+        drift, variance = self.model.drift[0], self.model.covariance[0, 0]
+        return vectorised(drift)(known) * steps, vectorised(variance)(known) * steps
+
+    def euler_terms(self, values: Values) -> Floats:
+        mean, variance = self.euler_moments(values)
+        return np.asarray(
+            -(np.log(2 * np.pi * variance) + (self.changes - mean) ** 2 / variance) / 2
+        )
+
+    def exact_terms(self, values: Values) -> Floats:
+        try:
+            terms = self.restarted(values).logpdf(self.series.values[1:], self.exact_steps)
+        except ValueError:  # values that the model refuses have no likelihood
+            return np.full(self.changes.size, np.nan)
+        return np.asarray(terms)
+
+    def residuals(self, values: Values, *, exact: bool) -> Floats:
+        """The normal quantile of each move's rank in its own law."""
+        if not exact:
+            mean, variance = self.euler_moments(values)
+            return np.asarray((self.changes - mean) / np.sqrt(variance))
+        model, ends = self.restarted(values), self.series.values[1:]
+        below, above = model.logcdf(ends, self.exact_steps), model.logsf(ends, self.exact_steps)
+        return np.where(below < above, ndtri_exp(below), -ndtri_exp(above))
+
+    def restarted(self, values: Values) -> Any:
+        """The generated model, started from every observation but the last at once."""
+        return instance_of(
+            self.model, {**values, self.model.starts[0].name: self.series.values[:-1]}
+        )
+
+    @cached_property
+    def exact_steps(self) -> Floats | float:
+        """One number if the steps are equal, which spares the law most of its work."""
+        steps = self.series.steps
+        return float(steps[0]) if np.ptp(steps) <= 1e-12 * steps[0] else steps
+
+
+def euler_objective(transitions: Transitions, region: Region) -> Objective:
+    """Minus Euler's log-likelihood, with Fisher's information for its curvature."""
+
+    def moments(point: Floats) -> Floats:
+        return np.concatenate(transitions.euler_moments(region.values(point)))
+
+    def local(point: Floats) -> tuple[Floats, Floats]:
+        both = moments(point)
+        mean, variance = np.split(both, 2)
+        deviation = np.sqrt(variance)
+        shocks = (transitions.changes - mean) / deviation
+        weights = np.concatenate([1 / deviation, np.sqrt(0.5) / variance])
+        slopes = region.jacobian(moments, point, both).T * weights
+        misfits = np.concatenate([shocks, np.sqrt(0.5) * (shocks**2 - 1)])
+        return -slopes @ misfits, slopes @ slopes.T
+
+    return Objective(_negated(transitions.euler_terms, region), local, lambda _: 1e-6)
+
+
+def newton_objective(
+    terms: Callable[[Values], Floats], region: Region, information: Floats
+) -> Objective:
+    """Minus the sum of `terms`, differenced along the principal axes of a rough `information`."""
+    scale = scales_of(information)
+    sizes, axes = np.linalg.eigh(information * np.outer(scale, scale))
+    principal = scale[:, None] * axes / np.sqrt(np.maximum(np.abs(sizes), 1e-12))
+    latest: dict[bytes, Floats] = {}
+
+    def terms_at(point: Floats) -> Floats:
+        """The search asks for the value at a point, and then for the derivatives there."""
+        if (key := point.tobytes()) not in latest:
+            latest.clear()
+            latest[key] = terms(region.values(point))
+        return latest[key]
+
+    def local(point: Floats) -> tuple[Floats, Floats]:
+        # Along a weakly determined axis a standard error is no small distance.
+        reach = 0.01 * np.maximum(np.abs(point), np.minimum(scale, 1))
+        steps = principal * np.minimum(_STENCIL, np.min(reach[:, None] / np.abs(principal), axis=0))
+        room = 2.5 * np.abs(region.normals(point) @ steps).max(axis=1, initial=0)
+        centre = region.pulled_inside(point, reach, room)
+        gradient, hessian = _differences(terms_at, centre, steps)
+        inverse = np.linalg.inv(steps)
+        hessian = inverse.T @ hessian @ inverse
+        return -(inverse.T @ gradient + hessian @ (point - centre)), -hessian
+
+    return Objective(lambda point: _total(-terms_at(point)), local, lambda _: 1e-6, True)
+
+
+def _negated(terms: Callable[[Values], Floats], region: Region) -> Callable[[Floats], float]:
+    return lambda point: _total(-terms(region.values(point)))
+
+
+def _total(terms: Floats) -> float:
+    total = float(np.sum(terms))
+    return total if np.isfinite(total) else np.inf
+
+
+def _differences(terms: VectorFunction, centre: Floats, steps: Floats) -> tuple[Floats, Floats]:
+    """The gradient and Hessian of the sum in units of the columns of `steps`, to second order."""
+    middle = terms(centre)
+
+    def rises(step: Floats) -> tuple[float, float]:
+        # Term by term, since the sums are too large to leave digits for their difference.
+        return np.sum(terms(centre + step) - middle), np.sum(terms(centre - step) - middle)
+
+    up, down = np.array([rises(step) for step in steps.T]).T
+    hessian = np.diag(up + down)
+    for i, j in combinations(range(centre.size), 2):
+        both = sum(rises(steps[:, i] + steps[:, j]))
+        hessian[i, j] = hessian[j, i] = (both - hessian[i, i] - hessian[j, j]) / 2
+    return (up - down) / 2, hessian

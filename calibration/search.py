@@ -1,0 +1,183 @@
+"""Minimisation over a region by damped Newton steps, from several starts.
+
+SciPy's least-squares solvers take only boxes, and its constrained ones step outside the domain,
+where a generated model refuses to be evaluated. Every point tried here is inside.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from itoforge.calibration.numerals import Floats
+from itoforge.calibration.region import Region, VectorFunction
+from itoforge.derivations.errors import InputError
+
+# A step goes only this far toward a limit: on it, a parameter's influence may vanish for good.
+_TOWARD_LIMIT = 0.95
+
+
+@dataclass(frozen=True)
+class Objective:
+    """A function to minimise, with its gradient and its Hessian or a stand-in for it.
+
+    A point is a minimum when a Newton step promises less than `tolerance(value)`. Where the Hessian
+    is only a stand-in, that promise may be empty, and it is enough that no step gains.
+    """
+
+    value: Callable[[Floats], float]
+    local: Callable[[Floats], tuple[Floats, Floats]]
+    tolerance: Callable[[float], float]
+    is_hessian_exact: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    point: Floats
+    value: float
+    curvature: Floats
+    converged: bool
+
+
+def sum_of_squares(residuals: VectorFunction, region: Region) -> Objective:
+    """Half the sum of squares, with Gauss and Newton's curvature."""
+
+    def local(point: Floats) -> tuple[Floats, Floats]:
+        jacobian = region.jacobian(residuals, point)
+        return jacobian.T @ residuals(point), jacobian.T @ jacobian
+
+    return Objective(
+        lambda point: float(np.sum(residuals(point) ** 2)) / 2,
+        local,
+        lambda value: 1e-10 * value + 1e-16,
+    )
+
+
+def search(
+    objective: Objective,
+    region: Region,
+    typical: Mapping[str, float],
+    *,
+    agreeing: int = 2,
+    most: int = 16,
+) -> Optimum:
+    """The lowest minimum found, once `agreeing` starts have led to it or `most` have been tried."""
+    found: list[Optimum] = []
+    for start in region.starts(typical):
+        if not np.isfinite(objective.value(start)):
+            continue
+        found.append(descend(objective, region, start))
+        best = min(found, key=lambda optimum: optimum.value)
+        ties = [o for o in found if o.value <= best.value + 100 * objective.tolerance(best.value)]
+        # Equal values alone may be one asymptote, with a better minimum beyond it.
+        same = [o for o in ties if np.allclose(abs(o.point), abs(best.point), 0.01, 1e-6)]
+        if len(same) >= agreeing or len(ties) >= 4 * agreeing or len(found) >= most:
+            break
+    if not found:
+        raise InputError(
+            "no values of the parameters were found at which the model can give this data",
+            "check the unit and the assumptions, or give typical values in an `example` line",
+        )
+    first = next((optimum for optimum in ties if optimum.converged), best)
+    return _with_positive_signs(objective, region, first)
+
+
+def descend(objective: Objective, region: Region, start: Floats, iterations: int = 100) -> Optimum:
+    """Levenberg and Marquardt's method, each step a quadratic programme in the linearised limits."""
+    point, value = start, objective.value(start)
+    curvature, widest = np.zeros((start.size, start.size)), np.zeros(start.size)
+    damping, stalls = 0.0, 0
+    if not start.size:
+        return Optimum(point, value, curvature, True)
+    for _ in range(iterations):
+        gradient, curvature = objective.local(point)
+        if not (np.isfinite(gradient).all() and np.isfinite(curvature).all()):
+            break
+        model = _Quadratic.at(region, point, gradient, curvature)
+        widest = np.maximum(0.9 * widest, 1 / model.scale)
+        promise, tolerance = model.gain(), objective.tolerance(value)
+        if promise < tolerance:
+            last = model.moved(np.zeros(point.size), 1.0)
+            if (polished := objective.value(last)) <= value + tolerance / 100:
+                point, value = last, polished
+            return Optimum(point, value, curvature, True)
+        gained = 0.0
+        while not gained > 0 and damping < 1e12:
+            trial = model.moved(damping * (widest * model.scale) ** 2, _TOWARD_LIMIT)
+            reached = objective.value(trial) if region.contains(trial) else np.inf
+            if np.isfinite(reached) and reached < value:
+                gained, point, value = value - reached, trial, reached
+            # A step that gains far less than was foreseen has overshot.
+            if gained > 0.25 * model.gain(trial):
+                damping = damping / 5 if damping > 1e-12 else 0.0
+            else:
+                damping = max(4 * damping, 1e-8) * (1 if gained else 2)
+        stalls = stalls + 1 if gained < tolerance else 0
+        if not gained or stalls == 3:
+            is_done = promise < 1000 * tolerance or not objective.is_hessian_exact
+            return Optimum(point, value, curvature, is_done)
+    return Optimum(point, value, curvature, False)
+
+
+def scales_of(curvature: Floats) -> Floats:
+    """For each parameter, the change that alone raises the objective by a half."""
+    return np.asarray(1 / np.sqrt(np.maximum(np.abs(np.diag(curvature)), 1e-30)))
+
+
+@dataclass(frozen=True, eq=False)
+class _Quadratic:
+    """A convex model of the objective near a point, in units of `scale`."""
+
+    region: Region
+    point: Floats
+    scale: Floats
+    gradient: Floats
+    curvature: Floats
+    normals: Floats
+    slacks: Floats
+
+    @classmethod
+    def at(cls, region: Region, point: Floats, gradient: Floats, hessian: Floats) -> "_Quadratic":
+        scale = scales_of(hessian)
+        sizes, axes = np.linalg.eigh(hessian * np.outer(scale, scale))
+        convex = (axes * np.maximum(np.abs(sizes), 1e-11 * max(sizes.max(), 1))) @ axes.T
+        normals = np.nan_to_num(region.normals(point)) * scale
+        slacks = np.maximum(region.slacks(point), 0)
+        return cls(region, point, scale, gradient * scale, convex, normals, slacks)
+
+    def gain(self, point: Floats | None = None) -> float:
+        """The fall foreseen on moving to a point, or to the best one."""
+        step = self._step(0.0, 1.0) if point is None else (point - self.point) / self.scale
+        return float(-step @ (self.gradient + self.curvature @ step / 2))
+
+    def moved(self, damping: Floats, share: float) -> Floats:
+        target = self.point + self.scale * self._step(damping, share)
+        return self.region.pulled_inside(target, self.scale)
+
+    def _step(self, damping: Floats | float, share: float) -> Floats:
+        factor = np.linalg.cholesky(self.curvature + np.eye(self.point.size) * damping)
+        whitening = np.linalg.inv(factor)
+        gradient = whitening @ self.gradient
+        normals = self.normals @ whitening.T
+        shortfall = normals @ gradient - share * self.slacks
+        if np.any(shortfall > 0):
+            # The nearest point with normals @ y >= shortfall: Lawson and Hanson's reduction.
+            lengths = np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
+            size = np.max(shortfall / lengths)
+            system = np.vstack([normals.T / lengths, np.maximum(shortfall / lengths / size, -1e8)])
+            target = np.eye(len(system))[-1]
+            misfit = system @ nnls(system, target, maxiter=1000)[0] - target
+            gradient = gradient + size * misfit[:-1] / min(misfit[-1], -1e-16)
+        return np.asarray(-whitening.T @ gradient)
+
+
+def _with_positive_signs(objective: Objective, region: Region, optimum: Optimum) -> Optimum:
+    """Where only a parameter's square matters, as a volatility's may, take it to be positive."""
+    for i in np.flatnonzero(optimum.point < 0):
+        signs = np.where(np.arange(optimum.point.size) == i, -1.0, 1.0)
+        point = optimum.point * signs
+        if region.contains(point) and np.isclose(objective.value(point), optimum.value, 1e-13, 0):
+            curvature = optimum.curvature * np.outer(signs, signs)
+            optimum = Optimum(point, optimum.value, curvature, optimum.converged)
+    return optimum

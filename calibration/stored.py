@@ -1,0 +1,93 @@
+"""A model with values for its parameters: as a generated `Model`, and as a JSON file."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from itoforge.codegen.compiling import compile_model
+from itoforge.codegen.names import field_names
+from itoforge.derivations import catalogue
+from itoforge.derivations.errors import InputError, Place
+from itoforge.derivations.files import read_user_text
+from itoforge.derivations.model import Model
+from itoforge.derivations.notation.reader import only_model, read_text
+from itoforge.runtime.curve import Curve
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class StoredFit:
+    """All that it takes to rebuild a fitted model. `values` go by their names in the SDE."""
+
+    model: Model
+    values: Mapping[str, float]
+    curve: Curve | None = None
+
+    def instance(self, **overrides: float) -> Any:
+        return instance_of(self.model, {**self.values, **overrides}, self.curve)
+
+
+def model_class(model: Model) -> Any:
+    """The generated class: the bundled one if it was made from this very text."""
+    return _model_class(model, model.source)
+
+
+def instance_of(model: Model, values: Mapping[str, Any], curve: Curve | None = None) -> Any:
+    fields = field_names(model)
+    keywords = {fields.get(name, name): value for name, value in values.items()}
+    generated = model_class(model)
+    return generated(**keywords) if curve is None else generated.from_curve(curve, **keywords)
+
+
+def curve_record(curve: Curve) -> dict[str, Any]:
+    return {
+        "times": list(curve.times),
+        "zero_rates": list(curve.zero_rates),
+        "interpolation": curve.interpolation,
+    }
+
+
+def load_fit(path: Path | str) -> StoredFit:
+    """Read what `itoforge fit -o` wrote. It needs no other file."""
+    place, remedy = Place(str(path)), "write one with `itoforge fit MODEL FILE -o FIT.json`"
+    try:
+        record = json.loads(read_user_text(path))
+    except json.JSONDecodeError as error:
+        where = Place(str(path), error.lineno, error.colno)
+        raise InputError(f"this is not JSON ({error.msg})", remedy, where) from None
+    except RecursionError:
+        raise InputError("this is not a saved fit", remedy, place) from None
+    if not isinstance(record, dict) or "version" not in record:
+        raise InputError("this is not a saved fit", remedy, place)
+    if record["version"] != VERSION:
+        problem = f"this fit has format version {record['version']!r}, and not {VERSION}"
+        raise InputError(problem, "upgrade itoforge, or fit again", place)
+    if "fits" in record:
+        raise InputError("this compares several models", "fit and save the one you want", place)
+    try:
+        values = {name: float(entry["value"]) for name, entry in record["parameters"].items()}
+        values |= {name: float(value) for name, value in record.get("fixed", {}).items()}
+        curve = Curve(**record["curve"]) if record.get("curve") else None
+        source = record["source"].strip()
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        detail = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"this is not a whole saved fit ({detail})", remedy, place) from None
+    where = f"{path} (source)"
+    model = only_model(read_text(source + "\n", where), where)
+    if unknown := sorted(values.keys() - {p.name for p in model.parameters}):
+        raise InputError(f"the model has no parameter {unknown[0]}", remedy, place)
+    return StoredFit(model, values, curve)
+
+
+@lru_cache(maxsize=64)
+def _model_class(model: Model, source: str) -> Any:
+    name = f"itoforge.generated.{model.name}"
+    if model.name in catalogue.names() and find_spec(name) and import_module(name).SOURCE == source:
+        return import_module(name).Model
+    return compile_model(model).Model
