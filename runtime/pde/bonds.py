@@ -97,7 +97,7 @@ class PdeBonds(Discounting, ModelBase):
 
 
 def _price(_: Array, prices: Array, __: Array) -> tuple[Array, Array]:
-    return np.maximum(prices, 0), np.maximum(prices, 0.01)
+    return np.abs(prices), np.maximum(prices, 0.01)  # only rounding makes a price negative
 
 
 def _zero_rate(maturities: Array, prices: Array, slopes: Array) -> tuple[Array, Array]:

@@ -73,7 +73,7 @@ class Grids:
         down, up = (side.within(action) for side in self._reaches)
         first, last = self._origin(0) - down, self._origin(0) + up
         width = max(last - first, 1e-4)
-        step = min(width / 32, 0.3) / REFINEMENT**level
+        step = min(width / 40, 0.25) / REFINEMENT**level
         # A cut-off end disturbs the solution, so it is kept well away, unless the rate there is so
         # negative that more room would add huge values.
         rates = self._problem.sampled(self._axis.state(np.array([first, last])))[2]

@@ -1,6 +1,6 @@
-"""The bond equation solved on finer and finer grids, until two in a row agree.
+"""The bond equation solved on finer and finer grids, until they agree.
 
-Time steps are implicit Euler, extrapolated to order 6. Beside the price P the same steps carry
+Time steps are implicit Euler, extrapolated to order 7. Beside the price P the same steps carry
 E[r(T)·exp(−∫r)] = −∂P/∂T, which gives the forward rate with no differencing.
 """
 
@@ -20,9 +20,9 @@ from itoforge.runtime.pde.reach import InfinitePrice
 # (maturities, prices, minus their slopes) -> (what is wanted, the size that its error is set against)
 Quantity = Callable[[Array, Array, Array], tuple[Array, Array]]
 
-_TOLERANCE = 3e-9
+_TOLERANCE = 8e-9
 _LEVELS = 7
-_SUBSTEPS = range(1, 7)
+_SUBSTEPS = range(1, 8)
 _WEIGHTS = [prod(n / (n - m) for m in _SUBSTEPS if m != n) for n in _SUBSTEPS]
 _SPAN = 16  # the ratio of the longest to the shortest maturity that share a solve
 _MOST_STEPS = 400
@@ -50,17 +50,21 @@ def solve(problem: Problem, maturities: Array, quantity: Quantity) -> Array:
 
 
 def _refine(problem: Problem, grids: Grids, maturities: Array, quantity: Quantity) -> Array:
-    previous, log_price = np.full(maturities.shape, np.nan), 0.0
+    previous = last_change = np.full(maturities.shape, np.nan)
+    log_price = 0.0
     best, least = np.array([previous] * 3), np.inf
     for level in range(_LEVELS):
         prices, slopes = _march(problem, grids.at(level, log_price), level, maturities)
         values, sizes = quantity(maturities, prices, slopes)
-        errors = np.abs(values - previous) + 1e-12 * sizes
+        # Two levels can agree by chance, so an error may not fall much faster than the order says.
+        change = np.abs(values - previous)
+        errors = np.maximum(change, last_change / REFINEMENT**10) + 1e-11 * sizes
         if np.max(errors / sizes) < least:
             best, least = np.array([values, errors, sizes]), np.max(errors / sizes)
         if least <= _TOLERANCE or (level >= 2 and not np.isfinite(prices).all()):
             break
-        previous, log_price = values, float(np.log(prices[-1])) if prices[-1] > 0 else -np.inf
+        previous, last_change = values, change
+        log_price = float(np.log(prices[-1])) if prices[-1] > 0 else log_price
     return best
 
 
@@ -73,8 +77,9 @@ def _march(problem: Problem, grid: Grid, level: int, maturities: Array) -> Array
     # rate would bring an implicit step near its pole.
     fewest = round((10 if len(maturities) == 1 else 24) * REFINEMENT**level)
     count = max(fewest, round(min(-3 * horizon * rate.min(), _MOST_STEPS)) + fewest // 2)
-    roots = np.linspace(0, 1, count + 1)
-    remaining = np.union1d(horizon * roots**3, horizon - np.array(problem.inner_breakpoints))
+    even = np.linspace(0, 1, count + 1)
+    shares = 1.25 * even**3 / (even**2 + 0.25)
+    remaining = np.union1d(horizon * shares, horizon - np.array(problem.inner_breakpoints))
 
     values = np.stack([np.ones_like(rate), rate], axis=1)
     history = [values[grid.start_index]]
@@ -86,13 +91,14 @@ def _march(problem: Problem, grid: Grid, level: int, maturities: Array) -> Array
 
     from scipy.interpolate import make_interp_spline
 
-    return np.asarray(make_interp_spline(roots, history, k=9)(np.cbrt(maturities / horizon)).T)
+    spline = make_interp_spline(np.cbrt(remaining), history, k=9)
+    return np.asarray(spline(np.cbrt(maturities)).T)
 
 
 def _extrapolated_step(
     differences: Differences, values: Array, t: float, dt: float, problem: Problem
 ) -> Array:
-    """From t back to t − dt, by runs of 1 to 6 implicit steps combined so that errors cancel."""
+    """From t back to t − dt, by runs of 1 to 7 implicit steps combined so that errors cancel."""
     change = np.zeros_like(values)
     for count, weight in zip(_SUBSTEPS, _WEIGHTS, strict=True):
         run = values
