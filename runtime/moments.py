@@ -1,0 +1,145 @@
+"""Moments of any order, from the generator of a polynomial process.
+
+The generator is a table {(derivative, monomial): coefficient}, each key a pair of tuples of powers:
+{((2,), (1,)): c} is the term c·x·∂²/∂x². It maps the monomials of degree n or less among themselves,
+so their expectations solve a linear ODE. The moment asked for is that of the first variable.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, SupportsIndex, TypeAlias
+
+import numpy as np
+
+from itoforge.runtime.arithmetic.arrays import Arithmetic, Value, breaks_of
+
+Powers: TypeAlias = tuple[int, ...]
+Terms: TypeAlias = Mapping[tuple[Powers, Powers], Value]
+
+_MOST_MONOMIALS = 600
+
+
+def moment_order(n: SupportsIndex) -> int:
+    """The order of a moment, checked."""
+    is_whole = hasattr(n, "__index__") and not isinstance(n, bool) and np.ndim(n) == 0  # type: ignore[call-overload]
+    if not is_whole or not 0 <= operator.index(n) < _MOST_MONOMIALS:
+        raise ValueError(f"n = {n!r}, but an order is an integer from 0 to {_MOST_MONOMIALS - 1}")
+    return operator.index(n)
+
+
+def polynomial_moment(fn: Arithmetic, n: int, t: Value, starts: Sequence[Value], terms: Terms) -> Value:
+    """E[X(t)^n] for constant coefficients, as a matrix exponential."""
+    monomials, rows = _system(n, terms, len(starts))
+    scaled = [[entry if _is_absent(entry) else entry * t for entry in row] for row in rows]
+    return fn.matrix_exp(scaled, _at(starts, monomials))
+
+
+def limiting_moment(fn: Arithmetic, n: int, terms: Terms) -> Value:
+    """The limit of E[X(t)^n] for one state whose mean reverts; infinite if the moment diverges."""
+    _, rows = _system(n, terms, 1, [(k,) for k in range(n, -1, -1)])
+    if not n:
+        return 1.0
+    limits: list[Value] = [1.0]
+    for k in range(1, n + 1):
+        decay, *lower = rows[n - k][n - k :]
+        inflow = sum(c * m for c, m in zip(lower, limits[::-1], strict=True) if not _is_absent(c))
+        limits.append(fn.choose(decay < 0, _quotient(inflow, -decay), _divergent(fn, inflow)))
+    return limits[-1]
+
+
+def normal_moment(n: int, mean: Value, variance: Value) -> Value:
+    """E[X^n] of a normal variable. The terms of the recurrence have one sign."""
+    previous, current = 0.0, 1.0
+    for k in range(n):
+        previous, current = current, mean * current + k * variance * previous
+    return current
+
+
+def varying_moment(
+    fn: Arithmetic, n: int, t: Value, starts: Sequence[Value], terms: Callable[..., Terms], *given: Value
+) -> Value:
+    """E[X(t)^n] where the generator is terms(fn, time, *given), by solving the ODE numerically."""
+    if type(fn) is not Arithmetic:
+        raise NotImplementedError("the derivative of a numerical solution")
+    numbers = [i for i, a in enumerate(given) if not callable(a)]
+    cases = np.broadcast(t, *starts, *(given[i] for i in numbers))
+    times: dict[tuple[float, ...], list[tuple[float, int]]] = {}
+    for position, (time, *values) in enumerate(cases):
+        times.setdefault(tuple(values), []).append((time, position))
+    result = np.empty(cases.size)
+    for case, wanted in times.items():
+        own = list(given)
+        for i, value in zip(numbers, case[len(starts) :], strict=True):
+            own[i] = value
+        moments = _solved(fn, n, [time for time, _ in wanted], case[: len(starts)], terms, own)
+        for time, position in wanted:
+            result[position] = moments[time]
+    return result.reshape(cases.shape)
+
+
+def _solved(
+    fn: Arithmetic,
+    n: int,
+    times: Sequence[float],
+    starts: Sequence[float],
+    terms: Callable[..., Terms],
+    given: Sequence[Value],
+) -> dict[float, float]:
+    from scipy.integrate import solve_ivp
+
+    def slope(s: float, y: Any, start: float, end: float) -> Any:
+        # At a jump, the value at the end itself may belong to the next piece.
+        inside = min(max(s, start + 4 * math.ulp(end)), end - 4 * math.ulp(end))
+        return np.array(_system(n, terms(fn, np.float64(inside), *given), len(starts))[1]) @ y
+
+    breaks = breaks_of(given, max(times))
+    edges = np.union1d([0.0, *times], breaks[(breaks > 0) & (breaks < max(times))]).tolist()
+    y = np.array(_at(starts, _system(n, terms(fn, 0.0, *given), len(starts))[0]), dtype=float)
+    moments = {0.0: y[0]}
+    for piece in zip(edges, edges[1:], strict=False):  # noqa: RUF007
+        with np.errstate(all="ignore"):
+            solution = solve_ivp(slope, piece, y, "DOP853", rtol=3e-14, atol=1e-100, args=piece)
+        if not solution.success:
+            raise ValueError(f"the moment equations cannot be solved beyond t = {solution.t[-1]}")
+        y = solution.y[:, -1]
+        moments[piece[1]] = y[0]
+    return moments
+
+
+def _system(
+    n: int, terms: Terms, variables: int, monomials: list[Powers] | None = None
+) -> tuple[list[Powers], list[list[Value]]]:
+    """The monomials that x^n leads to, itself first, and the generator's matrix on them."""
+    monomials = monomials or [(n, *[0] * (variables - 1))]
+    index = {powers: i for i, powers in enumerate(monomials)}
+    entries: dict[tuple[int, int], Value] = {}
+    for row, powers in enumerate(monomials):  # The list grows as the loop runs.
+        for (derivative, monomial), coefficient in terms.items():
+            multiple = math.prod(map(math.perm, powers, derivative))
+            if multiple:
+                image = tuple(map(operator.add, map(operator.sub, powers, derivative), monomial))
+                if index.setdefault(image, len(monomials)) == len(monomials):
+                    monomials.append(image)
+                key = row, index[image]
+                entries[key] = entries.get(key, 0.0) + multiple * coefficient
+        if len(monomials) > _MOST_MONOMIALS:
+            raise ValueError(f"n = {n}, but that needs more than {_MOST_MONOMIALS} equations")
+    size = range(len(monomials))
+    return monomials, [[entries.get((i, j), 0) for j in size] for i in size]
+
+
+def _at(point: Sequence[Value], monomials: Sequence[Powers]) -> list[Value]:
+    return [math.prod(x**p for x, p in zip(point, m, strict=True) if p) for m in monomials]
+
+
+def _is_absent(entry: Value) -> bool:
+    return type(entry) is int and entry == 0
+
+
+def _quotient(top: Value, bottom: Value) -> Callable[[], Value]:
+    return lambda: top / bottom
+
+
+def _divergent(fn: Arithmetic, inflow: Value) -> Callable[[], Value]:
+    return lambda: fn.where(inflow < 0, -math.inf, math.inf)
