@@ -1,0 +1,102 @@
+"""The outcome of judging one claim, and the exit code and JSON for a list of them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+Kind = Literal["proved", "agrees", "refuted", "undecided"]
+KINDS: tuple[Kind, ...] = ("proved", "agrees", "refuted", "undecided")
+
+# A float where one is enough. Otherwise text: "inf", more digits, a formula or a word.
+Shown = float | str
+
+
+@dataclass(frozen=True)
+class Witness:
+    """A point of the domain where a claim fails.
+
+    `quantity` says what the two values are, where they are not simply the two sides.
+    """
+
+    at: Mapping[str, Shown]
+    claimed: Shown
+    true: Shown
+    quantity: str | None = None
+
+    def place(self) -> str:
+        """The point, as in `kappa = 0.5, t = 2`."""
+        return ", ".join(f"{name} = {_short(value)}" for name, value in self.at.items())
+
+    def __str__(self) -> str:
+        where = f"at {self.place()}: " if self.at else ""
+        what = f"{self.quantity} is " if self.quantity else ""
+        return f"{where}{what}claimed {_short(self.claimed)}, true {_short(self.true)}"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What was found about one claim. Formulas are `.ito` text; the `_latex` fields typeset them."""
+
+    id: str
+    file: str
+    line: int
+    model: str
+    reading: str  # the statement as it was understood, with its `given`
+    verdict: Kind
+    is_erratum: bool = False
+    derived: str | None = None  # an equation: the side that names a quantity, and its value
+    witness: Witness | None = None
+    holds_if: str | None = None
+    repair: str | None = None
+    reason: str | None = None
+    link: int | None = None  # in a chain, the first link that fails or is undecided, from 1
+    points: int | None = None  # for `agrees`: at how many points, and to how many digits
+    digits: int | None = None
+    reading_latex: str = ""
+    derived_latex: str | None = None
+    repair_latex: str | None = None
+
+    @property
+    def is_failure(self) -> bool:
+        """Whether a claim is refuted, or an erratum is not."""
+        return (self.verdict == "refuted") != self.is_erratum
+
+    def to_json(self) -> dict[str, Any]:
+        """The fields that apply, as `check --format json` prints them."""
+        witness = self.witness and {**vars(self.witness), "at": dict(self.witness.at)}
+        fields = {**vars(self), "witness": witness and _present(witness)}
+        return _present({k: v for k, v in fields.items() if not k.endswith("_latex")})
+
+    def __str__(self) -> str:
+        expected = " (erratum)" if self.is_erratum else ""
+        head = f"{self.file}:{self.line}: {self.id}: {self.verdict}{expected}"
+        details = {
+            "derived": None if self.verdict == "proved" else self.derived,
+            "witness": self.witness,
+            "reason": self.reason,
+            "holds if": self.holds_if,
+            "repair": self.repair,
+        }
+        notes = [f"    {label}: {value}" for label, value in details.items() if value]
+        return "\n".join([head, f"    {self.reading}", *notes])
+
+    __repr__ = __str__
+
+
+def exit_code(verdicts: Iterable[Verdict]) -> int:
+    """1 if a claim is refuted or an erratum is not; else 3 if a claim is undecided; else 0."""
+    code = 0
+    for verdict in verdicts:
+        if verdict.is_failure:
+            return 1
+        if verdict.verdict == "undecided":
+            code = 3
+    return code
+
+
+def _present(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _short(value: Shown) -> str:
+    return value if isinstance(value, str) else repr(value).removesuffix(".0")
