@@ -8,9 +8,9 @@ import numpy as np
 
 from itoforge.calibration.dates import read_dates
 from itoforge.calibration.grids import read_grid, split_text
-from itoforge.calibration.numerals import Cell, Floats, read_numbers, settle_unit
+from itoforge.calibration.numerals import Cell, Floats, as_decimals, read_numbers, settle_unit
 from itoforge.calibration.series import Column
-from itoforge.calibration.spelling import PER_UNIT, UNSPECIFIED, Spelling
+from itoforge.calibration.spelling import UNSPECIFIED, Spelling
 from itoforge.calibration.tables import Table, find_table, list_some
 from itoforge.derivations.errors import InputError, Place
 
@@ -35,7 +35,7 @@ def column_from(data: Any, times: Any, name: str | None, spelling: Spelling) -> 
             _require_decimals(values)
         unit = spelling.unit or "decimal"
         column = Column(
-            values=values / PER_UNIT[unit],
+            values=as_decimals(values, unit),
             lines=np.arange(values.size),
             name=str(getattr(data, "name", None) or ""),
             unit=unit,
@@ -61,7 +61,7 @@ def _column_of(table: Table, name: str | None, spelling: Spelling) -> Column:
     notes += [f"unit: {unit}, {evidence}", *table.skipped_note()]
     notes += [f"taken as missing: {list_some(marks)}"] if marks else []
     column = Column(
-        values=numbers.values / PER_UNIT[unit],
+        values=as_decimals(numbers.values, unit),
         lines=np.array([cell.place.line for cell in cells]),
         file=table.grid.file,
         name=table.name(index),

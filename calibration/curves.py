@@ -4,13 +4,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from itoforge.calibration.dates import Dates, read_dates, read_period, show_date
 from itoforge.calibration.grids import read_grid
-from itoforge.calibration.numerals import Cell, Floats, is_number, read_numbers, settle_unit
-from itoforge.calibration.spelling import PER_UNIT, UNSPECIFIED, Spelling, require_choice
+from itoforge.calibration.numerals import Cell, Floats, as_decimals, is_number, read_numbers, settle_unit
+from itoforge.calibration.spelling import UNSPECIFIED, Spelling, require_choice
 from itoforge.calibration.tables import Table, find_table, list_some
 from itoforge.calibration.tenors import MATURITY_UNITS, read_maturities, read_tenor, states_maturity
 from itoforge.derivations.errors import InputError
@@ -28,19 +29,24 @@ _MATURITY_NAMES = r"(time to )?(maturit(y|ies)|tenor|term|(rest)?laufzeit|t|ttm|
 
 @dataclass(frozen=True, eq=False)
 class MarketCurve:
-    """A curve with the quotes that it was built from, as decimals, and what was read."""
+    """A curve with the maturities and the kind of the quotes behind it, and what was read."""
 
     curve: Curve
     maturities: Floats
-    quoted: Floats
     quotes: str = "zero"
     compounding: str = "continuous"
     notes: tuple[str, ...] = ()
 
     @property
-    def frequency(self) -> int:
-        """Coupons a year of the bonds behind par yields."""
-        return _FREQUENCIES[self.compounding]
+    def rate_name(self) -> str:
+        return "par yields" if self.quotes == "par" else "continuous zero rates"
+
+    def rates_of(self, pricer: Any, maturities: Floats | None = None) -> Floats:
+        """A curve's or a model's par yields if those were quoted, and its zero rates if not."""
+        maturities = self.maturities if maturities is None else maturities
+        if self.quotes == "par":
+            return np.asarray(pricer.par_rate(maturities, frequency=_FREQUENCIES[self.compounding]))
+        return np.asarray(pricer.zero_rate(maturities))
 
 
 @dataclass(frozen=True)
@@ -100,7 +106,7 @@ def read_curve(
         f"interpolation: {curve.interpolation}",
         *table.skipped_note(),
     )
-    return MarketCurve(curve, maturities, values, quotes, compounding, notes)
+    return MarketCurve(curve, maturities, quotes, compounding, notes)
 
 
 def _curve(times: Floats, values: Floats, quotes: str, compounding: str, how: str | None) -> Curve:
@@ -127,7 +133,7 @@ def _values(table: Table, day: _Day, quotes: str, spelling: Spelling) -> tuple[F
     if quotes == "discount" and not any(numbers.signs) and np.nanmax(values) < 3:
         return values, []
     unit, evidence = settle_unit(cells, numbers, spelling.unit, table.named_unit(day.columns))
-    return values / PER_UNIT[unit], [f"unit: {unit}, {evidence}"]
+    return as_decimals(values, unit), [f"unit: {unit}, {evidence}"]
 
 
 def _kinds_named(texts: Sequence[str]) -> list[str]:

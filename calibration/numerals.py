@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from itoforge.calibration.spelling import PER_UNIT
 from itoforge.derivations.errors import InputError, Place
 
 Floats = NDArray[np.float64]
@@ -87,6 +88,13 @@ def read_numbers(cells: Sequence[Cell], decimal: str | None) -> Numbers:
         values[i] = np.nan
         missing[cells[i].text] += 1
     return Numbers(values, tuple(signs), missing)
+
+
+def as_decimals(values: Floats, unit: str) -> Floats:
+    """Rounded to 15 digits, so that 4.68% is the very number that 0.0468 is."""
+    if unit == "decimal":
+        return values
+    return np.array([float(f"{value:.15g}") for value in (values / PER_UNIT[unit]).tolist()])
 
 
 def unit_named_in(texts: Iterable[str]) -> str | None:

@@ -10,6 +10,7 @@ from statistics import NormalDist
 from typing import Any
 
 from itoforge.calibration.stored import VERSION, StoredFit, curve_record
+from itoforge.derivations.figures import new_figure, save_figure
 from itoforge.derivations.files import write_atomically
 
 
@@ -43,19 +44,15 @@ class Result(ABC):
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """A Matplotlib figure, saved in the format of the path's extension if there is a path."""
-        from itoforge.calibration.plots import new_figure, save_figure
-
         figure = new_figure()
         self._draw(figure)
         if path is not None:
             save_figure(figure, os.fspath(path))
         return figure
 
-    def __str__(self) -> str:
-        return "\n".join(self._lines())
-
     def __repr__(self) -> str:
-        return "\n".join([*self._lines(), *self.notes, *(f"warning: {w}" for w in self.warnings)])
+        warnings = [f"warning: {warning}" for warning in self.warnings]
+        return "\n".join([*self._lines(), "", *self.notes, *warnings])
 
     @abstractmethod
     def _record(self) -> dict[str, Any]: ...

@@ -50,7 +50,7 @@ def sum_of_squares(residuals: VectorFunction, region: Region) -> Objective:
     return Objective(
         lambda point: float(np.sum(residuals(point) ** 2)) / 2,
         local,
-        lambda value: 1e-10 * value + 1e-16,
+        lambda value: 1e-10 * value + 1e-14,
     )
 
 

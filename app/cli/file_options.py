@@ -48,3 +48,7 @@ Sheet = Annotated[str | None, _option("--sheet", "NAME", "The sheet of a workboo
 ColumnName = Annotated[
     str | None, _option("--column", "NAME", "The column to read: its name, maturity or position.")
 ]
+Interpolation = Annotated[
+    str | None,
+    _option("--interpolation", "RULE", "monotone_cubic (the default), log_linear or linear_zero.", "Curves"),
+]

@@ -1,0 +1,192 @@
+"""`itoforge.fit`, `itoforge.fit_curve` and `itoforge.read_curve`."""
+
+import logging
+import os
+import re
+from collections.abc import Callable, Iterable, Mapping
+from functools import wraps
+from pathlib import Path
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+
+from itoforge.api.sources import load_model
+from itoforge.calibration import curves
+from itoforge.calibration.columns import column_from, read_column
+from itoforge.calibration.comparison import compare
+from itoforge.calibration.cross_section import fit_to_curve
+from itoforge.calibration.curve_fit import CurveFit
+from itoforge.calibration.estimation import Estimation, usable_series
+from itoforge.calibration.option_quotes import option_quotes_from, read_option_quotes
+from itoforge.calibration.series import Selection, make_series
+from itoforge.calibration.spelling import Spelling
+from itoforge.calibration.unknowns import require_known
+from itoforge.derivations.errors import InputError
+from itoforge.derivations.model import Model
+from itoforge.runtime.curve import Curve
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+_Path = str | os.PathLike[str]
+
+_KEYWORDS = {"from": "start", "to": "end", "drop-outside": "drop_outside=True"}
+_FLAG = re.compile(
+    r"--([a-z][-a-z]+)(?: (percent|decimal|bp|[dmy]{3}|point|comma|first|last|mean|zero|par"
+    r"|discount|calendar|euler|gmm|years|[\d-]{10}|1/\d+)\b)?"
+)
+
+
+def _keywords_in_errors(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Messages name the command's flags; a caller in Python needs the keywords."""
+
+    def keyword(flag: re.Match[str]) -> str:
+        name = _KEYWORDS.get(flag[1], flag[1].replace("-", "_"))
+        if flag[2] is None:
+            return f"`{name}`"
+        return f"{name}={flag[2] if '/' in flag[2] else repr(flag[2])}"
+
+    def reworded(text: str) -> str:
+        text = text.replace("with --curve FILE", "with itoforge.fit_curve").replace(" FILE", "")
+        return _FLAG.sub(keyword, re.sub(r"(\w+)=VALUE", r"fixed={'\1': ...}", text))
+
+    @wraps(function)
+    def wrapper(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        try:
+            return function(*args, **kwargs)
+        except InputError as error:
+            raise InputError(reworded(error.problem), reworded(error.remedy), error.place) from None
+
+    return wrapper
+
+
+@_keywords_in_errors
+def fit(
+    model: Any,
+    data: Any,
+    *,
+    method: str | None = None,
+    fixed: Mapping[str, float] | None = None,
+    assume: str = "",
+    step: float | str | None = None,
+    times: Any = None,
+    column: str | None = None,
+    start: object = None,
+    end: object = None,
+    duplicates: str | None = None,
+    drop_outside: bool = False,
+    unit: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> Any:
+    """Estimate a one-factor model from a series, in decimals and years.
+
+    `model` is what `itoforge.model` returns, a catalogue name, a `.ito` path or an SDE; a list of
+    them gives a comparison. `data` is a file's path, an array, or a pandas series or frame. Steps
+    come from its dates, from `times` (dates or years), or from `step` (years, or a rule's name).
+    `method` is "exact", "euler" or "gmm"; the default is exact where the transition law is known.
+    The other keywords are the flags of `itoforge fit`, with `start` and `end` for --from and --to.
+    """
+    is_list = isinstance(model, list | tuple)
+    models = [_model(each, assume) for each in (model if is_list else [model])]
+    if not models:
+        raise InputError("the list of models is empty", "give at least one")
+    fixed = fixed or {}
+    require_known(models, fixed)
+    spelling = Spelling(
+        unit=unit, date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet
+    )
+    selection = Selection(start=_text(start), end=_text(end), step=step, duplicates=duplicates)
+    if not isinstance(data, str | os.PathLike):
+        observed = column_from(data, times, _text(column), spelling)
+    elif times is None:
+        observed = read_column(Path(data), _text(column), spelling)
+    else:
+        raise InputError("`times` goes with an array, not with a file", "leave it out")
+    series = usable_series(models, make_series(observed, selection), fixed, drop_outside)
+    if is_list:
+        return compare(models, series, fixed, method)
+    return Estimation(models[0], series, fixed, models[0].name).fit(method)
+
+
+@_keywords_in_errors
+def fit_curve(
+    model: Any,
+    curve: Curve | _Path,
+    *,
+    options: _Path | Iterable[Mapping[str, Any]] | None = None,
+    fixed: Mapping[str, float] | None = None,
+    assume: str = "",
+    **reading: Any,
+) -> CurveFit:
+    """Fit a model to one day's curve: a `Curve`, or a file with the keywords of `read_curve`.
+
+    An equilibrium model is fitted by least squares. A model with a function of time, such as
+    hull_white, is built on the curve, with its parameters `fixed` or calibrated to `options`: a
+    file, or mappings with the keys kind, expiry, maturity (or tenor), strike and price.
+    """
+    loaded = _model(model, assume)
+    require_known([loaded], fixed or {})
+    if isinstance(curve, str | os.PathLike):
+        market = _market_curve(curve, **reading)
+    elif isinstance(curve, Curve) and not reading:
+        market = curves.MarketCurve(curve, np.array(curve.times))
+    else:
+        given = f"{next(iter(reading))} with " if reading else ""
+        problem = f"{given}a {type(curve).__name__} was given"
+        raise InputError(problem, "pass a file's path, or a Curve alone")
+    if isinstance(options, str | os.PathLike):
+        spelling = Spelling(decimal=reading.get("decimal"), encoding=reading.get("encoding"))
+        quotes = read_option_quotes(Path(options), market.curve, spelling)
+    else:
+        quotes = None if options is None else option_quotes_from(options, market.curve)
+    return fit_to_curve(loaded, market, quotes, fixed or {})
+
+
+@_keywords_in_errors
+def read_curve(path: _Path, **reading: Any) -> Curve:
+    """One day's curve from a file of zero rates, par yields or discount factors.
+
+    The keywords are `date`, `quotes`, `compounding`, `interpolation`, `maturity_unit`, `column`,
+    `unit`, `date_order`, `decimal`, `encoding` and `sheet`. What was read is logged at level INFO.
+    """
+    market = _market_curve(path, **reading)
+    for note in market.notes:
+        logging.getLogger("itoforge").info(note)
+    return market.curve
+
+
+def _market_curve(
+    path: _Path,
+    *,
+    date: object = None,
+    quotes: str | None = None,
+    compounding: str | None = None,
+    interpolation: str | None = None,
+    maturity_unit: str | None = None,
+    column: str | None = None,
+    **spelling: str | None,
+) -> curves.MarketCurve:
+    return curves.read_curve(
+        Path(path),
+        date=_text(date),
+        quotes=quotes,
+        compounding=compounding,
+        interpolation=interpolation,
+        maturity_unit=maturity_unit,
+        column=_text(column),
+        spelling=Spelling(**spelling),
+    )
+
+
+def _model(model: Any, assume: str) -> Model:
+    return (
+        load_model(model, assume)
+        if isinstance(model, str | os.PathLike)
+        else getattr(model, "_model", model)
+    )
+
+
+def _text(value: object) -> str | None:
+    return None if value is None else str(value)

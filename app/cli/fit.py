@@ -1,0 +1,135 @@
+"""`itoforge fit`."""
+
+import re
+from inspect import unwrap
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from itoforge.cli import file_options as flags
+from itoforge.cli.arguments import AssumeOption
+from itoforge.derivations.errors import InputError
+
+# Unlike an SDE, the value has no differential in it.
+_ASSIGNMENT = re.compile(r"([^\W\d][\w']*)\s*=\s*((?!.*d[tWwBZz])[^=\s]{0,40})")
+
+
+def _flag(name: str, metavar: str | None, help_text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=help_text)
+
+
+def command(
+    arguments: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="MODEL... FILE [name=value]...",
+            help="Models (catalogue names, .ito files or SDEs), a CSV or .xlsx file of rates, "
+            "and parameters to hold fixed.",
+        ),
+    ],
+    method: Annotated[
+        str | None, _flag("--method", "exact|euler|gmm", "By default exact, if the law is known.")
+    ] = None,
+    column: flags.ColumnName = None,
+    start: Annotated[str | None, _flag("--from", "DATE", "The first day, month or year.")] = None,
+    end: Annotated[str | None, _flag("--to", "DATE", "The last day, month or year.")] = None,
+    step: Annotated[
+        str | None,
+        _flag("--step", "RULE", "monthly, weekly, business, calendar, or years such as 1/252."),
+    ] = None,
+    duplicates: Annotated[
+        str | None, _flag("--duplicates", "first|last|mean", "What to keep of a repeated date.")
+    ] = None,
+    drop_outside: Annotated[
+        bool, _flag("--drop-outside", None, "Leave out rates that the model cannot give.")
+    ] = False,
+    curve: flags.CurveFile = None,
+    date: flags.Date = None,
+    quotes: flags.Quotes = None,
+    compounding: flags.Compounding = None,
+    interpolation: flags.Interpolation = None,
+    maturity_unit: flags.MaturityUnit = None,
+    options: Annotated[
+        Path | None, _flag("--options", "FILE", "Cap or swaption prices to calibrate to.")
+    ] = None,
+    unit: flags.Unit = None,
+    date_order: flags.DateOrder = None,
+    decimal: flags.Decimal = None,
+    encoding: flags.Encoding = None,
+    sheet: flags.Sheet = None,
+    assume: AssumeOption = "",
+    form: Annotated[str, _flag("--format", "text|json", "What to print.")] = "text",
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "-o", "--output", metavar="FILE", help="Save the fit, for price and simulate."
+        ),
+    ] = None,
+    plot: Annotated[Path | None, _flag("--plot", "FILE", "Draw the fit and its residuals.")] = None,
+) -> None:
+    """Estimate a model from a series of rates, a yield curve or option prices.
+
+    Several models give a comparison. With --curve FILE, or with --date, the file is read as a curve.
+    """
+    from itoforge.api import fitting
+    from itoforge.calibration.spelling import require_choice
+    from itoforge.derivations.figures import figure_format
+
+    require_choice("--format", form, ("text", "json"))
+    if plot is not None:
+        figure_format(plot)
+    models, file, fixed = _sorted_out(arguments, curve)
+    _require_distinct(file, options, output, plot)
+    common = {"fixed": fixed, "assume": assume, "column": column, "unit": unit}
+    common |= {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    of_series = {"method": method, "start": start, "end": end, "step": step}
+    of_curve = {"date": date, "quotes": quotes, "compounding": compounding, "options": options}
+    of_curve |= {"interpolation": interpolation, "maturity_unit": maturity_unit}
+    if curve is not None or any(of_curve.values()):
+        if len(models) > 1 or any(of_series.values()) or duplicates or drop_outside:
+            raise InputError(
+                "a curve is fitted by one model at a time, on one day, by least squares",
+                "give one MODEL, and none of --method, --from, --to, --step, --duplicates "
+                "and --drop-outside",
+            )
+        result = unwrap(fitting.fit_curve)(models[0], file, **common, **of_curve)
+    else:
+        chosen = models if len(models) > 1 else models[0]
+        cleaning = {"duplicates": duplicates, "drop_outside": drop_outside}
+        result = unwrap(fitting.fit)(chosen, file, **common, **of_series, **cleaning)
+    _report(result, form, output, plot)
+
+
+def _report(result: Any, form: str, output: Path | None, plot: Path | None) -> None:
+    for note in result.notes:
+        typer.echo(note, err=True)
+    typer.echo(result.to_json() if form == "json" else "\n".join(result._lines()))
+    for warning in result.warnings:
+        typer.echo(f"warning: {warning}", err=True)
+    for path, write in ((output, result.save), (plot, result.plot)):
+        if path is not None:
+            write(path)
+            typer.echo(f"wrote {path}", err=True)
+
+
+def _sorted_out(arguments: list[str], curve: Path | None) -> tuple[list[str], Path, dict[str, str]]:
+    """The models, the file of data and the fixed values."""
+    names, fixed = [], {}
+    for argument in arguments:
+        assignment = _ASSIGNMENT.fullmatch(argument)
+        if assignment is None or Path(argument).is_file():
+            names += argument.split(",") if re.fullmatch(r"\w+(,\w+)+", argument) else [argument]
+        elif fixed.setdefault(assignment[1], assignment[2]) != assignment[2]:
+            raise InputError(f"{assignment[1]} is given twice", "keep one value")
+    if len(names) < (1 if curve else 2):
+        raise InputError("a model and a file are needed", "write `itoforge fit cir rates.csv`")
+    return (names, curve, fixed) if curve else (names[:-1], Path(names[-1]), fixed)
+
+
+def _require_distinct(*paths: Path | None) -> None:
+    """An output must not replace the data, or the other output."""
+    resolved = [path.resolve() for path in paths if path is not None]
+    for path in resolved:
+        if resolved.count(path) > 1:
+            raise InputError(f"{path} is given twice", "give each output a file of its own")

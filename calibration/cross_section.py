@@ -1,0 +1,145 @@
+"""Estimating a model from one day's prices, by least squares in basis points."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from itoforge.calibration.curve_fit import BASIS_POINTS, CurveFit
+from itoforge.calibration.curves import MarketCurve
+from itoforge.calibration.numerals import Floats
+from itoforge.calibration.option_quotes import OptionQuotes
+from itoforge.calibration.region import Region, make_region
+from itoforge.calibration.search import search, sum_of_squares
+from itoforge.calibration.stored import StoredFit, instance_of, model_class
+from itoforge.calibration.uncertainty import assess
+from itoforge.calibration.unknowns import (
+    Evidence,
+    identified_region,
+    numbers_by_name,
+    own_values,
+    typical_values,
+)
+from itoforge.codegen.names import field_names
+from itoforge.derivations.errors import InputError
+from itoforge.derivations.model import Model
+from itoforge.derivations.symbols import TIME
+
+
+def fit_to_curve(
+    model: Model, market: MarketCurve, options: OptionQuotes | None, given: Mapping[str, float]
+) -> CurveFit:
+    """A model with an unknown function takes the curve as it is; any other comes as near as it can."""
+    with np.errstate(all="ignore"):
+        held = own_values(model, given)
+        if model.functions:
+            region, notes = _region_on_curve(model, held, options)
+        else:
+            region, notes = _equilibrium_region(model, held, market, options)
+        return _least_squares(model, region, market, options, notes)
+
+
+def _least_squares(
+    model: Model,
+    region: Region,
+    market: MarketCurve,
+    options: OptionQuotes | None,
+    notes: list[str],
+) -> CurveFit:
+    curve = market.curve if model.functions else None
+    quote: Callable[[Any], Floats] = market.rates_of if options is None else options.prices
+    target = market.rates_of(market.curve) if options is None else options.price
+    spare = target.size - len(region.names)
+    if spare < 0:
+        problem = f"{target.size} quotes cannot determine {', '.join(region.names)}"
+        raise InputError(problem, f"give more, or fix some, as in {region.names[-1]}=VALUE")
+    build = partial(instance_of, model, curve=curve)
+    refusals: list[ValueError] = []
+
+    def residuals(point: Floats) -> Floats:
+        try:
+            return (quote(build(region.values(point))) - target) * BASIS_POINTS
+        except ValueError as refusal:  # as where a bond's price is infinite
+            if isinstance(refusal, AttributeError):  # the model lacks the pricer altogether
+                raise
+            refusals[:] = [refusal]
+            return np.full(target.size, np.nan)
+
+    typical = typical_values(model)
+    if curve is None and model.rate == model.states[0] and model.starts[0].is_Symbol:
+        typical[model.starts[0].name] = float(target[0])
+    try:
+        optimum = search(sum_of_squares(residuals, region), region, typical, agreeing=3, most=10)
+    except InputError:
+        if refusals:
+            raise refusals[0] from None
+        raise
+    uncertainty = assess(region, optimum, 2 * optimum.value / spare if spare else None)
+    values = region.values(optimum.point)
+    stored = StoredFit(
+        model, {p.name: values[p.name] for p in model.parameters if p.name in values}, curve
+    )
+    return CurveFit(
+        name=model.name,
+        method="least_squares" if curve is None else "from_curve" if options is None else "options",
+        parameters=uncertainty.parameters,
+        converged=uncertainty.converged,
+        notes=(*market.notes, *(options.notes if options else ()), *notes),
+        warnings=uncertainty.warnings,
+        market=target,
+        fitted=quote(stored.instance()),
+        _stored=stored,
+        _curve=market,
+        _options=options,
+    )
+
+
+def _equilibrium_region(
+    model: Model, held: dict[str, float], market: MarketCurve, options: OptionQuotes | None
+) -> tuple[Region, list[str]]:
+    if options is not None:
+        raise InputError(
+            f"{model.name} cannot match the curve exactly, so it would misprice the options",
+            "leave out --options, or take a model with a function of time, such as hull_white",
+        )
+    if model.rate is None:
+        raise InputError(f"{model.name} has no short rate", "add a line such as `rate r = x + y`")
+    pricing = model.risk_neutral
+    # A curve depends on the pricing dynamics near the start, and on the start itself.
+    nearby = {x: start + x for x, start in zip(model.states, model.starts, strict=True)}
+    parts = (*pricing.drift, *pricing.covariance, model.rate)
+    seen = sp.Tuple(*parts).free_symbols
+    starts = [s for x, s in zip(model.states, model.starts, strict=True) if x in seen]
+    random = np.random.default_rng(0)
+    points = {x.name: random.uniform(0, 0.02, 25) for x in model.states}
+    points[TIME.name] = random.uniform(0, market.maturities[-1], 25)
+    evidence = Evidence("a yield curve", (*(e.xreplace(nearby) for e in parts), *starts), points)
+    names = [p.name for p in model.parameters if p.name not in held]
+    region, notes = identified_region(model, names, held, model.domain.conditions, evidence)
+    return region, [*notes, "measure: the estimates describe prices, not the rate's history"]
+
+
+def _region_on_curve(
+    model: Model, held: dict[str, float], options: OptionQuotes | None
+) -> tuple[Region, list[str]]:
+    generated, fields = model_class(model), field_names(model)
+    generated.from_curve  # noqa: B018  A model that has none says why.
+    taken = [p.name for p in model.parameters if fields[p.name] in generated._CURVE_PARAMETERS]
+    if surplus := sorted(held.keys() - taken):
+        raise InputError(f"{surplus[0]} follows from the curve", "leave it out")
+    # The function absorbs a price of risk, and the starts of Gaussian factors.
+    shaping = {s.name for s in sp.Tuple(*model.drift, model.covariance).free_symbols}
+    defaults = numbers_by_name(model.defaults)
+    for name in taken:
+        if name in defaults and (options is None or name not in shaping):
+            held.setdefault(name, defaults[name])
+    names = [name for name in taken if name not in held]
+    if names and options is None:
+        raise InputError(
+            f"{model.name} matches any curve, which therefore says nothing of {', '.join(names)}",
+            f"give {' '.join(f'{name}=VALUE' for name in names)}, "
+            "or calibrate to cap or swaption prices with --options FILE",
+        )
+    return make_region(names, held, model.domain.conditions), []

@@ -1,0 +1,103 @@
+"""Pictures of fits."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from itoforge.calibration.curves import MarketCurve
+from itoforge.calibration.numerals import Floats
+from itoforge.calibration.option_quotes import OptionQuotes
+from itoforge.calibration.series import Series
+from itoforge.derivations.figures import literal
+
+if TYPE_CHECKING:
+    from itoforge.calibration.curve_fit import CurveFit
+    from itoforge.calibration.series_fit import SeriesFit
+
+_FORECAST_SHARE = 0.25
+_BAND = (0.05, 0.5, 0.95)
+_SECONDS_A_YEAR = 365.25 * 86_400
+
+
+def draw_series(figure: Any, series: Series, fits: Sequence["SeriesFit"]) -> None:
+    """The data with each model's forecast, the residuals in time, and their normal quantile plot."""
+    axes = figure.subplot_mosaic([["data"] * 3, ["time", "time", "normal"]], height_ratios=[3, 2])
+    is_rate = series.column.unit != "decimal" or np.abs(series.values).max() < 1
+    factor = 100 if is_rate else 1
+    moments = series.times if series.column.dates is None else series.column.dates
+    ahead = np.linspace(0, _FORECAST_SHARE * series.times[-1], 41)
+    future = moments[-1] + (
+        ahead if series.column.dates is None else (ahead * _SECONDS_A_YEAR).astype("m8[s]")
+    )
+    axes["data"].plot(moments, factor * series.values, color="0.15", linewidth=0.9, label="data")
+    count = series.steps.size
+    normal = ndtri((np.arange(count) + 0.5) / count)
+    for i, fit in enumerate(fits):
+        colour, residuals = f"C{i}", fit.residuals
+        if (band := _forecast(fit, series, ahead)) is not None:
+            low, median, high = factor * band
+            label = f"{literal(fit.name)}: median and 90% band"
+            axes["data"].plot(future, median, color=colour, label=label)
+            axes["data"].fill_between(
+                future, low, high, color=colour, alpha=0.25 / len(fits) ** 0.5
+            )
+        dots = {"color": colour, "marker": ".", "markersize": 2.5, "linestyle": "", "alpha": 0.7}
+        axes["time"].plot(moments[1:], residuals, **dots)
+        axes["normal"].plot(normal, np.sort(residuals), **dots)
+    for level in (-1.96, 1.96):
+        axes["time"].axhline(level, color="0.5", linewidth=0.7, linestyle="--")
+    axes["normal"].axline((0, 0), slope=1, color="0.5", linewidth=0.7)
+    axes["data"].set(title=literal(series.column.name), ylabel="% a year" if is_rate else "value")
+    axes["data"].legend()
+    axes["time"].set(ylabel="standardised residual", xlabel="years" * (series.column.dates is None))
+    axes["normal"].set(xlabel="normal quantile", ylabel="residual quantile")
+
+
+def draw_curve(figure: Any, market: MarketCurve, fit: "CurveFit") -> None:
+    above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
+    maturities = np.linspace(fit.maturities[0], fit.maturities[-1], 200)
+    above.plot(maturities, 100 * market.rates_of(fit.model, maturities), label=literal(fit.name))
+    above.plot(fit.maturities, 100 * fit.market, "o", color="0.15", markersize=4, label="market")
+    above.set(ylabel=f"{market.rate_name}, %")
+    above.legend()
+    _draw_residuals(below, fit.maturities, fit)
+    below.set(xlabel="maturity in years")
+
+
+def draw_options(figure: Any, options: OptionQuotes, fit: "CurveFit") -> None:
+    above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
+    places = np.arange(fit.market.size, dtype=float)
+    above.plot(places, 10_000 * fit.market, "o", color="0.15", fillstyle="none", label="market")
+    above.plot(places, 10_000 * fit.fitted, ".", label=literal(fit.name))
+    above.set(ylabel="price, bp of notional")
+    above.legend()
+    _draw_residuals(below, places, fit)
+    terms = zip(options.kind, options.expiry, options.maturity, strict=True)
+    labels = [f"{kind} {expiry:.3g}–{maturity:.3g}y" for kind, expiry, maturity in terms]
+    every = 1 + len(labels) // 50
+    below.set_xticks(places[::every], labels[::every], rotation=90, fontsize="small")
+
+
+def _draw_residuals(axes: Any, places: Floats, fit: "CurveFit") -> None:
+    residuals = np.round(fit.residuals_bp, 4)  # an exact fit should not show its rounding errors
+    axes.axhline(0, color="0.5", linewidth=0.7)
+    axes.vlines(places, 0, residuals)
+    axes.plot(places, residuals, ".")
+    axes.set(ylabel="fitted − market, bp")
+
+
+def _forecast(fit: "SeriesFit", series: Series, ahead: Floats) -> Floats | None:
+    """Quantiles of paths from the last observation, at the estimates as if they were the truth."""
+    stored = fit._stored
+    start = stored.model.starts[0]
+    if (
+        not stored.model.is_time_homogeneous
+        or not start.is_Symbol
+        or stored.model.drift[0].has(start)
+    ):
+        return None
+    model = stored.instance(**{start.name: float(series.values[-1])})
+    paths = model.simulate(ahead, paths=4000, seed=0, backend="numpy")
+    return np.asarray(np.nanquantile(paths, _BAND, axis=0))
