@@ -1,0 +1,193 @@
+"""Arguments by cases: run a procedure that asks about signs, once for each answer that is possible.
+
+The result is a partition of the domain, from which the condition for any outcome is read off and
+then shortened.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Generic, TypeVar
+
+import sympy as sp
+
+from itoforge.derivations.domain import Domain
+from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.polynomials import factored
+from itoforge.derivations.signs import (
+    ANY,
+    NEGATIVE,
+    NONNEGATIVE,
+    NONPOSITIVE,
+    NONZERO,
+    POSITIVE,
+    ZERO,
+    Signs,
+    times,
+)
+
+Outcome = TypeVar("Outcome")
+Cube = Mapping[sp.Expr, Signs]  # the signs that each of some expressions may have
+
+_MOST_CASES = 300
+_RELATIONS = {
+    POSITIVE: sp.Gt,
+    NONNEGATIVE: sp.Ge,
+    NEGATIVE: sp.Lt,
+    NONPOSITIVE: sp.Le,
+    ZERO: sp.Eq,
+    NONZERO: sp.Ne,
+}
+
+
+def relation(expr: sp.Expr, allowed: Signs) -> sp.Basic:
+    """That `expr` has one of these signs, with its negative terms moved to the right."""
+    if allowed not in _RELATIONS:
+        return sp.S(bool(allowed))
+    terms = sp.Add.make_args(expr)
+    right = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
+    left = expr + right
+    if left.is_number:
+        left, right, allowed = right, left, times(allowed, NEGATIVE)
+    size = left.as_coeff_Mul()[0] if right.is_number and left != 0 else 1
+    return _RELATIONS[allowed](left / size, right / size)
+
+
+def simplified(domain: Domain, condition: sp.Basic) -> sp.Basic:
+    """An equivalent of an inequality on the domain, with no denominator and no factor of known sign."""
+    if not isinstance(condition, sp.Rel):
+        return condition
+    allowed = next(signs for signs, kind in _RELATIONS.items() if isinstance(condition, kind))
+    core, sign = _core(domain, condition.lhs - condition.rhs)
+    return relation(core, times(allowed, sign))
+
+
+@lru_cache(maxsize=4096)
+def _core(domain: Domain, expr: sp.Expr) -> tuple[sp.Expr, Signs]:
+    """A product with the sign of `expr`, or with the opposite sign, wherever that is defined."""
+    core, sign = sp.S.One, POSITIVE
+    for factor in sp.Mul.make_args(factored(expr)):
+        base, power = factor.args if factor.is_Pow else (factor, sp.S.One)
+        possible = domain.signs(factor)
+        if power.is_negative or domain.implies(sp.Ne(base, 0)):
+            possible -= ZERO
+        if possible in (POSITIVE, NEGATIVE):
+            sign = times(sign, possible)
+        elif power.is_Integer:
+            core *= base if power % 2 or domain.signs(base) <= NONNEGATIVE else base**2
+        else:
+            core *= factor
+    if core.could_extract_minus_sign():
+        return -core, times(sign, NEGATIVE)
+    return core, sign
+
+
+class _Fork(Exception):
+    def __init__(self, core: sp.Expr, parts: tuple[Signs, Signs]) -> None:
+        self.core, self.parts = core, parts
+
+
+@dataclass(frozen=True)
+class Case:
+    """A part of a domain, which answers questions about signs."""
+
+    whole: Domain
+    domain: Domain
+    chosen: Cube = field(default_factory=dict)
+    values: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+
+    def signs(self, core: sp.Expr) -> Signs:
+        chosen = self.chosen.get(core, ANY)
+        return chosen if len(chosen) == 1 else chosen & self.domain.signs(core)
+
+    def has(self, expr: sp.Expr, allowed: Signs) -> bool:
+        """Whether the sign of `expr` is one of these. If both answers are possible, the case splits."""
+        core, sign = _core(self.whole, sp.S(expr).xreplace(self.values))
+        possible, wanted = self.signs(core), times(allowed, sign)
+        if possible <= wanted or not possible & wanted:
+            return possible <= wanted
+        raise _Fork(core, (possible & wanted, possible - wanted))
+
+    def narrowed(self, core: sp.Expr, allowed: Signs) -> "Case":
+        condition, values = relation(core, allowed), dict(self.values)
+        if isinstance(condition, sp.Eq) and condition.lhs.is_Symbol and condition.rhs.is_number:
+            values[condition.lhs] = condition.rhs
+        return Case(self.whole, self.domain.given(condition), {**self.chosen, core: allowed}, values)
+
+
+@dataclass(frozen=True)
+class Partition(Generic[Outcome]):
+    """Cases that cover a domain, each with its outcome; None where the question does not arise."""
+
+    cases: tuple[tuple[Case, Outcome | None], ...]
+
+    def outcomes(self) -> list[Outcome]:
+        return list(dict.fromkeys(found for _, found in self.cases if found is not None))
+
+    def answered(self) -> sp.Basic:
+        """The condition under which there is an outcome."""
+        return self._separate(lambda found: found is not None, lambda found: found is None)
+
+    def where(self, outcome: Outcome) -> sp.Basic:
+        """The condition for this outcome, given that there is one."""
+        return self._separate(
+            lambda found: found == outcome, lambda found: found not in (None, outcome)
+        )
+
+    def _separate(
+        self, wanted: Callable[[Outcome | None], bool], barred: Callable[[Outcome | None], bool]
+    ) -> sp.Basic:
+        """A short condition that holds in each wanted case and in no barred one."""
+        cores = dict.fromkeys(core for case, _ in self.cases for core in case.chosen)
+        cubes = [({core: case.signs(core) for core in cores}, found) for case, found in self.cases]
+        inside = [cube for cube, found in cubes if wanted(found)]
+        outside = [cube for cube, found in cubes if barred(found)]
+        whole = {core: self.cases[0][0].whole.signs(core) for core in cores}
+        cover = [_widened(cube, outside, whole) for cube in inside]
+        for cube in sorted(cover, key=len, reverse=True):
+            others = [other for other in cover if other is not cube]
+            if all(any(_within(part, other) for other in others) for part in inside):
+                cover = others
+        return sp.Or(*(sp.And(*(relation(*pair) for pair in cube.items())) for cube in cover))
+
+
+def split(domain: Domain, procedure: Callable[[Case], Outcome | None]) -> Partition[Outcome]:
+    """The outcome of `procedure` in each case that it needs to tell apart."""
+
+    def explore(case: Case) -> Iterator[tuple[Case, Outcome | None]]:
+        try:
+            yield case, procedure(case)
+        except _Fork as fork:
+            for part in fork.parts:
+                narrow = case.narrowed(fork.core, part)
+                if not narrow.domain.is_empty():
+                    yield from explore(narrow)
+
+    cases = []
+    for found in explore(Case(domain, domain)):
+        cases.append(found)
+        if len(cases) > _MOST_CASES:
+            raise NotDerivable("there are too many cases; assume the signs of more parameters")
+    return Partition(tuple(cases))
+
+
+def _within(small: Cube, large: Cube) -> bool:
+    return all(small[core] <= allowed for core, allowed in large.items())
+
+
+def _widened(cube: Cube, barred: list[dict[sp.Expr, Signs]], whole: Cube) -> Cube:
+    """The cube with as few and as weak conditions as keep it apart from the barred ones."""
+
+    def is_apart(trial: Cube) -> bool:
+        return all(any(not other[c] & allowed for c, allowed in trial.items()) for other in barred)
+
+    kept = dict(cube)
+    order = sorted(cube, key=lambda core: (len(cube[core]) == 1, -sp.count_ops(core)))
+    for core in order:
+        fewer = {other: allowed for other, allowed in kept.items() if other != core}
+        kept = fewer if is_apart(fewer) else kept
+    for core, allowed in list(kept.items()):
+        weaker = allowed | ZERO if len(allowed) == 1 else allowed
+        if weaker != allowed and weaker < whole[core] and is_apart({**kept, core: weaker}):
+            kept[core] = weaker
+    return kept
