@@ -220,8 +220,8 @@ def _chi_square(
         raise NotDerivable(
             f"the dimension {text(degrees)} changes with time, so the law is no chi-square"
         )
-    c, d = model.fresh("c", "c_t"), model.fresh("d", "nu")
-    n = model.fresh("l", "l_t")
+    c, d = model.fresh("c", "c_t"), model.fresh("nu", "d")
+    n = model.fresh("omega", "zeta")
     scale, poles = _solved(model, slope, level / 4)
     central, _ = _solved(model, slope, inflow)
     carried, _ = _solved(model, slope, sp.S.Zero, start)
