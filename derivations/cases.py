@@ -53,13 +53,29 @@ def relation(expr: sp.Expr, allowed: Signs) -> sp.Basic:
     return _RELATIONS[allowed](left / size, right / size)
 
 
-def simplified(domain: Domain, condition: sp.Basic) -> sp.Basic:
-    """An equivalent of an inequality on the domain, with no denominator and no factor of known sign."""
-    if not isinstance(condition, sp.Rel):
-        return condition
-    allowed = next(signs for signs, kind in _RELATIONS.items() if isinstance(condition, kind))
-    core, sign = _core(domain, condition.lhs - condition.rhs)
-    return relation(core, times(allowed, sign))
+def unsettled(domain: Domain, *conditions: sp.Basic) -> tuple[sp.Basic, ...]:
+    """What the conditions add to the domain, with no denominator and no factor of known sign."""
+    allowed: dict[sp.Expr, Signs] = {}
+    others = []
+    for part in (part for condition in conditions for part in sp.And.make_args(sp.S(condition))):
+        if isinstance(part, sp.Rel):
+            core, sign = _core(domain, part.lhs - part.rhs)
+            signs = next(signs for signs, kind in _RELATIONS.items() if isinstance(part, kind))
+            allowed[core] = allowed.get(core, ANY) & times(signs, sign)
+        elif not domain.implies(part):
+            others.append(part)
+    relations = [
+        relation(core, signs & domain.signs(core) if signs == NONZERO else signs)
+        for core, signs in allowed.items()
+        if not domain.signs(core) <= signs
+    ]
+    return tuple(dict.fromkeys([*relations, *others]))
+
+
+def nonzero(domain: Domain, expr: sp.Expr) -> tuple[sp.Basic, ...]:
+    """What keeps each factor of `expr` away from zero."""
+    factors = sp.Mul.make_args(factored(expr))
+    return unsettled(domain, *(sp.Ne(f.base if f.is_Pow else f, 0) for f in factors))
 
 
 @lru_cache(maxsize=4096)
@@ -112,7 +128,9 @@ class Case:
         condition, values = relation(core, allowed), dict(self.values)
         if isinstance(condition, sp.Eq) and condition.lhs.is_Symbol and condition.rhs.is_number:
             values[condition.lhs] = condition.rhs
-        return Case(self.whole, self.domain.given(condition), {**self.chosen, core: allowed}, values)
+        return Case(
+            self.whole, self.domain.given(condition), {**self.chosen, core: allowed}, values
+        )
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import sympy as sp
 
-from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.growth import driving_states
 from itoforge.derivations.model import Model
@@ -35,7 +34,9 @@ def is_driven(model: Model, state: int) -> bool:
 @lru_cache(maxsize=128)
 def restarted(model: Model, since: sp.Expr) -> Model:
     """The model from time `since` on: t is the time elapsed, and the starts are the states then."""
-    starts = tuple(model.fresh(f"{x}_{since}" if since.is_Symbol else f"{x}_s") for x in model.states)
+    starts = tuple(
+        model.fresh(f"{x}_{since}" if since.is_Symbol else f"{x}_s") for x in model.states
+    )
     later = {TIME: since + TIME}
     inside = [
         condition
@@ -106,20 +107,3 @@ def shortest(expr: sp.Expr) -> sp.Expr:
     if not expr.has(sp.Add):
         return expr
     return min(expr, factored(expr), key=sp.count_ops)
-
-
-def unsettled(domain: Domain, *conditions: sp.Basic) -> tuple[sp.Basic, ...]:
-    """Those of the conditions that the domain does not imply, each once."""
-    parts = (part for condition in conditions for part in sp.And.make_args(sp.S(condition)))
-    return tuple(part for part in dict.fromkeys(parts) if not domain.implies(part))
-
-
-def nonzero(domain: Domain, expr: sp.Expr) -> tuple[sp.Basic, ...]:
-    """What keeps each factor of `expr` away from zero, as an inequality where its sign is known."""
-    conditions = []
-    for factor in sp.Mul.make_args(factored(expr)):
-        base = factor.base if factor.is_Pow else factor
-        possible = domain.signs(base)
-        if 0 in possible:
-            conditions.append({1: sp.Gt, -1: sp.Lt}.get(sum(possible), sp.Ne)(base, 0))
-    return tuple(dict.fromkeys(conditions))

@@ -123,4 +123,6 @@ def _has_unit_mass(kind: type[Family]) -> bool:
     if member is None:
         return True  # the speed density is divided by its own integral
     x = sp.Dummy(real=True)
-    return bool(abs(evaluate(sp.Integral(member.formula(x), (x, *member.support())), {}, 6) - 1) < 1e-4)
+    return bool(
+        abs(evaluate(sp.Integral(member.formula(x), (x, *member.support())), {}, 6) - 1) < 1e-4
+    )

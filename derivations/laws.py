@@ -11,16 +11,14 @@ from functools import lru_cache
 import sympy as sp
 
 from itoforge.derivations import gaussian
-from itoforge.derivations.cases import simplified
+from itoforge.derivations.cases import nonzero, unsettled
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.factors import (
     is_driven,
     line,
-    nonzero,
     own_coefficients,
     power_terms,
     shortest,
-    unsettled,
 )
 from itoforge.derivations.families import (
     Family,
@@ -130,7 +128,10 @@ def _rescaled(
     )
     assert model.rate is not None
     left = at_time(model, model.rate)
-    steps = (*law.steps[:-2], Step("The short rate is an affine function of that state", None, left))
+    steps = (
+        *law.steps[:-2],
+        Step("The short rate is an affine function of that state", None, left),
+    )
     spread = (*law.density.conditions, *nonzero(model.domain, slope))
     return law_of(model, title, left, family, steps, law.conditions, spread)
 
@@ -198,7 +199,9 @@ def _lognormal(
     inner = _normal(model, pull, growth, level, sp.S.Zero if pull == 0 else sp.log(start))
     assert isinstance(inner.family, Normal)
     logarithm = sp.log((x - centre) / scale)
-    opening = Step(f"By Itô's lemma, {text(logarithm)} has the drift", None, pull * logarithm + growth)
+    opening = Step(
+        f"By Itô's lemma, {text(logarithm)} has the drift", None, pull * logarithm + growth
+    )
     family = LogNormal(inner.family.mean, inner.family.variance, fixed(scale), fixed(centre))
     conditions = (*inner.conditions, *([] if pull == 0 else [start > 0]))
     spread = nonzero(model.domain, scale)
@@ -214,7 +217,7 @@ def _chi_square(
     centre: sp.Expr,
 ) -> _Found:
     """For the drift slope·z + inflow and the variance rate level·z, where z is x − centre."""
-    inflow = shortest(inflow)
+    inflow, level = shortest(inflow), shortest(level)
     degrees = factored(4 * inflow / level)
     if degrees.has(TIME):
         raise NotDerivable(
@@ -250,8 +253,7 @@ def _chi_square(
         Step("and that the start is carried along by the drift", c * n, carried.expr),
     )
     inward = degrees >= 0 if inflow.has(TIME) else inflow * level >= 0
-    conditions = (*poles, *(simplified(model.domain, k) for k in (inward, start * level >= 0)))
-    conditions = tuple(k for k in conditions if k in poles or not k.has(TIME))
+    conditions = (*poles, inward, start * level >= 0)
     return _Found(family, slopes, steps, conditions, nonzero(model.domain, sp.numer(degrees)))
 
 
@@ -268,7 +270,7 @@ def _powered(
     terms = power_terms(drift.xreplace({x: z}), z)
     if centre != 0 or terms is None or not terms.keys() <= {sp.S.One, sp.expand(power - 1)}:
         raise _no_family(x, drift.xreplace({x: x - centre}), level * (x - centre) ** power)
-    k = 2 - power
+    k = factored(2 - power)
     slope = k * terms.get(sp.S.One, 0)
     inflow = k * (terms.get(sp.expand(power - 1), 0) + (k - 1) * level / 2)
     inner = _chi_square(model, slope, inflow, k**2 * level, start**k, sp.S.Zero)
@@ -276,9 +278,9 @@ def _powered(
     # Below dimension 2 the power reaches zero, where the state is absorbed or explodes.
     conditions = [start > 0, *nonzero(model.domain, k)]
     noisy = model.domain.given(*conditions, *nonzero(model.domain, level))
-    conditions.append(simplified(noisy, inner.family.degrees.expr >= 2))
+    conditions += unsettled(noisy, inner.family.degrees.expr >= 2)
     opening = Step(f"By Itô's lemma, {text(x**k)} has the drift", None, slope * x**k + inflow)
-    family = PoweredChiSquare(inner.family, fixed(1 / factored(k)))
+    family = PoweredChiSquare(inner.family, fixed(1 / k))
     poles = [condition for condition in inner.conditions if condition.has(TIME)]
     return _Found(family, inner.slopes, (opening, *inner.steps), (*conditions, *poles))
 
