@@ -1,0 +1,28 @@
+"""European options on an asset whose logarithm is affine, as in Heston's model."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from itoforge.runtime.arguments import require
+from itoforge.runtime.contract_terms import Array, finite, plain, sign_of, years
+from itoforge.runtime.options.fourier import option_value
+
+
+class AssetOptions:
+    """Needs the asset's discounted moments."""
+
+    _shape: tuple[int, ...]
+
+    if TYPE_CHECKING:
+
+        def _asset_transform(self, t: Array, z: Any) -> Any:
+            """log E[exp(−∫r)·S(t)^z], risk-neutral."""
+
+    def option(self, kind: str, strike: ArrayLike, expiry: ArrayLike) -> Any:
+        """A European "call" or "put" on the asset, discounted at the model's short rate."""
+        sign, strike, expiry = sign_of(kind), finite("strike", strike), years("expiry", expiry)
+        require(strike >= 0, "it is a price of the asset, and cannot be negative", strike=strike)
+        shape = np.broadcast_shapes(self._shape, strike.shape, expiry.shape)
+        return plain(option_value(lambda z: self._asset_transform(expiry, z), sign, strike, shape))

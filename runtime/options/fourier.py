@@ -1,0 +1,170 @@
+"""European options on e^Y, from the discounted moments M(z) = E[D·e^(zY)].
+
+The value is (1/2πi) ∫ M(z)·K^(1−z) / (z(z − 1)) dz along a contour that crosses the real axis at
+c: the call for c > 1, the put for c < 0, and the call less the forward in between. Three choices
+make one method serve from a day to decades, and from zero volatility up:
+
+  - c is near the least value of the integrand on the real axis, so that nothing cancels and an
+    option far out of the money keeps its relative accuracy;
+  - the contour is a hyperbola, bent to the side on which the integrand decays soonest. That needs
+    M to be singular only on the real axis, as it is for Gaussian and square-root factors;
+  - the trapezoidal rule in the hyperbola's parameter converges geometrically, and is halved until
+    it has.
+
+Every array has the options' shape, after a first axis of trial points.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from itoforge.runtime.accuracy import vouch
+from itoforge.runtime.arguments import require
+from itoforge.runtime.contract_terms import Array
+
+# z -> log M(z), continuous in z; for real z it is +inf where the moment is infinite.
+LogMoment = Callable[[Any], Any]
+
+_DISTANCES = np.log(4) * np.arange(-4, 22)  # logarithms of trial distances from c to a pole
+_FARTHEST = 1e15  # rounding in z·log K leaves no digit of the integrand beyond this
+_TILTS = np.array([0, -np.pi / 8, np.pi / 8])
+_NEGLIGIBLE = -38.0  # the logarithm of a share of the peak
+_MOST_NODES = 2**14
+_POINTS_AT_ONCE = 200_000
+
+
+def option_value(log_moment: LogMoment, sign: int, strike: Array, shape: tuple[int, ...]) -> Array:
+    """E[D·(sign·(e^Y − strike))⁺] for strikes >= 0."""
+    with np.errstate(all="ignore"):
+        discount, forward = np.exp(np.real(log_moment(_leading(np.arange(2.0), shape))))
+        require(np.isfinite(discount + forward), "it must be finite", forward=forward)
+        integrand = _Integrand(log_moment, np.log(np.where(strike > 0, strike, forward)), shape)
+        crossing, is_certain = _crossing(integrand)
+        integral, error = _integral(integrand, crossing, is_certain | (strike == 0))
+    vouch(error / (forward + strike * discount), 1e-10, "the Fourier integral")
+    crossing = np.where(strike > 0, crossing, -1)
+    on_forward = (crossing < 1) - float(sign < 0)
+    on_strike = (crossing < 0) - float(sign < 0)
+    value = integral + (on_forward * forward - on_strike * strike * discount)
+    return np.asarray(np.maximum(value, 0))
+
+
+def _leading(points: Array, shape: tuple[int, ...]) -> Array:
+    return np.broadcast_to(points.reshape(-1, *[1] * len(shape)), (len(points), *shape))
+
+
+def _pick(values: Array, index: Any) -> Array:
+    return np.asarray(np.take_along_axis(values, np.asarray(index)[None], axis=0)[0])
+
+
+@dataclass(frozen=True)
+class _Integrand:
+    log_moment: LogMoment
+    log_strike: Array
+    shape: tuple[int, ...]
+
+    def exponent(self, z: Any) -> Any:
+        """log of M(z)·K^(1−z)."""
+        return self.log_moment(z) + (1 - z) * self.log_strike
+
+    def height(self, c: Array) -> Array:
+        """log |integrand| on the real axis. It is convex between its poles."""
+        height = np.real(self.exponent(c)) - np.log(np.abs(c * (c - 1)))
+        return np.where(np.isnan(height), np.inf, height)
+
+    def on_contour(self, crossing: Array, width: Array, tilt: Any, y: Array) -> tuple[Any, Any]:
+        """The exponent, and the factor that multiplies its exponential, at the parameter y."""
+        along, across = width * np.sin(tilt), 1j * width * np.cos(tilt)
+        z = crossing + along * (np.cosh(y) - 1) + across * np.sinh(y)
+        return self.exponent(z), (along * np.sinh(y) + across * np.cosh(y)) / (z * (z - 1))
+
+
+def _crossing(integrand: _Integrand) -> tuple[Array, Any]:
+    """The best c, and whether the integrand falls for ever: then the option cannot be exercised."""
+    shape = integrand.shape
+    best, least = np.full(shape, 0.5), integrand.height(np.full((1, *shape), 0.5))[0]
+    pole, side, distance = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    for own_pole, own_side in ((1, 1), (0, -1)):
+        for block in np.split(_DISTANCES, [8, 12, 18]):
+            trials = _leading(block, shape)
+            heights = integrand.height(own_pole + own_side * np.exp(trials))
+            better = heights.min(axis=0) < least
+            least = np.minimum(least, heights.min(axis=0))
+            pole, side = np.where(better, own_pole, pole), np.where(better, own_side, side)
+            distance = np.where(better, _pick(trials, heights.argmin(axis=0)), distance)
+            if not np.any(heights[-1] < heights[-2]):
+                break
+    is_certain = distance >= _DISTANCES[-2]
+    distance = np.where(is_certain, 0, distance)
+    for shrink in (4, 16, 64):
+        trials = distance + _leading(np.log(4) * np.arange(-3, 4) / shrink, shape)
+        heights = integrand.height(np.where(side == 0, best, pole + side * np.exp(trials)))
+        distance = _pick(trials, heights.argmin(axis=0))
+    return np.where(side == 0, best, pole + side * np.exp(distance)), is_certain
+
+
+def _integral(integrand: _Integrand, crossing: Array, is_zero: Any) -> tuple[Array, Array]:
+    """The integral and an estimate of its error."""
+    # The peak's width is where the height has risen by 1, so it also stays clear of an explosion.
+    room = np.minimum(np.abs(crossing), np.abs(crossing - 1))
+    widths = room * _leading(np.append(0.5 ** np.arange(1, 15), 0), integrand.shape)
+    heights = integrand.height(crossing + np.sign(crossing) * widths)
+    width = _pick(widths, np.minimum(np.argmax(heights <= heights[-1] + 1, axis=0), 13))
+    peak = heights[-1] + np.log(width)
+    is_zero = is_zero | (peak < -740)
+    if np.all(is_zero):
+        return np.zeros(integrand.shape), np.zeros(integrand.shape)
+    tilt, length = _direction(integrand, crossing, width, peak, is_zero)
+
+    def total(shares: Array) -> Array:
+        result = np.zeros(integrand.shape)
+        for part in np.array_split(shares, min(1 + shares.size * result.size // _POINTS_AT_ONCE, shares.size)):
+            y = length * _leading(part, integrand.shape)
+            exponent, factor = integrand.on_contour(crossing, width, tilt, y)
+            result += np.sum(np.imag(np.exp(exponent - peak) * factor), axis=0)
+        return np.where(is_zero, 0, result * length / np.pi)
+
+    # The tolerance is a share of the peak, and cannot be below the rounding in the exponent.
+    tolerance = 1e-11 + 1e-15 * np.abs(crossing) * (1 + np.abs(integrand.log_strike))
+    nodes = 32
+    value = (total(np.arange(1, nodes + 1) / nodes) + np.where(is_zero, 0, _apex(crossing, tilt) * length / 2)) / nodes
+    while True:
+        change = (total((np.arange(nodes) + 0.5) / nodes) / nodes - value) / 2
+        value, nodes = value + change, 2 * nodes
+        if nodes >= _MOST_NODES or not np.any(np.abs(change) > tolerance):
+            scale = np.where(is_zero, 0, np.exp(peak))
+            return value * scale, np.abs(change) * scale
+
+
+def _apex(crossing: Array, tilt: Array) -> Array:
+    """The scaled integrand at y = 0, over π."""
+    return np.asarray(np.sign(crossing * (crossing - 1)) * np.cos(tilt) / np.pi)
+
+
+def _direction(
+    integrand: _Integrand, crossing: Array, width: Array, peak: Array, is_zero: Any
+) -> tuple[Array, Array]:
+    """The tilt along which the integrand varies least before it is negligible, and that length."""
+    shape = (len(_TILTS), *integrand.shape)
+    tilts = _leading(_TILTS, integrand.shape)
+    farthest = np.arcsinh(_FARTHEST / width)
+    variation, length = np.zeros(shape), np.zeros(shape)
+    is_open = np.broadcast_to(~is_zero, shape).copy()
+    last = peak + np.log(np.abs(crossing * (crossing - 1)) / width)
+    while is_open.any():
+        # A closed direction is evaluated at its apex, where that costs least.
+        ys = np.minimum(length + _leading(np.arange(1, 5) / 2, shape), farthest) * is_open
+        exponents, factors = integrand.on_contour(crossing, width, tilts, ys)
+        for y, exponent, factor in zip(ys, exponents, factors, strict=True):
+            size = np.real(exponent) - peak + np.log(np.abs(factor))
+            step = np.where(size < 3, np.abs(exponent - last), np.inf)
+            variation += np.where(is_open, step, 0)
+            length, last = np.where(is_open, y, length), exponent
+            is_open &= (size > _NEGLIGIBLE) & (size < 3) & (y < farthest)
+        # A direction that has already varied more than a finished one cannot win.
+        beaten = is_open & (variation > np.min(np.where(is_open, np.inf, variation), axis=0))
+        variation, is_open = np.where(beaten, np.inf, variation), is_open & ~beaten
+    best = np.argmin(variation, axis=0)
+    return _pick(tilts, best), np.where(_pick(variation, best) < np.inf, _pick(length, best), np.nan)
