@@ -4,11 +4,11 @@ The branches of a Piecewise become closures, so that only the one needed is run.
 becomes a function of its own.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
+from sympy.core.function import AppliedUndef, UndefinedFunction
 
 from itoforge.codegen.layout import short_literal
 from itoforge.codegen.names import Names, identifier
@@ -27,6 +27,7 @@ class Call:
     """A generated function, and the attributes of the model that follow its own arguments."""
 
     function: str
+    inputs: tuple[sp.Basic, ...]
     fields: tuple[str, ...]
 
     def arguments(self, *own: str) -> str:
@@ -61,15 +62,31 @@ class Formulas:
 
         Raises NotDerivable if some part of `expr` has no numerical counterpart.
         """
+        return self.add_call(
+            name, str, [expr], arguments, conditions=conditions, labels=labels, summary=summary
+        )
+
+    def add_call(
+        self,
+        name: str,
+        layout: Callable[..., str],
+        values: Sequence[sp.Basic],
+        arguments: Sequence[sp.Symbol] = (),
+        *,
+        conditions: Iterable[sp.Basic] = (),
+        labels: Mapping[sp.Basic, str] | None = None,
+        summary: str = "",
+    ) -> Call:
+        """The same for a function that returns `layout(*the text of each value)`."""
         domain = self._model.state_domain
-        needed = [c for c in conditions if not domain.implies(c)]
-        inputs = self._inputs(sp.Tuple(expr, *needed), arguments)
+        needed = [c for c in dict.fromkeys(conditions) if not domain.implies(c)]
+        inputs = self._inputs([*values, *needed], arguments)
         unknown = [str(s) for s in inputs if s not in self._known()]
         if unknown:
             raise NotDerivable(f"its formula depends on {', '.join(unknown)}")
         function = self.name(name)
-        self._write(function, expr, [*arguments, *inputs], needed, labels or {}, summary)
-        return Call(function, tuple(map(Names(self._model).field, inputs)))
+        self._write(function, layout, values, [*arguments, *inputs], needed, labels, summary)
+        return Call(function, tuple(inputs), tuple(map(Names(self._model).field, inputs)))
 
     def name(self, stem: str) -> str:
         """A private name that no other formula of this part has."""
@@ -87,15 +104,20 @@ class Formulas:
     def _known(self) -> tuple[sp.Basic, ...]:
         return *self._model.parameters, *self._model.functions
 
-    def _inputs(self, expr: sp.Basic, given: Sequence[sp.Symbol]) -> list[sp.Basic]:
-        used = (expr.free_symbols | {f.func for f in expr.atoms(AppliedUndef)}) - {*given}
+    def _inputs(self, values: Sequence[sp.Basic], given: Sequence[sp.Symbol]) -> list[sp.Basic]:
+        functions = {v for v in values if isinstance(v, UndefinedFunction)}
+        expr = sp.Tuple(*(v for v in values if v not in functions))
+        used = (expr.free_symbols | functions | {f.func for f in expr.atoms(AppliedUndef)}) - {
+            *given
+        }
         others = sorted(used - {*self._known()}, key=sp.default_sort_key)
         return [*others, *(s for s in self._known() if s in used)]
 
     def _write(
         self,
         function: str,
-        expr: sp.Basic,
+        layout: Callable[..., str],
+        values: Sequence[sp.Basic],
         inputs: Sequence[sp.Basic],
         conditions: Sequence[sp.Basic] = (),
         labels: Mapping[sp.Basic, str] | None = None,
@@ -103,12 +125,13 @@ class Formulas:
     ) -> None:
         names = Names(self._model)
         arguments = [names[s] for s in inputs]
-        scope = _Scope([*conditions, expr], names, labels or {}, self, function)
+        expressions = [v for v in values if not isinstance(v, UndefinedFunction)]
+        scope = _Scope([*conditions, *expressions], names, labels or {}, self, function)
         for condition in conditions:
             words = short_literal(text(condition))
             shown = [f"{names[s]}={names[s]}" for s in inputs if s in condition.free_symbols]
             scope.lines.append(f"fn.require({', '.join([scope.text(condition), words, *shown])})")
-        value = scope.text(expr)
+        value = layout(*(scope.text(v) if v in expressions else names[v] for v in values))
         body = Block(tuple(scope.lines), (value,))
         self._texts.append(
             macros("formula.py.jinja").function(function, arguments, body, summary=summary)
@@ -116,11 +139,11 @@ class Formulas:
 
     def integrand(self, owner: str, expr: sp.Expr, variable: sp.Symbol) -> list[str | sp.Basic]:
         """The name of the function for `expr`, and its arguments after `variable`."""
-        inputs = self._inputs(expr, [variable])
+        inputs = self._inputs([expr], [variable])
         if (expr, variable) not in self._integrands:
             stem = owner.lstrip("_").partition("_integrand")[0] + "_integrand"
             function = self.name(stem)
-            self._write(function, expr, [variable, *inputs])
+            self._write(function, str, [expr], [variable, *inputs])
             self._integrands[expr, variable] = function
         return [self._integrands[expr, variable], *inputs]
 

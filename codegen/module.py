@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from importlib import import_module
 from importlib.util import find_spec
 
-from itoforge.codegen import parameters
+from itoforge.codegen import closed_forms, parameters
 from itoforge.codegen.layout import docstring, fitted, import_block, literal
 from itoforge.codegen.names import field_names
 from itoforge.codegen.part import Part
@@ -59,7 +59,8 @@ def module_source(model: Model) -> str:
 def _parts(model: Model) -> list[Part]:
     found = [f"itoforge.codegen.{name}" for name in ("pricing", "simulation")]
     parts = [import_module(name).part(model) for name in found if find_spec(name)]
-    return [part for part in parts if part]
+    others = [part for part in parts if part]
+    return [closed_forms.part(model, {name for part in others for name in part.provides}), *others]
 
 
 def _title(model: Model) -> str:

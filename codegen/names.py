@@ -24,9 +24,11 @@ ATTRIBUTES = frozenset(
     """.split()  # noqa: SIM905
 )
 _AMBIGUOUS = ("l", "I", "O")  # linters refuse them as names of variables
-_NOT_LOCAL = frozenset(
-    ("cls", "fn", "math", "np", "numba", "self", "Value", "require", *_AMBIGUOUS, *keyword.kwlist)
-) | {name for name in dir(builtins) if name.islower() and not name.startswith("_")}
+_MODULE_NAMES: tuple[str, ...] = ("cls", "fn", "math", "np", "numba", "self", "Value", "require")
+_MODULE_NAMES += tuple(f"{kind}_moment" for kind in ("limiting", "normal", "polynomial", "varying"))
+_NOT_LOCAL = frozenset((*_MODULE_NAMES, *_AMBIGUOUS, *keyword.kwlist)) | {
+    name for name in dir(builtins) if name.islower() and not name.startswith("_")
+}
 _SITE_BUILTINS = frozenset(("copyright", "credits", "exit", "help", "license", "quit"))
 
 

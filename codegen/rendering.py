@@ -2,6 +2,7 @@
 
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
@@ -17,6 +18,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters.update(docstring=docstring, literal=literal, long_literal=long_literal)
+    environment.globals.update(docstring=docstring)
     return environment
 
 
@@ -25,6 +27,6 @@ def render(template: str, /, **values: object) -> str:
     return _environment().get_template(template).render(values).strip("\n")
 
 
-def macros(template: str) -> jinja2.environment.TemplateModule:
+def macros(template: str) -> Any:
     """The macros of a template, as functions that return text."""
     return _environment().get_template(template).module

@@ -13,6 +13,7 @@ from typing import Any, SupportsIndex, TypeAlias
 import numpy as np
 
 from itoforge.runtime.arithmetic.arrays import Arithmetic, Value, breaks_of
+from itoforge.runtime.arithmetic.dual import DualArithmetic
 
 Powers: TypeAlias = tuple[int, ...]
 Terms: TypeAlias = Mapping[tuple[Powers, Powers], Value]
@@ -28,7 +29,9 @@ def moment_order(n: SupportsIndex) -> int:
     return operator.index(n)
 
 
-def polynomial_moment(fn: Arithmetic, n: int, t: Value, starts: Sequence[Value], terms: Terms) -> Value:
+def polynomial_moment(
+    fn: Arithmetic, n: int, t: Value, starts: Sequence[Value], terms: Terms
+) -> Value:
     """E[X(t)^n] for constant coefficients, as a matrix exponential."""
     monomials, rows = _system(n, terms, len(starts))
     scaled = [[entry if _is_absent(entry) else entry * t for entry in row] for row in rows]
@@ -36,16 +39,31 @@ def polynomial_moment(fn: Arithmetic, n: int, t: Value, starts: Sequence[Value],
 
 
 def limiting_moment(fn: Arithmetic, n: int, terms: Terms) -> Value:
-    """The limit of E[X(t)^n] for one state whose mean reverts; infinite if the moment diverges."""
-    _, rows = _system(n, terms, 1, [(k,) for k in range(n, -1, -1)])
+    """The limit of E[X(t)^n], where the mean has one. For a lone state it may be infinite."""
+    variables = max((len(monomial) for _, monomial in terms), default=1)
     if not n:
         return 1.0
+    if variables > 1:
+        return _coupled_limit(fn, n, terms, variables)
+    _, rows = _system(n, terms, 1, [(k,) for k in range(n, -1, -1)])
     limits: list[Value] = [1.0]
     for k in range(1, n + 1):
         decay, *lower = rows[n - k][n - k :]
         inflow = sum(c * m for c, m in zip(lower, limits[::-1], strict=True) if not _is_absent(c))
         limits.append(fn.choose(decay < 0, _quotient(inflow, -decay), _divergent(fn, inflow)))
     return limits[-1]
+
+
+def _coupled_limit(fn: Arithmetic, n: int, terms: Terms, variables: int) -> Value:
+    if isinstance(fn, DualArithmetic):
+        raise NotImplementedError("the derivative of a numerical solution")
+    _, rows = _system(n, terms, variables, [(n, *[0] * (variables - 1)), (0,) * variables])
+    entries = np.stack(np.broadcast_arrays(*(e for row in rows for e in row)), axis=-1)
+    moving = np.delete(entries.reshape(*entries.shape[:-1], len(rows), len(rows)), 1, axis=-2)
+    matrix, inflow = np.delete(moving, 1, axis=-1), moving[..., 1:2]
+    rate = np.linalg.eigvals(matrix).real.max(axis=-1)
+    fn.require(rate < 0, "the moments up to this order settle", n=n)
+    return np.linalg.solve(matrix, -inflow)[..., 0, 0]
 
 
 def normal_moment(n: int, mean: Value, variance: Value) -> Value:
@@ -57,13 +75,18 @@ def normal_moment(n: int, mean: Value, variance: Value) -> Value:
 
 
 def varying_moment(
-    fn: Arithmetic, n: int, t: Value, starts: Sequence[Value], terms: Callable[..., Terms], *given: Value
+    fn: Arithmetic,
+    n: int,
+    t: Value,
+    starts: Sequence[Value],
+    terms: Callable[..., Terms],
+    *given: Value,
 ) -> Value:
     """E[X(t)^n] where the generator is terms(fn, time, *given), by solving the ODE numerically."""
-    if type(fn) is not Arithmetic:
+    if isinstance(fn, DualArithmetic):
         raise NotImplementedError("the derivative of a numerical solution")
     numbers = [i for i, a in enumerate(given) if not callable(a)]
-    cases = np.broadcast(t, *starts, *(given[i] for i in numbers))
+    cases = np.broadcast(*map(np.asarray, (t, *starts, *(given[i] for i in numbers))))
     times: dict[tuple[float, ...], list[tuple[float, int]]] = {}
     for position, (time, *values) in enumerate(cases):
         times.setdefault(tuple(values), []).append((time, position))
@@ -72,14 +95,13 @@ def varying_moment(
         own = list(given)
         for i, value in zip(numbers, case[len(starts) :], strict=True):
             own[i] = value
-        moments = _solved(fn, n, [time for time, _ in wanted], case[: len(starts)], terms, own)
+        moments = _solved(n, [time for time, _ in wanted], case[: len(starts)], terms, own)
         for time, position in wanted:
             result[position] = moments[time]
     return result.reshape(cases.shape)
 
 
 def _solved(
-    fn: Arithmetic,
     n: int,
     times: Sequence[float],
     starts: Sequence[float],
@@ -87,6 +109,8 @@ def _solved(
     given: Sequence[Value],
 ) -> dict[float, float]:
     from scipy.integrate import solve_ivp
+
+    fn = Arithmetic()
 
     def slope(s: float, y: Any, start: float, end: float) -> Any:
         # At a jump, the value at the end itself may belong to the next piece.
@@ -142,4 +166,4 @@ def _quotient(top: Value, bottom: Value) -> Callable[[], Value]:
 
 
 def _divergent(fn: Arithmetic, inflow: Value) -> Callable[[], Value]:
-    return lambda: fn.where(inflow < 0, -math.inf, math.inf)
+    return lambda: fn.sign(inflow) * math.inf

@@ -33,7 +33,9 @@ class Sensitivities(ModelBase):
         `m.sensitivities("bond", 5)["r0"]` is ∂P/∂r0. Functions of time are held fixed. A quantity
         that is no closed form, such as an option, is differenced, to about eight digits.
         """
-        if not isinstance(quantity, str) or quantity.startswith(("_", "mc_", "sim", "sens", "from")):
+        if not isinstance(quantity, str) or quantity.startswith(
+            ("_", "mc_", "sim", "sens", "from")
+        ):
             raise ValueError(f"quantity = {quantity!r}, but it must name a formula, such as 'bond'")
         if not callable(getattr(self, quantity)):
             raise ValueError(f"quantity = {quantity!r}, but that is not a method of the model")

@@ -44,7 +44,7 @@ def log_tails(x: Floats, shape: Floats, count: Floats) -> tuple[Floats, Floats]:
             direct[i] = method(x[i], shape[i], count[i], *more)
 
     left = x <= shape + count
-    small = (_radius(x, shape, count) < 50) | (x == 0)
+    small = (_radius(x, shape, count) < 120) | (x == 0)
     fill(left & small, _left_by_series)
     fill(left & ~small, _tail_by_quadrature, -1)
     left &= direct < np.log(0.9)  # With few degrees of freedom, most mass is below the mean.
