@@ -85,7 +85,9 @@ class AnyOrder:
         values = [self._order, TIME, *starts, *table.inputs]
         call = self._formulas.add_call(name, layout, values, values[:2], conditions=conditions)
         power = x**self._order
-        slope = sp.powsimp(sp.expand_mul(generator(model, power)))
+        ratio = sp.expand(generator(model, power) / power)
+        parts = sp.collect(ratio, x, evaluate=False)
+        slope = sp.Add(*(sp.factor(c) * sp.powsimp(power * m) for m, c in parts.items()))
         return Written(call, f"d/dt E[{text(power)}] = E[{text(slope)}]")
 
     def _lowest(self, name: str, state: int) -> Written:

@@ -13,7 +13,7 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 from itoforge.codegen.layout import short_literal
 from itoforge.codegen.names import Names, identifier
 from itoforge.codegen.rendering import macros
-from itoforge.codegen.statements import Block, Statements
+from itoforge.codegen.statements import Statements
 from itoforge.derivations.divided import MatrixExp
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.model import Model
@@ -132,7 +132,7 @@ class Formulas:
             shown = [f"{names[s]}={names[s]}" for s in inputs if s in condition.free_symbols]
             scope.lines.append(f"fn.require({', '.join([scope.text(condition), words, *shown])})")
         value = layout(*(scope.text(v) if v in expressions else names[v] for v in values))
-        body = Block(tuple(scope.lines), (value,))
+        body = scope.returning(value)
         self._texts.append(
             macros("formula.py.jinja").function(function, arguments, body, summary=summary)
         )
@@ -195,11 +195,11 @@ class _Scope(Statements):
         arguments = self.names, self.labels, self._formulas, self._function, self.width - 4
         scope = _Scope([expr], *arguments)
         scope.done = dict(self.done)
-        value = scope.text(expr)
-        if not scope.lines:
-            return f"lambda: {value}"
+        body = scope.returning(scope.text(expr))
+        if not body.lines and len(body.values[0]) <= self.width:
+            return f"lambda: {body.values[0]}"
         name = self.names.fresh("branch")
-        closure = macros("formula.py.jinja").closure(name, Block(tuple(scope.lines), (value,)))
+        closure = macros("formula.py.jinja").closure(name, body)
         blank = [""] * bool(self.lines and self.lines[-1])
         self.lines += [*blank, *closure.split("\n"), ""]
         return name

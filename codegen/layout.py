@@ -6,8 +6,10 @@ import re
 import sys
 import textwrap
 import tokenize
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import pairwise
 
 WIDTH = 100
 _QUOTES = '"""'
@@ -24,16 +26,33 @@ def short_literal(text: str, length: int = 76) -> str:
     return literal(text if len(text) <= length else text[: length - 1] + "…")
 
 
-def long_literal(text: str, width: int = 72) -> str:
-    """A literal for text of any length: adjacent strings, a line each, for use inside brackets."""
-    pieces = [
-        piece
-        for line in text.splitlines(keepends=True)
-        for piece in textwrap.wrap(
-            line, width, expand_tabs=False, replace_whitespace=False, drop_whitespace=False
-        )
-    ]
-    return "\n".join(map(literal, pieces or [""]))
+def text_statement(text: str, start: str, indent: int = 0) -> str:
+    """`start` and then a literal for text of any length. A bracket that `start` opens is closed."""
+    is_call = start.endswith("(")
+    line = start + literal(text) + ")" * is_call
+    if indent + _columns(line) <= WIDTH:
+        return line
+    room = WIDTH - indent - 4
+    pieces = [text]
+    if _columns(literal(text)) > room:
+        pieces = [""]
+        for word in re.findall(r"[^ \n]{1,8}[ \n]?|[ \n]", text):
+            if pieces[-1].endswith("\n"):
+                pieces.append("")
+            if _columns(literal(pieces[-1] + word)) > room:
+                kept, space, carried = pieces[-1].rpartition(" ")
+                fits = space and _columns(literal(carried + word)) <= room
+                pieces[-1:] = [kept + space, carried] if fits else [pieces[-1], ""]
+            pieces[-1] += word
+    return "\n".join([start + "(" * (not is_call), *(f"    {literal(p)}" for p in pieces), ")"])
+
+
+def _columns(line: str) -> int:
+    """The width on a screen, where East Asian characters take two columns and accents none."""
+    return sum(
+        0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF")
+        for c in line
+    )
 
 
 def docstring(*paragraphs: str, indent: int = 8) -> str:
@@ -46,9 +65,8 @@ def docstring(*paragraphs: str, indent: int = 8) -> str:
             safe = "".join(c if c.isprintable() else " " for c in line)
             safe = safe.replace("\\", "∖").replace('"', "'")
             hanging = " " * (len(safe) - len(safe.lstrip()) + 4 * (" = " in safe))
-            lines += textwrap.wrap(
-                safe, WIDTH - indent - 6, subsequent_indent=hanging, break_on_hyphens=False
-            )
+            room = (WIDTH - indent - 6) // (2 if _columns(safe) > len(safe) else 1)
+            lines += textwrap.wrap(safe, room, subsequent_indent=hanging, break_on_hyphens=False)
     return _QUOTES + "\n".join(lines).strip() + "\n" * (len(lines) > 1) + _QUOTES
 
 
@@ -92,7 +110,7 @@ def fitted(source: str) -> str:
 
 
 def _broken(line: str) -> list[str]:
-    if len(line) <= WIDTH:
+    if _columns(line) <= WIDTH:
         return [line]
     indent = line[: len(line) - len(line.lstrip())]
     groups = _bracket_groups(line)
@@ -103,9 +121,9 @@ def _broken(line: str) -> list[str]:
     inner = indent + "    "
     whole = inner + line[marks[0] + 1 : marks[-1]]
     is_call = bool(re.search(r"[\w\])]\($", head))
-    if len(whole) <= WIDTH and (is_call or len(marks) == 2):
+    if _columns(whole) <= WIDTH and (is_call or len(marks) == 2):
         return [head, whole, tail]
-    items = [line[a + 1 : b].strip() for a, b in zip(marks, marks[1:], strict=False)]  # noqa: RUF007
+    items = [line[a + 1 : b].strip() for a, b in pairwise(marks)]
     comma = "," if len(items) > 1 or is_call else ""
     return [head, *(part for i in items if i for part in _broken(inner + i + comma)), tail]
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from itoforge.codegen.formula import Call, Formulas
+from itoforge.codegen.layout import text_statement
 from itoforge.codegen.part import Part
 from itoforge.codegen.rendering import macros
 from itoforge.derivations.errors import NotDerivable
@@ -85,7 +86,7 @@ class Methods:
         """The name of a constant that says why one state lacks a quantity that another has."""
         constant = self.formulas.name(f"no_{name}_{label}").upper()
         words = f"this model has no {name} for {label.replace('_and_', ' and ')}: {why}"
-        self.formulas.append(macros("formula.py.jinja").constant(constant, words))
+        self.formulas.append(text_statement(words, f"{constant} = "))
         return constant
 
     def single(

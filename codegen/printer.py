@@ -18,6 +18,7 @@ Dialect = Literal["fn", "np", "math"]
 
 _CHOICE, _COMPARISON, _LOGIC, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(8)
 _SIMPLE_OPERAND = re.compile(r"-?[\w.]+(e-\d+)?")
+_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 _SHARED = ("exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 _NUMPY = {
     **{name: name for name in (*_SHARED, "sign")},
@@ -74,6 +75,8 @@ class _Printer:
             return self.power(expr.base, expr.exp)
         if expr.is_Relational:
             left, right = (self.inside(side, _SUM) for side in expr.args)
+            if _looks_constant(left) > _looks_constant(right):
+                return f"{right} {_MIRRORED[expr.rel_op]} {left}", _COMPARISON
             return f"{left} {expr.rel_op} {right}", _COMPARISON
         if isinstance(expr, sp.And | sp.Or):
             sign = " & " if isinstance(expr, sp.And) else " | "
@@ -110,7 +113,7 @@ class _Printer:
         return text
 
     def product(self, expr: sp.Expr) -> str:
-        above, below, sign = [], [], ""
+        above, below, powers, sign = [], [], [], ""
         for factor in sorted(sp.Mul.make_args(expr), key=_factor_order):
             if factor.is_Number and factor.is_extended_negative:
                 sign, factor = "" if sign else "-", -factor
@@ -122,7 +125,11 @@ class _Printer:
             elif factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
                 below.append(self.power(factor.base, -factor.exp)[0])
             else:
-                above.append(self.inside(factor, _SIGN))
+                own, binding = self.text(factor)
+                above.append(own if binding >= _SIGN else f"({own})")
+                powers += [own] * (binding == _POWER)
+        if sign and above and above[0] in powers:
+            above[0] = f"({above[0]})"
         text = sign + (" * ".join(above) or "1")
         if len(below) > 1:
             return f"{text} / ({' * '.join(below)})"
@@ -162,6 +169,12 @@ class _Printer:
         while isinstance(expr, sp.Max | sp.Min) and len(arguments) > 2:
             arguments[-2:] = [f"{target}({arguments[-2]}, {arguments[-1]})"]
         return f"{target}({', '.join(arguments)})"
+
+
+def _looks_constant(text: str) -> int:
+    """2 for a number and 1 for capitals. Linters want the more constant side on the right."""
+    words = re.findall(r"(?<![\w.])(?:self\.)?([^\W\d][\w.]*)", text)
+    return 2 if not words else int(all(word.isupper() for word in words))
 
 
 def _is_decimal(value: sp.Rational) -> bool:

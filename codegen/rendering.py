@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from itoforge.codegen.layout import docstring, literal, long_literal
+from itoforge.codegen.layout import docstring, literal, text_statement
 
 
 @cache
@@ -17,7 +17,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(docstring=docstring, literal=literal, long_literal=long_literal)
+    environment.filters.update(docstring=docstring, literal=literal, text_statement=text_statement)
     environment.globals.update(docstring=docstring)
     return environment
 

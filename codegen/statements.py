@@ -58,11 +58,18 @@ class Statements:
         self.labels = labels
         self.width = width
         self._uses: Counter[sp.Basic] = Counter()
+        self._parents: dict[sp.Basic, sp.Basic] = {}
         for expr in expressions:
             self._count(expr)
 
     def text(self, expr: sp.Basic) -> str:
         return self._print(self._reduce(expr))
+
+    def returning(self, value: str) -> Block:
+        """The body of a function that returns `value`, which needs no name of its own."""
+        if self.lines and self.lines[-1].startswith(f"{value} = "):
+            return Block(tuple(self.lines[:-1]), (self.lines[-1].partition(" = ")[2],))
+        return Block(tuple(self.lines), (value,))
 
     def outlined(self, expr: sp.Basic) -> str | None:
         """The call for a node whose insides are not evaluated in line. A subclass may have some."""
@@ -72,13 +79,14 @@ class Statements:
         self._uses[expr] += 1
         if self._uses[expr] == 1 and not isinstance(expr, sp.Integral):
             for argument in expr.args:
+                self._parents.setdefault(argument, expr)
                 self._count(argument)
 
     def _print(self, expr: sp.Basic) -> str:
         return python(expr, self.names, self._dialect)
 
     def _assign(self, original: sp.Basic, text: str) -> sp.Symbol:
-        name = self.names.fresh(self.labels.get(original) or _stem(original))
+        name = self.names.fresh(self.labels.get(original) or _stem(original, self._parents.get(original)))
         self.lines.append(f"{name} = {text}")
         # The index fixes the order of terms, which a Dummy otherwise takes from a random base.
         variable = sp.Dummy(name, dummy_index=len(self.lines))
@@ -136,7 +144,7 @@ def _is_trivial(expr: sp.Basic) -> bool:
     return bool(expr.is_Atom or (expr.is_Pow and expr.exp == -1 and expr.base.is_Atom))
 
 
-def _stem(expr: sp.Basic) -> str:
+def _stem(expr: sp.Basic, parent: sp.Basic | None) -> str:
     if isinstance(expr, sp.exp):
         return "decay" if expr.args[0].could_extract_minus_sign() else "growth"
     if isinstance(expr, AppliedUndef):
@@ -145,13 +153,25 @@ def _stem(expr: sp.Basic) -> str:
         if expr.exp == 2:
             return f"{expr.base.name}_squared" if expr.base.is_Symbol else "square"
         return "root" if expr.exp == sp.S.Half else "inverse" if expr.exp == -1 else "power"
-    if expr.is_Mul:
-        factors = [f for f in expr.args if f != -1]
-        if len(factors) == 2 and all(f.is_Symbol for f in factors):
-            sign = "minus_" if len(factors) < len(expr.args) else ""
-            return sign + "_".join(sorted((f.name for f in factors), key=lambda n: (-len(n), n)))
-        if any(f.is_Pow and f.exp.is_negative for f in factors):
-            return "ratio"
+    if expr.is_Mul and (spelled := _spelled(expr)):
+        return spelled
+    if (expr.is_Mul or expr.is_Add) and type(parent).__name__ in ("exp", "ExpDiff"):
+        return "exponent"
+    if expr.is_Mul and parent is not None and parent.is_Add:
+        return "term"
+    if expr.is_Mul and any(f.is_Pow and f.exp.is_negative for f in expr.args):
+        return "ratio"
     if expr.is_Relational or expr.is_Boolean:
         return "holds"
     return _STEMS.get(type(expr).__name__) or str(getattr(expr, "runtime_name", "value"))
+
+
+def _spelled(product: sp.Expr) -> str:
+    """A short product as a name, such as minus_2_kappa_t."""
+    number, factors = product.as_coeff_mul()
+    if not (number.is_Integer and len(factors) <= 2 and all(f.is_Symbol for f in factors)):
+        return ""
+    multiple = "" if abs(number) == 1 else f"{abs(number)}_" if number < 0 else "twice_"
+    names = sorted((f.name for f in factors), key=lambda name: (-len(name), name))
+    spelled = "minus_" * bool(number < 0) + multiple + "_".join(names)
+    return spelled if number <= 2 and len(spelled) <= 20 else ""

@@ -8,6 +8,7 @@ so their expectations solve a linear ODE. The moment asked for is that of the fi
 import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any, SupportsIndex, TypeAlias
 
 import numpy as np
@@ -121,7 +122,7 @@ def _solved(
     edges = np.union1d([0.0, *times], breaks[(breaks > 0) & (breaks < max(times))]).tolist()
     y = np.array(_at(starts, _system(n, terms(fn, 0.0, *given), len(starts))[0]), dtype=float)
     moments = {0.0: y[0]}
-    for piece in zip(edges, edges[1:], strict=False):  # noqa: RUF007
+    for piece in pairwise(edges):
         with np.errstate(all="ignore"):
             solution = solve_ivp(slope, piece, y, "DOP853", rtol=3e-14, atol=1e-100, args=piece)
         if not solution.success:

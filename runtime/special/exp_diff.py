@@ -6,6 +6,7 @@ and close ones by a Taylor series. For real nodes, the series has positive terms
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -170,7 +171,7 @@ def _span(z: list[float], first: int, last: int, known: dict[tuple[int, int], fl
 
 def _table(z: Sequence[Any]) -> Any:
     """Newton's table for arrays of increasing nodes."""
-    column = [np.exp(b) * _slope(a - b) for a, b in zip(z, z[1:], strict=False)]  # noqa: RUF007
+    column = [np.exp(b) * _slope(a - b) for a, b in pairwise(z)]
     for order in range(2, len(z)):
         for i in range(len(z) - order):
             spread = z[i + order] - z[i]
