@@ -86,7 +86,9 @@ class Statements:
         return python(expr, self.names, self._dialect)
 
     def _assign(self, original: sp.Basic, text: str) -> sp.Symbol:
-        name = self.names.fresh(self.labels.get(original) or _stem(original, self._parents.get(original)))
+        name = self.names.fresh(
+            self.labels.get(original) or _stem(original, self._parents.get(original))
+        )
         self.lines.append(f"{name} = {text}")
         # The index fixes the order of terms, which a Dummy otherwise takes from a random base.
         variable = sp.Dummy(name, dummy_index=len(self.lines))
