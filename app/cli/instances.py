@@ -1,0 +1,196 @@
+"""From a command line's MODEL, name=value pairs and curve flags to a generated `Model`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import sympy as sp
+
+from itoforge.api.sources import load_model
+from itoforge.calibration.curves import read_curve
+from itoforge.calibration.spelling import Spelling
+from itoforge.calibration.stored import instance_of, load_fit, model_class
+from itoforge.codegen.names import field_names
+from itoforge.derivations.errors import InputError, NotDerivable, Place
+from itoforge.derivations.evaluate import evaluate
+from itoforge.derivations.model import Model
+from itoforge.derivations.notation.parser import parse_formula
+from itoforge.derivations.notation.tokens import Passage
+from itoforge.derivations.notation.translate import Translator
+from itoforge.derivations.notation.vocabulary import Vocabulary, nearest
+from itoforge.derivations.printing import text
+from itoforge.derivations.symbols import TIME
+from itoforge.runtime.curve import Curve
+
+Notify = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Instance:
+    """`generated` is the generated `Model` at `values`, which go by their names in the SDE."""
+
+    model: Model
+    generated: Any
+    values: Mapping[str, float | str]  # a function of time is given by its formula
+    curve: Curve | None
+
+
+@dataclass(frozen=True)
+class _Formula:
+    """A function of time that was typed as a formula in t."""
+
+    expr: sp.Expr
+
+    def __call__(self, t: float) -> float:
+        try:
+            return float(evaluate(self.expr, {TIME: float(t)}, 18))
+        except ZeroDivisionError:
+            return float("nan")
+
+
+def load_curve(
+    path: Path | None, notify: Notify, *, flat: str | None = None, **flags: str | None
+) -> Curve | None:
+    """The curve of --curve or --flat-curve. `flags` are those of `read_curve` and `Spelling`."""
+    if path is None:
+        if unused := [name for name, value in flags.items() if value is not None]:
+            flag = "--" + unused[0].replace("_", "-")
+            raise InputError(f"{flag} says how to read a curve", "give --curve FILE as well")
+        return None if flat is None else Curve.flat(read_number("--flat-curve", flat))
+    if flat is not None:
+        raise InputError("there are two curves", "give --curve or --flat-curve, not both")
+    spelling = {name: flags.pop(name, None) for name in Spelling.__dataclass_fields__}
+    market = read_curve(path, spelling=Spelling(**spelling), **flags)
+    for note in market.notes:
+        notify(note)
+    return market.curve
+
+
+def load_instance(
+    source: str,
+    assignments: Sequence[str],
+    notify: Notify,
+    *,
+    assume: str = "",
+    curve: Curve | None = None,
+) -> Instance:
+    """The model that `source` names or that a saved fit holds, at the values given.
+
+    Assignments and `curve` override what a fit holds. With no values at all, the model's example
+    is used, and `notify` is told.
+    """
+    values: dict[str, sp.Expr | float] = {}
+    is_fit = source.lower().endswith(".json")
+    if is_fit:
+        if assume.strip():
+            raise InputError("a saved fit has its own assumptions", "leave out --assume")
+        fit = load_fit(source)
+        model, values, curve = fit.model, dict(fit.values), curve or fit.curve
+    else:
+        model = load_model(source, assume)
+    given = _assigned(model, assignments)
+    fitted = _fitted_names(model) if curve else {}
+    if clash := [name for name in given if name in fitted and fitted[name] is None]:
+        raise InputError(f"{clash[0]} follows from the curve", f"leave out {clash[0]}=…")
+    values = {n: v for n, v in values.items() if fitted.get(n, 0) is not None} | given
+
+    defaults = {str(p): value for p, value in model.defaults}
+    needed = [name for name in field_names(model) if name not in defaults and name not in fitted]
+    examples = _examples(model)
+    if needed and not values and all(name in examples for name in needed):
+        values = {n: v for n, v in examples.items() if fitted.get(n, 0) is not None}
+        shown = " ".join(f"{name}={_shown(value)}".replace(" ", "") for name, value in values.items())
+        notify(f"no parameters were given, so these are the model's example: {shown}")
+    if missing := [name for name in needed if name not in values]:
+        hints = (f"{n}={_shown(examples.get(n, '…'))}".replace(" ", "") for n in missing)
+        remedy = f"add {'them' if missing[1:] else 'it'}, as in {' '.join(hints)}"
+        if not curve and hasattr(model_class(model), "from_curve"):
+            remedy += ", or fit the function of time to a curve with --curve FILE"
+        raise InputError(f"{model.name} needs a value for {', '.join(missing)}", remedy)
+
+    generated = instance_of(model, {n: _argument(v) for n, v in values.items()}, curve)
+    keywords = field_names(model)
+    record: dict[str, float | str] = {p.name: getattr(generated, keywords[p.name]) for p in model.parameters}
+    record |= {str(f): _shown(values[str(f)]) for f in model.functions if str(f) in values}
+    return Instance(model, generated, record, curve)
+
+
+def read_number(name: str, written: str) -> float:
+    """A number, which may be written as 1/12, 5% or exp(-0.04)."""
+    return float(_expression(name, written))
+
+
+def _fitted_names(model: Model) -> dict[str, float | None]:
+    """What `from_curve` does not need: None for what it sets, and a default for the others."""
+    generated = model_class(model)
+    if not hasattr(generated, "from_curve"):
+        raise InputError(
+            f"{model.name} has no function of time that can be fitted to a curve",
+            "use a model such as hull_white, or fit this one's parameters with `itoforge fit`",
+        )
+    return {
+        name: generated._CURVE_DEFAULTS.get(keyword)
+        for name, keyword in field_names(model).items()
+        if keyword not in generated._CURVE_PARAMETERS or keyword in generated._CURVE_DEFAULTS
+    }
+
+
+def _assigned(model: Model, assignments: Sequence[str]) -> dict[str, sp.Expr]:
+    vocabulary = Vocabulary(states=tuple(map(str, model.states)))
+    known = {keyword: name for name, keyword in field_names(model).items()}
+    known |= {name: name for name in field_names(model)}
+    values = {}
+    for assignment in assignments:
+        written, equals, value = (part.strip() for part in assignment.partition("="))
+        if not (written and equals and value):
+            remedy = "write it with no spaces, as in sigma=0.01"
+            raise InputError(f"{assignment!r} is not of the form name=value", remedy)
+        written = written.removesuffix("(t)").replace("(0)", "_0")
+        name = known.get(written) or known.get(vocabulary.standard(written))
+        if name is None:
+            guess = nearest(written, field_names(model))
+            remedy = f"its parameters are {', '.join(field_names(model)) or 'none'}"
+            problem = f"{model.name} has no parameter {written}"
+            raise InputError(problem, f"did you mean {guess}?" if guess else remedy)
+        if name in values:
+            raise InputError(f"{name} is given twice", "keep one value")
+        values[name] = _expression(name, value, is_function=name in map(str, model.functions))
+    return values
+
+
+def _expression(name: str, written: str, *, is_function: bool = False) -> sp.Expr:
+    problem = f"{name} is {written[:60]!r}, which is not a finite number"
+    remedy = "write one such as 0.05, 5% or 1/12"
+    if is_function:
+        problem, remedy = f"{problem} or a formula in t", "write one such as 0.01+0.002*t"
+    try:
+        passage = Passage(written.removesuffix("%"), Place(name, 1, 1))
+        expr = Translator(Vocabulary()).expression(parse_formula(passage, Vocabulary()))
+        expr = expr / 100 if written.endswith("%") else expr
+        is_number = not expr.free_symbols and abs(float(expr)) < float("inf")
+    except (InputError, NotDerivable, TypeError, OverflowError):
+        raise InputError(problem, remedy) from None
+    if not is_number and not (is_function and expr.free_symbols == {TIME}):
+        raise InputError(problem, remedy)
+    return expr
+
+
+def _examples(model: Model) -> dict[str, sp.Expr]:
+    numbers = {p: v for p, v in (*model.defaults, *model.examples) if p.is_Symbol}
+    return {
+        str(key if key.is_Symbol else key.func): value.xreplace(
+            numbers | dict.fromkeys(key.args, TIME)
+        )
+        for key, value in model.examples
+    }
+
+
+def _argument(value: sp.Expr | float) -> _Formula | float:
+    return _Formula(value) if getattr(value, "free_symbols", None) else float(value)
+
+
+def _shown(value: sp.Expr | float | str) -> str:
+    if isinstance(value, str):
+        return value
+    return text(value) if getattr(value, "free_symbols", None) else f"{float(value):.10g}"
