@@ -27,7 +27,7 @@ class Written:
 
 
 class Methods:
-    """Collects one part's code. A method named in `provided` is left to the part that provides it."""
+    """Collects one part's code. A method named in `provided` is left to another part."""
 
     def __init__(self, model: Model, provided: Collection[str] = ()) -> None:
         self.model = model
@@ -53,7 +53,7 @@ class Methods:
         lines: Sequence[str],
         returns: str = "Real",
     ) -> None:
-        """A method. A public one must be linear in its formulas, for `sensitivities` to be right."""
+        """A method. A public one must be linear in its formulas, as `sensitivities` assumes."""
         self._bodies.append(
             macros("method.py.jinja").method(name, signature, returns, paragraphs, lines)
         )
@@ -85,7 +85,7 @@ class Methods:
     def reason(self, name: str, label: str, why: NotDerivable) -> str:
         """The name of a constant that says why one state lacks a quantity that another has."""
         constant = self.formulas.name(f"no_{name}_{label}").upper()
-        words = f"this model has no {name} for {label.replace('_and_', ' and ')}: {why}"
+        words = f"this model has no {name.replace('_', ' ')} for {label.replace('_and_', ' and ')}: {why}"
         self.formulas.append(text_statement(words, f"{constant} = "))
         return constant
 

@@ -17,10 +17,11 @@ ATTRIBUTES = frozenset(
     """
     bond bond_coefficients bond_option cap cdf classmethod coupon_bond covariance curve floor
     forward_rate from_curve half_life lacking log_transform logcdf logpdf logsf long_yield mc_bond
-    mc_expectation mc_moment mc_price schemes simple_forward_rate mean moment option par_rate pdf property sensitivities sf simulate
-    staticmethod stationary_cdf stationary_logpdf stationary_mean stationary_moment stationary_pdf
-    stationary_variance swaption transform variance zero_rate
-    bool cached_property dict float int str tuple ArrayLike ClassVar Real
+    mc_expectation mc_moment mc_price mean moment option par_rate pdf property schemes
+    sensitivities sf simple_forward_rate simulate staticmethod stationary_cdf stationary_logpdf
+    stationary_mean stationary_moment stationary_pdf stationary_variance swaption transform
+    variance zero_rate
+    bool cached_property dict float int str tuple Any ArrayLike Callable ClassVar Law NDArray Real
     """.split()  # noqa: SIM905
 )
 _AMBIGUOUS = ("l", "I", "O")  # linters refuse them as names of variables

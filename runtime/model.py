@@ -87,7 +87,7 @@ class ModelBase:
             raise ValueError(f"{values}, but the model assumes {assumption}")
 
     def _assume_until(self, t: NDArray[np.float64]) -> None:
-        """Check the assumptions on the functions of time at the times `t`. Most models have none."""
+        """Check the assumptions on the functions of time at the times `t`."""
 
     def _time(self, name: str, value: ArrayLike) -> Real:
         """A checked time, up to which the functions of time are sampled against the assumptions."""
@@ -98,7 +98,7 @@ class ModelBase:
         return checked
 
     def _evaluate(self, formula: Formula, *arguments: Value) -> Real:
-        """formula(fn, *arguments): a float if all are scalars, else broadcast with the parameters."""
+        """formula(fn, *arguments): a float for scalars, else broadcast with the parameters."""
         if self._scalar:
             for argument in arguments:
                 if type(argument) is not float and type(argument) is not TimeFunction:

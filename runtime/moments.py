@@ -1,8 +1,8 @@
 """Moments of any order, from the generator of a polynomial process.
 
 The generator is a table {(derivative, monomial): coefficient}, each key a pair of tuples of powers:
-{((2,), (1,)): c} is the term c·x·∂²/∂x². It maps the monomials of degree n or less among themselves,
-so their expectations solve a linear ODE. The moment asked for is that of the first variable.
+{((2,), (1,)): c} is the term c·x·∂²/∂x². It maps the monomials of degree n or less among
+themselves, so their expectations solve a linear ODE. A moment is that of the first variable.
 """
 
 import math

@@ -18,8 +18,8 @@ class _Symbolic(Protocol):
 def compile(model: _Symbolic | Model | str | os.PathLike[str], assume: str = "") -> ModuleType:
     """The generated module of a model, from the cache on disk if it was compiled before.
 
-    `model` is what `itoforge.model` returns, a catalogue name, the path of a `.ito` file, or an SDE.
-    With the last three, `assume` adds conditions on the parameters.
+    `model` is what `itoforge.model` returns, a catalogue name, the path of a `.ito` file, or an
+    SDE. With the last three, `assume` adds conditions on the parameters.
     """
     if isinstance(model, str | os.PathLike):
         return compile_model(load_model(model, assume))

@@ -76,7 +76,7 @@ class Arithmetic:
             raise ValueError(f"{at}this formula holds only if {condition}")
 
     def choose(self, condition: Any, first: Formula, second: Formula) -> Value:
-        """first() where the condition holds, else second(). One that no element needs is skipped."""
+        """first() where the condition holds, else second(). One that is not needed is skipped."""
         if np.all(condition):
             return first()
         return self.where(condition, first(), second()) if np.any(condition) else second()
