@@ -28,16 +28,16 @@ class Scheme:
 class Dynamics:
     """A model at its parameter values, under one measure."""
 
-    states: tuple[str, ...]
-    starts: tuple[Any, ...]
-    bounds: tuple[tuple[Any, Any], ...]
+    states: Sequence[str]
+    starts: Sequence[Any]
+    bounds: Sequence[Sequence[Any]]
     noises: int
-    schemes: tuple[Scheme, ...]  # the best first
+    schemes: Sequence[Scheme]  # the best first
     rate: Callable[..., Value] | None = None  # of the time and the states
-    functions: tuple[Callable[..., Any], ...] = ()  # of time; they may have `breakpoints`
+    functions: Sequence[Callable[..., Any]] = ()  # of time; they may have `breakpoints`
     speeds: Coefficients = (0.0,)  # how fast each state reverts, at the start values
     # The means m of these states obey m′ = slopes·m + levels. One past the last is the integral.
-    mean_of: tuple[int, ...] = ()
+    mean_of: Sequence[int] = ()
     mean_slopes: Coefficients = ()
     mean_levels: Coefficients = ()
 

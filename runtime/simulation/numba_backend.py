@@ -73,9 +73,9 @@ def _runtime_digest() -> str:
 
 @contextmanager
 def _cache_folder() -> Iterator[None]:
-    """Point Numba at ITOFORGE_CACHE_DIR, if that is set, for our kernels alone."""
+    """Point Numba at ITOFORGE_CACHE, if that is set, for our kernels alone."""
     before = numba.config.CACHE_DIR
-    if folder := os.environ.get("ITOFORGE_CACHE_DIR"):
+    if folder := os.environ.get("ITOFORGE_CACHE"):
         numba.config.CACHE_DIR = str(Path(folder) / "kernels")
     try:
         yield

@@ -113,7 +113,7 @@ def make_plan(
         if dynamics.rate:
             starts += [0.0, float(dynamics.rate(np.float64(0.0), *np.array(starts)))]
     return Plan(
-        states=dynamics.states,
+        states=tuple(dynamics.states),
         bounds=np.array(dynamics.bounds, dtype=np.float64),
         noises=dynamics.noises,
         scheme=scheme.name,

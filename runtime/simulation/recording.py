@@ -56,6 +56,7 @@ class Recorder:
         self._numbers: dict[Instruction, int] = {}
         self._counts = {"state": 0, "normal": 0, "key": 0}
         self.columns: list[Value] = []
+        self._column_of: dict[int, int] = {}
 
     def draw(self, source: Literal["state", "normal", "key"]) -> "Recorded":
         """A stand-in for the next unused value of this source."""
@@ -75,9 +76,11 @@ class Recorder:
     def _number(self, value: Value) -> int:
         if isinstance(value, Recorded):
             return value.number
-        self.columns.append(value)
-        source: Source = "flag" if np.asarray(value).dtype == bool else "column"
-        return self._note((source, (len(self.columns) - 1,)))
+        # A parameter that is used twice is one column, so that r**gamma is computed once.
+        column = self._column_of.setdefault(id(value), len(self.columns))
+        if column == len(self.columns):
+            self.columns.append(value)
+        return self._note(("flag" if np.asarray(value).dtype == bool else "column", (column,)))
 
 
 class Recorded(np.lib.mixins.NDArrayOperatorsMixin):

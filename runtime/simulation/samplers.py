@@ -64,8 +64,9 @@ def quadratic_exponential(mean: Value, deviation: Value, z: Value) -> Value:
 
     With ψ = (deviation/mean)² up to 3/2 the variable is a squared normal, and above that a mass at
     zero with an exponential tail. The result tends to z as the deviation tends to zero.
+    A negative deviation makes the variable fall as z rises.
     """
-    ratio = np.minimum(deviation / np.maximum(mean, 1e-300), 1e100)
+    ratio = deviation / np.maximum(mean, 1e-100 * np.abs(deviation) + 1e-300)
     psi = ratio * ratio
     w = np.sqrt(np.maximum(1.0 - 0.5 * psi, 0.0))
     weight = 0.5 / (1.0 + w)
@@ -73,6 +74,7 @@ def quadratic_exponential(mean: Value, deviation: Value, z: Value) -> Value:
 
     def exponential() -> Value:
         spread = 0.5 * (psi + 1.0)
-        return (spread * np.maximum(-log_positive(spread * normal_tail(z)), 0.0) - 1.0) / ratio
+        tail = normal_tail(np.where(ratio < 0.0, -z, z))
+        return (spread * np.maximum(-log_positive(spread * tail), 0.0) - 1.0) / ratio
 
     return replace_where(psi > 1.5, exponential, quadratic)

@@ -1,6 +1,5 @@
 """The simulation methods of every generated model."""
 
-import dataclasses
 from functools import partial
 from typing import Any, Unpack
 
@@ -33,7 +32,7 @@ class Simulator:
     @property
     def schemes(self) -> tuple[str, ...]:
         """The schemes that this model allows, the best first."""
-        return tuple(scheme.name for scheme in _dynamics(self, 0.0).schemes if scheme.valid)
+        return tuple(scheme.name for scheme in _dynamics(self, 0.0, 0.0).schemes if scheme.valid)
 
     def simulate(
         self,
@@ -72,7 +71,7 @@ class Simulator:
             progress=progress,
         )
         priced, times = float(bool(risk_neutral)), checked_times("times", times)
-        plan = make_plan(_dynamics(self, priced), priced, times, options, integral=False)
+        plan = make_plan(_dynamics(self, priced, times[-1]), priced, times, options, integral=False)
         stored = stored_paths(plan, options)
         return stored[:, :, 0] if len(plan.states) == 1 else stored
 
@@ -134,15 +133,20 @@ class Simulator:
         return _estimate(self, payoff, times, chosen, False, 0)
 
 
-def _dynamics(model: Any, priced: float) -> Dynamics:
-    for field in dataclasses.fields(model):
-        if shape := np.shape(getattr(model, field.name)):
+def _dynamics(model: Any, priced: float, horizon: float) -> Dynamics:
+    model._time("t", horizon)  # checks the assumptions on the functions of time
+    # In NumPy's floats a pole or an overflow gives infinity, where Python's would raise.
+    twin = object.__new__(type(model))
+    vars(twin).update(vars(model))
+    for name in model._parameters:
+        if shape := np.shape(value := getattr(model, name)):
             raise ValueError(
-                f"{field.name} has shape {shape}, but a simulation takes one value of each "
-                "parameter; loop over the values with the same seed"
+                f"{name} has shape {shape}, but a simulation takes one value of each parameter; "
+                "loop over the values with the same seed"
             )
+        vars(twin)[name] = np.float64(value)
     with np.errstate(all="ignore"):
-        dynamics: Dynamics = model._dynamics(priced)
+        dynamics: Dynamics = twin._dynamics(priced)
     return dynamics
 
 
@@ -157,7 +161,7 @@ def _estimate(
     discounts: bool = False,
 ) -> Estimate:
     """`after_states` is how many of the integral and the rate the payoff may read."""
-    dynamics = _dynamics(model, float(risk_neutral))
+    dynamics = _dynamics(model, float(risk_neutral), times[-1])
     if discounts and not dynamics.rate:
         raise ValueError(NO_RATE)
     plan = make_plan(dynamics, float(risk_neutral), times, options, integral=after_states > 0)

@@ -12,6 +12,7 @@ from itoforge.runtime.simulation.batch import Reals
 from itoforge.runtime.simulation.branching import Value
 from itoforge.runtime.simulation.linear import Coefficients, LinearSystem, evaluated, transitions
 from itoforge.runtime.simulation.recording import Recorder
+from itoforge.runtime.special.exp_diff import exp_diff
 
 
 class Step:
@@ -83,6 +84,17 @@ class Step:
     def quadratic_exponential(self, mean: Value, deviation: Value, z: Value) -> Value:
         """A shock of mean 0 and variance 1, made from z, with mean + deviation·shock >= 0."""
         return self._recorder.apply(samplers.quadratic_exponential, mean, deviation, z)
+
+    @staticmethod
+    def exp_diff(*nodes: Value) -> Value:
+        """The divided difference of exp: exp_diff(0, z) is (exp(z) − 1)/z."""
+        return exp_diff(*(np.asarray(node, dtype=np.float64) for node in nodes))
+
+    @staticmethod
+    def limited(value: Value, limit: Value) -> Value:
+        """The value cut off at ±limit, and 0 where it is not a number."""
+        inside = np.minimum(np.maximum(value, -limit), limit)
+        return np.where(inside == inside, inside, 0.0)
 
 
 def _dot(weights: Sequence[Value], values: Sequence[Value]) -> Value:

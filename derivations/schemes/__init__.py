@@ -1,0 +1,1 @@
+"""Ways to step an SDE, one a file, each derived from the coefficients."""

@@ -1,0 +1,213 @@
+"""Exact transitions, for a model that is Gaussian states beside independent square-root factors.
+
+A state is Gaussian if it, or the logarithm of its distance from a point, obeys a linear SDE. Such
+states are drawn jointly, and with the integral of the rate if that is linear in them. A factor is
+drawn from its non-central chi-square law.
+"""
+
+import math
+from dataclasses import dataclass
+
+import sympy as sp
+
+from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.model import Model
+from itoforge.derivations.polynomials import polynomial
+from itoforge.derivations.schemes.draft import Draft
+from itoforge.derivations.schemes.recipe import (
+    STEP,
+    Argument,
+    Call,
+    OfTime,
+    Orders,
+    Scheme,
+    of_time,
+)
+from itoforge.derivations.schemes.square_root import Factor, Flow, square_root_factor
+from itoforge.derivations.symbols import TIME
+
+ORDERS = Orders(strong=1, weak=math.inf)
+
+
+@dataclass(frozen=True)
+class _Gaussian:
+    """d(coordinate) = drift dt + loadings·dW, for the state or for log(state − centre)."""
+
+    state: sp.Symbol
+    centre: sp.Expr | None
+    drift: sp.Expr
+    loadings: tuple[sp.Expr, ...]
+
+    @property
+    def coordinate(self) -> sp.Expr:
+        return self.state if self.centre is None else sp.log(self.state - self.centre)
+
+
+def exact(model: Model) -> Scheme:
+    if model.correlation.has(*model.states):
+        raise NotDerivable("the correlation depends on the states")
+    found = [_gaussian(model, i) or _factor(model, i) for i in range(len(model.states))]
+    gaussians = [each for each in found if isinstance(each, _Gaussian)]
+    factors = [each for each in found if isinstance(each, Factor)]
+    draft, conditions = Draft(model), list[sp.Basic]()
+    following: dict[sp.Symbol, sp.Expr] = {}
+    areas: dict[sp.Symbol, sp.Expr] = {}
+    rate, area = model.rate, sp.S.Zero
+    if gaussians:
+        others = {factor.state: 0 for factor in factors}
+        share = None if rate is None else rate.xreplace(others)
+        if share is not None:
+            is_mixed = sp.expand(rate - share).has(*(g.state for g in gaussians))
+            share = None if is_mixed or _linear(model, share, gaussians) is None else share
+        following, area = _draw_gaussians(draft, gaussians, share, conditions)
+        rate = rate if share is None else sp.expand(rate - share)
+    for factor in factors:
+        _draw_factor(draft, factor, following, areas, conditions)
+    results = [following[x] for x in model.states]
+    if rate is not None:
+        results.append(draft.let("area", area + draft.area(rate, following, areas)))
+    laws = ["normal"] * any(g.centre is None for g in gaussians)
+    laws += ["lognormal"] * any(g.centre is not None for g in gaussians)
+    laws += ["non-central chi-square"] * bool(factors)
+    return Scheme(
+        name="exact",
+        summary=f"A draw from the transition law, which is {' and '.join(laws)}",
+        orders=ORDERS,
+        assignments=tuple(draft.assignments),
+        results=tuple(results),
+        conditions=tuple(c for c in conditions if not model.domain.implies(c)),
+        exact_states=True,
+        exact_integral=rate is not None and not rate.has(TIME, *model.states),
+        brownian=not factors,
+    )
+
+
+def _gaussian(model: Model, i: int) -> _Gaussian | None:
+    x, drift, loadings = model.states[i], model.drift[i], tuple(model.diffusion.row(i))
+    additive = not sp.Tuple(*loadings).has(*model.states)
+    if additive and not drift.diff(x).has(*model.states):
+        return _Gaussian(x, None, drift, loadings) if _is_free(model, i) else None
+    slopes = tuple(b.diff(x) for b in loadings)
+    if sp.Tuple(*slopes).has(*model.states):
+        return None
+    pairs = list(zip(loadings, slopes, strict=True))
+    centre = next((sp.cancel(x - b / slope) for b, slope in pairs if slope != 0), sp.S.Zero)
+    if centre.has(TIME, *model.states) or any(
+        sp.expand(b - s * (x - centre)) != 0 for b, s in pairs
+    ):
+        return None
+    if sp.denom(centre).free_symbols and not model.domain.implies(sp.Ne(sp.denom(centre), 0)):
+        return None
+    u = sp.Dummy("u", positive=True)
+    relative = sp.expand_log(sp.expand_mul(drift.xreplace({x: centre + u}) / u), force=True)
+    variance = (
+        sp.expand((sp.Matrix([slopes]) * model.correlation * sp.Matrix(slopes))[0]) if slopes else 0
+    )
+    return _Gaussian(x, centre, relative.xreplace({u: x - centre}) - variance / sp.S(2), slopes)
+
+
+def _is_free(model: Model, i: int) -> bool:
+    """A normal law cannot honour a bound, which a root of the state in the rate would set."""
+    noiseless = all(b == 0 for b in model.diffusion.row(i))
+    return noiseless or all(end.is_infinite for end in model.bounds[i])
+
+
+def _factor(model: Model, i: int) -> Factor:
+    factor = square_root_factor(model, i)
+    alone = all(c == 0 for j, c in enumerate(model.covariance.row(i)) if j != i)
+    if factor is None or not alone or factor.inflow.has(*model.states):
+        raise NotDerivable(f"the transition law of {model.states[i]} is not known")
+    if sp.cancel(factor.inflow / factor.variance).has(TIME):
+        raise NotDerivable(f"the degrees of freedom of {model.states[i]} change with time")
+    return factor
+
+
+def _linear(model: Model, expr: sp.Expr, gaussians: list[_Gaussian]) -> tuple[sp.Expr, ...] | None:
+    """The weight of each coordinate in `expr` and then its constant term, if it is linear."""
+    standing = {g.coordinate: sp.Dummy() for g in gaussians}
+    terms = polynomial(expr.xreplace(standing), list(standing.values()))
+    if terms is None or any(sum(m) > 1 or c.has(*model.states) for m, c in terms.items()):
+        return None
+    size = len(gaussians)
+    units = [tuple(int(j == i) for j in range(size)) for i in range(size + 1)]
+    return tuple(terms.get(unit, sp.S.Zero) for unit in units)
+
+
+def _draw_gaussians(
+    draft: Draft, gaussians: list[_Gaussian], rate: sp.Expr | None, conditions: list[sp.Basic]
+) -> tuple[dict[sp.Symbol, sp.Expr], sp.Expr]:
+    """The next states, and the integral of `rate`."""
+    model, zero = draft.model, sp.S.Zero
+    drawn = rate is not None and rate.has(TIME, *model.states)
+    found = [_linear(model, e, gaussians) for e in [g.drift for g in gaussians] + [rate] * drawn]
+    rows = [row for row in found if row is not None]
+    if len(rows) < len(found):
+        raise NotDerivable("a drift is not linear")
+    starts, names = [], []
+    for i, g in enumerate(gaussians):
+        # A logarithm that no drift reads is drawn as a change, which allows a start of either sign.
+        is_change = g.centre is not None and all(row[i] == 0 for row in rows)
+        starts.append(zero if is_change else g.coordinate)
+        word = "next" if g.centre is None else "log_change" if is_change else "log"
+        names.append(f"{g.state}_{word}")
+    noises = [k for k in range(len(model.noises)) if any(g.loadings[k] != 0 for g in gaussians)]
+    noises = noises if len(gaussians) < len(model.states) else list(range(len(model.noises)))
+    loadings = [tuple(g.loadings[k] for k in noises) or (zero,) for g in gaussians]
+    keywords: dict[str, Argument] = {
+        "slopes": of_time(tuple(row[:-1] + (zero,) * drawn for row in rows)),
+        "levels": of_time(tuple(row[-1] for row in rows)),
+        "loadings": of_time(tuple(loadings + [(zero,) * len(loadings[0])] * drawn)),
+    }
+    if noises and not (correlation := model.correlation.extract(noises, noises)).is_diagonal():
+        keywords["correlation"] = of_time(tuple(map(tuple, correlation.tolist())))
+    if drawn:
+        keywords["integral"] = sp.true
+    call = Call("gaussian", (tuple(starts + [zero] * drawn),), tuple(keywords.items()))
+    values = draft.unpack(names + ["area"] * drawn, call)
+    following = {}
+    for g, start, value in zip(gaussians, starts, values, strict=False):
+        if g.centre is not None:
+            value = g.centre + (g.state - g.centre if start == 0 else 1) * sp.exp(value)
+            if start != 0:
+                conditions.append(model.starts[model.states.index(g.state)] > g.centre)
+        following[g.state] = draft.let(f"{g.state}_next", value)
+        draft.take_as_inside(g.state)
+        draft.take_as_inside(following[g.state])
+    return following, values[-1] if drawn else (rate or zero) * STEP
+
+
+def _draw_factor(
+    draft: Draft,
+    factor: Factor,
+    following: dict[sp.Symbol, sp.Expr],
+    areas: dict[sp.Symbol, sp.Expr],
+    conditions: list[sp.Basic],
+) -> None:
+    model, x, flow = draft.model, factor.state, None
+    y = draft.let(draft.label(x, "coordinate"), factor.coordinate(x))
+    if sp.Tuple(factor.inflow, factor.speed, factor.variance).has(TIME):
+        call = Call("flow", (OfTime(factor.speed), OfTime(factor.variance / 4)))
+        decay, scale = draft.unpack([draft.label(x, "decay"), draft.label(x, "scale")], call)
+        call = Call("flow", (OfTime(factor.speed), OfTime(factor.inflow)))
+        _, inflow = draft.unpack(["_", draft.label(x, "inflow")], call)
+    else:
+        flow = Flow.of(draft, factor, factor.inflow)
+        decay, scale, inflow = flow.decay, factor.variance * flow.span / 4, flow.inflow * flow.span
+    law = (("scale", scale), ("inflow", inflow), ("carried", decay * y))
+    name = f"{x}_next" if y == x else draft.label(x, "next_coordinate")
+    drawn = draft.let(name, Call("noncentral_chi_square", (), law))
+    following[x] = draft.let(f"{x}_next", factor.value(drawn))
+    draft.take_as_inside(x)
+    draft.take_as_inside(following[x])
+    if factor.power == 1 and flow:
+        areas[x] = factor.end * STEP + factor.direction * flow.area(draft, factor, y, drawn)
+    if factor.power != 1:
+        # A power maps 0 to a point at which the state's own behaviour may differ, so y must never
+        # get there. A power near zero would lose the digits of the state.
+        start = model.starts[model.states.index(x)]
+        margin = sp.factor(2 * factor.inflow - factor.variance)
+        if margin.has(TIME):
+            raise NotDerivable(f"{x} may reach the end of its range")
+        conditions += [margin >= 0, factor.direction * (start - factor.end) > 0]
+        conditions.append(sp.Abs(factor.power) > sp.Rational(1, 1000))
+        conditions.append(sp.Abs(factor.power) < 50)

@@ -1,0 +1,127 @@
+"""Andersen's quadratic-exponential scheme, for models with a square-root factor.
+
+Each factor moves to a non-negative value with its exact conditional mean and variance. Any other
+state takes an Euler step, in its logarithm if it is geometric, with the factors at their averages
+over the step. The part of its noise that it shares with a factor is read from that factor's move.
+"""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.model import Model
+from itoforge.derivations.schemes import euler, taming
+from itoforge.derivations.schemes.draft import Draft
+from itoforge.derivations.schemes.recipe import STEP, Call, Maximum, Orders, Scheme
+from itoforge.derivations.schemes.square_root import Factor, Flow, square_root_factor
+
+ORDERS = Orders(strong=1, weak=2)  # of a factor on its own; other states have Euler's
+
+
+@dataclass(frozen=True)
+class _Move:
+    """A factor's step. `martingale` stands for ∫ √y dW."""
+
+    factor: Factor
+    following: sp.Expr
+    area: sp.Expr
+    shock: sp.Expr
+    martingale: sp.Expr
+
+
+def quadratic_exponential(model: Model) -> Scheme:
+    factors = _independent_factors(model)
+    if not factors:
+        raise NotDerivable("no state is a square-root factor with a noise of its own")
+    draft = Draft(model)
+    for factor, _ in factors.values():
+        draft.take_as_inside(factor.state)
+    normals = draft.normals()
+    moves = {k: _factor_move(draft, *factors[k], normals[k]) for k in factors}
+    following = {move.factor.state: move.following for move in moves.values()}
+    areas = {move.factor.state: move.area for move in moves.values()}
+    others = [x for x in model.states if x not in following]
+    averages = {x: draft.let(f"{x}_average", area / STEP) for x, area in areas.items() if others}
+    for x in others:
+        following[x] = draft.let(f"{x}_next", _other_state(draft, x, normals, moves, averages))
+    area = (
+        [] if model.rate is None else [draft.let("area", draft.area(model.rate, following, areas))]
+    )
+    alone = not others and not any(f.inflow.has(*model.states) for f, _ in factors.values())
+    return Scheme(
+        name="qe",
+        summary="Andersen's quadratic-exponential step",
+        orders=ORDERS if alone else euler.ORDERS,
+        assignments=tuple(draft.assignments),
+        results=(*(following[x] for x in model.states), *area),
+    )
+
+
+def _independent_factors(model: Model) -> dict[int, tuple[Factor, sp.Expr]]:
+    """By the one noise that drives it, each factor with the a in dy = ... + a √y dW."""
+    found: dict[int, tuple[Factor, sp.Expr]] = {}
+    for i in range(len(model.states)):
+        factor = square_root_factor(model, i)
+        noises = [k for k, b in enumerate(model.diffusion.row(i)) if b != 0]
+        if factor is None or factor.power != 1 or len(noises) != 1:
+            continue
+        amplitude = factor.over_root(factor.direction * model.diffusion[i, noises[0]])
+        if amplitude is not None and all(model.correlation[noises[0], k] == 0 for k in found):
+            found[noises[0]] = factor, amplitude
+    return found
+
+
+def _factor_move(draft: Draft, factor: Factor, amplitude: sp.Expr, z: sp.Expr) -> _Move:
+    def let(word: str, value: sp.Expr | Call) -> sp.Expr:
+        return draft.let(draft.label(factor.state, word), value)
+
+    inflow = draft.frozen(factor.inflow)
+    is_inward = draft.model.state_domain.implies(factor.inflow >= 0)
+    flow = Flow.of(draft, factor, inflow if is_inward else Maximum(inflow, 0))
+    y = let("distance", factor.coordinate(factor.state))
+    mean = let("mean", flow.decay * y + flow.span * flow.inflow)
+    unit = let("unit", sp.sqrt(flow.span * flow.decay * y + flow.span**2 * flow.inflow / 2))
+    deviation = let("deviation", draft.frozen(amplitude) * unit)
+    shock = let("shock", Call("quadratic_exponential", (mean, deviation, z)))
+    moved = Maximum(mean + deviation * shock, 0)
+    moved = draft.let(f"{factor.state}_next" if y == factor.state else "next_distance", moved)
+    following = draft.let(f"{factor.state}_next", factor.value(moved))
+    draft.take_as_inside(following)
+    area = factor.end * STEP + factor.direction * flow.area(draft, factor, y, moved)
+    martingale = let("martingale", 2 * unit * shock / (1 + flow.decay))
+    return _Move(factor, following, let("area", area), shock, martingale)
+
+
+def _other_state(
+    draft: Draft,
+    x: sp.Symbol,
+    normals: tuple[sp.Expr, ...],
+    moves: dict[int, _Move],
+    averages: dict[sp.Symbol, sp.Expr],
+) -> sp.Expr:
+    model = draft.model
+    i, rho = model.states.index(x), model.correlation
+    drift, loadings = model.drift[i], list(model.diffusion.row(i))
+    relative = [sp.factor_terms(c) / x for c in (drift, *loadings)]
+    geometric = not any(c.has(x) for c in relative)
+    if geometric:
+        drift, *loadings = relative
+        drift -= sp.factor_terms(sp.expand(model.covariance[i, i] / x**2)) / 2
+    noise = sp.S.Zero
+    for k, b in enumerate(loadings):
+        if k not in moves and b != 0:
+            own = normals[k] - sum(draft.frozen(rho[k, f]) * normals[f] for f in moves)
+            loading = taming.loading(draft, x, b, averages)
+            noise += draft.let(f"{x}_own_noise", loading * sp.sqrt(STEP) * own)
+    for f, move in moves.items():
+        shared = sp.Add(*(b * rho[k, f] for k, b in enumerate(loadings)))
+        # A coefficient of a factor's noise is taken at the start of the step, as Itô's integral is.
+        weight = move.factor.over_root(shared)
+        if weight is None:
+            term = taming.loading(draft, x, shared) * sp.sqrt(STEP) * move.shock
+        else:
+            term = taming.loading(draft, x, weight) * move.martingale
+        noise += draft.let(f"{x}_shared_noise", term)
+    change = draft.let(f"{x}_drift", taming.drift(draft, x, drift, averages)) * STEP + noise
+    return x * sp.exp(change) if geometric else x + change

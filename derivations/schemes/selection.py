@@ -1,0 +1,113 @@
+"""The schemes that a model allows, and what else a simulator needs to know of it."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import combinations
+
+import sympy as sp
+
+from itoforge.derivations.affine import affine_parts
+from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.growth import finite_moment_conditions
+from itoforge.derivations.model import Model
+from itoforge.derivations.moments import mean
+from itoforge.derivations.schemes.euler import euler
+from itoforge.derivations.schemes.exact import exact
+from itoforge.derivations.schemes.milstein import milstein
+from itoforge.derivations.schemes.quadratic_exponential import quadratic_exponential
+from itoforge.derivations.schemes.recipe import PRICED, Scheme
+from itoforge.derivations.symbols import TIME
+
+_METHODS: tuple[Callable[[Model], Scheme], ...] = (exact, quadratic_exponential, milstein, euler)
+
+
+@lru_cache(maxsize=64)
+def under_either_measure(model: Model) -> Model:
+    """The model whose drift is real-world at `PRICED` = 0 and risk-neutral at 1."""
+    pairs = zip(model.drift, model.risk_neutral.drift, strict=True)
+    drift = tuple(real - PRICED * (real - neutral) for real, neutral in pairs)
+    return replace(model, drift=drift, risk=(sp.S.Zero,) * len(model.noises))
+
+
+@lru_cache(maxsize=64)
+def schemes(model: Model) -> tuple[Scheme, ...]:
+    """The best first. One that only a single measure allows has that among its conditions."""
+    found: list[Scheme] = []
+    for method in _METHODS:
+        try:
+            found.append(method(under_either_measure(model)))
+        except NotDerivable:
+            for priced, version in enumerate(
+                [model, model.risk_neutral] if any(model.risk) else []
+            ):
+                with suppress(NotDerivable):
+                    scheme = method(version)
+                    conditions = (*scheme.conditions, sp.Eq(PRICED, priced))
+                    found.append(replace(scheme, conditions=conditions))
+    if found[-2].orders == found[-1].orders:  # Milstein's then costs more than Euler's for nothing.
+        found[-2:] = found[-1], found[-2]
+    return tuple(scheme for scheme in found if sp.false not in scheme.conditions)
+
+
+def speeds(model: Model) -> tuple[sp.Expr, ...]:
+    """How fast each state reverts, and each pair turns about each other, at the start values."""
+    slopes = sp.Matrix(under_either_measure(model).drift).jacobian(model.states)
+    found = [-slopes[i, i] for i in range(slopes.rows)]
+    pairs = combinations(range(slopes.rows), 2)
+    found += [sp.sqrt(sp.Abs(slopes[i, j] * slopes[j, i])) for i, j in pairs]
+    at_start = (e.xreplace(dict(zip(model.states, model.starts, strict=True))) for e in found)
+    return tuple(e for e in at_start if e != 0 and not e.has(sp.zoo, sp.nan))
+
+
+@dataclass(frozen=True)
+class MeanEquation:
+    """m′ = slopes·m + levels for the means of some states. Past the last state comes ∫ rate."""
+
+    indices: tuple[int, ...]
+    slopes: tuple[tuple[sp.Expr, ...], ...]
+    levels: tuple[sp.Expr, ...]
+    conditions: tuple[sp.Basic, ...]
+
+
+def mean_equation(model: Model) -> MeanEquation:
+    """The largest closed system of means, which serve as control variates."""
+    either, size = under_either_measure(model), len(model.states)
+    rows: dict[int, tuple[sp.Expr, ...]] = {}
+    conditions: dict[int, tuple[sp.Basic, ...]] = {}
+    for i, drift in enumerate([*either.drift, *([] if model.rate is None else [model.rate])]):
+        with suppress(NotDerivable):
+            parts = affine_parts(either, drift, "the drift")
+            conditions[i] = _martingale_conditions(model, i) if i < size else ()
+            rows[i] = parts
+    while open_ := [
+        i for i in rows if any(rows[i][1 + j] != 0 for j in range(size) if j not in rows)
+    ]:
+        del rows[open_[0]]
+    indices = tuple(rows) if any(i < size for i in rows) else ()
+    return MeanEquation(
+        indices,
+        tuple(tuple((*rows[i], sp.S.Zero)[1 + j] for j in indices) for i in indices),
+        tuple(rows[i][0] for i in indices),
+        tuple(dict.fromkeys(c for i in indices for c in conditions[i])),
+    )
+
+
+def _martingale_conditions(model: Model, index: int) -> tuple[sp.Basic, ...]:
+    """When the noise of this state drops out of its mean, under both measures."""
+    conditions: list[sp.Basic] = []
+    for version in dict.fromkeys([model, model.risk_neutral]):
+        try:
+            conditions += finite_moment_conditions(version, (model.states[index],))
+        except NotDerivable:
+            derived = mean(version, index)
+            # A closed form may be known for a mean that falls short of its drift.
+            state, drift = model.states[index], version.drift[index]
+            if derived.conditions or drift.free_symbols & {*model.states} - {state}:
+                raise
+            if sp.expand(derived.expr.diff(TIME) - drift.xreplace({state: derived.expr})) != 0:
+                raise
+    if any(c.has(TIME) for c in conditions):
+        raise NotDerivable("the mean is finite only for a time")
+    return tuple(conditions)
