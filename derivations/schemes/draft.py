@@ -119,7 +119,7 @@ class Draft:
         total = sp.S.Zero
         for state, area in (areas or {}).items():
             if not (weight := rate.diff(state)).has(*self.model.states):
-                total, rate = total + self.frozen(weight) * area, rate.xreplace({state: 0})
+                total, rate = total + self.frozen(weight) * area, rate.xreplace({state: sp.S.Zero})
         level, moving = rate.as_independent(*self.model.states, as_Add=True)
         total += STEP * self.frozen(level)
         if moving != 0:

@@ -54,7 +54,7 @@ def exact(model: Model) -> Scheme:
     areas: dict[sp.Symbol, sp.Expr] = {}
     rate, area = model.rate, sp.S.Zero
     if gaussians:
-        others = {factor.state: 0 for factor in factors}
+        others = {factor.state: sp.S.Zero for factor in factors}
         share = None if rate is None else rate.xreplace(others)
         if share is not None:
             is_mixed = sp.expand(rate - share).has(*(g.state for g in gaussians))

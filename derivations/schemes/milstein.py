@@ -4,6 +4,7 @@ The strong order is 1 if the noises commute, Lʲ bₖ = Lᵏ bⱼ, as a single n
 Lévy areas that are left out hold it to 1/2.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import combinations_with_replacement
 
@@ -26,11 +27,10 @@ def milstein(model: Model) -> Scheme:
     moves, dw = dict(terms.moves), terms.increments
     for i, x in enumerate(model.states):
         for j, k in combinations_with_replacement(range(len(dw)), 2):
-            one, other = _derivative(model, i, j, k), _derivative(model, i, k, j)
+            one, other = (_along(model, model.diffusion.col(a), i, b) for a, b in ((j, k), (k, j)))
             commute = commute and sp.expand(one - other) == 0
-            coefficient = one / 2 if j == k else (one + other) / 2
-            if coefficient != 0:
-                bend = _guarded(draft, x, coefficient, terms.loadings[x])
+            if one + other != 0:
+                bend = _coefficient(draft, terms, i, [(j, k)] if j == k else [(j, k), (k, j)])
                 moves[x] += bend * (dw[j] * dw[k] - draft.frozen(model.correlation[j, k]) * STEP)
     results = euler.finish(draft, moves)
     return Scheme(
@@ -42,24 +42,27 @@ def milstein(model: Model) -> Scheme:
     )
 
 
-def _derivative(model: Model, i: int, j: int, k: int) -> sp.Expr:
-    """The derivative of state i's loading on noise k, along the loadings on noise j."""
-    b = model.diffusion
-    return sp.Add(*(b[n, j] * b[i, k].diff(x) for n, x in enumerate(model.states)))
+def _along(model: Model, direction: Iterable[sp.Expr], i: int, k: int) -> sp.Expr:
+    """The derivative, in this direction, of state i's loading on noise k."""
+    pairs = zip(direction, model.states, strict=True)
+    return sp.Add(*(weight * model.diffusion[i, k].diff(x) for weight, x in pairs))
 
 
-def _guarded(draft: Draft, x: sp.Symbol, coefficient: sp.Expr, loadings: list[sp.Expr]) -> sp.Expr:
-    """The coefficient, or 0 where the expansion that it comes from does not hold."""
-    terms = polynomial(coefficient, draft.model.states)
-    value = draft.let(draft.label(x, "bend"), draft.frozen(coefficient))
-    if terms is None or any(sum(monomial) > 1 for monomial in terms):
+def _coefficient(draft: Draft, terms: euler.Terms, i: int, pairs: list[tuple[int, int]]) -> sp.Expr:
+    """½ Σ Lʲ bₖ over the pairs, for state i; or 0 where the expansion behind it does not hold."""
+    model, x = draft.model, draft.model.states[i]
+    value = sum(_along(model, model.diffusion.col(j), i, k) for j, k in pairs) / 2
+    monomials = polynomial(value, model.states)
+    if monomials is None or any(sum(monomial) > 1 for monomial in monomials):
+        loadings = sp.Matrix(list(terms.loadings.values()))
+        value = sum(_along(model, loadings.col(j), i, k) for j, k in pairs) / 2
+        bend = draft.let(draft.label(x, "bend"), draft.frozen(value))
         # Near a singular point or far out, the term may outweigh the one that it corrects.
-        holds = 2 * sp.sqrt(STEP) * sp.Abs(value) < sum(sp.Abs(b) for b in loadings)
+        holds = 2 * sp.sqrt(STEP) * sp.Abs(bend) < sum(sp.Abs(b) for b in terms.loadings[x])
     else:
+        bend = draft.let(draft.label(x, "bend"), draft.frozen(value))
         # A path that is held at a bound has no noise to correct.
         lower, upper = draft.bounds[x]
         sides = [(lower, x > lower), (upper, x < upper)]
-        holds = sp.And(
-            *(side for end, side in sides if not end.is_infinite and coefficient.subs(x, end) != 0)
-        )
-    return draft.let(draft.label(x, "kept_bend"), sp.Piecewise((value, holds), (0, True)))
+        holds = sp.And(*(side for end, side in sides if end.is_infinite is not True and value.subs(x, end) != 0))
+    return draft.let(draft.label(x, "kept_bend"), sp.Piecewise((bend, holds), (0, True)))
