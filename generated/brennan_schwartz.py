@@ -8,12 +8,14 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value
 from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
 from itoforge.runtime.sensitivities import Sensitivities
+from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -110,7 +112,7 @@ def _half_life(fn: Arithmetic, kappa: Value) -> Value:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, ModelBase):
+class Model(Sensitivities, Simulator, ModelBase):
     """Brennan-Schwartz.
 
     dr = kappa*(theta - r) dt + r*sigma dW
@@ -213,3 +215,60 @@ class Model(Sensitivities, ModelBase):
         "stationary_moment",
         "half_life",
     )
+
+    def _dynamics(self, priced: float) -> Dynamics:
+        """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
+        return Dynamics(
+            states=["r"],
+            starts=[self.r0],
+            bounds=[[0, math.inf]],
+            noises=1,
+            rate=self._simulated_rate,
+            speeds=[self.kappa],
+            mean_of=[0, 1],
+            mean_slopes=[[-self.kappa, 0], [1, 0]],
+            mean_levels=[self.kappa * self.theta, 0],
+            schemes=[
+                Scheme("milstein", self._milstein_step),
+                Scheme("euler", self._euler_step),
+            ],
+        )
+
+    def _simulated_rate(self, t: Value, r: Value) -> Value:
+        """The short rate on a path."""
+        return r
+
+    def _milstein_step(self, step: Step, r: Value) -> list[Value]:
+        """Milstein's step.
+
+        Strong order 1, weak order 1. Returns the next state and the integral of the short
+        rate over the step.
+        """
+        h = step.h
+        (z,) = step.normals(1)
+        dw = np.sqrt(h) * z
+        r_held = np.maximum(r, 0)
+        drift = self.kappa * (self.theta - r_held)
+        loading = self.sigma * r_held
+        bend = self.sigma**2 * r_held / 2
+        r_next = r + bend * (dw**2 - h) + drift * h + dw * loading
+        r_next_held = np.maximum(r_next, 0)
+        area = h * (r_held + r_next_held) / 2
+        return [r_next, area]
+
+    def _euler_step(self, step: Step, r: Value) -> list[Value]:
+        """Euler's step, with full truncation.
+
+        Strong order 0.5, weak order 1. Returns the next state and the integral of the short
+        rate over the step.
+        """
+        h = step.h
+        (z,) = step.normals(1)
+        dw = np.sqrt(h) * z
+        r_held = np.maximum(r, 0)
+        drift = self.kappa * (self.theta - r_held)
+        loading = self.sigma * r_held
+        r_next = r + drift * h + dw * loading
+        r_next_held = np.maximum(r_next, 0)
+        area = h * (r_held + r_next_held) / 2
+        return [r_next, area]
