@@ -68,11 +68,12 @@ class RiccatiBonds(Discounting, RiccatiTransform):
         several = len(loadings) > 1
         return plain(solution[0]), plain(np.moveaxis(loadings, 0, -1) if several else loadings[0])
 
-    def _loadings(self, t: Array, T: Array) -> list[Any]:
-        return list(self._coefficients(t, T)[1:])
+    def _numerical_loadings(self, t: Array, T: Array, states: Sequence[int]) -> list[Any]:
+        solution = self._coefficients(t, T)
+        return [solution[1 + state] for state in states]
 
     def _coefficients(self, t: ArrayLike, T: ArrayLike) -> Any:
-        t, T = years("t", t), years("T", T)
+        t, T = years("t", t), np.asarray(self._time("T", T))
         require(t <= T, "t must not be later than T", t=t, T=T)
         solution = self._integrate([0.0] * (1 + len(self._riccati_starts())), t, T)
         _require_solved(solution[0], T)

@@ -60,7 +60,7 @@ class PdeBonds(Discounting, ModelBase):
 
     def _solve_pde(self, T: ArrayLike, quantity: Quantity) -> Solved:
         maturities, owners = np.broadcast_arrays(
-            years("T", T), np.arange(np.prod(self._shape, dtype=int)).reshape(self._shape)
+            self._time("T", T), np.arange(np.prod(self._shape, dtype=int)).reshape(self._shape)
         )
         results = np.zeros((3, *maturities.shape))
         for owner in np.unique(owners):
