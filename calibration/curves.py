@@ -10,7 +10,14 @@ import numpy as np
 
 from itoforge.calibration.dates import Dates, read_dates, read_period, show_date
 from itoforge.calibration.grids import read_grid
-from itoforge.calibration.numerals import Cell, Floats, as_decimals, is_number, read_numbers, settle_unit
+from itoforge.calibration.numerals import (
+    Cell,
+    Floats,
+    as_decimals,
+    is_number,
+    read_numbers,
+    settle_unit,
+)
 from itoforge.calibration.spelling import UNSPECIFIED, Spelling, require_choice
 from itoforge.calibration.tables import Table, find_table, list_some
 from itoforge.calibration.tenors import MATURITY_UNITS, read_maturities, read_tenor, states_maturity
@@ -183,10 +190,10 @@ def _tall_day(
 
 
 def _maturity_column(table: Table) -> int | None:
+    rows = table.rows[:500]
     for column in range(table.grid.width):
-        if 2 * sum(read_tenor(row[column]) is not None for row in table.rows[:50]) > min(
-            50, len(table.rows)
-        ):
+        tenors = [row[column] for row in rows if read_tenor(row[column]) is not None]
+        if 2 * len(tenors) > len(rows) and len(set(tenors)) >= min(len(rows), 2):
             return column
     if table.date_column is not None and re.match("maturity", table.name(table.date_column), re.I):
         return table.date_column

@@ -47,6 +47,7 @@ class Grid:
     rows: tuple[Row, ...]
     by_spaces: bool = False  # an empty cell then leaves no trace
     is_transposed: bool = False
+    titles: tuple[str, ...] = ()  # those that stood above a transposed table
 
     @property
     def width(self) -> int:
@@ -57,11 +58,13 @@ class Grid:
             return Cell(row[column], Place(self.file, column + 1, row.line))
         return Cell(row[column], Place(self.file, row.line, column + 1))
 
-    def transposed(self) -> "Grid":
-        by_line = {row.line: row.cells for row in self.rows}
+    def transposed(self, first: int) -> "Grid":
+        """The columns as rows, from the row with this index down."""
+        titles = tuple(cell for row in self.rows[:first] for cell in row.cells if cell)
+        by_line = {row.line: row.cells for row in self.rows[first:]}
         lines = [by_line.get(line, ()) for line in range(1, max(by_line) + 1)]
         columns = enumerate(zip_longest(*lines, fillvalue=""), start=1)
-        return Grid(self.file, _tidy_rows(columns), self.by_spaces, not self.is_transposed)
+        return Grid(self.file, _tidy_rows(columns), self.by_spaces, True, titles)
 
 
 def read_grid(path: Path, spelling: Spelling) -> Grid:
@@ -106,8 +109,8 @@ def split_text(text: str, file: str, decimal: str | None = None) -> Grid:
 def _merit(sample: str, separator: str, file: str) -> float:
     try:
         rows = _tidy_rows(_split(sample, separator, file))
-    except InputError:
-        return -1
+    except InputError:  # a stray quotation mark, which the reading proper will report
+        return _merit(sample.replace('"', ""), separator, file) if '"' in sample else -1
     rows = tuple(row for row in rows if any(map(has_digit, row.cells)))
     widths = Counter(len(row.cells) for row in rows)
     if separator != _ONE_COLUMN and 3 * widths[1] >= 2 * len(rows):
@@ -115,7 +118,7 @@ def _merit(sample: str, separator: str, file: str) -> float:
     cells = [cell for row in rows for cell in row.cells if has_digit(cell)]
     share = sum(is_number(cell) or is_date(cell) for cell in cells) / max(len(cells), 1)
     # Spaces also stand inside titles and dates, so they must do clearly better to be chosen.
-    return share * (0.5 if separator in (_WIDE_SPACE, _SPACE) else 1) + (
+    return share * (0.9 if separator in (_WIDE_SPACE, _SPACE) else 1) + (
         0.5 if share and separator in "\t;|" else 0
     )
 

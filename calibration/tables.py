@@ -21,6 +21,9 @@ _DATE_WORDS = re.compile(
 )
 _CALENDAR_PARTS = ("year|yr|jahr", "month|mon|mo|monat", "day|tag")
 _SAMPLE_ROWS = 200
+_MOST_HEADERS = 40
+_WORD = re.compile(r"[^\W\d]{2}|^[^\W\d]")
+_SUMMARY = re.compile(r"((grand )?total|sum(me)?|average|mean|median|min|max|count):?", re.I)
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class Table:
         """The text above the table that belongs to no one column."""
         short = [row for row in self.headers if row.filled <= 2 and row.line < self.names.line]
         short += [row for row in self.headers if row.filled == 1 and row[0]]
-        return [cell for row in short for cell in row.cells if cell]
+        return [*self.grid.titles, *(cell for row in short for cell in row.cells if cell)]
 
     @cached_property
     def number_columns(self) -> list[int]:
@@ -145,8 +148,9 @@ def find_table(grid: Grid) -> Table:
     """Find the data. A row that looks like data and cannot be placed is refused, never skipped."""
     grid = _with_joined_dates(grid)
     column = _date_column(grid)
-    if column is None and any(sum(map(is_date, row.cells)) > 2 for row in grid.rows[:20]):
-        grid = grid.transposed()
+    across = [sum(map(is_date, row.cells)) > 2 for row in grid.rows[:_MOST_HEADERS]]
+    if column is None and any(across):
+        grid = grid.transposed(across.index(True))
         column = _date_column(grid)
     is_data = _numeric_rows(grid) if column is None else _dated_rows(grid, column)
     if not any(is_data):
@@ -167,7 +171,7 @@ def _key(label: str) -> str:
 
 def _with_joined_dates(grid: Grid) -> Grid:
     """Columns for the year, the month and perhaps the day, as one column of dates."""
-    for index, header in enumerate(grid.rows[:20]):
+    for index, header in enumerate(grid.rows[:_MOST_HEADERS]):
         found = [
             next((i for i, cell in enumerate(header.cells) if re.fullmatch(words, cell, re.I)), -1)
             for words in _CALENDAR_PARTS
@@ -193,7 +197,7 @@ def _date_column(grid: Grid) -> int | None:
     counts = {}
     for column in range(grid.width):
         texts = [row[column] for row in sample if has_digit(row[column])]
-        headed = any(_DATE_WORDS.search(row[column]) for row in sample[:40])
+        headed = any(_DATE_WORDS.search(row[column]) for row in sample[:_MOST_HEADERS])
         dates = [
             text
             for text in texts
@@ -216,28 +220,19 @@ def _dated_rows(grid: Grid, column: int) -> list[bool]:
 
 
 def _numeric_rows(grid: Grid) -> list[bool]:
-    """With no dates, data is the run of rows that have numbers where most rows have them."""
-    patterns = [frozenset(i for i, c in enumerate(r.cells) if is_number(c)) for r in grid.rows]
-    common = Counter(filter(None, reversed(patterns))).most_common(1)
-    if not common:
-        return [False] * len(patterns)
-    usual = common[0][0]
-    first = patterns.index(usual)
-    # Details such as "Rows, 12" stand above a header; data has none below it.
-    for i in range(first, min(len(patterns) - 1, 12)):
-        names = [cell for cell in grid.rows[i].cells if re.search(r"[^\W\d]{2}", cell)]
-        if not patterns[i] and len(names) > 1 and names == list(filter(None, grid.rows[i].cells)):
-            if usual in patterns[i:] and not any(
-                read_tenor(r[0]) for r in grid.rows[first : i + 1]
-            ):
-                first = patterns.index(usual, i)
+    """With no dates, data runs from the first row with a number to the last, less any totals."""
+    numeric = [i for i, row in enumerate(grid.rows) if any(map(is_number, row.cells))]
+    # A detail such as "Rows, 12" is known by its label, and by the header that follows it.
+    for i, row in enumerate(grid.rows[:_MOST_HEADERS]):
+        is_labelled = _WORD.search(row[0]) and read_tenor(row[0]) is None
+        if i in numeric[:_MOST_HEADERS] and not is_labelled:
             break
-    while first and patterns[first - 1] and grid.rows[first - 1].filled >= len(usual) > 1:
-        first -= 1
-    last = max(i for i, pattern in enumerate(patterns) if pattern)
-    summary = re.compile(r"(grand )?total|sum(me)?|average|mean|median|min|max|count", re.I)
+        if all(_WORD.search(cell) or read_tenor(cell) for cell in row.cells if cell):
+            numeric = [n for n in numeric if n > i] or numeric
     return [
-        first <= i <= last and not any(summary.fullmatch(c.rstrip(":")) for c in row.cells)
+        bool(numeric)
+        and numeric[0] <= i <= numeric[-1]
+        and not any(_SUMMARY.fullmatch(cell) for cell in row.cells)
         for i, row in enumerate(grid.rows)
     ]
 
