@@ -29,7 +29,10 @@ def affine_form(model: Model) -> AffineForm:
     """The coefficients under the model's own measure. Raises NotDerivable if it is not affine."""
     states, size = model.states, len(model.states)
     drifts = sp.ImmutableMatrix(
-        [affine_parts(model, mu, f"the drift of {x}") for x, mu in zip(states, model.drift, strict=True)]
+        [
+            affine_parts(model, mu, f"the drift of {x}")
+            for x, mu in zip(states, model.drift, strict=True)
+        ]
     )
     entries = [
         affine_parts(
@@ -40,7 +43,9 @@ def affine_form(model: Model) -> AffineForm:
         for i, x in enumerate(states)
         for j, y in enumerate(states)
     ]
-    constant, *slopes = (sp.ImmutableMatrix(size, size, part) for part in zip(*entries, strict=True))
+    constant, *slopes = (
+        sp.ImmutableMatrix(size, size, part) for part in zip(*entries, strict=True)
+    )
     return AffineForm(drifts[:, 0], drifts[:, 1:], constant, tuple(slopes))
 
 

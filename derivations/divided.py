@@ -87,6 +87,19 @@ class LogRatio(sp.Function):  # type: ignore[misc]
         return +value
 
 
+class Expm1(sp.Function):  # type: ignore[misc]
+    """e^x − 1. Unlike x·ExpDiff(0, x), it may be given an infinite x."""
+
+    runtime_name = "expm1"
+    evaluate_mp = staticmethod(mpmath.expm1)
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        return sp.exp(self.args[0])
+
+    def elementary(self) -> sp.Expr:
+        return sp.exp(self.args[0]) - 1
+
+
 class MatrixExp(sp.Function):  # type: ignore[misc]
     """MatrixExp(n, M₁₁, M₁₂, …, Mₙₙ, v₁, …, vₙ): the first component of exp(M)·v.
 
@@ -154,5 +167,7 @@ def partial_fractions(nodes: Sequence[sp.Expr]) -> dict[tuple[sp.Expr, int], sp.
 
 
 def elementary(expr: sp.Basic) -> sp.Basic:
-    """`expr` with each ExpDiff and LogRatio written out in exp and log."""
-    return expr.replace(lambda e: isinstance(e, ExpDiff | LogRatio), lambda e: e.elementary())
+    """`expr` with each ExpDiff, LogRatio and Expm1 written out in exp and log."""
+    return expr.replace(
+        lambda e: isinstance(e, ExpDiff | LogRatio | Expm1), lambda e: e.elementary()
+    )

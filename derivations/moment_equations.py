@@ -124,7 +124,9 @@ def central_flow(model: Model) -> MomentFlow:
             if (
                 slope != 0
                 and not line.has(TIME)
-                and not sp.Tuple(slope, speed, inflow, line.xreplace({x: 0})).has(*model.states)
+                and not sp.Tuple(slope, speed, inflow, line.xreplace({x: sp.S.Zero})).has(
+                    *model.states
+                )
             ):
                 level = sp.Dummy(f"level{len(lines)}", real=True)
                 lines[line] = level + slope * deviations[i]

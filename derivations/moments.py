@@ -16,7 +16,8 @@ from itoforge.derivations.geometric import (
     in_logarithms,
 )
 from itoforge.derivations.growth import FastGrowth, driving_states
-from itoforge.derivations.linear.solve import Solution, before_poles
+from itoforge.derivations.linear.integrals import before_poles
+from itoforge.derivations.linear.solve import Solution
 from itoforge.derivations.linear.steps import worked_solution
 from itoforge.derivations.linear.substitution import CONFIRMED
 from itoforge.derivations.linear.system import Forms, LinearSystem, Span
@@ -216,14 +217,14 @@ def _derived(
     expr, stable = solution.forms(weights)
     steps = [*opening, *worked_solution(solution, flow.label, weights)]
     steps += [Step("Therefore", left, expr), CONFIRMED]
-    poles = before_poles(solution.system, flow.model.domain)
+    poles = before_poles(solution.system.coefficients, flow.model.domain)
     return Derived(title, left, expr, tuple(steps), (*conditions, *poles), stable)
 
 
 def _poles(model: Model, expr: sp.Expr) -> tuple[sp.Basic, ...]:
     flow = raw_flow(model)
     flow = replace(flow, flow=replace(flow.flow, starts=model.states))
-    return before_poles(flow.system(flow.polynomial(expr)), model.domain)
+    return before_poles(flow.system(flow.polynomial(expr)).coefficients, model.domain)
 
 
 def _moved(

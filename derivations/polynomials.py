@@ -68,6 +68,14 @@ def total(parts: Sequence[sp.Expr]) -> sp.Expr:
     return min(factored(plain), plain, key=sp.count_ops)
 
 
+def shortest(expr: sp.Expr) -> sp.Expr:
+    """A rational expression as a product or as a sum of simple terms, whichever is shorter."""
+    product = factored(expr)
+    above, below = sp.fraction(product)
+    terms = sp.Add(*(term / below for term in sp.Add.make_args(sp.expand_mul(above))))
+    return min(terms, product, key=sp.count_ops)
+
+
 def factored(expr: sp.Expr) -> sp.Expr:
     """`sympy.factor`, with every function call and root held as an indivisible whole."""
     wholes = [e for e in expr.atoms(sp.Function, sp.Integral, sp.Pow) if not _is_integer_power(e)]

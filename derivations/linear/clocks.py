@@ -42,8 +42,7 @@ def with_clocks(
 ) -> LinearSystem | None:
     """The constant system whose unknown (i, g) is g·y_i, or None if there is none."""
     inside = (system.matrix(block) for block in system.blocks)
-    coefficients = {a for row in system.rows.values() for a in row.values()}
-    if any(m.has(TIME) for m in inside) or any(clock_terms(a) is None for a in coefficients):
+    if any(m.has(TIME) for m in inside) or any(clock_terms(a) is None for a in system.coefficients):
         return None
 
     def row_of(unknown: tuple[Hashable, sp.Expr]) -> Row:

@@ -34,33 +34,18 @@ class ConstantSolver:
     def forms(self, weights: Row, t: sp.Expr) -> Forms:
         """Σ weights[i]·y_i after a time t."""
         terms = self._sum(weights)
-        stable = self.stable(weights, t)
-        if terms is None:
-            return Forms(stable, stable)
-        roots = {name: sp.sqrt(radicand) for radicand, name in self._roots.items()}
-        return Forms(compact_form(terms, t).xreplace(roots), stable)
-
-    def stable(self, weights: Row, t: sp.Expr, per_time: bool = False) -> sp.Expr:
-        """The stable form of Σ weights[i]·y_i, or with `per_time` of that divided by t.
-
-        For `per_time`, all the unknowns that change must start at zero.
-        """
-        terms = self._sum(weights)
         if terms is not None and self._irrational.isdisjoint(weights):
-            return stable_form(terms, t, per_time)
+            return Forms(compact_form(terms, t), stable_form(terms, t))
         known = [(i, w) for i, w in weights.items() if i in self._system.rows]
-        return sp.Add(*(w * self._by_matrix(i, t, per_time) for i, w in known))
+        stable = sp.Add(*(w * self._stable(i, t) for i, w in known))
+        roots = {name: sp.sqrt(radicand) for radicand, name in self._roots.items()}
+        return Forms(stable if terms is None else compact_form(terms, t).xreplace(roots), stable)
 
-    def _by_matrix(self, unknown: Hashable, t: sp.Expr, per_time: bool) -> sp.Expr:
-        system = self._system
+    def _stable(self, unknown: Hashable, t: sp.Expr) -> sp.Expr:
         if unknown in self._sums and unknown not in self._irrational:
-            return stable_form(self._sums[unknown], t, per_time)
-        order = system.needed([unknown])
-        # Each path to a constant ends in one entry of its column, so that column carries one t.
-        scales = [1 if per_time and not system.rows[j] else t for j in order]
-        return MatrixExp.of(
-            system.matrix(order) * sp.diag(*scales), [system.starts[j] for j in order]
-        )
+            return stable_form(self._sums[unknown], t)
+        order = self._system.needed([unknown])
+        return MatrixExp.of(self._system.matrix(order) * t, [self._system.starts[j] for j in order])
 
     def _sum(self, weights: Row) -> ExpSum | None:
         known = [i for i in weights if i in self._system.rows]
@@ -132,6 +117,7 @@ class ConstantSolver:
         for part in sp.Mul.make_args(rest):
             base, power = part.as_base_exp() if part.as_base_exp()[1].is_Integer else (part, 1)
             outer, radicand = outer * base ** (power // 2), radicand * base ** (power % 2)
+        radicand = sp.expand(radicand)
         if self._domain.implies(radicand <= 0):
             outer, radicand = outer * sp.I, -radicand
         if radicand == 1:

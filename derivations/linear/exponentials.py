@@ -34,11 +34,9 @@ def _order(node: sp.Expr) -> object:
     return sp.default_sort_key(node)
 
 
-def stable_form(terms: ExpSum, t: sp.Expr, per_time: bool = False) -> sp.Expr:
-    """The sum in ExpDiff, or with `per_time` the sum divided by t."""
-    return sp.Add(
-        *(c * t ** (len(nodes) - 1 - per_time) * _divided(nodes, t) for nodes, c in terms.items())
-    )
+def stable_form(terms: ExpSum, t: sp.Expr) -> sp.Expr:
+    """The sum in ExpDiff."""
+    return sp.Add(*(c * t ** (len(nodes) - 1) * _divided(nodes, t) for nodes, c in terms.items()))
 
 
 @lru_cache(maxsize=4096)

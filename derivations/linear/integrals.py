@@ -1,14 +1,20 @@
 """Integrals over time: in closed form for the classes that arise, and otherwise left standing."""
 
+from collections.abc import Iterable
+from functools import cache
+from itertools import count
+
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from itoforge.derivations.divided import ExpDiff, LogRatio
 from itoforge.derivations.domain import Domain
+from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.linear.clocks import clock_terms, with_clocks
 from itoforge.derivations.linear.constant import ConstantSolver
 from itoforge.derivations.linear.system import LinearSystem, Span
 from itoforge.derivations.polynomials import factored
+from itoforge.derivations.printing import text
 from itoforge.derivations.symbols import TIME
 
 _Power = tuple[sp.Expr, sp.Expr, sp.Expr]  # coefficient, linear function, exponent
@@ -46,6 +52,42 @@ def growth(rate: sp.Expr, s: sp.Symbol, span: Span, domain: Domain, stable: bool
                 sp.exp(_of_power((coefficient, line, exponent), s, lower, upper, stable))
             )
     return sp.Mul(*factors)
+
+
+def bound_variables(how_many: int, inner: sp.Expr, taken: Iterable[object]) -> list[sp.Dummy]:
+    """Variables of integration whose names are neither taken nor used inside `inner`."""
+    used = {*map(str, taken), *(s.name for s in inner.atoms(sp.Symbol))}
+    names = (letter + (str(n) if n else "") for n in count() for letter in "suvw")
+    free = (_bound(name) for name in names if name not in used)
+    return [next(free) for _ in range(how_many)]
+
+
+@cache
+def _bound(name: str) -> sp.Dummy:
+    # A Dummy cannot capture a time that is substituted later.
+    return sp.Dummy(name, real=True)
+
+
+def before_poles(coefficients: Iterable[sp.Expr], domain: Domain) -> tuple[sp.Basic, ...]:
+    """Conditions on t that keep the span from time 0 clear of these coefficients' singularities."""
+    later = domain.given(TIME >= 0)
+    conditions = []
+    for power in sp.ordered(sp.Tuple(*(a for a in coefficients if a.has(TIME))).atoms(sp.Pow)):
+        if (power.exp.is_nonnegative and power.exp.is_integer) or power.base.has(AppliedUndef):
+            continue
+        for part in sp.Mul.make_args(factored(power.base)):
+            base = part.as_base_exp()[0]
+            start = base.xreplace({TIME: sp.S.Zero})
+            if not base.has(TIME) or start == 0 or later.implies(base * start > 0):
+                continue
+            if not base.diff(TIME).has(TIME):
+                zero = -start / base.diff(TIME)
+                conditions.append(
+                    sp.Lt(TIME, zero) if later.implies(zero > 0) else base * start > 0
+                )
+            elif not power.exp.is_nonnegative:
+                raise NotDerivable(f"a coefficient may be infinite where {text(base)} = 0")
+    return tuple(dict.fromkeys(conditions))
 
 
 def _of_clocks(
@@ -89,7 +131,7 @@ def _power(term: sp.Expr, s: sp.Symbol, domain: Domain) -> _Power | None:
         base, power = factor.as_base_exp()
         if power.has(s) or not base.is_polynomial(s) or base.diff(s).has(s):
             return None
-        scale = base.xreplace({s: 0}) or base.diff(s)
+        scale = base.xreplace({s: sp.S.Zero}) or base.diff(s)
         if not (power.is_Integer or domain.implies(scale > 0)):
             return None
         lines.add(sp.expand(base / scale))

@@ -7,11 +7,13 @@ import sympy as sp
 from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.linear.constant import characteristic_factors
-from itoforge.derivations.linear.system import LinearSystem
-from itoforge.derivations.polynomials import factored
+from itoforge.derivations.linear.system import Flow, LinearSystem
+from itoforge.derivations.polynomials import factored, polynomial, power_product, shortest
 from itoforge.derivations.printing import text
 
 _LARGEST_BLOCK = 10
+_LARGEST_BLOCK_TO_INVERT = 1
+_CLOCK = sp.Dummy("tau", real=True)
 
 
 def steady_state(
@@ -80,3 +82,46 @@ def essential(domain: Domain, conditions: Iterable[sp.Basic]) -> tuple[sp.Basic,
         if others and domain.given(*others).implies(condition):
             kept = others
     return tuple(kept)
+
+
+def area_in_unknowns(flow: Flow, integrand: sp.Expr, elapsed: sp.Expr) -> sp.Expr | None:
+    """The integral of a polynomial in a deterministic flow's variables, in those variables.
+
+    Integrating y′ = M·y + b gives ∫y = M⁻¹·(y − y(0) − b·t), which is how a textbook writes
+    Vasicek's A in terms of B. Returns None if M is singular, large or depends on time.
+    """
+    weights = polynomial(integrand, flow.variables) or {}
+    system = flow.system(weights)
+    if not system.is_constant:
+        return None
+    areas: dict[Hashable, sp.Expr] = {}
+    for block in system.blocks:
+        matrix = system.matrix(block)
+        if not any(block[0]):  # type: ignore[call-overload]
+            areas[block[0]] = _CLOCK
+            continue
+        if len(block) > _LARGEST_BLOCK_TO_INVERT or sp.expand(matrix.det()) == 0:
+            return None
+        changes = [
+            power_product(i, flow.variables)  # type: ignore[arg-type]
+            - system.starts[i]
+            - sp.Add(*(a * areas[j] for j, a in system.rows[i].items() if j not in block))
+            for i in block
+        ]
+        inverse = matrix.adjugate() / factored(matrix.det())
+        areas.update(zip(block, inverse * sp.Matrix(changes), strict=True))
+    variables = (*flow.variables, _CLOCK)
+    by_term = [_gathered(w * areas[m], variables) for m, w in weights.items() if m in areas]
+    ways = (_gathered(sp.Add(*by_term), variables), sp.Add(*map(sp.factor_terms, by_term)))
+    return min(ways, key=sp.count_ops).xreplace({_CLOCK: elapsed})
+
+
+def _gathered(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
+    """A polynomial with tidy coefficients, and one bracket for terms that share a coefficient."""
+    groups: dict[sp.Expr, sp.Expr] = {}
+    for monomial, coefficient in (polynomial(expr, variables) or {}).items():
+        tidy = shortest(coefficient)
+        alike = (c for c in groups if factored(c + tidy) == 0)
+        key, sign = next(((c, -1) for c in alike), (tidy, 1))
+        groups[key] = groups.get(key, 0) + sign * power_product(monomial, variables)
+    return sp.Add(*(c * products for c, products in groups.items()))

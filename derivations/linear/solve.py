@@ -2,21 +2,17 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from functools import cache
-from itertools import count
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.linear.clocks import with_clocks
 from itoforge.derivations.linear.constant import ConstantSolver
-from itoforge.derivations.linear.integrals import growth, integral
+from itoforge.derivations.linear.integrals import bound_variables, growth, integral
+from itoforge.derivations.linear.substitution import confirm
 from itoforge.derivations.linear.system import Forms, LinearSystem, Row, Span, closure
 from itoforge.derivations.polynomials import factored
-from itoforge.derivations.linear.substitution import confirm
-from itoforge.derivations.printing import text
 from itoforge.derivations.symbols import TIME
 
 
@@ -48,12 +44,6 @@ class Solution:
             return Forms(weight * expr, weight * stable)
         return self._solved(weights)
 
-    def per_time(self, weights: Row) -> sp.Expr:
-        """The stable form of Σ weights[i]·y_i over the time elapsed, for unknowns that start at 0."""
-        if self._solver and self.system.is_constant:
-            return self._solver.stable(weights, self._span.elapsed, per_time=True)
-        return self.forms(weights).stable / self._span.elapsed
-
     def _solved(self, weights: Row) -> Forms:
         if self._solver is None:
             known = [(i, w) for i, w in weights.items() if i in self.system.rows]
@@ -77,7 +67,7 @@ class Solution:
         span, row = self._span, self.system.rows[unknown]
         self._refuse_feedback(unknown, row.keys() - {unknown})
         forcing = sp.Add(*(a * self._varying(j, stable) for j, a in row.items() if j != unknown))
-        s, u = self._free(forcing, 2)
+        s, u = bound_variables(2, forcing, self._taken)
         rate = row[unknown].xreplace({TIME: u})
         whole = growth(rate, u, span, self._domain, stable)
         kernel = growth(rate, u, replace(span, origin=s), self._domain, stable)
@@ -105,7 +95,7 @@ class Solution:
             if driving:
                 self._refuse_feedback(i, driving)
                 forcing = sp.Add(*(rows[i][j] * self._varying(j, stable) for j in driving))
-                [s] = self._free(forcing, 1)
+                [s] = bound_variables(1, forcing, self._taken)
                 kernel = response({i: sp.S.One}, replace(span, origin=s).elapsed)
                 value += integral(
                     kernel * forcing.xreplace({TIME: s}), s, span, self._domain, stable
@@ -119,13 +109,6 @@ class Solution:
                 "and such a system has no closed form"
             )
 
-    def _free(self, inner: sp.Expr, how_many: int) -> list[sp.Symbol]:
-        """Variables of integration that are used neither by the model nor inside `inner`."""
-        used = self._taken | {s.name for s in inner.atoms(sp.Symbol)}
-        names = (letter + (str(n) if n else "") for n in count() for letter in "suvw")
-        free = (_bound(name) for name in names if name not in used)
-        return [next(free) for _ in range(how_many)]
-
     def _confirm(self) -> None:
         system = self.system
         names = {i: sp.Dummy() for i in system.rows}
@@ -135,34 +118,6 @@ class Solution:
         }
         starts = {names[i]: start for i, start in system.starts.items()}
         confirm({names[i]: forms for i, forms in self._forms.items()}, slopes, starts, self._span)
-
-
-def before_poles(system: LinearSystem, domain: Domain) -> tuple[sp.Basic, ...]:
-    """Conditions on t that keep the span from time 0 clear of the coefficients' singularities."""
-    coefficients = sp.Tuple(
-        *(a for row in system.rows.values() for a in row.values() if a.has(TIME))
-    )
-    later = domain.given(TIME >= 0)
-    conditions = []
-    for power in sp.ordered(coefficients.atoms(sp.Pow)):
-        if power.exp.is_nonnegative and power.exp.is_integer or power.base.has(AppliedUndef):
-            continue
-        for part in sp.Mul.make_args(factored(power.base)):
-            base = part.as_base_exp()[0]
-            start = base.xreplace({TIME: 0})
-            if not base.has(TIME) or start == 0 or later.implies(base * start > 0):
-                continue
-            if base.diff(TIME).has(TIME):
-                raise NotDerivable(f"a coefficient may be singular where {text(base)} = 0")
-            zero = -start / base.diff(TIME)
-            conditions.append(zero > TIME if later.implies(zero > 0) else base * start > 0)
-    return tuple(dict.fromkeys(conditions))
-
-
-@cache
-def _bound(name: str) -> sp.Dummy:
-    """A variable of integration, which no later substitution of a time can capture."""
-    return sp.Dummy(name, real=True)
 
 
 def _by_start(value: sp.Expr, system: LinearSystem) -> sp.Expr:

@@ -76,8 +76,12 @@ class LinearSystem:
         return [sorted(block, key=place.__getitem__) for block in components]
 
     @cached_property
+    def coefficients(self) -> set[sp.Expr]:
+        return {a for row in self.rows.values() for a in row.values()}
+
+    @cached_property
     def is_constant(self) -> bool:
-        return not any(a.has(TIME) for row in self.rows.values() for a in row.values())
+        return not any(a.has(TIME) for a in self.coefficients)
 
     def matrix(self, unknowns: Sequence[Hashable]) -> sp.Matrix:
         """The coefficients among these unknowns."""

@@ -1,0 +1,41 @@
+"""Names for the square roots in a formula, as in "where gamma = sqrt(kappa^2 + 2*sigma^2)"."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import sympy as sp
+
+from itoforge.derivations.model import Model
+from itoforge.derivations.result import Derived
+from itoforge.derivations.symbols import TIME
+
+
+def with_named_roots(model: Model, found: Derived) -> Derived:
+    """`found`, with a name for each square root of a sum that it shows more than once."""
+    shown = found.shown()
+    displayed = [shown, *(value for _, value in found.abbreviations)]
+    uses = [e.base for part in displayed for e in sp.preorder_traversal(part) if _is_root(e)]
+    radicands = [base for base in sp.ordered(set(uses)) if uses.count(base) > 1]
+    if not radicands:
+        return found
+    names = dict(zip(radicands, _names(model, len(radicands)), strict=True))
+
+    def named(expr: sp.Basic) -> sp.Basic:
+        roots = (e for e in expr.atoms(sp.Pow) if _is_root(e) and e.base in names)
+        return expr.xreplace({e: names[e.base] ** (2 * e.exp) for e in roots})
+
+    meanings = tuple((name, sp.sqrt(radicand)) for radicand, name in names.items())
+    others = tuple((name, named(value)) for name, value in found.abbreviations)
+    return replace(found, short=named(shown), abbreviations=meanings + others)
+
+
+def _is_root(expr: sp.Basic) -> bool:
+    is_half_power = expr.is_Pow and expr.exp.is_Rational and expr.exp.q == 2
+    return bool(is_half_power and expr.base.is_Add and not expr.has(TIME))
+
+
+def _names(model: Model, how_many: int) -> Iterable[sp.Symbol]:
+    if how_many == 1:
+        return [model.fresh("gamma", "nu", "omega")]
+    letter = model.fresh("gamma", "nu", "omega")
+    return [model.fresh(f"{letter}_{n + 1}") for n in range(how_many)]
