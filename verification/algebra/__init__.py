@@ -1,0 +1,1 @@
+"""Exact methods: zero, signs, integrals and limits."""

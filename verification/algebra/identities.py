@@ -1,0 +1,79 @@
+"""Proofs that an expression is zero: by its normal form, or by differentiating its integrals."""
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from itoforge.derivations.domain import Domain
+from itoforge.derivations.signs import NONNEGATIVE, POSITIVE
+from itoforge.verification.algebra.cases import without
+from itoforge.verification.algebra.normal_form import reduced, vanishes
+
+_ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc, AppliedUndef)
+_CONTINUOUS = (*_ENTIRE, sp.tanh, sp.atan, sp.Abs)  # on the real line
+
+
+def is_zero(expr: sp.Expr, domain: Domain, depth: int = 3) -> bool:
+    """Whether `expr` is shown to be zero wherever it is defined on the domain."""
+    if vanishes(expr, domain):
+        return True
+    if not depth:
+        return False
+    ends = {limits[1:] for integral in expr.atoms(sp.Integral) for limits in integral.limits}
+    for lower, upper in sp.ordered(ends):
+        for variable, start in ((upper, lower), (lower, upper)):
+            if variable in expr.free_symbols and start.free_symbols <= expr.free_symbols - {variable}:
+                if start.is_infinite:
+                    continue
+                if _stays_zero(expr, variable, start, domain, depth - 1):
+                    return True
+    return False
+
+
+def _stays_zero(expr: sp.Expr, x: sp.Symbol, start: sp.Expr, domain: Domain, depth: int) -> bool:
+    """Zero at x = start, and constant on the way from there to any x of the domain."""
+    possible = domain.signs(x - start)
+    along = without(domain, x)
+    if not {-1, 1} <= possible:
+        along = along.given(x >= start if possible <= NONNEGATIVE else x <= start)
+    if not is_continuous(expr, x, along):
+        return False
+    try:
+        if not is_zero(collapsed(expr.xreplace({x: start})), along, depth):
+            return False
+        return is_zero(expr.diff(x), along, depth) or (
+            depth > 1 and _stays_zero(reduced(expr.diff(x), along), x, start, domain, 1)
+        )
+    except ZeroDivisionError:
+        return False
+
+
+def collapsed(expr: sp.Expr) -> sp.Expr:
+    """`expr` without its integrals over an empty range."""
+    return expr.replace(
+        lambda e: isinstance(e, sp.Integral) and any(a == b for _, a, b in e.limits),
+        lambda _: sp.S.Zero,
+    )
+
+
+def is_continuous(expr: sp.Basic, x: sp.Symbol, domain: Domain) -> bool:
+    """Whether no pole, branch cut or jump is met as x moves. Unknown functions count as smooth."""
+    if x not in expr.free_symbols or expr.is_Atom or isinstance(expr, sp.Derivative | sp.Subs):
+        return True
+    if isinstance(expr, sp.Integral):
+        *inner, (s, lower, upper) = expr.limits
+        integrand = sp.Integral(expr.function, *inner) if inner else expr.function
+        ranges = (domain.given(s >= a, s <= b) for a, b in ((lower, upper), (upper, lower)))
+        ranges_met = [r for r in ranges if not r.is_empty()]
+        return all(is_continuous(end, x, domain) for end in (lower, upper)) and all(
+            is_continuous(integrand, v, local) for local in ranges_met for v in (s, x)
+        )
+    if not all(is_continuous(argument, x, domain) for argument in expr.args):
+        return False
+    if expr.is_Pow and not (expr.exp.is_Integer and expr.exp > 0):
+        if expr.exp.is_Integer:
+            return 0 not in domain.signs(expr.base)
+        is_root = domain.signs(expr.exp) == POSITIVE
+        return domain.signs(expr.base) <= (NONNEGATIVE if is_root else POSITIVE)
+    if isinstance(expr, sp.log):
+        return domain.signs(expr.args[0]) == POSITIVE
+    return bool(expr.is_Add or expr.is_Mul or expr.is_Pow or isinstance(expr, _CONTINUOUS))

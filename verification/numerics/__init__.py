@@ -1,0 +1,1 @@
+"""Numerical methods: values with error bounds, and the search for witnesses."""
