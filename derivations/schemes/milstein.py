@@ -64,5 +64,11 @@ def _coefficient(draft: Draft, terms: euler.Terms, i: int, pairs: list[tuple[int
         # A path that is held at a bound has no noise to correct.
         lower, upper = draft.bounds[x]
         sides = [(lower, x > lower), (upper, x < upper)]
-        holds = sp.And(*(side for end, side in sides if end.is_infinite is not True and value.subs(x, end) != 0))
+        holds = sp.And(
+            *(
+                side
+                for end, side in sides
+                if end.is_infinite is not True and value.subs(x, end) != 0
+            )
+        )
     return draft.let(draft.label(x, "kept_bend"), sp.Piecewise((bend, holds), (0, True)))

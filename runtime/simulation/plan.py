@@ -5,7 +5,7 @@ import importlib.util
 import math
 import secrets
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +44,12 @@ class Plan:
     def steps(self) -> int:
         return len(self.slots)
 
+    def keeping(self, kept: list[int]) -> "Plan":
+        """The same paths, shown at only these of `times`."""
+        renumbered = np.full(len(self.times) + 1, -1, dtype=np.int64)
+        renumbered[kept] = np.arange(len(kept))
+        return replace(self, times=self.times[kept], slots=renumbered[self.slots])
+
     def batch_size(self, channels: int, most_values: int) -> int:
         """Paths in a batch that holds at most so many values and is soon done."""
         given = 0 if self.increments is None else self.steps * self.noises
@@ -76,13 +82,25 @@ class Plan:
             )
             backend = importlib.import_module(f"{__package__}.{self.backend}_backend")
             backend.run(Batch(*inputs, self.seed, first, self.mirrored, given, out))
-        return out[:, :, :count]
+        out = out[:, :, :count]
+        if not np.isfinite(out).all():
+            # What has run off from a bounded state has only one way to go.
+            for state, (lower, upper) in zip(out.transpose(1, 0, 2), self.bounds, strict=False):
+                if np.isfinite(lower) or np.isfinite(upper):
+                    state[~np.isfinite(state)] = np.inf if np.isfinite(lower) else -np.inf
+        return out
 
 
 def make_plan(
-    dynamics: Dynamics, priced: float, times: Reals, options: Options, *, integral: bool
+    dynamics: Dynamics,
+    priced: float,
+    times: Reals,
+    options: Options,
+    *,
+    integral: bool,
+    stepwise: bool,
 ) -> Plan:
-    """`integral` says whether the result depends on the integral of the rate."""
+    """`integral`: the integral of the rate is used. `stepwise`: `times` may be meant as a grid."""
     scheme = _scheme(dynamics, options)
     increments = _increments(options, dynamics.noises)
     speed = _speed(dynamics, times[-1])
@@ -91,8 +109,7 @@ def make_plan(
     if steps is None and increments is not None:
         steps = 1 if increments.shape[1] == np.count_nonzero(times) else increments.shape[1]
     elif steps is None:
-        # A named scheme is run on the caller's grid, if that is a grid and not a few dates.
-        own_grid = options.scheme is not None and not integral
+        own_grid = options.scheme is not None and stepwise
         steps = 1 if exact or own_grid else _default_steps(times[-1], speed)
     grid, slots = _grid(times, max(steps, 1))
     if increments is not None and increments.shape[1] != len(slots):
@@ -118,7 +135,7 @@ def make_plan(
         noises=dynamics.noises,
         scheme=scheme.name,
         backend=_backend(options.backend, program),
-        seed=secrets.randbits(63) if options.seed is None else options.seed,
+        seed=secrets.randbits(53) if options.seed is None else options.seed,
         mirrored=bool(options.antithetic),
         times=times,
         grid=grid,

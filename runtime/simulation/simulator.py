@@ -17,7 +17,7 @@ from itoforge.runtime.simulation.options import (
     checked_times,
     whole_number,
 )
-from itoforge.runtime.simulation.plan import make_plan
+from itoforge.runtime.simulation.plan import Plan, make_plan
 from itoforge.runtime.simulation.results import NO_RATE, Estimate, Paths
 from itoforge.runtime.simulation.storage import stored_paths
 
@@ -70,8 +70,7 @@ class Simulator:
             increments=increments,
             progress=progress,
         )
-        priced, times = float(bool(risk_neutral)), checked_times("times", times)
-        plan = make_plan(_dynamics(self, priced, times[-1]), priced, times, options, integral=False)
+        plan = plan_paths(self, checked_times("times", times), options, risk_neutral=risk_neutral)
         stored = stored_paths(plan, options)
         return stored[:, :, 0] if len(plan.states) == 1 else stored
 
@@ -133,6 +132,14 @@ class Simulator:
         return _estimate(self, payoff, times, chosen, False, 0)
 
 
+def plan_paths(model: Simulator, times: Reals, options: Options, *, risk_neutral: bool) -> Plan:
+    """The plan that `simulate` runs, for a caller that streams the paths elsewhere."""
+    priced = float(bool(risk_neutral))
+    return make_plan(
+        _dynamics(model, priced, times[-1]), priced, times, options, integral=False, stepwise=True
+    )
+
+
 def _dynamics(model: Any, priced: float, horizon: float) -> Dynamics:
     model._time("t", horizon)  # checks the assumptions on the functions of time
     # In NumPy's floats a pole or an overflow gives infinity, where Python's would raise.
@@ -164,7 +171,9 @@ def _estimate(
     dynamics = _dynamics(model, float(risk_neutral), times[-1])
     if discounts and not dynamics.rate:
         raise ValueError(NO_RATE)
-    plan = make_plan(dynamics, float(risk_neutral), times, options, integral=after_states > 0)
+    plan = make_plan(
+        dynamics, float(risk_neutral), times, options, integral=after_states > 0, stepwise=False
+    )
     channels = len(dynamics.states) + (after_states if dynamics.rate else 0)
     return estimate(dynamics, plan, payoff, channels, options)
 

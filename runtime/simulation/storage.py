@@ -31,9 +31,6 @@ def stored_paths(plan: Plan, options: Options) -> Reals:
         if np.isfinite(part).all():
             return 0, len(plan.times)
         lost = ~np.isfinite(part)
-        for state, (lower, upper) in enumerate(plan.bounds):
-            if np.isfinite(lower) or np.isfinite(upper):
-                part[:, :, state][lost[:, :, state]] = np.inf if np.isfinite(lower) else -np.inf
         return int(lost.any(axis=(1, 2)).sum()), int(lost.any(axis=(0, 2)).argmax())
 
     exploded, earliest = 0, len(plan.times)

@@ -1,0 +1,171 @@
+"""The summary of `itoforge simulate`: moments of the paths, streamed, beside the exact ones."""
+
+import json
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import asdict, dataclass, replace
+from functools import reduce
+from typing import TypeVar
+
+import numpy as np
+
+from itoforge.cli.instances import Instance
+from itoforge.runtime.simulation.batch import PADDING, Reals
+from itoforge.runtime.simulation.execution import in_order
+from itoforge.runtime.simulation.plan import Plan
+from itoforge.runtime.simulation.progress import Meter
+from itoforge.runtime.simulation.tally import Tally
+
+Result = TypeVar("Result")
+
+_BATCH_VALUES = 2**18
+_ROWS = 5  # for a state, unless there are hardly more times than this
+
+
+@dataclass(frozen=True)
+class Run:
+    """The paths that the command asks for. They are made again for each use, and never all kept."""
+
+    instance: Instance
+    plan: Plan
+    paths: int
+    threads: int | None
+    risk_neutral: bool
+
+    @property
+    def names(self) -> list[str]:
+        """The states, and the short rate if it moves with them and is not one of them."""
+        model = self.instance.model
+        is_extra = (
+            model.rate is not None and model.rate.has(*model.states) and not model.rate.is_Atom
+        )
+        extra = [str(model.fresh("rate", "short_rate"))] if is_extra else []
+        return [*self.plan.states, *extra]
+
+    def values(self, first: int, count: int) -> Reals:
+        """What `names` lists, as (paths, times, names)."""
+        states = len(self.plan.states)
+        if len(self.names) == states:
+            return self.plan.run(first, count, states).transpose(2, 0, 1)
+        return np.delete(self.plan.run(first, count, states + 2), states, axis=1).transpose(2, 0, 1)
+
+    def pieces(self, use: Callable[[int, Reals], Result]) -> Iterator[Result]:
+        """use(first path, values) for consecutive batches."""
+        size = self.plan.batch_size(len(self.plan.states) + 2, _BATCH_VALUES)
+
+        def work(piece: int) -> Result:
+            return use(
+                piece * size, self.values(piece * size, min(size, self.paths - piece * size))
+            )
+
+        results = in_order(work, -(-self.paths // size), size * (self.plan.steps + 8), self.threads)
+        with Meter(None) as meter, closing(results):
+            for done, result in enumerate(results, start=1):
+                meter.update(min(done * size, self.paths), self.paths)
+                yield result
+
+    def exact(self, quantity: str, name: str, times: Reals) -> Reals:
+        """The closed form of the mean or variance, or NaN where the model has none."""
+        model, generated = self.instance.model, self.instance.generated
+        if name in self.plan.states and not (self.risk_neutral and any(model.risk)):
+            state = {"state": name} if model.states[1:] else {}
+            try:
+                return np.asarray(getattr(generated, quantity)(times, **state), dtype=float)
+            except (AttributeError, ValueError):
+                pass
+        return np.full(len(times), np.nan)
+
+
+@dataclass(frozen=True)
+class Row:
+    state: str
+    t: float
+    mean: float
+    mean_stderr: float
+    exact_mean: float
+    variance: float
+    variance_stderr: float
+    exact_variance: float
+
+
+@dataclass(frozen=True)
+class Summary:
+    run: Run
+    rows: list[Row]
+    exploded: int
+
+    def as_text(self) -> str:
+        run, plan = self.run, self.run.plan
+        title = (
+            f"{run.instance.model.name}: {run.paths:,} {_measure(run)} path{'s' * (run.paths > 1)}, "
+            f"{plan.steps:,} step{'s' * (plan.steps != 1)}, scheme {plan.scheme}, seed {plan.seed}"
+        )
+        table = [["state", "t", "mean", "stderr", "exact", "variance", "stderr", "exact"]]
+        for row in self.rows:
+            state, *numbers = asdict(row).values()
+            forms = zip(numbers, ("g", ".6g", ".1e", ".6g", ".6g", ".1e", ".6g"), strict=True)
+            table.append([state, *("-" if math.isnan(x) else format(x, form) for x, form in forms)])
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        return "\n".join([title, *("  ".join(map(str.rjust, row, widths)) for row in table)])
+
+    def as_json(self) -> str:
+        run, plan = self.run, self.run.plan
+        moments = [
+            {k: v if isinstance(v, str) or math.isfinite(v) else None for k, v in asdict(r).items()}
+            for r in self.rows
+        ]
+        record = {"version": 1, "model": run.instance.model.name}
+        record |= {"parameters": dict(run.instance.values), "measure": _measure(run)}
+        record |= {
+            "paths": run.paths,
+            "steps": plan.steps,
+            "scheme": plan.scheme,
+            "seed": plan.seed,
+        }
+        return json.dumps({**record, "exploded": self.exploded, "moments": moments}, indent=2)
+
+
+def summarise(whole: Run) -> Summary:
+    run = replace(whole, plan=whole.plan.keeping(_shown_times(whole.plan.times)))
+    times, names = run.plan.times, run.names
+    # Powers are taken about a typical value, so that a small variance is not lost in a large mean.
+    centre = np.nan_to_num(np.median(run.values(0, PADDING), axis=0), posinf=0.0, neginf=0.0)
+
+    def tally(first: int, values: Reals) -> tuple[int, list[Tally]]:
+        offsets = (values - centre).reshape(len(values), -1).T
+        with np.errstate(all="ignore"):
+            samples = np.concatenate([offsets, offsets * offsets])
+            exploded = np.count_nonzero(~np.isfinite(offsets).all(axis=0))
+            if run.plan.mirrored:
+                samples = (samples[:, :-1:2] + samples[:, 1::2]) / 2
+            samples = samples[:, np.isfinite(samples[: len(offsets)]).all(axis=0)]
+            return int(exploded), [Tally.of(samples, 0)] if samples.size else []
+
+    exploded, total = 0, list[Tally]()
+    with np.errstate(all="ignore"):
+        for lost, part in run.pieces(tally):
+            exploded, total = exploded + lost, total + part
+            total = [reduce(Tally.merged, total)] if total else []
+        means, errors = np.full((2, 2, *centre.shape), np.nan)
+        if total:
+            means, errors = (x.reshape(means.shape) for x in total[0].estimate(np.empty(0))[:2])
+        # The last term makes the variance unbiased.
+        variances = np.maximum(means[1] - means[0] ** 2, 0.0) + errors[0] ** 2
+    rows = []
+    for j, name in enumerate(names):
+        first = (centre[:, j] + means[0, :, j], errors[0, :, j], run.exact("mean", name, times))
+        second = (variances[:, j], errors[1, :, j], run.exact("variance", name, times))
+        rows += [Row(name, *numbers) for numbers in np.array([times, *first, *second]).T.tolist()]
+    return Summary(whole, rows, exploded)
+
+
+def _shown_times(times: Reals) -> list[int]:
+    later = np.flatnonzero(times).tolist() or [0]
+    if len(later) <= 2 * _ROWS + 2:
+        return later
+    return [later[round(len(later) * (k + 1) / _ROWS) - 1] for k in range(_ROWS)]
+
+
+def _measure(run: Run) -> str:
+    return "risk-neutral" if run.risk_neutral else "real-world"
