@@ -1,6 +1,7 @@
 """Formulas for a moment whose order is known only at run time."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import sympy as sp
@@ -8,6 +9,7 @@ import sympy as sp
 from itoforge.codegen.formula import Call
 from itoforge.codegen.methods import Methods, Written
 from itoforge.derivations import moments, stationary
+from itoforge.derivations.affine import geometric_states, log_model
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.gaussian import is_gaussian
 from itoforge.derivations.generator import generator
@@ -16,6 +18,7 @@ from itoforge.derivations.moment_equations import raw_flow
 from itoforge.derivations.polynomials import polynomial
 from itoforge.derivations.printing import text
 from itoforge.derivations.symbols import TIME
+from itoforge.derivations.transform import transform
 
 Powers = tuple[int, ...]
 
@@ -24,6 +27,7 @@ class AnyOrder:
     """Writes the generator of each state once, for its moments and for their limits."""
 
     def __init__(self, methods: Methods) -> None:
+        self._methods = methods
         self._formulas = methods.formulas
         self._model = methods.model
         self._order = methods.model.fresh("n")
@@ -31,7 +35,7 @@ class AnyOrder:
 
     def moment(self, name: str, state: int) -> Written:
         """E[X(t)ⁿ], by the first method that suits the structure."""
-        for method in (self._normal, self._polynomial):
+        for method in (self._normal, self._polynomial, self._geometric):
             try:
                 return method(name, state)
             except NotDerivable:
@@ -89,6 +93,17 @@ class AnyOrder:
         parts = sp.collect(ratio, x, evaluate=False)
         slope = sp.Add(*(sp.factor(c) * sp.powsimp(power * m) for m, c in parts.items()))
         return Written(call, f"d/dt E[{text(power)}] = E[{text(slope)}]")
+
+    def _geometric(self, name: str, state: int) -> Written:
+        """For a state whose logarithm is affine, a moment is a transform of that logarithm."""
+        model, x = self._model, self._model.states[state]
+        if x not in geometric_states(model):
+            raise NotDerivable(f"{x} is not geometric")
+        weights = [-self._order * int(other == x) for other in model.states]
+        found = transform(log_model(model, (x,)), weights)
+        found = replace(found, conditions=(model.starts[state] > 0, *found.conditions))
+        call = self._methods.write(name, found, [self._order, TIME]).call
+        return Written(call, f"E[{x}^n] = E[exp(n*log({x}))], a transform; infinite once it explodes.")
 
     def _lowest(self, name: str, state: int) -> Written:
         """Only the orders that have closed forms of their own."""

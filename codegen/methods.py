@@ -41,8 +41,15 @@ class Methods:
     def write(self, name: str, result: Derived, arguments: Sequence[sp.Symbol] = ()) -> Written:
         """The function for a derived result, from its stable form."""
         expr = result.expr if result.stable is None else result.stable
-        labels = {value: str(key) for key, value in result.abbreviations if key.is_Symbol}
-        call = self.formulas.add(name, expr, arguments, conditions=result.conditions, labels=labels)
+        labels = {v: key.name for key, v in result.abbreviations if key.is_Symbol and v.is_Pow}
+        conditions = result.conditions
+        if expr.has(sp.oo, -sp.oo):
+            # Past a blow-up the stable form is infinite, which is the answer and no reason to refuse.
+            has_poles = not self.model.is_time_homogeneous
+            conditions = tuple(
+                c for c in conditions if not c.has(*arguments) or (has_poles and not c.has(sp.oo))
+            )
+        call = self.formulas.add(name, expr, arguments, conditions=conditions, labels=labels)
         return Written(call, shown(result))
 
     def add(

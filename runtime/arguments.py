@@ -64,13 +64,3 @@ def in_order(s: Any, t: Any) -> tuple[Any, Any]:
     if type(s) is float and type(t) is float:
         return min(s, t), max(s, t)
     return np.minimum(s, t), np.maximum(s, t)
-
-
-def weights(name: str, value: Any, count: int) -> list[Any]:
-    """One finite real or complex number, or array of them, for each of `count` states."""
-    if count > 1 and (not hasattr(value, "__len__") or len(value) != count):
-        raise ValueError(f"{name} = {value!r}, but it needs one entry for each of {count} states")
-    entries = [number(name, entry) for entry in (value if count > 1 else [value])]
-    for entry in entries:
-        require(np.isfinite(entry), "it must be finite", **{name: entry})
-    return entries

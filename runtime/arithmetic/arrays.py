@@ -9,6 +9,7 @@ import numpy as np
 
 from itoforge.runtime.arguments import first_failure
 from itoforge.runtime.quadrature import Floats, integrate, integrate_one
+from itoforge.runtime.scalar_riccati import riccati_integral, riccati_value
 from itoforge.runtime.special.exp_diff import exp_diff
 from itoforge.runtime.special.log_ratio import log1p, log_ratio
 from itoforge.runtime.special.matrix_exp import matrix_exp
@@ -16,11 +17,11 @@ from itoforge.runtime.special.matrix_exp import matrix_exp
 # A number of whichever kind the arithmetic works in, or a function of time.
 Value: TypeAlias = Any
 Formula: TypeAlias = Callable[..., Value]
-_RICCATI = "itoforge.runtime.scalar_riccati"
 
 
-def _on_first_use(module: str, name: str) -> Formula:
-    return lambda *arguments: getattr(import_module(module), name)(*arguments)
+def _from_scipy(name: str) -> Formula:
+    """A special function, imported when it is first used."""
+    return lambda *arguments: getattr(import_module("scipy.special"), name)(*arguments)
 
 
 def _of_floats(function: Formula) -> Formula:
@@ -55,15 +56,15 @@ class Arithmetic:
     real: Formula = staticmethod(np.real)
     imag: Formula = staticmethod(np.imag)
     where: Formula = staticmethod(np.where)
-    gamma: Formula = staticmethod(_on_first_use("scipy.special", "gamma"))
-    lgamma: Formula = staticmethod(_on_first_use("scipy.special", "gammaln"))
-    erf: Formula = staticmethod(_on_first_use("scipy.special", "erf"))
-    erfc: Formula = staticmethod(_on_first_use("scipy.special", "erfc"))
+    gamma: Formula = staticmethod(_from_scipy("gamma"))
+    lgamma: Formula = staticmethod(_from_scipy("gammaln"))
+    erf: Formula = staticmethod(_from_scipy("erf"))
+    erfc: Formula = staticmethod(_from_scipy("erfc"))
     exp_diff: Formula = staticmethod(_of_floats(exp_diff))
     log_ratio: Formula = staticmethod(log_ratio)
     matrix_exp: Formula = staticmethod(matrix_exp)
-    riccati_value: Formula = staticmethod(_on_first_use(_RICCATI, "riccati_value"))
-    riccati_integral: Formula = staticmethod(_on_first_use(_RICCATI, "riccati_integral"))
+    riccati_value: Formula = staticmethod(riccati_value)
+    riccati_integral: Formula = staticmethod(riccati_integral)
 
     def __init__(self, breaks: Floats | None = None) -> None:
         self._breaks = breaks  # known inside an integral, so that nested ones need no search

@@ -1,0 +1,43 @@
+"""The joint transform of the generated models that are affine."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from itoforge.runtime.arguments import number, require
+from itoforge.runtime.model import ModelBase, Real, Value
+
+
+class Transform(ModelBase):
+    """With several states, u has an entry for each. A price such as Heston's S enters as log S."""
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        raise NotImplementedError
+
+    def transform(self, t: ArrayLike, u: Any, mu: ArrayLike = 0.0) -> Any:
+        """The real-world E[exp(−u·X(t) − mu·∫₀ᵗ rate)], for real or complex u and mu.
+
+        It is inf where it diverges. Complex arguments are refused there, since it has no value.
+        """
+        logarithm = self.log_transform(t, u, mu)
+        with np.errstate(over="ignore"):
+            value = np.exp(logarithm)
+        return value if value.ndim else value.item()
+
+    def log_transform(self, t: ArrayLike, u: Any, mu: ArrayLike = 0.0) -> Any:
+        """The logarithm of `transform` that is continuous in t."""
+        count = len(self._states)
+        if count > 1 and (not hasattr(u, "__len__") or len(u) != count):
+            raise ValueError(f"u = {u!r}, but it needs an entry for each of {', '.join(self._states)}")
+        given = [("mu", mu), *(("u", entry) for entry in (u if count > 1 else [u]))]
+        arguments = [number(name, value) for name, value in given]
+        for (name, _), argument in zip(given, arguments, strict=True):
+            require(np.isfinite(argument), "it must be finite", **{name: argument})
+        t = self._time("t", t)
+        value = self._log_transform(t, arguments[0], arguments[1:])
+        is_real = sum(np.abs(np.imag(argument)) for argument in arguments) == 0
+        words = "by then the transform at the real parts of the arguments is infinite"
+        require(np.isfinite(value) | is_real, words, t=t)
+        return value
