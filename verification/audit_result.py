@@ -1,0 +1,117 @@
+"""What an audit found."""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Any
+
+_MOST_SHOWN = 10
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One call. `error` is relative, and infinite for NaN or if the function raised `exception`."""
+
+    region: str
+    inputs: dict[str, float]
+    value: float | None
+    true: float
+    error: float
+    passed: bool
+    exception: str | None = None
+
+    def __str__(self) -> str:
+        at = ", ".join(f"{name}={value!r}" for name, value in self.inputs.items())
+        outcome = f"raised {self.exception}" if self.exception else f"gave {self.value!r}"
+        return f"{at}\n    {outcome}; the true value is {self.true!r}"
+
+
+@dataclass(frozen=True, repr=False)
+class Audit:
+    """Every trial at which the true value is known and fits in a float."""
+
+    model: str
+    quantity: str
+    tolerance: float
+    trials: tuple[Trial, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def passed(self) -> bool:
+        return all(trial.passed for trial in self.trials)
+
+    @property
+    def wrong(self) -> list[Trial]:
+        """The wrong answers, worst first."""
+        return [trial for trial in self.worst if not trial.passed]
+
+    @property
+    def refused(self) -> list[Trial]:
+        """The valid inputs at which the function raised an exception."""
+        return [trial for trial in self.trials if trial.exception]
+
+    @property
+    def worst(self) -> list[Trial]:
+        """Every answer, worst first."""
+        answers = (trial for trial in self.trials if not trial.exception)
+        return sorted(answers, key=lambda trial: (trial.passed, -trial.error))
+
+    def to_json(self) -> str:
+        record = {
+            "version": 1,
+            "model": self.model,
+            "quantity": self.quantity,
+            "tolerance": self.tolerance,
+            "passed": self.passed,
+            **self._counts(),
+            "regions": [
+                {"region": name, **part._counts()} for name, part in self._regions().items()
+            ],
+            "worst": [_trial_record(trial) for trial in self._examples()],
+            "notes": list(self.notes),
+        }
+        return json.dumps(record, indent=2, allow_nan=False)
+
+    def __repr__(self) -> str:
+        counts = self._counts()
+        lines = [
+            f"{self.quantity} of {self.model}: {'passed' if self.passed else 'FAILED'}. "
+            f"Of {counts['points']} points, {counts['wrong']} are wrong by more than "
+            f"{self.tolerance:g} and {counts['refused']} were refused.",
+            "",
+        ]
+        regions = self._regions()
+        width = max(map(len, regions))
+        lines.append(f"{'region':{width}}  points  wrong  refused  worst relative error")
+        for name, part in regions.items():
+            error = f"{part.worst[0].error:.1e}" if part.worst else "-"
+            tally = f"{len(part.trials):6}  {len(part.wrong):5}  {len(part.refused):7}"
+            lines.append(f"{name:{width}}  {tally}  {error:>20}")
+        lines += ["", "The largest error:" if self.passed else "The worst in each failing region:"]
+        lines += [f"  {trial.region}: {trial}" for trial in self._examples()]
+        return "\n".join([*lines, *[""] * bool(self.notes), *self.notes])
+
+    def _counts(self) -> dict[str, int]:
+        return {"points": len(self.trials), "wrong": len(self.wrong), "refused": len(self.refused)}
+
+    def _regions(self) -> dict[str, "Audit"]:
+        names = dict.fromkeys(trial.region for trial in self.trials)
+        parts = {name: tuple(t for t in self.trials if t.region == name) for name in names}
+        return {
+            n: Audit(self.model, self.quantity, self.tolerance, t, ()) for n, t in parts.items()
+        }
+
+    def _examples(self) -> list[Trial]:
+        """From the mildest region on, since a fault at ordinary values explains all the others."""
+        parts = self._regions().values()
+        wrong = [part.wrong[0] for part in parts if part.wrong][:_MOST_SHOWN]
+        refused = [part.refused[0] for part in parts if part.refused and not part.wrong]
+        return wrong + refused[:_MOST_SHOWN] or self.worst[:1]
+
+
+def _trial_record(trial: Trial) -> dict[str, Any]:
+    """JSON has no NaN or infinity, so those are written as text."""
+    return {
+        name: str(value) if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in vars(trial).items()
+    }
