@@ -42,7 +42,9 @@ def decide(
 
     partition = split(diffusion.domain, procedure)
     if not partition.outcomes():
-        raise NotDerivable(f"the noise of {diffusion.state} does not vanish at the end of its range")
+        raise NotDerivable(
+            f"the noise of {diffusion.state} does not vanish at the end of its range"
+        )
     return partition, (*diffusion.conditions, *unsettled(diffusion.domain, partition.answered()))
 
 
@@ -51,15 +53,27 @@ def feller_steps(diffusion: Diffusion) -> tuple[Step, ...]:
     x, (lower, upper) = diffusion.state, diffusion.ends
     ratio = shortest(2 * diffusion.drift / diffusion.variance)
     return (
-        Step(f"Between {text(lower)} and {text(upper)}, twice the drift over the variance is", None, ratio),
-        Step("The scale density is exp of minus its integral", function("scale")(x), scale_density(diffusion)),
+        Step(
+            f"Between {text(lower)} and {text(upper)}, twice the drift over the variance is",
+            None,
+            ratio,
+        ),
+        Step(
+            "The scale density is exp of minus its integral",
+            function("scale")(x),
+            scale_density(diffusion),
+        ),
         Step("The speed density is", function("speed")(x), speed_density(diffusion)),
         _TEST,
     )
 
 
 def _criterion(
-    title: str, statement: str, diffusion: Diffusion, reason: str, test: Callable[[Ends, Case], bool]
+    title: str,
+    statement: str,
+    diffusion: Diffusion,
+    reason: str,
+    test: Callable[[Ends, Case], bool],
 ) -> Classification:
     partition, conditions = decide(diffusion, test)
     steps = (*feller_steps(diffusion), Step(reason))
@@ -130,7 +144,9 @@ def absorbed(model: Model, level: sp.Expr, state: int = 0) -> Classification:
             return end(side).holds_start
         return end(side).is_attainable and not end(side).releases and end(1 - side).returns
 
-    reason = "It must be an end that is reached and not left, and paths must come back from the other."
+    reason = (
+        "It must be an end that is reached and not left, and paths must come back from the other."
+    )
     statement = f"{diffusion.state} is almost surely absorbed at {text(level)}"
     return _criterion("Absorption", statement, diffusion, reason, test)
 
@@ -156,7 +172,9 @@ def recurrent(model: Model, state: int = 0) -> Classification:
     def test(end: Ends, _: Case) -> bool:
         return end(LOWER).returns and end(UPPER).returns and not is_stuck(end)
 
-    reason = "Paths come back from an end that does not attract, or that the drift pushes them out of."
+    reason = (
+        "Paths come back from an end that does not attract, or that the drift pushes them out of."
+    )
     return _criterion("Recurrence", f"{diffusion.state} is recurrent", diffusion, reason, test)
 
 

@@ -5,7 +5,7 @@ then shortened.
 """
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Generic, TypeVar
 
@@ -23,6 +23,7 @@ from itoforge.derivations.signs import (
     POSITIVE,
     ZERO,
     Signs,
+    plus,
     times,
 )
 
@@ -69,6 +70,12 @@ def unsettled(domain: Domain, *conditions: sp.Basic) -> tuple[sp.Basic, ...]:
         for core, signs in allowed.items()
         if not domain.signs(core) <= signs
     ]
+    for condition in relations[:]:
+        bounds = [
+            c for c in relations if c != condition and c.free_symbols == condition.free_symbols
+        ]
+        if bounds and Domain(tuple(bounds)).implies(condition):
+            relations.remove(condition)
     return tuple(dict.fromkeys([*relations, *others]))
 
 
@@ -103,34 +110,68 @@ class _Fork(Exception):
         self.core, self.parts = core, parts
 
 
-@dataclass(frozen=True)
 class Case:
-    """A part of a domain, which answers questions about signs."""
+    """A part of a domain, which answers questions about signs.
 
-    whole: Domain
-    domain: Domain
-    chosen: Cube = field(default_factory=dict)
-    values: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    It reasons lightly, from the signs that were chosen on the way to it: a case that is wrongly
+    kept as possible only makes a condition longer, never false.
+    """
 
-    def signs(self, core: sp.Expr) -> Signs:
-        chosen = self.chosen.get(core, ANY)
-        return chosen if len(chosen) == 1 else chosen & self.domain.signs(core)
+    def __init__(self, whole: Domain, chosen: Cube) -> None:
+        self.whole, self.chosen = whole, chosen
+        self._known: dict[sp.Expr, Signs] = {}
+        zeros = (relation(core, ZERO) for core, allowed in chosen.items() if allowed == ZERO)
+        self._values = {
+            zero.lhs: zero.rhs
+            for zero in zeros
+            if isinstance(zero, sp.Eq) and zero.lhs.is_Symbol and zero.rhs.is_number
+        }
 
     def has(self, expr: sp.Expr, allowed: Signs) -> bool:
         """Whether the sign of `expr` is one of these. If both answers are possible, the case splits."""
-        core, sign = _core(self.whole, sp.S(expr).xreplace(self.values))
+        core, sign = _core(self.whole, sp.S(expr).xreplace(self._values))
         possible, wanted = self.signs(core), times(allowed, sign)
         if possible <= wanted or not possible & wanted:
             return possible <= wanted
         raise _Fork(core, (possible & wanted, possible - wanted))
 
-    def narrowed(self, core: sp.Expr, allowed: Signs) -> "Case":
-        condition, values = relation(core, allowed), dict(self.values)
-        if isinstance(condition, sp.Eq) and condition.lhs.is_Symbol and condition.rhs.is_number:
-            values[condition.lhs] = condition.rhs
-        return Case(
-            self.whole, self.domain.given(condition), {**self.chosen, core: allowed}, values
-        )
+    def signs(self, core: sp.Expr) -> Signs:
+        """The signs that an expression may take here; none if the case is impossible."""
+        if core not in self._known:
+            found = self._direct(core)
+            for other, allowed in self.chosen.items():
+                for multiple, rest in _differences(core, other):
+                    found &= plus(times(multiple, allowed), self._direct(rest))
+            self._known[core] = found
+        return self._known[core]
+
+    def _direct(self, expr: sp.Expr) -> Signs:
+        core, sign = _core(self.whole, expr)
+        found = self.whole.signs(core) & self.chosen.get(core, ANY)
+        if len(found) > 1 or core in self.chosen:
+            if core.is_Mul:
+                found &= times(*map(self._direct, core.args))
+            elif core.is_Add:
+                found &= plus(*map(self._direct, core.args))
+            elif core.is_Pow and core.exp == 2:
+                found &= frozenset(map(abs, self._direct(core.base)))
+        for other, allowed in self.chosen.items():
+            if other.is_Mul and core in other.args:
+                cofactor = self.whole.signs(other / core)
+                found = frozenset(s for s in found if times(frozenset({s}), cofactor) & allowed)
+        return times(found, sign)
+
+
+@lru_cache(maxsize=8192)
+def _differences(expr: sp.Expr, other: sp.Expr) -> list[tuple[Signs, sp.Expr]]:
+    """The ways to write `expr` as k·other + rest so that a term cancels: the sign of k, and the rest."""
+    mine, theirs = (sp.expand(e).as_coefficients_dict() for e in (expr, other))
+    multiples = {mine[term] / theirs[term] for term in mine if term in theirs and term != 1}
+    return [
+        (POSITIVE if k > 0 else NEGATIVE, sp.expand(expr - k * other))
+        for k in sorted(multiples)
+        if expr != other
+    ]
 
 
 @dataclass(frozen=True)
@@ -157,7 +198,10 @@ class Partition(Generic[Outcome]):
     ) -> sp.Basic:
         """A short condition that holds in each wanted case and in no barred one."""
         cores = dict.fromkeys(core for case, _ in self.cases for core in case.chosen)
+        if not any(barred(found) for _, found in self.cases):
+            return sp.S(any(wanted(found) for _, found in self.cases))
         cubes = [({core: case.signs(core) for core in cores}, found) for case, found in self.cases]
+        cubes = [(cube, found) for cube, found in cubes if all(cube.values())]
         inside = [cube for cube, found in cubes if wanted(found)]
         outside = [cube for cube, found in cubes if barred(found)]
         whole = {core: self.cases[0][0].whole.signs(core) for core in cores}
@@ -166,6 +210,10 @@ class Partition(Generic[Outcome]):
             others = [other for other in cover if other is not cube]
             if all(any(_within(part, other) for other in others) for part in inside):
                 cover = others
+        for place, cube in enumerate(cover):
+            others = [other for other in cover if other is not cube]
+            own = [part for part in inside if not any(_within(part, other) for other in others)]
+            cover[place] = {core: frozenset().union(*(p[core] for p in own)) for core in cube}
         return sp.Or(*(sp.And(*(relation(*pair) for pair in cube.items())) for cube in cover))
 
 
@@ -177,12 +225,12 @@ def split(domain: Domain, procedure: Callable[[Case], Outcome | None]) -> Partit
             yield case, procedure(case)
         except _Fork as fork:
             for part in fork.parts:
-                narrow = case.narrowed(fork.core, part)
-                if not narrow.domain.is_empty():
+                narrow = Case(domain, {**case.chosen, fork.core: part})
+                if all(map(narrow.signs, narrow.chosen)):
                     yield from explore(narrow)
 
     cases = []
-    for found in explore(Case(domain, domain)):
+    for found in explore(Case(domain, {})):
         cases.append(found)
         if len(cases) > _MOST_CASES:
             raise NotDerivable("there are too many cases; assume the signs of more parameters")
@@ -205,7 +253,8 @@ def _widened(cube: Cube, barred: list[dict[sp.Expr, Signs]], whole: Cube) -> Cub
         fewer = {other: allowed for other, allowed in kept.items() if other != core}
         kept = fewer if is_apart(fewer) else kept
     for core, allowed in list(kept.items()):
-        weaker = allowed | ZERO if len(allowed) == 1 else allowed
-        if weaker != allowed and weaker < whole[core] and is_apart({**kept, core: weaker}):
-            kept[core] = weaker
+        for weaker in (NONNEGATIVE, NONPOSITIVE, NONZERO):
+            if allowed < weaker < whole[core] and is_apart({**kept, core: weaker}):
+                kept[core] = weaker
+                break
     return kept

@@ -16,7 +16,8 @@ class Classification(Derived):
 
     def __str__(self) -> str:
         lines = [
-            words + _qualifier(holds, " if and only if " + text(holds)) for words, holds in self.cases
+            words + _qualifier(holds, " if and only if " + text(holds))
+            for words, holds in self.cases
         ]
         lines += [f"  where {text(name)} = {text(value)}" for name, value in self.abbreviations]
         if self.conditions:
@@ -27,12 +28,14 @@ class Classification(Derived):
 
     def latex(self) -> str:
         rows = [
-            _words(words) + (r" \iff " + latex(holds) if holds not in (True, False) else "")
+            _words(words)
+            + (r" \iff " + latex(holds) if holds not in (True, False) else "")
             + (_words(": never") if holds is sp.false else "")
             for words, holds in self.cases
         ]
         rows += [
-            _words("where ") + f"{latex(name)} = {latex(value)}" for name, value in self.abbreviations
+            _words("where ") + f"{latex(name)} = {latex(value)}"
+            for name, value in self.abbreviations
         ]
         if self.conditions:
             rows.append(_words("given ") + r",\ ".join(map(latex, self.conditions)))

@@ -44,18 +44,27 @@ class Diffusion:
 
     @cached_property
     def local(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
-        """The drift and the variance rate of z at each end, by Itô's lemma."""
+        """The drift and the variance rate in terms of z, at each end.
+
+        At an infinite end z is 1/|x|, and Itô's term is left out of the drift: it adds 2 to β.
+        """
         found = []
-        in_logarithm = sp.Tuple(self.drift, self.variance).has(sp.log(self.state))
         for end, inward in zip(self.ends, (1, -1), strict=True):
-            x = -inward / _Z if end.is_infinite else end + inward * _Z
-            if in_logarithm and (end == 0 or end is sp.oo):
-                x = sp.exp(-inward / _Z)
-            at, slope = {self.state: x}, x.diff(_Z)
-            variance = sp.powsimp(_inside(self.variance.xreplace(at)) / slope**2)
-            drift = _inside(self.drift.xreplace(at)) / slope - variance * slope.diff(_Z) / slope / 2
-            found.append((sp.expand(drift) if in_logarithm else drift, variance))
+            x, drift, variance = self.state, self.drift, self.variance
+            at = {x: -inward / _Z if end.is_infinite else end + inward * _Z}
+            if (end == 0 or end is sp.oo) and sp.Tuple(drift, variance).has(sp.log(x)):
+                drift, variance = sp.expand(drift / x - variance / x**2 / 2), variance / x**2
+                at = {sp.log(x): -inward / _Z, x: sp.exp(-inward / _Z)}
+            slope = inward * _Z**2 if self.is_far(end) else sp.S(inward)
+            found.append(
+                (slope * _inside(drift.xreplace(at)), slope**2 * _inside(variance.xreplace(at)))
+            )
         return tuple(found)
+
+    def is_far(self, end: sp.Expr) -> bool:
+        """Whether the end is infinite, or is made so by a logarithm in the coefficients."""
+        has_logarithm = sp.Tuple(self.drift, self.variance).has(sp.log(self.state))
+        return bool(end.is_infinite) or (end == 0 and has_logarithm)
 
 
 def _inside(expr: sp.Expr) -> sp.Expr:
@@ -120,7 +129,8 @@ class End:
         if noise is None:
             raise Degenerate
         self._noise = noise
-        if self.place.is_finite is not False and case.has(noise.exponent, ZERO):
+        self._is_far = diffusion.is_far(self.place)
+        if not self._is_far and case.has(noise.exponent, ZERO):
             if self._drift is None or not case.has(self._drift.exponent, NEGATIVE):
                 raise Degenerate
 
@@ -140,13 +150,14 @@ class End:
     @cached_property
     def _beta(self) -> sp.Expr | None:
         """The β of s′ ~ z^(−β), or None if the drift decides alone."""
+        base = sp.S(2 if self._is_far else 0)
         if self._drift is None:
-            return sp.S.Zero
+            return base
         excess = self._drift.exponent - self._noise.exponent + 1
         if self._case.has(excess, POSITIVE):
-            return sp.S.Zero
+            return base
         if self._case.has(excess, ZERO):
-            return 2 * self._drift.coefficient / self._noise.coefficient
+            return base + 2 * self._drift.coefficient / self._noise.coefficient
         return None
 
     @property
@@ -190,7 +201,7 @@ class End:
     @property
     def releases(self) -> bool:
         """Whether a path that is at this end leaves it. With no drift there, it is taken to stay."""
-        if self.place.is_infinite or not self.is_enterable or not self._is_pushed_in:
+        if self._is_far or not self.is_enterable or not self._is_pushed_in:
             return False
         return self._drift is not None and self._case.has(self._drift.exponent, NONPOSITIVE)
 

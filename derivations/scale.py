@@ -100,7 +100,9 @@ def _of_fractions(ratio: sp.Expr, diffusion: Diffusion) -> Kernel | None:
     x = diffusion.state
     powers: dict[sp.Expr, sp.Expr] = {}
     rest = sp.S.Zero
-    opaque = {p: sp.Dummy() for p in ratio.atoms(sp.Pow, sp.Function) if not p.is_rational_function()}
+    opaque = {
+        p: sp.Dummy() for p in ratio.atoms(sp.Pow, sp.Function) if not p.is_rational_function()
+    }
     back = {dummy: part for part, dummy in opaque.items()}
     for term in sp.Add.make_args(sp.apart(ratio.xreplace(opaque), x).xreplace(back)):
         constant, varying = sp.factor(term).as_independent(x, as_Add=False)

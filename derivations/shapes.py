@@ -61,8 +61,16 @@ def yield_shapes(model: Model) -> YieldShapes:
         short = floor + 2 * push / (root - speed) * sp.log(2 * root / (root + speed))
     values = dict(names)
     opening = (
-        Step("The Riccati equations make the forward rate this concave function of B", function("f")(b), drag + rate * growth),
-        Step("B rises with the maturity, so there is one hump at most. The slope at B = 0 is the pricing drift", None, inflow - speed * rate),
+        Step(
+            "The Riccati equations make the forward rate this concave function of B",
+            function("f")(b),
+            drag + rate * growth,
+        ),
+        Step(
+            "B rises with the maturity, so there is one hump at most. The slope at B = 0 is the pricing drift",
+            None,
+            inflow - speed * rate,
+        ),
     )
     steps = opening
     if speed != 0 or slope != 0:
@@ -70,19 +78,42 @@ def yield_shapes(model: Model) -> YieldShapes:
         _confirm(model, (*needed, *exists), area.xreplace(values), short.xreplace(values))
         steps += (
             Step("B tends to the positive root of its equation", None, limit),
-            Step("The yield never falls if the forward curve has no net area above its limit, that is, up to the short rate", low, area),
+            Step(
+                "The yield never falls if the forward curve has no net area above its limit, that is, up to the short rate",
+                low,
+                area,
+            ),
             Step("By partial fractions, and checked by quadrature,", low, short),
         )
-    lower = Derived("Largest short rate with an increasing curve", low, short.xreplace(values), steps, (*needed, *exists), abbreviations=names, short=short)
+    lower = Derived(
+        "Largest short rate with an increasing curve",
+        low,
+        short.xreplace(values),
+        steps,
+        (*needed, *exists),
+        abbreviations=names,
+        short=short,
+    )
     top = shortest(inflow / speed) if speed != 0 else sp.oo
-    upper = Derived("Smallest short rate with a decreasing curve", high, top, opening, unsettled(domain, *needed, speed > 0))
+    upper = Derived(
+        "Smallest short rate with a decreasing curve",
+        high,
+        top,
+        opening,
+        unsettled(domain, *needed, speed > 0),
+    )
     reverts, bounded = domain.implies(speed > 0), sp.And(*exists)
     falls = rate >= top if reverts else sp.And(*unsettled(domain, speed * rate >= inflow))
     rises = sp.And(bounded, rate <= low)
-    humped = sp.And(sp.to_nnf(sp.Not(rises), simplify=False), sp.to_nnf(sp.Not(falls), simplify=False))
+    humped = sp.And(
+        sp.to_nnf(sp.Not(rises), simplify=False), sp.to_nnf(sp.Not(falls), simplify=False)
+    )
     statements = [f"the yield curve is {shape}" for shape in SHAPES]
     cases = classification(
-        "Shape of the yield curve", list(zip(statements, (rises, humped, falls), strict=True)), steps, needed
+        "Shape of the yield curve",
+        list(zip(statements, (rises, humped, falls), strict=True)),
+        steps,
+        needed,
     )
     shown = () if rises is sp.false else (*names, (low, short))
     whole = cases.expr.xreplace({low: lower.expr}) if shown else cases.expr
@@ -124,7 +155,9 @@ def _gaussian_threshold(speed: sp.Expr, inflow: sp.Expr, level: sp.Expr) -> sp.E
     return sp.expand_mul(inflow / speed) - 3 * level / (4 * speed**2)
 
 
-def _confirm(model: Model, conditions: tuple[sp.Basic, ...], area: sp.Expr, closed: sp.Expr) -> None:
+def _confirm(
+    model: Model, conditions: tuple[sp.Basic, ...], area: sp.Expr, closed: sp.Expr
+) -> None:
     for point in model.domain.given(*conditions).sample(area.free_symbols, 1):
         exact = evaluate(closed, point, 30)
         if not mp.almosteq(evaluate(area, point, 12), exact, 1e-7, 1e-9):

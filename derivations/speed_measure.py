@@ -49,7 +49,9 @@ def stationary_law(model: Model, state: int = 0) -> Law:
     diffusion = diffusion_of(model, state)
     partition, regular = decide(diffusion, _has_density)
     if True not in partition.outcomes():
-        raise NotDerivable(f"{x} does not settle: it is not recurrent, or its speed measure is infinite")
+        raise NotDerivable(
+            f"{x} does not settle: it is not recurrent, or its speed measure is infinite"
+        )
     conditions = unsettled(model.domain, *regular, partition.where(True))
     family = _family(model, diffusion)
     domain = model.domain.given(*conditions)
@@ -91,7 +93,9 @@ def _family(model: Model, diffusion: Diffusion) -> Family:
                 bell = _bell(model, in_log + (power + 1) * x, x)
                 found = bell and LogNormal(bell.mean, bell.variance, fixed(sign), fixed(end))
     elif kernel.rest == 0 and kernel.powers.keys() <= {x - lower, upper - x}:
-        first, second = (factored(kernel.powers.get(k, sp.S.Zero) + 1) for k in (x - lower, upper - x))
+        first, second = (
+            factored(kernel.powers.get(k, sp.S.Zero) + 1) for k in (x - lower, upper - x)
+        )
         found = Beta(named(a, first), named(b, second), fixed(lower), fixed(upper))
     if found:
         return found
