@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -66,7 +66,7 @@ class CurveFitted(Sensitivities):
         def _curve_start(self, forward: Any) -> Any: ...
 
     @classmethod
-    def _fit(cls, curve: Curve, **values: Any) -> Any:
+    def _fit(cls, curve: Curve, /, **values: Any) -> Self:
         if not isinstance(curve, Curve):
             raise ValueError(
                 f"curve = {curve!r}, but it must be a Curve, such as Curve.flat(0.03) or "

@@ -15,7 +15,7 @@ import numpy as np
 
 from itoforge.runtime.accuracy import vouch
 from itoforge.runtime.arguments import require
-from itoforge.runtime.contract_terms import Array
+from itoforge.runtime.contract_terms import Array, plain
 from itoforge.runtime.options.rates import Swaptions
 
 # Values of Z between which sign changes are sought. No exponential overflows within ±37.
@@ -31,8 +31,8 @@ class GaussianOptions(Swaptions):
 
     if TYPE_CHECKING:
 
-        def _factor_covariance(self, t: Array) -> list[list[Any]]:
-            """Row i holds the risk-neutral covariances of factor i with factors 0 to i."""
+        def _factor_covariance(self, t: Any) -> Any:
+            """The lower triangle of the factors' risk-neutral covariance, row by row."""
 
     def _bond_option(self, sign: int, strike: Array, expiry: Array, maturity: Array) -> Array:
         from scipy.special import ndtr
@@ -54,7 +54,7 @@ class GaussianOptions(Swaptions):
         exposures = np.broadcast_to(exposures, (*worth.shape, exposures.shape[-1]))
         worth = np.concatenate([worth, cost])
         exposures = np.concatenate([exposures, np.zeros_like(exposures[:1])])
-        values, errors = np.zeros((2, *worth.shape[1:]))  if worth.ndim > 1 else (np.zeros(()), np.zeros(()))
+        values, errors = np.zeros(worth.shape[1:]), np.zeros(worth.shape[1:])
         for index in np.ndindex(values.shape):
             own = (slice(None), *index)
             paid = worth[own] != 0
@@ -64,16 +64,21 @@ class GaussianOptions(Swaptions):
 
     def _exposures(self, expiry: Array, maturity: Array) -> Array:
         """The vectors l, on a last axis."""
-        rows = self._factor_covariance(expiry)
-        count = len(rows)
-        entries = [rows[max(i, j)][min(i, j)] for i in range(count) for j in range(count)]
-        covariance = np.stack(np.broadcast_arrays(*entries), axis=-1)
-        require(np.isfinite(covariance).all(axis=-1), "the variance overflows", expiry=expiry)
-        loadings = np.stack(np.broadcast_arrays(*self._loadings(expiry, maturity)), axis=-1)
+        triangle, loadings = (
+            np.stack(np.broadcast_arrays(*entries), axis=-1)
+            for entries in (
+                self._factor_covariance(plain(expiry)),
+                self._loadings(plain(expiry), plain(maturity)),
+            )
+        )
+        require(np.isfinite(triangle).all(axis=-1), "the variance overflows", expiry=expiry)
+        count = loadings.shape[-1]
         if count == 1:
-            return np.asarray(loadings * np.sqrt(covariance))
-        root = _square_root(covariance.reshape(*covariance.shape[:-1], count, count))
-        return np.asarray((loadings[..., None, :] @ root)[..., 0, :])
+            return np.asarray(loadings * np.sqrt(triangle))
+        covariance = np.zeros((*triangle.shape[:-1], count, count))
+        rows, columns = np.tril_indices(count)
+        covariance[..., rows, columns] = covariance[..., columns, rows] = triangle
+        return np.asarray((loadings[..., None, :] @ _square_root(covariance))[..., 0, :])
 
 
 def _square_root(covariance: Array) -> Array:

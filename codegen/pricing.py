@@ -1,0 +1,145 @@
+"""The pricing part of a module: which pricers the model's structure allows.
+
+Instruments and solvers are runtime classes. What is written here is the mathematics that they ask
+of a model, as private methods; `pricing_hooks` holds those.
+"""
+
+from dataclasses import replace
+
+import sympy as sp
+
+from itoforge.codegen.curve_fitting import add_from_curve
+from itoforge.codegen.layout import literal
+from itoforge.codegen.part import Part
+from itoforge.codegen.pricing_hooks import Hooks
+from itoforge.derivations.affine import geometric_states, log_model
+from itoforge.derivations.bonds import term_structure
+from itoforge.derivations.curve_fit import curve_fit
+from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.growth import driving_states
+from itoforge.derivations.model import Model
+from itoforge.derivations.polynomials import polynomial
+from itoforge.derivations.riccati import (
+    RiccatiSystem,
+    discounted_system,
+    riccati_system,
+    short_rate,
+)
+from itoforge.derivations.symbols import TIME
+
+_BONDS = ("bond", "zero_rate", "forward_rate")
+_DISCOUNTING = ("coupon_bond", "par_rate", "simple_forward_rate")
+_OPTIONS = ("bond_option", "cap", "floor")
+_IMPORTS = (
+    "from itoforge.runtime import Curve",
+    "from itoforge.runtime.evaluation import evaluate",
+    "from itoforge.runtime.pricing import AffineOptions, AssetOptions, CurveFitted, Discounting",
+    "from itoforge.runtime.pricing import GaussianOptions, OneFactorOptions, SquareRootOptions",
+    "from itoforge.runtime.pricing import PdeBonds, RiccatiBonds, RiccatiTransform",
+)
+
+
+def part(model: Model) -> Part:
+    """Bonds with no closed form, the instruments, and `from_curve`."""
+    hooks = Hooks(model)
+    for add, methods in (
+        (_add_asset_option, ("option",)),
+        (_add_bonds, (*_BONDS, *_DISCOUNTING)),
+        (_add_bond_options, (*_OPTIONS, "swaption")),
+        (add_from_curve, ("from_curve",)),
+    ):
+        try:
+            add(hooks)
+        except NotDerivable as reason:
+            hooks.lack(reason, *methods)
+    # A class must come before those that it inherits from, and these two are inherited by others.
+    bases = sorted(hooks.bases, key=lambda name: name in ("Discounting", "RiccatiTransform"))
+    return replace(hooks.part(_IMPORTS), bases=tuple(bases))
+
+
+def _factors(model: Model) -> list[int]:
+    """The states that the short rate depends on, directly or not."""
+    driving = driving_states(model.risk_neutral, short_rate(model).free_symbols)
+    return [model.states.index(state) for state in driving]
+
+
+def _add_bonds(hooks: Hooks) -> None:
+    model, factors = hooks.model, _factors(hooks.model)
+    try:
+        system = riccati_system(model)
+    except NotDerivable as reason:
+        if len(factors) > 1:
+            raise NotDerivable(
+                f"{reason}, and the PDE solver takes one factor; use mc_bond"
+            ) from None
+        hooks.pde(factors[0])
+        hooks.inherit("PdeBonds", provides=_BONDS)
+        return
+    try:
+        term_structure(model)
+    except NotDerivable:
+        hooks.riccati(system, model.starts)
+        hooks.inherit("RiccatiBonds", provides=(*_BONDS, "bond_coefficients"))
+    else:
+        hooks.inherit("Discounting")
+
+
+def _add_bond_options(hooks: Hooks) -> None:
+    model, factors = hooks.model, _factors(hooks.model)
+    if not factors:
+        raise NotDerivable("its short rate is not random")
+    try:
+        system = riccati_system(model)
+    except NotDerivable as reason:
+        raise NotDerivable(f"{reason}; use mc_price") from None
+    hooks.loadings(factors)
+    is_linear = all(
+        slope.diff(b).free_symbols.isdisjoint(system.unknowns)
+        for slope in system.slopes
+        for b in system.unknowns
+    )
+    if is_linear and hooks.covariance(factors):
+        hooks.inherit("GaussianOptions")
+        return
+    try:
+        # A fitted function of time does not change the shape of the factors' law.
+        plain = curve_fit(model).base
+    except NotDerivable:
+        plain = model
+    hooks.factor_transform(plain, factors)
+    if len(factors) > 1:
+        hooks.inherit("AffineOptions")
+        hooks.lack("it has several factors and they are not all Gaussian; use mc_price", "swaption")
+    elif coefficients := _square_root(system, factors[0]):
+        hooks.square_root([model.starts[factors[0]], *coefficients])
+        hooks.inherit("SquareRootOptions")
+    else:
+        hooks.inherit("OneFactorOptions")
+
+
+def _square_root(system: RiccatiSystem, factor: int) -> list[sp.Expr] | None:
+    """Inflow, speed, slope and weight, if they are constant and the variance is slope·x."""
+    unknown = [system.unknowns[factor]]
+    own, level = (polynomial(e, unknown) or {} for e in (system.slopes[factor], system.level))
+    zero = sp.S.Zero
+    found = [-level.get((1,), zero), -own.get((1,), zero), -2 * own.get((2,), zero), own.get((0,), zero)]
+    return None if (2,) in level or sp.Tuple(*found).has(TIME) else found
+
+
+def _add_asset_option(hooks: Hooks) -> None:
+    """An asset is a state with dS = S·(a dt + b dW) that has no bearing on the short rate."""
+    model = hooks.model
+    pricing = model.risk_neutral
+    assets = geometric_states(pricing)
+    if assets and model.rate is None:
+        raise NotDerivable("nothing says how to discount; add a line such as `rate r`")
+    assets = tuple(s for s in assets if model.states.index(s) not in _factors(model))
+    if not assets:
+        raise NotDerivable(
+            "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
+        )
+    logarithmic, index = log_model(pricing, assets[:1]), model.states.index(assets[0])
+    system = discounted_system(logarithmic, short_rate(model), (logarithmic.states[index],))
+    hooks.asset_transform(logarithmic, system, index)
+    hooks.bodies.append(f"_ASSET = {literal(str(assets[0]))}")
+    hooks.inherit("AssetOptions")
