@@ -1,14 +1,12 @@
 """`Model.from_curve`, and the class that it returns."""
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from itoforge.codegen.names import Names
 from itoforge.codegen.pricing_hooks import Hooks
 from itoforge.codegen.printer import number
 from itoforge.codegen.rendering import macros
 from itoforge.derivations.curve_fit import CurveFit, curve_fit
-from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.model import Model
 from itoforge.derivations.riccati import short_rate
 from itoforge.derivations.symbols import TIME
@@ -19,7 +17,7 @@ def add_from_curve(hooks: Hooks) -> None:
     model, fit = hooks.model, curve_fit(hooks.model)
     names = Names(model)
     forward, slope = model.fresh("forward"), model.fresh("forward_slope")
-    formula = _in_forward(model, fit, forward, slope)
+    formula = _in_forward(fit, forward, slope)
     start = _decided_start(model, fit, forward)
 
     call = hooks.formulas.add("fitted_function", formula, [TIME, forward, slope])
@@ -33,7 +31,9 @@ def add_from_curve(hooks: Hooks) -> None:
         hooks.method("_curve_start", ["forward"], summary, value)
 
     # A factor that may have either sign starts from 0: the fitted function would undo its start.
-    free = (x0 for x0, ends in zip(model.starts, model.bounds, strict=True) if ends == (-sp.oo, sp.oo))
+    free = (
+        x0 for x0, ends in zip(model.starts, model.bounds, strict=True) if ends == (-sp.oo, sp.oo)
+    )
     defaults = {x0: sp.S.Zero for x0 in free if model.domain.signs(x0) >= {-1, 0, 1}}
     defaults |= {p: value for p, value in model.defaults if value.is_number}
     parameters = [p for p in model.parameters if not start or p != start[0]]
@@ -44,31 +44,29 @@ def add_from_curve(hooks: Hooks) -> None:
             start=start and names.field(start[0]),
             parameters=[names.field(p) for p in parameters],
             functions=[names.field(f) for f in model.functions if f != fit.function],
-            defaults={names.field(p): number(float(defaults[p])) for p in parameters if p in defaults},
+            defaults={
+                names.field(p): number(float(defaults[p])) for p in parameters if p in defaults
+            },
         )
     )
-    hooks.epilogue = template.fitted_class(names.field(fit.function), start and names.field(start[0]))
+    hooks.epilogue = template.fitted_class(
+        names.field(fit.function), start and names.field(start[0])
+    )
 
 
-def _in_forward(model: Model, fit: CurveFit, forward: sp.Symbol, slope: sp.Symbol) -> sp.Expr:
+def _in_forward(fit: CurveFit, forward: sp.Symbol, slope: sp.Symbol) -> sp.Expr:
     """The fitting function, with plain symbols for the market's forward rate and its slope."""
     formula = fit.formula.expr if fit.formula.stable is None else fit.formula.stable
-    market = [f for f in formula.atoms(AppliedUndef) if f.func not in model.functions]
-    if any(f.args != (TIME,) for f in market) or any(
-        d.derivative_count > 1 or d.expr not in market for d in formula.atoms(sp.Derivative)
-    ):
-        raise NotDerivable(f"the {fit.function}(t) that fits needs more than the forward's slope")
-    return formula.xreplace({f.diff(TIME): slope for f in market} | dict.fromkeys(market, forward))
+    market = fit.forward(TIME)
+    return formula.xreplace({market.diff(TIME): slope, market: forward})
 
 
 def _decided_start(
     model: Model, fit: CurveFit, forward: sp.Symbol
 ) -> tuple[sp.Symbol, sp.Expr] | None:
     """A function in a drift cannot move today's rate, so the start of its state must match it."""
-    if short_rate(model).has(fit.function):
+    if fit.state is None:
         return None
-    today = short_rate(model).xreplace({TIME: sp.S.Zero, **dict(zip(model.states, model.starts, strict=True))})
-    for start, drift in zip(model.starts, model.risk_neutral.drift, strict=True):
-        if drift.has(fit.function) and today.has(start):
-            return start, (forward - today.xreplace({start: 0})) / today.diff(start)
-    raise NotDerivable(f"{fit.function}(t) does not drive a state that the rate is made of")
+    at_start = {TIME: sp.S.Zero, **dict(zip(model.states, model.starts, strict=True))}
+    start, today = model.starts[fit.state], short_rate(model).xreplace(at_start)
+    return start, (forward - today.xreplace({start: sp.S.Zero})) / today.diff(start)

@@ -4,8 +4,6 @@ Instruments and solvers are runtime classes. What is written here is the mathema
 of a model, as private methods; `pricing_hooks` holds those.
 """
 
-from dataclasses import replace
-
 import sympy as sp
 
 from itoforge.codegen.curve_fitting import add_from_curve
@@ -52,9 +50,7 @@ def part(model: Model) -> Part:
             add(hooks)
         except NotDerivable as reason:
             hooks.lack(reason, *methods)
-    # A class must come before those that it inherits from, and these two are inherited by others.
-    bases = sorted(hooks.bases, key=lambda name: name in ("Discounting", "RiccatiTransform"))
-    return replace(hooks.part(_IMPORTS), bases=tuple(bases))
+    return hooks.part(_IMPORTS)
 
 
 def _factors(model: Model) -> list[int]:
@@ -122,7 +118,12 @@ def _square_root(system: RiccatiSystem, factor: int) -> list[sp.Expr] | None:
     unknown = [system.unknowns[factor]]
     own, level = (polynomial(e, unknown) or {} for e in (system.slopes[factor], system.level))
     zero = sp.S.Zero
-    found = [-level.get((1,), zero), -own.get((1,), zero), -2 * own.get((2,), zero), own.get((0,), zero)]
+    found = [
+        -level.get((1,), zero),
+        -own.get((1,), zero),
+        -2 * own.get((2,), zero),
+        own.get((0,), zero),
+    ]
     return None if (2,) in level or sp.Tuple(*found).has(TIME) else found
 
 

@@ -10,6 +10,7 @@ from itoforge.codegen.part import Part
 from itoforge.codegen.rendering import macros
 from itoforge.codegen.statements import block
 from itoforge.derivations.bonds import term_structure
+from itoforge.derivations.divided import MatrixExp
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.model import Model
 from itoforge.derivations.moments import covariance, variance
@@ -17,6 +18,12 @@ from itoforge.derivations.result import Derived
 from itoforge.derivations.riccati import RiccatiSystem, riccati_system, short_rate
 from itoforge.derivations.symbols import TIME
 from itoforge.derivations.transform import log_transform
+
+# A base is left out when one that inherits from it is there.
+_HEIRS = {
+    "Discounting": {"AffineOptions", "GaussianOptions", "OneFactorOptions", "SquareRootOptions"},
+    "RiccatiTransform": {"RiccatiBonds"},
+}
 
 
 class Hooks:
@@ -42,7 +49,7 @@ class Hooks:
     def part(self, imports: tuple[str, ...]) -> Part:
         return Part(
             imports=imports,
-            bases=tuple(self.bases),
+            bases=tuple(b for b in self.bases if _HEIRS.get(b, set()).isdisjoint(self.bases)),
             code=self.formulas.code,
             body="\n\n".join(self.bodies),
             epilogue=self.epilogue,
@@ -130,44 +137,59 @@ class Hooks:
         self._values("_square_root_factor", summary, coefficients)
 
     def factor_transform(self, plain: Model, factors: Sequence[int]) -> None:
-        weights = {i: sp.Symbol(self.model.fresh(f"u_{plain.states[i]}").name) for i in factors}
         given = {i: f"u[{n}]" for n, i in enumerate(factors)}
-        value = self._closed_transform("transform", plain.risk_neutral, weights, given)
-        if value is None:
-            self.riccati(riccati_system(self.model), self.model.starts)
-            value = self._numerical_transform(given)
         summary = "log E[exp(-integral of r - u.x(t))] for the factors x, risk-neutral."
-        self.method("_factor_transform", ["t", "u"], summary, f"return {value}")
+        if not self._closed_transform("factor", "u", summary, plain.risk_neutral, given):
+            self.riccati(riccati_system(self.model), self.model.starts)
+            self._numerical_transform("factor", "u", summary, given)
 
     def asset_transform(self, logarithmic: Model, system: RiccatiSystem, index: int) -> None:
-        weight = sp.Symbol(self.model.fresh("u", "w").name)
-        value = self._closed_transform("asset_transform", logarithmic, {index: weight}, {index: "-z"})
-        if value is None:
-            self.riccati(system, logarithmic.starts)
-            value = self._numerical_transform({index: "-z"})
+        given = {index: "-z"}
         summary = f"log E[exp(-integral of r)*{self.model.states[index]}(t)^z], risk-neutral."
-        self.method("_asset_transform", ["t", "z"], summary, f"return {value}")
+        if not self._closed_transform("asset", "z", summary, logarithmic, given):
+            self.riccati(system, logarithmic.starts)
+            self._numerical_transform("asset", "z", summary, given)
 
     def _closed_transform(
-        self, name: str, model: Model, weights: Mapping[int, sp.Symbol], given: Mapping[int, str]
-    ) -> str | None:
-        """The call of the closed form. If that needs quadrature at each u, the ODEs are quicker."""
-        every = tuple(weights.get(i, sp.S.Zero) for i in range(len(model.states)))
+        self, stem: str, argument: str, summary: str, model: Model, given: Mapping[int, str]
+    ) -> bool:
+        """Write the closed form, unless it needs quadrature at each u: the ODEs are then quicker.
+
+        It is continued analytically past an explosion, so its domain is written beside it.
+        """
+        weights = {i: sp.Symbol(model.fresh(f"u_{self.model.states[i]}").name) for i in given}
+        every = [weights.get(i, sp.S.Zero) for i in range(len(model.states))]
         try:
             result = log_transform(model, every, mu=sp.S.One)
-            form = result.expr if result.stable is None else result.stable
-            if any(area.has(*weights.values()) for area in form.atoms(sp.Integral)):
-                return None
-            call = self.formulas.add(f"pricing_{name}", form, [TIME, *weights.values()])
         except NotDerivable:
-            return None
-        arguments = ["t", *given.values(), *(f"self.{field}" for field in call.fields)]
-        return f"evaluate({call.function}, {_listed(arguments)})"
+            return False
+        form = result.expr if result.stable is None else result.stable
+        areas = form.atoms(sp.Integral, MatrixExp)
+        limits = [c for c in result.conditions if c.has(*weights.values())]
+        if any(area.has(*weights.values()) for area in areas) or not all(
+            isinstance(c, sp.Lt | sp.Gt) for c in limits
+        ):
+            return False
+        written = {"transform": (form, summary)}
+        if limits:
+            margins = [c.gts - c.lts for c in limits]
+            margin = sp.Min(*margins, evaluate=False) if margins[1:] else margins[0]
+            words = f"For real {argument}, this is above 0 where the transform is finite."
+            written["margin"] = margin, words
+        for name, (expr, words) in written.items():
+            call = self.formulas.add(f"{stem}_{name}", expr, [TIME, *weights.values()])
+            arguments = ["t", *given.values(), *(f"self.{field}" for field in call.fields)]
+            value = f"return evaluate({call.function}, {_listed(arguments)})"
+            self.method(f"_{stem}_{name}", ["t", argument], words, value)
+        return True
 
-    def _numerical_transform(self, given: Mapping[int, str]) -> str:
+    def _numerical_transform(
+        self, stem: str, argument: str, summary: str, given: Mapping[int, str]
+    ) -> None:
         self.inherit("RiccatiTransform")
         weights = [given.get(i, "0.0") for i in range(len(self.model.states))]
-        return f"self._numerical_transform(t, {_listed(weights)})"
+        value = f"return self._numerical_transform(t, {_listed(weights)})"
+        self.method(f"_{stem}_transform", ["t", argument], summary, value)
 
     def _values(self, name: str, summary: str, values: Sequence[sp.Expr]) -> None:
         code = block(values, Names.on_self(self.model))

@@ -100,7 +100,9 @@ def load_instance(
     examples = _examples(model)
     if needed and not values and all(name in examples for name in needed):
         values = {n: v for n, v in examples.items() if fitted.get(n, 0) is not None}
-        shown = " ".join(f"{name}={_shown(value)}".replace(" ", "") for name, value in values.items())
+        shown = " ".join(
+            f"{name}={_shown(value)}".replace(" ", "") for name, value in values.items()
+        )
         notify(f"no parameters were given, so these are the model's example: {shown}")
     if missing := [name for name in needed if name not in values]:
         hints = (f"{n}={_shown(examples.get(n, '…'))}".replace(" ", "") for n in missing)
@@ -111,7 +113,9 @@ def load_instance(
 
     generated = instance_of(model, {n: _argument(v) for n, v in values.items()}, curve)
     keywords = field_names(model)
-    record: dict[str, float | str] = {p.name: getattr(generated, keywords[p.name]) for p in model.parameters}
+    record: dict[str, float | str] = {
+        p.name: getattr(generated, keywords[p.name]) for p in model.parameters
+    }
     record |= {str(f): _shown(values[str(f)]) for f in model.functions if str(f) in values}
     return Instance(model, generated, record, curve)
 

@@ -110,7 +110,9 @@ def priced(instance: Instance, asked: Request) -> Table:
 
 
 def _curve(model: Any, T: Array, frequency: float) -> dict[str, Array]:
-    bond, error = model.bond_with_error(T) if hasattr(model, "bond_with_error") else (model.bond(T), None)
+    bond, error = (
+        model.bond_with_error(T) if hasattr(model, "bond_with_error") else (model.bond(T), None)
+    )
     columns = {"bond": bond, "zero_rate": model.zero_rate(T), "forward_rate": model.forward_rate(T)}
     # No coupon makes a bond worth par at maturity 0, or where the principal's price is infinite.
     exists = (T > 0) & (bond > 0) & np.isfinite(bond)

@@ -32,8 +32,15 @@ class AffineOptions(BondOptions):
         def log_moment(z: Any) -> Any:
             return offset + z * level + self._moment(expiry, loadings, z)
 
+        def margin(z: Any) -> Any:
+            return self._factor_margin(expiry, [z * loading for loading in loadings])
+
         shape = np.broadcast_shapes(self._shape, strike.shape, expiry.shape, maturity.shape)
-        return option_value(log_moment, sign, strike, shape)
+        return option_value(log_moment, margin, sign, strike, shape)
+
+    def _factor_margin(self, t: Array, u: Any) -> Any:
+        """Above 0 at the real u where the transform is finite, if it does not show that itself."""
+        return 1.0
 
     def _moment(self, expiry: Array, loadings: Sequence[Any], z: Any) -> Any:
         return self._factor_transform(expiry, [z * loading for loading in loadings])

@@ -1,5 +1,6 @@
 """European options on an asset whose logarithm is affine, as in Heston's model."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,4 +26,12 @@ class AssetOptions:
         sign, strike, expiry = sign_of(kind), finite("strike", strike), years("expiry", expiry)
         require(strike >= 0, "it is a price of the asset, and cannot be negative", strike=strike)
         shape = np.broadcast_shapes(self._shape, strike.shape, expiry.shape)
-        return plain(option_value(lambda z: self._asset_transform(expiry, z), sign, strike, shape))
+        transform, margin = (
+            partial(self._asset_transform, expiry),
+            partial(self._asset_margin, expiry),
+        )
+        return plain(option_value(transform, margin, sign, strike, shape))
+
+    def _asset_margin(self, t: Array, z: Any) -> Any:
+        """Above 0 at the real z where the transform is finite, if it does not show that itself."""
+        return 1.0

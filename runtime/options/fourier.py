@@ -24,8 +24,7 @@ from itoforge.runtime.accuracy import vouch
 from itoforge.runtime.arguments import require
 from itoforge.runtime.contract_terms import Array
 
-# z -> log M(z), continuous in z; for real z it is +inf where the moment is infinite.
-LogMoment = Callable[[Any], Any]
+OfExponent = Callable[[Any], Any]
 
 _DISTANCES = np.log(4) * np.arange(-4, 22)  # logarithms of trial distances from c to a pole
 _FARTHEST = 1e15  # rounding in z·log K leaves no digit of the integrand beyond this
@@ -35,12 +34,20 @@ _MOST_NODES = 2**14
 _POINTS_AT_ONCE = 200_000
 
 
-def option_value(log_moment: LogMoment, sign: int, strike: Array, shape: tuple[int, ...]) -> Array:
-    """E[D·(sign·(e^Y − strike))⁺] for strikes >= 0."""
+def option_value(
+    log_moment: OfExponent, margin: OfExponent, sign: int, strike: Array, shape: tuple[int, ...]
+) -> Array:
+    """E[D·(sign·(e^Y − strike))⁺] for strikes >= 0.
+
+    `log_moment` is log M, continuous in z. For real z, M is finite only where `margin` is above 0.
+    """
     with np.errstate(all="ignore"):
-        discount, forward = np.exp(np.real(log_moment(_leading(np.arange(2.0), shape))))
-        require(np.isfinite(discount + forward), "it must be finite", forward=forward)
-        integrand = _Integrand(log_moment, np.log(np.where(strike > 0, strike, forward)), shape)
+        first = _leading(np.arange(2.0), shape)
+        discount, forward = np.exp(np.where(margin(first) > 0, np.real(log_moment(first)), np.inf))
+        finite = np.isfinite(discount + forward)
+        require(finite, "an option needs them finite", discount=discount, forward=forward)
+        log_strike = np.log(np.where(strike > 0, strike, forward))
+        integrand = _Integrand(log_moment, margin, log_strike, shape)
         crossing, is_certain = _crossing(integrand)
         integral, error = _integral(integrand, crossing, is_certain | (strike == 0))
     vouch(error / (forward + strike * discount), 1e-10, "the Fourier integral")
@@ -61,7 +68,8 @@ def _pick(values: Array, index: Any) -> Array:
 
 @dataclass(frozen=True)
 class _Integrand:
-    log_moment: LogMoment
+    log_moment: OfExponent
+    margin: OfExponent
     log_strike: Array
     shape: tuple[int, ...]
 
@@ -72,7 +80,7 @@ class _Integrand:
     def height(self, c: Array) -> Array:
         """log |integrand| on the real axis. It is convex between its poles."""
         height = np.real(self.exponent(c)) - np.log(np.abs(c * (c - 1)))
-        return np.where(np.isnan(height), np.inf, height)
+        return np.where((self.margin(c) > 0) & ~np.isnan(height), height, np.inf)
 
     def on_contour(self, crossing: Array, width: Array, tilt: Any, y: Array) -> tuple[Any, Any]:
         """The exponent, and the factor that multiplies its exponential, at the parameter y."""
@@ -120,7 +128,9 @@ def _integral(integrand: _Integrand, crossing: Array, is_zero: Any) -> tuple[Arr
 
     def total(shares: Array) -> Array:
         result = np.zeros(integrand.shape)
-        for part in np.array_split(shares, min(1 + shares.size * result.size // _POINTS_AT_ONCE, shares.size)):
+        for part in np.array_split(
+            shares, min(1 + shares.size * result.size // _POINTS_AT_ONCE, shares.size)
+        ):
             y = length * _leading(part, integrand.shape)
             exponent, factor = integrand.on_contour(crossing, width, tilt, y)
             result += np.sum(np.imag(np.exp(exponent - peak) * factor), axis=0)
@@ -129,7 +139,10 @@ def _integral(integrand: _Integrand, crossing: Array, is_zero: Any) -> tuple[Arr
     # The tolerance is a share of the peak, and cannot be below the rounding in the exponent.
     tolerance = 1e-11 + 1e-15 * np.abs(crossing) * (1 + np.abs(integrand.log_strike))
     nodes = 32
-    value = (total(np.arange(1, nodes + 1) / nodes) + np.where(is_zero, 0, _apex(crossing, tilt) * length / 2)) / nodes
+    value = (
+        total(np.arange(1, nodes + 1) / nodes)
+        + np.where(is_zero, 0, _apex(crossing, tilt) * length / 2)
+    ) / nodes
     while True:
         change = (total((np.arange(nodes) + 0.5) / nodes) / nodes - value) / 2
         value, nodes = value + change, 2 * nodes
@@ -167,4 +180,6 @@ def _direction(
         beaten = is_open & (variation > np.min(np.where(is_open, np.inf, variation), axis=0))
         variation, is_open = np.where(beaten, np.inf, variation), is_open & ~beaten
     best = np.argmin(variation, axis=0)
-    return _pick(tilts, best), np.where(_pick(variation, best) < np.inf, _pick(length, best), np.nan)
+    return _pick(tilts, best), np.where(
+        _pick(variation, best) < np.inf, _pick(length, best), np.nan
+    )

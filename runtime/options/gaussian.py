@@ -41,7 +41,9 @@ class GaussianOptions(Swaptions):
         deviation = np.linalg.norm(self._exposures(expiry, maturity), axis=-1)
         with np.errstate(all="ignore"):
             d = np.log(bond / cost) / deviation
-            black = bond * ndtr(sign * (d + deviation / 2)) - cost * ndtr(sign * (d - deviation / 2))
+            black = bond * ndtr(sign * (d + deviation / 2)) - cost * ndtr(
+                sign * (d - deviation / 2)
+            )
         return np.asarray(np.maximum(sign * np.where(deviation > 0, black, bond - cost), 0))
 
     def _coupon_option(self, sign: int, payments: Array, dates: Array, expiry: Array) -> Array:

@@ -69,7 +69,9 @@ class Differences:
         def step(values: Array) -> Array:
             known = np.zeros((band.shape[1], values.shape[1]), order="F")
             known[0::2] = values
-            return np.asarray(dgbtrs(factors, _BAND, _BAND, known, pivots, overwrite_b=True)[0][::2])
+            return np.asarray(
+                dgbtrs(factors, _BAND, _BAND, known, pivots, overwrite_b=True)[0][::2]
+            )
 
         return step
 

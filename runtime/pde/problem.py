@@ -57,7 +57,9 @@ class Problem:
     def _holds_back(self, point: float, inward: int) -> bool:
         """Whether the noise dies at `point` with no drift out, or the drift in is infinite."""
         # The second state stands in for a limit such as that of x·log x at 0.
-        exact, beside, usual = self.sampled(np.array([point, point + inward * 1e-100, self.start])).T
+        exact, beside, usual = self.sampled(
+            np.array([point, point + inward * 1e-100, self.start])
+        ).T
         drift, variance, _ = np.where(np.isnan(exact), beside, exact).T
         slack = _ROUNDING * np.nan_to_num(np.abs(usual.T), posinf=0)
         if point != 0:

@@ -43,7 +43,9 @@ def comparisons(instance: Any, horizon: float) -> list[Comparison]:
         fitted = instance.from_curve(curve, **values)
         bonds = [
             _Instrument(
-                f"curve-fitted bond({T:g})", curve.bond(T), lambda path, k=k: path.discount[:, k]  # type: ignore[misc]
+                f"curve-fitted bond({T:g})",
+                curve.bond(T),
+                lambda path, k=k: path.discount[:, k],  # type: ignore[misc]
             )
             for k, T in enumerate(times)
             if k % 2
@@ -89,7 +91,9 @@ def _offered(model: Any, times: Any) -> list[_Instrument]:
             _Instrument(
                 f"option(put, strike={strike:.4g}, expiry={horizon:g})",
                 model.option("put", strike, horizon),
-                lambda path: path.discount[:, -1] * np.maximum(strike - path[model._ASSET][:, -1], 0),
+                lambda path: (
+                    path.discount[:, -1] * np.maximum(strike - path[model._ASSET][:, -1], 0)
+                ),
             )
         )
     return instruments
