@@ -12,8 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value
+from itoforge.runtime.evaluation import evaluate
+from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
+from itoforge.runtime.pricing import SquareRootOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
 
@@ -90,8 +92,80 @@ def _half_life(fn: Arithmetic, kappa: Value) -> Value:
     return fn.log(2) / kappa
 
 
+def _pricing_loading_r(
+    fn: Arithmetic, t: Value, T: Value, kappa: Value, sigma: Value, lambda_: Value
+) -> Value:
+    total = kappa + lambda_
+    sigma_squared = sigma**2
+    total_2 = 2 * sigma_squared + total**2
+    total_3 = T - t
+
+    def branch() -> Value:
+        root = fn.sqrt(total_2)
+        divided = fn.exp_diff(0, -root * total_3)
+        total_4 = 1 - divided * sigma_squared * total_3 / (root + kappa + lambda_)
+        return divided * total_3 / total_4
+
+    def branch_4() -> Value:
+        square = total_3**2
+
+        def branch_2() -> Value:
+            term = -kappa / 2
+            term_2 = -lambda_ / 2
+            root_2 = fn.sqrt(total_2)
+            exponent = total_3 * (term + term_2 - root_2 / 2)
+            exponent_2 = total_3 * (root_2 / 2 + term + term_2)
+            divided_2 = fn.exp_diff(0, exponent, exponent_2)
+            inverse = 1 / (1 + divided_2 * sigma_squared * square / 2)
+            return inverse * total_3 * fn.exp_diff(exponent, exponent_2)
+
+        def branch_3() -> Value:
+            total_5 = 0.5 + sigma_squared * square / 48 - total * total_3 / 6
+            total_6 = 1 + sigma_squared * square / 12 - total * total_3 / 2
+            inverse_2 = 1 / (1 + sigma_squared * square * total_5 / 2)
+            return inverse_2 * total_3 * total_6
+
+        return fn.choose(total_2 > 0, branch_2, branch_3)
+
+    return fn.choose(total > 0, branch, branch_4)
+
+
+def _factor_transform(
+    fn: Arithmetic,
+    t: Value,
+    u_r: Value,
+    r0: Value,
+    kappa: Value,
+    theta: Value,
+    sigma: Value,
+    lambda_: Value,
+) -> Value:
+    total = kappa + lambda_
+    product = sigma**2 / 2
+    term = -kappa * theta * fn.riccati_integral(1, total, product, u_r, t)
+    return term - r0 * fn.riccati_value(1, total, product, u_r, t)
+
+
+def _factor_margin(
+    fn: Arithmetic, t: Value, u_r: Value, kappa: Value, sigma: Value, lambda_: Value
+) -> Value:
+    sigma_squared = sigma**2
+    value = fn.real(u_r)
+    total = 2 * sigma_squared + (kappa + lambda_) ** 2
+    root = fn.sqrt(total)
+
+    def branch() -> Value:
+        inverse = 1 / (-kappa - lambda_ - sigma_squared * value)
+        return fn.choose(
+            total > 0, lambda: 2 * fn.arctanh(inverse * root) / fn.sqrt(total), lambda: 2 * inverse
+        )
+
+    chosen_2 = fn.choose(kappa + lambda_ + sigma_squared * value >= -root, lambda: math.inf, branch)
+    return chosen_2 - t
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, Simulator, ModelBase):
+class Model(Sensitivities, SquareRootOptions, Simulator, ModelBase):
     """Cox-Ingersoll-Ross.
 
     dr = kappa*(theta - r) dt + sqrt(r)*sigma dW
@@ -189,6 +263,24 @@ class Model(Sensitivities, Simulator, ModelBase):
         "stationary_moment",
         "half_life",
     )
+
+    def _loadings(self, t: Value, T: Value) -> Value:
+        """B for each factor, in P(t, T) = exp(A - B.x)."""
+        return [self._evaluate(_pricing_loading_r, t, T, self.kappa, self.sigma, self.lambda_)]
+
+    def _factor_transform(self, t: Value, u: Value) -> Value:
+        """log E[exp(-integral of r - u.x(t))] for the factors x, risk-neutral."""
+        return evaluate(
+            _factor_transform, [t, u[0], self.r0, self.kappa, self.theta, self.sigma, self.lambda_]
+        )
+
+    def _factor_margin(self, t: Value, u: Value) -> Value:
+        """For real u, this is above 0 where the transform is finite."""
+        return evaluate(_factor_margin, [t, u[0], self.kappa, self.sigma, self.lambda_])
+
+    def _square_root_factor(self) -> Value:
+        """The start, the risk-neutral inflow and speed, variance / x, and d(rate)/dx."""
+        return [self.r0, self.kappa * self.theta, self.kappa + self.lambda_, self.sigma**2, 1]
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
@@ -291,3 +383,11 @@ class Model(Sensitivities, Simulator, ModelBase):
         r_next_held = np.maximum(r_next, 0)
         area = h * (r_held + r_next_held) / 2
         return [r_next, area]
+
+    option = lacking(
+        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
+    )
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from itoforge.runtime.model import ModelBase, Real, Value, lacking
+from itoforge.runtime.pricing import PdeBonds
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
 
@@ -28,7 +29,7 @@ EXAMPLE: dict[str, Any] = {"r0": 0.05, "sigma": 0.6}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, Simulator, ModelBase):
+class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
     """Cox-Ingersoll-Ross variable-rate model.
 
     dr = r^(3/2)*sigma dW
@@ -41,6 +42,17 @@ class Model(Sensitivities, Simulator, ModelBase):
         self._accept(STATES, PARAMETERS, FUNCTIONS)
         self._assume(self.sigma >= 0, "sigma >= 0", "sigma")
         self._assume(self.r0 >= 0, "r0 >= 0", "r0")
+
+    def _pde_coefficients(self, t: Value, r: Value) -> Value:
+        """The risk-neutral drift and variance, and the short rate."""
+        drift = 0
+        variance = r**3 * self.sigma**2
+        rate = r
+        return [drift, variance, rate]
+
+    def _pde_states(self) -> Value:
+        """The start, then the points other than 0 that the state may be unable to cross."""
+        return [self.r0]
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
@@ -138,3 +150,18 @@ class Model(Sensitivities, Simulator, ModelBase):
         "the stochastic integral need not have mean zero, and d/dt E[r(t)] = 0 may be false"
     )
     half_life = lacking("the mean of r does not revert")
+    option = lacking(
+        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
+    )
+    bond_option = lacking(
+        "the model is not affine: the variance rate of r is r^3*sigma^2; use mc_price"
+    )
+    cap = lacking("the model is not affine: the variance rate of r is r^3*sigma^2; use mc_price")
+    floor = lacking("the model is not affine: the variance rate of r is r^3*sigma^2; use mc_price")
+    swaption = lacking(
+        "the model is not affine: the variance rate of r is r^3*sigma^2; use mc_price"
+    )
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )

@@ -5,16 +5,19 @@ Edit the model, not this file.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from itoforge.runtime import Curve
 from itoforge.runtime.arguments import in_order
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value
+from itoforge.runtime.evaluation import evaluate
+from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
+from itoforge.runtime.pricing import CurveFitted, SquareRootOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
 
@@ -102,8 +105,115 @@ def _half_life(fn: Arithmetic, kappa: Value) -> Value:
     return fn.log(2) / kappa
 
 
+def _pricing_loading_x(fn: Arithmetic, t: Value, T: Value, kappa: Value, sigma: Value) -> Value:
+    sigma_squared = sigma**2
+    total = 2 * sigma_squared + kappa**2
+    total_2 = T - t
+
+    def branch() -> Value:
+        root = fn.sqrt(total)
+        divided = fn.exp_diff(0, -root * total_2)
+        inverse = 1 / (1 - divided * sigma_squared * total_2 / (root + kappa))
+        return divided * inverse * total_2
+
+    def branch_4() -> Value:
+        square = total_2**2
+
+        def branch_2() -> Value:
+            term = -kappa / 2
+            root_2 = fn.sqrt(total)
+            exponent = total_2 * (term - root_2 / 2)
+            exponent_2 = total_2 * (root_2 / 2 + term)
+            divided_2 = fn.exp_diff(0, exponent, exponent_2)
+            inverse_2 = 1 / (1 + divided_2 * sigma_squared * square / 2)
+            return inverse_2 * total_2 * fn.exp_diff(exponent, exponent_2)
+
+        def branch_3() -> Value:
+            total_3 = 0.5 + sigma_squared * square / 48 - kappa * total_2 / 6
+            total_4 = 1 + sigma_squared * square / 12 - kappa * total_2 / 2
+            inverse_3 = 1 / (1 + sigma_squared * square * total_3 / 2)
+            return inverse_3 * total_2 * total_4
+
+        return fn.choose(total > 0, branch_2, branch_3)
+
+    return fn.choose(kappa > 0, branch, branch_4)
+
+
+def _factor_transform(
+    fn: Arithmetic, t: Value, u_x: Value, x0: Value, kappa: Value, theta: Value, sigma: Value
+) -> Value:
+    product = sigma**2 / 2
+    term = -kappa * theta * fn.riccati_integral(1, kappa, product, u_x, t)
+    return term - x0 * fn.riccati_value(1, kappa, product, u_x, t)
+
+
+def _factor_margin(fn: Arithmetic, t: Value, u_x: Value, kappa: Value, sigma: Value) -> Value:
+    sigma_squared = sigma**2
+    value = fn.real(u_x)
+    total = 2 * sigma_squared + kappa**2
+    root = fn.sqrt(total)
+
+    def branch() -> Value:
+        inverse = 1 / (-kappa - sigma_squared * value)
+        return fn.choose(
+            total > 0, lambda: 2 * fn.arctanh(inverse * root) / fn.sqrt(total), lambda: 2 * inverse
+        )
+
+    chosen_2 = fn.choose(kappa + sigma_squared * value >= -root, lambda: math.inf, branch)
+    return chosen_2 - t
+
+
+def _fitted_function(
+    fn: Arithmetic,
+    t: Value,
+    forward: Value,
+    forward_slope: Value,
+    x0: Value,
+    kappa: Value,
+    theta: Value,
+    sigma: Value,
+) -> Value:
+    sigma_squared = sigma**2
+    total = 2 * sigma_squared + kappa**2
+
+    def branch() -> Value:
+        root = fn.sqrt(total)
+        exponent = -root * t
+        divided = fn.exp_diff(0, exponent)
+        total_2 = 1 - divided * sigma_squared * t / (root + kappa)
+        term = kappa * theta * divided * t / total_2
+        return term + x0 * fn.exp(exponent) / total_2**2
+
+    def branch_4() -> Value:
+        t_squared = t**2
+        decay = fn.exp(-kappa * t)
+
+        def branch_2() -> Value:
+            term_2 = -kappa / 2
+            root_2 = fn.sqrt(total)
+            exponent_2 = t * (term_2 - root_2 / 2)
+            exponent_3 = t * (root_2 / 2 + term_2)
+            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
+            total_3 = 1 + divided_2 * sigma_squared * t_squared / 2
+            divided_3 = fn.exp_diff(exponent_2, exponent_3)
+            term_3 = kappa * theta * divided_3 * t / total_3
+            return term_3 + x0 * decay / total_3**2
+
+        def branch_3() -> Value:
+            total_4 = 0.5 + sigma_squared * t_squared / 48 - kappa * t / 6
+            total_5 = 1 + sigma_squared * t_squared * total_4 / 2
+            total_6 = 1 + sigma_squared * t_squared / 12 - kappa * t / 2
+            term_4 = kappa * theta * total_6 * t / total_5
+            return term_4 + x0 * decay / total_5**2
+
+        return fn.choose(total > 0, branch_2, branch_3)
+
+    chosen_2 = fn.choose(kappa > 0, branch, branch_4)
+    return forward - chosen_2
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, Simulator, ModelBase):
+class Model(Sensitivities, SquareRootOptions, Simulator, ModelBase):
     """Cox-Ingersoll-Ross with a shift (CIR++).
 
     dx = kappa*(theta - x) dt + sigma*sqrt(x) dW
@@ -201,6 +311,38 @@ class Model(Sensitivities, Simulator, ModelBase):
         "stationary_moment",
         "half_life",
     )
+
+    def _loadings(self, t: Value, T: Value) -> Value:
+        """B for each factor, in P(t, T) = exp(A - B.x)."""
+        return [self._evaluate(_pricing_loading_x, t, T, self.kappa, self.sigma)]
+
+    def _factor_transform(self, t: Value, u: Value) -> Value:
+        """log E[exp(-integral of r - u.x(t))] for the factors x, risk-neutral."""
+        return evaluate(_factor_transform, [t, u[0], self.x0, self.kappa, self.theta, self.sigma])
+
+    def _factor_margin(self, t: Value, u: Value) -> Value:
+        """For real u, this is above 0 where the transform is finite."""
+        return evaluate(_factor_margin, [t, u[0], self.kappa, self.sigma])
+
+    def _square_root_factor(self) -> Value:
+        """The start, the risk-neutral inflow and speed, variance / x, and d(rate)/dx."""
+        return [self.x0, self.kappa * self.theta, self.kappa, self.sigma**2, 1]
+
+    def _curve_function(self, t: Value, forward: Value, slope: Value) -> Value:
+        """The phi(t) that reprices a curve, from its forward rate and that slope."""
+        return self._evaluate(
+            _fitted_function, t, forward, slope, self.x0, self.kappa, self.theta, self.sigma
+        )
+
+    _CURVE_PARAMETERS: ClassVar[Sequence[str]] = ["x0", "kappa", "theta", "sigma"]
+    _CURVE_DEFAULTS: ClassVar[dict[str, float]] = {}
+
+    @staticmethod
+    def from_curve(
+        curve: Curve, *, x0: Real, kappa: Real, theta: Real, sigma: Real
+    ) -> "FittedModel":
+        """The model whose bonds are those of `curve`, which decides phi."""
+        return FittedModel._fit(curve, x0=x0, kappa=kappa, theta=theta, sigma=sigma)
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
@@ -305,3 +447,13 @@ class Model(Sensitivities, Simulator, ModelBase):
         x_next_held = np.maximum(x_next, 0)
         area = h * phi_mean + h * (x_held + x_next_held) / 2
         return [x_next, area]
+
+    option = lacking(
+        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
+    )
+
+
+class FittedModel(CurveFitted, Model):
+    """What `Model.from_curve` returns. It has its curve as the attribute `curve`."""
+
+    _CURVE_FUNCTION = "phi"

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import moment_order
+from itoforge.runtime.pricing import PdeBonds
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
 
@@ -63,7 +64,7 @@ def _half_life(fn: Arithmetic, kappa: Value, gamma: Value) -> Value:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, Simulator, ModelBase):
+class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
     """Chan-Karolyi-Longstaff-Sanders.
 
     dr = kappa*(theta - r) dt + r^gamma*sigma dW
@@ -119,6 +120,17 @@ class Model(Sensitivities, Simulator, ModelBase):
         return self._evaluate(_half_life, self.kappa, self.gamma)
 
     _CLOSED_FORMS = ("mean", "moment", "stationary_mean", "half_life")
+
+    def _pde_coefficients(self, t: Value, r: Value) -> Value:
+        """The risk-neutral drift and variance, and the short rate."""
+        drift = self.kappa * (self.theta - r)
+        variance = r ** (2 * self.gamma) * self.sigma**2
+        rate = r
+        return [drift, variance, rate]
+
+    def _pde_states(self) -> Value:
+        """The start, then the points other than 0 that the state may be unable to cross."""
+        return [self.r0]
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
@@ -198,3 +210,22 @@ class Model(Sensitivities, Simulator, ModelBase):
         "2*kappa*E[r(t)^2] + sigma^2*E[r(t)^(2*gamma)]"
     )
     stationary_moment = lacking("the moment equations of r do not close")
+    option = lacking(
+        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
+    )
+    bond_option = lacking(
+        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
+    )
+    cap = lacking(
+        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
+    )
+    floor = lacking(
+        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
+    )
+    swaption = lacking(
+        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
+    )
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )

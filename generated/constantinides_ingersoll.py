@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from itoforge.runtime.model import ModelBase, Real, Value, lacking
+from itoforge.runtime.pricing import PdeBonds
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
 
@@ -28,7 +29,7 @@ EXAMPLE: dict[str, Any] = {"r0": 0.05, "c": -0.5, "sigma": 0.6}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, Simulator, ModelBase):
+class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
     """Constantinides-Ingersoll.
 
     dr = c*r^2 dt + r^(3/2)*sigma dW
@@ -42,6 +43,17 @@ class Model(Sensitivities, Simulator, ModelBase):
         self._accept(STATES, PARAMETERS, FUNCTIONS)
         self._assume(self.sigma >= 0, "sigma >= 0", "sigma")
         self._assume(self.r0 >= 0, "r0 >= 0", "r0")
+
+    def _pde_coefficients(self, t: Value, r: Value) -> Value:
+        """The risk-neutral drift and variance, and the short rate."""
+        drift = self.c * r**2
+        variance = r**3 * self.sigma**2
+        rate = r
+        return [drift, variance, rate]
+
+    def _pde_states(self) -> Value:
+        """The start, then the points other than 0 that the state may be unable to cross."""
+        return [self.r0]
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
@@ -142,3 +154,14 @@ class Model(Sensitivities, Simulator, ModelBase):
     )
     stationary_moment = lacking("the moment equations do not close: d/dt E[r(t)] = c*E[r(t)^2]")
     half_life = lacking("the mean of r does not revert at one constant speed")
+    option = lacking(
+        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
+    )
+    bond_option = lacking("the model is not affine: the drift of r is c*r^2; use mc_price")
+    cap = lacking("the model is not affine: the drift of r is c*r^2; use mc_price")
+    floor = lacking("the model is not affine: the drift of r is c*r^2; use mc_price")
+    swaption = lacking("the model is not affine: the drift of r is c*r^2; use mc_price")
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value
+from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
+from itoforge.runtime.pricing import PdeBonds
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
 
@@ -79,7 +80,7 @@ def _half_life(fn: Arithmetic, mu: Value) -> Value:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, Simulator, ModelBase):
+class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
     """Dothan.
 
     dr = mu*r dt + r*sigma dW
@@ -172,6 +173,17 @@ class Model(Sensitivities, Simulator, ModelBase):
         "half_life",
     )
 
+    def _pde_coefficients(self, t: Value, r: Value) -> Value:
+        """The risk-neutral drift and variance, and the short rate."""
+        drift = self.mu * r
+        variance = r**2 * self.sigma**2
+        rate = r
+        return [drift, variance, rate]
+
+    def _pde_states(self) -> Value:
+        """The start, then the points other than 0 that the state may be unable to cross."""
+        return [self.r0]
+
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
         return Dynamics(
@@ -242,3 +254,19 @@ class Model(Sensitivities, Simulator, ModelBase):
         r_next_held = np.maximum(r_next, 0)
         area = h * (r_held + r_next_held) / 2
         return [r_next, area]
+
+    option = lacking(
+        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
+    )
+    bond_option = lacking(
+        "the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price"
+    )
+    cap = lacking("the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price")
+    floor = lacking("the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price")
+    swaption = lacking(
+        "the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price"
+    )
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )

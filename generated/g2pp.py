@@ -5,16 +5,18 @@ Edit the model, not this file.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from itoforge.runtime import Curve
 from itoforge.runtime.arguments import in_order
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value
+from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, normal_moment
+from itoforge.runtime.pricing import CurveFitted, GaussianOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
 
@@ -147,8 +149,57 @@ def _half_life_y(fn: Arithmetic, b: Value) -> Value:
     return fn.log(2) / b
 
 
+def _pricing_loading_x(fn: Arithmetic, t: Value, T: Value, a: Value) -> Value:
+    total = T - t
+    return total * fn.exp_diff(0, -a * total)
+
+
+def _pricing_loading_y(fn: Arithmetic, t: Value, T: Value, b: Value) -> Value:
+    total = T - t
+    return total * fn.exp_diff(0, -b * total)
+
+
+def _pricing_covariance_x_x(fn: Arithmetic, t: Value, a: Value, sigma: Value) -> Value:
+    return sigma**2 * t * fn.exp_diff(0, -2 * a * t)
+
+
+def _pricing_covariance_y_x(
+    fn: Arithmetic, t: Value, a: Value, sigma: Value, b: Value, eta: Value, rho: Value
+) -> Value:
+    return eta * rho * sigma * t * fn.exp_diff(0, t * (-a - b))
+
+
+def _pricing_covariance_y_y(fn: Arithmetic, t: Value, b: Value, eta: Value) -> Value:
+    return eta**2 * t * fn.exp_diff(0, -2 * b * t)
+
+
+def _fitted_function(
+    fn: Arithmetic,
+    t: Value,
+    forward: Value,
+    forward_slope: Value,
+    x0: Value,
+    y0: Value,
+    a: Value,
+    sigma: Value,
+    b: Value,
+    eta: Value,
+    rho: Value,
+) -> Value:
+    minus_a_t = -a * t
+    minus_b_t = -b * t
+    t_squared = t**2
+    divided = fn.exp_diff(0, minus_b_t)
+    divided_2 = fn.exp_diff(0, minus_a_t)
+    term = eta * rho * sigma * divided * divided_2 * t_squared
+    term_2 = sigma**2 * divided_2**2 * t_squared / 2
+    term_3 = eta**2 * divided**2 * t_squared / 2
+    term_4 = -x0 * fn.exp(minus_a_t)
+    return term + term_2 + term_3 + term_4 + forward - y0 * fn.exp(minus_b_t)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, Simulator, ModelBase):
+class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
     """Two-factor Gaussian model with a shift (G2++).
 
     dx = -a*x dt + sigma dW1
@@ -294,6 +345,57 @@ class Model(Sensitivities, Simulator, ModelBase):
         "half_life",
     )
 
+    def _loadings(self, t: Value, T: Value) -> Value:
+        """B for each factor, in P(t, T) = exp(A - B.x)."""
+        return [
+            self._evaluate(_pricing_loading_x, t, T, self.a),
+            self._evaluate(_pricing_loading_y, t, T, self.b),
+        ]
+
+    def _factor_covariance(self, t: Value) -> Value:
+        """The lower triangle of the factors' risk-neutral covariance, row by row."""
+        return [
+            self._evaluate(_pricing_covariance_x_x, t, self.a, self.sigma),
+            self._evaluate(
+                _pricing_covariance_y_x, t, self.a, self.sigma, self.b, self.eta, self.rho
+            ),
+            self._evaluate(_pricing_covariance_y_y, t, self.b, self.eta),
+        ]
+
+    def _curve_function(self, t: Value, forward: Value, slope: Value) -> Value:
+        """The phi(t) that reprices a curve, from its forward rate and that slope."""
+        return self._evaluate(
+            _fitted_function,
+            t,
+            forward,
+            slope,
+            self.x0,
+            self.y0,
+            self.a,
+            self.sigma,
+            self.b,
+            self.eta,
+            self.rho,
+        )
+
+    _CURVE_PARAMETERS: ClassVar[Sequence[str]] = ["x0", "y0", "a", "sigma", "b", "eta", "rho"]
+    _CURVE_DEFAULTS: ClassVar[dict[str, float]] = {"x0": 0.0, "y0": 0.0}
+
+    @staticmethod
+    def from_curve(
+        curve: Curve,
+        *,
+        x0: Real = 0.0,
+        y0: Real = 0.0,
+        a: Real,
+        sigma: Real,
+        b: Real,
+        eta: Real,
+        rho: Real,
+    ) -> "FittedModel":
+        """The model whose bonds are those of `curve`, which decides phi."""
+        return FittedModel._fit(curve, x0=x0, y0=y0, a=a, sigma=sigma, b=b, eta=eta, rho=rho)
+
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
         return Dynamics(
@@ -350,3 +452,13 @@ class Model(Sensitivities, Simulator, ModelBase):
         phi_mean = step.average(lambda t: self.phi(t))
         area = h * phi_mean + h * (x_next + y_next + x + y) / 2
         return [x_next, y_next, area]
+
+    option = lacking(
+        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
+    )
+
+
+class FittedModel(CurveFitted, Model):
+    """What `Model.from_curve` returns. It has its curve as the attribute `curve`."""
+
+    _CURVE_FUNCTION = "phi"

@@ -12,8 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value
+from itoforge.runtime.evaluation import evaluate
+from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
+from itoforge.runtime.pricing import AssetOptions, Discounting
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
 
@@ -44,17 +46,93 @@ EXAMPLE: dict[str, Any] = {
 }
 
 
+def _mean_S(fn: Arithmetic, t: Value, S0: Value, r: Value, q: Value) -> Value:
+    return S0 * fn.exp(t * (r - q))
+
+
 def _mean_v(fn: Arithmetic, t: Value, v0: Value, kappa: Value, theta: Value) -> Value:
     minus_kappa_t = -kappa * t
     term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
     return term + v0 * fn.exp(minus_kappa_t)
 
 
-_NO_MEAN_S = (
-    "this model has no mean for S: S*sqrt(v) in the equation of S is not bounded by a linear "
-    "function of the states, so the stochastic integral need not have mean zero, and d/dt E[S(t)] "
-    "= (r - q)*E[S(t)] may be false"
-)
+def _variance_S(
+    fn: Arithmetic,
+    t: Value,
+    S0: Value,
+    v0: Value,
+    r: Value,
+    q: Value,
+    kappa: Value,
+    theta: Value,
+    xi: Value,
+    rho: Value,
+) -> Value:
+    minus_2_rho_xi = -2 * rho * xi
+    total = minus_2_rho_xi + kappa
+    square = total**2
+    xi_squared = xi**2
+    total_2 = 2 * xi_squared - square
+    holds = total_2 < 0
+
+    def branch_2() -> Value:
+        gamma = fn.sqrt(square - 2 * xi_squared)
+        inverse = 1 / (gamma + minus_2_rho_xi + kappa)
+        exponent = -gamma * t
+        divided = fn.exp_diff(0, exponent)
+        term = divided * inverse * xi_squared * t
+
+        def branch() -> Value:
+            inverse_2 = 1 / (1 + term)
+            total_3 = inverse_2 - fn.log_ratio(2, term)
+            term_2 = divided**2 * inverse * total_3 * xi_squared * t
+            total_4 = term_2 + gamma * t * fn.exp_diff(0, 0, exponent)
+            term_3 = 2 * kappa * theta * inverse * total_4 * t
+            return term_3 + v0 * divided * inverse_2 * t
+
+        return fn.choose(term > -1, branch, lambda: math.inf)
+
+    def branch_7() -> Value:
+        t_squared = t**2
+
+        def branch_4() -> Value:
+            term_4 = -kappa / 2
+            gamma_2 = fn.sqrt(square - 2 * xi_squared)
+            rho_xi = rho * xi
+            exponent_2 = t * (rho_xi + term_4 - gamma_2 / 2)
+            exponent_3 = t * (gamma_2 / 2 + rho_xi + term_4)
+            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
+
+            def branch_3() -> Value:
+                term_5 = -divided_2 * t_squared * xi_squared / 2
+                divided_3 = fn.exp_diff(exponent_2, exponent_3)
+                log_ratio = fn.log_ratio(1, term_5)
+                term_6 = kappa * theta * divided_2 * log_ratio * t_squared
+                return term_6 + v0 * divided_3 * t / (1 + term_5)
+
+            return fn.choose(divided_2 * t_squared * xi_squared < 2, branch_3, lambda: math.inf)
+
+        def branch_6() -> Value:
+            product = -t_squared * xi_squared / 2
+            product_2 = -total * t
+            flow = fn.matrix_exp([[0, 1, 0], [0, 0, 1], [0, product, product_2]], [0, 0, 1])
+            holds_2 = t_squared * total_2 < 4 * math.pi**2
+
+            def branch_5() -> Value:
+                term_7 = -flow * t_squared * xi_squared / 2
+                flow_2 = fn.matrix_exp([[0, 1], [product, product_2]], [0, 1])
+                log_ratio_2 = fn.log_ratio(1, term_7)
+                term_8 = kappa * theta * flow * log_ratio_2 * t_squared
+                return term_8 + v0 * flow_2 * t / (1 + term_7)
+
+            return fn.choose(
+                holds_2 & (flow * t_squared * xi_squared < 2), branch_5, lambda: math.inf
+            )
+
+        return fn.choose(holds, branch_4, branch_6)
+
+    chosen_5 = fn.choose((total > 0) & holds, branch_2, branch_7)
+    return S0**2 * fn.expm1(chosen_5) * fn.exp(2 * t * (r - q))
 
 
 def _variance_v(
@@ -67,10 +145,95 @@ def _variance_v(
     return term + kappa * theta * divided**2 * xi_squared * t**2 / 2
 
 
-_NO_VARIANCE_S = (
-    "this model has no variance for S: the moment equations do not close: d/dt E[S(t)^2] = (2*r - "
-    "2*q)*E[S(t)^2] + E[S(t)^2*v(t)]"
-)
+def _moment_S(
+    fn: Arithmetic,
+    n: Value,
+    t: Value,
+    S0: Value,
+    v0: Value,
+    r: Value,
+    q: Value,
+    kappa: Value,
+    theta: Value,
+    xi: Value,
+    rho: Value,
+) -> Value:
+    term = -n * rho * xi
+    total = term + kappa
+    square = total**2
+    xi_squared = xi**2
+    total_2 = n - 1
+    total_3 = n * total_2 * xi_squared - square
+    holds = total_3 < 0
+
+    def branch_2() -> Value:
+        gamma = fn.sqrt(square - n * total_2 * xi_squared)
+        inverse = 1 / (gamma + term + kappa)
+        exponent = -gamma * t
+        divided = fn.exp_diff(0, exponent)
+
+        def branch() -> Value:
+            term_2 = n * divided * inverse * total_2 * xi_squared * t / 2
+            inverse_2 = 1 / (1 + term_2)
+            total_4 = inverse_2 - fn.log_ratio(2, term_2)
+            product = n * t / 2
+            product_2 = inverse * product * xi_squared
+            term_3 = divided**2 * product_2 * total_2 * total_4
+            total_5 = term_3 + gamma * t * fn.exp_diff(0, 0, exponent)
+            term_4 = kappa * n * theta * inverse * total_2 * total_5 * t
+            return term_4 + n * v0 * divided * inverse_2 * total_2 * t / 2
+
+        return fn.choose(
+            n * divided * inverse * total_2 * xi_squared * t > -2, branch, lambda: math.inf
+        )
+
+    def branch_7() -> Value:
+        t_squared = t**2
+
+        def branch_4() -> Value:
+            term_5 = -kappa / 2
+            gamma_2 = fn.sqrt(square - n * total_2 * xi_squared)
+            term_6 = n * rho * xi / 2
+            exponent_2 = t * (term_5 + term_6 - gamma_2 / 2)
+            exponent_3 = t * (gamma_2 / 2 + term_5 + term_6)
+            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
+
+            def branch_3() -> Value:
+                term_7 = -n * divided_2 * t_squared * total_2 * xi_squared / 4
+                divided_3 = fn.exp_diff(exponent_2, exponent_3)
+                log_ratio = fn.log_ratio(1, term_7)
+                product_3 = kappa * n / 2
+                product_4 = theta * product_3 * t_squared
+                term_8 = n * v0 * divided_3 * total_2 * t / (2 * (1 + term_7))
+                return term_8 + divided_2 * log_ratio * product_4 * total_2
+
+            return fn.choose(
+                n * divided_2 * t_squared * total_2 * xi_squared < 4, branch_3, lambda: math.inf
+            )
+
+        def branch_6() -> Value:
+            product_5 = -n * t_squared * total_2 * xi_squared / 4
+            product_6 = -total * t
+            flow = fn.matrix_exp([[0, 1, 0], [0, 0, 1], [0, product_5, product_6]], [0, 0, 1])
+            holds_2 = n * flow * t_squared * total_2 * xi_squared < 4
+
+            def branch_5() -> Value:
+                term_9 = -n * flow * t_squared * total_2 * xi_squared / 4
+                flow_2 = fn.matrix_exp([[0, 1], [product_5, product_6]], [0, 1])
+                log_ratio_2 = fn.log_ratio(1, term_9)
+                product_7 = kappa * n / 2
+                product_8 = theta * product_7 * t_squared
+                term_10 = n * v0 * flow_2 * total_2 * t / (2 * (1 + term_9))
+                return term_10 + flow * log_ratio_2 * product_8 * total_2
+
+            return fn.choose(
+                (t_squared * total_3 < 4 * math.pi**2) & holds_2, branch_5, lambda: math.inf
+            )
+
+        return fn.choose(holds, branch_4, branch_6)
+
+    chosen_5 = fn.choose((total > 0) & holds, branch_2, branch_7)
+    return fn.exp(chosen_5 + n * fn.log(S0) + n * t * (r - q))
 
 
 def _generator_v(fn: Arithmetic, t: Value, kappa: Value, theta: Value, xi: Value) -> Value:
@@ -82,13 +245,6 @@ def _moment_v(
     fn: Arithmetic, n: Value, t: Value, v0: Value, kappa: Value, theta: Value, xi: Value
 ) -> Value:
     return polynomial_moment(fn, n, t, [v0], _generator_v(fn, t, kappa, theta, xi))
-
-
-_NO_MOMENT_S = (
-    "this model has no moment for S: S*sqrt(v) in the equation of S is not bounded by a linear "
-    "function of the states, so the stochastic integral need not have mean zero, and d/dt E[S(t)] "
-    "= (r - q)*E[S(t)] may be false"
-)
 
 
 def _covariance_v_and_v(
@@ -169,8 +325,62 @@ _NO_HALF_LIFE_S = (
 )
 
 
+def _asset_transform(
+    fn: Arithmetic,
+    t: Value,
+    u_S: Value,
+    S0: Value,
+    v0: Value,
+    r: Value,
+    q: Value,
+    kappa: Value,
+    theta: Value,
+    xi: Value,
+    rho: Value,
+) -> Value:
+    product = -u_S * (1 + u_S) / 2
+    total = kappa + rho * u_S * xi
+    product_2 = xi**2 / 2
+    value = fn.riccati_integral(product, total, product_2, 0, t)
+    term = -v0 * fn.riccati_value(product, total, product_2, 0, t)
+    term_2 = t * (q * u_S - r - r * u_S)
+    return term + term_2 - u_S * fn.log(S0) - kappa * theta * value
+
+
+def _asset_margin(
+    fn: Arithmetic, t: Value, u_S: Value, kappa: Value, xi: Value, rho: Value
+) -> Value:
+    value = fn.real(u_S)
+    total = kappa + rho * xi * value
+    square = total**2
+    xi_squared = xi**2
+    total_2 = 1 + value
+    total_3 = total_2 * value * xi_squared - square
+
+    def branch() -> Value:
+        value_2 = fn.arctan2(fn.sqrt(total_3), -kappa - rho * xi * value)
+        return 2 * value_2 / fn.sqrt(total_3)
+
+    def branch_3() -> Value:
+        total_4 = square - total_2 * value * xi_squared
+        root = fn.sqrt(total_4)
+
+        def branch_2() -> Value:
+            inverse = 1 / (-kappa - rho * xi * value)
+            return fn.choose(
+                total_3 < 0,
+                lambda: 2 * fn.arctanh(inverse * root) / fn.sqrt(total_4),
+                lambda: 2 * inverse,
+            )
+
+        return fn.choose(total >= -root, lambda: math.inf, branch_2)
+
+    chosen_3 = fn.choose(total_3 > 0, branch, branch_3)
+    return chosen_3 - t
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, Simulator, ModelBase):
+class Model(Sensitivities, AssetOptions, Discounting, Simulator, ModelBase):
     """Heston.
 
     dS = S*(r - q) dt + S*sqrt(v) dW1
@@ -199,31 +409,76 @@ class Model(Sensitivities, Simulator, ModelBase):
     def mean(self, t: ArrayLike, state: int | str | None = None) -> Real:
         """The real-world mean at time t. With no `state`, the last axis runs over S, v.
 
+        E[S(t)] = S0*exp(A)
+          where A = t*(r - q)
         E[v(t)] = theta + (v0 - theta)*exp(-kappa*t)
         """
         t = self._time("t", t)
-        return self._by_state(state, _NO_MEAN_S, (_mean_v, t, self.v0, self.kappa, self.theta))
+        return self._by_state(
+            state,
+            (_mean_S, t, self.S0, self.r, self.q),
+            (_mean_v, t, self.v0, self.kappa, self.theta),
+        )
 
     def variance(self, t: ArrayLike, state: int | str | None = None) -> Real:
         """The real-world variance at time t. With no `state`, the last axis runs over S, v.
 
+        Var[S(t)] = S0^2*(exp(A - B_v*v0) - exp(2*t*(r - q)))
+          where gamma = sqrt((kappa - 2*rho*xi)^2 - 2*xi^2)
+          where B_v = (2 - 2*exp(gamma*t))/(2*gamma + (exp(gamma*t) - 1)*(gamma + kappa -
+              2*rho*xi))
+          where A = 2*kappa*theta*log(2*gamma*exp(t*(gamma + kappa - 2*rho*xi)/2)/(2*gamma +
+              (exp(gamma*t) - 1)*(gamma + kappa - 2*rho*xi)))/xi^2 + 2*t*(r - q)
+          if t < Piecewise((2*atan2(sqrt(2*xi^2 - (kappa - 2*rho*xi)^2), 2*rho*xi -
+          kappa)/sqrt(2*xi^2 - (kappa - 2*rho*xi)^2), 2*xi^2 - (kappa - 2*rho*xi)^2 > 0), (oo,
+          kappa - 2*rho*xi >= -sqrt((kappa - 2*rho*xi)^2 - 2*xi^2)), (2*atanh(sqrt((kappa -
+          2*rho*xi)^2 - 2*xi^2)/(2*rho*xi - kappa))/sqrt((kappa - 2*rho*xi)^2 - 2*xi^2),
+          2*xi^2 - (kappa - 2*rho*xi)^2 < 0), (2/(2*rho*xi - kappa), True))
         Var[v(t)] = theta*xi^2*(1 - exp(-kappa*t))^2/(2*kappa) + v0*xi^2*(1 -
             exp(-kappa*t))*exp(-kappa*t)/kappa
         """
         t = self._time("t", t)
         return self._by_state(
-            state, _NO_VARIANCE_S, (_variance_v, t, self.v0, self.kappa, self.theta, self.xi)
+            state,
+            (
+                _variance_S,
+                t,
+                self.S0,
+                self.v0,
+                self.r,
+                self.q,
+                self.kappa,
+                self.theta,
+                self.xi,
+                self.rho,
+            ),
+            (_variance_v, t, self.v0, self.kappa, self.theta, self.xi),
         )
 
     def moment(self, n: int, t: ArrayLike, state: int | str | None = None) -> Real:
         """The raw moment of order n at time t. With no `state`, the last axis runs over S, v.
 
+        E[S^n] = E[exp(n*log(S))], a transform; infinite once it explodes.
         d/dt E[v^n] = E[n*v^(n - 1)*(2*kappa*theta + n*xi^2 - xi^2)/2 - kappa*n*v^n]
         """
         n = moment_order(n)
         t = self._time("t", t)
         return self._by_state(
-            state, _NO_MOMENT_S, (_moment_v, n, t, self.v0, self.kappa, self.theta, self.xi)
+            state,
+            (
+                _moment_S,
+                n,
+                t,
+                self.S0,
+                self.v0,
+                self.r,
+                self.q,
+                self.kappa,
+                self.theta,
+                self.xi,
+                self.rho,
+            ),
+            (_moment_v, n, t, self.v0, self.kappa, self.theta, self.xi),
         )
 
     def covariance(
@@ -308,6 +563,19 @@ class Model(Sensitivities, Simulator, ModelBase):
         "half_life",
     )
 
+    def _asset_transform(self, t: Value, z: Value) -> Value:
+        """log E[exp(-integral of r)*S(t)^z], risk-neutral."""
+        return evaluate(
+            _asset_transform,
+            [t, -z, self.S0, self.v0, self.r, self.q, self.kappa, self.theta, self.xi, self.rho],
+        )
+
+    def _asset_margin(self, t: Value, z: Value) -> Value:
+        """For real z, this is above 0 where the transform is finite."""
+        return evaluate(_asset_margin, [t, -z, self.kappa, self.xi, self.rho])
+
+    _ASSET = "S"
+
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
         return Dynamics(
@@ -317,9 +585,9 @@ class Model(Sensitivities, Simulator, ModelBase):
             noises=2,
             rate=self._simulated_rate,
             speeds=[self.q - self.r, self.kappa],
-            mean_of=[1, 2],
-            mean_slopes=[[-self.kappa, 0], [0, 0]],
-            mean_levels=[self.kappa * self.theta, self.r],
+            mean_of=[0, 1, 2],
+            mean_slopes=[[self.r - self.q, 0, 0], [0, -self.kappa, 0], [0, 0, 0]],
+            mean_levels=[0, self.kappa * self.theta, self.r],
             schemes=[
                 Scheme("qe", self._qe_step),
                 Scheme("euler", self._euler_step),
@@ -408,3 +676,12 @@ class Model(Sensitivities, Simulator, ModelBase):
         v_next = v + dw2 * v_loading + h * v_drift + v_kept_bend * (dw2**2 - h)
         area = self.r * h
         return [S_next, v_next, area]
+
+    bond_option = lacking("its short rate is not random")
+    cap = lacking("its short rate is not random")
+    floor = lacking("its short rate is not random")
+    swaption = lacking("its short rate is not random")
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )

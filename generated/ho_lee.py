@@ -5,16 +5,18 @@ Edit the model, not this file.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from itoforge.runtime import Curve
 from itoforge.runtime.arguments import in_order
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import moment_order, normal_moment
+from itoforge.runtime.pricing import CurveFitted, GaussianOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
 
@@ -59,8 +61,26 @@ def _covariance(fn: Arithmetic, s: Value, t: Value, sigma: Value) -> Value:
     return sigma**2 * s
 
 
+def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value) -> Value:
+    return T - t
+
+
+def _pricing_covariance_r_r(fn: Arithmetic, t: Value, sigma: Value) -> Value:
+    return sigma**2 * t
+
+
+def _fitted_function(
+    fn: Arithmetic, t: Value, forward: Value, forward_slope: Value, sigma: Value
+) -> Value:
+    return forward_slope + sigma**2 * t
+
+
+def _fitted_start(fn: Arithmetic, forward: Value) -> Value:
+    return forward
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, Simulator, ModelBase):
+class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
     """Ho-Lee.
 
     dr = theta(t) dt + sigma dW
@@ -110,6 +130,30 @@ class Model(Sensitivities, Simulator, ModelBase):
         return self._evaluate(_covariance, early, late, self.sigma)
 
     _CLOSED_FORMS = ("mean", "variance", "moment", "covariance")
+
+    def _loadings(self, t: Value, T: Value) -> Value:
+        """B for each factor, in P(t, T) = exp(A - B.x)."""
+        return [self._evaluate(_pricing_loading_r, t, T)]
+
+    def _factor_covariance(self, t: Value) -> Value:
+        """The lower triangle of the factors' risk-neutral covariance, row by row."""
+        return [self._evaluate(_pricing_covariance_r_r, t, self.sigma)]
+
+    def _curve_function(self, t: Value, forward: Value, slope: Value) -> Value:
+        """The theta(t) that reprices a curve, from its forward rate and that slope."""
+        return self._evaluate(_fitted_function, t, forward, slope, self.sigma)
+
+    def _curve_start(self, forward: Value) -> Value:
+        """The r0 at which today's short rate is `forward`."""
+        return self._evaluate(_fitted_start, forward)
+
+    _CURVE_PARAMETERS: ClassVar[Sequence[str]] = ["sigma"]
+    _CURVE_DEFAULTS: ClassVar[dict[str, float]] = {}
+
+    @staticmethod
+    def from_curve(curve: Curve, *, sigma: Real) -> "FittedModel":
+        """The model whose bonds are those of `curve`, which decides theta and r0."""
+        return FittedModel._fit(curve, sigma=sigma)
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
@@ -168,3 +212,13 @@ class Model(Sensitivities, Simulator, ModelBase):
     )
     stationary_moment = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
     half_life = lacking("the mean of r does not revert")
+    option = lacking(
+        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
+    )
+
+
+class FittedModel(CurveFitted, Model):
+    """What `Model.from_curve` returns. It has its curve as the attribute `curve`."""
+
+    _CURVE_FUNCTION = "theta"
+    _CURVE_START = "r0"

@@ -5,16 +5,18 @@ Edit the model, not this file.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from itoforge.runtime import Curve
 from itoforge.runtime.arguments import in_order
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import moment_order, normal_moment
+from itoforge.runtime.pricing import CurveFitted, GaussianOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
 
@@ -74,8 +76,36 @@ def _half_life(fn: Arithmetic, kappa: Value) -> Value:
     return fn.log(2) / kappa
 
 
+def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value, kappa: Value) -> Value:
+    total = T - t
+    return total * fn.exp_diff(0, -kappa * total)
+
+
+def _pricing_covariance_r_r(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
+    return sigma**2 * t * fn.exp_diff(0, -2 * kappa * t)
+
+
+def _fitted_function(
+    fn: Arithmetic, t: Value, forward: Value, forward_slope: Value, kappa: Value, sigma: Value
+) -> Value:
+    sigma_squared = sigma**2
+    minus_kappa_t = -kappa * t
+    divided = fn.exp_diff(0, minus_kappa_t)
+    square = divided**2
+    t_squared = t**2
+    divided_2 = fn.exp_diff(0, minus_kappa_t, minus_kappa_t)
+    term = -kappa * divided * divided_2 * sigma_squared * t_squared
+    term_2 = kappa * sigma_squared * square * t_squared / 2
+    term_3 = sigma_squared * square * t
+    return term + term_2 + term_3 + forward_slope + forward * kappa
+
+
+def _fitted_start(fn: Arithmetic, forward: Value) -> Value:
+    return forward
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, Simulator, ModelBase):
+class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
     """Hull-White.
 
     dr = (theta(t) - kappa*r) dt + sigma dW
@@ -143,6 +173,30 @@ class Model(Sensitivities, Simulator, ModelBase):
 
     _CLOSED_FORMS = ("mean", "variance", "moment", "covariance", "stationary_variance", "half_life")
 
+    def _loadings(self, t: Value, T: Value) -> Value:
+        """B for each factor, in P(t, T) = exp(A - B.x)."""
+        return [self._evaluate(_pricing_loading_r, t, T, self.kappa)]
+
+    def _factor_covariance(self, t: Value) -> Value:
+        """The lower triangle of the factors' risk-neutral covariance, row by row."""
+        return [self._evaluate(_pricing_covariance_r_r, t, self.kappa, self.sigma)]
+
+    def _curve_function(self, t: Value, forward: Value, slope: Value) -> Value:
+        """The theta(t) that reprices a curve, from its forward rate and that slope."""
+        return self._evaluate(_fitted_function, t, forward, slope, self.kappa, self.sigma)
+
+    def _curve_start(self, forward: Value) -> Value:
+        """The r0 at which today's short rate is `forward`."""
+        return self._evaluate(_fitted_start, forward)
+
+    _CURVE_PARAMETERS: ClassVar[Sequence[str]] = ["kappa", "sigma"]
+    _CURVE_DEFAULTS: ClassVar[dict[str, float]] = {}
+
+    @staticmethod
+    def from_curve(curve: Curve, *, kappa: Real, sigma: Real) -> "FittedModel":
+        """The model whose bonds are those of `curve`, which decides theta and r0."""
+        return FittedModel._fit(curve, kappa=kappa, sigma=sigma)
+
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
         return Dynamics(
@@ -198,3 +252,13 @@ class Model(Sensitivities, Simulator, ModelBase):
 
     stationary_mean = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
     stationary_moment = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
+    option = lacking(
+        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
+    )
+
+
+class FittedModel(CurveFitted, Model):
+    """What `Model.from_curve` returns. It has its curve as the attribute `curve`."""
+
+    _CURVE_FUNCTION = "theta"
+    _CURVE_START = "r0"

@@ -12,8 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value
+from itoforge.runtime.evaluation import evaluate
+from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
+from itoforge.runtime.pricing import AffineOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
 
@@ -184,8 +186,148 @@ def _half_life_x2(fn: Arithmetic, kappa2: Value) -> Value:
     return fn.log(2) / kappa2
 
 
+def _pricing_loading_x1(
+    fn: Arithmetic, t: Value, T: Value, kappa1: Value, beta1: Value, k1: Value
+) -> Value:
+    beta1_squared = beta1**2
+    total = kappa1**2 + 2 * k1 * beta1_squared
+    total_2 = T - t
+
+    def branch() -> Value:
+        root = fn.sqrt(total)
+        divided = fn.exp_diff(0, -root * total_2)
+        total_3 = 1 - k1 * beta1_squared * divided * total_2 / (root + kappa1)
+        return k1 * divided * total_2 / total_3
+
+    def branch_4() -> Value:
+        square = total_2**2
+
+        def branch_2() -> Value:
+            term = -kappa1 / 2
+            root_2 = fn.sqrt(total)
+            exponent = total_2 * (term - root_2 / 2)
+            exponent_2 = total_2 * (root_2 / 2 + term)
+            divided_2 = fn.exp_diff(0, exponent, exponent_2)
+            inverse = 1 / (1 + k1 * beta1_squared * divided_2 * square / 2)
+            return k1 * inverse * total_2 * fn.exp_diff(exponent, exponent_2)
+
+        def branch_3() -> Value:
+            term_2 = k1 * beta1_squared * square / 48
+            total_4 = 0.5 + term_2 - kappa1 * total_2 / 6
+            total_5 = 1 + k1 * beta1_squared * square / 12 - kappa1 * total_2 / 2
+            inverse_2 = 1 / (1 + k1 * beta1_squared * square * total_4 / 2)
+            return k1 * inverse_2 * total_2 * total_5
+
+        return fn.choose(total > 0, branch_2, branch_3)
+
+    return fn.choose(kappa1 > 0, branch, branch_4)
+
+
+def _pricing_loading_x2(
+    fn: Arithmetic, t: Value, T: Value, kappa2: Value, beta2: Value, k2: Value
+) -> Value:
+    beta2_squared = beta2**2
+    total = kappa2**2 + 2 * k2 * beta2_squared
+    total_2 = T - t
+
+    def branch() -> Value:
+        root = fn.sqrt(total)
+        divided = fn.exp_diff(0, -root * total_2)
+        total_3 = 1 - k2 * beta2_squared * divided * total_2 / (root + kappa2)
+        return k2 * divided * total_2 / total_3
+
+    def branch_4() -> Value:
+        square = total_2**2
+
+        def branch_2() -> Value:
+            term = -kappa2 / 2
+            root_2 = fn.sqrt(total)
+            exponent = total_2 * (term - root_2 / 2)
+            exponent_2 = total_2 * (root_2 / 2 + term)
+            divided_2 = fn.exp_diff(0, exponent, exponent_2)
+            inverse = 1 / (1 + k2 * beta2_squared * divided_2 * square / 2)
+            return k2 * inverse * total_2 * fn.exp_diff(exponent, exponent_2)
+
+        def branch_3() -> Value:
+            term_2 = k2 * beta2_squared * square / 48
+            total_4 = 0.5 + term_2 - kappa2 * total_2 / 6
+            total_5 = 1 + k2 * beta2_squared * square / 12 - kappa2 * total_2 / 2
+            inverse_2 = 1 / (1 + k2 * beta2_squared * square * total_4 / 2)
+            return k2 * inverse_2 * total_2 * total_5
+
+        return fn.choose(total > 0, branch_2, branch_3)
+
+    return fn.choose(kappa2 > 0, branch, branch_4)
+
+
+def _factor_transform(
+    fn: Arithmetic,
+    t: Value,
+    u_x1: Value,
+    u_x2: Value,
+    x1_0: Value,
+    x2_0: Value,
+    phi1: Value,
+    kappa1: Value,
+    beta1: Value,
+    phi2: Value,
+    kappa2: Value,
+    beta2: Value,
+    k1: Value,
+    k2: Value,
+) -> Value:
+    product = beta1**2 / 2
+    product_2 = beta2**2 / 2
+    term = -phi2 * fn.riccati_integral(k2, kappa2, product_2, u_x2, t)
+    term_2 = -phi1 * fn.riccati_integral(k1, kappa1, product, u_x1, t)
+    term_3 = -x2_0 * fn.riccati_value(k2, kappa2, product_2, u_x2, t)
+    term_4 = -x1_0 * fn.riccati_value(k1, kappa1, product, u_x1, t)
+    return term + term_2 + term_3 + term_4
+
+
+def _factor_margin(
+    fn: Arithmetic,
+    t: Value,
+    u_x1: Value,
+    u_x2: Value,
+    kappa1: Value,
+    beta1: Value,
+    kappa2: Value,
+    beta2: Value,
+    k1: Value,
+    k2: Value,
+) -> Value:
+    beta1_squared = beta1**2
+    value = fn.real(u_x1)
+    total = kappa1**2 + 2 * k1 * beta1_squared
+    root = fn.sqrt(total)
+
+    def branch() -> Value:
+        inverse = 1 / (-kappa1 - beta1_squared * value)
+        return fn.choose(
+            total > 0, lambda: 2 * fn.arctanh(inverse * root) / fn.sqrt(total), lambda: 2 * inverse
+        )
+
+    chosen_2 = fn.choose(kappa1 + beta1_squared * value >= -root, lambda: math.inf, branch)
+    beta2_squared = beta2**2
+    value_2 = fn.real(u_x2)
+    total_2 = kappa2**2 + 2 * k2 * beta2_squared
+    root_2 = fn.sqrt(total_2)
+
+    def branch_2() -> Value:
+        inverse_2 = 1 / (-kappa2 - beta2_squared * value_2)
+        return fn.choose(
+            total_2 > 0,
+            lambda: 2 * fn.arctanh(inverse_2 * root_2) / fn.sqrt(total_2),
+            lambda: 2 * inverse_2,
+        )
+
+    chosen_4 = fn.choose(kappa2 + beta2_squared * value_2 >= -root_2, lambda: math.inf, branch_2)
+    return fn.minimum(chosen_2 - t, chosen_4 - t)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, Simulator, ModelBase):
+class Model(Sensitivities, AffineOptions, Simulator, ModelBase):
     """Longstaff-Schwartz.
 
     dx1 = (phi1 - kappa1*x1) dt + beta1*sqrt(x1) dW1
@@ -351,6 +493,41 @@ class Model(Sensitivities, Simulator, ModelBase):
         "half_life",
     )
 
+    def _loadings(self, t: Value, T: Value) -> Value:
+        """B for each factor, in P(t, T) = exp(A - B.x)."""
+        return [
+            self._evaluate(_pricing_loading_x1, t, T, self.kappa1, self.beta1, self.k1),
+            self._evaluate(_pricing_loading_x2, t, T, self.kappa2, self.beta2, self.k2),
+        ]
+
+    def _factor_transform(self, t: Value, u: Value) -> Value:
+        """log E[exp(-integral of r - u.x(t))] for the factors x, risk-neutral."""
+        return evaluate(
+            _factor_transform,
+            [
+                t,
+                u[0],
+                u[1],
+                self.x1_0,
+                self.x2_0,
+                self.phi1,
+                self.kappa1,
+                self.beta1,
+                self.phi2,
+                self.kappa2,
+                self.beta2,
+                self.k1,
+                self.k2,
+            ],
+        )
+
+    def _factor_margin(self, t: Value, u: Value) -> Value:
+        """For real u, this is above 0 where the transform is finite."""
+        return evaluate(
+            _factor_margin,
+            [t, u[0], u[1], self.kappa1, self.beta1, self.kappa2, self.beta2, self.k1, self.k2],
+        )
+
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
         return Dynamics(
@@ -488,3 +665,12 @@ class Model(Sensitivities, Simulator, ModelBase):
         total = x1_held_k1 + x1_next_held_k1 + x2_next_held_k2 + self.k2 * x2_held
         area = h * total / 2
         return [x1_next, x2_next, area]
+
+    option = lacking(
+        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
+    )
+    swaption = lacking("it has several factors and they are not all Gaussian; use mc_price")
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from itoforge.runtime.arguments import in_order
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import moment_order, normal_moment
+from itoforge.runtime.pricing import GaussianOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
 
@@ -46,8 +47,16 @@ def _covariance(fn: Arithmetic, s: Value, t: Value, sigma: Value) -> Value:
     return sigma**2 * s
 
 
+def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value) -> Value:
+    return T - t
+
+
+def _pricing_covariance_r_r(fn: Arithmetic, t: Value, sigma: Value) -> Value:
+    return sigma**2 * t
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, Simulator, ModelBase):
+class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
     """Merton.
 
     dr = mu dt + sigma dW
@@ -97,6 +106,14 @@ class Model(Sensitivities, Simulator, ModelBase):
         return self._evaluate(_covariance, early, late, self.sigma)
 
     _CLOSED_FORMS = ("mean", "variance", "moment", "covariance")
+
+    def _loadings(self, t: Value, T: Value) -> Value:
+        """B for each factor, in P(t, T) = exp(A - B.x)."""
+        return [self._evaluate(_pricing_loading_r, t, T)]
+
+    def _factor_covariance(self, t: Value) -> Value:
+        """The lower triangle of the factors' risk-neutral covariance, row by row."""
+        return [self._evaluate(_pricing_covariance_r_r, t, self.sigma)]
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
@@ -155,3 +172,10 @@ class Model(Sensitivities, Simulator, ModelBase):
         "E[r(t)] has no stationary limit: its equation does not pull it back"
     )
     half_life = lacking("the mean of r does not revert")
+    option = lacking(
+        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
+    )
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )

@@ -12,8 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order
+from itoforge.runtime.evaluation import evaluate
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import moment_order, polynomial_moment
+from itoforge.runtime.pricing import SquareRootOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
 
@@ -51,8 +53,31 @@ def _covariance(fn: Arithmetic, s: Value, t: Value, x0: Value, delta: Value) -> 
     return 2 * delta * s**2 + 4 * x0 * s
 
 
+def _pricing_loading_x(fn: Arithmetic, t: Value, T: Value) -> Value:
+    total = T - t
+    root = fn.sqrt(2)
+    exponent = -root * total
+    exponent_2 = root * total
+    total_2 = 1 + total * (2 * T - 2 * t) * fn.exp_diff(0, exponent, exponent_2)
+    return total * fn.exp_diff(exponent, exponent_2) / total_2
+
+
+def _factor_transform(fn: Arithmetic, t: Value, u_x: Value, x0: Value, delta: Value) -> Value:
+    term = -delta * fn.riccati_integral(1, 0, 2, u_x, t)
+    return term - x0 * fn.riccati_value(1, 0, 2, u_x, t)
+
+
+def _factor_margin(fn: Arithmetic, t: Value, u_x: Value) -> Value:
+    value = fn.real(u_x)
+    root = fn.sqrt(2)
+    chosen = fn.choose(
+        value >= -root / 2, lambda: math.inf, lambda: -root * fn.arctanh(root / (2 * value)) / 2
+    )
+    return chosen - t
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, Simulator, ModelBase):
+class Model(Sensitivities, SquareRootOptions, Simulator, ModelBase):
     """Squared Bessel process.
 
     dx = delta dt + 2*sqrt(x) dW
@@ -102,6 +127,22 @@ class Model(Sensitivities, Simulator, ModelBase):
         return self._evaluate(_covariance, early, late, self.x0, self.delta)
 
     _CLOSED_FORMS = ("mean", "variance", "moment", "covariance")
+
+    def _loadings(self, t: Value, T: Value) -> Value:
+        """B for each factor, in P(t, T) = exp(A - B.x)."""
+        return [self._evaluate(_pricing_loading_x, t, T)]
+
+    def _factor_transform(self, t: Value, u: Value) -> Value:
+        """log E[exp(-integral of r - u.x(t))] for the factors x, risk-neutral."""
+        return evaluate(_factor_transform, [t, u[0], self.x0, self.delta])
+
+    def _factor_margin(self, t: Value, u: Value) -> Value:
+        """For real u, this is above 0 where the transform is finite."""
+        return evaluate(_factor_margin, [t, u[0]])
+
+    def _square_root_factor(self) -> Value:
+        """The start, the risk-neutral inflow and speed, variance / x, and d(rate)/dx."""
+        return [self.x0, self.delta, 0, 4, 1]
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
@@ -193,3 +234,10 @@ class Model(Sensitivities, Simulator, ModelBase):
         "E[x(t)] has no stationary limit: its equation does not pull it back"
     )
     half_life = lacking("the mean of x does not revert")
+    option = lacking(
+        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
+    )
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )

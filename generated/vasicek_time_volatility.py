@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from itoforge.runtime.arguments import in_order
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import moment_order, normal_moment
+from itoforge.runtime.pricing import GaussianOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
 
@@ -85,8 +86,23 @@ def _half_life(fn: Arithmetic, kappa: Value) -> Value:
     return fn.log(2) / kappa
 
 
+def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value, kappa: Value) -> Value:
+    total = T - t
+    return total * fn.exp_diff(0, -kappa * total)
+
+
+def _pricing_covariance_r_r_integrand(
+    fn: Arithmetic, s: Value, t: Value, kappa: Value, sigma: Value
+) -> Value:
+    return sigma(s) ** 2 * fn.exp(-2 * kappa * (t - s))
+
+
+def _pricing_covariance_r_r(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
+    return fn.integral(_pricing_covariance_r_r_integrand, 0, t, t, kappa, sigma)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, Simulator, ModelBase):
+class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
     """Vasicek with time-dependent volatility.
 
     dr = kappa*(theta - r) dt + sigma(t) dW
@@ -154,6 +170,14 @@ class Model(Sensitivities, Simulator, ModelBase):
 
     _CLOSED_FORMS = ("mean", "variance", "moment", "covariance", "stationary_mean", "half_life")
 
+    def _loadings(self, t: Value, T: Value) -> Value:
+        """B for each factor, in P(t, T) = exp(A - B.x)."""
+        return [self._evaluate(_pricing_loading_r, t, T, self.kappa)]
+
+    def _factor_covariance(self, t: Value) -> Value:
+        """The lower triangle of the factors' risk-neutral covariance, row by row."""
+        return [self._evaluate(_pricing_covariance_r_r, t, self.kappa, self.sigma)]
+
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
         return Dynamics(
@@ -211,3 +235,10 @@ class Model(Sensitivities, Simulator, ModelBase):
         "Var[r(t)] has no stationary limit: the coefficients depend on time"
     )
     stationary_moment = lacking("the coefficients depend on time")
+    option = lacking(
+        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
+    )
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )
