@@ -2,10 +2,13 @@
 
 import codecs
 import os
+import re
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
 
 from itoforge.derivations.errors import InputError, Place
+from itoforge.derivations.limits import LimitError
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -15,31 +18,56 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+# Bytes that are Greek letters in code page 1253, and accented Latin ones in 1252.
+_HIGH = rb"[\xc1-\xd6\xd8\xd9\xe1-\xf6\xf8\xf9]"
+_IN_FORMULA = re.compile(rb"(?<![A-Za-z\x80-\xff])%s{1,3}(?: ?[-+*/^=<>()_$]| d[A-Za-z]\b)" % _HIGH)
+_IN_WORD = re.compile(rb"[A-Za-z]{2}%s" % _HIGH)
 
 
-def read_user_text(path: Path | str) -> str:
-    """The text of a file, whatever its encoding, with `\\n` at the end of each line."""
+def read_user_text(path: Path | str, limit: int = 1_000_000_000) -> str:
+    """The text of a file of up to `limit` bytes, whatever its encoding, with `\\n` ending lines."""
     place = Place(str(path))
+    data = bytearray()
     try:
-        data = Path(path).read_bytes()
+        with Path(path).open("rb") as stream:
+            while len(data) <= limit and (block := stream.read(1 << 20)):
+                data += block
     except OSError as error:
         raise InputError(f"cannot be read ({error.strerror})", "check the path", place) from None
-    return decode(data, place).replace("\r\n", "\n").replace("\r", "\n")
+    if len(data) > limit:
+        raise LimitError(f"is larger than the limit of {limit / 1e6:g} MB", "split it", place)
+    return re.sub(r"\r{0,2}\n|\r", "\n", decode(bytes(data), place))
 
 
 def decode(data: bytes, place: Place) -> str:
-    """Decode by the byte-order mark, or else as UTF-16, UTF-8 or Western Windows text."""
-    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data:
-        encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
+    """Decode by the byte-order mark, or else as UTF-16, UTF-8 or a Windows code page."""
+    for encoding in _encodings(data):
         try:
-            text = data.decode(encoding)
+            text = data.decode(encoding).rstrip("\x1a\0").lstrip("\ufeff")
         except UnicodeDecodeError:
             continue
-        if "\0" not in text:
+        if "\0" not in text and len(_CONTROL.findall(text, 0, 10_000)) <= 5:
             return text
     raise InputError("is not text in a known encoding", "save it as UTF-8", place)
+
+
+def _encodings(data: bytes) -> Iterator[str]:
+    """What the bytes may be, the likeliest first."""
+    if marked := [encoding for mark, encoding in _MARKS if data.startswith(mark)]:
+        yield marked[0]
+    elif b"\0" in data.rstrip(b"\0"):
+        yield "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    else:
+        yield "utf-8"
+        # Formulas mean the same in every code page but the Greek one, whose letters are symbols.
+        if len(_IN_FORMULA.findall(data)) > len(_IN_WORD.findall(data)):
+            yield "cp1253"
+        yield "cp1252"
+        from charset_normalizer import from_bytes  # slow to import, and seldom needed
+
+        if guess := from_bytes(data).best():
+            yield guess.encoding
 
 
 def write_atomically(path: Path | str, content: str | bytes) -> None:

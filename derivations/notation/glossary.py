@@ -1,112 +1,125 @@
 """A first pass over a model's statements, to learn its names before any formula is parsed."""
 
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 from itoforge.derivations.errors import InputError
+from itoforge.derivations.limits import MOST_NOISES, MOST_STATES, LimitError
 from itoforge.derivations.notation.lines import Line
-from itoforge.derivations.notation.tokens import lex
+from itoforge.derivations.notation.tokens import lex, unprimed
 from itoforge.derivations.notation.translate import CONSTANTS
-from itoforge.derivations.notation.vocabulary import BUILT_INS, Vocabulary
+from itoforge.derivations.notation.vocabulary import BUILT_INS, Vocabulary, compact
 from itoforge.derivations.symbols import start_name
 
-_DYNAMIC = ("", "rate", "risk")
+Words = list[str]
 
 
-def survey_names(lines: Sequence[Line]) -> tuple[Vocabulary, list[str], set[str]]:
-    """The vocabulary, the parameters in order, and the abbreviations that the dynamics use."""
-    words = {
-        line: [t.value for t in lex(line.body)]
-        for line in lines
-        if line.keyword not in ("claim", "erratum")
-    }
-    states = _states([line for line in lines if not line.keyword])
-    defined = {w[0]: w for line, w in words.items() if line.keyword in ("let", "unknown") and w}
-    bare = Vocabulary(states)
+@dataclass(frozen=True)
+class Glossary:
+    vocabulary: Vocabulary
+    parameters: tuple[str, ...]  # the starts, then the others in order of appearance
+    used_definitions: frozenset[str]  # the abbreviations that the dynamics rely on
 
-    # The `r` of `rate r = …` labels the rate, and is no parameter.
-    dynamic = [
-        w[2:] if line.keyword == "rate" and w[1:2] == ["="] else w
-        for line, w in words.items()
-        if line.keyword in _DYNAMIC
-    ]
+
+def survey_names(lines: Sequence[Line]) -> Glossary:
+    """What the names of one `model` block mean."""
+    bare = Vocabulary(_states([line for line in lines if not line.keyword]))
+
+    def under(*keywords: str) -> list[Words]:
+        return [f for line in lines if line.keyword in keywords for f in _formulas(line, bare)]
+
+    defined = {compact(words[0]): words for words in under("let", "unknown") if words}
+    # The `r` of `rate r = …` labels the rate, and `r(0) = …` is a condition: neither is dynamics.
+    dynamic = [words for words in under("") if any(map(bare.differential_of, words))]
+    dynamic += [words[2:] if words[1:2] == ["="] else words for words in under("rate")]
+    dynamic += under("risk")
     used: set[str] = set()
     for formula in dynamic:  # grows as abbreviations are met
-        for name in dict.fromkeys(formula):
+        for name in map(compact, formula):
             if name in defined and name not in used:
                 used.add(name)
-                head, body = _split(defined[name])
-                dynamic.append(["t" if w == "t" else "1" if w in head else w for w in body])
+                dynamic.append(_body(defined[name]))
 
-    noises, functions, names = [], {n for n, w in defined.items() if w[1:2] == ["("]}, []
-    for formula in dynamic:
-        for index, name in enumerate(formula):
-            subject = bare.differential_of(name)
-            if subject and subject not in ("t", *states):
-                noises.append(subject)
-            elif (
-                subject
-                or not name[0].isalpha()
-                or name in BUILT_INS
-                or name in defined
-                or name in ("t", *states)
-                or bare.process_at_t(name)
-            ):
-                continue
-            elif formula[index + 1 : index + 4] == ["(", "t", ")"]:
-                functions.add(name)
-            elif name not in CONSTANTS or _is_declared(name, formula[index + 1 :], words):
-                names.append(bare.standard(name))
-    parameters = [
-        n for n in dict.fromkeys([*map(start_name, states), *names]) if n not in functions
-    ]
-    plain = {name for name in defined if name not in functions}
-    vocabulary = Vocabulary(
-        states, tuple(dict.fromkeys(noises)), frozenset(functions), frozenset({*parameters, *plain})
-    )
-    return vocabulary, parameters, used
+    settled = {words[0] for words in under("assume", "default", "example") if words}
+    noises, functions, names = _sorted_names(dynamic, bare, {*defined}, "pi" in settled)
+    if len(noises) > MOST_NOISES:
+        problem = f"the model has more than the limit of {MOST_NOISES} noises"
+        raise LimitError(problem, "use fewer", lines[0].place)
+    abbreviations = {words[0] for words in defined.values() if words[1:2] != ["("]}
+    functions |= {words[0] for words in defined.values()} - abbreviations
+    parameters = tuple(name for name in names if name not in functions)
+    known = frozenset({*parameters, *abbreviations})
+    vocabulary = Vocabulary(bare.states, noises, frozenset(functions), known)
+    return Glossary(vocabulary, parameters, frozenset(defined[name][0] for name in used))
 
 
-def _split(definition: list[str]) -> tuple[list[str], list[str]]:
-    """The arguments of a definition, and its body."""
+def _formulas(line: Line, vocabulary: Vocabulary) -> Iterator[Words]:
+    """The words of each formula of a statement, which has commas between them."""
+    words: Words = []
+    depth = 0
+    for token in lex(line.body, vocabulary):
+        depth += (token.type == "OPEN") - (token.type == "CLOSE")
+        if token.type == "_COMMA" and not depth:
+            yield words
+            words = []
+        else:
+            words.append(unprimed(token.value))
+    yield words
+
+
+def _body(definition: Words) -> Words:
+    """The right side of a definition, with its arguments blanked out."""
     cut = definition.index("=") if "=" in definition else len(definition)
-    return [w for w in definition[1:cut] if w[0].isalpha()], definition[cut + 1 :]
+    arguments = {compact(w) for w in definition[1:cut] if w[0].isalpha()} - {"t"}
+    return ["1" if compact(word) in arguments else word for word in definition[cut + 1 :]]
 
 
-def _is_declared(constant: str, following: list[str], words: dict[Line, list[str]]) -> bool:
-    """`e` is a parameter unless it is raised to a power; `pi` only if it is bounded or given a value."""
+def _sorted_names(
+    formulas: list[Words], bare: Vocabulary, defined: set[str], has_own_pi: bool
+) -> tuple[tuple[str, ...], set[str], list[str]]:
+    """The noises, the unknown functions and the parameters, each as it is first spelled."""
+    noises: dict[str, None] = {}
+    functions: dict[str, str] = {}
+    names = {compact(start): start for start in map(start_name, bare.states)}
+    reserved = {"t", *BUILT_INS, *defined, *map(compact, bare.states)}
+    for formula in formulas:
+        for index, name in enumerate(formula):
+            following = formula[index + 1 : index + 4]
+            if subject := bare.differential_of(name):
+                if subject not in ("t", *bare.states):
+                    noises[subject] = None
+            elif not name[0].isalpha() or compact(name) in reserved or bare.process_at_t(name):
+                continue
+            elif following == ["(", "t", ")"]:
+                functions.setdefault(compact(name), name)
+            elif name not in CONSTANTS or _is_parameter(name, following, has_own_pi):
+                names.setdefault(compact(name), name)
+    return tuple(noises), set(functions.values()), list(names.values())
+
+
+def _is_parameter(constant: str, following: Words, has_own_pi: bool) -> bool:
+    """`e` is one unless it is raised to a power; `pi` only if it is bounded or given a value."""
     if constant == "e":
         return following[:1] not in (["^"], ["**"])
-    settings = (w for line, w in words.items() if line.keyword in ("assume", "default", "example"))
-    starts = {pair for w in settings for pair in pairwise([",", *w])}
-    return constant == "pi" and (",", "pi") in starts
+    return constant == "pi" and has_own_pi
 
 
 def _states(equations: Sequence[Line]) -> tuple[str, ...]:
-    """A state is the X of a `dX` that stands alone on the left of an equation."""
-    states: list[str] = []
+    """A state is the X of the one `dX` on the left of an equation."""
+    states: dict[str, str] = {}
+    nothing = Vocabulary()
     for line in equations:
-        left: list[str] | None = []
-        for token in lex(line.body):
-            if token == ",":
-                left = []
-            elif left is not None and token == "=":
-                if len(left) == 1:
-                    states.append(_checked(left[0][1:].removesuffix("_t"), line))
-                left = None
-            elif (
-                left is not None
-                and token.type == "NAME"
-                and token[0] == "d"
-                and token[1:2].isalpha()
-            ):
-                is_first = line.body.text[: token.start_pos].rstrip()[-1:] in ("", ",")
-                if is_first or Vocabulary().differential_of(token.value):
-                    left.append(token.value)
-    return tuple(dict.fromkeys(states))
-
-
-def _checked(state: str, line: Line) -> str:
-    if state in ("t", "oo", *BUILT_INS):
-        raise InputError(f"a state cannot be called {state}", "choose another name", line.place)
-    return state
+        for words in _formulas(line, nothing):
+            left = [w for w in words[: words.index("=") if "=" in words else 0] if w != "("]
+            named = [w for w in left[:1] if w[0] == "d" and w[1:2].isalpha()]
+            named += [w for w in left[1:] if nothing.differential_of(w)]
+            if len(named) == 1 and left[1:] != ["^", "2"] and left[1:3] != [")", "^"]:
+                state = named[0][1:].removesuffix("_t")
+                if state in ("t", "oo", *BUILT_INS):
+                    problem = f"a state cannot be called {state}"
+                    raise InputError(problem, "choose another name", line.place)
+                states.setdefault(compact(state), state)
+            if len(states) > MOST_STATES:
+                problem = f"the model has more than the limit of {MOST_STATES} states"
+                raise LimitError(problem, "use fewer", line.place)
+    return tuple(states.values())

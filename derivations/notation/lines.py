@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from itoforge.derivations.errors import Place
-from itoforge.derivations.notation.tokens import Passage
+from itoforge.derivations.notation.passage import Passage, plain_characters
 
 KEYWORDS = (
     "model",
@@ -20,8 +20,8 @@ KEYWORDS = (
     "erratum",
 )
 _KEYWORD = re.compile(rf"({'|'.join(KEYWORDS)})(?:\s+|$)")
-_BEFORE_COMMENT = re.compile(r'(?:[^"#]|"[^"]*"|")*')
-_STATEMENT = re.compile(r'(?:[^;"$]|"[^"]*"|\$[^$]*\$|["$])+')
+_BEFORE_COMMENT = re.compile(r'(?:[^"#]++|"[^"]*+"|")*+')
+_STATEMENT = re.compile(r'(?:[^;"$]++|"[^"]*+"|\$\$[^$]++\$\$|\$[^$]*+\$|["$])++')
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Line:
 
 def statements(text: str, file: str) -> Iterator[Line]:
     """The statements in order. A semicolon ends one, as a line does that is not continued."""
-    for passage in _joined(text, file):
+    for passage in _joined(plain_characters(text), file):
         for part in _STATEMENT.finditer(passage.text):
             if written := part[0].strip():
                 start = part.end() - len(part[0].lstrip())
@@ -51,7 +51,7 @@ def _joined(text: str, file: str) -> Iterator[Passage]:
     first = margin = 0
     for number, whole in enumerate(text.split("\n"), start=1):
         line = next(_BEFORE_COMMENT.finditer(whole))[0].rstrip()
-        indent = len(line) - len(line.lstrip())
+        indent = len(line[: len(line) - len(line.lstrip())].expandtabs())
         if pending and (not line or indent > margin):
             pending.append(line)
         elif line:

@@ -8,6 +8,9 @@ from typing import Any
 from lark import Token, Tree, UnexpectedToken
 
 from itoforge.derivations.errors import InputError, Place
+from itoforge.derivations.limits import DEEPEST_NESTING, LONGEST_NUMBER, LimitError
+from itoforge.derivations.notation.ambiguity import ambiguous
+from itoforge.derivations.notation.passage import Passage
 from itoforge.derivations.notation.syntax import (
     Call,
     Differential,
@@ -21,23 +24,27 @@ from itoforge.derivations.notation.syntax import (
     Relation,
     Sum,
 )
-from itoforge.derivations.notation.tokens import DEEPEST_NESTING, Passage, grammar, tagged
+from itoforge.derivations.notation.tokens import grammar, lex, tagged
 from itoforge.derivations.notation.unparse import unparse
 from itoforge.derivations.notation.vocabulary import Vocabulary
 
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
-_LONGEST_NUMBER = 400  # digits, and powers of ten
 
 
 def parse_conditions(passage: Passage, vocabulary: Vocabulary) -> tuple[Node, ...]:
     """Formulas with commas between them."""
-    tree = _parse(passage, vocabulary, "conditions")
+    tree = _parse(lex(passage, vocabulary), passage, vocabulary, "conditions")
     return _Builder(passage).each(tree)
 
 
 def parse_formula(passage: Passage, vocabulary: Vocabulary) -> Node:
     """One expression or relation."""
-    first, *others = parse_conditions(passage, vocabulary)
+    return parse_tokens(lex(passage, vocabulary), passage, vocabulary)
+
+
+def parse_tokens(tokens: list[Token], passage: Passage, vocabulary: Vocabulary) -> Node:
+    """The same, from tokens that point into `passage`."""
+    first, *others = _Builder(passage).each(_parse(tokens, passage, vocabulary, "conditions"))
     if others:
         raise InputError("one formula is expected here", "remove the comma", others[0].place)
     return first
@@ -45,23 +52,22 @@ def parse_formula(passage: Passage, vocabulary: Vocabulary) -> Node:
 
 def parse_claim(passage: Passage, vocabulary: Vocabulary) -> tuple[Node, tuple[Node, ...]]:
     """A statement, and the conditions after its `given`."""
-    statement, *given = _parse(passage, vocabulary, "claim").children
+    statement, *given = _parse(lex(passage, vocabulary), passage, vocabulary, "claim").children
     builder = _Builder(passage)
     return builder.build(statement), builder.each(given[0]) if given else ()
 
 
-def _parse(passage: Passage, vocabulary: Vocabulary, start: str) -> Any:
+def _parse(tokens: list[Token], passage: Passage, vocabulary: Vocabulary, start: str) -> Any:
     parser = grammar().parse_interactive(start=start)
-    tokens = tagged(passage, vocabulary)
     try:
-        for token in tokens:
+        for token in tagged(tokens, passage, vocabulary):
             parser.feed_token(token)
         return parser.feed_eof()
     except UnexpectedToken as error:
         if error.token.type == "$END":
-            place = passage.at(len(passage.text.rstrip()))
+            place = passage.at((tokens[-1].end_pos or 0) if tokens else 0)
             raise InputError("the formula stops short", "complete it", place) from None
-        offset = error.token.start_pos
+        offset = error.token.start_pos or 0
         written = passage.text[offset : error.token.end_pos]
         remedy = "check for a missing operand or a stray sign"
         if written == ",":
@@ -83,11 +89,10 @@ class _Builder:
         while isinstance(tree, Tree) and tree.data == "logic" and len(tree.children) == 1:
             tree = tree.children[0]
         place = self._passage.at(_first_token(tree).start_pos or 0)
-        if isinstance(tree, Token):
-            raise InputError("LaTeX cannot be read here", "write plain text", place)
         self._depth += 1
         if self._depth > 3 * DEEPEST_NESTING:
-            raise InputError("the formula is nested too deeply", "name its parts with `let`", place)
+            problem = f"the formula is nested deeper than the limit of {DEEPEST_NESTING}"
+            raise LimitError(problem, "name its parts with `let`", place)
         rule: Callable[..., Node] = getattr(self, f"_{tree.data}")
         node = rule(place, *tree.children)
         self._depth -= 1
@@ -95,9 +100,9 @@ class _Builder:
 
     def _number(self, place: Place, token: Token) -> Node:
         digits, _, exponent = token.lower().partition("e")
-        if len(token) > _LONGEST_NUMBER or abs(int(exponent or 0)) > _LONGEST_NUMBER:
-            problem = f"a number may have {_LONGEST_NUMBER} digits at most"
-            raise InputError(problem, "use a smaller one", place)
+        if len(token) > LONGEST_NUMBER or abs(int(exponent or 0)) > LONGEST_NUMBER:
+            problem = f"a number may have {LONGEST_NUMBER} digits at most"
+            raise LimitError(problem, "use a smaller one", place)
         return Number(Fraction(digits) * Fraction(10) ** int(exponent or 0))
 
     def _name(self, place: Place, token: Token) -> Node:
@@ -109,8 +114,9 @@ class _Builder:
     def _differential_of(self, place: Place, _d: Token, _open: Token, inner: Any, _: Token) -> Node:
         return Differential((self.build(inner),))
 
-    def _call(self, place: Place, name: Token, _open: Token, arguments: Any, _: Token) -> Node:
-        return Call(self.each(arguments), name.value)
+    def _call(self, place: Place, name: Token, _open: Token, arguments: Any, *rest: Any) -> Node:
+        known = [Call(self.each(after_bar), "given", place=place) for after_bar in rest[:-1]]
+        return Call((*self.each(arguments), *known), name.value)
 
     def _group(self, place: Place, _open: Token, inner: Any, _close: Token) -> Node:
         return self.build(inner)
@@ -151,17 +157,12 @@ class _Builder:
     def _product(self, place: Place, *parts: Any) -> Node:
         factors: list[Node] = []
         operators: list[Any] = []
-        previous = None
-        for part in parts:
+        for previous, part in zip((None, *parts), parts, strict=False):
             if not _is_operator(part):
-                factor = self.build(part)
-                if previous is not None and not _is_operator(previous):
-                    _check_juxtaposition(
-                        Product(tuple(factors), tuple(operators)), previous, part, factor
-                    )
-                factors.append(factor)
+                factors.append(self.build(part))
                 operators.append(previous.value if _is_operator(previous) else "*")
-            previous = part
+                if previous is not None and not _is_operator(previous):
+                    _check_juxtaposition(factors, operators, previous, part)
         return Product(tuple(factors), tuple(operators))
 
 
@@ -175,31 +176,25 @@ def _first_token(tree: Any) -> Any:
     return tree
 
 
-def _check_juxtaposition(before: Product, left: Any, right: Any, factor: Node) -> None:
+def _check_juxtaposition(factors: list[Node], operators: list[Any], left: Any, right: Any) -> None:
     """Refuse `a/b c`, `√a b` and `e^-a b`, where the last factor may belong inside or outside."""
+    last, factor = factors[-2:]
     if isinstance(factor, Differential):
         return
-    last = before.operands[-1]
-    if (
-        isinstance(factor, Number)
-        and _first_token(right).type == "NUMBER"
-        and isinstance(last, Number)
-    ):
+    if left.data == right.data == "number":
         raise InputError("two numbers stand side by side", "put * between them", factor.place)
-    if before.operators[-1] == "/":
+    if operators[-2] != "/" and not _reaches_on(left):
+        return
+    outside = Product(tuple(factors), tuple(operators))
+    if operators[-2] == "/":
         inside: Node = Product((last, factor), ("*", "*"))
-    elif _reaches_on(left):
+        quotient = Product(tuple(factors[:-1]), tuple(operators[:-1]))
+        outside = Product((quotient, factor), ("*", "*"))
+    else:
         *kept, open_end = last.children
         inside = last.with_children((*kept, Product((open_end, factor), ("*", "*"))))
-    else:
-        return
-    first = unparse(Product((*before.operands, factor), (*before.operators, "*")))
-    second = unparse(Product((*before.operands[:-1], inside), before.operators))
-    if before.operators[-1] == "/":
-        first = f"({unparse(before)})*{unparse(Product((factor,), ('*',)))}"
-    raise InputError(
-        f"this is ambiguous: it may mean {first} or {second}", "write one of the two", factor.place
-    )
+    second = Product((*factors[:-2], inside), tuple(operators[:-1]))
+    raise ambiguous(unparse(outside), unparse(second), factor.place)
 
 
 def _reaches_on(tree: Any) -> bool:

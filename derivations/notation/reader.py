@@ -3,19 +3,23 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 
 from itoforge.derivations.errors import InputError, Place
 from itoforge.derivations.files import read_user_text
+from itoforge.derivations.limits import LARGEST_FILE
 from itoforge.derivations.model import Model
 from itoforge.derivations.notation.assembly import Draft, assemble, rate_name
 from itoforge.derivations.notation.glossary import survey_names
+from itoforge.derivations.notation.growth import Gauge
 from itoforge.derivations.notation.lines import KEYWORDS, Line, statements
 from itoforge.derivations.notation.parser import parse_claim, parse_conditions
 from itoforge.derivations.notation.statements import Claim, Definition, Section
-from itoforge.derivations.notation.syntax import Call, Name, Node, Relation
-from itoforge.derivations.notation.tokens import Passage
+from itoforge.derivations.notation.syntax import Call, Name, Node, Number, Relation
+from itoforge.derivations.notation.passage import Passage, plain_characters
 from itoforge.derivations.notation.vocabulary import BUILT_INS, Vocabulary, nearest
+from itoforge.derivations.symbols import start_name
 
 _HEADING = re.compile(r'([A-Za-z_][A-Za-z0-9_.-]*)(?:\s+"(.*)")?', re.DOTALL)
 _LABEL = re.compile(r"([A-Za-z0-9_.-]+)\s*:")
@@ -24,7 +28,7 @@ _CLAIMS = ("claim", "erratum")
 
 def read_file(path: Path | str) -> tuple[Section, ...]:
     """The models of a `.ito` file, each with its claims."""
-    return read_text(read_user_text(path), str(path))
+    return read_text(read_user_text(path, LARGEST_FILE), str(path))
 
 
 def read_text(text: str, file: str = "<text>") -> tuple[Section, ...]:
@@ -37,7 +41,7 @@ def read_sde(sde: str, assume: str = "") -> Model:
     lines = list(statements(sde, "<sde>"))
     if assume.strip():
         place = Place("<assume>", 1, 1)
-        lines.append(Line("assume", Passage(assume, place), place))
+        lines.append(Line("assume", Passage(plain_characters(assume), place), place))
     return only_model(read_lines(lines, "<sde>"), "<sde>")
 
 
@@ -80,7 +84,8 @@ def _section(lines: list[Line], file: str) -> Section:
     lines = [line for line in lines if line.keyword != "model"]
     for line in lines:
         _check_keyword(line)
-    vocabulary, parameters, used = survey_names(lines)
+    glossary = survey_names(lines)
+    vocabulary = glossary.vocabulary
     in_claims = replace(vocabulary, in_claims=True)
     definitions = tuple(
         _definition(node, line, in_claims)
@@ -88,25 +93,45 @@ def _section(lines: list[Line], file: str) -> Section:
         if line.keyword in ("let", "unknown")
         for node in parse_conditions(line.body, in_claims)
     )
-    _refuse_repeats("name", [(d.name, d.place) for d in definitions])
     claims = tuple(_claim(line, in_claims) for line in lines if line.keyword in _CLAIMS)
-    own = [
-        (line.keyword, node)
-        for line in lines
-        if line.keyword not in ("let", "unknown", *_CLAIMS)
-        for node in parse_conditions(line.body, vocabulary)
-    ]
-    mentioned = {
-        node.name
-        for tree in (
-            *(part for claim in claims for part in (claim.statement, *claim.given)),
-            *(d.body for d in definitions if d.body),
-        )
-        for node in tree.walk()
-        if isinstance(node, Name)
-    }
-    draft = Draft(name, title, own, vocabulary, parameters, definitions, used, mentioned)
+    own: list[tuple[str, Node]] = []
+    for line in lines:
+        if line.keyword not in ("let", "unknown", *_CLAIMS):
+            for node in parse_conditions(line.body, vocabulary):
+                if line.keyword or not _sets_start(node, vocabulary):
+                    own.append((line.keyword, node))
+                elif isinstance(value := node.children[-1], Name) and not vocabulary.knows(value.name):
+                    # `X(0) = x` gives the start a second name.
+                    definitions += (Definition(value.name, (), node.children[0], line.place),)
+                else:
+                    own.append(("assume", node))
+    _refuse_repeats("name", [(d.name, d.place) for d in definitions])
+    claimed = [part for claim in claims for part in (claim.statement, *claim.given)]
+    gauge = Gauge(vocabulary.states, definitions)
+    for formula in (*(node for _, node in own), *claimed):
+        gauge.check(formula)
+    trees = (*claimed, *(d.body for d in definitions if d.body))
+    mentioned = {node.name for tree in trees for node in tree.walk() if isinstance(node, Name)}
+    draft = Draft(
+        name,
+        title,
+        own,
+        vocabulary,
+        glossary.parameters,
+        definitions,
+        glossary.used_definitions,
+        mentioned,
+    )
     return Section(assemble(draft), in_claims, definitions, claims, rate_name(draft))
+
+
+def _sets_start(node: Node, vocabulary: Vocabulary) -> bool:
+    """Whether a formula beside the equations is a condition such as `r(0) = theta`."""
+    left = node.children[0] if isinstance(node, Relation) else None
+    return any(
+        left in (Name(start_name(state)), Call((Number(Fraction(0)),), state))
+        for state in vocabulary.states
+    )
 
 
 def _heading(line: Line, file: str) -> tuple[str, str]:
@@ -123,9 +148,10 @@ def _heading(line: Line, file: str) -> tuple[str, str]:
 def _check_keyword(line: Line) -> None:
     """A statement with no keyword must be an equation for a differential."""
     word = re.match(r"[A-Za-z]+(?=\s+\w)", line.body.text)
-    if line.keyword or (line.body.text.startswith(("d", "$", "(")) and not word):
+    is_start = re.match(r"\w+(\(0\)|0|₀)\s*=", line.body.text)
+    if line.keyword or is_start or (line.body.text.startswith(("d", "$", "(")) and not word):
         return
-    if word and line.body.text.startswith("d") and Vocabulary().differential_of(word[0]):
+    if word and Vocabulary().differential_of(word[0]):
         return
     guess = nearest(word[0], KEYWORDS) if word else None
     remedy = f"begin with one of {', '.join(KEYWORDS)}, or write an equation dX = … dt + … dW"

@@ -6,6 +6,7 @@ from itertools import pairwise
 import sympy as sp
 
 from itoforge.derivations.errors import InputError
+from itoforge.derivations.limits import LARGEST_EXPONENT, LimitError
 from itoforge.derivations.notation.statements import Definition
 from itoforge.derivations.notation.syntax import (
     Call,
@@ -27,7 +28,6 @@ Scope = Mapping[str, sp.Expr]  # the arguments and bound variables in force
 
 CONSTANTS = {"oo": sp.oo, "pi": sp.pi, "e": sp.E}
 _RELATIONS = {"=": sp.Eq, "!=": sp.Ne, "<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge}
-_LARGEST_EXPONENT = 1000
 
 
 class Translator:
@@ -144,9 +144,9 @@ class Translator:
         if base == symbol("e"):
             remedy = "write exp(…), or give the parameter another name"
             raise InputError("e is a parameter here, so e^… is ambiguous", remedy, node.place)
-        if exponent.is_Rational and abs(exponent) > _LARGEST_EXPONENT:
-            problem = f"an exponent may be {_LARGEST_EXPONENT} at most"
-            raise InputError(problem, "use a smaller one", node.place)
+        if exponent.is_Rational and abs(exponent) > LARGEST_EXPONENT:
+            problem = f"an exponent may be {LARGEST_EXPONENT} at most"
+            raise LimitError(problem, "use a smaller one", node.place)
         return base**exponent
 
     def _expand(self, definition: Definition, scope: Scope, use: Node) -> sp.Expr:

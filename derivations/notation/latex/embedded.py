@@ -1,0 +1,29 @@
+"""LaTeX between `$` signs, in a `.ito` file or an SDE string."""
+
+from lark import Token
+
+from itoforge.derivations.notation.latex.atoms import Atom
+from itoforge.derivations.notation.latex.formula import Formula
+from itoforge.derivations.notation.latex.layout import Statement, lay_out
+from itoforge.derivations.notation.latex.scanner import scan
+from itoforge.derivations.notation.passage import Passage
+from itoforge.derivations.notation.spelling import joined
+from itoforge.derivations.notation.vocabulary import Vocabulary
+
+
+def embedded_tokens(token: Token, passage: Passage, vocabulary: Vocabulary) -> list[Token]:
+    """The tokens that one `$…$` stands for. Its rows are formulas, with commas between them."""
+    fence = 2 if token.value.startswith("$$") else 1
+    atoms = scan(passage, (token.start_pos or 0) + fence, (token.end_pos or 0) - fence, {})
+    formula = Formula(passage, vocabulary)
+    parts = []
+    for item in lay_out(atoms):
+        if isinstance(item, Statement):
+            if item.cases:
+                remedy = "make each case a claim, with its condition after `given`"
+                raise formula.refusal("cases cannot be read here", remedy, item.cases[0])
+            parts.append(formula.tokens(item.atoms))
+        elif isinstance(item, Atom) and item.kind != "tag" and item.value not in ("and", "with"):
+            remedy = "keep to one formula between the $ signs, and put conditions after `given`"
+            raise formula.refusal(f"'{formula.source(item)}' is no formula", remedy, item)
+    return joined(parts, token)
