@@ -37,7 +37,7 @@ class Draft:
     vocabulary: Vocabulary
     parameters: Sequence[str]
     definitions: Sequence[Definition]
-    used_definitions: set[str]  # those that the dynamics rely on
+    used_definitions: frozenset[str]  # those that the dynamics rely on
     claimed_names: set[str]  # those that claims and abbreviations mention
 
     def under(self, keyword: str) -> list[Node]:
@@ -56,6 +56,10 @@ def assemble(draft: Draft) -> Model:
     )
     values = sorted(everything.atoms(AppliedUndef), key=str)
     for value in values:
+        if str(value.func) in draft.vocabulary.noises:
+            problem = f"the Brownian motion {text(value)} stands in a coefficient"
+            remedy = f"make it a state of its own, as in dY = d{value.func}"
+            raise InputError(problem, remedy, draft.formulas[0][1].place)
         if len(value.args) > 1 or value.has(*states):
             problem = f"{text(value)} is an unknown function of more than time"
             raise InputError(

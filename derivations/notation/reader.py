@@ -15,9 +15,9 @@ from itoforge.derivations.notation.glossary import survey_names
 from itoforge.derivations.notation.growth import Gauge
 from itoforge.derivations.notation.lines import KEYWORDS, Line, statements
 from itoforge.derivations.notation.parser import parse_claim, parse_conditions
+from itoforge.derivations.notation.passage import Passage, plain_characters
 from itoforge.derivations.notation.statements import Claim, Definition, Section
 from itoforge.derivations.notation.syntax import Call, Name, Node, Number, Relation
-from itoforge.derivations.notation.passage import Passage, plain_characters
 from itoforge.derivations.notation.vocabulary import BUILT_INS, Vocabulary, nearest
 from itoforge.derivations.symbols import start_name
 
@@ -100,7 +100,9 @@ def _section(lines: list[Line], file: str) -> Section:
             for node in parse_conditions(line.body, vocabulary):
                 if line.keyword or not _sets_start(node, vocabulary):
                     own.append((line.keyword, node))
-                elif isinstance(value := node.children[-1], Name) and not vocabulary.knows(value.name):
+                elif isinstance(value := node.children[-1], Name) and not vocabulary.knows(
+                    value.name
+                ):
                     # `X(0) = x` gives the start a second name.
                     definitions += (Definition(value.name, (), node.children[0], line.place),)
                 else:

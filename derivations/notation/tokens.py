@@ -167,7 +167,9 @@ def _paired(tokens: list[Token], passage: Passage) -> list[Token]:
         elif token.type in ("CLOSE", "CLOSE_BAR"):
             if not opened:
                 remedy = "remove it, or open one before it"
-                raise InputError(f"this '{token}' closes no bracket", remedy, _place(token, passage))
+                raise InputError(
+                    f"this '{token}' closes no bracket", remedy, _place(token, passage)
+                )
             if token.type == "CLOSE" and _is_conditional(result, opened):
                 bar = opened.pop()
                 result[bar] = token_at(result[bar], "_CONDITIONAL", "|")

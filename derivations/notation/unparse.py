@@ -46,7 +46,9 @@ def unparse(node: Node) -> str:
         case Power(operands=(base, exponent)):
             return f"{_inside(base, Power)}^{_inside(exponent, Power)}"
         case Call(operands=(*values, Call(function="given", operands=known)), function=function):
-            return f"{function}[{', '.join(map(unparse, values))} | {', '.join(map(unparse, known))}]"
+            return (
+                f"{function}[{', '.join(map(unparse, values))} | {', '.join(map(unparse, known))}]"
+            )
         case Call(operands=arguments, function=function):
             inside = ", ".join(map(unparse, arguments))
             is_operator = function in OPERATORS and arguments != (Name("t"),)

@@ -102,7 +102,11 @@ def _quotient(formula: "Formula", cursor: Cursor) -> list[Token]:
         is_repeated = bool(part) and part[-1].is_("script", "^")
         count = "".join(values(part[-1].inner)) if is_repeated else "1"
         variable = formula.tokens(part[:-1] if is_repeated else part)
-        if variable and variable[0].type == "FUNCTION" and formula.vocabulary.is_process(variable[0]):
+        if (
+            variable
+            and variable[0].type == "FUNCTION"
+            and formula.vocabulary.is_process(variable[0])
+        ):
             variable = [token_at(atom, "SYMBOL", variable[0].value)]
         if count not in ("1", "2", "3", "4") or len(variable) != 1:
             raise formula.refusal("this derivative is not by a plain variable", "name it", atom)
@@ -185,9 +189,7 @@ def _measure(formula: "Formula", cursor: Cursor, at: Atom) -> tuple[list[Token],
         if is_noise(found.name) and (found.time or cursor.peek().value == "()"):
             variable = formula.tokens(found.time or cursor.take().inner)
             noise = formula.vocabulary.standard(found.name)
-        elif found.time or found.name in formula.vocabulary.noises:
-            variable = []
-        elif found.name not in TIME_LETTERS and values(cursor.peek().inner)[:1] in (["s"], ["u"]):
+        elif found.time or found.name in formula.vocabulary.noises or (found.name not in TIME_LETTERS and values(cursor.peek().inner)[:1] in (["s"], ["u"])):
             variable = []
     if [token.type for token in variable] != ["SYMBOL"]:
         problem = "this integral is neither over a variable nor against a Brownian motion"
@@ -221,7 +223,9 @@ def _limit(formula: "Formula", cursor: Cursor, is_first: bool) -> list[Token]:
         formula.sides.add((variable[0].value, side, "".join(t.value for t in target)))
     body = formula.term(cursor)
     if is_first and not any(atom.is_("word", "lim") for atom in cursor.rest()):
-        body += formula.until(cursor, lambda c: c.peek().kind == "relation" or c.peek().value == ",")
+        body += formula.until(
+            cursor, lambda c: c.peek().kind == "relation" or c.peek().value == ","
+        )
     return call("limit", at, body, variable, target)
 
 
@@ -233,7 +237,9 @@ def evaluated(formula: "Formula", body: list[Token], at: Atom, scripts: Scripts)
         candidates = {token.value for token in formula.tokens(named[0])}
     else:
         ends = {token.value for token in formula.tokens(lower) + formula.tokens(upper)}
-        free = {t.value for t in body if t.type == "SYMBOL" and not formula.vocabulary.knows(t.value)}
+        free = {
+            t.value for t in body if t.type == "SYMBOL" and not formula.vocabulary.knows(t.value)
+        }
         candidates = free - {"e", "pi", "oo"} - ends
     if len(candidates) != 1 or not lower or not (named or upper):
         problem = "it is not clear which variable runs between these limits"

@@ -11,7 +11,9 @@ GREEK = _words(
     Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"""
 )
 FUNCTIONS = {
-    **{name: name for name in _words("exp ln log sin cos tan sinh cosh tanh coth min max erf erfc")},
+    **{
+        name: name for name in _words("exp ln log sin cos tan sinh cosh tanh coth min max erf erfc")
+    },
     "arctan": "atan",
 }
 # The moments, by every name they go under.
@@ -41,7 +43,9 @@ FONTS = {
     **dict.fromkeys(_words("mathbb mathds mathbbm Bbb"), "bb"),
     **dict.fromkeys(_words("mathcal mathscr mathfrak cal"), "cal"),
 }
-TEXT = _words("text textrm textit textbf textsf textnormal textup mbox hbox intertext shortintertext")
+TEXT = _words(
+    "text textrm textit textbf textsf textnormal textup mbox hbox intertext shortintertext"
+)
 PROSE = _words(
     """and or if for with where as when so then else otherwise since hence thus all const constant
     given by the is in at of"""

@@ -45,7 +45,9 @@ class Formula:
                 if atom.value == "~":
                     tokens += probability.law(self, cursor)
             elif atom.is_("sign", "|") and cursor.peek(1).kind == "script" and tokens[term:]:
-                tokens[term:] = calculus.evaluated(self, tokens[term:], cursor.take(), cursor.scripts())
+                tokens[term:] = calculus.evaluated(
+                    self, tokens[term:], cursor.take(), cursor.scripts()
+                )
             elif atom.is_("command", "brace"):
                 tokens += self._braced(cursor, is_alone=len(tokens) == term and not _minus(tokens))
             else:
@@ -167,7 +169,9 @@ class Formula:
         if not degree:
             return call("sqrt", atom, radicand)
         one = [token_at(atom, "NUMBER", "1"), token_at(atom, "TIMES", "/")]
-        return enclosed(raised(enclosed(radicand, atom), one + enclosed(degree[0], atom), atom), atom)
+        return enclosed(
+            raised(enclosed(radicand, atom), one + enclosed(degree[0], atom), atom), atom
+        )
 
     def _function(self, atom: Atom, cursor: Cursor) -> list[Token]:
         name, own = commands.FUNCTIONS[atom.value], cursor.scripts()

@@ -58,17 +58,19 @@ def lay_out(atoms: Sequence[Atom]) -> list[Statement | Atom]:
 def _unwrapped(atoms: Sequence[Atom]) -> Iterator[Atom]:
     """The atoms without the environments that only align them."""
     for index, atom in enumerate(atoms):
-        is_value = index > 0 and atoms[index - 1].kind == "relation" and atoms[index - 1].value != "⇒"
+        is_value = (
+            index > 0 and atoms[index - 1].kind == "relation" and atoms[index - 1].value != "⇒"
+        )
         following = atoms[index + 1] if index + 1 < len(atoms) else atom
         if atom.is_("bracket", "{ ") and following.kind == "environment":
             continue
         if atom.is_("bracket", " }") and index and atoms[index - 1].kind == "environment":
             continue
-        if atom.kind != "environment" or "matrix" in atom.value:
+        if atom.kind != "environment" or "matrix" in atom.value or ("cases" in atom.value and is_value):
             yield atom
-        elif "cases" in atom.value and is_value:
-            yield atom
-        elif index and atoms[index - 1].is_("bracket", "{ ") and _is_after_relation(atoms, index - 1):
+        elif (
+            index and atoms[index - 1].is_("bracket", "{ ") and _is_after_relation(atoms, index - 1)
+        ):
             yield replace(atom, value="cases")
         else:
             yield from _unwrapped(atom.inner)

@@ -153,7 +153,7 @@ class _Scanner:
     def _sized(self, size: str, lexeme: Lexeme) -> list[Atom]:
         if self._accept("."):
             return []
-        if size in ("left", "right") and self._stream.peek() in "<>":
+        if size in ("left", "right") and self._stream.peek() in ("<", ">"):
             end = self._stream.take().text
             return [self._atom("bracket", f"{end} " if size == "left" else f" {end}", lexeme)]
         if size == "middle" and self._accept("|"):
@@ -199,7 +199,9 @@ class _Scanner:
         """Pass the `[2mm]` of a row break, but not a bracket that opens the next row."""
         opener = self._stream.take()
         inside = self._stream.raw_until("]")
-        if not re.fullmatch(r"-?[0-9.]*([a-z]{2}|\\[a-z]+(skip|amount|jot)|\\jot)", _written(inside)):
+        if not re.fullmatch(
+            r"-?[0-9.]*([a-z]{2}|\\[a-z]+(skip|amount|jot)|\\jot)", _written(inside)
+        ):
             self._stream.push([opener, *inside, replace(self._stream.last, text="]")])
 
     def _argument(self) -> Atoms:

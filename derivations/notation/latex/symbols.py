@@ -56,7 +56,11 @@ def take_symbol(formula: "Formula", cursor: Cursor, is_driven: bool = False) -> 
     if inside:
         raise formula.refusal(f"the accent of '{formula.source(at)}' covers too much", "", at)
     if at.kind == "command" and scripts.above is None:
-        scripts = replace(scripts, above=cursor.scripts().above) if cursor.peek().value == "^" else scripts
+        scripts = (
+            replace(scripts, above=cursor.scripts().above)
+            if cursor.peek().value == "^"
+            else scripts
+        )
     below, above = scripts.below or (), scripts.above
     label = _index(above[0].inner if above and values(above) == ["()"] else above or ())
     is_marked = bool(above and label) and _is_label(above or (), label, vocabulary)
@@ -203,7 +207,9 @@ def _takes_list(formula: "Formula", found: Symbol, at: Atom, bracket: Atom) -> b
     is_plain = is_single or (len(inner) == 1 and inner[0].kind == "letter")
     written = f"{name}({formula.source(inner[0], inner[-1])})" if inner else name
     both = ambiguous(
-        f"{name} at the time in {written}" if vocabulary.is_process(name) else f"a function {written}",
+        f"{name} at the time in {written}"
+        if vocabulary.is_process(name)
+        else f"a function {written}",
         f"the product {written.replace('(', '*(', 1)}",
         formula.passage.at(at.start_pos),
     )
