@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from itoforge.api.sources import load_model
@@ -21,9 +23,15 @@ from itoforge.derivations.notation.translate import Translator
 from itoforge.derivations.notation.vocabulary import Vocabulary, nearest
 from itoforge.derivations.printing import text
 from itoforge.derivations.symbols import TIME
+from itoforge.runtime.contract_terms import Array
 from itoforge.runtime.curve import Curve
 
 Notify = Callable[[str], None]
+
+_LONGEST_RANGE = 100_000
+_UFUNCS: dict[type, Any] = {sp.Add: np.add, sp.Mul: np.multiply, sp.Pow: np.power}
+_UFUNCS |= {sp.Max: np.maximum, sp.Min: np.minimum, sp.Abs: np.abs, sp.exp: np.exp}
+_UFUNCS |= {sp.log: np.log, sp.sin: np.sin, sp.cos: np.cos, sp.tanh: np.tanh}
 
 
 @dataclass(frozen=True)
@@ -42,11 +50,19 @@ class _Formula:
 
     expr: sp.Expr
 
-    def __call__(self, t: float) -> float:
-        try:
-            return float(evaluate(self.expr, {TIME: float(t)}, 18))
-        except ZeroDivisionError:
-            return float("nan")
+    def __call__(self, t: Any) -> Any:
+        return _at_times(self.expr, np.asarray(t, dtype=float))
+
+
+def _at_times(expr: sp.Expr, t: Array) -> Any:
+    if expr == TIME:
+        return t
+    if expr.is_number:
+        return float(expr)
+    if expr.func not in _UFUNCS:
+        return np.vectorize(lambda s: float(evaluate(expr, {TIME: float(s)}, 18)))(t)
+    ufunc, parts = _UFUNCS[expr.func], [_at_times(part, t) for part in expr.args]
+    return reduce(ufunc, parts) if parts[1:] else ufunc(parts[0])
 
 
 def load_curve(
@@ -123,6 +139,22 @@ def load_instance(
 def read_number(name: str, written: str) -> float:
     """A number, which may be written as 1/12, 5% or exp(-0.04)."""
     return float(_expression(name, written))
+
+
+def read_numbers(flag: str, written: str) -> Array:
+    """A list such as 5, or 1,2,5, or FROM:TO:STEP with both ends included."""
+    parts: list[Any] = []
+    for part in written.split(","):
+        ends = [read_number(flag, number.strip()) for number in part.split(":")]
+        if len(ends) == 1:
+            parts.append(ends)
+        elif len(ends) == 3 and ends[2] > 0 and 0 <= (ends[1] - ends[0]) / ends[2] < _LONGEST_RANGE:
+            count = int((ends[1] - ends[0]) / ends[2] + 1e-9) + 1
+            parts.append([float(f"{ends[0] + k * ends[2]:.15g}") for k in range(count)])
+        else:
+            remedy = f"write FROM:TO:STEP upwards, as in 1:30:0.5, in under {_LONGEST_RANGE} steps"
+            raise InputError(f"{flag} has {part!r}, which is not a range", remedy)
+    return np.concatenate(parts)
 
 
 def _fitted_names(model: Model) -> dict[str, float | None]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from itoforge.calibration.spelling import require_choice
 from itoforge.calibration.stored import curve_record
-from itoforge.cli.instances import Instance, read_number
+from itoforge.cli.instances import Instance, read_numbers
 from itoforge.derivations.errors import InputError
 from itoforge.derivations.figures import literal, new_figure, save_figure
 from itoforge.runtime.contract_terms import Array
@@ -75,27 +75,12 @@ def request(
         raise InputError(f"--{extra[0]} is no term of the instrument {name}", remedy)
     if missing := [f"--{flag}" for flag in needed if flag not in given]:
         raise InputError(f"the instrument {name} lacks some terms", f"add {' and '.join(missing)}")
-    values = {flag: _numbers(f"--{flag}", v) for flag, v in lists.items() if v is not None}
+    values = {flag: read_numbers(f"--{flag}", v) for flag, v in lists.items() if v is not None}
     if prod(map(len, values.values())) > _MOST_ROWS:
         raise InputError(f"this is more than {_MOST_ROWS} prices", "shorten the lists")
     usual = {"kind": "payer" if name == "swaption" else "call", "frequency": 2.0}
     chosen = {f: usual[f] if v is None else v for f, v in settings.items() if f in optional}
     return Request(name, values or {"maturity": _USUAL_MATURITIES}, chosen)
-
-
-def _numbers(flag: str, written: str) -> Array:
-    parts: list[Any] = []
-    for part in written.split(","):
-        ends = [read_number(flag, number.strip()) for number in part.split(":")]
-        if len(ends) == 1:
-            parts.append(ends)
-        elif len(ends) == 3 and ends[2] > 0 and 0 <= (ends[1] - ends[0]) / ends[2] < _MOST_ROWS:
-            count = int((ends[1] - ends[0]) / ends[2] + 1e-9) + 1
-            parts.append([float(f"{ends[0] + k * ends[2]:.15g}") for k in range(count)])
-        else:
-            remedy = f"write FROM:TO:STEP upwards, as in 1:30:0.5, with under {_MOST_ROWS} steps"
-            raise InputError(f"{flag} has {part!r}, which is not a range", remedy)
-    return np.concatenate(parts)
 
 
 def priced(instance: Instance, asked: Request) -> Table:

@@ -165,17 +165,18 @@ def _direction(
     farthest = np.arcsinh(_FARTHEST / width)
     variation, length = np.zeros(shape), np.zeros(shape)
     is_open = np.broadcast_to(~is_zero, shape).copy()
-    last = peak + np.log(np.abs(crossing * (crossing - 1)) / width)
+    last = apex = peak + np.log(np.abs(crossing * (crossing - 1)) / width)
     while is_open.any():
         # A closed direction is evaluated at its apex, where that costs least.
         ys = np.minimum(length + _leading(np.arange(1, 5) / 2, shape), farthest) * is_open
         exponents, factors = integrand.on_contour(crossing, width, tilts, ys)
         for y, exponent, factor in zip(ys, exponents, factors, strict=True):
             size = np.real(exponent) - peak + np.log(np.abs(factor))
-            step = np.where(size < 3, np.abs(exponent - last), np.inf)
+            is_tame = np.real(exponent) < apex + 3
+            step = np.where(is_tame, np.abs(exponent - last), np.inf)
             variation += np.where(is_open, step, 0)
             length, last = np.where(is_open, y, length), exponent
-            is_open &= (size > _NEGLIGIBLE) & (size < 3) & (y < farthest)
+            is_open &= (size > _NEGLIGIBLE) & is_tame & (y < farthest)
         # A direction that has already varied more than a finished one cannot win.
         beaten = is_open & (variation > np.min(np.where(is_open, np.inf, variation), axis=0))
         variation, is_open = np.where(beaten, np.inf, variation), is_open & ~beaten

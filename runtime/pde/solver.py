@@ -17,7 +17,7 @@ from itoforge.runtime.pde.grid import REFINEMENT, Grid, Grids
 from itoforge.runtime.pde.problem import Problem
 from itoforge.runtime.pde.reach import InfinitePrice
 
-# (maturities, prices, minus their slopes) -> (what is wanted, the size that its error is set against)
+# (maturities, prices, minus their slopes) -> (what is wanted, the size to set its error against)
 Quantity = Callable[[Array, Array, Array], tuple[Array, Array]]
 
 _TOLERANCE = 8e-9
