@@ -43,7 +43,7 @@ def command(
     seed: Annotated[int | None, _option("N", "By default a new one, shown.", "--seed")] = None,
     scheme: Annotated[
         str | None,
-        _option("NAME", "exact, qe, milstein or euler; by default the best.", "--scheme"),
+        _option("NAME", "exact, qe, taylor, milstein or euler; else the best.", "--scheme"),
     ] = None,
     antithetic: Annotated[
         bool, typer.Option("--antithetic", help="Mirror the noise of every other path.")

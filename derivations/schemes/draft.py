@@ -21,11 +21,11 @@ from itoforge.derivations.symbols import TIME
 def working_bounds(model: Model) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
     """The model's bounds, lifted at the parameter values that remove their cause.
 
-    r^γ keeps r from going negative, unless γ = 0.
+    r^γ keeps r from going negative, unless γ = 0. A drift of a/x keeps a positive x so, if a > 0.
     """
     coefficients = sp.Tuple(*model.drift, *model.diffusion)
     found = []
-    for state, (lower, upper) in zip(model.states, model.bounds, strict=True):
+    for i, (state, (lower, upper)) in enumerate(zip(model.states, model.bounds, strict=True)):
         powers = [p for p in sp.ordered(coefficients.atoms(sp.Pow)) if p.base.has(state)]
         exponents = [p.exp for p in powers if not p.exp.is_integer]
         is_fixed = any(
@@ -37,8 +37,21 @@ def working_bounds(model: Model) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
                 end if end.is_infinite else sp.Piecewise((end, kept), (far, True))
                 for end, far in ((lower, -sp.oo), (upper, sp.oo))
             )
+        if lower is -sp.oo and (pole := _pole_strength(model, i)) is not None:
+            lower = sp.Piecewise((0, sp.And(model.starts[i] > 0, pole > 0)), (lower, True))
         found.append((lower, upper))
     return tuple(found)
+
+
+def _pole_strength(model: Model, index: int) -> sp.Expr | None:
+    """The constant a of the steepest term a/xⁿ in a state's own drift."""
+    state, strengths = model.states[index], dict[int, sp.Expr]()
+    for term in sp.Add.make_args(sp.expand_mul(model.drift[index])):
+        strength, exponent = term.as_coeff_exponent(state)
+        if exponent.is_Integer and exponent < 0:
+            strengths[int(exponent)] = strengths.get(int(exponent), 0) + strength
+    steepest = strengths[min(strengths)] if strengths else None
+    return steepest if steepest is not None and steepest.free_symbols <= {*model.parameters} else None
 
 
 class Draft:

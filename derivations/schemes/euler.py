@@ -22,6 +22,7 @@ class Terms:
     """The parts of an Euler step, which a higher scheme adds to."""
 
     increments: tuple[sp.Expr, ...]
+    drifts: dict[sp.Symbol, sp.Expr]
     loadings: dict[sp.Symbol, list[sp.Expr]]
     moves: dict[sp.Symbol, sp.Expr]
 
@@ -44,14 +45,14 @@ def terms(draft: Draft) -> Terms:
     names = ["dw"] if len(model.noises) == 1 else [f"dw{k + 1}" for k in range(len(model.noises))]
     normals = zip(names, draft.normals(), strict=True)
     increments = tuple(draft.let(name, sp.sqrt(STEP) * z) for name, z in normals)
-    loadings, moves = {}, {}
+    drifts, loadings, moves = {}, {}, {}
     for i, x in enumerate(model.states):
-        drift = draft.let(draft.label(x, "drift"), taming.drift(draft, x, model.drift[i]))
+        drifts[x] = draft.let(draft.label(x, "drift"), taming.drift(draft, x, model.drift[i]))
         row = [taming.loading(draft, x, b) for b in model.diffusion.row(i)]
         loadings[x] = [draft.let(draft.label(x, "loading"), b) for b in row]
         noise = sum(b * dw for b, dw in zip(loadings[x], increments, strict=True))
-        moves[x] = drift * STEP + noise
-    return Terms(increments, loadings, moves)
+        moves[x] = drifts[x] * STEP + noise
+    return Terms(increments, drifts, loadings, moves)
 
 
 def finish(draft: Draft, moves: dict[sp.Symbol, sp.Expr]) -> tuple[sp.Expr, ...]:

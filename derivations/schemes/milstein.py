@@ -6,7 +6,7 @@ Lévy areas that are left out hold it to 1/2.
 
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import combinations_with_replacement
+from itertools import combinations, combinations_with_replacement
 
 import sympy as sp
 
@@ -23,23 +23,36 @@ def milstein(model: Model) -> Scheme:
     if not model.diffusion.has(*model.states):
         return replace(euler.euler(model), name="milstein")
     draft = Draft(model)
-    terms, commute = euler.terms(draft), True
-    moves, dw = dict(terms.moves), terms.increments
-    for i, x in enumerate(model.states):
-        for j, k in combinations_with_replacement(range(len(dw)), 2):
-            one, other = (_along(model, model.diffusion.col(a), i, b) for a, b in ((j, k), (k, j)))
-            commute = commute and sp.expand(one - other) == 0
-            if one + other != 0:
-                bend = _coefficient(draft, terms, i, [(j, k)] if j == k else [(j, k), (k, j)])
-                moves[x] += bend * (dw[j] * dw[k] - draft.frozen(model.correlation[j, k]) * STEP)
-    results = euler.finish(draft, moves)
+    results = euler.finish(draft, moves(draft, euler.terms(draft)))
+    commutes = commute(model)
     return Scheme(
         name="milstein",
-        summary="Milstein's step" + ", without the Lévy areas" * (not commute),
-        orders=ORDERS if commute else euler.ORDERS,
+        summary="Milstein's step" + ", without the Lévy areas" * (not commutes),
+        orders=ORDERS if commutes else euler.ORDERS,
         assignments=tuple(draft.assignments),
         results=results,
     )
+
+
+def commute(model: Model) -> bool:
+    """Whether Lʲ bₖ = Lᵏ bⱼ for every two noises."""
+    b = model.diffusion
+    return all(
+        sp.expand(_along(model, b.col(j), i, k) - _along(model, b.col(k), i, j)) == 0
+        for i in range(b.rows)
+        for j, k in combinations(range(b.cols), 2)
+    )
+
+
+def moves(draft: Draft, terms: euler.Terms) -> dict[sp.Symbol, sp.Expr]:
+    """Each state's change over the step."""
+    model, dw, found = draft.model, terms.increments, dict(terms.moves)
+    for i, x in enumerate(model.states):
+        for j, k in combinations_with_replacement(range(len(dw)), 2):
+            bend = _coefficient(draft, terms, i, [(j, k)] if j == k else [(j, k), (k, j)])
+            if bend != 0:
+                found[x] += bend * (dw[j] * dw[k] - draft.frozen(model.correlation[j, k]) * STEP)
+    return found
 
 
 def _along(model: Model, direction: Iterable[sp.Expr], i: int, k: int) -> sp.Expr:
@@ -52,6 +65,8 @@ def _coefficient(draft: Draft, terms: euler.Terms, i: int, pairs: list[tuple[int
     """½ Σ Lʲ bₖ over the pairs, for state i; or 0 where the expansion behind it does not hold."""
     model, x = draft.model, draft.model.states[i]
     value = sum(_along(model, model.diffusion.col(j), i, k) for j, k in pairs) / 2
+    if value == 0:
+        return value
     monomials = polynomial(value, model.states)
     if monomials is None or any(sum(monomial) > 1 for monomial in monomials):
         loadings = sp.Matrix(list(terms.loadings.values()))

@@ -18,9 +18,8 @@ from itoforge.derivations.schemes.exact import exact
 from itoforge.derivations.schemes.milstein import milstein
 from itoforge.derivations.schemes.quadratic_exponential import quadratic_exponential
 from itoforge.derivations.schemes.recipe import PRICED, Scheme
+from itoforge.derivations.schemes.taylor import taylor
 from itoforge.derivations.symbols import TIME
-
-_METHODS: tuple[Callable[[Model], Scheme], ...] = (exact, quadratic_exponential, milstein, euler)
 
 
 @lru_cache(maxsize=64)
@@ -34,21 +33,26 @@ def under_either_measure(model: Model) -> Model:
 @lru_cache(maxsize=64)
 def schemes(model: Model) -> tuple[Scheme, ...]:
     """The best first. One that only a single measure allows has that among its conditions."""
-    found: list[Scheme] = []
-    for method in _METHODS:
-        try:
-            found.append(method(under_either_measure(model)))
-        except NotDerivable:
-            for priced, version in enumerate(
-                [model, model.risk_neutral] if any(model.risk) else []
-            ):
-                with suppress(NotDerivable):
-                    scheme = method(version)
-                    conditions = (*scheme.conditions, sp.Eq(PRICED, priced))
-                    found.append(replace(scheme, conditions=conditions))
-    if found[-2].orders == found[-1].orders:  # Milstein's then costs more than Euler's for nothing.
-        found[-2:] = found[-1], found[-2]
-    return tuple(scheme for scheme in found if sp.false not in scheme.conditions)
+    special = [*_derived(exact, model), *_derived(quadratic_exponential, model)]
+    # Taylor's scheme is long, and adds nothing where one of those always applies.
+    is_covered = any(not scheme.conditions for scheme in special)
+    general = [*_derived(milstein, model), *_derived(euler, model)]
+    if general[0].orders == general[1].orders:  # Milstein's then gains nothing.
+        general.reverse()
+    return (*special, *([] if is_covered else _derived(taylor, model)), *general)
+
+
+def _derived(method: Callable[[Model], Scheme], model: Model) -> list[Scheme]:
+    """The method's scheme for both measures, or else one for each measure that allows it."""
+    try:
+        found = [method(under_either_measure(model))]
+    except NotDerivable:
+        found = []
+        for priced, version in enumerate([model, model.risk_neutral] if any(model.risk) else []):
+            with suppress(NotDerivable):
+                scheme = method(version)
+                found.append(replace(scheme, conditions=(*scheme.conditions, sp.Eq(PRICED, priced))))
+    return [scheme for scheme in found if sp.false not in scheme.conditions]
 
 
 def speeds(model: Model) -> tuple[sp.Expr, ...]:

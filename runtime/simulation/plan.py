@@ -117,7 +117,7 @@ def make_plan(
             f"increments has {increments.shape[1]} steps, but the grid has {len(slots)}; "
             "give one for each interval of times, or the same number for each of equal intervals"
         )
-    if scheme.name in ("euler", "milstein") and speed * np.diff(grid).max(initial=0.0) > 2:
+    if scheme.name not in ("exact", "qe") and speed * np.diff(grid).max(initial=0.0) > 2:
         warnings.warn(
             f"scheme {scheme.name!r} is unstable with steps this long; "
             f"pass steps={_default_steps(times[-1], speed)} or more",

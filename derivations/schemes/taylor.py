@@ -1,0 +1,64 @@
+"""The simplified Itô-Taylor scheme of weak order 2, for noises that commute.
+
+It is Milstein's step plus ½ L⁰a h² + ½ Σₖ (Lᵏa + L⁰bₖ) ΔWₖ h, where L⁰ is the generator. No time
+derivative is needed, because the coefficients are frozen at the middle of the step.
+"""
+
+import sympy as sp
+
+from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.model import Model
+from itoforge.derivations.schemes import euler, milstein
+from itoforge.derivations.schemes.draft import Draft
+from itoforge.derivations.schemes.recipe import STEP, Orders, Scheme
+
+ORDERS = Orders(strong=1, weak=2)
+
+
+def taylor(model: Model) -> Scheme:
+    if not milstein.commute(model) or model.correlation.has(*model.states):
+        raise NotDerivable("the noises do not commute")
+    kinks = sp.Tuple(*model.drift, *model.diffusion).atoms(sp.Abs, sp.Max, sp.Min, sp.besseli, sp.gamma)
+    if any(kink.has(*model.states) for kink in kinks):
+        raise NotDerivable("a coefficient has no second derivative that can be used")
+    draft = Draft(model)
+    terms = euler.terms(draft)
+    moves = milstein.moves(draft, terms)
+    for i, x in enumerate(model.states):
+        moves[x] += _second_order(draft, terms, i)
+    results = euler.finish(draft, moves)
+    return Scheme(
+        name="taylor",
+        summary="Milstein's step, with the further terms of the Itô-Taylor series that move a mean",
+        orders=ORDERS,
+        assignments=tuple(draft.assignments),
+        results=results,
+    )
+
+
+def _second_order(draft: Draft, terms: euler.Terms, i: int) -> sp.Expr:
+    model, x = draft.model, draft.model.states[i]
+    noises = range(len(model.noises))
+    b = sp.Matrix(len(model.states), len(noises), lambda n, k: terms.loadings[model.states[n]][k])
+    covariance = b * model.correlation * b.T
+
+    def along(direction: list[sp.Expr], f: sp.Expr) -> sp.Expr:
+        return sp.Add(*(w * f.diff(y) for w, y in zip(direction, model.states, strict=True)))
+
+    def generator(f: sp.Expr) -> sp.Expr:
+        bends = (along(list(covariance.row(n)), f.diff(y)) for n, y in enumerate(model.states))
+        return along(list(terms.drifts.values()), f) + sp.Add(*bends) / 2
+
+    def let(word: str, value: sp.Expr) -> sp.Expr:
+        return draft.let(draft.label(x, word), value)
+
+    drift = let("drift_change", STEP * draft.frozen(generator(model.drift[i])) / 2)
+    rates = (along(list(b.col(k)), model.drift[i]) + generator(model.diffusion[i, k]) for k in noises)
+    loadings = [let("loading_change", STEP * draft.frozen(rate) / 2) for rate in rates]
+    change = drift * STEP + sum(c * dw for c, dw in zip(loadings, terms.increments, strict=True))
+    if change == 0:
+        return change
+    # Near a singular point or far out, the terms may outweigh those that they correct.
+    size = sp.sqrt(STEP) * sp.Abs(drift) + sum(map(sp.Abs, loadings))
+    first = sp.sqrt(STEP) * sp.Abs(terms.drifts[x]) + sum(map(sp.Abs, terms.loadings[x]))
+    return let("change", sp.Piecewise((change, let("extra", size) < let("first", first)), (0, True)))
