@@ -241,6 +241,7 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
             mean_slopes=[[-self.kappa, 0], [1, 0]],
             mean_levels=[self.kappa * self.theta, 0],
             schemes=[
+                Scheme("taylor", self._taylor_step),
                 Scheme("milstein", self._milstein_step),
                 Scheme("euler", self._euler_step),
             ],
@@ -249,6 +250,29 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
     def _simulated_rate(self, t: Value, r: Value) -> Value:
         """The short rate on a path."""
         return r
+
+    def _taylor_step(self, step: Step, r: Value) -> list[Value]:
+        """Milstein's step, with the further terms of the Itô-Taylor series that move a mean.
+
+        Strong order 1, weak order 2. Returns the next state and the integral of the short
+        rate over the step.
+        """
+        h = step.h
+        (z,) = step.normals(1)
+        dw = np.sqrt(h) * z
+        r_held = np.maximum(r, 0)
+        drift = self.kappa * (self.theta - r_held)
+        loading = self.sigma * r_held
+        bend = self.sigma**2 * r_held / 2
+        drift_change = -self.kappa * drift * h / 2
+        loading_change = h * (self.sigma * drift - self.kappa * loading) / 2
+        extra = np.sqrt(h) * np.abs(drift_change) + np.abs(loading_change)
+        first = np.sqrt(h) * np.abs(drift) + np.abs(loading)
+        change = np.where(extra < first, drift_change * h + dw * loading_change, 0)
+        r_next = change + r + bend * (dw**2 - h) + drift * h + dw * loading
+        r_next_held = np.maximum(r_next, 0)
+        area = h * (r_held + r_next_held) / 2
+        return [r_next, area]
 
     def _milstein_step(self, step: Step, r: Value) -> list[Value]:
         """Milstein's step.

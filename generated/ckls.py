@@ -145,6 +145,7 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
             mean_slopes=[[-self.kappa, 0], [1, 0]],
             mean_levels=[self.kappa * self.theta, 0],
             schemes=[
+                Scheme("taylor", self._taylor_step),
                 Scheme("milstein", self._milstein_step),
                 Scheme("euler", self._euler_step),
             ],
@@ -153,6 +154,39 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
     def _simulated_rate(self, t: Value, r: Value) -> Value:
         """The short rate on a path."""
         return r
+
+    def _taylor_step(self, step: Step, r: Value) -> list[Value]:
+        """Milstein's step, with the further terms of the Itô-Taylor series that move a mean.
+
+        Strong order 1, weak order 2. Returns the next state and the integral of the short
+        rate over the step.
+        """
+        h = step.h
+        (z,) = step.normals(1)
+        dw = np.sqrt(h) * z
+        r_held = np.maximum(r, np.where(self.gamma != 0, 0, -math.inf))
+        drift = self.kappa * (self.theta - r_held)
+        size = np.abs(self.r0**self.gamma * self.sigma)
+        total = size + (1 + np.abs(r_held)) / (2 * np.sqrt(h))
+        noise_limit = np.where(self.gamma > 1, total, math.inf)
+        loading = step.limited(self.sigma * r_held**self.gamma, noise_limit)
+        power = r_held**self.gamma
+        bend = self.gamma * self.sigma * loading * power / (2 * r_held)
+        kept_bend = np.where(np.abs(loading) > 2 * np.sqrt(h) * np.abs(bend), bend, 0)
+        drift_change = -self.kappa * drift * h / 2
+        power_2 = 1 / r_held**2
+        power_3 = r_held**self.gamma
+        term = self.gamma**2 * self.sigma * power_2 * power_3
+        total_2 = term - self.gamma * self.sigma * power_2 * power_3
+        term_2 = self.gamma * self.sigma * drift * power_3 / r_held
+        loading_change = h * (term_2 + loading**2 * total_2 / 2 - self.kappa * loading) / 2
+        extra = np.sqrt(h) * np.abs(drift_change) + np.abs(loading_change)
+        first = np.sqrt(h) * np.abs(drift) + np.abs(loading)
+        change = np.where(extra < first, drift_change * h + dw * loading_change, 0)
+        r_next = change + r + drift * h + dw * loading + kept_bend * (dw**2 - h)
+        r_next_held = np.maximum(r_next, np.where(self.gamma != 0, 0, -math.inf))
+        area = h * (r_held + r_next_held) / 2
+        return [r_next, area]
 
     def _milstein_step(self, step: Step, r: Value) -> list[Value]:
         """Milstein's step.

@@ -72,6 +72,7 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
                     exact_states=True,
                     brownian=False,
                 ),
+                Scheme("taylor", self._taylor_step),
                 Scheme("milstein", self._milstein_step),
                 Scheme("euler", self._euler_step),
             ],
@@ -94,6 +95,36 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         )
         r_next = 1 / next_coordinate
         area = h * (r_next + r) / 2
+        return [r_next, area]
+
+    def _taylor_step(self, step: Step, r: Value) -> list[Value]:
+        """Milstein's step, with the further terms of the Itô-Taylor series that move a mean.
+
+        Strong order 1, weak order 2. Returns the next state and the integral of the short
+        rate over the step.
+        """
+        h = step.h
+        (z,) = step.normals(1)
+        dw = np.sqrt(h) * z
+        r_held = np.maximum(r, 0)
+        full_drift = self.c * r_held**2
+        step_limited = step.limited(full_drift, (1 + np.abs(r_held)) / (2 * h))
+        drift = np.where(full_drift * r_held < 0, step_limited, full_drift)
+        term = (1 + np.abs(r_held)) / (2 * np.sqrt(h))
+        noise_limit = term + np.abs(self.r0**1.5 * self.sigma)
+        loading = step.limited(self.sigma * r_held**1.5, noise_limit)
+        bend = 3 * self.sigma * np.sqrt(r_held) * loading / 4
+        kept_bend = np.where(np.abs(loading) > 2 * np.sqrt(h) * np.abs(bend), bend, 0)
+        drift_change = h * (self.c * loading**2 + 2 * self.c * drift * r_held) / 2
+        term_2 = 3 * self.sigma * loading**2 / (8 * np.sqrt(r_held))
+        term_3 = 3 * self.sigma * np.sqrt(r_held) * drift / 2
+        loading_change = h * (term_2 + term_3 + 2 * self.c * loading * r_held) / 2
+        extra = np.sqrt(h) * np.abs(drift_change) + np.abs(loading_change)
+        first = np.sqrt(h) * np.abs(drift) + np.abs(loading)
+        change = np.where(extra < first, drift_change * h + dw * loading_change, 0)
+        r_next = change + r + drift * h + dw * loading + kept_bend * (dw**2 - h)
+        r_next_held = np.maximum(r_next, 0)
+        area = h * (r_held + r_next_held) / 2
         return [r_next, area]
 
     def _milstein_step(self, step: Step, r: Value) -> list[Value]:
