@@ -128,6 +128,14 @@ class MatrixExp(sp.Function):  # type: ignore[misc]
     def _eval_is_extended_real(self) -> bool | None:
         return True if all(entry.is_extended_real for entry in self.args) else None
 
+    def _sympystr(self, printer: Any) -> str:
+        matrix, vector = (printer.doprint(x) for x in (self.matrix.tolist(), list(self.vector)))
+        return f"first(expm({matrix})*{vector})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        matrix, vector = (printer.doprint(x) for x in (self.matrix, sp.Matrix(self.vector)))
+        return rf"\left(\exp{matrix}{vector}\right)_{{1}}" + (f"^{{{exp}}}" if exp else "")
+
     def _eval_derivative(self, variable: sp.Symbol) -> sp.Expr:
         # The derivative of exp(M) is the upper right block of exp([[M, M′], [0, M]]).
         matrix, change = self.matrix, self.matrix.diff(variable)
@@ -158,9 +166,11 @@ def partial_fractions(nodes: Sequence[sp.Expr]) -> dict[tuple[sp.Expr, int], sp.
         series = [sp.S.One] + [sp.S.Zero] * (count - 1)
         for other in nodes:
             if other != node:
-                gap = sp.factor(node - other)
+                # One sign and scale for each gap lets equal denominators meet.
+                scale, gap = (node - other).as_content_primitive()
+                scale, gap = (-scale, -gap) if gap.could_extract_minus_sign() else (scale, gap)
                 for k in range(count):
-                    series[k] = (series[k] - (series[k - 1] if k else 0)) / gap
+                    series[k] = (series[k] - (series[k - 1] if k else 0)) / gap / scale
         for power in range(count):
             weights[node, power] = series[count - 1 - power] / sp.factorial(power)
     return weights

@@ -1,6 +1,6 @@
 """The linear equations that the generator gives for moments, raw and central."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -9,7 +9,7 @@ import sympy as sp
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.generator import generator
 from itoforge.derivations.growth import FastGrowth, finite_moment_conditions
-from itoforge.derivations.linear.system import Flow, LinearSystem, NotClosed
+from itoforge.derivations.linear.system import Flow, LinearSystem, NotClosed, Unknown
 from itoforge.derivations.model import Model
 from itoforge.derivations.polynomials import (
     Polynomial,
@@ -58,9 +58,8 @@ class MomentFlow:
             shown = _open_equation(self.model, culprit)
             raise NotDerivable(f"the moment equations do not close: {shown}") from None
 
-    def label(self, monomial: Hashable) -> sp.Expr:
+    def label(self, monomial: Unknown) -> sp.Expr:
         """The moment of a monomial, such as E[r(t)^2] or Var[r(t)]·E[r(t)]."""
-        assert isinstance(monomial, tuple)
         count = len(self.model.states)
         random, known = monomial[:count], monomial[count:]
         factor = power_product(known, self.meanings[count:])

@@ -1,12 +1,13 @@
 """Moments in closed form, from the linear equations that they satisfy."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from math import comb
 
 import sympy as sp
 
+from itoforge.derivations.abbreviations import with_named_roots
 from itoforge.derivations.errors import InputError
 from itoforge.derivations.gaussian import is_gaussian, normal_moment
 from itoforge.derivations.generator import differential, loadings
@@ -20,7 +21,7 @@ from itoforge.derivations.linear.integrals import before_poles
 from itoforge.derivations.linear.solve import Solution
 from itoforge.derivations.linear.steps import worked_solution
 from itoforge.derivations.linear.substitution import CONFIRMED
-from itoforge.derivations.linear.system import Forms, LinearSystem, Span
+from itoforge.derivations.linear.system import Forms, LinearSystem, Span, Unknown
 from itoforge.derivations.model import Model
 from itoforge.derivations.moment_equations import (
     COV,
@@ -35,7 +36,7 @@ from itoforge.derivations.moment_equations import (
     raw_flow,
     validity,
 )
-from itoforge.derivations.polynomials import power_product
+from itoforge.derivations.polynomials import factored, power_product
 from itoforge.derivations.result import Derived, Step
 from itoforge.derivations.symbols import TIME
 
@@ -121,7 +122,7 @@ def central_moment(model: Model, n: int, state: int = 0) -> Derived:
         for form in (0, 1)
     )
     steps = (*found.steps[:-2], CONFIRMED, Step("Move the centre to the mean", left, expr))
-    return replace(found, expr=expr, stable=stable, steps=steps)
+    return replace(found, expr=expr, stable=stable, steps=steps, abbreviations=(), short=None)
 
 
 @lru_cache(maxsize=256)
@@ -140,6 +141,8 @@ def covariance(model: Model, s: sp.Expr, t: sp.Expr, first: int = 0, second: int
         sp.Add(*(carried[f][form] * together[f][form].xreplace({TIME: s}) for f in carried))
         for form in (0, 1)
     )
+    if expr.is_rational_function():
+        expr = stable = factored(expr)
     now = {f: COV(at_time(model, x, s), at_time(model, f, s)) for f in carried}
     steps = [MARTINGALE]
     if s != t:
@@ -149,7 +152,8 @@ def covariance(model: Model, s: sp.Expr, t: sp.Expr, first: int = 0, second: int
     steps += [Step(words, now[f], together[f].expr.xreplace({TIME: s})) for f in carried]
     steps += [Step("Therefore", left, expr)] * (s != t) + [CONFIRMED]
     conditions += tuple(c.xreplace({TIME: t}) for c in _poles(model, x * y))
-    return Derived("Covariance", left, expr, tuple(steps), conditions, stable)
+    found = Derived("Covariance", left, expr, tuple(steps), conditions, stable)
+    return with_named_roots(model, found)
 
 
 @lru_cache(maxsize=256)
@@ -218,7 +222,8 @@ def _derived(
     steps = [*opening, *worked_solution(solution, flow.label, weights)]
     steps += [Step("Therefore", left, expr), CONFIRMED]
     poles = before_poles(solution.system.coefficients, flow.model.domain)
-    return Derived(title, left, expr, tuple(steps), (*conditions, *poles), stable)
+    found = Derived(title, left, expr, tuple(steps), (*conditions, *poles), stable)
+    return with_named_roots(flow.model, found)
 
 
 def _poles(model: Model, expr: sp.Expr) -> tuple[sp.Basic, ...]:
@@ -250,9 +255,8 @@ def propagator(model: Model, y: sp.Symbol, s: sp.Expr, t: sp.Expr) -> dict[sp.Ex
     rows = replace(flow, flow=replace(flow.flow, starts=model.states)).system(weights).rows
     found = {}
     for source in rows:
-        assert isinstance(source, tuple)
         if any(source):
-            starts: dict[Hashable, sp.Expr] = {m: sp.S(int(m == source)) for m in rows}
+            starts: dict[Unknown, sp.Expr] = {m: sp.S(int(m == source)) for m in rows}
             forms = _solution(model, LinearSystem(rows, starts).pruned(), s, t).forms(weights)
             at = {_EARLIER: s, TIME: t}
             found[power_product(source, model.states)] = Forms(*(f.xreplace(at) for f in forms))
@@ -284,4 +288,5 @@ def _gaussian_expectation(model: Model, polynomial: sp.Expr) -> Derived:
     )
     expr, stable = (short.xreplace({k: v[form] for k, v in values.items()}) for form in (0, 1))
     conditions = _poles(model, sp.Add(*used) ** 2)
-    return Derived("Expectation", left, expr, steps, conditions, stable, named, short)
+    found = Derived("Expectation", left, expr, steps, conditions, stable, named, short)
+    return with_named_roots(model, found)

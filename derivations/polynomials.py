@@ -1,9 +1,11 @@
 """Polynomials in the states whose coefficients stay as they were written."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 
 import sympy as sp
+from sympy.polys.rings import PolyRing
 
 from itoforge.derivations.model import Model
 
@@ -76,16 +78,49 @@ def shortest(expr: sp.Expr) -> sp.Expr:
     return min(terms, product, key=sp.count_ops)
 
 
+@lru_cache(maxsize=4096)
 def factored(expr: sp.Expr) -> sp.Expr:
-    """`sympy.factor`, with every function call and root held as an indivisible whole."""
-    wholes = [e for e in expr.atoms(sp.Function, sp.Integral, sp.Pow) if not _is_integer_power(e)]
-    wholes = [e for e in wholes if not (e.is_Pow and e.exp == sp.S.Half)]
-    hidden = {e: sp.Dummy(f"w{n:03}") for n, e in enumerate(sp.ordered(wholes))}
-    return sp.factor(expr.xreplace(hidden)).xreplace({d: e for e, d in hidden.items()})
+    """A product of irreducible factors, in which each function call and root is a variable.
+
+    A minus sign goes into a factor where it can, so that m·(1 − m) is not −m·(m − 1).
+    """
+    if expr.is_Atom:
+        return expr
+    hidden = {e: sp.Dummy(f"~{n:03}") for n, e in enumerate(sp.ordered(set(_wholes(expr))))}
+    number, powers = sp.S.One, Counter[sp.Expr]()
+    for part in sp.Mul.make_args(sp.together(expr.xreplace(hidden))):
+        base, power = part.as_base_exp()
+        content, factors = _factors(base)
+        number *= content**power
+        for factor, count in factors:
+            powers[factor] += count * power
+    odd = sorted((f for f in sp.ordered(powers) if powers[f] % 2), key=lambda f: powers[f] < 0)
+    if number < 0 and (flipped := next(filter(_has_negative_term, odd), None)) is not None:
+        number, powers[-flipped] = -number, powers.pop(flipped)
+    product = sp.Mul(*(factor**power for factor, power in powers.items()))
+    product = product.xreplace({dummy: e for e, dummy in hidden.items()})
+    return sp.Mul(number, product, evaluate=not product.is_Add or abs(number) == 1)
 
 
-def _is_integer_power(expr: sp.Expr) -> bool:
-    return bool(expr.is_Pow and expr.exp.is_Integer)
+def _wholes(expr: sp.Expr) -> Iterator[sp.Expr]:
+    if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
+        for argument in expr.args:
+            yield from _wholes(argument)
+    elif not (expr.is_Symbol or expr.is_Rational):
+        yield expr
+
+
+def _factors(expr: sp.Expr) -> tuple[sp.Expr, list[tuple[sp.Expr, int]]]:
+    if expr.is_Atom:
+        return (expr, []) if expr.is_Rational else (sp.S.One, [(expr, 1)])
+    # Sparse arithmetic in a ring is many times faster than expanding the expression.
+    ring = PolyRing(sorted(expr.free_symbols, key=sp.default_sort_key), sp.QQ)
+    content, factors = ring.from_expr(expr).factor_list()
+    return sp.QQ.to_sympy(content), [(factor.as_expr(), count) for factor, count in factors]
+
+
+def _has_negative_term(expr: sp.Expr) -> bool:
+    return any(term.could_extract_minus_sign() for term in sp.Add.make_args(expr))
 
 
 def reduced(model: Model, expr: sp.Expr) -> sp.Expr:

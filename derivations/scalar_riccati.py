@@ -63,7 +63,7 @@ class ScalarRiccati:
         c, k, h, u, t, gamma = self.c, self.k, self.h, self.u, self.t, self.gamma
         rise = sp.exp(gamma * t) - 1
         below = (gamma + k + 2 * h * u) * rise + 2 * gamma
-        value = (u * (2 * gamma + (gamma - k) * rise) + 2 * c * rise) / below
+        value = sp.Mul(2, c, rise, 1 / below) + u * (2 * gamma + (gamma - k) * rise) / below
         area = -sp.log(2 * gamma * sp.exp((gamma + k) * t / 2) / below) / h
         slope = 4 * gamma**2 * self._slope(u) * sp.exp(gamma * t) / below**2
         return Parts(value, area, self.square_area(value, area), slope)
@@ -185,7 +185,7 @@ class ScalarRiccati:
         c, k, h, u, t = self.c, self.k, self.h, self.u, self.t
         weighted = u * first + c * t * second
         x = h * t * weighted
-        # G″ is a sum of positive terms if the exponents are real, and else follows from G's equation.
+        # G″ follows from G's equation, or for real exponents as a sum of positive terms.
         bend = 1 + h * c * t**2 * second - k * t * first
         if m is not None:
             bend = sp.exp(-(m + k) * t) + m * t * first
@@ -203,7 +203,7 @@ class ScalarRiccati:
 
 
 def _entire(zeros: int, total: sp.Expr, product: sp.Expr) -> sp.Expr:
-    """exp[a, b] with some nodes 0 added, for the roots a, b of z² + total·z − product, even complex."""
+    """exp[0, …, 0, a, b], where a and b, perhaps complex, solve z² + total·z = product."""
     size = zeros + 2
     matrix = sp.Matrix(size, size, lambda i, j: int(j == i + 1))
     matrix[-1, -2:] = sp.Matrix([[product, -total]])

@@ -4,12 +4,13 @@ The derivatives of such a function g span a finite space, so the products g·y a
 more unknowns, provided that no unknown feeds back on itself through a function of time.
 """
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 
 import sympy as sp
+from sympy.simplify.fu import TR8
 
-from itoforge.derivations.linear.system import LinearSystem, Row, Span, closure
-from itoforge.derivations.polynomials import total
+from itoforge.derivations.linear.system import LinearSystem, Row, Span, Unknown, closure
+from itoforge.derivations.polynomials import factored, total
 from itoforge.derivations.symbols import TIME
 
 
@@ -37,27 +38,54 @@ def _is_clock(factor: sp.Expr) -> bool:
     return factor in (TIME, 1)
 
 
-def with_clocks(
-    system: LinearSystem, wanted: Iterable[Hashable], span: Span
-) -> LinearSystem | None:
+def with_clocks(system: LinearSystem, wanted: Iterable[Unknown], span: Span) -> LinearSystem | None:
     """The constant system whose unknown (i, g) is g·y_i, or None if there is none."""
     inside = (system.matrix(block) for block in system.blocks)
     if any(m.has(TIME) for m in inside) or any(clock_terms(a) is None for a in system.coefficients):
         return None
 
-    def row_of(unknown: tuple[Hashable, sp.Expr]) -> Row:
+    def row_of(unknown: tuple[Unknown, sp.Expr]) -> Row:
         i, clock = unknown
         products = [(i, span.direction * clock.diff(TIME))]
         products += [(j, clock * a) for j, a in system.rows[i].items()]
-        groups: dict[Hashable, list[sp.Expr]] = {}
+        groups: dict[Unknown, list[sp.Expr]] = {}
         for j, product in products:
             for constant, other in clock_terms(product) or ():
                 groups.setdefault((j, other), []).append(constant)
         return {j: a for j, parts in groups.items() if (a := total(parts)) != 0}
 
     rows = closure([(i, sp.S.One) for i in wanted], row_of)
-    starts = {
-        key: system.starts[key[0]] * key[1].xreplace({TIME: span.origin})  # type: ignore[index]
-        for key in rows
-    }
+    starts = {key: system.starts[key[0]] * key[1].xreplace({TIME: span.origin}) for key in rows}
     return LinearSystem(rows, starts).pruned()
+
+
+def regrouped(expr: sp.Expr, span: Span) -> sp.Expr:
+    """A solution from an origin other than 0, with functions of origin and of time elapsed merged.
+
+    For example, sin(ω·s)·cos(ω·(t − s)) + cos(ω·s)·sin(ω·(t − s)) becomes sin(ω·t).
+    """
+    times = sp.Tuple(span.origin, span.end).free_symbols
+    groups: dict[sp.Expr, list[sp.Expr]] = {}
+    merged = expr
+    for _ in range(2):
+        merged = sp.Add(*(c * TR8(wave) for c, wave in _separated(merged, times)))
+    for constant, wave in _separated(merged, times):
+        groups.setdefault(wave, []).append(constant)
+    gathered = sp.Add(*(factored(sp.Add(*parts)) * wave for wave, parts in groups.items()))
+    return min(gathered, expr, key=sp.count_ops)
+
+
+def _separated(expr: sp.Expr, times: set[sp.Symbol]) -> list[tuple[sp.Expr, sp.Expr]]:
+    """`expr` multiplied out into pairs of a constant and a function of the times."""
+    if not expr.has(*times):
+        return [(expr, sp.S.One)]
+    if expr.is_Add:
+        return [pair for term in expr.args for pair in _separated(term, times)]
+    is_power = expr.is_Pow and expr.exp.is_Integer and expr.exp > 0
+    if not (is_power or expr.is_Mul):
+        return [(sp.S.One, expr.func(*map(sp.expand, expr.args)) if expr.args else expr)]
+    pairs = [(sp.S.One, sp.S.One)]
+    for factor in [expr.base] * int(expr.exp) if is_power else expr.args:
+        pairs = [(a * b, f * g) for a, f in pairs for b, g in _separated(factor, times)]
+    signed = ((c, sp.powsimp(wave, combine="exp").as_coeff_Mul()) for c, wave in pairs)
+    return [(c * number, wave) for c, (number, wave) in signed]

@@ -4,14 +4,14 @@ A block with eigenvalues z0, …, zn has exp(M·t) = Σ tᵏ·exp[z0·t, …, zk
 by Newton interpolation, which needs no eigenvectors and holds for equal eigenvalues too.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 
 import sympy as sp
 
 from itoforge.derivations.divided import MatrixExp
 from itoforge.derivations.domain import Domain
 from itoforge.derivations.linear.exponentials import ExpSum, combined, compact_form, stable_form
-from itoforge.derivations.linear.system import Forms, LinearSystem, Row
+from itoforge.derivations.linear.system import Forms, LinearSystem, Row, Unknown
 
 # Past these sizes a closed form is longer than the matrix, and slow to derive.
 _LARGEST_BLOCK = 4
@@ -25,9 +25,9 @@ class ConstantSolver:
     def __init__(self, system: LinearSystem, domain: Domain) -> None:
         self._system = system
         self._domain = domain
-        self._sums: dict[Hashable, ExpSum] = {}
+        self._sums: dict[Unknown, ExpSum] = {}
         self._roots: dict[sp.Expr, sp.Dummy] = {}  # square roots in eigenvalues, by radicand
-        self._irrational: set[Hashable] = set()
+        self._irrational: set[Unknown] = set()
         for block in system.blocks:
             self._solve(block)
 
@@ -41,7 +41,7 @@ class ConstantSolver:
         roots = {name: sp.sqrt(radicand) for radicand, name in self._roots.items()}
         return Forms(stable if terms is None else compact_form(terms, t).xreplace(roots), stable)
 
-    def _stable(self, unknown: Hashable, t: sp.Expr) -> sp.Expr:
+    def _stable(self, unknown: Unknown, t: sp.Expr) -> sp.Expr:
         if unknown in self._sums and unknown not in self._irrational:
             return stable_form(self._sums[unknown], t)
         order = self._system.needed([unknown])
@@ -53,7 +53,7 @@ class ConstantSolver:
             return None
         return combined((n, weights[i] * c) for i in known for n, c in self._sums[i].items())
 
-    def _solve(self, block: Sequence[Hashable]) -> None:
+    def _solve(self, block: Sequence[Unknown]) -> None:
         rows = self._system.rows
         outside = {j for i in block for j in rows[i]}.difference(block)
         matrix = self._system.matrix(block)

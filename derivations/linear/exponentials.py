@@ -45,7 +45,7 @@ def _divided(nodes: Nodes, t: sp.Expr) -> sp.Expr:
     if spacing and (spacing[0] / spacing[1]).is_Rational and spacing[0] / spacing[1] >= 0:
         first, step = spacing
         order = len(nodes) - 1
-        return sp.exp(first * t) * ExpDiff(0, step * t) ** order / sp.factorial(order)
+        return _exp(first, t) * ExpDiff(0, step * t) ** order / sp.factorial(order)
     return ExpDiff(*(node * t for node in nodes))
 
 
@@ -69,12 +69,17 @@ def _progression(nodes: Nodes) -> tuple[sp.Expr, sp.Expr] | None:
     return min(ends, key=lambda end: (sp.count_ops(end[0]), end[0] != 0, not _falls(end[1])))
 
 
+def _exp(rate: sp.Expr, t: sp.Expr) -> sp.Expr:
+    """e^(rate·t), with a minus sign in front of the bracket and not all through it."""
+    return sp.exp(sp.Mul(-1, -rate, t) if _falls(rate) else rate * t)
+
+
 def _falls(rate: sp.Expr) -> bool:
     return bool(rate.could_extract_minus_sign())
 
 
 def compact_form(terms: ExpSum, t: sp.Expr) -> sp.Expr:
-    """The sum in exponentials, sines and cosines: term by term or gathered, whichever is shorter."""
+    """The sum in exp, sin and cos: term by term or gathered, whichever is shorter."""
     if any(node.has(sp.I) for nodes in terms for node in nodes):
         return _gathered(terms, t)
     by_term = sp.Add(*(_written_out(nodes, c, t) for nodes, c in terms.items()))
@@ -93,25 +98,38 @@ def _written_out(nodes: Nodes, coefficient: sp.Expr, t: sp.Expr) -> sp.Expr:
         first, step = spacing
         order = len(nodes) - 1
         sign = -1 if _falls(step) else 1
-        rise = sign * (sp.exp(step * t) - 1)
+        rise = sign * (_exp(step, t) - 1)
         scale = coefficient / sp.factorial(order) / (sign * step) ** order
-        return sp.Mul(scale, sp.exp(first * t), rise**order)
+        return sp.Mul(scale, _exp(first, t), rise**order)
     parts = partial_fractions(nodes).items()
-    return coefficient * sp.Add(*(w * t**k * sp.exp(node * t) for (node, k), w in parts))
+    return coefficient * sp.Add(*(w * t**k * _exp(node, t) for (node, k), w in parts))
 
 
 def _gathered(terms: ExpSum, t: sp.Expr) -> sp.Expr:
     """The sum with one coefficient for each tᵏ·e^(a·t), times cos(ω·t) or sin(ω·t) if complex."""
-    groups = defaultdict(list)
+    groups, from_one = defaultdict(list), set[sp.Expr]()
     for nodes, coefficient in terms.items():
         for (node, power), weight in partial_fractions(nodes).items():
             rate, frequency = node.subs(sp.I, 0), node.coeff(sp.I)
-            size = t**power * sp.exp(rate * t)
+            size = t**power * _exp(rate, t)
             real, imaginary = _real_and_imaginary(coefficient * weight)
             groups[size * sp.cos(frequency * t)].append(real)
+            from_one.update([] if power else [size * sp.cos(frequency * t)])
             sign = -1 if _falls(frequency) else 1
             groups[size * sp.sin(sign * frequency * t)].append(-sign * imaginary)
-    return sp.Add(*(factored(sp.Add(*parts)) * wave for wave, parts in groups.items() if wave != 0))
+    weights = {wave: factored(sp.Add(*parts)) for wave, parts in groups.items() if wave != 0}
+    plain = sp.Add(*(weight * wave for wave, weight in weights.items()))
+    # The longest coefficient is often just what makes the sum start at its initial value.
+    pivots = [wave for wave in sp.ordered(weights) if isinstance(wave, sp.exp)]
+    if not pivots:
+        return plain
+    pivot = max(pivots, key=lambda wave: sp.count_ops(weights[wave]))
+    start = sp.Add(*(c for nodes, c in terms.items() if len(nodes) == 1))
+    others = (
+        w * (wave - pivot * int(wave in from_one)) for wave, w in weights.items() if wave != pivot
+    )
+    paired = start * pivot + sp.Add(*others)
+    return plain if paired.has(sp.I) else min(plain, paired, key=sp.count_ops)
 
 
 def _real_and_imaginary(value: sp.Expr) -> tuple[sp.Expr, sp.Expr]:

@@ -10,7 +10,7 @@ from sympy.core.function import AppliedUndef
 from itoforge.derivations.divided import ExpDiff, LogRatio
 from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.linear.clocks import clock_terms, with_clocks
+from itoforge.derivations.linear.clocks import clock_terms, regrouped, with_clocks
 from itoforge.derivations.linear.constant import ConstantSolver
 from itoforge.derivations.linear.system import LinearSystem, Span
 from itoforge.derivations.polynomials import factored
@@ -104,7 +104,8 @@ def _of_clocks(
     system = with_clocks(plain, ["area"], span)
     assert system is not None
     forms = ConstantSolver(system, domain).forms({("area", sp.S.One): sp.S.One}, span.elapsed)
-    return (forms.stable if stable else forms.expr).xreplace({held: TIME})
+    value = forms.stable if stable else forms.expr if lower == 0 else regrouped(forms.expr, span)
+    return value.xreplace({held: TIME})
 
 
 def _powers(f: sp.Expr, s: sp.Symbol, domain: Domain) -> list[_Power] | None:

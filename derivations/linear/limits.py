@@ -1,28 +1,28 @@
 """Where a linear system with constant coefficients settles, and when it does."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
 from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.linear.constant import characteristic_factors
-from itoforge.derivations.linear.system import Flow, LinearSystem
+from itoforge.derivations.linear.system import Flow, LinearSystem, Unknown
 from itoforge.derivations.polynomials import factored, polynomial, power_product, shortest
 from itoforge.derivations.printing import text
 
 _LARGEST_BLOCK = 10
-_LARGEST_BLOCK_TO_INVERT = 1
+_SHORT_CONDITION = 6  # operations; comparing longer ones with each other takes seconds
 _CLOCK = sp.Dummy("tau", real=True)
 
 
 def steady_state(
     system: LinearSystem, domain: Domain
-) -> tuple[dict[Hashable, sp.Expr], list[sp.Basic]]:
+) -> tuple[dict[Unknown, sp.Expr], list[sp.Basic]]:
     """The limit of each unknown, and the conditions under which all of them converge."""
     if not system.is_constant:
         raise NotDerivable("the coefficients depend on time")
-    values: dict[Hashable, sp.Expr] = {}
+    values: dict[Unknown, sp.Expr] = {}
     conditions: list[sp.Basic] = []
     for block in system.blocks:
         if not system.rows[block[0]]:
@@ -78,9 +78,10 @@ def essential(domain: Domain, conditions: Iterable[sp.Basic]) -> tuple[sp.Basic,
     """The conditions that follow neither from the domain nor from the others."""
     kept = [c for c in dict.fromkeys(conditions) if not domain.implies(c)]
     for condition in list(kept):
-        others = [c for c in kept if c != condition]
-        if others and domain.given(*others).implies(condition):
-            kept = others
+        others = [c for c in kept if c != condition and sp.count_ops(c) <= _SHORT_CONDITION]
+        is_short = sp.count_ops(condition) <= _SHORT_CONDITION
+        if others and is_short and domain.given(*others).implies(condition):
+            kept.remove(condition)
     return tuple(kept)
 
 
@@ -88,28 +89,23 @@ def area_in_unknowns(flow: Flow, integrand: sp.Expr, elapsed: sp.Expr) -> sp.Exp
     """The integral of a polynomial in a deterministic flow's variables, in those variables.
 
     Integrating y′ = M·y + b gives ∫y = M⁻¹·(y − y(0) − b·t), which is how a textbook writes
-    Vasicek's A in terms of B. Returns None if M is singular, large or depends on time.
+    Vasicek's A in terms of B. Returns None unless M is triangular, constant and regular.
     """
     weights = polynomial(integrand, flow.variables) or {}
     system = flow.system(weights)
     if not system.is_constant:
         return None
-    areas: dict[Hashable, sp.Expr] = {}
+    areas: dict[Unknown, sp.Expr] = {}
     for block in system.blocks:
-        matrix = system.matrix(block)
-        if not any(block[0]):  # type: ignore[call-overload]
-            areas[block[0]] = _CLOCK
-            continue
-        if len(block) > _LARGEST_BLOCK_TO_INVERT or sp.expand(matrix.det()) == 0:
+        monomial, row = block[0], system.rows[block[0]]
+        if not any(monomial):
+            areas[monomial] = _CLOCK
+        elif len(block) == 1 and monomial in row:
+            change = power_product(monomial, flow.variables) - system.starts[monomial]
+            inflow = sp.Add(*(a * areas[j] for j, a in row.items() if j != monomial))
+            areas[monomial] = (change - inflow) / row[monomial]
+        else:
             return None
-        changes = [
-            power_product(i, flow.variables)  # type: ignore[arg-type]
-            - system.starts[i]
-            - sp.Add(*(a * areas[j] for j, a in system.rows[i].items() if j not in block))
-            for i in block
-        ]
-        inverse = matrix.adjugate() / factored(matrix.det())
-        areas.update(zip(block, inverse * sp.Matrix(changes), strict=True))
     variables = (*flow.variables, _CLOCK)
     by_term = [_gathered(w * areas[m], variables) for m, w in weights.items() if m in areas]
     ways = (_gathered(sp.Add(*by_term), variables), sp.Add(*map(sp.factor_terms, by_term)))

@@ -1,19 +1,22 @@
 """The solution of a linear system, with constant or time-dependent coefficients."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 
 import sympy as sp
 
+from itoforge.derivations.divided import Expm1
 from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.linear.clocks import with_clocks
+from itoforge.derivations.linear.clocks import regrouped, with_clocks
 from itoforge.derivations.linear.constant import ConstantSolver
 from itoforge.derivations.linear.integrals import bound_variables, growth, integral
 from itoforge.derivations.linear.substitution import confirm
-from itoforge.derivations.linear.system import Forms, LinearSystem, Row, Span, closure
+from itoforge.derivations.linear.system import Forms, LinearSystem, Row, Span, Unknown, closure
 from itoforge.derivations.polynomials import factored
 from itoforge.derivations.symbols import TIME
+
+_DEEPEST_NESTING = 4
 
 
 class Solution:
@@ -29,7 +32,7 @@ class Solution:
         self._taken = {
             str(name) for name in (*taken, *sp.Tuple(span.origin, span.end).free_symbols)
         }
-        self._found: dict[tuple[Hashable, bool], sp.Expr] = {}
+        self._found: dict[tuple[Unknown, bool], sp.Expr] = {}
         self._clocked = None if system.is_constant else with_clocks(system, system.rows, span)
         constant = system if system.is_constant else self._clocked
         self._solver = None if constant is None else ConstantSolver(constant, domain)
@@ -52,18 +55,38 @@ class Solution:
             )
         if self._clocked is not None:
             weights = {(i, sp.S.One): w for i, w in weights.items()}
-        return self._solver.forms(weights, self._span.elapsed)
+        expr, stable = self._solver.forms(weights, self._span.elapsed)
+        is_shifted = self._clocked is not None and self._span.origin != 0
+        return Forms(regrouped(expr, self._span) if is_shifted else expr, stable)
 
-    def _varying(self, unknown: Hashable, stable: bool) -> sp.Expr:
+    def _varying(self, unknown: Unknown, stable: bool) -> sp.Expr:
         """By an integrating factor, or by Duhamel's principle over the constant part."""
         if (unknown, stable) not in self._found:
             varies = self.system.rows[unknown].get(unknown, sp.S.Zero).has(TIME)
-            value = (self._by_factor if varies else self._by_duhamel)(unknown, stable)
+            value = self._by_ratio(unknown, stable)
+            if value is None:
+                value = (self._by_factor if varies else self._by_duhamel)(unknown, stable)
+            if _nesting(value) > _DEEPEST_NESTING:
+                raise NotDerivable(f"its integrals would nest more than {_DEEPEST_NESTING} deep")
             is_rational = value.is_rational_function() and not value.has(sp.Integral)
             self._found[unknown, stable] = _by_start(value, self.system) if is_rational else value
         return self._found[unknown, stable]
 
-    def _by_factor(self, unknown: Hashable, stable: bool) -> sp.Expr:
+    def _by_ratio(self, unknown: Unknown, stable: bool) -> sp.Expr | None:
+        """If y′ = (g + a)·y + a·z with z′ = g·z and y(0) = 0, then y = z·(exp(∫a) − 1)."""
+        rows = self.system.rows
+        others = [j for j in rows[unknown] if j != unknown]
+        if len(others) != 1 or self.system.starts[unknown] != 0:
+            return None
+        [z] = others
+        excess = rows[unknown].get(unknown, 0) - rows[z].get(z, 0) - rows[unknown][z]
+        if rows[z].keys() - {z} or sp.expand(excess) != 0:
+            return None
+        [s] = bound_variables(1, rows[unknown][z], self._taken)
+        area = integral(rows[unknown][z].xreplace({TIME: s}), s, self._span, self._domain, stable)
+        return self._varying(z, stable) * (Expm1(area) if stable else sp.exp(area) - 1)
+
+    def _by_factor(self, unknown: Unknown, stable: bool) -> sp.Expr:
         span, row = self._span, self.system.rows[unknown]
         self._refuse_feedback(unknown, row.keys() - {unknown})
         forcing = sp.Add(*(a * self._varying(j, stable) for j, a in row.items() if j != unknown))
@@ -76,10 +99,10 @@ class Solution:
             carried, s, span, self._domain, stable
         )
 
-    def _by_duhamel(self, unknown: Hashable, stable: bool) -> sp.Expr:
+    def _by_duhamel(self, unknown: Unknown, stable: bool) -> sp.Expr:
         rows, span = self.system.rows, self._span
 
-        def constant_part(i: Hashable) -> Row:
+        def constant_part(i: Unknown) -> Row:
             steady = (j for j in rows[i] if not rows[j].get(j, sp.S.Zero).has(TIME))
             return {j: rows[i][j] for j in steady if not rows[i][j].has(TIME)}
 
@@ -102,7 +125,7 @@ class Solution:
                 )
         return value
 
-    def _refuse_feedback(self, unknown: Hashable, driving: Iterable[Hashable]) -> None:
+    def _refuse_feedback(self, unknown: Unknown, driving: Iterable[Unknown]) -> None:
         if unknown in self.system.needed(driving):
             raise NotDerivable(
                 "the equations feed back on each other through time-dependent coefficients, "
@@ -118,6 +141,11 @@ class Solution:
         }
         starts = {names[i]: start for i, start in system.starts.items()}
         confirm({names[i]: forms for i, forms in self._forms.items()}, slopes, starts, self._span)
+
+
+def _nesting(expr: sp.Basic) -> int:
+    own = len(expr.limits) if isinstance(expr, sp.Integral) else 0
+    return own + max(map(_nesting, expr.args), default=0)
 
 
 def _by_start(value: sp.Expr, system: LinearSystem) -> sp.Expr:

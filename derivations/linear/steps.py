@@ -1,10 +1,11 @@
 """A solved linear system as the lines of a worked solution."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 
 import sympy as sp
 
 from itoforge.derivations.linear.solve import Solution
+from itoforge.derivations.linear.system import Unknown
 from itoforge.derivations.printing import text
 from itoforge.derivations.result import Step
 from itoforge.derivations.symbols import TIME
@@ -13,7 +14,7 @@ _MOST_SHOWN = 6
 
 
 def worked_solution(
-    solution: Solution, label: Callable[[Hashable], sp.Expr], wanted: Iterable[Hashable]
+    solution: Solution, label: Callable[[Unknown], sp.Expr], wanted: Iterable[Unknown]
 ) -> list[Step]:
     """The last few equations, each followed by its solution, up to those of `wanted`."""
     system, wanted = solution.system, set(wanted)
@@ -36,7 +37,7 @@ def worked_solution(
     return steps
 
 
-def _method(solution: Solution, block: list[Hashable]) -> str:
+def _method(solution: Solution, block: list[Unknown]) -> str:
     if len(block) > 1:
         return "These equations are coupled, and the exponential of their matrix solves them"
     rate = solution.system.rows[block[0]].get(block[0], sp.S.Zero)

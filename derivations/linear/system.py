@@ -1,10 +1,10 @@
 """A linear ODE system, and how one arises from a generator that acts on polynomials."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 from sympy.utilities.iterables import strongly_connected_components
@@ -22,7 +22,8 @@ from itoforge.derivations.polynomials import (
 from itoforge.derivations.symbols import TIME
 
 MAX_UNKNOWNS = 2000
-Row = Mapping[Hashable, sp.Expr]
+Unknown = Any  # any hashable name for an unknown; often a monomial
+Row = Mapping[Unknown, sp.Expr]
 
 
 class Forms(NamedTuple):
@@ -64,11 +65,11 @@ class LinearSystem:
     Coefficients may depend on the calendar time `TIME`.
     """
 
-    rows: Mapping[Hashable, Row]
-    starts: Mapping[Hashable, sp.Expr]
+    rows: Mapping[Unknown, Row]
+    starts: Mapping[Unknown, sp.Expr]
 
     @cached_property
-    def blocks(self) -> list[list[Hashable]]:
+    def blocks(self) -> list[list[Unknown]]:
         """The sets of unknowns that must be solved together, each after those it depends on."""
         edges = [(i, j) for i, row in self.rows.items() for j in row]
         place = {unknown: n for n, unknown in enumerate(self.rows)}
@@ -83,17 +84,17 @@ class LinearSystem:
     def is_constant(self) -> bool:
         return not any(a.has(TIME) for a in self.coefficients)
 
-    def matrix(self, unknowns: Sequence[Hashable]) -> sp.Matrix:
+    def matrix(self, unknowns: Sequence[Unknown]) -> sp.Matrix:
         """The coefficients among these unknowns."""
         return sp.Matrix([[self.rows[i].get(j, 0) for j in unknowns] for i in unknowns])
 
-    def needed(self, unknowns: Iterable[Hashable]) -> list[Hashable]:
+    def needed(self, unknowns: Iterable[Unknown]) -> list[Unknown]:
         """These unknowns, then all that they depend on."""
         return list(closure(unknowns, self.rows.__getitem__))
 
     def pruned(self) -> "LinearSystem":
         """The system without the unknowns that stay at zero."""
-        alive: set[Hashable] = set()
+        alive: set[Unknown] = set()
         for block in self.blocks:
             if any(self.starts[i] != 0 or not alive.isdisjoint(self.rows[i]) for i in block):
                 alive.update(block)
@@ -105,9 +106,9 @@ class LinearSystem:
         return LinearSystem(rows, {i: self.starts[i] for i in rows})
 
 
-def closure(seeds: Iterable[Hashable], row_of: Callable[..., Row]) -> dict[Hashable, Row]:
+def closure(seeds: Iterable[Unknown], row_of: Callable[..., Row]) -> dict[Unknown, Row]:
     """The rows of `seeds` and of every unknown that those rows lead to."""
-    rows: dict[Hashable, Row] = {}
+    rows: dict[Unknown, Row] = {}
     waiting = list(seeds)
     for unknown in waiting:
         if unknown not in rows:
@@ -151,6 +152,6 @@ class Flow:
 
     def system(self, monomials: Iterable[Monomial]) -> LinearSystem:
         """The equations for the expectations of these monomials and of all that they need."""
-        rows = closure(monomials, self.image)  # type: ignore[arg-type]
-        starts = {m: power_product(m, self.starts) for m in rows}  # type: ignore[arg-type]
+        rows = closure(monomials, self.image)
+        starts = {m: power_product(m, self.starts) for m in rows}
         return LinearSystem(rows, starts).pruned()
