@@ -94,7 +94,7 @@ def factored(expr: sp.Expr) -> sp.Expr:
         number *= content**power
         for factor, count in factors:
             powers[factor] += count * power
-    odd = sorted((f for f in sp.ordered(powers) if powers[f] % 2), key=lambda f: powers[f] < 0)
+    odd = sorted((f for f in sp.ordered(powers) if powers[f] % 2), key=lambda f: -powers[f])
     if number < 0 and (flipped := next(filter(_has_negative_term, odd), None)) is not None:
         number, powers[-flipped] = -number, powers.pop(flipped)
     product = sp.Mul(*(factor**power for factor, power in powers.items()))
