@@ -1,0 +1,264 @@
+"""A model under a claim's conditions: equalities solved and put in, the rest narrowing the domain."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.solvers.solveset import invert_real
+
+from itoforge.derivations.domain import Domain
+from itoforge.derivations.model import Model
+from itoforge.derivations.printing import text
+from itoforge.derivations.symbols import TIME
+from itoforge.derivations.wellposed import with_implied_domain
+from itoforge.verification.algebra.cases import NeedsCases, Undecided, is_nonnegative, sign
+from itoforge.verification.algebra.inequalities import ALWAYS, factors, holds
+from itoforge.verification.algebra.limits import substituted
+from itoforge.verification.algebra.normal_form import vanishes
+
+# In a model's coefficients t is the running time, so the claim's own t goes in under this name.
+HELD = sp.Dummy("t", real=True)
+
+Solved = tuple[sp.Symbol, sp.Expr]
+
+
+@dataclass(frozen=True)
+class Context:
+    """`steps` are conditions and solved equalities, each in terms of what those before it leave."""
+
+    base: Model
+    steps: tuple[sp.Basic | Solved, ...] = ()
+
+    @property
+    def values(self) -> dict[sp.Symbol, sp.Expr]:
+        return _replayed(self)[0]
+
+    @property
+    def domain(self) -> Domain:
+        return _replayed(self)[1]
+
+    @cached_property
+    def model(self) -> Model:
+        """The real-world model, with all that is known of its parameters."""
+        return self._specialised(self.base)
+
+    @cached_property
+    def pricing(self) -> Model:
+        return self._specialised(self.base.risk_neutral)
+
+    def assuming(self, *conditions: sp.Basic) -> "Context":
+        """With these inequalities, which are already in terms of the symbols left."""
+        new = [c for c in conditions if c not in (True, *self.domain.conditions)]
+        return _shared(replace(self, steps=(*self.steps, *new)))
+
+    def split(self, condition: sp.Basic) -> list["Context"]:
+        """Contexts that together make up the part of this one where the condition holds."""
+        try:
+            return list(self._split(sp.S(condition).xreplace(self.values)))
+        except TypeError:
+            return []  # a side has no real value here
+
+    def released(self, variable: sp.Symbol) -> "Context":
+        """Without the equalities in which a variable takes part, so that it can move."""
+        kept = (s for s in self.steps if not (isinstance(s, tuple) and sp.Tuple(*s).has(variable)))
+        return _shared(replace(self, steps=tuple(kept)))
+
+    def restricted(self, expr: sp.Expr) -> sp.Expr:
+        """`expr` with the equalities put in."""
+        return substituted(expr, self.values, self.domain)
+
+    def presuppose(self, condition: sp.Basic) -> None:
+        """Narrow the claim to where it has a meaning."""
+        if not self.domain.implies(condition):
+            raise NeedsCases(condition)
+
+    def decides(self, condition: sp.Basic) -> bool:
+        """Whether the condition holds, which must be the same throughout."""
+        if isinstance(condition, sp.And | sp.Or):
+            combine = all if isinstance(condition, sp.And) else any
+            return combine(self.decides(part) for part in sp.ordered(condition.args))
+        if isinstance(condition, sp.ITE):
+            test, then, otherwise = condition.args
+            return self.decides(then if self.decides(test) else otherwise)
+        if isinstance(condition, sp.Rel):
+            condition = condition.func(self.resolved(condition.lhs), self.resolved(condition.rhs))
+        for answer, case in ((True, condition), (False, sp.Not(condition))):
+            if self.domain.implies(case):
+                return answer
+        raise NeedsCases(condition, sp.Not(condition))
+
+    def require(self, conditions: tuple[sp.Basic, ...], what: str) -> None:
+        """The conditions of a derived result. Where they fail, nothing is known."""
+        for condition in conditions:
+            if not self.decides(condition):
+                raise Undecided(f"{what} is derived only if {text(condition)}")
+
+    def resolved(self, expr: sp.Expr) -> sp.Expr:
+        """`expr` with the branch of each abs, min, max and piecewise formula chosen."""
+        if not expr.has(sp.Abs, sp.Min, sp.Max, sp.Piecewise, sp.sign):
+            return expr
+        if isinstance(expr, sp.Piecewise):
+            return self.resolved(next(value for value, case in expr.args if self.decides(case)))
+        if isinstance(expr, sp.Integral | sp.Derivative | sp.Subs):
+            return expr
+        parts = [self.resolved(argument) for argument in expr.args]
+        if isinstance(expr, sp.Abs | sp.sign) and not parts[0].has(sp.I):
+            if isinstance(expr, sp.sign):
+                return sp.S(sign(self.restricted(parts[0]), self.domain))
+            return parts[0] if self.precedes(sp.S.Zero, parts[0]) else -parts[0]
+        if isinstance(expr, sp.Min | sp.Max):
+            best, *others = parts
+            for other in others:
+                best = best if self.precedes(best, other) == isinstance(expr, sp.Min) else other
+            return best
+        return expr.func(*parts)
+
+    def precedes(self, first: sp.Expr, second: sp.Expr) -> bool:
+        """True if first ≤ second throughout, False if second ≤ first throughout."""
+        if first.is_infinite or second.is_infinite:
+            return first is -sp.oo or second is sp.oo
+        return is_nonnegative(self.restricted(second - first), self.domain)
+
+    def is_empty(self) -> bool:
+        """Whether the conditions are shown to contradict each other."""
+        conditions = self.domain.conditions
+        return self.domain.is_empty() or any(
+            _contradicts(c, Domain(tuple(d for d in conditions if d != c)))
+            for c in conditions[::-1]
+            if c not in self.base.state_domain.conditions
+        )
+
+    def _split(self, condition: sp.Basic) -> Iterator["Context"]:
+        if isinstance(condition, sp.Or):
+            for part in sp.ordered(condition.args):
+                yield from self.split(part)
+        elif isinstance(condition, sp.And):
+            first, *others = sorted(sp.ordered(condition.args), key=lambda c: c.func is not sp.Eq)
+            for context in self.split(first):
+                yield from context.split(sp.And(*others))
+        elif isinstance(condition, sp.Not | sp.ITE):
+            yield from self.split(sp.to_nnf(condition, simplify=False))
+        elif condition.has(sp.zoo, sp.nan):
+            return
+        elif isinstance(condition, sp.Eq):
+            yield from (c for c in self._solved(condition) if not c.domain.is_empty())
+        elif not (narrowed := self.assuming(condition)).domain.is_empty():
+            yield narrowed
+
+    def _solved(self, equation: sp.Eq) -> Iterator["Context"]:
+        gap = equation.lhs - equation.rhs
+        if 0 not in self.domain.signs(gap):
+            return
+        if vanishes(gap, self.domain):
+            yield self
+            return
+        # A state is solved for first and a time last; otherwise the left side gives way.
+        unknowns = sorted(
+            sp.ordered(gap.free_symbols),
+            key=lambda x: (
+                x not in self.base.states,
+                x == TIME or x in self.domain.integers,
+                x != equation.lhs,
+                x != equation.rhs,
+            ),
+        )
+        linear = [(x, slope) for x in unknowns if not (slope := gap.diff(x)).has(x) and slope != 0]
+        for x, slope in linear:
+            if 0 not in self.domain.signs(slope):
+                yield self._with(x, -gap.xreplace({x: 0}) / slope)
+                return
+        zeros = [f for f, n in factors(gap, self.domain) if n > 0 and 0 in self.domain.signs(f)]
+        if len(zeros) != 1 or (zeros[0] / gap).cancel().free_symbols:
+            for factor in zeros:
+                yield from self.split(sp.Eq(factor, 0))
+            return
+        for x, slope in linear[:1]:
+            rest = gap.xreplace({x: 0})
+            yield self.assuming(sp.Ne(slope, 0))._with(x, -rest / slope)
+            yield from self.split(sp.And(sp.Eq(slope, 0), sp.Eq(rest, 0)))
+            return
+        for x in unknowns:
+            if roots := _roots(gap, x, self.domain):
+                yield from (self._with(x, root) for root in roots)
+                return
+        yield self.assuming(equation)
+
+    def _with(self, x: sp.Symbol, value: sp.Expr) -> "Context":
+        return _shared(replace(self, steps=(*self.steps, (x, value))))
+
+    def _specialised(self, model: Model) -> Model:
+        values = {x: v.xreplace({TIME: HELD}) for x, v in self.values.items() if x in model.parameters}
+        plain = replace(model, risk=(sp.S.Zero,) * len(model.risk), domain=Domain())
+        plain = plain.specialised(values)
+        if sp.Tuple(*plain.drift, plain.diffusion, *plain.starts).has(sp.zoo, sp.nan):
+            raise Undecided("under these conditions a coefficient of the SDE has no value")
+        own = {*plain.parameters, ALWAYS}
+        known = [c.xreplace({ALWAYS: TIME}) for c in self.domain.conditions if c.free_symbols <= own]
+        domain = Domain(tuple(known), self.domain.integers & own)
+        if not values and set(known) <= set(model.domain.conditions):
+            return replace(plain, domain=domain)
+        return with_implied_domain(replace(plain, domain=domain))
+
+
+@lru_cache(maxsize=1024)
+def _shared(context: Context) -> Context:
+    """The first of equal contexts, whose cached model the others can use."""
+    return context
+
+
+def opening(model: Model) -> Context:
+    """The model with no further condition."""
+    return _shared(Context(model))
+
+
+def for_all_times(condition: sp.Basic) -> tuple[sp.Basic, ...]:
+    """An assumption, and if it is about an unknown function, the same for every time."""
+    is_universal = any(value.args == (TIME,) for value in condition.atoms(AppliedUndef))
+    return (condition, condition.xreplace({TIME: ALWAYS})) if is_universal else (condition,)
+
+
+@lru_cache(maxsize=2048)
+def _replayed(context: Context) -> tuple[dict[sp.Symbol, sp.Expr], Domain]:
+    if not context.steps:
+        domain = context.base.state_domain
+        return {}, domain.given(*(c for each in domain.conditions for c in for_all_times(each)))
+    values, domain = _replayed(replace(context, steps=context.steps[:-1]))
+    step = context.steps[-1]
+    if not isinstance(step, tuple):
+        return values, domain.given(step)
+    solved = dict([step])
+    try:
+        domain = domain.specialised(solved)
+    except TypeError:
+        domain = Domain((sp.false,))
+    return {**{x: value.xreplace(solved) for x, value in values.items()}, **solved}, domain
+
+
+def _contradicts(condition: sp.Basic, others: Domain) -> bool:
+    if isinstance(condition, sp.Ne):
+        return vanishes(condition.lhs - condition.rhs, others)
+    return holds(sp.Not(condition), others)
+
+
+def _roots(gap: sp.Expr, x: sp.Symbol, domain: Domain) -> list[sp.Expr]:
+    """All real solutions for x, if the equation is quadratic or can be undone step by step."""
+    quadratic = gap.as_poly(x)
+    if quadratic is not None and quadratic.degree() == 2:
+        a, b, c = quadratic.all_coeffs()
+        root = domain.simplify(sp.sqrt(sp.factor(b**2 - 4 * a * c)))
+        if 0 not in domain.signs(a) and domain.implies(b**2 - 4 * a * c >= 0):
+            return [(-b + root) / (2 * a), (-b - root) / (2 * a)]
+    if gap.count(x) != 1:
+        return []
+    left, solutions = invert_real(gap, 0, x)
+    if isinstance(solutions, sp.Intersection) and sp.S.Reals in solutions.args:
+        solutions = sp.Intersection(*(part for part in solutions.args if part is not sp.S.Reals))
+    if left != x or not isinstance(solutions, sp.FiniteSet):
+        return []
+    divisors = (p.base for p in solutions.atoms(sp.Pow) if p.exp.is_negative)
+    if any(0 in domain.signs(divisor) for divisor in divisors):
+        return []
+    roots = list(sp.ordered(solutions))
+    return roots if all(vanishes(gap.xreplace({x: root}), domain) for root in roots) else []

@@ -1,0 +1,191 @@
+"""Random quantities, each written as the value of some process at some time.
+
+A state is a process, and so is a Brownian motion. So is every integral, once it is taken from 0 and
+the factors that do not move are taken out: ∫ₜᵀ exp(−κ(T − u)) dW is exp(−κT)·(P(T) − P(t)). The model
+grows by one state for each, and from then on Itô's lemma and the moment equations apply to it.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cache, cmp_to_key
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from itoforge.derivations.generator import generator, loadings
+from itoforge.derivations.growth import driving_states
+from itoforge.derivations.model import Model
+from itoforge.derivations.symbols import TIME, function, symbol
+from itoforge.verification.algebra.cases import Undecided
+from itoforge.verification.algebra.normal_form import NormalForm
+from itoforge.verification.language.context import HELD, Context
+
+_CLOCK = sp.Dummy("s", real=True)
+
+
+@dataclass(frozen=True)
+class _Process:
+    """It starts at 0. Its coefficients are in `_CLOCK` and in the values of processes then."""
+
+    drift: sp.Expr
+    loadings: tuple[sp.Expr, ...]
+
+
+@cache
+def _path(process: sp.Symbol) -> sp.FunctionClass:
+    return function(process.name)
+
+
+class Paths:
+    """The processes that one reading of a claim has met."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._added: dict[_Process, sp.Symbol] = {}
+        self._symbols = {_path(x): x for x in model.states}
+
+    def at(self, process: sp.Symbol, time: sp.Expr) -> sp.Expr:
+        return _path(process)(time)
+
+    def process(self, atom: sp.Expr) -> sp.Symbol:
+        return self._symbols[atom.func]
+
+    def atoms(self, *expressions: sp.Basic) -> list[sp.Expr]:
+        """The values of processes that occur."""
+        values = sp.Tuple(*expressions).atoms(AppliedUndef)
+        return list(sp.ordered(value for value in values if value.func in self._symbols))
+
+    def is_random(self, expr: sp.Basic) -> bool:
+        return expr.has(*self._model.states) or bool(self.atoms(expr))
+
+    def explicit(self, expr: sp.Expr) -> sp.Expr:
+        """`expr` with each bare state x written x(t)."""
+        return _replaced(expr, {x: self.at(x, TIME) for x in self._model.states})
+
+    def bare(self, expr: sp.Basic) -> sp.Basic:
+        return expr.xreplace({self.at(x, TIME): x for x in self._model.states})
+
+    def restricted(self, expr: sp.Expr, context: Context) -> sp.Expr:
+        """`expr` under the context's equalities, with each process at time 0 at its start."""
+        expr = context.restricted(expr)
+        starts = dict(zip(self._model.states, self._model.starts, strict=True))
+        settled = {}
+        for atom in self.atoms(expr):
+            time = sp.expand(atom.args[0])
+            settled[atom] = atom.func(time) if time != 0 else starts.get(self.process(atom), 0)
+        if all(old == new for old, new in settled.items()):
+            return expr
+        return context.restricted(expr.xreplace(settled))
+
+    def times(self, atoms: Iterable[sp.Expr], context: Context) -> list[sp.Expr]:
+        """The times of these values, from the earliest."""
+        order = cmp_to_key(lambda a, b: -1 if context.precedes(a, b) else 1)
+        return sorted(sp.ordered({atom.args[0] for atom in atoms}), key=order)
+
+    def depends(self, expr: sp.Expr, variable: sp.Symbol) -> bool:
+        """Whether a process in `expr` depends on the variable, which no substitution would reach."""
+        used = {self.process(atom) for atom in self.atoms(expr)}
+        if variable in self._model.parameters and (
+            expr.has(*self._model.states) or used & {*self._model.states}
+        ):
+            return True
+        parts = [sp.Tuple(p.drift, *p.loadings) for p, x in self._added.items() if x in used]
+        return any(part.has(variable) or self.depends(part, variable) for part in parts)
+
+    def brownian(self, noise: int) -> sp.Symbol:
+        return self._integrating(sp.S.One, noise)
+
+    def integral(
+        self, f: sp.Expr, s: sp.Symbol, ends: tuple[sp.Expr, sp.Expr], noise: int | None, at: Context
+    ) -> sp.Expr:
+        """∫ f ds between the ends, or ∫ f dW for the noise of that index."""
+        if self.depends(f, s):
+            raise Undecided("an inner integral does not separate from the outer variable")
+        terms = []
+        for weight, varying in list(NormalForm(at.domain).parts(f, [s])):
+            if any(atom.args != (s,) for atom in self.atoms(varying)):
+                raise Undecided("an integrand mixes the values of a process at different times")
+            process = self._integrating(varying.xreplace({s: _CLOCK}), noise)
+            terms.append(weight * (self.at(process, ends[1]) - self.at(process, ends[0])))
+        return sp.Add(*terms)
+
+    def in_logarithms(self, expr: sp.Expr, origin: sp.Expr, context: Context) -> sp.Expr:
+        """`expr` with each geometric state S(u) written S(origin)·exp(L(u) − L(origin))."""
+        model, replaced = context.model, {}
+        for atom in self.atoms(expr):
+            if (x := self.process(atom)) in model.states:
+                i = model.states.index(x)
+                drift = model.drift[i] / x - model.covariance[i, i] / x**2 / 2
+                parts = sp.Tuple(*(sp.expand(e) for e in (drift, *model.diffusion.row(i) / x)))
+                if not parts.has(x) and any(parts[1:]):
+                    clocked = {TIME: _CLOCK, HELD: TIME}
+                    clocked.update({y: self.at(y, _CLOCK) for y in model.states})
+                    first, *others = parts.xreplace(clocked)
+                    log = self._adding(_Process(first, tuple(others)))
+                    growth = self.at(log, atom.args[0]) - self.at(log, origin)
+                    replaced[atom] = self.at(x, origin) * sp.exp(growth)
+        return self.restricted(expr.xreplace(replaced), context)
+
+    def model(self, atoms: Iterable[sp.Expr], context: Context) -> Model:
+        """The processes of these values and all that drive them, as one model."""
+        model = context.model
+        for process, x in self._added.items():
+            parts = sp.Tuple(*map(context.restricted, (process.drift, *process.loadings)))
+            plain = {atom: self.process(atom) for atom in self.atoms(parts)}
+            drift, *row = parts.xreplace({**plain, TIME: HELD, _CLOCK: TIME})
+            model = replace(
+                model,
+                states=(*model.states, x),
+                starts=(*model.starts, sp.S.Zero),
+                drift=(*model.drift, drift),
+                diffusion=model.diffusion.col_join(sp.ImmutableMatrix(1, len(row), row)),
+                bounds=(*model.bounds, (-sp.oo, sp.oo)),
+            )
+        kept = [model.states.index(x) for x in driving_states(model, {*map(self.process, atoms)})]
+        return replace(
+            model,
+            states=tuple(model.states[i] for i in kept),
+            starts=tuple(model.starts[i] for i in kept),
+            drift=tuple(model.drift[i] for i in kept),
+            diffusion=model.diffusion.extract(kept, list(range(len(model.noises)))),
+            bounds=tuple(model.bounds[i] for i in kept),
+            rate=None,
+        )
+
+    def differential(self, expr: sp.Expr, time: sp.Symbol, context: Context) -> list[sp.Expr]:
+        """By Itô's lemma, the drift of `expr` as `time` runs, and its loading on each noise."""
+        atoms = self.atoms(expr)
+        moving = [atom for atom in atoms if atom.args == (time,)]
+        if any(atom.has(time) for atom in atoms if atom not in moving) or self.depends(expr, time):
+            raise Undecided(f"Itô's lemma does not apply, as {time} is not just the present time")
+        if any(self.atoms(kink) for kink in expr.atoms(sp.Abs, sp.Min, sp.Max, sp.sign)):
+            raise Undecided("Itô's lemma does not apply to abs, min or max of a state")
+        model = self.model(moving, context)
+        held = {atom: sp.Dummy(real=True) for atom in atoms if atom not in moving}
+        f = expr.xreplace({TIME: HELD, time: TIME, **held, **{a: self.process(a) for a in moving}})
+        parts = [f.diff(TIME), *[sp.S.Zero] * len(model.noises)]
+        if moving:
+            parts = [generator(model, f), *loadings(model, f)]
+        back = {TIME: time, HELD: TIME, **{dummy: atom for atom, dummy in held.items()}}
+        back.update({x: self.at(x, time) for x in model.states})
+        return [_replaced(part, back) for part in parts]
+
+    def _integrating(self, integrand: sp.Expr, noise: int | None) -> sp.Symbol:
+        row = (integrand if k == noise else sp.S.Zero for k in range(len(self._model.noises)))
+        return self._adding(_Process(integrand if noise is None else sp.S.Zero, tuple(row)))
+
+    def _adding(self, process: _Process) -> sp.Symbol:
+        if process not in self._added:
+            name = f"integral {len(self._added) + 1}"  # which no name of the user's can be
+            if process.drift == 0 and sum(process.loadings) == 1 and 1 in process.loadings:
+                name = self._model.noises[process.loadings.index(1)]
+            self._added[process] = symbol(name)
+            self._symbols[_path(symbol(name))] = symbol(name)
+        return self._added[process]
+
+
+def _replaced(expr: sp.Expr, values: dict[sp.Expr, sp.Expr]) -> sp.Expr:
+    """All at once, and also in the derivatives of unknown functions."""
+    if not expr.has(sp.Derivative):
+        return expr.xreplace(values)
+    return expr.subs(values, simultaneous=True)

@@ -1,0 +1,184 @@
+"""Values with a running bound on their error, so that lost digits are seen to be lost.
+
+Two precisions can agree on a wrong value: (exp(x) − 1)/x is 0 at both if x is small enough. A bound
+that is carried through every operation cannot be fooled in that way.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from math import inf, log2
+from typing import Any, NamedTuple
+
+import mpmath as mp
+import sympy as sp
+
+from itoforge.derivations.errors import NotDerivable
+from itoforge.verification.numerics.quadrature import integrate
+
+_MARGIN = 12  # bits by which a value must exceed its error, in order to count as not zero
+_LARGEST_EXPONENT = 40  # bits
+_NAMED = (
+    *(sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.coth, sp.atan, sp.atanh, sp.atan2),
+    *(sp.erf, sp.erfc, sp.gamma, sp.besseli, sp.re, sp.im, sp.sign),
+)
+_FUNCTIONS: dict[type, Callable[..., Any]] = {
+    **{function: getattr(mp, function.__name__) for function in _NAMED},
+    sp.Abs: abs,
+    sp.Min: min,
+    sp.Max: max,
+}
+
+
+class Ball(NamedTuple):
+    """A real or complex number that is within 2^error of `value`."""
+
+    value: Any
+    error: float
+
+    @property
+    def size(self) -> float:
+        """An upper bound on log₂ of the modulus of `value`."""
+        return float(mp.mag(self.value)) if self.value else -inf
+
+    @property
+    def is_nonzero(self) -> bool:
+        return self.size > self.error + _MARGIN
+
+    @property
+    def is_real(self) -> bool:
+        return not Ball(self.value.imag, self.error).is_nonzero
+
+    def minus(self, other: "Ball") -> "Ball":
+        if mp.isinf(self.value) and self.value == other.value:
+            return Ball(mp.mpf(0), -inf)
+        return Ball(mp.fsub(self.value, other.value, exact=True), _total(self.error, other.error))
+
+
+def enclose(
+    expressions: Sequence[sp.Expr], point: Mapping[sp.Symbol, sp.Expr], digits: int
+) -> list[Ball]:
+    """The values at an exact point. Raises ArithmeticError where one has none, or cannot be told."""
+    with mp.workdps(digits):
+        at = {symbol: _Walk({}).ball(value) for symbol, value in point.items()}
+        try:
+            balls = list(map(_Walk(at).ball, expressions))
+        except (TypeError, ValueError, mp.libmp.NoConvergence) as error:
+            raise ArithmeticError(str(error)) from None
+    if any(mp.isnan(ball.value) for ball in balls):
+        raise ArithmeticError("no value")
+    return balls
+
+
+def _total(*errors: float) -> float:
+    largest = max(errors)
+    return largest if largest == -inf else largest + log2(sum(2 ** (e - largest) for e in errors))
+
+
+def _rounded(value: Any, *errors: float) -> Ball:
+    if not mp.isfinite(value):
+        return Ball(value, -inf)
+    return Ball(value, _total(Ball(value, 0).size - mp.mp.prec + 1, *errors))
+
+
+def _product(a: Ball, b: Ball) -> Ball:
+    if mp.isinf(a.value) or mp.isinf(b.value):
+        return Ball(a.value * b.value if a.is_nonzero and b.is_nonzero else mp.nan, -inf)
+    return _rounded(a.value * b.value, a.size + b.error, b.size + a.error, a.error + b.error)
+
+
+def _exp(x: Ball) -> Ball:
+    if x.error > -1 or (x.size > _LARGEST_EXPONENT and mp.isfinite(x.value)):
+        raise OverflowError("an exponent is too large")
+    value = mp.exp(x.value)
+    return _rounded(value, Ball(value, 0).size + x.error + 1)
+
+
+def _log(x: Ball) -> Ball:
+    if not x.is_nonzero:
+        raise ZeroDivisionError("the logarithm of zero")
+    return _rounded(mp.log(x.value.real if x.is_real else x.value), x.error - x.size + 3)
+
+
+def _power(base: Ball, exponent: Ball, whole: int | None) -> Ball:
+    if not base.is_nonzero:
+        if not (exponent.is_real and exponent.is_nonzero and exponent.value.real > 0):
+            raise ZeroDivisionError("a denominator is zero")
+        return Ball(mp.mpf(0), (_total(base.size, base.error) + 1) * float(exponent.value.real))
+    if whole is None:
+        return _exp(_product(exponent, _log(base)))
+    value = base.value**whole
+    return _rounded(value, Ball(value, 0).size + base.error - base.size + 3 + log2(abs(whole)))
+
+
+class _Walk:
+    def __init__(self, known: Mapping[sp.Expr, Ball]) -> None:
+        self._known = dict(known)
+
+    def ball(self, expr: sp.Expr) -> Ball:
+        if expr not in self._known:
+            self._known[expr] = self._compute(expr)
+        return self._known[expr]
+
+    def _compute(self, expr: sp.Expr) -> Ball:
+        if expr.is_Atom:
+            return _constant(expr)
+        if isinstance(expr, sp.Integral):
+            return self._integral(expr)
+        apply = _FUNCTIONS.get(expr.func) or getattr(expr.func, "evaluate_mp", None)
+        if not (apply or isinstance(expr, sp.Add | sp.Mul | sp.Pow | sp.exp | sp.log)):
+            raise NotDerivable(f"{expr.func.__name__} has no numerical value")
+        first, *others = parts = [self.ball(argument) for argument in expr.args]
+        if expr.is_Add:
+            lost = max(part.size for part in parts) - mp.mp.prec
+            return _rounded(mp.fsum(part.value for part in parts), lost, *(p.error for p in parts))
+        if expr.is_Mul:
+            for other in others:
+                first = _product(first, other)
+            return first
+        if expr.is_Pow:
+            return _power(first, others[0], int(expr.exp) if expr.exp.is_Integer else None)
+        if apply is None:
+            return _exp(first) if isinstance(expr, sp.exp) else _log(first)
+        values = [part.value for part in parts]
+        value, errors = apply(*values), []
+        for i, part in enumerate(parts):
+            if part.error > -inf:
+                moved = part.value + mp.ldexp(1, int(part.error) + 2)
+                errors.append(Ball(apply(*values[:i], moved, *values[i + 1 :]) - value, 0).size)
+        return _rounded(value, Ball(value, 0).size - mp.mp.prec + 4, *errors)
+
+    def _integral(self, expr: sp.Integral) -> Ball:
+        *inner, (variable, lower, upper) = expr.limits
+        integrand = sp.Integral(expr.function, *inner) if inner else expr.function
+        ends = self.ball(lower), self.ball(upper)
+        if ends[0].value == ends[1].value:
+            return Ball(mp.mpf(0), _total(*(end.error for end in ends)) + _MARGIN)
+        steady = {e: b for e, b in self._known.items() if variable not in e.free_symbols}
+        for part in sp.preorder_traversal(integrand):
+            if isinstance(part, sp.Expr) and part.free_symbols <= steady.keys():
+                steady[part] = self.ball(part)
+        values, errors = [], []
+        # One term's narrow peak could hide behind another's smooth bulk.
+        for term in sp.Add.make_args(integrand) if not inner else [integrand]:
+
+            def at(x: Any, term: sp.Expr = term) -> tuple[Any, float]:
+                return _Walk({**steady, variable: _rounded(x)}).ball(term)
+
+            value, error = integrate(at, ends[0].value.real, ends[1].value.real)
+            values.append(value)
+            errors += [error, *(Ball(value, 0).size + end.error + _MARGIN for end in ends)]
+        return _rounded(mp.fsum(values), *errors)
+
+
+def _constant(atom: sp.Expr) -> Ball:
+    if atom.is_Symbol:
+        raise NotDerivable(f"{atom} has no value")
+    if atom.is_Integer and int(atom).bit_length() < mp.mp.prec:
+        return Ball(mp.mpf(int(atom)), -inf)
+    if atom.is_Rational:
+        return _rounded(mp.mpf(atom.p) / atom.q)
+    if atom in (sp.zoo, sp.nan):
+        raise ZeroDivisionError("a denominator is zero")
+    special = {sp.oo: mp.inf, -sp.oo: -mp.inf, sp.I: mp.j, sp.pi: +mp.pi, sp.E: +mp.e}
+    if atom not in special:
+        raise NotDerivable(f"{atom} has no numerical value")
+    return _rounded(special[atom])

@@ -1,0 +1,112 @@
+"""Seeded points of a domain, with a concrete function for each unknown one."""
+
+import random
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from itoforge.derivations.domain import Domain
+from itoforge.derivations.symbols import TIME, symbol
+from itoforge.verification.algebra.inequalities import ALWAYS
+from itoforge.verification.algebra.integrals import closed_where_possible
+
+NEAR, WIDE, FAR = 0.7, 2.0, 4.5  # how many powers of ten the values range over, either way
+_BATCH = 4
+
+
+@dataclass(frozen=True)
+class Point:
+    values: Mapping[sp.Symbol, sp.Expr]
+    functions: Mapping[sp.FunctionClass, sp.Lambda]
+
+    def concrete(self, expr: sp.Basic) -> sp.Basic:
+        """`expr` with the unknown functions filled in, and then the integrals that close."""
+        if not self.functions:
+            return expr
+        for unknown, body in self.functions.items():
+            expr = expr.replace(unknown, body)
+        expr = expr.replace(lambda e: isinstance(e, sp.Derivative | sp.Subs), lambda e: e.doit())
+        free = {x: v for x, v in self.values.items() if x in expr.free_symbols}
+        return closed_where_possible(expr.xreplace(free), Domain())
+
+
+def points(
+    domain: Domain,
+    expressions: Iterable[sp.Basic],
+    count: int,
+    decades: float = NEAR,
+    signed: bool = True,
+) -> Iterator[Point]:
+    """Up to `count` points with values for all that is free in the expressions or the domain.
+
+    Unknown functions are positive unless `signed`, or unless the domain forbids that.
+    """
+    everything = sp.Tuple(*expressions, *domain.conditions)
+    symbols = frozenset(everything.free_symbols)
+    unknown = {value.func: len(value.args) for value in everything.atoms(AppliedUndef)}
+    rng = random.Random(0)
+    for batch in range(0, count, _BATCH):
+        found = _sample(domain, symbols, batch, decades)
+        for number, values in enumerate(found[: count - batch], batch):
+            for attempt in range(40 if unknown else 1):
+                either = attempt > 1 or (signed and number % 3 == 2)
+                functions = {
+                    f: _function(unknown[f], number + attempt // 2, rng, either)
+                    for f in sorted(unknown, key=str)
+                }
+                if _admits(domain, point := Point(values, functions)):
+                    yield point
+                    break
+        if not found and batch >= _BATCH:
+            return
+
+
+@lru_cache(maxsize=4096)
+def _sample(
+    domain: Domain, symbols: frozenset[sp.Symbol], seed: int, decades: float
+) -> list[dict[sp.Symbol, sp.Expr]]:
+    found = domain.sample(symbols, _BATCH, seed, decades)
+    return [_readable(domain, p) for p in found if all(v.is_real for v in p.values())]
+
+
+def _readable(domain: Domain, point: dict[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+    """The point in as few decimal digits as keep it inside the domain."""
+    for digits in (2, 3, 4, 6, 9, 14):
+        rounded = {x: decimal(value, digits) for x, value in point.items()}
+        if rounded == point or domain.contains(rounded):
+            return rounded
+    return point
+
+
+def decimal(value: sp.Expr, digits: int) -> sp.Expr:
+    """A number rounded to so many significant digits, exactly."""
+    return value if value.is_Integer else sp.Rational(str(value.evalf(digits)))
+
+
+def _function(arity: int, number: int, rng: random.Random, signed: bool) -> sp.Lambda:
+    def draw() -> sp.Expr:
+        return sp.Rational(rng.randint(1, 9), 10) * (rng.choice((-1, 1)) if signed else 1)
+
+    if arity == 1:
+        shapes = (draw() * TIME, draw() * sp.exp(-TIME), draw() * TIME + draw() * TIME**2, 0)
+        return sp.Lambda(TIME, draw() + shapes[number % len(shapes)])
+    xs = [symbol(f"x{i + 1}") for i in range(arity)]
+    mixed = sp.exp(sp.Add(*(draw() * x for x in xs)))
+    return sp.Lambda(tuple(xs), draw() + sp.Add(*(draw() * x**2 for x in xs)) + mixed)
+
+
+def _admits(domain: Domain, point: Point) -> bool:
+    """Whether the functions meet the conditions on them, at the point and at all times."""
+    values = {x: value for x, value in point.values.items() if x != ALWAYS}
+    always = Domain((ALWAYS >= 0,))
+    try:
+        return all(
+            always.implies(Point(values, point.functions).concrete(condition))
+            for condition in domain.conditions
+            if condition.has(AppliedUndef)
+        )
+    except TypeError:
+        return False  # a side is not real there

@@ -1,0 +1,88 @@
+"""Integrals with an error bound that a missed peak does not pass.
+
+mpmath's `quad` stops when the absolute change is small, so it reports a narrow peak that falls
+between its nodes as an accurate zero. Here the change must be small beside the integral of |f|.
+"""
+
+from collections.abc import Callable
+from itertools import pairwise
+from math import inf
+from typing import Any
+
+import mpmath as mp
+from mpmath.calculus.quadrature import GaussLegendre, TanhSinh
+
+Integrand = Callable[[Any], tuple[Any, float]]  # a value, and log₂ of its error
+
+_GAUSS, _TANH_SINH = GaussLegendre(mp.mp), TanhSinh(mp.mp)
+
+
+def integrate(f: Integrand, lower: Any, upper: Any) -> tuple[Any, float]:
+    """The integral and log₂ of its error. Raises ArithmeticError if it does not converge."""
+    if upper < lower:
+        value, error = integrate(f, upper, lower)
+        return -value, error
+    if mp.isfinite(upper - lower) and (found := _by_rule(f, lower, upper, _GAUSS, 2, 5)):
+        return found
+    cuts = [lower, _peak(f, lower, upper), upper]
+    parts = [_by_rule(f, a, b, _TANH_SINH, 1, 8) for a, b in pairwise(cuts)]
+    if None in parts:
+        raise ArithmeticError("an integral does not converge")
+    values, errors = zip(*(part for part in parts if part), strict=True)
+    return mp.fsum(values), max(errors) + 1
+
+
+def _by_rule(
+    f: Integrand, a: Any, b: Any, rule: Any, first: int, last: int
+) -> tuple[Any, float] | None:
+    """Double the nodes until about half the working digits have settled."""
+    total = mass = mp.mpf(0)
+    noise, edge, precision = -inf, -inf, mp.mp.prec
+    for degree in range(first, last + 1):
+        nodes = rule.transform_nodes(rule.get_nodes(-1, 1, degree, precision), a, b)
+        step = mp.ldexp(1, -degree) if rule is _TANH_SINH else 1
+        terms = []
+        for x, weight in nodes:
+            if a < x < b and (found := _at(f, x, may_fail=rule is _TANH_SINH and terms != [])):
+                terms.append(step * weight * found[0])
+                noise = max(noise, found[1] + _size(step * weight) + len(nodes).bit_length())
+        if rule is _TANH_SINH:
+            # The outermost terms measure what is cut off, which is large if the integral diverges.
+            edge = max(map(_size, terms[-4:]), default=-inf) + 4
+        kept = 0.5 if rule is _TANH_SINH else 0
+        previous, total = total, kept * total + mp.fsum(terms)
+        mass = kept * mass + mp.fsum(terms, absolute=True)
+        change = max(_size(total - previous), edge)
+        if degree > first and change <= max(_size(mass) - precision / 2, noise):
+            return total, max(change, noise) + 1
+    return None
+
+
+def _at(f: Integrand, x: Any, may_fail: bool) -> tuple[Any, float] | None:
+    """f(x), or None at a node so near an end that it overflows."""
+    try:
+        return f(x)
+    except OverflowError:
+        if may_fail:
+            return None
+        raise
+
+
+def _size(x: Any) -> float:
+    return float(mp.mag(x)) if x else -inf
+
+
+def _peak(f: Integrand, lower: Any, upper: Any) -> Any:
+    """Where |f| is largest, roughly; a cut there puts the densest nodes on it."""
+    if mp.isfinite(upper - lower):
+        grid = [lower + (upper - lower) * k / 16 for k in range(1, 16)]
+    else:
+        steps = [mp.ldexp(1, k) for k in range(-10, 11)]
+        origin = next((end for end in (lower, upper) if mp.isfinite(end)), 0)
+        grid = sorted(x for s in steps for x in (origin - s, origin + s) if lower < x < upper)
+    for _ in range(4):
+        heights = [abs(found[0]) if (found := _at(f, x, True)) else 0 for x in grid]
+        best = heights.index(max(heights))
+        top, (a, b) = grid[best], (grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)])
+        grid = [a + (b - a) * k / 8 for k in range(9)]
+    return top
