@@ -103,7 +103,9 @@ class AnyOrder:
         found = transform(log_model(model, (x,)), weights)
         found = replace(found, conditions=(model.starts[state] > 0, *found.conditions))
         call = self._methods.write(name, found, [self._order, TIME]).call
-        return Written(call, f"E[{x}^n] = E[exp(n*log({x}))], a transform; infinite once it explodes.")
+        return Written(
+            call, f"E[{x}^n] = E[exp(n*log({x}))], a transform; infinite once it explodes."
+        )
 
     def _lowest(self, name: str, state: int) -> Written:
         """Only the orders that have closed forms of their own."""

@@ -92,7 +92,11 @@ def _runtime_family(family: families.Family) -> tuple[str, dict[str, sp.Expr]]:
         case families.InverseGamma():
             shape, scale, shift = _stable(family, "shape", "scale", "shift").values()
             base = {"scale": 1 / (2 * scale), "central": sp.factor(shape / scale)}
-            return "PoweredChiSquare", base | {"carried": sp.S(0), "power": sp.S(-1), "shift": shift}
+            return "PoweredChiSquare", base | {
+                "carried": sp.S(0),
+                "power": sp.S(-1),
+                "shift": shift,
+            }
         case families.Beta():
             return "Beta", _stable(family, "first", "second", "lower", "upper")
     raise NotDerivable(f"the law is {family.words}, which `itoforge derive` shows")

@@ -67,6 +67,7 @@ def docstring(*paragraphs: str, indent: int = 8) -> str:
             hanging = " " * (len(safe) - len(safe.lstrip()) + 4 * (" = " in safe))
             room = (WIDTH - indent - 6) // (2 if _columns(safe) > len(safe) else 1)
             lines += textwrap.wrap(safe, room, subsequent_indent=hanging, break_on_hyphens=False)
+    lines[1:] = textwrap.dedent("\n".join(lines[1:])).splitlines()
     return _QUOTES + "\n".join(lines).strip() + "\n" * (len(lines) > 1) + _QUOTES
 
 

@@ -44,7 +44,7 @@ class Methods:
         labels = {v: key.name for key, v in result.abbreviations if key.is_Symbol and v.is_Pow}
         conditions = result.conditions
         if expr.has(sp.oo, -sp.oo):
-            # Past a blow-up the stable form is infinite, which is the answer and no reason to refuse.
+            # Past a blow-up the stable form is infinite, which is the answer.
             has_poles = not self.model.is_time_homogeneous
             conditions = tuple(
                 c for c in conditions if not c.has(*arguments) or (has_poles and not c.has(sp.oo))
@@ -92,7 +92,8 @@ class Methods:
     def reason(self, name: str, label: str, why: NotDerivable) -> str:
         """The name of a constant that says why one state lacks a quantity that another has."""
         constant = self.formulas.name(f"no_{name}_{label}").upper()
-        words = f"this model has no {name.replace('_', ' ')} for {label.replace('_and_', ' and ')}: {why}"
+        subject = label.replace("_and_", " and ")
+        words = f"this model has no {name.replace('_', ' ')} for {subject}: {why}"
         self.formulas.append(text_statement(words, f"{constant} = "))
         return constant
 

@@ -23,7 +23,11 @@ _SHARED = ("exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "sinh", 
 _NUMPY = {
     **{name: name for name in (*_SHARED, "sign")},
     **{name: "arc" + name[1:] for name in ("asin", "acos", "atan", "atan2", "asinh", "atanh")},
-    "Abs": "abs", "Max": "maximum", "Min": "minimum", "re": "real", "im": "imag",
+    "Abs": "abs",
+    "Max": "maximum",
+    "Min": "minimum",
+    "re": "real",
+    "im": "imag",
 }
 _SPECIAL = {"gamma": "gamma", "loggamma": "lgamma", "erf": "erf", "erfc": "erfc"}
 _STABLE = {"ExpDiff": "exp_diff", "LogRatio": "log_ratio"}
@@ -34,7 +38,10 @@ _FUNCTIONS: dict[Dialect, dict[str, str]] = {
     "math": {
         **{n: f"math.{n}" for n in (*_SHARED, "asin", "acos", "atan", "atan2", "asinh", "atanh")},
         **{name: f"math.{target}" for name, target in _SPECIAL.items()},
-        "Abs": "abs", "Max": "max", "Min": "min", "sign": "np.sign",
+        "Abs": "abs",
+        "Max": "max",
+        "Min": "min",
+        "sign": "np.sign",
     },
 }
 

@@ -55,7 +55,9 @@ def _add_coefficients(methods: Methods, T: sp.Symbol) -> None:
         'T, t = self._time("T", T), self._time("t", t)',
         'require(t <= T, "t must not be after T", T=T, t=t)',
         f"A = self._evaluate({level.call.arguments('T', 't')})",
-        f"B = self._by_state(None, {entries})" if len(states) > 1 else f"B = self._evaluate{entries}",
+        f"B = self._by_state(None, {entries})"
+        if len(states) > 1
+        else f"B = self._evaluate{entries}",
         "return A, B",
     ]
     product = f"B*{states[0]}(t)" if len(states) == 1 else "B @ states"

@@ -33,13 +33,17 @@ def _add(methods: Methods) -> None:
     starts = zip(methods.model.starts, model.starts, strict=True)
     restrictions += [start > 0 for start, logarithm in starts if start != logarithm]
     restrictions += [c for c in result.conditions if c not in finite]
-    call = methods.formulas.add("log_transform", value, [TIME, mu, *weights], conditions=restrictions)
+    call = methods.formulas.add(
+        "log_transform", value, [TIME, mu, *weights], conditions=restrictions
+    )
     lines = [f"return self._evaluate({call.arguments('t', 'mu', '*u')})"]
     signature = ["t: Real", "mu: Value", "u: Sequence[Value]"]
     methods.add("_log_transform", signature, [shown(result)], lines, returns="Value")
 
 
-def _solved(model: Model, weights: list[sp.Symbol], mu: sp.Symbol) -> tuple[Derived, list[sp.Basic]]:
+def _solved(
+    model: Model, weights: list[sp.Symbol], mu: sp.Symbol
+) -> tuple[Derived, list[sp.Basic]]:
     """With the integral of the rate if that has a closed form, and else for mu = 0 alone."""
     try:
         return log_transform(model, weights, mu), []

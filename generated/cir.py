@@ -5,19 +5,21 @@ Edit the model, not this file.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import in_order
+from itoforge.runtime.arguments import in_order, require
 from itoforge.runtime.evaluation import evaluate
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
 from itoforge.runtime.pricing import SquareRootOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
+from itoforge.runtime.transform import Transform
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -90,6 +92,288 @@ def _stationary_moment(fn: Arithmetic, n: Value, kappa: Value, theta: Value, sig
 def _half_life(fn: Arithmetic, kappa: Value) -> Value:
     fn.require(kappa > 0, "kappa > 0", kappa=kappa)
     return fn.log(2) / kappa
+
+
+def _bond(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    total = kappa + lambda_
+    sigma_squared = sigma**2
+    total_2 = 2 * sigma_squared + total**2
+
+    def branch() -> Value:
+        gamma = fn.sqrt(total_2)
+        inverse = 1 / (gamma + kappa + lambda_)
+        exponent = -gamma * T
+        divided = fn.exp_diff(0, exponent)
+        term = -divided * inverse * sigma_squared * T
+        inverse_2 = 1 / (1 + term)
+        total_3 = inverse_2 - fn.log_ratio(2, term)
+        term_2 = -(divided**2) * inverse * sigma_squared * total_3 * T
+        total_4 = term_2 + gamma * T * fn.exp_diff(0, 0, exponent)
+        term_3 = -2 * kappa * theta * inverse * total_4 * T
+        return term_3 - r0 * divided * inverse_2 * T
+
+    def branch_4() -> Value:
+        T_squared = T**2
+
+        def branch_2() -> Value:
+            term_4 = -kappa / 2
+            term_5 = -lambda_ / 2
+            gamma_2 = fn.sqrt(total_2)
+            exponent_2 = T * (term_4 + term_5 - gamma_2 / 2)
+            exponent_3 = T * (gamma_2 / 2 + term_4 + term_5)
+            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
+            term_6 = T_squared * divided_2 * sigma_squared / 2
+            log_ratio = fn.log_ratio(1, term_6)
+            term_7 = -r0 * T * fn.exp_diff(exponent_2, exponent_3) / (1 + term_6)
+            return term_7 - kappa * theta * T_squared * divided_2 * log_ratio
+
+        def branch_3() -> Value:
+            total_5 = 0.5 + T_squared * sigma_squared / 48 - total * T / 6
+            term_8 = T_squared * sigma_squared * total_5 / 2
+            total_6 = 1 + T_squared * sigma_squared / 12 - total * T / 2
+            log_ratio_2 = fn.log_ratio(1, term_8)
+            term_9 = -kappa * theta * T_squared * log_ratio_2 * total_5
+            return term_9 - r0 * total_6 * T / (1 + term_8)
+
+        return fn.choose(total_2 > 0, branch_2, branch_3)
+
+    chosen_2 = fn.choose(total > 0, branch, branch_4)
+    return fn.exp(chosen_2)
+
+
+def _zero_rate(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    total = kappa + lambda_
+    sigma_squared = sigma**2
+    total_2 = 2 * sigma_squared + total**2
+
+    def branch() -> Value:
+        gamma = fn.sqrt(total_2)
+        inverse = 1 / (gamma + kappa + lambda_)
+        exponent = -gamma * T
+        divided = fn.exp_diff(0, exponent)
+        term = -divided * inverse * sigma_squared * T
+        inverse_2 = 1 / (1 + term)
+        total_3 = inverse_2 - fn.log_ratio(2, term)
+        term_2 = -(divided**2) * inverse * sigma_squared * total_3 * T
+        total_4 = term_2 + gamma * T * fn.exp_diff(0, 0, exponent)
+        term_3 = -2 * kappa * theta * inverse * total_4
+        return term_3 - r0 * divided * inverse_2
+
+    def branch_4() -> Value:
+        T_squared = T**2
+
+        def branch_2() -> Value:
+            term_4 = -kappa / 2
+            term_5 = -lambda_ / 2
+            gamma_2 = fn.sqrt(total_2)
+            exponent_2 = T * (term_4 + term_5 - gamma_2 / 2)
+            exponent_3 = T * (gamma_2 / 2 + term_4 + term_5)
+            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
+            term_6 = T_squared * divided_2 * sigma_squared / 2
+            term_7 = -r0 * fn.exp_diff(exponent_2, exponent_3) / (1 + term_6)
+            term_8 = -kappa * theta * divided_2 * T * fn.log_ratio(1, term_6)
+            return term_7 + term_8
+
+        def branch_3() -> Value:
+            total_5 = 0.5 + T_squared * sigma_squared / 48 - total * T / 6
+            term_9 = T_squared * sigma_squared * total_5 / 2
+            total_6 = 1 + T_squared * sigma_squared / 12 - total * T / 2
+            term_10 = -kappa * theta * total_5 * T * fn.log_ratio(1, term_9)
+            return term_10 - r0 * total_6 / (1 + term_9)
+
+        return fn.choose(total_2 > 0, branch_2, branch_3)
+
+    chosen_2 = fn.choose(total > 0, branch, branch_4)
+    return -chosen_2
+
+
+def _forward_rate(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    total = kappa + lambda_
+    sigma_squared = sigma**2
+    total_2 = 2 * sigma_squared + total**2
+
+    def branch() -> Value:
+        gamma = fn.sqrt(total_2)
+        exponent = -gamma * T
+        divided = fn.exp_diff(0, exponent)
+        total_3 = 1 - divided * sigma_squared * T / (gamma + kappa + lambda_)
+        term = kappa * theta * divided * T / total_3
+        return term + r0 * fn.exp(exponent) / total_3**2
+
+    def branch_4() -> Value:
+        T_squared = T**2
+        growth = fn.exp(T * (-kappa - lambda_))
+
+        def branch_2() -> Value:
+            term_2 = -kappa / 2
+            term_3 = -lambda_ / 2
+            gamma_2 = fn.sqrt(total_2)
+            exponent_2 = T * (term_2 + term_3 - gamma_2 / 2)
+            exponent_3 = T * (gamma_2 / 2 + term_2 + term_3)
+            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
+            total_4 = 1 + T_squared * divided_2 * sigma_squared / 2
+            divided_3 = fn.exp_diff(exponent_2, exponent_3)
+            term_4 = kappa * theta * divided_3 * T / total_4
+            return term_4 + r0 * growth / total_4**2
+
+        def branch_3() -> Value:
+            total_5 = 0.5 + T_squared * sigma_squared / 48 - total * T / 6
+            total_6 = 1 + T_squared * sigma_squared * total_5 / 2
+            total_7 = 1 + T_squared * sigma_squared / 12 - total * T / 2
+            term_5 = kappa * theta * total_7 * T / total_6
+            return term_5 + r0 * growth / total_6**2
+
+        return fn.choose(total_2 > 0, branch_2, branch_3)
+
+    return fn.choose(total > 0, branch, branch_4)
+
+
+def _long_yield(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value, lambda_: Value) -> Value:
+    sigma_squared = sigma**2
+    total = kappa + lambda_
+    holds = total > 0
+    fn.require(
+        (sigma_squared > 0) | holds,
+        "sigma^2 > 0 or kappa + lambda > 0",
+        kappa=kappa,
+        sigma=sigma,
+        lambda_=lambda_,
+    )
+    root = fn.sqrt(2 * sigma_squared + total**2)
+    chosen = fn.choose(
+        holds, lambda: 2 / (root + kappa + lambda_), lambda: (root - kappa - lambda_) / sigma**2
+    )
+    return kappa * theta * chosen
+
+
+def _coefficient_A(
+    fn: Arithmetic, T: Value, t: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    total = kappa + lambda_
+    sigma_squared = sigma**2
+    total_2 = 2 * sigma_squared + total**2
+    total_3 = T - t
+
+    def branch() -> Value:
+        gamma = fn.sqrt(total_2)
+        inverse = 1 / (gamma + kappa + lambda_)
+        exponent = -gamma * total_3
+        divided = fn.exp_diff(0, exponent)
+        term = -divided * inverse * sigma_squared * total_3
+        total_4 = 1 / (1 + term) - fn.log_ratio(2, term)
+        term_2 = -(divided**2) * inverse * sigma_squared * total_3 * total_4
+        total_5 = term_2 + gamma * total_3 * fn.exp_diff(0, 0, exponent)
+        return -2 * kappa * theta * inverse * total_3 * total_5
+
+    def branch_4() -> Value:
+        square = total_3**2
+
+        def branch_2() -> Value:
+            term_3 = -kappa / 2
+            term_4 = -lambda_ / 2
+            gamma_2 = fn.sqrt(total_2)
+            exponent_2 = total_3 * (term_3 + term_4 - gamma_2 / 2)
+            exponent_3 = total_3 * (gamma_2 / 2 + term_3 + term_4)
+            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
+            log_ratio = fn.log_ratio(1, divided_2 * sigma_squared * square / 2)
+            return -kappa * theta * divided_2 * log_ratio * square
+
+        def branch_3() -> Value:
+            total_6 = 0.5 + sigma_squared * square / 48 - total * total_3 / 6
+            log_ratio_2 = fn.log_ratio(1, sigma_squared * square * total_6 / 2)
+            return -kappa * theta * log_ratio_2 * square * total_6
+
+        return fn.choose(total_2 > 0, branch_2, branch_3)
+
+    return fn.choose(total > 0, branch, branch_4)
+
+
+def _coefficient_B(
+    fn: Arithmetic, T: Value, t: Value, kappa: Value, sigma: Value, lambda_: Value
+) -> Value:
+    total = kappa + lambda_
+    sigma_squared = sigma**2
+    total_2 = 2 * sigma_squared + total**2
+    total_3 = T - t
+
+    def branch() -> Value:
+        gamma = fn.sqrt(total_2)
+        divided = fn.exp_diff(0, -gamma * total_3)
+        term = -divided * sigma_squared * total_3 / (gamma + kappa + lambda_)
+        return divided * total_3 / (1 + term)
+
+    def branch_4() -> Value:
+        square = total_3**2
+
+        def branch_2() -> Value:
+            term_2 = -kappa / 2
+            term_3 = -lambda_ / 2
+            gamma_2 = fn.sqrt(total_2)
+            exponent = total_3 * (term_2 + term_3 - gamma_2 / 2)
+            exponent_2 = total_3 * (gamma_2 / 2 + term_2 + term_3)
+            divided_2 = fn.exp_diff(0, exponent, exponent_2)
+            inverse = 1 / (1 + divided_2 * sigma_squared * square / 2)
+            return inverse * total_3 * fn.exp_diff(exponent, exponent_2)
+
+        def branch_3() -> Value:
+            total_4 = 0.5 + sigma_squared * square / 48 - total * total_3 / 6
+            total_5 = 1 + sigma_squared * square / 12 - total * total_3 / 2
+            inverse_2 = 1 / (1 + sigma_squared * square * total_4 / 2)
+            return inverse_2 * total_3 * total_5
+
+        return fn.choose(total_2 > 0, branch_2, branch_3)
+
+    return fn.choose(total > 0, branch, branch_4)
+
+
+def _log_transform(
+    fn: Arithmetic,
+    t: Value,
+    mu: Value,
+    u: Value,
+    r0: Value,
+    kappa: Value,
+    theta: Value,
+    sigma: Value,
+) -> Value:
+    kappa_squared = kappa**2
+    sigma_squared = sigma**2
+    value = fn.real(mu)
+    total = kappa_squared + 2 * sigma_squared * value
+    value_2 = fn.real(u)
+
+    def branch() -> Value:
+        total_2 = -kappa_squared - 2 * sigma_squared * value
+        value_3 = fn.arctan2(fn.sqrt(total_2), -kappa - sigma_squared * value_2)
+        return 2 * value_3 / fn.sqrt(total_2)
+
+    def branch_3() -> Value:
+        root = fn.sqrt(total)
+
+        def branch_2() -> Value:
+            inverse = 1 / (-kappa - sigma_squared * value_2)
+            return fn.choose(
+                total > 0,
+                lambda: 2 * fn.arctanh(inverse * root) / fn.sqrt(total),
+                lambda: 2 * inverse,
+            )
+
+        return fn.choose(kappa + sigma_squared * value_2 >= -root, lambda: math.inf, branch_2)
+
+    chosen_3 = fn.choose(total < 0, branch, branch_3)
+
+    def branch_4() -> Value:
+        product = sigma_squared / 2
+        term = -kappa * theta * fn.riccati_integral(mu, kappa, product, u, t)
+        return term - r0 * fn.riccati_value(mu, kappa, product, u, t)
+
+    return fn.choose(t < chosen_3, branch_4, lambda: math.inf)
 
 
 def _pricing_loading_r(
@@ -165,7 +449,7 @@ def _factor_margin(
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, SquareRootOptions, Simulator, ModelBase):
+class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
     """Cox-Ingersoll-Ross.
 
     dr = kappa*(theta - r) dt + sqrt(r)*sigma dW
@@ -253,6 +537,89 @@ class Model(Sensitivities, SquareRootOptions, Simulator, ModelBase):
         """
         return self._evaluate(_half_life, self.kappa)
 
+    def bond(self, T: ArrayLike) -> Real:
+        """The price at time 0 of 1 paid at T.
+
+        bond(T) = exp(A - B*r0)
+          where gamma = sqrt(2*sigma^2 + (kappa + lambda)^2)
+          where B = (2*exp(T*gamma) - 2)/(2*gamma + (exp(T*gamma) - 1)*(gamma + kappa +
+              lambda))
+          where A = 2*kappa*theta*log(2*gamma*exp(T*(gamma + kappa + lambda)/2)/(2*gamma +
+              (exp(T*gamma) - 1)*(gamma + kappa + lambda)))/sigma^2
+        """
+        T = self._time("T", T)
+        return self._evaluate(_bond, T, self.r0, self.kappa, self.theta, self.sigma, self.lambda_)
+
+    def zero_rate(self, T: ArrayLike) -> Real:
+        """The continuously compounded yield to maturity T.
+
+        zero_rate(T) = (B*r0 - A)/T
+          where gamma = sqrt(2*sigma^2 + (kappa + lambda)^2)
+          where B = (2*exp(T*gamma) - 2)/(2*gamma + (exp(T*gamma) - 1)*(gamma + kappa +
+              lambda))
+          where A = 2*kappa*theta*log(2*gamma*exp(T*(gamma + kappa + lambda)/2)/(2*gamma +
+              (exp(T*gamma) - 1)*(gamma + kappa + lambda)))/sigma^2
+        """
+        T = self._time("T", T)
+        return self._evaluate(
+            _zero_rate, T, self.r0, self.kappa, self.theta, self.sigma, self.lambda_
+        )
+
+    def forward_rate(self, T: ArrayLike) -> Real:
+        """The instantaneous forward rate for time T.
+
+        forward_rate(T) = B*kappa*theta + r0*(B*(-kappa - lambda) - B^2*sigma^2/2 + 1)
+          where gamma = sqrt(2*sigma^2 + (kappa + lambda)^2)
+          where B = (2*exp(T*gamma) - 2)/(2*gamma + (exp(T*gamma) - 1)*(gamma + kappa +
+              lambda))
+        """
+        T = self._time("T", T)
+        return self._evaluate(
+            _forward_rate, T, self.r0, self.kappa, self.theta, self.sigma, self.lambda_
+        )
+
+    def long_yield(self) -> Real:
+        """The limit of the zero rate at long maturities.
+
+        limit(zero_rate(T), T, oo) = 2*kappa*theta/(kappa + lambda + sqrt(2*sigma^2 + (kappa +
+            lambda)^2))
+          if sigma^2 > 0 or kappa + lambda > 0
+        """
+        return self._evaluate(_long_yield, self.kappa, self.theta, self.sigma, self.lambda_)
+
+    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
+        """A and B such that 1 paid at T is worth exp(A - B*r(t)) at time t.
+
+        A(t, T) = 2*kappa*theta*log(2*gamma*exp((T - t)*(gamma + kappa + lambda)/2)/(2*gamma +
+            (exp(gamma*(T - t)) - 1)*(gamma + kappa + lambda)))/sigma^2
+          where gamma = sqrt(2*sigma^2 + (kappa + lambda)^2)
+        B(t, T) = (2*exp(gamma*(T - t)) - 2)/(2*gamma + (exp(gamma*(T - t)) - 1)*(gamma +
+            kappa + lambda))
+          where gamma = sqrt(2*sigma^2 + (kappa + lambda)^2)
+        """
+        T, t = self._time("T", T), self._time("t", t)
+        require(t <= T, "t must not be after T", T=T, t=t)
+        A = self._evaluate(_coefficient_A, T, t, self.kappa, self.theta, self.sigma, self.lambda_)
+        B = self._evaluate(_coefficient_B, T, t, self.kappa, self.sigma, self.lambda_)
+        return A, B
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
+          where gamma = sqrt(kappa^2 + 2*mu*sigma^2)
+          where B = (2*mu*(exp(gamma*t) - 1) + u*(2*gamma + (gamma - kappa)*(exp(gamma*t) -
+              1)))/(2*gamma + (exp(gamma*t) - 1)*(gamma + kappa + sigma^2*u))
+          where A = -kappa*theta*RiccatiIntegral(mu, kappa, sigma^2/2, u, t)
+          if t < Piecewise((2*atan2(sqrt(-kappa^2 - 2*sigma^2*re(mu)), -kappa -
+          sigma^2*re(u))/sqrt(-kappa^2 - 2*sigma^2*re(mu)), kappa^2 + 2*sigma^2*re(mu) < 0),
+          (oo, kappa + sigma^2*re(u) >= -sqrt(kappa^2 + 2*sigma^2*re(mu))),
+          (2*atanh(sqrt(kappa^2 + 2*sigma^2*re(mu))/(-kappa - sigma^2*re(u)))/sqrt(kappa^2 +
+          2*sigma^2*re(mu)), kappa^2 + 2*sigma^2*re(mu) > 0), (2/(-kappa - sigma^2*re(u)),
+          True))
+        """
+        return self._evaluate(
+            _log_transform, t, mu, *u, self.r0, self.kappa, self.theta, self.sigma
+        )
+
     _CLOSED_FORMS = (
         "mean",
         "variance",
@@ -262,6 +629,11 @@ class Model(Sensitivities, SquareRootOptions, Simulator, ModelBase):
         "stationary_variance",
         "stationary_moment",
         "half_life",
+        "bond",
+        "zero_rate",
+        "forward_rate",
+        "long_yield",
+        "bond_coefficients",
     )
 
     def _loadings(self, t: Value, T: Value) -> Value:

@@ -13,13 +13,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime import Curve
-from itoforge.runtime.arguments import in_order
+from itoforge.runtime.arguments import in_order, require
 from itoforge.runtime.evaluation import evaluate
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
 from itoforge.runtime.pricing import CurveFitted, SquareRootOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
+from itoforge.runtime.transform import Transform
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -103,6 +104,274 @@ def _stationary_moment(fn: Arithmetic, n: Value, kappa: Value, theta: Value, sig
 def _half_life(fn: Arithmetic, kappa: Value) -> Value:
     fn.require(kappa > 0, "kappa > 0", kappa=kappa)
     return fn.log(2) / kappa
+
+
+def _bond_integrand(fn: Arithmetic, s: Value, phi: Value) -> Value:
+    return phi(s)
+
+
+def _bond(
+    fn: Arithmetic, T: Value, x0: Value, kappa: Value, theta: Value, sigma: Value, phi: Value
+) -> Value:
+    integral = fn.integral(_bond_integrand, 0, T, phi)
+    sigma_squared = sigma**2
+    total = 2 * sigma_squared + kappa**2
+
+    def branch() -> Value:
+        gamma = fn.sqrt(total)
+        inverse = 1 / (gamma + kappa)
+        exponent = -gamma * T
+        divided = fn.exp_diff(0, exponent)
+        term = -divided * inverse * sigma_squared * T
+        inverse_2 = 1 / (1 + term)
+        total_2 = inverse_2 - fn.log_ratio(2, term)
+        term_2 = -(divided**2) * inverse * sigma_squared * total_2 * T
+        total_3 = term_2 + gamma * T * fn.exp_diff(0, 0, exponent)
+        term_3 = -2 * kappa * theta * inverse * total_3 * T
+        return term_3 - x0 * divided * inverse_2 * T
+
+    def branch_4() -> Value:
+        T_squared = T**2
+
+        def branch_2() -> Value:
+            term_4 = -kappa / 2
+            gamma_2 = fn.sqrt(total)
+            exponent_2 = T * (term_4 - gamma_2 / 2)
+            exponent_3 = T * (gamma_2 / 2 + term_4)
+            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
+            term_5 = T_squared * divided_2 * sigma_squared / 2
+            log_ratio = fn.log_ratio(1, term_5)
+            term_6 = -x0 * T * fn.exp_diff(exponent_2, exponent_3) / (1 + term_5)
+            return term_6 - kappa * theta * T_squared * divided_2 * log_ratio
+
+        def branch_3() -> Value:
+            total_4 = 0.5 + T_squared * sigma_squared / 48 - kappa * T / 6
+            term_7 = T_squared * sigma_squared * total_4 / 2
+            total_5 = 1 + T_squared * sigma_squared / 12 - kappa * T / 2
+            log_ratio_2 = fn.log_ratio(1, term_7)
+            term_8 = -kappa * theta * T_squared * log_ratio_2 * total_4
+            return term_8 - x0 * total_5 * T / (1 + term_7)
+
+        return fn.choose(total > 0, branch_2, branch_3)
+
+    chosen_2 = fn.choose(kappa > 0, branch, branch_4)
+    return fn.exp(chosen_2 - integral)
+
+
+def _zero_rate(
+    fn: Arithmetic, T: Value, x0: Value, kappa: Value, theta: Value, sigma: Value, phi: Value
+) -> Value:
+    def branch_5() -> Value:
+        sigma_squared = sigma**2
+        total = 2 * sigma_squared + kappa**2
+
+        def branch() -> Value:
+            gamma = fn.sqrt(total)
+            inverse = 1 / (gamma + kappa)
+            exponent = -gamma * T
+            divided = fn.exp_diff(0, exponent)
+            term = -divided * inverse * sigma_squared * T
+            inverse_2 = 1 / (1 + term)
+            total_2 = inverse_2 - fn.log_ratio(2, term)
+            term_2 = -(divided**2) * inverse * sigma_squared * total_2 * T
+            total_3 = term_2 + gamma * T * fn.exp_diff(0, 0, exponent)
+            term_3 = -2 * kappa * theta * inverse * total_3 * T
+            return term_3 - x0 * divided * inverse_2 * T
+
+        def branch_4() -> Value:
+            T_squared = T**2
+
+            def branch_2() -> Value:
+                term_4 = -kappa / 2
+                gamma_2 = fn.sqrt(total)
+                exponent_2 = T * (term_4 - gamma_2 / 2)
+                exponent_3 = T * (gamma_2 / 2 + term_4)
+                divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
+                term_5 = T_squared * divided_2 * sigma_squared / 2
+                divided_3 = fn.exp_diff(exponent_2, exponent_3)
+                log_ratio = fn.log_ratio(1, term_5)
+                term_6 = -kappa * theta * T_squared * divided_2 * log_ratio
+                return term_6 - x0 * divided_3 * T / (1 + term_5)
+
+            def branch_3() -> Value:
+                total_4 = 0.5 + T_squared * sigma_squared / 48 - kappa * T / 6
+                term_7 = T_squared * sigma_squared * total_4 / 2
+                total_5 = 1 + T_squared * sigma_squared / 12 - kappa * T / 2
+                log_ratio_2 = fn.log_ratio(1, term_7)
+                term_8 = -kappa * theta * T_squared * log_ratio_2 * total_4
+                return term_8 - x0 * total_5 * T / (1 + term_7)
+
+            return fn.choose(total > 0, branch_2, branch_3)
+
+        chosen_2 = fn.choose(kappa > 0, branch, branch_4)
+        integral = fn.integral(_bond_integrand, 0, T, phi)
+        return (integral - chosen_2) / T
+
+    return fn.choose(T > 0, branch_5, lambda: x0 + phi(0))
+
+
+def _forward_rate(
+    fn: Arithmetic, T: Value, x0: Value, kappa: Value, theta: Value, sigma: Value, phi: Value
+) -> Value:
+    sigma_squared = sigma**2
+    total = 2 * sigma_squared + kappa**2
+
+    def branch() -> Value:
+        gamma = fn.sqrt(total)
+        exponent = -gamma * T
+        divided = fn.exp_diff(0, exponent)
+        total_2 = 1 - divided * sigma_squared * T / (gamma + kappa)
+        term = kappa * theta * divided * T / total_2
+        return term + x0 * fn.exp(exponent) / total_2**2
+
+    def branch_4() -> Value:
+        T_squared = T**2
+        decay = fn.exp(-kappa * T)
+
+        def branch_2() -> Value:
+            term_2 = -kappa / 2
+            gamma_2 = fn.sqrt(total)
+            exponent_2 = T * (term_2 - gamma_2 / 2)
+            exponent_3 = T * (gamma_2 / 2 + term_2)
+            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
+            total_3 = 1 + T_squared * divided_2 * sigma_squared / 2
+            divided_3 = fn.exp_diff(exponent_2, exponent_3)
+            term_3 = kappa * theta * divided_3 * T / total_3
+            return term_3 + x0 * decay / total_3**2
+
+        def branch_3() -> Value:
+            total_4 = 0.5 + T_squared * sigma_squared / 48 - kappa * T / 6
+            total_5 = 1 + T_squared * sigma_squared * total_4 / 2
+            total_6 = 1 + T_squared * sigma_squared / 12 - kappa * T / 2
+            term_4 = kappa * theta * total_6 * T / total_5
+            return term_4 + x0 * decay / total_5**2
+
+        return fn.choose(total > 0, branch_2, branch_3)
+
+    chosen_2 = fn.choose(kappa > 0, branch, branch_4)
+    return chosen_2 + phi(T)
+
+
+def _coefficient_A(
+    fn: Arithmetic, T: Value, t: Value, kappa: Value, theta: Value, sigma: Value, phi: Value
+) -> Value:
+    integral = fn.integral(_bond_integrand, t, T, phi)
+    sigma_squared = sigma**2
+    total = 2 * sigma_squared + kappa**2
+    total_2 = T - t
+
+    def branch() -> Value:
+        gamma = fn.sqrt(total)
+        inverse = 1 / (gamma + kappa)
+        exponent = -gamma * total_2
+        divided = fn.exp_diff(0, exponent)
+        term = -divided * inverse * sigma_squared * total_2
+        total_3 = 1 / (1 + term) - fn.log_ratio(2, term)
+        term_2 = -(divided**2) * inverse * sigma_squared * total_2 * total_3
+        total_4 = term_2 + gamma * total_2 * fn.exp_diff(0, 0, exponent)
+        return -2 * kappa * theta * inverse * total_2 * total_4
+
+    def branch_4() -> Value:
+        square = total_2**2
+
+        def branch_2() -> Value:
+            term_3 = -kappa / 2
+            gamma_2 = fn.sqrt(total)
+            exponent_2 = total_2 * (term_3 - gamma_2 / 2)
+            divided_2 = fn.exp_diff(0, exponent_2, total_2 * (gamma_2 / 2 + term_3))
+            log_ratio = fn.log_ratio(1, divided_2 * sigma_squared * square / 2)
+            return -kappa * theta * divided_2 * log_ratio * square
+
+        def branch_3() -> Value:
+            total_5 = 0.5 + sigma_squared * square / 48 - kappa * total_2 / 6
+            log_ratio_2 = fn.log_ratio(1, sigma_squared * square * total_5 / 2)
+            return -kappa * theta * log_ratio_2 * square * total_5
+
+        return fn.choose(total > 0, branch_2, branch_3)
+
+    chosen_2 = fn.choose(kappa > 0, branch, branch_4)
+    return chosen_2 - integral
+
+
+def _coefficient_B(fn: Arithmetic, T: Value, t: Value, kappa: Value, sigma: Value) -> Value:
+    sigma_squared = sigma**2
+    total = 2 * sigma_squared + kappa**2
+    total_2 = T - t
+
+    def branch() -> Value:
+        gamma = fn.sqrt(total)
+        divided = fn.exp_diff(0, -gamma * total_2)
+        inverse = 1 / (1 - divided * sigma_squared * total_2 / (gamma + kappa))
+        return divided * inverse * total_2
+
+    def branch_4() -> Value:
+        square = total_2**2
+
+        def branch_2() -> Value:
+            term = -kappa / 2
+            gamma_2 = fn.sqrt(total)
+            exponent = total_2 * (term - gamma_2 / 2)
+            exponent_2 = total_2 * (gamma_2 / 2 + term)
+            divided_2 = fn.exp_diff(0, exponent, exponent_2)
+            inverse_2 = 1 / (1 + divided_2 * sigma_squared * square / 2)
+            return inverse_2 * total_2 * fn.exp_diff(exponent, exponent_2)
+
+        def branch_3() -> Value:
+            total_3 = 0.5 + sigma_squared * square / 48 - kappa * total_2 / 6
+            total_4 = 1 + sigma_squared * square / 12 - kappa * total_2 / 2
+            inverse_3 = 1 / (1 + sigma_squared * square * total_3 / 2)
+            return inverse_3 * total_2 * total_4
+
+        return fn.choose(total > 0, branch_2, branch_3)
+
+    return fn.choose(kappa > 0, branch, branch_4)
+
+
+def _log_transform(
+    fn: Arithmetic,
+    t: Value,
+    mu: Value,
+    u: Value,
+    x0: Value,
+    kappa: Value,
+    theta: Value,
+    sigma: Value,
+    phi: Value,
+) -> Value:
+    kappa_squared = kappa**2
+    sigma_squared = sigma**2
+    value = fn.real(mu)
+    total = kappa_squared + 2 * sigma_squared * value
+    value_2 = fn.real(u)
+
+    def branch() -> Value:
+        total_2 = -kappa_squared - 2 * sigma_squared * value
+        value_3 = fn.arctan2(fn.sqrt(total_2), -kappa - sigma_squared * value_2)
+        return 2 * value_3 / fn.sqrt(total_2)
+
+    def branch_3() -> Value:
+        root = fn.sqrt(total)
+
+        def branch_2() -> Value:
+            inverse = 1 / (-kappa - sigma_squared * value_2)
+            return fn.choose(
+                total > 0,
+                lambda: 2 * fn.arctanh(inverse * root) / fn.sqrt(total),
+                lambda: 2 * inverse,
+            )
+
+        return fn.choose(kappa + sigma_squared * value_2 >= -root, lambda: math.inf, branch_2)
+
+    chosen_3 = fn.choose(total < 0, branch, branch_3)
+
+    def branch_4() -> Value:
+        integral = fn.integral(_bond_integrand, 0, t, phi)
+        product = sigma_squared / 2
+        term = -kappa * theta * fn.riccati_integral(mu, kappa, product, u, t)
+        term_2 = -x0 * fn.riccati_value(mu, kappa, product, u, t)
+        return term + term_2 - mu * integral
+
+    return fn.choose(t < chosen_3, branch_4, lambda: math.inf)
 
 
 def _pricing_loading_x(fn: Arithmetic, t: Value, T: Value, kappa: Value, sigma: Value) -> Value:
@@ -213,7 +482,7 @@ def _fitted_function(
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, SquareRootOptions, Simulator, ModelBase):
+class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
     """Cox-Ingersoll-Ross with a shift (CIR++).
 
     dx = kappa*(theta - x) dt + sigma*sqrt(x) dW
@@ -301,6 +570,76 @@ class Model(Sensitivities, SquareRootOptions, Simulator, ModelBase):
         """
         return self._evaluate(_half_life, self.kappa)
 
+    def bond(self, T: ArrayLike) -> Real:
+        """The price at time 0 of 1 paid at T.
+
+        bond(T) = exp(A - B*x0)
+          where gamma = sqrt(kappa^2 + 2*sigma^2)
+          where B = (2*exp(T*gamma) - 2)/(2*gamma + (gamma + kappa)*(exp(T*gamma) - 1))
+          where A = 2*kappa*theta*log(2*gamma*exp(T*(gamma + kappa)/2)/(2*gamma + (gamma +
+              kappa)*(exp(T*gamma) - 1)))/sigma^2 - integral(phi(s), s, 0, T)
+        """
+        T = self._time("T", T)
+        return self._evaluate(_bond, T, self.x0, self.kappa, self.theta, self.sigma, self.phi)
+
+    def zero_rate(self, T: ArrayLike) -> Real:
+        """The continuously compounded yield to maturity T.
+
+        zero_rate(T) = (B*x0 - A)/T
+          where gamma = sqrt(kappa^2 + 2*sigma^2)
+          where B = (2*exp(T*gamma) - 2)/(2*gamma + (gamma + kappa)*(exp(T*gamma) - 1))
+          where A = 2*kappa*theta*log(2*gamma*exp(T*(gamma + kappa)/2)/(2*gamma + (gamma +
+              kappa)*(exp(T*gamma) - 1)))/sigma^2 - integral(phi(s), s, 0, T)
+        """
+        T = self._time("T", T)
+        return self._evaluate(_zero_rate, T, self.x0, self.kappa, self.theta, self.sigma, self.phi)
+
+    def forward_rate(self, T: ArrayLike) -> Real:
+        """The instantaneous forward rate for time T.
+
+        forward_rate(T) = B*kappa*theta + x0*(1 - B^2*sigma^2/2 - B*kappa) + phi(T)
+          where gamma = sqrt(kappa^2 + 2*sigma^2)
+          where B = (2*exp(T*gamma) - 2)/(2*gamma + (gamma + kappa)*(exp(T*gamma) - 1))
+        """
+        T = self._time("T", T)
+        return self._evaluate(
+            _forward_rate, T, self.x0, self.kappa, self.theta, self.sigma, self.phi
+        )
+
+    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
+        """A and B such that 1 paid at T is worth exp(A - B*x(t)) at time t.
+
+        A(t, T) = 2*kappa*theta*log(2*gamma*exp((T - t)*(gamma + kappa)/2)/(2*gamma + (gamma +
+            kappa)*(exp(gamma*(T - t)) - 1)))/sigma^2 - integral(phi(s), s, t, T)
+          where gamma = sqrt(kappa^2 + 2*sigma^2)
+        B(t, T) = (2*exp(gamma*(T - t)) - 2)/(2*gamma + (gamma + kappa)*(exp(gamma*(T - t)) -
+            1))
+          where gamma = sqrt(kappa^2 + 2*sigma^2)
+        """
+        T, t = self._time("T", T), self._time("t", t)
+        require(t <= T, "t must not be after T", T=T, t=t)
+        A = self._evaluate(_coefficient_A, T, t, self.kappa, self.theta, self.sigma, self.phi)
+        B = self._evaluate(_coefficient_B, T, t, self.kappa, self.sigma)
+        return A, B
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        """log(E[exp(-mu*integral(phi(s) + x(s), s, 0, t) - u*x(t))]) = A - B*x0
+          where gamma = sqrt(kappa^2 + 2*mu*sigma^2)
+          where B = (2*mu*(exp(gamma*t) - 1) + u*(2*gamma + (gamma - kappa)*(exp(gamma*t) -
+              1)))/(2*gamma + (exp(gamma*t) - 1)*(gamma + kappa + sigma^2*u))
+          where A = -kappa*theta*RiccatiIntegral(mu, kappa, sigma^2/2, u, t) -
+              mu*integral(phi(s), s, 0, t)
+          if t < Piecewise((2*atan2(sqrt(-kappa^2 - 2*sigma^2*re(mu)), -kappa -
+          sigma^2*re(u))/sqrt(-kappa^2 - 2*sigma^2*re(mu)), kappa^2 + 2*sigma^2*re(mu) < 0),
+          (oo, kappa + sigma^2*re(u) >= -sqrt(kappa^2 + 2*sigma^2*re(mu))),
+          (2*atanh(sqrt(kappa^2 + 2*sigma^2*re(mu))/(-kappa - sigma^2*re(u)))/sqrt(kappa^2 +
+          2*sigma^2*re(mu)), kappa^2 + 2*sigma^2*re(mu) > 0), (2/(-kappa - sigma^2*re(u)),
+          True))
+        """
+        return self._evaluate(
+            _log_transform, t, mu, *u, self.x0, self.kappa, self.theta, self.sigma, self.phi
+        )
+
     _CLOSED_FORMS = (
         "mean",
         "variance",
@@ -310,6 +649,10 @@ class Model(Sensitivities, SquareRootOptions, Simulator, ModelBase):
         "stationary_variance",
         "stationary_moment",
         "half_life",
+        "bond",
+        "zero_rate",
+        "forward_rate",
+        "bond_coefficients",
     )
 
     def _loadings(self, t: Value, T: Value) -> Value:
@@ -448,6 +791,7 @@ class Model(Sensitivities, SquareRootOptions, Simulator, ModelBase):
         area = h * phi_mean + h * (x_held + x_next_held) / 2
         return [x_next, area]
 
+    long_yield = lacking("the coefficients depend on time, so the long yield does too")
     option = lacking(
         "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
     )

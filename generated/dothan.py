@@ -255,6 +255,10 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         area = h * (r_held + r_next_held) / 2
         return [r_next, area]
 
+    long_yield = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
+    bond_coefficients = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
+    transform = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
+    log_transform = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
     option = lacking(
         "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
     )

@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime import Curve
-from itoforge.runtime.arguments import in_order
+from itoforge.runtime.arguments import in_order, require
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, normal_moment
 from itoforge.runtime.pricing import CurveFitted, GaussianOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
+from itoforge.runtime.transform import Transform
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -149,6 +150,182 @@ def _half_life_y(fn: Arithmetic, b: Value) -> Value:
     return fn.log(2) / b
 
 
+def _bond_integrand(fn: Arithmetic, s: Value, phi: Value) -> Value:
+    return phi(s)
+
+
+def _bond(
+    fn: Arithmetic,
+    T: Value,
+    x0: Value,
+    y0: Value,
+    a: Value,
+    sigma: Value,
+    b: Value,
+    eta: Value,
+    rho: Value,
+    phi: Value,
+) -> Value:
+    integral = fn.integral(_bond_integrand, 0, T, phi)
+    power = T**3
+    minus_T_b = -b * T
+    minus_T_a = -a * T
+    exponent = T * (-a - b)
+    term = eta * rho * sigma * power * fn.exp_diff(0, 0, minus_T_a, exponent)
+    term_2 = eta * rho * sigma * power * fn.exp_diff(0, 0, minus_T_b, exponent)
+    term_3 = sigma**2 * power * fn.exp_diff(0, 0, -2 * a * T, minus_T_a)
+    term_4 = eta**2 * power * fn.exp_diff(0, 0, -2 * b * T, minus_T_b)
+    term_5 = -x0 * T * fn.exp_diff(0, minus_T_a)
+    term_6 = -y0 * T * fn.exp_diff(0, minus_T_b)
+    return fn.exp(term + term_2 + term_3 + term_4 + term_5 + term_6 - integral)
+
+
+def _zero_rate(
+    fn: Arithmetic,
+    T: Value,
+    x0: Value,
+    y0: Value,
+    a: Value,
+    sigma: Value,
+    b: Value,
+    eta: Value,
+    rho: Value,
+    phi: Value,
+) -> Value:
+    def branch() -> Value:
+        minus_T_a = -a * T
+        minus_T_b = -b * T
+        power = T**3
+        exponent = T * (-a - b)
+        divided = fn.exp_diff(0, 0, minus_T_a, exponent)
+        divided_2 = fn.exp_diff(0, 0, minus_T_b, exponent)
+        integral = fn.integral(_bond_integrand, 0, T, phi)
+        term = -(sigma**2) * power * fn.exp_diff(0, 0, -2 * a * T, minus_T_a)
+        term_2 = -(eta**2) * power * fn.exp_diff(0, 0, -2 * b * T, minus_T_b)
+        term_3 = -eta * rho * sigma * divided_2 * power
+        term_4 = -eta * rho * sigma * divided * power
+        term_5 = x0 * T * fn.exp_diff(0, minus_T_a)
+        term_6 = y0 * T * fn.exp_diff(0, minus_T_b)
+        total = integral + term + term_2 + term_3 + term_4 + term_5 + term_6
+        return total / T
+
+    return fn.choose(T > 0, branch, lambda: x0 + y0 + phi(0))
+
+
+def _forward_rate(
+    fn: Arithmetic,
+    T: Value,
+    x0: Value,
+    y0: Value,
+    a: Value,
+    sigma: Value,
+    b: Value,
+    eta: Value,
+    rho: Value,
+    phi: Value,
+) -> Value:
+    minus_T_a = -a * T
+    minus_T_b = -b * T
+    T_squared = T**2
+    divided = fn.exp_diff(0, minus_T_b)
+    divided_2 = fn.exp_diff(0, minus_T_a)
+    term = -eta * rho * sigma * T_squared * divided * divided_2
+    term_2 = -(sigma**2) * divided_2**2 * T_squared / 2
+    term_3 = -(eta**2) * divided**2 * T_squared / 2
+    term_4 = x0 * fn.exp(minus_T_a)
+    return term + term_2 + term_3 + term_4 + y0 * fn.exp(minus_T_b) + phi(T)
+
+
+def _coefficient_A(
+    fn: Arithmetic,
+    T: Value,
+    t: Value,
+    a: Value,
+    sigma: Value,
+    b: Value,
+    eta: Value,
+    rho: Value,
+    phi: Value,
+) -> Value:
+    integral = fn.integral(_bond_integrand, t, T, phi)
+    total = T - t
+    power = total**3
+    exponent = -b * total
+    exponent_2 = -a * total
+    exponent_3 = total * (-a - b)
+    divided = fn.exp_diff(0, 0, exponent_2, exponent_3)
+    term = eta * rho * sigma * power * fn.exp_diff(0, 0, exponent, exponent_3)
+    term_2 = sigma**2 * power * fn.exp_diff(0, 0, -2 * a * total, exponent_2)
+    term_3 = eta**2 * power * fn.exp_diff(0, 0, -2 * b * total, exponent)
+    term_4 = eta * rho * sigma * divided * power
+    return term + term_2 + term_3 + term_4 - integral
+
+
+def _coefficient_B_x(fn: Arithmetic, T: Value, t: Value, a: Value) -> Value:
+    total = T - t
+    return total * fn.exp_diff(0, -a * total)
+
+
+def _coefficient_B_y(fn: Arithmetic, T: Value, t: Value, b: Value) -> Value:
+    total = T - t
+    return total * fn.exp_diff(0, -b * total)
+
+
+def _log_transform(
+    fn: Arithmetic,
+    t: Value,
+    mu: Value,
+    u_x: Value,
+    u_y: Value,
+    x0: Value,
+    y0: Value,
+    a: Value,
+    sigma: Value,
+    b: Value,
+    eta: Value,
+    rho: Value,
+    phi: Value,
+) -> Value:
+    integral = fn.integral(_bond_integrand, 0, t, phi)
+    minus_a_t = -a * t
+    divided = fn.exp_diff(0, minus_a_t)
+    minus_b_t = -b * t
+    divided_2 = fn.exp_diff(0, minus_b_t)
+    mu_squared = mu**2
+    eta_squared = eta**2
+    power = t**3
+    minus_2_b_t = -2 * b * t
+    divided_3 = fn.exp_diff(0, 0, minus_2_b_t, minus_b_t)
+    sigma_squared = sigma**2
+    minus_2_a_t = -2 * a * t
+    divided_4 = fn.exp_diff(0, 0, minus_2_a_t, minus_a_t)
+    t_squared = t**2
+    exponent = t * (-a - b)
+    divided_5 = fn.exp_diff(0, 0, minus_a_t, exponent)
+    divided_6 = fn.exp_diff(0, 0, minus_b_t, exponent)
+    divided_7 = fn.exp_diff(0, minus_a_t, exponent)
+    divided_8 = fn.exp_diff(0, minus_b_t, exponent)
+    term = u_x**2 * sigma_squared * t * fn.exp_diff(0, minus_2_a_t) / 2
+    term_2 = eta * rho * sigma * u_x * u_y * t * fn.exp_diff(0, exponent)
+    term_3 = u_y**2 * eta_squared * t * fn.exp_diff(0, minus_2_b_t) / 2
+    term_4 = mu * u_x * divided**2 * sigma_squared * t_squared / 2
+    term_5 = mu * u_y * divided_2**2 * eta_squared * t_squared / 2
+    term_6 = -y0 * (u_y * fn.exp(minus_b_t) + mu * divided_2 * t)
+    term_7 = eta * mu * rho * sigma * u_x * divided_7 * t_squared
+    term_8 = eta * mu * rho * sigma * u_y * divided_8 * t_squared
+    term_9 = -x0 * (u_x * fn.exp(minus_a_t) + mu * divided * t)
+    term_10 = eta * rho * sigma * divided_5 * mu_squared * power
+    term_11 = eta * rho * sigma * divided_6 * mu_squared * power
+    term_12 = divided_4 * mu_squared * power * sigma_squared
+    term_13 = divided_3 * eta_squared * mu_squared * power
+    term_14 = -mu * integral
+    total = term_14 + term_6 + term_9
+    total_2 = term_12 + term_13 + total
+    total_3 = term + term_3 + total_2
+    total_4 = term_4 + term_5 + total_3
+    return term_10 + term_11 + term_2 + term_7 + term_8 + total_4
+
+
 def _pricing_loading_x(fn: Arithmetic, t: Value, T: Value, a: Value) -> Value:
     total = T - t
     return total * fn.exp_diff(0, -a * total)
@@ -199,7 +376,7 @@ def _fitted_function(
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
+class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
     """Two-factor Gaussian model with a shift (G2++).
 
     dx = -a*x dt + sigma dW1
@@ -334,6 +511,112 @@ class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
         """
         return self._by_state(state, (_half_life_x, self.a), (_half_life_y, self.b))
 
+    def bond(self, T: ArrayLike) -> Real:
+        """The price at time 0 of 1 paid at T.
+
+        bond(T) = exp(A - B_x*x0 - B_y*y0)
+          where B_x = (1 - exp(-T*a))/a
+          where B_y = (1 - exp(-T*b))/b
+          where A = eta*rho*sigma*(T/(a*b) - B_x*B_y/(a + b) - B_x/(a*(a + b)) - B_y/(b*(a +
+              b))) - integral(phi(s), s, 0, T) - eta^2*(B_y^2 + 2*(B_y - T)/b)/(4*b) -
+              sigma^2*(B_x^2 + 2*(B_x - T)/a)/(4*a)
+        """
+        T = self._time("T", T)
+        return self._evaluate(
+            _bond, T, self.x0, self.y0, self.a, self.sigma, self.b, self.eta, self.rho, self.phi
+        )
+
+    def zero_rate(self, T: ArrayLike) -> Real:
+        """The continuously compounded yield to maturity T.
+
+        zero_rate(T) = (B_x*x0 - A + B_y*y0)/T
+          where B_x = (1 - exp(-T*a))/a
+          where B_y = (1 - exp(-T*b))/b
+          where A = eta*rho*sigma*(T/(a*b) - B_x*B_y/(a + b) - B_x/(a*(a + b)) - B_y/(b*(a +
+              b))) - integral(phi(s), s, 0, T) - eta^2*(B_y^2 + 2*(B_y - T)/b)/(4*b) -
+              sigma^2*(B_x^2 + 2*(B_x - T)/a)/(4*a)
+        """
+        T = self._time("T", T)
+        return self._evaluate(
+            _zero_rate,
+            T,
+            self.x0,
+            self.y0,
+            self.a,
+            self.sigma,
+            self.b,
+            self.eta,
+            self.rho,
+            self.phi,
+        )
+
+    def forward_rate(self, T: ArrayLike) -> Real:
+        """The instantaneous forward rate for time T.
+
+        forward_rate(T) = x0*exp(-T*a) - B_x^2*sigma^2/2 - B_x*B_y*eta*rho*sigma -
+            B_y^2*eta^2/2 + y0*exp(-T*b) + phi(T)
+          where B_x = (1 - exp(-T*a))/a
+          where B_y = (1 - exp(-T*b))/b
+        """
+        T = self._time("T", T)
+        return self._evaluate(
+            _forward_rate,
+            T,
+            self.x0,
+            self.y0,
+            self.a,
+            self.sigma,
+            self.b,
+            self.eta,
+            self.rho,
+            self.phi,
+        )
+
+    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
+        """A and B such that 1 paid at T is worth exp(A - B @ states) at time t.
+
+        A(t, T) = eta*rho*sigma*((T - t)/(a*b) - B_x*B_y/(a + b) - B_x/(a*(a + b)) - B_y/(b*(a
+            + b))) - integral(phi(s), s, t, T) - eta^2*(B_y^2 + 2*(B_y - T + t)/b)/(4*b) -
+            sigma^2*(B_x^2 + 2*(B_x - T + t)/a)/(4*a)
+          where B_x = (1 - exp(-a*(T - t)))/a
+          where B_y = (1 - exp(-b*(T - t)))/b
+        B_x(t, T) = (1 - exp(-a*(T - t)))/a
+        B_y(t, T) = (1 - exp(-b*(T - t)))/b
+        """
+        T, t = self._time("T", T), self._time("t", t)
+        require(t <= T, "t must not be after T", T=T, t=t)
+        A = self._evaluate(
+            _coefficient_A, T, t, self.a, self.sigma, self.b, self.eta, self.rho, self.phi
+        )
+        B = self._by_state(None, (_coefficient_B_x, T, t, self.a), (_coefficient_B_y, T, t, self.b))
+        return A, B
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        """log(E[exp(-mu*integral(phi(s) + x(s) + y(s), s, 0, t) - u_x*x(t) - u_y*y(t))]) = A -
+            B_x*x0 - B_y*y0
+          where B_x = mu/a + (a*u_x - mu)*exp(-a*t)/a
+          where B_y = mu/b + (b*u_y - mu)*exp(-b*t)/b
+          where A = eta*rho*sigma*(mu^2*t/(a*b) - B_x*B_y/(a + b) - B_x*mu/(a*(a + b)) -
+              B_y*mu/(b*(a + b)) + (a*b*u_x*u_y + a*mu*u_y + b*mu*u_x)/(a*b*(a + b))) -
+              mu*integral(phi(s), s, 0, t) + eta^2*(2*mu^2*t/b - B_y^2 - 2*B_y*mu/b +
+              u_y*(b*u_y + 2*mu)/b)/(4*b) + sigma^2*(2*mu^2*t/a - B_x^2 - 2*B_x*mu/a +
+              u_x*(a*u_x + 2*mu)/a)/(4*a)
+        """
+        return self._evaluate(
+            _log_transform,
+            t,
+            mu,
+            *u,
+            self.x0,
+            self.y0,
+            self.a,
+            self.sigma,
+            self.b,
+            self.eta,
+            self.rho,
+            self.phi,
+        )
+
     _CLOSED_FORMS = (
         "mean",
         "variance",
@@ -343,6 +626,10 @@ class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
         "stationary_variance",
         "stationary_moment",
         "half_life",
+        "bond",
+        "zero_rate",
+        "forward_rate",
+        "bond_coefficients",
     )
 
     def _loadings(self, t: Value, T: Value) -> Value:
@@ -453,6 +740,7 @@ class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
         area = h * phi_mean + h * (x_next + y_next + x + y) / 2
         return [x_next, y_next, area]
 
+    long_yield = lacking("the coefficients depend on time, so the long yield does too")
     option = lacking(
         "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
     )

@@ -5,19 +5,21 @@ Edit the model, not this file.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import in_order
+from itoforge.runtime.arguments import in_order, require
 from itoforge.runtime.evaluation import evaluate
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
 from itoforge.runtime.pricing import AssetOptions, Discounting
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
+from itoforge.runtime.transform import Transform
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -325,6 +327,89 @@ _NO_HALF_LIFE_S = (
 )
 
 
+def _bond(fn: Arithmetic, T: Value, r: Value) -> Value:
+    return fn.exp(-r * T)
+
+
+def _zero_rate(fn: Arithmetic, T: Value, r: Value) -> Value:
+    return r
+
+
+def _forward_rate(fn: Arithmetic, T: Value, r: Value) -> Value:
+    return r
+
+
+def _long_yield(fn: Arithmetic, r: Value) -> Value:
+    return r
+
+
+def _coefficient_A(fn: Arithmetic, T: Value, t: Value, r: Value) -> Value:
+    return -r * (T - t)
+
+
+def _coefficient_B_S(fn: Arithmetic, T: Value, t: Value) -> Value:
+    return 0
+
+
+def _coefficient_B_v(fn: Arithmetic, T: Value, t: Value) -> Value:
+    return 0
+
+
+def _log_transform(
+    fn: Arithmetic,
+    t: Value,
+    mu: Value,
+    u_S: Value,
+    u_v: Value,
+    S0: Value,
+    v0: Value,
+    r: Value,
+    q: Value,
+    kappa: Value,
+    theta: Value,
+    xi: Value,
+    rho: Value,
+) -> Value:
+    value = fn.real(u_S)
+    term = rho * xi * value
+    square = (term + kappa) ** 2
+    xi_squared = xi**2
+    total = 1 + value
+    total_2 = total * value * xi_squared - square
+    value_2 = fn.real(u_v)
+
+    def branch() -> Value:
+        total_3 = -kappa - value_2 * xi_squared - rho * xi * value
+        return 2 * fn.arctan2(fn.sqrt(total_2), total_3) / fn.sqrt(total_2)
+
+    def branch_3() -> Value:
+        total_4 = square - total * value * xi_squared
+        root = fn.sqrt(total_4)
+
+        def branch_2() -> Value:
+            inverse = 1 / (-kappa - value_2 * xi_squared - rho * xi * value)
+            return fn.choose(
+                total_2 < 0,
+                lambda: 2 * fn.arctanh(inverse * root) / fn.sqrt(total_4),
+                lambda: 2 * inverse,
+            )
+
+        return fn.choose(term + kappa + value_2 * xi_squared >= -root, lambda: math.inf, branch_2)
+
+    chosen_3 = fn.choose(total_2 > 0, branch, branch_3)
+
+    def branch_4() -> Value:
+        product = -u_S * (1 + u_S) / 2
+        total_5 = kappa + rho * u_S * xi
+        product_2 = xi_squared / 2
+        value_3 = fn.riccati_integral(product, total_5, product_2, u_v, t)
+        term_2 = -v0 * fn.riccati_value(product, total_5, product_2, u_v, t)
+        term_3 = t * (q * u_S - mu * r - r * u_S)
+        return term_2 + term_3 - u_S * fn.log(S0) - kappa * theta * value_3
+
+    return fn.choose(t < chosen_3, branch_4, lambda: math.inf)
+
+
 def _asset_transform(
     fn: Arithmetic,
     t: Value,
@@ -380,7 +465,7 @@ def _asset_margin(
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, AssetOptions, Discounting, Simulator, ModelBase):
+class Model(Transform, Sensitivities, AssetOptions, Discounting, Simulator, ModelBase):
     """Heston.
 
     dS = S*(r - q) dt + S*sqrt(v) dW1
@@ -552,6 +637,67 @@ class Model(Sensitivities, AssetOptions, Discounting, Simulator, ModelBase):
         """
         return self._by_state(state, _NO_HALF_LIFE_S, (_half_life_v, self.kappa))
 
+    def bond(self, T: ArrayLike) -> Real:
+        """The price at time 0 of 1 paid at T.
+
+        bond(T) = exp(-T*r)
+        """
+        T = self._time("T", T)
+        return self._evaluate(_bond, T, self.r)
+
+    def zero_rate(self, T: ArrayLike) -> Real:
+        """The continuously compounded yield to maturity T.
+
+        zero_rate(T) = r
+        """
+        T = self._time("T", T)
+        return self._evaluate(_zero_rate, T, self.r)
+
+    def forward_rate(self, T: ArrayLike) -> Real:
+        """The instantaneous forward rate for time T.
+
+        forward_rate(T) = r
+        """
+        T = self._time("T", T)
+        return self._evaluate(_forward_rate, T, self.r)
+
+    def long_yield(self) -> Real:
+        """The limit of the zero rate at long maturities.
+
+        limit(zero_rate(T), T, oo) = r
+        """
+        return self._evaluate(_long_yield, self.r)
+
+    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
+        """A and B such that 1 paid at T is worth exp(A - B @ states) at time t.
+
+        A(t, T) = -r*(T - t)
+        B_S(t, T) = 0
+        B_v(t, T) = 0
+        """
+        T, t = self._time("T", T), self._time("t", t)
+        require(t <= T, "t must not be after T", T=T, t=t)
+        A = self._evaluate(_coefficient_A, T, t, self.r)
+        B = self._by_state(None, (_coefficient_B_S, T, t), (_coefficient_B_v, T, t))
+        return A, B
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        """Logarithm of the transform: see `itoforge derive`."""
+        return self._evaluate(
+            _log_transform,
+            t,
+            mu,
+            *u,
+            self.S0,
+            self.v0,
+            self.r,
+            self.q,
+            self.kappa,
+            self.theta,
+            self.xi,
+            self.rho,
+        )
+
     _CLOSED_FORMS = (
         "mean",
         "variance",
@@ -561,6 +707,11 @@ class Model(Sensitivities, AssetOptions, Discounting, Simulator, ModelBase):
         "stationary_variance",
         "stationary_moment",
         "half_life",
+        "bond",
+        "zero_rate",
+        "forward_rate",
+        "long_yield",
+        "bond_coefficients",
     )
 
     def _asset_transform(self, t: Value, z: Value) -> Value:

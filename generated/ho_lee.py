@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime import Curve
-from itoforge.runtime.arguments import in_order
+from itoforge.runtime.arguments import in_order, require
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import moment_order, normal_moment
 from itoforge.runtime.pricing import CurveFitted, GaussianOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
+from itoforge.runtime.transform import Transform
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -61,6 +62,54 @@ def _covariance(fn: Arithmetic, s: Value, t: Value, sigma: Value) -> Value:
     return sigma**2 * s
 
 
+def _bond_integrand(fn: Arithmetic, s: Value, T: Value, theta: Value) -> Value:
+    return (T - s) * theta(s)
+
+
+def _bond(fn: Arithmetic, T: Value, r0: Value, sigma: Value, theta: Value) -> Value:
+    integral = fn.integral(_bond_integrand, 0, T, T, theta)
+    return fn.exp(sigma**2 * T**3 / 6 - integral - r0 * T)
+
+
+def _zero_rate(fn: Arithmetic, T: Value, r0: Value, sigma: Value, theta: Value) -> Value:
+    def branch() -> Value:
+        integral = fn.integral(_bond_integrand, 0, T, T, theta)
+        return (integral + r0 * T - sigma**2 * T**3 / 6) / T
+
+    return fn.choose(T > 0, branch, lambda: r0)
+
+
+def _forward_rate(fn: Arithmetic, T: Value, r0: Value, sigma: Value, theta: Value) -> Value:
+    integral = fn.integral(_mean_integrand, 0, T, theta)
+    return integral + r0 - sigma**2 * T**2 / 2
+
+
+def _coefficient_A(fn: Arithmetic, T: Value, t: Value, sigma: Value, theta: Value) -> Value:
+    integral = fn.integral(_bond_integrand, t, T, T, theta)
+    return sigma**2 * (T - t) ** 3 / 6 - integral
+
+
+def _coefficient_B(fn: Arithmetic, T: Value, t: Value) -> Value:
+    return T - t
+
+
+def _log_transform_integrand(
+    fn: Arithmetic, s: Value, mu: Value, t: Value, u: Value, theta: Value
+) -> Value:
+    return (u + mu * (t - s)) * theta(s)
+
+
+def _log_transform(
+    fn: Arithmetic, t: Value, mu: Value, u: Value, r0: Value, sigma: Value, theta: Value
+) -> Value:
+    integral = fn.integral(_log_transform_integrand, 0, t, mu, t, u, theta)
+    sigma_squared = sigma**2
+    term = mu * u * sigma_squared * t**2 / 2
+    term_2 = mu**2 * sigma_squared * t**3 / 6
+    term_3 = u**2 * sigma_squared * t / 2
+    return term + term_2 + term_3 - integral - r0 * (u + mu * t)
+
+
 def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value) -> Value:
     return T - t
 
@@ -80,7 +129,7 @@ def _fitted_start(fn: Arithmetic, forward: Value) -> Value:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
+class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
     """Ho-Lee.
 
     dr = theta(t) dt + sigma dW
@@ -129,7 +178,65 @@ class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
         early, late = in_order(s, t)
         return self._evaluate(_covariance, early, late, self.sigma)
 
-    _CLOSED_FORMS = ("mean", "variance", "moment", "covariance")
+    def bond(self, T: ArrayLike) -> Real:
+        """The price at time 0 of 1 paid at T.
+
+        bond(T) = exp(A - B*r0)
+          where B = T
+          where A = T^3*sigma^2/6 - integral((T - s)*theta(s), s, 0, T)
+        """
+        T = self._time("T", T)
+        return self._evaluate(_bond, T, self.r0, self.sigma, self.theta)
+
+    def zero_rate(self, T: ArrayLike) -> Real:
+        """The continuously compounded yield to maturity T.
+
+        zero_rate(T) = (B*r0 - A)/T
+          where B = T
+          where A = T^3*sigma^2/6 - integral((T - s)*theta(s), s, 0, T)
+        """
+        T = self._time("T", T)
+        return self._evaluate(_zero_rate, T, self.r0, self.sigma, self.theta)
+
+    def forward_rate(self, T: ArrayLike) -> Real:
+        """The instantaneous forward rate for time T.
+
+        forward_rate(T) = r0 - B^2*sigma^2/2 + integral(theta(s), s, 0, T)
+          where B = T
+        """
+        T = self._time("T", T)
+        return self._evaluate(_forward_rate, T, self.r0, self.sigma, self.theta)
+
+    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
+        """A and B such that 1 paid at T is worth exp(A - B*r(t)) at time t.
+
+        A(t, T) = sigma^2*(T - t)^3/6 - integral((T - s)*theta(s), s, t, T)
+        B(t, T) = T - t
+        """
+        T, t = self._time("T", T), self._time("t", t)
+        require(t <= T, "t must not be after T", T=T, t=t)
+        A = self._evaluate(_coefficient_A, T, t, self.sigma, self.theta)
+        B = self._evaluate(_coefficient_B, T, t)
+        return A, B
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
+          where B = mu*t + u
+          where A = mu^2*sigma^2*t^3/6 + mu*sigma^2*t^2*u/2 + sigma^2*t*u^2/2 -
+              integral((mu*(t - s) + u)*theta(s), s, 0, t)
+        """
+        return self._evaluate(_log_transform, t, mu, *u, self.r0, self.sigma, self.theta)
+
+    _CLOSED_FORMS = (
+        "mean",
+        "variance",
+        "moment",
+        "covariance",
+        "bond",
+        "zero_rate",
+        "forward_rate",
+        "bond_coefficients",
+    )
 
     def _loadings(self, t: Value, T: Value) -> Value:
         """B for each factor, in P(t, T) = exp(A - B.x)."""
@@ -212,6 +319,7 @@ class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
     )
     stationary_moment = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
     half_life = lacking("the mean of r does not revert")
+    long_yield = lacking("the coefficients depend on time, so the long yield does too")
     option = lacking(
         "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
     )

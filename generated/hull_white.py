@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime import Curve
-from itoforge.runtime.arguments import in_order
+from itoforge.runtime.arguments import in_order, require
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import moment_order, normal_moment
 from itoforge.runtime.pricing import CurveFitted, GaussianOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
+from itoforge.runtime.transform import Transform
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -76,6 +77,92 @@ def _half_life(fn: Arithmetic, kappa: Value) -> Value:
     return fn.log(2) / kappa
 
 
+def _bond_integrand(fn: Arithmetic, s: Value, T: Value, kappa: Value, theta: Value) -> Value:
+    total = T - s
+    return total * fn.exp_diff(0, -kappa * total) * theta(s)
+
+
+def _bond(fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta: Value) -> Value:
+    integral = fn.integral(_bond_integrand, 0, T, T, kappa, theta)
+    minus_kappa_T = -kappa * T
+    term = sigma**2 * T**3 * fn.exp_diff(0, 0, -2 * kappa * T, minus_kappa_T)
+    return fn.exp(term - integral - r0 * T * fn.exp_diff(0, minus_kappa_T))
+
+
+def _zero_rate(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta: Value
+) -> Value:
+    def branch() -> Value:
+        minus_kappa_T = -kappa * T
+        divided = fn.exp_diff(0, 0, -2 * kappa * T, minus_kappa_T)
+        integral = fn.integral(_bond_integrand, 0, T, T, kappa, theta)
+        term = r0 * T * fn.exp_diff(0, minus_kappa_T)
+        return (integral + term - sigma**2 * divided * T**3) / T
+
+    return fn.choose(T > 0, branch, lambda: r0)
+
+
+def _forward_rate_integrand(
+    fn: Arithmetic, s: Value, T: Value, kappa: Value, theta: Value
+) -> Value:
+    return theta(s) * fn.exp(-kappa * (T - s))
+
+
+def _forward_rate(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta: Value
+) -> Value:
+    minus_kappa_T = -kappa * T
+    integral = fn.integral(_forward_rate_integrand, 0, T, T, kappa, theta)
+    term = -(sigma**2) * T**2 * fn.exp_diff(0, minus_kappa_T) ** 2 / 2
+    return integral + term + r0 * fn.exp(minus_kappa_T)
+
+
+def _coefficient_A(
+    fn: Arithmetic, T: Value, t: Value, kappa: Value, sigma: Value, theta: Value
+) -> Value:
+    integral = fn.integral(_bond_integrand, t, T, T, kappa, theta)
+    total = T - t
+    divided = fn.exp_diff(0, 0, -2 * kappa * total, -kappa * total)
+    return sigma**2 * total**3 * divided - integral
+
+
+def _coefficient_B(fn: Arithmetic, T: Value, t: Value, kappa: Value) -> Value:
+    total = T - t
+    return total * fn.exp_diff(0, -kappa * total)
+
+
+def _log_transform_integrand(
+    fn: Arithmetic, s: Value, mu: Value, t: Value, u: Value, kappa: Value, theta: Value
+) -> Value:
+    total = t - s
+    exponent = -kappa * total
+    total_2 = u * fn.exp(exponent) + mu * total * fn.exp_diff(0, exponent)
+    return total_2 * theta(s)
+
+
+def _log_transform(
+    fn: Arithmetic,
+    t: Value,
+    mu: Value,
+    u: Value,
+    r0: Value,
+    kappa: Value,
+    sigma: Value,
+    theta: Value,
+) -> Value:
+    integral = fn.integral(_log_transform_integrand, 0, t, mu, t, u, kappa, theta)
+    minus_kappa_t = -kappa * t
+    divided = fn.exp_diff(0, minus_kappa_t)
+    sigma_squared = sigma**2
+    minus_2_kappa_t = -2 * kappa * t
+    divided_2 = fn.exp_diff(0, 0, minus_2_kappa_t, minus_kappa_t)
+    term = u**2 * sigma_squared * t * fn.exp_diff(0, minus_2_kappa_t) / 2
+    term_2 = -r0 * (u * fn.exp(minus_kappa_t) + mu * divided * t)
+    term_3 = mu * u * divided**2 * sigma_squared * t**2 / 2
+    term_4 = mu**2 * divided_2 * sigma_squared * t**3
+    return term + term_2 + term_3 + term_4 - integral
+
+
 def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value, kappa: Value) -> Value:
     total = T - t
     return total * fn.exp_diff(0, -kappa * total)
@@ -105,7 +192,7 @@ def _fitted_start(fn: Arithmetic, forward: Value) -> Value:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
+class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
     """Hull-White.
 
     dr = (theta(t) - kappa*r) dt + sigma dW
@@ -171,7 +258,75 @@ class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
         """
         return self._evaluate(_half_life, self.kappa)
 
-    _CLOSED_FORMS = ("mean", "variance", "moment", "covariance", "stationary_variance", "half_life")
+    def bond(self, T: ArrayLike) -> Real:
+        """The price at time 0 of 1 paid at T.
+
+        bond(T) = exp(A - B*r0)
+          where B = (1 - exp(-T*kappa))/kappa
+          where A = -sigma^2*(B^2 + 2*(B - T)/kappa)/(4*kappa) - integral((1 - exp(-kappa*(T -
+              s)))*theta(s), s, 0, T)/kappa
+        """
+        T = self._time("T", T)
+        return self._evaluate(_bond, T, self.r0, self.kappa, self.sigma, self.theta)
+
+    def zero_rate(self, T: ArrayLike) -> Real:
+        """The continuously compounded yield to maturity T.
+
+        zero_rate(T) = (B*r0 - A)/T
+          where B = (1 - exp(-T*kappa))/kappa
+          where A = -sigma^2*(B^2 + 2*(B - T)/kappa)/(4*kappa) - integral((1 - exp(-kappa*(T -
+              s)))*theta(s), s, 0, T)/kappa
+        """
+        T = self._time("T", T)
+        return self._evaluate(_zero_rate, T, self.r0, self.kappa, self.sigma, self.theta)
+
+    def forward_rate(self, T: ArrayLike) -> Real:
+        """The instantaneous forward rate for time T.
+
+        forward_rate(T) = r0*exp(-T*kappa) - B^2*sigma^2/2 + integral(theta(s)*exp(-kappa*(T -
+            s)), s, 0, T)
+          where B = (1 - exp(-T*kappa))/kappa
+        """
+        T = self._time("T", T)
+        return self._evaluate(_forward_rate, T, self.r0, self.kappa, self.sigma, self.theta)
+
+    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
+        """A and B such that 1 paid at T is worth exp(A - B*r(t)) at time t.
+
+        A(t, T) = -sigma^2*(B^2 + 2*(B - T + t)/kappa)/(4*kappa) - integral((1 - exp(-kappa*(T
+            - s)))*theta(s), s, t, T)/kappa
+          where B = (1 - exp(-kappa*(T - t)))/kappa
+        B(t, T) = (1 - exp(-kappa*(T - t)))/kappa
+        """
+        T, t = self._time("T", T), self._time("t", t)
+        require(t <= T, "t must not be after T", T=T, t=t)
+        A = self._evaluate(_coefficient_A, T, t, self.kappa, self.sigma, self.theta)
+        B = self._evaluate(_coefficient_B, T, t, self.kappa)
+        return A, B
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
+          where B = mu/kappa + (kappa*u - mu)*exp(-kappa*t)/kappa
+          where A = sigma^2*(2*mu^2*t/kappa - B^2 - 2*B*mu/kappa + u*(kappa*u +
+              2*mu)/kappa)/(4*kappa) - integral((mu/kappa + (kappa*u - mu)*exp(-kappa*(t -
+              s))/kappa)*theta(s), s, 0, t)
+        """
+        return self._evaluate(
+            _log_transform, t, mu, *u, self.r0, self.kappa, self.sigma, self.theta
+        )
+
+    _CLOSED_FORMS = (
+        "mean",
+        "variance",
+        "moment",
+        "covariance",
+        "stationary_variance",
+        "half_life",
+        "bond",
+        "zero_rate",
+        "forward_rate",
+        "bond_coefficients",
+    )
 
     def _loadings(self, t: Value, T: Value) -> Value:
         """B for each factor, in P(t, T) = exp(A - B.x)."""
@@ -252,6 +407,7 @@ class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
 
     stationary_mean = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
     stationary_moment = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
+    long_yield = lacking("the coefficients depend on time, so the long yield does too")
     option = lacking(
         "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
     )

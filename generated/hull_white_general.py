@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime import Curve
-from itoforge.runtime.arguments import in_order
+from itoforge.runtime.arguments import in_order, require
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import moment_order, normal_moment
 from itoforge.runtime.pricing import CurveFitted, GaussianOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
+from itoforge.runtime.transform import Transform
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -102,6 +103,122 @@ def _covariance(fn: Arithmetic, s: Value, t: Value, kappa: Value, sigma: Value) 
     return integral * fn.exp(-integral_2)
 
 
+def _bond_integrand_2(fn: Arithmetic, s: Value, v: Value, kappa: Value) -> Value:
+    integral = fn.integral(_mean_integrand, v, s, kappa)
+    return fn.exp(-integral)
+
+
+def _bond_integrand(fn: Arithmetic, v: Value, T: Value, kappa: Value, sigma: Value) -> Value:
+    integral = fn.integral(_bond_integrand_2, v, T, v, kappa)
+    return integral**2 * sigma(v) ** 2
+
+
+def _bond_integrand_3(fn: Arithmetic, v: Value, T: Value, kappa: Value, theta: Value) -> Value:
+    integral = fn.integral(_bond_integrand_2, v, T, v, kappa)
+    return integral * theta(v)
+
+
+def _bond_integrand_4(fn: Arithmetic, s: Value, kappa: Value) -> Value:
+    integral = fn.integral(_mean_integrand, 0, s, kappa)
+    return fn.exp(-integral)
+
+
+def _bond(fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta: Value) -> Value:
+    integral = fn.integral(_bond_integrand, 0, T, T, kappa, sigma)
+    integral_2 = fn.integral(_bond_integrand_3, 0, T, T, kappa, theta)
+    integral_3 = fn.integral(_bond_integrand_4, 0, T, kappa)
+    return fn.exp(integral / 2 - integral_2 - r0 * integral_3)
+
+
+def _zero_rate(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta: Value
+) -> Value:
+    def branch() -> Value:
+        integral = fn.integral(_bond_integrand, 0, T, T, kappa, sigma)
+        integral_2 = fn.integral(_bond_integrand_4, 0, T, kappa)
+        integral_3 = fn.integral(_bond_integrand_3, 0, T, T, kappa, theta)
+        return (integral_3 + r0 * integral_2 - integral / 2) / T
+
+    return fn.choose(T > 0, branch, lambda: r0)
+
+
+def _forward_rate_integrand(
+    fn: Arithmetic, v: Value, T: Value, kappa: Value, sigma: Value, theta: Value
+) -> Value:
+    integral = fn.integral(_bond_integrand_2, v, T, v, kappa)
+    integral_2 = fn.integral(_mean_integrand, v, T, kappa)
+    return (integral * sigma(v) ** 2 - theta(v)) * fn.exp(-integral_2)
+
+
+def _forward_rate(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta: Value
+) -> Value:
+    integral = fn.integral(_forward_rate_integrand, 0, T, T, kappa, sigma, theta)
+    integral_2 = fn.integral(_mean_integrand, 0, T, kappa)
+    return r0 * fn.exp(-integral_2) - integral
+
+
+def _coefficient_A(
+    fn: Arithmetic, T: Value, t: Value, kappa: Value, sigma: Value, theta: Value
+) -> Value:
+    integral = fn.integral(_bond_integrand, t, T, T, kappa, sigma)
+    integral_2 = fn.integral(_bond_integrand_3, t, T, T, kappa, theta)
+    return integral / 2 - integral_2
+
+
+def _coefficient_B_integrand(fn: Arithmetic, s: Value, t: Value, kappa: Value) -> Value:
+    integral = fn.integral(_mean_integrand, t, s, kappa)
+    return fn.exp(-integral)
+
+
+def _coefficient_B(fn: Arithmetic, T: Value, t: Value, kappa: Value) -> Value:
+    return fn.integral(_coefficient_B_integrand, t, T, t, kappa)
+
+
+def _log_transform_integrand_2(fn: Arithmetic, s: Value, w: Value, kappa: Value) -> Value:
+    integral = fn.integral(_covariance_integrand_2, w, s, kappa)
+    return fn.exp(-integral)
+
+
+def _log_transform_integrand(
+    fn: Arithmetic, w: Value, mu: Value, t: Value, u: Value, kappa: Value, sigma: Value
+) -> Value:
+    integral = fn.integral(_log_transform_integrand_2, w, t, w, kappa)
+    integral_2 = fn.integral(_covariance_integrand_2, w, t, kappa)
+    return (mu * integral + u * fn.exp(-integral_2)) ** 2 * sigma(w) ** 2
+
+
+def _log_transform_integrand_3(
+    fn: Arithmetic, w: Value, mu: Value, t: Value, u: Value, kappa: Value, theta: Value
+) -> Value:
+    integral = fn.integral(_log_transform_integrand_2, w, t, w, kappa)
+    integral_2 = fn.integral(_covariance_integrand_2, w, t, kappa)
+    return (mu * integral + u * fn.exp(-integral_2)) * theta(w)
+
+
+def _log_transform_integrand_4(fn: Arithmetic, s: Value, kappa: Value) -> Value:
+    integral = fn.integral(_covariance_integrand_2, 0, s, kappa)
+    return fn.exp(-integral)
+
+
+def _log_transform(
+    fn: Arithmetic,
+    t: Value,
+    mu: Value,
+    u: Value,
+    r0: Value,
+    kappa: Value,
+    sigma: Value,
+    theta: Value,
+) -> Value:
+    integral = fn.integral(_log_transform_integrand, 0, t, mu, t, u, kappa, sigma)
+    integral_2 = fn.integral(_log_transform_integrand_3, 0, t, mu, t, u, kappa, theta)
+    integral_3 = fn.integral(_log_transform_integrand_4, 0, t, kappa)
+    integral_4 = fn.integral(_covariance_integrand_2, 0, t, kappa)
+    term = -r0 * (mu * integral_3 + u * fn.exp(-integral_4))
+    return integral / 2 + term - integral_2
+
+
 def _pricing_loading_r_integrand_2(fn: Arithmetic, u: Value, kappa: Value) -> Value:
     return kappa(u)
 
@@ -145,7 +262,7 @@ def _fitted_start(fn: Arithmetic, forward: Value) -> Value:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
+class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
     """Hull-White with three functions of time.
 
     dr = (theta(t) - r*kappa(t)) dt + sigma(t) dW
@@ -196,7 +313,77 @@ class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
         early, late = in_order(s, t)
         return self._evaluate(_covariance, early, late, self.kappa, self.sigma)
 
-    _CLOSED_FORMS = ("mean", "variance", "moment", "covariance")
+    def bond(self, T: ArrayLike) -> Real:
+        """The price at time 0 of 1 paid at T.
+
+        bond(T) = exp(A - B*r0)
+          where B = integral(exp(-integral(kappa(u), u, 0, s)), s, 0, T)
+          where A = integral(sigma(v)^2*integral(exp(-integral(kappa(u), u, v, s)), s, v,
+              T)^2, v, 0, T)/2 - integral(theta(v)*integral(exp(-integral(kappa(u), u, v, s)),
+              s, v, T), v, 0, T)
+        """
+        T = self._time("T", T)
+        return self._evaluate(_bond, T, self.r0, self.kappa, self.sigma, self.theta)
+
+    def zero_rate(self, T: ArrayLike) -> Real:
+        """The continuously compounded yield to maturity T.
+
+        zero_rate(T) = (B*r0 - A)/T
+          where B = integral(exp(-integral(kappa(u), u, 0, s)), s, 0, T)
+          where A = integral(sigma(v)^2*integral(exp(-integral(kappa(u), u, v, s)), s, v,
+              T)^2, v, 0, T)/2 - integral(theta(v)*integral(exp(-integral(kappa(u), u, v, s)),
+              s, v, T), v, 0, T)
+        """
+        T = self._time("T", T)
+        return self._evaluate(_zero_rate, T, self.r0, self.kappa, self.sigma, self.theta)
+
+    def forward_rate(self, T: ArrayLike) -> Real:
+        """The instantaneous forward rate for time T.
+
+        forward_rate(T) = r0*exp(-integral(kappa(u), u, 0, T)) -
+            integral((sigma(v)^2*integral(exp(-integral(kappa(u), u, v, s)), s, v, T) -
+            theta(v))*exp(-integral(kappa(u), u, v, T)), v, 0, T)
+        """
+        T = self._time("T", T)
+        return self._evaluate(_forward_rate, T, self.r0, self.kappa, self.sigma, self.theta)
+
+    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
+        """A and B such that 1 paid at T is worth exp(A - B*r(t)) at time t.
+
+        A(t, T) = integral(sigma(v)^2*integral(exp(-integral(kappa(u), u, v, s)), s, v, T)^2,
+            v, t, T)/2 - integral(theta(v)*integral(exp(-integral(kappa(u), u, v, s)), s, v,
+            T), v, t, T)
+        B(t, T) = integral(exp(-integral(kappa(u), u, t, s)), s, t, T)
+        """
+        T, t = self._time("T", T), self._time("t", t)
+        require(t <= T, "t must not be after T", T=T, t=t)
+        A = self._evaluate(_coefficient_A, T, t, self.kappa, self.sigma, self.theta)
+        B = self._evaluate(_coefficient_B, T, t, self.kappa)
+        return A, B
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
+          where B = mu*integral(exp(-integral(kappa(v), v, 0, s)), s, 0, t) +
+              u*exp(-integral(kappa(v), v, 0, t))
+          where A = integral((mu*integral(exp(-integral(kappa(v), v, w, s)), s, w, t) +
+              u*exp(-integral(kappa(v), v, w, t)))^2*sigma(w)^2, w, 0, t)/2 -
+              integral((mu*integral(exp(-integral(kappa(v), v, w, s)), s, w, t) +
+              u*exp(-integral(kappa(v), v, w, t)))*theta(w), w, 0, t)
+        """
+        return self._evaluate(
+            _log_transform, t, mu, *u, self.r0, self.kappa, self.sigma, self.theta
+        )
+
+    _CLOSED_FORMS = (
+        "mean",
+        "variance",
+        "moment",
+        "covariance",
+        "bond",
+        "zero_rate",
+        "forward_rate",
+        "bond_coefficients",
+    )
 
     def _loadings(self, t: Value, T: Value) -> Value:
         """B for each factor, in P(t, T) = exp(A - B.x)."""
@@ -285,6 +472,7 @@ class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
     )
     stationary_moment = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
     half_life = lacking("the mean of r does not revert at one constant speed")
+    long_yield = lacking("the coefficients depend on time, so the long yield does too")
     option = lacking(
         "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
     )

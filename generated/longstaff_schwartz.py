@@ -5,19 +5,21 @@ Edit the model, not this file.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import in_order
+from itoforge.runtime.arguments import in_order, require
 from itoforge.runtime.evaluation import evaluate
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
 from itoforge.runtime.pricing import AffineOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
+from itoforge.runtime.transform import Transform
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -186,6 +188,580 @@ def _half_life_x2(fn: Arithmetic, kappa2: Value) -> Value:
     return fn.log(2) / kappa2
 
 
+def _bond(
+    fn: Arithmetic,
+    T: Value,
+    x1_0: Value,
+    x2_0: Value,
+    phi1: Value,
+    kappa1: Value,
+    beta1: Value,
+    phi2: Value,
+    kappa2: Value,
+    beta2: Value,
+    k1: Value,
+    k2: Value,
+) -> Value:
+    beta1_squared = beta1**2
+    total = kappa1**2 + 2 * k1 * beta1_squared
+
+    def branch() -> Value:
+        gamma_1 = fn.sqrt(total)
+        inverse = 1 / (gamma_1 + kappa1)
+        exponent = -gamma_1 * T
+        divided = fn.exp_diff(0, exponent)
+        term = -k1 * beta1_squared * divided * inverse * T
+        inverse_2 = 1 / (1 + term)
+        total_2 = inverse_2 - fn.log_ratio(2, term)
+        term_2 = -k1 * divided**2 * beta1_squared * inverse * total_2 * T
+        total_3 = term_2 + gamma_1 * T * fn.exp_diff(0, 0, exponent)
+        term_3 = -2 * k1 * phi1 * inverse * total_3 * T
+        return term_3 - k1 * x1_0 * divided * inverse_2 * T
+
+    def branch_4() -> Value:
+        T_squared = T**2
+
+        def branch_2() -> Value:
+            term_4 = -kappa1 / 2
+            gamma_1_2 = fn.sqrt(total)
+            exponent_2 = T * (term_4 - gamma_1_2 / 2)
+            exponent_3 = T * (gamma_1_2 / 2 + term_4)
+            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
+            term_5 = k1 * T_squared * beta1_squared * divided_2 / 2
+            divided_3 = fn.exp_diff(exponent_2, exponent_3)
+            term_6 = -k1 * phi1 * T_squared * divided_2 * fn.log_ratio(1, term_5)
+            return term_6 - k1 * x1_0 * divided_3 * T / (1 + term_5)
+
+        def branch_3() -> Value:
+            total_4 = 0.5 + k1 * T_squared * beta1_squared / 48 - kappa1 * T / 6
+            term_7 = k1 * T_squared * beta1_squared * total_4 / 2
+            total_5 = 1 + k1 * T_squared * beta1_squared / 12 - kappa1 * T / 2
+            term_8 = -k1 * phi1 * T_squared * total_4 * fn.log_ratio(1, term_7)
+            return term_8 - k1 * x1_0 * total_5 * T / (1 + term_7)
+
+        return fn.choose(total > 0, branch_2, branch_3)
+
+    chosen_2 = fn.choose(kappa1 > 0, branch, branch_4)
+    beta2_squared = beta2**2
+    total_6 = kappa2**2 + 2 * k2 * beta2_squared
+
+    def branch_5() -> Value:
+        gamma_2 = fn.sqrt(total_6)
+        inverse_3 = 1 / (gamma_2 + kappa2)
+        exponent_4 = -gamma_2 * T
+        divided_4 = fn.exp_diff(0, exponent_4)
+        term_9 = -k2 * beta2_squared * divided_4 * inverse_3 * T
+        inverse_4 = 1 / (1 + term_9)
+        total_7 = inverse_4 - fn.log_ratio(2, term_9)
+        term_10 = -k2 * divided_4**2 * beta2_squared * inverse_3 * total_7 * T
+        total_8 = term_10 + gamma_2 * T * fn.exp_diff(0, 0, exponent_4)
+        term_11 = -2 * k2 * phi2 * inverse_3 * total_8 * T
+        return term_11 - k2 * x2_0 * divided_4 * inverse_4 * T
+
+    def branch_8() -> Value:
+        T_squared_2 = T**2
+
+        def branch_6() -> Value:
+            term_12 = -kappa2 / 2
+            gamma_2_2 = fn.sqrt(total_6)
+            exponent_5 = T * (term_12 - gamma_2_2 / 2)
+            exponent_6 = T * (gamma_2_2 / 2 + term_12)
+            divided_5 = fn.exp_diff(0, exponent_5, exponent_6)
+            term_13 = k2 * T_squared_2 * beta2_squared * divided_5 / 2
+            divided_6 = fn.exp_diff(exponent_5, exponent_6)
+            log_ratio = fn.log_ratio(1, term_13)
+            term_14 = -k2 * phi2 * T_squared_2 * divided_5 * log_ratio
+            return term_14 - k2 * x2_0 * divided_6 * T / (1 + term_13)
+
+        def branch_7() -> Value:
+            total_9 = 0.5 + k2 * T_squared_2 * beta2_squared / 48 - kappa2 * T / 6
+            term_15 = k2 * T_squared_2 * beta2_squared * total_9 / 2
+            total_10 = 1 + k2 * T_squared_2 * beta2_squared / 12 - kappa2 * T / 2
+            log_ratio_2 = fn.log_ratio(1, term_15)
+            term_16 = -k2 * phi2 * T_squared_2 * log_ratio_2 * total_9
+            return term_16 - k2 * x2_0 * total_10 * T / (1 + term_15)
+
+        return fn.choose(total_6 > 0, branch_6, branch_7)
+
+    chosen_4 = fn.choose(kappa2 > 0, branch_5, branch_8)
+    return fn.exp(chosen_2 + chosen_4)
+
+
+def _zero_rate(
+    fn: Arithmetic,
+    T: Value,
+    x1_0: Value,
+    x2_0: Value,
+    phi1: Value,
+    kappa1: Value,
+    beta1: Value,
+    phi2: Value,
+    kappa2: Value,
+    beta2: Value,
+    k1: Value,
+    k2: Value,
+) -> Value:
+    beta1_squared = beta1**2
+    total = kappa1**2 + 2 * k1 * beta1_squared
+
+    def branch() -> Value:
+        gamma_1 = fn.sqrt(total)
+        inverse = 1 / (gamma_1 + kappa1)
+        exponent = -gamma_1 * T
+        divided = fn.exp_diff(0, exponent)
+        term = -k1 * beta1_squared * divided * inverse * T
+        inverse_2 = 1 / (1 + term)
+        total_2 = inverse_2 - fn.log_ratio(2, term)
+        term_2 = -k1 * divided**2 * beta1_squared * inverse * total_2 * T
+        total_3 = term_2 + gamma_1 * T * fn.exp_diff(0, 0, exponent)
+        term_3 = -2 * k1 * phi1 * inverse * total_3
+        return term_3 - k1 * x1_0 * divided * inverse_2
+
+    def branch_4() -> Value:
+        T_squared = T**2
+
+        def branch_2() -> Value:
+            term_4 = -kappa1 / 2
+            gamma_1_2 = fn.sqrt(total)
+            exponent_2 = T * (term_4 - gamma_1_2 / 2)
+            exponent_3 = T * (gamma_1_2 / 2 + term_4)
+            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
+            term_5 = k1 * T_squared * beta1_squared * divided_2 / 2
+            divided_3 = fn.exp_diff(exponent_2, exponent_3)
+            term_6 = -k1 * phi1 * divided_2 * T * fn.log_ratio(1, term_5)
+            return term_6 - k1 * x1_0 * divided_3 / (1 + term_5)
+
+        def branch_3() -> Value:
+            total_4 = 0.5 + k1 * T_squared * beta1_squared / 48 - kappa1 * T / 6
+            term_7 = k1 * T_squared * beta1_squared * total_4 / 2
+            total_5 = 1 + k1 * T_squared * beta1_squared / 12 - kappa1 * T / 2
+            term_8 = -k1 * phi1 * total_4 * T * fn.log_ratio(1, term_7)
+            return term_8 - k1 * x1_0 * total_5 / (1 + term_7)
+
+        return fn.choose(total > 0, branch_2, branch_3)
+
+    chosen_2 = fn.choose(kappa1 > 0, branch, branch_4)
+    beta2_squared = beta2**2
+    total_6 = kappa2**2 + 2 * k2 * beta2_squared
+
+    def branch_5() -> Value:
+        gamma_2 = fn.sqrt(total_6)
+        inverse_3 = 1 / (gamma_2 + kappa2)
+        exponent_4 = -gamma_2 * T
+        divided_4 = fn.exp_diff(0, exponent_4)
+        term_9 = -k2 * beta2_squared * divided_4 * inverse_3 * T
+        inverse_4 = 1 / (1 + term_9)
+        total_7 = inverse_4 - fn.log_ratio(2, term_9)
+        term_10 = -k2 * divided_4**2 * beta2_squared * inverse_3 * total_7 * T
+        total_8 = term_10 + gamma_2 * T * fn.exp_diff(0, 0, exponent_4)
+        term_11 = -2 * k2 * phi2 * inverse_3 * total_8
+        return term_11 - k2 * x2_0 * divided_4 * inverse_4
+
+    def branch_8() -> Value:
+        T_squared_2 = T**2
+
+        def branch_6() -> Value:
+            term_12 = -kappa2 / 2
+            gamma_2_2 = fn.sqrt(total_6)
+            exponent_5 = T * (term_12 - gamma_2_2 / 2)
+            exponent_6 = T * (gamma_2_2 / 2 + term_12)
+            divided_5 = fn.exp_diff(0, exponent_5, exponent_6)
+            term_13 = k2 * T_squared_2 * beta2_squared * divided_5 / 2
+            divided_6 = fn.exp_diff(exponent_5, exponent_6)
+            term_14 = -k2 * phi2 * divided_5 * T * fn.log_ratio(1, term_13)
+            return term_14 - k2 * x2_0 * divided_6 / (1 + term_13)
+
+        def branch_7() -> Value:
+            total_9 = 0.5 + k2 * T_squared_2 * beta2_squared / 48 - kappa2 * T / 6
+            term_15 = k2 * T_squared_2 * beta2_squared * total_9 / 2
+            total_10 = 1 + k2 * T_squared_2 * beta2_squared / 12 - kappa2 * T / 2
+            term_16 = -k2 * phi2 * total_9 * T * fn.log_ratio(1, term_15)
+            return term_16 - k2 * x2_0 * total_10 / (1 + term_15)
+
+        return fn.choose(total_6 > 0, branch_6, branch_7)
+
+    chosen_4 = fn.choose(kappa2 > 0, branch_5, branch_8)
+    return -chosen_2 - chosen_4
+
+
+def _forward_rate(
+    fn: Arithmetic,
+    T: Value,
+    x1_0: Value,
+    x2_0: Value,
+    phi1: Value,
+    kappa1: Value,
+    beta1: Value,
+    phi2: Value,
+    kappa2: Value,
+    beta2: Value,
+    k1: Value,
+    k2: Value,
+) -> Value:
+    beta1_squared = beta1**2
+    total = kappa1**2 + 2 * k1 * beta1_squared
+
+    def branch() -> Value:
+        gamma_1 = fn.sqrt(total)
+        exponent = -gamma_1 * T
+        divided = fn.exp_diff(0, exponent)
+        total_2 = 1 - k1 * beta1_squared * divided * T / (gamma_1 + kappa1)
+        term = k1 * x1_0 * fn.exp(exponent) / total_2**2
+        return term + k1 * phi1 * divided * T / total_2
+
+    def branch_4() -> Value:
+        T_squared = T**2
+        decay = fn.exp(-kappa1 * T)
+
+        def branch_2() -> Value:
+            term_2 = -kappa1 / 2
+            gamma_1_2 = fn.sqrt(total)
+            exponent_2 = T * (term_2 - gamma_1_2 / 2)
+            exponent_3 = T * (gamma_1_2 / 2 + term_2)
+            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
+            total_3 = 1 + k1 * T_squared * beta1_squared * divided_2 / 2
+            divided_3 = fn.exp_diff(exponent_2, exponent_3)
+            term_3 = k1 * phi1 * divided_3 * T / total_3
+            return term_3 + k1 * x1_0 * decay / total_3**2
+
+        def branch_3() -> Value:
+            total_4 = 0.5 + k1 * T_squared * beta1_squared / 48 - kappa1 * T / 6
+            total_5 = 1 + k1 * T_squared * beta1_squared * total_4 / 2
+            total_6 = 1 + k1 * T_squared * beta1_squared / 12 - kappa1 * T / 2
+            term_4 = k1 * phi1 * total_6 * T / total_5
+            return term_4 + k1 * x1_0 * decay / total_5**2
+
+        return fn.choose(total > 0, branch_2, branch_3)
+
+    chosen_2 = fn.choose(kappa1 > 0, branch, branch_4)
+    beta2_squared = beta2**2
+    total_7 = kappa2**2 + 2 * k2 * beta2_squared
+
+    def branch_5() -> Value:
+        gamma_2 = fn.sqrt(total_7)
+        exponent_4 = -gamma_2 * T
+        divided_4 = fn.exp_diff(0, exponent_4)
+        total_8 = 1 - k2 * beta2_squared * divided_4 * T / (gamma_2 + kappa2)
+        term_5 = k2 * x2_0 * fn.exp(exponent_4) / total_8**2
+        return term_5 + k2 * phi2 * divided_4 * T / total_8
+
+    def branch_8() -> Value:
+        T_squared_2 = T**2
+        decay_2 = fn.exp(-kappa2 * T)
+
+        def branch_6() -> Value:
+            term_6 = -kappa2 / 2
+            gamma_2_2 = fn.sqrt(total_7)
+            exponent_5 = T * (term_6 - gamma_2_2 / 2)
+            exponent_6 = T * (gamma_2_2 / 2 + term_6)
+            divided_5 = fn.exp_diff(0, exponent_5, exponent_6)
+            total_9 = 1 + k2 * T_squared_2 * beta2_squared * divided_5 / 2
+            divided_6 = fn.exp_diff(exponent_5, exponent_6)
+            term_7 = k2 * phi2 * divided_6 * T / total_9
+            return term_7 + k2 * x2_0 * decay_2 / total_9**2
+
+        def branch_7() -> Value:
+            total_10 = 0.5 + k2 * T_squared_2 * beta2_squared / 48 - kappa2 * T / 6
+            total_11 = 1 + k2 * T_squared_2 * beta2_squared * total_10 / 2
+            total_12 = 1 + k2 * T_squared_2 * beta2_squared / 12 - kappa2 * T / 2
+            term_8 = k2 * phi2 * total_12 * T / total_11
+            return term_8 + k2 * x2_0 * decay_2 / total_11**2
+
+        return fn.choose(total_7 > 0, branch_6, branch_7)
+
+    chosen_4 = fn.choose(kappa2 > 0, branch_5, branch_8)
+    return chosen_2 + chosen_4
+
+
+def _long_yield(
+    fn: Arithmetic,
+    phi1: Value,
+    kappa1: Value,
+    beta1: Value,
+    phi2: Value,
+    kappa2: Value,
+    beta2: Value,
+    k1: Value,
+    k2: Value,
+) -> Value:
+    holds = kappa1 > 0
+    beta1_squared = beta1**2
+    fn.require(
+        holds | (k1 * beta1_squared > 0),
+        "kappa1 > 0 or beta1^2*k1 > 0",
+        kappa1=kappa1,
+        beta1=beta1,
+        k1=k1,
+    )
+    holds_2 = kappa2 > 0
+    beta2_squared = beta2**2
+    fn.require(
+        holds_2 | (k2 * beta2_squared > 0),
+        "kappa2 > 0 or beta2^2*k2 > 0",
+        kappa2=kappa2,
+        beta2=beta2,
+        k2=k2,
+    )
+    root = fn.sqrt(kappa1**2 + 2 * k1 * beta1_squared)
+    chosen = fn.choose(holds, lambda: 2 * k1 / (root + kappa1), lambda: (root - kappa1) / beta1**2)
+    root_2 = fn.sqrt(kappa2**2 + 2 * k2 * beta2_squared)
+    chosen_2 = fn.choose(
+        holds_2, lambda: 2 * k2 / (root_2 + kappa2), lambda: (root_2 - kappa2) / beta2**2
+    )
+    return phi1 * chosen + phi2 * chosen_2
+
+
+def _coefficient_A(
+    fn: Arithmetic,
+    T: Value,
+    t: Value,
+    phi1: Value,
+    kappa1: Value,
+    beta1: Value,
+    phi2: Value,
+    kappa2: Value,
+    beta2: Value,
+    k1: Value,
+    k2: Value,
+) -> Value:
+    beta1_squared = beta1**2
+    total = kappa1**2 + 2 * k1 * beta1_squared
+    total_2 = T - t
+
+    def branch() -> Value:
+        gamma_1 = fn.sqrt(total)
+        inverse = 1 / (gamma_1 + kappa1)
+        exponent = -gamma_1 * total_2
+        divided = fn.exp_diff(0, exponent)
+        term = -k1 * beta1_squared * divided * inverse * total_2
+        total_3 = 1 / (1 + term) - fn.log_ratio(2, term)
+        term_2 = -k1 * divided**2 * beta1_squared * inverse * total_2 * total_3
+        total_4 = term_2 + gamma_1 * total_2 * fn.exp_diff(0, 0, exponent)
+        return -2 * k1 * phi1 * inverse * total_2 * total_4
+
+    def branch_4() -> Value:
+        square = total_2**2
+
+        def branch_2() -> Value:
+            term_3 = -kappa1 / 2
+            gamma_1_2 = fn.sqrt(total)
+            exponent_2 = total_2 * (term_3 - gamma_1_2 / 2)
+            exponent_3 = total_2 * (gamma_1_2 / 2 + term_3)
+            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
+            log_ratio = fn.log_ratio(1, k1 * beta1_squared * divided_2 * square / 2)
+            return -k1 * phi1 * divided_2 * log_ratio * square
+
+        def branch_3() -> Value:
+            term_4 = k1 * beta1_squared * square / 48
+            total_5 = 0.5 + term_4 - kappa1 * total_2 / 6
+            log_ratio_2 = fn.log_ratio(1, k1 * beta1_squared * square * total_5 / 2)
+            return -k1 * phi1 * log_ratio_2 * square * total_5
+
+        return fn.choose(total > 0, branch_2, branch_3)
+
+    chosen_2 = fn.choose(kappa1 > 0, branch, branch_4)
+    beta2_squared = beta2**2
+    total_6 = kappa2**2 + 2 * k2 * beta2_squared
+
+    def branch_5() -> Value:
+        gamma_2 = fn.sqrt(total_6)
+        inverse_2 = 1 / (gamma_2 + kappa2)
+        exponent_4 = -gamma_2 * total_2
+        divided_3 = fn.exp_diff(0, exponent_4)
+        term_5 = -k2 * beta2_squared * divided_3 * inverse_2 * total_2
+        total_7 = 1 / (1 + term_5) - fn.log_ratio(2, term_5)
+        product = -k2 * beta2_squared
+        term_6 = divided_3**2 * inverse_2 * product * total_2 * total_7
+        total_8 = term_6 + gamma_2 * total_2 * fn.exp_diff(0, 0, exponent_4)
+        return -2 * k2 * phi2 * inverse_2 * total_2 * total_8
+
+    def branch_8() -> Value:
+        square_2 = total_2**2
+
+        def branch_6() -> Value:
+            term_7 = -kappa2 / 2
+            gamma_2_2 = fn.sqrt(total_6)
+            exponent_5 = total_2 * (term_7 - gamma_2_2 / 2)
+            exponent_6 = total_2 * (gamma_2_2 / 2 + term_7)
+            divided_4 = fn.exp_diff(0, exponent_5, exponent_6)
+            product_2 = k2 * beta2_squared * divided_4 * square_2 / 2
+            log_ratio_3 = fn.log_ratio(1, product_2)
+            return -k2 * phi2 * divided_4 * log_ratio_3 * square_2
+
+        def branch_7() -> Value:
+            term_8 = k2 * beta2_squared * square_2 / 48
+            total_9 = 0.5 + term_8 - kappa2 * total_2 / 6
+            log_ratio_4 = fn.log_ratio(1, k2 * beta2_squared * square_2 * total_9 / 2)
+            return -k2 * phi2 * log_ratio_4 * square_2 * total_9
+
+        return fn.choose(total_6 > 0, branch_6, branch_7)
+
+    chosen_4 = fn.choose(kappa2 > 0, branch_5, branch_8)
+    return chosen_2 + chosen_4
+
+
+def _coefficient_B_x1(
+    fn: Arithmetic, T: Value, t: Value, kappa1: Value, beta1: Value, k1: Value
+) -> Value:
+    beta1_squared = beta1**2
+    total = kappa1**2 + 2 * k1 * beta1_squared
+    total_2 = T - t
+
+    def branch() -> Value:
+        gamma = fn.sqrt(total)
+        divided = fn.exp_diff(0, -gamma * total_2)
+        total_3 = 1 - k1 * beta1_squared * divided * total_2 / (gamma + kappa1)
+        return k1 * divided * total_2 / total_3
+
+    def branch_4() -> Value:
+        square = total_2**2
+
+        def branch_2() -> Value:
+            term = -kappa1 / 2
+            gamma_2 = fn.sqrt(total)
+            exponent = total_2 * (term - gamma_2 / 2)
+            exponent_2 = total_2 * (gamma_2 / 2 + term)
+            divided_2 = fn.exp_diff(0, exponent, exponent_2)
+            inverse = 1 / (1 + k1 * beta1_squared * divided_2 * square / 2)
+            return k1 * inverse * total_2 * fn.exp_diff(exponent, exponent_2)
+
+        def branch_3() -> Value:
+            term_2 = k1 * beta1_squared * square / 48
+            total_4 = 0.5 + term_2 - kappa1 * total_2 / 6
+            total_5 = 1 + k1 * beta1_squared * square / 12 - kappa1 * total_2 / 2
+            inverse_2 = 1 / (1 + k1 * beta1_squared * square * total_4 / 2)
+            return k1 * inverse_2 * total_2 * total_5
+
+        return fn.choose(total > 0, branch_2, branch_3)
+
+    return fn.choose(kappa1 > 0, branch, branch_4)
+
+
+def _coefficient_B_x2(
+    fn: Arithmetic, T: Value, t: Value, kappa2: Value, beta2: Value, k2: Value
+) -> Value:
+    beta2_squared = beta2**2
+    total = kappa2**2 + 2 * k2 * beta2_squared
+    total_2 = T - t
+
+    def branch() -> Value:
+        gamma = fn.sqrt(total)
+        divided = fn.exp_diff(0, -gamma * total_2)
+        total_3 = 1 - k2 * beta2_squared * divided * total_2 / (gamma + kappa2)
+        return k2 * divided * total_2 / total_3
+
+    def branch_4() -> Value:
+        square = total_2**2
+
+        def branch_2() -> Value:
+            term = -kappa2 / 2
+            gamma_2 = fn.sqrt(total)
+            exponent = total_2 * (term - gamma_2 / 2)
+            exponent_2 = total_2 * (gamma_2 / 2 + term)
+            divided_2 = fn.exp_diff(0, exponent, exponent_2)
+            inverse = 1 / (1 + k2 * beta2_squared * divided_2 * square / 2)
+            return k2 * inverse * total_2 * fn.exp_diff(exponent, exponent_2)
+
+        def branch_3() -> Value:
+            term_2 = k2 * beta2_squared * square / 48
+            total_4 = 0.5 + term_2 - kappa2 * total_2 / 6
+            total_5 = 1 + k2 * beta2_squared * square / 12 - kappa2 * total_2 / 2
+            inverse_2 = 1 / (1 + k2 * beta2_squared * square * total_4 / 2)
+            return k2 * inverse_2 * total_2 * total_5
+
+        return fn.choose(total > 0, branch_2, branch_3)
+
+    return fn.choose(kappa2 > 0, branch, branch_4)
+
+
+def _log_transform(
+    fn: Arithmetic,
+    t: Value,
+    mu: Value,
+    u_x1: Value,
+    u_x2: Value,
+    x1_0: Value,
+    x2_0: Value,
+    phi1: Value,
+    kappa1: Value,
+    beta1: Value,
+    phi2: Value,
+    kappa2: Value,
+    beta2: Value,
+    k1: Value,
+    k2: Value,
+) -> Value:
+    kappa2_squared = kappa2**2
+    beta2_squared = beta2**2
+    value = fn.real(mu)
+    total = kappa2_squared + 2 * k2 * beta2_squared * value
+    value_2 = fn.real(u_x2)
+
+    def branch() -> Value:
+        total_2 = -kappa2_squared - 2 * k2 * beta2_squared * value
+        value_3 = fn.arctan2(fn.sqrt(total_2), -kappa2 - beta2_squared * value_2)
+        return 2 * value_3 / fn.sqrt(total_2)
+
+    def branch_3() -> Value:
+        root = fn.sqrt(total)
+
+        def branch_2() -> Value:
+            inverse = 1 / (-kappa2 - beta2_squared * value_2)
+            return fn.choose(
+                total > 0,
+                lambda: 2 * fn.arctanh(inverse * root) / fn.sqrt(total),
+                lambda: 2 * inverse,
+            )
+
+        return fn.choose(kappa2 + beta2_squared * value_2 >= -root, lambda: math.inf, branch_2)
+
+    chosen_3 = fn.choose(total < 0, branch, branch_3)
+
+    def branch_9() -> Value:
+        kappa1_squared = kappa1**2
+        beta1_squared = beta1**2
+        total_3 = kappa1_squared + 2 * k1 * beta1_squared * value
+        value_4 = fn.real(u_x1)
+
+        def branch_4() -> Value:
+            total_4 = -kappa1_squared - 2 * k1 * beta1_squared * value
+            total_5 = -kappa1 - beta1_squared * value_4
+            return 2 * fn.arctan2(fn.sqrt(total_4), total_5) / fn.sqrt(total_4)
+
+        def branch_7() -> Value:
+            root_2 = fn.sqrt(total_3)
+
+            def branch_6() -> Value:
+                inverse_2 = 1 / (-kappa1 - beta1_squared * value_4)
+
+                def branch_5() -> Value:
+                    value_5 = fn.arctanh(inverse_2 * root_2)
+                    return 2 * value_5 / fn.sqrt(total_3)
+
+                return fn.choose(total_3 > 0, branch_5, lambda: 2 * inverse_2)
+
+            return fn.choose(
+                kappa1 + beta1_squared * value_4 >= -root_2, lambda: math.inf, branch_6
+            )
+
+        chosen_6 = fn.choose(total_3 < 0, branch_4, branch_7)
+
+        def branch_8() -> Value:
+            k1_mu = k1 * mu
+            product = beta1_squared / 2
+            k2_mu = k2 * mu
+            product_2 = beta2_squared / 2
+            value_6 = fn.riccati_integral(k2_mu, kappa2, product_2, u_x2, t)
+            term = -phi1 * fn.riccati_integral(k1_mu, kappa1, product, u_x1, t)
+            term_2 = -x2_0 * fn.riccati_value(k2_mu, kappa2, product_2, u_x2, t)
+            term_3 = -x1_0 * fn.riccati_value(k1_mu, kappa1, product, u_x1, t)
+            return term + term_2 + term_3 - phi2 * value_6
+
+        return fn.choose(t < chosen_6, branch_8, lambda: math.inf)
+
+    return fn.choose(t < chosen_3, branch_9, lambda: math.inf)
+
+
 def _pricing_loading_x1(
     fn: Arithmetic, t: Value, T: Value, kappa1: Value, beta1: Value, k1: Value
 ) -> Value:
@@ -327,7 +903,7 @@ def _factor_margin(
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, AffineOptions, Simulator, ModelBase):
+class Model(Transform, Sensitivities, AffineOptions, Simulator, ModelBase):
     """Longstaff-Schwartz.
 
     dx1 = (phi1 - kappa1*x1) dt + beta1*sqrt(x1) dW1
@@ -482,6 +1058,170 @@ class Model(Sensitivities, AffineOptions, Simulator, ModelBase):
         """
         return self._by_state(state, (_half_life_x1, self.kappa1), (_half_life_x2, self.kappa2))
 
+    def bond(self, T: ArrayLike) -> Real:
+        """The price at time 0 of 1 paid at T.
+
+        bond(T) = exp(A - B_x1*x1_0 - B_x2*x2_0)
+          where gamma_1 = sqrt(2*beta1^2*k1 + kappa1^2)
+          where gamma_2 = sqrt(2*beta2^2*k2 + kappa2^2)
+          where B_x1 = 2*k1*(exp(T*gamma_1) - 1)/(2*gamma_1 + (gamma_1 +
+              kappa1)*(exp(T*gamma_1) - 1))
+          where B_x2 = 2*k2*(exp(T*gamma_2) - 1)/(2*gamma_2 + (gamma_2 +
+              kappa2)*(exp(T*gamma_2) - 1))
+          where A = 2*phi2*log(2*gamma_2*exp(T*(gamma_2 + kappa2)/2)/(2*gamma_2 + (gamma_2 +
+              kappa2)*(exp(T*gamma_2) - 1)))/beta2^2 + 2*phi1*log(2*gamma_1*exp(T*(gamma_1 +
+              kappa1)/2)/(2*gamma_1 + (gamma_1 + kappa1)*(exp(T*gamma_1) - 1)))/beta1^2
+        """
+        T = self._time("T", T)
+        return self._evaluate(
+            _bond,
+            T,
+            self.x1_0,
+            self.x2_0,
+            self.phi1,
+            self.kappa1,
+            self.beta1,
+            self.phi2,
+            self.kappa2,
+            self.beta2,
+            self.k1,
+            self.k2,
+        )
+
+    def zero_rate(self, T: ArrayLike) -> Real:
+        """The continuously compounded yield to maturity T.
+
+        zero_rate(T) = (B_x1*x1_0 - A + B_x2*x2_0)/T
+          where gamma_1 = sqrt(2*beta1^2*k1 + kappa1^2)
+          where gamma_2 = sqrt(2*beta2^2*k2 + kappa2^2)
+          where B_x1 = 2*k1*(exp(T*gamma_1) - 1)/(2*gamma_1 + (gamma_1 +
+              kappa1)*(exp(T*gamma_1) - 1))
+          where B_x2 = 2*k2*(exp(T*gamma_2) - 1)/(2*gamma_2 + (gamma_2 +
+              kappa2)*(exp(T*gamma_2) - 1))
+          where A = 2*phi2*log(2*gamma_2*exp(T*(gamma_2 + kappa2)/2)/(2*gamma_2 + (gamma_2 +
+              kappa2)*(exp(T*gamma_2) - 1)))/beta2^2 + 2*phi1*log(2*gamma_1*exp(T*(gamma_1 +
+              kappa1)/2)/(2*gamma_1 + (gamma_1 + kappa1)*(exp(T*gamma_1) - 1)))/beta1^2
+        """
+        T = self._time("T", T)
+        return self._evaluate(
+            _zero_rate,
+            T,
+            self.x1_0,
+            self.x2_0,
+            self.phi1,
+            self.kappa1,
+            self.beta1,
+            self.phi2,
+            self.kappa2,
+            self.beta2,
+            self.k1,
+            self.k2,
+        )
+
+    def forward_rate(self, T: ArrayLike) -> Real:
+        """The instantaneous forward rate for time T.
+
+        forward_rate(T) = B_x1*phi1 + B_x2*phi2 + x1_0*(k1 - B_x1^2*beta1^2/2 - B_x1*kappa1) +
+            x2_0*(k2 - B_x2^2*beta2^2/2 - B_x2*kappa2)
+          where gamma_1 = sqrt(2*beta1^2*k1 + kappa1^2)
+          where gamma_2 = sqrt(2*beta2^2*k2 + kappa2^2)
+          where B_x1 = 2*k1*(exp(T*gamma_1) - 1)/(2*gamma_1 + (gamma_1 +
+              kappa1)*(exp(T*gamma_1) - 1))
+          where B_x2 = 2*k2*(exp(T*gamma_2) - 1)/(2*gamma_2 + (gamma_2 +
+              kappa2)*(exp(T*gamma_2) - 1))
+        """
+        T = self._time("T", T)
+        return self._evaluate(
+            _forward_rate,
+            T,
+            self.x1_0,
+            self.x2_0,
+            self.phi1,
+            self.kappa1,
+            self.beta1,
+            self.phi2,
+            self.kappa2,
+            self.beta2,
+            self.k1,
+            self.k2,
+        )
+
+    def long_yield(self) -> Real:
+        """The limit of the zero rate at long maturities.
+
+        limit(zero_rate(T), T, oo) = 2*k1*phi1/(kappa1 + sqrt(2*beta1^2*k1 + kappa1^2)) +
+            2*k2*phi2/(kappa2 + sqrt(2*beta2^2*k2 + kappa2^2))
+          if kappa1 > 0 or beta1^2*k1 > 0, kappa2 > 0 or beta2^2*k2 > 0
+        """
+        return self._evaluate(
+            _long_yield,
+            self.phi1,
+            self.kappa1,
+            self.beta1,
+            self.phi2,
+            self.kappa2,
+            self.beta2,
+            self.k1,
+            self.k2,
+        )
+
+    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
+        """A and B such that 1 paid at T is worth exp(A - B @ states) at time t.
+
+        A(t, T) = 2*phi2*log(2*gamma_2*exp((T - t)*(gamma_2 + kappa2)/2)/(2*gamma_2 + (gamma_2
+            + kappa2)*(exp(gamma_2*(T - t)) - 1)))/beta2^2 + 2*phi1*log(2*gamma_1*exp((T -
+            t)*(gamma_1 + kappa1)/2)/(2*gamma_1 + (gamma_1 + kappa1)*(exp(gamma_1*(T - t)) -
+            1)))/beta1^2
+          where gamma_1 = sqrt(2*beta1^2*k1 + kappa1^2)
+          where gamma_2 = sqrt(2*beta2^2*k2 + kappa2^2)
+        B_x1(t, T) = 2*k1*(exp(gamma*(T - t)) - 1)/(2*gamma + (gamma + kappa1)*(exp(gamma*(T -
+            t)) - 1))
+          where gamma = sqrt(2*beta1^2*k1 + kappa1^2)
+        B_x2(t, T) = 2*k2*(exp(gamma*(T - t)) - 1)/(2*gamma + (gamma + kappa2)*(exp(gamma*(T -
+            t)) - 1))
+          where gamma = sqrt(2*beta2^2*k2 + kappa2^2)
+        """
+        T, t = self._time("T", T), self._time("t", t)
+        require(t <= T, "t must not be after T", T=T, t=t)
+        A = self._evaluate(
+            _coefficient_A,
+            T,
+            t,
+            self.phi1,
+            self.kappa1,
+            self.beta1,
+            self.phi2,
+            self.kappa2,
+            self.beta2,
+            self.k1,
+            self.k2,
+        )
+        B = self._by_state(
+            None,
+            (_coefficient_B_x1, T, t, self.kappa1, self.beta1, self.k1),
+            (_coefficient_B_x2, T, t, self.kappa2, self.beta2, self.k2),
+        )
+        return A, B
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        """Logarithm of the transform: see `itoforge derive`."""
+        return self._evaluate(
+            _log_transform,
+            t,
+            mu,
+            *u,
+            self.x1_0,
+            self.x2_0,
+            self.phi1,
+            self.kappa1,
+            self.beta1,
+            self.phi2,
+            self.kappa2,
+            self.beta2,
+            self.k1,
+            self.k2,
+        )
+
     _CLOSED_FORMS = (
         "mean",
         "variance",
@@ -491,6 +1231,11 @@ class Model(Sensitivities, AffineOptions, Simulator, ModelBase):
         "stationary_variance",
         "stationary_moment",
         "half_life",
+        "bond",
+        "zero_rate",
+        "forward_rate",
+        "long_yield",
+        "bond_coefficients",
     )
 
     def _loadings(self, t: Value, T: Value) -> Value:

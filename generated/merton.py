@@ -5,18 +5,20 @@ Edit the model, not this file.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import in_order
+from itoforge.runtime.arguments import in_order, require
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import moment_order, normal_moment
 from itoforge.runtime.pricing import GaussianOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
+from itoforge.runtime.transform import Transform
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -47,6 +49,37 @@ def _covariance(fn: Arithmetic, s: Value, t: Value, sigma: Value) -> Value:
     return sigma**2 * s
 
 
+def _bond(fn: Arithmetic, T: Value, r0: Value, mu: Value, sigma: Value) -> Value:
+    return fn.exp(sigma**2 * T**3 / 6 - r0 * T - mu * T**2 / 2)
+
+
+def _zero_rate(fn: Arithmetic, T: Value, r0: Value, mu: Value, sigma: Value) -> Value:
+    return r0 + mu * T / 2 - sigma**2 * T**2 / 6
+
+
+def _forward_rate(fn: Arithmetic, T: Value, r0: Value, mu: Value, sigma: Value) -> Value:
+    return r0 + mu * T - sigma**2 * T**2 / 2
+
+
+def _coefficient_A(fn: Arithmetic, T: Value, t: Value, mu: Value, sigma: Value) -> Value:
+    total = T - t
+    return sigma**2 * total**3 / 6 - mu * total**2 / 2
+
+
+def _coefficient_B(fn: Arithmetic, T: Value, t: Value) -> Value:
+    return T - t
+
+
+def _log_transform(
+    fn: Arithmetic, t: Value, nu: Value, u: Value, r0: Value, mu: Value, sigma: Value
+) -> Value:
+    sigma_squared = sigma**2
+    term = u * sigma_squared
+    term_2 = nu**2 * sigma_squared * t**3 / 6
+    term_3 = nu * t**2 * (term - mu) / 2
+    return term_2 + term_3 + u * t * (term - 2 * mu) / 2 - r0 * (u + nu * t)
+
+
 def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value) -> Value:
     return T - t
 
@@ -56,7 +89,7 @@ def _pricing_covariance_r_r(fn: Arithmetic, t: Value, sigma: Value) -> Value:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
+class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
     """Merton.
 
     dr = mu dt + sigma dW
@@ -105,7 +138,64 @@ class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
         early, late = in_order(s, t)
         return self._evaluate(_covariance, early, late, self.sigma)
 
-    _CLOSED_FORMS = ("mean", "variance", "moment", "covariance")
+    def bond(self, T: ArrayLike) -> Real:
+        """The price at time 0 of 1 paid at T.
+
+        bond(T) = exp(A - B*r0)
+          where B = T
+          where A = T^3*sigma^2/6 - T^2*mu/2
+        """
+        T = self._time("T", T)
+        return self._evaluate(_bond, T, self.r0, self.mu, self.sigma)
+
+    def zero_rate(self, T: ArrayLike) -> Real:
+        """The continuously compounded yield to maturity T.
+
+        zero_rate(T) = (B*r0 - A)/T
+          where B = T
+          where A = T^3*sigma^2/6 - T^2*mu/2
+        """
+        T = self._time("T", T)
+        return self._evaluate(_zero_rate, T, self.r0, self.mu, self.sigma)
+
+    def forward_rate(self, T: ArrayLike) -> Real:
+        """The instantaneous forward rate for time T.
+
+        forward_rate(T) = B*mu - B^2*sigma^2/2 + r0
+          where B = T
+        """
+        T = self._time("T", T)
+        return self._evaluate(_forward_rate, T, self.r0, self.mu, self.sigma)
+
+    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
+        """A and B such that 1 paid at T is worth exp(A - B*r(t)) at time t.
+
+        A(t, T) = sigma^2*(T - t)^3/6 - mu*(T - t)^2/2
+        B(t, T) = T - t
+        """
+        T, t = self._time("T", T), self._time("t", t)
+        require(t <= T, "t must not be after T", T=T, t=t)
+        A = self._evaluate(_coefficient_A, T, t, self.mu, self.sigma)
+        B = self._evaluate(_coefficient_B, T, t)
+        return A, B
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        """log(E[exp(-nu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
+          where B = nu*t + u
+          where A = nu^2*sigma^2*t^3/6 + nu*t^2*(sigma^2*u - mu)/2 + t*u*(sigma^2*u - 2*mu)/2
+        """
+        return self._evaluate(_log_transform, t, mu, *u, self.r0, self.mu, self.sigma)
+
+    _CLOSED_FORMS = (
+        "mean",
+        "variance",
+        "moment",
+        "covariance",
+        "bond",
+        "zero_rate",
+        "forward_rate",
+        "bond_coefficients",
+    )
 
     def _loadings(self, t: Value, T: Value) -> Value:
         """B for each factor, in P(t, T) = exp(A - B.x)."""
@@ -172,6 +262,9 @@ class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
         "E[r(t)] has no stationary limit: its equation does not pull it back"
     )
     half_life = lacking("the mean of r does not revert")
+    long_yield = lacking(
+        "there is no finite long yield, for B does not settle: its equation does not pull it back"
+    )
     option = lacking(
         "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
     )

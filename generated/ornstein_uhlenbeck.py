@@ -5,18 +5,20 @@ Edit the model, not this file.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import in_order
+from itoforge.runtime.arguments import in_order, require
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, normal_moment
 from itoforge.runtime.pricing import GaussianOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
+from itoforge.runtime.transform import Transform
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -80,6 +82,59 @@ def _half_life(fn: Arithmetic, c1: Value) -> Value:
     return -fn.log(2) / c1
 
 
+def _bond(fn: Arithmetic, T: Value, r0: Value, c1: Value, c2: Value, sigma: Value) -> Value:
+    c1_T = c1 * T
+    term = sigma**2 * T**3 * fn.exp_diff(0, 0, c1_T, 2 * c1 * T)
+    term_2 = -c2 * T**2 * fn.exp_diff(0, 0, c1_T)
+    return fn.exp(term + term_2 - r0 * T * fn.exp_diff(0, c1_T))
+
+
+def _zero_rate(fn: Arithmetic, T: Value, r0: Value, c1: Value, c2: Value, sigma: Value) -> Value:
+    c1_T = c1 * T
+    term = -(sigma**2) * T**2 * fn.exp_diff(0, 0, c1_T, 2 * c1 * T)
+    return term + r0 * fn.exp_diff(0, c1_T) + c2 * T * fn.exp_diff(0, 0, c1_T)
+
+
+def _forward_rate(fn: Arithmetic, T: Value, r0: Value, c1: Value, c2: Value, sigma: Value) -> Value:
+    c1_T = c1 * T
+    divided = fn.exp_diff(0, c1_T)
+    term = -(sigma**2) * divided**2 * T**2 / 2
+    return term + r0 * fn.exp(c1_T) + c2 * divided * T
+
+
+def _long_yield(fn: Arithmetic, c1: Value, c2: Value, sigma: Value) -> Value:
+    fn.require(c1 < 0, "c1 < 0", c1=c1)
+    return -(sigma**2) / (2 * c1**2) - c2 / c1
+
+
+def _coefficient_A(fn: Arithmetic, T: Value, t: Value, c1: Value, c2: Value, sigma: Value) -> Value:
+    total = T - t
+    exponent = c1 * total
+    term = sigma**2 * total**3 * fn.exp_diff(0, 0, exponent, 2 * c1 * total)
+    return term - c2 * total**2 * fn.exp_diff(0, 0, exponent)
+
+
+def _coefficient_B(fn: Arithmetic, T: Value, t: Value, c1: Value) -> Value:
+    total = T - t
+    return total * fn.exp_diff(0, c1 * total)
+
+
+def _log_transform(
+    fn: Arithmetic, t: Value, mu: Value, u: Value, r0: Value, c1: Value, c2: Value, sigma: Value
+) -> Value:
+    c1_t = c1 * t
+    divided = fn.exp_diff(0, c1_t)
+    sigma_squared = sigma**2
+    twice_c1_t = 2 * c1 * t
+    t_squared = t**2
+    term = mu**2 * sigma_squared * t**3 * fn.exp_diff(0, 0, c1_t, twice_c1_t)
+    term_2 = u**2 * sigma_squared * t * fn.exp_diff(0, twice_c1_t) / 2
+    term_3 = mu * u * divided**2 * sigma_squared * t_squared / 2
+    term_4 = -c2 * mu * t_squared * fn.exp_diff(0, 0, c1_t)
+    term_5 = -r0 * (u * fn.exp(c1_t) + mu * divided * t)
+    return term + term_2 + term_3 + term_4 + term_5 - c2 * u * divided * t
+
+
 def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value, c1: Value) -> Value:
     total = T - t
     return total * fn.exp_diff(0, c1 * total)
@@ -90,7 +145,7 @@ def _pricing_covariance_r_r(fn: Arithmetic, t: Value, c1: Value, sigma: Value) -
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
+class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
     """Ornstein-Uhlenbeck.
 
     dr = (c1*r + c2) dt + sigma dW
@@ -172,6 +227,64 @@ class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
         """
         return self._evaluate(_half_life, self.c1)
 
+    def bond(self, T: ArrayLike) -> Real:
+        """The price at time 0 of 1 paid at T.
+
+        bond(T) = exp(A - B*r0)
+          where B = (exp(T*c1) - 1)/c1
+          where A = sigma^2*(B^2 - 2*(B - T)/c1)/(4*c1) - c2*(B - T)/c1
+        """
+        T = self._time("T", T)
+        return self._evaluate(_bond, T, self.r0, self.c1, self.c2, self.sigma)
+
+    def zero_rate(self, T: ArrayLike) -> Real:
+        """The continuously compounded yield to maturity T.
+
+        zero_rate(T) = (B*r0 - A)/T
+          where B = (exp(T*c1) - 1)/c1
+          where A = sigma^2*(B^2 - 2*(B - T)/c1)/(4*c1) - c2*(B - T)/c1
+        """
+        T = self._time("T", T)
+        return self._evaluate(_zero_rate, T, self.r0, self.c1, self.c2, self.sigma)
+
+    def forward_rate(self, T: ArrayLike) -> Real:
+        """The instantaneous forward rate for time T.
+
+        forward_rate(T) = B*c2 - B^2*sigma^2/2 + r0*exp(T*c1)
+          where B = (exp(T*c1) - 1)/c1
+        """
+        T = self._time("T", T)
+        return self._evaluate(_forward_rate, T, self.r0, self.c1, self.c2, self.sigma)
+
+    def long_yield(self) -> Real:
+        """The limit of the zero rate at long maturities.
+
+        limit(zero_rate(T), T, oo) = -c2/c1 - sigma^2/(2*c1^2)
+          if c1 < 0
+        """
+        return self._evaluate(_long_yield, self.c1, self.c2, self.sigma)
+
+    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
+        """A and B such that 1 paid at T is worth exp(A - B*r(t)) at time t.
+
+        A(t, T) = sigma^2*(B^2 - 2*(B - T + t)/c1)/(4*c1) - c2*(B - T + t)/c1
+          where B = (exp(c1*(T - t)) - 1)/c1
+        B(t, T) = (exp(c1*(T - t)) - 1)/c1
+        """
+        T, t = self._time("T", T), self._time("t", t)
+        require(t <= T, "t must not be after T", T=T, t=t)
+        A = self._evaluate(_coefficient_A, T, t, self.c1, self.c2, self.sigma)
+        B = self._evaluate(_coefficient_B, T, t, self.c1)
+        return A, B
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
+          where B = (c1*u + mu)*exp(c1*t)/c1 - mu/c1
+          where A = c2*(mu*t - B + u)/c1 + sigma^2*(B^2 - 2*B*mu/c1 + 2*mu^2*t/c1 - u*(c1*u -
+              2*mu)/c1)/(4*c1)
+        """
+        return self._evaluate(_log_transform, t, mu, *u, self.r0, self.c1, self.c2, self.sigma)
+
     _CLOSED_FORMS = (
         "mean",
         "variance",
@@ -181,6 +294,11 @@ class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
         "stationary_variance",
         "stationary_moment",
         "half_life",
+        "bond",
+        "zero_rate",
+        "forward_rate",
+        "long_yield",
+        "bond_coefficients",
     )
 
     def _loadings(self, t: Value, T: Value) -> Value:

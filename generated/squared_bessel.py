@@ -5,19 +5,21 @@ Edit the model, not this file.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import in_order
+from itoforge.runtime.arguments import in_order, require
 from itoforge.runtime.evaluation import evaluate
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import moment_order, polynomial_moment
 from itoforge.runtime.pricing import SquareRootOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
+from itoforge.runtime.transform import Transform
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -53,6 +55,87 @@ def _covariance(fn: Arithmetic, s: Value, t: Value, x0: Value, delta: Value) -> 
     return 2 * delta * s**2 + 4 * x0 * s
 
 
+def _bond(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
+    T_squared = T**2
+    root = fn.sqrt(2)
+    exponent = -root * T
+    exponent_2 = root * T
+    divided = fn.exp_diff(0, exponent, exponent_2)
+    term = 2 * T_squared * divided
+    term_2 = -x0 * T * fn.exp_diff(exponent, exponent_2) / (1 + term)
+    return fn.exp(term_2 - delta * T_squared * divided * fn.log_ratio(1, term))
+
+
+def _zero_rate(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
+    root = fn.sqrt(2)
+    exponent = -root * T
+    exponent_2 = root * T
+    divided = fn.exp_diff(0, exponent, exponent_2)
+    term = 2 * divided * T**2
+    term_2 = x0 * fn.exp_diff(exponent, exponent_2) / (1 + term)
+    return term_2 + delta * divided * T * fn.log_ratio(1, term)
+
+
+def _forward_rate(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
+    root = fn.sqrt(2)
+    exponent = -root * T
+    exponent_2 = root * T
+    total = 1 + 2 * T**2 * fn.exp_diff(0, exponent, exponent_2)
+    term = delta * T * fn.exp_diff(exponent, exponent_2) / total
+    return term + x0 / total**2
+
+
+def _long_yield(fn: Arithmetic, delta: Value) -> Value:
+    return delta * fn.sqrt(2) / 2
+
+
+def _coefficient_A(fn: Arithmetic, T: Value, t: Value, delta: Value) -> Value:
+    total = T - t
+    root = fn.sqrt(2)
+    divided = fn.exp_diff(0, -root * total, root * total)
+    log_ratio = fn.log_ratio(1, divided * total * (2 * T - 2 * t))
+    return -delta * total**2 * divided * log_ratio
+
+
+def _coefficient_B(fn: Arithmetic, T: Value, t: Value) -> Value:
+    total = T - t
+    root = fn.sqrt(2)
+    exponent = -root * total
+    exponent_2 = root * total
+    total_2 = 1 + total * (2 * T - 2 * t) * fn.exp_diff(0, exponent, exponent_2)
+    return total * fn.exp_diff(exponent, exponent_2) / total_2
+
+
+def _log_transform(fn: Arithmetic, t: Value, mu: Value, u: Value, x0: Value, delta: Value) -> Value:
+    value = fn.real(mu)
+    root = fn.sqrt(2)
+    value_2 = fn.real(u)
+
+    def branch() -> Value:
+        value_3 = fn.arctan2(2 * root * fn.sqrt(-value), -4 * value_2)
+        return root * value_3 / (2 * fn.sqrt(-value))
+
+    def branch_4() -> Value:
+        root_2 = fn.sqrt(value)
+
+        def branch_3() -> Value:
+            def branch_2() -> Value:
+                value_4 = fn.arctanh(root * root_2 / (2 * value_2))
+                return -root * value_4 / (2 * fn.sqrt(value))
+
+            return fn.choose(value > 0, branch_2, lambda: -1 / (2 * value_2))
+
+        return fn.choose(value_2 >= -root * root_2 / 2, lambda: math.inf, branch_3)
+
+    chosen_3 = fn.choose(value < 0, branch, branch_4)
+
+    def branch_5() -> Value:
+        term = -delta * fn.riccati_integral(mu, 0, 2, u, t)
+        return term - x0 * fn.riccati_value(mu, 0, 2, u, t)
+
+    return fn.choose(t < chosen_3, branch_5, lambda: math.inf)
+
+
 def _pricing_loading_x(fn: Arithmetic, t: Value, T: Value) -> Value:
     total = T - t
     root = fn.sqrt(2)
@@ -77,7 +160,7 @@ def _factor_margin(fn: Arithmetic, t: Value, u_x: Value) -> Value:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, SquareRootOptions, Simulator, ModelBase):
+class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
     """Squared Bessel process.
 
     dx = delta dt + 2*sqrt(x) dW
@@ -126,7 +209,83 @@ class Model(Sensitivities, SquareRootOptions, Simulator, ModelBase):
         early, late = in_order(s, t)
         return self._evaluate(_covariance, early, late, self.x0, self.delta)
 
-    _CLOSED_FORMS = ("mean", "variance", "moment", "covariance")
+    def bond(self, T: ArrayLike) -> Real:
+        """The price at time 0 of 1 paid at T.
+
+        bond(T) = exp(A - B*x0)
+          where B = (2*exp(2*sqrt(2)*T) - 2)/(2*sqrt(2)*(exp(2*sqrt(2)*T) - 1) + 4*sqrt(2))
+          where A = delta*log(4*sqrt(2)*exp(sqrt(2)*T)/(2*sqrt(2)*(exp(2*sqrt(2)*T) - 1) +
+              4*sqrt(2)))/2
+        """
+        T = self._time("T", T)
+        return self._evaluate(_bond, T, self.x0, self.delta)
+
+    def zero_rate(self, T: ArrayLike) -> Real:
+        """The continuously compounded yield to maturity T.
+
+        zero_rate(T) = (B*x0 - A)/T
+          where B = (2*exp(2*sqrt(2)*T) - 2)/(2*sqrt(2)*(exp(2*sqrt(2)*T) - 1) + 4*sqrt(2))
+          where A = delta*log(4*sqrt(2)*exp(sqrt(2)*T)/(2*sqrt(2)*(exp(2*sqrt(2)*T) - 1) +
+              4*sqrt(2)))/2
+        """
+        T = self._time("T", T)
+        return self._evaluate(_zero_rate, T, self.x0, self.delta)
+
+    def forward_rate(self, T: ArrayLike) -> Real:
+        """The instantaneous forward rate for time T.
+
+        forward_rate(T) = B*delta + x0*(1 - 2*B^2)
+          where B = (2*exp(2*sqrt(2)*T) - 2)/(2*sqrt(2)*(exp(2*sqrt(2)*T) - 1) + 4*sqrt(2))
+        """
+        T = self._time("T", T)
+        return self._evaluate(_forward_rate, T, self.x0, self.delta)
+
+    def long_yield(self) -> Real:
+        """The limit of the zero rate at long maturities.
+
+        limit(zero_rate(T), T, oo) = sqrt(2)*delta/2
+        """
+        return self._evaluate(_long_yield, self.delta)
+
+    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
+        """A and B such that 1 paid at T is worth exp(A - B*x(t)) at time t.
+
+        A(t, T) = delta*log(4*sqrt(2)*exp(sqrt(2)*(T - t))/(2*sqrt(2)*(exp(2*sqrt(2)*(T - t))
+            - 1) + 4*sqrt(2)))/2
+        B(t, T) = (2*exp(2*sqrt(2)*(T - t)) - 2)/(2*sqrt(2)*(exp(2*sqrt(2)*(T - t)) - 1) +
+            4*sqrt(2))
+        """
+        T, t = self._time("T", T), self._time("t", t)
+        require(t <= T, "t must not be after T", T=T, t=t)
+        A = self._evaluate(_coefficient_A, T, t, self.delta)
+        B = self._evaluate(_coefficient_B, T, t)
+        return A, B
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        """log(E[exp(-mu*integral(x(s), s, 0, t) - u*x(t))]) = A - B*x0
+          where B = (2*mu*(exp(2*sqrt(2)*sqrt(mu)*t) - 1) +
+              u*(2*sqrt(2)*sqrt(mu)*(exp(2*sqrt(2)*sqrt(mu)*t) - 1) +
+              4*sqrt(2)*sqrt(mu)))/(4*sqrt(2)*sqrt(mu) + (2*sqrt(2)*sqrt(mu) +
+              4*u)*(exp(2*sqrt(2)*sqrt(mu)*t) - 1))
+          where A = -delta*RiccatiIntegral(mu, 0, 2, u, t)
+          if t < Piecewise((sqrt(2)*atan2(2*sqrt(2)*sqrt(-re(mu)),
+          -4*re(u))/(2*sqrt(-re(mu))), re(mu) < 0), (oo, re(u) >= -sqrt(2)*sqrt(re(mu))/2),
+          (-sqrt(2)*atanh(sqrt(2)*sqrt(re(mu))/(2*re(u)))/(2*sqrt(re(mu))), re(mu) > 0),
+          (-1/(2*re(u)), True))
+        """
+        return self._evaluate(_log_transform, t, mu, *u, self.x0, self.delta)
+
+    _CLOSED_FORMS = (
+        "mean",
+        "variance",
+        "moment",
+        "covariance",
+        "bond",
+        "zero_rate",
+        "forward_rate",
+        "long_yield",
+        "bond_coefficients",
+    )
 
     def _loadings(self, t: Value, T: Value) -> Value:
         """B for each factor, in P(t, T) = exp(A - B.x)."""

@@ -5,18 +5,20 @@ Edit the model, not this file.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import in_order
+from itoforge.runtime.arguments import in_order, require
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, normal_moment
 from itoforge.runtime.pricing import GaussianOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
+from itoforge.runtime.transform import Transform
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -83,6 +85,83 @@ def _half_life(fn: Arithmetic, kappa: Value) -> Value:
     return fn.log(2) / kappa
 
 
+def _bond(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    minus_kappa_T = -kappa * T
+    divided = fn.exp_diff(0, 0, minus_kappa_T)
+    term = sigma**2 * T**3 * fn.exp_diff(0, 0, -2 * kappa * T, minus_kappa_T)
+    term_2 = divided * T**2 * (lambda_ * sigma - kappa * theta)
+    return fn.exp(term + term_2 - r0 * T * fn.exp_diff(0, minus_kappa_T))
+
+
+def _zero_rate(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    minus_kappa_T = -kappa * T
+    divided = fn.exp_diff(0, 0, minus_kappa_T)
+    divided_2 = fn.exp_diff(0, 0, -2 * kappa * T, minus_kappa_T)
+    term = -divided * T * (lambda_ * sigma - kappa * theta)
+    term_2 = r0 * fn.exp_diff(0, minus_kappa_T)
+    return term + term_2 - sigma**2 * divided_2 * T**2
+
+
+def _forward_rate(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    minus_kappa_T = -kappa * T
+    divided = fn.exp_diff(0, minus_kappa_T)
+    term = -divided * T * (lambda_ * sigma - kappa * theta)
+    return term + r0 * fn.exp(minus_kappa_T) - sigma**2 * divided**2 * T**2 / 2
+
+
+def _long_yield(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value, lambda_: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    term = (kappa * theta - lambda_ * sigma) / kappa
+    return term - sigma**2 / (2 * kappa**2)
+
+
+def _coefficient_A(
+    fn: Arithmetic, T: Value, t: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    total = T - t
+    exponent = -kappa * total
+    divided = fn.exp_diff(0, 0, -2 * kappa * total, exponent)
+    total_2 = lambda_ * sigma - kappa * theta
+    term = total**2 * total_2 * fn.exp_diff(0, 0, exponent)
+    return term + sigma**2 * total**3 * divided
+
+
+def _coefficient_B(fn: Arithmetic, T: Value, t: Value, kappa: Value) -> Value:
+    total = T - t
+    return total * fn.exp_diff(0, -kappa * total)
+
+
+def _log_transform(
+    fn: Arithmetic,
+    t: Value,
+    mu: Value,
+    u: Value,
+    r0: Value,
+    kappa: Value,
+    theta: Value,
+    sigma: Value,
+) -> Value:
+    minus_kappa_t = -kappa * t
+    divided = fn.exp_diff(0, minus_kappa_t)
+    sigma_squared = sigma**2
+    minus_2_kappa_t = -2 * kappa * t
+    divided_2 = fn.exp_diff(0, 0, minus_2_kappa_t, minus_kappa_t)
+    t_squared = t**2
+    term = -kappa * mu * theta * t_squared * fn.exp_diff(0, 0, minus_kappa_t)
+    term_2 = u**2 * sigma_squared * t * fn.exp_diff(0, minus_2_kappa_t) / 2
+    term_3 = -r0 * (u * fn.exp(minus_kappa_t) + mu * divided * t)
+    term_4 = mu * u * divided**2 * sigma_squared * t_squared / 2
+    term_5 = mu**2 * divided_2 * sigma_squared * t**3
+    term_6 = -kappa * theta * u * divided * t
+    return term + term_2 + term_3 + term_4 + term_5 + term_6
+
+
 def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value, kappa: Value) -> Value:
     total = T - t
     return total * fn.exp_diff(0, -kappa * total)
@@ -93,7 +172,7 @@ def _pricing_covariance_r_r(fn: Arithmetic, t: Value, kappa: Value, sigma: Value
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
+class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
     """Vasicek.
 
     dr = kappa*(theta - r) dt + sigma dW
@@ -176,6 +255,73 @@ class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
         """
         return self._evaluate(_half_life, self.kappa)
 
+    def bond(self, T: ArrayLike) -> Real:
+        """The price at time 0 of 1 paid at T.
+
+        bond(T) = exp(A - B*r0)
+          where B = (1 - exp(-T*kappa))/kappa
+          where A = (B - T)*(theta - lambda*sigma/kappa - sigma^2/(2*kappa^2)) -
+              B^2*sigma^2/(4*kappa)
+        """
+        T = self._time("T", T)
+        return self._evaluate(_bond, T, self.r0, self.kappa, self.theta, self.sigma, self.lambda_)
+
+    def zero_rate(self, T: ArrayLike) -> Real:
+        """The continuously compounded yield to maturity T.
+
+        zero_rate(T) = (B*r0 - A)/T
+          where B = (1 - exp(-T*kappa))/kappa
+          where A = (B - T)*(theta - lambda*sigma/kappa - sigma^2/(2*kappa^2)) -
+              B^2*sigma^2/(4*kappa)
+        """
+        T = self._time("T", T)
+        return self._evaluate(
+            _zero_rate, T, self.r0, self.kappa, self.theta, self.sigma, self.lambda_
+        )
+
+    def forward_rate(self, T: ArrayLike) -> Real:
+        """The instantaneous forward rate for time T.
+
+        forward_rate(T) = r0*exp(-T*kappa) - B^2*sigma^2/2 - B*(lambda*sigma - kappa*theta)
+          where B = (1 - exp(-T*kappa))/kappa
+        """
+        T = self._time("T", T)
+        return self._evaluate(
+            _forward_rate, T, self.r0, self.kappa, self.theta, self.sigma, self.lambda_
+        )
+
+    def long_yield(self) -> Real:
+        """The limit of the zero rate at long maturities.
+
+        limit(zero_rate(T), T, oo) = theta - lambda*sigma/kappa - sigma^2/(2*kappa^2)
+          if kappa > 0
+        """
+        return self._evaluate(_long_yield, self.kappa, self.theta, self.sigma, self.lambda_)
+
+    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
+        """A and B such that 1 paid at T is worth exp(A - B*r(t)) at time t.
+
+        A(t, T) = (B - T + t)*(theta - lambda*sigma/kappa - sigma^2/(2*kappa^2)) -
+            B^2*sigma^2/(4*kappa)
+          where B = (1 - exp(-kappa*(T - t)))/kappa
+        B(t, T) = (1 - exp(-kappa*(T - t)))/kappa
+        """
+        T, t = self._time("T", T), self._time("t", t)
+        require(t <= T, "t must not be after T", T=T, t=t)
+        A = self._evaluate(_coefficient_A, T, t, self.kappa, self.theta, self.sigma, self.lambda_)
+        B = self._evaluate(_coefficient_B, T, t, self.kappa)
+        return A, B
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
+          where B = mu/kappa + (kappa*u - mu)*exp(-kappa*t)/kappa
+          where A = theta*(B - mu*t - u) + sigma^2*(2*mu^2*t/kappa - B^2 - 2*B*mu/kappa +
+              u*(kappa*u + 2*mu)/kappa)/(4*kappa)
+        """
+        return self._evaluate(
+            _log_transform, t, mu, *u, self.r0, self.kappa, self.theta, self.sigma
+        )
+
     _CLOSED_FORMS = (
         "mean",
         "variance",
@@ -185,6 +331,11 @@ class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
         "stationary_variance",
         "stationary_moment",
         "half_life",
+        "bond",
+        "zero_rate",
+        "forward_rate",
+        "long_yield",
+        "bond_coefficients",
     )
 
     def _loadings(self, t: Value, T: Value) -> Value:

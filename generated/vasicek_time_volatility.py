@@ -5,19 +5,20 @@ Edit the model, not this file.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import in_order
+from itoforge.runtime.arguments import in_order, require
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import moment_order, normal_moment
 from itoforge.runtime.pricing import GaussianOptions
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
+from itoforge.runtime.transform import Transform
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -86,6 +87,89 @@ def _half_life(fn: Arithmetic, kappa: Value) -> Value:
     return fn.log(2) / kappa
 
 
+def _bond_integrand(fn: Arithmetic, s: Value, T: Value, kappa: Value, sigma: Value) -> Value:
+    total = T - s
+    return total**2 * fn.exp_diff(0, -kappa * total) ** 2 * sigma(s) ** 2
+
+
+def _bond(fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
+    integral = fn.integral(_bond_integrand, 0, T, T, kappa, sigma)
+    minus_kappa_T = -kappa * T
+    term = -kappa * theta * T**2 * fn.exp_diff(0, 0, minus_kappa_T)
+    return fn.exp(integral / 2 + term - r0 * T * fn.exp_diff(0, minus_kappa_T))
+
+
+def _zero_rate(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
+) -> Value:
+    def branch() -> Value:
+        integral = fn.integral(_bond_integrand, 0, T, T, kappa, sigma)
+        minus_kappa_T = -kappa * T
+        term = kappa * theta * T**2 * fn.exp_diff(0, 0, minus_kappa_T)
+        total = term + r0 * T * fn.exp_diff(0, minus_kappa_T) - integral / 2
+        return total / T
+
+    return fn.choose(T > 0, branch, lambda: r0)
+
+
+def _forward_rate_integrand(
+    fn: Arithmetic, s: Value, T: Value, kappa: Value, sigma: Value
+) -> Value:
+    total = T - s
+    exponent = -kappa * total
+    return total * fn.exp_diff(0, exponent) * sigma(s) ** 2 * fn.exp(exponent)
+
+
+def _forward_rate(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
+) -> Value:
+    integral = fn.integral(_forward_rate_integrand, 0, T, T, kappa, sigma)
+    minus_kappa_T = -kappa * T
+    term = kappa * theta * T * fn.exp_diff(0, minus_kappa_T)
+    return term + r0 * fn.exp(minus_kappa_T) - integral
+
+
+def _coefficient_A(
+    fn: Arithmetic, T: Value, t: Value, kappa: Value, theta: Value, sigma: Value
+) -> Value:
+    integral = fn.integral(_bond_integrand, t, T, T, kappa, sigma)
+    total = T - t
+    term = -kappa * theta * total**2 * fn.exp_diff(0, 0, -kappa * total)
+    return integral / 2 + term
+
+
+def _coefficient_B(fn: Arithmetic, T: Value, t: Value, kappa: Value) -> Value:
+    total = T - t
+    return total * fn.exp_diff(0, -kappa * total)
+
+
+def _log_transform_integrand(
+    fn: Arithmetic, s: Value, mu: Value, t: Value, u: Value, kappa: Value, sigma: Value
+) -> Value:
+    total = t - s
+    exponent = -kappa * total
+    square = (u * fn.exp(exponent) + mu * total * fn.exp_diff(0, exponent)) ** 2
+    return square * sigma(s) ** 2
+
+
+def _log_transform(
+    fn: Arithmetic,
+    t: Value,
+    mu: Value,
+    u: Value,
+    r0: Value,
+    kappa: Value,
+    theta: Value,
+    sigma: Value,
+) -> Value:
+    integral = fn.integral(_log_transform_integrand, 0, t, mu, t, u, kappa, sigma)
+    minus_kappa_t = -kappa * t
+    divided = fn.exp_diff(0, minus_kappa_t)
+    term = -kappa * mu * theta * t**2 * fn.exp_diff(0, 0, minus_kappa_t)
+    term_2 = -r0 * (u * fn.exp(minus_kappa_t) + mu * divided * t)
+    return integral / 2 + term + term_2 - kappa * theta * u * divided * t
+
+
 def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value, kappa: Value) -> Value:
     total = T - t
     return total * fn.exp_diff(0, -kappa * total)
@@ -102,7 +186,7 @@ def _pricing_covariance_r_r(fn: Arithmetic, t: Value, kappa: Value, sigma: Value
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
+class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
     """Vasicek with time-dependent volatility.
 
     dr = kappa*(theta - r) dt + sigma(t) dW
@@ -168,7 +252,74 @@ class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
         """
         return self._evaluate(_half_life, self.kappa)
 
-    _CLOSED_FORMS = ("mean", "variance", "moment", "covariance", "stationary_mean", "half_life")
+    def bond(self, T: ArrayLike) -> Real:
+        """The price at time 0 of 1 paid at T.
+
+        bond(T) = exp(A - B*r0)
+          where B = (1 - exp(-T*kappa))/kappa
+          where A = theta*(B - T) + integral((1 - exp(-kappa*(T - s)))^2*sigma(s)^2, s, 0,
+              T)/(2*kappa^2)
+        """
+        T = self._time("T", T)
+        return self._evaluate(_bond, T, self.r0, self.kappa, self.theta, self.sigma)
+
+    def zero_rate(self, T: ArrayLike) -> Real:
+        """The continuously compounded yield to maturity T.
+
+        zero_rate(T) = (B*r0 - A)/T
+          where B = (1 - exp(-T*kappa))/kappa
+          where A = theta*(B - T) + integral((1 - exp(-kappa*(T - s)))^2*sigma(s)^2, s, 0,
+              T)/(2*kappa^2)
+        """
+        T = self._time("T", T)
+        return self._evaluate(_zero_rate, T, self.r0, self.kappa, self.theta, self.sigma)
+
+    def forward_rate(self, T: ArrayLike) -> Real:
+        """The instantaneous forward rate for time T.
+
+        forward_rate(T) = B*kappa*theta + r0*exp(-T*kappa) - integral((1 - exp(-kappa*(T -
+            s)))*sigma(s)^2*exp(-kappa*(T - s)), s, 0, T)/kappa
+          where B = (1 - exp(-T*kappa))/kappa
+        """
+        T = self._time("T", T)
+        return self._evaluate(_forward_rate, T, self.r0, self.kappa, self.theta, self.sigma)
+
+    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
+        """A and B such that 1 paid at T is worth exp(A - B*r(t)) at time t.
+
+        A(t, T) = theta*(B - T + t) + integral((1 - exp(-kappa*(T - s)))^2*sigma(s)^2, s, t,
+            T)/(2*kappa^2)
+          where B = (1 - exp(-kappa*(T - t)))/kappa
+        B(t, T) = (1 - exp(-kappa*(T - t)))/kappa
+        """
+        T, t = self._time("T", T), self._time("t", t)
+        require(t <= T, "t must not be after T", T=T, t=t)
+        A = self._evaluate(_coefficient_A, T, t, self.kappa, self.theta, self.sigma)
+        B = self._evaluate(_coefficient_B, T, t, self.kappa)
+        return A, B
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
+          where B = mu/kappa + (kappa*u - mu)*exp(-kappa*t)/kappa
+          where A = theta*(B - mu*t - u) + integral((mu/kappa + (kappa*u - mu)*exp(-kappa*(t -
+              s))/kappa)^2*sigma(s)^2, s, 0, t)/2
+        """
+        return self._evaluate(
+            _log_transform, t, mu, *u, self.r0, self.kappa, self.theta, self.sigma
+        )
+
+    _CLOSED_FORMS = (
+        "mean",
+        "variance",
+        "moment",
+        "covariance",
+        "stationary_mean",
+        "half_life",
+        "bond",
+        "zero_rate",
+        "forward_rate",
+        "bond_coefficients",
+    )
 
     def _loadings(self, t: Value, T: Value) -> Value:
         """B for each factor, in P(t, T) = exp(A - B.x)."""
@@ -235,6 +386,7 @@ class Model(Sensitivities, GaussianOptions, Simulator, ModelBase):
         "Var[r(t)] has no stationary limit: the coefficients depend on time"
     )
     stationary_moment = lacking("the coefficients depend on time")
+    long_yield = lacking("the coefficients depend on time, so the long yield does too")
     option = lacking(
         "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
     )

@@ -30,7 +30,9 @@ class Transform(ModelBase):
         """The logarithm of `transform` that is continuous in t."""
         count = len(self._states)
         if count > 1 and (not hasattr(u, "__len__") or len(u) != count):
-            raise ValueError(f"u = {u!r}, but it needs an entry for each of {', '.join(self._states)}")
+            raise ValueError(
+                f"u = {u!r}, but it needs an entry for each of {', '.join(self._states)}"
+            )
         given = [("mu", mu), *(("u", entry) for entry in (u if count > 1 else [u]))]
         arguments = [number(name, value) for name, value in given]
         for (name, _), argument in zip(given, arguments, strict=True):
