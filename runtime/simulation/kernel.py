@@ -4,7 +4,7 @@ A group stays in registers from its first step to its last, with its random stre
 nothing touches memory but the table row and the values that were asked for.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -104,12 +104,12 @@ class Emitter:
         places = (self._place(self.arguments.given, first, i, offset) for i in range(self.given))
         return [Lanes(self.builder, self.builder.load(place, align=8)) for place in places]
 
-    def _show(self, shown: Sequence[Lanes], step: Any, offset: Any) -> None:
+    def _show(self, shown: Callable[[], list[Lanes]], step: Any, offset: Any) -> None:
         builder, arguments = self.builder, self.arguments
         slot = builder.load(self._address(arguments.slots, step, WORD))
         with builder.if_then(builder.icmp_signed(">=", slot, WORD(0))):
             first = builder.mul(slot, arguments.channels)
-            for channel, value in enumerate(shown):
+            for channel, value in enumerate(shown()):
                 with builder.if_then(builder.icmp_signed("<", WORD(channel), arguments.channels)):
                     place = self._place(arguments.out, first, channel, offset)
                     builder.store(value.vector, place, align=8)

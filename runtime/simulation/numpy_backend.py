@@ -25,5 +25,6 @@ def run(batch: Batch) -> None:
                     "column": row.__getitem__,
                 }
             )
-            for channel in range(channels if slot >= 0 else 0):
-                batch.out[slot, channel] = shown[channel]
+            if slot >= 0:
+                for channel, value in enumerate(shown()[:channels]):
+                    batch.out[slot, channel] = value

@@ -215,6 +215,8 @@ def _recorded(
         return recorder.program([], []), np.empty((0, 0))
     states = [recorder.draw("state") for _ in dynamics.states]
     carried = list(scheme.advance(Step(recorder, grid, priced, dynamics.breakpoints), *states))
+    if dynamics.rate:
+        carried[-1] = recorder.draw("state") + carried[-1]
     shown = []
     for value, (lower, upper) in zip(carried, dynamics.bounds, strict=False):
         inside = value if lower == -np.inf else np.maximum(value, lower)
@@ -222,7 +224,6 @@ def _recorded(
         # A bound must not hide an overflow.
         shown.append(value if inside is value else np.where(np.abs(value) < np.inf, inside, value))
     if dynamics.rate:
-        carried[-1] = recorder.draw("state") + carried[-1]
         shown += [carried[-1], dynamics.rate(grid[1:], *shown)]
     program = recorder.program(carried, shown)
     table = np.empty((len(grid) - 1, len(recorder.columns)))

@@ -32,16 +32,21 @@ class Program:
 
     def run(
         self, sources: Mapping[Source, Callable[[int], Value]]
-    ) -> tuple[list[Value], list[Value]]:
+    ) -> tuple[list[Value], Callable[[], list[Value]]]:
+        """The carried values, and a function for what is shown, which few steps need."""
         values: list[Value] = []
-        for operation, operands in self.instructions:
-            if not isinstance(operation, str):
-                values.append(operation(*(values[i] for i in operands)))
-            elif operation == "flag":
-                values.append(sources["column"](*operands) != 0.0)
-            else:
-                values.append(sources[operation](*operands))
-        return [values[i] for i in self.carried], [values[i] for i in self.shown]
+
+        def results(numbers: tuple[int, ...]) -> list[Value]:
+            for operation, operands in self.instructions[len(values) : max(numbers) + 1]:
+                if not isinstance(operation, str):
+                    values.append(operation(*(values[i] for i in operands)))
+                elif operation == "flag":
+                    values.append(sources["column"](*operands) != 0.0)
+                else:
+                    values.append(sources[operation](*operands))
+            return [values[i] for i in numbers]
+
+        return results(self.carried), lambda: results(self.shown)
 
     def text(self) -> str:
         """A description that is the same in every process, and differs between programs."""
@@ -96,6 +101,8 @@ class Recorded(np.lib.mixins.NDArrayOperatorsMixin):
             halves = 2.0 * float(last)
             if halves.is_integer() and abs(halves) <= 2000:
                 return self._power_in_halves(int(halves))
+        if ufunc is np.divide and not isinstance(last, Recorded):
+            return first * np.divide(1.0, last)  # a division costs ten products
         if ufunc in (np.maximum, np.minimum) and not isinstance(first, Recorded):
             inputs = (last, first)  # a kernel keeps a NaN only in the first
         return self.recorder.apply(ufunc, *inputs)
