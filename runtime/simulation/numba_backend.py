@@ -60,9 +60,7 @@ def _width() -> int:
     """Paths in a group: four registers, so that there is work to do while a square root runs."""
     features = numba.config.CPU_FEATURES
     features = get_host_cpu_features() if features is None else features
-    return int(os.environ.get("W", 0)) or (
-        32 if "+avx512f" in features else 16 if "+avx" in features else 8
-    )
+    return 32 if "+avx512f" in features else 16 if "+avx" in features else 8
 
 
 @cache
