@@ -142,11 +142,9 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
     def variance(self, t: ArrayLike) -> Real:
         """The real-world variance at time t.
 
-        Var[r(t)] = sigma^2*theta^2/(2*kappa - sigma^2) + 2*sigma^2*theta*(r0 -
-            theta)*exp(-kappa*t)/(kappa - sigma^2) - (r0 - theta)^2*exp(-2*kappa*t) +
-            (2*kappa^2*r0^2 - 4*kappa^2*r0*theta + 2*kappa^2*theta^2 - 3*kappa*r0^2*sigma^2 +
-            2*kappa*r0*sigma^2*theta + r0^2*sigma^4)*exp(t*(sigma^2 - 2*kappa))/((kappa -
-            sigma^2)*(2*kappa - sigma^2))
+        Var[r(t)] = sigma^2*theta^2*(1 - exp(-t*(2*kappa - sigma^2)))/(2*kappa - sigma^2) +
+            2*sigma^2*theta*(r0 - theta)*(exp(-kappa*t) - exp(-t*(2*kappa - sigma^2)))/(kappa
+            - sigma^2) - (r0 - theta)^2*(exp(-2*kappa*t) - exp(-t*(2*kappa - sigma^2)))
         """
         t = self._time("t", t)
         return self._evaluate(_variance, t, self.r0, self.kappa, self.theta, self.sigma)
@@ -164,11 +162,10 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         """The real-world covariance between times s and t, which may come in either order.
 
         For s <= t:
-        Cov[r(s), r(t)] = (sigma^2*theta^2/(2*kappa - sigma^2) + 2*sigma^2*theta*(r0 -
-            theta)*exp(-kappa*s)/(kappa - sigma^2) - (r0 - theta)^2*exp(-2*kappa*s) +
-            (2*kappa^2*r0^2 - 4*kappa^2*r0*theta + 2*kappa^2*theta^2 - 3*kappa*r0^2*sigma^2 +
-            2*kappa*r0*sigma^2*theta + r0^2*sigma^4)*exp(s*(sigma^2 - 2*kappa))/((kappa -
-            sigma^2)*(2*kappa - sigma^2)))*exp(-kappa*(t - s))
+        Cov[r(s), r(t)] = (sigma^2*theta^2*(1 - exp(-s*(2*kappa - sigma^2)))/(2*kappa -
+            sigma^2) + 2*sigma^2*theta*(r0 - theta)*(exp(-kappa*s) - exp(-s*(2*kappa -
+            sigma^2)))/(kappa - sigma^2) - (r0 - theta)^2*(exp(-2*kappa*s) - exp(-s*(2*kappa -
+            sigma^2))))*exp(-kappa*(t - s))
         """
         s, t = self._time("s", s), self._time("t", t)
         early, late = in_order(s, t)
@@ -309,6 +306,10 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         area = h * (r_held + r_next_held) / 2
         return [r_next, area]
 
+    long_yield = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
+    bond_coefficients = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
+    transform = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
+    log_transform = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
     option = lacking(
         "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
     )

@@ -542,7 +542,7 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
 
         bond(T) = exp(A - B*r0)
           where gamma = sqrt(2*sigma^2 + (kappa + lambda)^2)
-          where B = (2*exp(T*gamma) - 2)/(2*gamma + (exp(T*gamma) - 1)*(gamma + kappa +
+          where B = 2*(exp(T*gamma) - 1)/(2*gamma + (exp(T*gamma) - 1)*(gamma + kappa +
               lambda))
           where A = 2*kappa*theta*log(2*gamma*exp(T*(gamma + kappa + lambda)/2)/(2*gamma +
               (exp(T*gamma) - 1)*(gamma + kappa + lambda)))/sigma^2
@@ -555,7 +555,7 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
 
         zero_rate(T) = (B*r0 - A)/T
           where gamma = sqrt(2*sigma^2 + (kappa + lambda)^2)
-          where B = (2*exp(T*gamma) - 2)/(2*gamma + (exp(T*gamma) - 1)*(gamma + kappa +
+          where B = 2*(exp(T*gamma) - 1)/(2*gamma + (exp(T*gamma) - 1)*(gamma + kappa +
               lambda))
           where A = 2*kappa*theta*log(2*gamma*exp(T*(gamma + kappa + lambda)/2)/(2*gamma +
               (exp(T*gamma) - 1)*(gamma + kappa + lambda)))/sigma^2
@@ -570,7 +570,7 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
 
         forward_rate(T) = B*kappa*theta + r0*(B*(-kappa - lambda) - B^2*sigma^2/2 + 1)
           where gamma = sqrt(2*sigma^2 + (kappa + lambda)^2)
-          where B = (2*exp(T*gamma) - 2)/(2*gamma + (exp(T*gamma) - 1)*(gamma + kappa +
+          where B = 2*(exp(T*gamma) - 1)/(2*gamma + (exp(T*gamma) - 1)*(gamma + kappa +
               lambda))
         """
         T = self._time("T", T)
@@ -593,7 +593,7 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
         A(t, T) = 2*kappa*theta*log(2*gamma*exp((T - t)*(gamma + kappa + lambda)/2)/(2*gamma +
             (exp(gamma*(T - t)) - 1)*(gamma + kappa + lambda)))/sigma^2
           where gamma = sqrt(2*sigma^2 + (kappa + lambda)^2)
-        B(t, T) = (2*exp(gamma*(T - t)) - 2)/(2*gamma + (exp(gamma*(T - t)) - 1)*(gamma +
+        B(t, T) = 2*(exp(gamma*(T - t)) - 1)/(2*gamma + (exp(gamma*(T - t)) - 1)*(gamma +
             kappa + lambda))
           where gamma = sqrt(2*sigma^2 + (kappa + lambda)^2)
         """
@@ -605,16 +605,17 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
 
     def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
         """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
-          where gamma = sqrt(kappa^2 + 2*mu*sigma^2)
-          where B = (2*mu*(exp(gamma*t) - 1) + u*(2*gamma + (gamma - kappa)*(exp(gamma*t) -
-              1)))/(2*gamma + (exp(gamma*t) - 1)*(gamma + kappa + sigma^2*u))
-          where A = -kappa*theta*RiccatiIntegral(mu, kappa, sigma^2/2, u, t)
-          if t < Piecewise((2*atan2(sqrt(-kappa^2 - 2*sigma^2*re(mu)), -kappa -
-          sigma^2*re(u))/sqrt(-kappa^2 - 2*sigma^2*re(mu)), kappa^2 + 2*sigma^2*re(mu) < 0),
-          (oo, kappa + sigma^2*re(u) >= -sqrt(kappa^2 + 2*sigma^2*re(mu))),
-          (2*atanh(sqrt(kappa^2 + 2*sigma^2*re(mu))/(-kappa - sigma^2*re(u)))/sqrt(kappa^2 +
-          2*sigma^2*re(mu)), kappa^2 + 2*sigma^2*re(mu) > 0), (2/(-kappa - sigma^2*re(u)),
-          True))
+        where gamma = sqrt(kappa^2 + 2*mu*sigma^2)
+        where B = 2*mu*(exp(gamma*t) - 1)/(2*gamma + (exp(gamma*t) - 1)*(gamma + kappa +
+            sigma^2*u)) + u*(2*gamma + (gamma - kappa)*(exp(gamma*t) - 1))/(2*gamma +
+            (exp(gamma*t) - 1)*(gamma + kappa + sigma^2*u))
+        where A = -kappa*theta*RiccatiIntegral(mu, kappa, sigma^2/2, u, t)
+        if t < Piecewise((2*atan2(sqrt(-kappa^2 - 2*sigma^2*re(mu)), -kappa -
+        sigma^2*re(u))/sqrt(-kappa^2 - 2*sigma^2*re(mu)), kappa^2 + 2*sigma^2*re(mu) < 0),
+        (oo, kappa + sigma^2*re(u) >= -sqrt(kappa^2 + 2*sigma^2*re(mu))),
+        (2*atanh(sqrt(kappa^2 + 2*sigma^2*re(mu))/(-kappa - sigma^2*re(u)))/sqrt(kappa^2 +
+        2*sigma^2*re(mu)), kappa^2 + 2*sigma^2*re(mu) > 0), (2/(-kappa - sigma^2*re(u)),
+        True))
         """
         return self._evaluate(
             _log_transform, t, mu, *u, self.r0, self.kappa, self.theta, self.sigma

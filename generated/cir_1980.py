@@ -175,6 +175,10 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         "the stochastic integral need not have mean zero, and d/dt E[r(t)] = 0 may be false"
     )
     half_life = lacking("the mean of r does not revert")
+    long_yield = lacking("the model is not affine: the variance rate of r is r^3*sigma^2")
+    bond_coefficients = lacking("the model is not affine: the variance rate of r is r^3*sigma^2")
+    transform = lacking("the model is not affine: the variance rate of r is r^3*sigma^2")
+    log_transform = lacking("the model is not affine: the variance rate of r is r^3*sigma^2")
     option = lacking(
         "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
     )

@@ -575,7 +575,7 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
 
         bond(T) = exp(A - B*x0)
           where gamma = sqrt(kappa^2 + 2*sigma^2)
-          where B = (2*exp(T*gamma) - 2)/(2*gamma + (gamma + kappa)*(exp(T*gamma) - 1))
+          where B = 2*(exp(T*gamma) - 1)/(2*gamma + (gamma + kappa)*(exp(T*gamma) - 1))
           where A = 2*kappa*theta*log(2*gamma*exp(T*(gamma + kappa)/2)/(2*gamma + (gamma +
               kappa)*(exp(T*gamma) - 1)))/sigma^2 - integral(phi(s), s, 0, T)
         """
@@ -587,7 +587,7 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
 
         zero_rate(T) = (B*x0 - A)/T
           where gamma = sqrt(kappa^2 + 2*sigma^2)
-          where B = (2*exp(T*gamma) - 2)/(2*gamma + (gamma + kappa)*(exp(T*gamma) - 1))
+          where B = 2*(exp(T*gamma) - 1)/(2*gamma + (gamma + kappa)*(exp(T*gamma) - 1))
           where A = 2*kappa*theta*log(2*gamma*exp(T*(gamma + kappa)/2)/(2*gamma + (gamma +
               kappa)*(exp(T*gamma) - 1)))/sigma^2 - integral(phi(s), s, 0, T)
         """
@@ -599,7 +599,7 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
 
         forward_rate(T) = B*kappa*theta + x0*(1 - B^2*sigma^2/2 - B*kappa) + phi(T)
           where gamma = sqrt(kappa^2 + 2*sigma^2)
-          where B = (2*exp(T*gamma) - 2)/(2*gamma + (gamma + kappa)*(exp(T*gamma) - 1))
+          where B = 2*(exp(T*gamma) - 1)/(2*gamma + (gamma + kappa)*(exp(T*gamma) - 1))
         """
         T = self._time("T", T)
         return self._evaluate(
@@ -612,7 +612,7 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
         A(t, T) = 2*kappa*theta*log(2*gamma*exp((T - t)*(gamma + kappa)/2)/(2*gamma + (gamma +
             kappa)*(exp(gamma*(T - t)) - 1)))/sigma^2 - integral(phi(s), s, t, T)
           where gamma = sqrt(kappa^2 + 2*sigma^2)
-        B(t, T) = (2*exp(gamma*(T - t)) - 2)/(2*gamma + (gamma + kappa)*(exp(gamma*(T - t)) -
+        B(t, T) = 2*(exp(gamma*(T - t)) - 1)/(2*gamma + (gamma + kappa)*(exp(gamma*(T - t)) -
             1))
           where gamma = sqrt(kappa^2 + 2*sigma^2)
         """
@@ -624,17 +624,18 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
 
     def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
         """log(E[exp(-mu*integral(phi(s) + x(s), s, 0, t) - u*x(t))]) = A - B*x0
-          where gamma = sqrt(kappa^2 + 2*mu*sigma^2)
-          where B = (2*mu*(exp(gamma*t) - 1) + u*(2*gamma + (gamma - kappa)*(exp(gamma*t) -
-              1)))/(2*gamma + (exp(gamma*t) - 1)*(gamma + kappa + sigma^2*u))
-          where A = -kappa*theta*RiccatiIntegral(mu, kappa, sigma^2/2, u, t) -
-              mu*integral(phi(s), s, 0, t)
-          if t < Piecewise((2*atan2(sqrt(-kappa^2 - 2*sigma^2*re(mu)), -kappa -
-          sigma^2*re(u))/sqrt(-kappa^2 - 2*sigma^2*re(mu)), kappa^2 + 2*sigma^2*re(mu) < 0),
-          (oo, kappa + sigma^2*re(u) >= -sqrt(kappa^2 + 2*sigma^2*re(mu))),
-          (2*atanh(sqrt(kappa^2 + 2*sigma^2*re(mu))/(-kappa - sigma^2*re(u)))/sqrt(kappa^2 +
-          2*sigma^2*re(mu)), kappa^2 + 2*sigma^2*re(mu) > 0), (2/(-kappa - sigma^2*re(u)),
-          True))
+        where gamma = sqrt(kappa^2 + 2*mu*sigma^2)
+        where B = 2*mu*(exp(gamma*t) - 1)/(2*gamma + (exp(gamma*t) - 1)*(gamma + kappa +
+            sigma^2*u)) + u*(2*gamma + (gamma - kappa)*(exp(gamma*t) - 1))/(2*gamma +
+            (exp(gamma*t) - 1)*(gamma + kappa + sigma^2*u))
+        where A = -kappa*theta*RiccatiIntegral(mu, kappa, sigma^2/2, u, t) -
+            mu*integral(phi(s), s, 0, t)
+        if t < Piecewise((2*atan2(sqrt(-kappa^2 - 2*sigma^2*re(mu)), -kappa -
+        sigma^2*re(u))/sqrt(-kappa^2 - 2*sigma^2*re(mu)), kappa^2 + 2*sigma^2*re(mu) < 0),
+        (oo, kappa + sigma^2*re(u) >= -sqrt(kappa^2 + 2*sigma^2*re(mu))),
+        (2*atanh(sqrt(kappa^2 + 2*sigma^2*re(mu))/(-kappa - sigma^2*re(u)))/sqrt(kappa^2 +
+        2*sigma^2*re(mu)), kappa^2 + 2*sigma^2*re(mu) > 0), (2/(-kappa - sigma^2*re(u)),
+        True))
         """
         return self._evaluate(
             _log_transform, t, mu, *u, self.x0, self.kappa, self.theta, self.sigma, self.phi

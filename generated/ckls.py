@@ -244,6 +244,14 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         "2*kappa*E[r(t)^2] + sigma^2*E[r(t)^(2*gamma)]"
     )
     stationary_moment = lacking("the moment equations of r do not close")
+    long_yield = lacking("the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2")
+    bond_coefficients = lacking(
+        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2"
+    )
+    transform = lacking("the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2")
+    log_transform = lacking(
+        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2"
+    )
     option = lacking(
         "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
     )

@@ -185,6 +185,10 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
     )
     stationary_moment = lacking("the moment equations do not close: d/dt E[r(t)] = c*E[r(t)^2]")
     half_life = lacking("the mean of r does not revert at one constant speed")
+    long_yield = lacking("the model is not affine: the drift of r is c*r^2")
+    bond_coefficients = lacking("the model is not affine: the drift of r is c*r^2")
+    transform = lacking("the model is not affine: the drift of r is c*r^2")
+    log_transform = lacking("the model is not affine: the drift of r is c*r^2")
     option = lacking(
         "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
     )

@@ -447,8 +447,8 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
 
         For s <= t:
         Cov[x(s), x(t)] = sigma^2*(1 - exp(-2*a*s))*exp(-a*(t - s))/(2*a)
-        Cov[x(s), y(t)] = eta*rho*sigma*(1 - exp(s*(-a - b)))*exp(-b*(t - s))/(a + b)
-        Cov[y(s), x(t)] = eta*rho*sigma*(1 - exp(s*(-a - b)))*exp(-a*(t - s))/(a + b)
+        Cov[x(s), y(t)] = eta*rho*sigma*(1 - exp(-s*(a + b)))*exp(-b*(t - s))/(a + b)
+        Cov[y(s), x(t)] = eta*rho*sigma*(1 - exp(-s*(a + b)))*exp(-a*(t - s))/(a + b)
         Cov[y(s), y(t)] = eta^2*(1 - exp(-2*b*s))*exp(-b*(t - s))/(2*b)
         """
         s, t = self._time("s", s), self._time("t", t)
@@ -593,14 +593,14 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
 
     def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
         """log(E[exp(-mu*integral(phi(s) + x(s) + y(s), s, 0, t) - u_x*x(t) - u_y*y(t))]) = A -
-            B_x*x0 - B_y*y0
-          where B_x = mu/a + (a*u_x - mu)*exp(-a*t)/a
-          where B_y = mu/b + (b*u_y - mu)*exp(-b*t)/b
-          where A = eta*rho*sigma*(mu^2*t/(a*b) - B_x*B_y/(a + b) - B_x*mu/(a*(a + b)) -
-              B_y*mu/(b*(a + b)) + (a*b*u_x*u_y + a*mu*u_y + b*mu*u_x)/(a*b*(a + b))) -
-              mu*integral(phi(s), s, 0, t) + eta^2*(2*mu^2*t/b - B_y^2 - 2*B_y*mu/b +
-              u_y*(b*u_y + 2*mu)/b)/(4*b) + sigma^2*(2*mu^2*t/a - B_x^2 - 2*B_x*mu/a +
-              u_x*(a*u_x + 2*mu)/a)/(4*a)
+          B_x*x0 - B_y*y0
+        where B_x = mu/a + (a*u_x - mu)*exp(-a*t)/a
+        where B_y = mu/b + (b*u_y - mu)*exp(-b*t)/b
+        where A = eta*rho*sigma*(mu^2*t/(a*b) - B_x*B_y/(a + b) - B_x*mu/(a*(a + b)) -
+            B_y*mu/(b*(a + b)) + (a*b*u_x*u_y + a*mu*u_y + b*mu*u_x)/(a*b*(a + b))) -
+            mu*integral(phi(s), s, 0, t) + eta^2*(2*mu^2*t/b - B_y^2 - 2*B_y*mu/b +
+            u_y*(b*u_y + 2*mu)/b)/(4*b) + sigma^2*(2*mu^2*t/a - B_x^2 - 2*B_x*mu/a +
+            u_x*(a*u_x + 2*mu)/a)/(4*a)
         """
         return self._evaluate(
             _log_transform,

@@ -164,29 +164,29 @@ def _moment_S(
     total = term + kappa
     square = total**2
     xi_squared = xi**2
-    total_2 = n - 1
-    total_3 = n * total_2 * xi_squared - square
-    holds = total_3 < 0
+    total_2 = 1 - n
+    total_3 = square + n * total_2 * xi_squared
+    holds = total_3 > 0
 
     def branch_2() -> Value:
-        gamma = fn.sqrt(square - n * total_2 * xi_squared)
+        gamma = fn.sqrt(total_3)
         inverse = 1 / (gamma + term + kappa)
         exponent = -gamma * t
         divided = fn.exp_diff(0, exponent)
 
         def branch() -> Value:
-            term_2 = n * divided * inverse * total_2 * xi_squared * t / 2
+            term_2 = -n * divided * inverse * total_2 * xi_squared * t / 2
             inverse_2 = 1 / (1 + term_2)
             total_4 = inverse_2 - fn.log_ratio(2, term_2)
-            product = n * t / 2
+            product = -n * t / 2
             product_2 = inverse * product * xi_squared
             term_3 = divided**2 * product_2 * total_2 * total_4
             total_5 = term_3 + gamma * t * fn.exp_diff(0, 0, exponent)
-            term_4 = kappa * n * theta * inverse * total_2 * total_5 * t
-            return term_4 + n * v0 * divided * inverse_2 * total_2 * t / 2
+            term_4 = -kappa * n * theta * inverse * total_2 * total_5 * t
+            return term_4 - n * v0 * divided * inverse_2 * total_2 * t / 2
 
         return fn.choose(
-            n * divided * inverse * total_2 * xi_squared * t > -2, branch, lambda: math.inf
+            n * divided * inverse * total_2 * xi_squared * t < 2, branch, lambda: math.inf
         )
 
     def branch_7() -> Value:
@@ -194,43 +194,42 @@ def _moment_S(
 
         def branch_4() -> Value:
             term_5 = -kappa / 2
-            gamma_2 = fn.sqrt(square - n * total_2 * xi_squared)
+            gamma_2 = fn.sqrt(total_3)
             term_6 = n * rho * xi / 2
             exponent_2 = t * (term_5 + term_6 - gamma_2 / 2)
             exponent_3 = t * (gamma_2 / 2 + term_5 + term_6)
             divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
 
             def branch_3() -> Value:
-                term_7 = -n * divided_2 * t_squared * total_2 * xi_squared / 4
+                term_7 = n * divided_2 * t_squared * total_2 * xi_squared / 4
                 divided_3 = fn.exp_diff(exponent_2, exponent_3)
                 log_ratio = fn.log_ratio(1, term_7)
-                product_3 = kappa * n / 2
+                product_3 = -kappa * n / 2
                 product_4 = theta * product_3 * t_squared
-                term_8 = n * v0 * divided_3 * total_2 * t / (2 * (1 + term_7))
+                term_8 = -n * v0 * divided_3 * total_2 * t / (2 * (1 + term_7))
                 return term_8 + divided_2 * log_ratio * product_4 * total_2
 
             return fn.choose(
-                n * divided_2 * t_squared * total_2 * xi_squared < 4, branch_3, lambda: math.inf
+                n * divided_2 * t_squared * total_2 * xi_squared > -4, branch_3, lambda: math.inf
             )
 
         def branch_6() -> Value:
-            product_5 = -n * t_squared * total_2 * xi_squared / 4
-            product_6 = -total * t
-            flow = fn.matrix_exp([[0, 1, 0], [0, 0, 1], [0, product_5, product_6]], [0, 0, 1])
-            holds_2 = n * flow * t_squared * total_2 * xi_squared < 4
+            product_5 = t_squared * (-square - n * total_2 * xi_squared)
+            product_6 = n * t_squared * total_2 * xi_squared / 4
+            product_7 = -total * t
+            flow = fn.matrix_exp([[0, 1, 0], [0, 0, 1], [0, product_6, product_7]], [0, 0, 1])
+            holds_2 = n * flow * t_squared * total_2 * xi_squared > -4
 
             def branch_5() -> Value:
-                term_9 = -n * flow * t_squared * total_2 * xi_squared / 4
-                flow_2 = fn.matrix_exp([[0, 1], [product_5, product_6]], [0, 1])
+                term_9 = n * flow * t_squared * total_2 * xi_squared / 4
+                flow_2 = fn.matrix_exp([[0, 1], [product_6, product_7]], [0, 1])
                 log_ratio_2 = fn.log_ratio(1, term_9)
-                product_7 = kappa * n / 2
-                product_8 = theta * product_7 * t_squared
-                term_10 = n * v0 * flow_2 * total_2 * t / (2 * (1 + term_9))
-                return term_10 + flow * log_ratio_2 * product_8 * total_2
+                product_8 = -kappa * n / 2
+                product_9 = theta * product_8 * t_squared
+                term_10 = -n * v0 * flow_2 * total_2 * t / (2 * (1 + term_9))
+                return term_10 + flow * log_ratio_2 * product_9 * total_2
 
-            return fn.choose(
-                (t_squared * total_3 < 4 * math.pi**2) & holds_2, branch_5, lambda: math.inf
-            )
+            return fn.choose((product_5 < 4 * math.pi**2) & holds_2, branch_5, lambda: math.inf)
 
         return fn.choose(holds, branch_4, branch_6)
 
@@ -510,7 +509,7 @@ class Model(Transform, Sensitivities, AssetOptions, Discounting, Simulator, Mode
 
         Var[S(t)] = S0^2*(exp(A - B_v*v0) - exp(2*t*(r - q)))
           where gamma = sqrt((kappa - 2*rho*xi)^2 - 2*xi^2)
-          where B_v = (2 - 2*exp(gamma*t))/(2*gamma + (exp(gamma*t) - 1)*(gamma + kappa -
+          where B_v = -2*(exp(gamma*t) - 1)/(2*gamma + (exp(gamma*t) - 1)*(gamma + kappa -
               2*rho*xi))
           where A = 2*kappa*theta*log(2*gamma*exp(t*(gamma + kappa - 2*rho*xi)/2)/(2*gamma +
               (exp(gamma*t) - 1)*(gamma + kappa - 2*rho*xi)))/xi^2 + 2*t*(r - q)

@@ -221,9 +221,9 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
 
     def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
         """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
-          where B = mu*t + u
-          where A = mu^2*sigma^2*t^3/6 + mu*sigma^2*t^2*u/2 + sigma^2*t*u^2/2 -
-              integral((mu*(t - s) + u)*theta(s), s, 0, t)
+        where B = mu*t + u
+        where A = mu^2*sigma^2*t^3/6 + mu*sigma^2*t^2*u/2 + sigma^2*t*u^2/2 -
+            integral((mu*(t - s) + u)*theta(s), s, 0, t)
         """
         return self._evaluate(_log_transform, t, mu, *u, self.r0, self.sigma, self.theta)
 

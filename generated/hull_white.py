@@ -306,10 +306,10 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
 
     def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
         """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
-          where B = mu/kappa + (kappa*u - mu)*exp(-kappa*t)/kappa
-          where A = sigma^2*(2*mu^2*t/kappa - B^2 - 2*B*mu/kappa + u*(kappa*u +
-              2*mu)/kappa)/(4*kappa) - integral((mu/kappa + (kappa*u - mu)*exp(-kappa*(t -
-              s))/kappa)*theta(s), s, 0, t)
+        where B = mu/kappa + (kappa*u - mu)*exp(-kappa*t)/kappa
+        where A = sigma^2*(2*mu^2*t/kappa - B^2 - 2*B*mu/kappa + u*(kappa*u +
+            2*mu)/kappa)/(4*kappa) - integral((mu/kappa + (kappa*u - mu)*exp(-kappa*(t -
+            s))/kappa)*theta(s), s, 0, t)
         """
         return self._evaluate(
             _log_transform, t, mu, *u, self.r0, self.kappa, self.sigma, self.theta

@@ -363,12 +363,12 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
 
     def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
         """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
-          where B = mu*integral(exp(-integral(kappa(v), v, 0, s)), s, 0, t) +
-              u*exp(-integral(kappa(v), v, 0, t))
-          where A = integral((mu*integral(exp(-integral(kappa(v), v, w, s)), s, w, t) +
-              u*exp(-integral(kappa(v), v, w, t)))^2*sigma(w)^2, w, 0, t)/2 -
-              integral((mu*integral(exp(-integral(kappa(v), v, w, s)), s, w, t) +
-              u*exp(-integral(kappa(v), v, w, t)))*theta(w), w, 0, t)
+        where B = mu*integral(exp(-integral(kappa(v), v, 0, s)), s, 0, t) +
+            u*exp(-integral(kappa(v), v, 0, t))
+        where A = integral((mu*integral(exp(-integral(kappa(v), v, w, s)), s, w, t) +
+            u*exp(-integral(kappa(v), v, w, t)))^2*sigma(w)^2, w, 0, t)/2 -
+            integral((mu*integral(exp(-integral(kappa(v), v, w, s)), s, w, t) +
+            u*exp(-integral(kappa(v), v, w, t)))*theta(w), w, 0, t)
         """
         return self._evaluate(
             _log_transform, t, mu, *u, self.r0, self.kappa, self.sigma, self.theta

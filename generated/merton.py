@@ -181,8 +181,8 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
 
     def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
         """log(E[exp(-nu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
-          where B = nu*t + u
-          where A = nu^2*sigma^2*t^3/6 + nu*t^2*(sigma^2*u - mu)/2 + t*u*(sigma^2*u - 2*mu)/2
+        where B = nu*t + u
+        where A = nu^2*sigma^2*t^3/6 + nu*t^2*(sigma^2*u - mu)/2 + t*u*(sigma^2*u - 2*mu)/2
         """
         return self._evaluate(_log_transform, t, mu, *u, self.r0, self.mu, self.sigma)
 

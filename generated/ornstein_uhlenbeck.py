@@ -279,9 +279,9 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
 
     def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
         """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
-          where B = (c1*u + mu)*exp(c1*t)/c1 - mu/c1
-          where A = c2*(mu*t - B + u)/c1 + sigma^2*(B^2 - 2*B*mu/c1 + 2*mu^2*t/c1 - u*(c1*u -
-              2*mu)/c1)/(4*c1)
+        where B = (c1*u + mu)*exp(c1*t)/c1 - mu/c1
+        where A = c2*(mu*t - B + u)/c1 + sigma^2*(B^2 - 2*B*mu/c1 + 2*mu^2*t/c1 + u*(2*mu -
+            c1*u)/c1)/(4*c1)
         """
         return self._evaluate(_log_transform, t, mu, *u, self.r0, self.c1, self.c2, self.sigma)
 

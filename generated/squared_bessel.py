@@ -52,7 +52,7 @@ def _moment(fn: Arithmetic, n: Value, t: Value, x0: Value, delta: Value) -> Valu
 
 
 def _covariance(fn: Arithmetic, s: Value, t: Value, x0: Value, delta: Value) -> Value:
-    return 2 * delta * s**2 + 4 * x0 * s
+    return 2 * s * (2 * x0 + delta * s)
 
 
 def _bond(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
@@ -203,7 +203,7 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
         """The real-world covariance between times s and t, which may come in either order.
 
         For s <= t:
-        Cov[x(s), x(t)] = 2*delta*s^2 + 4*s*x0
+        Cov[x(s), x(t)] = 2*s*(delta*s + 2*x0)
         """
         s, t = self._time("s", s), self._time("t", t)
         early, late = in_order(s, t)
@@ -213,7 +213,7 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
         """The price at time 0 of 1 paid at T.
 
         bond(T) = exp(A - B*x0)
-          where B = (2*exp(2*sqrt(2)*T) - 2)/(2*sqrt(2)*(exp(2*sqrt(2)*T) - 1) + 4*sqrt(2))
+          where B = 2*(exp(2*sqrt(2)*T) - 1)/(2*sqrt(2)*(exp(2*sqrt(2)*T) - 1) + 4*sqrt(2))
           where A = delta*log(4*sqrt(2)*exp(sqrt(2)*T)/(2*sqrt(2)*(exp(2*sqrt(2)*T) - 1) +
               4*sqrt(2)))/2
         """
@@ -224,7 +224,7 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
         """The continuously compounded yield to maturity T.
 
         zero_rate(T) = (B*x0 - A)/T
-          where B = (2*exp(2*sqrt(2)*T) - 2)/(2*sqrt(2)*(exp(2*sqrt(2)*T) - 1) + 4*sqrt(2))
+          where B = 2*(exp(2*sqrt(2)*T) - 1)/(2*sqrt(2)*(exp(2*sqrt(2)*T) - 1) + 4*sqrt(2))
           where A = delta*log(4*sqrt(2)*exp(sqrt(2)*T)/(2*sqrt(2)*(exp(2*sqrt(2)*T) - 1) +
               4*sqrt(2)))/2
         """
@@ -235,7 +235,7 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
         """The instantaneous forward rate for time T.
 
         forward_rate(T) = B*delta + x0*(1 - 2*B^2)
-          where B = (2*exp(2*sqrt(2)*T) - 2)/(2*sqrt(2)*(exp(2*sqrt(2)*T) - 1) + 4*sqrt(2))
+          where B = 2*(exp(2*sqrt(2)*T) - 1)/(2*sqrt(2)*(exp(2*sqrt(2)*T) - 1) + 4*sqrt(2))
         """
         T = self._time("T", T)
         return self._evaluate(_forward_rate, T, self.x0, self.delta)
@@ -252,7 +252,7 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
 
         A(t, T) = delta*log(4*sqrt(2)*exp(sqrt(2)*(T - t))/(2*sqrt(2)*(exp(2*sqrt(2)*(T - t))
             - 1) + 4*sqrt(2)))/2
-        B(t, T) = (2*exp(2*sqrt(2)*(T - t)) - 2)/(2*sqrt(2)*(exp(2*sqrt(2)*(T - t)) - 1) +
+        B(t, T) = 2*(exp(2*sqrt(2)*(T - t)) - 1)/(2*sqrt(2)*(exp(2*sqrt(2)*(T - t)) - 1) +
             4*sqrt(2))
         """
         T, t = self._time("T", T), self._time("t", t)
@@ -263,15 +263,16 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
 
     def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
         """log(E[exp(-mu*integral(x(s), s, 0, t) - u*x(t))]) = A - B*x0
-          where B = (2*mu*(exp(2*sqrt(2)*sqrt(mu)*t) - 1) +
-              u*(2*sqrt(2)*sqrt(mu)*(exp(2*sqrt(2)*sqrt(mu)*t) - 1) +
-              4*sqrt(2)*sqrt(mu)))/(4*sqrt(2)*sqrt(mu) + (2*sqrt(2)*sqrt(mu) +
-              4*u)*(exp(2*sqrt(2)*sqrt(mu)*t) - 1))
-          where A = -delta*RiccatiIntegral(mu, 0, 2, u, t)
-          if t < Piecewise((sqrt(2)*atan2(2*sqrt(2)*sqrt(-re(mu)),
-          -4*re(u))/(2*sqrt(-re(mu))), re(mu) < 0), (oo, re(u) >= -sqrt(2)*sqrt(re(mu))/2),
-          (-sqrt(2)*atanh(sqrt(2)*sqrt(re(mu))/(2*re(u)))/(2*sqrt(re(mu))), re(mu) > 0),
-          (-1/(2*re(u)), True))
+        where B = 2*mu*(exp(2*sqrt(2)*sqrt(mu)*t) - 1)/(4*sqrt(2)*sqrt(mu) +
+            (2*sqrt(2)*sqrt(mu) + 4*u)*(exp(2*sqrt(2)*sqrt(mu)*t) - 1)) +
+            u*(2*sqrt(2)*sqrt(mu)*(exp(2*sqrt(2)*sqrt(mu)*t) - 1) +
+            4*sqrt(2)*sqrt(mu))/(4*sqrt(2)*sqrt(mu) + (2*sqrt(2)*sqrt(mu) +
+            4*u)*(exp(2*sqrt(2)*sqrt(mu)*t) - 1))
+        where A = -delta*RiccatiIntegral(mu, 0, 2, u, t)
+        if t < Piecewise((sqrt(2)*atan2(2*sqrt(2)*sqrt(-re(mu)),
+        -4*re(u))/(2*sqrt(-re(mu))), re(mu) < 0), (oo, re(u) >= -sqrt(2)*sqrt(re(mu))/2),
+        (-sqrt(2)*atanh(sqrt(2)*sqrt(re(mu))/(2*re(u)))/(2*sqrt(re(mu))), re(mu) > 0),
+        (-1/(2*re(u)), True))
         """
         return self._evaluate(_log_transform, t, mu, *u, self.x0, self.delta)
 

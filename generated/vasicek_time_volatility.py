@@ -300,9 +300,9 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
 
     def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
         """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
-          where B = mu/kappa + (kappa*u - mu)*exp(-kappa*t)/kappa
-          where A = theta*(B - mu*t - u) + integral((mu/kappa + (kappa*u - mu)*exp(-kappa*(t -
-              s))/kappa)^2*sigma(s)^2, s, 0, t)/2
+        where B = mu/kappa + (kappa*u - mu)*exp(-kappa*t)/kappa
+        where A = theta*(B - mu*t - u) + integral((mu/kappa + (kappa*u - mu)*exp(-kappa*(t -
+            s))/kappa)^2*sigma(s)^2, s, 0, t)/2
         """
         return self._evaluate(
             _log_transform, t, mu, *u, self.r0, self.kappa, self.theta, self.sigma
