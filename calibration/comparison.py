@@ -1,15 +1,17 @@
 """Several models on one series: information criteria, and likelihood ratios against CKLS."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 from itoforge.calibration.dynamics import is_nested_in_ckls
-from itoforge.calibration.estimation import Estimation, why_no_exact_likelihood
+from itoforge.calibration.estimation import Estimation
 from itoforge.calibration.results import Result, aligned, shown
 from itoforge.calibration.series import Series
 from itoforge.calibration.series_fit import METHODS, ChiSquareTest, SeriesFit
+from itoforge.calibration.stored import VERSION
 from itoforge.derivations.model import Model
 from itoforge.derivations.notation.reader import read_sde
 
@@ -20,7 +22,7 @@ _CKLS_PARAMETERS = 4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Result):
-    """`fits` share one kind of likelihood. `tests` use Euler's on both sides, as CKLS has no other."""
+    """`fits` share one kind of likelihood. `tests` use Euler's, as CKLS has no other."""
 
     fits: Mapping[str, SeriesFit]
     tests: Mapping[str, ChiSquareTest]
@@ -29,41 +31,31 @@ class Comparison(Result):
 
     def _record(self) -> dict[str, Any]:
         return {
-            "fits": [{"version": 1, **fit._record()} for fit in self.fits.values()],
+            "fits": [{"version": VERSION, **fit._record()} for fit in self.fits.values()],
             "tests": {name: test._record() for name, test in self.tests.items()},
             "warnings": list(self.warnings),
             "notes": list(self.notes),
         }
 
     def _lines(self) -> list[str]:
-        fits = sorted(self.fits.values(), key=lambda fit: fit.aic)
-        tests = {"LR": self.tests, "J": {fit.name: fit.j_test for fit in fits if fit.j_test}}
-        tests = {title: by_name for title, by_name in tests.items() if by_name}
-        rows = [["model", "log-likelihood", "AIC", "BIC", "half-life", "Feller"]]
-        rows[0] += [heading for title in tests for heading in (title, "df", "p")]
-        for fit in fits:
-            row = [fit.name, *(f"{x:.2f}" for x in (fit.log_likelihood, fit.aic, fit.bic))]
-            row += [
-                shown(fit.half_life, ".3g"),
-                {True: "holds", False: "fails", None: "-"}[fit.feller],
+        fits = list(self.fits.values())
+        title = f"{METHODS[fits[0].method]} on {fits[0].observations} observations"
+        if fits[0].method == "gmm":  # estimates that maximise no likelihood have no AIC to rank by
+            rows = [["model", "J", "df", "p"], *([fit.name, *_cells(fit.j_test)] for fit in fits)]
+        else:
+            title += ", best AIC first"
+            fits.sort(key=lambda fit: fit.aic)
+            rows = [["model", "log-likelihood", "AIC", "BIC"]]
+            rows += [
+                [f.name, *(f"{x:.2f}" for x in (f.log_likelihood, f.aic, f.bic))] for f in fits
             ]
-            rows.append(
-                row + [x for by_name in tests.values() for x in _cells(by_name.get(fit.name))]
-            )
-        estimates = [
-            (
-                fit.name,
-                ", ".join(
-                    f"{n} = {p.value:.5g} ({shown(p.stderr, '.2g')})"
-                    for n, p in fit.parameters.items()
-                ),
-            )
-            for fit in fits
-        ]
-        title = f"{METHODS[fits[0].method]} on {fits[0].observations} observations, best AIC first"
-        legend = [f"LR: against {_CKLS}, by Euler's likelihood on both sides"] * bool(self.tests)
-        table = aligned([("model", "estimates (stderr)"), *estimates], left=(0, 1))
-        return [title, "", *aligned(rows), *legend, "", *table]
+        rows[0] += ["half-life", "Feller", "LR", "df", "p"]
+        for row, fit in zip(rows[1:], fits, strict=True):
+            feller = {True: "holds", False: "fails", None: "-"}[fit.feller]
+            row += [shown(fit.half_life, ".3g"), feller, *_cells(self.tests.get(fit.name))]
+        legend = f"LR: against {_CKLS}, by Euler's likelihood on both sides"
+        estimates = [("model", "estimates (stderr)"), *((f.name, _estimates(f)) for f in fits)]
+        return [title, "", *aligned(rows), legend, "", *aligned(estimates, left=(0, 1))]
 
     def _draw(self, figure: Any) -> None:
         from itoforge.calibration.plots import draw_series
@@ -81,22 +73,27 @@ def compare(
     ]
     notes = list(series.notes())
     if method is None:
-        lawless = next((e.name for e in estimations if why_no_exact_likelihood(e.model)), None)
+        lawless = next((e.name for e in estimations if e.why_not_exact), None)
         method = "euler" if lawless else "exact"
-        notes += [f"method: Euler's likelihood for all, since {lawless} has no exact one"] * bool(
-            lawless
-        )
+        if lawless:
+            notes.append(f"method: Euler's likelihood for all, since {lawless} has no exact one")
     fits = {estimation.name: estimation.fit(method) for estimation in estimations}
     tests, test_notes = _likelihood_ratios(estimations, fits, series)
-    shared = set(notes)
-    notes += [
-        f"{n}: {note}"
-        for n, fit in fits.items()
-        for note in fit.notes
-        if note not in shared and not note.startswith("start")
-    ]
-    warnings = [f"{name}: {warning}" for name, fit in fits.items() for warning in fit.warnings]
+    notes += _merged({estimation.name: estimation.held_notes for estimation in estimations})
+    warnings = _merged({name: fit.warnings for name, fit in fits.items()})
     return Comparison(fits, tests, (*notes, *test_notes), tuple(warnings))
+
+
+def _merged(remarks: Mapping[str, Sequence[str]]) -> list[str]:
+    """Remarks on each model, with those that differ only in their figures said once."""
+    alike: dict[str, list[tuple[str, str]]] = {}
+    for name, own in remarks.items():
+        for remark in own:
+            alike.setdefault(re.sub(r"(?<= )\d[-+.e\d]*", "", remark), []).append((name, remark))
+    return [
+        f"{name}: {remark}" + (f" (likewise {', '.join(n for n, _ in rest)})" if rest else "")
+        for (name, remark), *rest in alike.values()
+    ]
 
 
 def _likelihood_ratios(
@@ -115,7 +112,7 @@ def _likelihood_ratios(
     if series.steps.size <= _CKLS_PARAMETERS:
         return {}, ["no likelihood-ratio tests: there are too few observations for CKLS"]
     general = Estimation(_ckls(), series, {}, "CKLS").fit("euler")
-    tests, notes = {}, []
+    tests, irregular = {}, []
     for estimation in nested:
         fit = fits[estimation.name]
         fit = fit if fit.method == "euler" else estimation.fit("euler")
@@ -124,9 +121,9 @@ def _likelihood_ratios(
             return {}, ["no likelihood-ratio tests: the search for CKLS's estimates failed"]
         tests[fit.name] = ChiSquareTest(max(ratio, 0.0), _CKLS_PARAMETERS - len(fit.parameters))
         if fit.half_life is None or any(p.stderr is None for p in fit.parameters.values()):
-            notes.append(fit.name)
-    rough = f"p is only a guide for {', '.join(notes)}: chi-square needs a stationary fit off its bounds"
-    return tests, [rough] * bool(notes)
+            irregular.append(fit.name)
+    caveat = "the chi-square law needs a stationary fit off its bounds"
+    return tests, [f"p is only a guide for {', '.join(irregular)}: {caveat}"] if irregular else []
 
 
 @cache
@@ -144,3 +141,8 @@ def _cells(test: ChiSquareTest | None) -> list[str]:
     if test is None:
         return ["-"] * 3
     return [f"{test.statistic:.2f}", str(test.degrees_of_freedom), f"{test.p_value:.3g}"]
+
+
+def _estimates(fit: SeriesFit) -> str:
+    pairs = fit.parameters.items()
+    return ", ".join(f"{name} = {p.value:.5g} ({shown(p.stderr, '.2g')})" for name, p in pairs)

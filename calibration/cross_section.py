@@ -11,13 +11,14 @@ from itoforge.calibration.curve_fit import BASIS_POINTS, CurveFit
 from itoforge.calibration.curves import MarketCurve
 from itoforge.calibration.numerals import Floats
 from itoforge.calibration.option_quotes import OptionQuotes
-from itoforge.calibration.region import Region, make_region
+from itoforge.calibration.region import make_region
 from itoforge.calibration.search import search, sum_of_squares
 from itoforge.calibration.stored import StoredFit, instance_of, model_class
 from itoforge.calibration.uncertainty import assess
 from itoforge.calibration.unknowns import (
     Evidence,
-    identified_region,
+    Unknowns,
+    find_unknowns,
     numbers_by_name,
     own_values,
     typical_values,
@@ -35,19 +36,19 @@ def fit_to_curve(
     with np.errstate(all="ignore"):
         held = own_values(model, given)
         if model.functions:
-            region, notes = _region_on_curve(model, held, options)
+            unknowns = _unknowns_on_curve(model, held, options)
         else:
-            region, notes = _equilibrium_region(model, held, market, options)
-        return _least_squares(model, region, market, options, notes)
+            unknowns = _equilibrium_unknowns(model, held, market, options)
+        return _least_squares(model, unknowns, market, options)
 
 
 def _least_squares(
     model: Model,
-    region: Region,
+    unknowns: Unknowns,
     market: MarketCurve,
     options: OptionQuotes | None,
-    notes: list[str],
 ) -> CurveFit:
+    region = unknowns.region
     curve = market.curve if model.functions else None
     quote: Callable[[Any], Floats] = market.rates_of if options is None else options.prices
     target = market.rates_of(market.curve) if options is None else options.price
@@ -76,7 +77,7 @@ def _least_squares(
         if refusals:
             raise refusals[0] from None
         raise
-    uncertainty = assess(region, optimum, 2 * optimum.value / spare if spare else None)
+    uncertainty = assess(unknowns, optimum, 2 * optimum.value / spare if spare else None)
     values = region.values(optimum.point)
     stored = StoredFit(
         model, {p.name: values[p.name] for p in model.parameters if p.name in values}, curve
@@ -86,7 +87,7 @@ def _least_squares(
         method="least_squares" if curve is None else "from_curve" if options is None else "options",
         parameters=uncertainty.parameters,
         converged=uncertainty.converged,
-        notes=(*market.notes, *(options.notes if options else ()), *notes),
+        notes=(*market.notes, *(options.notes if options else ()), *unknowns.notes),
         warnings=uncertainty.warnings,
         market=target,
         fitted=quote(stored.instance()),
@@ -96,9 +97,9 @@ def _least_squares(
     )
 
 
-def _equilibrium_region(
+def _equilibrium_unknowns(
     model: Model, held: dict[str, float], market: MarketCurve, options: OptionQuotes | None
-) -> tuple[Region, list[str]]:
+) -> Unknowns:
     if options is not None:
         raise InputError(
             f"{model.name} cannot match the curve exactly, so it would misprice the options",
@@ -117,13 +118,12 @@ def _equilibrium_region(
     points[TIME.name] = random.uniform(0, market.maturities[-1], 25)
     evidence = Evidence("a yield curve", (*(e.xreplace(nearby) for e in parts), *starts), points)
     names = [p.name for p in model.parameters if p.name not in held]
-    region, notes = identified_region(model, names, held, model.domain.conditions, evidence)
-    return region, [*notes, "measure: the estimates describe prices, not the rate's history"]
+    return find_unknowns(model, names, held, model.domain.conditions, evidence)
 
 
-def _region_on_curve(
+def _unknowns_on_curve(
     model: Model, held: dict[str, float], options: OptionQuotes | None
-) -> tuple[Region, list[str]]:
+) -> Unknowns:
     generated, fields = model_class(model), field_names(model)
     generated.from_curve  # noqa: B018  A model that has none says why.
     taken = [p.name for p in model.parameters if fields[p.name] in generated._CURVE_PARAMETERS]
@@ -142,4 +142,4 @@ def _region_on_curve(
             f"give {' '.join(f'{name}=VALUE' for name in names)}, "
             "or calibrate to cap or swaption prices with --options FILE",
         )
-    return make_region(names, held, model.domain.conditions), []
+    return Unknowns(make_region(names, held, model.domain.conditions))

@@ -19,22 +19,22 @@ from itoforge.calibration.numerals import Floats
 from itoforge.calibration.series import Indices, Series
 from itoforge.calibration.series_fit import METHODS, ChiSquareTest, SeriesFit
 from itoforge.calibration.spelling import require_choice
-from itoforge.calibration.stored import StoredFit, model_class
+from itoforge.calibration.stored import StoredFit, instance_of, model_class
 from itoforge.calibration.tables import list_some
 from itoforge.calibration.uncertainty import assess
-from itoforge.calibration.unknowns import Evidence, identified_region, own_values, typical_values
+from itoforge.calibration.unknowns import (
+    Evidence,
+    Unknowns,
+    find_unknowns,
+    own_values,
+    typical_values,
+)
 from itoforge.derivations.errors import InputError
 from itoforge.derivations.model import Model
 from itoforge.derivations.symbols import TIME
 
 # Above this, sigma's standard error from the likelihood is too small by a factor of 1.4 or more.
 _HEAVY_KURTOSIS = 5
-
-
-def why_no_exact_likelihood(model: Model) -> str | None:
-    if not model.is_time_homogeneous or dynamics.free_start(model) is None:
-        return "its coefficients depend on time or on its start"
-    return None if hasattr(model_class(model), "logpdf") else "no transition law was derived for it"
 
 
 def usable_series(
@@ -75,8 +75,8 @@ class Estimation:
     def fit(self, method: str | None = None) -> SeriesFit:
         """By `method`, or else exactly if the transition law is known and by Euler's if not."""
         require_choice("--method", method, METHODS)
-        notes = [*self.series.notes(), *self._unknowns[1]]
-        reason = why_no_exact_likelihood(self.model) if method in (None, "exact") else None
+        notes = [*self.series.notes(), *self.held_notes]
+        reason = self.why_not_exact if method in (None, "exact") else None
         if reason and method:
             problem = f"{self.name} has no exact likelihood: {reason}"
             raise InputError(problem, "give --method euler or --method gmm")
@@ -86,7 +86,25 @@ class Estimation:
 
     @property
     def region(self) -> Region:
-        return self._unknowns[0]
+        return self._unknowns.region
+
+    @property
+    def held_notes(self) -> tuple[str, ...]:
+        return self._unknowns.notes
+
+    @cached_property
+    def why_not_exact(self) -> str | None:
+        model = self.model
+        if not model.is_time_homogeneous or dynamics.free_start(model) is None:
+            return "its coefficients depend on time or on its start"
+        if not hasattr(model_class(model), "logpdf"):
+            return "no transition law was derived for it"
+        try:  # a law may be known for only some values of the parameters
+            values = self.region.values(self._inner_point)
+            instance_of(model, values).logpdf(self.series.values[1], self.series.steps[0])
+        except ValueError as refusal:
+            return f"its law is not known near the estimates ({refusal})"
+        return None
 
     def _fit(self, method: str, notes: list[str]) -> SeriesFit:
         region, transitions = self.region, self._transitions
@@ -100,7 +118,7 @@ class Estimation:
             objective = newton_objective(terms, region, self._rough.curvature)
             optimum = descend(objective, region, self._newton_start(objective.value), 60)
         values, start_note = self._with_start(region.values(optimum.point))
-        uncertainty = assess(region, optimum)
+        uncertainty = assess(self._unknowns, optimum)
         return SeriesFit(
             name=self.name,
             method=method,
@@ -121,7 +139,7 @@ class Estimation:
         return Transitions(self.model, self.series)
 
     @cached_property
-    def _unknowns(self) -> tuple[Region, list[str]]:
+    def _unknowns(self) -> Unknowns:
         model, series = self.model, self.series
         held = own_values(model, self.given)
         make_region((), held, model.domain.conditions)  # refuses values outside the domain
@@ -139,20 +157,26 @@ class Estimation:
         evidence = Evidence("a time series", (model.drift[0], model.covariance[0, 0]), points)
         conditions = dynamics.series_conditions(model, series)
         with np.errstate(all="ignore"):
-            return identified_region(model, names, held, conditions, evidence)
+            return find_unknowns(model, names, held, conditions, evidence)
 
     @cached_property
     def _rough(self) -> Optimum:
         objective = euler_objective(self._transitions, self.region)
-        return search(objective, self.region, typical_values(self.model))
+        with np.errstate(all="ignore"):
+            return search(objective, self.region, typical_values(self.model))
+
+    @cached_property
+    def _inner_point(self) -> Floats:
+        """Euler's estimate, moved off a bound on which the exact law may be degenerate."""
+        point, region = self._rough.point, self.region
+        reach = np.minimum(scales_of(self._rough.curvature), np.maximum(np.abs(point), 0.01))
+        with np.errstate(all="ignore"):
+            return region.pulled_inside(point, reach, 0.1 * np.abs(region.normals(point)) @ reach)
 
     def _newton_start(self, value: Callable[[Floats], float]) -> Floats:
-        """Euler's estimate, moved off a bound on which the exact density may be degenerate."""
-        point, region = self._rough.point, self.region
-        if np.isfinite(value(point)):
-            return point
-        reach = np.minimum(scales_of(self._rough.curvature), np.maximum(np.abs(point), 0.01))
-        point = region.pulled_inside(point, reach, 0.1 * np.abs(region.normals(point)) @ reach)
+        if np.isfinite(value(self._rough.point)):
+            return self._rough.point
+        point, region = self._inner_point, self.region
         terms = self._transitions.exact_terms(region.values(point))
         if (rows := np.flatnonzero(~np.isfinite(terms))).size:
             raise InputError(

@@ -13,7 +13,7 @@ import numpy as np
 from itoforge.calibration.likelihood import Transitions
 from itoforge.calibration.numerals import Floats
 from itoforge.calibration.region import Region
-from itoforge.calibration.search import Optimum, descend, scales_of, sum_of_squares
+from itoforge.calibration.search import Optimum, descend, scales_of, search, sum_of_squares
 from itoforge.derivations.errors import InputError
 
 _ROUNDS = 100
@@ -24,6 +24,9 @@ def estimate_by_moments(
 ) -> tuple[Optimum, int]:
     """Iterated efficient GMM, and the number of conditions. Hansen's J is twice the value."""
     model = transitions.model
+    if not model.is_time_homogeneous:
+        problem = "the moment conditions use the level alone, and this model depends on time"
+        raise InputError(problem, "give --method euler")
     for_mean, for_variance = (
         _instruments(transitions.series.values[:-1], {s.name for s in part.free_symbols}, region)
         for part in (model.drift[0], model.covariance[0, 0])
@@ -46,7 +49,12 @@ def estimate_by_moments(
         except np.linalg.LinAlgError:
             problem = f"the series has too little variety for {count} moment conditions"
             raise InputError(problem, "use more data, or --method euler") from None
-        optimum = descend(sum_of_squares(partial(weighted, weights), region), region, point)
+        objective = sum_of_squares(partial(weighted, weights), region)
+        optimum = descend(objective, region, point)
+        if not optimum.converged:  # it may be running off toward a minimum on the far side
+            optimum = search(objective, region, region.values(point), most=8)
+        if not optimum.converged:
+            break
         if np.all(np.abs(optimum.point - point) <= 1e-5 * scales_of(optimum.curvature)):
             return optimum, count
         point = optimum.point

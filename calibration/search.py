@@ -5,7 +5,7 @@ where a generated model refuses to be evaluated. Every point tried here is insid
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import nnls
@@ -36,6 +36,7 @@ class Objective:
 class Optimum:
     point: Floats
     value: float
+    gradient: Floats
     curvature: Floats
     converged: bool
 
@@ -86,10 +87,11 @@ def search(
 def descend(objective: Objective, region: Region, start: Floats, iterations: int = 100) -> Optimum:
     """Levenberg and Marquardt's method, each step a quadratic programme in the linearised limits."""
     point, value = start, objective.value(start)
-    curvature, widest = np.zeros((start.size, start.size)), np.zeros(start.size)
+    gradient, curvature = np.zeros(start.size), np.zeros((start.size, start.size))
+    widest = np.zeros(start.size)
     damping, stalls = 0.0, 0
     if not start.size:
-        return Optimum(point, value, curvature, True)
+        return Optimum(point, value, gradient, curvature, True)
     for _ in range(iterations):
         gradient, curvature = objective.local(point)
         if not (np.isfinite(gradient).all() and np.isfinite(curvature).all()):
@@ -101,7 +103,7 @@ def descend(objective: Objective, region: Region, start: Floats, iterations: int
             last = model.moved(np.zeros(point.size), 1.0)
             if (polished := objective.value(last)) <= value + tolerance / 100:
                 point, value = last, polished
-            return Optimum(point, value, curvature, True)
+            return Optimum(point, value, gradient, curvature, True)
         gained = 0.0
         while not gained > 0 and damping < 1e12:
             trial = model.moved(damping * (widest * model.scale) ** 2, _TOWARD_LIMIT)
@@ -109,15 +111,15 @@ def descend(objective: Objective, region: Region, start: Floats, iterations: int
             if np.isfinite(reached) and reached < value:
                 gained, point, value = value - reached, trial, reached
             # A step that gains far less than was foreseen has overshot.
-            if gained > 0.25 * model.gain(trial):
+            if gained > max(0.25 * model.gain(trial), 0):
                 damping = damping / 5 if damping > 1e-12 else 0.0
             else:
                 damping = max(4 * damping, 1e-8) * (1 if gained else 2)
         stalls = stalls + 1 if gained < tolerance else 0
         if not gained or stalls == 3:
             is_done = promise < 1000 * tolerance or not objective.is_hessian_exact
-            return Optimum(point, value, curvature, is_done)
-    return Optimum(point, value, curvature, False)
+            return Optimum(point, value, gradient, curvature, is_done)
+    return Optimum(point, value, gradient, curvature, False)
 
 
 def scales_of(curvature: Floats) -> Floats:
@@ -153,6 +155,10 @@ class _Quadratic:
 
     def moved(self, damping: Floats, share: float) -> Floats:
         target = self.point + self.scale * self._step(damping, share)
+        for edge in (self.region.lower, self.region.upper) if share == 1 else ():
+            target = np.where(
+                np.abs(target - edge) < 1e-9 * np.abs(self.point - edge), edge, target
+            )
         return self.region.pulled_inside(target, self.scale)
 
     def _step(self, damping: Floats | float, share: float) -> Floats:
@@ -179,5 +185,7 @@ def _with_positive_signs(objective: Objective, region: Region, optimum: Optimum)
         point = optimum.point * signs
         if region.contains(point) and np.isclose(objective.value(point), optimum.value, 1e-13, 0):
             curvature = optimum.curvature * np.outer(signs, signs)
-            optimum = Optimum(point, optimum.value, curvature, optimum.converged)
+            optimum = replace(
+                optimum, point=point, gradient=optimum.gradient * signs, curvature=curvature
+            )
     return optimum

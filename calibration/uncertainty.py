@@ -1,15 +1,20 @@
 """Standard errors from the curvature at an optimum, and what casts doubt on the optimum itself."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import null_space
 
 from itoforge.calibration.numerals import Floats
 from itoforge.calibration.region import Region
 from itoforge.calibration.results import Parameter
 from itoforge.calibration.search import Optimum, scales_of
+from itoforge.calibration.unknowns import Unknowns
 from itoforge.derivations.printing import text
+
+Flags = NDArray[np.bool_]
 
 # In standard errors: nearer than this to a limit is on it.
 _ON_LIMIT = 1e-3
@@ -17,49 +22,70 @@ _ON_LIMIT = 1e-3
 _FLAT = 1e-8
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Uncertainty:
     parameters: dict[str, Parameter]
-    covariance: Floats
     converged: bool
     warnings: tuple[str, ...]
 
 
-def assess(region: Region, optimum: Optimum, variance: float | None = 1.0) -> Uncertainty:
+def assess(unknowns: Unknowns, optimum: Optimum, variance: float | None = 1.0) -> Uncertainty:
     """The covariance is `variance` over the curvature, along the limits that the optimum is on."""
-    point, names = optimum.point, np.array(region.names)
+    region, point = unknowns.region, optimum.point
     if not point.size:
-        return Uncertainty({}, optimum.curvature, True, ())
-    curvature = np.nan_to_num(optimum.curvature, nan=0, posinf=0, neginf=0)
-    scale = scales_of(curvature)
-    normals = region.normals(point)
-    reach = np.minimum(scale * np.sqrt(variance or 0), np.maximum(np.abs(point), 0.01))
-    is_active = region.slacks(point) <= _ON_LIMIT * (np.abs(normals) @ reach) + 1e-11
-    active = normals[is_active] * scale
-    active /= np.maximum(np.linalg.norm(active, axis=1, keepdims=True), 1e-300)
-    along = null_space(active) if is_active.any() else np.eye(point.size)
-    sizes, axes = np.linalg.eigh(along.T @ (curvature * np.outer(scale, scale)) @ along)
-    axes, is_firm = along @ axes, sizes > _FLAT
-    inverse = (axes[:, is_firm] / sizes[is_firm]) @ axes[:, is_firm].T
-    covariance = inverse * np.outer(scale, scale) * (np.nan if variance is None else variance)
-    is_loose = np.any(np.abs(axes[:, ~is_firm]) > 0.01, axis=1)
-    is_pinned = np.linalg.norm(along, axis=1) < 1e-8
-    errors = np.where(is_loose | is_pinned, np.nan, np.sqrt(np.diag(covariance)))
-    warnings = [
-        f"the fit is on the bound of {text(limit.condition)}: the data would go beyond it, "
-        "and the standard errors take it as fixed"
-        for limit, is_on in zip(region.limits, is_active, strict=True)
-        if is_on
-    ]
-    if is_loose.any():
-        warnings.append(
-            f"the data does not determine {', '.join(names[is_loose])}: other values fit as well, "
-            f"or better without end; fix one, as in {names[is_loose][-1]}=VALUE"
-        )
-    if not optimum.converged:
-        warnings.insert(0, "the search did not converge: the estimates are the best that it found")
+        return Uncertainty({}, True, ())
+    reach = np.minimum(
+        scales_of(optimum.curvature) * np.sqrt(variance or 0), np.maximum(np.abs(point), 0.01)
+    )
+    is_active = region.slacks(point) <= _ON_LIMIT * (np.abs(region.normals(point)) @ reach) + 1e-11
+    variances, is_flat = _inverse_curvature(region, optimum, is_active)
+    tangled = unknowns.loose_at(point)
+    is_loose = is_flat | np.isin(region.names, tangled)
+    errors = np.where(
+        is_loose, np.nan, np.sqrt(variances * (np.nan if variance is None else variance))
+    )
     parameters = {
         name: Parameter(float(value), float(error) if np.isfinite(error) else None)
         for name, value, error in zip(region.names, point, errors, strict=True)
     }
-    return Uncertainty(parameters, covariance, optimum.converged, tuple(warnings))
+    # Parameters that merge only as they grow or vanish are on their way to no optimum at all.
+    converged = optimum.converged and len(tangled) < 2
+    warnings = (
+        []
+        if converged
+        else ["the search did not converge: these are the best values that it found"]
+    )
+    warnings += [
+        f"the fit is on the bound of {text(limit.condition)}: the data would go beyond it, "
+        "and the standard errors take it as fixed"
+        for limit in compress(region.limits, is_active)
+    ]
+    if loose := list(compress(region.names, is_loose)):
+        warnings.append(
+            f"the data does not determine {', '.join(loose)}: other values fit as well, or ever "
+            f"better toward a limit; hold {loose[-1]} fixed, or take a simpler model"
+        )
+    return Uncertainty(parameters, converged, tuple(warnings))
+
+
+def _inverse_curvature(region: Region, optimum: Optimum, is_active: Flags) -> tuple[Floats, Flags]:
+    """Its diagonal, NaN for a parameter that a limit pins, and which parameters it is flat in."""
+    point, curvature = optimum.point, optimum.curvature
+    scale, along = scales_of(curvature), np.eye(point.size)
+    if is_active.any():
+        normals = np.nan_to_num(region.normals(point)[is_active]) * scale
+        lengths = np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
+        along = null_space(normals / lengths[:, None])
+        # Along a limit that bends, the curvature is the Lagrangian's.
+        forces = (
+            np.linalg.lstsq(normals.T / lengths, np.nan_to_num(optimum.gradient) * scale)[0]
+            / lengths
+        )
+        bend = region.jacobian(lambda p: forces @ region.normals(p)[is_active], point)
+        curvature = curvature - (bend + bend.T) / 2
+    scaled = np.nan_to_num(curvature * np.outer(scale, scale), posinf=0, neginf=0)
+    sizes, axes = np.linalg.eigh(along.T @ scaled @ along)
+    axes, is_firm = along @ axes, sizes > _FLAT
+    variances = scale**2 * np.sum(axes[:, is_firm] ** 2 / sizes[is_firm], axis=1)
+    is_pinned = np.linalg.norm(along, axis=1) < 1e-8
+    return np.where(is_pinned, np.nan, variances), np.any(np.abs(axes[:, ~is_firm]) > 0.01, axis=1)

@@ -24,10 +24,33 @@ class Evidence:
     expressions: tuple[sp.Expr, ...]
     points: Values
 
+    def tangled(self, region: Region, point: Floats, below: float) -> list[str]:
+        """The parameters that can move together from this point and change almost nothing."""
+        if not point.size:
+            return []
+        jacobian = np.nan_to_num(region.jacobian(lambda p: self.at(region.values(p)), point))
+        jacobian /= np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)
+        _, sizes, axes = np.linalg.svd(np.vstack([jacobian, np.zeros((point.size,) * 2)]), False)
+        involved = np.any(np.abs(axes[sizes < below]) > 1e-3, axis=0)
+        return [name for name, it in zip(region.names, involved, strict=True) if it]
+
     def at(self, values: Values) -> Floats:
         known = {**values, **self.points}
         results = np.broadcast_arrays(*(vectorised(e)(known) for e in self.expressions))
         return np.concatenate([np.ravel(result) for result in results])
+
+
+@dataclass(frozen=True)
+class Unknowns:
+    """What is to be estimated, with notes on what is not."""
+
+    region: Region
+    evidence: Evidence | None = None
+    notes: tuple[str, ...] = ()
+
+    def loose_at(self, point: Floats) -> list[str]:
+        """Those that have lost their meaning here, as κ and θ have if κθ is all that is left."""
+        return self.evidence.tangled(self.region, point, 1e-5) if self.evidence else []
 
 
 def numbers_by_name(pairs: Sequence[tuple[sp.Expr, sp.Expr]]) -> dict[str, float]:
@@ -63,19 +86,20 @@ def require_known(models: Sequence[Model], given: Mapping[str, float]) -> None:
             raise InputError(f"there is no parameter {name}", remedy)
 
 
-def identified_region(
+def find_unknowns(
     model: Model,
     names: Sequence[str],
     held: Mapping[str, float],
     conditions: Sequence[sp.Basic],
     evidence: Evidence,
-) -> tuple[Region, list[str]]:
-    """The region of those `names` that the evidence can tell apart, and notes on the others.
+) -> Unknowns:
+    """Those of `names` that the evidence can tell apart.
 
     Where several act alike, a price of risk or a parameter with a default gives way. If none can,
     the choice is the user's.
     """
-    names, held, notes = list(names), dict(held), []
+    names, held = list(names), dict(held)
+    notes: list[str] = []
     for whole in sorted(n.name for n in model.domain.integers if n.name in names):
         raise InputError(f"{whole} is an integer, and cannot be estimated", f"give {whole}=VALUE")
     dynamics = sp.Tuple(*model.drift, model.covariance, *model.starts)
@@ -86,7 +110,7 @@ def identified_region(
         region = make_region(names, held, conditions)
         tangled = _tangled(region, evidence, typical_values(model))
         if not tangled:
-            return region, notes
+            return Unknowns(region, evidence, tuple(notes))
         yielding = sorted((n for n in tangled if n in fallbacks), key=lambda n: n not in unseen)
         if not yielding:
             what = " and ".join(tangled) + (" apart" if len(tangled) > 1 else "")
@@ -101,21 +125,11 @@ def identified_region(
 
 
 def _tangled(region: Region, evidence: Evidence, typical: Mapping[str, float]) -> list[str]:
-    """The parameters in a direction along which the evidence stays the same, wherever one starts."""
-
-    def revealed(point: Floats) -> Floats:
-        return evidence.at(region.values(point))
-
-    if not region.names:
-        return []
+    """The parameters that are tangled wherever one starts."""
+    starts = (s for s in region.starts(typical) if np.isfinite(evidence.at(region.values(s))).all())
     tangled: list[str] = []
-    starts = (start for start in region.starts(typical) if np.isfinite(revealed(start)).all())
     for start in islice(starts, 4):
-        jacobian = region.jacobian(revealed, start)
-        jacobian /= np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)
-        _, sizes, axes = np.linalg.svd(np.vstack([jacobian, np.zeros((start.size,) * 2)]), False)
-        involved = np.any(np.abs(axes[sizes < 1e-8]) > 1e-4, axis=0)
-        if not involved.any():
+        if not (found := evidence.tangled(region, start, 1e-8)):
             return []
-        tangled = tangled or [name for name, it in zip(region.names, involved, strict=True) if it]
+        tangled = tangled or found
     return tangled
