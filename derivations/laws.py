@@ -37,7 +37,8 @@ from itoforge.derivations.gaussian_laws import (
     linear_law,
 )
 from itoforge.derivations.law import Law, law_of
-from itoforge.derivations.linear.solve import Solution, before_poles
+from itoforge.derivations.linear.integrals import before_poles
+from itoforge.derivations.linear.solve import Solution
 from itoforge.derivations.linear.system import Forms, LinearSystem, Span
 from itoforge.derivations.model import Model
 from itoforge.derivations.moment_equations import at_time
@@ -164,7 +165,7 @@ def _solved(
     system = LinearSystem({"y": row, "one": {}}, {"y": start, "one": sp.S.One}).pruned()
     taken = (*model.states, *model.parameters, *model.functions)
     forms = Solution(system, Span(), model.domain, taken).forms({"y": sp.S.One})
-    return forms, before_poles(system, model.domain)
+    return forms, before_poles(system.coefficients, model.domain)
 
 
 def _equation(words: str, name: sp.Symbol, slope: sp.Expr, value: sp.Expr) -> tuple[Step, Step]:
