@@ -4,7 +4,7 @@ import codecs
 import os
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from itoforge.derivations.errors import InputError, Place
@@ -44,10 +44,10 @@ def decode(data: bytes, place: Place) -> str:
     """Decode by the byte-order mark, or else as UTF-16, UTF-8 or a Windows code page."""
     for encoding in _encodings(data):
         try:
-            text = data.decode(encoding).rstrip("\x1a\0").lstrip("\ufeff")
+            text = data.decode(encoding).replace("\0", "").rstrip("\x1a").lstrip("\ufeff")
         except UnicodeDecodeError:
             continue
-        if "\0" not in text and len(_CONTROL.findall(text, 0, 10_000)) <= 5:
+        if len(_CONTROL.findall(text, 0, 10_000)) <= 5:
             return text
     raise InputError("is not text in a known encoding", "save it as UTF-8", place)
 
@@ -56,7 +56,7 @@ def _encodings(data: bytes) -> Iterator[str]:
     """What the bytes may be, the likeliest first."""
     if marked := [encoding for mark, encoding in _MARKS if data.startswith(mark)]:
         yield marked[0]
-    elif b"\0" in data.rstrip(b"\0"):
+    elif data.rstrip(b"\0").count(0) > len(data) / 5:  # a few are only padding
         yield "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     else:
         yield "utf-8"
@@ -70,8 +70,8 @@ def _encodings(data: bytes) -> Iterator[str]:
             yield guess.encoding
 
 
-def write_atomically(path: Path | str, content: str | bytes) -> None:
-    """Replace the file in one step, so that a reader never sees a part and a crash loses nothing."""
+def write_atomically(path: Path | str, content: str | bytes | Iterable[bytes]) -> None:
+    """Replace the file in one step: a reader never sees a part, and a crash loses nothing."""
     target = Path(path)
     data = content.encode() if isinstance(content, str) else content
     scratch = target.with_name(f".{target.name}.{uuid.uuid4().hex}.tmp")
@@ -79,7 +79,7 @@ def write_atomically(path: Path | str, content: str | bytes) -> None:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with scratch.open("xb") as stream:
-                stream.write(data)
+                stream.writelines([data] if isinstance(data, bytes) else data)
                 stream.flush()
                 os.fsync(stream.fileno())
             scratch.replace(target)

@@ -60,3 +60,8 @@ def test_a_failed_write_leaves_nothing_behind(tmp_path):
         write_atomically(tmp_path / "new", "a folder is in the way")
     assert [p.name for p in tmp_path.rglob("*")] == ["new", "a.txt"]
     assert (tmp_path / "new" / "a.txt").read_bytes() == "κ".encode()
+
+
+def test_a_stray_nul_does_not_make_text_utf16(tmp_path):
+    write_atomically(tmp_path / "a.csv", (part for part in (b"date,rate\0\n", b"2020,1.5\n")))
+    assert read_user_text(tmp_path / "a.csv") == "date,rate\n2020,1.5\n"

@@ -6,6 +6,7 @@ from itoforge.derivations.notation.latex.atoms import Atom
 from itoforge.derivations.notation.latex.formula import Formula
 from itoforge.derivations.notation.latex.layout import Statement, lay_out
 from itoforge.derivations.notation.latex.scanner import scan
+from itoforge.derivations.notation.latex.symbols import TIME_LETTERS
 from itoforge.derivations.notation.passage import Passage
 from itoforge.derivations.notation.spelling import joined
 from itoforge.derivations.notation.vocabulary import Vocabulary
@@ -26,4 +27,9 @@ def embedded_tokens(token: Token, passage: Passage, vocabulary: Vocabulary) -> l
         elif isinstance(item, Atom) and item.kind != "tag" and item.value not in ("and", "with"):
             remedy = "keep to one formula between the $ signs, and put conditions after `given`"
             raise formula.refusal(f"'{formula.source(item)}' is no formula", remedy, item)
+    for variable, side, target in sorted(formula.sides):
+        if variable not in TIME_LETTERS or (side, target) != ("+", "0"):
+            condition = f"{variable} {'>' if side == '+' else '<'} {target}"
+            remedy = f"write a plain \\to, and put {condition} after `given`"
+            raise formula.refusal("a limit has no side of its own", remedy, atoms[0])
     return joined(parts, token)

@@ -183,6 +183,11 @@ def applied(formula: "Formula", found: Symbol, at: Atom, cursor: Cursor) -> list
         value = [token_at(at, "SYMBOL", name)]
     if above and listed and values(above) == ["-", "1"] and not is_constant:
         raise ambiguous(f"1/{name}(…)", f"the inverse of {name}", formula.passage.at(at.start_pos))
+    after = cursor.peek()
+    if listed and after.is_("bracket", "()") and values(after.inner) == ["t"]:
+        written = formula.source(at, after)
+        place = formula.passage.at(after.start_pos)
+        raise ambiguous(f"one argument too many in {written}", "a product with t", place)
     scripts = cursor.scripts()
     if above is not None and scripts.above is not None:
         raise formula.refusal(f"{name} has two superscripts", "add brackets", at)
