@@ -80,12 +80,13 @@ class PdeBonds(Discounting, ModelBase):
 
     def _solve_one(self, maturities: Array, quantity: Quantity) -> Array:
         start, *candidates = map(float, self._pde_states())
-        breakpoints = {t for name in self._functions for t in getattr(self, name).breakpoints}
+        horizon = float(maturities[-1])
+        breakpoints = {t for name in self._functions for t in getattr(self, name).breaks(horizon)}
         problem = Problem(
             self._pde_coefficients,
             start,
             tuple(candidates),
-            float(maturities[-1]),
+            horizon,
             self._TIME_HOMOGENEOUS,
             tuple(sorted(breakpoints)),
         )
