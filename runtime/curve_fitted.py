@@ -12,9 +12,11 @@ from itoforge.runtime.curve import Curve
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.time_function import TimeFunction
 
-# Where the forward rate jumps, a drift that fits it has an impulse. That is spread over this many
-# years (0.03 seconds) before the node, so that quadrature and simulation need only breakpoints.
+# Where the forward rate jumps, a drift that fits it has an impulse. That is spread over the two
+# intervals of this many years (0.03 seconds) before the node, so that quadrature and simulation need
+# only breakpoints. Its shares in them put its centre on the node, which leaves later bonds exact.
 _IMPULSE = 2.0**-30
+_SHARES = (-0.5, 1.5)
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,13 +35,16 @@ class FittedFunction:
         t = np.asarray(t, dtype=float)
         times, sizes = self._jumps
         upcoming = np.searchsorted(times, t, side="right")
-        impulse = np.where(t >= times[upcoming] - _IMPULSE, sizes[upcoming] / _IMPULSE, 0)
+        ahead = times[upcoming] - t
+        share = np.select([ahead > 2 * _IMPULSE, ahead > _IMPULSE], [0, _SHARES[0]], _SHARES[1])
+        impulse = share * sizes[upcoming] / _IMPULSE
         forward, slope = self.curve._exponent(t, order=1), self.curve._exponent(t, order=2)
         return self.base._curve_function(plain(t), plain(forward), plain(slope + impulse))
 
     @cached_property
     def breakpoints(self) -> tuple[float, ...]:
-        return tuple(np.union1d(self.curve.times, self._jumps[0][:-1] - _IMPULSE).tolist())
+        edges = self._jumps[0][:-1, None] - _IMPULSE * np.array([1, 2])
+        return tuple(np.union1d(self.curve.times, edges).tolist())
 
     @cached_property
     def _jumps(self) -> tuple[Array, Array]:

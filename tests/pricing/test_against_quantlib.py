@@ -55,7 +55,9 @@ def pair(name):
 def legs(curve, start, end):
     calendar, period = ql.NullCalendar(), ql.Period(6, ql.Months)
     rule = ql.Unadjusted, ql.Unadjusted, ql.DateGeneration.Backward, False
-    index = ql.IborIndex("", period, 0, ql.EURCurrency(), calendar, ql.Unadjusted, False, DAYS, curve)
+    index = ql.IborIndex(
+        "", period, 0, ql.EURCurrency(), calendar, ql.Unadjusted, False, DAYS, curve
+    )
     return ql.Schedule(date(start), date(end), period, calendar, *rule), index
 
 
@@ -70,7 +72,12 @@ def test_bonds_and_par_rates(name):
     bond.setPricingEngine(ql.DiscountingBondEngine(curve))
     assert ours.bond(7.5) == pytest.approx(curve.discount(7.5), abs=1e-12)
     assert ours.coupon_bond(coupon=0.05, maturity=12) == pytest.approx(bond.NPV(), abs=1e-12)
-    assert ours.par_rate(12) == pytest.approx(ql.BondFunctions.atmRate(bond, curve.currentLink(), TODAY, ql.BondPrice(100, ql.BondPrice.Clean)), abs=1e-12)
+    assert ours.par_rate(12) == pytest.approx(
+        ql.BondFunctions.atmRate(
+            bond, curve.currentLink(), TODAY, ql.BondPrice(100, ql.BondPrice.Clean)
+        ),
+        abs=1e-12,
+    )
 
 
 @pytest.mark.parametrize("name", ALL)
@@ -82,7 +89,14 @@ def test_bond_options(name, strike):
         assert ours.bond_option(kind, strike, 1.5, 5.5) == pytest.approx(expected, abs=1e-9)
 
 
-@pytest.mark.parametrize("name", ALL)
+def test_two_factor_cap():
+    """QuantLib's Python cap engine takes one factor, so the caplets are summed here."""
+    ours, theirs, _ = pair("g2pp")
+    puts = [theirs.discountBondOption(ql.Option.Put, 1 / 1.03, t, t + 1) for t in range(1, 8)]
+    assert ours.cap(0.03, 8, start=1, frequency=1) == pytest.approx(1.03 * sum(puts), abs=1e-9)
+
+
+@pytest.mark.parametrize("name", [name for name in ALL if name != "g2pp"])
 @pytest.mark.parametrize("strike", [0.025, 0.04])
 def test_caps_and_floors(name, strike):
     ours, theirs, curve = pair(name)
@@ -110,7 +124,9 @@ def test_swaptions(name, strike):
 
 @pytest.mark.parametrize("expiry", [0.25, 2, 30])
 def test_heston_options(expiry):
-    rate, dividend = (ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r, DAYS)) for r in (0.03, 0.01))
+    rate, dividend = (
+        ql.YieldTermStructureHandle(ql.FlatForward(TODAY, r, DAYS)) for r in (0.03, 0.01)
+    )
     spot = ql.QuoteHandle(ql.SimpleQuote(100))
     theirs = ql.HestonModel(ql.HestonProcess(rate, dividend, spot, 0.05, 1.2, 0.06, 0.7, -0.65))
     ours = heston.Model(S0=100, v0=0.05, kappa=1.2, theta=0.06, xi=0.7, rho=-0.65, r=0.03, q=0.01)

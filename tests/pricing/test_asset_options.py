@@ -5,7 +5,16 @@ from numpy.testing import assert_allclose
 
 from itoforge.generated import heston
 
-LEWIS = {"S0": 100, "v0": 0.04, "kappa": 4, "theta": 0.25, "xi": 1, "rho": -0.5, "r": 0.01, "q": 0.02}
+LEWIS = {
+    "S0": 100,
+    "v0": 0.04,
+    "kappa": 4,
+    "theta": 0.25,
+    "xi": 1,
+    "rho": -0.5,
+    "r": 0.01,
+    "q": 0.02,
+}
 LEWIS_CALL = 16.070154917028834
 
 
@@ -13,7 +22,9 @@ def black(sign, forward, strike, variance):
     with mp.workdps(40):
         deviation = mp.sqrt(variance)
         d = mp.log(mp.mpf(forward) / strike) / deviation + deviation / 2
-        return float(sign * (forward * mp.ncdf(sign * d) - strike * mp.ncdf(sign * (d - deviation))))
+        return float(
+            sign * (forward * mp.ncdf(sign * d) - strike * mp.ncdf(sign * (d - deviation)))
+        )
 
 
 def test_published_values():
@@ -59,7 +70,10 @@ def test_perfect_correlation_against_the_law_of_the_variance():
     for strike in (0.5, 0.95, 1.4):
         least = v0 + kappa * theta * t
         top = max(least + xi * np.log(strike), 0)
-        expected = mp.quad(lambda v, least=least: np.exp((float(v) - least) / xi) / xi * law.cdf(float(v)), [0, top])
+        expected = mp.quad(
+            lambda v, least=least: np.exp((float(v) - least) / xi) / xi * law.cdf(float(v)),
+            [0, top],
+        )
         assert model.option("put", strike, t) == pytest.approx(float(expected), abs=1e-12)
 
 

@@ -38,7 +38,9 @@ def test_bootstrap_matches_the_recursion_for_annual_coupons():
     yields, factors = [-0.004, 0.01, 0.03, 0.025], []
     for coupon in yields:
         factors.append((1 - coupon * sum(factors)) / (1 + coupon))
-    assert_allclose(Curve.from_par_yields([1, 2, 3, 4], yields, 1).bond([1, 2, 3, 4]), factors, 1e-14)
+    assert_allclose(
+        Curve.from_par_yields([1, 2, 3, 4], yields, 1).bond([1, 2, 3, 4]), factors, 1e-14
+    )
 
 
 def test_bootstrap_recovers_a_curve_with_coupons_between_its_nodes(rough_curve):

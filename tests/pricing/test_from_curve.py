@@ -22,10 +22,9 @@ TIMES = np.array([0, 0.1, 1, 2.5, 5, 17, 40])
 def test_the_fitted_function_reprices_the_curve(module, values, rough_curve):
     fitted = module.Model.from_curve(rough_curve, **values)
     assert_allclose(fitted.bond(TIMES), rough_curve.bond(TIMES), rtol=1e-14)
-    # This model knows no curve: it integrates the function. An impulse has a width, of 1e-9 years.
+    # This model knows no curve: it integrates the function.
     plain = module.Model(**{n: getattr(fitted, n) for n in (*module.PARAMETERS, *module.FUNCTIONS)})
-    tolerance = 1e-12 if rough_curve.interpolation == "monotone_cubic" else 1e-10
-    assert_allclose(plain.bond(TIMES), rough_curve.bond(TIMES), rtol=tolerance)
+    assert_allclose(plain.bond(TIMES), rough_curve.bond(TIMES), rtol=1e-12)
 
 
 @pytest.mark.parametrize("scheme", [None, "euler"])
@@ -43,15 +42,15 @@ def test_moments_of_hull_white(rough_curve):
     model = hull_white.Model.from_curve(rough_curve, kappa=0.3, sigma=0.02)
     mean = rough_curve.forward_rate(TIMES) + (0.02 * np.expm1(-0.3 * TIMES) / 0.3) ** 2 / 2
     variance = -(0.02**2) * np.expm1(-0.6 * TIMES) / 0.6
-    assert_allclose(model.mean(TIMES), mean, atol=1e-10)
-    assert_allclose(model.moment(2, TIMES), mean**2 + variance, atol=1e-11)
+    assert_allclose(model.mean(TIMES), mean, atol=1e-14)
+    assert_allclose(model.moment(2, TIMES), mean**2 + variance, atol=1e-14)
 
 
 def test_a_level_in_other_letters_with_a_price_of_risk(typed, rough_curve):
     Model = typed("dy = a*(m(t) - y) dt + s dZ; risk dZ = l")
     fitted = Model.from_curve(rough_curve, a=0.4, s=0.02, l=-0.3)
     plain = Model(y0=fitted.y0, a=0.4, s=0.02, l=-0.3, m=fitted.m)
-    assert_allclose(plain.bond(TIMES), rough_curve.bond(TIMES), rtol=1e-10)
+    assert_allclose(plain.bond(TIMES), rough_curve.bond(TIMES), rtol=1e-12)
 
 
 def test_replace_fits_again_and_pickling_keeps_the_curve(rough_curve):

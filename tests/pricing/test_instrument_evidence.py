@@ -18,4 +18,9 @@ def test_a_planted_factor_in_the_variance_is_caught():
             return [1.2 * entry for entry in super()._factor_covariance(t)]
 
     failed = [c.quantity for c in comparisons(Planted(**hull_white.EXAMPLE), 2.0) if not c.passed]
-    assert [name.partition("(")[0] for name in failed] == ["bond_option", "cap", "floor", "swaption"]
+    assert [name.partition("(")[0] for name in failed] == [
+        "bond_option",
+        "cap",
+        "floor",
+        "swaption",
+    ]

@@ -19,12 +19,16 @@ def test_a_curve_in_each_format(run):
     assert [row["maturity"] for row in found] == [0, 2.5, 5]
     assert found[0]["par_rate"] is None
     assert found[2]["bond"] == pytest.approx(CIR_BOND, rel=1e-13)
-    (row,) = csv.DictReader(run("price", *CIR, "--maturity", "5", "--format", "csv").out.splitlines())
+    (row,) = csv.DictReader(
+        run("price", *CIR, "--maturity", "5", "--format", "csv").out.splitlines()
+    )
     assert float(row["zero_rate"]) == pytest.approx(-np.log(CIR_BOND) / 5, rel=1e-13)
 
 
 def test_a_pde_price_comes_with_its_error(run):
-    (row,) = rows(run("price", "dothan", "r0=.05", "sigma=.3", "--maturity", "10", "--format", "json"))
+    (row,) = rows(
+        run("price", "dothan", "r0=.05", "sigma=.3", "--maturity", "10", "--format", "json")
+    )
     assert row["bond"] == pytest.approx(0.6300712551, abs=1e-9)
     assert row["bond_error"] < 1e-8
 

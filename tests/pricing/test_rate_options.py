@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import quad
+from scipy.optimize import brentq
 from scipy.stats import ncx2, norm
 
 from itoforge.generated import cir, cir_pp, g2pp, ho_lee, hull_white, longstaff_schwartz, vasicek
@@ -40,13 +41,12 @@ def test_swaption_is_the_integral_of_its_payoff(kappa, strike):
     deviations = ramp(kappa, dates - 3) * sigma * np.sqrt(ramp(2 * kappa, 3))
     worth = (strike + (dates == 10)) * curve.bond(dates)
 
-    def payoff(z):
-        swap = curve.bond(3) - worth @ np.exp(-deviations * z - deviations**2 / 2)
-        return max(swap, 0) * norm.pdf(z)
+    def swap(z):
+        return curve.bond(3) - worth @ np.exp(-deviations * z - deviations**2 / 2)
 
     model = hull_white.Model.from_curve(curve, kappa=kappa, sigma=sigma)
-    expected = quad(payoff, -10, 10, epsabs=1e-13, epsrel=0, limit=200)[0]
-    assert model.swaption("payer", strike, 3, 10, frequency=1) == pytest.approx(expected, abs=1e-11)
+    expected = quad(lambda z: swap(z) * norm.pdf(z), brentq(swap, -9, 9), 12, epsrel=1e-13)[0]
+    assert model.swaption("payer", strike, 3, 10, frequency=1) == pytest.approx(expected, abs=1e-13)
 
 
 @pytest.mark.parametrize(("rho", "eta"), [(-1, 0.01), (-1, 0.004), (1, 0.02), (0.3, 0.02)])
@@ -165,7 +165,9 @@ def test_terms_and_parameters_broadcast(module):
     sigmas, maturities = np.array([0.02, 0.05]), np.array([[3], [4.2], [9]])
     model = module.Model(**{**CIR, "sigma": sigmas})
     for price in (lambda m, T: m.swaption("payer", 0.035, 1, T), lambda m, T: m.cap(0.035, T)):
-        each = [[price(module.Model(**{**CIR, "sigma": s}), T) for s in sigmas] for (T,) in maturities]
+        each = [
+            [price(module.Model(**{**CIR, "sigma": s}), T) for s in sigmas] for (T,) in maturities
+        ]
         assert type(each[0][0]) is float
         assert_allclose(price(model, maturities), each, rtol=1e-11)
 
