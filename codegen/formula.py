@@ -4,22 +4,23 @@ The branches of a Piecewise become closures, so that only the one needed is run.
 becomes a function of its own.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import sympy as sp
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
+from itoforge.codegen.grouping import Grouping
 from itoforge.codegen.layout import short_literal
 from itoforge.codegen.names import Names, identifier
 from itoforge.codegen.rendering import macros
-from itoforge.codegen.statements import Statements
-from itoforge.derivations.divided import MatrixExp
+from itoforge.codegen.scope import Scope
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.model import Model
 from itoforge.derivations.printing import text
-
-_WIDTH = 68  # of a right side, which leaves room for a name and two levels of indentation
+from itoforge.derivations.riccati import maturity
+from itoforge.derivations.symbols import TIME
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Formulas:
         self._model = model
         self._texts: list[str] = []
         self._taken: set[str] = set()
+        self._labels = _model_labels(model)
         self._integrands: dict[tuple[sp.Expr, sp.Symbol], str] = {}
 
     @property
@@ -125,19 +127,26 @@ class Formulas:
     ) -> None:
         names = Names(self._model)
         arguments = [names[s] for s in inputs]
-        expressions = [v for v in values if not isinstance(v, UndefinedFunction)]
-        scope = _Scope([*conditions, *expressions], names, labels or {}, self, function)
+        expressions = [*conditions, *(v for v in values if not isinstance(v, UndefinedFunction))]
+        labels = {**self._labels, **(labels or {})}
+        grouped = Grouping([*expressions, *self._labels])
+        labels = {grouped(value): label for value, label in labels.items()}
+        scope = Scope(
+            [*map(grouped, expressions)], names, labels, partial(self._integrand, function)
+        )
         for condition in conditions:
             words = short_literal(text(condition))
             shown = [f"{names[s]}={names[s]}" for s in inputs if s in condition.free_symbols]
-            scope.lines.append(f"fn.require({', '.join([scope.text(condition), words, *shown])})")
-        value = layout(*(scope.text(v) if v in expressions else names[v] for v in values))
+            scope.lines.append(
+                f"fn.require({', '.join([scope.text(grouped(condition)), words, *shown])})"
+            )
+        value = layout(*(scope.text(grouped(v)) if v in expressions else names[v] for v in values))
         body = scope.returning(value)
         self._texts.append(
             macros("formula.py.jinja").function(function, arguments, body, summary=summary)
         )
 
-    def integrand(self, owner: str, expr: sp.Expr, variable: sp.Symbol) -> list[str | sp.Basic]:
+    def _integrand(self, owner: str, expr: sp.Expr, variable: sp.Symbol) -> list[str | sp.Basic]:
         """The name of the function for `expr`, and its arguments after `variable`."""
         inputs = self._inputs([expr], [variable])
         if (expr, variable) not in self._integrands:
@@ -148,85 +157,12 @@ class Formulas:
         return [self._integrands[expr, variable], *inputs]
 
 
-class _Scope(Statements):
-    """The statements of a formula, or of one branch in it."""
-
-    def __init__(
-        self,
-        expressions: Sequence[sp.Basic],
-        names: Names,
-        labels: Mapping[sp.Basic, str],
-        formulas: Formulas,
-        function: str,
-        width: int = _WIDTH,
-    ) -> None:
-        super().__init__(expressions, names, "fn", labels, width)
-        self._formulas = formulas
-        self._function = function
-        self._certain = set().union(*map(_certain, expressions))
-
-    def outlined(self, expr: sp.Basic) -> str | None:
-        if isinstance(expr, sp.Piecewise):
-            condition, *branches = _split(expr)
-            test = self.text(condition)
-            return f"fn.choose({test}, {', '.join(map(self._branch, branches))})"
-        if isinstance(expr, sp.Integral):
-            return self._integral(expr)
-        if isinstance(expr, MatrixExp):
-            rows = ", ".join(self._list(row) for row in expr.matrix.tolist())
-            return f"fn.matrix_exp([{rows}], {self._list(expr.vector)})"
-        return None
-
-    def _list(self, entries: Iterable[sp.Basic]) -> str:
-        return f"[{', '.join(map(self.text, entries))}]"
-
-    def _integral(self, expr: sp.Integral) -> str:
-        *inner, limits = expr.limits
-        if len(limits) != 3:
-            raise NotDerivable("it holds an integral without limits")
-        integrand = sp.Integral(expr.function, *inner) if inner else expr.function
-        function, *inputs = self._formulas.integrand(self._function, integrand, limits[0])
-        arguments = [function, *map(self.text, limits[1:]), *(self.names[s] for s in inputs)]
-        return f"fn.integral({', '.join(arguments)})"
-
-    def _branch(self, expr: sp.Basic) -> str:
-        for shared in self._shared(expr):
-            self.text(shared)
-        arguments = self.names, self.labels, self._formulas, self._function, self.width - 4
-        scope = _Scope([expr], *arguments)
-        scope.done = dict(self.done)
-        body = scope.returning(scope.text(expr))
-        if not body.lines and len(body.values[0]) <= self.width:
-            return f"lambda: {body.values[0]}"
-        name = self.names.fresh("branch")
-        closure = macros("formula.py.jinja").closure(name, body)
-        blank = [""] * bool(self.lines and self.lines[-1])
-        self.lines += [*blank, *closure.split("\n"), ""]
-        return name
-
-    def _shared(self, expr: sp.Basic) -> Iterator[sp.Basic]:
-        """The largest parts of a branch that are computed whichever branch is taken."""
-        if expr in self._certain:
-            yield expr
-        elif not isinstance(expr, sp.Integral):
-            for argument in expr.args:
-                yield from self._shared(argument)
-
-
-def _split(expr: sp.Piecewise) -> tuple[sp.Basic, sp.Basic, sp.Basic]:
-    """The first condition, the value where it holds, and the value elsewhere."""
-    (value, condition), rest = expr.args[0].args, expr.args[1:]
-    if not rest:
-        return condition, value, sp.nan
-    is_last = rest[0].args[1] == sp.true
-    return condition, value, rest[0].args[0] if is_last else sp.Basic.__new__(sp.Piecewise, *rest)
-
-
-def _certain(expr: sp.Basic) -> set[sp.Basic]:
-    """The subexpressions that every evaluation of `expr` needs."""
-    if expr.is_Atom or isinstance(expr, sp.Integral):
-        return {expr}
-    if isinstance(expr, sp.Piecewise):
-        condition, first, second = map(_certain, _split(expr))
-        return {expr} | condition | (first & second)
-    return {expr}.union(*map(_certain, expr.args))
+def _model_labels(model: Model) -> dict[sp.Basic, str]:
+    """Names for the sums that mean something in any model: speeds of reversion, time to maturity."""
+    labels = {maturity(model) - TIME: "tau"}
+    for measure, name in ((model.risk_neutral, "pricing_speed"), (model, "speed")):
+        for x, drift in zip(model.states, measure.drift, strict=True):
+            speed = sp.expand(-drift.diff(x))
+            if speed.is_Add and not speed.has(*model.states, TIME):
+                labels[speed] = name + f"_{x}" * (len(model.states) > 1)
+    return labels

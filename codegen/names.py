@@ -1,6 +1,7 @@
 """Python identifiers for a model's symbols, such that no name of a user's can change the code."""
 
 import builtins
+import copy
 import keyword
 import re
 import unicodedata
@@ -68,6 +69,8 @@ class Names:
     def __init__(self, model: Model, reserved: Iterable[str] = ()) -> None:
         self._fields = field_names(model)
         self._taken = {*_NOT_LOCAL, *_SITE_BUILTINS, *reserved}
+        self._parameters = frozenset(model.parameters)
+        self._constants: set[sp.Basic] = set()
         self._locals: dict[sp.Basic, str] = {}
         for symbol in (TIME, *model.parameters, *model.functions, *model.states):
             self.bind(symbol, _unused(identifier(str(symbol)), self._taken))
@@ -77,10 +80,24 @@ class Names:
             self.bind(symbol, self.fresh(symbol.name))
         return self._locals[symbol]
 
-    def bind(self, symbol: sp.Basic, text: str) -> None:
+    def bind(self, symbol: sp.Basic, text: str, varies: bool = True) -> None:
         """Print `symbol` as `text`, which may be any primary, such as `x[i]` or `self.kappa`."""
         self._locals[symbol] = text
         self._taken.add(text)
+        if varies and symbol not in self._parameters:
+            self._constants.discard(symbol)
+        else:
+            self._constants.add(symbol)
+
+    def varies(self, expr: sp.Basic) -> bool:
+        """Whether `expr` depends on more than the parameters."""
+        return not expr.free_symbols <= self._constants
+
+    def inner(self) -> "Names":
+        """The names of a function inside this one, whose own variables the outer may use again."""
+        names = copy.copy(self)
+        names._taken, names._locals = {*self._taken}, {**self._locals}
+        return names
 
     def fresh(self, stem: str) -> str:
         """A new variable: `stem`, or else `stem_2`, `stem_3` and so on."""

@@ -121,7 +121,7 @@ class _Printer:
 
     def product(self, expr: sp.Expr) -> str:
         above, below, powers, sign = [], [], [], ""
-        for factor in sorted(sp.Mul.make_args(expr), key=_factor_order):
+        for factor in sorted(sp.Mul.make_args(expr), key=self.factor_order):
             if factor.is_Number and factor.is_extended_negative:
                 sign, factor = "" if sign else "-", -factor
             if factor.is_Rational and max(factor.p, factor.q) < 1000:
@@ -141,6 +141,12 @@ class _Printer:
         if len(below) > 1:
             return f"{text} / ({' * '.join(below)})"
         return f"{text} / {below[0]}" if below else text
+
+    def factor_order(self, factor: sp.Expr) -> tuple[bool, bool, bool, object]:
+        """Numbers, then parameters: these are often scalars, and multiply before any array does."""
+        is_plain = factor.as_base_exp()[0].is_Symbol
+        varies = self.names.varies(factor)
+        return not factor.is_Number, varies, not is_plain, sp.default_sort_key(factor)
 
     def power(self, base: sp.Expr, exponent: sp.Expr) -> tuple[str, int]:
         if exponent == sp.S.Half:
@@ -197,10 +203,3 @@ def _negated(term: sp.Expr) -> sp.Expr:
     """-term, without spreading a number over a sum as SymPy would."""
     leading, *rest = sp.Mul.make_args(term)
     return sp.Mul(*([] if leading == -1 and rest else [-leading]), *rest, evaluate=False)
-
-
-def _factor_order(factor: sp.Expr) -> tuple[bool, bool, bool, object]:
-    """Numbers, then parameters: these are often scalars, and so multiply before any array does."""
-    base = factor.as_base_exp()[0]
-    late = isinstance(base, sp.Dummy) or str(getattr(base, "name", "")) in ("t", "T", "s", "tau")
-    return not factor.is_Number, not base.is_Symbol, late, sp.default_sort_key(factor)

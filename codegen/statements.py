@@ -5,14 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
+from itoforge.codegen.grouping import node_like
 from itoforge.codegen.names import Names
 from itoforge.codegen.printer import Dialect, python
-
-_STEMS = {"ExpDiff": "divided", "log": "logarithm", "Integral": "integral", "Piecewise": "chosen"}
-_STEMS |= {"LogRatio": "log_ratio", "MatrixExp": "flow"}
-_STEMS |= {"Add": "total", "Mul": "product", "Abs": "size", "Max": "larger", "Min": "smaller"}
+from itoforge.codegen.stems import stem
 
 
 @dataclass(frozen=True)
@@ -77,7 +74,8 @@ class Statements:
 
     def _count(self, expr: sp.Basic) -> None:
         self._uses[expr] += 1
-        if self._uses[expr] == 1 and not isinstance(expr, sp.Integral):
+        is_new = self._uses[expr] == 1 or _is_divisor(expr)  # a divisor is named, not its inverse
+        if is_new and not isinstance(expr, sp.Integral):
             for argument in expr.args:
                 self._parents.setdefault(argument, expr)
                 self._count(argument)
@@ -86,13 +84,13 @@ class Statements:
         return python(expr, self.names, self._dialect)
 
     def _assign(self, original: sp.Basic, text: str) -> sp.Symbol:
-        name = self.names.fresh(
-            self.labels.get(original) or _stem(original, self._parents.get(original))
-        )
+        parent = self._parents.get(original)
+        label = self.labels.get(original) or stem(original, parent, self.labels.get(parent, ""))
+        name = self.names.fresh(label)
         self.lines.append(f"{name} = {text}")
-        # The index fixes the order of terms, which a Dummy otherwise takes from a random base.
+        # A Dummy's index is otherwise random, and it can decide the order of terms.
         variable = sp.Dummy(name, dummy_index=len(self.lines))
-        self.names.bind(variable, name)
+        self.names.bind(variable, name, varies=self.names.varies(original))
         return variable
 
     def _reduce(self, expr: sp.Basic) -> sp.Basic:
@@ -112,8 +110,7 @@ class Statements:
             sizes = [0 if _is_trivial(p) else len(self._print(p)) for p in parts]
             longest = sizes.index(max(sizes))
             if sizes[longest] > 12 or (sizes[longest] and not (expr.is_Add or expr.is_Mul)):
-                variable = self._assign(originals[longest], self._print(parts[longest]))
-                parts[longest] = self.done[originals[longest]] = variable
+                parts[longest] = self._named(originals[longest], parts[longest])
             elif (expr.is_Add or expr.is_Mul) and len(parts) > 2:
                 head = expr.func(*parts[:3][: len(parts) - 1], evaluate=False)
                 count = len(head.args)
@@ -125,55 +122,27 @@ class Statements:
             return self._assign(expr, self._print(node))
         return node
 
+    def _named(self, original: sp.Basic, reduced: sp.Basic) -> sp.Basic:
+        if _is_divisor(original) and _is_divisor(reduced):
+            variable = node_like(reduced, [self._named(original.base, reduced.base), reduced.exp])
+        else:
+            variable = self._assign(original, self._print(reduced))
+        self.done[original] = variable
+        return variable
+
 
 def _with_arguments(expr: sp.Basic, parts: list[sp.Basic]) -> sp.Basic:
-    """A node of the same kind, built with none of SymPy's automatic rewriting."""
     if isinstance(expr, sp.Piecewise):
-        pairs = [sp.Tuple(*parts[i : i + 2]) for i in range(0, len(parts), 2)]
-        return sp.Basic.__new__(sp.Piecewise, *pairs)
-    if expr.is_Add or expr.is_Mul or expr.is_Pow:
-        return expr.func(*parts, evaluate=False)
-    node = sp.Basic.__new__(type(expr), *parts)
-    if isinstance(expr, sp.And | sp.Or | sp.Max | sp.Min):
-        node._argset = frozenset(parts)
-    return node
+        return node_like(expr, [sp.Tuple(*parts[i : i + 2]) for i in range(0, len(parts), 2)])
+    return node_like(expr, parts)
+
+
+def _is_divisor(expr: sp.Basic) -> bool:
+    return bool(expr.is_Pow and expr.exp == -1)
 
 
 def _is_trivial(expr: sp.Basic) -> bool:
     """Whether a name would say no more than the expression: x, -x or 1/x."""
     if expr.is_Mul and len(expr.args) == 2 and expr.args[0] == -1:
         return bool(expr.args[1].is_Atom)
-    return bool(expr.is_Atom or (expr.is_Pow and expr.exp == -1 and expr.base.is_Atom))
-
-
-def _stem(expr: sp.Basic, parent: sp.Basic | None) -> str:
-    if isinstance(expr, sp.exp):
-        return "decay" if expr.args[0].could_extract_minus_sign() else "growth"
-    if isinstance(expr, AppliedUndef):
-        return f"{expr.func}_value"
-    if expr.is_Pow:
-        if expr.exp == 2:
-            return f"{expr.base.name}_squared" if expr.base.is_Symbol else "square"
-        return "root" if expr.exp == sp.S.Half else "inverse" if expr.exp == -1 else "power"
-    if expr.is_Mul and (spelled := _spelled(expr)):
-        return spelled
-    if (expr.is_Mul or expr.is_Add) and type(parent).__name__ in ("exp", "ExpDiff"):
-        return "exponent"
-    if expr.is_Mul and parent is not None and parent.is_Add:
-        return "term"
-    if expr.is_Mul and any(f.is_Pow and f.exp.is_negative for f in expr.args):
-        return "ratio"
-    if expr.is_Relational or expr.is_Boolean:
-        return "holds"
-    return _STEMS.get(type(expr).__name__) or str(getattr(expr, "runtime_name", "value"))
-
-
-def _spelled(product: sp.Expr) -> str:
-    """A short product as a name, such as minus_2_kappa_t."""
-    number, factors = product.as_coeff_mul()
-    if not (number.is_Integer and len(factors) <= 2 and all(f.is_Symbol for f in factors)):
-        return ""
-    multiple = "" if abs(number) == 1 else f"{abs(number)}_" if number < 0 else "twice_"
-    names = sorted((f.name for f in factors), key=lambda name: (-len(name), name))
-    spelled = "minus_" * bool(number < 0) + multiple + "_".join(names)
-    return spelled if number <= 2 and len(spelled) <= 20 else ""
+    return bool(expr.is_Atom or (_is_divisor(expr) and expr.base.is_Atom))

@@ -76,11 +76,16 @@ class Arithmetic:
             at = first_failure(holds, plain, with_index=False) + ", but " if plain else ""
             raise ValueError(f"{at}this formula holds only if {condition}")
 
-    def choose(self, condition: Any, first: Formula, second: Formula) -> Value:
-        """first() where the condition holds, else second(). One that is not needed is skipped."""
-        if np.all(condition):
+    def choose(self, condition: Any, first: Formula, *rest: Any) -> Value:
+        """choose(c1, f1, c2, f2, …, g): the f() whose condition is the first to hold, else g().
+
+        A branch that no element needs is not run.
+        """
+        holds = np.asarray(condition)
+        if holds.all():
             return first()
-        return self.where(condition, first(), second()) if np.any(condition) else second()
+        otherwise = self.choose(*rest) if len(rest) > 1 else rest[0]()
+        return self.where(holds, first(), otherwise) if holds.any() else otherwise
 
     def integral(self, integrand: Formula, lower: Value, upper: Value, *arguments: Value) -> Value:
         """∫ integrand(fn, s, *arguments) ds from `lower` to `upper`."""

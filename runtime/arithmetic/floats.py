@@ -32,5 +32,7 @@ class FloatArithmetic(Arithmetic):
         self.abs, self.maximum, self.minimum = abs, max, min
         self.exp_diff, self.log_ratio = exp_diff_float, log_ratio_float
 
-    def choose(self, condition: Any, first: Formula, second: Formula) -> Value:
-        return first() if condition else second()
+    def choose(self, condition: Any, first: Formula, *rest: Any) -> Value:
+        if condition:
+            return first()
+        return self.choose(*rest) if len(rest) > 1 else rest[0]()

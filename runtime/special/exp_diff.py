@@ -30,6 +30,8 @@ def exp_diff_float(a: float, b: float, *more: float) -> float:
         shifted = [z - nodes[-1] for z in nodes]
         return math.exp(nodes[-1]) * _span(shifted, 0, len(nodes) - 1, {})
     c = more[0]
+    if not (a or b) and abs(c) >= _CLOSE_THREE:
+        return (math.expm1(c) / c - 1) / c
     if c < b:
         a, b, c = (c, a, b) if c < a else (a, c, b)
     spread, low, high = c - a, a - b, b - c
@@ -48,6 +50,8 @@ def exp_diff(*nodes: Any) -> Any:
         return np.exp(nodes[0])
     if len(nodes) == 2:
         return _of_two(*nodes)
+    if len(nodes) == 3 and _is_zero(nodes[0]) and _is_zero(nodes[1]) and np.ndim(nodes[2]):
+        return _remainder(nodes[2])
     if len(nodes) == 3:
         return _of_three(*nodes)
     ordered = _sorted(nodes)
@@ -75,6 +79,31 @@ def _of_two(a: Any, b: Any) -> Any:
     if _is_zero(a) or _is_zero(b):
         return _slope(b if _is_zero(a) else a)
     return np.exp(np.maximum(a, b)) * _slope(-np.abs(a - b))
+
+
+def _remainder(z: Any) -> Any:
+    """exp[0, 0, z], the most common case of three nodes."""
+    close = (np.abs(z) < _CLOSE_THREE).nonzero()
+    near = z[close]
+    if near.size == z.size:
+        return _series_of_one(z)
+    if near.size:
+        z = z.copy()
+        z[close] = 1.0
+    value = np.expm1(z)
+    value -= z
+    value /= z * z
+    if near.size:
+        value[close] = _series_of_one(near)
+    return value
+
+
+def _series_of_one(z: Any) -> Any:
+    total = np.full_like(z, _RECIPROCAL_FACTORIALS[0])
+    for coefficient in _RECIPROCAL_FACTORIALS[1:]:
+        total *= z
+        total += coefficient
+    return total
 
 
 def _of_three(*nodes: Any) -> Any:
