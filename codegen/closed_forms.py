@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from itoforge.codegen.densities import add_densities
 from itoforge.codegen.methods import Methods
 from itoforge.codegen.moments import add_moments
 from itoforge.codegen.part import Part
@@ -26,6 +27,6 @@ _IMPORTS = (
 def part(model: Model, provided: Collection[str] = ()) -> Part:
     """The closed forms, but for the methods in `provided`, which other parts supply."""
     methods = Methods(model, provided)
-    for add in (add_moments, add_term_structure, add_transform):
+    for add in (add_moments, add_densities, add_term_structure, add_transform):
         add(methods)
     return methods.part(_IMPORTS)

@@ -158,7 +158,7 @@ class Formulas:
 
 
 def _model_labels(model: Model) -> dict[sp.Basic, str]:
-    """Names for the sums that mean something in any model: speeds of reversion, time to maturity."""
+    """Names for sums that mean something in any model: speeds, and the time to maturity."""
     labels = {maturity(model) - TIME: "tau"}
     for measure, name in ((model.risk_neutral, "pricing_speed"), (model, "speed")):
         for x, drift in zip(model.states, measure.drift, strict=True):

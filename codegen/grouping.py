@@ -67,7 +67,7 @@ class Grouping:
         )
 
     def _is_first(self, known: sp.Expr, expr: sp.Expr) -> bool:
-        """Of two sums that are multiples of each other, only one is written in terms of the other."""
+        """Of two sums that are multiples of each other, only one is written with the other."""
         return (
             expr not in self._sums
             or self._sums.index(known) < self._sums.index(expr)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order
+from itoforge.runtime.distribution import Law, PoweredChiSquare, StationaryLaw
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
 from itoforge.runtime.pricing import PdeBonds
@@ -33,8 +34,8 @@ EXAMPLE: dict[str, Any] = {"r0": 0.03, "kappa": 0.5, "theta": 0.05, "sigma": 0.2
 
 def _mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
     minus_kappa_t = -kappa * t
-    term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
-    return term + r0 * fn.exp(minus_kappa_t)
+    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+    return theta_term + r0 * fn.exp(minus_kappa_t)
 
 
 def _variance(
@@ -42,13 +43,13 @@ def _variance(
 ) -> Value:
     sigma_squared = sigma**2
     minus_2_kappa_t = -2 * kappa * t
-    exponent = t * (sigma_squared - 2 * kappa)
+    exponent = (sigma_squared - 2 * kappa) * t
     minus_kappa_t = -kappa * t
-    divided = fn.exp_diff(0, minus_2_kappa_t, minus_kappa_t, exponent)
-    divided_2 = fn.exp_diff(minus_2_kappa_t, minus_kappa_t, exponent)
-    term = r0**2 * sigma_squared * t * fn.exp_diff(minus_2_kappa_t, exponent)
-    term_2 = 2 * kappa * r0 * theta * divided_2 * sigma_squared * t**2
-    term_3 = 2 * kappa**2 * theta**2 * divided * sigma_squared * t**3
+    nested_growth = fn.exp_diff(0, minus_2_kappa_t, minus_kappa_t, exponent)
+    twice_mean_growth = fn.exp_diff(minus_2_kappa_t, minus_kappa_t, exponent)
+    term = sigma_squared * r0**2 * t * fn.exp_diff(minus_2_kappa_t, exponent)
+    term_2 = 2 * sigma_squared * kappa * r0 * theta * twice_mean_growth * t**2
+    term_3 = 2 * sigma_squared * kappa**2 * theta**2 * nested_growth * t**3
     return term + term_2 + term_3
 
 
@@ -68,13 +69,13 @@ def _covariance(
 ) -> Value:
     sigma_squared = sigma**2
     minus_2_kappa_s = -2 * kappa * s
-    exponent = s * (sigma_squared - 2 * kappa)
+    exponent = (sigma_squared - 2 * kappa) * s
     minus_kappa_s = -kappa * s
-    divided = fn.exp_diff(0, minus_2_kappa_s, minus_kappa_s, exponent)
-    divided_2 = fn.exp_diff(minus_2_kappa_s, minus_kappa_s, exponent)
-    term = r0**2 * sigma_squared * s * fn.exp_diff(minus_2_kappa_s, exponent)
-    term_2 = 2 * kappa * r0 * theta * divided_2 * sigma_squared * s**2
-    term_3 = 2 * kappa**2 * theta**2 * divided * sigma_squared * s**3
+    nested_growth = fn.exp_diff(0, minus_2_kappa_s, minus_kappa_s, exponent)
+    twice_mean_growth = fn.exp_diff(minus_2_kappa_s, minus_kappa_s, exponent)
+    term = sigma_squared * r0**2 * s * fn.exp_diff(minus_2_kappa_s, exponent)
+    term_2 = 2 * sigma_squared * kappa * r0 * theta * twice_mean_growth * s**2
+    term_3 = 2 * sigma_squared * kappa**2 * theta**2 * nested_growth * s**3
     return (term + term_2 + term_3) * fn.exp(-kappa * (t - s))
 
 
@@ -112,8 +113,18 @@ def _half_life(fn: Arithmetic, kappa: Value) -> Value:
     return fn.log(2) / kappa
 
 
+def _stationary_law_scale(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
+    fn.require(sigma > 0, "sigma > 0", sigma=sigma)
+    fn.require(kappa * theta > 0, "kappa*theta > 0", kappa=kappa, theta=theta)
+    return sigma**2 / (4 * kappa * theta)
+
+
+def _stationary_law_central(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
+    return (2 * kappa + sigma**2) / (2 * kappa * theta)
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
+class Model(StationaryLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
     """Brennan-Schwartz.
 
     dr = kappa*(theta - r) dt + r*sigma dW
@@ -203,6 +214,19 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         """
         return self._evaluate(_half_life, self.kappa)
 
+    def _stationary_law(self, state: int) -> Law:
+        """r(oo) ~ InverseGamma(alpha, beta)
+        where alpha = (2*kappa + sigma^2)/sigma^2
+        where beta = 2*kappa*theta/sigma^2
+        if sigma > 0, kappa*theta > 0
+        """
+        return PoweredChiSquare(
+            scale=self._evaluate(_stationary_law_scale, self.kappa, self.theta, self.sigma),
+            central=self._evaluate(_stationary_law_central, self.kappa, self.theta, self.sigma),
+            carried=0.0,
+            power=-1.0,
+        )
+
     _CLOSED_FORMS = (
         "mean",
         "variance",
@@ -217,7 +241,7 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
     def _pde_coefficients(self, t: Value, r: Value) -> Value:
         """The risk-neutral drift and variance, and the short rate."""
         drift = self.kappa * (self.theta - r)
-        variance = r**2 * self.sigma**2
+        variance = self.sigma**2 * r**2
         rate = r
         return [drift, variance, rate]
 
@@ -306,6 +330,30 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         area = h * (r_held + r_next_held) / 2
         return [r_next, area]
 
+    pdf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^2*sigma^2, no power or logarithm "
+        "of r is normal or chi-square"
+    )
+    logpdf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^2*sigma^2, no power or logarithm "
+        "of r is normal or chi-square"
+    )
+    cdf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^2*sigma^2, no power or logarithm "
+        "of r is normal or chi-square"
+    )
+    logcdf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^2*sigma^2, no power or logarithm "
+        "of r is normal or chi-square"
+    )
+    sf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^2*sigma^2, no power or logarithm "
+        "of r is normal or chi-square"
+    )
+    logsf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^2*sigma^2, no power or logarithm "
+        "of r is normal or chi-square"
+    )
     long_yield = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
     bond_coefficients = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
     transform = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order, require
+from itoforge.runtime.distribution import ChiSquare, Law, StationaryLaw, TransitionLaw
 from itoforge.runtime.evaluation import evaluate
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
@@ -38,8 +39,8 @@ EXAMPLE: dict[str, Any] = {"r0": 0.03, "kappa": 0.5, "theta": 0.05, "sigma": 0.1
 
 def _mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
     minus_kappa_t = -kappa * t
-    term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
-    return term + r0 * fn.exp(minus_kappa_t)
+    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+    return theta_term + r0 * fn.exp(minus_kappa_t)
 
 
 def _variance(
@@ -47,9 +48,9 @@ def _variance(
 ) -> Value:
     sigma_squared = sigma**2
     minus_kappa_t = -kappa * t
-    divided = fn.exp_diff(0, minus_kappa_t)
-    term = r0 * divided * sigma_squared * t * fn.exp(minus_kappa_t)
-    return term + kappa * theta * divided**2 * sigma_squared * t**2 / 2
+    mean_decay = fn.exp_diff(0, minus_kappa_t)
+    r0_term = sigma_squared * r0 * mean_decay * t * fn.exp(minus_kappa_t)
+    return r0_term + sigma_squared * kappa * theta * mean_decay**2 * t**2 / 2
 
 
 def _generator(fn: Arithmetic, t: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
@@ -68,9 +69,9 @@ def _covariance(
 ) -> Value:
     sigma_squared = sigma**2
     minus_kappa_s = -kappa * s
-    divided = fn.exp_diff(0, minus_kappa_s)
-    term = r0 * divided * sigma_squared * s * fn.exp(minus_kappa_s)
-    total = term + kappa * theta * divided**2 * sigma_squared * s**2 / 2
+    mean_decay = fn.exp_diff(0, minus_kappa_s)
+    r0_term = sigma_squared * r0 * mean_decay * s * fn.exp(minus_kappa_s)
+    total = r0_term + sigma_squared * kappa * theta * mean_decay**2 * s**2 / 2
     return total * fn.exp(-kappa * (t - s))
 
 
@@ -94,150 +95,172 @@ def _half_life(fn: Arithmetic, kappa: Value) -> Value:
     return fn.log(2) / kappa
 
 
+def _transition_law_scale(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
+    return sigma**2 * t * fn.exp_diff(0, -kappa * t) / 4
+
+
+def _transition_law_central(fn: Arithmetic, t: Value, kappa: Value, theta: Value) -> Value:
+    return kappa * theta * t * fn.exp_diff(0, -kappa * t)
+
+
+def _transition_law_carried(fn: Arithmetic, t: Value, r0: Value, kappa: Value) -> Value:
+    return r0 * fn.exp(-kappa * t)
+
+
+def _stationary_law_scale(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
+    fn.require(sigma > 0, "sigma > 0", sigma=sigma)
+    fn.require(kappa * theta > 0, "kappa*theta > 0", kappa=kappa, theta=theta)
+    return sigma**2 / (4 * kappa)
+
+
+def _stationary_law_central(fn: Arithmetic, theta: Value) -> Value:
+    return theta
+
+
 def _bond(
     fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
 ) -> Value:
-    total = kappa + lambda_
+    pricing_speed = kappa + lambda_
     sigma_squared = sigma**2
-    total_2 = 2 * sigma_squared + total**2
+    gamma_squared = pricing_speed**2 + 2 * sigma_squared
 
-    def branch() -> Value:
-        gamma = fn.sqrt(total_2)
-        inverse = 1 / (gamma + kappa + lambda_)
+    def if_pricing_speed_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        denominator = gamma + pricing_speed
         exponent = -gamma * T
-        divided = fn.exp_diff(0, exponent)
-        term = -divided * inverse * sigma_squared * T
-        inverse_2 = 1 / (1 + term)
-        total_3 = inverse_2 - fn.log_ratio(2, term)
-        term_2 = -(divided**2) * inverse * sigma_squared * total_3 * T
-        total_4 = term_2 + gamma * T * fn.exp_diff(0, 0, exponent)
-        term_3 = -2 * kappa * theta * inverse * total_4 * T
-        return term_3 - r0 * divided * inverse_2 * T
+        mean_decay = fn.exp_diff(0, exponent)
+        sigma_term = -sigma_squared * mean_decay * T / denominator
+        denominator_2 = 1 + sigma_term
+        total = 1 / denominator_2 - fn.log_ratio(2, sigma_term)
+        term = -sigma_squared * mean_decay**2 * total * T / denominator
+        total_2 = term + gamma * T * fn.exp_diff(0, 0, exponent)
+        theta_term = -2 * kappa * theta * total_2 * T / denominator
+        return theta_term - r0 * mean_decay * T / denominator_2
 
-    def branch_4() -> Value:
+    def if_gamma_squared_positive() -> Value:
         T_squared = T**2
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - pricing_speed) * T / 2
+        exponent_2 = (gamma - pricing_speed) * T / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        sigma_term = sigma_squared * T_squared * twice_mean_growth / 2
+        log_ratio = fn.log_ratio(1, sigma_term)
+        r0_term = -r0 * T * fn.exp_diff(exponent, exponent_2) / (1 + sigma_term)
+        theta_term = -kappa * theta * T_squared * log_ratio * twice_mean_growth
+        return r0_term + theta_term
 
-        def branch_2() -> Value:
-            term_4 = -kappa / 2
-            term_5 = -lambda_ / 2
-            gamma_2 = fn.sqrt(total_2)
-            exponent_2 = T * (term_4 + term_5 - gamma_2 / 2)
-            exponent_3 = T * (gamma_2 / 2 + term_4 + term_5)
-            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
-            term_6 = T_squared * divided_2 * sigma_squared / 2
-            log_ratio = fn.log_ratio(1, term_6)
-            term_7 = -r0 * T * fn.exp_diff(exponent_2, exponent_3) / (1 + term_6)
-            return term_7 - kappa * theta * T_squared * divided_2 * log_ratio
+    def otherwise() -> Value:
+        T_squared = T**2
+        total = 0.5 + sigma_squared * T_squared / 48 - pricing_speed * T / 6
+        sigma_term = sigma_squared * T_squared * total / 2
+        total_2 = 1 + sigma_squared * T_squared / 12 - pricing_speed * T / 2
+        theta_term = -kappa * theta * T_squared * total * fn.log_ratio(1, sigma_term)
+        return theta_term - r0 * total_2 * T / (1 + sigma_term)
 
-        def branch_3() -> Value:
-            total_5 = 0.5 + T_squared * sigma_squared / 48 - total * T / 6
-            term_8 = T_squared * sigma_squared * total_5 / 2
-            total_6 = 1 + T_squared * sigma_squared / 12 - total * T / 2
-            log_ratio_2 = fn.log_ratio(1, term_8)
-            term_9 = -kappa * theta * T_squared * log_ratio_2 * total_5
-            return term_9 - r0 * total_6 * T / (1 + term_8)
-
-        return fn.choose(total_2 > 0, branch_2, branch_3)
-
-    chosen_2 = fn.choose(total > 0, branch, branch_4)
-    return fn.exp(chosen_2)
+    exponent = fn.choose(
+        pricing_speed > 0,
+        if_pricing_speed_positive,
+        gamma_squared > 0,
+        if_gamma_squared_positive,
+        otherwise,
+    )
+    return fn.exp(exponent)
 
 
 def _zero_rate(
     fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
 ) -> Value:
-    total = kappa + lambda_
+    pricing_speed = kappa + lambda_
     sigma_squared = sigma**2
-    total_2 = 2 * sigma_squared + total**2
+    gamma_squared = pricing_speed**2 + 2 * sigma_squared
 
-    def branch() -> Value:
-        gamma = fn.sqrt(total_2)
-        inverse = 1 / (gamma + kappa + lambda_)
+    def if_pricing_speed_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        denominator = gamma + pricing_speed
         exponent = -gamma * T
-        divided = fn.exp_diff(0, exponent)
-        term = -divided * inverse * sigma_squared * T
-        inverse_2 = 1 / (1 + term)
-        total_3 = inverse_2 - fn.log_ratio(2, term)
-        term_2 = -(divided**2) * inverse * sigma_squared * total_3 * T
-        total_4 = term_2 + gamma * T * fn.exp_diff(0, 0, exponent)
-        term_3 = -2 * kappa * theta * inverse * total_4
-        return term_3 - r0 * divided * inverse_2
+        mean_decay = fn.exp_diff(0, exponent)
+        sigma_term = -sigma_squared * mean_decay * T / denominator
+        denominator_2 = 1 + sigma_term
+        total = 1 / denominator_2 - fn.log_ratio(2, sigma_term)
+        term = -sigma_squared * mean_decay**2 * total * T / denominator
+        total_2 = term + gamma * T * fn.exp_diff(0, 0, exponent)
+        theta_term = -2 * kappa * theta * total_2 / denominator
+        return theta_term - r0 * mean_decay / denominator_2
 
-    def branch_4() -> Value:
+    def if_gamma_squared_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - pricing_speed) * T / 2
+        exponent_2 = (gamma - pricing_speed) * T / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        sigma_term = sigma_squared * twice_mean_growth * T**2 / 2
+        log_ratio = fn.log_ratio(1, sigma_term)
+        r0_term = -r0 * fn.exp_diff(exponent, exponent_2) / (1 + sigma_term)
+        return r0_term - kappa * theta * log_ratio * twice_mean_growth * T
+
+    def otherwise() -> Value:
         T_squared = T**2
+        total = 0.5 + sigma_squared * T_squared / 48 - pricing_speed * T / 6
+        sigma_term = sigma_squared * T_squared * total / 2
+        total_2 = 1 + sigma_squared * T_squared / 12 - pricing_speed * T / 2
+        theta_term = -kappa * theta * total * T * fn.log_ratio(1, sigma_term)
+        return theta_term - r0 * total_2 / (1 + sigma_term)
 
-        def branch_2() -> Value:
-            term_4 = -kappa / 2
-            term_5 = -lambda_ / 2
-            gamma_2 = fn.sqrt(total_2)
-            exponent_2 = T * (term_4 + term_5 - gamma_2 / 2)
-            exponent_3 = T * (gamma_2 / 2 + term_4 + term_5)
-            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
-            term_6 = T_squared * divided_2 * sigma_squared / 2
-            term_7 = -r0 * fn.exp_diff(exponent_2, exponent_3) / (1 + term_6)
-            term_8 = -kappa * theta * divided_2 * T * fn.log_ratio(1, term_6)
-            return term_7 + term_8
-
-        def branch_3() -> Value:
-            total_5 = 0.5 + T_squared * sigma_squared / 48 - total * T / 6
-            term_9 = T_squared * sigma_squared * total_5 / 2
-            total_6 = 1 + T_squared * sigma_squared / 12 - total * T / 2
-            term_10 = -kappa * theta * total_5 * T * fn.log_ratio(1, term_9)
-            return term_10 - r0 * total_6 / (1 + term_9)
-
-        return fn.choose(total_2 > 0, branch_2, branch_3)
-
-    chosen_2 = fn.choose(total > 0, branch, branch_4)
-    return -chosen_2
+    value = fn.choose(
+        pricing_speed > 0,
+        if_pricing_speed_positive,
+        gamma_squared > 0,
+        if_gamma_squared_positive,
+        otherwise,
+    )
+    return -value
 
 
 def _forward_rate(
     fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
 ) -> Value:
-    total = kappa + lambda_
+    pricing_speed = kappa + lambda_
     sigma_squared = sigma**2
-    total_2 = 2 * sigma_squared + total**2
+    gamma_squared = pricing_speed**2 + 2 * sigma_squared
 
-    def branch() -> Value:
-        gamma = fn.sqrt(total_2)
+    def if_pricing_speed_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
         exponent = -gamma * T
-        divided = fn.exp_diff(0, exponent)
-        total_3 = 1 - divided * sigma_squared * T / (gamma + kappa + lambda_)
-        term = kappa * theta * divided * T / total_3
-        return term + r0 * fn.exp(exponent) / total_3**2
+        mean_decay = fn.exp_diff(0, exponent)
+        denominator = 1 - sigma_squared * mean_decay * T / (gamma + pricing_speed)
+        theta_term = kappa * theta * mean_decay * T / denominator
+        return theta_term + r0 * fn.exp(exponent) / denominator**2
 
-    def branch_4() -> Value:
+    def if_gamma_squared_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - pricing_speed) * T / 2
+        exponent_2 = (gamma - pricing_speed) * T / 2
+        sigma_term = sigma_squared * T**2 * fn.exp_diff(0, exponent, exponent_2) / 2
+        denominator = 1 + sigma_term
+        mean_growth = fn.exp_diff(exponent, exponent_2)
+        r0_term = r0 * fn.exp(-pricing_speed * T) / denominator**2
+        return r0_term + kappa * theta * mean_growth * T / denominator
+
+    def otherwise() -> Value:
         T_squared = T**2
-        growth = fn.exp(T * (-kappa - lambda_))
+        total = 0.5 + sigma_squared * T_squared / 48 - pricing_speed * T / 6
+        denominator = 1 + sigma_squared * T_squared * total / 2
+        total_2 = 1 + sigma_squared * T_squared / 12 - pricing_speed * T / 2
+        r0_term = r0 * fn.exp(-pricing_speed * T) / denominator**2
+        return r0_term + kappa * theta * total_2 * T / denominator
 
-        def branch_2() -> Value:
-            term_2 = -kappa / 2
-            term_3 = -lambda_ / 2
-            gamma_2 = fn.sqrt(total_2)
-            exponent_2 = T * (term_2 + term_3 - gamma_2 / 2)
-            exponent_3 = T * (gamma_2 / 2 + term_2 + term_3)
-            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
-            total_4 = 1 + T_squared * divided_2 * sigma_squared / 2
-            divided_3 = fn.exp_diff(exponent_2, exponent_3)
-            term_4 = kappa * theta * divided_3 * T / total_4
-            return term_4 + r0 * growth / total_4**2
-
-        def branch_3() -> Value:
-            total_5 = 0.5 + T_squared * sigma_squared / 48 - total * T / 6
-            total_6 = 1 + T_squared * sigma_squared * total_5 / 2
-            total_7 = 1 + T_squared * sigma_squared / 12 - total * T / 2
-            term_5 = kappa * theta * total_7 * T / total_6
-            return term_5 + r0 * growth / total_6**2
-
-        return fn.choose(total_2 > 0, branch_2, branch_3)
-
-    return fn.choose(total > 0, branch, branch_4)
+    return fn.choose(
+        pricing_speed > 0,
+        if_pricing_speed_positive,
+        gamma_squared > 0,
+        if_gamma_squared_positive,
+        otherwise,
+    )
 
 
 def _long_yield(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value, lambda_: Value) -> Value:
     sigma_squared = sigma**2
-    total = kappa + lambda_
-    holds = total > 0
+    pricing_speed = kappa + lambda_
+    holds = pricing_speed > 0
     fn.require(
         (sigma_squared > 0) | holds,
         "sigma^2 > 0 or kappa + lambda > 0",
@@ -245,91 +268,90 @@ def _long_yield(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value, lambda
         sigma=sigma,
         lambda_=lambda_,
     )
-    root = fn.sqrt(2 * sigma_squared + total**2)
-    chosen = fn.choose(
-        holds, lambda: 2 / (root + kappa + lambda_), lambda: (root - kappa - lambda_) / sigma**2
+    root = fn.sqrt(pricing_speed**2 + 2 * sigma_squared)
+    value = fn.choose(
+        holds, lambda: 2 / (pricing_speed + root), lambda: (root - pricing_speed) / sigma**2
     )
-    return kappa * theta * chosen
+    return value * kappa * theta
 
 
 def _coefficient_A(
     fn: Arithmetic, T: Value, t: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
 ) -> Value:
-    total = kappa + lambda_
+    pricing_speed = kappa + lambda_
     sigma_squared = sigma**2
-    total_2 = 2 * sigma_squared + total**2
-    total_3 = T - t
+    gamma_squared = pricing_speed**2 + 2 * sigma_squared
+    tau = T - t
 
-    def branch() -> Value:
-        gamma = fn.sqrt(total_2)
-        inverse = 1 / (gamma + kappa + lambda_)
-        exponent = -gamma * total_3
-        divided = fn.exp_diff(0, exponent)
-        term = -divided * inverse * sigma_squared * total_3
-        total_4 = 1 / (1 + term) - fn.log_ratio(2, term)
-        term_2 = -(divided**2) * inverse * sigma_squared * total_3 * total_4
-        total_5 = term_2 + gamma * total_3 * fn.exp_diff(0, 0, exponent)
-        return -2 * kappa * theta * inverse * total_3 * total_5
+    def if_pricing_speed_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        denominator = gamma + pricing_speed
+        exponent = -gamma * tau
+        mean_decay = fn.exp_diff(0, exponent)
+        sigma_term = -sigma_squared * mean_decay * tau / denominator
+        total = 1 / (1 + sigma_term) - fn.log_ratio(2, sigma_term)
+        term = -sigma_squared * mean_decay**2 * tau * total / denominator
+        total_2 = term + gamma * tau * fn.exp_diff(0, 0, exponent)
+        return -2 * kappa * theta * tau * total_2 / denominator
 
-    def branch_4() -> Value:
-        square = total_3**2
+    def if_gamma_squared_positive() -> Value:
+        square = tau**2
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - pricing_speed) * tau / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, (gamma - pricing_speed) * tau / 2)
+        log_ratio = fn.log_ratio(1, sigma_squared * square * twice_mean_growth / 2)
+        return -kappa * theta * log_ratio * square * twice_mean_growth
 
-        def branch_2() -> Value:
-            term_3 = -kappa / 2
-            term_4 = -lambda_ / 2
-            gamma_2 = fn.sqrt(total_2)
-            exponent_2 = total_3 * (term_3 + term_4 - gamma_2 / 2)
-            exponent_3 = total_3 * (gamma_2 / 2 + term_3 + term_4)
-            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
-            log_ratio = fn.log_ratio(1, divided_2 * sigma_squared * square / 2)
-            return -kappa * theta * divided_2 * log_ratio * square
+    def otherwise() -> Value:
+        square = tau**2
+        total = 0.5 + sigma_squared * square / 48 - pricing_speed * tau / 6
+        log_ratio = fn.log_ratio(1, sigma_squared * square * total / 2)
+        return -kappa * theta * log_ratio * square * total
 
-        def branch_3() -> Value:
-            total_6 = 0.5 + sigma_squared * square / 48 - total * total_3 / 6
-            log_ratio_2 = fn.log_ratio(1, sigma_squared * square * total_6 / 2)
-            return -kappa * theta * log_ratio_2 * square * total_6
-
-        return fn.choose(total_2 > 0, branch_2, branch_3)
-
-    return fn.choose(total > 0, branch, branch_4)
+    return fn.choose(
+        pricing_speed > 0,
+        if_pricing_speed_positive,
+        gamma_squared > 0,
+        if_gamma_squared_positive,
+        otherwise,
+    )
 
 
 def _coefficient_B(
     fn: Arithmetic, T: Value, t: Value, kappa: Value, sigma: Value, lambda_: Value
 ) -> Value:
-    total = kappa + lambda_
+    pricing_speed = kappa + lambda_
     sigma_squared = sigma**2
-    total_2 = 2 * sigma_squared + total**2
-    total_3 = T - t
+    gamma_squared = pricing_speed**2 + 2 * sigma_squared
+    tau = T - t
 
-    def branch() -> Value:
-        gamma = fn.sqrt(total_2)
-        divided = fn.exp_diff(0, -gamma * total_3)
-        term = -divided * sigma_squared * total_3 / (gamma + kappa + lambda_)
-        return divided * total_3 / (1 + term)
+    def if_pricing_speed_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        mean_decay = fn.exp_diff(0, -gamma * tau)
+        denominator = 1 - sigma_squared * mean_decay * tau / (gamma + pricing_speed)
+        return mean_decay * tau / denominator
 
-    def branch_4() -> Value:
-        square = total_3**2
+    def if_gamma_squared_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - pricing_speed) * tau / 2
+        exponent_2 = (gamma - pricing_speed) * tau / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        denominator = 1 + sigma_squared * tau**2 * twice_mean_growth / 2
+        return tau * fn.exp_diff(exponent, exponent_2) / denominator
 
-        def branch_2() -> Value:
-            term_2 = -kappa / 2
-            term_3 = -lambda_ / 2
-            gamma_2 = fn.sqrt(total_2)
-            exponent = total_3 * (term_2 + term_3 - gamma_2 / 2)
-            exponent_2 = total_3 * (gamma_2 / 2 + term_2 + term_3)
-            divided_2 = fn.exp_diff(0, exponent, exponent_2)
-            inverse = 1 / (1 + divided_2 * sigma_squared * square / 2)
-            return inverse * total_3 * fn.exp_diff(exponent, exponent_2)
+    def otherwise() -> Value:
+        square = tau**2
+        total = 0.5 + sigma_squared * square / 48 - pricing_speed * tau / 6
+        total_2 = 1 + sigma_squared * square / 12 - pricing_speed * tau / 2
+        return tau * total_2 / (1 + sigma_squared * square * total / 2)
 
-        def branch_3() -> Value:
-            total_4 = 0.5 + sigma_squared * square / 48 - total * total_3 / 6
-            total_5 = 1 + sigma_squared * square / 12 - total * total_3 / 2
-            inverse_2 = 1 / (1 + sigma_squared * square * total_4 / 2)
-            return inverse_2 * total_3 * total_5
-
-        return fn.choose(total_2 > 0, branch_2, branch_3)
-
-    return fn.choose(total > 0, branch, branch_4)
+    return fn.choose(
+        pricing_speed > 0,
+        if_pricing_speed_positive,
+        gamma_squared > 0,
+        if_gamma_squared_positive,
+        otherwise,
+    )
 
 
 def _log_transform(
@@ -344,74 +366,74 @@ def _log_transform(
 ) -> Value:
     kappa_squared = kappa**2
     sigma_squared = sigma**2
-    value = fn.real(mu)
-    total = kappa_squared + 2 * sigma_squared * value
-    value_2 = fn.real(u)
+    mu_real = fn.real(mu)
+    total = kappa_squared + 2 * sigma_squared * mu_real
+    u_real = fn.real(u)
 
-    def branch() -> Value:
-        total_2 = -kappa_squared - 2 * sigma_squared * value
-        value_3 = fn.arctan2(fn.sqrt(total_2), -kappa - sigma_squared * value_2)
-        return 2 * value_3 / fn.sqrt(total_2)
+    def if_total_negative() -> Value:
+        discriminant = -kappa_squared - 2 * sigma_squared * mu_real
+        total_2 = -kappa - sigma_squared * u_real
+        angle = fn.arctan2(fn.sqrt(discriminant), total_2)
+        return 2 * angle / fn.sqrt(discriminant)
 
-    def branch_3() -> Value:
+    def otherwise() -> Value:
         root = fn.sqrt(total)
 
-        def branch_2() -> Value:
-            inverse = 1 / (-kappa - sigma_squared * value_2)
+        def otherwise_2() -> Value:
+            denominator = -kappa - sigma_squared * u_real
             return fn.choose(
                 total > 0,
-                lambda: 2 * fn.arctanh(inverse * root) / fn.sqrt(total),
-                lambda: 2 * inverse,
+                lambda: 2 * fn.arctanh(root / denominator) / fn.sqrt(total),
+                lambda: 2 / denominator,
             )
 
-        return fn.choose(kappa + sigma_squared * value_2 >= -root, lambda: math.inf, branch_2)
+        return fn.choose(kappa + sigma_squared * u_real >= -root, lambda: math.inf, otherwise_2)
 
-    chosen_3 = fn.choose(total < 0, branch, branch_3)
+    blow_up = fn.choose(total < 0, if_total_negative, otherwise)
 
-    def branch_4() -> Value:
+    def if_finite() -> Value:
         product = sigma_squared / 2
-        term = -kappa * theta * fn.riccati_integral(mu, kappa, product, u, t)
-        return term - r0 * fn.riccati_value(mu, kappa, product, u, t)
+        theta_term = -kappa * theta * fn.riccati_integral(mu, kappa, product, u, t)
+        return theta_term - r0 * fn.riccati_value(mu, kappa, product, u, t)
 
-    return fn.choose(t < chosen_3, branch_4, lambda: math.inf)
+    return fn.choose(t < blow_up, if_finite, lambda: math.inf)
 
 
 def _pricing_loading_r(
     fn: Arithmetic, t: Value, T: Value, kappa: Value, sigma: Value, lambda_: Value
 ) -> Value:
-    total = kappa + lambda_
+    pricing_speed = kappa + lambda_
     sigma_squared = sigma**2
-    total_2 = 2 * sigma_squared + total**2
-    total_3 = T - t
+    discriminant = pricing_speed**2 + 2 * sigma_squared
+    tau = T - t
 
-    def branch() -> Value:
-        root = fn.sqrt(total_2)
-        divided = fn.exp_diff(0, -root * total_3)
-        total_4 = 1 - divided * sigma_squared * total_3 / (root + kappa + lambda_)
-        return divided * total_3 / total_4
+    def if_pricing_speed_positive() -> Value:
+        root = fn.sqrt(discriminant)
+        mean_decay = fn.exp_diff(0, -root * tau)
+        denominator = 1 - sigma_squared * mean_decay * tau / (pricing_speed + root)
+        return mean_decay * tau / denominator
 
-    def branch_4() -> Value:
-        square = total_3**2
+    def if_discriminant_positive() -> Value:
+        root = fn.sqrt(discriminant)
+        exponent = (-pricing_speed - root) * tau / 2
+        exponent_2 = (root - pricing_speed) * tau / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        denominator = 1 + sigma_squared * tau**2 * twice_mean_growth / 2
+        return tau * fn.exp_diff(exponent, exponent_2) / denominator
 
-        def branch_2() -> Value:
-            term = -kappa / 2
-            term_2 = -lambda_ / 2
-            root_2 = fn.sqrt(total_2)
-            exponent = total_3 * (term + term_2 - root_2 / 2)
-            exponent_2 = total_3 * (root_2 / 2 + term + term_2)
-            divided_2 = fn.exp_diff(0, exponent, exponent_2)
-            inverse = 1 / (1 + divided_2 * sigma_squared * square / 2)
-            return inverse * total_3 * fn.exp_diff(exponent, exponent_2)
+    def otherwise() -> Value:
+        square = tau**2
+        total = 0.5 + sigma_squared * square / 48 - pricing_speed * tau / 6
+        total_2 = 1 + sigma_squared * square / 12 - pricing_speed * tau / 2
+        return tau * total_2 / (1 + sigma_squared * square * total / 2)
 
-        def branch_3() -> Value:
-            total_5 = 0.5 + sigma_squared * square / 48 - total * total_3 / 6
-            total_6 = 1 + sigma_squared * square / 12 - total * total_3 / 2
-            inverse_2 = 1 / (1 + sigma_squared * square * total_5 / 2)
-            return inverse_2 * total_3 * total_6
-
-        return fn.choose(total_2 > 0, branch_2, branch_3)
-
-    return fn.choose(total > 0, branch, branch_4)
+    return fn.choose(
+        pricing_speed > 0,
+        if_pricing_speed_positive,
+        discriminant > 0,
+        if_discriminant_positive,
+        otherwise,
+    )
 
 
 def _factor_transform(
@@ -424,32 +446,40 @@ def _factor_transform(
     sigma: Value,
     lambda_: Value,
 ) -> Value:
-    total = kappa + lambda_
+    pricing_speed = kappa + lambda_
     product = sigma**2 / 2
-    term = -kappa * theta * fn.riccati_integral(1, total, product, u_r, t)
-    return term - r0 * fn.riccati_value(1, total, product, u_r, t)
+    loading_area = fn.riccati_integral(1, pricing_speed, product, u_r, t)
+    r0_term = -r0 * fn.riccati_value(1, pricing_speed, product, u_r, t)
+    return r0_term - kappa * theta * loading_area
 
 
 def _factor_margin(
     fn: Arithmetic, t: Value, u_r: Value, kappa: Value, sigma: Value, lambda_: Value
 ) -> Value:
+    pricing_speed = kappa + lambda_
     sigma_squared = sigma**2
-    value = fn.real(u_r)
-    total = 2 * sigma_squared + (kappa + lambda_) ** 2
-    root = fn.sqrt(total)
+    u_r_real = fn.real(u_r)
+    discriminant = pricing_speed**2 + 2 * sigma_squared
+    root = fn.sqrt(discriminant)
 
-    def branch() -> Value:
-        inverse = 1 / (-kappa - lambda_ - sigma_squared * value)
-        return fn.choose(
-            total > 0, lambda: 2 * fn.arctanh(inverse * root) / fn.sqrt(total), lambda: 2 * inverse
-        )
+    def if_discriminant_positive() -> Value:
+        value = fn.arctanh(root / (-pricing_speed - sigma_squared * u_r_real))
+        return 2 * value / fn.sqrt(discriminant)
 
-    chosen_2 = fn.choose(kappa + lambda_ + sigma_squared * value >= -root, lambda: math.inf, branch)
-    return chosen_2 - t
+    value = fn.choose(
+        pricing_speed + sigma_squared * u_r_real >= -root,
+        lambda: math.inf,
+        discriminant > 0,
+        if_discriminant_positive,
+        lambda: 2 / (-pricing_speed - sigma_squared * u_r_real),
+    )
+    return value - t
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
+class Model(
+    TransitionLaw, StationaryLaw, Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase
+):
     """Cox-Ingersoll-Ross.
 
     dr = kappa*(theta - r) dt + sqrt(r)*sigma dW
@@ -536,6 +566,29 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
           if kappa > 0
         """
         return self._evaluate(_half_life, self.kappa)
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """r(t) ~ c*NoncentralChiSquare(nu, omega)
+        where c = sigma^2*(1 - exp(-kappa*t))/(4*kappa)
+        where nu = 4*kappa*theta/sigma^2
+        where omega = 4*kappa*r0*exp(-kappa*t)/(sigma^2*(1 - exp(-kappa*t)))
+        """
+        return ChiSquare(
+            scale=self._evaluate(_transition_law_scale, t, self.kappa, self.sigma),
+            central=self._evaluate(_transition_law_central, t, self.kappa, self.theta),
+            carried=self._evaluate(_transition_law_carried, t, self.r0, self.kappa),
+        )
+
+    def _stationary_law(self, state: int) -> Law:
+        """r(oo) ~ Gamma(alpha, beta)
+        where alpha = 2*kappa*theta/sigma^2
+        where beta = sigma^2/(2*kappa)
+        if sigma > 0, kappa*theta > 0
+        """
+        return ChiSquare(
+            scale=self._evaluate(_stationary_law_scale, self.kappa, self.theta, self.sigma),
+            central=self._evaluate(_stationary_law_central, self.theta),
+        )
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.
@@ -690,7 +743,7 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
         decay = np.exp(-h * speed)
         span = h * step.exp_diff(0, -h * speed)
         r_next = step.noncentral_chi_square(
-            scale=self.sigma**2 * span / 4, inflow=inflow * span, carried=r * decay
+            scale=self.sigma**2 * span / 4, inflow=inflow * span, carried=decay * r
         )
         weight = span / (1 + decay)
         bulge = h**2 * step.exp_diff(0, 0, -h * speed) - span * weight
@@ -709,8 +762,8 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
         speed = self.kappa + self.lambda_ * priced
         decay = np.exp(-h * speed)
         span = h * step.exp_diff(0, -h * speed)
-        mean = r * decay + inflow * span
-        unit = np.sqrt(span**2 * inflow / 2 + r * decay * span)
+        mean = decay * r + inflow * span
+        unit = np.sqrt(span**2 * inflow / 2 + decay * span * r)
         deviation = self.sigma * unit
         shock = step.quadratic_exponential(mean, deviation, z)
         r_next = np.maximum(mean + deviation * shock, 0)
@@ -729,8 +782,8 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
         (z,) = step.normals(1)
         dw = np.sqrt(h) * z
         r_held = np.maximum(r, 0)
-        term = self.kappa * (self.theta - r_held)
-        drift = term - self.lambda_ * priced * r_held
+        kappa_term = self.kappa * (self.theta - r_held)
+        drift = kappa_term - self.lambda_ * priced * r_held
         loading = self.sigma * np.sqrt(r_held)
         bend = self.sigma**2 / 4
         kept_bend = np.where(r > 0, bend, 0)
@@ -749,8 +802,8 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
         (z,) = step.normals(1)
         dw = np.sqrt(h) * z
         r_held = np.maximum(r, 0)
-        term = self.kappa * (self.theta - r_held)
-        drift = term - self.lambda_ * priced * r_held
+        kappa_term = self.kappa * (self.theta - r_held)
+        drift = kappa_term - self.lambda_ * priced * r_held
         loading = self.sigma * np.sqrt(r_held)
         r_next = r + drift * h + dw * loading
         r_next_held = np.maximum(r_next, 0)

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from itoforge.runtime.model import ModelBase, Real, Value, lacking
+from itoforge.runtime.distribution import Law, PoweredChiSquare, TransitionLaw
+from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.pricing import PdeBonds
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
@@ -28,8 +29,21 @@ FUNCTIONS: tuple[str, ...] = ()
 EXAMPLE: dict[str, Any] = {"r0": 0.05, "sigma": 0.6}
 
 
+def _transition_law_scale(fn: Arithmetic, t: Value, r0: Value, sigma: Value) -> Value:
+    fn.require(r0 > 0, "r0 > 0", r0=r0)
+    return sigma**2 * t / 4
+
+
+def _transition_law_central(fn: Arithmetic, t: Value, sigma: Value) -> Value:
+    return sigma**2 * t
+
+
+def _transition_law_carried(fn: Arithmetic, t: Value, r0: Value) -> Value:
+    return 1 / r0
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
+class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
     """Cox-Ingersoll-Ross variable-rate model.
 
     dr = r^(3/2)*sigma dW
@@ -43,10 +57,23 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         self._assume(self.sigma >= 0, "sigma >= 0", "sigma")
         self._assume(self.r0 >= 0, "r0 >= 0", "r0")
 
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """r(t) ~ 1/(c*NoncentralChiSquare(4, omega))
+        where c = sigma^2*t/4
+        where omega = 4/(r0*sigma^2*t)
+        if r0 > 0
+        """
+        return PoweredChiSquare(
+            scale=self._evaluate(_transition_law_scale, t, self.r0, self.sigma),
+            central=self._evaluate(_transition_law_central, t, self.sigma),
+            carried=self._evaluate(_transition_law_carried, t, self.r0),
+            power=-1.0,
+        )
+
     def _pde_coefficients(self, t: Value, r: Value) -> Value:
         """The risk-neutral drift and variance, and the short rate."""
         drift = 0
-        variance = r**3 * self.sigma**2
+        variance = self.sigma**2 * r**3
         rate = r
         return [drift, variance, rate]
 
@@ -101,8 +128,8 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         (z,) = step.normals(1)
         dw = np.sqrt(h) * z
         r_held = np.maximum(r, 0)
-        term = (1 + np.abs(r_held)) / (2 * np.sqrt(h))
-        noise_limit = term + np.abs(self.r0**1.5 * self.sigma)
+        h_term = (1 + np.abs(r_held)) / (2 * np.sqrt(h))
+        noise_limit = h_term + np.abs(self.r0**1.5 * self.sigma)
         loading = step.limited(self.sigma * r_held**1.5, noise_limit)
         bend = 3 * self.sigma * np.sqrt(r_held) * loading / 4
         kept_bend = np.where(np.abs(loading) > 2 * np.sqrt(h) * np.abs(bend), bend, 0)
@@ -125,8 +152,8 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         (z,) = step.normals(1)
         dw = np.sqrt(h) * z
         r_held = np.maximum(r, 0)
-        term = (1 + np.abs(r_held)) / (2 * np.sqrt(h))
-        noise_limit = term + np.abs(self.r0**1.5 * self.sigma)
+        h_term = (1 + np.abs(r_held)) / (2 * np.sqrt(h))
+        noise_limit = h_term + np.abs(self.r0**1.5 * self.sigma)
         loading = step.limited(self.sigma * r_held**1.5, noise_limit)
         bend = 3 * self.sigma * np.sqrt(r_held) * loading / 4
         kept_bend = np.where(np.abs(loading) > 2 * np.sqrt(h) * np.abs(bend), bend, 0)
@@ -145,8 +172,8 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         (z,) = step.normals(1)
         dw = np.sqrt(h) * z
         r_held = np.maximum(r, 0)
-        term = (1 + np.abs(r_held)) / (2 * np.sqrt(h))
-        noise_limit = term + np.abs(self.r0**1.5 * self.sigma)
+        h_term = (1 + np.abs(r_held)) / (2 * np.sqrt(h))
+        noise_limit = h_term + np.abs(self.r0**1.5 * self.sigma)
         loading = step.limited(self.sigma * r_held**1.5, noise_limit)
         r_next = r + dw * loading
         r_next_held = np.maximum(r_next, 0)
@@ -175,6 +202,15 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         "the stochastic integral need not have mean zero, and d/dt E[r(t)] = 0 may be false"
     )
     half_life = lacking("the mean of r does not revert")
+    stationary_pdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    stationary_logpdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    stationary_cdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
     long_yield = lacking("the model is not affine: the variance rate of r is r^3*sigma^2")
     bond_coefficients = lacking("the model is not affine: the variance rate of r is r^3*sigma^2")
     transform = lacking("the model is not affine: the variance rate of r is r^3*sigma^2")

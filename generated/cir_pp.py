@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from itoforge.runtime import Curve
 from itoforge.runtime.arguments import in_order, require
+from itoforge.runtime.distribution import ChiSquare, Law, StationaryLaw, TransitionLaw
 from itoforge.runtime.evaluation import evaluate
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
@@ -50,8 +51,8 @@ EXAMPLE: dict[str, Any] = {
 
 def _mean(fn: Arithmetic, t: Value, x0: Value, kappa: Value, theta: Value) -> Value:
     minus_kappa_t = -kappa * t
-    term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
-    return term + x0 * fn.exp(minus_kappa_t)
+    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+    return theta_term + x0 * fn.exp(minus_kappa_t)
 
 
 def _variance(
@@ -59,9 +60,9 @@ def _variance(
 ) -> Value:
     sigma_squared = sigma**2
     minus_kappa_t = -kappa * t
-    divided = fn.exp_diff(0, minus_kappa_t)
-    term = x0 * divided * sigma_squared * t * fn.exp(minus_kappa_t)
-    return term + kappa * theta * divided**2 * sigma_squared * t**2 / 2
+    mean_decay = fn.exp_diff(0, minus_kappa_t)
+    x0_term = sigma_squared * x0 * mean_decay * t * fn.exp(minus_kappa_t)
+    return x0_term + sigma_squared * kappa * theta * mean_decay**2 * t**2 / 2
 
 
 def _generator(fn: Arithmetic, t: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
@@ -80,9 +81,9 @@ def _covariance(
 ) -> Value:
     sigma_squared = sigma**2
     minus_kappa_s = -kappa * s
-    divided = fn.exp_diff(0, minus_kappa_s)
-    term = x0 * divided * sigma_squared * s * fn.exp(minus_kappa_s)
-    total = term + kappa * theta * divided**2 * sigma_squared * s**2 / 2
+    mean_decay = fn.exp_diff(0, minus_kappa_s)
+    x0_term = sigma_squared * x0 * mean_decay * s * fn.exp(minus_kappa_s)
+    total = x0_term + sigma_squared * kappa * theta * mean_decay**2 * s**2 / 2
     return total * fn.exp(-kappa * (t - s))
 
 
@@ -106,6 +107,28 @@ def _half_life(fn: Arithmetic, kappa: Value) -> Value:
     return fn.log(2) / kappa
 
 
+def _transition_law_scale(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
+    return sigma**2 * t * fn.exp_diff(0, -kappa * t) / 4
+
+
+def _transition_law_central(fn: Arithmetic, t: Value, kappa: Value, theta: Value) -> Value:
+    return kappa * theta * t * fn.exp_diff(0, -kappa * t)
+
+
+def _transition_law_carried(fn: Arithmetic, t: Value, x0: Value, kappa: Value) -> Value:
+    return x0 * fn.exp(-kappa * t)
+
+
+def _stationary_law_scale(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
+    fn.require(sigma > 0, "sigma > 0", sigma=sigma)
+    fn.require(kappa * theta > 0, "kappa*theta > 0", kappa=kappa, theta=theta)
+    return sigma**2 / (4 * kappa)
+
+
+def _stationary_law_central(fn: Arithmetic, theta: Value) -> Value:
+    return theta
+
+
 def _bond_integrand(fn: Arithmetic, s: Value, phi: Value) -> Value:
     return phi(s)
 
@@ -115,141 +138,133 @@ def _bond(
 ) -> Value:
     integral = fn.integral(_bond_integrand, 0, T, phi)
     sigma_squared = sigma**2
-    total = 2 * sigma_squared + kappa**2
+    gamma_squared = 2 * sigma_squared + kappa**2
 
-    def branch() -> Value:
-        gamma = fn.sqrt(total)
-        inverse = 1 / (gamma + kappa)
+    def if_kappa_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        denominator = gamma + kappa
         exponent = -gamma * T
-        divided = fn.exp_diff(0, exponent)
-        term = -divided * inverse * sigma_squared * T
-        inverse_2 = 1 / (1 + term)
-        total_2 = inverse_2 - fn.log_ratio(2, term)
-        term_2 = -(divided**2) * inverse * sigma_squared * total_2 * T
-        total_3 = term_2 + gamma * T * fn.exp_diff(0, 0, exponent)
-        term_3 = -2 * kappa * theta * inverse * total_3 * T
-        return term_3 - x0 * divided * inverse_2 * T
+        mean_decay = fn.exp_diff(0, exponent)
+        sigma_term = -sigma_squared * mean_decay * T / denominator
+        denominator_2 = 1 + sigma_term
+        total = 1 / denominator_2 - fn.log_ratio(2, sigma_term)
+        term = -sigma_squared * mean_decay**2 * total * T / denominator
+        total_2 = term + gamma * T * fn.exp_diff(0, 0, exponent)
+        theta_term = -2 * kappa * theta * total_2 * T / denominator
+        return theta_term - x0 * mean_decay * T / denominator_2
 
-    def branch_4() -> Value:
+    def if_gamma_squared_positive() -> Value:
         T_squared = T**2
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - kappa) * T / 2
+        exponent_2 = (gamma - kappa) * T / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        sigma_term = sigma_squared * T_squared * twice_mean_growth / 2
+        log_ratio = fn.log_ratio(1, sigma_term)
+        x0_term = -x0 * T * fn.exp_diff(exponent, exponent_2) / (1 + sigma_term)
+        theta_term = -kappa * theta * T_squared * log_ratio * twice_mean_growth
+        return theta_term + x0_term
 
-        def branch_2() -> Value:
-            term_4 = -kappa / 2
-            gamma_2 = fn.sqrt(total)
-            exponent_2 = T * (term_4 - gamma_2 / 2)
-            exponent_3 = T * (gamma_2 / 2 + term_4)
-            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
-            term_5 = T_squared * divided_2 * sigma_squared / 2
-            log_ratio = fn.log_ratio(1, term_5)
-            term_6 = -x0 * T * fn.exp_diff(exponent_2, exponent_3) / (1 + term_5)
-            return term_6 - kappa * theta * T_squared * divided_2 * log_ratio
+    def otherwise() -> Value:
+        T_squared = T**2
+        total = 0.5 + sigma_squared * T_squared / 48 - kappa * T / 6
+        sigma_term = sigma_squared * T_squared * total / 2
+        total_2 = 1 + sigma_squared * T_squared / 12 - kappa * T / 2
+        theta_term = -kappa * theta * T_squared * total * fn.log_ratio(1, sigma_term)
+        return theta_term - x0 * total_2 * T / (1 + sigma_term)
 
-        def branch_3() -> Value:
-            total_4 = 0.5 + T_squared * sigma_squared / 48 - kappa * T / 6
-            term_7 = T_squared * sigma_squared * total_4 / 2
-            total_5 = 1 + T_squared * sigma_squared / 12 - kappa * T / 2
-            log_ratio_2 = fn.log_ratio(1, term_7)
-            term_8 = -kappa * theta * T_squared * log_ratio_2 * total_4
-            return term_8 - x0 * total_5 * T / (1 + term_7)
-
-        return fn.choose(total > 0, branch_2, branch_3)
-
-    chosen_2 = fn.choose(kappa > 0, branch, branch_4)
-    return fn.exp(chosen_2 - integral)
+    value = fn.choose(
+        kappa > 0, if_kappa_positive, gamma_squared > 0, if_gamma_squared_positive, otherwise
+    )
+    return fn.exp(value - integral)
 
 
 def _zero_rate(
     fn: Arithmetic, T: Value, x0: Value, kappa: Value, theta: Value, sigma: Value, phi: Value
 ) -> Value:
-    def branch_5() -> Value:
+    def if_T_positive() -> Value:
         sigma_squared = sigma**2
-        total = 2 * sigma_squared + kappa**2
+        gamma_squared = 2 * sigma_squared + kappa**2
 
-        def branch() -> Value:
-            gamma = fn.sqrt(total)
-            inverse = 1 / (gamma + kappa)
+        def if_kappa_positive() -> Value:
+            gamma = fn.sqrt(gamma_squared)
+            denominator = gamma + kappa
             exponent = -gamma * T
-            divided = fn.exp_diff(0, exponent)
-            term = -divided * inverse * sigma_squared * T
-            inverse_2 = 1 / (1 + term)
-            total_2 = inverse_2 - fn.log_ratio(2, term)
-            term_2 = -(divided**2) * inverse * sigma_squared * total_2 * T
-            total_3 = term_2 + gamma * T * fn.exp_diff(0, 0, exponent)
-            term_3 = -2 * kappa * theta * inverse * total_3 * T
-            return term_3 - x0 * divided * inverse_2 * T
+            mean_decay = fn.exp_diff(0, exponent)
+            sigma_term = -sigma_squared * mean_decay * T / denominator
+            denominator_2 = 1 + sigma_term
+            total = 1 / denominator_2 - fn.log_ratio(2, sigma_term)
+            term = -sigma_squared * mean_decay**2 * total * T / denominator
+            total_2 = term + gamma * T * fn.exp_diff(0, 0, exponent)
+            theta_term = -2 * kappa * theta * total_2 * T / denominator
+            return theta_term - x0 * mean_decay * T / denominator_2
 
-        def branch_4() -> Value:
+        def if_gamma_squared_positive() -> Value:
             T_squared = T**2
+            gamma = fn.sqrt(gamma_squared)
+            exponent = (-gamma - kappa) * T / 2
+            exponent_2 = (gamma - kappa) * T / 2
+            twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+            sigma_term = sigma_squared * T_squared * twice_mean_growth / 2
+            mean_growth = fn.exp_diff(exponent, exponent_2)
+            log_ratio = fn.log_ratio(1, sigma_term)
+            theta_term = -kappa * theta * T_squared * log_ratio * twice_mean_growth
+            return theta_term - x0 * mean_growth * T / (1 + sigma_term)
 
-            def branch_2() -> Value:
-                term_4 = -kappa / 2
-                gamma_2 = fn.sqrt(total)
-                exponent_2 = T * (term_4 - gamma_2 / 2)
-                exponent_3 = T * (gamma_2 / 2 + term_4)
-                divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
-                term_5 = T_squared * divided_2 * sigma_squared / 2
-                divided_3 = fn.exp_diff(exponent_2, exponent_3)
-                log_ratio = fn.log_ratio(1, term_5)
-                term_6 = -kappa * theta * T_squared * divided_2 * log_ratio
-                return term_6 - x0 * divided_3 * T / (1 + term_5)
+        def otherwise() -> Value:
+            T_squared = T**2
+            total = 0.5 + sigma_squared * T_squared / 48 - kappa * T / 6
+            sigma_term = sigma_squared * T_squared * total / 2
+            total_2 = 1 + sigma_squared * T_squared / 12 - kappa * T / 2
+            log_ratio = fn.log_ratio(1, sigma_term)
+            theta_term = -kappa * theta * T_squared * log_ratio * total
+            return theta_term - x0 * total_2 * T / (1 + sigma_term)
 
-            def branch_3() -> Value:
-                total_4 = 0.5 + T_squared * sigma_squared / 48 - kappa * T / 6
-                term_7 = T_squared * sigma_squared * total_4 / 2
-                total_5 = 1 + T_squared * sigma_squared / 12 - kappa * T / 2
-                log_ratio_2 = fn.log_ratio(1, term_7)
-                term_8 = -kappa * theta * T_squared * log_ratio_2 * total_4
-                return term_8 - x0 * total_5 * T / (1 + term_7)
-
-            return fn.choose(total > 0, branch_2, branch_3)
-
-        chosen_2 = fn.choose(kappa > 0, branch, branch_4)
+        value = fn.choose(
+            kappa > 0, if_kappa_positive, gamma_squared > 0, if_gamma_squared_positive, otherwise
+        )
         integral = fn.integral(_bond_integrand, 0, T, phi)
-        return (integral - chosen_2) / T
+        return (integral - value) / T
 
-    return fn.choose(T > 0, branch_5, lambda: x0 + phi(0))
+    return fn.choose(T > 0, if_T_positive, lambda: x0 + phi(0))
 
 
 def _forward_rate(
     fn: Arithmetic, T: Value, x0: Value, kappa: Value, theta: Value, sigma: Value, phi: Value
 ) -> Value:
     sigma_squared = sigma**2
-    total = 2 * sigma_squared + kappa**2
+    gamma_squared = 2 * sigma_squared + kappa**2
 
-    def branch() -> Value:
-        gamma = fn.sqrt(total)
+    def if_kappa_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
         exponent = -gamma * T
-        divided = fn.exp_diff(0, exponent)
-        total_2 = 1 - divided * sigma_squared * T / (gamma + kappa)
-        term = kappa * theta * divided * T / total_2
-        return term + x0 * fn.exp(exponent) / total_2**2
+        mean_decay = fn.exp_diff(0, exponent)
+        denominator = 1 - sigma_squared * mean_decay * T / (gamma + kappa)
+        theta_term = kappa * theta * mean_decay * T / denominator
+        return theta_term + x0 * fn.exp(exponent) / denominator**2
 
-    def branch_4() -> Value:
+    def if_gamma_squared_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - kappa) * T / 2
+        exponent_2 = (gamma - kappa) * T / 2
+        sigma_term = sigma_squared * T**2 * fn.exp_diff(0, exponent, exponent_2) / 2
+        denominator = 1 + sigma_term
+        mean_growth = fn.exp_diff(exponent, exponent_2)
+        theta_term = kappa * theta * mean_growth * T / denominator
+        return theta_term + x0 * fn.exp(-kappa * T) / denominator**2
+
+    def otherwise() -> Value:
         T_squared = T**2
-        decay = fn.exp(-kappa * T)
+        total = 0.5 + sigma_squared * T_squared / 48 - kappa * T / 6
+        denominator = 1 + sigma_squared * T_squared * total / 2
+        total_2 = 1 + sigma_squared * T_squared / 12 - kappa * T / 2
+        theta_term = kappa * theta * total_2 * T / denominator
+        return theta_term + x0 * fn.exp(-kappa * T) / denominator**2
 
-        def branch_2() -> Value:
-            term_2 = -kappa / 2
-            gamma_2 = fn.sqrt(total)
-            exponent_2 = T * (term_2 - gamma_2 / 2)
-            exponent_3 = T * (gamma_2 / 2 + term_2)
-            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
-            total_3 = 1 + T_squared * divided_2 * sigma_squared / 2
-            divided_3 = fn.exp_diff(exponent_2, exponent_3)
-            term_3 = kappa * theta * divided_3 * T / total_3
-            return term_3 + x0 * decay / total_3**2
-
-        def branch_3() -> Value:
-            total_4 = 0.5 + T_squared * sigma_squared / 48 - kappa * T / 6
-            total_5 = 1 + T_squared * sigma_squared * total_4 / 2
-            total_6 = 1 + T_squared * sigma_squared / 12 - kappa * T / 2
-            term_4 = kappa * theta * total_6 * T / total_5
-            return term_4 + x0 * decay / total_5**2
-
-        return fn.choose(total > 0, branch_2, branch_3)
-
-    chosen_2 = fn.choose(kappa > 0, branch, branch_4)
-    return chosen_2 + phi(T)
+    value = fn.choose(
+        kappa > 0, if_kappa_positive, gamma_squared > 0, if_gamma_squared_positive, otherwise
+    )
+    return value + phi(T)
 
 
 def _coefficient_A(
@@ -257,74 +272,68 @@ def _coefficient_A(
 ) -> Value:
     integral = fn.integral(_bond_integrand, t, T, phi)
     sigma_squared = sigma**2
-    total = 2 * sigma_squared + kappa**2
-    total_2 = T - t
+    gamma_squared = 2 * sigma_squared + kappa**2
+    tau = T - t
 
-    def branch() -> Value:
-        gamma = fn.sqrt(total)
-        inverse = 1 / (gamma + kappa)
-        exponent = -gamma * total_2
-        divided = fn.exp_diff(0, exponent)
-        term = -divided * inverse * sigma_squared * total_2
-        total_3 = 1 / (1 + term) - fn.log_ratio(2, term)
-        term_2 = -(divided**2) * inverse * sigma_squared * total_2 * total_3
-        total_4 = term_2 + gamma * total_2 * fn.exp_diff(0, 0, exponent)
-        return -2 * kappa * theta * inverse * total_2 * total_4
+    def if_kappa_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        denominator = gamma + kappa
+        exponent = -gamma * tau
+        mean_decay = fn.exp_diff(0, exponent)
+        sigma_term = -sigma_squared * mean_decay * tau / denominator
+        total = 1 / (1 + sigma_term) - fn.log_ratio(2, sigma_term)
+        term = -sigma_squared * mean_decay**2 * tau * total / denominator
+        total_2 = term + gamma * tau * fn.exp_diff(0, 0, exponent)
+        return -2 * kappa * theta * tau * total_2 / denominator
 
-    def branch_4() -> Value:
-        square = total_2**2
+    def if_gamma_squared_positive() -> Value:
+        square = tau**2
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - kappa) * tau / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, (gamma - kappa) * tau / 2)
+        log_ratio = fn.log_ratio(1, sigma_squared * square * twice_mean_growth / 2)
+        return -kappa * theta * log_ratio * square * twice_mean_growth
 
-        def branch_2() -> Value:
-            term_3 = -kappa / 2
-            gamma_2 = fn.sqrt(total)
-            exponent_2 = total_2 * (term_3 - gamma_2 / 2)
-            divided_2 = fn.exp_diff(0, exponent_2, total_2 * (gamma_2 / 2 + term_3))
-            log_ratio = fn.log_ratio(1, divided_2 * sigma_squared * square / 2)
-            return -kappa * theta * divided_2 * log_ratio * square
+    def otherwise() -> Value:
+        square = tau**2
+        total = 0.5 + sigma_squared * square / 48 - kappa * tau / 6
+        log_ratio = fn.log_ratio(1, sigma_squared * square * total / 2)
+        return -kappa * theta * log_ratio * square * total
 
-        def branch_3() -> Value:
-            total_5 = 0.5 + sigma_squared * square / 48 - kappa * total_2 / 6
-            log_ratio_2 = fn.log_ratio(1, sigma_squared * square * total_5 / 2)
-            return -kappa * theta * log_ratio_2 * square * total_5
-
-        return fn.choose(total > 0, branch_2, branch_3)
-
-    chosen_2 = fn.choose(kappa > 0, branch, branch_4)
-    return chosen_2 - integral
+    value = fn.choose(
+        kappa > 0, if_kappa_positive, gamma_squared > 0, if_gamma_squared_positive, otherwise
+    )
+    return value - integral
 
 
 def _coefficient_B(fn: Arithmetic, T: Value, t: Value, kappa: Value, sigma: Value) -> Value:
     sigma_squared = sigma**2
-    total = 2 * sigma_squared + kappa**2
-    total_2 = T - t
+    gamma_squared = 2 * sigma_squared + kappa**2
+    tau = T - t
 
-    def branch() -> Value:
-        gamma = fn.sqrt(total)
-        divided = fn.exp_diff(0, -gamma * total_2)
-        inverse = 1 / (1 - divided * sigma_squared * total_2 / (gamma + kappa))
-        return divided * inverse * total_2
+    def if_kappa_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        mean_decay = fn.exp_diff(0, -gamma * tau)
+        denominator = 1 - sigma_squared * mean_decay * tau / (gamma + kappa)
+        return mean_decay * tau / denominator
 
-    def branch_4() -> Value:
-        square = total_2**2
+    def if_gamma_squared_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - kappa) * tau / 2
+        exponent_2 = (gamma - kappa) * tau / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        denominator = 1 + sigma_squared * tau**2 * twice_mean_growth / 2
+        return tau * fn.exp_diff(exponent, exponent_2) / denominator
 
-        def branch_2() -> Value:
-            term = -kappa / 2
-            gamma_2 = fn.sqrt(total)
-            exponent = total_2 * (term - gamma_2 / 2)
-            exponent_2 = total_2 * (gamma_2 / 2 + term)
-            divided_2 = fn.exp_diff(0, exponent, exponent_2)
-            inverse_2 = 1 / (1 + divided_2 * sigma_squared * square / 2)
-            return inverse_2 * total_2 * fn.exp_diff(exponent, exponent_2)
+    def otherwise() -> Value:
+        square = tau**2
+        total = 0.5 + sigma_squared * square / 48 - kappa * tau / 6
+        total_2 = 1 + sigma_squared * square / 12 - kappa * tau / 2
+        return tau * total_2 / (1 + sigma_squared * square * total / 2)
 
-        def branch_3() -> Value:
-            total_3 = 0.5 + sigma_squared * square / 48 - kappa * total_2 / 6
-            total_4 = 1 + sigma_squared * square / 12 - kappa * total_2 / 2
-            inverse_3 = 1 / (1 + sigma_squared * square * total_3 / 2)
-            return inverse_3 * total_2 * total_4
-
-        return fn.choose(total > 0, branch_2, branch_3)
-
-    return fn.choose(kappa > 0, branch, branch_4)
+    return fn.choose(
+        kappa > 0, if_kappa_positive, gamma_squared > 0, if_gamma_squared_positive, otherwise
+    )
 
 
 def _log_transform(
@@ -340,96 +349,97 @@ def _log_transform(
 ) -> Value:
     kappa_squared = kappa**2
     sigma_squared = sigma**2
-    value = fn.real(mu)
-    total = kappa_squared + 2 * sigma_squared * value
-    value_2 = fn.real(u)
+    mu_real = fn.real(mu)
+    total = kappa_squared + 2 * sigma_squared * mu_real
+    u_real = fn.real(u)
 
-    def branch() -> Value:
-        total_2 = -kappa_squared - 2 * sigma_squared * value
-        value_3 = fn.arctan2(fn.sqrt(total_2), -kappa - sigma_squared * value_2)
-        return 2 * value_3 / fn.sqrt(total_2)
+    def if_total_negative() -> Value:
+        discriminant = -kappa_squared - 2 * sigma_squared * mu_real
+        total_2 = -kappa - sigma_squared * u_real
+        angle = fn.arctan2(fn.sqrt(discriminant), total_2)
+        return 2 * angle / fn.sqrt(discriminant)
 
-    def branch_3() -> Value:
+    def otherwise() -> Value:
         root = fn.sqrt(total)
 
-        def branch_2() -> Value:
-            inverse = 1 / (-kappa - sigma_squared * value_2)
+        def otherwise_2() -> Value:
+            denominator = -kappa - sigma_squared * u_real
             return fn.choose(
                 total > 0,
-                lambda: 2 * fn.arctanh(inverse * root) / fn.sqrt(total),
-                lambda: 2 * inverse,
+                lambda: 2 * fn.arctanh(root / denominator) / fn.sqrt(total),
+                lambda: 2 / denominator,
             )
 
-        return fn.choose(kappa + sigma_squared * value_2 >= -root, lambda: math.inf, branch_2)
+        return fn.choose(kappa + sigma_squared * u_real >= -root, lambda: math.inf, otherwise_2)
 
-    chosen_3 = fn.choose(total < 0, branch, branch_3)
+    blow_up = fn.choose(total < 0, if_total_negative, otherwise)
 
-    def branch_4() -> Value:
+    def if_finite() -> Value:
         integral = fn.integral(_bond_integrand, 0, t, phi)
         product = sigma_squared / 2
-        term = -kappa * theta * fn.riccati_integral(mu, kappa, product, u, t)
-        term_2 = -x0 * fn.riccati_value(mu, kappa, product, u, t)
-        return term + term_2 - mu * integral
+        theta_term = -kappa * theta * fn.riccati_integral(mu, kappa, product, u, t)
+        x0_term = -x0 * fn.riccati_value(mu, kappa, product, u, t)
+        return theta_term + x0_term - integral * mu
 
-    return fn.choose(t < chosen_3, branch_4, lambda: math.inf)
+    return fn.choose(t < blow_up, if_finite, lambda: math.inf)
 
 
 def _pricing_loading_x(fn: Arithmetic, t: Value, T: Value, kappa: Value, sigma: Value) -> Value:
     sigma_squared = sigma**2
-    total = 2 * sigma_squared + kappa**2
-    total_2 = T - t
+    discriminant = 2 * sigma_squared + kappa**2
+    tau = T - t
 
-    def branch() -> Value:
-        root = fn.sqrt(total)
-        divided = fn.exp_diff(0, -root * total_2)
-        inverse = 1 / (1 - divided * sigma_squared * total_2 / (root + kappa))
-        return divided * inverse * total_2
+    def if_kappa_positive() -> Value:
+        root = fn.sqrt(discriminant)
+        mean_decay = fn.exp_diff(0, -root * tau)
+        denominator = 1 - sigma_squared * mean_decay * tau / (root + kappa)
+        return mean_decay * tau / denominator
 
-    def branch_4() -> Value:
-        square = total_2**2
+    def if_discriminant_positive() -> Value:
+        root = fn.sqrt(discriminant)
+        exponent = (-root - kappa) * tau / 2
+        exponent_2 = (root - kappa) * tau / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        denominator = 1 + sigma_squared * tau**2 * twice_mean_growth / 2
+        return tau * fn.exp_diff(exponent, exponent_2) / denominator
 
-        def branch_2() -> Value:
-            term = -kappa / 2
-            root_2 = fn.sqrt(total)
-            exponent = total_2 * (term - root_2 / 2)
-            exponent_2 = total_2 * (root_2 / 2 + term)
-            divided_2 = fn.exp_diff(0, exponent, exponent_2)
-            inverse_2 = 1 / (1 + divided_2 * sigma_squared * square / 2)
-            return inverse_2 * total_2 * fn.exp_diff(exponent, exponent_2)
+    def otherwise() -> Value:
+        square = tau**2
+        total = 0.5 + sigma_squared * square / 48 - kappa * tau / 6
+        total_2 = 1 + sigma_squared * square / 12 - kappa * tau / 2
+        return tau * total_2 / (1 + sigma_squared * square * total / 2)
 
-        def branch_3() -> Value:
-            total_3 = 0.5 + sigma_squared * square / 48 - kappa * total_2 / 6
-            total_4 = 1 + sigma_squared * square / 12 - kappa * total_2 / 2
-            inverse_3 = 1 / (1 + sigma_squared * square * total_3 / 2)
-            return inverse_3 * total_2 * total_4
-
-        return fn.choose(total > 0, branch_2, branch_3)
-
-    return fn.choose(kappa > 0, branch, branch_4)
+    return fn.choose(
+        kappa > 0, if_kappa_positive, discriminant > 0, if_discriminant_positive, otherwise
+    )
 
 
 def _factor_transform(
     fn: Arithmetic, t: Value, u_x: Value, x0: Value, kappa: Value, theta: Value, sigma: Value
 ) -> Value:
     product = sigma**2 / 2
-    term = -kappa * theta * fn.riccati_integral(1, kappa, product, u_x, t)
-    return term - x0 * fn.riccati_value(1, kappa, product, u_x, t)
+    theta_term = -kappa * theta * fn.riccati_integral(1, kappa, product, u_x, t)
+    return theta_term - x0 * fn.riccati_value(1, kappa, product, u_x, t)
 
 
 def _factor_margin(fn: Arithmetic, t: Value, u_x: Value, kappa: Value, sigma: Value) -> Value:
     sigma_squared = sigma**2
-    value = fn.real(u_x)
-    total = 2 * sigma_squared + kappa**2
-    root = fn.sqrt(total)
+    u_x_real = fn.real(u_x)
+    discriminant = 2 * sigma_squared + kappa**2
+    root = fn.sqrt(discriminant)
 
-    def branch() -> Value:
-        inverse = 1 / (-kappa - sigma_squared * value)
-        return fn.choose(
-            total > 0, lambda: 2 * fn.arctanh(inverse * root) / fn.sqrt(total), lambda: 2 * inverse
-        )
+    def if_discriminant_positive() -> Value:
+        value = fn.arctanh(root / (-kappa - sigma_squared * u_x_real))
+        return 2 * value / fn.sqrt(discriminant)
 
-    chosen_2 = fn.choose(kappa + sigma_squared * value >= -root, lambda: math.inf, branch)
-    return chosen_2 - t
+    value = fn.choose(
+        kappa + sigma_squared * u_x_real >= -root,
+        lambda: math.inf,
+        discriminant > 0,
+        if_discriminant_positive,
+        lambda: 2 / (-kappa - sigma_squared * u_x_real),
+    )
+    return value - t
 
 
 def _fitted_function(
@@ -443,46 +453,44 @@ def _fitted_function(
     sigma: Value,
 ) -> Value:
     sigma_squared = sigma**2
-    total = 2 * sigma_squared + kappa**2
+    discriminant = 2 * sigma_squared + kappa**2
 
-    def branch() -> Value:
-        root = fn.sqrt(total)
+    def if_kappa_positive() -> Value:
+        root = fn.sqrt(discriminant)
         exponent = -root * t
-        divided = fn.exp_diff(0, exponent)
-        total_2 = 1 - divided * sigma_squared * t / (root + kappa)
-        term = kappa * theta * divided * t / total_2
-        return term + x0 * fn.exp(exponent) / total_2**2
+        mean_decay = fn.exp_diff(0, exponent)
+        denominator = 1 - sigma_squared * mean_decay * t / (root + kappa)
+        theta_term = kappa * theta * mean_decay * t / denominator
+        return theta_term + x0 * fn.exp(exponent) / denominator**2
 
-    def branch_4() -> Value:
+    def if_discriminant_positive() -> Value:
+        root = fn.sqrt(discriminant)
+        exponent = (-root - kappa) * t / 2
+        exponent_2 = (root - kappa) * t / 2
+        sigma_term = sigma_squared * t**2 * fn.exp_diff(0, exponent, exponent_2) / 2
+        denominator = 1 + sigma_term
+        mean_growth = fn.exp_diff(exponent, exponent_2)
+        theta_term = kappa * theta * mean_growth * t / denominator
+        return theta_term + x0 * fn.exp(-kappa * t) / denominator**2
+
+    def otherwise() -> Value:
         t_squared = t**2
-        decay = fn.exp(-kappa * t)
+        total = 0.5 + sigma_squared * t_squared / 48 - kappa * t / 6
+        denominator = 1 + sigma_squared * t_squared * total / 2
+        total_2 = 1 + sigma_squared * t_squared / 12 - kappa * t / 2
+        theta_term = kappa * theta * total_2 * t / denominator
+        return theta_term + x0 * fn.exp(-kappa * t) / denominator**2
 
-        def branch_2() -> Value:
-            term_2 = -kappa / 2
-            root_2 = fn.sqrt(total)
-            exponent_2 = t * (term_2 - root_2 / 2)
-            exponent_3 = t * (root_2 / 2 + term_2)
-            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
-            total_3 = 1 + divided_2 * sigma_squared * t_squared / 2
-            divided_3 = fn.exp_diff(exponent_2, exponent_3)
-            term_3 = kappa * theta * divided_3 * t / total_3
-            return term_3 + x0 * decay / total_3**2
-
-        def branch_3() -> Value:
-            total_4 = 0.5 + sigma_squared * t_squared / 48 - kappa * t / 6
-            total_5 = 1 + sigma_squared * t_squared * total_4 / 2
-            total_6 = 1 + sigma_squared * t_squared / 12 - kappa * t / 2
-            term_4 = kappa * theta * total_6 * t / total_5
-            return term_4 + x0 * decay / total_5**2
-
-        return fn.choose(total > 0, branch_2, branch_3)
-
-    chosen_2 = fn.choose(kappa > 0, branch, branch_4)
-    return forward - chosen_2
+    value = fn.choose(
+        kappa > 0, if_kappa_positive, discriminant > 0, if_discriminant_positive, otherwise
+    )
+    return forward - value
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
+class Model(
+    TransitionLaw, StationaryLaw, Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase
+):
     """Cox-Ingersoll-Ross with a shift (CIR++).
 
     dx = kappa*(theta - x) dt + sigma*sqrt(x) dW
@@ -569,6 +577,29 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
           if kappa > 0
         """
         return self._evaluate(_half_life, self.kappa)
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """x(t) ~ c*NoncentralChiSquare(nu, omega)
+        where c = sigma^2*(1 - exp(-kappa*t))/(4*kappa)
+        where nu = 4*kappa*theta/sigma^2
+        where omega = 4*kappa*x0*exp(-kappa*t)/(sigma^2*(1 - exp(-kappa*t)))
+        """
+        return ChiSquare(
+            scale=self._evaluate(_transition_law_scale, t, self.kappa, self.sigma),
+            central=self._evaluate(_transition_law_central, t, self.kappa, self.theta),
+            carried=self._evaluate(_transition_law_carried, t, self.x0, self.kappa),
+        )
+
+    def _stationary_law(self, state: int) -> Law:
+        """x(oo) ~ Gamma(alpha, beta)
+        where alpha = 2*kappa*theta/sigma^2
+        where beta = sigma^2/(2*kappa)
+        if sigma > 0, kappa*theta > 0
+        """
+        return ChiSquare(
+            scale=self._evaluate(_stationary_law_scale, self.kappa, self.theta, self.sigma),
+            central=self._evaluate(_stationary_law_central, self.theta),
+        )
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.
@@ -723,7 +754,7 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
         decay = np.exp(-self.kappa * h)
         span = h * step.exp_diff(0, -self.kappa * h)
         x_next = step.noncentral_chi_square(
-            scale=self.sigma**2 * span / 4, inflow=inflow * span, carried=x * decay
+            scale=self.sigma**2 * span / 4, inflow=inflow * span, carried=decay * x
         )
         weight = span / (1 + decay)
         bulge = h**2 * step.exp_diff(0, 0, -self.kappa * h) - span * weight
@@ -742,8 +773,8 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
         inflow = self.kappa * self.theta
         decay = np.exp(-self.kappa * h)
         span = h * step.exp_diff(0, -self.kappa * h)
-        mean = x * decay + inflow * span
-        unit = np.sqrt(span**2 * inflow / 2 + x * decay * span)
+        mean = decay * x + inflow * span
+        unit = np.sqrt(span**2 * inflow / 2 + decay * span * x)
         deviation = self.sigma * unit
         shock = step.quadratic_exponential(mean, deviation, z)
         x_next = np.maximum(mean + deviation * shock, 0)

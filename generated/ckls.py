@@ -33,8 +33,8 @@ EXAMPLE: dict[str, Any] = {"r0": 0.03, "kappa": 0.5, "theta": 0.05, "sigma": 0.1
 def _mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value, gamma: Value) -> Value:
     fn.require(gamma <= 1, "gamma <= 1", gamma=gamma)
     minus_kappa_t = -kappa * t
-    term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
-    return term + r0 * fn.exp(minus_kappa_t)
+    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+    return theta_term + r0 * fn.exp(minus_kappa_t)
 
 
 def _moment(
@@ -43,12 +43,12 @@ def _moment(
     fn.require(n <= 1, "n <= 1", n=n)
     fn.require(gamma <= 1, "gamma <= 1", gamma=gamma)
 
-    def branch() -> Value:
+    def regular() -> Value:
         minus_kappa_t = -kappa * t
-        term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
-        return term + r0 * fn.exp(minus_kappa_t)
+        theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+        return theta_term + r0 * fn.exp(minus_kappa_t)
 
-    return fn.choose(n == 1, branch, lambda: 1)
+    return fn.choose(n == 1, regular, lambda: 1)
 
 
 def _stationary_mean(fn: Arithmetic, kappa: Value, theta: Value, gamma: Value) -> Value:
@@ -124,7 +124,7 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
     def _pde_coefficients(self, t: Value, r: Value) -> Value:
         """The risk-neutral drift and variance, and the short rate."""
         drift = self.kappa * (self.theta - r)
-        variance = r ** (2 * self.gamma) * self.sigma**2
+        variance = self.sigma**2 * r ** (2 * self.gamma)
         rate = r
         return [drift, variance, rate]
 
@@ -178,8 +178,9 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         power_3 = r_held**self.gamma
         term = self.gamma**2 * self.sigma * power_2 * power_3
         total_2 = term - self.gamma * self.sigma * power_2 * power_3
-        term_2 = self.gamma * self.sigma * drift * power_3 / r_held
-        loading_change = h * (term_2 + loading**2 * total_2 / 2 - self.kappa * loading) / 2
+        drift_term = self.gamma * self.sigma * drift * power_3 / r_held
+        total_3 = drift_term + loading**2 * total_2 / 2 - self.kappa * loading
+        loading_change = h * total_3 / 2
         extra = np.sqrt(h) * np.abs(drift_change) + np.abs(loading_change)
         first = np.sqrt(h) * np.abs(drift) + np.abs(loading)
         change = np.where(extra < first, drift_change * h + dw * loading_change, 0)
@@ -244,6 +245,39 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         "2*kappa*E[r(t)^2] + sigma^2*E[r(t)^(2*gamma)]"
     )
     stationary_moment = lacking("the moment equations of r do not close")
+    pdf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^(2*gamma)*sigma^2, no power or "
+        "logarithm of r is normal or chi-square"
+    )
+    logpdf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^(2*gamma)*sigma^2, no power or "
+        "logarithm of r is normal or chi-square"
+    )
+    cdf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^(2*gamma)*sigma^2, no power or "
+        "logarithm of r is normal or chi-square"
+    )
+    logcdf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^(2*gamma)*sigma^2, no power or "
+        "logarithm of r is normal or chi-square"
+    )
+    sf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^(2*gamma)*sigma^2, no power or "
+        "logarithm of r is normal or chi-square"
+    )
+    logsf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^(2*gamma)*sigma^2, no power or "
+        "logarithm of r is normal or chi-square"
+    )
+    stationary_pdf = lacking(
+        "the law is the normalised speed measure, which `itoforge derive` shows"
+    )
+    stationary_logpdf = lacking(
+        "the law is the normalised speed measure, which `itoforge derive` shows"
+    )
+    stationary_cdf = lacking(
+        "the law is the normalised speed measure, which `itoforge derive` shows"
+    )
     long_yield = lacking("the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2")
     bond_coefficients = lacking(
         "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2"

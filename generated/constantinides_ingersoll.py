@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from itoforge.runtime.model import ModelBase, Real, Value, lacking
+from itoforge.runtime.distribution import Law, PoweredChiSquare, TransitionLaw
+from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.pricing import PdeBonds
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
@@ -28,8 +29,23 @@ FUNCTIONS: tuple[str, ...] = ()
 EXAMPLE: dict[str, Any] = {"r0": 0.05, "c": -0.5, "sigma": 0.6}
 
 
+def _transition_law_scale(fn: Arithmetic, t: Value, r0: Value, c: Value, sigma: Value) -> Value:
+    fn.require(r0 > 0, "r0 > 0", r0=r0)
+    sigma_squared = sigma**2
+    fn.require(2 * c <= sigma_squared, "2*c <= sigma^2", c=c, sigma=sigma)
+    return sigma_squared * t / 4
+
+
+def _transition_law_central(fn: Arithmetic, t: Value, c: Value, sigma: Value) -> Value:
+    return (sigma**2 - c) * t
+
+
+def _transition_law_carried(fn: Arithmetic, t: Value, r0: Value) -> Value:
+    return 1 / r0
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
+class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
     """Constantinides-Ingersoll.
 
     dr = c*r^2 dt + r^(3/2)*sigma dW
@@ -44,10 +60,24 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         self._assume(self.sigma >= 0, "sigma >= 0", "sigma")
         self._assume(self.r0 >= 0, "r0 >= 0", "r0")
 
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """r(t) ~ 1/(c_t*NoncentralChiSquare(nu, omega))
+        where c_t = sigma^2*t/4
+        where nu = 4*(sigma^2 - c)/sigma^2
+        where omega = 4/(r0*sigma^2*t)
+        if r0 > 0, 2*c <= sigma^2
+        """
+        return PoweredChiSquare(
+            scale=self._evaluate(_transition_law_scale, t, self.r0, self.c, self.sigma),
+            central=self._evaluate(_transition_law_central, t, self.c, self.sigma),
+            carried=self._evaluate(_transition_law_carried, t, self.r0),
+            power=-1.0,
+        )
+
     def _pde_coefficients(self, t: Value, r: Value) -> Value:
         """The risk-neutral drift and variance, and the short rate."""
         drift = self.c * r**2
-        variance = r**3 * self.sigma**2
+        variance = self.sigma**2 * r**3
         rate = r
         return [drift, variance, rate]
 
@@ -108,17 +138,17 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         dw = np.sqrt(h) * z
         r_held = np.maximum(r, 0)
         full_drift = self.c * r_held**2
-        step_limited = step.limited(full_drift, (1 + np.abs(r_held)) / (2 * h))
-        drift = np.where(full_drift * r_held < 0, step_limited, full_drift)
-        term = (1 + np.abs(r_held)) / (2 * np.sqrt(h))
-        noise_limit = term + np.abs(self.r0**1.5 * self.sigma)
+        value = step.limited(full_drift, (1 + np.abs(r_held)) / (2 * h))
+        drift = np.where(full_drift * r_held < 0, value, full_drift)
+        h_term = (1 + np.abs(r_held)) / (2 * np.sqrt(h))
+        noise_limit = h_term + np.abs(self.r0**1.5 * self.sigma)
         loading = step.limited(self.sigma * r_held**1.5, noise_limit)
         bend = 3 * self.sigma * np.sqrt(r_held) * loading / 4
         kept_bend = np.where(np.abs(loading) > 2 * np.sqrt(h) * np.abs(bend), bend, 0)
         drift_change = h * (self.c * loading**2 + 2 * self.c * drift * r_held) / 2
-        term_2 = 3 * self.sigma * loading**2 / (8 * np.sqrt(r_held))
-        term_3 = 3 * self.sigma * np.sqrt(r_held) * drift / 2
-        loading_change = h * (term_2 + term_3 + 2 * self.c * loading * r_held) / 2
+        term = 3 * self.sigma * loading**2 / (8 * np.sqrt(r_held))
+        drift_term = 3 * self.sigma * np.sqrt(r_held) * drift / 2
+        loading_change = h * (drift_term + term + 2 * self.c * loading * r_held) / 2
         extra = np.sqrt(h) * np.abs(drift_change) + np.abs(loading_change)
         first = np.sqrt(h) * np.abs(drift) + np.abs(loading)
         change = np.where(extra < first, drift_change * h + dw * loading_change, 0)
@@ -138,10 +168,10 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         dw = np.sqrt(h) * z
         r_held = np.maximum(r, 0)
         full_drift = self.c * r_held**2
-        step_limited = step.limited(full_drift, (1 + np.abs(r_held)) / (2 * h))
-        drift = np.where(full_drift * r_held < 0, step_limited, full_drift)
-        term = (1 + np.abs(r_held)) / (2 * np.sqrt(h))
-        noise_limit = term + np.abs(self.r0**1.5 * self.sigma)
+        value = step.limited(full_drift, (1 + np.abs(r_held)) / (2 * h))
+        drift = np.where(full_drift * r_held < 0, value, full_drift)
+        h_term = (1 + np.abs(r_held)) / (2 * np.sqrt(h))
+        noise_limit = h_term + np.abs(self.r0**1.5 * self.sigma)
         loading = step.limited(self.sigma * r_held**1.5, noise_limit)
         bend = 3 * self.sigma * np.sqrt(r_held) * loading / 4
         kept_bend = np.where(np.abs(loading) > 2 * np.sqrt(h) * np.abs(bend), bend, 0)
@@ -161,10 +191,10 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         dw = np.sqrt(h) * z
         r_held = np.maximum(r, 0)
         full_drift = self.c * r_held**2
-        step_limited = step.limited(full_drift, (1 + np.abs(r_held)) / (2 * h))
-        drift = np.where(full_drift * r_held < 0, step_limited, full_drift)
-        term = (1 + np.abs(r_held)) / (2 * np.sqrt(h))
-        noise_limit = term + np.abs(self.r0**1.5 * self.sigma)
+        value = step.limited(full_drift, (1 + np.abs(r_held)) / (2 * h))
+        drift = np.where(full_drift * r_held < 0, value, full_drift)
+        h_term = (1 + np.abs(r_held)) / (2 * np.sqrt(h))
+        noise_limit = h_term + np.abs(self.r0**1.5 * self.sigma)
         loading = step.limited(self.sigma * r_held**1.5, noise_limit)
         r_next = r + drift * h + dw * loading
         r_next_held = np.maximum(r_next, 0)
@@ -185,6 +215,15 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
     )
     stationary_moment = lacking("the moment equations do not close: d/dt E[r(t)] = c*E[r(t)^2]")
     half_life = lacking("the mean of r does not revert at one constant speed")
+    stationary_pdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    stationary_logpdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    stationary_cdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
     long_yield = lacking("the model is not affine: the drift of r is c*r^2")
     bond_coefficients = lacking("the model is not affine: the drift of r is c*r^2")
     transform = lacking("the model is not affine: the drift of r is c*r^2")

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order
+from itoforge.runtime.distribution import Law, LogNormal, TransitionLaw
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
 from itoforge.runtime.pricing import PdeBonds
@@ -38,8 +39,8 @@ def _mean(fn: Arithmetic, t: Value, r0: Value, mu: Value) -> Value:
 
 def _variance(fn: Arithmetic, t: Value, r0: Value, mu: Value, sigma: Value) -> Value:
     sigma_squared = sigma**2
-    divided = fn.exp_diff(2 * mu * t, t * (sigma_squared + 2 * mu))
-    return r0**2 * divided * sigma_squared * t
+    mean_growth = fn.exp_diff(2 * mu * t, (sigma_squared + 2 * mu) * t)
+    return sigma_squared * r0**2 * mean_growth * t
 
 
 def _generator(fn: Arithmetic, t: Value, mu: Value, sigma: Value) -> Value:
@@ -53,8 +54,8 @@ def _moment(fn: Arithmetic, n: Value, t: Value, r0: Value, mu: Value, sigma: Val
 
 def _covariance(fn: Arithmetic, s: Value, t: Value, r0: Value, mu: Value, sigma: Value) -> Value:
     sigma_squared = sigma**2
-    divided = fn.exp_diff(2 * mu * s, s * (sigma_squared + 2 * mu))
-    return r0**2 * divided * sigma_squared * s * fn.exp(mu * (t - s))
+    mean_growth = fn.exp_diff(2 * mu * s, (sigma_squared + 2 * mu) * s)
+    return sigma_squared * r0**2 * mean_growth * s * fn.exp(mu * (t - s))
 
 
 def _stationary_mean(fn: Arithmetic, mu: Value) -> Value:
@@ -79,8 +80,20 @@ def _half_life(fn: Arithmetic, mu: Value) -> Value:
     return -fn.log(2) / mu
 
 
+def _transition_law_mean(fn: Arithmetic, t: Value, mu: Value, sigma: Value) -> Value:
+    return (mu - sigma**2 / 2) * t
+
+
+def _transition_law_variance(fn: Arithmetic, t: Value, sigma: Value) -> Value:
+    return sigma**2 * t
+
+
+def _transition_law_scale(fn: Arithmetic, t: Value, r0: Value) -> Value:
+    return r0
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
+class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
     """Dothan.
 
     dr = mu*r dt + r*sigma dW
@@ -162,6 +175,17 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         """
         return self._evaluate(_half_life, self.mu)
 
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """r(t) ~ r0*LogNormal(m, v)
+        where m = t*(mu - sigma^2/2)
+        where v = sigma^2*t
+        """
+        return LogNormal(
+            mean=self._evaluate(_transition_law_mean, t, self.mu, self.sigma),
+            variance=self._evaluate(_transition_law_variance, t, self.sigma),
+            scale=self._evaluate(_transition_law_scale, t, self.r0),
+        )
+
     _CLOSED_FORMS = (
         "mean",
         "variance",
@@ -176,7 +200,7 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
     def _pde_coefficients(self, t: Value, r: Value) -> Value:
         """The risk-neutral drift and variance, and the short rate."""
         drift = self.mu * r
-        variance = r**2 * self.sigma**2
+        variance = self.sigma**2 * r**2
         rate = r
         return [drift, variance, rate]
 
@@ -255,6 +279,15 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         area = h * (r_held + r_next_held) / 2
         return [r_next, area]
 
+    stationary_pdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    stationary_logpdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    stationary_cdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
     long_yield = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
     bond_coefficients = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
     transform = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")

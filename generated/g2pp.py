@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from itoforge.runtime import Curve
 from itoforge.runtime.arguments import in_order, require
+from itoforge.runtime.distribution import JointlyNormal, Law, Normal, StationaryLaw
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, normal_moment
 from itoforge.runtime.pricing import CurveFitted, GaussianOptions
@@ -85,15 +86,15 @@ def _covariance_x_and_x(fn: Arithmetic, s: Value, t: Value, a: Value, sigma: Val
 def _covariance_x_and_y(
     fn: Arithmetic, s: Value, t: Value, a: Value, sigma: Value, b: Value, eta: Value, rho: Value
 ) -> Value:
-    divided = fn.exp_diff(0, s * (-a - b))
-    return eta * rho * sigma * divided * s * fn.exp(-b * (t - s))
+    mean_growth = fn.exp_diff(0, (-a - b) * s)
+    return eta * rho * sigma * mean_growth * s * fn.exp(-b * (t - s))
 
 
 def _covariance_y_and_x(
     fn: Arithmetic, s: Value, t: Value, a: Value, sigma: Value, b: Value, eta: Value, rho: Value
 ) -> Value:
-    divided = fn.exp_diff(0, s * (-a - b))
-    return eta * rho * sigma * divided * s * fn.exp(-a * (t - s))
+    mean_growth = fn.exp_diff(0, (-a - b) * s)
+    return eta * rho * sigma * mean_growth * s * fn.exp(-a * (t - s))
 
 
 def _covariance_y_and_y(fn: Arithmetic, s: Value, t: Value, b: Value, eta: Value) -> Value:
@@ -150,6 +151,42 @@ def _half_life_y(fn: Arithmetic, b: Value) -> Value:
     return fn.log(2) / b
 
 
+def _transition_x_law_mean(fn: Arithmetic, t: Value, x0: Value, a: Value) -> Value:
+    return x0 * fn.exp(-a * t)
+
+
+def _transition_x_law_variance(fn: Arithmetic, t: Value, a: Value, sigma: Value) -> Value:
+    return sigma**2 * t * fn.exp_diff(0, -2 * a * t)
+
+
+def _transition_y_law_mean(fn: Arithmetic, t: Value, y0: Value, b: Value) -> Value:
+    return y0 * fn.exp(-b * t)
+
+
+def _transition_y_law_variance(fn: Arithmetic, t: Value, b: Value, eta: Value) -> Value:
+    return eta**2 * t * fn.exp_diff(0, -2 * b * t)
+
+
+def _stationary_x_law_mean(fn: Arithmetic, a: Value, sigma: Value) -> Value:
+    fn.require(sigma > 0, "sigma > 0", sigma=sigma)
+    fn.require(a > 0, "a > 0", a=a)
+    return 0
+
+
+def _stationary_x_law_variance(fn: Arithmetic, a: Value, sigma: Value) -> Value:
+    return sigma**2 / (2 * a)
+
+
+def _stationary_y_law_mean(fn: Arithmetic, b: Value, eta: Value) -> Value:
+    fn.require(eta > 0, "eta > 0", eta=eta)
+    fn.require(b > 0, "b > 0", b=b)
+    return 0
+
+
+def _stationary_y_law_variance(fn: Arithmetic, b: Value, eta: Value) -> Value:
+    return eta**2 / (2 * b)
+
+
 def _bond_integrand(fn: Arithmetic, s: Value, phi: Value) -> Value:
     return phi(s)
 
@@ -170,14 +207,15 @@ def _bond(
     power = T**3
     minus_T_b = -b * T
     minus_T_a = -a * T
-    exponent = T * (-a - b)
+    exponent = (-a - b) * T
     term = eta * rho * sigma * power * fn.exp_diff(0, 0, minus_T_a, exponent)
     term_2 = eta * rho * sigma * power * fn.exp_diff(0, 0, minus_T_b, exponent)
     term_3 = sigma**2 * power * fn.exp_diff(0, 0, -2 * a * T, minus_T_a)
     term_4 = eta**2 * power * fn.exp_diff(0, 0, -2 * b * T, minus_T_b)
-    term_5 = -x0 * T * fn.exp_diff(0, minus_T_a)
-    term_6 = -y0 * T * fn.exp_diff(0, minus_T_b)
-    return fn.exp(term + term_2 + term_3 + term_4 + term_5 + term_6 - integral)
+    x0_term = -x0 * T * fn.exp_diff(0, minus_T_a)
+    y0_term = -y0 * T * fn.exp_diff(0, minus_T_b)
+    exponent_2 = term + term_2 + term_3 + term_4 + x0_term + y0_term - integral
+    return fn.exp(exponent_2)
 
 
 def _zero_rate(
@@ -192,24 +230,24 @@ def _zero_rate(
     rho: Value,
     phi: Value,
 ) -> Value:
-    def branch() -> Value:
+    def if_T_positive() -> Value:
         minus_T_a = -a * T
         minus_T_b = -b * T
         power = T**3
-        exponent = T * (-a - b)
-        divided = fn.exp_diff(0, 0, minus_T_a, exponent)
-        divided_2 = fn.exp_diff(0, 0, minus_T_b, exponent)
+        exponent = (-a - b) * T
+        nested_growth = fn.exp_diff(0, 0, minus_T_a, exponent)
+        nested_growth_2 = fn.exp_diff(0, 0, minus_T_b, exponent)
         integral = fn.integral(_bond_integrand, 0, T, phi)
         term = -(sigma**2) * power * fn.exp_diff(0, 0, -2 * a * T, minus_T_a)
         term_2 = -(eta**2) * power * fn.exp_diff(0, 0, -2 * b * T, minus_T_b)
-        term_3 = -eta * rho * sigma * divided_2 * power
-        term_4 = -eta * rho * sigma * divided * power
-        term_5 = x0 * T * fn.exp_diff(0, minus_T_a)
-        term_6 = y0 * T * fn.exp_diff(0, minus_T_b)
-        total = integral + term + term_2 + term_3 + term_4 + term_5 + term_6
+        term_3 = -eta * rho * sigma * nested_growth_2 * power
+        term_4 = -eta * rho * sigma * nested_growth * power
+        x0_term = x0 * T * fn.exp_diff(0, minus_T_a)
+        y0_term = y0 * T * fn.exp_diff(0, minus_T_b)
+        total = integral + term + term_2 + term_3 + term_4 + x0_term + y0_term
         return total / T
 
-    return fn.choose(T > 0, branch, lambda: x0 + y0 + phi(0))
+    return fn.choose(T > 0, if_T_positive, lambda: x0 + y0 + phi(0))
 
 
 def _forward_rate(
@@ -227,13 +265,13 @@ def _forward_rate(
     minus_T_a = -a * T
     minus_T_b = -b * T
     T_squared = T**2
-    divided = fn.exp_diff(0, minus_T_b)
-    divided_2 = fn.exp_diff(0, minus_T_a)
-    term = -eta * rho * sigma * T_squared * divided * divided_2
-    term_2 = -(sigma**2) * divided_2**2 * T_squared / 2
-    term_3 = -(eta**2) * divided**2 * T_squared / 2
-    term_4 = x0 * fn.exp(minus_T_a)
-    return term + term_2 + term_3 + term_4 + y0 * fn.exp(minus_T_b) + phi(T)
+    mean_decay = fn.exp_diff(0, minus_T_b)
+    mean_decay_2 = fn.exp_diff(0, minus_T_a)
+    rho_term = -eta * rho * sigma * T_squared * mean_decay * mean_decay_2
+    term = -(sigma**2) * mean_decay_2**2 * T_squared / 2
+    term_2 = -(eta**2) * mean_decay**2 * T_squared / 2
+    x0_term = x0 * fn.exp(minus_T_a)
+    return rho_term + term + term_2 + x0_term + y0 * fn.exp(minus_T_b) + phi(T)
 
 
 def _coefficient_A(
@@ -248,27 +286,27 @@ def _coefficient_A(
     phi: Value,
 ) -> Value:
     integral = fn.integral(_bond_integrand, t, T, phi)
-    total = T - t
-    power = total**3
-    exponent = -b * total
-    exponent_2 = -a * total
-    exponent_3 = total * (-a - b)
-    divided = fn.exp_diff(0, 0, exponent_2, exponent_3)
+    tau = T - t
+    power = tau**3
+    exponent = -b * tau
+    exponent_2 = -a * tau
+    exponent_3 = (-a - b) * tau
+    nested_growth = fn.exp_diff(0, 0, exponent_2, exponent_3)
     term = eta * rho * sigma * power * fn.exp_diff(0, 0, exponent, exponent_3)
-    term_2 = sigma**2 * power * fn.exp_diff(0, 0, -2 * a * total, exponent_2)
-    term_3 = eta**2 * power * fn.exp_diff(0, 0, -2 * b * total, exponent)
-    term_4 = eta * rho * sigma * divided * power
+    term_2 = sigma**2 * power * fn.exp_diff(0, 0, -2 * a * tau, exponent_2)
+    term_3 = eta**2 * power * fn.exp_diff(0, 0, -2 * b * tau, exponent)
+    term_4 = eta * rho * sigma * nested_growth * power
     return term + term_2 + term_3 + term_4 - integral
 
 
 def _coefficient_B_x(fn: Arithmetic, T: Value, t: Value, a: Value) -> Value:
-    total = T - t
-    return total * fn.exp_diff(0, -a * total)
+    tau = T - t
+    return tau * fn.exp_diff(0, -a * tau)
 
 
 def _coefficient_B_y(fn: Arithmetic, T: Value, t: Value, b: Value) -> Value:
-    total = T - t
-    return total * fn.exp_diff(0, -b * total)
+    tau = T - t
+    return tau * fn.exp_diff(0, -b * tau)
 
 
 def _log_transform(
@@ -288,52 +326,51 @@ def _log_transform(
 ) -> Value:
     integral = fn.integral(_bond_integrand, 0, t, phi)
     minus_a_t = -a * t
-    divided = fn.exp_diff(0, minus_a_t)
+    mean_decay = fn.exp_diff(0, minus_a_t)
     minus_b_t = -b * t
-    divided_2 = fn.exp_diff(0, minus_b_t)
+    mean_decay_2 = fn.exp_diff(0, minus_b_t)
     mu_squared = mu**2
     eta_squared = eta**2
     power = t**3
     minus_2_b_t = -2 * b * t
-    divided_3 = fn.exp_diff(0, 0, minus_2_b_t, minus_b_t)
+    nested_decay = fn.exp_diff(0, 0, minus_2_b_t, minus_b_t)
     sigma_squared = sigma**2
     minus_2_a_t = -2 * a * t
-    divided_4 = fn.exp_diff(0, 0, minus_2_a_t, minus_a_t)
+    nested_decay_2 = fn.exp_diff(0, 0, minus_2_a_t, minus_a_t)
     t_squared = t**2
-    exponent = t * (-a - b)
-    divided_5 = fn.exp_diff(0, 0, minus_a_t, exponent)
-    divided_6 = fn.exp_diff(0, 0, minus_b_t, exponent)
-    divided_7 = fn.exp_diff(0, minus_a_t, exponent)
-    divided_8 = fn.exp_diff(0, minus_b_t, exponent)
-    term = u_x**2 * sigma_squared * t * fn.exp_diff(0, minus_2_a_t) / 2
-    term_2 = eta * rho * sigma * u_x * u_y * t * fn.exp_diff(0, exponent)
-    term_3 = u_y**2 * eta_squared * t * fn.exp_diff(0, minus_2_b_t) / 2
-    term_4 = mu * u_x * divided**2 * sigma_squared * t_squared / 2
-    term_5 = mu * u_y * divided_2**2 * eta_squared * t_squared / 2
-    term_6 = -y0 * (u_y * fn.exp(minus_b_t) + mu * divided_2 * t)
-    term_7 = eta * mu * rho * sigma * u_x * divided_7 * t_squared
-    term_8 = eta * mu * rho * sigma * u_y * divided_8 * t_squared
-    term_9 = -x0 * (u_x * fn.exp(minus_a_t) + mu * divided * t)
-    term_10 = eta * rho * sigma * divided_5 * mu_squared * power
-    term_11 = eta * rho * sigma * divided_6 * mu_squared * power
-    term_12 = divided_4 * mu_squared * power * sigma_squared
-    term_13 = divided_3 * eta_squared * mu_squared * power
-    term_14 = -mu * integral
-    total = term_14 + term_6 + term_9
-    total_2 = term_12 + term_13 + total
-    total_3 = term + term_3 + total_2
-    total_4 = term_4 + term_5 + total_3
-    return term_10 + term_11 + term_2 + term_7 + term_8 + total_4
+    exponent = (-a - b) * t
+    nested_growth = fn.exp_diff(0, 0, minus_a_t, exponent)
+    nested_growth_2 = fn.exp_diff(0, 0, minus_b_t, exponent)
+    twice_mean_growth = fn.exp_diff(0, minus_a_t, exponent)
+    twice_mean_growth_2 = fn.exp_diff(0, minus_b_t, exponent)
+    term = eta * rho * sigma * t_squared * twice_mean_growth_2 * mu * u_y
+    term_2 = sigma_squared * t * u_x**2 * fn.exp_diff(0, minus_2_a_t) / 2
+    term_3 = eta * rho * sigma * t_squared * twice_mean_growth * mu * u_x
+    term_4 = eta * rho * sigma * t * u_x * u_y * fn.exp_diff(0, exponent)
+    term_5 = eta_squared * t * u_y**2 * fn.exp_diff(0, minus_2_b_t) / 2
+    term_6 = sigma_squared * mean_decay**2 * t_squared * mu * u_x / 2
+    term_7 = eta_squared * mean_decay_2**2 * t_squared * mu * u_y / 2
+    term_8 = eta * rho * sigma * mu_squared * nested_growth_2 * power
+    y0_term = -y0 * (u_y * fn.exp(minus_b_t) + mean_decay_2 * mu * t)
+    term_9 = eta * rho * sigma * mu_squared * nested_growth * power
+    x0_term = -x0 * (u_x * fn.exp(minus_a_t) + mean_decay * mu * t)
+    term_10 = sigma_squared * mu_squared * nested_decay_2 * power
+    term_11 = eta_squared * mu_squared * nested_decay * power
+    term_12 = -integral * mu
+    total = term_12 + x0_term + y0_term
+    total_2 = term_10 + term_11 + total
+    total_3 = term_2 + term_5 + total_2
+    return term + term_3 + term_4 + term_6 + term_7 + term_8 + term_9 + total_3
 
 
 def _pricing_loading_x(fn: Arithmetic, t: Value, T: Value, a: Value) -> Value:
-    total = T - t
-    return total * fn.exp_diff(0, -a * total)
+    tau = T - t
+    return tau * fn.exp_diff(0, -a * tau)
 
 
 def _pricing_loading_y(fn: Arithmetic, t: Value, T: Value, b: Value) -> Value:
-    total = T - t
-    return total * fn.exp_diff(0, -b * total)
+    tau = T - t
+    return tau * fn.exp_diff(0, -b * tau)
 
 
 def _pricing_covariance_x_x(fn: Arithmetic, t: Value, a: Value, sigma: Value) -> Value:
@@ -343,7 +380,7 @@ def _pricing_covariance_x_x(fn: Arithmetic, t: Value, a: Value, sigma: Value) ->
 def _pricing_covariance_y_x(
     fn: Arithmetic, t: Value, a: Value, sigma: Value, b: Value, eta: Value, rho: Value
 ) -> Value:
-    return eta * rho * sigma * t * fn.exp_diff(0, t * (-a - b))
+    return eta * rho * sigma * t * fn.exp_diff(0, (-a - b) * t)
 
 
 def _pricing_covariance_y_y(fn: Arithmetic, t: Value, b: Value, eta: Value) -> Value:
@@ -366,17 +403,20 @@ def _fitted_function(
     minus_a_t = -a * t
     minus_b_t = -b * t
     t_squared = t**2
-    divided = fn.exp_diff(0, minus_b_t)
-    divided_2 = fn.exp_diff(0, minus_a_t)
-    term = eta * rho * sigma * divided * divided_2 * t_squared
-    term_2 = sigma**2 * divided_2**2 * t_squared / 2
-    term_3 = eta**2 * divided**2 * t_squared / 2
-    term_4 = -x0 * fn.exp(minus_a_t)
-    return term + term_2 + term_3 + term_4 + forward - y0 * fn.exp(minus_b_t)
+    mean_decay = fn.exp_diff(0, minus_b_t)
+    mean_decay_2 = fn.exp_diff(0, minus_a_t)
+    rho_term = eta * rho * sigma * mean_decay * mean_decay_2 * t_squared
+    term = sigma**2 * mean_decay_2**2 * t_squared / 2
+    term_2 = eta**2 * mean_decay**2 * t_squared / 2
+    x0_term = -x0 * fn.exp(minus_a_t)
+    y0_term = -y0 * fn.exp(minus_b_t)
+    return rho_term + term + term_2 + x0_term + y0_term + forward
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
+class Model(
+    JointlyNormal, StationaryLaw, Transform, Sensitivities, GaussianOptions, Simulator, ModelBase
+):
     """Two-factor Gaussian model with a shift (G2++).
 
     dx = -a*x dt + sigma dW1
@@ -396,8 +436,8 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
         self._accept(STATES, PARAMETERS, FUNCTIONS)
         self._assume(self.sigma >= 0, "sigma >= 0", "sigma")
         self._assume(self.eta >= 0, "eta >= 0", "eta")
-        self._assume(self.rho >= -1, "-1 <= rho", "rho")
         self._assume(self.rho <= 1, "rho <= 1", "rho")
+        self._assume(self.rho >= -1, "-1 <= rho", "rho")
 
     def mean(self, t: ArrayLike, state: int | str | None = None) -> Real:
         """The real-world mean at time t. With no `state`, the last axis runs over x, y.
@@ -510,6 +550,44 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
           if b > 0
         """
         return self._by_state(state, (_half_life_x, self.a), (_half_life_y, self.b))
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """x(t) ~ Normal(m, v)
+          where m = x0*exp(-a*t)
+          where v = sigma^2*(1 - exp(-2*a*t))/(2*a)
+
+        y(t) ~ Normal(m, v)
+          where m = y0*exp(-b*t)
+          where v = eta^2*(1 - exp(-2*b*t))/(2*b)
+        """
+        if state == 0:
+            return Normal(
+                mean=self._evaluate(_transition_x_law_mean, t, self.x0, self.a),
+                variance=self._evaluate(_transition_x_law_variance, t, self.a, self.sigma),
+            )
+        return Normal(
+            mean=self._evaluate(_transition_y_law_mean, t, self.y0, self.b),
+            variance=self._evaluate(_transition_y_law_variance, t, self.b, self.eta),
+        )
+
+    def _stationary_law(self, state: int) -> Law:
+        """x(oo) ~ Normal(0, v)
+          where v = sigma^2/(2*a)
+          if sigma > 0, a > 0
+
+        y(oo) ~ Normal(0, v)
+          where v = eta^2/(2*b)
+          if eta > 0, b > 0
+        """
+        if state == 0:
+            return Normal(
+                mean=self._evaluate(_stationary_x_law_mean, self.a, self.sigma),
+                variance=self._evaluate(_stationary_x_law_variance, self.a, self.sigma),
+            )
+        return Normal(
+            mean=self._evaluate(_stationary_y_law_mean, self.b, self.eta),
+            variance=self._evaluate(_stationary_y_law_variance, self.b, self.eta),
+        )
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order, require
+from itoforge.runtime.distribution import ChiSquare, Law, StationaryLaw, TransitionLaw
 from itoforge.runtime.evaluation import evaluate
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
+from itoforge.runtime.model import Arithmetic, ModelBase, NotAvailable, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
 from itoforge.runtime.pricing import AssetOptions, Discounting
 from itoforge.runtime.sensitivities import Sensitivities
@@ -49,13 +50,13 @@ EXAMPLE: dict[str, Any] = {
 
 
 def _mean_S(fn: Arithmetic, t: Value, S0: Value, r: Value, q: Value) -> Value:
-    return S0 * fn.exp(t * (r - q))
+    return S0 * fn.exp((r - q) * t)
 
 
 def _mean_v(fn: Arithmetic, t: Value, v0: Value, kappa: Value, theta: Value) -> Value:
     minus_kappa_t = -kappa * t
-    term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
-    return term + v0 * fn.exp(minus_kappa_t)
+    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+    return theta_term + v0 * fn.exp(minus_kappa_t)
 
 
 def _variance_S(
@@ -70,71 +71,63 @@ def _variance_S(
     xi: Value,
     rho: Value,
 ) -> Value:
-    minus_2_rho_xi = -2 * rho * xi
-    total = minus_2_rho_xi + kappa
-    square = total**2
+    total = kappa - 2 * rho * xi
     xi_squared = xi**2
-    total_2 = 2 * xi_squared - square
-    holds = total_2 < 0
+    gamma_squared = total**2 - 2 * xi_squared
+    holds = -gamma_squared < 0
 
-    def branch_2() -> Value:
-        gamma = fn.sqrt(square - 2 * xi_squared)
-        inverse = 1 / (gamma + minus_2_rho_xi + kappa)
+    def regular() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        denominator = gamma + total
         exponent = -gamma * t
-        divided = fn.exp_diff(0, exponent)
-        term = divided * inverse * xi_squared * t
+        mean_decay = fn.exp_diff(0, exponent)
+        xi_term = xi_squared * mean_decay * t / denominator
 
-        def branch() -> Value:
-            inverse_2 = 1 / (1 + term)
-            total_3 = inverse_2 - fn.log_ratio(2, term)
-            term_2 = divided**2 * inverse * total_3 * xi_squared * t
-            total_4 = term_2 + gamma * t * fn.exp_diff(0, 0, exponent)
-            term_3 = 2 * kappa * theta * inverse * total_4 * t
-            return term_3 + v0 * divided * inverse_2 * t
+        def regular_2() -> Value:
+            denominator_2 = 1 + xi_term
+            total_2 = 1 / denominator_2 - fn.log_ratio(2, xi_term)
+            term = xi_squared * mean_decay**2 * total_2 * t / denominator
+            total_3 = term + gamma * t * fn.exp_diff(0, 0, exponent)
+            theta_term = 2 * kappa * theta * total_3 * t / denominator
+            return theta_term + v0 * mean_decay * t / denominator_2
 
-        return fn.choose(term > -1, branch, lambda: math.inf)
+        return fn.choose(xi_term > -1, regular_2, lambda: math.inf)
 
-    def branch_7() -> Value:
+    def regular_2() -> Value:
         t_squared = t**2
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - total) * t / 2
+        exponent_2 = (gamma - total) * t / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
 
-        def branch_4() -> Value:
-            term_4 = -kappa / 2
-            gamma_2 = fn.sqrt(square - 2 * xi_squared)
-            rho_xi = rho * xi
-            exponent_2 = t * (rho_xi + term_4 - gamma_2 / 2)
-            exponent_3 = t * (gamma_2 / 2 + rho_xi + term_4)
-            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
+        def regular_3() -> Value:
+            xi_term = -xi_squared * t_squared * twice_mean_growth / 2
+            log_ratio = fn.log_ratio(1, xi_term)
+            v0_term = v0 * t * fn.exp_diff(exponent, exponent_2) / (1 + xi_term)
+            theta_term = kappa * theta * log_ratio * t_squared * twice_mean_growth
+            return theta_term + v0_term
 
-            def branch_3() -> Value:
-                term_5 = -divided_2 * t_squared * xi_squared / 2
-                divided_3 = fn.exp_diff(exponent_2, exponent_3)
-                log_ratio = fn.log_ratio(1, term_5)
-                term_6 = kappa * theta * divided_2 * log_ratio * t_squared
-                return term_6 + v0 * divided_3 * t / (1 + term_5)
+        return fn.choose(
+            xi_squared * t_squared * twice_mean_growth < 2, regular_3, lambda: math.inf
+        )
 
-            return fn.choose(divided_2 * t_squared * xi_squared < 2, branch_3, lambda: math.inf)
+    def otherwise() -> Value:
+        t_squared = t**2
+        product = -xi_squared * t_squared / 2
+        product_2 = -total * t
+        flow = fn.matrix_exp([[0, 1, 0], [0, 0, 1], [0, product, product_2]], [0, 0, 1])
+        holds_2 = -gamma_squared * t_squared < 4 * math.pi**2
 
-        def branch_6() -> Value:
-            product = -t_squared * xi_squared / 2
-            product_2 = -total * t
-            flow = fn.matrix_exp([[0, 1, 0], [0, 0, 1], [0, product, product_2]], [0, 0, 1])
-            holds_2 = t_squared * total_2 < 4 * math.pi**2
+        def regular_3() -> Value:
+            xi_term = -xi_squared * flow * t_squared / 2
+            flow_2 = fn.matrix_exp([[0, 1], [product, product_2]], [0, 1])
+            theta_term = kappa * theta * flow * t_squared * fn.log_ratio(1, xi_term)
+            return theta_term + v0 * flow_2 * t / (1 + xi_term)
 
-            def branch_5() -> Value:
-                term_7 = -flow * t_squared * xi_squared / 2
-                flow_2 = fn.matrix_exp([[0, 1], [product, product_2]], [0, 1])
-                log_ratio_2 = fn.log_ratio(1, term_7)
-                term_8 = kappa * theta * flow * log_ratio_2 * t_squared
-                return term_8 + v0 * flow_2 * t / (1 + term_7)
+        return fn.choose(holds_2 & (xi_squared * flow * t_squared < 2), regular_3, lambda: math.inf)
 
-            return fn.choose(
-                holds_2 & (flow * t_squared * xi_squared < 2), branch_5, lambda: math.inf
-            )
-
-        return fn.choose(holds, branch_4, branch_6)
-
-    chosen_5 = fn.choose((total > 0) & holds, branch_2, branch_7)
-    return S0**2 * fn.expm1(chosen_5) * fn.exp(2 * t * (r - q))
+    value = fn.choose((total > 0) & holds, regular, holds, regular_2, otherwise)
+    return S0**2 * fn.expm1(value) * fn.exp(2 * (r - q) * t)
 
 
 def _variance_v(
@@ -142,9 +135,9 @@ def _variance_v(
 ) -> Value:
     xi_squared = xi**2
     minus_kappa_t = -kappa * t
-    divided = fn.exp_diff(0, minus_kappa_t)
-    term = v0 * divided * xi_squared * t * fn.exp(minus_kappa_t)
-    return term + kappa * theta * divided**2 * xi_squared * t**2 / 2
+    mean_decay = fn.exp_diff(0, minus_kappa_t)
+    v0_term = xi_squared * v0 * mean_decay * t * fn.exp(minus_kappa_t)
+    return v0_term + xi_squared * kappa * theta * mean_decay**2 * t**2 / 2
 
 
 def _moment_S(
@@ -160,81 +153,80 @@ def _moment_S(
     xi: Value,
     rho: Value,
 ) -> Value:
-    term = -n * rho * xi
-    total = term + kappa
-    square = total**2
+    total = kappa - rho * xi * n
     xi_squared = xi**2
     total_2 = 1 - n
-    total_3 = square + n * total_2 * xi_squared
-    holds = total_3 > 0
+    gamma_squared = total**2 + xi_squared * total_2 * n
+    holds = gamma_squared > 0
 
-    def branch_2() -> Value:
-        gamma = fn.sqrt(total_3)
-        inverse = 1 / (gamma + term + kappa)
+    def regular() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        denominator = gamma + total
         exponent = -gamma * t
-        divided = fn.exp_diff(0, exponent)
+        mean_decay = fn.exp_diff(0, exponent)
 
-        def branch() -> Value:
-            term_2 = -n * divided * inverse * total_2 * xi_squared * t / 2
-            inverse_2 = 1 / (1 + term_2)
-            total_4 = inverse_2 - fn.log_ratio(2, term_2)
+        def regular_2() -> Value:
             product = -n * t / 2
-            product_2 = inverse * product * xi_squared
-            term_3 = divided**2 * product_2 * total_2 * total_4
-            total_5 = term_3 + gamma * t * fn.exp_diff(0, 0, exponent)
-            term_4 = -kappa * n * theta * inverse * total_2 * total_5 * t
-            return term_4 - n * v0 * divided * inverse_2 * total_2 * t / 2
+            xi_term = xi_squared * mean_decay * product * total_2 / denominator
+            denominator_2 = 1 + xi_term
+            total_3 = 1 / denominator_2 - fn.log_ratio(2, xi_term)
+            square = mean_decay**2
+            product_2 = -n * t / 2
+            product_3 = xi_squared * product_2 / denominator
+            term = gamma * t * fn.exp_diff(0, 0, exponent)
+            total_4 = term + product_3 * square * total_2 * total_3
+            v0_term = -v0 * mean_decay * total_2 * n * t / (2 * denominator_2)
+            theta_term = -kappa * theta * total_2 * total_4 * n * t / denominator
+            return theta_term + v0_term
 
         return fn.choose(
-            n * divided * inverse * total_2 * xi_squared * t < 2, branch, lambda: math.inf
+            xi_squared * mean_decay * total_2 * n * t / denominator < 2, regular_2, lambda: math.inf
         )
 
-    def branch_7() -> Value:
+    def regular_2() -> Value:
         t_squared = t**2
+        gamma = fn.sqrt(gamma_squared)
+        exponent = t * (-gamma - total) / 2
+        exponent_2 = t * (gamma - total) / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
 
-        def branch_4() -> Value:
-            term_5 = -kappa / 2
-            gamma_2 = fn.sqrt(total_3)
-            term_6 = n * rho * xi / 2
-            exponent_2 = t * (term_5 + term_6 - gamma_2 / 2)
-            exponent_3 = t * (gamma_2 / 2 + term_5 + term_6)
-            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
+        def regular_3() -> Value:
+            xi_term = xi_squared * t_squared * total_2 * twice_mean_growth * n / 4
+            mean_growth = fn.exp_diff(exponent, exponent_2)
+            log_ratio = fn.log_ratio(1, xi_term)
+            minus_kappa_n = -kappa * n
+            product = theta * minus_kappa_n * t_squared
+            v0_term = -v0 * mean_growth * total_2 * n * t / (1 + xi_term)
+            total_3 = v0_term + log_ratio * product * total_2 * twice_mean_growth
+            return total_3 / 2
 
-            def branch_3() -> Value:
-                term_7 = n * divided_2 * t_squared * total_2 * xi_squared / 4
-                divided_3 = fn.exp_diff(exponent_2, exponent_3)
-                log_ratio = fn.log_ratio(1, term_7)
-                product_3 = -kappa * n / 2
-                product_4 = theta * product_3 * t_squared
-                term_8 = -n * v0 * divided_3 * total_2 * t / (2 * (1 + term_7))
-                return term_8 + divided_2 * log_ratio * product_4 * total_2
+        return fn.choose(
+            xi_squared * t_squared * total_2 * twice_mean_growth * n > -4,
+            regular_3,
+            lambda: math.inf,
+        )
 
-            return fn.choose(
-                n * divided_2 * t_squared * total_2 * xi_squared > -4, branch_3, lambda: math.inf
-            )
+    def otherwise() -> Value:
+        t_squared = t**2
+        product = xi_squared * t_squared * total_2 * n / 4
+        product_2 = -total * t
+        flow = fn.matrix_exp([[0, 1, 0], [0, 0, 1], [0, product, product_2]], [0, 0, 1])
+        holds_2 = xi_squared * flow * t_squared * total_2 * n > -4
 
-        def branch_6() -> Value:
-            product_5 = t_squared * (-square - n * total_2 * xi_squared)
-            product_6 = n * t_squared * total_2 * xi_squared / 4
-            product_7 = -total * t
-            flow = fn.matrix_exp([[0, 1, 0], [0, 0, 1], [0, product_6, product_7]], [0, 0, 1])
-            holds_2 = n * flow * t_squared * total_2 * xi_squared > -4
+        def regular_3() -> Value:
+            xi_term = xi_squared * flow * t_squared * total_2 * n / 4
+            flow_2 = fn.matrix_exp([[0, 1], [product, product_2]], [0, 1])
+            log_ratio = fn.log_ratio(1, xi_term)
+            theta_term = -kappa * theta * flow * log_ratio * t_squared * total_2 * n
+            total_3 = theta_term - v0 * flow_2 * total_2 * n * t / (1 + xi_term)
+            return total_3 / 2
 
-            def branch_5() -> Value:
-                term_9 = n * flow * t_squared * total_2 * xi_squared / 4
-                flow_2 = fn.matrix_exp([[0, 1], [product_6, product_7]], [0, 1])
-                log_ratio_2 = fn.log_ratio(1, term_9)
-                product_8 = -kappa * n / 2
-                product_9 = theta * product_8 * t_squared
-                term_10 = -n * v0 * flow_2 * total_2 * t / (2 * (1 + term_9))
-                return term_10 + flow * log_ratio_2 * product_9 * total_2
+        return fn.choose(
+            (-gamma_squared * t_squared < 4 * math.pi**2) & holds_2, regular_3, lambda: math.inf
+        )
 
-            return fn.choose((product_5 < 4 * math.pi**2) & holds_2, branch_5, lambda: math.inf)
-
-        return fn.choose(holds, branch_4, branch_6)
-
-    chosen_5 = fn.choose((total > 0) & holds, branch_2, branch_7)
-    return fn.exp(chosen_5 + n * fn.log(S0) + n * t * (r - q))
+    value = fn.choose((total > 0) & holds, regular, holds, regular_2, otherwise)
+    return fn.exp(value + fn.log(S0) * n + (r - q) * n * t)
 
 
 def _generator_v(fn: Arithmetic, t: Value, kappa: Value, theta: Value, xi: Value) -> Value:
@@ -253,9 +245,9 @@ def _covariance_v_and_v(
 ) -> Value:
     xi_squared = xi**2
     minus_kappa_s = -kappa * s
-    divided = fn.exp_diff(0, minus_kappa_s)
-    term = v0 * divided * xi_squared * s * fn.exp(minus_kappa_s)
-    total = term + kappa * theta * divided**2 * xi_squared * s**2 / 2
+    mean_decay = fn.exp_diff(0, minus_kappa_s)
+    v0_term = xi_squared * v0 * mean_decay * s * fn.exp(minus_kappa_s)
+    total = v0_term + xi_squared * kappa * theta * mean_decay**2 * s**2 / 2
     return total * fn.exp(-kappa * (t - s))
 
 
@@ -326,6 +318,34 @@ _NO_HALF_LIFE_S = (
 )
 
 
+def _transition_v_law_scale(fn: Arithmetic, t: Value, kappa: Value, xi: Value) -> Value:
+    return xi**2 * t * fn.exp_diff(0, -kappa * t) / 4
+
+
+def _transition_v_law_central(fn: Arithmetic, t: Value, kappa: Value, theta: Value) -> Value:
+    return kappa * theta * t * fn.exp_diff(0, -kappa * t)
+
+
+def _transition_v_law_carried(fn: Arithmetic, t: Value, v0: Value, kappa: Value) -> Value:
+    return v0 * fn.exp(-kappa * t)
+
+
+_NO_TRANSITION_LAW_S = "this model has no transition law for S: the equation of S involves v"
+
+
+def _stationary_v_law_scale(fn: Arithmetic, kappa: Value, theta: Value, xi: Value) -> Value:
+    fn.require(xi > 0, "xi > 0", xi=xi)
+    fn.require(kappa * theta > 0, "kappa*theta > 0", kappa=kappa, theta=theta)
+    return xi**2 / (4 * kappa)
+
+
+def _stationary_v_law_central(fn: Arithmetic, theta: Value) -> Value:
+    return theta
+
+
+_NO_STATIONARY_LAW_S = "this model has no stationary law for S: the equation of S involves v"
+
+
 def _bond(fn: Arithmetic, T: Value, r: Value) -> Value:
     return fn.exp(-r * T)
 
@@ -343,7 +363,8 @@ def _long_yield(fn: Arithmetic, r: Value) -> Value:
 
 
 def _coefficient_A(fn: Arithmetic, T: Value, t: Value, r: Value) -> Value:
-    return -r * (T - t)
+    tau = T - t
+    return -r * tau
 
 
 def _coefficient_B_S(fn: Arithmetic, T: Value, t: Value) -> Value:
@@ -369,44 +390,48 @@ def _log_transform(
     xi: Value,
     rho: Value,
 ) -> Value:
-    value = fn.real(u_S)
-    term = rho * xi * value
-    square = (term + kappa) ** 2
+    u_S_real = fn.real(u_S)
+    xi_term = rho * xi * u_S_real
+    square = (xi_term + kappa) ** 2
     xi_squared = xi**2
-    total = 1 + value
-    total_2 = total * value * xi_squared - square
-    value_2 = fn.real(u_v)
+    total = 1 + u_S_real
+    discriminant = xi_squared * total * u_S_real - square
+    u_v_real = fn.real(u_v)
 
-    def branch() -> Value:
-        total_3 = -kappa - value_2 * xi_squared - rho * xi * value
-        return 2 * fn.arctan2(fn.sqrt(total_2), total_3) / fn.sqrt(total_2)
+    def if_discriminant_positive() -> Value:
+        total_2 = -kappa - xi_squared * u_v_real - rho * xi * u_S_real
+        angle = fn.arctan2(fn.sqrt(discriminant), total_2)
+        return 2 * angle / fn.sqrt(discriminant)
 
-    def branch_3() -> Value:
-        total_4 = square - total * value * xi_squared
-        root = fn.sqrt(total_4)
+    def otherwise() -> Value:
+        discriminant_2 = square - xi_squared * total * u_S_real
+        root = fn.sqrt(discriminant_2)
 
-        def branch_2() -> Value:
-            inverse = 1 / (-kappa - value_2 * xi_squared - rho * xi * value)
-            return fn.choose(
-                total_2 < 0,
-                lambda: 2 * fn.arctanh(inverse * root) / fn.sqrt(total_4),
-                lambda: 2 * inverse,
-            )
+        def otherwise_2() -> Value:
+            denominator = -kappa - xi_squared * u_v_real - rho * xi * u_S_real
 
-        return fn.choose(term + kappa + value_2 * xi_squared >= -root, lambda: math.inf, branch_2)
+            def if_discriminant_negative() -> Value:
+                value = fn.arctanh(root / denominator)
+                return 2 * value / fn.sqrt(discriminant_2)
 
-    chosen_3 = fn.choose(total_2 > 0, branch, branch_3)
+            return fn.choose(discriminant < 0, if_discriminant_negative, lambda: 2 / denominator)
 
-    def branch_4() -> Value:
+        return fn.choose(
+            xi_term + kappa + xi_squared * u_v_real >= -root, lambda: math.inf, otherwise_2
+        )
+
+    blow_up = fn.choose(discriminant > 0, if_discriminant_positive, otherwise)
+
+    def if_finite() -> Value:
         product = -u_S * (1 + u_S) / 2
-        total_5 = kappa + rho * u_S * xi
+        total_2 = kappa + rho * xi * u_S
         product_2 = xi_squared / 2
-        value_3 = fn.riccati_integral(product, total_5, product_2, u_v, t)
-        term_2 = -v0 * fn.riccati_value(product, total_5, product_2, u_v, t)
-        term_3 = t * (q * u_S - mu * r - r * u_S)
-        return term_2 + term_3 - u_S * fn.log(S0) - kappa * theta * value_3
+        loading_area = fn.riccati_integral(product, total_2, product_2, u_v, t)
+        v0_term = -v0 * fn.riccati_value(product, total_2, product_2, u_v, t)
+        term = t * (q * u_S - r * mu - r * u_S)
+        return term + v0_term - fn.log(S0) * u_S - kappa * theta * loading_area
 
-    return fn.choose(t < chosen_3, branch_4, lambda: math.inf)
+    return fn.choose(t < blow_up, if_finite, lambda: math.inf)
 
 
 def _asset_transform(
@@ -423,48 +448,59 @@ def _asset_transform(
     rho: Value,
 ) -> Value:
     product = -u_S * (1 + u_S) / 2
-    total = kappa + rho * u_S * xi
+    total = kappa + rho * xi * u_S
     product_2 = xi**2 / 2
-    value = fn.riccati_integral(product, total, product_2, 0, t)
-    term = -v0 * fn.riccati_value(product, total, product_2, 0, t)
-    term_2 = t * (q * u_S - r - r * u_S)
-    return term + term_2 - u_S * fn.log(S0) - kappa * theta * value
+    loading_area = fn.riccati_integral(product, total, product_2, 0, t)
+    v0_term = -v0 * fn.riccati_value(product, total, product_2, 0, t)
+    theta_term = -kappa * theta * loading_area
+    term = t * (q * u_S - r - r * u_S)
+    return term + theta_term + v0_term - fn.log(S0) * u_S
 
 
 def _asset_margin(
     fn: Arithmetic, t: Value, u_S: Value, kappa: Value, xi: Value, rho: Value
 ) -> Value:
-    value = fn.real(u_S)
-    total = kappa + rho * xi * value
+    u_S_real = fn.real(u_S)
+    total = kappa + rho * xi * u_S_real
     square = total**2
     xi_squared = xi**2
-    total_2 = 1 + value
-    total_3 = total_2 * value * xi_squared - square
+    total_2 = 1 + u_S_real
+    discriminant = xi_squared * total_2 * u_S_real - square
 
-    def branch() -> Value:
-        value_2 = fn.arctan2(fn.sqrt(total_3), -kappa - rho * xi * value)
-        return 2 * value_2 / fn.sqrt(total_3)
+    def if_discriminant_positive() -> Value:
+        angle = fn.arctan2(fn.sqrt(discriminant), -kappa - rho * xi * u_S_real)
+        return 2 * angle / fn.sqrt(discriminant)
 
-    def branch_3() -> Value:
-        total_4 = square - total_2 * value * xi_squared
-        root = fn.sqrt(total_4)
+    def otherwise() -> Value:
+        discriminant_2 = square - xi_squared * total_2 * u_S_real
+        root = fn.sqrt(discriminant_2)
 
-        def branch_2() -> Value:
-            inverse = 1 / (-kappa - rho * xi * value)
-            return fn.choose(
-                total_3 < 0,
-                lambda: 2 * fn.arctanh(inverse * root) / fn.sqrt(total_4),
-                lambda: 2 * inverse,
-            )
+        def otherwise_2() -> Value:
+            denominator = -kappa - rho * xi * u_S_real
 
-        return fn.choose(total >= -root, lambda: math.inf, branch_2)
+            def if_discriminant_negative() -> Value:
+                value = fn.arctanh(root / denominator)
+                return 2 * value / fn.sqrt(discriminant_2)
 
-    chosen_3 = fn.choose(total_3 > 0, branch, branch_3)
-    return chosen_3 - t
+            return fn.choose(discriminant < 0, if_discriminant_negative, lambda: 2 / denominator)
+
+        return fn.choose(total >= -root, lambda: math.inf, otherwise_2)
+
+    value = fn.choose(discriminant > 0, if_discriminant_positive, otherwise)
+    return value - t
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Transform, Sensitivities, AssetOptions, Discounting, Simulator, ModelBase):
+class Model(
+    TransitionLaw,
+    StationaryLaw,
+    Transform,
+    Sensitivities,
+    AssetOptions,
+    Discounting,
+    Simulator,
+    ModelBase,
+):
     """Heston.
 
     dS = S*(r - q) dt + S*sqrt(v) dW1
@@ -487,8 +523,8 @@ class Model(Transform, Sensitivities, AssetOptions, Discounting, Simulator, Mode
         self._assume(self.kappa >= 0, "kappa >= 0", "kappa")
         self._assume(self.theta >= 0, "theta >= 0", "theta")
         self._assume(self.xi >= 0, "xi >= 0", "xi")
-        self._assume(self.rho >= -1, "-1 <= rho", "rho")
         self._assume(self.rho <= 1, "rho <= 1", "rho")
+        self._assume(self.rho >= -1, "-1 <= rho", "rho")
 
     def mean(self, t: ArrayLike, state: int | str | None = None) -> Real:
         """The real-world mean at time t. With no `state`, the last axis runs over S, v.
@@ -636,6 +672,33 @@ class Model(Transform, Sensitivities, AssetOptions, Discounting, Simulator, Mode
         """
         return self._by_state(state, _NO_HALF_LIFE_S, (_half_life_v, self.kappa))
 
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """v(t) ~ c*NoncentralChiSquare(nu, omega)
+        where c = xi^2*(1 - exp(-kappa*t))/(4*kappa)
+        where nu = 4*kappa*theta/xi^2
+        where omega = 4*kappa*v0*exp(-kappa*t)/(xi^2*(1 - exp(-kappa*t)))
+        """
+        if state == 0:
+            raise NotAvailable(_NO_TRANSITION_LAW_S)
+        return ChiSquare(
+            scale=self._evaluate(_transition_v_law_scale, t, self.kappa, self.xi),
+            central=self._evaluate(_transition_v_law_central, t, self.kappa, self.theta),
+            carried=self._evaluate(_transition_v_law_carried, t, self.v0, self.kappa),
+        )
+
+    def _stationary_law(self, state: int) -> Law:
+        """v(oo) ~ Gamma(alpha, beta)
+        where alpha = 2*kappa*theta/xi^2
+        where beta = xi^2/(2*kappa)
+        if xi > 0, kappa*theta > 0
+        """
+        if state == 0:
+            raise NotAvailable(_NO_STATIONARY_LAW_S)
+        return ChiSquare(
+            scale=self._evaluate(_stationary_v_law_scale, self.kappa, self.theta, self.xi),
+            central=self._evaluate(_stationary_v_law_central, self.theta),
+        )
+
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.
 
@@ -760,8 +823,8 @@ class Model(Transform, Sensitivities, AssetOptions, Discounting, Simulator, Mode
         v_inflow = self.kappa * self.theta
         v_decay = np.exp(-self.kappa * h)
         v_span = h * step.exp_diff(0, -self.kappa * h)
-        v_mean = v * v_decay + v_inflow * v_span
-        v_unit = np.sqrt(v_span**2 * v_inflow / 2 + v * v_decay * v_span)
+        v_mean = v_decay * v + v_inflow * v_span
+        v_unit = np.sqrt(v_span**2 * v_inflow / 2 + v_decay * v_span * v)
         v_deviation = self.xi * v_unit
         v_shock = step.quadratic_exponential(v_mean, v_deviation, z2)
         v_next = np.maximum(v_mean + v_deviation * v_shock, 0)
@@ -788,7 +851,7 @@ class Model(Transform, Sensitivities, AssetOptions, Discounting, Simulator, Mode
         dw1 = np.sqrt(h) * z1
         dw2 = np.sqrt(h) * z2
         S_held = np.maximum(S, 0)
-        S_drift = S_held * (self.r - self.q)
+        S_drift = (self.r - self.q) * S_held
         v_held = np.maximum(v, 0)
         S_loading = np.sqrt(v_held) * S_held
         v_drift = self.kappa * (self.theta - v_held)
@@ -809,7 +872,7 @@ class Model(Transform, Sensitivities, AssetOptions, Discounting, Simulator, Mode
         dw1 = np.sqrt(h) * z1
         dw2 = np.sqrt(h) * z2
         S_held = np.maximum(S, 0)
-        S_drift = S_held * (self.r - self.q)
+        S_drift = (self.r - self.q) * S_held
         v_held = np.maximum(v, 0)
         S_loading = np.sqrt(v_held) * S_held
         v_drift = self.kappa * (self.theta - v_held)
@@ -820,9 +883,9 @@ class Model(Transform, Sensitivities, AssetOptions, Discounting, Simulator, Mode
         S_bend_2 = self.xi * S_held / 4
         v_bend = self.xi**2 / 4
         v_kept_bend = np.where(v > 0, v_bend, 0)
-        term = S_bend_2 * (dw1 * dw2 - self.rho * h)
-        term_2 = S_kept_bend * (dw1**2 - h)
-        S_next = term + term_2 + S + S_drift * h + S_loading * dw1
+        S_bend_term = S_bend_2 * (dw1 * dw2 - self.rho * h)
+        S_kept_bend_term = S_kept_bend * (dw1**2 - h)
+        S_next = S_bend_term + S_kept_bend_term + S + S_drift * h + S_loading * dw1
         v_next = v + dw2 * v_loading + h * v_drift + v_kept_bend * (dw2**2 - h)
         area = self.r * h
         return [S_next, v_next, area]

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from itoforge.runtime import Curve
 from itoforge.runtime.arguments import in_order, require
+from itoforge.runtime.distribution import Law, Normal, TransitionLaw
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import moment_order, normal_moment
 from itoforge.runtime.pricing import CurveFitted, GaussianOptions
@@ -62,6 +63,15 @@ def _covariance(fn: Arithmetic, s: Value, t: Value, sigma: Value) -> Value:
     return sigma**2 * s
 
 
+def _transition_law_mean(fn: Arithmetic, t: Value, r0: Value, theta: Value) -> Value:
+    integral = fn.integral(_mean_integrand, 0, t, theta)
+    return integral + r0
+
+
+def _transition_law_variance(fn: Arithmetic, t: Value, sigma: Value) -> Value:
+    return sigma**2 * t
+
+
 def _bond_integrand(fn: Arithmetic, s: Value, T: Value, theta: Value) -> Value:
     return (T - s) * theta(s)
 
@@ -72,11 +82,11 @@ def _bond(fn: Arithmetic, T: Value, r0: Value, sigma: Value, theta: Value) -> Va
 
 
 def _zero_rate(fn: Arithmetic, T: Value, r0: Value, sigma: Value, theta: Value) -> Value:
-    def branch() -> Value:
+    def if_T_positive() -> Value:
         integral = fn.integral(_bond_integrand, 0, T, T, theta)
         return (integral + r0 * T - sigma**2 * T**3 / 6) / T
 
-    return fn.choose(T > 0, branch, lambda: r0)
+    return fn.choose(T > 0, if_T_positive, lambda: r0)
 
 
 def _forward_rate(fn: Arithmetic, T: Value, r0: Value, sigma: Value, theta: Value) -> Value:
@@ -86,7 +96,8 @@ def _forward_rate(fn: Arithmetic, T: Value, r0: Value, sigma: Value, theta: Valu
 
 def _coefficient_A(fn: Arithmetic, T: Value, t: Value, sigma: Value, theta: Value) -> Value:
     integral = fn.integral(_bond_integrand, t, T, T, theta)
-    return sigma**2 * (T - t) ** 3 / 6 - integral
+    tau = T - t
+    return sigma**2 * tau**3 / 6 - integral
 
 
 def _coefficient_B(fn: Arithmetic, T: Value, t: Value) -> Value:
@@ -104,9 +115,9 @@ def _log_transform(
 ) -> Value:
     integral = fn.integral(_log_transform_integrand, 0, t, mu, t, u, theta)
     sigma_squared = sigma**2
-    term = mu * u * sigma_squared * t**2 / 2
-    term_2 = mu**2 * sigma_squared * t**3 / 6
-    term_3 = u**2 * sigma_squared * t / 2
+    term = sigma_squared * mu * t**2 * u / 2
+    term_2 = sigma_squared * mu**2 * t**3 / 6
+    term_3 = sigma_squared * t * u**2 / 2
     return term + term_2 + term_3 - integral - r0 * (u + mu * t)
 
 
@@ -129,7 +140,7 @@ def _fitted_start(fn: Arithmetic, forward: Value) -> Value:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
+class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
     """Ho-Lee.
 
     dr = theta(t) dt + sigma dW
@@ -177,6 +188,16 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
         s, t = self._time("s", s), self._time("t", t)
         early, late = in_order(s, t)
         return self._evaluate(_covariance, early, late, self.sigma)
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """r(t) ~ Normal(m, v)
+        where m = r0 + integral(theta(s), s, 0, t)
+        where v = sigma^2*t
+        """
+        return Normal(
+            mean=self._evaluate(_transition_law_mean, t, self.r0, self.theta),
+            variance=self._evaluate(_transition_law_variance, t, self.sigma),
+        )
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.
@@ -319,6 +340,9 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
     )
     stationary_moment = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
     half_life = lacking("the mean of r does not revert")
+    stationary_pdf = lacking("the coefficients of r depend on time")
+    stationary_logpdf = lacking("the coefficients of r depend on time")
+    stationary_cdf = lacking("the coefficients of r depend on time")
     long_yield = lacking("the coefficients depend on time, so the long yield does too")
     option = lacking(
         "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"

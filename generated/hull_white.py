@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from itoforge.runtime import Curve
 from itoforge.runtime.arguments import in_order, require
+from itoforge.runtime.distribution import Law, Normal, TransitionLaw
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import moment_order, normal_moment
 from itoforge.runtime.pricing import CurveFitted, GaussianOptions
@@ -63,8 +64,8 @@ def _moment(
 
 
 def _covariance(fn: Arithmetic, s: Value, t: Value, kappa: Value, sigma: Value) -> Value:
-    divided = fn.exp_diff(0, -2 * kappa * s)
-    return sigma**2 * divided * s * fn.exp(-kappa * (t - s))
+    mean_decay = fn.exp_diff(0, -2 * kappa * s)
+    return sigma**2 * mean_decay * s * fn.exp(-kappa * (t - s))
 
 
 def _stationary_variance(fn: Arithmetic, kappa: Value, sigma: Value) -> Value:
@@ -77,6 +78,15 @@ def _half_life(fn: Arithmetic, kappa: Value) -> Value:
     return fn.log(2) / kappa
 
 
+def _transition_law_mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
+    integral = fn.integral(_mean_integrand, 0, t, t, kappa, theta)
+    return integral + r0 * fn.exp(-kappa * t)
+
+
+def _transition_law_variance(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
+    return sigma**2 * t * fn.exp_diff(0, -2 * kappa * t)
+
+
 def _bond_integrand(fn: Arithmetic, s: Value, T: Value, kappa: Value, theta: Value) -> Value:
     total = T - s
     return total * fn.exp_diff(0, -kappa * total) * theta(s)
@@ -85,21 +95,22 @@ def _bond_integrand(fn: Arithmetic, s: Value, T: Value, kappa: Value, theta: Val
 def _bond(fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta: Value) -> Value:
     integral = fn.integral(_bond_integrand, 0, T, T, kappa, theta)
     minus_kappa_T = -kappa * T
-    term = sigma**2 * T**3 * fn.exp_diff(0, 0, -2 * kappa * T, minus_kappa_T)
-    return fn.exp(term - integral - r0 * T * fn.exp_diff(0, minus_kappa_T))
+    sigma_term = sigma**2 * T**3 * fn.exp_diff(0, 0, -2 * kappa * T, minus_kappa_T)
+    exponent = sigma_term - integral - r0 * T * fn.exp_diff(0, minus_kappa_T)
+    return fn.exp(exponent)
 
 
 def _zero_rate(
     fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta: Value
 ) -> Value:
-    def branch() -> Value:
+    def if_T_positive() -> Value:
         minus_kappa_T = -kappa * T
-        divided = fn.exp_diff(0, 0, -2 * kappa * T, minus_kappa_T)
+        nested_decay = fn.exp_diff(0, 0, -2 * kappa * T, minus_kappa_T)
         integral = fn.integral(_bond_integrand, 0, T, T, kappa, theta)
-        term = r0 * T * fn.exp_diff(0, minus_kappa_T)
-        return (integral + term - sigma**2 * divided * T**3) / T
+        r0_term = r0 * T * fn.exp_diff(0, minus_kappa_T)
+        return (integral + r0_term - sigma**2 * nested_decay * T**3) / T
 
-    return fn.choose(T > 0, branch, lambda: r0)
+    return fn.choose(T > 0, if_T_positive, lambda: r0)
 
 
 def _forward_rate_integrand(
@@ -113,22 +124,22 @@ def _forward_rate(
 ) -> Value:
     minus_kappa_T = -kappa * T
     integral = fn.integral(_forward_rate_integrand, 0, T, T, kappa, theta)
-    term = -(sigma**2) * T**2 * fn.exp_diff(0, minus_kappa_T) ** 2 / 2
-    return integral + term + r0 * fn.exp(minus_kappa_T)
+    sigma_term = -(sigma**2) * T**2 * fn.exp_diff(0, minus_kappa_T) ** 2 / 2
+    return integral + sigma_term + r0 * fn.exp(minus_kappa_T)
 
 
 def _coefficient_A(
     fn: Arithmetic, T: Value, t: Value, kappa: Value, sigma: Value, theta: Value
 ) -> Value:
     integral = fn.integral(_bond_integrand, t, T, T, kappa, theta)
-    total = T - t
-    divided = fn.exp_diff(0, 0, -2 * kappa * total, -kappa * total)
-    return sigma**2 * total**3 * divided - integral
+    tau = T - t
+    nested_decay = fn.exp_diff(0, 0, -2 * kappa * tau, -kappa * tau)
+    return sigma**2 * tau**3 * nested_decay - integral
 
 
 def _coefficient_B(fn: Arithmetic, T: Value, t: Value, kappa: Value) -> Value:
-    total = T - t
-    return total * fn.exp_diff(0, -kappa * total)
+    tau = T - t
+    return tau * fn.exp_diff(0, -kappa * tau)
 
 
 def _log_transform_integrand(
@@ -136,7 +147,7 @@ def _log_transform_integrand(
 ) -> Value:
     total = t - s
     exponent = -kappa * total
-    total_2 = u * fn.exp(exponent) + mu * total * fn.exp_diff(0, exponent)
+    total_2 = u * fn.exp(exponent) + total * mu * fn.exp_diff(0, exponent)
     return total_2 * theta(s)
 
 
@@ -152,20 +163,20 @@ def _log_transform(
 ) -> Value:
     integral = fn.integral(_log_transform_integrand, 0, t, mu, t, u, kappa, theta)
     minus_kappa_t = -kappa * t
-    divided = fn.exp_diff(0, minus_kappa_t)
+    mean_decay = fn.exp_diff(0, minus_kappa_t)
     sigma_squared = sigma**2
     minus_2_kappa_t = -2 * kappa * t
-    divided_2 = fn.exp_diff(0, 0, minus_2_kappa_t, minus_kappa_t)
-    term = u**2 * sigma_squared * t * fn.exp_diff(0, minus_2_kappa_t) / 2
-    term_2 = -r0 * (u * fn.exp(minus_kappa_t) + mu * divided * t)
-    term_3 = mu * u * divided**2 * sigma_squared * t**2 / 2
-    term_4 = mu**2 * divided_2 * sigma_squared * t**3
-    return term + term_2 + term_3 + term_4 - integral
+    nested_decay = fn.exp_diff(0, 0, minus_2_kappa_t, minus_kappa_t)
+    term = sigma_squared * t * u**2 * fn.exp_diff(0, minus_2_kappa_t) / 2
+    r0_term = -r0 * (u * fn.exp(minus_kappa_t) + mean_decay * mu * t)
+    term_2 = sigma_squared * mean_decay**2 * mu * t**2 * u / 2
+    term_3 = sigma_squared * nested_decay * mu**2 * t**3
+    return r0_term + term + term_2 + term_3 - integral
 
 
 def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value, kappa: Value) -> Value:
-    total = T - t
-    return total * fn.exp_diff(0, -kappa * total)
+    tau = T - t
+    return tau * fn.exp_diff(0, -kappa * tau)
 
 
 def _pricing_covariance_r_r(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
@@ -177,14 +188,14 @@ def _fitted_function(
 ) -> Value:
     sigma_squared = sigma**2
     minus_kappa_t = -kappa * t
-    divided = fn.exp_diff(0, minus_kappa_t)
-    square = divided**2
+    mean_decay = fn.exp_diff(0, minus_kappa_t)
+    square = mean_decay**2
     t_squared = t**2
-    divided_2 = fn.exp_diff(0, minus_kappa_t, minus_kappa_t)
-    term = -kappa * divided * divided_2 * sigma_squared * t_squared
-    term_2 = kappa * sigma_squared * square * t_squared / 2
+    twice_mean_decay = fn.exp_diff(0, minus_kappa_t, minus_kappa_t)
+    term = -sigma_squared * kappa * mean_decay * t_squared * twice_mean_decay
+    term_2 = sigma_squared * kappa * square * t_squared / 2
     term_3 = sigma_squared * square * t
-    return term + term_2 + term_3 + forward_slope + forward * kappa
+    return term + term_2 + term_3 + forward_slope + kappa * forward
 
 
 def _fitted_start(fn: Arithmetic, forward: Value) -> Value:
@@ -192,7 +203,7 @@ def _fitted_start(fn: Arithmetic, forward: Value) -> Value:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
+class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
     """Hull-White.
 
     dr = (theta(t) - kappa*r) dt + sigma dW
@@ -257,6 +268,16 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
           if kappa > 0
         """
         return self._evaluate(_half_life, self.kappa)
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """r(t) ~ Normal(m, v)
+        where m = r0*exp(-kappa*t) + integral(theta(s)*exp(-kappa*(t - s)), s, 0, t)
+        where v = sigma^2*(1 - exp(-2*kappa*t))/(2*kappa)
+        """
+        return Normal(
+            mean=self._evaluate(_transition_law_mean, t, self.r0, self.kappa, self.theta),
+            variance=self._evaluate(_transition_law_variance, t, self.kappa, self.sigma),
+        )
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.
@@ -407,6 +428,9 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
 
     stationary_mean = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
     stationary_moment = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
+    stationary_pdf = lacking("the coefficients of r depend on time")
+    stationary_logpdf = lacking("the coefficients of r depend on time")
+    stationary_cdf = lacking("the coefficients of r depend on time")
     long_yield = lacking("the coefficients depend on time, so the long yield does too")
     option = lacking(
         "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from itoforge.runtime import Curve
 from itoforge.runtime.arguments import in_order, require
+from itoforge.runtime.distribution import Law, Normal, TransitionLaw
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import moment_order, normal_moment
 from itoforge.runtime.pricing import CurveFitted, GaussianOptions
@@ -103,6 +104,16 @@ def _covariance(fn: Arithmetic, s: Value, t: Value, kappa: Value, sigma: Value) 
     return integral * fn.exp(-integral_2)
 
 
+def _transition_law_mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
+    integral = fn.integral(_mean_integrand, 0, t, kappa)
+    integral_2 = fn.integral(_mean_integrand_2, 0, t, t, kappa, theta)
+    return integral_2 + r0 * fn.exp(-integral)
+
+
+def _transition_law_variance(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
+    return fn.integral(_variance_integrand, 0, t, t, kappa, sigma)
+
+
 def _bond_integrand_2(fn: Arithmetic, s: Value, v: Value, kappa: Value) -> Value:
     integral = fn.integral(_mean_integrand, v, s, kappa)
     return fn.exp(-integral)
@@ -133,13 +144,13 @@ def _bond(fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta
 def _zero_rate(
     fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta: Value
 ) -> Value:
-    def branch() -> Value:
+    def if_T_positive() -> Value:
         integral = fn.integral(_bond_integrand, 0, T, T, kappa, sigma)
         integral_2 = fn.integral(_bond_integrand_4, 0, T, kappa)
         integral_3 = fn.integral(_bond_integrand_3, 0, T, T, kappa, theta)
         return (integral_3 + r0 * integral_2 - integral / 2) / T
 
-    return fn.choose(T > 0, branch, lambda: r0)
+    return fn.choose(T > 0, if_T_positive, lambda: r0)
 
 
 def _forward_rate_integrand(
@@ -185,7 +196,7 @@ def _log_transform_integrand(
 ) -> Value:
     integral = fn.integral(_log_transform_integrand_2, w, t, w, kappa)
     integral_2 = fn.integral(_covariance_integrand_2, w, t, kappa)
-    return (mu * integral + u * fn.exp(-integral_2)) ** 2 * sigma(w) ** 2
+    return (integral * mu + u * fn.exp(-integral_2)) ** 2 * sigma(w) ** 2
 
 
 def _log_transform_integrand_3(
@@ -193,7 +204,7 @@ def _log_transform_integrand_3(
 ) -> Value:
     integral = fn.integral(_log_transform_integrand_2, w, t, w, kappa)
     integral_2 = fn.integral(_covariance_integrand_2, w, t, kappa)
-    return (mu * integral + u * fn.exp(-integral_2)) * theta(w)
+    return (integral * mu + u * fn.exp(-integral_2)) * theta(w)
 
 
 def _log_transform_integrand_4(fn: Arithmetic, s: Value, kappa: Value) -> Value:
@@ -215,8 +226,8 @@ def _log_transform(
     integral_2 = fn.integral(_log_transform_integrand_3, 0, t, mu, t, u, kappa, theta)
     integral_3 = fn.integral(_log_transform_integrand_4, 0, t, kappa)
     integral_4 = fn.integral(_covariance_integrand_2, 0, t, kappa)
-    term = -r0 * (mu * integral_3 + u * fn.exp(-integral_4))
-    return integral / 2 + term - integral_2
+    r0_term = -r0 * (integral_3 * mu + u * fn.exp(-integral_4))
+    return integral / 2 + r0_term - integral_2
 
 
 def _pricing_loading_r_integrand_2(fn: Arithmetic, u: Value, kappa: Value) -> Value:
@@ -262,7 +273,7 @@ def _fitted_start(fn: Arithmetic, forward: Value) -> Value:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
+class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
     """Hull-White with three functions of time.
 
     dr = (theta(t) - r*kappa(t)) dt + sigma(t) dW
@@ -312,6 +323,17 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
         s, t = self._time("s", s), self._time("t", t)
         early, late = in_order(s, t)
         return self._evaluate(_covariance, early, late, self.kappa, self.sigma)
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """r(t) ~ Normal(m, v)
+        where m = r0*exp(-integral(kappa(u), u, 0, t)) +
+            integral(theta(s)*exp(-integral(kappa(u), u, s, t)), s, 0, t)
+        where v = integral(sigma(s)^2*exp(-2*integral(kappa(u), u, s, t)), s, 0, t)
+        """
+        return Normal(
+            mean=self._evaluate(_transition_law_mean, t, self.r0, self.kappa, self.theta),
+            variance=self._evaluate(_transition_law_variance, t, self.kappa, self.sigma),
+        )
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.
@@ -460,7 +482,7 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
         dw = np.sqrt(h) * z
         kappa_mean = step.average(lambda t: self.kappa(t))
         theta_mean = step.average(lambda t: self.theta(t))
-        drift = theta_mean - r * kappa_mean
+        drift = theta_mean - kappa_mean * r
         sigma_mean = step.average(lambda t: self.sigma(t))
         r_next = r + drift * h + dw * sigma_mean
         area = h * (r_next + r) / 2
@@ -472,6 +494,9 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
     )
     stationary_moment = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
     half_life = lacking("the mean of r does not revert at one constant speed")
+    stationary_pdf = lacking("the coefficients of r depend on time")
+    stationary_logpdf = lacking("the coefficients of r depend on time")
+    stationary_cdf = lacking("the coefficients of r depend on time")
     long_yield = lacking("the coefficients depend on time, so the long yield does too")
     option = lacking(
         "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"

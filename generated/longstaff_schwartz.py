@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order, require
+from itoforge.runtime.distribution import ChiSquare, Law, StationaryLaw, TransitionLaw
 from itoforge.runtime.evaluation import evaluate
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
@@ -62,14 +63,14 @@ EXAMPLE: dict[str, Any] = {
 
 def _mean_x1(fn: Arithmetic, t: Value, x1_0: Value, phi1: Value, kappa1: Value) -> Value:
     minus_kappa1_t = -kappa1 * t
-    term = phi1 * t * fn.exp_diff(0, minus_kappa1_t)
-    return term + x1_0 * fn.exp(minus_kappa1_t)
+    phi1_term = phi1 * t * fn.exp_diff(0, minus_kappa1_t)
+    return phi1_term + x1_0 * fn.exp(minus_kappa1_t)
 
 
 def _mean_x2(fn: Arithmetic, t: Value, x2_0: Value, phi2: Value, kappa2: Value) -> Value:
     minus_kappa2_t = -kappa2 * t
-    term = phi2 * t * fn.exp_diff(0, minus_kappa2_t)
-    return term + x2_0 * fn.exp(minus_kappa2_t)
+    phi2_term = phi2 * t * fn.exp_diff(0, minus_kappa2_t)
+    return phi2_term + x2_0 * fn.exp(minus_kappa2_t)
 
 
 def _variance_x1(
@@ -77,9 +78,9 @@ def _variance_x1(
 ) -> Value:
     beta1_squared = beta1**2
     minus_kappa1_t = -kappa1 * t
-    divided = fn.exp_diff(0, minus_kappa1_t)
-    term = x1_0 * beta1_squared * divided * t * fn.exp(minus_kappa1_t)
-    return term + phi1 * divided**2 * beta1_squared * t**2 / 2
+    mean_decay = fn.exp_diff(0, minus_kappa1_t)
+    x1_0_term = beta1_squared * x1_0 * mean_decay * t * fn.exp(minus_kappa1_t)
+    return x1_0_term + beta1_squared * phi1 * mean_decay**2 * t**2 / 2
 
 
 def _variance_x2(
@@ -87,9 +88,9 @@ def _variance_x2(
 ) -> Value:
     beta2_squared = beta2**2
     minus_kappa2_t = -kappa2 * t
-    divided = fn.exp_diff(0, minus_kappa2_t)
-    term = x2_0 * beta2_squared * divided * t * fn.exp(minus_kappa2_t)
-    return term + phi2 * divided**2 * beta2_squared * t**2 / 2
+    mean_decay = fn.exp_diff(0, minus_kappa2_t)
+    x2_0_term = beta2_squared * x2_0 * mean_decay * t * fn.exp(minus_kappa2_t)
+    return x2_0_term + beta2_squared * phi2 * mean_decay**2 * t**2 / 2
 
 
 def _generator_x1(fn: Arithmetic, t: Value, phi1: Value, kappa1: Value, beta1: Value) -> Value:
@@ -119,9 +120,9 @@ def _covariance_x1_and_x1(
 ) -> Value:
     beta1_squared = beta1**2
     minus_kappa1_s = -kappa1 * s
-    divided = fn.exp_diff(0, minus_kappa1_s)
-    term = x1_0 * beta1_squared * divided * s * fn.exp(minus_kappa1_s)
-    total = term + phi1 * divided**2 * beta1_squared * s**2 / 2
+    mean_decay = fn.exp_diff(0, minus_kappa1_s)
+    x1_0_term = beta1_squared * x1_0 * mean_decay * s * fn.exp(minus_kappa1_s)
+    total = x1_0_term + beta1_squared * phi1 * mean_decay**2 * s**2 / 2
     return total * fn.exp(-kappa1 * (t - s))
 
 
@@ -138,9 +139,9 @@ def _covariance_x2_and_x2(
 ) -> Value:
     beta2_squared = beta2**2
     minus_kappa2_s = -kappa2 * s
-    divided = fn.exp_diff(0, minus_kappa2_s)
-    term = x2_0 * beta2_squared * divided * s * fn.exp(minus_kappa2_s)
-    total = term + phi2 * divided**2 * beta2_squared * s**2 / 2
+    mean_decay = fn.exp_diff(0, minus_kappa2_s)
+    x2_0_term = beta2_squared * x2_0 * mean_decay * s * fn.exp(minus_kappa2_s)
+    total = x2_0_term + beta2_squared * phi2 * mean_decay**2 * s**2 / 2
     return total * fn.exp(-kappa2 * (t - s))
 
 
@@ -188,6 +189,52 @@ def _half_life_x2(fn: Arithmetic, kappa2: Value) -> Value:
     return fn.log(2) / kappa2
 
 
+def _transition_x1_law_scale(fn: Arithmetic, t: Value, kappa1: Value, beta1: Value) -> Value:
+    return beta1**2 * t * fn.exp_diff(0, -kappa1 * t) / 4
+
+
+def _transition_x1_law_central(fn: Arithmetic, t: Value, phi1: Value, kappa1: Value) -> Value:
+    return phi1 * t * fn.exp_diff(0, -kappa1 * t)
+
+
+def _transition_x1_law_carried(fn: Arithmetic, t: Value, x1_0: Value, kappa1: Value) -> Value:
+    return x1_0 * fn.exp(-kappa1 * t)
+
+
+def _transition_x2_law_scale(fn: Arithmetic, t: Value, kappa2: Value, beta2: Value) -> Value:
+    return beta2**2 * t * fn.exp_diff(0, -kappa2 * t) / 4
+
+
+def _transition_x2_law_central(fn: Arithmetic, t: Value, phi2: Value, kappa2: Value) -> Value:
+    return phi2 * t * fn.exp_diff(0, -kappa2 * t)
+
+
+def _transition_x2_law_carried(fn: Arithmetic, t: Value, x2_0: Value, kappa2: Value) -> Value:
+    return x2_0 * fn.exp(-kappa2 * t)
+
+
+def _stationary_x1_law_scale(fn: Arithmetic, phi1: Value, kappa1: Value, beta1: Value) -> Value:
+    fn.require(beta1 > 0, "beta1 > 0", beta1=beta1)
+    fn.require(kappa1 > 0, "kappa1 > 0", kappa1=kappa1)
+    fn.require(phi1 > 0, "phi1 > 0", phi1=phi1)
+    return beta1**2 / (4 * kappa1)
+
+
+def _stationary_x1_law_central(fn: Arithmetic, phi1: Value, kappa1: Value) -> Value:
+    return phi1 / kappa1
+
+
+def _stationary_x2_law_scale(fn: Arithmetic, phi2: Value, kappa2: Value, beta2: Value) -> Value:
+    fn.require(beta2 > 0, "beta2 > 0", beta2=beta2)
+    fn.require(kappa2 > 0, "kappa2 > 0", kappa2=kappa2)
+    fn.require(phi2 > 0, "phi2 > 0", phi2=phi2)
+    return beta2**2 / (4 * kappa2)
+
+
+def _stationary_x2_law_central(fn: Arithmetic, phi2: Value, kappa2: Value) -> Value:
+    return phi2 / kappa2
+
+
 def _bond(
     fn: Arithmetic,
     T: Value,
@@ -203,88 +250,88 @@ def _bond(
     k2: Value,
 ) -> Value:
     beta1_squared = beta1**2
-    total = kappa1**2 + 2 * k1 * beta1_squared
+    gamma_1_squared = kappa1**2 + 2 * beta1_squared * k1
 
-    def branch() -> Value:
-        gamma_1 = fn.sqrt(total)
-        inverse = 1 / (gamma_1 + kappa1)
+    def if_kappa1_positive() -> Value:
+        gamma_1 = fn.sqrt(gamma_1_squared)
+        denominator = gamma_1 + kappa1
         exponent = -gamma_1 * T
-        divided = fn.exp_diff(0, exponent)
-        term = -k1 * beta1_squared * divided * inverse * T
-        inverse_2 = 1 / (1 + term)
-        total_2 = inverse_2 - fn.log_ratio(2, term)
-        term_2 = -k1 * divided**2 * beta1_squared * inverse * total_2 * T
-        total_3 = term_2 + gamma_1 * T * fn.exp_diff(0, 0, exponent)
-        term_3 = -2 * k1 * phi1 * inverse * total_3 * T
-        return term_3 - k1 * x1_0 * divided * inverse_2 * T
+        mean_decay = fn.exp_diff(0, exponent)
+        k1_term = -beta1_squared * k1 * mean_decay * T / denominator
+        denominator_2 = 1 + k1_term
+        total = 1 / denominator_2 - fn.log_ratio(2, k1_term)
+        term = -beta1_squared * k1 * mean_decay**2 * total * T / denominator
+        total_2 = term + gamma_1 * T * fn.exp_diff(0, 0, exponent)
+        x1_0_term = -k1 * x1_0 * mean_decay * T / denominator_2
+        return x1_0_term - 2 * k1 * phi1 * total_2 * T / denominator
 
-    def branch_4() -> Value:
+    def if_gamma_1_squared_positive() -> Value:
         T_squared = T**2
+        gamma_1 = fn.sqrt(gamma_1_squared)
+        exponent = (-gamma_1 - kappa1) * T / 2
+        exponent_2 = (gamma_1 - kappa1) * T / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        k1_term = beta1_squared * k1 * T_squared * twice_mean_growth / 2
+        mean_growth = fn.exp_diff(exponent, exponent_2)
+        log_ratio = fn.log_ratio(1, k1_term)
+        phi1_term = -k1 * phi1 * T_squared * log_ratio * twice_mean_growth
+        return phi1_term - k1 * x1_0 * mean_growth * T / (1 + k1_term)
 
-        def branch_2() -> Value:
-            term_4 = -kappa1 / 2
-            gamma_1_2 = fn.sqrt(total)
-            exponent_2 = T * (term_4 - gamma_1_2 / 2)
-            exponent_3 = T * (gamma_1_2 / 2 + term_4)
-            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
-            term_5 = k1 * T_squared * beta1_squared * divided_2 / 2
-            divided_3 = fn.exp_diff(exponent_2, exponent_3)
-            term_6 = -k1 * phi1 * T_squared * divided_2 * fn.log_ratio(1, term_5)
-            return term_6 - k1 * x1_0 * divided_3 * T / (1 + term_5)
+    def otherwise() -> Value:
+        T_squared = T**2
+        total = 0.5 + beta1_squared * k1 * T_squared / 48 - kappa1 * T / 6
+        k1_term = beta1_squared * k1 * T_squared * total / 2
+        total_2 = 1 + beta1_squared * k1 * T_squared / 12 - kappa1 * T / 2
+        phi1_term = -k1 * phi1 * T_squared * total * fn.log_ratio(1, k1_term)
+        return phi1_term - k1 * x1_0 * total_2 * T / (1 + k1_term)
 
-        def branch_3() -> Value:
-            total_4 = 0.5 + k1 * T_squared * beta1_squared / 48 - kappa1 * T / 6
-            term_7 = k1 * T_squared * beta1_squared * total_4 / 2
-            total_5 = 1 + k1 * T_squared * beta1_squared / 12 - kappa1 * T / 2
-            term_8 = -k1 * phi1 * T_squared * total_4 * fn.log_ratio(1, term_7)
-            return term_8 - k1 * x1_0 * total_5 * T / (1 + term_7)
-
-        return fn.choose(total > 0, branch_2, branch_3)
-
-    chosen_2 = fn.choose(kappa1 > 0, branch, branch_4)
+    value = fn.choose(
+        kappa1 > 0, if_kappa1_positive, gamma_1_squared > 0, if_gamma_1_squared_positive, otherwise
+    )
     beta2_squared = beta2**2
-    total_6 = kappa2**2 + 2 * k2 * beta2_squared
+    gamma_2_squared = kappa2**2 + 2 * beta2_squared * k2
 
-    def branch_5() -> Value:
-        gamma_2 = fn.sqrt(total_6)
-        inverse_3 = 1 / (gamma_2 + kappa2)
-        exponent_4 = -gamma_2 * T
-        divided_4 = fn.exp_diff(0, exponent_4)
-        term_9 = -k2 * beta2_squared * divided_4 * inverse_3 * T
-        inverse_4 = 1 / (1 + term_9)
-        total_7 = inverse_4 - fn.log_ratio(2, term_9)
-        term_10 = -k2 * divided_4**2 * beta2_squared * inverse_3 * total_7 * T
-        total_8 = term_10 + gamma_2 * T * fn.exp_diff(0, 0, exponent_4)
-        term_11 = -2 * k2 * phi2 * inverse_3 * total_8 * T
-        return term_11 - k2 * x2_0 * divided_4 * inverse_4 * T
+    def if_kappa2_positive() -> Value:
+        gamma_2 = fn.sqrt(gamma_2_squared)
+        denominator = gamma_2 + kappa2
+        exponent = -gamma_2 * T
+        mean_decay = fn.exp_diff(0, exponent)
+        k2_term = -beta2_squared * k2 * mean_decay * T / denominator
+        denominator_2 = 1 + k2_term
+        total = 1 / denominator_2 - fn.log_ratio(2, k2_term)
+        term = -beta2_squared * k2 * mean_decay**2 * total * T / denominator
+        total_2 = term + gamma_2 * T * fn.exp_diff(0, 0, exponent)
+        x2_0_term = -k2 * x2_0 * mean_decay * T / denominator_2
+        return x2_0_term - 2 * k2 * phi2 * total_2 * T / denominator
 
-    def branch_8() -> Value:
-        T_squared_2 = T**2
+    def if_gamma_2_squared_positive() -> Value:
+        T_squared = T**2
+        gamma_2 = fn.sqrt(gamma_2_squared)
+        exponent = (-gamma_2 - kappa2) * T / 2
+        exponent_2 = (gamma_2 - kappa2) * T / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        k2_term = beta2_squared * k2 * T_squared * twice_mean_growth / 2
+        mean_growth = fn.exp_diff(exponent, exponent_2)
+        log_ratio = fn.log_ratio(1, k2_term)
+        phi2_term = -k2 * phi2 * T_squared * log_ratio * twice_mean_growth
+        return phi2_term - k2 * x2_0 * mean_growth * T / (1 + k2_term)
 
-        def branch_6() -> Value:
-            term_12 = -kappa2 / 2
-            gamma_2_2 = fn.sqrt(total_6)
-            exponent_5 = T * (term_12 - gamma_2_2 / 2)
-            exponent_6 = T * (gamma_2_2 / 2 + term_12)
-            divided_5 = fn.exp_diff(0, exponent_5, exponent_6)
-            term_13 = k2 * T_squared_2 * beta2_squared * divided_5 / 2
-            divided_6 = fn.exp_diff(exponent_5, exponent_6)
-            log_ratio = fn.log_ratio(1, term_13)
-            term_14 = -k2 * phi2 * T_squared_2 * divided_5 * log_ratio
-            return term_14 - k2 * x2_0 * divided_6 * T / (1 + term_13)
+    def otherwise_2() -> Value:
+        T_squared = T**2
+        total = 0.5 + beta2_squared * k2 * T_squared / 48 - kappa2 * T / 6
+        k2_term = beta2_squared * k2 * T_squared * total / 2
+        total_2 = 1 + beta2_squared * k2 * T_squared / 12 - kappa2 * T / 2
+        phi2_term = -k2 * phi2 * T_squared * total * fn.log_ratio(1, k2_term)
+        return phi2_term - k2 * x2_0 * total_2 * T / (1 + k2_term)
 
-        def branch_7() -> Value:
-            total_9 = 0.5 + k2 * T_squared_2 * beta2_squared / 48 - kappa2 * T / 6
-            term_15 = k2 * T_squared_2 * beta2_squared * total_9 / 2
-            total_10 = 1 + k2 * T_squared_2 * beta2_squared / 12 - kappa2 * T / 2
-            log_ratio_2 = fn.log_ratio(1, term_15)
-            term_16 = -k2 * phi2 * T_squared_2 * log_ratio_2 * total_9
-            return term_16 - k2 * x2_0 * total_10 * T / (1 + term_15)
-
-        return fn.choose(total_6 > 0, branch_6, branch_7)
-
-    chosen_4 = fn.choose(kappa2 > 0, branch_5, branch_8)
-    return fn.exp(chosen_2 + chosen_4)
+    value_2 = fn.choose(
+        kappa2 > 0,
+        if_kappa2_positive,
+        gamma_2_squared > 0,
+        if_gamma_2_squared_positive,
+        otherwise_2,
+    )
+    return fn.exp(value + value_2)
 
 
 def _zero_rate(
@@ -302,86 +349,84 @@ def _zero_rate(
     k2: Value,
 ) -> Value:
     beta1_squared = beta1**2
-    total = kappa1**2 + 2 * k1 * beta1_squared
+    gamma_1_squared = kappa1**2 + 2 * beta1_squared * k1
 
-    def branch() -> Value:
-        gamma_1 = fn.sqrt(total)
-        inverse = 1 / (gamma_1 + kappa1)
+    def if_kappa1_positive() -> Value:
+        gamma_1 = fn.sqrt(gamma_1_squared)
+        denominator = gamma_1 + kappa1
         exponent = -gamma_1 * T
-        divided = fn.exp_diff(0, exponent)
-        term = -k1 * beta1_squared * divided * inverse * T
-        inverse_2 = 1 / (1 + term)
-        total_2 = inverse_2 - fn.log_ratio(2, term)
-        term_2 = -k1 * divided**2 * beta1_squared * inverse * total_2 * T
-        total_3 = term_2 + gamma_1 * T * fn.exp_diff(0, 0, exponent)
-        term_3 = -2 * k1 * phi1 * inverse * total_3
-        return term_3 - k1 * x1_0 * divided * inverse_2
+        mean_decay = fn.exp_diff(0, exponent)
+        k1_term = -beta1_squared * k1 * mean_decay * T / denominator
+        denominator_2 = 1 + k1_term
+        total = 1 / denominator_2 - fn.log_ratio(2, k1_term)
+        term = -beta1_squared * k1 * mean_decay**2 * total * T / denominator
+        total_2 = term + gamma_1 * T * fn.exp_diff(0, 0, exponent)
+        x1_0_term = -k1 * x1_0 * mean_decay / denominator_2
+        return x1_0_term - 2 * k1 * phi1 * total_2 / denominator
 
-    def branch_4() -> Value:
+    def if_gamma_1_squared_positive() -> Value:
+        gamma_1 = fn.sqrt(gamma_1_squared)
+        exponent = (-gamma_1 - kappa1) * T / 2
+        exponent_2 = (gamma_1 - kappa1) * T / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        k1_term = beta1_squared * k1 * twice_mean_growth * T**2 / 2
+        x1_0_term = -k1 * x1_0 * fn.exp_diff(exponent, exponent_2) / (1 + k1_term)
+        phi1_term = -k1 * phi1 * twice_mean_growth * T * fn.log_ratio(1, k1_term)
+        return phi1_term + x1_0_term
+
+    def otherwise() -> Value:
         T_squared = T**2
+        total = 0.5 + beta1_squared * k1 * T_squared / 48 - kappa1 * T / 6
+        k1_term = beta1_squared * k1 * T_squared * total / 2
+        total_2 = 1 + beta1_squared * k1 * T_squared / 12 - kappa1 * T / 2
+        phi1_term = -k1 * phi1 * total * T * fn.log_ratio(1, k1_term)
+        return phi1_term - k1 * x1_0 * total_2 / (1 + k1_term)
 
-        def branch_2() -> Value:
-            term_4 = -kappa1 / 2
-            gamma_1_2 = fn.sqrt(total)
-            exponent_2 = T * (term_4 - gamma_1_2 / 2)
-            exponent_3 = T * (gamma_1_2 / 2 + term_4)
-            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
-            term_5 = k1 * T_squared * beta1_squared * divided_2 / 2
-            divided_3 = fn.exp_diff(exponent_2, exponent_3)
-            term_6 = -k1 * phi1 * divided_2 * T * fn.log_ratio(1, term_5)
-            return term_6 - k1 * x1_0 * divided_3 / (1 + term_5)
-
-        def branch_3() -> Value:
-            total_4 = 0.5 + k1 * T_squared * beta1_squared / 48 - kappa1 * T / 6
-            term_7 = k1 * T_squared * beta1_squared * total_4 / 2
-            total_5 = 1 + k1 * T_squared * beta1_squared / 12 - kappa1 * T / 2
-            term_8 = -k1 * phi1 * total_4 * T * fn.log_ratio(1, term_7)
-            return term_8 - k1 * x1_0 * total_5 / (1 + term_7)
-
-        return fn.choose(total > 0, branch_2, branch_3)
-
-    chosen_2 = fn.choose(kappa1 > 0, branch, branch_4)
+    value = fn.choose(
+        kappa1 > 0, if_kappa1_positive, gamma_1_squared > 0, if_gamma_1_squared_positive, otherwise
+    )
     beta2_squared = beta2**2
-    total_6 = kappa2**2 + 2 * k2 * beta2_squared
+    gamma_2_squared = kappa2**2 + 2 * beta2_squared * k2
 
-    def branch_5() -> Value:
-        gamma_2 = fn.sqrt(total_6)
-        inverse_3 = 1 / (gamma_2 + kappa2)
-        exponent_4 = -gamma_2 * T
-        divided_4 = fn.exp_diff(0, exponent_4)
-        term_9 = -k2 * beta2_squared * divided_4 * inverse_3 * T
-        inverse_4 = 1 / (1 + term_9)
-        total_7 = inverse_4 - fn.log_ratio(2, term_9)
-        term_10 = -k2 * divided_4**2 * beta2_squared * inverse_3 * total_7 * T
-        total_8 = term_10 + gamma_2 * T * fn.exp_diff(0, 0, exponent_4)
-        term_11 = -2 * k2 * phi2 * inverse_3 * total_8
-        return term_11 - k2 * x2_0 * divided_4 * inverse_4
+    def if_kappa2_positive() -> Value:
+        gamma_2 = fn.sqrt(gamma_2_squared)
+        denominator = gamma_2 + kappa2
+        exponent = -gamma_2 * T
+        mean_decay = fn.exp_diff(0, exponent)
+        k2_term = -beta2_squared * k2 * mean_decay * T / denominator
+        denominator_2 = 1 + k2_term
+        total = 1 / denominator_2 - fn.log_ratio(2, k2_term)
+        term = -beta2_squared * k2 * mean_decay**2 * total * T / denominator
+        total_2 = term + gamma_2 * T * fn.exp_diff(0, 0, exponent)
+        x2_0_term = -k2 * x2_0 * mean_decay / denominator_2
+        return x2_0_term - 2 * k2 * phi2 * total_2 / denominator
 
-    def branch_8() -> Value:
-        T_squared_2 = T**2
+    def if_gamma_2_squared_positive() -> Value:
+        gamma_2 = fn.sqrt(gamma_2_squared)
+        exponent = (-gamma_2 - kappa2) * T / 2
+        exponent_2 = (gamma_2 - kappa2) * T / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        k2_term = beta2_squared * k2 * twice_mean_growth * T**2 / 2
+        x2_0_term = -k2 * x2_0 * fn.exp_diff(exponent, exponent_2) / (1 + k2_term)
+        phi2_term = -k2 * phi2 * twice_mean_growth * T * fn.log_ratio(1, k2_term)
+        return phi2_term + x2_0_term
 
-        def branch_6() -> Value:
-            term_12 = -kappa2 / 2
-            gamma_2_2 = fn.sqrt(total_6)
-            exponent_5 = T * (term_12 - gamma_2_2 / 2)
-            exponent_6 = T * (gamma_2_2 / 2 + term_12)
-            divided_5 = fn.exp_diff(0, exponent_5, exponent_6)
-            term_13 = k2 * T_squared_2 * beta2_squared * divided_5 / 2
-            divided_6 = fn.exp_diff(exponent_5, exponent_6)
-            term_14 = -k2 * phi2 * divided_5 * T * fn.log_ratio(1, term_13)
-            return term_14 - k2 * x2_0 * divided_6 / (1 + term_13)
+    def otherwise_2() -> Value:
+        T_squared = T**2
+        total = 0.5 + beta2_squared * k2 * T_squared / 48 - kappa2 * T / 6
+        k2_term = beta2_squared * k2 * T_squared * total / 2
+        total_2 = 1 + beta2_squared * k2 * T_squared / 12 - kappa2 * T / 2
+        phi2_term = -k2 * phi2 * total * T * fn.log_ratio(1, k2_term)
+        return phi2_term - k2 * x2_0 * total_2 / (1 + k2_term)
 
-        def branch_7() -> Value:
-            total_9 = 0.5 + k2 * T_squared_2 * beta2_squared / 48 - kappa2 * T / 6
-            term_15 = k2 * T_squared_2 * beta2_squared * total_9 / 2
-            total_10 = 1 + k2 * T_squared_2 * beta2_squared / 12 - kappa2 * T / 2
-            term_16 = -k2 * phi2 * total_9 * T * fn.log_ratio(1, term_15)
-            return term_16 - k2 * x2_0 * total_10 / (1 + term_15)
-
-        return fn.choose(total_6 > 0, branch_6, branch_7)
-
-    chosen_4 = fn.choose(kappa2 > 0, branch_5, branch_8)
-    return -chosen_2 - chosen_4
+    value_2 = fn.choose(
+        kappa2 > 0,
+        if_kappa2_positive,
+        gamma_2_squared > 0,
+        if_gamma_2_squared_positive,
+        otherwise_2,
+    )
+    return -value - value_2
 
 
 def _forward_rate(
@@ -399,78 +444,72 @@ def _forward_rate(
     k2: Value,
 ) -> Value:
     beta1_squared = beta1**2
-    total = kappa1**2 + 2 * k1 * beta1_squared
+    gamma_1_squared = kappa1**2 + 2 * beta1_squared * k1
 
-    def branch() -> Value:
-        gamma_1 = fn.sqrt(total)
+    def if_kappa1_positive() -> Value:
+        gamma_1 = fn.sqrt(gamma_1_squared)
         exponent = -gamma_1 * T
-        divided = fn.exp_diff(0, exponent)
-        total_2 = 1 - k1 * beta1_squared * divided * T / (gamma_1 + kappa1)
-        term = k1 * x1_0 * fn.exp(exponent) / total_2**2
-        return term + k1 * phi1 * divided * T / total_2
+        mean_decay = fn.exp_diff(0, exponent)
+        denominator = 1 - beta1_squared * k1 * mean_decay * T / (gamma_1 + kappa1)
+        x1_0_term = k1 * x1_0 * fn.exp(exponent) / denominator**2
+        return x1_0_term + k1 * phi1 * mean_decay * T / denominator
 
-    def branch_4() -> Value:
+    def if_gamma_1_squared_positive() -> Value:
+        gamma_1 = fn.sqrt(gamma_1_squared)
+        exponent = (-gamma_1 - kappa1) * T / 2
+        exponent_2 = (gamma_1 - kappa1) * T / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        denominator = 1 + beta1_squared * k1 * twice_mean_growth * T**2 / 2
+        phi1_term = k1 * phi1 * T * fn.exp_diff(exponent, exponent_2) / denominator
+        return phi1_term + k1 * x1_0 * fn.exp(-kappa1 * T) / denominator**2
+
+    def otherwise() -> Value:
         T_squared = T**2
-        decay = fn.exp(-kappa1 * T)
+        total = 0.5 + beta1_squared * k1 * T_squared / 48 - kappa1 * T / 6
+        denominator = 1 + beta1_squared * k1 * T_squared * total / 2
+        total_2 = 1 + beta1_squared * k1 * T_squared / 12 - kappa1 * T / 2
+        x1_0_term = k1 * x1_0 * fn.exp(-kappa1 * T) / denominator**2
+        return x1_0_term + k1 * phi1 * total_2 * T / denominator
 
-        def branch_2() -> Value:
-            term_2 = -kappa1 / 2
-            gamma_1_2 = fn.sqrt(total)
-            exponent_2 = T * (term_2 - gamma_1_2 / 2)
-            exponent_3 = T * (gamma_1_2 / 2 + term_2)
-            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
-            total_3 = 1 + k1 * T_squared * beta1_squared * divided_2 / 2
-            divided_3 = fn.exp_diff(exponent_2, exponent_3)
-            term_3 = k1 * phi1 * divided_3 * T / total_3
-            return term_3 + k1 * x1_0 * decay / total_3**2
-
-        def branch_3() -> Value:
-            total_4 = 0.5 + k1 * T_squared * beta1_squared / 48 - kappa1 * T / 6
-            total_5 = 1 + k1 * T_squared * beta1_squared * total_4 / 2
-            total_6 = 1 + k1 * T_squared * beta1_squared / 12 - kappa1 * T / 2
-            term_4 = k1 * phi1 * total_6 * T / total_5
-            return term_4 + k1 * x1_0 * decay / total_5**2
-
-        return fn.choose(total > 0, branch_2, branch_3)
-
-    chosen_2 = fn.choose(kappa1 > 0, branch, branch_4)
+    value = fn.choose(
+        kappa1 > 0, if_kappa1_positive, gamma_1_squared > 0, if_gamma_1_squared_positive, otherwise
+    )
     beta2_squared = beta2**2
-    total_7 = kappa2**2 + 2 * k2 * beta2_squared
+    gamma_2_squared = kappa2**2 + 2 * beta2_squared * k2
 
-    def branch_5() -> Value:
-        gamma_2 = fn.sqrt(total_7)
-        exponent_4 = -gamma_2 * T
-        divided_4 = fn.exp_diff(0, exponent_4)
-        total_8 = 1 - k2 * beta2_squared * divided_4 * T / (gamma_2 + kappa2)
-        term_5 = k2 * x2_0 * fn.exp(exponent_4) / total_8**2
-        return term_5 + k2 * phi2 * divided_4 * T / total_8
+    def if_kappa2_positive() -> Value:
+        gamma_2 = fn.sqrt(gamma_2_squared)
+        exponent = -gamma_2 * T
+        mean_decay = fn.exp_diff(0, exponent)
+        denominator = 1 - beta2_squared * k2 * mean_decay * T / (gamma_2 + kappa2)
+        x2_0_term = k2 * x2_0 * fn.exp(exponent) / denominator**2
+        return x2_0_term + k2 * phi2 * mean_decay * T / denominator
 
-    def branch_8() -> Value:
-        T_squared_2 = T**2
-        decay_2 = fn.exp(-kappa2 * T)
+    def if_gamma_2_squared_positive() -> Value:
+        gamma_2 = fn.sqrt(gamma_2_squared)
+        exponent = (-gamma_2 - kappa2) * T / 2
+        exponent_2 = (gamma_2 - kappa2) * T / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        denominator = 1 + beta2_squared * k2 * twice_mean_growth * T**2 / 2
+        phi2_term = k2 * phi2 * T * fn.exp_diff(exponent, exponent_2) / denominator
+        return phi2_term + k2 * x2_0 * fn.exp(-kappa2 * T) / denominator**2
 
-        def branch_6() -> Value:
-            term_6 = -kappa2 / 2
-            gamma_2_2 = fn.sqrt(total_7)
-            exponent_5 = T * (term_6 - gamma_2_2 / 2)
-            exponent_6 = T * (gamma_2_2 / 2 + term_6)
-            divided_5 = fn.exp_diff(0, exponent_5, exponent_6)
-            total_9 = 1 + k2 * T_squared_2 * beta2_squared * divided_5 / 2
-            divided_6 = fn.exp_diff(exponent_5, exponent_6)
-            term_7 = k2 * phi2 * divided_6 * T / total_9
-            return term_7 + k2 * x2_0 * decay_2 / total_9**2
+    def otherwise_2() -> Value:
+        T_squared = T**2
+        total = 0.5 + beta2_squared * k2 * T_squared / 48 - kappa2 * T / 6
+        denominator = 1 + beta2_squared * k2 * T_squared * total / 2
+        total_2 = 1 + beta2_squared * k2 * T_squared / 12 - kappa2 * T / 2
+        x2_0_term = k2 * x2_0 * fn.exp(-kappa2 * T) / denominator**2
+        return x2_0_term + k2 * phi2 * total_2 * T / denominator
 
-        def branch_7() -> Value:
-            total_10 = 0.5 + k2 * T_squared_2 * beta2_squared / 48 - kappa2 * T / 6
-            total_11 = 1 + k2 * T_squared_2 * beta2_squared * total_10 / 2
-            total_12 = 1 + k2 * T_squared_2 * beta2_squared / 12 - kappa2 * T / 2
-            term_8 = k2 * phi2 * total_12 * T / total_11
-            return term_8 + k2 * x2_0 * decay_2 / total_11**2
-
-        return fn.choose(total_7 > 0, branch_6, branch_7)
-
-    chosen_4 = fn.choose(kappa2 > 0, branch_5, branch_8)
-    return chosen_2 + chosen_4
+    value_2 = fn.choose(
+        kappa2 > 0,
+        if_kappa2_positive,
+        gamma_2_squared > 0,
+        if_gamma_2_squared_positive,
+        otherwise_2,
+    )
+    return value + value_2
 
 
 def _long_yield(
@@ -487,7 +526,7 @@ def _long_yield(
     holds = kappa1 > 0
     beta1_squared = beta1**2
     fn.require(
-        holds | (k1 * beta1_squared > 0),
+        holds | (beta1_squared * k1 > 0),
         "kappa1 > 0 or beta1^2*k1 > 0",
         kappa1=kappa1,
         beta1=beta1,
@@ -496,19 +535,19 @@ def _long_yield(
     holds_2 = kappa2 > 0
     beta2_squared = beta2**2
     fn.require(
-        holds_2 | (k2 * beta2_squared > 0),
+        holds_2 | (beta2_squared * k2 > 0),
         "kappa2 > 0 or beta2^2*k2 > 0",
         kappa2=kappa2,
         beta2=beta2,
         k2=k2,
     )
-    root = fn.sqrt(kappa1**2 + 2 * k1 * beta1_squared)
-    chosen = fn.choose(holds, lambda: 2 * k1 / (root + kappa1), lambda: (root - kappa1) / beta1**2)
-    root_2 = fn.sqrt(kappa2**2 + 2 * k2 * beta2_squared)
-    chosen_2 = fn.choose(
+    root = fn.sqrt(kappa1**2 + 2 * beta1_squared * k1)
+    value = fn.choose(holds, lambda: 2 * k1 / (root + kappa1), lambda: (root - kappa1) / beta1**2)
+    root_2 = fn.sqrt(kappa2**2 + 2 * beta2_squared * k2)
+    value_2 = fn.choose(
         holds_2, lambda: 2 * k2 / (root_2 + kappa2), lambda: (root_2 - kappa2) / beta2**2
     )
-    return phi1 * chosen + phi2 * chosen_2
+    return value * phi1 + value_2 * phi2
 
 
 def _coefficient_A(
@@ -525,153 +564,141 @@ def _coefficient_A(
     k2: Value,
 ) -> Value:
     beta1_squared = beta1**2
-    total = kappa1**2 + 2 * k1 * beta1_squared
-    total_2 = T - t
+    gamma_1_squared = kappa1**2 + 2 * beta1_squared * k1
+    tau = T - t
 
-    def branch() -> Value:
-        gamma_1 = fn.sqrt(total)
-        inverse = 1 / (gamma_1 + kappa1)
-        exponent = -gamma_1 * total_2
-        divided = fn.exp_diff(0, exponent)
-        term = -k1 * beta1_squared * divided * inverse * total_2
-        total_3 = 1 / (1 + term) - fn.log_ratio(2, term)
-        term_2 = -k1 * divided**2 * beta1_squared * inverse * total_2 * total_3
-        total_4 = term_2 + gamma_1 * total_2 * fn.exp_diff(0, 0, exponent)
-        return -2 * k1 * phi1 * inverse * total_2 * total_4
+    def if_kappa1_positive() -> Value:
+        gamma_1 = fn.sqrt(gamma_1_squared)
+        denominator = gamma_1 + kappa1
+        exponent = -gamma_1 * tau
+        mean_decay = fn.exp_diff(0, exponent)
+        k1_term = -beta1_squared * k1 * mean_decay * tau / denominator
+        total = 1 / (1 + k1_term) - fn.log_ratio(2, k1_term)
+        term = -beta1_squared * k1 * mean_decay**2 * tau * total / denominator
+        total_2 = term + gamma_1 * tau * fn.exp_diff(0, 0, exponent)
+        return -2 * k1 * phi1 * tau * total_2 / denominator
 
-    def branch_4() -> Value:
-        square = total_2**2
+    def if_gamma_1_squared_positive() -> Value:
+        square = tau**2
+        gamma_1 = fn.sqrt(gamma_1_squared)
+        exponent = (-gamma_1 - kappa1) * tau / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, (gamma_1 - kappa1) * tau / 2)
+        excess = beta1_squared * k1 * square * twice_mean_growth / 2
+        log_ratio = fn.log_ratio(1, excess)
+        return -k1 * phi1 * log_ratio * square * twice_mean_growth
 
-        def branch_2() -> Value:
-            term_3 = -kappa1 / 2
-            gamma_1_2 = fn.sqrt(total)
-            exponent_2 = total_2 * (term_3 - gamma_1_2 / 2)
-            exponent_3 = total_2 * (gamma_1_2 / 2 + term_3)
-            divided_2 = fn.exp_diff(0, exponent_2, exponent_3)
-            log_ratio = fn.log_ratio(1, k1 * beta1_squared * divided_2 * square / 2)
-            return -k1 * phi1 * divided_2 * log_ratio * square
+    def otherwise() -> Value:
+        square = tau**2
+        total = 0.5 + beta1_squared * k1 * square / 48 - kappa1 * tau / 6
+        log_ratio = fn.log_ratio(1, beta1_squared * k1 * square * total / 2)
+        return -k1 * phi1 * log_ratio * square * total
 
-        def branch_3() -> Value:
-            term_4 = k1 * beta1_squared * square / 48
-            total_5 = 0.5 + term_4 - kappa1 * total_2 / 6
-            log_ratio_2 = fn.log_ratio(1, k1 * beta1_squared * square * total_5 / 2)
-            return -k1 * phi1 * log_ratio_2 * square * total_5
-
-        return fn.choose(total > 0, branch_2, branch_3)
-
-    chosen_2 = fn.choose(kappa1 > 0, branch, branch_4)
+    value = fn.choose(
+        kappa1 > 0, if_kappa1_positive, gamma_1_squared > 0, if_gamma_1_squared_positive, otherwise
+    )
     beta2_squared = beta2**2
-    total_6 = kappa2**2 + 2 * k2 * beta2_squared
+    gamma_2_squared = kappa2**2 + 2 * beta2_squared * k2
 
-    def branch_5() -> Value:
-        gamma_2 = fn.sqrt(total_6)
-        inverse_2 = 1 / (gamma_2 + kappa2)
-        exponent_4 = -gamma_2 * total_2
-        divided_3 = fn.exp_diff(0, exponent_4)
-        term_5 = -k2 * beta2_squared * divided_3 * inverse_2 * total_2
-        total_7 = 1 / (1 + term_5) - fn.log_ratio(2, term_5)
-        product = -k2 * beta2_squared
-        term_6 = divided_3**2 * inverse_2 * product * total_2 * total_7
-        total_8 = term_6 + gamma_2 * total_2 * fn.exp_diff(0, 0, exponent_4)
-        return -2 * k2 * phi2 * inverse_2 * total_2 * total_8
+    def if_kappa2_positive() -> Value:
+        gamma_2 = fn.sqrt(gamma_2_squared)
+        denominator = gamma_2 + kappa2
+        exponent = -gamma_2 * tau
+        mean_decay = fn.exp_diff(0, exponent)
+        k2_term = -beta2_squared * k2 * mean_decay * tau / denominator
+        total = 1 / (1 + k2_term) - fn.log_ratio(2, k2_term)
+        term = -beta2_squared * k2 * mean_decay**2 * tau * total / denominator
+        total_2 = term + gamma_2 * tau * fn.exp_diff(0, 0, exponent)
+        return -2 * k2 * phi2 * tau * total_2 / denominator
 
-    def branch_8() -> Value:
-        square_2 = total_2**2
+    def if_gamma_2_squared_positive() -> Value:
+        square = tau**2
+        gamma_2 = fn.sqrt(gamma_2_squared)
+        exponent = (-gamma_2 - kappa2) * tau / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, (gamma_2 - kappa2) * tau / 2)
+        excess = beta2_squared * k2 * square * twice_mean_growth / 2
+        log_ratio = fn.log_ratio(1, excess)
+        return -k2 * phi2 * log_ratio * square * twice_mean_growth
 
-        def branch_6() -> Value:
-            term_7 = -kappa2 / 2
-            gamma_2_2 = fn.sqrt(total_6)
-            exponent_5 = total_2 * (term_7 - gamma_2_2 / 2)
-            exponent_6 = total_2 * (gamma_2_2 / 2 + term_7)
-            divided_4 = fn.exp_diff(0, exponent_5, exponent_6)
-            product_2 = k2 * beta2_squared * divided_4 * square_2 / 2
-            log_ratio_3 = fn.log_ratio(1, product_2)
-            return -k2 * phi2 * divided_4 * log_ratio_3 * square_2
+    def otherwise_2() -> Value:
+        square = tau**2
+        total = 0.5 + beta2_squared * k2 * square / 48 - kappa2 * tau / 6
+        log_ratio = fn.log_ratio(1, beta2_squared * k2 * square * total / 2)
+        return -k2 * phi2 * log_ratio * square * total
 
-        def branch_7() -> Value:
-            term_8 = k2 * beta2_squared * square_2 / 48
-            total_9 = 0.5 + term_8 - kappa2 * total_2 / 6
-            log_ratio_4 = fn.log_ratio(1, k2 * beta2_squared * square_2 * total_9 / 2)
-            return -k2 * phi2 * log_ratio_4 * square_2 * total_9
-
-        return fn.choose(total_6 > 0, branch_6, branch_7)
-
-    chosen_4 = fn.choose(kappa2 > 0, branch_5, branch_8)
-    return chosen_2 + chosen_4
+    value_2 = fn.choose(
+        kappa2 > 0,
+        if_kappa2_positive,
+        gamma_2_squared > 0,
+        if_gamma_2_squared_positive,
+        otherwise_2,
+    )
+    return value + value_2
 
 
 def _coefficient_B_x1(
     fn: Arithmetic, T: Value, t: Value, kappa1: Value, beta1: Value, k1: Value
 ) -> Value:
     beta1_squared = beta1**2
-    total = kappa1**2 + 2 * k1 * beta1_squared
-    total_2 = T - t
+    gamma_squared = kappa1**2 + 2 * beta1_squared * k1
+    tau = T - t
 
-    def branch() -> Value:
-        gamma = fn.sqrt(total)
-        divided = fn.exp_diff(0, -gamma * total_2)
-        total_3 = 1 - k1 * beta1_squared * divided * total_2 / (gamma + kappa1)
-        return k1 * divided * total_2 / total_3
+    def if_kappa1_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        mean_decay = fn.exp_diff(0, -gamma * tau)
+        denominator = 1 - beta1_squared * k1 * mean_decay * tau / (gamma + kappa1)
+        return k1 * mean_decay * tau / denominator
 
-    def branch_4() -> Value:
-        square = total_2**2
+    def if_gamma_squared_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - kappa1) * tau / 2
+        exponent_2 = (gamma - kappa1) * tau / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        denominator = 1 + beta1_squared * k1 * tau**2 * twice_mean_growth / 2
+        return k1 * tau * fn.exp_diff(exponent, exponent_2) / denominator
 
-        def branch_2() -> Value:
-            term = -kappa1 / 2
-            gamma_2 = fn.sqrt(total)
-            exponent = total_2 * (term - gamma_2 / 2)
-            exponent_2 = total_2 * (gamma_2 / 2 + term)
-            divided_2 = fn.exp_diff(0, exponent, exponent_2)
-            inverse = 1 / (1 + k1 * beta1_squared * divided_2 * square / 2)
-            return k1 * inverse * total_2 * fn.exp_diff(exponent, exponent_2)
+    def otherwise() -> Value:
+        square = tau**2
+        total = 0.5 + beta1_squared * k1 * square / 48 - kappa1 * tau / 6
+        total_2 = 1 + beta1_squared * k1 * square / 12 - kappa1 * tau / 2
+        denominator = 1 + beta1_squared * k1 * square * total / 2
+        return k1 * tau * total_2 / denominator
 
-        def branch_3() -> Value:
-            term_2 = k1 * beta1_squared * square / 48
-            total_4 = 0.5 + term_2 - kappa1 * total_2 / 6
-            total_5 = 1 + k1 * beta1_squared * square / 12 - kappa1 * total_2 / 2
-            inverse_2 = 1 / (1 + k1 * beta1_squared * square * total_4 / 2)
-            return k1 * inverse_2 * total_2 * total_5
-
-        return fn.choose(total > 0, branch_2, branch_3)
-
-    return fn.choose(kappa1 > 0, branch, branch_4)
+    return fn.choose(
+        kappa1 > 0, if_kappa1_positive, gamma_squared > 0, if_gamma_squared_positive, otherwise
+    )
 
 
 def _coefficient_B_x2(
     fn: Arithmetic, T: Value, t: Value, kappa2: Value, beta2: Value, k2: Value
 ) -> Value:
     beta2_squared = beta2**2
-    total = kappa2**2 + 2 * k2 * beta2_squared
-    total_2 = T - t
+    gamma_squared = kappa2**2 + 2 * beta2_squared * k2
+    tau = T - t
 
-    def branch() -> Value:
-        gamma = fn.sqrt(total)
-        divided = fn.exp_diff(0, -gamma * total_2)
-        total_3 = 1 - k2 * beta2_squared * divided * total_2 / (gamma + kappa2)
-        return k2 * divided * total_2 / total_3
+    def if_kappa2_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        mean_decay = fn.exp_diff(0, -gamma * tau)
+        denominator = 1 - beta2_squared * k2 * mean_decay * tau / (gamma + kappa2)
+        return k2 * mean_decay * tau / denominator
 
-    def branch_4() -> Value:
-        square = total_2**2
+    def if_gamma_squared_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - kappa2) * tau / 2
+        exponent_2 = (gamma - kappa2) * tau / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        denominator = 1 + beta2_squared * k2 * tau**2 * twice_mean_growth / 2
+        return k2 * tau * fn.exp_diff(exponent, exponent_2) / denominator
 
-        def branch_2() -> Value:
-            term = -kappa2 / 2
-            gamma_2 = fn.sqrt(total)
-            exponent = total_2 * (term - gamma_2 / 2)
-            exponent_2 = total_2 * (gamma_2 / 2 + term)
-            divided_2 = fn.exp_diff(0, exponent, exponent_2)
-            inverse = 1 / (1 + k2 * beta2_squared * divided_2 * square / 2)
-            return k2 * inverse * total_2 * fn.exp_diff(exponent, exponent_2)
+    def otherwise() -> Value:
+        square = tau**2
+        total = 0.5 + beta2_squared * k2 * square / 48 - kappa2 * tau / 6
+        total_2 = 1 + beta2_squared * k2 * square / 12 - kappa2 * tau / 2
+        denominator = 1 + beta2_squared * k2 * square * total / 2
+        return k2 * tau * total_2 / denominator
 
-        def branch_3() -> Value:
-            term_2 = k2 * beta2_squared * square / 48
-            total_4 = 0.5 + term_2 - kappa2 * total_2 / 6
-            total_5 = 1 + k2 * beta2_squared * square / 12 - kappa2 * total_2 / 2
-            inverse_2 = 1 / (1 + k2 * beta2_squared * square * total_4 / 2)
-            return k2 * inverse_2 * total_2 * total_5
-
-        return fn.choose(total > 0, branch_2, branch_3)
-
-    return fn.choose(kappa2 > 0, branch, branch_4)
+    return fn.choose(
+        kappa2 > 0, if_kappa2_positive, gamma_squared > 0, if_gamma_squared_positive, otherwise
+    )
 
 
 def _log_transform(
@@ -693,147 +720,141 @@ def _log_transform(
 ) -> Value:
     kappa2_squared = kappa2**2
     beta2_squared = beta2**2
-    value = fn.real(mu)
-    total = kappa2_squared + 2 * k2 * beta2_squared * value
-    value_2 = fn.real(u_x2)
+    mu_real = fn.real(mu)
+    total = kappa2_squared + 2 * beta2_squared * k2 * mu_real
+    u_x2_real = fn.real(u_x2)
 
-    def branch() -> Value:
-        total_2 = -kappa2_squared - 2 * k2 * beta2_squared * value
-        value_3 = fn.arctan2(fn.sqrt(total_2), -kappa2 - beta2_squared * value_2)
-        return 2 * value_3 / fn.sqrt(total_2)
+    def if_total_negative() -> Value:
+        discriminant = -kappa2_squared - 2 * beta2_squared * k2 * mu_real
+        total_2 = -kappa2 - beta2_squared * u_x2_real
+        angle = fn.arctan2(fn.sqrt(discriminant), total_2)
+        return 2 * angle / fn.sqrt(discriminant)
 
-    def branch_3() -> Value:
+    def otherwise() -> Value:
         root = fn.sqrt(total)
 
-        def branch_2() -> Value:
-            inverse = 1 / (-kappa2 - beta2_squared * value_2)
+        def otherwise_2() -> Value:
+            denominator = -kappa2 - beta2_squared * u_x2_real
             return fn.choose(
                 total > 0,
-                lambda: 2 * fn.arctanh(inverse * root) / fn.sqrt(total),
-                lambda: 2 * inverse,
+                lambda: 2 * fn.arctanh(root / denominator) / fn.sqrt(total),
+                lambda: 2 / denominator,
             )
 
-        return fn.choose(kappa2 + beta2_squared * value_2 >= -root, lambda: math.inf, branch_2)
+        return fn.choose(kappa2 + beta2_squared * u_x2_real >= -root, lambda: math.inf, otherwise_2)
 
-    chosen_3 = fn.choose(total < 0, branch, branch_3)
+    blow_up = fn.choose(total < 0, if_total_negative, otherwise)
 
-    def branch_9() -> Value:
+    def if_finite() -> Value:
         kappa1_squared = kappa1**2
         beta1_squared = beta1**2
-        total_3 = kappa1_squared + 2 * k1 * beta1_squared * value
-        value_4 = fn.real(u_x1)
+        total_2 = kappa1_squared + 2 * beta1_squared * k1 * mu_real
+        u_x1_real = fn.real(u_x1)
 
-        def branch_4() -> Value:
-            total_4 = -kappa1_squared - 2 * k1 * beta1_squared * value
-            total_5 = -kappa1 - beta1_squared * value_4
-            return 2 * fn.arctan2(fn.sqrt(total_4), total_5) / fn.sqrt(total_4)
+        def if_total_2_negative() -> Value:
+            discriminant = -kappa1_squared - 2 * beta1_squared * k1 * mu_real
+            total_3 = -kappa1 - beta1_squared * u_x1_real
+            angle = fn.arctan2(fn.sqrt(discriminant), total_3)
+            return 2 * angle / fn.sqrt(discriminant)
 
-        def branch_7() -> Value:
-            root_2 = fn.sqrt(total_3)
+        def otherwise_2() -> Value:
+            root = fn.sqrt(total_2)
 
-            def branch_6() -> Value:
-                inverse_2 = 1 / (-kappa1 - beta1_squared * value_4)
+            def otherwise_3() -> Value:
+                denominator = -kappa1 - beta1_squared * u_x1_real
 
-                def branch_5() -> Value:
-                    value_5 = fn.arctanh(inverse_2 * root_2)
-                    return 2 * value_5 / fn.sqrt(total_3)
+                def if_total_2_positive() -> Value:
+                    value = fn.arctanh(root / denominator)
+                    return 2 * value / fn.sqrt(total_2)
 
-                return fn.choose(total_3 > 0, branch_5, lambda: 2 * inverse_2)
+                return fn.choose(total_2 > 0, if_total_2_positive, lambda: 2 / denominator)
 
             return fn.choose(
-                kappa1 + beta1_squared * value_4 >= -root_2, lambda: math.inf, branch_6
+                kappa1 + beta1_squared * u_x1_real >= -root, lambda: math.inf, otherwise_3
             )
 
-        chosen_6 = fn.choose(total_3 < 0, branch_4, branch_7)
+        blow_up_2 = fn.choose(total_2 < 0, if_total_2_negative, otherwise_2)
 
-        def branch_8() -> Value:
+        def if_finite_2() -> Value:
             k1_mu = k1 * mu
             product = beta1_squared / 2
             k2_mu = k2 * mu
             product_2 = beta2_squared / 2
-            value_6 = fn.riccati_integral(k2_mu, kappa2, product_2, u_x2, t)
-            term = -phi1 * fn.riccati_integral(k1_mu, kappa1, product, u_x1, t)
-            term_2 = -x2_0 * fn.riccati_value(k2_mu, kappa2, product_2, u_x2, t)
-            term_3 = -x1_0 * fn.riccati_value(k1_mu, kappa1, product, u_x1, t)
-            return term + term_2 + term_3 - phi2 * value_6
+            loading_area = fn.riccati_integral(k2_mu, kappa2, product_2, u_x2, t)
+            phi1_term = -phi1 * fn.riccati_integral(k1_mu, kappa1, product, u_x1, t)
+            x2_0_term = -x2_0 * fn.riccati_value(k2_mu, kappa2, product_2, u_x2, t)
+            x1_0_term = -x1_0 * fn.riccati_value(k1_mu, kappa1, product, u_x1, t)
+            return phi1_term + x1_0_term + x2_0_term - phi2 * loading_area
 
-        return fn.choose(t < chosen_6, branch_8, lambda: math.inf)
+        return fn.choose(t < blow_up_2, if_finite_2, lambda: math.inf)
 
-    return fn.choose(t < chosen_3, branch_9, lambda: math.inf)
+    return fn.choose(t < blow_up, if_finite, lambda: math.inf)
 
 
 def _pricing_loading_x1(
     fn: Arithmetic, t: Value, T: Value, kappa1: Value, beta1: Value, k1: Value
 ) -> Value:
     beta1_squared = beta1**2
-    total = kappa1**2 + 2 * k1 * beta1_squared
-    total_2 = T - t
+    discriminant = kappa1**2 + 2 * beta1_squared * k1
+    tau = T - t
 
-    def branch() -> Value:
-        root = fn.sqrt(total)
-        divided = fn.exp_diff(0, -root * total_2)
-        total_3 = 1 - k1 * beta1_squared * divided * total_2 / (root + kappa1)
-        return k1 * divided * total_2 / total_3
+    def if_kappa1_positive() -> Value:
+        root = fn.sqrt(discriminant)
+        mean_decay = fn.exp_diff(0, -root * tau)
+        denominator = 1 - beta1_squared * k1 * mean_decay * tau / (root + kappa1)
+        return k1 * mean_decay * tau / denominator
 
-    def branch_4() -> Value:
-        square = total_2**2
+    def if_discriminant_positive() -> Value:
+        root = fn.sqrt(discriminant)
+        exponent = (-root - kappa1) * tau / 2
+        exponent_2 = (root - kappa1) * tau / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        denominator = 1 + beta1_squared * k1 * tau**2 * twice_mean_growth / 2
+        return k1 * tau * fn.exp_diff(exponent, exponent_2) / denominator
 
-        def branch_2() -> Value:
-            term = -kappa1 / 2
-            root_2 = fn.sqrt(total)
-            exponent = total_2 * (term - root_2 / 2)
-            exponent_2 = total_2 * (root_2 / 2 + term)
-            divided_2 = fn.exp_diff(0, exponent, exponent_2)
-            inverse = 1 / (1 + k1 * beta1_squared * divided_2 * square / 2)
-            return k1 * inverse * total_2 * fn.exp_diff(exponent, exponent_2)
+    def otherwise() -> Value:
+        square = tau**2
+        total = 0.5 + beta1_squared * k1 * square / 48 - kappa1 * tau / 6
+        total_2 = 1 + beta1_squared * k1 * square / 12 - kappa1 * tau / 2
+        denominator = 1 + beta1_squared * k1 * square * total / 2
+        return k1 * tau * total_2 / denominator
 
-        def branch_3() -> Value:
-            term_2 = k1 * beta1_squared * square / 48
-            total_4 = 0.5 + term_2 - kappa1 * total_2 / 6
-            total_5 = 1 + k1 * beta1_squared * square / 12 - kappa1 * total_2 / 2
-            inverse_2 = 1 / (1 + k1 * beta1_squared * square * total_4 / 2)
-            return k1 * inverse_2 * total_2 * total_5
-
-        return fn.choose(total > 0, branch_2, branch_3)
-
-    return fn.choose(kappa1 > 0, branch, branch_4)
+    return fn.choose(
+        kappa1 > 0, if_kappa1_positive, discriminant > 0, if_discriminant_positive, otherwise
+    )
 
 
 def _pricing_loading_x2(
     fn: Arithmetic, t: Value, T: Value, kappa2: Value, beta2: Value, k2: Value
 ) -> Value:
     beta2_squared = beta2**2
-    total = kappa2**2 + 2 * k2 * beta2_squared
-    total_2 = T - t
+    discriminant = kappa2**2 + 2 * beta2_squared * k2
+    tau = T - t
 
-    def branch() -> Value:
-        root = fn.sqrt(total)
-        divided = fn.exp_diff(0, -root * total_2)
-        total_3 = 1 - k2 * beta2_squared * divided * total_2 / (root + kappa2)
-        return k2 * divided * total_2 / total_3
+    def if_kappa2_positive() -> Value:
+        root = fn.sqrt(discriminant)
+        mean_decay = fn.exp_diff(0, -root * tau)
+        denominator = 1 - beta2_squared * k2 * mean_decay * tau / (root + kappa2)
+        return k2 * mean_decay * tau / denominator
 
-    def branch_4() -> Value:
-        square = total_2**2
+    def if_discriminant_positive() -> Value:
+        root = fn.sqrt(discriminant)
+        exponent = (-root - kappa2) * tau / 2
+        exponent_2 = (root - kappa2) * tau / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        denominator = 1 + beta2_squared * k2 * tau**2 * twice_mean_growth / 2
+        return k2 * tau * fn.exp_diff(exponent, exponent_2) / denominator
 
-        def branch_2() -> Value:
-            term = -kappa2 / 2
-            root_2 = fn.sqrt(total)
-            exponent = total_2 * (term - root_2 / 2)
-            exponent_2 = total_2 * (root_2 / 2 + term)
-            divided_2 = fn.exp_diff(0, exponent, exponent_2)
-            inverse = 1 / (1 + k2 * beta2_squared * divided_2 * square / 2)
-            return k2 * inverse * total_2 * fn.exp_diff(exponent, exponent_2)
+    def otherwise() -> Value:
+        square = tau**2
+        total = 0.5 + beta2_squared * k2 * square / 48 - kappa2 * tau / 6
+        total_2 = 1 + beta2_squared * k2 * square / 12 - kappa2 * tau / 2
+        denominator = 1 + beta2_squared * k2 * square * total / 2
+        return k2 * tau * total_2 / denominator
 
-        def branch_3() -> Value:
-            term_2 = k2 * beta2_squared * square / 48
-            total_4 = 0.5 + term_2 - kappa2 * total_2 / 6
-            total_5 = 1 + k2 * beta2_squared * square / 12 - kappa2 * total_2 / 2
-            inverse_2 = 1 / (1 + k2 * beta2_squared * square * total_4 / 2)
-            return k2 * inverse_2 * total_2 * total_5
-
-        return fn.choose(total > 0, branch_2, branch_3)
-
-    return fn.choose(kappa2 > 0, branch, branch_4)
+    return fn.choose(
+        kappa2 > 0, if_kappa2_positive, discriminant > 0, if_discriminant_positive, otherwise
+    )
 
 
 def _factor_transform(
@@ -854,11 +875,11 @@ def _factor_transform(
 ) -> Value:
     product = beta1**2 / 2
     product_2 = beta2**2 / 2
-    term = -phi2 * fn.riccati_integral(k2, kappa2, product_2, u_x2, t)
-    term_2 = -phi1 * fn.riccati_integral(k1, kappa1, product, u_x1, t)
-    term_3 = -x2_0 * fn.riccati_value(k2, kappa2, product_2, u_x2, t)
-    term_4 = -x1_0 * fn.riccati_value(k1, kappa1, product, u_x1, t)
-    return term + term_2 + term_3 + term_4
+    phi2_term = -phi2 * fn.riccati_integral(k2, kappa2, product_2, u_x2, t)
+    phi1_term = -phi1 * fn.riccati_integral(k1, kappa1, product, u_x1, t)
+    x2_0_term = -x2_0 * fn.riccati_value(k2, kappa2, product_2, u_x2, t)
+    x1_0_term = -x1_0 * fn.riccati_value(k1, kappa1, product, u_x1, t)
+    return phi1_term + phi2_term + x1_0_term + x2_0_term
 
 
 def _factor_margin(
@@ -874,36 +895,44 @@ def _factor_margin(
     k2: Value,
 ) -> Value:
     beta1_squared = beta1**2
-    value = fn.real(u_x1)
-    total = kappa1**2 + 2 * k1 * beta1_squared
-    root = fn.sqrt(total)
+    u_x1_real = fn.real(u_x1)
+    discriminant = kappa1**2 + 2 * beta1_squared * k1
+    root = fn.sqrt(discriminant)
 
-    def branch() -> Value:
-        inverse = 1 / (-kappa1 - beta1_squared * value)
-        return fn.choose(
-            total > 0, lambda: 2 * fn.arctanh(inverse * root) / fn.sqrt(total), lambda: 2 * inverse
-        )
+    def if_discriminant_positive() -> Value:
+        value = fn.arctanh(root / (-kappa1 - beta1_squared * u_x1_real))
+        return 2 * value / fn.sqrt(discriminant)
 
-    chosen_2 = fn.choose(kappa1 + beta1_squared * value >= -root, lambda: math.inf, branch)
+    value = fn.choose(
+        kappa1 + beta1_squared * u_x1_real >= -root,
+        lambda: math.inf,
+        discriminant > 0,
+        if_discriminant_positive,
+        lambda: 2 / (-kappa1 - beta1_squared * u_x1_real),
+    )
     beta2_squared = beta2**2
-    value_2 = fn.real(u_x2)
-    total_2 = kappa2**2 + 2 * k2 * beta2_squared
-    root_2 = fn.sqrt(total_2)
+    u_x2_real = fn.real(u_x2)
+    discriminant_2 = kappa2**2 + 2 * beta2_squared * k2
+    root_2 = fn.sqrt(discriminant_2)
 
-    def branch_2() -> Value:
-        inverse_2 = 1 / (-kappa2 - beta2_squared * value_2)
-        return fn.choose(
-            total_2 > 0,
-            lambda: 2 * fn.arctanh(inverse_2 * root_2) / fn.sqrt(total_2),
-            lambda: 2 * inverse_2,
-        )
+    def if_discriminant_2_positive() -> Value:
+        value_2 = fn.arctanh(root_2 / (-kappa2 - beta2_squared * u_x2_real))
+        return 2 * value_2 / fn.sqrt(discriminant_2)
 
-    chosen_4 = fn.choose(kappa2 + beta2_squared * value_2 >= -root_2, lambda: math.inf, branch_2)
-    return fn.minimum(chosen_2 - t, chosen_4 - t)
+    value_2 = fn.choose(
+        kappa2 + beta2_squared * u_x2_real >= -root_2,
+        lambda: math.inf,
+        discriminant_2 > 0,
+        if_discriminant_2_positive,
+        lambda: 2 / (-kappa2 - beta2_squared * u_x2_real),
+    )
+    return fn.minimum(value - t, value_2 - t)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Transform, Sensitivities, AffineOptions, Simulator, ModelBase):
+class Model(
+    TransitionLaw, StationaryLaw, Transform, Sensitivities, AffineOptions, Simulator, ModelBase
+):
     """Longstaff-Schwartz.
 
     dx1 = (phi1 - kappa1*x1) dt + beta1*sqrt(x1) dW1
@@ -1057,6 +1086,50 @@ class Model(Transform, Sensitivities, AffineOptions, Simulator, ModelBase):
           if kappa2 > 0
         """
         return self._by_state(state, (_half_life_x1, self.kappa1), (_half_life_x2, self.kappa2))
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """x1(t) ~ c*NoncentralChiSquare(nu, omega)
+          where c = beta1^2*(1 - exp(-kappa1*t))/(4*kappa1)
+          where nu = 4*phi1/beta1^2
+          where omega = 4*kappa1*x1_0*exp(-kappa1*t)/(beta1^2*(1 - exp(-kappa1*t)))
+
+        x2(t) ~ c*NoncentralChiSquare(nu, omega)
+          where c = beta2^2*(1 - exp(-kappa2*t))/(4*kappa2)
+          where nu = 4*phi2/beta2^2
+          where omega = 4*kappa2*x2_0*exp(-kappa2*t)/(beta2^2*(1 - exp(-kappa2*t)))
+        """
+        if state == 0:
+            return ChiSquare(
+                scale=self._evaluate(_transition_x1_law_scale, t, self.kappa1, self.beta1),
+                central=self._evaluate(_transition_x1_law_central, t, self.phi1, self.kappa1),
+                carried=self._evaluate(_transition_x1_law_carried, t, self.x1_0, self.kappa1),
+            )
+        return ChiSquare(
+            scale=self._evaluate(_transition_x2_law_scale, t, self.kappa2, self.beta2),
+            central=self._evaluate(_transition_x2_law_central, t, self.phi2, self.kappa2),
+            carried=self._evaluate(_transition_x2_law_carried, t, self.x2_0, self.kappa2),
+        )
+
+    def _stationary_law(self, state: int) -> Law:
+        """x1(oo) ~ Gamma(alpha, beta)
+          where alpha = 2*phi1/beta1^2
+          where beta = beta1^2/(2*kappa1)
+          if beta1 > 0, kappa1 > 0, phi1 > 0
+
+        x2(oo) ~ Gamma(alpha, beta)
+          where alpha = 2*phi2/beta2^2
+          where beta = beta2^2/(2*kappa2)
+          if beta2 > 0, kappa2 > 0, phi2 > 0
+        """
+        if state == 0:
+            return ChiSquare(
+                scale=self._evaluate(_stationary_x1_law_scale, self.phi1, self.kappa1, self.beta1),
+                central=self._evaluate(_stationary_x1_law_central, self.phi1, self.kappa1),
+            )
+        return ChiSquare(
+            scale=self._evaluate(_stationary_x2_law_scale, self.phi2, self.kappa2, self.beta2),
+            central=self._evaluate(_stationary_x2_law_central, self.phi2, self.kappa2),
+        )
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.
@@ -1306,20 +1379,20 @@ class Model(Transform, Sensitivities, AffineOptions, Simulator, ModelBase):
         x1_decay = np.exp(-self.kappa1 * h)
         x1_span = h * step.exp_diff(0, -self.kappa1 * h)
         x1_next = step.noncentral_chi_square(
-            scale=self.beta1**2 * x1_span / 4, inflow=self.phi1 * x1_span, carried=x1 * x1_decay
+            scale=self.beta1**2 * x1_span / 4, inflow=self.phi1 * x1_span, carried=x1_decay * x1
         )
         x1_weight = x1_span / (1 + x1_decay)
         x1_bulge = h**2 * step.exp_diff(0, 0, -self.kappa1 * h) - x1_span * x1_weight
         x2_decay = np.exp(-self.kappa2 * h)
         x2_span = h * step.exp_diff(0, -self.kappa2 * h)
         x2_next = step.noncentral_chi_square(
-            scale=self.beta2**2 * x2_span / 4, inflow=self.phi2 * x2_span, carried=x2 * x2_decay
+            scale=self.beta2**2 * x2_span / 4, inflow=self.phi2 * x2_span, carried=x2_decay * x2
         )
         x2_weight = x2_span / (1 + x2_decay)
         x2_bulge = h**2 * step.exp_diff(0, 0, -self.kappa2 * h) - x2_span * x2_weight
-        term = self.k1 * (self.phi1 * x1_bulge + x1_weight * (x1_next + x1))
-        term_2 = self.k2 * (self.phi2 * x2_bulge + x2_weight * (x2_next + x2))
-        area = term + term_2
+        k1_term = self.k1 * (self.phi1 * x1_bulge + x1_weight * (x1_next + x1))
+        k2_term = self.k2 * (self.phi2 * x2_bulge + x2_weight * (x2_next + x2))
+        area = k1_term + k2_term
         return [x1_next, x2_next, area]
 
     def _qe_step(self, step: Step, x1: Value, x2: Value) -> list[Value]:
@@ -1332,8 +1405,8 @@ class Model(Transform, Sensitivities, AffineOptions, Simulator, ModelBase):
         z1, z2 = step.normals(2)
         x1_decay = np.exp(-self.kappa1 * h)
         x1_span = h * step.exp_diff(0, -self.kappa1 * h)
-        x1_mean = x1 * x1_decay + self.phi1 * x1_span
-        x1_unit = np.sqrt(self.phi1 * x1_span**2 / 2 + x1 * x1_decay * x1_span)
+        x1_mean = x1_decay * x1 + self.phi1 * x1_span
+        x1_unit = np.sqrt(self.phi1 * x1_span**2 / 2 + x1_decay * x1_span * x1)
         x1_deviation = self.beta1 * x1_unit
         x1_shock = step.quadratic_exponential(x1_mean, x1_deviation, z1)
         x1_next = np.maximum(x1_mean + x1_deviation * x1_shock, 0)
@@ -1342,8 +1415,8 @@ class Model(Transform, Sensitivities, AffineOptions, Simulator, ModelBase):
         x1_area = self.phi1 * x1_bulge + x1_weight * (x1_next + x1)
         x2_decay = np.exp(-self.kappa2 * h)
         x2_span = h * step.exp_diff(0, -self.kappa2 * h)
-        x2_mean = x2 * x2_decay + self.phi2 * x2_span
-        x2_unit = np.sqrt(self.phi2 * x2_span**2 / 2 + x2 * x2_decay * x2_span)
+        x2_mean = x2_decay * x2 + self.phi2 * x2_span
+        x2_unit = np.sqrt(self.phi2 * x2_span**2 / 2 + x2_decay * x2_span * x2)
         x2_deviation = self.beta2 * x2_unit
         x2_shock = step.quadratic_exponential(x2_mean, x2_deviation, z2)
         x2_next = np.maximum(x2_mean + x2_deviation * x2_shock, 0)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from itoforge.runtime.distribution import Law, PoweredChiSquare, TransitionLaw
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import moment_order
 from itoforge.runtime.pricing import PdeBonds
@@ -53,8 +54,32 @@ def _half_life(fn: Arithmetic, mu: Value, gamma: Value) -> Value:
     return -fn.log(2) / mu
 
 
+def _transition_law_scale(
+    fn: Arithmetic, t: Value, r0: Value, mu: Value, sigma: Value, gamma: Value
+) -> Value:
+    fn.require(r0 > 0, "r0 > 0", r0=r0)
+    fn.require(gamma > 1, "gamma > 1", gamma=gamma)
+    mean_growth = fn.exp_diff(0, 2 * (mu - gamma * mu) * t)
+    return sigma**2 * (1 - gamma) ** 2 * mean_growth * t
+
+
+def _transition_law_central(
+    fn: Arithmetic, t: Value, mu: Value, sigma: Value, gamma: Value
+) -> Value:
+    mean_growth = fn.exp_diff(0, 2 * (mu - gamma * mu) * t)
+    return sigma**2 * (gamma - 1) * (2 * gamma - 1) * mean_growth * t
+
+
+def _transition_law_carried(fn: Arithmetic, t: Value, r0: Value, mu: Value, gamma: Value) -> Value:
+    return r0 ** (2 * (1 - gamma)) * fn.exp(2 * (mu - gamma * mu) * t)
+
+
+def _transition_law_power(fn: Arithmetic, t: Value, gamma: Value) -> Value:
+    return 1 / (2 * (1 - gamma))
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
+class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
     """Marsh-Rosenfeld.
 
     dr = mu*r dt + r^gamma*sigma dW
@@ -106,12 +131,29 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         """
         return self._evaluate(_half_life, self.mu, self.gamma)
 
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """r(t) ~ (c*NoncentralChiSquare(nu, omega))^(1/(2*(1 - gamma)))
+        where c = sigma^2*(1 - exp(-t*(2*gamma*mu - 2*mu)))*(gamma - 1)/(2*mu)
+        where nu = (2*gamma - 1)/(gamma - 1)
+        where omega = 2*mu*r0^(2 - 2*gamma)*exp(-t*(2*gamma*mu - 2*mu))/(sigma^2*(1 -
+            exp(-t*(2*gamma*mu - 2*mu)))*(gamma - 1))
+        if r0 > 0, gamma > 1
+        """
+        return PoweredChiSquare(
+            scale=self._evaluate(
+                _transition_law_scale, t, self.r0, self.mu, self.sigma, self.gamma
+            ),
+            central=self._evaluate(_transition_law_central, t, self.mu, self.sigma, self.gamma),
+            carried=self._evaluate(_transition_law_carried, t, self.r0, self.mu, self.gamma),
+            power=self._evaluate(_transition_law_power, t, self.gamma),
+        )
+
     _CLOSED_FORMS = ("mean", "moment", "stationary_mean", "half_life")
 
     def _pde_coefficients(self, t: Value, r: Value) -> Value:
         """The risk-neutral drift and variance, and the short rate."""
         drift = self.mu * r
-        variance = r ** (2 * self.gamma) * self.sigma**2
+        variance = self.sigma**2 * r ** (2 * self.gamma)
         rate = r
         return [drift, variance, rate]
 
@@ -164,7 +206,7 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         decay = np.exp(-h * speed)
         span = h * step.exp_diff(0, -h * speed)
         next_coordinate = step.noncentral_chi_square(
-            scale=self.sigma**2 * span * (2 - 2 * self.gamma) ** 2 / 4,
+            scale=self.sigma**2 * (2 - 2 * self.gamma) ** 2 * span / 4,
             inflow=inflow * span,
             carried=coordinate * decay,
         )
@@ -195,8 +237,9 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         power_3 = r_held**self.gamma
         term = self.gamma**2 * self.sigma * power_2 * power_3
         total_2 = term - self.gamma * self.sigma * power_2 * power_3
-        term_2 = self.gamma * self.sigma * drift * power_3 / r_held
-        loading_change = h * (term_2 + loading**2 * total_2 / 2 + self.mu * loading) / 2
+        drift_term = self.gamma * self.sigma * drift * power_3 / r_held
+        total_3 = drift_term + loading**2 * total_2 / 2 + self.mu * loading
+        loading_change = h * total_3 / 2
         extra = np.sqrt(h) * np.abs(drift_change) + np.abs(loading_change)
         first = np.sqrt(h) * np.abs(drift) + np.abs(loading)
         change = np.where(extra < first, drift_change * h + dw * loading_change, 0)
@@ -261,6 +304,15 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         "sigma^2*E[r(t)^(2*gamma)]"
     )
     stationary_moment = lacking("the moment equations of r do not close")
+    stationary_pdf = lacking(
+        "the law is the normalised speed measure, which `itoforge derive` shows"
+    )
+    stationary_logpdf = lacking(
+        "the law is the normalised speed measure, which `itoforge derive` shows"
+    )
+    stationary_cdf = lacking(
+        "the law is the normalised speed measure, which `itoforge derive` shows"
+    )
     long_yield = lacking("the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2")
     bond_coefficients = lacking(
         "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2"

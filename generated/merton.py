@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order, require
+from itoforge.runtime.distribution import Law, Normal, TransitionLaw
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import moment_order, normal_moment
 from itoforge.runtime.pricing import GaussianOptions
@@ -49,6 +50,14 @@ def _covariance(fn: Arithmetic, s: Value, t: Value, sigma: Value) -> Value:
     return sigma**2 * s
 
 
+def _transition_law_mean(fn: Arithmetic, t: Value, r0: Value, mu: Value) -> Value:
+    return r0 + mu * t
+
+
+def _transition_law_variance(fn: Arithmetic, t: Value, sigma: Value) -> Value:
+    return sigma**2 * t
+
+
 def _bond(fn: Arithmetic, T: Value, r0: Value, mu: Value, sigma: Value) -> Value:
     return fn.exp(sigma**2 * T**3 / 6 - r0 * T - mu * T**2 / 2)
 
@@ -62,8 +71,8 @@ def _forward_rate(fn: Arithmetic, T: Value, r0: Value, mu: Value, sigma: Value) 
 
 
 def _coefficient_A(fn: Arithmetic, T: Value, t: Value, mu: Value, sigma: Value) -> Value:
-    total = T - t
-    return sigma**2 * total**3 / 6 - mu * total**2 / 2
+    tau = T - t
+    return sigma**2 * tau**3 / 6 - mu * tau**2 / 2
 
 
 def _coefficient_B(fn: Arithmetic, T: Value, t: Value) -> Value:
@@ -74,10 +83,10 @@ def _log_transform(
     fn: Arithmetic, t: Value, nu: Value, u: Value, r0: Value, mu: Value, sigma: Value
 ) -> Value:
     sigma_squared = sigma**2
-    term = u * sigma_squared
-    term_2 = nu**2 * sigma_squared * t**3 / 6
-    term_3 = nu * t**2 * (term - mu) / 2
-    return term_2 + term_3 + u * t * (term - 2 * mu) / 2 - r0 * (u + nu * t)
+    sigma_term = sigma_squared * u
+    term = nu * t**2 * (sigma_term - mu) / 2
+    term_2 = t * u * (sigma_term - 2 * mu) / 2
+    return term + term_2 + sigma_squared * nu**2 * t**3 / 6 - r0 * (u + nu * t)
 
 
 def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value) -> Value:
@@ -89,7 +98,7 @@ def _pricing_covariance_r_r(fn: Arithmetic, t: Value, sigma: Value) -> Value:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
+class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
     """Merton.
 
     dr = mu dt + sigma dW
@@ -137,6 +146,16 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
         s, t = self._time("s", s), self._time("t", t)
         early, late = in_order(s, t)
         return self._evaluate(_covariance, early, late, self.sigma)
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """r(t) ~ Normal(m, v)
+        where m = mu*t + r0
+        where v = sigma^2*t
+        """
+        return Normal(
+            mean=self._evaluate(_transition_law_mean, t, self.r0, self.mu),
+            variance=self._evaluate(_transition_law_variance, t, self.sigma),
+        )
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.
@@ -262,6 +281,15 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
         "E[r(t)] has no stationary limit: its equation does not pull it back"
     )
     half_life = lacking("the mean of r does not revert")
+    stationary_pdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    stationary_logpdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    stationary_cdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
     long_yield = lacking(
         "there is no finite long yield, for B does not settle: its equation does not pull it back"
     )

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order, require
+from itoforge.runtime.distribution import Law, Normal, StationaryLaw, TransitionLaw
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, normal_moment
 from itoforge.runtime.pricing import GaussianOptions
@@ -82,24 +83,44 @@ def _half_life(fn: Arithmetic, c1: Value) -> Value:
     return -fn.log(2) / c1
 
 
+def _transition_law_mean(fn: Arithmetic, t: Value, r0: Value, c1: Value, c2: Value) -> Value:
+    c1_t = c1 * t
+    return r0 * fn.exp(c1_t) + c2 * t * fn.exp_diff(0, c1_t)
+
+
+def _transition_law_variance(fn: Arithmetic, t: Value, c1: Value, sigma: Value) -> Value:
+    return sigma**2 * t * fn.exp_diff(0, 2 * c1 * t)
+
+
+def _stationary_law_mean(fn: Arithmetic, c1: Value, c2: Value, sigma: Value) -> Value:
+    fn.require(sigma > 0, "sigma > 0", sigma=sigma)
+    fn.require(c1 < 0, "c1 < 0", c1=c1)
+    return -c2 / c1
+
+
+def _stationary_law_variance(fn: Arithmetic, c1: Value, sigma: Value) -> Value:
+    return -(sigma**2) / (2 * c1)
+
+
 def _bond(fn: Arithmetic, T: Value, r0: Value, c1: Value, c2: Value, sigma: Value) -> Value:
     c1_T = c1 * T
-    term = sigma**2 * T**3 * fn.exp_diff(0, 0, c1_T, 2 * c1 * T)
-    term_2 = -c2 * T**2 * fn.exp_diff(0, 0, c1_T)
-    return fn.exp(term + term_2 - r0 * T * fn.exp_diff(0, c1_T))
+    sigma_term = sigma**2 * T**3 * fn.exp_diff(0, 0, c1_T, 2 * c1 * T)
+    c2_term = -c2 * T**2 * fn.exp_diff(0, 0, c1_T)
+    return fn.exp(c2_term + sigma_term - r0 * T * fn.exp_diff(0, c1_T))
 
 
 def _zero_rate(fn: Arithmetic, T: Value, r0: Value, c1: Value, c2: Value, sigma: Value) -> Value:
     c1_T = c1 * T
-    term = -(sigma**2) * T**2 * fn.exp_diff(0, 0, c1_T, 2 * c1 * T)
-    return term + r0 * fn.exp_diff(0, c1_T) + c2 * T * fn.exp_diff(0, 0, c1_T)
+    sigma_term = -(sigma**2) * T**2 * fn.exp_diff(0, 0, c1_T, 2 * c1 * T)
+    c2_term = c2 * T * fn.exp_diff(0, 0, c1_T)
+    return c2_term + sigma_term + r0 * fn.exp_diff(0, c1_T)
 
 
 def _forward_rate(fn: Arithmetic, T: Value, r0: Value, c1: Value, c2: Value, sigma: Value) -> Value:
     c1_T = c1 * T
-    divided = fn.exp_diff(0, c1_T)
-    term = -(sigma**2) * divided**2 * T**2 / 2
-    return term + r0 * fn.exp(c1_T) + c2 * divided * T
+    mean_growth = fn.exp_diff(0, c1_T)
+    sigma_term = -(sigma**2) * mean_growth**2 * T**2 / 2
+    return sigma_term + r0 * fn.exp(c1_T) + c2 * mean_growth * T
 
 
 def _long_yield(fn: Arithmetic, c1: Value, c2: Value, sigma: Value) -> Value:
@@ -108,36 +129,36 @@ def _long_yield(fn: Arithmetic, c1: Value, c2: Value, sigma: Value) -> Value:
 
 
 def _coefficient_A(fn: Arithmetic, T: Value, t: Value, c1: Value, c2: Value, sigma: Value) -> Value:
-    total = T - t
-    exponent = c1 * total
-    term = sigma**2 * total**3 * fn.exp_diff(0, 0, exponent, 2 * c1 * total)
-    return term - c2 * total**2 * fn.exp_diff(0, 0, exponent)
+    tau = T - t
+    exponent = c1 * tau
+    sigma_term = sigma**2 * tau**3 * fn.exp_diff(0, 0, exponent, 2 * c1 * tau)
+    return sigma_term - c2 * tau**2 * fn.exp_diff(0, 0, exponent)
 
 
 def _coefficient_B(fn: Arithmetic, T: Value, t: Value, c1: Value) -> Value:
-    total = T - t
-    return total * fn.exp_diff(0, c1 * total)
+    tau = T - t
+    return tau * fn.exp_diff(0, c1 * tau)
 
 
 def _log_transform(
     fn: Arithmetic, t: Value, mu: Value, u: Value, r0: Value, c1: Value, c2: Value, sigma: Value
 ) -> Value:
     c1_t = c1 * t
-    divided = fn.exp_diff(0, c1_t)
+    mean_growth = fn.exp_diff(0, c1_t)
     sigma_squared = sigma**2
     twice_c1_t = 2 * c1 * t
     t_squared = t**2
-    term = mu**2 * sigma_squared * t**3 * fn.exp_diff(0, 0, c1_t, twice_c1_t)
-    term_2 = u**2 * sigma_squared * t * fn.exp_diff(0, twice_c1_t) / 2
-    term_3 = mu * u * divided**2 * sigma_squared * t_squared / 2
-    term_4 = -c2 * mu * t_squared * fn.exp_diff(0, 0, c1_t)
-    term_5 = -r0 * (u * fn.exp(c1_t) + mu * divided * t)
-    return term + term_2 + term_3 + term_4 + term_5 - c2 * u * divided * t
+    term = sigma_squared * mu**2 * t**3 * fn.exp_diff(0, 0, c1_t, twice_c1_t)
+    term_2 = sigma_squared * t * u**2 * fn.exp_diff(0, twice_c1_t) / 2
+    term_3 = sigma_squared * mean_growth**2 * t_squared * mu * u / 2
+    r0_term = -r0 * (u * fn.exp(c1_t) + mean_growth * mu * t)
+    term_4 = -c2 * t_squared * mu * fn.exp_diff(0, 0, c1_t)
+    return r0_term + term + term_2 + term_3 + term_4 - c2 * mean_growth * t * u
 
 
 def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value, c1: Value) -> Value:
-    total = T - t
-    return total * fn.exp_diff(0, c1 * total)
+    tau = T - t
+    return tau * fn.exp_diff(0, c1 * tau)
 
 
 def _pricing_covariance_r_r(fn: Arithmetic, t: Value, c1: Value, sigma: Value) -> Value:
@@ -145,7 +166,9 @@ def _pricing_covariance_r_r(fn: Arithmetic, t: Value, c1: Value, sigma: Value) -
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
+class Model(
+    TransitionLaw, StationaryLaw, Transform, Sensitivities, GaussianOptions, Simulator, ModelBase
+):
     """Ornstein-Uhlenbeck.
 
     dr = (c1*r + c2) dt + sigma dW
@@ -226,6 +249,27 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
           if -c1 > 0
         """
         return self._evaluate(_half_life, self.c1)
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """r(t) ~ Normal(m, v)
+        where m = (c1*r0 + c2)*exp(c1*t)/c1 - c2/c1
+        where v = sigma^2*(exp(2*c1*t) - 1)/(2*c1)
+        """
+        return Normal(
+            mean=self._evaluate(_transition_law_mean, t, self.r0, self.c1, self.c2),
+            variance=self._evaluate(_transition_law_variance, t, self.c1, self.sigma),
+        )
+
+    def _stationary_law(self, state: int) -> Law:
+        """r(oo) ~ Normal(m, v)
+        where m = -c2/c1
+        where v = -sigma^2/(2*c1)
+        if sigma > 0, c1 < 0
+        """
+        return Normal(
+            mean=self._evaluate(_stationary_law_mean, self.c1, self.c2, self.sigma),
+            variance=self._evaluate(_stationary_law_variance, self.c1, self.sigma),
+        )
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.

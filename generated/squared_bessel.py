@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order, require
+from itoforge.runtime.distribution import ChiSquare, Law, TransitionLaw
 from itoforge.runtime.evaluation import evaluate
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import moment_order, polynomial_moment
@@ -55,34 +56,47 @@ def _covariance(fn: Arithmetic, s: Value, t: Value, x0: Value, delta: Value) -> 
     return 2 * s * (2 * x0 + delta * s)
 
 
+def _transition_law_scale(fn: Arithmetic, t: Value) -> Value:
+    return t
+
+
+def _transition_law_central(fn: Arithmetic, t: Value, delta: Value) -> Value:
+    return delta * t
+
+
+def _transition_law_carried(fn: Arithmetic, t: Value, x0: Value) -> Value:
+    return x0
+
+
 def _bond(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
     T_squared = T**2
     root = fn.sqrt(2)
     exponent = -root * T
     exponent_2 = root * T
-    divided = fn.exp_diff(0, exponent, exponent_2)
-    term = 2 * T_squared * divided
-    term_2 = -x0 * T * fn.exp_diff(exponent, exponent_2) / (1 + term)
-    return fn.exp(term_2 - delta * T_squared * divided * fn.log_ratio(1, term))
+    twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+    T_term = 2 * T_squared * twice_mean_growth
+    delta_term = -delta * T_squared * twice_mean_growth * fn.log_ratio(1, T_term)
+    x0_term = -x0 * T * fn.exp_diff(exponent, exponent_2) / (1 + T_term)
+    return fn.exp(delta_term + x0_term)
 
 
 def _zero_rate(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
     root = fn.sqrt(2)
     exponent = -root * T
     exponent_2 = root * T
-    divided = fn.exp_diff(0, exponent, exponent_2)
-    term = 2 * divided * T**2
-    term_2 = x0 * fn.exp_diff(exponent, exponent_2) / (1 + term)
-    return term_2 + delta * divided * T * fn.log_ratio(1, term)
+    twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+    T_term = 2 * twice_mean_growth * T**2
+    delta_term = delta * twice_mean_growth * T * fn.log_ratio(1, T_term)
+    return delta_term + x0 * fn.exp_diff(exponent, exponent_2) / (1 + T_term)
 
 
 def _forward_rate(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
     root = fn.sqrt(2)
     exponent = -root * T
     exponent_2 = root * T
-    total = 1 + 2 * T**2 * fn.exp_diff(0, exponent, exponent_2)
-    term = delta * T * fn.exp_diff(exponent, exponent_2) / total
-    return term + x0 / total**2
+    denominator = 1 + 2 * T**2 * fn.exp_diff(0, exponent, exponent_2)
+    delta_term = delta * T * fn.exp_diff(exponent, exponent_2) / denominator
+    return delta_term + x0 / denominator**2
 
 
 def _long_yield(fn: Arithmetic, delta: Value) -> Value:
@@ -90,77 +104,79 @@ def _long_yield(fn: Arithmetic, delta: Value) -> Value:
 
 
 def _coefficient_A(fn: Arithmetic, T: Value, t: Value, delta: Value) -> Value:
-    total = T - t
+    tau = T - t
     root = fn.sqrt(2)
-    divided = fn.exp_diff(0, -root * total, root * total)
-    log_ratio = fn.log_ratio(1, divided * total * (2 * T - 2 * t))
-    return -delta * total**2 * divided * log_ratio
+    twice_mean_growth = fn.exp_diff(0, -root * tau, root * tau)
+    log_ratio = fn.log_ratio(1, 2 * tau * tau * twice_mean_growth)
+    return -delta * tau**2 * log_ratio * twice_mean_growth
 
 
 def _coefficient_B(fn: Arithmetic, T: Value, t: Value) -> Value:
-    total = T - t
+    tau = T - t
     root = fn.sqrt(2)
-    exponent = -root * total
-    exponent_2 = root * total
-    total_2 = 1 + total * (2 * T - 2 * t) * fn.exp_diff(0, exponent, exponent_2)
-    return total * fn.exp_diff(exponent, exponent_2) / total_2
+    exponent = -root * tau
+    exponent_2 = root * tau
+    denominator = 1 + 2 * tau * tau * fn.exp_diff(0, exponent, exponent_2)
+    return tau * fn.exp_diff(exponent, exponent_2) / denominator
 
 
 def _log_transform(fn: Arithmetic, t: Value, mu: Value, u: Value, x0: Value, delta: Value) -> Value:
-    value = fn.real(mu)
+    mu_real = fn.real(mu)
     root = fn.sqrt(2)
-    value_2 = fn.real(u)
+    u_real = fn.real(u)
 
-    def branch() -> Value:
-        value_3 = fn.arctan2(2 * root * fn.sqrt(-value), -4 * value_2)
-        return root * value_3 / (2 * fn.sqrt(-value))
+    def if_mu_real_negative() -> Value:
+        angle = fn.arctan2(2 * root * fn.sqrt(-mu_real), -4 * u_real)
+        return root * angle / (2 * fn.sqrt(-mu_real))
 
-    def branch_4() -> Value:
-        root_2 = fn.sqrt(value)
+    def otherwise() -> Value:
+        root_2 = fn.sqrt(mu_real)
 
-        def branch_3() -> Value:
-            def branch_2() -> Value:
-                value_4 = fn.arctanh(root * root_2 / (2 * value_2))
-                return -root * value_4 / (2 * fn.sqrt(value))
+        def otherwise_2() -> Value:
+            def if_mu_real_positive() -> Value:
+                value = fn.arctanh(root * root_2 / (2 * u_real))
+                return -root * value / (2 * fn.sqrt(mu_real))
 
-            return fn.choose(value > 0, branch_2, lambda: -1 / (2 * value_2))
+            return fn.choose(mu_real > 0, if_mu_real_positive, lambda: -1 / (2 * u_real))
 
-        return fn.choose(value_2 >= -root * root_2 / 2, lambda: math.inf, branch_3)
+        return fn.choose(u_real >= -root * root_2 / 2, lambda: math.inf, otherwise_2)
 
-    chosen_3 = fn.choose(value < 0, branch, branch_4)
+    blow_up = fn.choose(mu_real < 0, if_mu_real_negative, otherwise)
 
-    def branch_5() -> Value:
-        term = -delta * fn.riccati_integral(mu, 0, 2, u, t)
-        return term - x0 * fn.riccati_value(mu, 0, 2, u, t)
+    def if_finite() -> Value:
+        delta_term = -delta * fn.riccati_integral(mu, 0, 2, u, t)
+        return delta_term - x0 * fn.riccati_value(mu, 0, 2, u, t)
 
-    return fn.choose(t < chosen_3, branch_5, lambda: math.inf)
+    return fn.choose(t < blow_up, if_finite, lambda: math.inf)
 
 
 def _pricing_loading_x(fn: Arithmetic, t: Value, T: Value) -> Value:
-    total = T - t
+    tau = T - t
     root = fn.sqrt(2)
-    exponent = -root * total
-    exponent_2 = root * total
-    total_2 = 1 + total * (2 * T - 2 * t) * fn.exp_diff(0, exponent, exponent_2)
-    return total * fn.exp_diff(exponent, exponent_2) / total_2
+    exponent = -root * tau
+    exponent_2 = root * tau
+    denominator = 1 + 2 * tau * tau * fn.exp_diff(0, exponent, exponent_2)
+    return tau * fn.exp_diff(exponent, exponent_2) / denominator
 
 
 def _factor_transform(fn: Arithmetic, t: Value, u_x: Value, x0: Value, delta: Value) -> Value:
-    term = -delta * fn.riccati_integral(1, 0, 2, u_x, t)
-    return term - x0 * fn.riccati_value(1, 0, 2, u_x, t)
+    delta_term = -delta * fn.riccati_integral(1, 0, 2, u_x, t)
+    return delta_term - x0 * fn.riccati_value(1, 0, 2, u_x, t)
 
 
 def _factor_margin(fn: Arithmetic, t: Value, u_x: Value) -> Value:
-    value = fn.real(u_x)
+    u_x_real = fn.real(u_x)
     root = fn.sqrt(2)
-    chosen = fn.choose(
-        value >= -root / 2, lambda: math.inf, lambda: -root * fn.arctanh(root / (2 * value)) / 2
+    value = fn.choose(
+        u_x_real >= -root / 2,
+        lambda: math.inf,
+        lambda: -root * fn.arctanh(root / (2 * u_x_real)) / 2,
     )
-    return chosen - t
+    return value - t
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
+class Model(TransitionLaw, Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
     """Squared Bessel process.
 
     dx = delta dt + 2*sqrt(x) dW
@@ -208,6 +224,16 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
         s, t = self._time("s", s), self._time("t", t)
         early, late = in_order(s, t)
         return self._evaluate(_covariance, early, late, self.x0, self.delta)
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """x(t) ~ t*NoncentralChiSquare(delta, omega)
+        where omega = x0/t
+        """
+        return ChiSquare(
+            scale=self._evaluate(_transition_law_scale, t),
+            central=self._evaluate(_transition_law_central, t, self.delta),
+            carried=self._evaluate(_transition_law_carried, t, self.x0),
+        )
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.
@@ -346,7 +372,7 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
         h = step.h
         (z,) = step.normals(1)
         mean = x + self.delta * h
-        unit = np.sqrt(self.delta * h**2 / 2 + x * h)
+        unit = np.sqrt(self.delta * h**2 / 2 + h * x)
         deviation = 2 * unit
         shock = step.quadratic_exponential(mean, deviation, z)
         x_next = np.maximum(mean + deviation * shock, 0)
@@ -394,6 +420,15 @@ class Model(Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
         "E[x(t)] has no stationary limit: its equation does not pull it back"
     )
     half_life = lacking("the mean of x does not revert")
+    stationary_pdf = lacking(
+        "x does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    stationary_logpdf = lacking(
+        "x does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    stationary_cdf = lacking(
+        "x does not settle: it is not recurrent, or its speed measure is infinite"
+    )
     option = lacking(
         "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
     )

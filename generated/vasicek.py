@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order, require
+from itoforge.runtime.distribution import Law, Normal, StationaryLaw, TransitionLaw
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, normal_moment
 from itoforge.runtime.pricing import GaussianOptions
@@ -37,8 +38,8 @@ EXAMPLE: dict[str, Any] = {"r0": 0.03, "kappa": 0.5, "theta": 0.05, "sigma": 0.0
 
 def _mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
     minus_kappa_t = -kappa * t
-    term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
-    return term + r0 * fn.exp(minus_kappa_t)
+    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+    return theta_term + r0 * fn.exp(minus_kappa_t)
 
 
 def _variance(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
@@ -49,15 +50,15 @@ def _moment(
     fn: Arithmetic, n: Value, t: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
 ) -> Value:
     minus_kappa_t = -kappa * t
-    term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
     return normal_moment(
-        n, term + r0 * fn.exp(minus_kappa_t), sigma**2 * t * fn.exp_diff(0, -2 * kappa * t)
+        n, theta_term + r0 * fn.exp(minus_kappa_t), sigma**2 * t * fn.exp_diff(0, -2 * kappa * t)
     )
 
 
 def _covariance(fn: Arithmetic, s: Value, t: Value, kappa: Value, sigma: Value) -> Value:
-    divided = fn.exp_diff(0, -2 * kappa * s)
-    return sigma**2 * divided * s * fn.exp(-kappa * (t - s))
+    mean_decay = fn.exp_diff(0, -2 * kappa * s)
+    return sigma**2 * mean_decay * s * fn.exp(-kappa * (t - s))
 
 
 def _stationary_mean(fn: Arithmetic, kappa: Value, theta: Value) -> Value:
@@ -85,13 +86,33 @@ def _half_life(fn: Arithmetic, kappa: Value) -> Value:
     return fn.log(2) / kappa
 
 
+def _transition_law_mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
+    minus_kappa_t = -kappa * t
+    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+    return theta_term + r0 * fn.exp(minus_kappa_t)
+
+
+def _transition_law_variance(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
+    return sigma**2 * t * fn.exp_diff(0, -2 * kappa * t)
+
+
+def _stationary_law_mean(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
+    fn.require(sigma > 0, "sigma > 0", sigma=sigma)
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return theta
+
+
+def _stationary_law_variance(fn: Arithmetic, kappa: Value, sigma: Value) -> Value:
+    return sigma**2 / (2 * kappa)
+
+
 def _bond(
     fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
 ) -> Value:
     minus_kappa_T = -kappa * T
-    divided = fn.exp_diff(0, 0, minus_kappa_T)
+    twice_mean_decay = fn.exp_diff(0, 0, minus_kappa_T)
     term = sigma**2 * T**3 * fn.exp_diff(0, 0, -2 * kappa * T, minus_kappa_T)
-    term_2 = divided * T**2 * (lambda_ * sigma - kappa * theta)
+    term_2 = (lambda_ * sigma - kappa * theta) * twice_mean_decay * T**2
     return fn.exp(term + term_2 - r0 * T * fn.exp_diff(0, minus_kappa_T))
 
 
@@ -99,20 +120,21 @@ def _zero_rate(
     fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
 ) -> Value:
     minus_kappa_T = -kappa * T
-    divided = fn.exp_diff(0, 0, minus_kappa_T)
-    divided_2 = fn.exp_diff(0, 0, -2 * kappa * T, minus_kappa_T)
-    term = -divided * T * (lambda_ * sigma - kappa * theta)
-    term_2 = r0 * fn.exp_diff(0, minus_kappa_T)
-    return term + term_2 - sigma**2 * divided_2 * T**2
+    twice_mean_decay = fn.exp_diff(0, 0, minus_kappa_T)
+    nested_decay = fn.exp_diff(0, 0, -2 * kappa * T, minus_kappa_T)
+    term = -(lambda_ * sigma - kappa * theta) * twice_mean_decay * T
+    r0_term = r0 * fn.exp_diff(0, minus_kappa_T)
+    return r0_term + term - sigma**2 * nested_decay * T**2
 
 
 def _forward_rate(
     fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
 ) -> Value:
     minus_kappa_T = -kappa * T
-    divided = fn.exp_diff(0, minus_kappa_T)
-    term = -divided * T * (lambda_ * sigma - kappa * theta)
-    return term + r0 * fn.exp(minus_kappa_T) - sigma**2 * divided**2 * T**2 / 2
+    mean_decay = fn.exp_diff(0, minus_kappa_T)
+    term = -(lambda_ * sigma - kappa * theta) * mean_decay * T
+    term_2 = -(sigma**2) * mean_decay**2 * T**2 / 2
+    return term + term_2 + r0 * fn.exp(minus_kappa_T)
 
 
 def _long_yield(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value, lambda_: Value) -> Value:
@@ -124,17 +146,16 @@ def _long_yield(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value, lambda
 def _coefficient_A(
     fn: Arithmetic, T: Value, t: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
 ) -> Value:
-    total = T - t
-    exponent = -kappa * total
-    divided = fn.exp_diff(0, 0, -2 * kappa * total, exponent)
-    total_2 = lambda_ * sigma - kappa * theta
-    term = total**2 * total_2 * fn.exp_diff(0, 0, exponent)
-    return term + sigma**2 * total**3 * divided
+    tau = T - t
+    exponent = -kappa * tau
+    total = lambda_ * sigma - kappa * theta
+    term = sigma**2 * tau**3 * fn.exp_diff(0, 0, -2 * kappa * tau, exponent)
+    return term + total * tau**2 * fn.exp_diff(0, 0, exponent)
 
 
 def _coefficient_B(fn: Arithmetic, T: Value, t: Value, kappa: Value) -> Value:
-    total = T - t
-    return total * fn.exp_diff(0, -kappa * total)
+    tau = T - t
+    return tau * fn.exp_diff(0, -kappa * tau)
 
 
 def _log_transform(
@@ -148,23 +169,23 @@ def _log_transform(
     sigma: Value,
 ) -> Value:
     minus_kappa_t = -kappa * t
-    divided = fn.exp_diff(0, minus_kappa_t)
+    mean_decay = fn.exp_diff(0, minus_kappa_t)
     sigma_squared = sigma**2
     minus_2_kappa_t = -2 * kappa * t
-    divided_2 = fn.exp_diff(0, 0, minus_2_kappa_t, minus_kappa_t)
+    nested_decay = fn.exp_diff(0, 0, minus_2_kappa_t, minus_kappa_t)
     t_squared = t**2
-    term = -kappa * mu * theta * t_squared * fn.exp_diff(0, 0, minus_kappa_t)
-    term_2 = u**2 * sigma_squared * t * fn.exp_diff(0, minus_2_kappa_t) / 2
-    term_3 = -r0 * (u * fn.exp(minus_kappa_t) + mu * divided * t)
-    term_4 = mu * u * divided**2 * sigma_squared * t_squared / 2
-    term_5 = mu**2 * divided_2 * sigma_squared * t**3
-    term_6 = -kappa * theta * u * divided * t
-    return term + term_2 + term_3 + term_4 + term_5 + term_6
+    term = -kappa * theta * t_squared * mu * fn.exp_diff(0, 0, minus_kappa_t)
+    term_2 = sigma_squared * t * u**2 * fn.exp_diff(0, minus_2_kappa_t) / 2
+    r0_term = -r0 * (u * fn.exp(minus_kappa_t) + mean_decay * mu * t)
+    term_3 = sigma_squared * mean_decay**2 * t_squared * mu * u / 2
+    term_4 = sigma_squared * nested_decay * mu**2 * t**3
+    term_5 = -kappa * theta * mean_decay * t * u
+    return r0_term + term + term_2 + term_3 + term_4 + term_5
 
 
 def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value, kappa: Value) -> Value:
-    total = T - t
-    return total * fn.exp_diff(0, -kappa * total)
+    tau = T - t
+    return tau * fn.exp_diff(0, -kappa * tau)
 
 
 def _pricing_covariance_r_r(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
@@ -172,7 +193,9 @@ def _pricing_covariance_r_r(fn: Arithmetic, t: Value, kappa: Value, sigma: Value
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
+class Model(
+    TransitionLaw, StationaryLaw, Transform, Sensitivities, GaussianOptions, Simulator, ModelBase
+):
     """Vasicek.
 
     dr = kappa*(theta - r) dt + sigma dW
@@ -254,6 +277,26 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
           if kappa > 0
         """
         return self._evaluate(_half_life, self.kappa)
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """r(t) ~ Normal(m, v)
+        where m = theta + (r0 - theta)*exp(-kappa*t)
+        where v = sigma^2*(1 - exp(-2*kappa*t))/(2*kappa)
+        """
+        return Normal(
+            mean=self._evaluate(_transition_law_mean, t, self.r0, self.kappa, self.theta),
+            variance=self._evaluate(_transition_law_variance, t, self.kappa, self.sigma),
+        )
+
+    def _stationary_law(self, state: int) -> Law:
+        """r(oo) ~ Normal(theta, v)
+        where v = sigma^2/(2*kappa)
+        if sigma > 0, kappa > 0
+        """
+        return Normal(
+            mean=self._evaluate(_stationary_law_mean, self.kappa, self.theta, self.sigma),
+            variance=self._evaluate(_stationary_law_variance, self.kappa, self.sigma),
+        )
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.

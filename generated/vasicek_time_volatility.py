@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order, require
+from itoforge.runtime.distribution import Law, Normal, TransitionLaw
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import moment_order, normal_moment
 from itoforge.runtime.pricing import GaussianOptions
@@ -40,8 +41,8 @@ EXAMPLE: dict[str, Any] = {"r0": 0.03, "kappa": 0.5, "theta": 0.05, "sigma": _ex
 
 def _mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
     minus_kappa_t = -kappa * t
-    term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
-    return term + r0 * fn.exp(minus_kappa_t)
+    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+    return theta_term + r0 * fn.exp(minus_kappa_t)
 
 
 def _variance_integrand(fn: Arithmetic, s: Value, t: Value, kappa: Value, sigma: Value) -> Value:
@@ -56,9 +57,9 @@ def _moment(
     fn: Arithmetic, n: Value, t: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
 ) -> Value:
     minus_kappa_t = -kappa * t
-    term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
     integral = fn.integral(_variance_integrand, 0, t, t, kappa, sigma)
-    return normal_moment(n, term + r0 * fn.exp(minus_kappa_t), integral)
+    return normal_moment(n, theta_term + r0 * fn.exp(minus_kappa_t), integral)
 
 
 def _covariance_integrand(
@@ -87,6 +88,16 @@ def _half_life(fn: Arithmetic, kappa: Value) -> Value:
     return fn.log(2) / kappa
 
 
+def _transition_law_mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
+    minus_kappa_t = -kappa * t
+    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+    return theta_term + r0 * fn.exp(minus_kappa_t)
+
+
+def _transition_law_variance(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
+    return fn.integral(_variance_integrand, 0, t, t, kappa, sigma)
+
+
 def _bond_integrand(fn: Arithmetic, s: Value, T: Value, kappa: Value, sigma: Value) -> Value:
     total = T - s
     return total**2 * fn.exp_diff(0, -kappa * total) ** 2 * sigma(s) ** 2
@@ -95,21 +106,22 @@ def _bond_integrand(fn: Arithmetic, s: Value, T: Value, kappa: Value, sigma: Val
 def _bond(fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
     integral = fn.integral(_bond_integrand, 0, T, T, kappa, sigma)
     minus_kappa_T = -kappa * T
-    term = -kappa * theta * T**2 * fn.exp_diff(0, 0, minus_kappa_T)
-    return fn.exp(integral / 2 + term - r0 * T * fn.exp_diff(0, minus_kappa_T))
+    theta_term = -kappa * theta * T**2 * fn.exp_diff(0, 0, minus_kappa_T)
+    exponent = integral / 2 + theta_term - r0 * T * fn.exp_diff(0, minus_kappa_T)
+    return fn.exp(exponent)
 
 
 def _zero_rate(
     fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
 ) -> Value:
-    def branch() -> Value:
+    def if_T_positive() -> Value:
         integral = fn.integral(_bond_integrand, 0, T, T, kappa, sigma)
         minus_kappa_T = -kappa * T
-        term = kappa * theta * T**2 * fn.exp_diff(0, 0, minus_kappa_T)
-        total = term + r0 * T * fn.exp_diff(0, minus_kappa_T) - integral / 2
-        return total / T
+        theta_term = kappa * theta * T**2 * fn.exp_diff(0, 0, minus_kappa_T)
+        r0_term = r0 * T * fn.exp_diff(0, minus_kappa_T)
+        return (r0_term + theta_term - integral / 2) / T
 
-    return fn.choose(T > 0, branch, lambda: r0)
+    return fn.choose(T > 0, if_T_positive, lambda: r0)
 
 
 def _forward_rate_integrand(
@@ -125,22 +137,22 @@ def _forward_rate(
 ) -> Value:
     integral = fn.integral(_forward_rate_integrand, 0, T, T, kappa, sigma)
     minus_kappa_T = -kappa * T
-    term = kappa * theta * T * fn.exp_diff(0, minus_kappa_T)
-    return term + r0 * fn.exp(minus_kappa_T) - integral
+    theta_term = kappa * theta * T * fn.exp_diff(0, minus_kappa_T)
+    return theta_term + r0 * fn.exp(minus_kappa_T) - integral
 
 
 def _coefficient_A(
     fn: Arithmetic, T: Value, t: Value, kappa: Value, theta: Value, sigma: Value
 ) -> Value:
     integral = fn.integral(_bond_integrand, t, T, T, kappa, sigma)
-    total = T - t
-    term = -kappa * theta * total**2 * fn.exp_diff(0, 0, -kappa * total)
-    return integral / 2 + term
+    tau = T - t
+    theta_term = -kappa * theta * tau**2 * fn.exp_diff(0, 0, -kappa * tau)
+    return integral / 2 + theta_term
 
 
 def _coefficient_B(fn: Arithmetic, T: Value, t: Value, kappa: Value) -> Value:
-    total = T - t
-    return total * fn.exp_diff(0, -kappa * total)
+    tau = T - t
+    return tau * fn.exp_diff(0, -kappa * tau)
 
 
 def _log_transform_integrand(
@@ -148,7 +160,7 @@ def _log_transform_integrand(
 ) -> Value:
     total = t - s
     exponent = -kappa * total
-    square = (u * fn.exp(exponent) + mu * total * fn.exp_diff(0, exponent)) ** 2
+    square = (u * fn.exp(exponent) + total * mu * fn.exp_diff(0, exponent)) ** 2
     return square * sigma(s) ** 2
 
 
@@ -164,15 +176,15 @@ def _log_transform(
 ) -> Value:
     integral = fn.integral(_log_transform_integrand, 0, t, mu, t, u, kappa, sigma)
     minus_kappa_t = -kappa * t
-    divided = fn.exp_diff(0, minus_kappa_t)
-    term = -kappa * mu * theta * t**2 * fn.exp_diff(0, 0, minus_kappa_t)
-    term_2 = -r0 * (u * fn.exp(minus_kappa_t) + mu * divided * t)
-    return integral / 2 + term + term_2 - kappa * theta * u * divided * t
+    mean_decay = fn.exp_diff(0, minus_kappa_t)
+    term = -kappa * theta * mu * t**2 * fn.exp_diff(0, 0, minus_kappa_t)
+    r0_term = -r0 * (u * fn.exp(minus_kappa_t) + mean_decay * mu * t)
+    return integral / 2 + r0_term + term - kappa * theta * mean_decay * t * u
 
 
 def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value, kappa: Value) -> Value:
-    total = T - t
-    return total * fn.exp_diff(0, -kappa * total)
+    tau = T - t
+    return tau * fn.exp_diff(0, -kappa * tau)
 
 
 def _pricing_covariance_r_r_integrand(
@@ -186,7 +198,7 @@ def _pricing_covariance_r_r(fn: Arithmetic, t: Value, kappa: Value, sigma: Value
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
+class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
     """Vasicek with time-dependent volatility.
 
     dr = kappa*(theta - r) dt + sigma(t) dW
@@ -251,6 +263,16 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
           if kappa > 0
         """
         return self._evaluate(_half_life, self.kappa)
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """r(t) ~ Normal(m, v)
+        where m = theta + (r0 - theta)*exp(-kappa*t)
+        where v = integral(sigma(s)^2*exp(-2*kappa*(t - s)), s, 0, t)
+        """
+        return Normal(
+            mean=self._evaluate(_transition_law_mean, t, self.r0, self.kappa, self.theta),
+            variance=self._evaluate(_transition_law_variance, t, self.kappa, self.sigma),
+        )
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.
@@ -386,6 +408,9 @@ class Model(Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
         "Var[r(t)] has no stationary limit: the coefficients depend on time"
     )
     stationary_moment = lacking("the coefficients depend on time")
+    stationary_pdf = lacking("the coefficients of r depend on time")
+    stationary_logpdf = lacking("the coefficients of r depend on time")
+    stationary_cdf = lacking("the coefficients of r depend on time")
     long_yield = lacking("the coefficients depend on time, so the long yield does too")
     option = lacking(
         "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
