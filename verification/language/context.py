@@ -13,7 +13,7 @@ from itoforge.derivations.model import Model
 from itoforge.derivations.printing import text
 from itoforge.derivations.symbols import TIME
 from itoforge.derivations.wellposed import with_implied_domain
-from itoforge.verification.algebra.cases import NeedsCases, Undecided, is_nonnegative, sign
+from itoforge.verification.algebra.cases import NeedsCases, Undecided, is_nonnegative, sign, without
 from itoforge.verification.algebra.inequalities import ALWAYS, factors, holds
 from itoforge.verification.algebra.limits import substituted
 from itoforge.verification.algebra.normal_form import vanishes
@@ -25,11 +25,17 @@ Solved = tuple[sp.Symbol, sp.Expr]
 
 
 @dataclass(frozen=True)
+class _Forgotten:
+    variable: sp.Symbol
+
+
+@dataclass(frozen=True)
 class Context:
     """`steps` are conditions and solved equalities, each in terms of what those before it leave."""
 
     base: Model
-    steps: tuple[sp.Basic | Solved, ...] = ()
+    steps: tuple[sp.Basic | Solved | _Forgotten, ...] = ()
+    functions: tuple[tuple[sp.FunctionClass, sp.Lambda], ...] = ()  # those that are given
 
     @property
     def values(self) -> dict[sp.Symbol, sp.Expr]:
@@ -48,6 +54,12 @@ class Context:
     def pricing(self) -> Model:
         return self._specialised(self.base.risk_neutral)
 
+    @cached_property
+    def speaks_of_states(self) -> bool:
+        """Whether a condition is about the value of a state."""
+        said = (sp.Tuple(*s) if isinstance(s, tuple) else s for s in self.steps)
+        return any(isinstance(s, sp.Basic) and s.has(*self.base.states) for s in said)
+
     def assuming(self, *conditions: sp.Basic) -> "Context":
         """With these inequalities, which are already in terms of the symbols left."""
         new = [c for c in conditions if c not in (True, *self.domain.conditions)]
@@ -64,6 +76,39 @@ class Context:
         """Without the equalities in which a variable takes part, so that it can move."""
         kept = (s for s in self.steps if not (isinstance(s, tuple) and sp.Tuple(*s).has(variable)))
         return _shared(replace(self, steps=tuple(kept)))
+
+    def forgetting(self, variable: sp.Symbol) -> "Context":
+        """Without the inequalities that hold a variable."""
+        return _shared(replace(self, steps=(*self.steps, _Forgotten(variable))))
+
+    def defining(self, unknown: sp.FunctionClass, body: sp.Expr) -> "Context":
+        """With a formula in t for an unknown function."""
+        known = sp.Lambda(TIME, body)
+
+        def put(expr: sp.Basic) -> sp.Basic:
+            return expr.replace(unknown, known)
+
+        base = self.base
+        new = sorted(body.free_symbols - {TIME, *base.parameters}, key=str)
+        model = replace(
+            base,
+            drift=tuple(map(put, base.drift)),
+            diffusion=base.diffusion.applyfunc(put),
+            correlation=base.correlation.applyfunc(put),
+            rate=None if base.rate is None else put(base.rate),
+            risk=tuple(map(put, base.risk)),
+            parameters=(*base.parameters, *new),
+            functions=tuple(f for f in base.functions if f != unknown),
+            domain=Domain(integers=base.domain.integers).given(*map(put, base.domain.conditions)),
+        )
+        steps = tuple(put(step) if isinstance(step, sp.Basic) else step for step in self.steps)
+        return Context(with_implied_domain(model), steps, (*self.functions, (unknown, known)))
+
+    def defined(self, expr: sp.Expr) -> sp.Expr:
+        """`expr` with the given functions put in."""
+        for unknown, known in self.functions:
+            expr = expr.replace(unknown, known)
+        return expr
 
     def restricted(self, expr: sp.Expr) -> sp.Expr:
         """`expr` with the equalities put in."""
@@ -167,7 +212,7 @@ class Context:
         linear = [(x, slope) for x in unknowns if not (slope := gap.diff(x)).has(x) and slope != 0]
         for x, slope in linear:
             if 0 not in self.domain.signs(slope):
-                yield self._with(x, -gap.xreplace({x: 0}) / slope)
+                yield self.setting(x, -gap.xreplace({x: 0}) / slope)
                 return
         zeros = [f for f, n in factors(gap, self.domain) if n > 0 and 0 in self.domain.signs(f)]
         if len(zeros) != 1 or (zeros[0] / gap).cancel().free_symbols:
@@ -176,16 +221,17 @@ class Context:
             return
         for x, slope in linear[:1]:
             rest = gap.xreplace({x: 0})
-            yield self.assuming(sp.Ne(slope, 0))._with(x, -rest / slope)
+            yield self.assuming(sp.Ne(slope, 0)).setting(x, -rest / slope)
             yield from self.split(sp.And(sp.Eq(slope, 0), sp.Eq(rest, 0)))
             return
         for x in unknowns:
             if roots := _roots(gap, x, self.domain):
-                yield from (self._with(x, root) for root in roots)
+                yield from (self.setting(x, root) for root in roots)
                 return
         yield self.assuming(equation)
 
-    def _with(self, x: sp.Symbol, value: sp.Expr) -> "Context":
+    def setting(self, x: sp.Symbol, value: sp.Expr) -> "Context":
+        """With a value for x, in terms of the symbols left."""
         return _shared(replace(self, steps=(*self.steps, (x, value))))
 
     def _specialised(self, model: Model) -> Model:
@@ -226,6 +272,8 @@ def _replayed(context: Context) -> tuple[dict[sp.Symbol, sp.Expr], Domain]:
         return {}, domain.given(*(c for each in domain.conditions for c in for_all_times(each)))
     values, domain = _replayed(replace(context, steps=context.steps[:-1]))
     step = context.steps[-1]
+    if isinstance(step, _Forgotten):
+        return values, without(domain, step.variable)
     if not isinstance(step, tuple):
         return values, domain.given(step)
     solved = dict([step])

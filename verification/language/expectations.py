@@ -1,6 +1,7 @@
 """Expectations of polynomials and exponential-affine functions of processes, at any times."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations_with_replacement
 
@@ -179,6 +180,16 @@ class Expectations:
         rest = exponent.xreplace(dict.fromkeys(carried, sp.S.Zero))
         carried = {a: w for a, w in carried.items() if reduced(w, self._context.domain) != 0}
         return rest + self._log_transform(carried, at_rest)
+
+
+def without_certainties(expr: sp.Expr, paths: Paths, context: Context) -> sp.Expr:
+    """`expr` with each process that no noise reaches replaced by its solution, if that is known."""
+    solved = {}
+    for atom in paths.atoms(expr):
+        if not any(paths.model([atom], context).diffusion):
+            with suppress(NotDerivable):
+                solved[atom] = Expectations(paths, context).mean(paths.restricted(atom, context))
+    return expr.xreplace(solved)
 
 
 def _one_step(

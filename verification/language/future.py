@@ -14,8 +14,11 @@ from itoforge.verification.language.paths import Paths
 
 
 @cache
-def placeholder(name: str) -> sp.Symbol:
-    """A symbol that no claim holds, the same each time so that derivations are cached."""
+def placeholder(name: str, depth: int = -1) -> sp.Symbol:
+    """A symbol that no claim holds, the same each time so that derivations are cached.
+
+    Bound variables of one name are told apart by the depth at which they are bound.
+    """
     return sp.Dummy(name, real=True)
 
 

@@ -77,6 +77,10 @@ class Paths:
             return expr
         return context.restricted(expr.xreplace(settled))
 
+    def are_states(self, expr: sp.Basic) -> bool:
+        """Whether `expr` holds no process but the model's own."""
+        return all(self.process(atom) in self._model.states for atom in self.atoms(expr))
+
     def times(self, atoms: Iterable[sp.Expr], context: Context) -> list[sp.Expr]:
         """The times of these values, from the earliest."""
         order = cmp_to_key(lambda a, b: -1 if context.precedes(a, b) else 1)
@@ -85,9 +89,7 @@ class Paths:
     def depends(self, expr: sp.Expr, variable: sp.Symbol) -> bool:
         """Whether a process in `expr` depends on the variable, which no substitution would reach."""
         used = {self.process(atom) for atom in self.atoms(expr)}
-        if variable in self._model.parameters and (
-            expr.has(*self._model.states) or used & {*self._model.states}
-        ):
+        if variable in self._model.parameters and used & {*self._model.states}:
             return True
         parts = [sp.Tuple(p.drift, *p.loadings) for p, x in self._added.items() if x in used]
         return any(part.has(variable) or self.depends(part, variable) for part in parts)

@@ -1,0 +1,174 @@
+"""The verdict on one claim, in this process and with no time limit."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from itoforge.derivations.errors import InputError, NotDerivable
+from itoforge.derivations.notation.statements import Claim, Section
+from itoforge.derivations.notation.unparse import unparse
+from itoforge.derivations.printing import latex, text
+from itoforge.verification.derived_formula import derived_formula
+from itoforge.verification.language.cases import over_cases
+from itoforge.verification.language.context import Context
+from itoforge.verification.language.obligations import Comparison, Obligation
+from itoforge.verification.language.statements import Link
+from itoforge.verification.numerics.points import FAR, NEAR, points
+from itoforge.verification.settle import PROVED, Outcome, quick_witness, settle
+from itoforge.verification.typeset import typeset
+from itoforge.verification.verdict import Verdict
+
+_RANK = {"refuted": 0, "undecided": 1, "agrees": 2, "proved": 3}
+
+
+@dataclass(frozen=True)
+class _Finding:
+    """The worst outcome among the links in one case, and the link that has it."""
+
+    outcome: Outcome
+    chain: list[Link]
+    index: int
+
+    @property
+    def rank(self) -> tuple[int, int]:
+        return _RANK[self.outcome.kind], self.index
+
+
+def judge(section: Section, claim: Claim) -> Verdict:
+    """Raises InputError if the claim cannot be read, or its conditions contradict each other."""
+    worst: _Finding | None = None
+    contexts = []
+    for context, result in over_cases(section, claim, _worst_link):
+        contexts.append(context)
+        found = result if isinstance(result, _Finding) else _Finding(_refusal(result), [], 0)
+        if found.outcome.kind == "undecided":
+            if context.is_empty():
+                continue
+            found = replace(found, outcome=_in_case(found.outcome, context, claim))
+        if worst is None or found.rank < worst.rank:
+            worst = found
+        if worst.rank == (0, 0):
+            break
+    if worst is None:
+        problem = f"the conditions of {claim.id} cannot hold together with the model's assumptions"
+        place = claim.given[0].place if claim.given else claim.place
+        raise InputError(problem, "check its `given` and the order of its times", place)
+    if worst.outcome.kind == "proved" and not any(map(_has_point, contexts)):
+        worst = replace(worst, outcome=Outcome("undecided", reason="no point meets its conditions"))
+    return _verdict(section, claim, worst)
+
+
+def unjudged(section: Section, claim: Claim, reason: str | None = None) -> Verdict:
+    """The verdict `undecided`, with all that can be said without any mathematics."""
+    given = r",\ ".join(map(typeset, claim.given))
+    return Verdict(
+        claim.id,
+        claim.place.file,
+        claim.place.line,
+        section.model.name,
+        reading(claim),
+        "undecided",
+        claim.is_erratum,
+        reason=reason,
+        reading_latex=typeset(claim.statement) + (rf"\quad\text{{given}}\ {given}" if given else ""),
+    )
+
+
+def reading(claim: Claim) -> str:
+    """The claim with every product and bracket spelled out."""
+    given = ", ".join(map(unparse, claim.given))
+    return unparse(claim.statement) + (f" given {given}" if given else "")
+
+
+def obligations(section: Section, claim: Claim) -> Iterator[tuple[int, Obligation]]:
+    """All that must hold, in every case, each with the index of its link. Nothing is settled."""
+
+    def listed(chain: list[Link]) -> list[tuple[int, Obligation]]:
+        found = []
+        for index, link in enumerate(chain):
+            with suppress(NotDerivable):
+                for obligation in link.obligations():
+                    found.append((index, obligation))
+        return found
+
+    for _, result in over_cases(section, claim, listed):
+        if isinstance(result, list):
+            yield from result
+
+
+def screen(section: Section, claim: Claim) -> bool:
+    """A quick test. False if the claim cannot be read, or fails at one of a few points."""
+
+    def survives(chain: list[Link]) -> bool:
+        found = (obligation for link in chain for obligation in link.obligations())
+        return not any(isinstance(each, Comparison) and quick_witness(each) for each in found)
+
+    try:
+        return all(result is True for _, result in over_cases(section, claim, survives))
+    except (InputError, ArithmeticError):
+        return False
+
+
+def _worst_link(chain: list[Link]) -> _Finding:
+    worst = _Finding(PROVED, chain, 0)
+    for index, link in enumerate(chain):
+        for outcome in _outcomes(link):
+            if _RANK[outcome.kind] < _RANK[worst.outcome.kind]:
+                worst = _Finding(outcome, chain, index)
+            if outcome.kind == "refuted":
+                return worst
+    return worst
+
+
+def _outcomes(link: Link) -> Iterator[Outcome]:
+    try:
+        yield from map(settle, link.obligations())
+    except NotDerivable as refusal:
+        yield _refusal(refusal)
+    except ZeroDivisionError:
+        yield Outcome("undecided", reason="a formula divides by zero")
+
+
+def _refusal(refusal: NotDerivable) -> Outcome:
+    return Outcome("undecided", reason=str(refusal))
+
+
+def _in_case(outcome: Outcome, context: Context, claim: Claim) -> Outcome:
+    """Say where it is undecided, if that is only on a part that the claim does not name."""
+    stated = reading(claim)
+    equalities = [f"{x} = {text(value)}" for x, value in context.values.items()]
+    where = " and ".join(equality for equality in equalities if equality not in stated)
+    return replace(outcome, reason=f"where {where}, {outcome.reason}") if where else outcome
+
+
+def _has_point(context: Context) -> bool:
+    return any(next(points(context.domain, (), 1, decades), None) for decades in (NEAR, FAR))
+
+
+def _verdict(section: Section, claim: Claim, found: _Finding) -> Verdict:
+    outcome, chain = found.outcome, found.chain
+    reason, link = outcome.reason, None
+    if outcome.kind == "agrees":
+        reason = f"no proof was found, but it holds at {outcome.points} points to {outcome.digits} digits"
+    if len(chain) > 1 and outcome.kind != "proved":
+        link, verb = found.index + 1, "fails" if outcome.kind == "refuted" else "is not proved"
+        named = f"link {link} of {len(chain)} {verb}: {unparse(chain[found.index].node)}"
+        reason = f"{named}; {reason}" if reason else named
+    verdict = replace(
+        unjudged(section, claim, reason),
+        verdict=outcome.kind,
+        witness=outcome.witness,
+        link=link,
+        points=outcome.points,
+        digits=outcome.digits,
+    )
+    for each in (*chain[found.index : found.index + 1], *chain):
+        if derived := derived_formula(each):
+            left, relation, value = derived
+            words, marks = {"~": ("~", r"\sim"), "iff": ("if and only if", r"\iff")}.get(relation, "==")
+            return replace(
+                verdict,
+                derived=f"{unparse(left)} {words} {text(value)}",
+                derived_latex=f"{typeset(left)} {marks} {latex(value)}",
+            )
+    return verdict

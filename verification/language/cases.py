@@ -1,0 +1,79 @@
+"""A claim read in each of the cases into which its domain falls."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import TypeVar
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from itoforge.derivations.errors import InputError, NotDerivable
+from itoforge.derivations.notation.statements import Claim, Section
+from itoforge.derivations.notation.syntax import Membership, Node
+from itoforge.derivations.notation.unparse import unparse
+from itoforge.derivations.symbols import TIME, symbol
+from itoforge.verification.algebra.cases import NeedsCases, Undecided
+from itoforge.verification.language.context import Context, for_all_times, opening
+from itoforge.verification.language.names import check_names
+from itoforge.verification.language.reading import Reader
+from itoforge.verification.language.statements import WORDS, Link, condition, links
+
+Result = TypeVar("Result")
+MOST_CASES = 200
+
+
+def over_cases(
+    section: Section, claim: Claim, work: Callable[[list[Link]], Result]
+) -> Iterator[tuple[Context, Result | NotDerivable]]:
+    """What `work` makes of the claim's links in each case, the generic cases first.
+
+    Whenever reading or `work` asks for cases, the claim is read afresh in each. An equality such as
+    kappa = 0 therefore changes the model before anything is derived from it.
+    """
+    times = check_names(section, claim)
+    declared = [node for node in claim.given if isinstance(node, Membership)]
+    given = [node for node in claim.given if not isinstance(node, Membership)]
+    whole = {symbol(unparse(node.operands[0])) for node in declared if node.kind == "integer"}
+    complex_names = _complex_names(section, declared)
+    model = section.model
+    if whole:
+        model = replace(model, domain=replace(model.domain, integers=model.domain.integers | whole))
+    pending = [(opening(model).assuming(*(symbol(name) >= 0 for name in times)), 0)]
+    for _ in range(MOST_CASES):
+        if not pending:
+            return
+        context, applied = pending.pop()
+        reader = Reader(section, context, WORDS, complex_names)
+        try:
+            if applied < len(given):
+                pending += [(c, applied + 1) for c in _narrowed(reader, given[applied])[::-1]]
+            else:
+                yield context, work(links(reader, claim.statement))
+        except NeedsCases as need:
+            cases = [case for each in need.conditions for case in context.split(each)]
+            if context in cases:
+                yield context, Undecided("its cases cannot be told apart")
+            else:
+                pending += [(case, applied) for case in cases[::-1]]
+        except NotDerivable as refusal:
+            yield context, refusal
+    if pending:
+        yield pending[-1][0], Undecided(f"it falls into more than {MOST_CASES} cases")
+
+
+def _complex_names(section: Section, declared: list[Membership]) -> frozenset[str]:
+    names = {unparse(node.operands[0]): node for node in declared if node.kind == "complex"}
+    for name, node in names.items():
+        if symbol(name) in (TIME, *section.model.parameters, *section.model.states):
+            raise InputError(f"{name} is real in the model", "choose another name", node.place)
+    return frozenset(names)
+
+
+def _narrowed(reader: Reader, node: Node) -> list[Context]:
+    context, given = reader.context, condition(reader, node)
+    if isinstance(given, sp.Eq):
+        for value, body in (given.args, given.args[::-1]):
+            if isinstance(value, AppliedUndef) and value.args == (TIME,) and not body.has(value.func):
+                return [context.defining(value.func, body)]
+    is_universal = not given.has(*context.base.states)
+    return context.split(sp.And(*for_all_times(given)) if is_universal else given)

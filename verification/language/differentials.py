@@ -1,0 +1,36 @@
+"""Expressions in dt and dW, and Itô's table for their products."""
+
+import sympy as sp
+
+from itoforge.derivations.generator import noise_differentials
+from itoforge.derivations.model import Model
+from itoforge.derivations.polynomials import polynomial
+from itoforge.derivations.symbols import DT
+from itoforge.verification.algebra.cases import Undecided
+
+
+def has_differentials(expr: sp.Expr, model: Model) -> bool:
+    return bool(expr.has(DT, *noise_differentials(model)))
+
+
+def coefficients(expr: sp.Expr, model: Model) -> dict[sp.Expr, sp.Expr]:
+    """The coefficients of 1, dt and each dW, once dW·dW′ is ρ·dt and other products are zero."""
+    noises = noise_differentials(model)
+    terms = polynomial(expr, (DT, *noises))
+    if terms is None:
+        raise Undecided("a differential may only be multiplied, added, or divided by dt")
+    found = dict.fromkeys((sp.S.One, DT, *noises), sp.S.Zero)
+    for (in_time, *in_noises), coefficient in terms.items():
+        present = [k for k, n in enumerate(in_noises) for _ in range(n)]
+        if in_time + len(present) <= 1:
+            found[noises[present[0]] if present else DT**in_time] += coefficient
+        elif not in_time and len(present) == 2:
+            found[DT] += coefficient * model.correlation[present[0], present[1]]
+    return found
+
+
+def by_ito_table(expr: sp.Expr, model: Model, over: sp.Expr = sp.S.One) -> sp.Expr:
+    """`expr` as a linear form in the differentials, and then divided by `over`."""
+    if not has_differentials(expr, model):
+        return expr / over if over != 1 else expr
+    return sp.Add(*(c * unit / over for unit, c in coefficients(expr, model).items()))

@@ -1,0 +1,169 @@
+"""The names in a claim: which are known, which are times, and which are slips of the pen."""
+
+from dataclasses import dataclass
+
+from itoforge.derivations.errors import InputError
+from itoforge.derivations.notation.claim_words import OPERATORS, SIGNATURES
+from itoforge.derivations.notation.statements import Claim, Section
+from itoforge.derivations.notation.syntax import Call, Logic, Membership, Name, Node, Relation
+from itoforge.derivations.notation.translate import CONSTANTS
+from itoforge.derivations.notation.unparse import unparse
+from itoforge.derivations.notation.vocabulary import BUILT_INS, nearest
+from itoforge.derivations.shapes import SHAPES
+
+PREDICATES = ("reaches", "recurrent", "explodes")
+_BINDING = ("integral", "ito_integral", "limit", "diff", "substitute")
+_TIME_NAMES = ("t", "T", "s", "tau")
+_TIME_SLOTS = {
+    **dict.fromkeys(("bond", "zero_rate", "forward_rate", "bond_A", "bond_B"), slice(0, 2)),
+    **dict.fromkeys(("pdf", "cdf"), slice(0, 2)),
+    **dict.fromkeys(("integral", "ito_integral"), slice(2, 4)),
+    **dict.fromkeys(("E", "Var"), slice(1, 2)),
+    "Cov": slice(2, 3),
+}
+
+
+def shape_in(node: Node, section: Section) -> str | None:
+    """The `humped` of `shape = humped`."""
+    if not isinstance(node, Relation) or node.operators not in (("=",), ("!=",)):
+        return None
+    left, right = node.operands
+    if left != Name("shape") or "shape" in section.vocabulary.names:
+        return None
+    if not isinstance(right, Name) or right.name not in SHAPES:
+        problem = f"{unparse(right)} is no shape of a yield curve"
+        raise InputError(problem, f"choose from {', '.join(SHAPES)}", right.place)
+    return right.name
+
+
+def is_word(name: str, section: Section) -> bool:
+    """Whether a call of this name is one of the claim language, and not of the model's own."""
+    vocabulary = section.vocabulary
+    return name in SIGNATURES and name not in vocabulary.functions and name not in vocabulary.states
+
+
+def is_operator(call: Call, section: Section) -> bool:
+    """Whether this is E[…], Var[…] or Cov[…], even if the model has a function of that name."""
+    if call.function not in OPERATORS or is_word(call.function, section):
+        return call.function in OPERATORS
+    processes = (*section.vocabulary.states, *section.vocabulary.noises)
+    return any(
+        getattr(node, "name", None) in processes or getattr(node, "function", None) in processes
+        for operand in call.operands
+        for node in operand.walk()
+    )
+
+
+def check_names(section: Section, claim: Claim) -> tuple[str, ...]:
+    """Raise InputError for a name that means nothing. Returns the undeclared names that are times."""
+    survey = _Survey(section, [], {}, set())
+    _require_statement(claim.statement, section)
+    survey.visit(claim.statement, frozenset())
+    for condition in claim.given:
+        if not isinstance(condition, Membership):
+            _require_statement(condition, section)
+        survey.visit(condition, frozenset())
+    model = section.model
+    own = {"t", *section.vocabulary.names, *section.vocabulary.states, *model.noises, *CONSTANTS}
+    own |= {*map(str, model.parameters), *([section.rate_name] if section.rate_name else [])}
+    own |= {definition.name for definition in section.definitions}
+    given = {node.name for part in claim.given for node in part.walk() if isinstance(node, Name)}
+    known = own | given | survey.arguments.keys() | {*map(str, model.domain.symbols)}
+    for node in survey.used:
+        if node.name not in known and node.name not in BUILT_INS and model.states:
+            guess = nearest(node.name, {*known, *BUILT_INS, *SIGNATURES} - {"t", "e"})
+            declare = f"declare it, as in `given {node.name} > 0`"
+            remedy = f"did you mean {guess}? If not, {declare}" if guess else declare
+            raise InputError(f"the model has no name {node.name}", remedy, node.place)
+    return tuple(n for n, is_time in survey.arguments.items() if is_time and n not in own | given)
+
+
+def _require_statement(node: Node, section: Section) -> None:
+    if isinstance(node, Logic):
+        for part in node.operands:
+            _require_statement(part, section)
+    elif not isinstance(node, Relation) and getattr(node, "function", "") not in PREDICATES:
+        remedy = "write an equation, an inequality or a law, such as E[r(t)] = …"
+        raise InputError(f"{unparse(node)} states nothing", remedy, node.place)
+
+
+@dataclass(frozen=True)
+class _Survey:
+    section: Section
+    used: list[Name]
+    arguments: dict[str, bool]  # names that their place declares, and whether each is a time
+    expanded: set[tuple[str, frozenset[str]]]
+
+    def visit(self, node: Node, bound: frozenset[str]) -> None:
+        if shape_in(node, self.section):
+            return
+        if isinstance(node, Name) and node.name not in bound:
+            self.used.append(node)
+            self._expand(node.name, bound)
+        elif isinstance(node, Call):
+            self._call(node, bound)
+        else:
+            for child in node.children:
+                self.visit(child, bound)
+
+    def _expand(self, name: str, bound: frozenset[str]) -> None:
+        for definition in self.section.definitions:
+            inside = frozenset(definition.arguments) or bound
+            if definition.name == name and definition.body and (name, inside) not in self.expanded:
+                self.expanded.add((name, inside))
+                self.visit(definition.body, inside)
+
+    def _call(self, node: Call, bound: frozenset[str]) -> None:
+        operands, name = node.operands, node.function
+        if is_word(name, self.section) or is_operator(node, self.section):
+            _check_count(node)
+            self._declare(operands[_TIME_SLOTS.get(name, slice(0))], bound, name not in ("pdf", "cdf"))
+            if name in _BINDING:
+                variable = _variable(node)
+                if name in ("diff", "limit"):
+                    self._declare(operands[1:2], bound, True)
+                self.visit(operands[0], bound | {variable})
+                operands = operands[2:]
+        elif name not in BUILT_INS:
+            formals = next((d.arguments for d in self.section.definitions if d.name == name), ())
+            is_own = not formals  # a process, or a function of time in the SDE
+            for formal, operand in zip(formals or "t" * len(operands), operands, strict=False):
+                if is_own or isinstance(operand, Name) or formal in _TIME_NAMES:
+                    self._declare((operand,), bound, True, formal in _TIME_NAMES)
+            self._expand(name, bound)
+        for operand in operands:
+            self.visit(operand, bound)
+
+    def _declare(
+        self, operands: tuple[Node, ...], bound: frozenset[str], by_name: bool, is_time: bool = False
+    ) -> None:
+        """Names in the place of a time are known. One that is a whole argument may be a time."""
+        for operand in operands:
+            if isinstance(operand, Call) and is_word(operand.function, self.section):
+                continue  # a law, whose parameters are no times
+            for node in operand.walk():
+                if isinstance(node, Name) and node.name not in bound:
+                    timely = (is_time and node is operand) or (by_name and node.name in _TIME_NAMES)
+                    self.arguments[node.name] = self.arguments.get(node.name, False) or timely
+
+
+def _check_count(node: Call) -> None:
+    formals = SIGNATURES[node.function].split(", ")
+    needed = [formal for formal in formals if not formal.endswith("?")]
+    if not len(needed) <= len(node.operands) <= len(formals):
+        forms = dict.fromkeys(", ".join(names).replace("?", "") for names in (needed, formals))
+        brackets = "[]" if node.function in OPERATORS else "()"
+        remedy = " or ".join(f"{node.function}{brackets[0]}{form}{brackets[1]}" for form in forms)
+        count = f"{len(node.operands)} argument{'s' * (len(node.operands) != 1)}"
+        raise InputError(f"{node.function} does not take {count}", f"write {remedy}", node.place)
+
+
+def _variable(node: Call) -> str:
+    variable = node.operands[1]
+    if isinstance(variable, Call) and variable.operands == (Name("t"),):
+        return variable.function
+    if not isinstance(variable, Name):
+        problem = f"the second argument of {node.function} names its variable"
+        remedy = f"write {node.function}({SIGNATURES[node.function].replace('?', '')})"
+        raise InputError(problem, remedy, variable.place)
+    return variable.name

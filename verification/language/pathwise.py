@@ -1,0 +1,192 @@
+"""Statements that hold random quantities outside any expectation, such as a strong solution."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import sympy as sp
+
+from itoforge.derivations.boundaries import reaches
+from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.printing import text
+from itoforge.derivations.symbols import TIME, symbol
+from itoforge.verification.algebra.cases import Undecided, sign, without
+from itoforge.verification.algebra.identities import is_continuous, is_zero
+from itoforge.verification.algebra.inequalities import holds
+from itoforge.verification.algebra.limits import NoValue
+from itoforge.verification.algebra.normal_form import reduced
+from itoforge.verification.language.context import Context
+from itoforge.verification.language.expectations import Expectations, without_certainties
+from itoforge.verification.language.future import Future, placeholder
+from itoforge.verification.language.obligations import Assertion, Comparison, Obligation
+from itoforge.verification.language.paths import Paths
+
+_SOON = sp.Rational(1, 10**9)
+
+
+def without_chance(claim: Comparison, paths: Paths, is_pointwise: bool) -> Iterator[Obligation]:
+    """Obligations that are equivalent to a comparison. It ends in Undecided if they only follow."""
+    context, sides = claim.context, sp.Tuple(claim.true, claim.claimed)
+    if not paths.is_random(sides):
+        yield _in_coordinates(claim, sides, paths)
+        return
+    is_pointwise = (is_pointwise or context.speaks_of_states) and paths.are_states(sides)
+    if is_pointwise and claim.relation == "=" and _is_plainly_true(claim, sides, paths):
+        return
+    if not context.speaks_of_states:
+        sides = sp.Tuple(*(without_certainties(paths.explicit(e), paths, context) for e in sides))
+    if is_pointwise or not paths.is_random(sides):
+        yield _in_coordinates(claim, sides, paths)
+        return
+    true, claimed = (paths.restricted(paths.explicit(side), context) for side in sides)
+    if claim.relation != "=":
+        yield from _inequality(claim, true, claimed, paths)
+    elif not _is_null(true - claimed, paths, context, 3):
+        yield from _equality(claim, true, claimed, paths)
+
+
+def _is_plainly_true(claim: Comparison, sides: sp.Tuple, paths: Paths) -> bool:
+    plain = _in_coordinates(claim, sides, paths)
+    return is_zero(plain.true - plain.claimed, plain.context.domain)
+
+
+def _in_coordinates(claim: Comparison, sides: sp.Tuple, paths: Paths) -> Comparison:
+    """Each value of a process as a variable, which ranges over the interval of that process."""
+    context = claim.context
+    sides = sp.Tuple(*(paths.restricted(paths.bare(side), context) for side in sides))
+    names = {atom: symbol(text(atom)) for atom in paths.atoms(sides)}
+    bounds = dict(zip(context.base.states, context.model.bounds, strict=True)) if names else {}
+    for atom, name in names.items():
+        lower, upper = bounds.get(paths.process(atom), (-sp.oo, sp.oo))
+        context = context.assuming(name >= lower, name <= upper)
+    true, claimed = (context.restricted(side.xreplace(names)) for side in sides)
+    if not names:
+        true, claimed = context.resolved(true), context.resolved(claimed)
+    return Comparison(true, claim.relation, claimed, context, claim.quantity)
+
+
+def _is_null(gap: sp.Expr, paths: Paths, context: Context, depth: int) -> bool:
+    """Whether a process is shown to be zero: it starts at zero, and Itô's lemma keeps it there."""
+    atoms = paths.atoms(gap)
+    if _is_plainly_true(Comparison(gap, "=", sp.S.Zero, context), sp.Tuple(gap, 0), paths):
+        return True
+    if not atoms or not depth:
+        return False
+    with suppress(NotDerivable, ZeroDivisionError):
+        [gap], time, start, context = _running([gap], paths, context)
+        moving = [atom for atom in paths.atoms(gap) if atom.args == (time,)]
+        plain = gap.xreplace({atom: sp.Dummy(real=True) for atom in moving})
+        if not is_continuous(plain, time, context.domain):
+            return False
+        # If the gap is Y − F, then uniqueness leaves only Y = F to be tried in the SDE of Y.
+        solved = {}
+        for atom in (atom for atom in moving if paths.are_states(atom)):
+            slope = gap.diff(atom)
+            if not solved and not paths.atoms(slope) and 0 not in context.domain.signs(slope):
+                solved = {atom: -gap.xreplace({atom: 0}) / slope}
+        if not _is_null(paths.restricted(gap, context.setting(time, start)), paths, context, depth):
+            return False
+        return all(
+            _is_null(part, paths, context, 0)
+            or _is_null(part.xreplace(solved), paths, context, 0)
+            or _is_null(reduced(part, context.domain), paths, context, depth - 1)
+            for part in paths.differential(gap, time, context)
+        )
+    return False
+
+
+def _running(
+    values: list[sp.Expr], paths: Paths, context: Context
+) -> tuple[list[sp.Expr], sp.Symbol, sp.Expr, Context]:
+    """The values with their latest time as a symbol, the time before it, and all times between."""
+    *before, start, latest = [sp.S.Zero, *paths.times(paths.atoms(*values), context)]
+    fixed = {*context.base.parameters, *sp.Tuple(*before, start).free_symbols}
+    free = [x for x in sp.ordered(latest.free_symbols - fixed) if latest.diff(x) == 1]
+    if not free or any(value.has(free[0]) for value in context.values.values()):
+        raise Undecided(f"the time {text(latest)} does not run freely")
+    time = latest if latest.is_Symbol else placeholder("now", len(before))
+    values = [paths.restricted(v.xreplace({free[0]: free[0] + time - latest}), context) for v in values]
+    return values, time, start, context.forgetting(free[0]).assuming(time >= start)
+
+
+def _equality(
+    claim: Comparison, true: sp.Expr, claimed: sp.Expr, paths: Paths
+) -> Iterator[Obligation]:
+    """Two quantities are equal just if their difference has mean 0 and variance 0."""
+    context, known = claim.context, Expectations(paths, claim.context)
+    of = f" of {claim.quantity}" if claim.quantity else ""
+    try:
+        yield Comparison(known.mean(true), "=", known.mean(claimed), context, f"the mean{of}")
+        spread = known.covariance(true, true)
+        yield Comparison(spread, "=", known.covariance(claimed, claimed), context, f"the variance{of}")
+        together = known.covariance(true, claimed)
+        yield Comparison(spread, "=", together, context, f"the covariance with the true value{of}")
+        if not spread.has(sp.oo):
+            return
+    except NotDerivable:
+        pass
+    yield from _near_start([true, claimed], claim.quantity or "the value", paths, context, 3)
+    raise Undecided("Itô's lemma does not show that the two sides follow the same path")
+
+
+def _near_start(
+    sides: list[sp.Expr], quantity: str, paths: Paths, context: Context, depth: int
+) -> Iterator[Comparison]:
+    """Equal processes have equal values, drifts and noises at their start, and so on."""
+    if not paths.atoms(*sides):
+        yield Comparison(sides[0], "=", sides[1], context, quantity)
+        return
+    latest = paths.times(paths.atoms(*sides), context)[-1]
+    sides, time, start, along = _running(sides, paths, context)
+    if context.domain.given(latest < start + _SOON).is_empty():
+        return
+    first = along.setting(time, start)
+    pending = [(sides, quantity)]
+    names = ["the drift", *(f"the d{noise} coefficient" for noise in context.base.noises)]
+    for level in range(depth + 1):
+        for pair, words in pending:
+            with suppress(NoValue):
+                there = [paths.restricted(side, first) for side in pair]
+                yield from _near_start(there, words, paths, first, depth - level)
+        pending = [
+            ([a, b], name if words == "the value" else f"{name} of {words}")
+            for pair, words in (pending if level < depth else ())
+            for a, b, name in zip(
+                *(paths.differential(side, time, along) for side in pair), names, strict=True
+            )
+            if a != b
+        ]
+
+
+def _inequality(
+    claim: Comparison, true: sp.Expr, claimed: sp.Expr, paths: Paths
+) -> Iterator[Obligation]:
+    """True for every value of the states, or else a level that a path must not reach."""
+    context, atoms = claim.context, paths.atoms(true, claimed)
+    model = paths.model(atoms, context)
+    for x, ends in zip(model.states, model.bounds, strict=True):
+        for end in (end for end in ends if end.is_finite is not False):
+            # x^γ keeps a path from crossing zero only if γ > 0.
+            for power in model.diffusion.xreplace({x: end}).atoms(sp.Pow):
+                if power.base == 0:
+                    sign(power.exp, context.domain)
+    plain = _in_coordinates(claim, sp.Tuple(true, claimed), paths)
+    domain = plain.context.domain
+    for x, (lower, upper) in zip(model.states, model.bounds, strict=True):
+        domain = without(domain, x).given(x >= lower, x <= upper)
+    if holds(sp.Rel(plain.true, plain.claimed, claim.relation), domain):
+        return
+    [atom], level = atoms[:1], sp.Dummy(real=True)
+    line = (true - claimed).xreplace({atom: level})
+    slope, time = line.diff(level), atom.args[0]
+    if len(atoms) > 1 or slope.has(level) or line.has(TIME) or time != TIME:
+        raise Undecided("a random inequality is judged only between one state and a fixed level")
+    future, bound = Future(paths, context, atoms, sp.S.Zero), -line.xreplace({level: 0}) / slope
+    index, relation = future.index(atom), claim.relation
+    start = {atom: model.starts[index]}
+    weak = relation if 0 in context.domain.signs(TIME) else relation.rstrip("=") + "="
+    yield Comparison(true.xreplace(start), weak, claimed, context, "the value at time 0")
+    for end in model.bounds[index]:
+        if "=" in relation and end.is_finite is not False and not sign(bound - end, context.domain):
+            raise Undecided("the level is an end of the state's interval")
+    met = future.value(reaches(future.model, bound, index), {})
+    yield Assertion(sp.Not(met), f"{model.states[index]} never reaches {text(bound)}", context)

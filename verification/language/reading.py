@@ -1,0 +1,181 @@
+"""The value of each part of a claim, under one context."""
+
+from collections.abc import Callable, Mapping
+from copy import copy
+from dataclasses import dataclass, field
+from typing import Self
+
+import sympy as sp
+
+from itoforge.derivations.errors import InputError
+from itoforge.derivations.notation.statements import Section
+from itoforge.derivations.notation.syntax import Call, Differential, Name, Node, Power, Product
+from itoforge.derivations.notation.translate import Scope, Translator
+from itoforge.derivations.notation.unparse import unparse
+from itoforge.derivations.symbols import DT, TIME, symbol
+from itoforge.verification.algebra.cases import NeedsCases, Undecided
+from itoforge.verification.algebra.inequalities import at_all_times
+from itoforge.verification.language.context import Context
+from itoforge.verification.language.differentials import by_ito_table
+from itoforge.verification.language.names import is_operator, is_word
+from itoforge.verification.language.paths import Paths
+
+Word = Callable[["Reader", Call, Scope], sp.Expr]
+_MOST_RETRIES = 12
+
+
+@dataclass
+class Notes:
+    """What has been met while reading."""
+
+    quantities: int = 0  # how many things had to be derived
+    is_pointwise: bool = False  # whether states stand as coordinates, as in bond(t, T) or d(f)
+    kinked: set[sp.Symbol] = field(default_factory=set)  # abs and min of these are left standing
+
+
+class Reader(Translator):
+    """`words` gives the meaning of each function of the claim language."""
+
+    def __init__(
+        self,
+        section: Section,
+        context: Context,
+        words: Mapping[str, Word],
+        complex_names: frozenset[str] = frozenset(),
+    ) -> None:
+        super().__init__(section.vocabulary, section.definitions)
+        self.section, self.context = section, context
+        self.paths, self.notes = Paths(context.base), Notes()
+        self.bound: tuple[sp.Symbol, ...] = ()
+        self._words, self._complex = words, complex_names
+
+    def under(self, context: Context, *bound: sp.Symbol) -> Self:
+        """The same reader in another context, perhaps with more bound variables."""
+        other = copy(self)
+        other.context, other.bound = context, (*self.bound, *bound)
+        return other
+
+    def locally(
+        self, work: Callable[[Self], sp.Expr], choose: Callable[[NeedsCases], sp.Basic]
+    ) -> sp.Expr:
+        """Do some work where `choose` knows which of its cases applies, or raises."""
+        reader = self
+        for _ in range(_MOST_RETRIES):
+            try:
+                return work(reader)
+            except NeedsCases as need:
+                reader = reader.under(reader.context.assuming(choose(need)))
+        raise Undecided("there are too many cases")
+
+    def restricted(self, expr: sp.Expr) -> sp.Expr:
+        return self.paths.restricted(expr, self.context)
+
+    def fixed(self, node: Node, scope: Scope) -> sp.Expr:
+        """A value that must not be random, with the context's equalities put in."""
+        value = self.expression(node, scope)
+        if self.paths.is_random(value):
+            raise Undecided(f"{unparse(node)} is random, where a fixed value is needed")
+        return self.restricted(value)
+
+    def time(self, node: Node, scope: Scope) -> sp.Expr:
+        """A time, which is taken not to be negative."""
+        value = self.expression(node, scope)
+        if self.paths.is_random(value) or value.has(sp.I):
+            problem = f"{unparse(node)} stands in the place of a time"
+            raise InputError(problem, "write a * if a product is meant", node.place)
+        if value.is_extended_negative:
+            raise InputError(f"the time {unparse(node)} is negative", "times start at 0", node.place)
+        if value is not sp.oo:
+            self.context.presuppose(self.restricted(value) >= 0)
+        return value
+
+    def state(self, node: Node | None, user: Call) -> sp.Symbol:
+        """The state that an argument names, or if there is none, the only state."""
+        states = self.vocabulary.states
+        name = states[0] if node is None and len(states) == 1 else unparse(node or user)
+        if (name := name.removesuffix("(t)")) not in states:
+            remedy = f"name one of {', '.join(states)}" if states else "write an SDE first"
+            raise InputError(f"{user.function} needs a state", remedy, (node or user).place)
+        return symbol(name)
+
+    def noise(self, node: Node | None, user: Call) -> int:
+        """The index of the noise that an argument names, or if there is none, of the only noise."""
+        noises = self.context.base.noises
+        name = noises[0] if node is None and len(noises) == 1 else unparse(node or user)
+        name = name.removeprefix("d") if isinstance(node, Differential) else name
+        if name not in noises:
+            remedy = f"add one of {', '.join(noises)} as its last argument"
+            remedy = remedy if noises else "write an SDE with a dW first"
+            raise InputError(f"{user.function} needs a noise", remedy, (node or user).place)
+        return noises.index(name)
+
+    def expression(self, node: Node, scope: Scope | None = None) -> sp.Expr:
+        if isinstance(node, Call) and is_operator(node, self.section):
+            return self._plain(self.call(node, scope or {}))
+        value = super().expression(node, scope)
+        if isinstance(node, Product | Power):
+            over_dt = isinstance(node, Product) and ("/", Differential((Name("t"),))) in zip(
+                node.operators, node.operands, strict=True
+            )
+            scale = DT if over_dt else 1
+            value = by_ito_table(value * scale, self.context.base, scale)
+        return self._plain(value) if isinstance(node, Call | Power) else value
+
+    def name(self, node: Name, scope: Scope) -> sp.Expr:
+        name = node.name
+        if name in self._complex:
+            return symbol(f"re_{name}") + sp.I * symbol(f"im_{name}")
+        if self._is_process(name):
+            now = scope.get("t", TIME)
+            is_coordinate = now == TIME and name not in self.context.base.noises
+            return self._process(name, now, is_coordinate)
+        return super().name(node, scope)
+
+    def call(self, node: Call, scope: Scope) -> sp.Expr:
+        name = node.function
+        if is_word(name, self.section) or is_operator(node, self.section):
+            self.notes.quantities += 1
+            return self._words[name](self, node, scope)
+        if self._is_process(name):
+            if len(node.operands) != 1:
+                raise InputError(f"{name} takes one time", f"write {name}(t)", node.place)
+            self.notes.quantities += 1
+            return self._process(name, self.time(node.operands[0], scope), False)
+        value = super().call(node, scope)
+        if value.func in self.section.model.functions:
+            self.time(node.operands[0], scope)
+            for condition in at_all_times(self.context.domain, self.restricted(value)).conditions:
+                self.context.presuppose(condition)
+        return self.context.defined(value)
+
+    def differential(self, node: Differential, scope: Scope) -> sp.Expr:
+        [subject] = node.operands
+        known = self.definitions.get(getattr(subject, "name", ""))
+        if known and len(known.arguments) == 1:
+            subject = Call((Name("t"),), known.name, place=subject.place)
+        if subject == Name("t"):
+            return DT
+        self.notes.quantities += getattr(subject, "name", "") not in self.context.base.noises
+        return self._words["d"](self, Call((subject,), "d", place=node.place), scope)
+
+    def _is_process(self, name: str) -> bool:
+        model = self.context.base
+        is_noise = name in model.noises and name not in self.vocabulary.names
+        return is_noise or name in (*self.vocabulary.states, self.section.rate_name)
+
+    def _process(self, name: str, time: sp.Expr, is_coordinate: bool) -> sp.Expr:
+        model = self.context.base
+        if name in model.noises and name not in self.vocabulary.states:
+            return self.paths.at(self.paths.brownian(model.noises.index(name)), time)
+        value = symbol(name) if name in self.vocabulary.states else model.rate
+        assert value is not None
+        if is_coordinate:
+            return value
+        then = model.starts if time == 0 else (self.paths.at(x, time) for x in model.states)
+        return value.xreplace({TIME: time, **dict(zip(model.states, then, strict=True))})
+
+    def _plain(self, value: sp.Expr) -> sp.Expr:
+        """With the branch of abs, min and max chosen, unless that depends on chance."""
+        if self.paths.is_random(value) or value.has(*self.notes.kinked):
+            return value
+        return self.context.resolved(value)

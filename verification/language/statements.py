@@ -1,0 +1,177 @@
+"""A statement as links, each with the obligations that make it true."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import sympy as sp
+
+from itoforge.derivations import boundaries
+from itoforge.derivations.errors import InputError, NotDerivable
+from itoforge.derivations.notation.syntax import Call, Logic, Node, Relation
+from itoforge.derivations.notation.translate import Scope
+from itoforge.derivations.notation.unparse import unparse
+from itoforge.derivations.shapes import has_shape
+from itoforge.derivations.symbols import DT, TIME
+from itoforge.verification.algebra.cases import Undecided
+from itoforge.verification.algebra.normal_form import vanishes
+from itoforge.verification.language import averages, calculus, distributions, prices
+from itoforge.verification.language.context import HELD
+from itoforge.verification.language.differentials import coefficients, has_differentials
+from itoforge.verification.language.future import Future
+from itoforge.verification.language.names import PREDICATES, shape_in
+from itoforge.verification.language.obligations import Assertion, Comparison, Obligation
+from itoforge.verification.language.pathwise import without_chance
+from itoforge.verification.language.reading import Reader, Word
+
+_MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
+
+
+def _part(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
+    value = reader.expression(node.operands[0], scope)
+    return sp.re(value) if node.function == "real_part" else sp.im(value)
+
+
+def _misplaced(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
+    problem = f"{unparse(node)} is a statement, where a value is expected"
+    raise InputError(problem, "let it stand alone, or after `not`", node.place)
+
+
+WORDS: dict[str, Word] = {
+    **dict.fromkeys(("E", "Var", "Cov"), averages.average),
+    **dict.fromkeys(("bond", "zero_rate", "forward_rate", "bond_A", "bond_B"), prices.price),
+    **dict.fromkeys(distributions.LAWS, distributions.stated_law),
+    **dict.fromkeys(("pdf", "cdf"), distributions.density),
+    **dict.fromkeys(("real_part", "imaginary_part"), _part),
+    **dict.fromkeys(PREDICATES, _misplaced),
+    "risk_neutral": prices.risk_neutral,
+    "integral": calculus.integral,
+    "ito_integral": calculus.ito_integral,
+    "limit": calculus.limiting,
+    "diff": calculus.derivative,
+    "substitute": calculus.substitution,
+    "d": calculus.ito_differential,
+    "drift": calculus.drift,
+    "diffusion": calculus.diffusion,
+}
+
+
+@dataclass(frozen=True)
+class Side:
+    """One side as it was read. `value` is the refusal if it could not be derived."""
+
+    node: Node
+    value: sp.Expr | NotDerivable
+    is_derived: bool
+    is_pointwise: bool
+
+
+@dataclass(frozen=True)
+class Link:
+    """One relation of a chain, or a statement about boundaries or shapes, which has no `sides`."""
+
+    node: Node
+    sides: tuple[Side, ...]
+    reader: Reader
+
+    @property
+    def subject(self) -> Side | None:
+        """The side that names something to be derived: the left one, if both do."""
+        return next((side for side in self.sides if side.is_derived), None)
+
+    def obligations(self) -> Iterator[Obligation]:
+        """In the order in which they should be tried. It ends in Undecided if they are too weak."""
+        reader = self.reader
+        if not self.sides:
+            yield Assertion(condition(reader, self.node), unparse(self.node), reader.context)
+            return
+        assert isinstance(self.node, Relation)
+        [relation], (left, right) = self.node.operators, (side.value for side in self.sides)
+        for value in (left, right):
+            if isinstance(value, NotDerivable):
+                raise value
+        if relation == "~":
+            for each in distributions.law_comparisons(reader, left, right, self.sides[1].node):
+                yield from without_chance(each, reader.paths, True)
+            return
+        if sp.Tuple(left, right).has(distributions.Stated):
+            raise InputError("a law is no value", "write X ~ Normal(m, v)", self.node.place)
+        if self.subject is self.sides[1]:
+            left, right, relation = right, left, _MIRRORED.get(relation, relation)
+        is_pointwise = any(side.is_pointwise for side in self.sides)
+        for each in _by_differential(Comparison(left, relation, right, reader.context)):
+            yield from without_chance(each, reader.paths, is_pointwise)
+
+
+def links(reader: Reader, statement: Node) -> list[Link]:
+    """Every side is read before any link is judged, so that all presuppositions apply to each."""
+    if isinstance(statement, Logic) and statement.connective == "and":
+        return [link for part in statement.operands for link in links(reader, part)]
+    if (
+        not isinstance(statement, Relation)
+        or shape_in(statement, reader.section)
+        or "!=" in statement.operators
+    ):
+        return [Link(statement, (), reader)]
+    sides = pairwise([_side(reader, node) for node in statement.operands])
+    return [
+        Link(Relation((a.node, b.node), (relation,), place=a.node.place), (a, b), reader)
+        for relation, (a, b) in zip(statement.operators, sides, strict=True)
+    ]
+
+
+def condition(reader: Reader, node: Node) -> sp.Basic:
+    """A statement as a condition on the parameters, and on states as coordinates."""
+    context = reader.context
+    if isinstance(node, Logic):
+        connective = {"and": sp.And, "or": sp.Or, "not": sp.Not}[node.connective]
+        return connective(*(condition(reader, part) for part in node.operands))
+    if shape := shape_in(node, reader.section):
+        found = has_shape(context.pricing, shape)
+        context.require(tuple(c.xreplace({HELD: TIME}) for c in found.conditions), "the shape")
+        holds = found.expr.xreplace({HELD: TIME})
+        return holds if getattr(node, "operators", ()) == ("=",) else sp.Not(holds)
+    if isinstance(node, Call):
+        atom = reader.paths.at(reader.state(node.operands[0], node), TIME)
+        future = Future(reader.paths, context, [atom], sp.S.Zero)
+        levels = [reader.fixed(level, {}) for level in node.operands[1:]]
+        test = getattr(boundaries, node.function)
+        return future.value(test(future.model, *levels, future.index(atom)), {})
+    if isinstance(node, Relation) and "~" in node.operators:
+        raise Undecided("a law can be claimed, but not denied or assumed")
+    found = reader.paths.bare(reader.condition(node))
+    if reader.paths.atoms(found) or has_differentials(found, context.base):
+        raise Undecided(f"{unparse(node)} is a condition on a random path")
+    return found
+
+
+def _side(reader: Reader, node: Node) -> Side:
+    notes = reader.notes
+    notes.quantities, notes.is_pointwise = 0, False
+    try:
+        value = reader.expression(node)
+    except NotDerivable as refusal:
+        return Side(node, refusal, True, False)
+    return Side(node, value, notes.quantities > 0, notes.is_pointwise)
+
+
+def _by_differential(claim: Comparison) -> Iterator[Comparison]:
+    """The comparison itself, or if it holds differentials, one for each coefficient."""
+    context, model = claim.context, claim.context.base
+    if not has_differentials(sp.Tuple(claim.true, claim.claimed), model):
+        yield claim
+        return
+    true, claimed = coefficients(claim.true, model), coefficients(claim.claimed, model)
+    units = [unit for unit in true if true[unit] != 0 or claimed[unit] != 0]
+    if claim.relation != "=" and units != [DT]:
+        raise Undecided("only multiples of dt can be ordered")
+    noises = [unit for unit in units if unit not in (1, DT)]
+    if len(noises) > 1 and vanishes(context.model.correlation.det(), context.domain):
+        # Some noises are the same, so only the variance of the difference has a meaning.
+        gap = sp.Add(*((true[unit] - claimed[unit]) * unit for unit in noises))
+        variance = coefficients(gap**2, model)[DT]
+        yield Comparison(variance, "=", sp.S.Zero, context, "the variance rate of the difference")
+        units = [unit for unit in units if unit not in noises]
+    for unit in sorted(units, key=lambda unit: unit == 1):
+        quantity = "the part with no differential" if unit == 1 else f"the {unit} coefficient"
+        yield Comparison(true[unit], claim.relation, claimed[unit], context, quantity)

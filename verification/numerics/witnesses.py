@@ -1,0 +1,137 @@
+"""A comparison tried at one point, and the witness if it fails there."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import Enum, auto
+from math import inf, log10
+
+import mpmath as mp
+import sympy as sp
+
+from itoforge.derivations.printing import text
+from itoforge.verification.language.context import Context
+from itoforge.verification.language.obligations import Comparison
+from itoforge.verification.numerics.enclosure import Ball, enclose
+from itoforge.verification.numerics.points import Point
+from itoforge.verification.verdict import Shown, Witness
+
+MOST_DIGITS = 2000
+
+
+class Finding(Enum):
+    HOLDS = auto()
+    FAILS = auto()
+    EQUAL = auto()  # to the digits asked for
+    NOT_REAL = auto()  # the sides differ, and the claimed one is not real
+    UNCLEAR = auto()  # they differ, but the true one is not real either
+    NO_VALUE = auto()
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`margin` is by how much an inequality holds, as a share of the size of its sides."""
+
+    finding: Finding
+    point: Point
+    digits: int = 0
+    margin: float = inf
+
+
+def trial(claim: Comparison, point: Point, wanted: int) -> Trial:
+    """Work with more and more digits, until the sides differ or are equal to `wanted` digits."""
+    sides = point.concrete(claim.true), point.concrete(claim.claimed)
+    has_integral = sp.Tuple(*sides).has(sp.Integral)
+    digits = 2 * wanted + 4 if has_integral else wanted + 12
+    for attempt in range(1 if has_integral else 4):
+        try:
+            true, claimed = enclose(sides, point.values, digits)
+        except ZeroDivisionError:
+            if attempt:
+                break
+            digits *= 3
+            continue
+        except ArithmeticError:
+            break
+        gap, size = true.minus(claimed), max(true.size, claimed.size)
+        if gap.is_nonzero:
+            return _different(claim, point, digits, true, claimed)
+        is_null = not (true.is_nonzero or claimed.is_nonzero)
+        if gap.error < (0 if is_null else size) - wanted / log10(2) and (attempt or not is_null or has_integral):
+            return Trial(Finding.EQUAL, point, digits, 0)
+        digits *= 2
+    return Trial(Finding.NO_VALUE, point)
+
+
+def _different(claim: Comparison, point: Point, digits: int, true: Ball, claimed: Ball) -> Trial:
+    is_complex = claim.relation == "=" and sp.Tuple(claim.true, claim.claimed).has(sp.I)
+    if not (is_complex or (true.is_real and claimed.is_real)):
+        return Trial(Finding.NOT_REAL if true.is_real else Finding.UNCLEAR, point, digits)
+    gap = true.minus(claimed).value.real
+    if claim.relation == "=" or (gap > 0) != (">" in claim.relation):
+        return Trial(Finding.FAILS, point, digits)
+    scale = abs(true.value) + abs(claimed.value)
+    return Trial(Finding.HOLDS, point, digits, float(abs(gap) / scale) if mp.isfinite(scale) else 1)
+
+
+def witness(claim: Comparison, found: Trial, is_tie: bool = False) -> Witness | None:
+    """The failure of a trial, if it is the same with twice the digits. A tie must be known exact."""
+    point = found.point
+    sides = point.concrete(claim.true), point.concrete(claim.claimed)
+    try:
+        first, second = (enclose(sides, point.values, n * found.digits) for n in (1, 2))
+    except ArithmeticError:
+        return None
+    if any(a.minus(b).is_nonzero for a, b in zip(first, second, strict=True)):
+        return None
+    true, claimed = second
+    gap = true.minus(claimed)
+    at = located(claim.context, point, sides)
+    if at is None or not (is_tie or gap.is_nonzero):
+        return None
+    alike = 0.0 if is_tie or not mp.isfinite(gap.value) else max(true.size, claimed.size) - gap.size
+    digits = int(alike * log10(2)) + 4
+    return Witness(at, _shown(claimed, digits), _shown(true, digits), claim.quantity)
+
+
+def located(
+    context: Context, point: Point, expressions: Iterable[sp.Basic]
+) -> dict[str, Shown] | None:
+    """The whole point, with what the equalities fix, or None if that is outside the domain."""
+    model = context.base
+    missing = sp.Tuple(*context.values.values(), *model.parameters).free_symbols
+    missing -= {*point.values, *context.values}
+    values = {**dict.fromkeys(missing, sp.S.One), **point.values}
+    values.update({x: point.concrete(v).xreplace(values) for x, v in context.values.items()})
+    if not all(value.is_real for value in values.values()):
+        return None
+    if not all(values[n].is_integer for n in model.domain.integers if n in values):
+        return None
+    used = sp.Tuple(*expressions, *context.values, *context.values.values()).free_symbols
+    others = sorted((x for x in used - {*model.parameters} if x in values), key=str)
+    at: dict[str, Shown] = {
+        x.name: _coordinate(values[x]) for x in (*model.parameters, *others) if type(x) is sp.Symbol
+    }
+    for unknown, body in sorted(point.functions.items(), key=str):
+        tenths = {n: sp.Symbol(str(float(abs(n)))) * sp.sign(n) for n in body.atoms(sp.Rational) if n.q > 1}
+        at[text(unknown(*body.variables))] = text(body.expr.xreplace(tenths))
+    return at
+
+
+def _coordinate(value: sp.Expr) -> Shown:
+    """A float, unless the point is known to lose something by it."""
+    number = float(value)
+    if value.is_Rational and sp.Rational(repr(number) if abs(number) < inf else 0) != value:
+        is_decimal = max(sp.factorint(value.q, limit=5), default=1) <= 5
+        return text(value) if is_decimal else number
+    return number
+
+
+def _shown(ball: Ball, digits: int) -> Shown:
+    value = ball.value.real if ball.is_real else ball.value
+    if mp.isinf(value):
+        return "inf" if value.real > 0 else "-inf"
+    if not ball.is_nonzero:
+        return 0.0
+    if ball.is_real and digits <= 15 and abs(ball.size) < 1000:
+        return float(mp.nstr(value, 15))
+    return str(mp.nstr(value, max(digits, 15))).replace(" ", "").strip("()")

@@ -1,0 +1,122 @@
+"""A syntax tree in LaTeX, in the order and form in which it was written."""
+
+import sympy as sp
+
+from itoforge.derivations.notation.claim_words import OPERATORS
+from itoforge.derivations.notation.syntax import (
+    Call,
+    Differential,
+    Logic,
+    Membership,
+    Name,
+    Node,
+    Power,
+    Product,
+    Relation,
+    Sum,
+)
+from itoforge.derivations.notation.unparse import unparse
+from itoforge.derivations.printing import escape_latex, latex
+
+_RELATIONS = {"<=": r"\le", ">=": r"\ge", "!=": r"\ne", "~": r"\sim"}
+_UPRIGHT = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "coth", "log", "ln", "min", "max")
+_LONGEST_EXPONENT = 90  # characters; beyond this a superscript is too small to read
+
+
+def typeset(node: Node) -> str:
+    """LaTeX mathematics, without delimiters."""
+    match node:
+        case Name(name="oo"):
+            return r"\infty"
+        case Name(name=name):
+            return latex(sp.Symbol(name))
+        case Sum(operands=terms, signs=signs):
+            pairs = zip(signs, terms, strict=True)
+            return " ".join(f"{sign} {_within(term, Sum)}" for sign, term in pairs).removeprefix("+ ")
+        case Product():
+            return _product(node)
+        case Power(operands=(base, exponent)):
+            is_plain = not base.children or (isinstance(base, Call) and base.function != "exp")
+            below = typeset(base) if is_plain else _bracketed(typeset(base))
+            return f"{{{below}}}^{{{typeset(exponent)}}}"
+        case Call():
+            return _call(node)
+        case Differential(operands=(subject,)):
+            inside = typeset(subject)
+            return r"\,d" + f"{{{_bracketed(inside) if subject.children else inside}}}"
+        case Relation(operands=(first, *others), operators=relations):
+            links = zip(relations, others, strict=True)
+            return typeset(first) + "".join(f" {_RELATIONS.get(r, r)} {typeset(x)}" for r, x in links)
+        case Logic(operands=parts, connective=connective):
+            joined = rf"\ \text{{{connective}}}\ ".join(_within(part, Logic) for part in parts)
+            return rf"\text{{not}}\ {joined}" if connective == "not" else joined
+        case Membership(operands=(subject,), kind=kind):
+            return rf"{typeset(subject)} \in \mathbb{{{'Z' if kind == 'integer' else 'C'}}}"
+    return unparse(node)
+
+
+def _bracketed(inside: str) -> str:
+    return rf"\left({inside}\right)"
+
+
+def _within(node: Node, *loose: type[Node]) -> str:
+    return _bracketed(typeset(node)) if isinstance(node, loose) else typeset(node)
+
+
+def _product(node: Product) -> str:
+    """A division takes all that stands before it, back to the last one, as its numerator."""
+    done: list[str] = []
+    waiting: list[Node] = []
+    for operator, factor in zip(node.operators, node.operands, strict=True):
+        if operator == "*":
+            waiting.append(factor)
+            continue
+        top = typeset(waiting[0]) if len(waiting) == 1 else _row(waiting) or done.pop()
+        done.append(rf"\frac{{{top}}}{{{typeset(factor)}}}")
+        waiting = []
+    return _joined([*done, *(_within(factor, Sum) for factor in waiting)])
+
+
+def _row(factors: list[Node]) -> str:
+    return _joined([_within(factor, Sum) for factor in factors])
+
+
+def _joined(parts: list[str]) -> str:
+    dotted = (r"\cdot " + p if i and p.lstrip("{")[0].isdigit() else p for i, p in enumerate(parts))
+    return " ".join(dotted)
+
+
+def _call(node: Call) -> str:
+    name, parts = node.function, [typeset(operand) for operand in node.operands]
+    first = _within(node.operands[0], Sum)
+    match name, parts:
+        case "exp", [exponent] if len(exponent) <= _LONGEST_EXPONENT:
+            return f"e^{{{exponent}}}"
+        case "sqrt", [inside]:
+            return rf"\sqrt{{{inside}}}"
+        case "abs", [inside]:
+            return rf"\left|{inside}\right|"
+        case "given", _:
+            return ", ".join(parts)
+        case "integral", [_, s, lower, upper]:
+            return rf"\int_{{{lower}}}^{{{upper}}} {first} \,d{{{s}}}"
+        case "ito_integral", [_, s, lower, upper, *noise]:
+            return rf"\int_{{{lower}}}^{{{upper}}} {first} \,d{{{(noise or ['W'])[0]}}}({s})"
+        case "limit", [_, x, target]:
+            return rf"\lim_{{{x} \to {target}}} {first}"
+        case "diff", [_, x, *order]:
+            power = f"^{{{order[0]}}}" if order else ""
+            inside = _within(node.operands[0], Sum, Product)
+            return rf"\frac{{\partial{power}}}{{\partial {{{x}}}{power}}} {inside}"
+        case "substitute", [_, x, value]:
+            return rf"\left. {first} \right|_{{{x} = {value}}}"
+    if name in OPERATORS and node.operands != (Name("t"),):
+        count = 2 if name == "Cov" else 1
+        inside = r" \mid ".join([", ".join(parts[:count]), *parts[count:]])
+        return rf"\operatorname{{{name}}}\left[{inside}\right]"
+    head = latex(sp.Symbol(name))
+    if name in (*_UPRIGHT, "exp"):
+        head = f"\\{name}"
+    elif len(name) > 2 and "\\" not in head:
+        head = rf"\text{{{escape_latex(name)}}}"
+    return head + _bracketed(", ".join(parts))
