@@ -17,7 +17,9 @@ def elasticity(model: Model, state: int = 0) -> Derived:
     left = model.fresh("elasticity")
     steps = [
         Step("The variance rate is", None, variance),
-        Step(f"The elasticity of its root is {x} times half the slope of its logarithm", left, expr),
+        Step(
+            f"The elasticity of its root is {x} times half the slope of its logarithm", left, expr
+        ),
     ]
     if not expr.has(x):
         steps.append(Step(f"Doubling {x} therefore multiplies the volatility by", None, 2**expr))
@@ -43,4 +45,4 @@ def euler_step(model: Model, state: int = 0) -> Derived:
         ),
         Step("Given the states at t, this step has the variance", VAR(left), spread),
     )
-    return Derived("Euler step (first order)", left, expr, steps)
+    return Derived("Euler step", left, expr, steps)

@@ -46,7 +46,9 @@ def consumption_equilibrium(
     gamma = model.fresh("gamma", "R") if risk_aversion is None else risk_aversion
     delta = model.fresh("delta", "beta") if impatience is None else impatience
     if sp.Tuple(gamma, delta).has(TIME, *model.states):
-        raise InputError("risk aversion and impatience must be constants", "give parameters or numbers")
+        raise InputError(
+            "risk aversion and impatience must be constants", "give parameters or numbers"
+        )
     marginal = sp.exp(-delta * TIME) * c**-gamma
     words = (
         f"With relative risk aversion {gamma} and time preference {delta}, the discounted marginal "
@@ -62,7 +64,9 @@ def production_equilibrium(model: Model, state: int = 0) -> Equilibrium:
     growth = _relative(model.drift[state], eta)
     risks = [_relative(entry, eta) for entry in model.diffusion.row(state)]
     others = [i for i in range(len(model.states)) if i != state]
-    rest = sp.Tuple(growth, *risks, *(model.drift[i] for i in others), *(model.diffusion.row(i) for i in others))
+    rest = sp.Tuple(
+        growth, *risks, *(model.drift[i] for i in others), *(model.diffusion.row(i) for i in others)
+    )
     if rest.has(eta):
         raise NotDerivable(f"the return on {eta}, or another state, depends on the level of {eta}")
     W, c, A = model.fresh("V", "Y"), model.fresh("c", "C"), model.fresh("A", "K")
@@ -85,8 +89,16 @@ def production_equilibrium(model: Model, state: int = 0) -> Equilibrium:
     marginal = sp.exp(-delta * TIME) / consumption
     budget = differential(model, W * growth - c, tuple(W * r for r in risks))
     steps = [
-        Step(f"In equilibrium all wealth {W} is invested in {eta}, and {c} is consumed", function("d")(W), budget),
-        Step(f"With log utility and time preference {delta}, try the indirect utility", model.fresh("J"), value),
+        Step(
+            f"In equilibrium all wealth {W} is invested in {eta}, and {c} is consumed",
+            function("d")(W),
+            budget,
+        ),
+        Step(
+            f"With log utility and time preference {delta}, try the indirect utility",
+            model.fresh("J"),
+            value,
+        ),
         Step("Marginal utility equals the marginal value of wealth, so", c, chosen),
         Step(f"In Bellman's equation, the coefficient of log({W}) must vanish", weight, sp.S.Zero),
         Step("Hence", c, consumption),
@@ -120,7 +132,9 @@ def _implied(model: Model, economy: Model, marginal: sp.Expr, steps: list[Step])
     prices = []
     for noise, price in zip(model.noises, -model.correlation * exposures, strict=True):
         name = symbol(f"lambda_{noise}")
-        steps.append(Step(f"The price of d{noise} is minus its covariation with log({zeta})", name, price))
+        steps.append(
+            Step(f"The price of d{noise} is minus its covariation with log({zeta})", name, price)
+        )
         prices.append(Derived(f"Market price of the risk d{noise}", name, price, tuple(steps)))
     known = {TIME, *model.states, *model.parameters}
     brought = sp.ordered(sp.Tuple(rate, *exposures).free_symbols - known)

@@ -17,7 +17,7 @@ from itoforge.derivations.polynomials import factored
 from itoforge.derivations.result import Derived, Step
 from itoforge.derivations.riccati import short_rate
 from itoforge.derivations.symbols import DT, TIME, function
-from itoforge.derivations.transformations import one_state
+from itoforge.derivations.transformations import new_noise, one_state
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -55,14 +55,20 @@ def deflator(model: Model) -> Derived:
         model, states=(logarithm,), drift=(-rate - drag,), diffusion=sp.ImmutableMatrix(-weights.T)
     )
     if factored(sp.expand(generator(alone, sp.exp(logarithm)) / sp.exp(logarithm) + rate)) != 0:
-        raise NotDerivable("the deflator that was found does not have minus the short rate as its drift")
+        raise NotDerivable(
+            "the deflator that was found does not have minus the short rate as its drift"
+        )
     pairs = zip(weights, model.noises, strict=True)
     shocks = (against_noise(at_time(model, w.xreplace({TIME: s}), s), s, name) for w, name in pairs)
     expr = sp.exp(-_accumulated(model, rate + drag, s) - sp.Add(*shocks))
     zeta = model.fresh("zeta", "M")
     left, change = function(str(zeta))(TIME), differential(model, -rate, tuple(-weights))
     steps = (
-        Step("The deflator discounts at the short rate and charges for each noise", function("d")(zeta) / zeta, change),
+        Step(
+            "The deflator discounts at the short rate and charges for each noise",
+            function("d")(zeta) / zeta,
+            change,
+        ),
         Step("By Itô's lemma for its logarithm", left, expr),
         Step("Itô's lemma, applied to this, gives the equation again."),
     )
@@ -88,13 +94,15 @@ def to_squared_bessel(model: Model, state: int = 0) -> MeasureChange:
     x = model.states[state]
     drift, variance = own_coefficients(model, state)
     pull, noise = line(drift, x), line(variance, x)
-    if not (pull and noise and noise[0] != 0 and noise[1] == 0) or sp.Tuple(drift, variance).has(TIME):
+    if not (pull and noise and noise[0] != 0 and noise[1] == 0) or sp.Tuple(drift, variance).has(
+        TIME
+    ):
         raise NotDerivable(f"{x} is not a square-root process with constant coefficients")
     y, scale, s = model.fresh("X", "Y", "U"), 4 / noise[0], _variable(model)
     dimension, start = factored(scale * pull[1]), scale * model.starts[state]
     conditions = nonzero(model.domain, noise[0])
     bessel = replace(
-        one_state(model, y, start, dimension, 2 * sp.sqrt(y), model.noises[0]),
+        one_state(model, y, start, dimension, 2 * sp.sqrt(y), new_noise(model)),
         rate=None,
         domain=model.domain.given(*conditions),
         bounds=((sp.S.Zero, sp.oo),),
@@ -111,7 +119,9 @@ def to_squared_bessel(model: Model, state: int = 0) -> MeasureChange:
         Step("Rescale the state", y, scale * x),
         Step("By Itô's lemma", d, differential(bessel, old_drift, unit)),
         Step("Seek a measure under which it is a squared Bessel process", d, target),
-        Step("The difference of the drifts over the variance rate is the slope of", None, potential),
+        Step(
+            "The difference of the drifts over the variance rate is the slope of", None, potential
+        ),
         Step("Itô's lemma for the exponential of that gives it the relative drift", None, cost),
         Step(
             "Taking this out leaves a martingale, since neither process explodes. By Girsanov's "

@@ -35,7 +35,9 @@ def strong_solution(model: Model, state: int = 0) -> Derived:
     found = _representation(model, state)
     if found.expr.has(*(function(str(x)) for x in model.states)):
         x = model.states[state]
-        raise NotDerivable(f"the noise of {x} is not linear in the states, so {x} has no explicit solution")
+        raise NotDerivable(
+            f"the noise of {x} is not linear in the states, so {x} has no explicit solution"
+        )
     return replace(found, title="Solution")
 
 
@@ -89,7 +91,9 @@ def _by_propagator(model: Model, state: int, block: list[int]) -> Derived:
     rows = {y: model.diffusion.row(model.states.index(y)) for y in kernels}
     noise = sp.Add(
         *(
-            against_noise(sp.Add(*(kernels[y] * _on_path(model, rows[y][k], s) for y in kernels)), s, name)
+            against_noise(
+                sp.Add(*(kernels[y] * _on_path(model, rows[y][k], s) for y in kernels)), s, name
+            )
             for k, name in enumerate(model.noises)
         )
     )
@@ -100,9 +104,13 @@ def _by_propagator(model: Model, state: int, block: list[int]) -> Derived:
         steps.append(Step(words, None, kernel))
     steps += [
         Step("Add up the shocks", left, path + noise),
-        Step("Both parts were substituted back into the linear equation, so the sum solves the SDE."),
+        Step(
+            "Both parts were substituted back into the linear equation, so the sum solves the SDE."
+        ),
     ]
-    return Derived("Integral representation", left, path + noise, tuple(steps), _poles(model, block))
+    return Derived(
+        "Integral representation", left, path + noise, tuple(steps), _poles(model, block)
+    )
 
 
 def _by_exponential(

@@ -26,7 +26,9 @@ def sum_of_squares(model: Model, n: sp.Expr | int, state: int = 0) -> Dynamics:
     """The SDE of X₁² + … + Xₙ², for n independent copies of a state that share its start."""
     n, x = sp.S(n), model.states[state]
     if n.has(TIME, *model.states) or (n.is_number and not (n.is_Integer and n > 0)):
-        raise InputError(f"there cannot be {text(n)} copies", "give a positive whole number, or a name")
+        raise InputError(
+            f"there cannot be {text(n)} copies", "give a positive whole number, or a name"
+        )
     drift, variance = own_coefficients(model, state)
     square, r = sp.Dummy(positive=True), model.fresh("r", "y", "z")
     own = (sp.expand(e).subs(x**2, square) for e in (generator(model, x**2), 4 * x**2 * variance))
@@ -36,7 +38,9 @@ def sum_of_squares(model: Model, n: sp.Expr | int, state: int = 0) -> Dynamics:
             f"the drift and the variance rate of {x}^2 are not affine in it, as they would be if "
             f"the drift {text(drift)} were proportional to {x} and the noise constant"
         )
-    total, spread = (shortest(slope) * r + shortest(n * level) for slope, level in (mean_part, noise_part))
+    total, spread = (
+        shortest(slope) * r + shortest(n * level) for slope, level in (mean_part, noise_part)
+    )
     driver = new_noise(model)
     i = sp.Symbol(str(model.fresh("i", "j")), integer=True)
     copy = function(str(x))(i)
@@ -52,7 +56,9 @@ def sum_of_squares(model: Model, n: sp.Expr | int, state: int = 0) -> Dynamics:
             "quadratic variation t, which by Lévy's theorem is a Brownian motion."
         ),
     ]
-    own_model = one_state(model, r, n * model.starts[state] ** 2, total, square_root(model, spread, r), driver)
+    own_model = one_state(
+        model, r, n * model.starts[state] ** 2, total, square_root(model, spread, r), driver
+    )
     brought = [s for s in sp.ordered(n.free_symbols) if s not in model.parameters]
     own_model = replace(
         own_model,
@@ -82,7 +88,9 @@ def squared_components(model: Model, state: int = 0) -> Dynamics:
     back = {n: count, summed.model.states[0]: x}
     for mine, theirs in ((summed.model.drift[0], drift), (summed.model.covariance[0, 0], variance)):
         if factored(sp.expand(mine.xreplace(back) - theirs)) != 0:
-            raise NotDerivable("the sum of squares that was found does not have the SDE of the state")
+            raise NotDerivable(
+                "the sum of squares that was found does not have the SDE of the state"
+            )
     left, expr = function("d")(y), differential(part, part.drift[0], (root,))
     steps = (
         Step(f"Take {n} independent copies of", left, expr),
@@ -91,7 +99,7 @@ def squared_components(model: Model, state: int = 0) -> Dynamics:
     )
     definition = summed.abbreviations[0][1]
     return Dynamics(
-        "As a sum of squared Ornstein-Uhlenbeck processes, for whole " + str(n),
+        f"For a whole number {n}, a sum of {n} squared Ornstein-Uhlenbeck processes",
         left,
         expr,
         steps,

@@ -48,7 +48,9 @@ def transformed(model: Model, f: sp.Expr, name: str = "") -> Dynamics:
     noise = rewrite(exposures[used[0]]) if len(used) == 1 else None
     if noise is None:
         noise, driver = square_root(model, own_variance, y), new_noise(model)
-        words = f"The noises have this variance rate, so by Lévy's theorem they act as one, d{driver}"
+        words = (
+            f"The noises have this variance rate, so by Lévy's theorem they act as one, d{driver}"
+        )
         steps.append(Step(words, None, own_variance))
     else:
         driver = model.noises[used[0]]
@@ -186,7 +188,9 @@ class _Rewriter:
         return True
 
 
-def _solved(f: sp.Expr, value: sp.Expr, x: sp.Symbol, is_positive: bool | None) -> Iterator[sp.Expr]:
+def _solved(
+    f: sp.Expr, value: sp.Expr, x: sp.Symbol, is_positive: bool | None
+) -> Iterator[sp.Expr]:
     """Every x with f = value, found by undoing one operation at a time; none if that fails."""
     straight = line(f, x)
     if straight:
@@ -195,12 +199,16 @@ def _solved(f: sp.Expr, value: sp.Expr, x: sp.Symbol, is_positive: bool | None) 
     elif f.is_Add or f.is_Mul:
         constant, varying = f.as_independent(x, as_Add=f.is_Add)
         if varying != f:
-            yield from _solved(varying, value - constant if f.is_Add else value / constant, x, is_positive)
+            yield from _solved(
+                varying, value - constant if f.is_Add else value / constant, x, is_positive
+            )
         elif f.is_Mul and all(part.as_base_exp()[0] == x for part in f.args):
             yield value ** (1 / sp.Add(*(part.as_base_exp()[1] for part in f.args)))
     elif f.is_Pow and not f.exp.has(x):
         root = value ** (1 / f.exp)
-        for signed in (root, -root) if f.exp.is_even and not (is_positive and f.base == x) else (root,):
+        for signed in (
+            (root, -root) if f.exp.is_even and not (is_positive and f.base == x) else (root,)
+        ):
             yield from _solved(f.base, signed, x, is_positive)
     elif isinstance(f, sp.exp | sp.log):
         inverse = sp.log if isinstance(f, sp.exp) else sp.exp

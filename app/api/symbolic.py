@@ -1,0 +1,301 @@
+"""`itoforge.model`: an SDE, and the formulas that can be derived for it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from itoforge.api.formulas import (
+    Formula,
+    knowing,
+    read_constant,
+    read_formula,
+    read_function,
+    state_index,
+)
+from itoforge.api.sources import ModelSource, load_model
+from itoforge.derivations import (
+    bonds,
+    boundaries,
+    discrete,
+    equilibrium,
+    generator,
+    laws,
+    measures,
+    moments,
+    solutions,
+    stationary,
+)
+from itoforge.derivations.curve_fit import curve_fit
+from itoforge.derivations.errors import InputError
+from itoforge.derivations.feller import LOWER, UPPER
+from itoforge.derivations.law import Law
+from itoforge.derivations.limits import HIGHEST_MOMENT, LimitError
+from itoforge.derivations.martingales import martingale
+from itoforge.derivations.model import Model
+from itoforge.derivations.notation.reader import read_sde
+from itoforge.derivations.printing import latex, text
+from itoforge.derivations.result import Derived
+from itoforge.derivations.riccati import riccati_equations
+from itoforge.derivations.shapes import yield_shapes
+from itoforge.derivations.source_text import source_text
+from itoforge.derivations.speed_measure import stationary_law
+from itoforge.derivations.squares import sum_of_squares
+from itoforge.derivations.symbols import TIME
+from itoforge.derivations.transform import transform
+from itoforge.derivations.transformations import Dynamics, transformed
+
+
+def model(source: ModelSource | Derived, assume: str = "") -> "SymbolicModel":
+    """A model from an SDE, a catalogue name, a `.ito` file, or a result that is itself an SDE.
+
+    `assume` adds conditions on the parameters, such as "a > 0, s > 0".
+    """
+    if isinstance(source, Dynamics | equilibrium.Equilibrium | measures.MeasureChange):
+        return SymbolicModel(read_sde(source_text(source.model), assume))
+    if isinstance(source, Derived):
+        raise InputError(f"this result ({source.title}) is no model", "give one that is an SDE")
+    return SymbolicModel(load_model(source, assume))
+
+
+@dataclass(frozen=True, repr=False)
+class SymbolicModel:
+    """An SDE. Each method derives a result that has `.expr`, `.steps` and `.conditions`.
+
+    `state` is a name, by default the first state's. Formulas are text in the notation of `.ito`
+    files. A result that does not exist raises `itoforge.NotDerivable` with the reason.
+    """
+
+    _model: Model
+
+    def __repr__(self) -> str:
+        return self._model.source.rstrip()
+
+    def _repr_latex_(self) -> str:
+        own = self._model
+        changes = (generator.ito(own, x).expr for x in own.states)
+        rows = (rf"d{latex(x)} &= {latex(dx)}" for x, dx in zip(own.states, changes, strict=True))
+        return r"$\displaystyle \begin{aligned} " + r" \\ ".join(rows) + r" \end{aligned}$"
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The names of the states, in the order of their equations."""
+        return tuple(map(str, self._model.states))
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The names of the starts and the parameters."""
+        return tuple(map(str, self._model.parameters))
+
+    def formula(self, formula: Formula) -> sp.Expr:
+        """A formula in the symbols that results use, to compare with one or substitute into one."""
+        return read_formula(self._model, formula)
+
+    def substitute(self, /, **values: Formula) -> "SymbolicModel":
+        """The model with parameters or starts replaced: `substitute(r0="theta", kappa=0)`."""
+        own, given = self._model, {}
+        for name, value in values.items():
+            found = next(
+                (p for p in own.parameters if str(p) in (name, name.removesuffix("_"))), None
+            )
+            if found is None:
+                remedy = f"its parameters are {', '.join(self.parameters)}"
+                raise InputError(f"the model has no parameter {name}", remedy)
+            given[found] = read_constant(own, value)
+            if given[found].has(TIME):
+                raise InputError(
+                    f"{name} = {value} depends on time", "write that in the SDE itself"
+                )
+        special = own.specialised(given)
+        if special.domain.is_empty():
+            assumed = ", ".join(text(c) for c in own.domain.conditions if c.has(*given))
+            raise InputError(f"these values break the assumptions {assumed}", "choose others")
+        return SymbolicModel(replace(special, source=source_text(special)))
+
+    # Paths
+
+    def ito(self, f: Formula) -> Derived:
+        """d(f) by Itô's lemma."""
+        found = read_function(self._model, f)
+        return generator.ito(knowing(self._model, found), found)
+
+    def dynamics(self, f: Formula, name: str = "y") -> Derived:
+        """The SDE of f in terms of f alone. `itoforge.model` takes the result as a model."""
+        if not (name.isascii() and name.isidentifier()):
+            raise InputError(f"{name!r} cannot name a state", "use letters, digits and _")
+        found = read_function(self._model, f)
+        return transformed(knowing(self._model, found), found, name)
+
+    def sum_of_squares(self, n: Formula = "n", state: str | None = None) -> Derived:
+        """The SDE of the sum of the squares of n independent copies of a state."""
+        count = read_constant(self._model, n)
+        return sum_of_squares(knowing(self._model, count), count, self._index(state))
+
+    def solution(self, state: str | None = None) -> Derived:
+        """The strong solution; for a noise that is not linear, the integral representation."""
+        return solutions.integral_representation(self._model, self._index(state))
+
+    def euler_step(self, state: str | None = None) -> Derived:
+        """The discrete form, to first order."""
+        return discrete.euler_step(self._model, self._index(state))
+
+    def elasticity(self, state: str | None = None) -> Derived:
+        """The elasticity of the volatility with respect to the state."""
+        return discrete.elasticity(self._model, self._index(state))
+
+    # Moments
+
+    def mean(self, state: str | None = None) -> Derived:
+        """E[X(t)]."""
+        return moments.mean(self._model, self._index(state))
+
+    def variance(self, state: str | None = None) -> Derived:
+        """Var[X(t)]."""
+        return moments.variance(self._model, self._index(state))
+
+    def moment(self, n: int, state: str | None = None) -> Derived:
+        """E[X(t)ⁿ]."""
+        return moments.moment(self._model, _order(n), self._index(state))
+
+    def expectation(self, f: Formula) -> Derived:
+        """E[f] at time t, for a polynomial in the states."""
+        found = read_function(self._model, f)
+        return moments.expectation(knowing(self._model, found), found)
+
+    def covariance(self, first: str | None = None, second: str | None = None) -> Derived:
+        """Cov[first(s), second(t)] for s ≤ t. By default `second` is `first`."""
+        s = self._model.fresh("s", "u")
+        i, j = self._index(first), self._index(second or first)
+        found = moments.covariance(self._model, s, TIME, i, j)
+        return replace(found, conditions=(*found.conditions, s <= TIME))
+
+    def stationary_moment(self, n: int, state: str | None = None) -> Derived:
+        """The limit of E[X(t)ⁿ] as t → ∞."""
+        return stationary.stationary_moment(self._model, _order(n), self._index(state))
+
+    def stationary_mean(self, state: str | None = None) -> Derived:
+        """The limit of E[X(t)]."""
+        return self.stationary_moment(1, state)
+
+    def stationary_variance(self, state: str | None = None) -> Derived:
+        """The limit of Var[X(t)]."""
+        return stationary.stationary_variance(self._model, self._index(state))
+
+    def half_life(self, state: str | None = None) -> Derived:
+        """The time in which the mean halves its distance from the long-run level."""
+        return stationary.half_life(self._model, self._index(state))
+
+    # Laws
+
+    def law(self, state: str | None = None) -> Law:
+        """The law of a state at time t. Its `.density` is a result too."""
+        return laws.transition_law(self._model, self._index(state))
+
+    def joint_law(self) -> Derived:
+        """The multivariate normal law of the states of a Gaussian model."""
+        return laws.joint_law(self._model)
+
+    def stationary_law(self, state: str | None = None) -> Law:
+        """The limit of `law` as t → ∞."""
+        return stationary_law(self._model, self._index(state))
+
+    def integrated_rate_law(self) -> Law:
+        """The normal law of the short rate's integral from 0 to t."""
+        return laws.integrated_rate_law(self._model)
+
+    def transform(self, u: Formula | Sequence[Formula], mu: Formula = 0) -> Derived:
+        """E[exp(−u·X(t) − mu·∫₀ᵗ r ds)], with one u for each state."""
+        given = u if isinstance(u, list | tuple) else [u]
+        *weights, discount = (read_constant(self._model, w) for w in (*given, mu))
+        return transform(knowing(self._model, *weights, discount), weights, discount)
+
+    # Boundaries
+
+    def boundaries(self, state: str | None = None) -> tuple[Derived, Derived]:
+        """Feller's classification of the lower and the upper end of a state's range."""
+        i = self._index(state)
+        return boundaries.boundary(self._model, LOWER, i), boundaries.boundary(
+            self._model, UPPER, i
+        )
+
+    def reaches(self, level: Formula, state: str | None = None) -> Derived:
+        """The condition under which the state can reach a level in finite time."""
+        return boundaries.reaches(
+            self._model, read_constant(self._model, level), self._index(state)
+        )
+
+    def martingale(self, state: str | None = None) -> Derived:
+        """The condition under which the state, less its drift, is a true martingale."""
+        return martingale(self._model, self._index(state))
+
+    # Bonds
+
+    def bond(self) -> Derived:
+        """The price at time 0 of 1 paid at T."""
+        return bonds.bond(self._model)
+
+    def bond_coefficients(self) -> tuple[Derived, ...]:
+        """A and then each B, in the price exp(A − B·X) at time t."""
+        found = bonds.term_structure(self._model)
+        return (found.A, *found.B)
+
+    def riccati_equations(self) -> tuple[Derived, ...]:
+        """The equations of each B and then of A, whether or not they can be solved."""
+        return riccati_equations(self._model)
+
+    def zero_rate(self) -> Derived:
+        """−log(bond)/T."""
+        return bonds.zero_rate(self._model)
+
+    def forward_rate(self) -> Derived:
+        """The instantaneous forward rate for the maturity T."""
+        return bonds.forward_rate(self._model)
+
+    def long_yield(self) -> Derived:
+        """The limit of the zero rate as T → ∞."""
+        return bonds.long_yield(self._model)
+
+    def yield_shapes(self) -> Derived:
+        """The conditions for an increasing, a humped and a decreasing yield curve."""
+        return yield_shapes(self._model).cases
+
+    def curve_fit(self) -> Derived:
+        """The function of time that makes the model reprice a market curve."""
+        return curve_fit(self._model).formula
+
+    # Measures and equilibrium
+
+    def deflator(self) -> Derived:
+        """The state-price deflator."""
+        return measures.deflator(self._model)
+
+    def to_squared_bessel(self, state: str | None = None) -> Derived:
+        """The change of scale and of measure that makes a square-root state a squared Bessel process."""
+        return measures.to_squared_bessel(self._model, self._index(state))
+
+    def consumption_equilibrium(
+        self,
+        state: str | None = None,
+        risk_aversion: Formula | None = None,
+        impatience: Formula | None = None,
+    ) -> equilibrium.Equilibrium:
+        """The short rate, and in `.prices` the prices of risk, if this state is consumption."""
+        given = [
+            None if f is None else read_constant(self._model, f)
+            for f in (risk_aversion, impatience)
+        ]
+        own = knowing(self._model, *(f for f in given if f is not None))
+        return equilibrium.consumption_equilibrium(own, self._index(state), *given)
+
+    def production_equilibrium(self, state: str | None = None) -> equilibrium.Equilibrium:
+        """The same under log utility, if this state is the value of the one productive investment."""
+        return equilibrium.production_equilibrium(self._model, self._index(state))
+
+    def _index(self, state: str | None) -> int:
+        return state_index(self._model, state)
+
+
+def _order(n: int) -> int:
+    if isinstance(n, int) and n > HIGHEST_MOMENT:
+        raise LimitError(f"the order {n} is past the limit of {HIGHEST_MOMENT}", "lower it")
+    return n
