@@ -166,15 +166,17 @@ class ScalarRiccati:
         level = 2 * c / (gamma + self.k)
         mean_decay = ExpDiff(0, -gamma * t)
         x = h * (level - u) * t * mean_decay
-        remainder = 1 / (1 - x) - LogRatio(2, -x)
+        remainder = _log_remainder(-x)
         value = c * t * mean_decay / (1 - x)
         value += u * (sp.exp(-gamma * t) + h * level * t * mean_decay) / (1 - x)
         area = level * t * (gamma * t * ExpDiff(0, 0, -gamma * t) - mean_decay * x * remainder)
         area += u * t * mean_decay * LogRatio(1, -x)
         square_area = self.square_area(value, area)
         if u == 0:
-            near = divided.square_area.args[0]
-            square_area = sp.Piecewise(near, (square_area, True))
+            # ∫y·(level − y) ds = ∫y dy/(p + h·y). For small p·t it nearly equals level·∫y.
+            p = (gamma + self.k) / 2
+            late = level * area - value**2 / p * _log_remainder(h * value / p)
+            square_area = sp.Piecewise((late, p * t > 1), (divided.square_area.args[0].expr, True))
         slope = self._slope(u) * sp.exp(-gamma * t) / (1 - x) ** 2
         return _Branch(sp.true, x < 1, Parts(value, area, square_area, slope))
 
@@ -193,13 +195,18 @@ class ScalarRiccati:
         area = t * weighted * LogRatio(1, x)
         square_area = self.square_area(value, area)
         if u == 0:
-            remainder = 1 / (1 + x) - LogRatio(2, x)
+            remainder = _log_remainder(x)
             near = c**2 * t**3 * (first * second / (1 + x) + k * t * second**2 * remainder - third)
             square_area = sp.Piecewise(
                 (near, sp.Abs(x, evaluate=False) < sp.S.Half), (square_area, True)
             )
         slope = self._slope(u) * sp.exp(-k * t) / (1 + x) ** 2
         return _Branch(sp.true, x > -1, Parts(value, area, square_area, slope))
+
+
+def _log_remainder(x: sp.Expr) -> sp.Expr:
+    """(x − log(1 + x))/x²."""
+    return 1 / (1 + x) - LogRatio(2, x)
 
 
 def _entire(zeros: int, total: sp.Expr, product: sp.Expr) -> sp.Expr:
