@@ -3,14 +3,14 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from itoforge.api.sources import load_model
+from itoforge.api.sources import ModelSource, load_model
 from itoforge.verification.audit import audit_function
 from itoforge.verification.audit_result import Audit
 
 
 def audit(
     function: Callable[..., Any],
-    model: Any,
+    model: ModelSource,
     quantity: str,
     *,
     assume: str = "",

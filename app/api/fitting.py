@@ -10,7 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from itoforge.api.sources import load_model
+from itoforge.api.sources import ModelSource, load_model
 from itoforge.calibration import curves
 from itoforge.calibration.columns import column_from, read_column
 from itoforge.calibration.comparison import compare
@@ -22,7 +22,6 @@ from itoforge.calibration.series import Selection, make_series
 from itoforge.calibration.spelling import Spelling
 from itoforge.calibration.unknowns import require_known
 from itoforge.derivations.errors import InputError
-from itoforge.derivations.model import Model
 from itoforge.runtime.curve import Curve
 
 _Arguments = ParamSpec("_Arguments")
@@ -61,7 +60,7 @@ def _keywords_in_errors(function: Callable[_Arguments, _Result]) -> Callable[_Ar
 
 @_keywords_in_errors
 def fit(
-    model: Any,
+    model: ModelSource | list[ModelSource] | tuple[ModelSource, ...],
     data: Any,
     *,
     method: str | None = None,
@@ -88,8 +87,7 @@ def fit(
     `method` is "exact", "euler" or "gmm"; the default is exact where the transition law is known.
     The other keywords are the flags of `itoforge fit`, with `start` and `end` for --from and --to.
     """
-    is_list = isinstance(model, list | tuple)
-    models = [_model(each, assume) for each in (model if is_list else [model])]
+    models = [load_model(each, assume) for each in (model if isinstance(model, list | tuple) else [model])]
     if not models:
         raise InputError("the list of models is empty", "give at least one")
     fixed = fixed or {}
@@ -105,14 +103,14 @@ def fit(
     else:
         raise InputError("`times` goes with an array, not with a file", "leave it out")
     series = usable_series(models, make_series(observed, selection), fixed, drop_outside)
-    if is_list:
+    if isinstance(model, list | tuple):
         return compare(models, series, fixed, method)
     return Estimation(models[0], series, fixed, models[0].name).fit(method)
 
 
 @_keywords_in_errors
 def fit_curve(
-    model: Any,
+    model: ModelSource,
     curve: Curve | _Path,
     *,
     options: _Path | Iterable[Mapping[str, Any]] | None = None,
@@ -126,7 +124,7 @@ def fit_curve(
     hull_white, is built on the curve, with its parameters `fixed` or calibrated to `options`: a
     file, or mappings with the keys kind, expiry, maturity (or tenor), strike and price.
     """
-    loaded = _model(model, assume)
+    loaded = load_model(model, assume)
     require_known([loaded], fixed or {})
     if isinstance(curve, str | os.PathLike):
         market = _market_curve(curve, **reading)
@@ -177,14 +175,6 @@ def _market_curve(
         maturity_unit=maturity_unit,
         column=_text(column),
         spelling=Spelling(**spelling),
-    )
-
-
-def _model(model: Any, assume: str) -> Model:
-    return (
-        load_model(model, assume)
-        if isinstance(model, str | os.PathLike)
-        else getattr(model, "_model", model)
     )
 
 
