@@ -60,15 +60,15 @@ class _Job:
             if plan.mirrored:
                 samples = 0.5 * (samples[:, ::2] + samples[:, 1::2])
             return Tally.of(samples, controls), shape
-        noise = SobolNoise(plan.grid, plan.noises, plan.seed, piece)
+        noise = SobolNoise(plan.grid, plan.noises, self.size >> plan.mirrored, plan.seed, piece)
         values = plan.steps * plan.noises + len(plan.times) * self.channels
         count = min(self.size, _power_of_two(max(_BATCH_VALUES // 8 // values, PADDING)))
         means = []
-        for start in range(first, first + self.size, count):
-            normals = noise.normals(count // 2 if plan.mirrored else count)
+        for start in range(0, self.size, count):
+            normals = noise.normals(start >> plan.mirrored, count >> plan.mirrored)
             if plan.mirrored:
                 normals = np.stack([normals, -normals], axis=-1).reshape(plan.steps, -1, count)
-            samples, shape = self._samples(start, count, normals)
+            samples, shape = self._samples(first + start, count, normals)
             means.append(samples.mean(axis=1))
         return Tally.of(np.mean(means, axis=0)[:, None], controls), shape
 

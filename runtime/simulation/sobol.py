@@ -1,34 +1,78 @@
 """Brownian increments from scrambled Sobol points, through a Brownian bridge."""
 
 from collections.abc import Iterator
+from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from itoforge.runtime.simulation.batch import Reals
 
+Words: TypeAlias = NDArray[np.uint64]
+
 # The bridge puts nearly all the variance in the first coordinates; later ones are pseudo-random.
 _MOST_DIMENSIONS = 256
-_BITS = 30
+_BITS = 52
+
+
+@lru_cache(maxsize=16)
+def _directions(dimensions: int, levels: int) -> Words:
+    """The direction numbers of the first 2^levels points, read from SciPy's plain sequence."""
+    from scipy.stats import qmc  # slow to import
+
+    engine = qmc.Sobol(dimensions, scramble=False)
+    directions = np.empty((levels, dimensions), dtype=np.uint64)
+    for level in range(levels):
+        # In Gray-code order, point 2^level is the one before it with this direction added.
+        engine.reset()
+        if level:
+            engine.fast_forward(2**level - 1)
+        before, after = (engine.random(2) * 2.0**_BITS).astype(np.uint64)
+        directions[level] = before ^ after
+    return directions
 
 
 class SobolNoise:
-    """One scrambling of the sequence. Each is unbiased, so their spread gives the error."""
+    """One scrambling of the first `points` points, a power of two.
 
-    def __init__(self, grid: Reals, noises: int, seed: int, scrambling: int) -> None:
-        from scipy.stats import qmc  # slow to import
+    Each scrambling is unbiased, so the spread of several gives the error. It is Matoušek's: a random
+    triangular matrix and a random shift, on the binary digits. SciPy has the same, but takes longer
+    to set one up than its paths take to simulate.
+    """
 
+    def __init__(self, grid: Reals, noises: int, points: int, seed: int, scrambling: int) -> None:
         self._grid, self._noises = grid, noises
-        self._generator = np.random.Generator(np.random.Philox([seed, scrambling]))
-        dimensions = min((len(grid) - 1) * noises, _MOST_DIMENSIONS)
-        self._engine = qmc.Sobol(dimensions, bits=_BITS, seed=self._generator)
+        self._generator = np.random.Generator(np.random.Philox(key=seed + (scrambling << 64)))
+        levels, dimensions = (
+            points.bit_length() - 1,
+            min((len(grid) - 1) * noises, _MOST_DIMENSIONS),
+        )
+        plain = _directions(dimensions, levels)
+        random = self._generator.integers(2**_BITS, size=(levels + 1, dimensions), dtype=np.uint64)
+        self._shift, self._directions = random[-1], np.zeros_like(plain)
+        for level in range(levels):
+            digit = 1 << (_BITS - 1 - level)
+            self._directions ^= (plain & digit != 0) * (digit | random[level] & (digit - 1))
 
-    def normals(self, count: int) -> Reals:
-        """The next paths' increments over their deviations, as (steps, noises, paths)."""
+    def uniforms(self, first: int, count: int) -> Reals:
+        """(dimensions, count), for a power of two `count` that divides `first`."""
+        words = np.empty((len(self._shift), count), dtype=np.uint64)
+        words[:, 0] = self._shift
+        for level, direction in enumerate(self._directions):
+            if first >> level & 1:
+                words[:, 0] ^= direction
+        for level in range(count.bit_length() - 1):
+            words[:, 2**level : 2 << level] = (
+                words[:, : 2**level] ^ self._directions[level, :, None]
+            )
+        return (words + 0.5) * 2.0**-_BITS
+
+    def normals(self, first: int, count: int) -> Reals:
+        """The increments of these paths over their deviations, as (steps, noises, paths)."""
         from scipy.special import ndtri
 
-        steps = len(self._grid) - 1
-        # The centre of its cell, so that no point is 0.
-        leading = ndtri(self._engine.random(count).T + 2.0 ** -(_BITS + 1))
+        steps, leading = len(self._grid) - 1, ndtri(self.uniforms(first, count))
         rest = self._generator.standard_normal((count, steps * self._noises - len(leading)))
         return bridge(self._grid, np.concatenate([leading, rest.T]).reshape(steps, -1, count))
 
