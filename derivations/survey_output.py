@@ -21,7 +21,7 @@ def _statements(model: Model) -> list[str]:
     return [line for line in model.source.splitlines()[1:] if not line.startswith("example")]
 
 
-def _new_steps(found: Derived, shown: set[Step]) -> Iterator[Step]:
+def new_steps(found: Derived, shown: set[Step]) -> Iterator[Step]:
     """The steps of a result, without the opening that an earlier result has shown already."""
     repeated = next(
         (n for n, step in enumerate(found.steps) if step not in shown), len(found.steps)
@@ -74,7 +74,7 @@ def as_text(model: Model, topics: Sequence[Topic], steps: bool = False) -> str:
         defined: dict[str, str] = {}
         for found in topic.results:
             lines += ["", found.title] if steps else [found.title]
-            for step in _new_steps(found, shown) if steps else ():
+            for step in new_steps(found, shown) if steps else ():
                 lines.append(
                     fill(step.words, _WIDTH, initial_indent="  - ", subsequent_indent="    ")
                 )
@@ -104,7 +104,7 @@ def as_latex(model: Model, topics: Sequence[Topic], steps: bool = False) -> str:
         lines.append(rf"\subsection*{{{escape_latex(topic.title)}}}")
         for found in topic.results:
             lines.append(rf"\paragraph{{{escape_latex(found.title)}}}")
-            lines += [step.latex() for step in _new_steps(found, shown)] if steps else []
+            lines += [step.latex() for step in new_steps(found, shown)] if steps else []
             lines.append(rf"\[ {display(readable(model, found))} \]")
         for gap in topic.gaps:
             lines.append(
