@@ -5,6 +5,7 @@ import sympy as sp
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.laws import transition_law
 from itoforge.derivations.notation.syntax import Logic, Node, Relation
+from itoforge.derivations.solutions import strong_solution
 from itoforge.derivations.speed_measure import stationary_law
 from itoforge.derivations.symbols import TIME
 from itoforge.verification.algebra.cases import NeedsCases
@@ -46,8 +47,6 @@ def _derived(link: Link) -> tuple[Node, str, sp.Basic] | None:
 
 def _of_state(link: Link, node: Node, atom: sp.Expr) -> tuple[Node, str, sp.Basic] | None:
     """The law of a state or its solution, whichever the link speaks of."""
-    from itoforge.derivations.solutions import strong_solution
-
     model = link.reader.context.model
     index, time = model.states.index(link.reader.paths.process(atom)), atom.args[0]
     is_law = isinstance(link.node, Relation) and link.node.operators == ("~",)

@@ -33,6 +33,7 @@ SIGNATURES = {
     "real_part": "z",
     "imaginary_part": "z",
     "reaches": "state, level",
+    "absorbed": "state, level",
     "recurrent": "state",
     "explodes": "state",
 }

@@ -217,7 +217,7 @@ def ito_parts(reader: Reader, node: Call, scope: Scope) -> list[sp.Expr]:
 
     def work(local: Reader) -> sp.Expr:
         f = local.paths.explicit(local.expression(node.operands[0], {**scope, "t": running}))
-        return sp.Tuple(*local.paths.differential(f, running, local.context))
+        return sp.Tuple(*local.paths.differential(f, running, local.context, bare=now == TIME))
 
     parts = _moving(reader, running, now, work)
     return [reader.paths.bare(part.xreplace({running: now})) for part in parts]

@@ -7,6 +7,7 @@ from typing import TypeVar
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import InputError, NotDerivable
 from itoforge.derivations.notation.statements import Claim, Section
 from itoforge.derivations.notation.syntax import Membership, Node
@@ -35,10 +36,13 @@ def over_cases(
     given = [node for node in claim.given if not isinstance(node, Membership)]
     whole = {symbol(unparse(node.operands[0])) for node in declared if node.kind == "integer"}
     complex_names = _complex_names(section, declared)
-    model = section.model
-    if whole:
-        model = replace(model, domain=replace(model.domain, integers=model.domain.integers | whole))
-    pending = [(opening(model).assuming(*(symbol(name) >= 0 for name in times)), 0)]
+    # An assumed equality changes the model, just as a given one does.
+    assumed = section.model.domain
+    equalities = [c for c in assumed.conditions if isinstance(c, sp.Eq)]
+    others = tuple(c for c in assumed.conditions if c not in equalities)
+    context = opening(replace(section.model, domain=Domain(others, assumed.integers | whole)))
+    first = context.split(sp.And(*equalities, *(symbol(name) >= 0 for name in times)))
+    pending = [(context, 0) for context in first[::-1]]
     for _ in range(MOST_CASES):
         if not pending:
             return

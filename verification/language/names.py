@@ -11,7 +11,7 @@ from itoforge.derivations.notation.unparse import unparse
 from itoforge.derivations.notation.vocabulary import BUILT_INS, nearest
 from itoforge.derivations.shapes import SHAPES
 
-PREDICATES = ("reaches", "recurrent", "explodes")
+PREDICATES = ("reaches", "absorbed", "recurrent", "explodes")
 _BINDING = ("integral", "ito_integral", "limit", "diff", "substitute")
 _TIME_NAMES = ("t", "T", "s", "tau")
 _TIME_SLOTS = {

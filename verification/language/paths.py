@@ -154,7 +154,9 @@ class Paths:
             rate=None,
         )
 
-    def differential(self, expr: sp.Expr, time: sp.Symbol, context: Context) -> list[sp.Expr]:
+    def differential(
+        self, expr: sp.Expr, time: sp.Symbol, context: Context, bare: bool = False
+    ) -> list[sp.Expr]:
         """By Itô's lemma, the drift of `expr` as `time` runs, and its loading on each noise."""
         atoms = self.atoms(expr)
         moving = [atom for atom in atoms if atom.args == (time,)]
@@ -170,6 +172,9 @@ class Paths:
             parts = [generator(model, f), *loadings(model, f)]
         back = {TIME: time, HELD: TIME, **{dummy: atom for atom, dummy in held.items()}}
         back.update({x: self.at(x, time) for x in model.states})
+        if bare:
+            back = {old: new for old, new in back.items() if old not in self._model.states}
+        back = {old: new for old, new in back.items() if old != new}
         return [_replaced(part, back) for part in parts]
 
     def _integrating(self, integrand: sp.Expr, noise: int | None) -> sp.Symbol:
@@ -188,6 +193,6 @@ class Paths:
 
 def _replaced(expr: sp.Expr, values: dict[sp.Expr, sp.Expr]) -> sp.Expr:
     """All at once, and also in the derivatives of unknown functions."""
-    if not expr.has(sp.Derivative):
+    if not any(v in values for slope in expr.atoms(sp.Derivative) for v in slope.variables):
         return expr.xreplace(values)
     return expr.subs(values, simultaneous=True)

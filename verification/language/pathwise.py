@@ -33,7 +33,9 @@ def without_chance(claim: Comparison, paths: Paths, is_pointwise: bool) -> Itera
     if is_pointwise and claim.relation == "=" and _is_plainly_true(claim, sides, paths):
         return
     if not context.speaks_of_states:
-        sides = sp.Tuple(*(without_certainties(paths.explicit(e), paths, context) for e in sides))
+        explicit = sp.Tuple(*map(paths.explicit, sides))
+        if (solved := without_certainties(explicit, paths, context)) != explicit:
+            sides = solved
     if is_pointwise or not paths.is_random(sides):
         yield _in_coordinates(claim, sides, paths)
         return
