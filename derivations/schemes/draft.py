@@ -51,7 +51,9 @@ def _pole_strength(model: Model, index: int) -> sp.Expr | None:
         if exponent.is_Integer and exponent < 0:
             strengths[int(exponent)] = strengths.get(int(exponent), 0) + strength
     steepest = strengths[min(strengths)] if strengths else None
-    return steepest if steepest is not None and steepest.free_symbols <= {*model.parameters} else None
+    return (
+        steepest if steepest is not None and steepest.free_symbols <= {*model.parameters} else None
+    )
 
 
 class Draft:

@@ -51,7 +51,9 @@ def _derived(method: Callable[[Model], Scheme], model: Model) -> list[Scheme]:
         for priced, version in enumerate([model, model.risk_neutral] if any(model.risk) else []):
             with suppress(NotDerivable):
                 scheme = method(version)
-                found.append(replace(scheme, conditions=(*scheme.conditions, sp.Eq(PRICED, priced))))
+                found.append(
+                    replace(scheme, conditions=(*scheme.conditions, sp.Eq(PRICED, priced)))
+                )
     return [scheme for scheme in found if sp.false not in scheme.conditions]
 
 

@@ -18,7 +18,9 @@ ORDERS = Orders(strong=1, weak=2)
 def taylor(model: Model) -> Scheme:
     if not milstein.commute(model) or model.correlation.has(*model.states):
         raise NotDerivable("the noises do not commute")
-    kinks = sp.Tuple(*model.drift, *model.diffusion).atoms(sp.Abs, sp.Max, sp.Min, sp.besseli, sp.gamma)
+    kinks = sp.Tuple(*model.drift, *model.diffusion).atoms(
+        sp.Abs, sp.Max, sp.Min, sp.besseli, sp.gamma
+    )
     if any(kink.has(*model.states) for kink in kinks):
         raise NotDerivable("a coefficient has no second derivative that can be used")
     draft = Draft(model)
@@ -53,7 +55,9 @@ def _second_order(draft: Draft, terms: euler.Terms, i: int) -> sp.Expr:
         return draft.let(draft.label(x, word), value)
 
     drift = let("drift_change", STEP * draft.frozen(generator(model.drift[i])) / 2)
-    rates = (along(list(b.col(k)), model.drift[i]) + generator(model.diffusion[i, k]) for k in noises)
+    rates = (
+        along(list(b.col(k)), model.drift[i]) + generator(model.diffusion[i, k]) for k in noises
+    )
     loadings = [let("loading_change", STEP * draft.frozen(rate) / 2) for rate in rates]
     change = drift * STEP + sum(c * dw for c, dw in zip(loadings, terms.increments, strict=True))
     if change == 0:
@@ -61,4 +65,6 @@ def _second_order(draft: Draft, terms: euler.Terms, i: int) -> sp.Expr:
     # Near a singular point or far out, the terms may outweigh those that they correct.
     size = sp.sqrt(STEP) * sp.Abs(drift) + sum(map(sp.Abs, loadings))
     first = sp.sqrt(STEP) * sp.Abs(terms.drifts[x]) + sum(map(sp.Abs, terms.loadings[x]))
-    return let("change", sp.Piecewise((change, let("extra", size) < let("first", first)), (0, True)))
+    return let(
+        "change", sp.Piecewise((change, let("extra", size) < let("first", first)), (0, True))
+    )

@@ -28,6 +28,7 @@ Payoff: TypeAlias = Callable[[Paths], Any]
 _DEFAULT_PATHS = 100_000
 _MOST_PATHS_FOR_TOLERANCE = 10**9
 _LEAST_PATHS_FOR_TOLERANCE = 4096  # fewer may miss a rare payoff, and understate the error
+_PATHS_TO_CALL_CONSTANT = 2**20  # a payoff that has not varied yet may be a rare one
 _BATCH_VALUES = 2**19
 _SCRAMBLINGS = 16  # at least
 _MOST_POINTS = 2**16  # in one scrambling
@@ -60,8 +61,9 @@ class _Job:
             if plan.mirrored:
                 samples = 0.5 * (samples[:, ::2] + samples[:, 1::2])
             return Tally.of(samples, controls), shape
-        noise = SobolNoise(plan.grid, plan.noises, self.size >> plan.mirrored, plan.seed, piece)
-        values = plan.steps * plan.noises + len(plan.times) * self.channels
+        dimensions = plan.program.normals  # an exact step may take more than there are noises
+        noise = SobolNoise(plan.grid, dimensions, self.size >> plan.mirrored, plan.seed, piece)
+        values = plan.steps * dimensions + len(plan.times) * self.channels
         count = min(self.size, _power_of_two(max(_BATCH_VALUES // 8 // values, PADDING)))
         means = []
         for start in range(0, self.size, count):
@@ -107,15 +109,17 @@ def estimate(
     paths = options.paths or (_MOST_PATHS_FOR_TOLERANCE if options.tolerance else _DEFAULT_PATHS)
     paths = paths if plan.increments is None else len(plan.increments)
     paths += paths % 2 * plan.mirrored
-    sobol = options.sobol and plan.steps > 0 and plan.noises > 0
+    sobol = options.sobol and plan.program.normals > 0
     controls = _controls(dynamics, plan, channels, sobol) if options.control else _Controls()
     size = plan.batch_size(channels, _BATCH_VALUES)
     job = _Job(plan, payoff, channels, controls, sobol, paths, size)
     with Meter(options.progress) as meter:
         for attempt in _scrambled(job, options.tolerance) if sobol else [job]:
             result = _run(attempt, options, meter)
-            if options.tolerance is None or np.max(result.stderr) <= options.tolerance:
+            if options.tolerance is None or _needed(result, options.tolerance) <= result.paths:
                 return result
+    if np.max(result.stderr) == 0:
+        return result
     warnings.warn(
         f"the standard error is {np.max(result.stderr):.2g} after {result.paths:,} paths, above the "
         f"tolerance of {options.tolerance:g}; allow more paths, or use control=True or sobol=True",
@@ -142,8 +146,7 @@ def _run(job: _Job, options: Options, meter: Meter) -> Estimate:
                 total = tally if total is None else total.merged(tally)
                 done, goal = min(done + job.size, job.paths), job.paths
                 if options.tolerance and done >= least:
-                    excess = float(np.max(summary(total).stderr)) / options.tolerance
-                    goal = int(min(goal, done * excess * excess + 1)) if excess > 1 else done
+                    goal = int(min(goal, max(_needed(summary(total), options.tolerance), done)))
                 meter.update(done, goal)
                 if done == goal:
                     break
@@ -153,6 +156,14 @@ def _run(job: _Job, options: Options, meter: Meter) -> Estimate:
         raise
     assert total is not None
     return summary(total)
+
+
+def _needed(result: Estimate, tolerance: float) -> float:
+    """How many paths the tolerance seems to take."""
+    excess = float(np.max(result.stderr)) / tolerance
+    if excess == 0:
+        return _PATHS_TO_CALL_CONSTANT
+    return result.paths * excess * excess + (excess > 1)
 
 
 def _power_of_two(most: int) -> int:

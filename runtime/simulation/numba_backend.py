@@ -1,5 +1,6 @@
 """The compiled back end: Numba turns a program into a vector kernel, and keeps it on disk."""
 
+import ctypes
 import hashlib
 import os
 import threading
@@ -51,9 +52,8 @@ def run(batch: Batch) -> None:
         batch.first,
         batch.mirrored,
     )
-    words = np.array(arguments, dtype=np.uint64)
     # A call through ctypes releases the interpreter lock.
-    kernel.ctypes(words.ctypes.data_as(kernel.ctypes.argtypes[0]))
+    kernel.ctypes((ctypes.c_uint64 * len(arguments))(*arguments))
 
 
 def _width() -> int:

@@ -61,13 +61,13 @@ class Plan:
     def run(self, first: int, count: int, channels: int, normals: Reals | None = None) -> Reals:
         """Paths `first` to `first + count`, as (times, channels, paths).
 
-        `normals`, as (steps, noises, paths), take the place of the scaled Brownian increments.
+        `normals`, as (steps, normals, paths), take the place of each step's first normals.
         """
         width = count + -count % PADDING
         if self.increments is not None:
             own = self.increments[first : first + count].transpose(1, 2, 0)
             normals = own / np.sqrt(np.diff(self.grid))[:, None, None]
-        given = np.zeros((self.steps, 0 if normals is None else self.noises, width))
+        given = np.zeros((self.steps, 0 if normals is None else normals.shape[1], width))
         if normals is not None:
             given[:, :, :count] = normals
         out = np.empty((len(self.times), channels, width))
