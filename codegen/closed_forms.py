@@ -13,6 +13,7 @@ from itoforge.derivations.model import Model
 # Stored modules import these names, so the runtime must keep them. The driver drops the unused.
 _IMPORTS = (
     "from itoforge.runtime.arguments import in_order",
+    "from itoforge.runtime.bond_price import bond_price",
     "from itoforge.runtime.distribution import Beta, ChiSquare, Law, LogNormal, Normal",
     "from itoforge.runtime.distribution import JointlyNormal, StationaryLaw, TransitionLaw",
     "from itoforge.runtime.distribution import PoweredChiSquare",

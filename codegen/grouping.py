@@ -42,6 +42,9 @@ class Grouping:
     def _rewritten(self, expr: sp.Basic) -> sp.Basic:
         if expr.is_Add:
             return self._sum(expr)
+        if expr.is_Pow and expr.exp.is_Rational and expr.exp < 0 and expr.exp != -1:
+            divisor = self(sp.Pow(expr.base, -expr.exp, evaluate=False))
+            return sp.Pow(divisor, -1, evaluate=False)
         parts = [self(argument) for argument in expr.args]
         return _product(*parts) if expr.is_Mul else node_like(expr, parts)
 

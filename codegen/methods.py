@@ -41,7 +41,7 @@ class Methods:
     def write(self, name: str, result: Derived, arguments: Sequence[sp.Symbol] = ()) -> Written:
         """The function for a derived result, from its stable form."""
         expr = result.expr if result.stable is None else result.stable
-        labels = {v: key.name for key, v in result.abbreviations if key.is_Symbol and v.is_Pow}
+        labels = root_labels(result)
         conditions = result.conditions
         if expr.has(sp.oo, -sp.oo):
             # Past a blow-up the stable form is infinite, which is the answer.
@@ -138,6 +138,11 @@ class Methods:
             body="\n\n".join([*self._bodies, *[listed] * bool(self._differentiable)]),
             lacks=tuple(self._lacks.items()),
         )
+
+
+def root_labels(result: Derived) -> dict[sp.Basic, str]:
+    """The names that a derivation gave to its square roots, such as gamma."""
+    return {v: key.name for key, v in result.abbreviations if key.is_Symbol and v.is_Pow}
 
 
 def shown(result: Derived) -> str:

@@ -16,17 +16,27 @@ from itoforge.derivations.symbols import TIME
 # is the same for every model, so that a keyword does not depend on what could be derived.
 ATTRIBUTES = frozenset(
     """
-    bond bond_coefficients bond_option cap cdf classmethod coupon_bond covariance curve floor
-    forward_rate from_curve half_life lacking log_transform logcdf logpdf logsf long_yield mc_bond
-    mc_expectation mc_moment mc_price mean moment option par_rate pdf property schemes
-    sensitivities sf simple_forward_rate simulate staticmethod stationary_cdf stationary_logpdf
-    stationary_mean stationary_moment stationary_pdf stationary_variance swaption transform
-    variance zero_rate
+    bond bond_coefficients bond_option bond_with_error cap cdf classmethod coupon_bond covariance
+    curve floor forward_rate from_curve half_life lacking log_transform logcdf logpdf logsf
+    long_yield mc_bond mc_expectation mc_moment mc_price mean moment option par_rate pdf property
+    schemes sensitivities sf simple_forward_rate simulate staticmethod stationary_cdf
+    stationary_logpdf stationary_mean stationary_moment stationary_pdf stationary_variance swaption
+    transform variance zero_rate
     bool cached_property dict float int str tuple Any ArrayLike Callable ClassVar Law NDArray Real
     """.split()  # noqa: SIM905
 )
 _AMBIGUOUS = ("l", "I", "O")  # linters refuse them as names of variables
-_MODULE_NAMES: tuple[str, ...] = ("cls", "fn", "math", "np", "numba", "self", "Value", "require")
+_MODULE_NAMES: tuple[str, ...] = (
+    "cls",
+    "fn",
+    "math",
+    "np",
+    "numba",
+    "self",
+    "Value",
+    "require",
+    "bond_price",
+)
 _MODULE_NAMES += tuple(f"{kind}_moment" for kind in ("limiting", "normal", "polynomial", "varying"))
 _NOT_LOCAL = frozenset((*_MODULE_NAMES, *_AMBIGUOUS, *keyword.kwlist)) | {
     name for name in dir(builtins) if name.islower() and not name.startswith("_")

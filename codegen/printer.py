@@ -76,7 +76,7 @@ class _Printer:
             return self.constant(expr)
         if expr.is_Add:
             return self.sum(expr), _SUM
-        if expr.is_Mul or (expr.is_Pow and expr.exp.is_Number and expr.exp < 0):
+        if expr.is_Mul or _is_divisor(expr):
             return self.product(expr), _PRODUCT
         if expr.is_Pow:
             return self.power(expr.base, expr.exp)
@@ -120,24 +120,38 @@ class _Printer:
         return text
 
     def product(self, expr: sp.Expr) -> str:
-        above, below, powers, sign = [], [], [], ""
+        """The parameters are divided out before time comes in, since only time may be an array."""
+        number, factors = sp.S.One, []
         for factor in sorted(sp.Mul.make_args(expr), key=self.factor_order):
-            if factor.is_Number and factor.is_extended_negative:
-                sign, factor = "" if sign else "-", -factor
-            if factor.is_Rational and max(factor.p, factor.q) < 1000:
-                above += [str(factor.p)] * (factor.p != 1)
-                below += [str(factor.q)] * (factor.q != 1)
-            elif factor.is_Pow and factor.exp == -1:
-                below.append(self.inside(factor.base, _SIGN))
-            elif factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
-                below.append(self.power(factor.base, -factor.exp)[0])
+            if factor.is_Rational:
+                number *= factor
             else:
-                own, binding = self.text(factor)
-                above.append(own if binding >= _SIGN else f"({own})")
-                powers += [own] * (binding == _POWER)
-        if sign and above and above[0] in powers:
-            above[0] = f"({above[0]})"
-        text = sign + (" * ".join(above) or "1")
+                factors.append(factor)
+        size = abs(number)
+        leading = [sp.S(size.p), sp.Pow(size.q, -1, evaluate=False)] if size.q < 1000 else [size]
+        factors = [f for f in leading if f != 1 and f.args[:1] != (1,)] + factors
+        fixed = [f for f in factors if not self.names.varies(f)]
+        if {_is_divisor(f) for f in fixed} != {True, False}:
+            fixed = []
+        text = self.quotient(fixed, "", number < 0) if fixed else ""
+        return self.quotient([f for f in factors if f not in fixed], text, number < 0)
+
+    def quotient(self, factors: list[sp.Expr], start: str, is_negated: bool) -> str:
+        """`start` times the factors; with no `start`, the factors alone with their sign."""
+        above = [self.text(f) for f in factors if not _is_divisor(f)]
+        texts = [text if binding >= _SIGN else f"({text})" for text, binding in above]
+        if is_negated and not start and above and above[0][1] == _POWER:
+            texts[0] = f"({texts[0]})"
+        text = (
+            " * ".join([start, *texts])
+            if start
+            else "-" * bool(is_negated) + (" * ".join(texts) or "1")
+        )
+        below = [
+            self.inside(f.base, _SIGN) if f.exp == -1 else self.power(f.base, -f.exp)[0]
+            for f in factors
+            if _is_divisor(f)
+        ]
         if len(below) > 1:
             return f"{text} / ({' * '.join(below)})"
         return f"{text} / {below[0]}" if below else text
@@ -188,6 +202,10 @@ def _looks_constant(text: str) -> int:
     """2 for a number and 1 for capitals. Linters want the more constant side on the right."""
     words = re.findall(r"(?<![\w.])(?:self\.)?([^\W\d][\w.]*)", text)
     return 2 if not words else int(all(word.isupper() for word in words))
+
+
+def _is_divisor(expr: sp.Basic) -> bool:
+    return bool(expr.is_Pow and expr.exp.is_Number and expr.exp < 0)
 
 
 def _is_decimal(value: sp.Rational) -> bool:

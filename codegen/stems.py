@@ -18,10 +18,13 @@ _BY_KIND = {
     "RiccatiValue": "loading",
     "atan2": "angle",
     "cos": "cosine",
+    "expm1": "change",
     "log": "logarithm",
+    "log1p": "logarithm",
     "sin": "sine",
 }
-_BY_USE = {"exp": "exponent", "ExpDiff": "exponent", "LogRatio": "excess"}
+_BY_USE = {"exp": "exponent", "ExpDiff": "exponent", "expm1": "exponent"}
+_BY_USE |= {"LogRatio": "excess", "log1p": "excess"}
 _SIGNS = {">": "positive", ">=": "not_negative", "<": "negative", "==": "zero", "!=": "not_zero"}
 
 
@@ -74,8 +77,10 @@ def _function(expr: sp.Basic) -> str:
 
 
 def _power(expr: sp.Pow) -> str:
+    if expr.exp in (2, 3) and expr.base.is_Symbol:
+        return f"{expr.base.name}_{'squared' if expr.exp == 2 else 'cubed'}"
     if expr.exp == 2:
-        return f"{expr.base.name}_squared" if expr.base.is_Symbol else "square"
+        return "square"
     return "root" if expr.exp == sp.S.Half else "power"
 
 

@@ -11,7 +11,7 @@ from itoforge.runtime.arithmetic.wide import WideArithmetic, narrow, widened
 
 # Intermediates of this length stay in the processor's cache, and are below the size at which the
 # allocator returns memory to the system after each use.
-_BLOCK = 12_000
+_BLOCK = 16_000
 _ARRAYS = Arithmetic()
 _WIDE = WideArithmetic()
 

@@ -45,7 +45,9 @@ class Wide:
         mantissa = np.asarray(mantissa) * 1.0
         shift = np.frexp(np.abs(mantissa))[1]
         self.mantissa = _scaled(mantissa, -shift)
-        self.exponent = np.where(mantissa == 0, _NO_EXPONENT, exponent + shift)
+        self.exponent = np.where(
+            mantissa == 0, _NO_EXPONENT, np.clip(exponent + shift, -1e299, 1e299)
+        )
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> Any:
         return np.asarray(narrow(self), dtype)
@@ -69,6 +71,8 @@ class Wide:
         return Wide(self.mantissa / other.mantissa, self.exponent - other.exponent)
 
     def __pow__(self, power: Value) -> "Wide":
+        if type(power) is int and abs(power) < 1000:
+            return Wide(self.mantissa**power, self.exponent * power if power else 0.0)
         power = narrow(power)
         plain = np.power(narrow(self), power)
         fits = (np.abs(self.exponent) < 1000) & (np.abs(plain) > 1e-300) & np.isfinite(plain)
