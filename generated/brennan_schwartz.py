@@ -284,8 +284,8 @@ class Model(StationaryLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         r_held = np.maximum(r, 0)
         drift = self.kappa * (self.theta - r_held)
         loading = self.sigma * r_held
-        bend = self.sigma**2 * r_held / 2
-        drift_change = -self.kappa * drift * h / 2
+        bend = self.sigma**2 / 2 * r_held
+        drift_change = -self.kappa / 2 * drift * h
         loading_change = h * (self.sigma * drift - self.kappa * loading) / 2
         extra = np.sqrt(h) * np.abs(drift_change) + np.abs(loading_change)
         first = np.sqrt(h) * np.abs(drift) + np.abs(loading)
@@ -307,7 +307,7 @@ class Model(StationaryLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         r_held = np.maximum(r, 0)
         drift = self.kappa * (self.theta - r_held)
         loading = self.sigma * r_held
-        bend = self.sigma**2 * r_held / 2
+        bend = self.sigma**2 / 2 * r_held
         r_next = r + bend * (dw**2 - h) + drift * h + dw * loading
         r_next_held = np.maximum(r_next, 0)
         area = h * (r_held + r_next_held) / 2

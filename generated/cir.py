@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order, require
+from itoforge.runtime.bond_price import bond_price
 from itoforge.runtime.distribution import ChiSquare, Law, StationaryLaw, TransitionLaw
 from itoforge.runtime.evaluation import evaluate
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
@@ -50,7 +51,7 @@ def _variance(
     minus_kappa_t = -kappa * t
     mean_decay = fn.exp_diff(0, minus_kappa_t)
     r0_term = sigma_squared * r0 * mean_decay * t * fn.exp(minus_kappa_t)
-    return r0_term + sigma_squared * kappa * theta * mean_decay**2 * t**2 / 2
+    return r0_term + sigma_squared * kappa * theta / 2 * mean_decay**2 * t**2
 
 
 def _generator(fn: Arithmetic, t: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
@@ -71,7 +72,7 @@ def _covariance(
     minus_kappa_s = -kappa * s
     mean_decay = fn.exp_diff(0, minus_kappa_s)
     r0_term = sigma_squared * r0 * mean_decay * s * fn.exp(minus_kappa_s)
-    total = r0_term + sigma_squared * kappa * theta * mean_decay**2 * s**2 / 2
+    total = r0_term + sigma_squared * kappa * theta / 2 * mean_decay**2 * s**2
     return total * fn.exp(-kappa * (t - s))
 
 
@@ -96,7 +97,7 @@ def _half_life(fn: Arithmetic, kappa: Value) -> Value:
 
 
 def _transition_law_scale(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
-    return sigma**2 * t * fn.exp_diff(0, -kappa * t) / 4
+    return sigma**2 / 4 * t * fn.exp_diff(0, -kappa * t)
 
 
 def _transition_law_central(fn: Arithmetic, t: Value, kappa: Value, theta: Value) -> Value:
@@ -117,56 +118,6 @@ def _stationary_law_central(fn: Arithmetic, theta: Value) -> Value:
     return theta
 
 
-def _bond(
-    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
-) -> Value:
-    pricing_speed = kappa + lambda_
-    sigma_squared = sigma**2
-    gamma_squared = pricing_speed**2 + 2 * sigma_squared
-
-    def if_pricing_speed_positive() -> Value:
-        gamma = fn.sqrt(gamma_squared)
-        denominator = gamma + pricing_speed
-        exponent = -gamma * T
-        mean_decay = fn.exp_diff(0, exponent)
-        sigma_term = -sigma_squared * mean_decay * T / denominator
-        denominator_2 = 1 + sigma_term
-        total = 1 / denominator_2 - fn.log_ratio(2, sigma_term)
-        term = -sigma_squared * mean_decay**2 * total * T / denominator
-        total_2 = term + gamma * T * fn.exp_diff(0, 0, exponent)
-        theta_term = -2 * kappa * theta * total_2 * T / denominator
-        return theta_term - r0 * mean_decay * T / denominator_2
-
-    def if_gamma_squared_positive() -> Value:
-        T_squared = T**2
-        gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - pricing_speed) * T / 2
-        exponent_2 = (gamma - pricing_speed) * T / 2
-        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        sigma_term = sigma_squared * T_squared * twice_mean_growth / 2
-        log_ratio = fn.log_ratio(1, sigma_term)
-        r0_term = -r0 * T * fn.exp_diff(exponent, exponent_2) / (1 + sigma_term)
-        theta_term = -kappa * theta * T_squared * log_ratio * twice_mean_growth
-        return r0_term + theta_term
-
-    def otherwise() -> Value:
-        T_squared = T**2
-        total = 0.5 + sigma_squared * T_squared / 48 - pricing_speed * T / 6
-        sigma_term = sigma_squared * T_squared * total / 2
-        total_2 = 1 + sigma_squared * T_squared / 12 - pricing_speed * T / 2
-        theta_term = -kappa * theta * T_squared * total * fn.log_ratio(1, sigma_term)
-        return theta_term - r0 * total_2 * T / (1 + sigma_term)
-
-    exponent = fn.choose(
-        pricing_speed > 0,
-        if_pricing_speed_positive,
-        gamma_squared > 0,
-        if_gamma_squared_positive,
-        otherwise,
-    )
-    return fn.exp(exponent)
-
-
 def _zero_rate(
     fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
 ) -> Value:
@@ -179,29 +130,29 @@ def _zero_rate(
         denominator = gamma + pricing_speed
         exponent = -gamma * T
         mean_decay = fn.exp_diff(0, exponent)
-        sigma_term = -sigma_squared * mean_decay * T / denominator
+        sigma_term = -sigma_squared / denominator * mean_decay * T
         denominator_2 = 1 + sigma_term
         total = 1 / denominator_2 - fn.log_ratio(2, sigma_term)
-        term = -sigma_squared * mean_decay**2 * total * T / denominator
+        term = -sigma_squared / denominator * mean_decay**2 * total * T
         total_2 = term + gamma * T * fn.exp_diff(0, 0, exponent)
-        theta_term = -2 * kappa * theta * total_2 / denominator
+        theta_term = -2 * kappa * theta / denominator * total_2
         return theta_term - r0 * mean_decay / denominator_2
 
     def if_gamma_squared_positive() -> Value:
         gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - pricing_speed) * T / 2
-        exponent_2 = (gamma - pricing_speed) * T / 2
+        exponent = (-gamma - pricing_speed) / 2 * T
+        exponent_2 = (gamma - pricing_speed) / 2 * T
         twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        sigma_term = sigma_squared * twice_mean_growth * T**2 / 2
+        sigma_term = sigma_squared / 2 * twice_mean_growth * T**2
         log_ratio = fn.log_ratio(1, sigma_term)
         r0_term = -r0 * fn.exp_diff(exponent, exponent_2) / (1 + sigma_term)
         return r0_term - kappa * theta * log_ratio * twice_mean_growth * T
 
     def otherwise() -> Value:
         T_squared = T**2
-        total = 0.5 + sigma_squared * T_squared / 48 - pricing_speed * T / 6
-        sigma_term = sigma_squared * T_squared * total / 2
-        total_2 = 1 + sigma_squared * T_squared / 12 - pricing_speed * T / 2
+        total = 0.5 + sigma_squared / 48 * T_squared - pricing_speed / 6 * T
+        sigma_term = sigma_squared / 2 * T_squared * total
+        total_2 = 1 + sigma_squared / 12 * T_squared - pricing_speed / 2 * T
         theta_term = -kappa * theta * total * T * fn.log_ratio(1, sigma_term)
         return theta_term - r0 * total_2 / (1 + sigma_term)
 
@@ -215,6 +166,30 @@ def _zero_rate(
     return -value
 
 
+def _log_bond_terms(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    """The terms of the log price. They are used only where none is large."""
+    pricing_speed = kappa + lambda_
+    fn.require(pricing_speed > 0, "kappa + lambda > 0", kappa=kappa, lambda_=lambda_)
+    sigma_squared = sigma**2
+    gamma = fn.sqrt(pricing_speed**2 + 2 * sigma_squared)
+    denominator = gamma + pricing_speed
+    change = fn.expm1(-gamma * T)
+    excess = sigma_squared / (denominator * gamma) * change
+    return [
+        -2 * kappa * theta / denominator * T,
+        -2 * kappa * theta / sigma_squared * fn.log1p(excess),
+        r0 / gamma * change / (1 + excess),
+    ]
+
+
+def _bond(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    return bond_price(fn, _log_bond_terms, _zero_rate, T, r0, kappa, theta, sigma, lambda_)
+
+
 def _forward_rate(
     fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
 ) -> Value:
@@ -226,27 +201,26 @@ def _forward_rate(
         gamma = fn.sqrt(gamma_squared)
         exponent = -gamma * T
         mean_decay = fn.exp_diff(0, exponent)
-        denominator = 1 - sigma_squared * mean_decay * T / (gamma + pricing_speed)
-        theta_term = kappa * theta * mean_decay * T / denominator
-        return theta_term + r0 * fn.exp(exponent) / denominator**2
+        total = 1 - sigma_squared / (gamma + pricing_speed) * mean_decay * T
+        theta_term = kappa * theta * mean_decay * T / total
+        return theta_term + r0 * fn.exp(exponent) / total**2
 
     def if_gamma_squared_positive() -> Value:
         gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - pricing_speed) * T / 2
-        exponent_2 = (gamma - pricing_speed) * T / 2
-        sigma_term = sigma_squared * T**2 * fn.exp_diff(0, exponent, exponent_2) / 2
-        denominator = 1 + sigma_term
-        mean_growth = fn.exp_diff(exponent, exponent_2)
-        r0_term = r0 * fn.exp(-pricing_speed * T) / denominator**2
-        return r0_term + kappa * theta * mean_growth * T / denominator
+        exponent = (-gamma - pricing_speed) / 2 * T
+        exponent_2 = (gamma - pricing_speed) / 2 * T
+        sigma_term = sigma_squared / 2 * T**2 * fn.exp_diff(0, exponent, exponent_2)
+        total = 1 + sigma_term
+        theta_term = kappa * theta * T * fn.exp_diff(exponent, exponent_2) / total
+        return theta_term + r0 * fn.exp(-pricing_speed * T) / total**2
 
     def otherwise() -> Value:
         T_squared = T**2
-        total = 0.5 + sigma_squared * T_squared / 48 - pricing_speed * T / 6
-        denominator = 1 + sigma_squared * T_squared * total / 2
-        total_2 = 1 + sigma_squared * T_squared / 12 - pricing_speed * T / 2
-        r0_term = r0 * fn.exp(-pricing_speed * T) / denominator**2
-        return r0_term + kappa * theta * total_2 * T / denominator
+        total = 0.5 + sigma_squared / 48 * T_squared - pricing_speed / 6 * T
+        total_2 = 1 + sigma_squared / 2 * T_squared * total
+        total_3 = 1 + sigma_squared / 12 * T_squared - pricing_speed / 2 * T
+        r0_term = r0 * fn.exp(-pricing_speed * T) / total_2**2
+        return r0_term + kappa * theta * total_3 * T / total_2
 
     return fn.choose(
         pricing_speed > 0,
@@ -270,7 +244,7 @@ def _long_yield(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value, lambda
     )
     root = fn.sqrt(pricing_speed**2 + 2 * sigma_squared)
     value = fn.choose(
-        holds, lambda: 2 / (pricing_speed + root), lambda: (root - pricing_speed) / sigma**2
+        holds, lambda: 2 / (pricing_speed + root), lambda: (root - pricing_speed) / sigma_squared
     )
     return value * kappa * theta
 
@@ -288,24 +262,24 @@ def _coefficient_A(
         denominator = gamma + pricing_speed
         exponent = -gamma * tau
         mean_decay = fn.exp_diff(0, exponent)
-        sigma_term = -sigma_squared * mean_decay * tau / denominator
+        sigma_term = -sigma_squared / denominator * mean_decay * tau
         total = 1 / (1 + sigma_term) - fn.log_ratio(2, sigma_term)
-        term = -sigma_squared * mean_decay**2 * tau * total / denominator
+        term = -sigma_squared / denominator * mean_decay**2 * tau * total
         total_2 = term + gamma * tau * fn.exp_diff(0, 0, exponent)
-        return -2 * kappa * theta * tau * total_2 / denominator
+        return -2 * kappa * theta / denominator * tau * total_2
 
     def if_gamma_squared_positive() -> Value:
         square = tau**2
         gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - pricing_speed) * tau / 2
-        twice_mean_growth = fn.exp_diff(0, exponent, (gamma - pricing_speed) * tau / 2)
-        log_ratio = fn.log_ratio(1, sigma_squared * square * twice_mean_growth / 2)
+        exponent = (-gamma - pricing_speed) / 2 * tau
+        twice_mean_growth = fn.exp_diff(0, exponent, (gamma - pricing_speed) / 2 * tau)
+        log_ratio = fn.log_ratio(1, sigma_squared / 2 * square * twice_mean_growth)
         return -kappa * theta * log_ratio * square * twice_mean_growth
 
     def otherwise() -> Value:
         square = tau**2
-        total = 0.5 + sigma_squared * square / 48 - pricing_speed * tau / 6
-        log_ratio = fn.log_ratio(1, sigma_squared * square * total / 2)
+        total = 0.5 + sigma_squared / 48 * square - pricing_speed / 6 * tau
+        log_ratio = fn.log_ratio(1, sigma_squared / 2 * square * total)
         return -kappa * theta * log_ratio * square * total
 
     return fn.choose(
@@ -328,22 +302,22 @@ def _coefficient_B(
     def if_pricing_speed_positive() -> Value:
         gamma = fn.sqrt(gamma_squared)
         mean_decay = fn.exp_diff(0, -gamma * tau)
-        denominator = 1 - sigma_squared * mean_decay * tau / (gamma + pricing_speed)
+        denominator = 1 - sigma_squared / (gamma + pricing_speed) * mean_decay * tau
         return mean_decay * tau / denominator
 
     def if_gamma_squared_positive() -> Value:
         gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - pricing_speed) * tau / 2
-        exponent_2 = (gamma - pricing_speed) * tau / 2
+        exponent = (-gamma - pricing_speed) / 2 * tau
+        exponent_2 = (gamma - pricing_speed) / 2 * tau
         twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        denominator = 1 + sigma_squared * tau**2 * twice_mean_growth / 2
+        denominator = 1 + sigma_squared / 2 * tau**2 * twice_mean_growth
         return tau * fn.exp_diff(exponent, exponent_2) / denominator
 
     def otherwise() -> Value:
         square = tau**2
-        total = 0.5 + sigma_squared * square / 48 - pricing_speed * tau / 6
-        total_2 = 1 + sigma_squared * square / 12 - pricing_speed * tau / 2
-        return tau * total_2 / (1 + sigma_squared * square * total / 2)
+        total = 0.5 + sigma_squared / 48 * square - pricing_speed / 6 * tau
+        total_2 = 1 + sigma_squared / 12 * square - pricing_speed / 2 * tau
+        return tau * total_2 / (1 + sigma_squared / 2 * square * total)
 
     return fn.choose(
         pricing_speed > 0,
@@ -371,10 +345,8 @@ def _log_transform(
     u_real = fn.real(u)
 
     def if_total_negative() -> Value:
-        discriminant = -kappa_squared - 2 * sigma_squared * mu_real
-        total_2 = -kappa - sigma_squared * u_real
-        angle = fn.arctan2(fn.sqrt(discriminant), total_2)
-        return 2 * angle / fn.sqrt(discriminant)
+        root = fn.sqrt(-kappa_squared - 2 * sigma_squared * mu_real)
+        return 2 * fn.arctan2(root, -kappa - sigma_squared * u_real) / root
 
     def otherwise() -> Value:
         root = fn.sqrt(total)
@@ -383,7 +355,7 @@ def _log_transform(
             denominator = -kappa - sigma_squared * u_real
             return fn.choose(
                 total > 0,
-                lambda: 2 * fn.arctanh(root / denominator) / fn.sqrt(total),
+                lambda: 2 * fn.arctanh(root / denominator) / root,
                 lambda: 2 / denominator,
             )
 
@@ -410,22 +382,22 @@ def _pricing_loading_r(
     def if_pricing_speed_positive() -> Value:
         root = fn.sqrt(discriminant)
         mean_decay = fn.exp_diff(0, -root * tau)
-        denominator = 1 - sigma_squared * mean_decay * tau / (pricing_speed + root)
+        denominator = 1 - sigma_squared / (pricing_speed + root) * mean_decay * tau
         return mean_decay * tau / denominator
 
     def if_discriminant_positive() -> Value:
         root = fn.sqrt(discriminant)
-        exponent = (-pricing_speed - root) * tau / 2
-        exponent_2 = (root - pricing_speed) * tau / 2
+        exponent = (-pricing_speed - root) / 2 * tau
+        exponent_2 = (root - pricing_speed) / 2 * tau
         twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        denominator = 1 + sigma_squared * tau**2 * twice_mean_growth / 2
+        denominator = 1 + sigma_squared / 2 * tau**2 * twice_mean_growth
         return tau * fn.exp_diff(exponent, exponent_2) / denominator
 
     def otherwise() -> Value:
         square = tau**2
-        total = 0.5 + sigma_squared * square / 48 - pricing_speed * tau / 6
-        total_2 = 1 + sigma_squared * square / 12 - pricing_speed * tau / 2
-        return tau * total_2 / (1 + sigma_squared * square * total / 2)
+        total = 0.5 + sigma_squared / 48 * square - pricing_speed / 6 * tau
+        total_2 = 1 + sigma_squared / 12 * square - pricing_speed / 2 * tau
+        return tau * total_2 / (1 + sigma_squared / 2 * square * total)
 
     return fn.choose(
         pricing_speed > 0,
@@ -464,7 +436,7 @@ def _factor_margin(
 
     def if_discriminant_positive() -> Value:
         value = fn.arctanh(root / (-pricing_speed - sigma_squared * u_r_real))
-        return 2 * value / fn.sqrt(discriminant)
+        return 2 / root * value
 
     value = fn.choose(
         pricing_speed + sigma_squared * u_r_real >= -root,
@@ -743,7 +715,7 @@ class Model(
         decay = np.exp(-h * speed)
         span = h * step.exp_diff(0, -h * speed)
         r_next = step.noncentral_chi_square(
-            scale=self.sigma**2 * span / 4, inflow=inflow * span, carried=decay * r
+            scale=self.sigma**2 / 4 * span, inflow=inflow * span, carried=decay * r
         )
         weight = span / (1 + decay)
         bulge = h**2 * step.exp_diff(0, 0, -h * speed) - span * weight

@@ -31,7 +31,7 @@ EXAMPLE: dict[str, Any] = {"r0": 0.05, "sigma": 0.6}
 
 def _transition_law_scale(fn: Arithmetic, t: Value, r0: Value, sigma: Value) -> Value:
     fn.require(r0 > 0, "r0 > 0", r0=r0)
-    return sigma**2 * t / 4
+    return sigma**2 / 4 * t
 
 
 def _transition_law_central(fn: Arithmetic, t: Value, sigma: Value) -> Value:
@@ -112,7 +112,7 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         coordinate = 1 / r
         inflow = self.sigma**2
         next_coordinate = step.noncentral_chi_square(
-            scale=self.sigma**2 * h / 4, inflow=h * inflow, carried=coordinate
+            scale=self.sigma**2 / 4 * h, inflow=h * inflow, carried=coordinate
         )
         r_next = 1 / next_coordinate
         area = h * (r_next + r) / 2
@@ -131,9 +131,9 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         h_term = (1 + np.abs(r_held)) / (2 * np.sqrt(h))
         noise_limit = h_term + np.abs(self.r0**1.5 * self.sigma)
         loading = step.limited(self.sigma * r_held**1.5, noise_limit)
-        bend = 3 * self.sigma * np.sqrt(r_held) * loading / 4
+        bend = 3 * self.sigma / 4 * np.sqrt(r_held) * loading
         kept_bend = np.where(np.abs(loading) > 2 * np.sqrt(h) * np.abs(bend), bend, 0)
-        loading_change = 3 * self.sigma * loading**2 * h / (16 * np.sqrt(r_held))
+        loading_change = 3 * self.sigma / 16 * loading**2 * h / np.sqrt(r_held)
         extra = np.abs(loading_change)
         first = np.abs(loading)
         change = np.where(extra < first, dw * loading_change, 0)
@@ -155,7 +155,7 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         h_term = (1 + np.abs(r_held)) / (2 * np.sqrt(h))
         noise_limit = h_term + np.abs(self.r0**1.5 * self.sigma)
         loading = step.limited(self.sigma * r_held**1.5, noise_limit)
-        bend = 3 * self.sigma * np.sqrt(r_held) * loading / 4
+        bend = 3 * self.sigma / 4 * np.sqrt(r_held) * loading
         kept_bend = np.where(np.abs(loading) > 2 * np.sqrt(h) * np.abs(bend), bend, 0)
         r_next = r + dw * loading + kept_bend * (dw**2 - h)
         r_next_held = np.maximum(r_next, 0)

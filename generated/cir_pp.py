@@ -62,7 +62,7 @@ def _variance(
     minus_kappa_t = -kappa * t
     mean_decay = fn.exp_diff(0, minus_kappa_t)
     x0_term = sigma_squared * x0 * mean_decay * t * fn.exp(minus_kappa_t)
-    return x0_term + sigma_squared * kappa * theta * mean_decay**2 * t**2 / 2
+    return x0_term + sigma_squared * kappa * theta / 2 * mean_decay**2 * t**2
 
 
 def _generator(fn: Arithmetic, t: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
@@ -83,7 +83,7 @@ def _covariance(
     minus_kappa_s = -kappa * s
     mean_decay = fn.exp_diff(0, minus_kappa_s)
     x0_term = sigma_squared * x0 * mean_decay * s * fn.exp(minus_kappa_s)
-    total = x0_term + sigma_squared * kappa * theta * mean_decay**2 * s**2 / 2
+    total = x0_term + sigma_squared * kappa * theta / 2 * mean_decay**2 * s**2
     return total * fn.exp(-kappa * (t - s))
 
 
@@ -108,7 +108,7 @@ def _half_life(fn: Arithmetic, kappa: Value) -> Value:
 
 
 def _transition_law_scale(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
-    return sigma**2 * t * fn.exp_diff(0, -kappa * t) / 4
+    return sigma**2 / 4 * t * fn.exp_diff(0, -kappa * t)
 
 
 def _transition_law_central(fn: Arithmetic, t: Value, kappa: Value, theta: Value) -> Value:
@@ -129,54 +129,8 @@ def _stationary_law_central(fn: Arithmetic, theta: Value) -> Value:
     return theta
 
 
-def _bond_integrand(fn: Arithmetic, s: Value, phi: Value) -> Value:
+def _zero_rate_integrand(fn: Arithmetic, s: Value, phi: Value) -> Value:
     return phi(s)
-
-
-def _bond(
-    fn: Arithmetic, T: Value, x0: Value, kappa: Value, theta: Value, sigma: Value, phi: Value
-) -> Value:
-    integral = fn.integral(_bond_integrand, 0, T, phi)
-    sigma_squared = sigma**2
-    gamma_squared = 2 * sigma_squared + kappa**2
-
-    def if_kappa_positive() -> Value:
-        gamma = fn.sqrt(gamma_squared)
-        denominator = gamma + kappa
-        exponent = -gamma * T
-        mean_decay = fn.exp_diff(0, exponent)
-        sigma_term = -sigma_squared * mean_decay * T / denominator
-        denominator_2 = 1 + sigma_term
-        total = 1 / denominator_2 - fn.log_ratio(2, sigma_term)
-        term = -sigma_squared * mean_decay**2 * total * T / denominator
-        total_2 = term + gamma * T * fn.exp_diff(0, 0, exponent)
-        theta_term = -2 * kappa * theta * total_2 * T / denominator
-        return theta_term - x0 * mean_decay * T / denominator_2
-
-    def if_gamma_squared_positive() -> Value:
-        T_squared = T**2
-        gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - kappa) * T / 2
-        exponent_2 = (gamma - kappa) * T / 2
-        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        sigma_term = sigma_squared * T_squared * twice_mean_growth / 2
-        log_ratio = fn.log_ratio(1, sigma_term)
-        x0_term = -x0 * T * fn.exp_diff(exponent, exponent_2) / (1 + sigma_term)
-        theta_term = -kappa * theta * T_squared * log_ratio * twice_mean_growth
-        return theta_term + x0_term
-
-    def otherwise() -> Value:
-        T_squared = T**2
-        total = 0.5 + sigma_squared * T_squared / 48 - kappa * T / 6
-        sigma_term = sigma_squared * T_squared * total / 2
-        total_2 = 1 + sigma_squared * T_squared / 12 - kappa * T / 2
-        theta_term = -kappa * theta * T_squared * total * fn.log_ratio(1, sigma_term)
-        return theta_term - x0 * total_2 * T / (1 + sigma_term)
-
-    value = fn.choose(
-        kappa > 0, if_kappa_positive, gamma_squared > 0, if_gamma_squared_positive, otherwise
-    )
-    return fn.exp(value - integral)
 
 
 def _zero_rate(
@@ -191,21 +145,21 @@ def _zero_rate(
             denominator = gamma + kappa
             exponent = -gamma * T
             mean_decay = fn.exp_diff(0, exponent)
-            sigma_term = -sigma_squared * mean_decay * T / denominator
+            sigma_term = -sigma_squared / denominator * mean_decay * T
             denominator_2 = 1 + sigma_term
             total = 1 / denominator_2 - fn.log_ratio(2, sigma_term)
-            term = -sigma_squared * mean_decay**2 * total * T / denominator
+            term = -sigma_squared / denominator * mean_decay**2 * total * T
             total_2 = term + gamma * T * fn.exp_diff(0, 0, exponent)
-            theta_term = -2 * kappa * theta * total_2 * T / denominator
+            theta_term = -2 * kappa * theta / denominator * total_2 * T
             return theta_term - x0 * mean_decay * T / denominator_2
 
         def if_gamma_squared_positive() -> Value:
             T_squared = T**2
             gamma = fn.sqrt(gamma_squared)
-            exponent = (-gamma - kappa) * T / 2
-            exponent_2 = (gamma - kappa) * T / 2
+            exponent = (-gamma - kappa) / 2 * T
+            exponent_2 = (gamma - kappa) / 2 * T
             twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-            sigma_term = sigma_squared * T_squared * twice_mean_growth / 2
+            sigma_term = sigma_squared / 2 * T_squared * twice_mean_growth
             mean_growth = fn.exp_diff(exponent, exponent_2)
             log_ratio = fn.log_ratio(1, sigma_term)
             theta_term = -kappa * theta * T_squared * log_ratio * twice_mean_growth
@@ -213,9 +167,9 @@ def _zero_rate(
 
         def otherwise() -> Value:
             T_squared = T**2
-            total = 0.5 + sigma_squared * T_squared / 48 - kappa * T / 6
-            sigma_term = sigma_squared * T_squared * total / 2
-            total_2 = 1 + sigma_squared * T_squared / 12 - kappa * T / 2
+            total = 0.5 + sigma_squared / 48 * T_squared - kappa / 6 * T
+            sigma_term = sigma_squared / 2 * T_squared * total
+            total_2 = 1 + sigma_squared / 12 * T_squared - kappa / 2 * T
             log_ratio = fn.log_ratio(1, sigma_term)
             theta_term = -kappa * theta * T_squared * log_ratio * total
             return theta_term - x0 * total_2 * T / (1 + sigma_term)
@@ -223,10 +177,16 @@ def _zero_rate(
         value = fn.choose(
             kappa > 0, if_kappa_positive, gamma_squared > 0, if_gamma_squared_positive, otherwise
         )
-        integral = fn.integral(_bond_integrand, 0, T, phi)
+        integral = fn.integral(_zero_rate_integrand, 0, T, phi)
         return (integral - value) / T
 
     return fn.choose(T > 0, if_T_positive, lambda: x0 + phi(0))
+
+
+def _bond(
+    fn: Arithmetic, T: Value, x0: Value, kappa: Value, theta: Value, sigma: Value, phi: Value
+) -> Value:
+    return fn.exp(-T * _zero_rate(fn, T, x0, kappa, theta, sigma, phi))
 
 
 def _forward_rate(
@@ -239,27 +199,26 @@ def _forward_rate(
         gamma = fn.sqrt(gamma_squared)
         exponent = -gamma * T
         mean_decay = fn.exp_diff(0, exponent)
-        denominator = 1 - sigma_squared * mean_decay * T / (gamma + kappa)
-        theta_term = kappa * theta * mean_decay * T / denominator
-        return theta_term + x0 * fn.exp(exponent) / denominator**2
+        total = 1 - sigma_squared / (gamma + kappa) * mean_decay * T
+        theta_term = kappa * theta * mean_decay * T / total
+        return theta_term + x0 * fn.exp(exponent) / total**2
 
     def if_gamma_squared_positive() -> Value:
         gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - kappa) * T / 2
-        exponent_2 = (gamma - kappa) * T / 2
-        sigma_term = sigma_squared * T**2 * fn.exp_diff(0, exponent, exponent_2) / 2
-        denominator = 1 + sigma_term
-        mean_growth = fn.exp_diff(exponent, exponent_2)
-        theta_term = kappa * theta * mean_growth * T / denominator
-        return theta_term + x0 * fn.exp(-kappa * T) / denominator**2
+        exponent = (-gamma - kappa) / 2 * T
+        exponent_2 = (gamma - kappa) / 2 * T
+        sigma_term = sigma_squared / 2 * T**2 * fn.exp_diff(0, exponent, exponent_2)
+        total = 1 + sigma_term
+        theta_term = kappa * theta * T * fn.exp_diff(exponent, exponent_2) / total
+        return theta_term + x0 * fn.exp(-kappa * T) / total**2
 
     def otherwise() -> Value:
         T_squared = T**2
-        total = 0.5 + sigma_squared * T_squared / 48 - kappa * T / 6
-        denominator = 1 + sigma_squared * T_squared * total / 2
-        total_2 = 1 + sigma_squared * T_squared / 12 - kappa * T / 2
-        theta_term = kappa * theta * total_2 * T / denominator
-        return theta_term + x0 * fn.exp(-kappa * T) / denominator**2
+        total = 0.5 + sigma_squared / 48 * T_squared - kappa / 6 * T
+        total_2 = 1 + sigma_squared / 2 * T_squared * total
+        total_3 = 1 + sigma_squared / 12 * T_squared - kappa / 2 * T
+        theta_term = kappa * theta * total_3 * T / total_2
+        return theta_term + x0 * fn.exp(-kappa * T) / total_2**2
 
     value = fn.choose(
         kappa > 0, if_kappa_positive, gamma_squared > 0, if_gamma_squared_positive, otherwise
@@ -270,7 +229,7 @@ def _forward_rate(
 def _coefficient_A(
     fn: Arithmetic, T: Value, t: Value, kappa: Value, theta: Value, sigma: Value, phi: Value
 ) -> Value:
-    integral = fn.integral(_bond_integrand, t, T, phi)
+    integral = fn.integral(_zero_rate_integrand, t, T, phi)
     sigma_squared = sigma**2
     gamma_squared = 2 * sigma_squared + kappa**2
     tau = T - t
@@ -280,24 +239,24 @@ def _coefficient_A(
         denominator = gamma + kappa
         exponent = -gamma * tau
         mean_decay = fn.exp_diff(0, exponent)
-        sigma_term = -sigma_squared * mean_decay * tau / denominator
+        sigma_term = -sigma_squared / denominator * mean_decay * tau
         total = 1 / (1 + sigma_term) - fn.log_ratio(2, sigma_term)
-        term = -sigma_squared * mean_decay**2 * tau * total / denominator
+        term = -sigma_squared / denominator * mean_decay**2 * tau * total
         total_2 = term + gamma * tau * fn.exp_diff(0, 0, exponent)
-        return -2 * kappa * theta * tau * total_2 / denominator
+        return -2 * kappa * theta / denominator * tau * total_2
 
     def if_gamma_squared_positive() -> Value:
         square = tau**2
         gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - kappa) * tau / 2
-        twice_mean_growth = fn.exp_diff(0, exponent, (gamma - kappa) * tau / 2)
-        log_ratio = fn.log_ratio(1, sigma_squared * square * twice_mean_growth / 2)
+        exponent = (-gamma - kappa) / 2 * tau
+        twice_mean_growth = fn.exp_diff(0, exponent, (gamma - kappa) / 2 * tau)
+        log_ratio = fn.log_ratio(1, sigma_squared / 2 * square * twice_mean_growth)
         return -kappa * theta * log_ratio * square * twice_mean_growth
 
     def otherwise() -> Value:
         square = tau**2
-        total = 0.5 + sigma_squared * square / 48 - kappa * tau / 6
-        log_ratio = fn.log_ratio(1, sigma_squared * square * total / 2)
+        total = 0.5 + sigma_squared / 48 * square - kappa / 6 * tau
+        log_ratio = fn.log_ratio(1, sigma_squared / 2 * square * total)
         return -kappa * theta * log_ratio * square * total
 
     value = fn.choose(
@@ -314,22 +273,22 @@ def _coefficient_B(fn: Arithmetic, T: Value, t: Value, kappa: Value, sigma: Valu
     def if_kappa_positive() -> Value:
         gamma = fn.sqrt(gamma_squared)
         mean_decay = fn.exp_diff(0, -gamma * tau)
-        denominator = 1 - sigma_squared * mean_decay * tau / (gamma + kappa)
+        denominator = 1 - sigma_squared / (gamma + kappa) * mean_decay * tau
         return mean_decay * tau / denominator
 
     def if_gamma_squared_positive() -> Value:
         gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - kappa) * tau / 2
-        exponent_2 = (gamma - kappa) * tau / 2
+        exponent = (-gamma - kappa) / 2 * tau
+        exponent_2 = (gamma - kappa) / 2 * tau
         twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        denominator = 1 + sigma_squared * tau**2 * twice_mean_growth / 2
+        denominator = 1 + sigma_squared / 2 * tau**2 * twice_mean_growth
         return tau * fn.exp_diff(exponent, exponent_2) / denominator
 
     def otherwise() -> Value:
         square = tau**2
-        total = 0.5 + sigma_squared * square / 48 - kappa * tau / 6
-        total_2 = 1 + sigma_squared * square / 12 - kappa * tau / 2
-        return tau * total_2 / (1 + sigma_squared * square * total / 2)
+        total = 0.5 + sigma_squared / 48 * square - kappa / 6 * tau
+        total_2 = 1 + sigma_squared / 12 * square - kappa / 2 * tau
+        return tau * total_2 / (1 + sigma_squared / 2 * square * total)
 
     return fn.choose(
         kappa > 0, if_kappa_positive, gamma_squared > 0, if_gamma_squared_positive, otherwise
@@ -354,10 +313,8 @@ def _log_transform(
     u_real = fn.real(u)
 
     def if_total_negative() -> Value:
-        discriminant = -kappa_squared - 2 * sigma_squared * mu_real
-        total_2 = -kappa - sigma_squared * u_real
-        angle = fn.arctan2(fn.sqrt(discriminant), total_2)
-        return 2 * angle / fn.sqrt(discriminant)
+        root = fn.sqrt(-kappa_squared - 2 * sigma_squared * mu_real)
+        return 2 * fn.arctan2(root, -kappa - sigma_squared * u_real) / root
 
     def otherwise() -> Value:
         root = fn.sqrt(total)
@@ -366,7 +323,7 @@ def _log_transform(
             denominator = -kappa - sigma_squared * u_real
             return fn.choose(
                 total > 0,
-                lambda: 2 * fn.arctanh(root / denominator) / fn.sqrt(total),
+                lambda: 2 * fn.arctanh(root / denominator) / root,
                 lambda: 2 / denominator,
             )
 
@@ -375,7 +332,7 @@ def _log_transform(
     blow_up = fn.choose(total < 0, if_total_negative, otherwise)
 
     def if_finite() -> Value:
-        integral = fn.integral(_bond_integrand, 0, t, phi)
+        integral = fn.integral(_zero_rate_integrand, 0, t, phi)
         product = sigma_squared / 2
         theta_term = -kappa * theta * fn.riccati_integral(mu, kappa, product, u, t)
         x0_term = -x0 * fn.riccati_value(mu, kappa, product, u, t)
@@ -392,22 +349,22 @@ def _pricing_loading_x(fn: Arithmetic, t: Value, T: Value, kappa: Value, sigma: 
     def if_kappa_positive() -> Value:
         root = fn.sqrt(discriminant)
         mean_decay = fn.exp_diff(0, -root * tau)
-        denominator = 1 - sigma_squared * mean_decay * tau / (root + kappa)
+        denominator = 1 - sigma_squared / (root + kappa) * mean_decay * tau
         return mean_decay * tau / denominator
 
     def if_discriminant_positive() -> Value:
         root = fn.sqrt(discriminant)
-        exponent = (-root - kappa) * tau / 2
-        exponent_2 = (root - kappa) * tau / 2
+        exponent = (-root - kappa) / 2 * tau
+        exponent_2 = (root - kappa) / 2 * tau
         twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        denominator = 1 + sigma_squared * tau**2 * twice_mean_growth / 2
+        denominator = 1 + sigma_squared / 2 * tau**2 * twice_mean_growth
         return tau * fn.exp_diff(exponent, exponent_2) / denominator
 
     def otherwise() -> Value:
         square = tau**2
-        total = 0.5 + sigma_squared * square / 48 - kappa * tau / 6
-        total_2 = 1 + sigma_squared * square / 12 - kappa * tau / 2
-        return tau * total_2 / (1 + sigma_squared * square * total / 2)
+        total = 0.5 + sigma_squared / 48 * square - kappa / 6 * tau
+        total_2 = 1 + sigma_squared / 12 * square - kappa / 2 * tau
+        return tau * total_2 / (1 + sigma_squared / 2 * square * total)
 
     return fn.choose(
         kappa > 0, if_kappa_positive, discriminant > 0, if_discriminant_positive, otherwise
@@ -430,7 +387,7 @@ def _factor_margin(fn: Arithmetic, t: Value, u_x: Value, kappa: Value, sigma: Va
 
     def if_discriminant_positive() -> Value:
         value = fn.arctanh(root / (-kappa - sigma_squared * u_x_real))
-        return 2 * value / fn.sqrt(discriminant)
+        return 2 / root * value
 
     value = fn.choose(
         kappa + sigma_squared * u_x_real >= -root,
@@ -459,27 +416,26 @@ def _fitted_function(
         root = fn.sqrt(discriminant)
         exponent = -root * t
         mean_decay = fn.exp_diff(0, exponent)
-        denominator = 1 - sigma_squared * mean_decay * t / (root + kappa)
-        theta_term = kappa * theta * mean_decay * t / denominator
-        return theta_term + x0 * fn.exp(exponent) / denominator**2
+        total = 1 - sigma_squared / (root + kappa) * mean_decay * t
+        theta_term = kappa * theta * mean_decay * t / total
+        return theta_term + x0 * fn.exp(exponent) / total**2
 
     def if_discriminant_positive() -> Value:
         root = fn.sqrt(discriminant)
-        exponent = (-root - kappa) * t / 2
-        exponent_2 = (root - kappa) * t / 2
-        sigma_term = sigma_squared * t**2 * fn.exp_diff(0, exponent, exponent_2) / 2
-        denominator = 1 + sigma_term
-        mean_growth = fn.exp_diff(exponent, exponent_2)
-        theta_term = kappa * theta * mean_growth * t / denominator
-        return theta_term + x0 * fn.exp(-kappa * t) / denominator**2
+        exponent = (-root - kappa) / 2 * t
+        exponent_2 = (root - kappa) / 2 * t
+        sigma_term = sigma_squared / 2 * t**2 * fn.exp_diff(0, exponent, exponent_2)
+        total = 1 + sigma_term
+        theta_term = kappa * theta * t * fn.exp_diff(exponent, exponent_2) / total
+        return theta_term + x0 * fn.exp(-kappa * t) / total**2
 
     def otherwise() -> Value:
         t_squared = t**2
-        total = 0.5 + sigma_squared * t_squared / 48 - kappa * t / 6
-        denominator = 1 + sigma_squared * t_squared * total / 2
-        total_2 = 1 + sigma_squared * t_squared / 12 - kappa * t / 2
-        theta_term = kappa * theta * total_2 * t / denominator
-        return theta_term + x0 * fn.exp(-kappa * t) / denominator**2
+        total = 0.5 + sigma_squared / 48 * t_squared - kappa / 6 * t
+        total_2 = 1 + sigma_squared / 2 * t_squared * total
+        total_3 = 1 + sigma_squared / 12 * t_squared - kappa / 2 * t
+        theta_term = kappa * theta * total_3 * t / total_2
+        return theta_term + x0 * fn.exp(-kappa * t) / total_2**2
 
     value = fn.choose(
         kappa > 0, if_kappa_positive, discriminant > 0, if_discriminant_positive, otherwise
@@ -754,7 +710,7 @@ class Model(
         decay = np.exp(-self.kappa * h)
         span = h * step.exp_diff(0, -self.kappa * h)
         x_next = step.noncentral_chi_square(
-            scale=self.sigma**2 * span / 4, inflow=inflow * span, carried=decay * x
+            scale=self.sigma**2 / 4 * span, inflow=inflow * span, carried=decay * x
         )
         weight = span / (1 + decay)
         bulge = h**2 * step.exp_diff(0, 0, -self.kappa * h) - span * weight

@@ -33,7 +33,7 @@ def _transition_law_scale(fn: Arithmetic, t: Value, r0: Value, c: Value, sigma: 
     fn.require(r0 > 0, "r0 > 0", r0=r0)
     sigma_squared = sigma**2
     fn.require(2 * c <= sigma_squared, "2*c <= sigma^2", c=c, sigma=sigma)
-    return sigma_squared * t / 4
+    return sigma_squared / 4 * t
 
 
 def _transition_law_central(fn: Arithmetic, t: Value, c: Value, sigma: Value) -> Value:
@@ -121,7 +121,7 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         coordinate = 1 / r
         inflow = self.sigma**2 - self.c
         next_coordinate = step.noncentral_chi_square(
-            scale=self.sigma**2 * h / 4, inflow=h * inflow, carried=coordinate
+            scale=self.sigma**2 / 4 * h, inflow=h * inflow, carried=coordinate
         )
         r_next = 1 / next_coordinate
         area = h * (r_next + r) / 2
@@ -143,11 +143,11 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         h_term = (1 + np.abs(r_held)) / (2 * np.sqrt(h))
         noise_limit = h_term + np.abs(self.r0**1.5 * self.sigma)
         loading = step.limited(self.sigma * r_held**1.5, noise_limit)
-        bend = 3 * self.sigma * np.sqrt(r_held) * loading / 4
+        bend = 3 * self.sigma / 4 * np.sqrt(r_held) * loading
         kept_bend = np.where(np.abs(loading) > 2 * np.sqrt(h) * np.abs(bend), bend, 0)
         drift_change = h * (self.c * loading**2 + 2 * self.c * drift * r_held) / 2
-        term = 3 * self.sigma * loading**2 / (8 * np.sqrt(r_held))
-        drift_term = 3 * self.sigma * np.sqrt(r_held) * drift / 2
+        term = 3 * self.sigma / 8 * loading**2 / np.sqrt(r_held)
+        drift_term = 3 * self.sigma / 2 * np.sqrt(r_held) * drift
         loading_change = h * (drift_term + term + 2 * self.c * loading * r_held) / 2
         extra = np.sqrt(h) * np.abs(drift_change) + np.abs(loading_change)
         first = np.sqrt(h) * np.abs(drift) + np.abs(loading)
@@ -173,7 +173,7 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         h_term = (1 + np.abs(r_held)) / (2 * np.sqrt(h))
         noise_limit = h_term + np.abs(self.r0**1.5 * self.sigma)
         loading = step.limited(self.sigma * r_held**1.5, noise_limit)
-        bend = 3 * self.sigma * np.sqrt(r_held) * loading / 4
+        bend = 3 * self.sigma / 4 * np.sqrt(r_held) * loading
         kept_bend = np.where(np.abs(loading) > 2 * np.sqrt(h) * np.abs(bend), bend, 0)
         r_next = r + drift * h + dw * loading + kept_bend * (dw**2 - h)
         r_next_held = np.maximum(r_next, 0)

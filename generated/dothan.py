@@ -256,7 +256,7 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         r_held = np.maximum(r, 0)
         drift = self.mu * r_held
         loading = self.sigma * r_held
-        bend = self.sigma**2 * r_held / 2
+        bend = self.sigma**2 / 2 * r_held
         r_next = r + bend * (dw**2 - h) + drift * h + dw * loading
         r_next_held = np.maximum(r_next, 0)
         area = h * (r_held + r_next_held) / 2

@@ -187,35 +187,8 @@ def _stationary_y_law_variance(fn: Arithmetic, b: Value, eta: Value) -> Value:
     return eta**2 / (2 * b)
 
 
-def _bond_integrand(fn: Arithmetic, s: Value, phi: Value) -> Value:
+def _zero_rate_integrand(fn: Arithmetic, s: Value, phi: Value) -> Value:
     return phi(s)
-
-
-def _bond(
-    fn: Arithmetic,
-    T: Value,
-    x0: Value,
-    y0: Value,
-    a: Value,
-    sigma: Value,
-    b: Value,
-    eta: Value,
-    rho: Value,
-    phi: Value,
-) -> Value:
-    integral = fn.integral(_bond_integrand, 0, T, phi)
-    power = T**3
-    minus_T_b = -b * T
-    minus_T_a = -a * T
-    exponent = (-a - b) * T
-    term = eta * rho * sigma * power * fn.exp_diff(0, 0, minus_T_a, exponent)
-    term_2 = eta * rho * sigma * power * fn.exp_diff(0, 0, minus_T_b, exponent)
-    term_3 = sigma**2 * power * fn.exp_diff(0, 0, -2 * a * T, minus_T_a)
-    term_4 = eta**2 * power * fn.exp_diff(0, 0, -2 * b * T, minus_T_b)
-    x0_term = -x0 * T * fn.exp_diff(0, minus_T_a)
-    y0_term = -y0 * T * fn.exp_diff(0, minus_T_b)
-    exponent_2 = term + term_2 + term_3 + term_4 + x0_term + y0_term - integral
-    return fn.exp(exponent_2)
 
 
 def _zero_rate(
@@ -233,21 +206,36 @@ def _zero_rate(
     def if_T_positive() -> Value:
         minus_T_a = -a * T
         minus_T_b = -b * T
-        power = T**3
+        T_cubed = T**3
         exponent = (-a - b) * T
         nested_growth = fn.exp_diff(0, 0, minus_T_a, exponent)
         nested_growth_2 = fn.exp_diff(0, 0, minus_T_b, exponent)
-        integral = fn.integral(_bond_integrand, 0, T, phi)
-        term = -(sigma**2) * power * fn.exp_diff(0, 0, -2 * a * T, minus_T_a)
-        term_2 = -(eta**2) * power * fn.exp_diff(0, 0, -2 * b * T, minus_T_b)
-        term_3 = -eta * rho * sigma * nested_growth_2 * power
-        term_4 = -eta * rho * sigma * nested_growth * power
+        integral = fn.integral(_zero_rate_integrand, 0, T, phi)
+        term = -(sigma**2) * T_cubed * fn.exp_diff(0, 0, -2 * a * T, minus_T_a)
+        term_2 = -(eta**2) * T_cubed * fn.exp_diff(0, 0, -2 * b * T, minus_T_b)
+        term_3 = -eta * rho * sigma * T_cubed * nested_growth_2
+        term_4 = -eta * rho * sigma * T_cubed * nested_growth
         x0_term = x0 * T * fn.exp_diff(0, minus_T_a)
         y0_term = y0 * T * fn.exp_diff(0, minus_T_b)
         total = integral + term + term_2 + term_3 + term_4 + x0_term + y0_term
         return total / T
 
     return fn.choose(T > 0, if_T_positive, lambda: x0 + y0 + phi(0))
+
+
+def _bond(
+    fn: Arithmetic,
+    T: Value,
+    x0: Value,
+    y0: Value,
+    a: Value,
+    sigma: Value,
+    b: Value,
+    eta: Value,
+    rho: Value,
+    phi: Value,
+) -> Value:
+    return fn.exp(-T * _zero_rate(fn, T, x0, y0, a, sigma, b, eta, rho, phi))
 
 
 def _forward_rate(
@@ -268,8 +256,8 @@ def _forward_rate(
     mean_decay = fn.exp_diff(0, minus_T_b)
     mean_decay_2 = fn.exp_diff(0, minus_T_a)
     rho_term = -eta * rho * sigma * T_squared * mean_decay * mean_decay_2
-    term = -(sigma**2) * mean_decay_2**2 * T_squared / 2
-    term_2 = -(eta**2) * mean_decay**2 * T_squared / 2
+    term = -(sigma**2) / 2 * mean_decay_2**2 * T_squared
+    term_2 = -(eta**2) / 2 * mean_decay**2 * T_squared
     x0_term = x0 * fn.exp(minus_T_a)
     return rho_term + term + term_2 + x0_term + y0 * fn.exp(minus_T_b) + phi(T)
 
@@ -285,7 +273,7 @@ def _coefficient_A(
     rho: Value,
     phi: Value,
 ) -> Value:
-    integral = fn.integral(_bond_integrand, t, T, phi)
+    integral = fn.integral(_zero_rate_integrand, t, T, phi)
     tau = T - t
     power = tau**3
     exponent = -b * tau
@@ -324,14 +312,14 @@ def _log_transform(
     rho: Value,
     phi: Value,
 ) -> Value:
-    integral = fn.integral(_bond_integrand, 0, t, phi)
+    integral = fn.integral(_zero_rate_integrand, 0, t, phi)
     minus_a_t = -a * t
     mean_decay = fn.exp_diff(0, minus_a_t)
     minus_b_t = -b * t
     mean_decay_2 = fn.exp_diff(0, minus_b_t)
     mu_squared = mu**2
     eta_squared = eta**2
-    power = t**3
+    t_cubed = t**3
     minus_2_b_t = -2 * b * t
     nested_decay = fn.exp_diff(0, 0, minus_2_b_t, minus_b_t)
     sigma_squared = sigma**2
@@ -344,18 +332,18 @@ def _log_transform(
     twice_mean_growth = fn.exp_diff(0, minus_a_t, exponent)
     twice_mean_growth_2 = fn.exp_diff(0, minus_b_t, exponent)
     term = eta * rho * sigma * t_squared * twice_mean_growth_2 * mu * u_y
-    term_2 = sigma_squared * t * u_x**2 * fn.exp_diff(0, minus_2_a_t) / 2
+    term_2 = sigma_squared / 2 * t * u_x**2 * fn.exp_diff(0, minus_2_a_t)
     term_3 = eta * rho * sigma * t_squared * twice_mean_growth * mu * u_x
     term_4 = eta * rho * sigma * t * u_x * u_y * fn.exp_diff(0, exponent)
-    term_5 = eta_squared * t * u_y**2 * fn.exp_diff(0, minus_2_b_t) / 2
-    term_6 = sigma_squared * mean_decay**2 * t_squared * mu * u_x / 2
-    term_7 = eta_squared * mean_decay_2**2 * t_squared * mu * u_y / 2
-    term_8 = eta * rho * sigma * mu_squared * nested_growth_2 * power
+    term_5 = eta_squared / 2 * t * u_y**2 * fn.exp_diff(0, minus_2_b_t)
+    term_6 = eta * rho * sigma * mu_squared * nested_growth_2 * t_cubed
+    term_7 = sigma_squared / 2 * mean_decay**2 * t_squared * mu * u_x
+    term_8 = eta_squared / 2 * mean_decay_2**2 * t_squared * mu * u_y
+    term_9 = eta * rho * sigma * mu_squared * nested_growth * t_cubed
     y0_term = -y0 * (u_y * fn.exp(minus_b_t) + mean_decay_2 * mu * t)
-    term_9 = eta * rho * sigma * mu_squared * nested_growth * power
     x0_term = -x0 * (u_x * fn.exp(minus_a_t) + mean_decay * mu * t)
-    term_10 = sigma_squared * mu_squared * nested_decay_2 * power
-    term_11 = eta_squared * mu_squared * nested_decay * power
+    term_10 = sigma_squared * mu_squared * nested_decay_2 * t_cubed
+    term_11 = eta_squared * mu_squared * nested_decay * t_cubed
     term_12 = -integral * mu
     total = term_12 + x0_term + y0_term
     total_2 = term_10 + term_11 + total
@@ -406,8 +394,8 @@ def _fitted_function(
     mean_decay = fn.exp_diff(0, minus_b_t)
     mean_decay_2 = fn.exp_diff(0, minus_a_t)
     rho_term = eta * rho * sigma * mean_decay * mean_decay_2 * t_squared
-    term = sigma**2 * mean_decay_2**2 * t_squared / 2
-    term_2 = eta**2 * mean_decay**2 * t_squared / 2
+    term = sigma**2 / 2 * mean_decay_2**2 * t_squared
+    term_2 = eta**2 / 2 * mean_decay**2 * t_squared
     x0_term = -x0 * fn.exp(minus_a_t)
     y0_term = -y0 * fn.exp(minus_b_t)
     return rho_term + term + term_2 + x0_term + y0_term + forward

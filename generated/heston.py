@@ -81,14 +81,14 @@ def _variance_S(
         denominator = gamma + total
         exponent = -gamma * t
         mean_decay = fn.exp_diff(0, exponent)
-        xi_term = xi_squared * mean_decay * t / denominator
+        xi_term = xi_squared / denominator * mean_decay * t
 
         def regular_2() -> Value:
             denominator_2 = 1 + xi_term
             total_2 = 1 / denominator_2 - fn.log_ratio(2, xi_term)
-            term = xi_squared * mean_decay**2 * total_2 * t / denominator
+            term = xi_squared / denominator * mean_decay**2 * total_2 * t
             total_3 = term + gamma * t * fn.exp_diff(0, 0, exponent)
-            theta_term = 2 * kappa * theta * total_3 * t / denominator
+            theta_term = 2 * kappa * theta / denominator * total_3 * t
             return theta_term + v0 * mean_decay * t / denominator_2
 
         return fn.choose(xi_term > -1, regular_2, lambda: math.inf)
@@ -96,12 +96,12 @@ def _variance_S(
     def regular_2() -> Value:
         t_squared = t**2
         gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - total) * t / 2
-        exponent_2 = (gamma - total) * t / 2
+        exponent = (-gamma - total) / 2 * t
+        exponent_2 = (gamma - total) / 2 * t
         twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
 
         def regular_3() -> Value:
-            xi_term = -xi_squared * t_squared * twice_mean_growth / 2
+            xi_term = -xi_squared / 2 * t_squared * twice_mean_growth
             log_ratio = fn.log_ratio(1, xi_term)
             v0_term = v0 * t * fn.exp_diff(exponent, exponent_2) / (1 + xi_term)
             theta_term = kappa * theta * log_ratio * t_squared * twice_mean_growth
@@ -113,13 +113,13 @@ def _variance_S(
 
     def otherwise() -> Value:
         t_squared = t**2
-        product = -xi_squared * t_squared / 2
+        product = -xi_squared / 2 * t_squared
         product_2 = -total * t
         flow = fn.matrix_exp([[0, 1, 0], [0, 0, 1], [0, product, product_2]], [0, 0, 1])
         holds_2 = -gamma_squared * t_squared < 4 * math.pi**2
 
         def regular_3() -> Value:
-            xi_term = -xi_squared * flow * t_squared / 2
+            xi_term = -xi_squared / 2 * flow * t_squared
             flow_2 = fn.matrix_exp([[0, 1], [product, product_2]], [0, 1])
             theta_term = kappa * theta * flow * t_squared * fn.log_ratio(1, xi_term)
             return theta_term + v0 * flow_2 * t / (1 + xi_term)
@@ -137,7 +137,7 @@ def _variance_v(
     minus_kappa_t = -kappa * t
     mean_decay = fn.exp_diff(0, minus_kappa_t)
     v0_term = xi_squared * v0 * mean_decay * t * fn.exp(minus_kappa_t)
-    return v0_term + xi_squared * kappa * theta * mean_decay**2 * t**2 / 2
+    return v0_term + xi_squared * kappa * theta / 2 * mean_decay**2 * t**2
 
 
 def _moment_S(
@@ -166,17 +166,16 @@ def _moment_S(
         mean_decay = fn.exp_diff(0, exponent)
 
         def regular_2() -> Value:
-            product = -n * t / 2
-            xi_term = xi_squared * mean_decay * product * total_2 / denominator
+            xi_term = -xi_squared / 2 * mean_decay * total_2 * n * t / denominator
             denominator_2 = 1 + xi_term
             total_3 = 1 / denominator_2 - fn.log_ratio(2, xi_term)
             square = mean_decay**2
-            product_2 = -n * t / 2
-            product_3 = xi_squared * product_2 / denominator
+            product = -n * t / 2
+            product_2 = xi_squared * product / denominator
             term = gamma * t * fn.exp_diff(0, 0, exponent)
-            total_4 = term + product_3 * square * total_2 * total_3
-            v0_term = -v0 * mean_decay * total_2 * n * t / (2 * denominator_2)
+            total_4 = term + product_2 * square * total_2 * total_3
             theta_term = -kappa * theta * total_2 * total_4 * n * t / denominator
+            v0_term = -v0 / 2 * mean_decay * total_2 * n * t / denominator_2
             return theta_term + v0_term
 
         return fn.choose(
@@ -191,7 +190,7 @@ def _moment_S(
         twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
 
         def regular_3() -> Value:
-            xi_term = xi_squared * t_squared * total_2 * twice_mean_growth * n / 4
+            xi_term = xi_squared / 4 * t_squared * total_2 * twice_mean_growth * n
             mean_growth = fn.exp_diff(exponent, exponent_2)
             log_ratio = fn.log_ratio(1, xi_term)
             minus_kappa_n = -kappa * n
@@ -208,13 +207,13 @@ def _moment_S(
 
     def otherwise() -> Value:
         t_squared = t**2
-        product = xi_squared * t_squared * total_2 * n / 4
+        product = xi_squared / 4 * t_squared * total_2 * n
         product_2 = -total * t
         flow = fn.matrix_exp([[0, 1, 0], [0, 0, 1], [0, product, product_2]], [0, 0, 1])
         holds_2 = xi_squared * flow * t_squared * total_2 * n > -4
 
         def regular_3() -> Value:
-            xi_term = xi_squared * flow * t_squared * total_2 * n / 4
+            xi_term = xi_squared / 4 * flow * t_squared * total_2 * n
             flow_2 = fn.matrix_exp([[0, 1], [product, product_2]], [0, 1])
             log_ratio = fn.log_ratio(1, xi_term)
             theta_term = -kappa * theta * flow * log_ratio * t_squared * total_2 * n
@@ -247,7 +246,7 @@ def _covariance_v_and_v(
     minus_kappa_s = -kappa * s
     mean_decay = fn.exp_diff(0, minus_kappa_s)
     v0_term = xi_squared * v0 * mean_decay * s * fn.exp(minus_kappa_s)
-    total = v0_term + xi_squared * kappa * theta * mean_decay**2 * s**2 / 2
+    total = v0_term + xi_squared * kappa * theta / 2 * mean_decay**2 * s**2
     return total * fn.exp(-kappa * (t - s))
 
 
@@ -319,7 +318,7 @@ _NO_HALF_LIFE_S = (
 
 
 def _transition_v_law_scale(fn: Arithmetic, t: Value, kappa: Value, xi: Value) -> Value:
-    return xi**2 * t * fn.exp_diff(0, -kappa * t) / 4
+    return xi**2 / 4 * t * fn.exp_diff(0, -kappa * t)
 
 
 def _transition_v_law_central(fn: Arithmetic, t: Value, kappa: Value, theta: Value) -> Value:
@@ -346,12 +345,12 @@ def _stationary_v_law_central(fn: Arithmetic, theta: Value) -> Value:
 _NO_STATIONARY_LAW_S = "this model has no stationary law for S: the equation of S involves v"
 
 
-def _bond(fn: Arithmetic, T: Value, r: Value) -> Value:
-    return fn.exp(-r * T)
-
-
 def _zero_rate(fn: Arithmetic, T: Value, r: Value) -> Value:
     return r
+
+
+def _bond(fn: Arithmetic, T: Value, r: Value) -> Value:
+    return fn.exp(-T * _zero_rate(fn, T, r))
 
 
 def _forward_rate(fn: Arithmetic, T: Value, r: Value) -> Value:
@@ -399,22 +398,20 @@ def _log_transform(
     u_v_real = fn.real(u_v)
 
     def if_discriminant_positive() -> Value:
+        root = fn.sqrt(discriminant)
         total_2 = -kappa - xi_squared * u_v_real - rho * xi * u_S_real
-        angle = fn.arctan2(fn.sqrt(discriminant), total_2)
-        return 2 * angle / fn.sqrt(discriminant)
+        return 2 * fn.arctan2(root, total_2) / root
 
     def otherwise() -> Value:
-        discriminant_2 = square - xi_squared * total * u_S_real
-        root = fn.sqrt(discriminant_2)
+        root = fn.sqrt(square - xi_squared * total * u_S_real)
 
         def otherwise_2() -> Value:
             denominator = -kappa - xi_squared * u_v_real - rho * xi * u_S_real
-
-            def if_discriminant_negative() -> Value:
-                value = fn.arctanh(root / denominator)
-                return 2 * value / fn.sqrt(discriminant_2)
-
-            return fn.choose(discriminant < 0, if_discriminant_negative, lambda: 2 / denominator)
+            return fn.choose(
+                discriminant < 0,
+                lambda: 2 * fn.arctanh(root / denominator) / root,
+                lambda: 2 / denominator,
+            )
 
         return fn.choose(
             xi_term + kappa + xi_squared * u_v_real >= -root, lambda: math.inf, otherwise_2
@@ -468,21 +465,19 @@ def _asset_margin(
     discriminant = xi_squared * total_2 * u_S_real - square
 
     def if_discriminant_positive() -> Value:
-        angle = fn.arctan2(fn.sqrt(discriminant), -kappa - rho * xi * u_S_real)
-        return 2 * angle / fn.sqrt(discriminant)
+        root = fn.sqrt(discriminant)
+        return 2 * fn.arctan2(root, -kappa - rho * xi * u_S_real) / root
 
     def otherwise() -> Value:
-        discriminant_2 = square - xi_squared * total_2 * u_S_real
-        root = fn.sqrt(discriminant_2)
+        root = fn.sqrt(square - xi_squared * total_2 * u_S_real)
 
         def otherwise_2() -> Value:
             denominator = -kappa - rho * xi * u_S_real
-
-            def if_discriminant_negative() -> Value:
-                value = fn.arctanh(root / denominator)
-                return 2 * value / fn.sqrt(discriminant_2)
-
-            return fn.choose(discriminant < 0, if_discriminant_negative, lambda: 2 / denominator)
+            return fn.choose(
+                discriminant < 0,
+                lambda: 2 * fn.arctanh(root / denominator) / root,
+                lambda: 2 / denominator,
+            )
 
         return fn.choose(total >= -root, lambda: math.inf, otherwise_2)
 
@@ -880,7 +875,7 @@ class Model(
         S_bend = np.sqrt(v_held) * S_loading / 2
         holds = np.abs(S_loading) > 2 * np.sqrt(h) * np.abs(S_bend)
         S_kept_bend = np.where(holds, S_bend, 0)
-        S_bend_2 = self.xi * S_held / 4
+        S_bend_2 = self.xi / 4 * S_held
         v_bend = self.xi**2 / 4
         v_kept_bend = np.where(v > 0, v_bend, 0)
         S_bend_term = S_bend_2 * (dw1 * dw2 - self.rho * h)

@@ -35,7 +35,7 @@ FUNCTIONS: tuple[str, ...] = ("theta",)
 
 
 def _example_theta(t: Value) -> Value:
-    return 3 * np.exp(-t / 4) / 500
+    return 3 / 500 * np.exp(-t / 4)
 
 
 EXAMPLE: dict[str, Any] = {"r0": 0.03, "sigma": 0.015, "theta": _example_theta}
@@ -72,32 +72,31 @@ def _transition_law_variance(fn: Arithmetic, t: Value, sigma: Value) -> Value:
     return sigma**2 * t
 
 
-def _bond_integrand(fn: Arithmetic, s: Value, T: Value, theta: Value) -> Value:
+def _zero_rate_integrand(fn: Arithmetic, s: Value, T: Value, theta: Value) -> Value:
     return (T - s) * theta(s)
-
-
-def _bond(fn: Arithmetic, T: Value, r0: Value, sigma: Value, theta: Value) -> Value:
-    integral = fn.integral(_bond_integrand, 0, T, T, theta)
-    return fn.exp(sigma**2 * T**3 / 6 - integral - r0 * T)
 
 
 def _zero_rate(fn: Arithmetic, T: Value, r0: Value, sigma: Value, theta: Value) -> Value:
     def if_T_positive() -> Value:
-        integral = fn.integral(_bond_integrand, 0, T, T, theta)
-        return (integral + r0 * T - sigma**2 * T**3 / 6) / T
+        integral = fn.integral(_zero_rate_integrand, 0, T, T, theta)
+        return (integral + r0 * T - sigma**2 / 6 * T**3) / T
 
     return fn.choose(T > 0, if_T_positive, lambda: r0)
 
 
+def _bond(fn: Arithmetic, T: Value, r0: Value, sigma: Value, theta: Value) -> Value:
+    return fn.exp(-T * _zero_rate(fn, T, r0, sigma, theta))
+
+
 def _forward_rate(fn: Arithmetic, T: Value, r0: Value, sigma: Value, theta: Value) -> Value:
     integral = fn.integral(_mean_integrand, 0, T, theta)
-    return integral + r0 - sigma**2 * T**2 / 2
+    return integral + r0 - sigma**2 / 2 * T**2
 
 
 def _coefficient_A(fn: Arithmetic, T: Value, t: Value, sigma: Value, theta: Value) -> Value:
-    integral = fn.integral(_bond_integrand, t, T, T, theta)
+    integral = fn.integral(_zero_rate_integrand, t, T, T, theta)
     tau = T - t
-    return sigma**2 * tau**3 / 6 - integral
+    return sigma**2 / 6 * tau**3 - integral
 
 
 def _coefficient_B(fn: Arithmetic, T: Value, t: Value) -> Value:
@@ -115,9 +114,9 @@ def _log_transform(
 ) -> Value:
     integral = fn.integral(_log_transform_integrand, 0, t, mu, t, u, theta)
     sigma_squared = sigma**2
-    term = sigma_squared * mu * t**2 * u / 2
-    term_2 = sigma_squared * mu**2 * t**3 / 6
-    term_3 = sigma_squared * t * u**2 / 2
+    term = sigma_squared / 2 * mu * t**2 * u
+    term_2 = sigma_squared / 6 * mu**2 * t**3
+    term_3 = sigma_squared / 2 * t * u**2
     return term + term_2 + term_3 - integral - r0 * (u + mu * t)
 
 

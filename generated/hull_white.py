@@ -87,17 +87,9 @@ def _transition_law_variance(fn: Arithmetic, t: Value, kappa: Value, sigma: Valu
     return sigma**2 * t * fn.exp_diff(0, -2 * kappa * t)
 
 
-def _bond_integrand(fn: Arithmetic, s: Value, T: Value, kappa: Value, theta: Value) -> Value:
+def _zero_rate_integrand(fn: Arithmetic, s: Value, T: Value, kappa: Value, theta: Value) -> Value:
     total = T - s
     return total * fn.exp_diff(0, -kappa * total) * theta(s)
-
-
-def _bond(fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta: Value) -> Value:
-    integral = fn.integral(_bond_integrand, 0, T, T, kappa, theta)
-    minus_kappa_T = -kappa * T
-    sigma_term = sigma**2 * T**3 * fn.exp_diff(0, 0, -2 * kappa * T, minus_kappa_T)
-    exponent = sigma_term - integral - r0 * T * fn.exp_diff(0, minus_kappa_T)
-    return fn.exp(exponent)
 
 
 def _zero_rate(
@@ -106,11 +98,15 @@ def _zero_rate(
     def if_T_positive() -> Value:
         minus_kappa_T = -kappa * T
         nested_decay = fn.exp_diff(0, 0, -2 * kappa * T, minus_kappa_T)
-        integral = fn.integral(_bond_integrand, 0, T, T, kappa, theta)
+        integral = fn.integral(_zero_rate_integrand, 0, T, T, kappa, theta)
         r0_term = r0 * T * fn.exp_diff(0, minus_kappa_T)
         return (integral + r0_term - sigma**2 * nested_decay * T**3) / T
 
     return fn.choose(T > 0, if_T_positive, lambda: r0)
+
+
+def _bond(fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta: Value) -> Value:
+    return fn.exp(-T * _zero_rate(fn, T, r0, kappa, sigma, theta))
 
 
 def _forward_rate_integrand(
@@ -124,14 +120,14 @@ def _forward_rate(
 ) -> Value:
     minus_kappa_T = -kappa * T
     integral = fn.integral(_forward_rate_integrand, 0, T, T, kappa, theta)
-    sigma_term = -(sigma**2) * T**2 * fn.exp_diff(0, minus_kappa_T) ** 2 / 2
+    sigma_term = -(sigma**2) / 2 * T**2 * fn.exp_diff(0, minus_kappa_T) ** 2
     return integral + sigma_term + r0 * fn.exp(minus_kappa_T)
 
 
 def _coefficient_A(
     fn: Arithmetic, T: Value, t: Value, kappa: Value, sigma: Value, theta: Value
 ) -> Value:
-    integral = fn.integral(_bond_integrand, t, T, T, kappa, theta)
+    integral = fn.integral(_zero_rate_integrand, t, T, T, kappa, theta)
     tau = T - t
     nested_decay = fn.exp_diff(0, 0, -2 * kappa * tau, -kappa * tau)
     return sigma**2 * tau**3 * nested_decay - integral
@@ -167,9 +163,9 @@ def _log_transform(
     sigma_squared = sigma**2
     minus_2_kappa_t = -2 * kappa * t
     nested_decay = fn.exp_diff(0, 0, minus_2_kappa_t, minus_kappa_t)
-    term = sigma_squared * t * u**2 * fn.exp_diff(0, minus_2_kappa_t) / 2
+    term = sigma_squared / 2 * t * u**2 * fn.exp_diff(0, minus_2_kappa_t)
     r0_term = -r0 * (u * fn.exp(minus_kappa_t) + mean_decay * mu * t)
-    term_2 = sigma_squared * mean_decay**2 * mu * t**2 * u / 2
+    term_2 = sigma_squared / 2 * mean_decay**2 * mu * t**2 * u
     term_3 = sigma_squared * nested_decay * mu**2 * t**3
     return r0_term + term + term_2 + term_3 - integral
 
@@ -193,7 +189,7 @@ def _fitted_function(
     t_squared = t**2
     twice_mean_decay = fn.exp_diff(0, minus_kappa_t, minus_kappa_t)
     term = -sigma_squared * kappa * mean_decay * t_squared * twice_mean_decay
-    term_2 = sigma_squared * kappa * square * t_squared / 2
+    term_2 = sigma_squared * kappa / 2 * square * t_squared
     term_3 = sigma_squared * square * t
     return term + term_2 + term_3 + forward_slope + kappa * forward
 

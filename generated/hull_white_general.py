@@ -114,49 +114,46 @@ def _transition_law_variance(fn: Arithmetic, t: Value, kappa: Value, sigma: Valu
     return fn.integral(_variance_integrand, 0, t, t, kappa, sigma)
 
 
-def _bond_integrand_2(fn: Arithmetic, s: Value, v: Value, kappa: Value) -> Value:
+def _zero_rate_integrand_2(fn: Arithmetic, s: Value, v: Value, kappa: Value) -> Value:
     integral = fn.integral(_mean_integrand, v, s, kappa)
     return fn.exp(-integral)
 
 
-def _bond_integrand(fn: Arithmetic, v: Value, T: Value, kappa: Value, sigma: Value) -> Value:
-    integral = fn.integral(_bond_integrand_2, v, T, v, kappa)
+def _zero_rate_integrand(fn: Arithmetic, v: Value, T: Value, kappa: Value, sigma: Value) -> Value:
+    integral = fn.integral(_zero_rate_integrand_2, v, T, v, kappa)
     return integral**2 * sigma(v) ** 2
 
 
-def _bond_integrand_3(fn: Arithmetic, v: Value, T: Value, kappa: Value, theta: Value) -> Value:
-    integral = fn.integral(_bond_integrand_2, v, T, v, kappa)
-    return integral * theta(v)
-
-
-def _bond_integrand_4(fn: Arithmetic, s: Value, kappa: Value) -> Value:
+def _zero_rate_integrand_3(fn: Arithmetic, s: Value, kappa: Value) -> Value:
     integral = fn.integral(_mean_integrand, 0, s, kappa)
     return fn.exp(-integral)
 
 
-def _bond(fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta: Value) -> Value:
-    integral = fn.integral(_bond_integrand, 0, T, T, kappa, sigma)
-    integral_2 = fn.integral(_bond_integrand_3, 0, T, T, kappa, theta)
-    integral_3 = fn.integral(_bond_integrand_4, 0, T, kappa)
-    return fn.exp(integral / 2 - integral_2 - r0 * integral_3)
+def _zero_rate_integrand_4(fn: Arithmetic, v: Value, T: Value, kappa: Value, theta: Value) -> Value:
+    integral = fn.integral(_zero_rate_integrand_2, v, T, v, kappa)
+    return integral * theta(v)
 
 
 def _zero_rate(
     fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta: Value
 ) -> Value:
     def if_T_positive() -> Value:
-        integral = fn.integral(_bond_integrand, 0, T, T, kappa, sigma)
-        integral_2 = fn.integral(_bond_integrand_4, 0, T, kappa)
-        integral_3 = fn.integral(_bond_integrand_3, 0, T, T, kappa, theta)
+        integral = fn.integral(_zero_rate_integrand, 0, T, T, kappa, sigma)
+        integral_2 = fn.integral(_zero_rate_integrand_3, 0, T, kappa)
+        integral_3 = fn.integral(_zero_rate_integrand_4, 0, T, T, kappa, theta)
         return (integral_3 + r0 * integral_2 - integral / 2) / T
 
     return fn.choose(T > 0, if_T_positive, lambda: r0)
 
 
+def _bond(fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta: Value) -> Value:
+    return fn.exp(-T * _zero_rate(fn, T, r0, kappa, sigma, theta))
+
+
 def _forward_rate_integrand(
     fn: Arithmetic, v: Value, T: Value, kappa: Value, sigma: Value, theta: Value
 ) -> Value:
-    integral = fn.integral(_bond_integrand_2, v, T, v, kappa)
+    integral = fn.integral(_zero_rate_integrand_2, v, T, v, kappa)
     integral_2 = fn.integral(_mean_integrand, v, T, kappa)
     return (integral * sigma(v) ** 2 - theta(v)) * fn.exp(-integral_2)
 
@@ -172,8 +169,8 @@ def _forward_rate(
 def _coefficient_A(
     fn: Arithmetic, T: Value, t: Value, kappa: Value, sigma: Value, theta: Value
 ) -> Value:
-    integral = fn.integral(_bond_integrand, t, T, T, kappa, sigma)
-    integral_2 = fn.integral(_bond_integrand_3, t, T, T, kappa, theta)
+    integral = fn.integral(_zero_rate_integrand, t, T, T, kappa, sigma)
+    integral_2 = fn.integral(_zero_rate_integrand_4, t, T, T, kappa, theta)
     return integral / 2 - integral_2
 
 

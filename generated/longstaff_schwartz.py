@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order, require
+from itoforge.runtime.bond_price import bond_price
 from itoforge.runtime.distribution import ChiSquare, Law, StationaryLaw, TransitionLaw
 from itoforge.runtime.evaluation import evaluate
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
@@ -80,7 +81,7 @@ def _variance_x1(
     minus_kappa1_t = -kappa1 * t
     mean_decay = fn.exp_diff(0, minus_kappa1_t)
     x1_0_term = beta1_squared * x1_0 * mean_decay * t * fn.exp(minus_kappa1_t)
-    return x1_0_term + beta1_squared * phi1 * mean_decay**2 * t**2 / 2
+    return x1_0_term + beta1_squared * phi1 / 2 * mean_decay**2 * t**2
 
 
 def _variance_x2(
@@ -90,7 +91,7 @@ def _variance_x2(
     minus_kappa2_t = -kappa2 * t
     mean_decay = fn.exp_diff(0, minus_kappa2_t)
     x2_0_term = beta2_squared * x2_0 * mean_decay * t * fn.exp(minus_kappa2_t)
-    return x2_0_term + beta2_squared * phi2 * mean_decay**2 * t**2 / 2
+    return x2_0_term + beta2_squared * phi2 / 2 * mean_decay**2 * t**2
 
 
 def _generator_x1(fn: Arithmetic, t: Value, phi1: Value, kappa1: Value, beta1: Value) -> Value:
@@ -122,7 +123,7 @@ def _covariance_x1_and_x1(
     minus_kappa1_s = -kappa1 * s
     mean_decay = fn.exp_diff(0, minus_kappa1_s)
     x1_0_term = beta1_squared * x1_0 * mean_decay * s * fn.exp(minus_kappa1_s)
-    total = x1_0_term + beta1_squared * phi1 * mean_decay**2 * s**2 / 2
+    total = x1_0_term + beta1_squared * phi1 / 2 * mean_decay**2 * s**2
     return total * fn.exp(-kappa1 * (t - s))
 
 
@@ -141,7 +142,7 @@ def _covariance_x2_and_x2(
     minus_kappa2_s = -kappa2 * s
     mean_decay = fn.exp_diff(0, minus_kappa2_s)
     x2_0_term = beta2_squared * x2_0 * mean_decay * s * fn.exp(minus_kappa2_s)
-    total = x2_0_term + beta2_squared * phi2 * mean_decay**2 * s**2 / 2
+    total = x2_0_term + beta2_squared * phi2 / 2 * mean_decay**2 * s**2
     return total * fn.exp(-kappa2 * (t - s))
 
 
@@ -190,7 +191,7 @@ def _half_life_x2(fn: Arithmetic, kappa2: Value) -> Value:
 
 
 def _transition_x1_law_scale(fn: Arithmetic, t: Value, kappa1: Value, beta1: Value) -> Value:
-    return beta1**2 * t * fn.exp_diff(0, -kappa1 * t) / 4
+    return beta1**2 / 4 * t * fn.exp_diff(0, -kappa1 * t)
 
 
 def _transition_x1_law_central(fn: Arithmetic, t: Value, phi1: Value, kappa1: Value) -> Value:
@@ -202,7 +203,7 @@ def _transition_x1_law_carried(fn: Arithmetic, t: Value, x1_0: Value, kappa1: Va
 
 
 def _transition_x2_law_scale(fn: Arithmetic, t: Value, kappa2: Value, beta2: Value) -> Value:
-    return beta2**2 * t * fn.exp_diff(0, -kappa2 * t) / 4
+    return beta2**2 / 4 * t * fn.exp_diff(0, -kappa2 * t)
 
 
 def _transition_x2_law_central(fn: Arithmetic, t: Value, phi2: Value, kappa2: Value) -> Value:
@@ -215,8 +216,8 @@ def _transition_x2_law_carried(fn: Arithmetic, t: Value, x2_0: Value, kappa2: Va
 
 def _stationary_x1_law_scale(fn: Arithmetic, phi1: Value, kappa1: Value, beta1: Value) -> Value:
     fn.require(beta1 > 0, "beta1 > 0", beta1=beta1)
-    fn.require(kappa1 > 0, "kappa1 > 0", kappa1=kappa1)
     fn.require(phi1 > 0, "phi1 > 0", phi1=phi1)
+    fn.require(kappa1 > 0, "kappa1 > 0", kappa1=kappa1)
     return beta1**2 / (4 * kappa1)
 
 
@@ -226,112 +227,13 @@ def _stationary_x1_law_central(fn: Arithmetic, phi1: Value, kappa1: Value) -> Va
 
 def _stationary_x2_law_scale(fn: Arithmetic, phi2: Value, kappa2: Value, beta2: Value) -> Value:
     fn.require(beta2 > 0, "beta2 > 0", beta2=beta2)
-    fn.require(kappa2 > 0, "kappa2 > 0", kappa2=kappa2)
     fn.require(phi2 > 0, "phi2 > 0", phi2=phi2)
+    fn.require(kappa2 > 0, "kappa2 > 0", kappa2=kappa2)
     return beta2**2 / (4 * kappa2)
 
 
 def _stationary_x2_law_central(fn: Arithmetic, phi2: Value, kappa2: Value) -> Value:
     return phi2 / kappa2
-
-
-def _bond(
-    fn: Arithmetic,
-    T: Value,
-    x1_0: Value,
-    x2_0: Value,
-    phi1: Value,
-    kappa1: Value,
-    beta1: Value,
-    phi2: Value,
-    kappa2: Value,
-    beta2: Value,
-    k1: Value,
-    k2: Value,
-) -> Value:
-    beta1_squared = beta1**2
-    gamma_1_squared = kappa1**2 + 2 * beta1_squared * k1
-
-    def if_kappa1_positive() -> Value:
-        gamma_1 = fn.sqrt(gamma_1_squared)
-        denominator = gamma_1 + kappa1
-        exponent = -gamma_1 * T
-        mean_decay = fn.exp_diff(0, exponent)
-        k1_term = -beta1_squared * k1 * mean_decay * T / denominator
-        denominator_2 = 1 + k1_term
-        total = 1 / denominator_2 - fn.log_ratio(2, k1_term)
-        term = -beta1_squared * k1 * mean_decay**2 * total * T / denominator
-        total_2 = term + gamma_1 * T * fn.exp_diff(0, 0, exponent)
-        x1_0_term = -k1 * x1_0 * mean_decay * T / denominator_2
-        return x1_0_term - 2 * k1 * phi1 * total_2 * T / denominator
-
-    def if_gamma_1_squared_positive() -> Value:
-        T_squared = T**2
-        gamma_1 = fn.sqrt(gamma_1_squared)
-        exponent = (-gamma_1 - kappa1) * T / 2
-        exponent_2 = (gamma_1 - kappa1) * T / 2
-        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        k1_term = beta1_squared * k1 * T_squared * twice_mean_growth / 2
-        mean_growth = fn.exp_diff(exponent, exponent_2)
-        log_ratio = fn.log_ratio(1, k1_term)
-        phi1_term = -k1 * phi1 * T_squared * log_ratio * twice_mean_growth
-        return phi1_term - k1 * x1_0 * mean_growth * T / (1 + k1_term)
-
-    def otherwise() -> Value:
-        T_squared = T**2
-        total = 0.5 + beta1_squared * k1 * T_squared / 48 - kappa1 * T / 6
-        k1_term = beta1_squared * k1 * T_squared * total / 2
-        total_2 = 1 + beta1_squared * k1 * T_squared / 12 - kappa1 * T / 2
-        phi1_term = -k1 * phi1 * T_squared * total * fn.log_ratio(1, k1_term)
-        return phi1_term - k1 * x1_0 * total_2 * T / (1 + k1_term)
-
-    value = fn.choose(
-        kappa1 > 0, if_kappa1_positive, gamma_1_squared > 0, if_gamma_1_squared_positive, otherwise
-    )
-    beta2_squared = beta2**2
-    gamma_2_squared = kappa2**2 + 2 * beta2_squared * k2
-
-    def if_kappa2_positive() -> Value:
-        gamma_2 = fn.sqrt(gamma_2_squared)
-        denominator = gamma_2 + kappa2
-        exponent = -gamma_2 * T
-        mean_decay = fn.exp_diff(0, exponent)
-        k2_term = -beta2_squared * k2 * mean_decay * T / denominator
-        denominator_2 = 1 + k2_term
-        total = 1 / denominator_2 - fn.log_ratio(2, k2_term)
-        term = -beta2_squared * k2 * mean_decay**2 * total * T / denominator
-        total_2 = term + gamma_2 * T * fn.exp_diff(0, 0, exponent)
-        x2_0_term = -k2 * x2_0 * mean_decay * T / denominator_2
-        return x2_0_term - 2 * k2 * phi2 * total_2 * T / denominator
-
-    def if_gamma_2_squared_positive() -> Value:
-        T_squared = T**2
-        gamma_2 = fn.sqrt(gamma_2_squared)
-        exponent = (-gamma_2 - kappa2) * T / 2
-        exponent_2 = (gamma_2 - kappa2) * T / 2
-        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        k2_term = beta2_squared * k2 * T_squared * twice_mean_growth / 2
-        mean_growth = fn.exp_diff(exponent, exponent_2)
-        log_ratio = fn.log_ratio(1, k2_term)
-        phi2_term = -k2 * phi2 * T_squared * log_ratio * twice_mean_growth
-        return phi2_term - k2 * x2_0 * mean_growth * T / (1 + k2_term)
-
-    def otherwise_2() -> Value:
-        T_squared = T**2
-        total = 0.5 + beta2_squared * k2 * T_squared / 48 - kappa2 * T / 6
-        k2_term = beta2_squared * k2 * T_squared * total / 2
-        total_2 = 1 + beta2_squared * k2 * T_squared / 12 - kappa2 * T / 2
-        phi2_term = -k2 * phi2 * T_squared * total * fn.log_ratio(1, k2_term)
-        return phi2_term - k2 * x2_0 * total_2 * T / (1 + k2_term)
-
-    value_2 = fn.choose(
-        kappa2 > 0,
-        if_kappa2_positive,
-        gamma_2_squared > 0,
-        if_gamma_2_squared_positive,
-        otherwise_2,
-    )
-    return fn.exp(value + value_2)
 
 
 def _zero_rate(
@@ -356,29 +258,29 @@ def _zero_rate(
         denominator = gamma_1 + kappa1
         exponent = -gamma_1 * T
         mean_decay = fn.exp_diff(0, exponent)
-        k1_term = -beta1_squared * k1 * mean_decay * T / denominator
+        k1_term = -beta1_squared * k1 / denominator * mean_decay * T
         denominator_2 = 1 + k1_term
         total = 1 / denominator_2 - fn.log_ratio(2, k1_term)
-        term = -beta1_squared * k1 * mean_decay**2 * total * T / denominator
+        term = -beta1_squared * k1 / denominator * mean_decay**2 * total * T
         total_2 = term + gamma_1 * T * fn.exp_diff(0, 0, exponent)
         x1_0_term = -k1 * x1_0 * mean_decay / denominator_2
-        return x1_0_term - 2 * k1 * phi1 * total_2 / denominator
+        return x1_0_term - 2 * k1 * phi1 / denominator * total_2
 
     def if_gamma_1_squared_positive() -> Value:
         gamma_1 = fn.sqrt(gamma_1_squared)
-        exponent = (-gamma_1 - kappa1) * T / 2
-        exponent_2 = (gamma_1 - kappa1) * T / 2
+        exponent = (-gamma_1 - kappa1) / 2 * T
+        exponent_2 = (gamma_1 - kappa1) / 2 * T
         twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        k1_term = beta1_squared * k1 * twice_mean_growth * T**2 / 2
+        k1_term = beta1_squared * k1 / 2 * twice_mean_growth * T**2
         x1_0_term = -k1 * x1_0 * fn.exp_diff(exponent, exponent_2) / (1 + k1_term)
         phi1_term = -k1 * phi1 * twice_mean_growth * T * fn.log_ratio(1, k1_term)
         return phi1_term + x1_0_term
 
     def otherwise() -> Value:
         T_squared = T**2
-        total = 0.5 + beta1_squared * k1 * T_squared / 48 - kappa1 * T / 6
-        k1_term = beta1_squared * k1 * T_squared * total / 2
-        total_2 = 1 + beta1_squared * k1 * T_squared / 12 - kappa1 * T / 2
+        total = 0.5 + beta1_squared * k1 / 48 * T_squared - kappa1 / 6 * T
+        k1_term = beta1_squared * k1 / 2 * T_squared * total
+        total_2 = 1 + beta1_squared * k1 / 12 * T_squared - kappa1 / 2 * T
         phi1_term = -k1 * phi1 * total * T * fn.log_ratio(1, k1_term)
         return phi1_term - k1 * x1_0 * total_2 / (1 + k1_term)
 
@@ -393,29 +295,29 @@ def _zero_rate(
         denominator = gamma_2 + kappa2
         exponent = -gamma_2 * T
         mean_decay = fn.exp_diff(0, exponent)
-        k2_term = -beta2_squared * k2 * mean_decay * T / denominator
+        k2_term = -beta2_squared * k2 / denominator * mean_decay * T
         denominator_2 = 1 + k2_term
         total = 1 / denominator_2 - fn.log_ratio(2, k2_term)
-        term = -beta2_squared * k2 * mean_decay**2 * total * T / denominator
+        term = -beta2_squared * k2 / denominator * mean_decay**2 * total * T
         total_2 = term + gamma_2 * T * fn.exp_diff(0, 0, exponent)
         x2_0_term = -k2 * x2_0 * mean_decay / denominator_2
-        return x2_0_term - 2 * k2 * phi2 * total_2 / denominator
+        return x2_0_term - 2 * k2 * phi2 / denominator * total_2
 
     def if_gamma_2_squared_positive() -> Value:
         gamma_2 = fn.sqrt(gamma_2_squared)
-        exponent = (-gamma_2 - kappa2) * T / 2
-        exponent_2 = (gamma_2 - kappa2) * T / 2
+        exponent = (-gamma_2 - kappa2) / 2 * T
+        exponent_2 = (gamma_2 - kappa2) / 2 * T
         twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        k2_term = beta2_squared * k2 * twice_mean_growth * T**2 / 2
+        k2_term = beta2_squared * k2 / 2 * twice_mean_growth * T**2
         x2_0_term = -k2 * x2_0 * fn.exp_diff(exponent, exponent_2) / (1 + k2_term)
         phi2_term = -k2 * phi2 * twice_mean_growth * T * fn.log_ratio(1, k2_term)
         return phi2_term + x2_0_term
 
     def otherwise_2() -> Value:
         T_squared = T**2
-        total = 0.5 + beta2_squared * k2 * T_squared / 48 - kappa2 * T / 6
-        k2_term = beta2_squared * k2 * T_squared * total / 2
-        total_2 = 1 + beta2_squared * k2 * T_squared / 12 - kappa2 * T / 2
+        total = 0.5 + beta2_squared * k2 / 48 * T_squared - kappa2 / 6 * T
+        k2_term = beta2_squared * k2 / 2 * T_squared * total
+        total_2 = 1 + beta2_squared * k2 / 12 * T_squared - kappa2 / 2 * T
         phi2_term = -k2 * phi2 * total * T * fn.log_ratio(1, k2_term)
         return phi2_term - k2 * x2_0 * total_2 / (1 + k2_term)
 
@@ -427,6 +329,75 @@ def _zero_rate(
         otherwise_2,
     )
     return -value - value_2
+
+
+def _log_bond_terms(
+    fn: Arithmetic,
+    T: Value,
+    x1_0: Value,
+    x2_0: Value,
+    phi1: Value,
+    kappa1: Value,
+    beta1: Value,
+    phi2: Value,
+    kappa2: Value,
+    beta2: Value,
+    k1: Value,
+    k2: Value,
+) -> Value:
+    """The terms of the log price. They are used only where none is large."""
+    fn.require(kappa1 > 0, "kappa1 > 0", kappa1=kappa1)
+    fn.require(kappa2 > 0, "kappa2 > 0", kappa2=kappa2)
+    beta1_squared = beta1**2
+    gamma_1 = fn.sqrt(kappa1**2 + 2 * beta1_squared * k1)
+    denominator = gamma_1 + kappa1
+    change = fn.expm1(-gamma_1 * T)
+    excess = beta1_squared * k1 / (denominator * gamma_1) * change
+    beta2_squared = beta2**2
+    gamma_2 = fn.sqrt(kappa2**2 + 2 * beta2_squared * k2)
+    denominator_2 = gamma_2 + kappa2
+    change_2 = fn.expm1(-gamma_2 * T)
+    excess_2 = beta2_squared * k2 / (denominator_2 * gamma_2) * change_2
+    return [
+        -2 * phi1 / beta1_squared * fn.log1p(excess),
+        -2 * phi2 / beta2_squared * fn.log1p(excess_2),
+        -2 * k1 * phi1 / denominator * T,
+        -2 * k2 * phi2 / denominator_2 * T,
+        k1 * x1_0 / gamma_1 * change / (1 + excess),
+        k2 * x2_0 / gamma_2 * change_2 / (1 + excess_2),
+    ]
+
+
+def _bond(
+    fn: Arithmetic,
+    T: Value,
+    x1_0: Value,
+    x2_0: Value,
+    phi1: Value,
+    kappa1: Value,
+    beta1: Value,
+    phi2: Value,
+    kappa2: Value,
+    beta2: Value,
+    k1: Value,
+    k2: Value,
+) -> Value:
+    return bond_price(
+        fn,
+        _log_bond_terms,
+        _zero_rate,
+        T,
+        x1_0,
+        x2_0,
+        phi1,
+        kappa1,
+        beta1,
+        phi2,
+        kappa2,
+        beta2,
+        k1,
+        k2,
+    )
 
 
 def _forward_rate(
@@ -450,26 +421,26 @@ def _forward_rate(
         gamma_1 = fn.sqrt(gamma_1_squared)
         exponent = -gamma_1 * T
         mean_decay = fn.exp_diff(0, exponent)
-        denominator = 1 - beta1_squared * k1 * mean_decay * T / (gamma_1 + kappa1)
-        x1_0_term = k1 * x1_0 * fn.exp(exponent) / denominator**2
-        return x1_0_term + k1 * phi1 * mean_decay * T / denominator
+        total = 1 - beta1_squared * k1 / (gamma_1 + kappa1) * mean_decay * T
+        x1_0_term = k1 * x1_0 * fn.exp(exponent) / total**2
+        return x1_0_term + k1 * phi1 * mean_decay * T / total
 
     def if_gamma_1_squared_positive() -> Value:
         gamma_1 = fn.sqrt(gamma_1_squared)
-        exponent = (-gamma_1 - kappa1) * T / 2
-        exponent_2 = (gamma_1 - kappa1) * T / 2
+        exponent = (-gamma_1 - kappa1) / 2 * T
+        exponent_2 = (gamma_1 - kappa1) / 2 * T
         twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        denominator = 1 + beta1_squared * k1 * twice_mean_growth * T**2 / 2
-        phi1_term = k1 * phi1 * T * fn.exp_diff(exponent, exponent_2) / denominator
-        return phi1_term + k1 * x1_0 * fn.exp(-kappa1 * T) / denominator**2
+        total = 1 + beta1_squared * k1 / 2 * twice_mean_growth * T**2
+        phi1_term = k1 * phi1 * T * fn.exp_diff(exponent, exponent_2) / total
+        return phi1_term + k1 * x1_0 * fn.exp(-kappa1 * T) / total**2
 
     def otherwise() -> Value:
         T_squared = T**2
-        total = 0.5 + beta1_squared * k1 * T_squared / 48 - kappa1 * T / 6
-        denominator = 1 + beta1_squared * k1 * T_squared * total / 2
-        total_2 = 1 + beta1_squared * k1 * T_squared / 12 - kappa1 * T / 2
-        x1_0_term = k1 * x1_0 * fn.exp(-kappa1 * T) / denominator**2
-        return x1_0_term + k1 * phi1 * total_2 * T / denominator
+        total = 0.5 + beta1_squared * k1 / 48 * T_squared - kappa1 / 6 * T
+        total_2 = 1 + beta1_squared * k1 / 2 * T_squared * total
+        total_3 = 1 + beta1_squared * k1 / 12 * T_squared - kappa1 / 2 * T
+        x1_0_term = k1 * x1_0 * fn.exp(-kappa1 * T) / total_2**2
+        return x1_0_term + k1 * phi1 * total_3 * T / total_2
 
     value = fn.choose(
         kappa1 > 0, if_kappa1_positive, gamma_1_squared > 0, if_gamma_1_squared_positive, otherwise
@@ -481,26 +452,26 @@ def _forward_rate(
         gamma_2 = fn.sqrt(gamma_2_squared)
         exponent = -gamma_2 * T
         mean_decay = fn.exp_diff(0, exponent)
-        denominator = 1 - beta2_squared * k2 * mean_decay * T / (gamma_2 + kappa2)
-        x2_0_term = k2 * x2_0 * fn.exp(exponent) / denominator**2
-        return x2_0_term + k2 * phi2 * mean_decay * T / denominator
+        total = 1 - beta2_squared * k2 / (gamma_2 + kappa2) * mean_decay * T
+        x2_0_term = k2 * x2_0 * fn.exp(exponent) / total**2
+        return x2_0_term + k2 * phi2 * mean_decay * T / total
 
     def if_gamma_2_squared_positive() -> Value:
         gamma_2 = fn.sqrt(gamma_2_squared)
-        exponent = (-gamma_2 - kappa2) * T / 2
-        exponent_2 = (gamma_2 - kappa2) * T / 2
+        exponent = (-gamma_2 - kappa2) / 2 * T
+        exponent_2 = (gamma_2 - kappa2) / 2 * T
         twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        denominator = 1 + beta2_squared * k2 * twice_mean_growth * T**2 / 2
-        phi2_term = k2 * phi2 * T * fn.exp_diff(exponent, exponent_2) / denominator
-        return phi2_term + k2 * x2_0 * fn.exp(-kappa2 * T) / denominator**2
+        total = 1 + beta2_squared * k2 / 2 * twice_mean_growth * T**2
+        phi2_term = k2 * phi2 * T * fn.exp_diff(exponent, exponent_2) / total
+        return phi2_term + k2 * x2_0 * fn.exp(-kappa2 * T) / total**2
 
     def otherwise_2() -> Value:
         T_squared = T**2
-        total = 0.5 + beta2_squared * k2 * T_squared / 48 - kappa2 * T / 6
-        denominator = 1 + beta2_squared * k2 * T_squared * total / 2
-        total_2 = 1 + beta2_squared * k2 * T_squared / 12 - kappa2 * T / 2
-        x2_0_term = k2 * x2_0 * fn.exp(-kappa2 * T) / denominator**2
-        return x2_0_term + k2 * phi2 * total_2 * T / denominator
+        total = 0.5 + beta2_squared * k2 / 48 * T_squared - kappa2 / 6 * T
+        total_2 = 1 + beta2_squared * k2 / 2 * T_squared * total
+        total_3 = 1 + beta2_squared * k2 / 12 * T_squared - kappa2 / 2 * T
+        x2_0_term = k2 * x2_0 * fn.exp(-kappa2 * T) / total_2**2
+        return x2_0_term + k2 * phi2 * total_3 * T / total_2
 
     value_2 = fn.choose(
         kappa2 > 0,
@@ -542,10 +513,12 @@ def _long_yield(
         k2=k2,
     )
     root = fn.sqrt(kappa1**2 + 2 * beta1_squared * k1)
-    value = fn.choose(holds, lambda: 2 * k1 / (root + kappa1), lambda: (root - kappa1) / beta1**2)
+    value = fn.choose(
+        holds, lambda: 2 * k1 / (root + kappa1), lambda: (root - kappa1) / beta1_squared
+    )
     root_2 = fn.sqrt(kappa2**2 + 2 * beta2_squared * k2)
     value_2 = fn.choose(
-        holds_2, lambda: 2 * k2 / (root_2 + kappa2), lambda: (root_2 - kappa2) / beta2**2
+        holds_2, lambda: 2 * k2 / (root_2 + kappa2), lambda: (root_2 - kappa2) / beta2_squared
     )
     return value * phi1 + value_2 * phi2
 
@@ -572,25 +545,25 @@ def _coefficient_A(
         denominator = gamma_1 + kappa1
         exponent = -gamma_1 * tau
         mean_decay = fn.exp_diff(0, exponent)
-        k1_term = -beta1_squared * k1 * mean_decay * tau / denominator
+        k1_term = -beta1_squared * k1 / denominator * mean_decay * tau
         total = 1 / (1 + k1_term) - fn.log_ratio(2, k1_term)
-        term = -beta1_squared * k1 * mean_decay**2 * tau * total / denominator
+        term = -beta1_squared * k1 / denominator * mean_decay**2 * tau * total
         total_2 = term + gamma_1 * tau * fn.exp_diff(0, 0, exponent)
-        return -2 * k1 * phi1 * tau * total_2 / denominator
+        return -2 * k1 * phi1 / denominator * tau * total_2
 
     def if_gamma_1_squared_positive() -> Value:
         square = tau**2
         gamma_1 = fn.sqrt(gamma_1_squared)
-        exponent = (-gamma_1 - kappa1) * tau / 2
-        twice_mean_growth = fn.exp_diff(0, exponent, (gamma_1 - kappa1) * tau / 2)
-        excess = beta1_squared * k1 * square * twice_mean_growth / 2
+        exponent = (-gamma_1 - kappa1) / 2 * tau
+        twice_mean_growth = fn.exp_diff(0, exponent, (gamma_1 - kappa1) / 2 * tau)
+        excess = beta1_squared * k1 / 2 * square * twice_mean_growth
         log_ratio = fn.log_ratio(1, excess)
         return -k1 * phi1 * log_ratio * square * twice_mean_growth
 
     def otherwise() -> Value:
         square = tau**2
-        total = 0.5 + beta1_squared * k1 * square / 48 - kappa1 * tau / 6
-        log_ratio = fn.log_ratio(1, beta1_squared * k1 * square * total / 2)
+        total = 0.5 + beta1_squared * k1 / 48 * square - kappa1 / 6 * tau
+        log_ratio = fn.log_ratio(1, beta1_squared * k1 / 2 * square * total)
         return -k1 * phi1 * log_ratio * square * total
 
     value = fn.choose(
@@ -604,25 +577,25 @@ def _coefficient_A(
         denominator = gamma_2 + kappa2
         exponent = -gamma_2 * tau
         mean_decay = fn.exp_diff(0, exponent)
-        k2_term = -beta2_squared * k2 * mean_decay * tau / denominator
+        k2_term = -beta2_squared * k2 / denominator * mean_decay * tau
         total = 1 / (1 + k2_term) - fn.log_ratio(2, k2_term)
-        term = -beta2_squared * k2 * mean_decay**2 * tau * total / denominator
+        term = -beta2_squared * k2 / denominator * mean_decay**2 * tau * total
         total_2 = term + gamma_2 * tau * fn.exp_diff(0, 0, exponent)
-        return -2 * k2 * phi2 * tau * total_2 / denominator
+        return -2 * k2 * phi2 / denominator * tau * total_2
 
     def if_gamma_2_squared_positive() -> Value:
         square = tau**2
         gamma_2 = fn.sqrt(gamma_2_squared)
-        exponent = (-gamma_2 - kappa2) * tau / 2
-        twice_mean_growth = fn.exp_diff(0, exponent, (gamma_2 - kappa2) * tau / 2)
-        excess = beta2_squared * k2 * square * twice_mean_growth / 2
+        exponent = (-gamma_2 - kappa2) / 2 * tau
+        twice_mean_growth = fn.exp_diff(0, exponent, (gamma_2 - kappa2) / 2 * tau)
+        excess = beta2_squared * k2 / 2 * square * twice_mean_growth
         log_ratio = fn.log_ratio(1, excess)
         return -k2 * phi2 * log_ratio * square * twice_mean_growth
 
     def otherwise_2() -> Value:
         square = tau**2
-        total = 0.5 + beta2_squared * k2 * square / 48 - kappa2 * tau / 6
-        log_ratio = fn.log_ratio(1, beta2_squared * k2 * square * total / 2)
+        total = 0.5 + beta2_squared * k2 / 48 * square - kappa2 / 6 * tau
+        log_ratio = fn.log_ratio(1, beta2_squared * k2 / 2 * square * total)
         return -k2 * phi2 * log_ratio * square * total
 
     value_2 = fn.choose(
@@ -645,22 +618,22 @@ def _coefficient_B_x1(
     def if_kappa1_positive() -> Value:
         gamma = fn.sqrt(gamma_squared)
         mean_decay = fn.exp_diff(0, -gamma * tau)
-        denominator = 1 - beta1_squared * k1 * mean_decay * tau / (gamma + kappa1)
+        denominator = 1 - beta1_squared * k1 / (gamma + kappa1) * mean_decay * tau
         return k1 * mean_decay * tau / denominator
 
     def if_gamma_squared_positive() -> Value:
         gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - kappa1) * tau / 2
-        exponent_2 = (gamma - kappa1) * tau / 2
+        exponent = (-gamma - kappa1) / 2 * tau
+        exponent_2 = (gamma - kappa1) / 2 * tau
         twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        denominator = 1 + beta1_squared * k1 * tau**2 * twice_mean_growth / 2
+        denominator = 1 + beta1_squared * k1 / 2 * tau**2 * twice_mean_growth
         return k1 * tau * fn.exp_diff(exponent, exponent_2) / denominator
 
     def otherwise() -> Value:
         square = tau**2
-        total = 0.5 + beta1_squared * k1 * square / 48 - kappa1 * tau / 6
-        total_2 = 1 + beta1_squared * k1 * square / 12 - kappa1 * tau / 2
-        denominator = 1 + beta1_squared * k1 * square * total / 2
+        total = 0.5 + beta1_squared * k1 / 48 * square - kappa1 / 6 * tau
+        total_2 = 1 + beta1_squared * k1 / 12 * square - kappa1 / 2 * tau
+        denominator = 1 + beta1_squared * k1 / 2 * square * total
         return k1 * tau * total_2 / denominator
 
     return fn.choose(
@@ -678,22 +651,22 @@ def _coefficient_B_x2(
     def if_kappa2_positive() -> Value:
         gamma = fn.sqrt(gamma_squared)
         mean_decay = fn.exp_diff(0, -gamma * tau)
-        denominator = 1 - beta2_squared * k2 * mean_decay * tau / (gamma + kappa2)
+        denominator = 1 - beta2_squared * k2 / (gamma + kappa2) * mean_decay * tau
         return k2 * mean_decay * tau / denominator
 
     def if_gamma_squared_positive() -> Value:
         gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - kappa2) * tau / 2
-        exponent_2 = (gamma - kappa2) * tau / 2
+        exponent = (-gamma - kappa2) / 2 * tau
+        exponent_2 = (gamma - kappa2) / 2 * tau
         twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        denominator = 1 + beta2_squared * k2 * tau**2 * twice_mean_growth / 2
+        denominator = 1 + beta2_squared * k2 / 2 * tau**2 * twice_mean_growth
         return k2 * tau * fn.exp_diff(exponent, exponent_2) / denominator
 
     def otherwise() -> Value:
         square = tau**2
-        total = 0.5 + beta2_squared * k2 * square / 48 - kappa2 * tau / 6
-        total_2 = 1 + beta2_squared * k2 * square / 12 - kappa2 * tau / 2
-        denominator = 1 + beta2_squared * k2 * square * total / 2
+        total = 0.5 + beta2_squared * k2 / 48 * square - kappa2 / 6 * tau
+        total_2 = 1 + beta2_squared * k2 / 12 * square - kappa2 / 2 * tau
+        denominator = 1 + beta2_squared * k2 / 2 * square * total
         return k2 * tau * total_2 / denominator
 
     return fn.choose(
@@ -725,10 +698,8 @@ def _log_transform(
     u_x2_real = fn.real(u_x2)
 
     def if_total_negative() -> Value:
-        discriminant = -kappa2_squared - 2 * beta2_squared * k2 * mu_real
-        total_2 = -kappa2 - beta2_squared * u_x2_real
-        angle = fn.arctan2(fn.sqrt(discriminant), total_2)
-        return 2 * angle / fn.sqrt(discriminant)
+        root = fn.sqrt(-kappa2_squared - 2 * beta2_squared * k2 * mu_real)
+        return 2 * fn.arctan2(root, -kappa2 - beta2_squared * u_x2_real) / root
 
     def otherwise() -> Value:
         root = fn.sqrt(total)
@@ -737,7 +708,7 @@ def _log_transform(
             denominator = -kappa2 - beta2_squared * u_x2_real
             return fn.choose(
                 total > 0,
-                lambda: 2 * fn.arctanh(root / denominator) / fn.sqrt(total),
+                lambda: 2 * fn.arctanh(root / denominator) / root,
                 lambda: 2 / denominator,
             )
 
@@ -752,22 +723,20 @@ def _log_transform(
         u_x1_real = fn.real(u_x1)
 
         def if_total_2_negative() -> Value:
-            discriminant = -kappa1_squared - 2 * beta1_squared * k1 * mu_real
-            total_3 = -kappa1 - beta1_squared * u_x1_real
-            angle = fn.arctan2(fn.sqrt(discriminant), total_3)
-            return 2 * angle / fn.sqrt(discriminant)
+            root = fn.sqrt(-kappa1_squared - 2 * beta1_squared * k1 * mu_real)
+            angle = fn.arctan2(root, -kappa1 - beta1_squared * u_x1_real)
+            return 2 * angle / root
 
         def otherwise_2() -> Value:
             root = fn.sqrt(total_2)
 
             def otherwise_3() -> Value:
                 denominator = -kappa1 - beta1_squared * u_x1_real
-
-                def if_total_2_positive() -> Value:
-                    value = fn.arctanh(root / denominator)
-                    return 2 * value / fn.sqrt(total_2)
-
-                return fn.choose(total_2 > 0, if_total_2_positive, lambda: 2 / denominator)
+                return fn.choose(
+                    total_2 > 0,
+                    lambda: 2 * fn.arctanh(root / denominator) / root,
+                    lambda: 2 / denominator,
+                )
 
             return fn.choose(
                 kappa1 + beta1_squared * u_x1_real >= -root, lambda: math.inf, otherwise_3
@@ -801,22 +770,22 @@ def _pricing_loading_x1(
     def if_kappa1_positive() -> Value:
         root = fn.sqrt(discriminant)
         mean_decay = fn.exp_diff(0, -root * tau)
-        denominator = 1 - beta1_squared * k1 * mean_decay * tau / (root + kappa1)
+        denominator = 1 - beta1_squared * k1 / (root + kappa1) * mean_decay * tau
         return k1 * mean_decay * tau / denominator
 
     def if_discriminant_positive() -> Value:
         root = fn.sqrt(discriminant)
-        exponent = (-root - kappa1) * tau / 2
-        exponent_2 = (root - kappa1) * tau / 2
+        exponent = (-root - kappa1) / 2 * tau
+        exponent_2 = (root - kappa1) / 2 * tau
         twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        denominator = 1 + beta1_squared * k1 * tau**2 * twice_mean_growth / 2
+        denominator = 1 + beta1_squared * k1 / 2 * tau**2 * twice_mean_growth
         return k1 * tau * fn.exp_diff(exponent, exponent_2) / denominator
 
     def otherwise() -> Value:
         square = tau**2
-        total = 0.5 + beta1_squared * k1 * square / 48 - kappa1 * tau / 6
-        total_2 = 1 + beta1_squared * k1 * square / 12 - kappa1 * tau / 2
-        denominator = 1 + beta1_squared * k1 * square * total / 2
+        total = 0.5 + beta1_squared * k1 / 48 * square - kappa1 / 6 * tau
+        total_2 = 1 + beta1_squared * k1 / 12 * square - kappa1 / 2 * tau
+        denominator = 1 + beta1_squared * k1 / 2 * square * total
         return k1 * tau * total_2 / denominator
 
     return fn.choose(
@@ -834,22 +803,22 @@ def _pricing_loading_x2(
     def if_kappa2_positive() -> Value:
         root = fn.sqrt(discriminant)
         mean_decay = fn.exp_diff(0, -root * tau)
-        denominator = 1 - beta2_squared * k2 * mean_decay * tau / (root + kappa2)
+        denominator = 1 - beta2_squared * k2 / (root + kappa2) * mean_decay * tau
         return k2 * mean_decay * tau / denominator
 
     def if_discriminant_positive() -> Value:
         root = fn.sqrt(discriminant)
-        exponent = (-root - kappa2) * tau / 2
-        exponent_2 = (root - kappa2) * tau / 2
+        exponent = (-root - kappa2) / 2 * tau
+        exponent_2 = (root - kappa2) / 2 * tau
         twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        denominator = 1 + beta2_squared * k2 * tau**2 * twice_mean_growth / 2
+        denominator = 1 + beta2_squared * k2 / 2 * tau**2 * twice_mean_growth
         return k2 * tau * fn.exp_diff(exponent, exponent_2) / denominator
 
     def otherwise() -> Value:
         square = tau**2
-        total = 0.5 + beta2_squared * k2 * square / 48 - kappa2 * tau / 6
-        total_2 = 1 + beta2_squared * k2 * square / 12 - kappa2 * tau / 2
-        denominator = 1 + beta2_squared * k2 * square * total / 2
+        total = 0.5 + beta2_squared * k2 / 48 * square - kappa2 / 6 * tau
+        total_2 = 1 + beta2_squared * k2 / 12 * square - kappa2 / 2 * tau
+        denominator = 1 + beta2_squared * k2 / 2 * square * total
         return k2 * tau * total_2 / denominator
 
     return fn.choose(
@@ -901,7 +870,7 @@ def _factor_margin(
 
     def if_discriminant_positive() -> Value:
         value = fn.arctanh(root / (-kappa1 - beta1_squared * u_x1_real))
-        return 2 * value / fn.sqrt(discriminant)
+        return 2 / root * value
 
     value = fn.choose(
         kappa1 + beta1_squared * u_x1_real >= -root,
@@ -917,7 +886,7 @@ def _factor_margin(
 
     def if_discriminant_2_positive() -> Value:
         value_2 = fn.arctanh(root_2 / (-kappa2 - beta2_squared * u_x2_real))
-        return 2 * value_2 / fn.sqrt(discriminant_2)
+        return 2 / root_2 * value_2
 
     value_2 = fn.choose(
         kappa2 + beta2_squared * u_x2_real >= -root_2,
@@ -1114,12 +1083,12 @@ class Model(
         """x1(oo) ~ Gamma(alpha, beta)
           where alpha = 2*phi1/beta1^2
           where beta = beta1^2/(2*kappa1)
-          if beta1 > 0, kappa1 > 0, phi1 > 0
+          if beta1 > 0, phi1 > 0, kappa1 > 0
 
         x2(oo) ~ Gamma(alpha, beta)
           where alpha = 2*phi2/beta2^2
           where beta = beta2^2/(2*kappa2)
-          if beta2 > 0, kappa2 > 0, phi2 > 0
+          if beta2 > 0, phi2 > 0, kappa2 > 0
         """
         if state == 0:
             return ChiSquare(
@@ -1379,14 +1348,14 @@ class Model(
         x1_decay = np.exp(-self.kappa1 * h)
         x1_span = h * step.exp_diff(0, -self.kappa1 * h)
         x1_next = step.noncentral_chi_square(
-            scale=self.beta1**2 * x1_span / 4, inflow=self.phi1 * x1_span, carried=x1_decay * x1
+            scale=self.beta1**2 / 4 * x1_span, inflow=self.phi1 * x1_span, carried=x1_decay * x1
         )
         x1_weight = x1_span / (1 + x1_decay)
         x1_bulge = h**2 * step.exp_diff(0, 0, -self.kappa1 * h) - x1_span * x1_weight
         x2_decay = np.exp(-self.kappa2 * h)
         x2_span = h * step.exp_diff(0, -self.kappa2 * h)
         x2_next = step.noncentral_chi_square(
-            scale=self.beta2**2 * x2_span / 4, inflow=self.phi2 * x2_span, carried=x2_decay * x2
+            scale=self.beta2**2 / 4 * x2_span, inflow=self.phi2 * x2_span, carried=x2_decay * x2
         )
         x2_weight = x2_span / (1 + x2_decay)
         x2_bulge = h**2 * step.exp_diff(0, 0, -self.kappa2 * h) - x2_span * x2_weight
@@ -1406,7 +1375,7 @@ class Model(
         x1_decay = np.exp(-self.kappa1 * h)
         x1_span = h * step.exp_diff(0, -self.kappa1 * h)
         x1_mean = x1_decay * x1 + self.phi1 * x1_span
-        x1_unit = np.sqrt(self.phi1 * x1_span**2 / 2 + x1_decay * x1_span * x1)
+        x1_unit = np.sqrt(self.phi1 / 2 * x1_span**2 + x1_decay * x1_span * x1)
         x1_deviation = self.beta1 * x1_unit
         x1_shock = step.quadratic_exponential(x1_mean, x1_deviation, z1)
         x1_next = np.maximum(x1_mean + x1_deviation * x1_shock, 0)
@@ -1416,7 +1385,7 @@ class Model(
         x2_decay = np.exp(-self.kappa2 * h)
         x2_span = h * step.exp_diff(0, -self.kappa2 * h)
         x2_mean = x2_decay * x2 + self.phi2 * x2_span
-        x2_unit = np.sqrt(self.phi2 * x2_span**2 / 2 + x2_decay * x2_span * x2)
+        x2_unit = np.sqrt(self.phi2 / 2 * x2_span**2 + x2_decay * x2_span * x2)
         x2_deviation = self.beta2 * x2_unit
         x2_shock = step.quadratic_exponential(x2_mean, x2_deviation, z2)
         x2_next = np.maximum(x2_mean + x2_deviation * x2_shock, 0)

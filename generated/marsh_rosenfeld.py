@@ -206,7 +206,7 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         decay = np.exp(-h * speed)
         span = h * step.exp_diff(0, -h * speed)
         next_coordinate = step.noncentral_chi_square(
-            scale=self.sigma**2 * (2 - 2 * self.gamma) ** 2 * span / 4,
+            scale=self.sigma**2 * (2 - 2 * self.gamma) ** 2 / 4 * span,
             inflow=inflow * span,
             carried=coordinate * decay,
         )
@@ -230,9 +230,9 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         noise_limit = np.where(self.gamma > 1, total, math.inf)
         loading = step.limited(self.sigma * r_held**self.gamma, noise_limit)
         power = r_held**self.gamma
-        bend = self.gamma * self.sigma * loading * power / (2 * r_held)
+        bend = self.gamma * self.sigma / 2 * loading * power / r_held
         kept_bend = np.where(np.abs(loading) > 2 * np.sqrt(h) * np.abs(bend), bend, 0)
-        drift_change = self.mu * drift * h / 2
+        drift_change = self.mu / 2 * drift * h
         power_2 = 1 / r_held**2
         power_3 = r_held**self.gamma
         term = self.gamma**2 * self.sigma * power_2 * power_3
@@ -264,7 +264,7 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         noise_limit = np.where(self.gamma > 1, total, math.inf)
         loading = step.limited(self.sigma * r_held**self.gamma, noise_limit)
         power = r_held**self.gamma
-        bend = self.gamma * self.sigma * loading * power / (2 * r_held)
+        bend = self.gamma * self.sigma / 2 * loading * power / r_held
         kept_bend = np.where(np.abs(loading) > 2 * np.sqrt(h) * np.abs(bend), bend, 0)
         r_next = r + drift * h + dw * loading + kept_bend * (dw**2 - h)
         r_next_held = np.maximum(r_next, np.where(self.gamma != 0, 0, -math.inf))

@@ -58,21 +58,21 @@ def _transition_law_variance(fn: Arithmetic, t: Value, sigma: Value) -> Value:
     return sigma**2 * t
 
 
-def _bond(fn: Arithmetic, T: Value, r0: Value, mu: Value, sigma: Value) -> Value:
-    return fn.exp(sigma**2 * T**3 / 6 - r0 * T - mu * T**2 / 2)
-
-
 def _zero_rate(fn: Arithmetic, T: Value, r0: Value, mu: Value, sigma: Value) -> Value:
-    return r0 + mu * T / 2 - sigma**2 * T**2 / 6
+    return r0 + mu / 2 * T - sigma**2 / 6 * T**2
+
+
+def _bond(fn: Arithmetic, T: Value, r0: Value, mu: Value, sigma: Value) -> Value:
+    return fn.exp(-T * _zero_rate(fn, T, r0, mu, sigma))
 
 
 def _forward_rate(fn: Arithmetic, T: Value, r0: Value, mu: Value, sigma: Value) -> Value:
-    return r0 + mu * T - sigma**2 * T**2 / 2
+    return r0 + mu * T - sigma**2 / 2 * T**2
 
 
 def _coefficient_A(fn: Arithmetic, T: Value, t: Value, mu: Value, sigma: Value) -> Value:
     tau = T - t
-    return sigma**2 * tau**3 / 6 - mu * tau**2 / 2
+    return sigma**2 / 6 * tau**3 - mu / 2 * tau**2
 
 
 def _coefficient_B(fn: Arithmetic, T: Value, t: Value) -> Value:
@@ -86,7 +86,7 @@ def _log_transform(
     sigma_term = sigma_squared * u
     term = nu * t**2 * (sigma_term - mu) / 2
     term_2 = t * u * (sigma_term - 2 * mu) / 2
-    return term + term_2 + sigma_squared * nu**2 * t**3 / 6 - r0 * (u + nu * t)
+    return term + term_2 + sigma_squared / 6 * nu**2 * t**3 - r0 * (u + nu * t)
 
 
 def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value) -> Value:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order, require
+from itoforge.runtime.bond_price import bond_price
 from itoforge.runtime.distribution import Law, Normal, StationaryLaw, TransitionLaw
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, normal_moment
@@ -102,13 +103,6 @@ def _stationary_law_variance(fn: Arithmetic, c1: Value, sigma: Value) -> Value:
     return -(sigma**2) / (2 * c1)
 
 
-def _bond(fn: Arithmetic, T: Value, r0: Value, c1: Value, c2: Value, sigma: Value) -> Value:
-    c1_T = c1 * T
-    sigma_term = sigma**2 * T**3 * fn.exp_diff(0, 0, c1_T, 2 * c1 * T)
-    c2_term = -c2 * T**2 * fn.exp_diff(0, 0, c1_T)
-    return fn.exp(c2_term + sigma_term - r0 * T * fn.exp_diff(0, c1_T))
-
-
 def _zero_rate(fn: Arithmetic, T: Value, r0: Value, c1: Value, c2: Value, sigma: Value) -> Value:
     c1_T = c1 * T
     sigma_term = -(sigma**2) * T**2 * fn.exp_diff(0, 0, c1_T, 2 * c1 * T)
@@ -116,16 +110,38 @@ def _zero_rate(fn: Arithmetic, T: Value, r0: Value, c1: Value, c2: Value, sigma:
     return c2_term + sigma_term + r0 * fn.exp_diff(0, c1_T)
 
 
+def _log_bond_terms(
+    fn: Arithmetic, T: Value, r0: Value, c1: Value, c2: Value, sigma: Value
+) -> Value:
+    """The terms of the log price. They are used only where none is large."""
+    c1_squared = c1**2
+    sigma_squared = sigma**2
+    c1_cubed = c1**3
+    change = fn.expm1(c1 * T)
+    return [
+        sigma_squared / (2 * c1_squared) * T,
+        c2 / c1 * T,
+        -sigma_squared / c1_cubed * change,
+        sigma_squared / (4 * c1_cubed) * fn.expm1(2 * c1 * T),
+        -c2 / c1_squared * change,
+        -r0 / c1 * change,
+    ]
+
+
+def _bond(fn: Arithmetic, T: Value, r0: Value, c1: Value, c2: Value, sigma: Value) -> Value:
+    return bond_price(fn, _log_bond_terms, _zero_rate, T, r0, c1, c2, sigma)
+
+
 def _forward_rate(fn: Arithmetic, T: Value, r0: Value, c1: Value, c2: Value, sigma: Value) -> Value:
     c1_T = c1 * T
     mean_growth = fn.exp_diff(0, c1_T)
-    sigma_term = -(sigma**2) * mean_growth**2 * T**2 / 2
+    sigma_term = -(sigma**2) / 2 * mean_growth**2 * T**2
     return sigma_term + r0 * fn.exp(c1_T) + c2 * mean_growth * T
 
 
 def _long_yield(fn: Arithmetic, c1: Value, c2: Value, sigma: Value) -> Value:
     fn.require(c1 < 0, "c1 < 0", c1=c1)
-    return -(sigma**2) / (2 * c1**2) - c2 / c1
+    return -c2 / c1 - sigma**2 / (2 * c1**2)
 
 
 def _coefficient_A(fn: Arithmetic, T: Value, t: Value, c1: Value, c2: Value, sigma: Value) -> Value:
@@ -149,8 +165,8 @@ def _log_transform(
     twice_c1_t = 2 * c1 * t
     t_squared = t**2
     term = sigma_squared * mu**2 * t**3 * fn.exp_diff(0, 0, c1_t, twice_c1_t)
-    term_2 = sigma_squared * t * u**2 * fn.exp_diff(0, twice_c1_t) / 2
-    term_3 = sigma_squared * mean_growth**2 * t_squared * mu * u / 2
+    term_2 = sigma_squared / 2 * t * u**2 * fn.exp_diff(0, twice_c1_t)
+    term_3 = sigma_squared / 2 * mean_growth**2 * t_squared * mu * u
     r0_term = -r0 * (u * fn.exp(c1_t) + mean_growth * mu * t)
     term_4 = -c2 * t_squared * mu * fn.exp_diff(0, 0, c1_t)
     return r0_term + term + term_2 + term_3 + term_4 - c2 * mean_growth * t * u

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order, require
+from itoforge.runtime.bond_price import bond_price
 from itoforge.runtime.distribution import ChiSquare, Law, TransitionLaw
 from itoforge.runtime.evaluation import evaluate
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
@@ -68,18 +69,6 @@ def _transition_law_carried(fn: Arithmetic, t: Value, x0: Value) -> Value:
     return x0
 
 
-def _bond(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
-    T_squared = T**2
-    root = fn.sqrt(2)
-    exponent = -root * T
-    exponent_2 = root * T
-    twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-    T_term = 2 * T_squared * twice_mean_growth
-    delta_term = -delta * T_squared * twice_mean_growth * fn.log_ratio(1, T_term)
-    x0_term = -x0 * T * fn.exp_diff(exponent, exponent_2) / (1 + T_term)
-    return fn.exp(delta_term + x0_term)
-
-
 def _zero_rate(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
     root = fn.sqrt(2)
     exponent = -root * T
@@ -90,13 +79,27 @@ def _zero_rate(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
     return delta_term + x0 * fn.exp_diff(exponent, exponent_2) / (1 + T_term)
 
 
+def _log_bond_terms(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
+    """The terms of the log price. They are used only where none is large."""
+    root = fn.sqrt(2)
+    exponent = root * T
+    total = -root * fn.expm1(exponent) / T - root * fn.expm1(-root * T) / T
+    excess = -root / 4 * total * T
+    change = fn.expm1(-2 * root * T)
+    return [-delta / 2 * fn.log1p(excess), root * x0 / 4 * change * fn.exp(exponent) / (1 + excess)]
+
+
+def _bond(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
+    return bond_price(fn, _log_bond_terms, _zero_rate, T, x0, delta)
+
+
 def _forward_rate(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
     root = fn.sqrt(2)
     exponent = -root * T
     exponent_2 = root * T
-    denominator = 1 + 2 * T**2 * fn.exp_diff(0, exponent, exponent_2)
-    delta_term = delta * T * fn.exp_diff(exponent, exponent_2) / denominator
-    return delta_term + x0 / denominator**2
+    total = 1 + 2 * T**2 * fn.exp_diff(0, exponent, exponent_2)
+    delta_term = delta * T * fn.exp_diff(exponent, exponent_2) / total
+    return delta_term + x0 / total**2
 
 
 def _long_yield(fn: Arithmetic, delta: Value) -> Value:
@@ -126,20 +129,20 @@ def _log_transform(fn: Arithmetic, t: Value, mu: Value, u: Value, x0: Value, del
     u_real = fn.real(u)
 
     def if_mu_real_negative() -> Value:
-        angle = fn.arctan2(2 * root * fn.sqrt(-mu_real), -4 * u_real)
-        return root * angle / (2 * fn.sqrt(-mu_real))
+        root_2 = fn.sqrt(-mu_real)
+        return root / 2 * fn.arctan2(2 * root * root_2, -4 * u_real) / root_2
 
     def otherwise() -> Value:
         root_2 = fn.sqrt(mu_real)
 
         def otherwise_2() -> Value:
             def if_mu_real_positive() -> Value:
-                value = fn.arctanh(root * root_2 / (2 * u_real))
-                return -root * value / (2 * fn.sqrt(mu_real))
+                value = fn.arctanh(root / 2 * root_2 / u_real)
+                return -root / 2 * value / root_2
 
             return fn.choose(mu_real > 0, if_mu_real_positive, lambda: -1 / (2 * u_real))
 
-        return fn.choose(u_real >= -root * root_2 / 2, lambda: math.inf, otherwise_2)
+        return fn.choose(u_real >= -root / 2 * root_2, lambda: math.inf, otherwise_2)
 
     blow_up = fn.choose(mu_real < 0, if_mu_real_negative, otherwise)
 
@@ -168,9 +171,7 @@ def _factor_margin(fn: Arithmetic, t: Value, u_x: Value) -> Value:
     u_x_real = fn.real(u_x)
     root = fn.sqrt(2)
     value = fn.choose(
-        u_x_real >= -root / 2,
-        lambda: math.inf,
-        lambda: -root * fn.arctanh(root / (2 * u_x_real)) / 2,
+        u_x_real >= -root / 2, lambda: math.inf, lambda: -root / 2 * fn.arctanh(root / 2 / u_x_real)
     )
     return value - t
 
@@ -372,7 +373,7 @@ class Model(TransitionLaw, Transform, Sensitivities, SquareRootOptions, Simulato
         h = step.h
         (z,) = step.normals(1)
         mean = x + self.delta * h
-        unit = np.sqrt(self.delta * h**2 / 2 + h * x)
+        unit = np.sqrt(self.delta / 2 * h**2 + h * x)
         deviation = 2 * unit
         shock = step.quadratic_exponential(mean, deviation, z)
         x_next = np.maximum(mean + deviation * shock, 0)

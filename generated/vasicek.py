@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import in_order, require
+from itoforge.runtime.bond_price import bond_price
 from itoforge.runtime.distribution import Law, Normal, StationaryLaw, TransitionLaw
 from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
 from itoforge.runtime.moments import limiting_moment, moment_order, normal_moment
@@ -106,16 +107,6 @@ def _stationary_law_variance(fn: Arithmetic, kappa: Value, sigma: Value) -> Valu
     return sigma**2 / (2 * kappa)
 
 
-def _bond(
-    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
-) -> Value:
-    minus_kappa_T = -kappa * T
-    twice_mean_decay = fn.exp_diff(0, 0, minus_kappa_T)
-    term = sigma**2 * T**3 * fn.exp_diff(0, 0, -2 * kappa * T, minus_kappa_T)
-    term_2 = (lambda_ * sigma - kappa * theta) * twice_mean_decay * T**2
-    return fn.exp(term + term_2 - r0 * T * fn.exp_diff(0, minus_kappa_T))
-
-
 def _zero_rate(
     fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
 ) -> Value:
@@ -127,13 +118,38 @@ def _zero_rate(
     return r0_term + term - sigma**2 * nested_decay * T**2
 
 
+def _log_bond_terms(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    """The terms of the log price. They are used only where none is large."""
+    kappa_squared = kappa**2
+    sigma_squared = sigma**2
+    total = lambda_ * sigma - kappa * theta
+    kappa_cubed = kappa**3
+    change = fn.expm1(-kappa * T)
+    return [
+        sigma_squared / (2 * kappa_squared) * T,
+        total / kappa * T,
+        -sigma_squared / (4 * kappa_cubed) * fn.expm1(-2 * kappa * T),
+        sigma_squared / kappa_cubed * change,
+        total / kappa_squared * change,
+        r0 / kappa * change,
+    ]
+
+
+def _bond(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    return bond_price(fn, _log_bond_terms, _zero_rate, T, r0, kappa, theta, sigma, lambda_)
+
+
 def _forward_rate(
     fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
 ) -> Value:
     minus_kappa_T = -kappa * T
     mean_decay = fn.exp_diff(0, minus_kappa_T)
     term = -(lambda_ * sigma - kappa * theta) * mean_decay * T
-    term_2 = -(sigma**2) * mean_decay**2 * T**2 / 2
+    term_2 = -(sigma**2) / 2 * mean_decay**2 * T**2
     return term + term_2 + r0 * fn.exp(minus_kappa_T)
 
 
@@ -175,9 +191,9 @@ def _log_transform(
     nested_decay = fn.exp_diff(0, 0, minus_2_kappa_t, minus_kappa_t)
     t_squared = t**2
     term = -kappa * theta * t_squared * mu * fn.exp_diff(0, 0, minus_kappa_t)
-    term_2 = sigma_squared * t * u**2 * fn.exp_diff(0, minus_2_kappa_t) / 2
+    term_2 = sigma_squared / 2 * t * u**2 * fn.exp_diff(0, minus_2_kappa_t)
     r0_term = -r0 * (u * fn.exp(minus_kappa_t) + mean_decay * mu * t)
-    term_3 = sigma_squared * mean_decay**2 * t_squared * mu * u / 2
+    term_3 = sigma_squared / 2 * mean_decay**2 * t_squared * mu * u
     term_4 = sigma_squared * nested_decay * mu**2 * t**3
     term_5 = -kappa * theta * mean_decay * t * u
     return r0_term + term + term_2 + term_3 + term_4 + term_5

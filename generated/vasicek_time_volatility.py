@@ -98,30 +98,26 @@ def _transition_law_variance(fn: Arithmetic, t: Value, kappa: Value, sigma: Valu
     return fn.integral(_variance_integrand, 0, t, t, kappa, sigma)
 
 
-def _bond_integrand(fn: Arithmetic, s: Value, T: Value, kappa: Value, sigma: Value) -> Value:
+def _zero_rate_integrand(fn: Arithmetic, s: Value, T: Value, kappa: Value, sigma: Value) -> Value:
     total = T - s
     return total**2 * fn.exp_diff(0, -kappa * total) ** 2 * sigma(s) ** 2
-
-
-def _bond(fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
-    integral = fn.integral(_bond_integrand, 0, T, T, kappa, sigma)
-    minus_kappa_T = -kappa * T
-    theta_term = -kappa * theta * T**2 * fn.exp_diff(0, 0, minus_kappa_T)
-    exponent = integral / 2 + theta_term - r0 * T * fn.exp_diff(0, minus_kappa_T)
-    return fn.exp(exponent)
 
 
 def _zero_rate(
     fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
 ) -> Value:
     def if_T_positive() -> Value:
-        integral = fn.integral(_bond_integrand, 0, T, T, kappa, sigma)
+        integral = fn.integral(_zero_rate_integrand, 0, T, T, kappa, sigma)
         minus_kappa_T = -kappa * T
         theta_term = kappa * theta * T**2 * fn.exp_diff(0, 0, minus_kappa_T)
         r0_term = r0 * T * fn.exp_diff(0, minus_kappa_T)
         return (r0_term + theta_term - integral / 2) / T
 
     return fn.choose(T > 0, if_T_positive, lambda: r0)
+
+
+def _bond(fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
+    return fn.exp(-T * _zero_rate(fn, T, r0, kappa, theta, sigma))
 
 
 def _forward_rate_integrand(
@@ -144,7 +140,7 @@ def _forward_rate(
 def _coefficient_A(
     fn: Arithmetic, T: Value, t: Value, kappa: Value, theta: Value, sigma: Value
 ) -> Value:
-    integral = fn.integral(_bond_integrand, t, T, T, kappa, sigma)
+    integral = fn.integral(_zero_rate_integrand, t, T, T, kappa, sigma)
     tau = T - t
     theta_term = -kappa * theta * tau**2 * fn.exp_diff(0, 0, -kappa * tau)
     return integral / 2 + theta_term
