@@ -1,0 +1,162 @@
+"""The slips that a formula may have, as edits at one site, each with a cost for how unlikely it is."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from itoforge.derivations.notation.syntax import (
+    Call,
+    Differential,
+    Name,
+    Node,
+    Number,
+    Power,
+    Product,
+    Sum,
+)
+from itoforge.verification.diagnosis.brackets import rebracketed
+from itoforge.verification.diagnosis.sites import Site
+from itoforge.verification.diagnosis.trees import (
+    INVERSE,
+    OPPOSITE,
+    added,
+    factors_of,
+    multiplied,
+    negated,
+    number,
+    scaled,
+    size,
+    terms_of,
+)
+
+_TWINS = ({"sin", "cos"}, {"sinh", "cosh"}, {"tanh", "coth"}, {"min", "max"}, {"exp", "log"}, {"erf", "erfc"})
+_TIMES = {"t", "T", "s", "u", "tau", "h"}
+_PER_NODE = 0.08  # what each node of an inserted or removed part adds to the cost
+
+
+class Edit(NamedTuple):
+    """`node` takes the place of the site. `kind` says what is wrong with the printed formula."""
+
+    cost: float
+    kind: str
+    node: Node
+
+
+def edits(site: Site, names: Sequence[str]) -> Iterator[Edit]:
+    """The edits that bring in nothing but a small number or one of `names`."""
+    node, parent = site.node, site.parent
+    if isinstance(node, Differential):
+        return
+    if _is_whole(site) or (isinstance(parent, Product) and isinstance(node, Sum)):
+        if not isinstance(parent, Sum) and not (isinstance(node, Sum) and len(node.operands) == 1):
+            yield Edit(1.1, "a wrong sign", negated(node))
+    if _is_whole(site) and not isinstance(node, Number):
+        for n, cost in ((2, 2.0), (4, 2.3), (3, 2.4), (6, 2.6), (8, 2.6)):
+            yield Edit(cost, "a missing factor", scaled(node, "*", number(n)))
+            yield Edit(cost, "a missing factor", scaled(node, "/", number(n)))
+    yield from _of_leaf(site, names)
+    yield from _of_exponent(site)
+    if isinstance(node, Sum):
+        yield from _of_sum(node)
+    if isinstance(node, Product):
+        yield from _of_product(node)
+    if isinstance(node, Call):
+        for twins in _TWINS:
+            if node.function in twins:
+                yield Edit(2.2, "a wrong function", Call(node.operands, (twins - {node.function}).pop()))
+    for other in rebracketed(node):
+        yield Edit(2.7, "a misplaced bracket", other)
+
+
+def insertions(site: Site, parts: Sequence[tuple[Node, int]]) -> Iterator[Edit]:
+    """The edits that bring in one of these parts, each given with its size."""
+    node = site.node
+    is_whole, is_term = _is_whole(site), isinstance(site.parent, Sum)
+    if isinstance(node, Differential) and not is_whole:
+        return
+    takes_term = not is_term and not isinstance(node, Differential)
+    # A term that needs a new bracket as well is a larger slip.
+    bracket = 0.0 if is_whole or isinstance(node, Sum) else 0.6
+    terms, own = terms_of(node), size(node)
+    for part, count in parts:
+        extra = _PER_NODE * count
+        if is_whole:
+            yield Edit(3 + extra, "a missing factor", scaled(node, "*", part))
+            yield Edit(3.05 + extra, "a missing factor", scaled(node, "/", part))
+        if takes_term:
+            yield Edit(3.3 + bracket + extra, "a missing term", added([*terms, *terms_of(part)]))
+            yield Edit(3.3 + bracket + extra, "a missing term", added([*terms, ("-", part)]))
+        if own <= 4 and count <= 8 and not isinstance(node, Differential):
+            yield Edit(3.6 + extra + _PER_NODE * own, "a wrong expression", part)
+
+
+def _is_whole(site: Site) -> bool:
+    """Whether the site is a whole term, argument, exponent or side, and not one factor of several."""
+    return not isinstance(site.parent, Product)
+
+
+def _of_leaf(site: Site, names: Sequence[str]) -> Iterator[Edit]:
+    node = site.node
+    if isinstance(node, Number):
+        is_exponent = isinstance(site.parent, Power) and site.path[-1] == 1
+        kind = "a wrong exponent" if is_exponent else "a wrong number"
+        value = node.value
+        others = (2 * value, value / 2, value + 1, value - 1, *(value * 0 + n for n in (1, 2, 3, 4, 6, 8, 12)))
+        for other in dict.fromkeys(others):
+            if other > 0 and other != value and (other.denominator == 1 or value.denominator > 1):
+                # A factor or an exponent of 1 is better struck out.
+                yield Edit(2.1 if other == 1 else 1.5, kind, Number(other))
+    if isinstance(node, Name):
+        for name in dict.fromkeys((*site.bound, *names)):
+            if name != node.name:
+                is_alike = name[0] == node.name[0] or {name, node.name} <= {*_TIMES, *site.bound}
+                yield Edit(1.3 if is_alike else 1.8, "a wrong symbol", Name(name))
+
+
+def _of_exponent(site: Site) -> Iterator[Edit]:
+    node, kind = site.node, "a wrong exponent"
+    if isinstance(node, Power):
+        yield Edit(1.6, kind, node.operands[0])
+    elif isinstance(node, Call) and node.function in ("sqrt", "abs"):
+        yield Edit(1.9, kind if node.function == "sqrt" else "a stray absolute value", node.operands[0])
+    elif not isinstance(node, Number) and not (isinstance(site.parent, Power) and site.path[-1] == 0):
+        yield Edit(1.7, kind, Power((node, number(2))))
+        yield Edit(2.1, kind, Call((node,), "sqrt"))
+        yield Edit(2.5, kind, Power((node, number(3))))
+    if isinstance(node, Power) and node.operands[1] == number(2):
+        yield Edit(2.5, kind, Call(node.operands[:1], "sqrt"))
+    if isinstance(node, Sum | Name):
+        yield Edit(2.6, "a missing absolute value", Call((node,), "abs"))
+
+
+def _of_sum(node: Sum) -> Iterator[Edit]:
+    terms = terms_of(node)
+    for i, (sign, term) in enumerate(terms):
+        before, after = terms[:i], terms[i + 1 :]
+        yield Edit(1.0, "a wrong sign", added([*before, (OPPOSITE[sign], term), *after]))
+        if before or after:
+            yield Edit(2.8 + _PER_NODE * size(term), "a stray term", added([*before, *after]))
+        if after:
+            product = multiplied([*factors_of(term), *factors_of(after[0][1])])
+            yield Edit(2.5, "a sum in the place of a product", added([*before, (sign, product), *after[1:]]))
+
+
+def _of_product(node: Product) -> Iterator[Edit]:
+    factors = factors_of(node)
+    for i, (operator, factor) in enumerate(factors):
+        before, after = factors[:i], factors[i + 1 :]
+        if isinstance(factor, Differential):
+            continue
+        cost = 1.4 if isinstance(factor, Number) else 1.9 + _PER_NODE * size(factor)
+        yield Edit(cost, "a stray factor", multiplied([*before, *after]))
+        inverted = multiplied([*before, (INVERSE[operator], factor), *after])
+        yield Edit(2.3, "a factor on the wrong side of a fraction", inverted)
+        if operator == "/" and isinstance(factor, Name | Power | Sum):
+            for n in (2, 4):
+                doubled = ("/", scaled(factor, "*", number(n)))
+                yield Edit(1.9 + n / 100, "a missing factor", multiplied([*before, doubled, *after]))
+        for sign in OPPOSITE if before and operator == "*" else ():
+            kind = "a missing + or -"
+            yield Edit(2.4, kind, added([("+", multiplied(before)), (sign, multiplied([("*", factor), *after]))]))
+            if before[-1][0] == "*" and len(factors) > 2:
+                pair = added([("+", before[-1][1]), (sign, factor)])
+                yield Edit(2.9, kind, multiplied([*before[:-1], ("*", pair), *after]))

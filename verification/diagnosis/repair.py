@@ -1,0 +1,225 @@
+"""The smallest edit of a refuted relation that is then proved.
+
+Edits are sifted in a sketch, the survivors screened at a few exact points, and the rest judged.
+Every limit on the search is a count, so the result does not depend on the machine's speed.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import sympy as sp
+
+from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.notation.statements import Claim, Section
+from itoforge.derivations.notation.syntax import Call, Differential, Name, Node, Relation
+from itoforge.derivations.notation.vocabulary import BUILT_INS
+from itoforge.verification.algebra.inequalities import factors
+from itoforge.verification.diagnosis.edits import Edit, edits, insertions
+from itoforge.verification.diagnosis.leaves import Leaves
+from itoforge.verification.diagnosis.sites import Site, definition_of, rewritten, sites
+from itoforge.verification.diagnosis.sketch import Sketch
+from itoforge.verification.diagnosis.trees import number, size
+from itoforge.verification.diagnosis.trials import as_tree, is_proved
+from itoforge.verification.judge import screen
+from itoforge.verification.language.cases import over_cases
+from itoforge.verification.language.obligations import Comparison
+from itoforge.verification.language.statements import Link
+
+_MOST_SITES = 400
+_MOST_PARTS = 60
+_LARGEST_PART = 24  # nodes
+_MOST_SCREENED = 12  # of the edits that pass in the sketch
+_MOST_UNSEEN = 50  # edits that the sketch cannot tell apart, and that are screened one by one
+_MOST_JUDGED = 4
+_MOST_FIRST_OF_TWO = 120
+_ON_SUBJECT = 1.5  # the extra cost of editing what a claim is about, and not what it says of it
+_IN_ABBREVIATION = 0.05
+
+
+@dataclass(frozen=True)
+class Repair:
+    """The section and the claim after the edits, and what kind of slip each edit undoes."""
+
+    section: Section
+    claim: Claim
+    made: tuple[tuple[Site, Edit], ...]
+
+    def then(self, site: Site, edit: Edit) -> "Repair":
+        return Repair(*rewritten(self.section, self.claim, site, edit.node), (*self.made, (site, edit)))
+
+
+class Search:
+    """For a claim that is one relation. With `keep_left`, its left side is known to be right."""
+
+    def __init__(self, section: Section, claim: Claim, keep_left: bool) -> None:
+        self._start = Repair(section, claim, ())
+        self._keep_left, self._judged = keep_left, 0
+        self._sites = sites(section, claim.statement)[:_MOST_SITES]
+        used = [s.node.name for s in self._sites if isinstance(s.node, Name) and s.node.name not in s.bound]
+        constants = [d.name for d in section.definitions if d.name in used]
+        own = [str(p) for p in section.model.parameters]
+        self._names = [n for n in dict.fromkeys([*used, "t", *own, *constants]) if n not in ("e", "oo")]
+        self._subject = 0
+        self._link: Link | None = None
+        self._leaves: Leaves | None = None
+        self._sketch: Sketch | None = None
+        for _, found in islice(over_cases(section, claim, self._sketched), 6):
+            if found is True:
+                break
+
+    def _sketched(self, chain: list[Link]) -> bool:
+        """Whether the relation is seen to fail in this case."""
+        link, statement = chain[0], self._start.claim.statement
+        self._subject = int(len(link.sides) == 2 and link.subject is link.sides[1])
+        if not isinstance(statement, Relation) or statement.operators[0] not in "=~" or not link.sides:
+            return True
+        leaves = Leaves(link, self._names)
+        sketch = Sketch(self._start.section, statement, leaves)
+        if sketch.fails:
+            self._link, self._leaves, self._sketch = link, leaves, sketch
+        return sketch.fails
+
+    def by_one_edit(self) -> Repair | None:
+        statement = self._start.claim.statement
+        if isinstance(statement, Relation) and statement.operators[0] in _TURNED:
+            return self._first_proved(self._of_inequality(statement), _MOST_UNSEEN)
+        if self._sketch is None:
+            return self._first_proved(self._unseen(self._sites), _MOST_UNSEEN)
+        sketch = self._sketch
+        return (
+            self._first_proved(self._passing(self._start, sketch, ()), _MOST_SCREENED)
+            or self._first_proved(self._passing(self._start, sketch, self._parts()), _MOST_SCREENED)
+            or self._first_proved(self._unseen(self._hidden(sketch)), _MOST_UNSEEN)
+        )
+
+    def by_two_edits(self) -> Repair | None:
+        """Two small slips at once, where one of them is a sign, a number or an exponent."""
+        if self._sketch is None or self._leaves is None:
+            return None
+        seen = [site for site in self._sites if id(site.node) in self._sketch.seen]
+        for first in islice(self._unseen(seen, with_names=False), _MOST_FIRST_OF_TWO):
+            assert isinstance(first.claim.statement, Relation)
+            sketch = Sketch(first.section, first.claim.statement, self._leaves)
+            if found := self._first_proved(self._passing(first, sketch, (), 2.5), 2):
+                return found
+        return None
+
+    def _cost(self, site: Site, edit: Edit) -> float:
+        on_subject = _ON_SUBJECT * (site.side == self._subject)
+        return edit.cost + on_subject + _IN_ABBREVIATION * (site.owner is not None)
+
+    def _allowed(self, found: Sequence[Site]) -> list[Site]:
+        return [site for site in found if not (self._keep_left and site.side == 0)]
+
+    def _names_at(self, site: Site) -> list[str]:
+        if site.owner is None:
+            return self._names
+        order = [d.name for d in self._start.section.definitions]
+        inside = {s.node.name for s in self._sites if s.owner is site.owner and isinstance(s.node, Name)}
+        # An abbreviation may bring in only those before it, so that none comes to use itself.
+        later = set(order[order.index(site.owner.name) :]) - inside
+        return [name for name in self._names if name not in later]
+
+    def _passing(
+        self, start: Repair, sketch: Sketch, parts: Sequence[tuple[Node, int]], limit: float = 10
+    ) -> Iterator[Repair]:
+        """The edits with which the sketch holds, the cheapest first: insertions, if there are parts."""
+        found = []
+        every = self._sites if start is self._start else sites(start.section, start.claim.statement)
+        for site in self._allowed(every):
+            if id(site.node) in sketch.seen:
+                usable = [(p, n) for p, n in parts if site.owner is None or not _calls(start.section, p)]
+                proposed = insertions(site, usable) if parts else edits(site, self._names_at(site))
+                tried = [edit for edit in proposed if edit.cost <= limit]
+                passed = sketch.passing(site.node, [edit.node for edit in tried])
+                found += [(site, tried[n]) for n in passed]
+        for site, edit in sorted(found, key=lambda pair: self._cost(*pair)):
+            yield start.then(site, edit)
+
+    def _hidden(self, sketch: Sketch) -> list[Site]:
+        """The sites inside the sketch's leaves, and in the abbreviations that those use."""
+        leaves = Relation(tuple(n for n in sketch.hidden if n.children), ())
+        inside = {id(s.node) for s in sites(self._start.section, leaves) if s.parent is not leaves}
+        return [site for site in self._sites if id(site.node) in inside]
+
+    def _unseen(self, found: Sequence[Site], with_names: bool = True) -> Iterator[Repair]:
+        pairs = [
+            (site, edit)
+            for site in self._allowed(found)
+            for edit in edits(site, self._names_at(site) if with_names else ())
+        ]
+        return (self._start.then(*pair) for pair in sorted(pairs, key=lambda pair: self._cost(*pair)))
+
+    def _of_inequality(self, statement: Relation) -> Iterator[Repair]:
+        """Many edits make an inequality true by accident, so only its direction and signs are tried."""
+        whole = Site(statement, None, (), None, (), 1)
+        for relation in _TURNED[statement.operators[0]]:
+            edit = Edit(1, "a wrong inequality", replace(statement, operators=(relation,)))
+            yield self._start.then(whole, edit)
+
+    def _parts(self) -> list[tuple[Node, int]]:
+        """What may be missing: a name, a part of the formula, or a part of the error itself."""
+        section = self._start.section
+        trees: list[Node] = [number(1), *map(Name, self._names)]
+        trees += [site.node for site in self._sites if not site.bound or site.owner is None]
+        errors = [tree for expr in self._errors() if (tree := as_tree(section, expr))]
+        plain = [
+            (tree, count)
+            for tree in dict.fromkeys([*errors, *trees, *(n for tree in errors for n in tree.walk())])
+            if (count := size(tree)) <= _LARGEST_PART and _is_arithmetic(section, tree) and tree != number(0)
+        ]
+        first = [pair for pair in plain if pair[0] in errors]
+        return [*first, *sorted((p for p in plain if p not in first), key=lambda p: p[1])][:_MOST_PARTS]
+
+    def _errors(self) -> Iterator[sp.Expr]:
+        """The true value over the claimed one, and the true value less the claimed one."""
+        assert self._link is not None
+        with suppress(Exception):
+            for each in islice(self._link.obligations(), 3):
+                if isinstance(each, Comparison) and sp.count_ops(each.true - each.claimed) < 150:
+                    for error in (each.true / each.claimed, each.true - each.claimed):
+                        yield from _compact(error, each)
+
+    def _first_proved(self, candidates: Iterator[Repair], most: int) -> Repair | None:
+        for each in islice(candidates, most):
+            if self._judged < _MOST_JUDGED and _survives(each):
+                self._judged += 1
+                if is_proved(each.section, each.claim):
+                    return each
+        return None
+
+
+_TURNED = {"<": ("<=", ">", ">="), ">": (">=", "<", "<="), "<=": (">=",), ">=": ("<=",)}
+
+
+def _survives(candidate: Repair) -> bool:
+    try:
+        return screen(candidate.section, candidate.claim)
+    except (NotDerivable, TypeError, ValueError, RecursionError):
+        return False  # an edit may well make nonsense
+
+
+def _compact(error: sp.Expr, claim: Comparison) -> Iterator[sp.Expr]:
+    product = sp.Mul(*(f**n for f, n in factors(error, claim.context.domain)))
+    if product.free_symbols:
+        forms = (sp.powsimp(product), sp.powsimp(sp.expand(product)), sp.factor_terms(sp.powsimp(sp.expand(product))))
+        best = min(forms, key=sp.count_ops)
+        yield -best if best.could_extract_minus_sign() and not best.is_Add else best
+
+
+def _calls(section: Section, tree: Node) -> bool:
+    return any(definition_of(section, node) for node in tree.walk())
+
+
+def _is_arithmetic(section: Section, tree: Node) -> bool:
+    """Whether the tree holds nothing to be derived: inserting that would prove nothing."""
+    for node in tree.walk():
+        known = definition_of(section, node)
+        if known and known.body and not _is_arithmetic(section, known.body):
+            return False
+        is_plain = isinstance(node, Call) and node.function in (*BUILT_INS, *section.vocabulary.functions)
+        if isinstance(node, Differential | Relation) or (isinstance(node, Call) and not is_plain):
+            return False
+    return True

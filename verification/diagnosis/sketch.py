@@ -1,0 +1,210 @@
+"""An equation at one point in floating point, where thousands of edits can be tried in a moment.
+
+Arithmetic, abbreviations, integrals and derivatives are worked out from the syntax tree. What must
+be derived, such as E[…], is a leaf whose value the judge's reader supplies once. A random leaf
+stands at its mean, so passing is only a hint: whatever passes is still judged.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from itoforge.derivations.errors import InputError, NotDerivable
+from itoforge.derivations.notation.statements import Section
+from itoforge.derivations.notation.syntax import (
+    Call,
+    Name,
+    Node,
+    Number,
+    Power,
+    Product,
+    Relation,
+    Sum,
+)
+from itoforge.verification.algebra.cases import NeedsCases
+from itoforge.verification.diagnosis.floats import (
+    DENSITIES,
+    FUNCTIONS,
+    LAWS,
+    Opaque,
+    Value,
+    applied,
+)
+from itoforge.verification.diagnosis.leaves import Leaves
+from itoforge.verification.diagnosis.sites import definition_of
+
+Scope = Mapping[str, Value]
+
+_TOLERANCE = 1e-6
+_STEP = 1e-3
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
+_DEEPEST = 2  # integrals within integrals
+
+
+class Sketch:
+    """The two sides of an equation, with any one node replaced by many others at once."""
+
+    def __init__(self, section: Section, statement: Relation, leaves: Leaves) -> None:
+        self._section, self._statement, self._leaves = section, statement, leaves
+        self._target: Node | None = None
+        self._others: Sequence[Node] = ()
+        self._memo: dict[int, Value] | None = None
+        self._memo_scope: Scope = {}
+        self._outer: Scope = {}
+        self._depth = 0
+        self._visited: set[int] = set()
+        self._opaque: list[Node] = []
+        self.fails = bool(np.isfinite(gap := self._gap()).all() and (gap > _TOLERANCE).all())
+        self.seen, self.hidden = frozenset(self._visited), tuple(self._opaque)
+
+    def passing(self, target: Node, others: Sequence[Node]) -> list[int]:
+        """The places of those replacements for `target` with which the sides agree."""
+        self._target, self._others = target, others
+        try:
+            return [int(n) for n in np.flatnonzero(self._gap() < _TOLERANCE)] if others else []
+        finally:
+            self._target = None
+
+    def _gap(self) -> Value:
+        with np.errstate(all="ignore"):
+            try:
+                left, right = (self._value(side, {}) for side in self._statement.operands)
+            except (Opaque, RecursionError):
+                return np.array([np.nan])
+            return np.abs(left - right) / (np.abs(left) + np.abs(right) + 1e-9)
+
+    def _value(self, node: Node, scope: Scope) -> Value:
+        if self._memo is not None:
+            if id(node) not in self._memo or scope is not self._memo_scope:
+                value = self._worked(node, scope)
+                if scope is not self._memo_scope:
+                    return value
+                self._memo[id(node)] = value
+            return self._memo[id(node)]
+        if node is self._target:
+            return self._replacements(scope)
+        self._visited.add(id(node))
+        return self._worked(node, scope)
+
+    def _replacements(self, scope: Scope) -> Value:
+        self._memo, self._memo_scope = {}, scope
+        values = []
+        try:
+            for other in self._others:
+                try:
+                    values.append(self._value(other, scope))
+                except (Opaque, RecursionError):
+                    values.append(np.array([np.nan + 0j]))
+        finally:
+            self._memo = None
+        if all(value.ndim == 1 for value in values) and all(v.size == 1 for v in values):
+            return np.concatenate(values)
+        # Where the node is reached with edited arguments, each replacement takes its own column.
+        columns = [v[..., n : n + 1] if v.shape[-1] > 1 else v for n, v in enumerate(values)]
+        return np.concatenate(np.broadcast_arrays(*columns), axis=-1)
+
+    def _worked(self, node: Node, scope: Scope) -> Value:
+        is_free = not scope and not self._outer
+        if is_free and self._leaves.is_nonlinear(node):
+            return self._leaf(node)
+        try:
+            return self._arithmetic(node, scope)
+        except Opaque:
+            if not is_free or isinstance(node, Sum):
+                raise
+            return self._leaf(node)
+
+    def _leaf(self, node: Node) -> Value:
+        try:
+            value = self._leaves.value(node)
+        except (InputError, NotDerivable, ArithmeticError):
+            raise Opaque from None
+        except NeedsCases:
+            if self._target is None:
+                raise
+            raise Opaque from None
+        if self._target is None:
+            self._opaque.append(node)
+        return np.array([value])
+
+    def _arithmetic(self, node: Node, scope: Scope) -> Value:
+        if isinstance(node, Number):
+            return np.array([complex(node.value)])
+        if isinstance(node, Sum):
+            total = 0
+            for sign, term in zip(node.signs, node.operands, strict=True):
+                total = total + self._value(term, scope) if sign == "+" else total - self._value(term, scope)
+            return total + 0j
+        if isinstance(node, Product):
+            product = 1
+            for operator, factor in zip(node.operators, node.operands, strict=True):
+                value = self._value(factor, scope)
+                product = product * value if operator == "*" else product / value
+            return product + 0j
+        if isinstance(node, Power):
+            return self._value(node.operands[0], scope) ** self._value(node.operands[1], scope)
+        if isinstance(node, Name) and (node.name in scope or node.name in self._outer):
+            return scope[node.name] if node.name in scope else self._outer[node.name]
+        if (known := definition_of(self._section, node)) and known.body:
+            arguments = (self._value(argument, scope) for argument in node.children)
+            inner = dict(zip(known.arguments, arguments, strict=True))
+            return self._value(known.body, inner or scope)
+        if isinstance(node, Name) and not (self._leaves.is_process(node.name) and "t" in {*scope, *self._outer}):
+            return self._leaf(node)
+        if isinstance(node, Call):
+            return self._call(node, scope)
+        raise Opaque
+
+    def _call(self, node: Call, scope: Scope) -> Value:
+        name, operands = node.function, node.operands
+        if name in FUNCTIONS and name not in self._leaves.functions:
+            return FUNCTIONS[name](*(self._value(operand, scope) for operand in operands))
+        if name in self._leaves.functions:
+            arguments = [self._value(operand, scope) for operand in operands]
+            return applied(self._leaves.functions[name], arguments)
+        if name in ("integral", "diff", "substitute") and isinstance(operands[1], Name):
+            return self._calculus(node, operands[1].name, scope)
+        if name in LAWS and self._leaves.is_law:
+            mean, variance = LAWS[name](*(self._value(operand, scope) for operand in operands))
+            return mean + np.sqrt(variance)
+        law = operands[0]
+        if name == "pdf" and isinstance(law, Call) and law.function in DENSITIES:
+            self._visited.add(id(law))
+            return DENSITIES[law.function](*(self._value(e, scope) for e in (*law.operands, operands[1])))
+        raise Opaque
+
+    def _calculus(self, node: Call, x: str, scope: Scope) -> Value:
+        body, _, *rest = node.operands
+        if self._leaves.is_process(x) and node.function == "integral":
+            raise Opaque
+        values = [self._value(operand, scope) for operand in rest]
+        if node.function == "substitute":
+            return self._value(body, {**scope, x: values[0]})
+        if node.function == "diff":
+            return self._derivative(body, x, scope, rest[0] if rest else None)
+        if self._depth == _DEEPEST or not np.isfinite(values[0] + values[1]).any():
+            raise Opaque
+        shape = (-1, *[1] * (self._depth + 1))
+        half = (values[1] - values[0]) / 2
+        self._depth += 1
+        try:
+            inside = self._value(body, {**scope, x: values[0] + half * (_NODES.reshape(shape) + 1)})
+        finally:
+            self._depth -= 1
+        return (inside * half * _WEIGHTS.reshape(shape)).sum(axis=0)
+
+    def _derivative(self, body: Node, x: str, scope: Scope, order: Node | None) -> Value:
+        count = 1 if order is None else order.value if isinstance(order, Number) else 0
+        if count not in (1, 2):
+            raise Opaque
+        weights = (1, -8, 0, 8, -1) if count == 1 else (-1, 16, -30, 16, -1)
+        centre, outer, total = self._value(Name(x), scope), self._outer, 0
+        try:
+            for k, weight in enumerate(weights, -2):
+                moved = {x: centre + k * _STEP}
+                # An abbreviation sees a free variable even where it is no argument.
+                self._outer = outer if x in scope else {**outer, **moved}
+                total = total + weight * self._value(body, {**scope, **moved})
+        finally:
+            self._outer = outer
+        return total / (12 * _STEP ** int(count))
