@@ -1,1 +1,5 @@
 """Why a claim is false: the conditions under which it holds, and the edit that mends it."""
+
+from itoforge.verification.diagnosis.refutation import diagnose
+
+__all__ = ["diagnose"]
