@@ -1,8 +1,8 @@
 """Monte Carlo speed, beside NumPy, Numba, FinancePy, QuantLib, JAX and diffrax.
 
-Run it as `uv run --group bench python benchmarks/simulation.py`; `--quick` is a smoke run. FinancePy
-pins other versions of NumPy and Numba, so uv gives it an environment of its own. The script exits 1
-if a target is missed or a peer could not be run.
+Run it as `uv run --group bench python benchmarks/simulation.py`; `--quick` is a smoke run.
+FinancePy pins other versions of NumPy and Numba, so uv gives it an environment of its own. The
+script exits 1 if a target is missed or a peer could not be run.
 """
 
 import argparse
@@ -40,8 +40,8 @@ ready = time.perf_counter()
 m.mc_bond(5, paths=64, steps=50, scheme="euler")
 compiled = time.perf_counter()
 m.mc_bond(5, paths=int(sys.argv[1]), steps=50, seed=1, scheme="euler", threads=2)
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-try:  # On Linux the figure above is at least the parent's.
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6  # as macOS gives it
+try:  # On Linux that figure is at least the parent's.
     peak = next(int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line) / 1e3
 except OSError:
     pass
@@ -189,9 +189,7 @@ def to_tolerance(targets, peer_nanoseconds):
     print(f"itoforge: {estimate} in {took * 1e3:.1f} ms")
     print(f"its bias: {fine.value - m.bond(T):.1e} ± {fine.stderr:.0e}, from {fine.paths:,} paths")
     print(f"plain Monte Carlo needs {paths:.2g} paths: {theirs:.1f} s at the fastest peer's rate")
-    print(
-        f"with the same {SOBOL_STEPS} steps, at which Euler's bias is {euler_bias.value - m.bond(T):.1e}"
-    )
+    print(f"with the same steps, at which Euler's bias is {euler_bias.value - m.bond(T):.1e}")
     targets.add("times sooner to that standard error", theirs / took, least=100)
     bias = abs(fine.value - m.bond(T)) + 3 * fine.stderr
     targets.add("its bias, plus three standard errors of the bias", bias, most=TOLERANCE)

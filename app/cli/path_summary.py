@@ -98,8 +98,8 @@ class Summary:
     def as_text(self) -> str:
         run, plan = self.run, self.run.plan
         title = (
-            f"{run.instance.model.name}: {run.paths:,} {_measure(run)} path{'s' * (run.paths > 1)}, "
-            f"{plan.steps:,} step{'s' * (plan.steps != 1)}, scheme {plan.scheme}, seed {plan.seed}"
+            f"{run.instance.model.name}, {_measure(run)}: paths {run.paths:,}, "
+            f"steps {plan.steps:,}, scheme {plan.scheme}, seed {plan.seed}"
         )
         table = [["state", "t", "mean", "stderr", "exact", "variance", "stderr", "exact"]]
         for row in self.rows:

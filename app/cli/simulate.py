@@ -132,8 +132,7 @@ def _count(flag: str, written: str) -> int:
 def _times(horizon: str | None, times: str | None, steps: int | None) -> Any:
     import numpy as np
 
-    from itoforge.cli.instances import read_number
-    from itoforge.cli.instances import read_numbers
+    from itoforge.cli.instances import read_number, read_numbers
     from itoforge.runtime.simulation.options import checked_times
 
     if times is not None and horizon is not None:

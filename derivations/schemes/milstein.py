@@ -64,7 +64,7 @@ def _along(model: Model, direction: Iterable[sp.Expr], i: int, k: int) -> sp.Exp
 def _coefficient(draft: Draft, terms: euler.Terms, i: int, pairs: list[tuple[int, int]]) -> sp.Expr:
     """½ Σ Lʲ bₖ over the pairs, for state i; or 0 where the expansion behind it does not hold."""
     model, x = draft.model, draft.model.states[i]
-    value = sum(_along(model, model.diffusion.col(j), i, k) for j, k in pairs) / 2
+    value = sp.Add(*(_along(model, model.diffusion.col(j), i, k) for j, k in pairs)) / 2
     if value == 0:
         return value
     monomials = polynomial(value, model.states)

@@ -83,7 +83,7 @@ class Orders:
 
 @dataclass(frozen=True, kw_only=True)
 class Scheme:
-    """`results` are the next states and then, if there is a short rate, its integral over the step."""
+    """`results` are the next states and then any short rate's integral over the step."""
 
     name: str
     summary: str

@@ -1,4 +1,4 @@
-"""Square-root factors: states with a coordinate y that obeys dy = (inflow − speed·y) dt + √(c·y) dW.
+"""Square-root factors: states with a coordinate y where dy = (inflow − speed·y) dt + √(c·y) dW.
 
 The coordinate is the distance from a bound, or a power of the state, as 1/r is in a 3/2 model.
 """

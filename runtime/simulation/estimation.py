@@ -121,8 +121,8 @@ def estimate(
     if np.max(result.stderr) == 0:
         return result
     warnings.warn(
-        f"the standard error is {np.max(result.stderr):.2g} after {result.paths:,} paths, above the "
-        f"tolerance of {options.tolerance:g}; allow more paths, or use control=True or sobol=True",
+        f"the standard error is {np.max(result.stderr):.2g} after {result.paths:,} paths, above "
+        f"the tolerance of {options.tolerance:g}; allow more paths, or use control or sobol",
         RuntimeWarning,
         stacklevel=4,
     )

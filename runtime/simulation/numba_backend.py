@@ -44,14 +44,9 @@ def run(batch: Batch) -> None:
     arrays = (batch.table, batch.starts, batch.slots, batch.given, batch.out)
     if not all(array.flags.c_contiguous for array in arrays):
         raise TypeError("a kernel takes contiguous arrays")
-    arguments = Arguments(
-        *(array.ctypes.data for array in arrays),
-        *batch.table.shape,
-        *batch.out.shape[1:],
-        batch.seed,
-        batch.first,
-        batch.mirrored,
-    )
+    addresses = [array.ctypes.data for array in arrays]
+    sizes = [*batch.table.shape, *batch.out.shape[1:]]
+    arguments = Arguments._make([*addresses, *sizes, batch.seed, batch.first, batch.mirrored])
     # A call through ctypes releases the interpreter lock.
     kernel.ctypes((ctypes.c_uint64 * len(arguments))(*arguments))
 

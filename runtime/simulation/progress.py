@@ -10,7 +10,7 @@ _REFRESH_SECONDS = 0.2
 
 
 class Meter:
-    """Reports paths done: to a callable, or as a line, unasked only for a long run that is watched."""
+    """Reports the paths done to a callable, or as a line: by default, in a long run on a screen."""
 
     def __init__(self, progress: Progress) -> None:
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())

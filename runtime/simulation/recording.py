@@ -8,7 +8,6 @@ and no callable of the user's, so one kernel serves all parameters and any proce
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any, Literal
 
 import numpy as np
@@ -108,17 +107,7 @@ class Recorded(np.lib.mixins.NDArrayOperatorsMixin):
         return self.recorder.apply(ufunc, *inputs)
 
     def __array_function__(self, function: Any, types: Any, inputs: Any, options: Any) -> Value:
-        if function is np.where:
-            return self.recorder.apply(np.where, *inputs)
-        if function is np.select:
-            conditions, choices, *default = inputs
-            last = default[0] if default else options.get("default", 0.0)
-            pairs = zip(conditions[::-1], choices[::-1], strict=True)
-            return reduce(lambda rest, pair: np.where(*pair, rest), pairs, last)
-        if function is np.clip:
-            value, lower, upper = inputs
-            return np.minimum(np.maximum(value, lower), upper)
-        return NotImplemented
+        return self.recorder.apply(np.where, *inputs) if function is np.where else NotImplemented
 
     def __bool__(self) -> bool:
         raise TypeError("a step cannot branch on a state; use np.where")

@@ -126,7 +126,7 @@ class Simulator:
     def mc_moment(
         self, n: int, t: ArrayLike, paths: int | None = None, **options: Unpack[EstimatorOptions]
     ) -> Estimate:
-        """The real-world mean of each state to the power n. See `mc_expectation` for the options."""
+        """The real-world mean of each state to the power n. The options are `mc_expectation`'s."""
         times, chosen = checked_times("t", t), Options(paths=paths, **options)
         payoff = partial(_power, whole_number("n", n, 0, 1000), _which(t))
         return _estimate(self, payoff, times, chosen, False, 0)

@@ -36,9 +36,9 @@ def _directions(dimensions: int, levels: int) -> Words:
 class SobolNoise:
     """One scrambling of the first `points` points, a power of two.
 
-    Each scrambling is unbiased, so the spread of several gives the error. It is Matoušek's: a random
-    triangular matrix and a random shift, on the binary digits. SciPy has the same, but takes longer
-    to set one up than its paths take to simulate.
+    Each scrambling is unbiased, so the spread of several gives the error. It is Matoušek's: a
+    random triangular matrix and a random shift, on the binary digits. SciPy has the same, but takes
+    longer to set one up than its paths take to simulate.
     """
 
     def __init__(self, grid: Reals, noises: int, points: int, seed: int, scrambling: int) -> None:

@@ -42,7 +42,7 @@ def stored_paths(plan: Plan, options: Options) -> Reals:
     if exploded:
         warnings.warn(
             f"{exploded:,} of {paths:,} paths exploded, the first by t = {plan.times[earliest]:g}, "
-            "and are not finite from then on; if the model itself does not explode, take more steps",
+            "and are not finite from then on; if the model does not explode, take more steps",
             RuntimeWarning,
             stacklevel=3,
         )
