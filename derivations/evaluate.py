@@ -5,12 +5,15 @@ from typing import Any
 
 import mpmath as mp
 import sympy as sp
+from mpmath.calculus.quadrature import GaussLegendre
 from sympy.core.function import AppliedUndef
 
 from itoforge.derivations.errors import NotDerivable
 
 Value = Any  # an mpmath real or complex number
 Point = Mapping[Any, Any]  # a symbol to a number; an unknown function to a callable or a Lambda
+
+_GAUSS = GaussLegendre(mp.mp)
 
 # SymPy and mpmath have the same names for these.
 _SHARED = (
@@ -39,14 +42,16 @@ _FUNCTIONS: dict[type, Callable[..., Value]] = {
 }
 
 
-def evaluate(expr: sp.Basic, point: Point, digits: int = 50) -> Value:
+def evaluate(expr: sp.Basic, point: Point, digits: int = 50, degree: int | None = None) -> Value:
     """`expr` at `point`, worked with `digits` digits; cancellation may leave fewer that are right.
 
     Raises ZeroDivisionError at a pole, and NotDerivable for what has no numerical meaning here.
     A SymPy function of this project takes part by having a class method `evaluate_mp`.
+    Integrals are adaptive; with `degree` they take 3·2^(degree − 1) Gauss points, which is what
+    makes nested ones affordable.
     """
     with mp.workdps(digits):
-        return _Walk({key: _given(value) for key, value in point.items()}).value(expr)
+        return _Walk({key: _given(value) for key, value in point.items()}, degree).value(expr)
 
 
 def _given(value: Any) -> Any:
@@ -58,8 +63,9 @@ def _given(value: Any) -> Any:
 
 
 class _Walk:
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: Point, degree: int | None = None) -> None:
         self._point = point
+        self._degree = degree
         self._known = dict(point)
 
     def value(self, expr: sp.Basic) -> Value:
@@ -68,7 +74,13 @@ class _Walk:
         return self._known[expr]
 
     def _along(self, expr: sp.Basic, variable: sp.Symbol) -> Callable[[Value], Value]:
-        return lambda x: _Walk({**self._point, variable: x}).value(expr)
+        return lambda x: _Walk({**self._point, variable: x}, self._degree).value(expr)
+
+    def _integral(self, f: Callable[[Value], Value], lower: Value, upper: Value) -> Value:
+        if self._degree is None:
+            return mp.quad(f, [lower, upper])
+        nodes = _GAUSS.get_nodes(-1, 1, self._degree, mp.mp.prec)
+        return mp.fsum(w * f(x) for x, w in _GAUSS.transform_nodes(nodes, lower, upper))
 
     def _compute(self, expr: sp.Basic) -> Value:
         if expr.is_Atom:
@@ -76,14 +88,16 @@ class _Walk:
         if isinstance(expr, sp.Integral):
             *inner, (variable, lower, upper) = expr.limits
             integrand = sp.Integral(expr.function, *inner) if inner else expr.function
-            return mp.quad(self._along(integrand, variable), [self.value(lower), self.value(upper)])
+            return self._integral(
+                self._along(integrand, variable), *map(self.value, (lower, upper))
+            )
         if isinstance(expr, sp.Derivative):
             *inner, (variable, order) = expr.variable_count
             inside = sp.Derivative(expr.expr, *inner) if inner else expr.expr
             return mp.diff(self._along(inside, variable), self.value(variable), int(order))
         if isinstance(expr, sp.Subs):
             at = {v: self.value(p) for v, p in zip(expr.variables, expr.point, strict=True)}
-            return _Walk({**self._point, **at}).value(expr.expr)
+            return _Walk({**self._point, **at}, self._degree).value(expr.expr)
         if isinstance(expr, sp.Piecewise):
             return next((self.value(e) for e, holds in expr.args if self.value(holds)), mp.nan)
         if isinstance(expr, AppliedUndef):

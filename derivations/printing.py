@@ -42,8 +42,18 @@ def _positive_first(terms: list[sp.Expr]) -> list[sp.Expr]:
         return sorted(
             terms, key=lambda term: (_differential_in(term) != DT, str(_differential_in(term)))
         )
+    terms = sorted(
+        terms,
+        key=lambda term: (_is_noise(term), term != TIME or not all(t.is_Symbol for t in terms)),
+    )
     lead = next((i for i, term in enumerate(terms) if not term.could_extract_minus_sign()), 0)
     return [terms[lead], *terms[:lead], *terms[lead + 1 :]]
+
+
+def _is_noise(term: sp.Expr) -> bool:
+    """Whether the term holds a stochastic integral or a Brownian motion."""
+    names = (type(part).__name__ for part in term.atoms(sp.Function))
+    return any(name == "ItoIntegral" or re.fullmatch(r"W_?\d*", name) for name in names)
 
 
 def _differential_in(term: sp.Expr) -> sp.Symbol | None:
@@ -121,7 +131,11 @@ class _Text(StrPrinter):  # type: ignore[misc]
         return " and ".join(f"({part})" if loose else part for part, loose in parts)
 
     def _print_Or(self, expr: sp.Or) -> str:
-        return " or ".join(self._print(a) for a in sp.ordered(expr.args))
+        parts = [(self._print(a), isinstance(a, sp.And)) for a in sp.ordered(expr.args)]
+        return " or ".join(f"({part})" if grouped else part for part, grouped in parts)
+
+    def _print_Sum(self, expr: sp.Sum) -> str:
+        return self._call("sum", expr.function, *expr.limits[0])
 
 
 class _Latex(LatexPrinter):  # type: ignore[misc]

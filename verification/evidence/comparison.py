@@ -33,6 +33,23 @@ class Comparison:
     def passed(self) -> bool:
         return self.error == 0 or self.error <= self.allowed < math.inf
 
+    @property
+    def relative_error(self) -> float:
+        return self.error / abs(self.reference) if self.reference else self.error
+
+    @property
+    def standard_errors(self) -> float | None:
+        """The error in standard errors, if the reference has noise beyond rounding."""
+        is_noisy = self.stderr is not None and self.stderr > _ROUNDING * abs(self.reference)
+        return self.error / self.stderr if self.stderr and is_noisy else None
+
+    def __str__(self) -> str:
+        setting = f" ({self.note})" if self.note else ""
+        return (
+            f"{self.quantity}{setting}: computed {self.value:.12g}, {self.against} {self.reference:.12g}, "
+            f"error {self.error:.2g}, allowed {self.allowed:.2g}"
+        )
+
 
 @dataclass(frozen=True)
 class Simulated:

@@ -1,0 +1,200 @@
+"""Each closed form of a generated module beside the derived formula in mpmath.
+
+The reference is the textbook form, worked at high precision, and the code holds the stable form, so
+the two share no arithmetic. Beside the typical values, each parameter in turn is made tiny: that is
+where a textbook formula fails in floating point.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import mpmath as mp
+import numpy as np
+import sympy as sp
+
+from itoforge.codegen.names import field_names
+from itoforge.derivations import bonds, laws, moments, stationary
+from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.evaluate import evaluate
+from itoforge.derivations.result import Derived
+from itoforge.derivations.speed_measure import stationary_law
+from itoforge.derivations.symbols import TIME
+from itoforge.derivations.transform import transform
+from itoforge.runtime.model import NotAvailable
+from itoforge.verification.evidence.comparison import Comparison
+from itoforge.verification.evidence.trial import Trial
+
+TOLERANCE = 1e-11  # relative
+_TINY = sp.Rational(1, 10**9)
+_DIGITS = 120  # a fourth power of the tiny value cancels, and more than half of these remain
+_NUDGE = sp.Rational(1, 10**20)
+
+
+@dataclass(frozen=True)
+class _Quantity:
+    """`derive()` with `arguments` is what `compute(instance)` should return."""
+
+    name: str
+    derive: Callable[[], Derived]
+    compute: Callable[[Any], Any]
+    arguments: Mapping[sp.Symbol, Any] = field(default_factory=dict)
+    at_corners: bool = True
+
+
+def comparisons(trial: Trial) -> list[Comparison]:
+    """For each closed form, the worst of its comparisons."""
+    corners = [("", trial), *_corners(trial)]
+    found = []
+    for quantity in _quantities(trial):
+        with suppress(NotDerivable, NotAvailable):
+            derived = quantity.derive()
+            is_quick = quantity.at_corners and not derived.expr.has(sp.Integral)
+            tried = (_compared(quantity, derived, *c) for c in corners[: None if is_quick else 1])
+            if results := [result for result in tried if result]:
+                found.append(max(results, key=lambda r: (not r.passed, r.relative_error)))
+    return found
+
+
+def _corners(trial: Trial) -> Iterator[tuple[str, Trial]]:
+    numbers = {p: trial.values[p] for p in trial.model.parameters}
+    for p in numbers:
+        if trial.model.domain.contains({**numbers, p: _TINY}):
+            yield f"{p} = 1e-9", trial.at({p: _TINY})
+
+
+def _compared(quantity: _Quantity, derived: Derived, note: str, trial: Trial) -> Comparison | None:
+    point = {**trial.values, **quantity.arguments}
+    try:
+        if not all(evaluate(condition, point) for condition in derived.conditions):
+            return None
+        reference, doubt = _reference(derived.expr, point)
+    except (ArithmeticError, TypeError, ValueError):
+        return None  # The textbook form has no value here.
+    value = float(quantity.compute(trial.instance))
+    allowed = TOLERANCE * abs(reference) + doubt
+    if abs(value - reference) > allowed:
+        allowed += TOLERANCE / 100 * _condition(derived.expr, point)
+    return Comparison(quantity.name, "mpmath", value, reference, allowed, note=note)
+
+
+def _reference(expr: sp.Expr, point: Mapping[Any, Any]) -> tuple[float, float]:
+    """The value, and how far it moves when the precision or the quadrature is halved."""
+    settings = [(40, 3), (30, 2)] if expr.has(sp.Integral) else [(_DIGITS, 0), (_DIGITS // 2, 0)]
+    fine, coarse = (evaluate(expr, point, digits, degree) for digits, degree in settings)
+    return float(mp.re(fine)), float(abs(fine - coarse))
+
+
+def _condition(expr: sp.Expr, point: Mapping[Any, Any]) -> float:
+    """Σ|x ∂f/∂x|: rounding the inputs moves the value by this many units of rounding."""
+    value = evaluate(expr, point, _DIGITS, 2)
+    nudged = ({**point, x: point[x] * (1 + _NUDGE)} for x in expr.free_symbols)
+    return float(sum(abs(evaluate(expr, at, _DIGITS, 2) - value) for at in nudged) / _NUDGE.evalf())
+
+
+def _quantities(trial: Trial) -> Iterator[_Quantity]:
+    for state in range(len(trial.model.states)):
+        yield from _of_state(trial, state)
+    if trial.model.rate is not None:
+        yield from _of_bonds(trial)
+    yield from _of_transform(trial)
+
+
+def _method(name: str, *arguments: Any, **keywords: Any) -> Callable[[Any], Any]:
+    return lambda instance: getattr(instance, name)(*arguments, **keywords)
+
+
+def _of_state(trial: Trial, i: int) -> Iterator[_Quantity]:
+    model, t, which = trial.model, trial.horizon, trial.of_state(i)
+    early = model.fresh("s", "u")
+    at = {TIME: sp.Rational(t), early: sp.Rational(t) / 4}
+    listed: list[tuple[str, tuple[Any, ...], Callable[[], Derived]]] = [
+        ("mean", (t,), partial(moments.mean, model, i)),
+        ("variance", (t,), partial(moments.variance, model, i)),
+        ("moment", (3, t), partial(moments.moment, model, 3, i)),
+        ("stationary_mean", (), partial(stationary.stationary_moment, model, 1, i)),
+        ("stationary_variance", (), partial(stationary.stationary_variance, model, i)),
+        ("stationary_moment", (3,), partial(stationary.stationary_moment, model, 3, i)),
+        ("half_life", (), partial(stationary.half_life, model, i)),
+    ]
+    for name, arguments, derive in listed:
+        label = trial.label(f"{name}({', '.join(f'{a:g}' for a in arguments)})", i)
+        yield _Quantity(label, derive, _method(name, *arguments, **which), at)
+    for j, other in enumerate(model.states):
+        label = f"covariance({t / 4:g}, {t:g})"
+        pair = {"first": i, "second": j} if which else {}
+        yield _Quantity(
+            f"{label} of {model.states[i]}, {other}" if which else label,
+            partial(moments.covariance, model, early, TIME, i, j),
+            _method("covariance", t / 4, t, **pair),
+            at,
+        )
+    x = float(trial.values[model.starts[i]]) * 1.0625
+    for name, times, law_of in (
+        ("pdf", (t,), laws.transition_law),
+        ("stationary_pdf", (), stationary_law),
+    ):
+        with suppress(NotDerivable):
+            law = law_of(model, i)
+            lower, upper = law.family.support()
+            inside = (*law.density.conditions, law.variable > lower, law.variable < upper)
+            yield _Quantity(
+                trial.label(f"{name}({', '.join(f'{a:.4g}' for a in (x, *times))})", i),
+                partial(Derived, name, law.left, law.density.expr, conditions=inside),
+                _method(name, x, *times, **which),
+                {**at, law.variable: sp.Rational(x)},
+                at_corners=False,
+            )
+
+
+def _of_bonds(trial: Trial) -> Iterator[_Quantity]:
+    model, T = trial.model, 2.5 * trial.horizon
+    at = {bonds.maturity(model): sp.Rational(T), TIME: sp.Rational(T) / 4}
+    for derive in (bonds.bond, bonds.zero_rate, bonds.forward_rate):
+        name = derive.__name__
+        yield _Quantity(f"{name}({T:g})", partial(derive, model), _method(name, T), at)
+    yield _Quantity("long_yield()", partial(bonds.long_yield, model), _method("long_yield"))
+
+    def coefficient(index: int) -> Derived:
+        structure = bonds.term_structure(model)
+        return (structure.A, *structure.B)[index]
+
+    def computed(index: int, instance: Any) -> Any:
+        return np.hstack(instance.bond_coefficients(T, T / 4))[index]
+
+    for k, name in enumerate(["A", *(trial.label("B", i) for i in range(len(model.states)))]):
+        yield _Quantity(
+            f"{name} from {T / 4:g} to {T:g}", partial(coefficient, k), partial(computed, k), at
+        )
+
+    def slope(p: sp.Symbol) -> Derived:
+        price = bonds.bond(model)
+        return Derived("", price.left, price.expr.diff(p), conditions=price.conditions)
+
+    p = model.starts[0]
+    yield _Quantity(
+        f"sensitivity of bond({T:g}) to {p}",
+        partial(slope, p),
+        lambda instance: instance.sensitivities("bond", T)[field_names(model)[str(p)]],
+        at,
+        at_corners=False,
+    )
+
+
+def _of_transform(trial: Trial) -> Iterator[_Quantity]:
+    model, t = trial.model, trial.horizon
+    weights = [sp.Dummy(f"u{i}", positive=True) for i in range(len(model.states))]
+    mu = sp.Dummy("mu", positive=True) if model.rate is not None else sp.S.Zero
+    u = [0.75 / (i + 1) for i in range(len(weights))]
+    yield _Quantity(
+        f"transform({t:g}, …)",
+        partial(transform, model, tuple(weights), mu),
+        _method("transform", t, u if len(u) > 1 else u[0], 0.5 if mu else 0),
+        {
+            TIME: sp.Rational(t),
+            **dict(zip(weights, map(sp.Rational, u), strict=True)),
+            **({mu: sp.S.Half} if mu else {}),
+        },
+    )

@@ -1,0 +1,40 @@
+"""All the evidence for one generated module."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from itoforge.verification.evidence import formulas, instruments, paths, steps
+from itoforge.verification.evidence.comparison import Comparison
+from itoforge.verification.evidence.trial import Trial
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`faults` are failures that have no numbers; `untested` says what could not be tried."""
+
+    comparisons: tuple[Comparison, ...] = ()
+    faults: tuple[str, ...] = ()
+    untested: tuple[str, ...] = ()
+
+    @property
+    def failures(self) -> list[str]:
+        return [*self.faults, *(str(c) for c in self.comparisons if not c.passed)]
+
+
+def gather(trial: Trial) -> Evidence:
+    tests: dict[str, Callable[[Trial], Iterable[Comparison]]] = {
+        "closed forms": formulas.comparisons,
+        "simulators' steps": steps.comparisons,
+        "simulated paths": paths.comparisons,
+        "pricers": lambda trial: instruments.comparisons(trial.instance, trial.horizon),
+    }
+    found: list[Comparison] = []
+    faults = []
+    for name, test in tests.items():
+        try:
+            found.extend(test(trial))
+        except (
+            Exception
+        ) as error:  # Whatever generated code raises at ordinary values is its fault.
+            faults.append(f"the test of the {name} raised {type(error).__name__}: {error}")
+    return Evidence(tuple(found), tuple(faults))

@@ -1,0 +1,122 @@
+"""Moments, tails and the bond price of a generated module beside its own simulators."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from itoforge.verification.evidence.comparison import Comparison, against_simulation, with_bias
+from itoforge.verification.evidence.trial import Trial
+
+_SEED = 7
+_STEPS = 64
+_PATHS = 200_000
+# The other schemes run in NumPy: that tests the second back end, and compiles nothing.
+_NUMPY_PATHS = 20_000
+
+
+@dataclass(frozen=True)
+class _Statistic:
+    """`value` should be the mean of `sample(states)`, where states is (paths, 2 times, states)."""
+
+    name: str
+    value: float
+    sample: Callable[[Any], Any]
+
+
+def comparisons(trial: Trial) -> Iterator[Comparison]:
+    instance, times = trial.instance, [trial.horizon / 2, trial.horizon]
+    statistics = list(_statistics(trial, *times))
+
+    def payoff(batch: Any) -> Any:
+        states = batch.states.reshape(len(batch.states), len(times), -1)
+        return np.stack([statistic.sample(states) for statistic in statistics], axis=1)
+
+    for rank, scheme in enumerate(instance.schemes):
+        backend, paths = ("numpy", _NUMPY_PATHS) if rank else ("numba", _PATHS)
+        options = {
+            "paths": paths,
+            "seed": _SEED,
+            "scheme": scheme,
+            "backend": backend,
+            "threads": 1,
+            "progress": False,
+        }
+        note = f"{scheme}, {backend}, {paths:,} paths"
+        if statistics:
+            estimates = with_bias(
+                partial(_run, instance.mc_expectation, (payoff, times), options), _STEPS
+            )
+            for statistic, estimate in zip(statistics, estimates, strict=True):
+                yield against_simulation(statistic.name, statistic.value, estimate, note)
+        if hasattr(instance, "bond") and np.isfinite(price := instance.bond(trial.horizon)):
+            (estimate,) = with_bias(
+                partial(_run, instance.mc_bond, (trial.horizon,), options), _STEPS
+            )
+            yield against_simulation(f"bond({trial.horizon:g})", price, estimate, note)
+
+
+def _run(
+    method: Callable[..., Any], arguments: tuple[Any, ...], options: dict[str, Any], steps: int
+) -> Any:
+    return method(*arguments, steps=steps, **options)
+
+
+def _statistics(trial: Trial, s: float, t: float) -> Iterator[_Statistic]:
+    """Those that the model has in closed form, at these parameter values."""
+    instance, states = trial.instance, trial.model.states
+
+    def offered(
+        name: str, compute: Callable[[], Any], sample: Callable[[Any], Any]
+    ) -> list[_Statistic]:
+        with suppress(
+            ValueError
+        ):  # The refusal of a formula that should exist fails beside mpmath.
+            if np.isfinite(value := float(compute())):
+                return [_Statistic(name, value, sample)]
+        return []
+
+    centres = {}
+    for i in range(len(states)):
+        which = trial.of_state(i)
+        with suppress(ValueError):
+            centres[i] = instance.mean([s, t], **which)
+        x = centres[i][1] if i in centres else trial.at_start(states[i])
+        listed = [
+            (f"mean({t:g})", "mean", (t,), partial(_power, i, 0.0, 1)),
+            (f"variance({t:g})", "variance", (t,), partial(_power, i, x, 2)),
+            (f"moment(3, {t:g})", "moment", (3, t), partial(_power, i, 0.0, 3)),
+        ]
+        if trial.at_start(trial.model.covariance[i, i]):
+            listed.append((f"cdf({x:.4g}, {t:g})", "cdf", (x, t), partial(_is_below, i, x)))
+        for name, method, arguments, sample in listed:
+            yield from offered(
+                trial.label(name, i), partial(_call, instance, method, arguments, which), sample
+            )
+    for i, j in product(centres, repeat=2):
+        pair = {"first": i, "second": j} if len(states) > 1 else {}
+        yield from offered(
+            f"covariance({s:g}, {t:g})" + (f" of {states[i]}, {states[j]}" if pair else ""),
+            partial(_call, instance, "covariance", (s, t), pair),
+            partial(_comoment, i, centres[i][0], j, centres[j][1]),
+        )
+
+
+def _call(instance: Any, method: str, arguments: tuple[Any, ...], keywords: dict[str, int]) -> Any:
+    return getattr(instance, method)(*arguments, **keywords)
+
+
+def _power(state: int, centre: float, n: int, states: Any) -> Any:
+    return (states[:, 1, state] - centre) ** n
+
+
+def _is_below(state: int, level: float, states: Any) -> Any:
+    return (states[:, 1, state] <= level).astype(float)
+
+
+def _comoment(first: int, early: float, second: int, late: float, states: Any) -> Any:
+    return (states[:, 0, first] - early) * (states[:, 1, second] - late)

@@ -1,0 +1,86 @@
+"""One very short step of the Euler and Milstein simulators beside the SDE's own coefficients.
+
+The steps are driven by chosen increments, ±√(m·h) along each of the m noises in turn. These have the
+mean and covariance of Brownian increments, so the result has no sampling error, and it shows faults
+that Monte Carlo would miss, such as one in Milstein's correction.
+"""
+
+from collections.abc import Iterator
+from itertools import combinations_with_replacement
+
+import numpy as np
+import sympy as sp
+
+from itoforge.derivations.generator import loadings
+from itoforge.verification.evidence.comparison import Comparison
+from itoforge.verification.evidence.trial import Trial
+
+_SHARE = 2.0**-26  # of the horizon; terms of higher order are about this small
+_TOLERANCE = 1e-3
+
+
+def comparisons(trial: Trial) -> Iterator[Comparison]:
+    for scheme in ("euler", "milstein"):
+        if scheme in trial.instance.schemes:
+            yield from _of_scheme(trial, scheme, risk_neutral=False)
+            if any(trial.model.risk):
+                yield from _of_scheme(trial, scheme, risk_neutral=True)
+
+
+def _of_scheme(trial: Trial, scheme: str, risk_neutral: bool) -> Iterator[Comparison]:
+    model = trial.model.risk_neutral if risk_neutral else trial.model
+    h, m = trial.horizon * _SHARE, len(model.noises)
+    starts = np.array([trial.at_start(x) for x in model.states])
+    if any(
+        trial.at_start(x - end) == 0
+        for x, ends in zip(model.states, model.bounds, strict=True)
+        for end in ends
+    ):
+        return  # A step from the edge of the state space is truncated.
+    shocks = np.sqrt(m * h) * np.vstack([np.zeros(m), np.eye(m), -np.eye(m)])
+    noise = {"increments": shocks[:, None, :]} if m else {"paths": 1}
+    ends = trial.instance.simulate(
+        [h], scheme=scheme, backend="numpy", risk_neutral=risk_neutral, **noise
+    )
+    still, *moved = ends.reshape(len(shocks), -1) - starts
+    moves = np.array(moved or [still])
+    note = scheme + (", risk-neutral" if risk_neutral else "")
+
+    def compared(name: str, value: float, expr: sp.Expr, scale: float) -> Comparison:
+        reference = trial.at_start(expr)
+        return Comparison(
+            name,
+            "mpmath",
+            float(value),
+            reference,
+            _TOLERANCE * (abs(reference) + scale),
+            note=note,
+        )
+
+    spread = np.sqrt([abs(trial.at_start(c)) for c in model.covariance.diagonal()])
+    # Rounding of the state, and the next order in h, both scale with these.
+    scales = 1e-3 * (np.abs(starts) + spread) / trial.horizon + 1e-12
+    for i, drift in enumerate(model.drift):
+        yield compared(trial.label("drift", i), moves[:, i].mean() / h, drift, scales[i])
+        if scheme == "milstein" and m and not risk_neutral:
+            bend = sum(
+                model.correlation[j, k] * loadings(model, model.diffusion[i, k])[j]
+                for j in range(m)
+                for k in range(m)
+            )
+            curvature = 2 * (moves[:, i].mean() - still[i]) / h
+            yield compared(trial.label("Milstein's correction", i), curvature, bend, scales[i])
+    deviations = moves - moves.mean(axis=0)
+    for i, j in combinations_with_replacement(range(0 if risk_neutral else len(starts)), 2):
+        name = (
+            trial.label("variance rate", i)
+            if i == j
+            else f"covariation of {model.states[i]}, {model.states[j]}"
+        )
+        value = deviations[:, i] @ deviations[:, j] / len(moves) / h
+        yield compared(
+            name,
+            value,
+            model.covariance[i, j],
+            1e-2 * spread[i] * spread[j] + 1e-5 * scales[i] * scales[j] + h,
+        )
