@@ -1,5 +1,6 @@
 """Estimating a model from one day's prices, by least squares in basis points."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from itoforge.calibration.arrays import vectorised
 from itoforge.calibration.curve_fit import BASIS_POINTS, CurveFit
 from itoforge.calibration.curves import MarketCurve
 from itoforge.calibration.numerals import Floats
@@ -28,12 +30,15 @@ from itoforge.derivations.errors import InputError
 from itoforge.derivations.model import Model
 from itoforge.derivations.symbols import TIME
 
+_PLAUSIBLE = (0.0005, 0.03)  # a short rate's volatility in a year
+
 
 def fit_to_curve(
     model: Model, market: MarketCurve, options: OptionQuotes | None, given: Mapping[str, float]
 ) -> CurveFit:
     """A model with an unknown function takes the curve as it is; any other comes as near as it can."""
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about the accuracy of prices at points that are discarded
         held = own_values(model, given)
         if model.functions:
             unknowns = _unknowns_on_curve(model, held, options)
@@ -72,7 +77,11 @@ def _least_squares(
     if curve is None and model.rate == model.states[0] and model.starts[0].is_Symbol:
         typical[model.starts[0].name] = float(target[0])
     try:
-        optimum = search(sum_of_squares(residuals, region), region, typical, agreeing=3, most=10)
+        if "bond" in getattr(model_class(model), "_CLOSED_FORMS", ()):
+            optimum = search(sum_of_squares(residuals, region), region, typical, agreeing=3, most=8)
+        else:  # each price takes a numerical solve
+            objective = sum_of_squares(residuals, region, precision=1e-4)
+            optimum = search(objective, region, typical, most=1, iterations=30)
     except InputError:
         if refusals:
             raise refusals[0] from None
@@ -88,13 +97,28 @@ def _least_squares(
         parameters=uncertainty.parameters,
         converged=uncertainty.converged,
         notes=(*market.notes, *(options.notes if options else ()), *unknowns.notes),
-        warnings=uncertainty.warnings,
+        warnings=(*uncertainty.warnings, *_implausible(model, values)),
         market=target,
         fitted=quote(stored.instance()),
         _stored=stored,
         _curve=market,
         _options=options,
     )
+
+
+def _implausible(model: Model, values: Mapping[str, float]) -> list[str]:
+    """A curve shows volatility only through convexity, so least squares may buy shape with it."""
+    if model.functions or model.rate is None:
+        return []
+    slopes = sp.Matrix([model.rate]).jacobian(model.states)
+    variance = (slopes * model.covariance * slopes.T)[0, 0]
+    today = variance.xreplace({**dict(zip(model.states, model.starts, strict=True)), TIME: 0})
+    volatility = float(np.sqrt(vectorised(sp.S(today))(values)))
+    caution = (
+        f"the short rate's volatility comes out as {BASIS_POINTS * volatility:.0f} bp a year; a "
+        "curve says little about it, so hold it fixed if the model is to price options or simulate"
+    )
+    return [] if _PLAUSIBLE[0] <= volatility <= _PLAUSIBLE[1] else [caution]
 
 
 def _equilibrium_unknowns(
@@ -117,6 +141,12 @@ def _equilibrium_unknowns(
     points = {x.name: random.uniform(0, 0.02, 25) for x in model.states}
     points[TIME.name] = random.uniform(0, market.maturities[-1], 25)
     evidence = Evidence("a yield curve", (*(e.xreplace(nearby) for e in parts), *starts), points)
+    # A factor's weight in the rate does no more than a change of the factor's scale.
+    for name, default in numbers_by_name(model.defaults).items():
+        if name not in {
+            s.name for s in sp.Tuple(*pricing.drift, pricing.covariance, *starts).free_symbols
+        }:
+            held.setdefault(name, default)
     names = [p.name for p in model.parameters if p.name not in held]
     return find_unknowns(model, names, held, model.domain.conditions, evidence)
 
@@ -126,6 +156,11 @@ def _unknowns_on_curve(
 ) -> Unknowns:
     generated, fields = model_class(model), field_names(model)
     generated.from_curve  # noqa: B018  A model that has none says why.
+    if others := [str(f) for f in model.functions if fields[str(f)] in generated._CURVE_PARAMETERS]:
+        problem = (
+            f"a curve determines one function of time, and {model.name} has {others[0]}(t) too"
+        )
+        raise InputError(problem, "write that one out in the SDE")
     taken = [p.name for p in model.parameters if fields[p.name] in generated._CURVE_PARAMETERS]
     if surplus := sorted(held.keys() - taken):
         raise InputError(f"{surplus[0]} follows from the curve", "leave it out")

@@ -12,7 +12,7 @@ from scipy.special import ndtri_exp
 from itoforge.calibration.arrays import Values, vectorised
 from itoforge.calibration.numerals import Floats
 from itoforge.calibration.region import Region, VectorFunction
-from itoforge.calibration.search import Objective, scales_of
+from itoforge.calibration.search import Objective, remembering, scales_of
 from itoforge.calibration.series import Series
 from itoforge.calibration.stored import instance_of
 from itoforge.derivations.model import Model
@@ -105,14 +105,7 @@ def newton_objective(
     scale = scales_of(information)
     sizes, axes = np.linalg.eigh(information * np.outer(scale, scale))
     principal = scale[:, None] * axes / np.sqrt(np.maximum(np.abs(sizes), 1e-12))
-    latest: dict[bytes, Floats] = {}
-
-    def terms_at(point: Floats) -> Floats:
-        """The search asks for the value at a point, and then for the derivatives there."""
-        if (key := point.tobytes()) not in latest:
-            latest.clear()
-            latest[key] = terms(region.values(point))
-        return latest[key]
+    terms_at = remembering(lambda point: terms(region.values(point)))
 
     def local(point: Floats) -> tuple[Floats, Floats]:
         # Along a weakly determined axis a standard error is no small distance.

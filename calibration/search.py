@@ -6,6 +6,7 @@ where a generated model refuses to be evaluated. Every point tried here is insid
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import nnls
@@ -30,6 +31,8 @@ class Objective:
     local: Callable[[Floats], tuple[Floats, Floats]]
     tolerance: Callable[[float], float]
     is_hessian_exact: bool = False
+    # What to add to the gradient so that a step to this point, taken again, follows a curved valley.
+    bend: Callable[[Floats], Floats] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,18 +44,35 @@ class Optimum:
     converged: bool
 
 
-def sum_of_squares(residuals: VectorFunction, region: Region) -> Objective:
-    """Half the sum of squares, with Gauss and Newton's curvature."""
+def sum_of_squares(
+    residuals: VectorFunction, region: Region, precision: float = 1e-10
+) -> Objective:
+    """Half the sum of squares, with Gauss and Newton's curvature and geodesic acceleration."""
+    residuals_at = remembering(residuals)
+    tangent: list[Floats] = []
 
     def local(point: Floats) -> tuple[Floats, Floats]:
-        jacobian = region.jacobian(residuals, point)
-        return jacobian.T @ residuals(point), jacobian.T @ jacobian
+        here = residuals_at(point)
+        jacobian = region.jacobian(residuals, point, here)
+        tangent[:] = point, here, jacobian
+        return jacobian.T @ here, jacobian.T @ jacobian
+
+    def bend(trial: Floats) -> Floats:
+        point, here, jacobian = tangent
+        return jacobian.T @ (residuals_at(trial) - here - jacobian @ (trial - point))
 
     return Objective(
-        lambda point: float(np.sum(residuals(point) ** 2)) / 2,
+        lambda point: float(np.sum(residuals_at(point) ** 2)) / 2,
         local,
-        lambda value: 1e-10 * value + 1e-14,
+        lambda value: precision * value + precision**1.4,
+        bend=bend,
     )
+
+
+def remembering(function: VectorFunction) -> VectorFunction:
+    """A search asks for the value at a point, and then for the derivatives there."""
+    by_bytes = lru_cache(maxsize=3)(lambda key: function(np.frombuffer(key)))
+    return lambda point: by_bytes(point.tobytes())
 
 
 def search(
@@ -62,13 +82,14 @@ def search(
     *,
     agreeing: int = 2,
     most: int = 16,
+    iterations: int = 100,
 ) -> Optimum:
     """The lowest minimum found, once `agreeing` starts have led to it or `most` have been tried."""
     found: list[Optimum] = []
     for start in region.starts(typical):
         if not np.isfinite(objective.value(start)):
             continue
-        found.append(descend(objective, region, start))
+        found.append(descend(objective, region, start, iterations))
         best = min(found, key=lambda optimum: optimum.value)
         ties = [o for o in found if o.value <= best.value + 100 * objective.tolerance(best.value)]
         # Equal values alone may be one asymptote, with a better minimum beyond it.
@@ -89,7 +110,8 @@ def descend(objective: Objective, region: Region, start: Floats, iterations: int
     point, value = start, objective.value(start)
     gradient, curvature = np.zeros(start.size), np.zeros((start.size, start.size))
     widest = np.zeros(start.size)
-    damping, stalls = 0.0, 0
+    # From afar, a first step in least squares may reach values that are very slow to price.
+    damping, stalls = 1e-3 if objective.bend else 0.0, 0
     if not start.size:
         return Optimum(point, value, gradient, curvature, True)
     for _ in range(iterations):
@@ -106,12 +128,11 @@ def descend(objective: Objective, region: Region, start: Floats, iterations: int
             return Optimum(point, value, gradient, curvature, True)
         gained = 0.0
         while not gained > 0 and damping < 1e12:
-            trial = model.moved(damping * (widest * model.scale) ** 2, _TOWARD_LIMIT)
-            reached = objective.value(trial) if region.contains(trial) else np.inf
-            if np.isfinite(reached) and reached < value:
+            trial, reached, foreseen = _try(objective, model, value, damping * widest**2)
+            if reached < value:
                 gained, point, value = value - reached, trial, reached
             # A step that gains far less than was foreseen has overshot.
-            if gained > max(0.25 * model.gain(trial), 0):
+            if gained > max(0.25 * foreseen, 0):
                 damping = damping / 5 if damping > 1e-12 else 0.0
             else:
                 damping = max(4 * damping, 1e-8) * (1 if gained else 2)
@@ -120,6 +141,24 @@ def descend(objective: Objective, region: Region, start: Floats, iterations: int
             is_done = promise < 1000 * tolerance or not objective.is_hessian_exact
             return Optimum(point, value, gradient, curvature, is_done)
     return Optimum(point, value, gradient, curvature, False)
+
+
+def _try(
+    objective: Objective, model: "_Quadratic", value: float, damping: Floats
+) -> tuple[Floats, float, float]:
+    """A damped step: where it leads, the value there, and the gain that was foreseen."""
+
+    def step(quadratic: _Quadratic) -> tuple[Floats, float]:
+        trial = quadratic.moved(damping * model.scale**2, _TOWARD_LIMIT)
+        reached = objective.value(trial) if model.region.contains(trial) else np.inf
+        return trial, reached if np.isfinite(reached) else np.inf
+
+    trial, reached = step(model)
+    foreseen = model.gain(trial)
+    if objective.bend and 0.75 * foreseen > value - reached > -np.inf:
+        bent = replace(model, gradient=model.gradient + model.scale * objective.bend(trial))
+        trial, reached = min((trial, reached), step(bent), key=lambda outcome: outcome[1])
+    return trial, reached, foreseen
 
 
 def scales_of(curvature: Floats) -> Floats:
