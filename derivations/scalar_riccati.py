@@ -100,16 +100,16 @@ class ScalarRiccati:
     def blow_up(self) -> sp.Expr:
         """The time at which y becomes infinite, for real coefficients; oo if it never does."""
         k, h, u, gamma, implies = self.k, self.h, self.u, self.gamma, self.domain.implies
-        if self._slope(u) == 0 or (implies(h * u >= 0) and implies(h * self.c >= 0)):
+        is_damped, has_real_roots = implies(h * u >= 0), implies(h * self.c >= 0)
+        if self._slope(u) == 0 or (is_damped and has_real_roots):
             return sp.oo
         push, frequency = -k - 2 * h * u, sp.sqrt(-self.discriminant)
-        never = implies(h * u >= 0) and implies(k >= 0)
-        return self._first_of(
-            (2 * sp.atan2(frequency, push) / frequency, self.discriminant < 0),
-            (sp.oo, sp.true if never else push <= gamma),
-            (2 * sp.atanh(gamma / push) / gamma, self.discriminant > 0),
-            (2 / push, sp.true),
-        )
+        turning = 2 * sp.atan2(frequency, push) / frequency
+        cases = [] if has_real_roots else [(turning, self.discriminant < 0)]
+        if (is_damped and implies(k >= 0)) or self.discriminant.is_negative:
+            return sp.Piecewise(*cases, (sp.oo, True))
+        cases += [(sp.oo, push <= gamma), (2 * sp.atanh(gamma / push) / gamma, self.discriminant > 0)]
+        return sp.Piecewise(*cases, (2 / push, True))
 
     def limit(self) -> tuple[sp.Expr, sp.Expr, tuple[sp.Basic, ...]]:
         """The limit of y from u = 0, its stable form, and the conditions for it to be finite."""

@@ -117,7 +117,6 @@ def _gathered(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
     groups: dict[sp.Expr, sp.Expr] = {}
     for monomial, coefficient in (polynomial(expr, variables) or {}).items():
         tidy = shortest(coefficient)
-        alike = (c for c in groups if factored(c + tidy) == 0)
-        key, sign = next(((c, -1) for c in alike), (tidy, 1))
+        key, sign = (opposite, -1) if (opposite := shortest(-coefficient)) in groups else (tidy, 1)
         groups[key] = groups.get(key, 0) + sign * power_product(monomial, variables)
     return sp.Add(*(c * products for c, products in groups.items()))
