@@ -6,7 +6,7 @@ from dataclasses import replace
 import sympy as sp
 
 from itoforge.derivations.model import Model
-from itoforge.derivations.result import Derived
+from itoforge.derivations.result import Derived, Step
 from itoforge.derivations.symbols import TIME
 
 
@@ -19,6 +19,8 @@ def with_named_roots(model: Model, found: Derived) -> Derived:
     if not radicands:
         return found
     names = dict(zip(radicands, _names(model, len(radicands)), strict=True))
+    if found.expr.has(*names.values()):
+        return found  # an argument has taken the name
 
     def named(expr: sp.Basic) -> sp.Basic:
         roots = (e for e in expr.atoms(sp.Pow) if _is_root(e) and e.base in names)
@@ -26,7 +28,16 @@ def with_named_roots(model: Model, found: Derived) -> Derived:
 
     meanings = tuple((name, sp.sqrt(radicand)) for radicand, name in names.items())
     others = tuple((name, named(value)) for name, value in found.abbreviations)
-    return replace(found, short=named(shown), abbreviations=meanings + others)
+    steps, unnamed = [], dict(meanings)
+    for step in found.steps:
+        right = None if step.right is None else named(step.right)
+        due = [name for name in unnamed if right is not None and right.has(name)]
+        if right in due and step.left is None:
+            steps.append(Step(step.words, right, unnamed.pop(right)))
+        else:
+            steps += [Step("Write", name, unnamed.pop(name)) for name in due]
+            steps.append(replace(step, right=right))
+    return replace(found, short=named(shown), abbreviations=meanings + others, steps=tuple(steps))
 
 
 def _is_root(expr: sp.Basic) -> bool:

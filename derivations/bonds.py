@@ -135,7 +135,8 @@ def long_yield(model: Model) -> Derived:
         ) from None
     limits.update({b: (values.get(unit, sp.S.Zero),) * 2 for b, unit in units.items()})
     expr, stable = (-solved.level.xreplace({b: v[k] for b, v in limits.items()}) for k in (0, 1))
-    expr = expr if solved.quadratic else min(expr, shortest(expr), key=sp.count_ops)
+    if not solved.quadratic and len(linear) <= 2:
+        expr = min(expr, shortest(expr), key=sp.count_ops)
     left = sp.Limit(function("zero_rate")(T), T, sp.oo)
     steps = [step for equation in riccati_equations(model)[-1:] for step in equation.steps]
     steps += [

@@ -54,6 +54,7 @@ class Exponent:
         self._require_linear()
         # ∂B/∂T solves the linearised equations, from the slope of B at maturity.
         self._changes = {b: sp.Dummy(f"d{b}") for b in self.slopes}
+        self._known: dict[sp.Symbol, Forms] = {}
         self._split_level()
 
     @cached_property
@@ -188,10 +189,6 @@ class Exponent:
         weights = polynomial(variable, flow.variables) or {}
         solution = Solution(flow.system(weights), _SPAN, self.model.domain, self._taken)
         return solution.forms(weights)
-
-    @cached_property
-    def _known(self) -> dict[sp.Symbol, Forms]:
-        return {}
 
     def _linear_value(self, variable: sp.Symbol) -> Forms:
         if variable not in self._known:

@@ -219,7 +219,8 @@ def _derived(
 ) -> Derived:
     solution = _solved(flow, tuple(weights))
     expr, stable = solution.forms(weights)
-    steps = [*opening, *worked_solution(solution, flow.label, weights)]
+    steps = [*opening, *(Step("That growth bound needs", None, c) for c in conditions)]
+    steps += worked_solution(solution, flow.label, weights)
     steps += [Step("Therefore", left, expr), CONFIRMED]
     poles = before_poles(solution.system.coefficients, flow.model.domain)
     found = Derived(title, left, expr, tuple(steps), (*conditions, *poles), stable)

@@ -14,6 +14,7 @@ from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.generator import generator
 from itoforge.derivations.growth import driving_states
 from itoforge.derivations.model import Model
+from itoforge.derivations.polynomials import factored, polynomial, power_product
 from itoforge.derivations.result import Derived, Step
 from itoforge.derivations.symbols import TIME, function
 
@@ -118,9 +119,14 @@ def equation_steps(model: Model, system: RiccatiSystem, T: sp.Expr) -> tuple[Ste
     """The equations in calendar time: one for each B, and last the one for A."""
     shown = {b: function(str(b))(TIME, T) for b in system.unknowns}
     level = function(str(model.fresh("A", "a")))(TIME, T)
+
+    def negated(expr: sp.Expr) -> sp.Expr:
+        terms = (polynomial(expr, system.unknowns) or {}).items()
+        return sp.Add(*(factored(-c) * power_product(m, [*shown.values()]) for m, c in terms))
+
     steps = [
-        Step(f"The terms in {x} give", sp.Derivative(shown[b], TIME), -slope.xreplace(shown))
+        Step(f"The terms in {x} give", sp.Derivative(shown[b], TIME), negated(slope))
         for x, b, slope in zip(model.states, system.unknowns, system.slopes, strict=True)
     ]
     words = "The terms free of the states give"
-    return (*steps, Step(words, sp.Derivative(level, TIME), -system.level.xreplace(shown)))
+    return (*steps, Step(words, sp.Derivative(level, TIME), negated(system.level)))

@@ -108,7 +108,10 @@ class ScalarRiccati:
         cases = [] if has_real_roots else [(turning, self.discriminant < 0)]
         if (is_damped and implies(k >= 0)) or self.discriminant.is_negative:
             return sp.Piecewise(*cases, (sp.oo, True))
-        cases += [(sp.oo, push <= gamma), (2 * sp.atanh(gamma / push) / gamma, self.discriminant > 0)]
+        cases += [
+            (sp.oo, push <= gamma),
+            (2 * sp.atanh(gamma / push) / gamma, self.discriminant > 0),
+        ]
         return sp.Piecewise(*cases, (2 / push, True))
 
     def limit(self) -> tuple[sp.Expr, sp.Expr, tuple[sp.Basic, ...]]:

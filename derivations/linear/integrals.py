@@ -76,8 +76,12 @@ def before_poles(coefficients: Iterable[sp.Expr], domain: Domain) -> tuple[sp.Ba
         if (power.exp.is_nonnegative and power.exp.is_integer) or power.base.has(AppliedUndef):
             continue
         for part in sp.Mul.make_args(factored(power.base)):
-            base = part.as_base_exp()[0]
+            base, multiple = part.as_base_exp()
             start = base.xreplace({TIME: sp.S.Zero})
+            if base == TIME and not later.implies(integrable := multiple * power.exp > -1):
+                if integrable is sp.false:
+                    raise NotDerivable(f"{text(power)} cannot be integrated from time 0")
+                conditions.append(integrable)
             if not base.has(TIME) or start == 0 or later.implies(base * start > 0):
                 continue
             if not base.diff(TIME).has(TIME):
@@ -122,6 +126,9 @@ def _powers(f: sp.Expr, s: sp.Symbol, domain: Domain) -> list[_Power] | None:
         terms = sp.Add.make_args(sp.apart(f.xreplace(opaque), s))
         terms = tuple(term.xreplace({d: e for e, d in opaque.items()}) for term in terms)
     powers = [_power(term, s, domain) for term in terms]
+    if None in powers:
+        terms = sp.Add.make_args(sp.expand(f, power_base=False, power_exp=False))
+        powers = [_power(term, s, domain) for term in terms]
     return None if None in powers else [power for power in powers if power]
 
 

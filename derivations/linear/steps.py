@@ -33,7 +33,10 @@ def worked_solution(
             steps.append(Step(words + "."))
         else:
             shown = block[:_MOST_SHOWN]
-            steps += [Step(words, label(i), solution.forms({i: sp.S.One}).expr) for i in shown]
+            steps += [
+                Step("and" if n else words, label(i), solution.forms({i: sp.S.One}).expr)
+                for n, i in enumerate(shown)
+            ]
     return steps
 
 
@@ -44,5 +47,5 @@ def _method(solution: Solution, block: list[Unknown]) -> str:
     if rate == 0:
         return "Integrate"
     if rate.has(TIME):
-        return f"Multiply by the integrating factor, exp of the integral of {text(-rate)}, and integrate"
+        return f"Multiply by exp of the integral of {text(-rate)}, and integrate"
     return f"Multiply by the integrating factor {text(sp.exp(-rate * TIME))} and integrate"

@@ -28,6 +28,7 @@ _TOLERANCE = 1e-40
 _TOLERANCE_WITH_QUADRATURE = 1e-11
 _LENGTHS = (1 / 16, 1 / 4096)  # the second is for a pole or a blow-up inside the first
 _GATHER = function("gathered values")
+_ANCHOR = sp.Dummy("anchor")  # the time about which a difference quotient is taken
 
 
 def confirm(
@@ -52,16 +53,17 @@ def confirm(
         origin = evaluate(span.origin, point, _DIGITS)
         end, step = origin + span.direction * mp.mpf(length), span.direction * mp.mpf(_STEP)
 
-        def at(time: Value) -> dict[sp.Symbol, Value]:
-            return dict(zip(names, _values(forms, {**point, TIME: time}), strict=True))
+        def at(time: Value, anchor: Value) -> dict[sp.Symbol, Value]:
+            found = _values(forms, {**point, TIME: time, _ANCHOR: anchor})
+            return dict(zip(names, found, strict=True))
 
-        first, before, after = at(origin), at(end - step), at(end + step)
+        first, before, after = at(origin, origin), at(end - step, end), at(end + step, end)
         middle = {y: (before[y] + after[y]) / 2 for y in names}
         found = [first[y] for y in names]
         found += [(after[y] - before[y]) / (2 * abs(step)) for y in checked]
         wanted = [starts[y] for y in names] + [slopes[y] for y in checked]
         sizes = [1] * len(names) + [abs(middle[y]) for y in checked]
-        expected = _values(wanted, {**point, **middle, TIME: end})
+        expected = _values(wanted, {**point, **middle, TIME: end, _ANCHOR: end})
         return all(
             abs(a - b) <= tolerance * (abs(b) + size) + _TOLERANCE
             for a, b, size in zip(found, expected, sizes, strict=True)
@@ -92,13 +94,9 @@ def _generic_point(expr: sp.Basic, unknowns: Sequence[sp.Symbol]) -> dict[Any, A
 
 def _values(exprs: Sequence[sp.Expr], point: Mapping[Any, Any]) -> list[Value]:
     """The values of several expressions in one walk, with a short Gauss rule for each integral."""
-    together, integrals = _gathered(tuple(exprs))
+    integrals = {integral for expr in exprs for integral in _outer_integrals(expr)}
     known = {integral: _quadrature(integral, point) for integral in integrals}
-    return list(evaluate(together, {**point, **known, _GATHER: lambda *all_: all_}, _DIGITS))
-
-
-def _gathered(exprs: tuple[sp.Expr, ...]) -> tuple[sp.Expr, set[sp.Integral]]:
-    return _GATHER(*exprs), {integral for e in exprs for integral in _outer_integrals(e)}
+    return list(evaluate(_GATHER(*exprs), {**point, **known, _GATHER: lambda *v: v}, _DIGITS))
 
 
 def _outer_integrals(expr: sp.Basic) -> Iterator[sp.Integral]:
@@ -110,17 +108,19 @@ def _outer_integrals(expr: sp.Basic) -> Iterator[sp.Integral]:
 
 
 def _quadrature(integral: sp.Integral, point: Mapping[Any, Any]) -> Value:
+    """The nodes stay where they are at the anchor, so the rule's error cancels in the residual."""
     *inner, (variable, *limits) = integral.limits
     integrand = sp.Integral(integral.function, *inner) if inner else integral.function
     lower, upper = _values(limits, point)
-    if lower == upper:
-        return mp.mpf(0)
-    nodes = ((lower + (upper - lower) * x, weight) for x, weight in _gauss_rule())
-    terms = (weight * _values([integrand], {**point, variable: x})[0] for x, weight in nodes)
-    return (upper - lower) * mp.fsum(terms)
+    a, b = _values(limits, {**point, TIME: point[_ANCHOR]})
+    nodes = [(a + (b - a) * x, (b - a) * weight) for x, weight in _gauss_rule()]
+    nodes += [((lower + a) / 2, a - lower), ((b + upper) / 2, upper - b)]
+    return mp.fsum(
+        weight * _values([integrand], {**point, variable: x})[0] for x, weight in nodes if weight
+    )
 
 
 @cache
 def _gauss_rule() -> list[tuple[Value, Value]]:
     """Nodes and weights on [0, 1]."""
-    return list(zip(*mp.mp.gauss_quadrature(4, "legendre01"), strict=True))
+    return list(zip(*mp.mp.gauss_quadrature(3, "legendre01"), strict=True))
