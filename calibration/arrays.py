@@ -64,3 +64,9 @@ def vectorised(expr: sp.Basic) -> ArrayFunction:
     if fold := _FOLDS.get(kind):
         return lambda values: reduce(fold, [part(values) for part in parts])
     return lambda values: _FUNCTIONS[kind](*[part(values) for part in parts])
+
+
+@lru_cache(maxsize=1024)
+def derivative(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """With powers collected, so that x^g has the slope g·x^(g − 1) and not 0/0 at zero."""
+    return sp.powsimp(expr.diff(symbol))

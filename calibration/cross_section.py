@@ -23,7 +23,7 @@ from itoforge.calibration.unknowns import (
     find_unknowns,
     numbers_by_name,
     own_values,
-    typical_values,
+    start_values,
 )
 from itoforge.codegen.names import field_names
 from itoforge.derivations.errors import InputError
@@ -73,7 +73,7 @@ def _least_squares(
             refusals[:] = [refusal]
             return np.full(target.size, np.nan)
 
-    typical = typical_values(model)
+    typical = start_values(model)
     if curve is None and model.rate == model.states[0] and model.starts[0].is_Symbol:
         typical[model.starts[0].name] = float(target[0])
     try:

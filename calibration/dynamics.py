@@ -1,16 +1,17 @@
 """What the structure of a one-factor SDE says about fitting it to a series."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from itertools import islice
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from itoforge.calibration.arrays import vectorised
+from itoforge.calibration.arrays import derivative, vectorised
 from itoforge.calibration.region import make_region
 from itoforge.calibration.series import Series
-from itoforge.calibration.unknowns import typical_values
+from itoforge.calibration.unknowns import start_values
 from itoforge.derivations.errors import InputError
 from itoforge.derivations.model import Model
 from itoforge.derivations.symbols import TIME
@@ -31,6 +32,7 @@ def require_one_factor(model: Model) -> None:
         raise InputError(f"{model.name} has no noise, so it has no likelihood", "add a dW term")
 
 
+@lru_cache(maxsize=64)
 def free_start(model: Model) -> sp.Symbol | None:
     """The starting value, if it is a parameter that any observation can take the place of."""
     start = model.starts[0]
@@ -38,13 +40,14 @@ def free_start(model: Model) -> sp.Symbol | None:
     return start if is_free else None
 
 
-def state_conditions(model: Model) -> list[sp.Basic]:
+@lru_cache(maxsize=64)
+def state_conditions(model: Model) -> tuple[sp.Basic, ...]:
     """What every observation must satisfy, in terms of the state."""
     state, start, (lower, upper) = model.states[0], free_start(model), model.bounds[0]
     conditions = [state >= lower, state <= upper]
     if start is not None:
         conditions += [c.xreplace({start: state}) for c in model.domain.conditions if c.has(start)]
-    return [condition for condition in dict.fromkeys(conditions) if condition != sp.true]
+    return tuple(condition for condition in dict.fromkeys(conditions) if condition != sp.true)
 
 
 def series_conditions(model: Model, series: Series) -> list[sp.Basic]:
@@ -68,7 +71,7 @@ def impossible_rows(model: Model, series: Series, held: Mapping[str, float]) -> 
     possible = np.zeros(series.values.size, dtype=bool)
     # A bound that is itself estimated can move out of the way.
     is_movable = any({s.name for s in c.free_symbols} - given for c in state_conditions(model))
-    for start in islice(region.starts(typical_values(model)), 30):
+    for start in islice(region.starts(start_values(model)), 30):
         values = {**region.values(start), **known}
         variance = vectorised(model.covariance[0, 0])(values)
         possible |= (variance > 0) & np.isfinite(variance + vectorised(model.drift[0])(values))
@@ -84,9 +87,24 @@ def impossible_rows(model: Model, series: Series, held: Mapping[str, float]) -> 
 def drift_slope(model: Model) -> sp.Expr | None:
     """β, if the drift is α + βx with constant α and β."""
     state = model.states[0]
-    slope = model.drift[0].diff(state)
+    slope = derivative(model.drift[0], state)
     slope = sp.expand(slope) if slope.has(state) else slope
     return None if slope.has(state) or model.drift[0].has(TIME) else slope
+
+
+@lru_cache(maxsize=64)
+def is_regression(model: Model, names: tuple[str, ...]) -> bool:
+    """Whether Euler's likelihood is that of a weighted straight line with a free scale.
+
+    It then has one stationary point wherever the parameters can be told apart.
+    """
+    variance = model.covariance[0, 0]
+    in_drift, in_noise = (
+        [s for s in e.free_symbols if s.name in names] for e in (model.drift[0], variance)
+    )
+    if drift_slope(model) is None or (len(in_drift), len(in_noise), len(names)) != (2, 1, 3):
+        return False
+    return not (derivative(variance, in_noise[0]) / variance).has(model.states[0], TIME)
 
 
 def half_life(model: Model, values: Mapping[str, float]) -> float | None:
@@ -101,11 +119,10 @@ def feller_condition(model: Model, values: Mapping[str, float]) -> bool | None:
     if not model.is_time_homogeneous:
         return None
     state, variance = model.states[0], model.covariance[0, 0]
-    variance = variance.xreplace({p: sp.Rational(repr(values[p.name])) for p in model.parameters})
     verdicts = []
     for bound, inward in zip(model.bounds[0], (1, -1), strict=True):
         at = {**values, state.name: float(vectorised(bound)(values))}
-        level, rise = (float(vectorised(e)(at)) for e in (variance, variance.diff(state)))
+        level, rise = (float(vectorised(e)(at)) for e in (variance, derivative(variance, state)))
         if np.isfinite(at[state.name]) and 0 < inward * rise < np.inf and abs(level / rise) < 1e-12:
             verdicts.append(2 * float(vectorised(model.drift[0])(at)) / rise >= 1)
     return all(verdicts) if verdicts else None

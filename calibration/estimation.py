@@ -27,7 +27,7 @@ from itoforge.calibration.unknowns import (
     Unknowns,
     find_unknowns,
     own_values,
-    typical_values,
+    start_values,
 )
 from itoforge.derivations.errors import InputError
 from itoforge.derivations.model import Model
@@ -162,8 +162,14 @@ class Estimation:
     @cached_property
     def _rough(self) -> Optimum:
         objective = euler_objective(self._transitions, self.region)
+        region, typical = self.region, start_values(self.model)
         with np.errstate(all="ignore"):
-            return search(objective, self.region, typical_values(self.model))
+            if dynamics.is_regression(self.model, region.names):
+                first = search(objective, region, typical, most=1)
+                is_inside = np.all(region.slacks(first.point) > 1e-6)
+                if first.converged and is_inside and not self._unknowns.loose_at(first.point):
+                    return first
+            return search(objective, region, typical)
 
     @cached_property
     def _inner_point(self) -> Floats:

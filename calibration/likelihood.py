@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
+import sympy as sp
 from scipy.special import ndtri_exp
 
 from itoforge.calibration.arrays import Values, vectorised
@@ -19,7 +20,7 @@ from itoforge.derivations.model import Model
 from itoforge.derivations.symbols import TIME
 
 # Differences for the Hessian span this many standard errors: far above rounding, and still local.
-_STENCIL = 5e-3
+_STENCIL = 2e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +39,14 @@ class Transitions:
         state = self.model.states[0].name
         return {state: self.series.values[:-1], TIME.name: self.series.times[:-1]}
 
+    def over_steps(self, coefficient: sp.Expr, values: Values) -> Floats:
+        """The coefficient at the start of each step, times the step."""
+        return np.asarray(vectorised(coefficient)({**values, **self.origins}) * self.series.steps)
+
     def euler_moments(self, values: Values) -> tuple[Floats, Floats]:
         """The mean and variance of each change, with the coefficients frozen over its step."""
-        known, steps = {**values, **self.origins}, self.series.steps
         drift, variance = self.model.drift[0], self.model.covariance[0, 0]
-        return vectorised(drift)(known) * steps, vectorised(variance)(known) * steps
+        return self.over_steps(drift, values), self.over_steps(variance, values)
 
     def euler_terms(self, values: Values) -> Floats:
         mean, variance = self.euler_moments(values)
@@ -82,18 +86,28 @@ class Transitions:
 def euler_objective(transitions: Transitions, region: Region) -> Objective:
     """Minus Euler's log-likelihood, with Fisher's information for its curvature."""
 
-    def moments(point: Floats) -> Floats:
-        return np.concatenate(transitions.euler_moments(region.values(point)))
+    coefficients = transitions.model.drift[0], transitions.model.covariance[0, 0]
+    used = [{symbol.name for symbol in each.free_symbols} for each in coefficients]
+
+    def moment(coefficient: sp.Expr, point: Floats) -> Floats:
+        return transitions.over_steps(coefficient, region.values(point))
 
     def local(point: Floats) -> tuple[Floats, Floats]:
-        both = moments(point)
-        mean, variance = np.split(both, 2)
-        deviation = np.sqrt(variance)
-        shocks = (transitions.changes - mean) / deviation
-        weights = np.concatenate([1 / deviation, np.sqrt(0.5) / variance])
-        slopes = region.jacobian(moments, point, both).T * weights
-        misfits = np.concatenate([shocks, np.sqrt(0.5) * (shocks**2 - 1)])
-        return -slopes @ misfits, slopes @ slopes.T
+        mean, variance = moments = transitions.euler_moments(region.values(point))
+        errors, precision = transitions.changes - mean, 1 / variance
+        misfits, weights = (errors, errors * errors - variance), (precision, precision**2 / 2)
+        gradient, information = np.zeros(point.size), np.zeros((point.size, point.size))
+        for k, coefficient in enumerate(coefficients):
+            slopes = {
+                i: region.derivative(partial(moment, coefficient), point, i, moments[k])
+                for i, name in enumerate(region.names)
+                if name in used[k]
+            }
+            for i, slope in slopes.items():
+                weighted = slope * weights[k]
+                gradient[i] -= _dot(weighted, misfits[k])
+                information[i, list(slopes)] += [_dot(weighted, other) for other in slopes.values()]
+        return gradient, information
 
     return Objective(_negated(transitions.euler_terms, region), local, lambda _: 1e-6)
 
@@ -118,11 +132,18 @@ def newton_objective(
         hessian = inverse.T @ hessian @ inverse
         return -(inverse.T @ gradient + hessian @ (point - centre)), -hessian
 
-    return Objective(lambda point: _total(-terms_at(point)), local, lambda _: 1e-6, True)
+    return Objective(
+        lambda point: _total(-terms_at(point)), local, lambda _: 1e-6, is_hessian_exact=True
+    )
 
 
 def _negated(terms: Callable[[Values], Floats], region: Region) -> Callable[[Floats], float]:
     return lambda point: _total(-terms(region.values(point)))
+
+
+def _dot(first: Floats, second: Floats) -> float:
+    """Not by BLAS, whose threads cost more to wake than a product this small takes."""
+    return float(np.einsum("i,i", first, second))
 
 
 def _total(terms: Floats) -> float:
@@ -131,16 +152,15 @@ def _total(terms: Floats) -> float:
 
 
 def _differences(terms: VectorFunction, centre: Floats, steps: Floats) -> tuple[Floats, Floats]:
-    """The gradient and Hessian of the sum in units of the columns of `steps`, to second order."""
+    """The gradient and Hessian of the sum in units of the columns of `steps`."""
     middle = terms(centre)
 
-    def rises(step: Floats) -> tuple[float, float]:
+    def rise(step: Floats) -> float:
         # Term by term, since the sums are too large to leave digits for their difference.
-        return np.sum(terms(centre + step) - middle), np.sum(terms(centre - step) - middle)
+        return float(np.sum(terms(centre + step) - middle))
 
-    up, down = np.array([rises(step) for step in steps.T]).T
+    up, down = (np.array([rise(sign * step) for step in steps.T]) for sign in (1, -1))
     hessian = np.diag(up + down)
     for i, j in combinations(range(centre.size), 2):
-        both = sum(rises(steps[:, i] + steps[:, j]))
-        hessian[i, j] = hessian[j, i] = (both - hessian[i, i] - hessian[j, j]) / 2
+        hessian[i, j] = hessian[j, i] = rise(steps[:, i] + steps[:, j]) - up[i] - up[j]
     return (up - down) / 2, hessian

@@ -99,5 +99,5 @@ def _forecast(fit: "SeriesFit", series: Series, ahead: Floats) -> Floats | None:
     ):
         return None
     model = stored.instance(**{start.name: float(series.values[-1])})
-    paths = model.simulate(ahead, paths=4000, seed=0, backend="numpy")
+    paths = model.simulate(ahead, paths=20_000, seed=0, backend="numpy")
     return np.asarray(np.nanquantile(paths, _BAND, axis=0))

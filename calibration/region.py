@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from itoforge.calibration.arrays import vectorised
+from itoforge.calibration.arrays import ArrayFunction, derivative, vectorised
 from itoforge.calibration.numerals import Floats
 from itoforge.derivations.errors import InputError
 from itoforge.derivations.printing import text
@@ -17,13 +17,14 @@ _INSIDE = 1e-12
 _DRAWS = 400
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Limit:
     """One inequality of the domain, as slack >= 0."""
 
     condition: sp.Basic
-    slack: sp.Expr
+    slack: ArrayFunction
     margin: float
+    normal: Floats | None  # the slack's gradient, if that is constant
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +42,14 @@ class Region:
 
     def slacks(self, point: Floats) -> Floats:
         values = self.values(point)
-        return np.array([vectorised(limit.slack)(values) - limit.margin for limit in self.limits])
+        return np.array([limit.slack(values) - limit.margin for limit in self.limits])
 
     def normals(self, point: Floats) -> Floats:
         """The gradient of each slack, in rows."""
-        return self.jacobian(self.slacks, point).reshape(len(self.limits), point.size)
+        rows = [limit.normal for limit in self.limits]
+        if any(row is None for row in rows):
+            return self.jacobian(self.slacks, point).reshape(len(rows), point.size)
+        return np.array(rows).reshape(len(rows), point.size)
 
     def contains(self, point: Floats) -> bool:
         return bool(np.all(self.slacks(point) >= -_INSIDE / 2))
@@ -64,22 +68,28 @@ class Region:
         return point
 
     def jacobian(self, function: VectorFunction, point: Floats, at: Floats | None = None) -> Floats:
-        """Central differences, or forward ones if the value `at` the point is given.
+        return np.array([self.derivative(function, point, i, at) for i in range(point.size)]).T
 
-        Next to a limit, and where the function fails on one side, the other side is used.
+    def derivative(
+        self, function: VectorFunction, point: Floats, i: int, at: Floats | None
+    ) -> Floats:
+        """A central difference, or a forward one if the value `at` the point is given.
+
+        Next to a bound, and where the function fails on one side, the other side is used.
         """
-        columns = []
-        for i, value in enumerate(point):
-            step = max(abs(value), 1e-3) * (1e-5 if at is None else 1e-7)
-            ends: list[tuple[float, Floats]] = [] if at is None else [(value, at)]
-            for moved in (value + step, value - step, value):
-                if len(ends) < 2 and self.lower[i] <= moved <= self.upper[i]:
-                    result = function(np.concatenate([point[:i], [moved], point[i + 1 :]]))
-                    if np.isfinite(result).all() or moved == value:
-                        ends.append((moved, result))
-            (first, one), (second, other) = ends[0], ends[-1]
-            columns.append((other - one) / ((second - first) or 1.0))
-        return np.array(columns).T
+        value = point[i]
+        step = max(abs(value), 1e-3) * (1e-5 if at is None else 1e-7)
+        ends: list[tuple[float, Floats]] = [] if at is None else [(value, at)]
+        for moved in (value + step, value - step):
+            if len(ends) < 2 and self.lower[i] <= moved <= self.upper[i]:
+                trial = point.copy()
+                trial[i] = moved
+                if np.isfinite((result := function(trial)).sum()):
+                    ends.append((moved, result))
+        if len(ends) < 2 and at is None:
+            ends.append((value, function(point)))
+        (first, one), (second, other) = ends[0], ends[-1]
+        return (other - one) * (1 / ((second - first) or 1.0))
 
     def starts(self, typical: Mapping[str, float]) -> Iterator[Floats]:
         """Points to search from: typical values, then seeded draws of all sizes and both signs."""
@@ -127,20 +137,22 @@ def make_region(
                 f"{min(free)} cannot be estimated under the condition {text(condition)}",
                 f"fix it, as in {min(free)}=VALUE",
             )
-        slope = slack.diff(used[free[0]]) if condition.is_Relational else slack
+        slope = derivative(slack, used[free[0]]) if condition.is_Relational else slack
         is_bound = len(free) == 1 and not slope.has(used[free[0]])
         margin = 0.0 if is_bound and isinstance(condition, sp.Ge | sp.Le) else _INSIDE
+        normal = None
         if is_bound:
             rise = float(vectorised(slope)(held))
             level = float(vectorised(slack)({**held, free[0]: 0.0}))
             i = names.index(free[0])
+            normal = rise * np.eye(len(names))[i]
             if rise > 0:
                 lower[i] = max(lower[i], (margin - level) / rise)
             elif rise < 0:
                 upper[i] = min(upper[i], (margin - level) / rise)
             elif level >= 0:  # the held values satisfy it whatever this one is
                 continue
-        limits.append(Limit(condition, slack, margin))
+        limits.append(Limit(condition, vectorised(slack), margin, normal))
     for name, low, high in zip(names, lower, upper, strict=True):
         if low > high:
             problem = f"{name} would have to be at least {low:.6g} and at most {high:.6g}"

@@ -17,6 +17,7 @@ from itoforge.derivations.errors import InputError
 
 # A step goes only this far toward a limit: on it, a parameter's influence may vanish for good.
 _TOWARD_LIMIT = 0.95
+_SHORT = 0.005
 
 
 @dataclass(frozen=True)
@@ -136,6 +137,15 @@ def descend(objective: Objective, region: Region, start: Floats, iterations: int
                 damping = damping / 5 if damping > 1e-12 else 0.0
             else:
                 damping = max(4 * damping, 1e-8) * (1 if gained else 2)
+        if objective.is_hessian_exact and not damping and gained:
+            # After so short a step the Hessian still holds, and the error in the gain shows what is left.
+            is_short = np.all(
+                np.abs(point - model.point) <= _SHORT * np.maximum(np.abs(point), model.scale)
+            )
+            if is_short and (1.5 * (gained - promise)) ** 2 < tolerance * promise and promise < 0.1:
+                return Optimum(
+                    point, value, gradient + curvature @ (point - model.point), curvature, True
+                )
         stalls = stalls + 1 if gained < tolerance else 0
         if not gained or stalls == 3:
             is_done = promise < 1000 * tolerance or not objective.is_hessian_exact

@@ -35,13 +35,12 @@ class StoredFit:
 
 def model_class(model: Model) -> Any:
     """The generated class: the bundled one if it was made from this very text."""
-    return _model_class(model, model.source)
+    return _generated(model, model.source)[0]
 
 
 def instance_of(model: Model, values: Mapping[str, Any], curve: Curve | None = None) -> Any:
-    fields = field_names(model)
+    generated, fields = _generated(model, model.source)
     keywords = {fields.get(name, name): value for name, value in values.items()}
-    generated = model_class(model)
     return generated(**keywords) if curve is None else generated.from_curve(curve, **keywords)
 
 
@@ -86,8 +85,10 @@ def load_fit(path: Path | str) -> StoredFit:
 
 
 @lru_cache(maxsize=64)
-def _model_class(model: Model, source: str) -> Any:
+def _generated(model: Model, source: str) -> tuple[Any, dict[str, str]]:
+    """The class and its keywords. Models that differ only in `source` are equal, so it is a key."""
     name = f"itoforge.generated.{model.name}"
-    if model.name in catalogue.names() and find_spec(name) and import_module(name).SOURCE == source:
-        return import_module(name).Model
-    return compile_model(model).Model
+    is_bundled = (
+        model.name in catalogue.names() and find_spec(name) and source == import_module(name).SOURCE
+    )
+    return (import_module(name) if is_bundled else compile_model(model)).Model, field_names(model)

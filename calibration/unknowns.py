@@ -58,7 +58,8 @@ def numbers_by_name(pairs: Sequence[tuple[sp.Expr, sp.Expr]]) -> dict[str, float
     return {key.name: float(value) for key, value in pairs if key.is_Symbol and value.is_number}
 
 
-def typical_values(model: Model) -> dict[str, float]:
+def start_values(model: Model) -> dict[str, float]:
+    """Where a search begins, as far as the model says."""
     return numbers_by_name(model.defaults) | numbers_by_name(model.examples)
 
 
@@ -108,7 +109,7 @@ def find_unknowns(
     fallbacks = dict.fromkeys(priced, 0.0) | numbers_by_name(model.defaults)
     while True:
         region = make_region(names, held, conditions)
-        tangled = _tangled(region, evidence, typical_values(model))
+        tangled = _tangled(region, evidence, start_values(model))
         if not tangled:
             return Unknowns(region, evidence, tuple(notes))
         yielding = sorted((n for n in tangled if n in fallbacks), key=lambda n: n not in unseen)
@@ -126,6 +127,9 @@ def find_unknowns(
 
 def _tangled(region: Region, evidence: Evidence, typical: Mapping[str, float]) -> list[str]:
     """The parameters that are tangled wherever one starts."""
+    seen = {symbol.name for each in evidence.expressions for symbol in each.free_symbols}
+    if absent := [name for name in region.names if name not in seen]:
+        return absent[:1]
     starts = (s for s in region.starts(typical) if np.isfinite(evidence.at(region.values(s))).all())
     tangled: list[str] = []
     for start in islice(starts, 4):

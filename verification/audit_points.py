@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from itoforge.derivations.errors import InputError
 from itoforge.derivations.model import Model
 from itoforge.derivations.printing import text
+from itoforge.derivations.typical import typical_values
 from itoforge.verification.audit_truth import Truth, settled
 
 Point = dict[sp.Symbol, float]
@@ -39,7 +39,8 @@ class Sampler:
         self._random = random.Random(seed)
         self._varied = [p for p in model.parameters if p not in held]
         self._time = truth.arguments.get("T", truth.arguments.get("t"))
-        self._typical = self._typical_values()
+        exact = {p: sp.Rational(value) for p, value in held.items() if p in model.parameters}
+        self._typical = {p: float(v) for p, v in typical_values(model, exact).items()} | dict(held)
 
     def points(self, count: int) -> Iterator[tuple[str, Point]]:
         """`count` ordinary points, the corners, and `count` points in two corners at once."""
@@ -55,27 +56,9 @@ class Sampler:
             settings = [(c.symbol, self._random.choice(c.values)) for c in (first, second)]
             yield from self._drawn("two corners at once", settings, tries=2)
 
-    def _typical_values(self) -> Point:
-        model = self._model
-        given = {p: v for p, v in (*model.defaults, *model.examples) if p.is_Symbol and v.is_number}
-        examples = {p: float(v) for p, v in given.items() if p in self._varied}
-        unsaid = [p for p in self._varied if not examples.get(p)]
-        usual = {p: 0.05 if p in model.starts else 0.2 for p in unsaid}
-        if self._is_inside(point := {**examples, **usual, **self._held}):
-            return point
-        # Assumptions or fixed values exclude the usual ones. Keep as many of those as will go.
-        fixed = {p: sp.Rational(v) for p, v in self._held.items() if p in model.parameters}
-        for sample in model.domain.specialised(fixed).sample(self._varied, 1):
-            found = {**{p: float(sample[p]) for p in self._varied}, **self._held}
-            for p in self._varied:
-                found = moved if self._is_inside(moved := {**found, p: point[p]}) else found
-            if self._is_inside(found):
-                return found
-        raise InputError("no point meets the assumptions and the fixed values", "relax them")
-
     def _corners(self) -> Iterator[_Corner]:
         for p in self._varied:
-            size = abs(self._typical[p])
+            size = abs(self._typical[p]) or 0.1
             yield _Corner(f"{p} = 0", p, [0.0])
             yield _Corner(f"{p} near 0", p, [sign * small for small in _SMALL for sign in (1, -1)])
             sign = -1 if self._typical[p] > 0 else 1
