@@ -13,8 +13,8 @@ from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.time_function import TimeFunction
 
 # Where the forward rate jumps, a drift that fits it has an impulse. That is spread over the two
-# intervals of this many years (0.03 seconds) before the node, so that quadrature and simulation need
-# only breakpoints. Its shares in them put its centre on the node, which leaves later bonds exact.
+# intervals of this many years (0.03 seconds) before the node, so that quadrature and simulation
+# need only breakpoints. Its shares in them put its centre on the node, so later bonds are exact.
 _IMPULSE = 2.0**-30
 _SHARES = (-0.5, 1.5)
 

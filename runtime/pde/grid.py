@@ -68,10 +68,16 @@ class Grids:
 
     def at(self, level: int, log_price: float) -> Grid:
         """The grid of this level. A small price needs rarer paths for its relative accuracy."""
-        origin, (lowest, highest) = self._origin(level), self._limits(level)
+        origin = self._origin()
+        # A start at a barrier is the end node, which must then stay where it is.
+        lowest, highest = self._limits(0 if origin in self._limits(0) else level)
         action = 24 + 3 * level + min(max(-log_price, 0), 50)
         down, up = (side.within(action) for side in self._reaches)
-        first, last = self._origin(0) - down, self._origin(0) + up
+        first, last = origin - down, origin + up
+        if down >= self._reaches[0].offsets[-1] and np.isfinite(lowest):
+            first = lowest
+        if up >= self._reaches[1].offsets[-1] and np.isfinite(highest):
+            last = highest
         width = max(last - first, 1e-4)
         step = min(width / 40, 0.25) / REFINEMENT**level
         # A cut-off end disturbs the solution, so it is kept well away, unless the rate there is so
@@ -79,10 +85,6 @@ class Grids:
         rates = self._problem.sampled(self._axis.state(np.array([first, last])))[2]
         share = 1 / 16 if rates.min() * self._problem.horizon < -3 else 1 / 2
         padding = max(min(share * width, 2), _LEAST_PADDING * step)
-        if down >= self._reaches[0].offsets[-1] and np.isfinite(lowest):
-            first = lowest
-        if up >= self._reaches[1].offsets[-1] and np.isfinite(highest):
-            last = highest
         below = int((origin - max(first - padding, lowest)) / step)
         above = int((min(last + padding, highest) - origin) / step)
         states = self._axis.state(origin + step * np.arange(-below, above + 1))
@@ -98,15 +100,15 @@ class Grids:
         return Grid(states[keep], below - keep.start, barriers)
 
     def _probe(self) -> tuple[Reach, Reach]:
-        origin, (lowest, highest) = self._origin(0), self._limits(0)
+        origin, (lowest, highest) = self._origin(), self._limits(0)
         down, up = _PROBE[origin - _PROBE >= lowest], _PROBE[origin + _PROBE <= highest]
         return (
             reach(self._problem, down, self._axis.state(origin - down)),
             reach(self._problem, up, self._axis.state(origin + up)),
         )
 
-    def _origin(self, level: int) -> float:
-        return float(np.clip(self._axis.coordinate(self._problem.start), *self._limits(level)))
+    def _origin(self) -> float:
+        return float(np.clip(self._axis.coordinate(self._problem.start), *self._limits(0)))
 
     def _limits(self, level: int) -> tuple[float, float]:
         """The coordinates so near each barrier that they can stand in for it."""

@@ -31,6 +31,7 @@ def test_published_dothan_values(typed, mu, value):
     [
         (0.5, cir, {"r0": 0.05, "kappa": 0.1, "theta": 0.1, "sigma": 0.5}),
         (0.5, cir, {"r0": 0.0, "kappa": 2.0, "theta": 0.04, "sigma": 0.1}),
+        (0.5, cir, {"r0": 0.0, "kappa": 0.1, "theta": 0.0, "sigma": 0.01}),
         (0.0, vasicek, {"r0": 0.01, "kappa": 0.2, "theta": 0.02, "sigma": 0.02}),
         (1.3, vasicek, {"r0": 0.01, "kappa": 0.5, "theta": 0.06, "sigma": 0.0}),
     ],
