@@ -150,6 +150,7 @@ def summarise(whole: Run) -> Summary:
         means, errors = np.full((2, 2, *centre.shape), np.nan)
         if total:
             means, errors = (x.reshape(means.shape) for x in total[0].estimate(np.empty(0))[:2])
+        errors[np.isinf(errors)] = np.nan  # from a single path
         # The last term makes the variance unbiased.
         variances = np.maximum(means[1] - means[0] ** 2, 0.0) + errors[0] ** 2
     rows = []

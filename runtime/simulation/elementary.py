@@ -67,15 +67,19 @@ def exp(x: Value) -> Value:
     return _polynomial((1.0, 1.0, *_EXP), r) * first * second
 
 
-def log_positive(x: Value) -> Value:
-    """log(x) = n log(2) + 2 atanh((m - 1)/(m + 1)), for x = 2ⁿm positive, finite and normal."""
+def log_positive(x: Value, factor: float = 1.0) -> Value:
+    """factor·log(x), for x = 2ⁿm positive, finite and normal. log(m) = 2 atanh((m - 1)/(m + 1))."""
     if isinstance(x, np.ndarray):
-        return np.log(x)
+        return factor * np.log(x)
     shifted = x.view(np.uint64) + (ONE_BITS - _ROOT_HALF_BITS)
     n = ((shifted >> 52) | (0x433 << 52)).view(np.float64) - (2.0**52 + 1023.0)
     m = ((shifted & (2**52 - 1)) + _ROOT_HALF_BITS).view(np.float64)
     s = (m - 1.0) / (m + 1.0)
-    return n * _LOG_TWO + s * _polynomial(_LOG, s * s)
+    square, scaled = s * s, [factor * coefficient for coefficient in _LOG]
+    # Two short chains of operations run side by side, where one long one would wait on itself.
+    fourth = square * square
+    series = _polynomial(scaled[::2], fourth) + square * _polynomial(scaled[1::2], fourth)
+    return n * (factor * _LOG_TWO) + s * series
 
 
 def log(x: Value) -> Value:

@@ -93,6 +93,7 @@ class Recorded(np.lib.mixins.NDArrayOperatorsMixin):
     def __init__(self, recorder: Recorder, number: int) -> None:
         self.recorder = recorder
         self.number = number
+        self._multiple: tuple[Recorded, Value] | None = None  # of a stand-in, by a column
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Value, **_: Any) -> Value:
         first, last = inputs[0], inputs[-1]
@@ -102,6 +103,8 @@ class Recorded(np.lib.mixins.NDArrayOperatorsMixin):
                 return self._power_in_halves(int(halves))
         if ufunc is np.divide and not isinstance(last, Recorded):
             return first * np.divide(1.0, last)  # a division costs ten products
+        if ufunc is np.multiply and isinstance(first, Recorded) != isinstance(last, Recorded):
+            return self._times(last if first is self else first)
         if ufunc in (np.maximum, np.minimum) and not isinstance(first, Recorded):
             inputs = (last, first)  # a kernel keeps a NaN only in the first
         return self.recorder.apply(ufunc, *inputs)
@@ -111,6 +114,15 @@ class Recorded(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __bool__(self) -> bool:
         raise TypeError("a step cannot branch on a state; use np.where")
+
+    def _times(self, column: Value) -> "Recorded":
+        """A run of factors that no path changes is multiplied out in the table."""
+        base, factor = (
+            (self._multiple[0], self._multiple[1] * column) if self._multiple else (self, column)
+        )
+        product = self.recorder.apply(np.multiply, base, factor)
+        product._multiple = base, factor
+        return product
 
     def _power_in_halves(self, halves: int) -> Value:
         """Products and square roots are quicker than exp and log, and allow a negative base."""

@@ -71,7 +71,7 @@ def normal_pair(first: Value, second: Value) -> tuple[Value, Value]:
     The angle is drawn within a quarter turn. Two spare bits choose which quarter: one exchanges the
     sine and the cosine, and one negates both.
     """
-    radius = np.sqrt(-2.0 * log_positive(uniform(first)))
+    radius = np.sqrt(log_positive(uniform(first), -2.0))
     radius = (radius.view(np.uint64) | (second << 63)).view(np.float64)
     cosine, sine = quarter_turn(((second >> 12) | ONE_BITS).view(np.float64) - 1.5)
     exchanged = (second & 2) == 0
