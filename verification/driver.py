@@ -1,27 +1,21 @@
-"""Many claims, shared among worker processes, each claim under a time limit."""
+"""Many claims, each judged in a worker process under a time limit."""
 
-import atexit
-import os
-import threading
-from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
-from contextlib import closing, suppress
-from queue import Empty, SimpleQueue
+from contextlib import closing
+from dataclasses import replace
 
 from itoforge.derivations.errors import InputError
 from itoforge.derivations.notation.statements import Claim, Section
-from itoforge.verification.judge import unjudged
+from itoforge.verification import diagnosis
+from itoforge.verification.jobs import Job, WorkerDied, cores, run_jobs
+from itoforge.verification.judge import judge, unjudged
 from itoforge.verification.language.names import check_names
 from itoforge.verification.verdict import Verdict
-from itoforge.verification.worker import Worker
 
 TIME_LIMIT = 30.0  # seconds for each claim
-_MOST_WORKERS = 4  # unless more are asked for; each holds SymPy and repeats some derivations
 _CLAIMS_PER_WORKER = 6  # fewer do not repay the start of a process
 
 Answer = Verdict | InputError
-_idle: list[Worker] = []  # kept between calls, with all that they have derived
-_lock = threading.Lock()
 
 
 def judge_all(
@@ -65,93 +59,32 @@ def judge_each(
 def _answers(
     pairs: Sequence[tuple[Section, Claim]], time_limit: float, workers: int | None, diagnose: bool
 ) -> Generator[tuple[int, Answer], None, None]:
-    if not time_limit > 0:
-        raise InputError(f"the time limit is {time_limit}", "give a positive number of seconds")
-    if workers is not None and workers < 1:
-        raise InputError(f"the number of workers is {workers}", "give 1 or more")
-    count = min(workers or min(_cores(), _MOST_WORKERS, 1 + len(pairs) // _CLAIMS_PER_WORKER), len(pairs))
-    # Neighbouring claims share derivations, so each worker gets a run of them.
-    runs = [deque(range(len(pairs) * k // count, len(pairs) * (k + 1) // count)) for k in range(count)]
-    results: SimpleQueue[tuple[int, Answer] | BaseException] = SimpleQueue()
-    busy: dict[int, Worker] = {}
-
-    def work(number: int) -> None:
-        try:
-            while (index := _next(runs, number)) is not None:
-                if number not in busy or not busy[number].is_alive:
-                    busy[number] = _hire()
-                results.put((index, _answer(busy[number], *pairs[index], time_limit, diagnose)))
-            with _lock:
-                _idle.extend([busy.pop(number)] if number in busy else [])
-        except BaseException as error:
-            results.put(error)
-
-    threads = [threading.Thread(target=work, args=(k,), daemon=True) for k in range(count)]
-    try:
-        for thread in threads:
-            thread.start()
-        for _ in pairs:
-            yield _result(results)
-    except BaseException:
-        with _lock:
-            for run in runs:
-                run.clear()
-            stopped = list(busy.values())
-        for worker in stopped:
-            worker.end()
-        raise
-    for thread in threads:
-        thread.join()
+    """First the verdicts, then the diagnoses, so that a slow diagnosis cannot cost a refutation."""
+    if workers is None:
+        workers = min(cores(), 1 + len(pairs) // _CLAIMS_PER_WORKER)
+    # A section goes over without its claims, or time would grow as the square of their number.
+    bare = {id(section): section for section, _ in pairs}
+    bare = {key: replace(section, claims=()) for key, section in bare.items()}
+    jobs = [Job(judge, (claim,), bare[id(section)]) for section, claim in pairs]
+    refuted: dict[int, Verdict] = {}
+    with closing(run_jobs(jobs, time_limit=time_limit, workers=workers)) as results:
+        for index, result in results:
+            answer = _answer(*pairs[index], result)
+            if diagnose and isinstance(answer, Verdict) and answer.verdict == "refuted":
+                refuted[index] = answer
+            else:
+                yield index, answer
+    order = sorted(refuted)
+    jobs = [Job(diagnosis.diagnose, (pairs[i][1], refuted[i]), jobs[i].shared) for i in order]
+    with closing(run_jobs(jobs, time_limit=time_limit, workers=workers)) as results:
+        for place, result in results:
+            yield order[place], result if isinstance(result, Verdict) else refuted[order[place]]
 
 
-def _result(results: "SimpleQueue[tuple[int, Answer] | BaseException]") -> tuple[int, Answer]:
-    while True:
-        with suppress(Empty):  # an endless wait would not notice Ctrl-C on Windows
-            result = results.get(timeout=0.5)
-            if isinstance(result, BaseException):
-                raise result
-            return result
-
-
-def _next(runs: list[deque[int]], own: int) -> int | None:
-    """The first claim of one's own run, or when that is done, the last of the longest other."""
-    with _lock:
-        longest = max(runs, key=len)
-        return runs[own].popleft() if runs[own] else longest.pop() if longest else None
-
-
-def _answer(worker: Worker, section: Section, claim: Claim, seconds: float, diagnose: bool) -> Answer:
-    worker.ask(section, claim, diagnose)
-    try:
-        answer: Answer = worker.reply(seconds)
-    except TimeoutError:
-        return unjudged(section, claim, f"the time limit of {seconds:g} s ran out")
-    except EOFError:
-        return unjudged(section, claim, "the process that judged it died, perhaps for lack of memory")
-    if diagnose and isinstance(answer, Verdict) and answer.verdict == "refuted":
-        with suppress(TimeoutError, EOFError):
-            answer = worker.reply(seconds)
-    return answer
-
-
-def _hire() -> Worker:
-    with _lock:
-        while _idle:
-            worker = _idle.pop()
-            if worker.owner == os.getpid() and worker.is_alive:
-                return worker
-    return Worker()
-
-
-def _cores() -> int:
-    allowed = getattr(os, "sched_getaffinity", None)
-    return len(allowed(0)) if allowed else os.cpu_count() or 1
-
-
-@atexit.register
-def dismiss() -> None:
-    """End the workers that wait for the next call."""
-    with _lock:
-        while _idle:
-            if (worker := _idle.pop()).owner == os.getpid():
-                worker.end()
+def _answer(section: Section, claim: Claim, result: object) -> Answer:
+    if isinstance(result, Verdict | InputError):
+        return result
+    if isinstance(result, TimeoutError | WorkerDied):
+        return unjudged(section, claim, str(result))
+    cause = f"{type(result).__name__}: {result}"[:200]
+    return unjudged(section, claim, f"the methods here failed on it ({cause})")

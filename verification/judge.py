@@ -70,7 +70,8 @@ def unjudged(section: Section, claim: Claim, reason: str | None = None) -> Verdi
         "undecided",
         claim.is_erratum,
         reason=reason,
-        reading_latex=typeset(claim.statement) + (rf"\quad\text{{given}}\ {given}" if given else ""),
+        reading_latex=typeset(claim.statement)
+        + (rf"\quad\text{{given}}\ {given}" if given else ""),
     )
 
 
@@ -165,7 +166,9 @@ def _verdict(section: Section, claim: Claim, found: _Finding) -> Verdict:
     for each in (*chain[found.index : found.index + 1], *chain):
         if derived := derived_formula(each):
             left, relation, value = derived
-            words, marks = {"~": ("~", r"\sim"), "iff": ("if and only if", r"\iff")}.get(relation, "==")
+            words, marks = {"~": ("~", r"\sim"), "iff": ("if and only if", r"\iff")}.get(
+                relation, "=="
+            )
             return replace(
                 verdict,
                 derived=f"{unparse(left)} {words} {text(value)}",

@@ -8,10 +8,12 @@ from itertools import chain
 from math import log10
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
-from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.evaluate import evaluate
 from itoforge.derivations.printing import text
+from itoforge.verification.algebra.cases import stated
 from itoforge.verification.algebra.identities import is_zero
 from itoforge.verification.algebra.inequalities import factors, holds
 from itoforge.verification.algebra.limits import NoValue
@@ -83,7 +85,9 @@ def _equality(claim: Comparison) -> Outcome:
         return _by_search(claim, form.unsigned, residual)
     except NotDerivable:
         # What has no numerical value may yet cancel within each side.
-        plain = replace(claim, true=reduced(claim.true, domain), claimed=reduced(claim.claimed, domain))
+        plain = replace(
+            claim, true=reduced(claim.true, domain), claimed=reduced(claim.claimed, domain)
+        )
         if found := quick_witness(plain):
             return Outcome("refuted", found)
         raise
@@ -118,9 +122,13 @@ def _by_search(claim: Comparison, unsigned: Iterable[sp.Expr], residual: sp.Expr
             return Outcome("refuted", found, "the claimed value is not real there")
     good = [each for each in trials if each.finding in (Finding.EQUAL, Finding.HOLDS)]
     if any(each.finding is not Finding.NO_VALUE for each in trials if each not in good):
-        return Outcome("undecided", reason="the sides differ only where no witness can be confirmed")
+        return Outcome(
+            "undecided", reason="the sides differ only where no witness can be confirmed"
+        )
     if len(good) < count // 2:
-        return Outcome("undecided", reason=f"no proof was found, and only {len(good)} points have values")
+        return Outcome(
+            "undecided", reason=f"no proof was found, and only {len(good)} points have values"
+        )
     return Outcome("agrees", points=len(good), digits=digits)
 
 
@@ -128,7 +136,9 @@ def _closer(claim: Comparison, tried: Trial, residual: sp.Expr) -> Trial:
     """The exact difference may be too small to show in the sides; it says how many digits would."""
     point = tried.point
     try:
-        [gap, side] = enclose([point.concrete(residual), point.concrete(claim.true)], point.values, 30)
+        [gap, side] = enclose(
+            [point.concrete(residual), point.concrete(claim.true)], point.values, 30
+        )
     except (ArithmeticError, NotDerivable):
         return tried
     if not gap.is_nonzero:
@@ -142,14 +152,20 @@ def _inequality(claim: Comparison, depth: int = 3) -> Outcome:
     context, is_strict = claim.context, "=" not in claim.relation
     sides = sp.Tuple(claim.true, claim.claimed)
     if _is_infinite(sides):
-        stated = sp.Rel(claim.true, claim.claimed, claim.relation)
-        return PROVED if stated is sp.true else _ties(claim) or _by_search(claim, (), None)
+        settled = sp.Rel(claim.true, claim.claimed, claim.relation)
+        return PROVED if settled is sp.true else _ties(claim) or _by_search(claim, (), None)
     gap = claim.true - claim.claimed if ">" in claim.relation else claim.claimed - claim.true
     if is_strict and vanishes(gap, context.domain):
-        return _ties(claim) or Outcome("undecided", reason="the sides are equal, but at no point found")
+        return _ties(claim) or Outcome(
+            "undecided", reason="the sides are equal, but at no point found"
+        )
     parts = factors(gap, context.domain)
     is_proved = holds(gap > 0 if is_strict else gap >= 0, context.domain)
-    outcome = PROVED if is_proved else _by_search(claim, [gap, *(f for f, _ in parts if f.free_symbols)], None)
+    outcome = (
+        PROVED
+        if is_proved
+        else _by_search(claim, [gap, *(f for f, _ in parts if f.free_symbols)], None)
+    )
     if outcome.kind == "refuted" or (is_proved and not is_strict):
         return outcome
     # A strict inequality can fail on a thin set alone: at a zero, or at a removable singularity.
@@ -165,7 +181,11 @@ def _inequality(claim: Comparison, depth: int = 3) -> Outcome:
             return found
         if is_proved and (found is None or found.kind != "proved"):
             outcome = found or Outcome("undecided", reason="there are too many boundary cases")
-    if is_strict and outcome.kind == "agrees" and any(n > 0 and not n % 2 and 0 in context.domain.signs(f) and f.is_Add for f, n in parts):
+    if (
+        is_strict
+        and outcome.kind == "agrees"
+        and any(n > 0 and not n % 2 and 0 in context.domain.signs(f) and f.is_Add for f, n in parts)
+    ):
         return Outcome("undecided", reason="the sides may touch")
     return outcome
 
@@ -220,6 +240,9 @@ def _downhill(claim: Comparison, best: Trial) -> Witness | None:
 def _assertion(claim: Assertion) -> Outcome:
     """True just if no point of the domain meets its negation."""
     context = claim.context
+    for point in points(context.domain, context.base.parameters, 12):
+        if _is_clearly_false(claim.condition, point) and (found := _denied(claim, context, point)):
+            return found
     if holds(claim.condition, context.domain):
         return PROVED
     denial = sp.to_nnf(sp.Not(claim.condition), simplify=False)
@@ -229,10 +252,10 @@ def _assertion(claim: Assertion) -> Outcome:
     )
     unsettled = None
     for case in sorted(context.split(apart), key=lambda c: len(c.values)):
-        shown = [claim.condition, *case.base.parameters]
-        for point in chain(*(points(case.domain, shown[1:], 4, d) for d in (NEAR, WIDE, FAR))):
-            if _is_clearly_inside(case.domain, point) and (at := located(case, point, shown)) is not None:
-                return Outcome("refuted", Witness(at, claim.words, f"not ({claim.words})"))
+        for decades in (NEAR, WIDE, FAR):
+            for point in points(case.domain, case.base.parameters, 4, decades):
+                if found := _denied(claim, case, point):
+                    return found
         if not case.is_empty():
             unsettled = case
     if unsettled is None:
@@ -241,12 +264,35 @@ def _assertion(claim: Assertion) -> Outcome:
     return Outcome("undecided", reason=reason)
 
 
-def _is_clearly_inside(domain: Domain, point: Point) -> bool:
-    """Whether no strict condition is met only by rounding."""
-    strict = [c for c in domain.conditions if isinstance(c, sp.Gt | sp.Lt | sp.Ne)]
+def _denied(claim: Assertion, case: Context, point: Point) -> Outcome | None:
+    at = located(case, point, [claim.condition])
+    strict = [c for c in stated(case.domain) if isinstance(c, sp.Gt | sp.Lt | sp.Ne)]
+    if at is None or not _are_clear(strict, point):
+        return None
+    opposite = claim.words.removeprefix("not ")
+    return Outcome(
+        "refuted",
+        Witness(at, claim.words, opposite if opposite != claim.words else f"not {opposite}"),
+    )
+
+
+def _is_clearly_false(condition: sp.Basic, point: Point) -> bool:
+    if not condition.free_symbols <= point.values.keys() or condition.has(AppliedUndef):
+        return False
+    return _are_clear(list(condition.atoms(sp.Rel)), point) and not evaluate(
+        condition, point.values
+    )
+
+
+def _are_clear(strict: list[sp.Rel], point: Point) -> bool:
+    """Whether the sides of each relation are real, and differ by more than rounding."""
     gaps = [point.concrete(c.lhs - c.rhs) for c in strict]
     try:
-        return all(ball.is_nonzero for n in (50, 100) for ball in enclose(gaps, point.values, n))
+        return all(
+            ball.is_nonzero and ball.is_real
+            for n in (50, 100)
+            for ball in enclose(gaps, point.values, n)
+        )
     except ArithmeticError:
         return False
 
@@ -267,4 +313,6 @@ def _has_integral(claim: Comparison) -> bool:
 
 def _is_infinite(sides: sp.Tuple) -> bool:
     """Whether infinity occurs other than as the end of an integral."""
-    return bool(sides.xreplace({i: sp.Dummy() for i in sides.atoms(sp.Integral)}).has(sp.oo, -sp.oo))
+    return bool(
+        sides.xreplace({i: sp.Dummy() for i in sides.atoms(sp.Integral)}).has(sp.oo, -sp.oo)
+    )

@@ -32,7 +32,9 @@ def typeset(node: Node) -> str:
             return latex(sp.Symbol(name))
         case Sum(operands=terms, signs=signs):
             pairs = zip(signs, terms, strict=True)
-            return " ".join(f"{sign} {_within(term, Sum)}" for sign, term in pairs).removeprefix("+ ")
+            return " ".join(f"{sign} {_within(term, Sum)}" for sign, term in pairs).removeprefix(
+                "+ "
+            )
         case Product():
             return _product(node)
         case Power(operands=(base, exponent)):
@@ -46,7 +48,9 @@ def typeset(node: Node) -> str:
             return r"\,d" + f"{{{_bracketed(inside) if subject.children else inside}}}"
         case Relation(operands=(first, *others), operators=relations):
             links = zip(relations, others, strict=True)
-            return typeset(first) + "".join(f" {_RELATIONS.get(r, r)} {typeset(x)}" for r, x in links)
+            return typeset(first) + "".join(
+                f" {_RELATIONS.get(r, r)} {typeset(x)}" for r, x in links
+            )
         case Logic(operands=parts, connective=connective):
             joined = rf"\ \text{{{connective}}}\ ".join(_within(part, Logic) for part in parts)
             return rf"\text{{not}}\ {joined}" if connective == "not" else joined

@@ -1,4 +1,4 @@
-"""A process that judges claims, and the handle by which another waits for it or ends it.
+"""A process that runs jobs, and the handle by which another waits for it or ends it.
 
 Only a process can be stopped in the middle of any computation, from any thread. It is started as a
 plain program and not through `multiprocessing`, which would fork a threaded parent or run the
@@ -10,30 +10,37 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
-from importlib import import_module
-from importlib.util import find_spec
+from dataclasses import dataclass
 from queue import Empty, SimpleQueue
 from typing import IO, Any
-
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.notation.statements import Claim, Section
-from itoforge.verification.judge import judge, unjudged
-from itoforge.verification.verdict import Verdict
 
 _PROGRAM = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
     f"import {__name__} as worker; worker.serve()"
 )
-_SLOWEST_START = 300  # seconds
-_READY = "ready"
+_SLOWEST_START = 300  # seconds to start a process and import what a job needs
+_STARTED = b""
+
+
+class WorkerDied(Exception):
+    """The process ended in the middle of a job, most likely for lack of memory."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """A call of a module-level function. `shared`, if any, is its first argument.
+
+    Jobs in a row that have the same `shared` object send it to a worker only once.
+    """
+
+    function: Callable[..., Any]
+    arguments: tuple[Any, ...] = ()
+    shared: Any = None
 
 
 class Worker:
-    """One process. After a TimeoutError or an EOFError it has been ended."""
-
     def __init__(self) -> None:
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", _PROGRAM],
@@ -42,40 +49,34 @@ class Worker:
             env={**os.environ, "PYTHONHASHSEED": "0"},
             start_new_session=True,  # so that Ctrl-C reaches the parent alone
         )
-        self._replies: SimpleQueue[Any] = SimpleQueue()
-        self._section: Section | None = None
-        self._is_ready = False
-        self.owner = os.getpid()
+        self._replies: SimpleQueue[bytes | None] = SimpleQueue()
+        self._shared: Any = None
+        self._owner = os.getpid()
         arguments = (self._process.stdout, self._replies)
         threading.Thread(target=_relay, args=arguments, daemon=True).start()
         self._send(sys.path)
 
     @property
-    def is_alive(self) -> bool:
-        return self._process.poll() is None
+    def is_usable(self) -> bool:
+        """False once it has ended, and in a fork of the process that started it."""
+        return self._owner == os.getpid() and self._process.poll() is None
 
-    def ask(self, section: Section, claim: Claim, diagnose: bool) -> None:
-        """Start on a claim. A verdict follows, and for a refutation to diagnose, a second."""
-        if not self._is_ready:
-            try:
-                self._is_ready = self.reply(_SLOWEST_START) == _READY
-            except EOFError:
-                raise OSError("the process that judges claims did not start") from None
-        # A section goes over once and without its claims, or time would grow as their square.
-        news = None if section is self._section else replace(section, claims=())
-        self._section = section
-        self._send((news, claim, diagnose))
-
-    def reply(self, seconds: float) -> Any:
+    def run(self, job: Job, seconds: float) -> Any:
+        """The job's value or exception. After a TimeoutError or WorkerDied the process is gone."""
+        is_new = job.shared is not self._shared
+        self._send(pickle.dumps((job.function, job.arguments, (job.shared,) if is_new else ())))
+        self._shared = job.shared
         try:
-            reply = self._replies.get(timeout=min(seconds, threading.TIMEOUT_MAX))
+            reply = self._replies.get(timeout=_SLOWEST_START)
+            if reply == _STARTED:
+                reply = self._replies.get(timeout=min(seconds, threading.TIMEOUT_MAX))
         except Empty:
             self.end()
-            raise TimeoutError from None
+            return TimeoutError(f"the time limit of {seconds:g} s ran out")
         if reply is None:
             self.end()
-            raise EOFError
-        return reply
+            return WorkerDied("the worker process died, perhaps for lack of memory")
+        return pickle.loads(reply)
 
     def end(self) -> None:
         self._process.kill()
@@ -86,54 +87,48 @@ class Worker:
 
     def _send(self, message: object) -> None:
         assert self._process.stdin is not None
-        with suppress(OSError):  # a process that has died is noticed at its reply
+        with suppress(OSError, ValueError):  # a process that has died is noticed at its reply
             self._process.stdin.write(pickle.dumps(message))
             self._process.stdin.flush()
 
 
 def serve() -> None:
-    """The worker's side: answer requests until the parent is gone."""
-    channel = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    sys.stdout = sys.stderr
-    requests: SimpleQueue[Any] = SimpleQueue()
+    """The worker's side: run jobs until the parent is gone."""
+    channel = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what a job prints must not get into the channel
+    requests: SimpleQueue[bytes | None] = SimpleQueue()
 
     def listen() -> None:
         _relay(sys.stdin.buffer, requests)
-        os._exit(0)  # even in the middle of a claim
+        os._exit(0)  # even in the middle of a job
 
-    def send(message: object) -> None:
+    def send(message: bytes) -> None:
         channel.write(pickle.dumps(message))
         channel.flush()
 
-    threading.Thread(target=listen, daemon=True).start()
-    send(_READY)
-    section = None
+    listener = threading.Thread(target=listen, daemon=True)
+    listener.start()
+    shared = None
     while request := requests.get():
-        news, claim, diagnose = request
-        section = news or section
-        for answer in _answers(section, claim, diagnose):
-            send(answer)
-    threading.Event().wait()  # for `listen` to end the process
+        function, arguments, news = pickle.loads(request)
+        shared = news[0] if news else shared
+        send(_STARTED)
+        try:
+            reply = pickle.dumps(function(*(() if shared is None else (shared,)), *arguments))
+        except Exception as error:
+            reply = _pickled(error)
+        send(reply)
+    listener.join()
 
 
-def _answers(section: Section, claim: Claim, diagnose: bool) -> Iterator[Verdict | InputError]:
-    try:
-        verdict = judge(section, claim)
-    except InputError as error:
-        yield error
-        return
-    except Exception as error:  # one claim must not take the others down
-        cause = f"{type(error).__name__}: {error}"[:200]
-        verdict = unjudged(section, claim, f"the methods here failed on it ({cause})")
-    yield verdict
-    if diagnose and verdict.verdict == "refuted":
-        if find_spec("itoforge.verification.diagnosis"):
-            with suppress(Exception):  # the refutation stands without it
-                verdict = import_module("itoforge.verification.diagnosis").diagnose(section, claim, verdict)
-        yield verdict
+def _pickled(error: Exception) -> bytes:
+    with suppress(Exception):
+        pickle.loads(reply := pickle.dumps(error))
+        return reply
+    return pickle.dumps(RuntimeError(f"{type(error).__name__}: {error}"))
 
 
-def _relay(stream: IO[bytes], messages: "SimpleQueue[Any]") -> None:
+def _relay(stream: IO[bytes], messages: "SimpleQueue[bytes | None]") -> None:
     """Pass on each message, and None at the end."""
     with stream, suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:

@@ -1,9 +1,12 @@
 """The two ways in which a step declines to answer: it needs cases, or it has no method."""
 
 import sympy as sp
+from sympy.logic.boolalg import BooleanFunction
 
 from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import NotDerivable
+
+_MOST_OPERATIONS = 12
 
 
 class Undecided(NotDerivable):
@@ -20,6 +23,31 @@ class NeedsCases(Exception):
     def __init__(self, *conditions: sp.Basic) -> None:
         super().__init__(*conditions)
         self.conditions = conditions
+
+
+class Aside(BooleanFunction):  # type: ignore[misc]
+    """A condition that points must meet, but that is too involved for a `Domain` to reason with."""
+
+    @classmethod
+    def eval(cls, condition: sp.Basic) -> sp.Basic | None:
+        return condition if condition in (True, False) else None
+
+    @classmethod
+    def evaluate_mp(cls, holds: bool) -> bool:
+        return holds
+
+
+def set_aside(condition: sp.Basic) -> sp.Basic:
+    """The condition in the form in which a domain should hold it."""
+    is_involved = condition.has(sp.log, sp.atan2, sp.atanh, sp.Integral)
+    if isinstance(condition, sp.Rel) and is_involved and sp.count_ops(condition) > _MOST_OPERATIONS:
+        return Aside(condition)
+    return condition
+
+
+def stated(domain: Domain) -> list[sp.Basic]:
+    """The domain's conditions as they were given."""
+    return [c.args[0] if isinstance(c, Aside) else c for c in domain.conditions]
 
 
 def sign(expr: sp.Expr, domain: Domain) -> int:

@@ -21,7 +21,9 @@ def is_zero(expr: sp.Expr, domain: Domain, depth: int = 3) -> bool:
     ends = {limits[1:] for integral in expr.atoms(sp.Integral) for limits in integral.limits}
     for lower, upper in sp.ordered(ends):
         for variable, start in ((upper, lower), (lower, upper)):
-            if variable in expr.free_symbols and start.free_symbols <= expr.free_symbols - {variable}:
+            if variable in expr.free_symbols and start.free_symbols <= expr.free_symbols - {
+                variable
+            }:
                 if start.is_infinite:
                     continue
                 if _stays_zero(expr, variable, start, domain, depth - 1):

@@ -20,16 +20,24 @@ from itoforge.derivations.signs import (
     times,
 )
 from itoforge.derivations.symbols import TIME
-from itoforge.verification.algebra.cases import without
+from itoforge.verification.algebra.cases import Aside, set_aside, stated, without
 from itoforge.verification.algebra.identities import collapsed, is_continuous
-from itoforge.verification.algebra.normal_form import NormalForm
+from itoforge.verification.algebra.normal_form import NormalForm, vanishes
 
+ALWAYS = sp.Dummy("t", real=True)  # the time in an assumption such as sigma(t) > 0
 _LARGEST = 300  # operations; beyond this a derivative only grows
 
 
 def holds(condition: sp.Basic, domain: Domain) -> bool:
     """Whether the condition is shown to hold on the whole domain."""
-    if domain.implies(condition):
+    if condition in stated(domain):
+        return True
+    if isinstance(set_aside(condition), Aside):
+        if any(
+            _follows(condition, c.args[0], domain) for c in domain.conditions if c.func is Aside
+        ):
+            return True
+    elif not isinstance(condition, sp.And) and domain.implies(condition):
         return True
     if isinstance(condition, sp.And | sp.Or):
         combine = all if isinstance(condition, sp.And) else any
@@ -40,15 +48,22 @@ def holds(condition: sp.Basic, domain: Domain) -> bool:
     return shown_signs(expr, domain) <= allowed
 
 
+def _follows(condition: sp.Rel, known: sp.Rel, domain: Domain) -> bool:
+    """Whether two relations are about the same difference, and the known one is as strong."""
+    (gap, allowed), (other, given) = constraint(condition), constraint(known)
+    return given <= allowed and vanishes(gap - other, domain)
+
+
 @lru_cache(maxsize=2048)
 def shown_signs(expr: sp.Expr, domain: Domain, depth: int = 3) -> Signs:
     """The signs that `expr` may take where it is defined: perhaps too many, never too few."""
-    found = domain.signs(expr)
+    found = ANY if expr.has(sp.I) else _by_logarithm(expr, domain, depth)
+    if {-1, 1} <= found:
+        found &= domain.signs(expr)
     if len(found) == 1 or expr.has(sp.I):
         return found
     if expr.has(sp.Integral):
         found &= domain.signs(expr.replace(sp.Integral, lambda *a: _stand_in(a, domain, depth)))
-    found &= _by_logarithm(expr, domain, depth)
     if len(found) == 1:
         return found
     try:
@@ -123,7 +138,9 @@ def _by_slope(expr: sp.Expr, x: sp.Symbol, start: sp.Expr, domain: Domain, depth
         for side in sides - ZERO:
             if not is_continuous(expr, x, along.given(side * (x - start) >= 0)):
                 return ANY
-            slope = shown_signs(expr.diff(x) - rate * expr, along.given(side * (x - start) > 0), depth)
+            slope = shown_signs(
+                expr.diff(x) - rate * expr, along.given(side * (x - start) > 0), depth
+            )
             possible |= plus(at_start, times(slope, frozenset({side})))
         found &= possible
         if not {-1, 1} <= found:
@@ -159,7 +176,9 @@ def _stand_in(arguments: tuple[sp.Basic, ...], domain: Domain, depth: int) -> sp
             return signed_symbol(ANY)
         domain = domain.given(s > lower, s < upper)
     if not integrand.has(sp.I):
-        return signed_symbol(times(width, shown_signs(integrand, at_all_times(domain, integrand), depth)))
+        return signed_symbol(
+            times(width, shown_signs(integrand, at_all_times(domain, integrand), depth))
+        )
     return sp.Dummy()
 
 
@@ -172,6 +191,3 @@ def at_all_times(domain: Domain, expr: sp.Basic) -> Domain:
         if condition.has(value.func(ALWAYS))
     ]
     return domain.given(*said)
-
-
-ALWAYS = sp.Dummy("t", real=True)  # the time in an assumption such as sigma(t) > 0

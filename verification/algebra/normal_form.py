@@ -152,7 +152,9 @@ class NormalForm(Tower):
                 return scaled(self.monomial([(opposite, 1)]), -1)
         if isinstance(expr, sp.besseli | sp.gamma) and (lowered := _by_recurrence(expr)):
             return self.convert(lowered)
-        is_real = (isinstance(expr, _REAL) or expr.func.is_real is True) and self.is_real(*arguments)
+        is_real = (isinstance(expr, _REAL) or expr.func.is_real is True) and self.is_real(
+            *arguments
+        )
         return self.opaque((expr.func, len(arguments)), arguments, lambda: expr, is_real)
 
     def _integral(self, expr: sp.Integral) -> Quotient:

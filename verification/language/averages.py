@@ -84,7 +84,9 @@ def _origin(reader: Reader, node: Node, scope: Scope) -> sp.Expr:
     if not atoms:
         return sp.S.Zero if value in reader.context.base.starts else reader.time(node, scope)
     if atoms != [value] or not reader.paths.are_states(value):
-        raise InputError("this is no time and no state", "write E[X | s] or E[X | r(s)]", node.place)
+        raise InputError(
+            "this is no time and no state", "write E[X | s] or E[X | r(s)]", node.place
+        )
     if len(reader.paths.model(atoms, reader.context).states) > 1:
         raise Undecided("an expectation is conditioned on all the states at a time; write E[X | s]")
     return value.args[0]

@@ -63,6 +63,8 @@ def _over(
             raise need
         gap = constraint(first)[0] if isinstance(first, sp.Rel) else s**2
         slope = gap.diff(s)
+        if slope.has(s) and s in reader.notes.kinked:
+            raise Undecided(f"the integrand changes its form where {text(first)}")
         if slope.has(s):
             reader.notes.kinked.add(s)
             return sp.true

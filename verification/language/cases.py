@@ -77,7 +77,11 @@ def _narrowed(reader: Reader, node: Node) -> list[Context]:
     context, given = reader.context, condition(reader, node)
     if isinstance(given, sp.Eq):
         for value, body in (given.args, given.args[::-1]):
-            if isinstance(value, AppliedUndef) and value.args == (TIME,) and not body.has(value.func):
+            if (
+                isinstance(value, AppliedUndef)
+                and value.args == (TIME,)
+                and not body.has(value.func)
+            ):
                 return [context.defining(value.func, body)]
     is_universal = not given.has(*context.base.states)
     return context.split(sp.And(*for_all_times(given)) if is_universal else given)

@@ -13,7 +13,16 @@ from itoforge.derivations.model import Model
 from itoforge.derivations.printing import text
 from itoforge.derivations.symbols import TIME
 from itoforge.derivations.wellposed import with_implied_domain
-from itoforge.verification.algebra.cases import NeedsCases, Undecided, is_nonnegative, sign, without
+from itoforge.verification.algebra.cases import (
+    NeedsCases,
+    Undecided,
+    Aside,
+    is_nonnegative,
+    set_aside,
+    sign,
+    stated,
+    without,
+)
 from itoforge.verification.algebra.inequalities import ALWAYS, factors, holds
 from itoforge.verification.algebra.limits import substituted
 from itoforge.verification.algebra.normal_form import vanishes
@@ -62,7 +71,7 @@ class Context:
 
     def assuming(self, *conditions: sp.Basic) -> "Context":
         """With these inequalities, which are already in terms of the symbols left."""
-        new = [c for c in conditions if c not in (True, *self.domain.conditions)]
+        new = [c for c in map(set_aside, conditions) if c not in (True, *self.domain.conditions)]
         return _shared(replace(self, steps=(*self.steps, *new)))
 
     def split(self, condition: sp.Basic) -> list["Context"]:
@@ -130,7 +139,7 @@ class Context:
         if isinstance(condition, sp.Rel):
             condition = condition.func(self.resolved(condition.lhs), self.resolved(condition.rhs))
         for answer, case in ((True, condition), (False, sp.Not(condition))):
-            if self.domain.implies(case):
+            if self.domain.implies(set_aside(case)):
                 return answer
         raise NeedsCases(condition, sp.Not(condition))
 
@@ -170,8 +179,8 @@ class Context:
         """Whether the conditions are shown to contradict each other."""
         conditions = self.domain.conditions
         return self.domain.is_empty() or any(
-            _contradicts(c, Domain(tuple(d for d in conditions if d != c)))
-            for c in conditions[::-1]
+            _contradicts(c, Domain(tuple(d for d in conditions if d != set_aside(c))))
+            for c in stated(self.domain)[::-1]
             if c not in self.base.state_domain.conditions
         )
 
@@ -235,13 +244,19 @@ class Context:
         return _shared(replace(self, steps=(*self.steps, (x, value))))
 
     def _specialised(self, model: Model) -> Model:
-        values = {x: v.xreplace({TIME: HELD}) for x, v in self.values.items() if x in model.parameters}
+        values = {
+            x: v.xreplace({TIME: HELD}) for x, v in self.values.items() if x in model.parameters
+        }
         plain = replace(model, risk=(sp.S.Zero,) * len(model.risk), domain=Domain())
         plain = plain.specialised(values)
         if sp.Tuple(*plain.drift, plain.diffusion, *plain.starts).has(sp.zoo, sp.nan):
             raise Undecided("under these conditions a coefficient of the SDE has no value")
         own = {*plain.parameters, ALWAYS}
-        known = [c.xreplace({ALWAYS: TIME}) for c in self.domain.conditions if c.free_symbols <= own]
+        known = [
+            c.xreplace({ALWAYS: TIME})
+            for c in self.domain.conditions
+            if c.free_symbols <= own and c.func is not Aside
+        ]
         domain = Domain(tuple(known), self.domain.integers & own)
         if not values and set(known) <= set(model.domain.conditions):
             return replace(plain, domain=domain)

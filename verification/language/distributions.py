@@ -80,7 +80,12 @@ def density(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
     if node.function == "pdf":
         return formula
     if isinstance(family, families.Normal):
-        return sp.erfc(moved((family.mean.expr - x) / sp.sqrt(2 * family.variance.expr))).xreplace({x: point}) / 2
+        return (
+            sp.erfc(moved((family.mean.expr - x) / sp.sqrt(2 * family.variance.expr))).xreplace(
+                {x: point}
+            )
+            / 2
+        )
     inside = context.assuming(x > lower, x < upper)
     return sp.Integral(inside.resolved(moved(family.density(x))), (x, lower, point))
 
@@ -189,7 +194,12 @@ def _by_moments(reader: Reader, y: sp.Expr, law: Stated, origin: sp.Expr) -> Ite
         cumulants = (a + b, 2 * a + 4 * b, 8 * a + 24 * b)
     mean = eventually(reader, Expectations.mean, [y], origin)
     yield mean, "=", cumulants[0], "the mean"
-    yield eventually(reader, Expectations.covariance, [y, y], origin), "=", cumulants[1], "the variance"
+    yield (
+        eventually(reader, Expectations.covariance, [y, y], origin),
+        "=",
+        cumulants[1],
+        "the variance",
+    )
     third = eventually(reader, Expectations.mean, [(y - mean) ** 3], origin)
     yield third, "=", cumulants[2], "the third central moment"
 

@@ -91,7 +91,11 @@ class Expectations:
             x, y = y, x
         future, early, late = self._future([x, y]), x.args[0], y.args[0]
         found = moments.covariance(
-            future.model, _LATE if early == late else _EARLY, _LATE, future.index(x), future.index(y)
+            future.model,
+            _LATE if early == late else _EARLY,
+            _LATE,
+            future.index(x),
+            future.index(y),
         )
         return future.value(found, {_EARLY: early, _LATE: late})
 
@@ -121,7 +125,9 @@ class Expectations:
         expr = expr.xreplace(ahead)
         names = _named(self.unknown(expr))
         back, terms = {name: atom for atom, name in names.items()}, []
-        for weight, varying in list(NormalForm(self._context.domain).parts(expr.xreplace(names), back)):
+        for weight, varying in list(
+            NormalForm(self._context.domain).parts(expr.xreplace(names), back)
+        ):
             factors = sp.Mul.make_args(varying)
             exponent = sp.Add(*(f.exp for f in factors if isinstance(f, sp.exp))).xreplace(back)
             plain = sp.Mul(*(f for f in factors if not isinstance(f, sp.exp)))
@@ -146,7 +152,9 @@ class Expectations:
         names = _named(self.unknown(factor))
         if self.is_normal(sp.Add(*weights, *names)):
             # Weighting by exp(X) moves each normal variable by its covariance with X.
-            means = {n: self.mean(a) + self._bilinear({a: sp.S.One}, weights) for a, n in names.items()}
+            means = {
+                n: self.mean(a) + self._bilinear({a: sp.S.One}, weights) for a, n in names.items()
+            }
             spread = {}
             for a, b in combinations_with_replacement(names, 2):
                 spread[names[a], names[b]] = spread[names[b], names[a]] = self._pair(a, b)
@@ -171,7 +179,9 @@ class Expectations:
         last = {a: w for a, w in weights.items() if a.args == (late,)}
         since = earlier[-1] if earlier else self._origin
         future = Future(self._paths, self._context, list(last), since)
-        step = _one_step(future, {self._paths.process(a): w for a, w in last.items()}, late, at_rest)
+        step = _one_step(
+            future, {self._paths.process(a): w for a, w in last.items()}, late, at_rest
+        )
         if step is sp.oo or not earlier:
             return step
         exponent = step + sp.Add(*(w * a for a, w in weights.items() if a not in last))
@@ -208,7 +218,9 @@ def _one_step(
     if len(accrued) == 1:
         mu, integrand = -accrued[0][0], accrued[0][1]
     known = sp.Tuple(*weights.values()).free_symbols | {*model.parameters}
-    facts = (c.xreplace({TIME: HELD}) for c in future.context.domain.conditions)
+    facts = (
+        c.xreplace({TIME: HELD}) for c in future.context.domain.conditions if isinstance(c, sp.Rel)
+    )
     model = replace(
         model,
         states=tuple(model.states[i] for i in kept),
@@ -219,7 +231,9 @@ def _one_step(
         domain=model.domain.given(*(c for c in facts if c.free_symbols <= known)),
     )
     try:
-        found = log_transform(model, [-weights.get(x, sp.S.Zero) for x in model.states], mu, integrand)
+        found = log_transform(
+            model, [-weights.get(x, sp.S.Zero) for x in model.states], mu, integrand
+        )
     except NotDerivable as reason:
         raise Undecided(f"the transform has no closed form: {reason}") from None
     conditions = tuple(c.xreplace(at_rest) for c in found.conditions)
@@ -228,7 +242,9 @@ def _one_step(
         if not all(map(future.context.decides, moved)):
             return sp.oo
     so_far = sp.Add(*(w * start for w, _, start in accrued))
-    return future.value(replace(found, expr=found.expr + so_far, conditions=conditions), {TIME: time})
+    return future.value(
+        replace(found, expr=found.expr + so_far, conditions=conditions), {TIME: time}
+    )
 
 
 def _named(atoms: Sequence[sp.Expr]) -> dict[sp.Expr, sp.Symbol]:

@@ -117,7 +117,9 @@ class _Survey:
         operands, name = node.operands, node.function
         if is_word(name, self.section) or is_operator(node, self.section):
             _check_count(node)
-            self._declare(operands[_TIME_SLOTS.get(name, slice(0))], bound, name not in ("pdf", "cdf"))
+            self._declare(
+                operands[_TIME_SLOTS.get(name, slice(0))], bound, name not in ("pdf", "cdf")
+            )
             if name in _BINDING:
                 variable = _variable(node)
                 if name in ("diff", "limit"):
@@ -135,7 +137,11 @@ class _Survey:
             self.visit(operand, bound)
 
     def _declare(
-        self, operands: tuple[Node, ...], bound: frozenset[str], by_name: bool, is_time: bool = False
+        self,
+        operands: tuple[Node, ...],
+        bound: frozenset[str],
+        by_name: bool,
+        is_time: bool = False,
     ) -> None:
         """Names in the place of a time are known. One that is a whole argument may be a time."""
         for operand in operands:

@@ -72,7 +72,9 @@ class Paths:
         settled = {}
         for atom in self.atoms(expr):
             time = sp.expand(atom.args[0])
-            settled[atom] = atom.func(time) if time != 0 else starts.get(self.process(atom), 0)
+            settled[atom] = (
+                atom.func(time) if time != 0 else starts.get(self.process(atom), sp.S.Zero)
+            )
         if all(old == new for old, new in settled.items()):
             return expr
         return context.restricted(expr.xreplace(settled))
@@ -98,7 +100,12 @@ class Paths:
         return self._integrating(sp.S.One, noise)
 
     def integral(
-        self, f: sp.Expr, s: sp.Symbol, ends: tuple[sp.Expr, sp.Expr], noise: int | None, at: Context
+        self,
+        f: sp.Expr,
+        s: sp.Symbol,
+        ends: tuple[sp.Expr, sp.Expr],
+        noise: int | None,
+        at: Context,
     ) -> sp.Expr:
         """∫ f ds between the ends, or ∫ f dW for the noise of that index."""
         if self.depends(f, s):

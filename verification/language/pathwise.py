@@ -11,7 +11,7 @@ from itoforge.derivations.printing import text
 from itoforge.derivations.symbols import TIME, symbol
 from itoforge.verification.algebra.cases import Undecided, sign, without
 from itoforge.verification.algebra.identities import is_continuous, is_zero
-from itoforge.verification.algebra.inequalities import holds
+from itoforge.verification.algebra.inequalities import at_all_times, holds
 from itoforge.verification.algebra.limits import NoValue
 from itoforge.verification.algebra.normal_form import reduced
 from itoforge.verification.language.context import Context
@@ -61,6 +61,7 @@ def _in_coordinates(claim: Comparison, sides: sp.Tuple, paths: Paths) -> Compari
         lower, upper = bounds.get(paths.process(atom), (-sp.oo, sp.oo))
         context = context.assuming(name >= lower, name <= upper)
     true, claimed = (context.restricted(side.xreplace(names)) for side in sides)
+    context = context.assuming(*at_all_times(context.domain, sp.Tuple(true, claimed)).conditions)
     if not names:
         true, claimed = context.resolved(true), context.resolved(claimed)
     return Comparison(true, claim.relation, claimed, context, claim.quantity)
@@ -106,7 +107,9 @@ def _running(
     if not free or any(value.has(free[0]) for value in context.values.values()):
         raise Undecided(f"the time {text(latest)} does not run freely")
     time = latest if latest.is_Symbol else placeholder("now", len(before))
-    values = [paths.restricted(v.xreplace({free[0]: free[0] + time - latest}), context) for v in values]
+    values = [
+        paths.restricted(v.xreplace({free[0]: free[0] + time - latest}), context) for v in values
+    ]
     return values, time, start, context.forgetting(free[0]).assuming(time >= start)
 
 
@@ -119,7 +122,9 @@ def _equality(
     try:
         yield Comparison(known.mean(true), "=", known.mean(claimed), context, f"the mean{of}")
         spread = known.covariance(true, true)
-        yield Comparison(spread, "=", known.covariance(claimed, claimed), context, f"the variance{of}")
+        yield Comparison(
+            spread, "=", known.covariance(claimed, claimed), context, f"the variance{of}"
+        )
         together = known.covariance(true, claimed)
         yield Comparison(spread, "=", together, context, f"the covariance with the true value{of}")
         if not spread.has(sp.oo):

@@ -44,7 +44,9 @@ def _price(reader: Reader, node: Call, now: sp.Expr, end: sp.Expr) -> sp.Expr:
     states: tuple[sp.Expr, ...] = model.starts
     if now != 0:
         reader.notes.is_pointwise = True
-        states = model.states if now == TIME else tuple(reader.paths.at(x, now) for x in model.states)
+        states = (
+            model.states if now == TIME else tuple(reader.paths.at(x, now) for x in model.states)
+        )
     needed = tuple(condition.xreplace(times) for condition in conditions)
     if model.is_time_homogeneous and not model.rate.has(TIME):  # type: ignore[union-attr]
         if not all(map(context.decides, needed)) and word in ("bond", "zero_rate"):

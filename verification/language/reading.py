@@ -14,7 +14,6 @@ from itoforge.derivations.notation.translate import Scope, Translator
 from itoforge.derivations.notation.unparse import unparse
 from itoforge.derivations.symbols import DT, TIME, symbol
 from itoforge.verification.algebra.cases import NeedsCases, Undecided
-from itoforge.verification.algebra.inequalities import at_all_times
 from itoforge.verification.language.context import Context
 from itoforge.verification.language.differentials import by_ito_table
 from itoforge.verification.language.names import is_operator, is_word
@@ -84,7 +83,9 @@ class Reader(Translator):
             problem = f"{unparse(node)} stands in the place of a time"
             raise InputError(problem, "write a * if a product is meant", node.place)
         if value.is_extended_negative:
-            raise InputError(f"the time {unparse(node)} is negative", "times start at 0", node.place)
+            raise InputError(
+                f"the time {unparse(node)} is negative", "times start at 0", node.place
+            )
         if value is not sp.oo:
             self.context.presuppose(self.restricted(value) >= 0)
         return value
@@ -144,8 +145,6 @@ class Reader(Translator):
         value = super().call(node, scope)
         if value.func in self.section.model.functions:
             self.time(node.operands[0], scope)
-            for condition in at_all_times(self.context.domain, self.restricted(value)).conditions:
-                self.context.presuppose(condition)
         return self.context.defined(value)
 
     def differential(self, node: Differential, scope: Scope) -> sp.Expr:

@@ -56,7 +56,9 @@ def trial(claim: Comparison, point: Point, wanted: int) -> Trial:
         if gap.is_nonzero:
             return _different(claim, point, digits, true, claimed)
         is_null = not (true.is_nonzero or claimed.is_nonzero)
-        if gap.error < (0 if is_null else size) - wanted / log10(2) and (attempt or not is_null or has_integral):
+        if gap.error < (0 if is_null else size) - wanted / log10(2) and (
+            attempt or not is_null or has_integral
+        ):
             return Trial(Finding.EQUAL, point, digits, 0)
         digits *= 2
     return Trial(Finding.NO_VALUE, point)
@@ -112,7 +114,11 @@ def located(
         x.name: _coordinate(values[x]) for x in (*model.parameters, *others) if type(x) is sp.Symbol
     }
     for unknown, body in sorted(point.functions.items(), key=str):
-        tenths = {n: sp.Symbol(str(float(abs(n)))) * sp.sign(n) for n in body.atoms(sp.Rational) if n.q > 1}
+        tenths = {
+            n: sp.Symbol(str(float(abs(n)))) * sp.sign(n)
+            for n in body.atoms(sp.Rational)
+            if n.q > 1
+        }
         at[text(unknown(*body.variables))] = text(body.expr.xreplace(tenths))
     return at
 
