@@ -33,13 +33,14 @@ def audit_function(
     state: str | None,
     order: int | None,
     tolerance: float,
+    horizon: float,
     points: int,
     seed: int,
 ) -> Audit:
     """Call `function` with floats, by the names of the model's parameters and of the arguments."""
-    if not (0 < tolerance < 1 and points > 0):
-        problem = f"the tolerance is {tolerance} and the number of points is {points}"
-        raise InputError(problem, "give a tolerance between 0 and 1, and at least one point")
+    for name, value in {"tolerance": tolerance, "horizon": horizon, "points": points}.items():
+        if not 0 < value < math.inf:
+            raise InputError(f"{name} is {value}", "give a positive number")
     if model.functions:
         problem = f"{model.name} has the unknown function {model.functions[0]}(t)"
         raise InputError(problem, "write the function out in the SDE")
@@ -52,7 +53,7 @@ def audit_function(
     keywords = _keywords(function, spellings, model, held)
     notes = _hold_the_rest(model, truth, keywords, held)
     trials, unknown = {}, 0
-    for region, point in Sampler(model, truth, held, seed).points(points):
+    for region, point in Sampler(model, truth, held, seed, horizon).points(points):
         true = truth.at(point)
         if true is None or not (true == 0 or mp.isinf(true) or _FLOATS[0] < abs(true) < _FLOATS[1]):
             unknown += 1

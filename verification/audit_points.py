@@ -15,7 +15,7 @@ Point = dict[sp.Symbol, float]
 
 ORDINARY = "ordinary values"
 _SMALL = (1e-13, 1e-10, 1e-7, 1e-5, 1e-3)
-_HORIZONS = (0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30)
+_TIMES = (0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30)
 _DEVIATIONS = (-2, -1, -0.3, 0, 0.5, 1, 2, 3)
 _REPEATS = 3  # of each value in a corner, with the other inputs drawn afresh
 
@@ -33,9 +33,10 @@ class Sampler:
     """Seeded points of the model's domain, each with the name of the region that it probes."""
 
     def __init__(
-        self, model: Model, truth: Truth, held: Mapping[sp.Symbol, float], seed: int
+        self, model: Model, truth: Truth, held: Mapping[sp.Symbol, float], seed: int, horizon: float
     ) -> None:
         self._model, self._truth, self._held = model, truth, held
+        self._horizon = horizon
         self._random = random.Random(seed)
         self._varied = [p for p in model.parameters if p not in held]
         self._time = truth.arguments.get("T", truth.arguments.get("t"))
@@ -69,7 +70,7 @@ class Sampler:
         if (t := self._time) is not None:
             yield _Corner(f"{t} = 0", t, [0.0])
             yield _Corner(f"{t} near 0", t, [1e-9, 1e-6, 1 / 365])
-            yield _Corner(f"{t} long", t, [50.0, 100.0, 300.0])
+            yield _Corner(f"{t} long", t, [self._horizon / n for n in (6, 3, 1)])
         if self._truth.spread is not None:
             centre, width = self._truth.spread
             tails = [centre + n * width for n in (-20, -6, 6, 20)]
@@ -116,7 +117,7 @@ class Sampler:
             value = float(f"{point[p] * 2.5 ** self._random.uniform(-width, width):.3g}")
             point[p] = float(round(value)) if p in self._model.domain.integers else value
         if self._time is not None:
-            point.setdefault(self._time, float(self._random.choice(_HORIZONS)))
+            point.setdefault(self._time, float(min(self._random.choice(_TIMES), self._horizon)))
         return point
 
     def _is_inside(self, point: Point) -> bool:

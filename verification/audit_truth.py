@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
 import mpmath as mp
@@ -113,9 +114,33 @@ def _density(model: Model, state: int, *, is_log: bool) -> Truth:
     except NotDerivable:  # those of one Euler step will do to place points
         start = {**dict(zip(model.states, model.starts, strict=True)), TIME: 0}
         spread = model.starts[state], sp.sqrt(model.covariance[state, state].subs(start) * TIME)
-    formula = sp.log(density.expr, evaluate=False) if is_log else density.expr
+    formula = density.expr.replace(sp.besseli, _BesselI)
+    formula = sp.log(formula, evaluate=False) if is_log else formula
     conditions = (*density.conditions, x > lower, x < upper)
     return Truth(formula, density.expr, conditions, {"x": x, "t": TIME}, spread)
+
+
+class _BesselI(sp.Function):  # type: ignore[misc]
+    """I_ν(z). At the orders that a small volatility gives, mpmath's series would never end."""
+
+    @classmethod
+    def evaluate_mp(cls, order: Any, z: Any) -> Any:
+        """Poisson's integral of exp(z·tanh u)·sech(u)^(2ν+1), by the trapezium rule about its peak."""
+        if order < 40 or z <= 0:
+            return mp.besseli(order, z)
+        power = 2 * order + 1
+        peak = mp.asinh(2 * z / power) / 2
+        step = mp.cosh(peak) / mp.sqrt(2 * z * mp.tanh(peak) + power) / 4
+
+        def exponent(u: Any) -> Any:
+            return z * mp.tanh(u) - power * mp.log(mp.cosh(u))
+
+        top, total = exponent(peak), mp.mpf(1)
+        for direction in (step, -step):
+            falls = (exponent(peak + k * direction) - top for k in range(1, 1000))
+            total += mp.fsum(map(mp.exp, takewhile(lambda fall: fall > -80, falls)))
+        front = order * mp.log(z / 2) - mp.loggamma(order + 0.5)
+        return mp.exp(front + top) * total * step / mp.sqrt(mp.pi)
 
 
 def _nudged(inputs: Inputs, nudge: Any) -> Inputs:

@@ -18,6 +18,7 @@ def audit(
     state: str | None = None,
     order: int | None = None,
     tolerance: float = 1e-9,
+    horizon: float = 300.0,
     points: int = 100,
     seed: int = 0,
 ) -> Audit:
@@ -27,6 +28,7 @@ def audit(
     and forward_rate; `t` for mean, variance and moment (of this `order`); `s` and `t` for
     covariance; `x` and `t` for pdf and logpdf. `assume` narrows the domain and `fixed` pins inputs.
     An answer passes within the relative `tolerance`, or within what rounding the inputs can cause.
+    Times run from 0 to `horizon`.
     `points` are drawn at ordinary values, and as many again with two inputs at extremes.
     """
     return audit_function(
@@ -37,6 +39,7 @@ def audit(
         state=state,
         order=order,
         tolerance=tolerance,
+        horizon=horizon,
         points=points,
         seed=seed,
     )

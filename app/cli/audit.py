@@ -8,7 +8,7 @@ from importlib import import_module
 from operator import attrgetter
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
 
@@ -39,9 +39,10 @@ def command(
     state: Annotated[str | None, typer.Option(help="Which state, if not the first.")] = None,
     order: Annotated[int | None, typer.Option(help="The order of a moment.")] = None,
     tolerance: Annotated[float, typer.Option(help="The relative error allowed.")] = 1e-9,
+    horizon: Annotated[float, typer.Option(help="The longest time or maturity.")] = 300.0,
     points: Annotated[int, typer.Option(help="Ordinary points, beside the corners.")] = 100,
     seed: Annotated[int, typer.Option(help="Chooses the points.")] = 0,
-    form: Annotated[Literal["text", "json"], typer.Option("--format")] = "text",
+    form: Annotated[str, typer.Option("--format", metavar="text|json")] = "text",
 ) -> None:
     """Test a Python function against the derived formula, singular corners included.
 
@@ -49,8 +50,10 @@ def command(
     gave a wrong value, or raised an exception, at some valid input.
     """
     from itoforge.api.auditing import audit
+    from itoforge.calibration.spelling import require_choice
     from itoforge.cli.instances import read_number
 
+    require_choice("--format", form, ("text", "json"))
     pairs = (assignment.partition("=") for assignment in assignments or [])
     fixed = {name: read_number(name, value) for name, _, value in pairs}
     # What the function prints must not get into the result.
@@ -64,6 +67,7 @@ def command(
             state=state,
             order=order,
             tolerance=tolerance,
+            horizon=horizon,
             points=points,
             seed=seed,
         )
@@ -87,7 +91,10 @@ def _loaded(reference: str) -> Iterator[Any]:
             module = SimpleNamespace(**runpy.run_path(home)) if is_file else import_module(home)
             found = attrgetter(name)(module)
         except (Exception, SystemExit) as error:  # the user's code may fail in any way
-            problem = f"{name} cannot be loaded ({type(error).__name__}: {error})"
+            reason = f"{type(error).__name__}: {error}".replace(
+                "'types.SimpleNamespace' object", "it"
+            )
+            problem = f"{name} cannot be loaded ({reason})"
             raise InputError(
                 problem, "check the name, and that the file runs", Place(home)
             ) from None

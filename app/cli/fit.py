@@ -74,12 +74,14 @@ def command(
     """
     from itoforge.api import fitting
     from itoforge.calibration.spelling import require_choice
+    from itoforge.cli.instances import read_number
     from itoforge.derivations.figures import figure_format
 
     require_choice("--format", form, ("text", "json"))
     if plot is not None:
         figure_format(plot)
-    models, file, fixed = _sorted_out(arguments, curve)
+    models, file, written = _sorted_out(arguments, curve)
+    fixed = {name: read_number(name, value) for name, value in written.items()}
     _require_distinct(file, options, output, plot)
     common = {"fixed": fixed, "assume": assume, "column": column, "unit": unit}
     common |= {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
