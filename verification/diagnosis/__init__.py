@@ -1,5 +1,1 @@
 """Why a claim is false: the conditions under which it holds, and the edit that mends it."""
-
-from itoforge.verification.diagnosis.refutation import diagnose
-
-__all__ = ["diagnose"]
