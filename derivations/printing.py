@@ -52,7 +52,7 @@ def _positive_first(terms: list[sp.Expr]) -> list[sp.Expr]:
 
 def _is_noise(term: sp.Expr) -> bool:
     """Whether the term holds a stochastic integral or a Brownian motion."""
-    names = (type(part).__name__ for part in term.atoms(sp.Function))
+    names = (type(part).__name__ for part in sp.preorder_traversal(term))
     return any(name == "ItoIntegral" or re.fullmatch(r"W_?\d*", name) for name in names)
 
 

@@ -1,0 +1,62 @@
+"""One model's way through a build: derive, generate, test and draw."""
+
+import inspect
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from types import ModuleType
+
+from markupsafe import Markup
+
+from itoforge.codegen.compiling import compile_model
+from itoforge.codegen.module import module_source
+from itoforge.derivations.errors import InputError, NotDerivable
+from itoforge.derivations.model import Model
+from itoforge.verification.evidence.gather import Evidence, gather
+from itoforge.verification.evidence.trial import set_up
+from itoforge.verification.report.picture import Picture
+from itoforge.verification.report.plots import model_pictures
+from itoforge.verification.report.worked import WorkedTopic, equations, worked_topics
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """All that the report says of a model, as plain values that can leave a worker process."""
+
+    model: Model
+    evidence: Evidence
+    code: str | None = None  # the module that was tested
+    equations: tuple[Markup, ...] = ()
+    topics: tuple[WorkedTopic, ...] = ()
+    values: dict[str, str] = field(default_factory=dict)
+    pictures: tuple[Picture, ...] = ()
+
+
+def unfinished(model: Model, reason: str) -> Chapter:
+    return Chapter(model, Evidence(untested=(reason,)), equations=equations(model))
+
+
+def build_chapter(model: Model, is_bundled: bool) -> Chapter:
+    """For a bundled model the installed module is tested, since that is the one that users import."""
+    chapter = Chapter(model, Evidence(), equations=equations(model), topics=worked_topics(model))
+    try:
+        module = (
+            import_module(f"itoforge.generated.{model.name}")
+            if is_bundled
+            else compile_model(model)
+        )
+        chapter = replace(chapter, code=inspect.getsource(module))
+        trial = set_up(model, module)
+    except (NotDerivable, InputError) as reason:
+        return replace(chapter, evidence=Evidence(untested=(str(reason),)))
+    evidence = gather(trial)
+    if is_bundled and _is_stale(model, module):
+        stale = (
+            "the installed module is not what the generator writes; run `itoforge generate --all`"
+        )
+        evidence = replace(evidence, faults=(*evidence.faults, stale))
+    pictures = () if evidence.faults else model_pictures(trial)
+    return replace(chapter, evidence=evidence, values=trial.described(), pictures=pictures)
+
+
+def _is_stale(model: Model, module: ModuleType) -> bool:
+    return inspect.getsource(module) != module_source(model)

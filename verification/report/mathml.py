@@ -1,0 +1,24 @@
+"""LaTeX as MathML, which browsers typeset with no script."""
+
+import html
+from xml.etree.ElementTree import tostring
+
+from latex2mathml.converter import convert_to_element
+from markupsafe import Markup
+
+_UNSAFE_ATTRIBUTES = ("href", "style", "class", "xmlns")
+
+
+def mathml(latex: str) -> Markup:
+    """A formula set in display style. What cannot be converted is shown as its source."""
+    try:
+        root = convert_to_element(latex)
+    except Exception:  # The converter's errors share no base class.
+        return Markup("<code>{}</code>").format(latex)
+    # The converter keeps characters as entities and escapes nothing, so the tree is written here.
+    for element in root.iter():
+        element.text = element.text and html.unescape(element.text)
+        for name in _UNSAFE_ATTRIBUTES:
+            element.attrib.pop(name, None)
+    root.attrib = {"displaystyle": "true"}
+    return Markup(tostring(root, encoding="unicode", short_empty_elements=False))

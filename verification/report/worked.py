@@ -1,0 +1,71 @@
+"""A model's derivations, typeset."""
+
+from dataclasses import dataclass
+
+from markupsafe import Markup
+
+from itoforge.derivations.generator import differential, noise_differentials
+from itoforge.derivations.model import Model
+from itoforge.derivations.printing import latex
+from itoforge.derivations.result import Step
+from itoforge.derivations.survey import Gap, survey
+from itoforge.derivations.survey_output import display, new_steps, readable
+from itoforge.derivations.symbols import DT, TIME
+from itoforge.verification.report.mathml import mathml
+
+
+@dataclass(frozen=True)
+class WorkedResult:
+    title: str
+    text: str
+    formula: Markup
+    steps: tuple[tuple[str, Markup | None], ...]
+
+
+@dataclass(frozen=True)
+class WorkedTopic:
+    title: str
+    results: tuple[WorkedResult, ...]
+    gaps: tuple[Gap, ...]
+
+
+def worked_topics(model: Model) -> tuple[WorkedTopic, ...]:
+    topics = []
+    shown: set[Step] = set()
+    for topic in survey(model):
+        results = []
+        for found in topic.results:
+            steps = [(step.words, step.formula_latex()) for step in new_steps(found, shown)]
+            typeset = tuple(
+                (words, mathml(formula) if formula else None) for words, formula in steps
+            )
+            whole = readable(model, found)
+            results.append(WorkedResult(found.title, str(whole), mathml(display(whole)), typeset))
+        topics.append(WorkedTopic(topic.title, tuple(results), topic.gaps))
+    return tuple(topics)
+
+
+def equations(model: Model) -> tuple[Markup, ...]:
+    """The SDE, its correlations, its short rate and its domain."""
+    rows = [
+        f"d{latex(x)} = {latex(differential(model, model.drift[i], tuple(model.diffusion.row(i))))}"
+        for i, x in enumerate(model.states)
+    ]
+    noises = noise_differentials(model)
+    rows += [
+        f"{latex(noises[j])}{latex(noises[k])} = {latex(model.correlation[j, k] * DT)}"
+        for k in range(len(noises))
+        for j in range(k)
+        if model.correlation[j, k] != 0
+    ]
+    if model.rate is not None and model.rate not in model.states[:1]:
+        rows.append(rf"\text{{short rate}} = {latex(model.rate)}")
+    rows += [
+        rf"\text{{price of risk of }}{latex(noise)} = {latex(price)}"
+        for noise, price in zip(noises, model.risk, strict=True)
+        if price != 0
+    ]
+    own = [c for c in model.domain.conditions if c.free_symbols <= {*model.parameters, TIME}]
+    if own:
+        rows.append(r",\quad ".join(map(latex, own)))
+    return tuple(map(mathml, rows))
