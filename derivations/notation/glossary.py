@@ -19,6 +19,7 @@ class Glossary:
     vocabulary: Vocabulary
     parameters: tuple[str, ...]  # the starts, then the others in order of appearance
     used_definitions: frozenset[str]  # the abbreviations that the dynamics rely on
+    rate: str | None  # the name that a `rate` line gives to the short rate, if it is a new one
 
 
 def survey_names(lines: Sequence[Line]) -> Glossary:
@@ -50,7 +51,9 @@ def survey_names(lines: Sequence[Line]) -> Glossary:
     parameters = tuple(name for name in names if name not in functions)
     known = frozenset({*parameters, *abbreviations})
     vocabulary = Vocabulary(bare.states, noises, frozenset(functions), known)
-    return Glossary(vocabulary, parameters, frozenset(defined[name][0] for name in used))
+    labels = (words[0] for words in under("rate") if words[1:2] == ["="])
+    rate = next((vocabulary.standard(name) for name in labels if not vocabulary.knows(name)), None)
+    return Glossary(vocabulary, parameters, frozenset(defined[name][0] for name in used), rate)
 
 
 def _formulas(line: Line, vocabulary: Vocabulary) -> Iterator[Words]:

@@ -86,7 +86,7 @@ def _section(lines: list[Line], file: str) -> Section:
         _check_keyword(line)
     glossary = survey_names(lines)
     vocabulary = glossary.vocabulary
-    in_claims = replace(vocabulary, in_claims=True)
+    in_claims = replace(vocabulary, in_claims=True, rate=glossary.rate)
     definitions = tuple(
         _definition(node, line, in_claims)
         for line in lines

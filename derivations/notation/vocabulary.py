@@ -73,6 +73,7 @@ class Vocabulary:
     functions: frozenset[str] = frozenset()
     names: frozenset[str] = frozenset()
     in_claims: bool = False
+    rate: str | None = None  # in claims, the `r` of `rate r = x + y` is a process too
 
     def standard(self, name: str) -> str:
         """The spelling that the model uses for a name, such as `r0` for `r_0`."""
@@ -83,7 +84,7 @@ class Vocabulary:
         return compact(name) in self._spellings
 
     def is_process(self, name: str) -> bool:
-        return name in self.states or name in self.noises
+        return name in self.states or name in self.noises or name == self.rate
 
     def is_start(self, name: str) -> bool:
         return self.standard(name) in map(start_name, self.states)
@@ -102,7 +103,7 @@ class Vocabulary:
         return rest if is_subject or (self.in_claims and self.knows(rest)) else None
 
     def is_callable(self, name: str) -> bool:
-        if name in BUILT_INS or name in self.functions or name in self.states:
+        if name in BUILT_INS or name in self.functions or name in (*self.states, self.rate):
             return True
         is_word = name in CLAIM_WORDS or name in self.noises
         return self.in_claims and is_word and name not in self.names
@@ -110,5 +111,12 @@ class Vocabulary:
     @cached_property
     def _spellings(self) -> dict[str, str]:
         starts = map(start_name, self.states)
-        known = (*self.noises, *self.functions, *self.names, *starts, *self.states)
+        known = (
+            *filter(None, [self.rate]),
+            *self.noises,
+            *self.functions,
+            *self.names,
+            *starts,
+            *self.states,
+        )
         return {compact(name): name for name in known}

@@ -189,7 +189,13 @@ def _measure(formula: "Formula", cursor: Cursor, at: Atom) -> tuple[list[Token],
         if is_noise(found.name) and (found.time or cursor.peek().value == "()"):
             variable = formula.tokens(found.time or cursor.take().inner)
             noise = formula.vocabulary.standard(found.name)
-        elif found.time or found.name in formula.vocabulary.noises or (found.name not in TIME_LETTERS and values(cursor.peek().inner)[:1] in (["s"], ["u"])):
+        elif (
+            found.time
+            or found.name in formula.vocabulary.noises
+            or (
+                found.name not in TIME_LETTERS and values(cursor.peek().inner)[:1] in (["s"], ["u"])
+            )
+        ):
             variable = []
     if [token.type for token in variable] != ["SYMBOL"]:
         problem = "this integral is neither over a variable nor against a Brownian motion"

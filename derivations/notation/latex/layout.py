@@ -66,7 +66,11 @@ def _unwrapped(atoms: Sequence[Atom]) -> Iterator[Atom]:
             continue
         if atom.is_("bracket", " }") and index and atoms[index - 1].kind == "environment":
             continue
-        if atom.kind != "environment" or "matrix" in atom.value or ("cases" in atom.value and is_value):
+        if (
+            atom.kind != "environment"
+            or "matrix" in atom.value
+            or ("cases" in atom.value and is_value)
+        ):
             yield atom
         elif (
             index and atoms[index - 1].is_("bracket", "{ ") and _is_after_relation(atoms, index - 1)

@@ -115,4 +115,7 @@ def law(formula: "Formula", cursor: Cursor) -> list[Token]:
         remedy = "the laws are normal, lognormal, gamma and non-central chi-square"
         raise formula.refusal("this law is not understood", remedy, at)
     index = [formula.tokens(scripts.below)] if scripts.below else []
-    return call(name, at, *index, *formula.arguments(cursor.take()))
+    arguments = formula.arguments(cursor.take())
+    if cursor and not cursor.peek().ends_term:
+        raise formula.refusal("something follows on from the law", "set it apart", cursor.peek())
+    return call(name, at, *index, *arguments)

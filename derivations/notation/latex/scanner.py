@@ -162,7 +162,11 @@ class _Scanner:
 
     def _in_font(self, font: str, lexeme: Lexeme) -> list[Atom]:
         inner = [replace(a, font=font) if a.kind == "letter" else a for a in self._argument()]
-        if len(inner) < 2 or not all(a.kind == "letter" and len(a.value) == 1 for a in inner):
+        if len(inner) == 1:
+            return [
+                replace(inner[0], start_pos=lexeme.start_pos, end_pos=self._stream.last.end_pos)
+            ]
+        if not inner or not all(a.kind == "letter" and len(a.value) == 1 for a in inner):
             return inner
         word = "".join(values(inner))
         if word.lower() in commands.PROSE:

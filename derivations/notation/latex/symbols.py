@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from itoforge.derivations.notation.latex.formula import Formula
 
 TIME_LETTERS = frozenset({"t", "s", "u", "v", "T", "S", "U", "tau", "h"})
+_RUNNING = (["s"], ["u"], ["v"], ["tau"])  # the variables of stochastic integrals
 _ACCENTS = frozenset(commands.ACCENTS.values())
 
 
@@ -67,6 +68,7 @@ def take_symbol(formula: "Formula", cursor: Cursor, is_driven: bool = False) -> 
     if label and above and not is_marked:
         labelled = _split(stem, below, label, vocabulary)[0]
         is_marked = is_driven or vocabulary.is_process(vocabulary.standard(labelled))
+        is_marked = is_marked and not vocabulary.knows(_split(stem, below, "", vocabulary)[0])
     label, above = (label, None) if is_marked else ("", above)
     if scripts.primes:
         plain = _split(stem, below, label, vocabulary)
@@ -78,7 +80,9 @@ def take_symbol(formula: "Formula", cursor: Cursor, is_driven: bool = False) -> 
         raise formula.refusal(problem, "use a plain name", at)
     if name.startswith("var") and not vocabulary.knows(name) and vocabulary.knows(name[3:]):
         name = name[3:]
-    return Symbol(vocabulary.standard(name) if vocabulary.knows(name) else name, time, above, dots)
+    if vocabulary.in_claims or vocabulary.knows(name):
+        name = vocabulary.standard(name)
+    return Symbol(name, time, above, dots)
 
 
 def _stem(formula: "Formula", atom: Atom) -> tuple[str, int, Cursor]:
@@ -139,7 +143,7 @@ def _split(stem: str, below: Atoms, label: str, vocabulary: Vocabulary) -> tuple
     if index and _index(index) and is_time(time):
         if takes_time(named(index)) or values(time) == ["t"]:
             return named(index), time
-    is_noisy = is_noise(named(())) and is_time(below) and below[0].value in ("s", "u", "tau")
+    is_noisy = vocabulary.in_claims and is_noise(named(())) and values(below) in _RUNNING
     return (named(()), below) if values(below) == ["t"] or is_noisy else (named(below), ())
 
 
