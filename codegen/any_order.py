@@ -138,7 +138,7 @@ class AnyOrder:
         factors = {(i,): flow.drift[i] for i in places}
         for i, j in combinations_with_replacement(places, 2):
             factors[i, j] = flow.covariance[i, j] / (1 + (i == j))  # type: ignore[index]
-        terms = {}
+        terms: dict[tuple[Powers, Powers], sp.Expr] = {}
         for indices, factor in factors.items():
             coefficients = polynomial(factor, variables)
             if coefficients is None or any(sum(m) > len(indices) for m in coefficients):

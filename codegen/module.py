@@ -1,10 +1,8 @@
 """The driver: chains the parts of a model's module and lays out the result."""
 
 from collections.abc import Iterable
-from importlib import import_module
-from importlib.util import find_spec
 
-from itoforge.codegen import closed_forms, parameters
+from itoforge.codegen import closed_forms, parameters, pricing, simulation
 from itoforge.codegen.layout import docstring, fitted, import_block, literal
 from itoforge.codegen.names import field_names
 from itoforge.codegen.part import Part
@@ -57,9 +55,7 @@ def module_source(model: Model) -> str:
 
 
 def _parts(model: Model) -> list[Part]:
-    found = [f"itoforge.codegen.{name}" for name in ("pricing", "simulation")]
-    parts = [import_module(name).part(model) for name in found if find_spec(name)]
-    others = [part for part in parts if part]
+    others = [part for part in (pricing.part(model), simulation.part(model)) if part]
     return [closed_forms.part(model, {name for part in others for name in part.provides}), *others]
 
 

@@ -47,7 +47,7 @@ def _bond(methods: Methods, name: str, T: sp.Symbol, zero_rate: Call) -> Written
     """exp(−T·zero_rate), with a quicker way to it where there is one."""
     result, add_call = bonds.bond(methods.model), methods.formulas.add_call
     try:
-        terms, conditions = elementary_terms(result.stable.args[0], T)
+        terms, conditions = elementary_terms(sp.S(result.stable).args[0], T)
     except NotDerivable:
         layout = f"fn.exp(-{{0}} * {zero_rate.function}(fn, {{1}}))"
     else:

@@ -31,6 +31,7 @@ __all__ = [
 ]
 
 State = int | str | None
+_OUT_OF_RANGE = "the parameters of the law are beyond the range of a float here"
 
 
 class _Distribution(ModelBase):
@@ -46,7 +47,7 @@ class _Distribution(ModelBase):
         with np.errstate(all="ignore"):
             values = function(points)
         if np.isnan(values).any():
-            raise ValueError("the parameters of the law are beyond the range of a float here")
+            raise ValueError(_OUT_OF_RANGE)
         values = np.broadcast_to(values, np.broadcast_shapes(np.shape(values), self._shape))
         return values + 0.0 if values.ndim else float(values) + 0.0
 
@@ -63,7 +64,10 @@ class TransitionLaw(_Distribution):
         raise NotImplementedError
 
     def _law(self, t: ArrayLike, state: State) -> Law:
-        return self._transition_law(self._time("t", t), self._marginal(state))
+        law = self._transition_law(self._time("t", t), self._marginal(state))
+        if not all(np.isfinite(parameter).all() for parameter in vars(law).values()):
+            raise ValueError(_OUT_OF_RANGE)
+        return law
 
     def logpdf(self, x: ArrayLike, t: ArrayLike, state: State = None) -> Real:
         """The logarithm of the density at x, which stays finite where the density underflows."""

@@ -32,7 +32,7 @@ def evaluate(formula: Formula, arguments: Sequence[Value], shape: tuple[int, ...
     # NumPy's scalars report overflow as its arrays do, which Python's floats do not.
     own = [a if callable(a) or type(a) is int else np.asarray(a)[()] for a in arguments]
     columns = [np.broadcast_to(arguments[i], own_shape).reshape(-1) for i in varying]
-    result = np.empty(math.prod(own_shape))
+    result: Any = np.empty(math.prod(own_shape))
     with np.errstate(all="raise", under="ignore"):
         for start in range(0, result.size, _BLOCK):
             for i, column in zip(varying, columns, strict=True):

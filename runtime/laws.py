@@ -85,6 +85,12 @@ class ChiSquare:
     def log_density(self, x: Any) -> Any:
         from itoforge.runtime.special.chi_square import log_density
 
+        if not np.ndim(self.scale + self.central) and self.scale > 1e-100 and self.central > 0:
+            # A likelihood has many starts and one set of parameters, and needs no masks.
+            half, count = np.broadcast_arrays(x - self.shift, self.carried)
+            if half.ndim == 1 and half.size and 0 <= half.min() <= half.max() < 1e100:
+                unit = 0.5 / self.scale
+                return log_density(half * unit, self.central * unit, count * unit) + np.log(unit)
         half, regular, arguments = self._standard(x)
         result = np.where(self._is_point(), _spike(x, self._mean()), -np.inf)
         result = np.broadcast_to(result, half.shape).copy()

@@ -9,7 +9,7 @@ import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
-from typing import Any, SupportsIndex, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -22,10 +22,9 @@ Terms: TypeAlias = Mapping[tuple[Powers, Powers], Value]
 _MOST_MONOMIALS = 600
 
 
-def moment_order(n: SupportsIndex) -> int:
+def moment_order(n: int) -> int:
     """The order of a moment, checked."""
-    is_whole = hasattr(n, "__index__") and not isinstance(n, bool) and np.ndim(n) == 0  # type: ignore[call-overload]
-    if not is_whole or not 0 <= operator.index(n) < _MOST_MONOMIALS:
+    if not isinstance(n, int | np.integer) or isinstance(n, bool) or not 0 <= n < _MOST_MONOMIALS:
         raise ValueError(f"n = {n!r}, but an order is an integer from 0 to {_MOST_MONOMIALS - 1}")
     return operator.index(n)
 

@@ -74,7 +74,8 @@ def find_breaks(function: Callable[[Floats], Any], horizon: float) -> Floats:
     """The times in (0, horizon) about which `function` needs ever shorter panels."""
     edges = np.linspace(0, horizon, _SCAN_PANELS + 1)
     a, b = edges[:-1], edges[1:]
-    leaves, scale = [], 0.0
+    leaves: list[Floats] = []
+    scale = 0.0
     while a.size and a.size < 50 * _MOST_PANELS and len(leaves) < 64:
         _, size, error = _estimates(lambda s, _: function(s), a, b, np.zeros(a.size, np.intp))
         scale = scale or size.sum() / horizon

@@ -12,17 +12,16 @@ from itoforge.runtime.arithmetic.dual import differentiated
 from itoforge.runtime.evaluation import evaluate
 from itoforge.runtime.model import ModelBase, Real
 
-# A stable form can have a corner where a parameter is exactly zero, as √(κ² + 2σ²) has, although
-# the quantity is smooth there. This far from zero it has the same derivative to the last digit.
-_OFF_ZERO = 1e-30
 _STEP = 2.0**-10  # of a finite difference, relative to the parameter
+_LEAST_SCALE = 0.004  # Closed forms are smooth at zero, so a small parameter need not shrink it.
+_INFINITE = "the quantity is infinite here or close by, so it has no derivative"
 _CENTRAL = {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
 _FORWARD = {0: -25 / 12, 1: 4.0, 2: -3.0, 3: 4 / 3, 4: -1 / 4}
 _BACKWARD = {-k: -weight for k, weight in _FORWARD.items()}
 
 
 class Sensitivities(ModelBase):
-    """A closed form is differentiated exactly, by running its own code on dual numbers."""
+    """A closed form is differentiated by running its own code on dual numbers."""
 
     _CLOSED_FORMS: ClassVar[tuple[str, ...]] = ()
     _varied: tuple[Value, ...] = ()  # the fields by which this copy's formulas are differentiated
@@ -47,12 +46,18 @@ class Sensitivities(ModelBase):
         return {name: self._derivative(quantity, value, name) for name in self._parameters}
 
     def _derivative(self, quantity: str, value: Callable[[ModelBase], Any], name: str) -> Any:
-        if quantity in self._CLOSED_FORMS:
-            try:
-                return value(self._varying(name))
-            except NotImplementedError:
-                pass
-        return self._differenced(value, name)
+        size = np.abs(getattr(self, name))
+        if quantity not in self._CLOSED_FORMS:
+            return self._differenced(value, name)
+        try:
+            exact = value(self._varying(name))
+        except NotImplementedError:
+            return self._differenced(value, name, _step(size))
+        if not any(np.isnan(part).any() for part in _parts(exact)):
+            return exact
+        pairs = zip(_parts(exact), _parts(self._differenced(value, name, _step(size))), strict=True)
+        mended = tuple(_plain(np.where(np.isnan(a), b, a)) for a, b in pairs)
+        return mended if isinstance(exact, tuple) else mended[0]
 
     def _varying(self, name: str) -> "Sensitivities":
         """A copy whose closed forms give their derivatives. It knows the field by its identity."""
@@ -66,41 +71,55 @@ class Sensitivities(ModelBase):
         if not self._varied:
             return super()._evaluate_arrays(formula, arguments)
         values = super()._evaluate_arrays(formula, arguments)
+        if not np.isfinite(values).all():
+            raise ValueError(_INFINITE)
         positions = [i for i, a in enumerate(arguments) if a is self._varied[0]]
-        slopes: Any = np.zeros_like(values)
-        if positions:
-            derivative = differentiated(formula, positions[0])
-            slopes = evaluate(derivative, [_off_zero(a) for a in arguments], self._shape)
-        if np.isnan(slopes).any() or not np.isfinite(values).all():
-            raise ValueError("the quantity is infinite here, or has no derivative")
-        return slopes if np.ndim(slopes) else np.asarray(slopes).item()
+        if not positions:
+            return _plain(np.zeros_like(values))
+        slope, size = (
+            evaluate(differentiated(formula, positions[0], in_size=in_size), arguments, self._shape)
+            for in_size in (False, True)
+        )
+        # Near γ = 0, the terms that come through γ = √(κ² + 2σ²) are huge and cancel. NaN marks
+        # where a finite difference is the more accurate.
+        allowed = 1e4 * np.abs(slope) + np.abs(values) / _step(np.abs(self._varied[0]))
+        return _plain(np.where(np.isfinite(slope) & (size <= allowed), slope, np.nan))
 
-    def _differenced(self, value: Callable[[ModelBase], Any], name: str) -> Any:
+    def _differenced(self, value: Callable[[ModelBase], Any], name: str, step: Any = None) -> Any:
         """A fourth-order difference, one-sided where the assumptions allow only that."""
         centre = getattr(self, name)
-        step = _STEP * np.where(np.abs(centre) > 1e-6, np.abs(centre), 0.01)[()]
+        if step is None:
+            step = _STEP * np.where(np.abs(centre) > 1e-6, np.abs(centre), _LEAST_SCALE)
         for stencil in (_CENTRAL, _FORWARD, _BACKWARD):
             try:
                 moved = [dataclasses.replace(self, **{name: centre + k * step}) for k in stencil]  # type: ignore[type-var]
+                values = [value(model) for model in moved]
             except ValueError:
                 continue
-            values = [value(model) for model in moved]
             if isinstance(values[0], tuple):
                 return tuple(_combined(stencil, part, step) for part in zip(*values, strict=True))
             return _combined(stencil, values, step)
         raise ValueError(f"the assumptions leave no room to vary {name}")
 
 
-def _off_zero(argument: Value) -> Value:
-    if callable(argument) or type(argument) is int or np.all(argument):
-        return argument
-    return np.where(argument == 0, _OFF_ZERO, argument)
+def _step(size: Any) -> Any:
+    return _STEP * np.maximum(size, _LEAST_SCALE)
+
+
+def _parts(result: Any) -> tuple[Any, ...]:
+    return result if isinstance(result, tuple) else (result,)
+
+
+def _plain(array: Any) -> Real:
+    value: Real = array if np.ndim(array) else array.item()
+    return value
 
 
 def _combined(stencil: dict[int, float], values: Sequence[Any], step: Any) -> Any:
+    if not np.isfinite(values).all():
+        raise ValueError(_INFINITE)
     changes = (w * np.subtract(v, values[0]) for w, v in zip(stencil.values(), values, strict=True))
     total = np.asarray(sum(changes))
     if np.ndim(step) and total.shape[total.ndim - step.ndim :] != step.shape:
         step = step[..., None]  # The states are on the last axis.
-    slope = total / step
-    return slope if slope.ndim else slope.item()
+    return _plain(total / step)

@@ -71,7 +71,7 @@ class TimeFunction:
                 if values.shape == times.shape:
                     return values
                 # One number for all times is a constant, unless the function reduced the array.
-                probes = times[[times.argmin(), times.size // 2, times.argmax()]].tolist()
+                probes = np.quantile(times, [0, 0.3, 0.7, 1]).tolist()
                 if values.ndim == 0 and all(self.function(t) == values for t in probes):
                     return np.full(times.shape, values)
         values = np.array([self.function(t) for t in times.tolist()], dtype=float)

@@ -89,7 +89,7 @@ class Wide:
     def __sub__(self, other: Value) -> "Wide":
         return self + -widen(other)
 
-    def __rsub__(self, other: Value) -> "Wide":
+    def __rsub__(self, other: Value) -> Value:
         return -self + other
 
     def __rtruediv__(self, other: Value) -> "Wide":
@@ -101,7 +101,7 @@ class Wide:
     __radd__, __rmul__ = __add__, __mul__
     __lt__, __le__ = _comparison(operator.lt), _comparison(operator.le)
     __gt__, __ge__ = _comparison(operator.gt), _comparison(operator.ge)
-    __eq__, __ne__ = _comparison(operator.eq), _comparison(operator.ne)  # type: ignore[assignment]
+    __eq__, __ne__ = _comparison(operator.eq), _comparison(operator.ne)
 
 
 def widen(value: Value) -> Wide:
@@ -158,53 +158,53 @@ class WideArithmetic(Arithmetic):
         self.exp, self.where, self.abs = _exp, _where, abs
         self.real, self.imag = _by_mantissa(np.real), _by_mantissa(np.imag)
 
-    def log(self, x: Value) -> Wide:
+    def log(self, x: Value) -> Value:
         return Wide(_log(x))
 
-    def expm1(self, x: Value) -> Wide:
+    def expm1(self, x: Value) -> Value:
         return self.exp_diff(0, x) * x
 
-    def log1p(self, x: Value) -> Wide:
+    def log1p(self, x: Value) -> Value:
         return self.log_ratio(1, x) * x
 
-    def sqrt(self, x: Value) -> Wide:
+    def sqrt(self, x: Value) -> Value:
         x = widen(x)
         odd = x.exponent % 2
         return Wide(np.sqrt(x.mantissa * (1 + odd)), (x.exponent - odd) / 2)
 
-    def sinh(self, x: Value) -> Wide:
+    def sinh(self, x: Value) -> Value:
         return self.exp_diff(-x, x) * x
 
-    def cosh(self, x: Value) -> Wide:
+    def cosh(self, x: Value) -> Value:
         return (_exp(x) + _exp(-x)) / 2
 
-    def gamma(self, x: Value) -> Wide:
+    def gamma(self, x: Value) -> Value:
         return _where(x > 170, _exp(self.lgamma(x)), Arithmetic.gamma(narrow(x)))
 
-    def maximum(self, a: Value, b: Value) -> Wide:
+    def maximum(self, a: Value, b: Value) -> Value:
         return _where(a >= b, a, b)
 
-    def minimum(self, a: Value, b: Value) -> Wide:
+    def minimum(self, a: Value, b: Value) -> Value:
         return _where(a <= b, a, b)
 
-    def exp_diff(self, *nodes: Value) -> Wide:
+    def exp_diff(self, *nodes: Value) -> Value:
         plain = [narrow(z) for z in nodes]
         top = reduce(np.maximum, map(np.real, plain))
         return _exp(top) * Arithmetic.exp_diff(*(z - top for z in plain))
 
-    def log_ratio(self, order: int, x: Value) -> Wide:
+    def log_ratio(self, order: int, x: Value) -> Value:
         x = widen(x)
         far = from_logarithm(order, x, self.log(1 + x))
         return _where(x.exponent > 10, far, Arithmetic.log_ratio(order, narrow(x)))
 
-    def matrix_exp(self, rows: Sequence[Sequence[Value]], vector: Sequence[Value]) -> Wide:
+    def matrix_exp(self, rows: Sequence[Sequence[Value]], vector: Sequence[Value]) -> Value:
         plain = [[narrow(entry) for entry in row] for row in rows]
         shift = np.maximum(growth_rate(plain) - 100, 0)
         units = np.eye(len(vector)).tolist()
         first_row = [Arithmetic.matrix_exp(plain, unit, shift) for unit in units]
         return _exp(shift) * sum(widen(v) * e for v, e in zip(vector, first_row, strict=True))
 
-    def integral(self, integrand: Formula, lower: Value, upper: Value, *arguments: Value) -> Wide:
+    def integral(self, integrand: Formula, lower: Value, upper: Value, *arguments: Value) -> Value:
         # The integrand is scaled by its size at the ends, where exponential growth peaks.
         ends = [widen(integrand(self, widen(end), *arguments)).exponent for end in (lower, upper)]
         scale = np.maximum(*ends)

@@ -2,7 +2,7 @@
 
 The variable is Gamma(shape + N) with N ~ Poisson(count): χ′²/2 with 2·shape degrees of freedom and
 non-centrality 2·count. With ν = shape − 1 its density at x is
-e^(−x−count)·(x/count)^(ν/2)·I_ν(2√(x·count)). All arguments are flat arrays of one length.
+e^(−x−count)·(x/count)^(ν/2)·I_ν(2√(x·count)). Arguments are flat arrays of one length.
 """
 
 from fractions import Fraction
@@ -21,16 +21,21 @@ _NEGLIGIBLE = 40.0  # a fall in the log-density beyond which a tail has no more 
 _POINTS_AT_ONCE = 512
 
 
-def log_density(x: Floats, shape: Floats, count: Floats) -> Floats:
-    """For finite x ≥ 0. With shape = 0 it is that of the part that is not at zero."""
+def log_density(x: Floats, shape: Any, count: Floats) -> Floats:
+    """For finite x ≥ 0. With shape = 0 it is that of the part that is not at zero.
+
+    The shape may be one number for all points, which is quicker.
+    """
     radius = _radius(x, shape, count)
     large = radius >= _LARGE
     if large.all():
         return _by_debye(x, shape, count, radius)
     result = np.empty(x.shape)
-    result[~large] = _by_series(x[~large], shape[~large], count[~large])
+    small = ~large
+    shapes = (shape[small], shape[large]) if np.ndim(shape) else (shape, shape)
+    result[small] = _by_series(x[small], shapes[0], count[small])
     if large.any():
-        result[large] = _by_debye(x[large], shape[large], count[large], radius[large])
+        result[large] = _by_debye(x[large], shapes[1], count[large], radius[large])
     return result
 
 
@@ -72,25 +77,47 @@ def _by_series(x: Floats, shape: Floats, count: Floats) -> Floats:
     return np.asarray(np.logaddexp(first, others) - x - count - gammaln(shape + 1))
 
 
-def _by_debye(x: Floats, shape: Floats, count: Floats, radius: Floats) -> Floats:
+def _by_debye(x: Floats, shape: Any, count: Floats, radius: Floats) -> Floats:
     """Debye's expansion. About the saddle w, the exponent is a sum of two terms of one sign."""
     order = shape - 1
     half = (radius + order) / 2
-    w = x / half
-    excess = (x - count - order) / (count + half)  # w − 1
-    logarithm = np.where(w > 0.5, np.log1p(excess), np.log(x) - np.log(half))
+    excess = (x - count - order) / (count + half)  # w − 1, where w = x/half
+    logarithm = np.log1p(excess)
+    if excess.min() < -0.5:
+        logarithm = np.where(excess < -0.5, np.log(x) - np.log(half), logarithm)
     exponent = -count * excess**2 - order * (excess - logarithm)
-    inverse = 1 / radius
-    p_squared = (order * inverse) ** 2
-    terms = min(_DEBYE_TERMS, int(np.ceil(37 / np.log(radius.min() / 2.8))))
-    correction: Any = 0.0
-    for polynomial in reversed(_debye_polynomials()[:terms]):
-        correction = correction * inverse + np.polyval(polynomial, p_squared)
-    return np.asarray(exponent + np.log(correction * np.sqrt(inverse / (2 * np.pi))))
+    factor = _debye_series(order, radius) / np.sqrt(2 * np.pi * radius)
+    return np.asarray(exponent + np.log(factor))
+
+
+def _debye_series(order: Any, radius: Floats) -> Any:
+    """Σ u_k(p)/ν^k with p = ν/radius, as far as the smallest radius needs."""
+    least = radius.min()
+    rows = _debye_polynomials()[: int(np.ceil(37 / np.log(least / 2.8)))]
+    if np.ndim(order):
+        p_squared = (order / radius) ** 2
+        return _horner([_horner(row, p_squared) for row in rows], 1 / radius)
+    # For one order the double sum is a single polynomial in least/radius, and a short one.
+    coefficients = np.zeros(3 * len(rows))
+    for k, row in enumerate(rows):
+        coefficients[k : 3 * k + 1 : 2] += (
+            row * (order / least) ** (2 * np.arange(k + 1)) / least**k
+        )
+    needed = np.flatnonzero(np.abs(coefficients) > 1e-17)[-1] + 1
+    return _horner(coefficients[:needed], least / radius)
+
+
+def _horner(coefficients: Any, x: Floats) -> Floats:
+    """The polynomial with these coefficients, the constant first."""
+    total = np.zeros_like(x)
+    for coefficient in coefficients[:0:-1]:
+        total += coefficient
+        total *= x
+    return np.asarray(total + coefficients[0])
 
 
 @cache
-def _debye_polynomials() -> list[list[float]]:
+def _debye_polynomials() -> list[Floats]:
     """u_k(p)/p^k as polynomials in p², from u_{k+1} = p²(1 − p²)u_k′/2 + ∫₀ᵖ (1 − 5s²)u_k ds/8."""
     rows = [[Fraction(1)]]
     for k in range(_DEBYE_TERMS - 1):
@@ -100,7 +127,7 @@ def _debye_polynomials() -> list[list[float]]:
             row[j] += c * (Fraction(power, 2) + Fraction(1, 8 * (power + 1)))
             row[j + 1] -= c * (Fraction(power, 2) + Fraction(5, 8 * (power + 3)))
         rows.append(row)
-    return [[float(c) for c in reversed(row)] for row in rows]
+    return [np.array(row, dtype=float) for row in rows]
 
 
 def _left_by_series(x: Floats, shape: Floats, count: Floats) -> Floats:

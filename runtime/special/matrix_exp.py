@@ -59,7 +59,7 @@ def _exponential(matrix: NDArray[Any]) -> NDArray[Any]:
     # Counting the size in spreads the longest path through the matrix over many short steps.
     squarings = math.ceil(math.log2(norm + size)) + 2
     small = matrix * 0.5**squarings
-    rest = small / _TAYLOR_TERMS
+    rest: NDArray[Any] = small / _TAYLOR_TERMS
     for k in range(_TAYLOR_TERMS - 1, 0, -1):
         rest = (small + small @ rest) / k
     excess = _diagonal(rest).copy()

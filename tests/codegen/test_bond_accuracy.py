@@ -165,3 +165,15 @@ def test_sensitivities(model, log_price, kappa, sigma):
         moved = (mp.exp(log_price(**point | {name: value + h}, T=7)) for h in (step, -step))
         expected = float(mp.fsub(*moved) / (2 * step))
         assert found[name] == pytest.approx(expected, rel=1e-12, abs=1e-14), name
+
+
+@pytest.mark.parametrize(("a", "c"), [(0, 0), (0, 1e-16), (1e-13, 0), (1e-9, 1e-10), (-1e-9, 0)])
+def test_sensitivities_where_the_chain_rule_cancels(a, c):
+    def price(x0, a, b, c):
+        return mp.exp(square_root_log_price(x0, a, b, mp.sqrt(c), 7))
+
+    module = itoforge.compile("dx = (b - a*x) dt + sqrt(c*x) dW", assume="b >= 0, c >= 0")
+    point, step = {"x0": 0.03, "a": a, "b": 0.02, "c": c}, mp.mpf(10) ** -40
+    for name, found in module.Model(**point).sensitivities("bond", 7).items():
+        far, near = (price(**point | {name: point[name] + k * step}) for k in (2, 1))
+        assert found == exact((far - near) / step, 1e-8), name

@@ -111,6 +111,11 @@ def test_a_formula_is_refused_outside_its_conditions():
         cir.Model(**cir.EXAMPLE).transform(5, u=-200 + 1j)
 
 
+def test_a_law_too_wide_for_floats_is_refused():
+    with pytest.raises(ValueError, match="beyond the range"):
+        vasicek.Model(r0=0, kappa=-50, theta=0, sigma=0.1).logpdf(0, 10)
+
+
 def test_transition_laws():
     x, decay = np.array([0.01, 0.04, 0.2]), math.exp(-1)
     scale = 0.1**2 * (1 - decay) / 2

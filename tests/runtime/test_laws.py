@@ -41,6 +41,7 @@ def test_the_non_central_chi_square_law(shape, count):
     with mp.workdps(25):
         expected = np.array([mixture(point, shape, count) for point in x]).T
     found = [law.log_density(x), *law.log_tails(x)]
+    np.testing.assert_allclose(law.log_density(x[:, None])[:, 0], found[0], rtol=2e-14, atol=2e-14)
     np.testing.assert_allclose(found, expected, rtol=2e-13, atol=2e-13)
 
 
