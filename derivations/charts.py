@@ -53,8 +53,7 @@ class Chart:
     def moved(self, variable: sp.Expr, value: sp.Expr) -> "Chart":
         move = {variable: value}
         coordinates = {key: old.xreplace(move) for key, old in self.coordinates.items()}
-        if not isinstance(variable, sp.Dummy):
-            coordinates[variable] = value
+        coordinates.setdefault(variable, value)
         return Chart(coordinates, tuple((e.xreplace(move), s) for e, s in self.leftover))
 
 

@@ -11,3 +11,7 @@ ModelArgument = Annotated[
 AssumeOption = Annotated[
     str, typer.Option("--assume", help='Conditions on the parameters, such as "a > 0, s > 0".')
 ]
+TimeLimitOption = Annotated[float, typer.Option("--time-limit", help="Seconds for each claim.")]
+WorkersOption = Annotated[
+    int | None, typer.Option("--workers", help="Processes to use; by default one a core, up to 4.")
+]

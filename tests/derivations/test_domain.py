@@ -28,6 +28,7 @@ a, b, c, t = map(symbol, "abct")
         ([sp.Eq(a, b), b > 0], a > 0),
         ([c >= -1, c <= 1], a**2 + 2 * a * b * c + b**2 >= 0),
         ([function("f")(t) > 0], 2 * function("f")(t) > 0),
+        ([(u := sp.Dummy(real=True)) > 0, u < a], a - u / 2 > 0),
         ([], sp.Or(a > 0, a <= 1)),
     ],
 )

@@ -9,6 +9,7 @@ from markupsafe import Markup
 
 from itoforge.codegen.compiling import compile_model
 from itoforge.codegen.module import module_source
+from itoforge.derivations import catalogue
 from itoforge.derivations.errors import InputError, NotDerivable
 from itoforge.derivations.model import Model
 from itoforge.verification.evidence.gather import Evidence, gather
@@ -31,12 +32,11 @@ class Chapter:
     pictures: tuple[Picture, ...] = ()
 
 
-def unfinished(model: Model, reason: str) -> Chapter:
-    return Chapter(model, Evidence(untested=(reason,)), equations=equations(model))
-
-
-def build_chapter(model: Model, is_bundled: bool) -> Chapter:
-    """For a bundled model the installed module is tested, since that is the one that users import."""
+def build_chapter(model: Model) -> Chapter:
+    """For a catalogue model the installed module is tested, since users import that one."""
+    is_bundled = (
+        model.name in catalogue.names() and model.source == catalogue.load(model.name).source
+    )
     chapter = Chapter(model, Evidence(), equations=equations(model), topics=worked_topics(model))
     try:
         module = (

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from math import isfinite
 from typing import Any
 
+from itoforge.derivations.documents.drafting import PassedOver
 from itoforge.verification.evidence.comparison import Comparison
 from itoforge.verification.report.chapter import Chapter
 from itoforge.verification.report.picture import Picture
@@ -18,7 +19,7 @@ class Findings:
 
     verdicts: tuple[Verdict, ...]
     chapters: Mapping[str, Chapter]
-    passed_over: tuple[Any, ...] = ()
+    passed_over: tuple[PassedOver, ...] = ()
     figures: tuple[Picture, ...] = ()
     unjudged_files: tuple[str, ...] = ()  # documents in which nothing could be judged
 
