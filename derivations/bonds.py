@@ -42,7 +42,7 @@ class TermStructure:
 
 @lru_cache(maxsize=128)
 def term_structure(model: Model) -> TermStructure:
-    """The solution of the bond's Riccati equations. Raises NotDerivable if it has no closed form."""
+    """The solution of the bond's Riccati equations. Raises NotDerivable if none is closed."""
     solved, T = _solved(model), maturity(model)
     at = {END: T}
     steps, conditions = _steps(model), conditions_of(solved, at)
@@ -124,6 +124,8 @@ def long_yield(model: Model) -> Derived:
         expr, stable, needed = y.limit()
         limits[b] = expr, stable
         conditions += needed
+    if any(model.domain.implies(sp.Not(condition)) for condition in conditions):
+        raise NotDerivable("there is no finite long yield, for B does not settle")
     linear = tuple(solved.linear)
     flow = Flow(linear, (sp.S.Zero,) * len(linear), tuple(solved.linear.values()))
     units = {b: next(iter(polynomial(b, linear) or ())) for b in linear}

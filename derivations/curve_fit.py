@@ -24,11 +24,11 @@ from itoforge.derivations.symbols import TIME, function
 
 @dataclass(frozen=True)
 class CurveFit:
-    """`function` = `formula` fits the curve, and then the short rate is that of `base` plus `shift`.
+    """`function` = `formula` fits the curve. The short rate is then that of `base` plus `shift`.
 
     Both are written in `forward`(t), the market's instantaneous forward rate. `base` is the model
-    with the function set to zero. If the function is in a drift, `state` is the index of that state,
-    and the model must start with its short rate at forward(0).
+    with the function set to zero. If the function is in a drift, `state` is the index of that
+    state, and the model must start with its short rate at forward(0).
     """
 
     function: sp.FunctionClass
@@ -41,7 +41,7 @@ class CurveFit:
 
 @lru_cache(maxsize=128)
 def curve_fit(model: Model) -> CurveFit:
-    """The fit by a shift of the rate, or else by a term in a drift. Raises NotDerivable if neither."""
+    """The fit by a shift of the rate, or else by a term in a drift; or NotDerivable."""
     rate = short_rate(model)
     unknown, state = _free_function(model)
     value, forward = unknown(TIME), function(str(model.fresh("f", "f_M")))
@@ -113,6 +113,7 @@ def _without(model: Model, unknown: sp.FunctionClass) -> Model:
 
 def _shift(base: Model, forward: sp.FunctionClass) -> Derived:
     own = forward_rate(base)
+    assert own.stable is not None
     at = {maturity(base): TIME}
     expr, stable, short = (
         forward(TIME) - f.xreplace(at) for f in (own.expr, own.stable, own.shown())
@@ -141,6 +142,7 @@ def _drift_term(
     # The state's own start solves the homogeneous equation, so it would only cancel.
     starts = (*base.starts[:state], sp.S.Zero, *base.starts[state + 1 :])
     own = forward_rate(replace(base, starts=starts))
+    assert own.stable is not None
     market = forward(TIME).diff(TIME) - slope * forward(TIME)
     forms = [form.xreplace({maturity(base): TIME}) for form in (own.expr, own.stable)]
     corrections = [_merged(slope * form - form.diff(TIME)) for form in forms]

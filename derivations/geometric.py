@@ -23,7 +23,7 @@ _REASON = Step(
 def in_logarithms(
     model: Model, expr: sp.Expr
 ) -> tuple[Model, sp.Expr, tuple[sp.Basic, ...]] | None:
-    """If `expr` holds log S: the model for log S, `expr` in its states, and that S starts above 0."""
+    """If `expr` holds log S: the model of log S, `expr` in its states, and the need for S0 > 0."""
     logged = tuple(x for x in model.states if expr.has(sp.log(x)))
     if not logged or not set(logged) <= set(geometric_states(model)):
         return None

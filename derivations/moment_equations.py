@@ -50,7 +50,7 @@ class MomentFlow:
         return terms
 
     def system(self, monomials: Iterable[tuple[int, ...]]) -> LinearSystem:
-        """The closed equations for these moments. Raises NotDerivable, with an open one, if none."""
+        """The closed equations for these moments, or NotDerivable showing an open one."""
         try:
             return self.flow.system(monomials)
         except NotClosed as failure:
@@ -115,27 +115,32 @@ def central_flow(model: Model) -> MomentFlow:
     meanings = [at_time(model, x) - m for x, m in zip(model.states, centres, strict=True)] + centres
 
     covariance = raw.covariance.applyfunc(lambda e: factored(e) if e.has(sp.Add) else e)
-    lines = {}
+    lines: dict[sp.Expr, sp.Expr] = {}
     for line in sp.ordered(covariance.atoms(sp.Add)):
         for i, x in enumerate(model.states):
-            slope, speed = line.diff(x), raw.drift[i].diff(x)
-            inflow = sp.expand(slope * raw.drift[i] - speed * line)
-            if (
-                slope != 0
-                and not line.has(TIME)
-                and not sp.Tuple(slope, speed, inflow, line.xreplace({x: sp.S.Zero})).has(
-                    *model.states
-                )
-            ):
+            if (equation := _own_equation(model, line, x, raw.drift[i])) is not None:
                 level = sp.Dummy(f"level{len(lines)}", real=True)
-                lines[line] = level + slope * deviations[i]
+                lines[line] = level + line.diff(x) * deviations[i]
                 variables.append(level)
                 starts.append(line.xreplace({x: model.starts[i]}))
-                drift.append(speed * level + factored(inflow))
+                drift.append(equation[0] * level + equation[1])
                 meanings.append(line.xreplace({x: centres[i]}))
     padded = sp.diag(covariance.xreplace({**lines, **moved}), sp.zeros(len(variables) - count))
     flow = Flow(tuple(variables), tuple(starts), tuple(drift), sp.ImmutableMatrix(padded))
     return MomentFlow(model, flow, tuple(meanings), is_linear)
+
+
+def _own_equation(
+    model: Model, line: sp.Expr, x: sp.Symbol, drift: sp.Expr
+) -> tuple[sp.Expr, sp.Expr] | None:
+    """The a and b in line′ = a·line + b, if `line` and the drift of x are linear in x alone."""
+    slope, speed = line.diff(x), drift.diff(x)
+    if slope == 0 or line.has(TIME):
+        return None
+    inflow = sp.expand(slope * drift - speed * line)
+    if sp.Tuple(slope, speed, inflow, line.xreplace({x: sp.S.Zero})).has(*model.states):
+        return None
+    return speed, factored(inflow)
 
 
 def validity(model: Model, expr: sp.Expr) -> tuple[sp.Basic, ...]:
@@ -150,7 +155,8 @@ def validity(model: Model, expr: sp.Expr) -> tuple[sp.Basic, ...]:
         if image is None or any(sum(monomial) > degree for monomial in image):
             raise FastGrowth(f"the moment equations do not close: {shown}") from None
         raise FastGrowth(
-            f"{growth}, so the stochastic integral need not have mean zero, and {shown} may be false"
+            f"{growth}, so the stochastic integral need not have mean zero, "
+            f"and {shown} may be false"
         ) from None
 
 

@@ -50,7 +50,8 @@ class ScalarRiccati:
 
     @cached_property
     def discriminant(self) -> sp.Expr:
-        return self.k**2 + 4 * self.h * self.c
+        discriminant = self.k**2 + 4 * self.h * self.c
+        return sp.S.Zero if sp.expand(discriminant) == 0 else discriminant
 
     @cached_property
     def gamma(self) -> sp.Expr:
@@ -61,6 +62,8 @@ class ScalarRiccati:
     def textbook(self) -> Parts:
         """The usual forms. For complex coefficients their logarithm may be on the wrong branch."""
         c, k, h, u, t, gamma = self.c, self.k, self.h, self.u, self.t, self.gamma
+        if self.discriminant.is_nonpositive:
+            return self._oscillating()
         rise = sp.exp(gamma * t) - 1
         below = (gamma + k + 2 * h * u) * rise + 2 * gamma
         value = sp.Mul(2, c, rise, 1 / below) + u * (2 * gamma + (gamma - k) * rise) / below
@@ -106,7 +109,9 @@ class ScalarRiccati:
         push, frequency = -k - 2 * h * u, sp.sqrt(-self.discriminant)
         turning = 2 * sp.atan2(frequency, push) / frequency
         cases = [] if has_real_roots else [(turning, self.discriminant < 0)]
-        if (is_damped and implies(k >= 0)) or self.discriminant.is_negative:
+        if self.discriminant.is_negative:
+            return turning
+        if is_damped and implies(k >= 0):
             return sp.Piecewise(*cases, (sp.oo, True))
         cases += [
             (sp.oo, push <= gamma),
@@ -122,6 +127,16 @@ class ScalarRiccati:
         settles = sp.Or(k > 0, (h * c).as_content_primitive()[1] > 0)
         return expr, stable, (self.discriminant >= 0, settles)
 
+    def _oscillating(self) -> Parts:
+        """The forms for equal or complex exponents, where w·e^(k·t/2) is linear or a wave."""
+        c, k, h, u, t = self.c, self.k, self.h, self.u, self.t
+        frequency = self.domain.simplify(sp.sqrt(-self.discriminant)) / 2
+        even, odd = sp.cos(frequency * t), sp.sin(frequency * t) / frequency if frequency else t
+        wave = even + (k / 2 + h * u) * odd
+        value = (u * (even - k * odd / 2) + c * odd) / wave
+        area = (sp.log(wave) - k * t / 2) / h
+        return Parts(value, area, self.square_area(value, area), self._slope(u) / wave**2)
+
     def _slope(self, y: sp.Expr) -> sp.Expr:
         return self.c - self.k * y - self.h * y**2
 
@@ -131,7 +146,7 @@ class ScalarRiccati:
 
     def _first_of(self, *cases: tuple[sp.Expr, sp.Basic]) -> sp.Expr:
         """A Piecewise without the cases that the domain settles."""
-        kept = []
+        kept: list[tuple[sp.Expr, sp.Basic]] = []
         for value, condition in cases:
             if self.domain.implies(condition):
                 return sp.Piecewise(*kept, (value, True))
@@ -142,9 +157,6 @@ class ScalarRiccati:
     @cached_property
     def _branches(self) -> list[_Branch]:
         k, t, q = self.k, self.t, self.h * self.c
-        m, p = (self.gamma - k) / 2, (self.gamma + k) / 2
-        nodes = (m * t, -p * t)
-        spread = self._by_divided(ExpDiff(*nodes), ExpDiff(0, *nodes), ExpDiff(0, 0, *nodes), m)
         if self.domain.implies(q >= 0):
             # Only k = h·c = 0 is left. Keeping the first order makes derivatives right there too.
             series = (
@@ -157,11 +169,15 @@ class ScalarRiccati:
             half_turn = -self.discriminant * t**2 < 4 * sp.pi**2
             last = last._replace(is_finite=last.is_finite & half_turn)
             reverts = (k > 0) & (self.discriminant > 0)
-        return [
-            self._reverting(spread.parts)._replace(applies=reverts),
-            spread._replace(applies=self.discriminant > 0),
-            last,
-        ]
+        if self.discriminant.is_nonpositive:
+            return [last]
+        m, p = (self.gamma - k) / 2, (self.gamma + k) / 2
+        nodes = (m * t, -p * t)
+        spread = self._by_divided(ExpDiff(*nodes), ExpDiff(0, *nodes), ExpDiff(0, 0, *nodes), m)
+        first = (
+            [] if k.is_nonpositive else [self._reverting(spread.parts)._replace(applies=reverts)]
+        )
+        return [*first, spread._replace(applies=self.discriminant > 0), last]
 
     def _reverting(self, divided: Parts) -> _Branch:
         """For k > 0, with the growth e^(m·t) of w taken out, and m found without subtraction."""

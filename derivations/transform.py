@@ -76,9 +76,7 @@ def _log_transform(model: Model, arguments: tuple[sp.Expr, ...], integrand: sp.E
         named, short = (), expr
     working = {**at, END: T, TIME: TIME}
     steps = (
-        Step(
-            f"The model is affine. Given the states at t, try exp({level} - B*x) for the horizon {T}."
-        ),
+        Step(f"The model is affine, so try exp({level} - B*x) from time t to a horizon {T}."),
         *equation_steps(model, solved.system, T),
         *solution_steps(solved, working),
         Step("From time 0 to the horizon t", left, short),

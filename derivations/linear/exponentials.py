@@ -7,6 +7,7 @@ y′ = z·y + f adds the node z to each term of f, whether or not that node is a
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import Any
 
 import sympy as sp
 
@@ -30,7 +31,7 @@ def combined(terms: Iterable[tuple[Nodes, sp.Expr]]) -> ExpSum:
 
 
 @lru_cache(maxsize=4096)
-def _order(node: sp.Expr) -> object:
+def _order(node: sp.Expr) -> Any:
     return sp.default_sort_key(node)
 
 

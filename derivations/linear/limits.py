@@ -57,7 +57,7 @@ def _decay_conditions(matrix: sp.Matrix) -> list[sp.Basic]:
     """When every eigenvalue has a negative real part, by the Liénard–Chipart criterion."""
     if matrix.rows == 1:
         return [positive(-matrix[0, 0])]
-    conditions = []
+    conditions: list[sp.Basic] = []
     for coefficients, _ in characteristic_factors(matrix):
         a, degree = dict(enumerate([sp.S.One, *coefficients])), len(coefficients)
         hurwitz = sp.Matrix(degree, degree, lambda i, j, a=a: a.get(2 * j - i + 1, 0))

@@ -334,3 +334,22 @@ def test_a_fitted_model_reprices_its_curve(name, values):
 def test_only_a_function_that_shifts_the_rate_can_fit_a_curve(text):
     with pytest.raises(NotDerivable, match="shifts the short rate"):
         curve_fit(model(text))
+
+
+def test_numerical_coefficients_with_complex_exponents():
+    found = model("dx = dt + sqrt(2*x) dW\nrate r = -x")
+    expected = mp.exp(0.5 * mp.tan(1)) / mp.cos(1)
+    for form in (bond(found).expr, bond(found).stable):
+        assert abs(at(form, {"x0": 0.5, "T": 1}) / expected - 1) < 1e-14
+    assert term_structure(found).blow_up == sp.pi / 2
+    assert abs(at(transform(found, [u], 1).stable, {"x0": 0.5, "t": 1}) / expected - 1) < 1e-14
+    with pytest.raises(NotDerivable, match="no finite long yield"):
+        long_yield(found)
+
+
+def test_equal_exponents_give_the_laplace_transform_of_a_squared_bessel_process():
+    bessel = model("dx = n dt + 2*sqrt(x) dW\nassume n > 0, x0 > 0")
+    found = transform(bessel, [symbol("u")])
+    expected = 7**-1.5 * mp.exp(-1.5 * 0.25 / 7)
+    for form in (found.expr, found.stable):
+        assert abs(at(form, {"n": 3, "x0": 0.25, "u": 1.5, "t": 2}) / expected - 1) < 1e-14

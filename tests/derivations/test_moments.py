@@ -1,4 +1,4 @@
-"""Moments against printed formulas, known laws, and moment equations written out and solved here."""
+"""Moments against printed formulas, known laws, and their equations solved numerically."""
 
 from dataclasses import replace
 
