@@ -216,8 +216,8 @@ def _transition_x2_law_carried(fn: Arithmetic, t: Value, x2_0: Value, kappa2: Va
 
 def _stationary_x1_law_scale(fn: Arithmetic, phi1: Value, kappa1: Value, beta1: Value) -> Value:
     fn.require(beta1 > 0, "beta1 > 0", beta1=beta1)
-    fn.require(phi1 > 0, "phi1 > 0", phi1=phi1)
     fn.require(kappa1 > 0, "kappa1 > 0", kappa1=kappa1)
+    fn.require(phi1 > 0, "phi1 > 0", phi1=phi1)
     return beta1**2 / (4 * kappa1)
 
 
@@ -1083,7 +1083,7 @@ class Model(
         """x1(oo) ~ Gamma(alpha, beta)
           where alpha = 2*phi1/beta1^2
           where beta = beta1^2/(2*kappa1)
-          if beta1 > 0, phi1 > 0, kappa1 > 0
+          if beta1 > 0, kappa1 > 0, phi1 > 0
 
         x2(oo) ~ Gamma(alpha, beta)
           where alpha = 2*phi2/beta2^2
