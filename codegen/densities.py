@@ -68,7 +68,7 @@ def _construction(methods: Methods, stem: str, law: Law, times: Sequence[sp.Symb
             arguments += [f"{keyword}={number(float(value))}"] * (keyword != "shift" or value != 0)
         else:
             call = methods.formulas.add(f"{stem}_{keyword}", value, times, conditions=conditions)
-            arguments.append(f"{keyword}=self._evaluate({call.arguments(*['t'] * len(times))})")
+            arguments.append(f"{keyword}=self._law_value({call.arguments(*['t'] * len(times))})")
             conditions = ()
     return f"{family}({', '.join(arguments)})"
 

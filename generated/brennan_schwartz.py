@@ -221,8 +221,8 @@ class Model(StationaryLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         if sigma > 0, kappa*theta > 0
         """
         return PoweredChiSquare(
-            scale=self._evaluate(_stationary_law_scale, self.kappa, self.theta, self.sigma),
-            central=self._evaluate(_stationary_law_central, self.kappa, self.theta, self.sigma),
+            scale=self._law_value(_stationary_law_scale, self.kappa, self.theta, self.sigma),
+            central=self._law_value(_stationary_law_central, self.kappa, self.theta, self.sigma),
             carried=0.0,
             power=-1.0,
         )

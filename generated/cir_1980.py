@@ -64,9 +64,9 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         if r0 > 0
         """
         return PoweredChiSquare(
-            scale=self._evaluate(_transition_law_scale, t, self.r0, self.sigma),
-            central=self._evaluate(_transition_law_central, t, self.sigma),
-            carried=self._evaluate(_transition_law_carried, t, self.r0),
+            scale=self._law_value(_transition_law_scale, t, self.r0, self.sigma),
+            central=self._law_value(_transition_law_central, t, self.sigma),
+            carried=self._law_value(_transition_law_carried, t, self.r0),
             power=-1.0,
         )
 

@@ -541,9 +541,9 @@ class Model(
         where omega = 4*kappa*x0*exp(-kappa*t)/(sigma^2*(1 - exp(-kappa*t)))
         """
         return ChiSquare(
-            scale=self._evaluate(_transition_law_scale, t, self.kappa, self.sigma),
-            central=self._evaluate(_transition_law_central, t, self.kappa, self.theta),
-            carried=self._evaluate(_transition_law_carried, t, self.x0, self.kappa),
+            scale=self._law_value(_transition_law_scale, t, self.kappa, self.sigma),
+            central=self._law_value(_transition_law_central, t, self.kappa, self.theta),
+            carried=self._law_value(_transition_law_carried, t, self.x0, self.kappa),
         )
 
     def _stationary_law(self, state: int) -> Law:
@@ -553,8 +553,8 @@ class Model(
         if sigma > 0, kappa*theta > 0
         """
         return ChiSquare(
-            scale=self._evaluate(_stationary_law_scale, self.kappa, self.theta, self.sigma),
-            central=self._evaluate(_stationary_law_central, self.theta),
+            scale=self._law_value(_stationary_law_scale, self.kappa, self.theta, self.sigma),
+            central=self._law_value(_stationary_law_central, self.theta),
         )
 
     def bond(self, T: ArrayLike) -> Real:

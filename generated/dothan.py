@@ -181,9 +181,9 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         where v = sigma^2*t
         """
         return LogNormal(
-            mean=self._evaluate(_transition_law_mean, t, self.mu, self.sigma),
-            variance=self._evaluate(_transition_law_variance, t, self.sigma),
-            scale=self._evaluate(_transition_law_scale, t, self.r0),
+            mean=self._law_value(_transition_law_mean, t, self.mu, self.sigma),
+            variance=self._law_value(_transition_law_variance, t, self.sigma),
+            scale=self._law_value(_transition_law_scale, t, self.r0),
         )
 
     _CLOSED_FORMS = (

@@ -424,8 +424,8 @@ class Model(
         self._accept(STATES, PARAMETERS, FUNCTIONS)
         self._assume(self.sigma >= 0, "sigma >= 0", "sigma")
         self._assume(self.eta >= 0, "eta >= 0", "eta")
-        self._assume(self.rho <= 1, "rho <= 1", "rho")
         self._assume(self.rho >= -1, "-1 <= rho", "rho")
+        self._assume(self.rho <= 1, "rho <= 1", "rho")
 
     def mean(self, t: ArrayLike, state: int | str | None = None) -> Real:
         """The real-world mean at time t. With no `state`, the last axis runs over x, y.
@@ -550,12 +550,12 @@ class Model(
         """
         if state == 0:
             return Normal(
-                mean=self._evaluate(_transition_x_law_mean, t, self.x0, self.a),
-                variance=self._evaluate(_transition_x_law_variance, t, self.a, self.sigma),
+                mean=self._law_value(_transition_x_law_mean, t, self.x0, self.a),
+                variance=self._law_value(_transition_x_law_variance, t, self.a, self.sigma),
             )
         return Normal(
-            mean=self._evaluate(_transition_y_law_mean, t, self.y0, self.b),
-            variance=self._evaluate(_transition_y_law_variance, t, self.b, self.eta),
+            mean=self._law_value(_transition_y_law_mean, t, self.y0, self.b),
+            variance=self._law_value(_transition_y_law_variance, t, self.b, self.eta),
         )
 
     def _stationary_law(self, state: int) -> Law:
@@ -569,12 +569,12 @@ class Model(
         """
         if state == 0:
             return Normal(
-                mean=self._evaluate(_stationary_x_law_mean, self.a, self.sigma),
-                variance=self._evaluate(_stationary_x_law_variance, self.a, self.sigma),
+                mean=self._law_value(_stationary_x_law_mean, self.a, self.sigma),
+                variance=self._law_value(_stationary_x_law_variance, self.a, self.sigma),
             )
         return Normal(
-            mean=self._evaluate(_stationary_y_law_mean, self.b, self.eta),
-            variance=self._evaluate(_stationary_y_law_variance, self.b, self.eta),
+            mean=self._law_value(_stationary_y_law_mean, self.b, self.eta),
+            variance=self._law_value(_stationary_y_law_variance, self.b, self.eta),
         )
 
     def bond(self, T: ArrayLike) -> Real:

@@ -518,8 +518,8 @@ class Model(
         self._assume(self.kappa >= 0, "kappa >= 0", "kappa")
         self._assume(self.theta >= 0, "theta >= 0", "theta")
         self._assume(self.xi >= 0, "xi >= 0", "xi")
-        self._assume(self.rho <= 1, "rho <= 1", "rho")
         self._assume(self.rho >= -1, "-1 <= rho", "rho")
+        self._assume(self.rho <= 1, "rho <= 1", "rho")
 
     def mean(self, t: ArrayLike, state: int | str | None = None) -> Real:
         """The real-world mean at time t. With no `state`, the last axis runs over S, v.
@@ -676,9 +676,9 @@ class Model(
         if state == 0:
             raise NotAvailable(_NO_TRANSITION_LAW_S)
         return ChiSquare(
-            scale=self._evaluate(_transition_v_law_scale, t, self.kappa, self.xi),
-            central=self._evaluate(_transition_v_law_central, t, self.kappa, self.theta),
-            carried=self._evaluate(_transition_v_law_carried, t, self.v0, self.kappa),
+            scale=self._law_value(_transition_v_law_scale, t, self.kappa, self.xi),
+            central=self._law_value(_transition_v_law_central, t, self.kappa, self.theta),
+            carried=self._law_value(_transition_v_law_carried, t, self.v0, self.kappa),
         )
 
     def _stationary_law(self, state: int) -> Law:
@@ -690,8 +690,8 @@ class Model(
         if state == 0:
             raise NotAvailable(_NO_STATIONARY_LAW_S)
         return ChiSquare(
-            scale=self._evaluate(_stationary_v_law_scale, self.kappa, self.theta, self.xi),
-            central=self._evaluate(_stationary_v_law_central, self.theta),
+            scale=self._law_value(_stationary_v_law_scale, self.kappa, self.theta, self.xi),
+            central=self._law_value(_stationary_v_law_central, self.theta),
         )
 
     def bond(self, T: ArrayLike) -> Real:

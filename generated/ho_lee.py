@@ -194,8 +194,8 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         where v = sigma^2*t
         """
         return Normal(
-            mean=self._evaluate(_transition_law_mean, t, self.r0, self.theta),
-            variance=self._evaluate(_transition_law_variance, t, self.sigma),
+            mean=self._law_value(_transition_law_mean, t, self.r0, self.theta),
+            variance=self._law_value(_transition_law_variance, t, self.sigma),
         )
 
     def bond(self, T: ArrayLike) -> Real:

@@ -271,8 +271,8 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         where v = sigma^2*(1 - exp(-2*kappa*t))/(2*kappa)
         """
         return Normal(
-            mean=self._evaluate(_transition_law_mean, t, self.r0, self.kappa, self.theta),
-            variance=self._evaluate(_transition_law_variance, t, self.kappa, self.sigma),
+            mean=self._law_value(_transition_law_mean, t, self.r0, self.kappa, self.theta),
+            variance=self._law_value(_transition_law_variance, t, self.kappa, self.sigma),
         )
 
     def bond(self, T: ArrayLike) -> Real:

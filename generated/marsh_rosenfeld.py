@@ -140,12 +140,12 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         if r0 > 0, gamma > 1
         """
         return PoweredChiSquare(
-            scale=self._evaluate(
+            scale=self._law_value(
                 _transition_law_scale, t, self.r0, self.mu, self.sigma, self.gamma
             ),
-            central=self._evaluate(_transition_law_central, t, self.mu, self.sigma, self.gamma),
-            carried=self._evaluate(_transition_law_carried, t, self.r0, self.mu, self.gamma),
-            power=self._evaluate(_transition_law_power, t, self.gamma),
+            central=self._law_value(_transition_law_central, t, self.mu, self.sigma, self.gamma),
+            carried=self._law_value(_transition_law_carried, t, self.r0, self.mu, self.gamma),
+            power=self._law_value(_transition_law_power, t, self.gamma),
         )
 
     _CLOSED_FORMS = ("mean", "moment", "stationary_mean", "half_life")

@@ -272,8 +272,8 @@ class Model(
         where v = sigma^2*(exp(2*c1*t) - 1)/(2*c1)
         """
         return Normal(
-            mean=self._evaluate(_transition_law_mean, t, self.r0, self.c1, self.c2),
-            variance=self._evaluate(_transition_law_variance, t, self.c1, self.sigma),
+            mean=self._law_value(_transition_law_mean, t, self.r0, self.c1, self.c2),
+            variance=self._law_value(_transition_law_variance, t, self.c1, self.sigma),
         )
 
     def _stationary_law(self, state: int) -> Law:
@@ -283,8 +283,8 @@ class Model(
         if sigma > 0, c1 < 0
         """
         return Normal(
-            mean=self._evaluate(_stationary_law_mean, self.c1, self.c2, self.sigma),
-            variance=self._evaluate(_stationary_law_variance, self.c1, self.sigma),
+            mean=self._law_value(_stationary_law_mean, self.c1, self.c2, self.sigma),
+            variance=self._law_value(_stationary_law_variance, self.c1, self.sigma),
         )
 
     def bond(self, T: ArrayLike) -> Real:

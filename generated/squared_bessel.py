@@ -231,9 +231,9 @@ class Model(TransitionLaw, Transform, Sensitivities, SquareRootOptions, Simulato
         where omega = x0/t
         """
         return ChiSquare(
-            scale=self._evaluate(_transition_law_scale, t),
-            central=self._evaluate(_transition_law_central, t, self.delta),
-            carried=self._evaluate(_transition_law_carried, t, self.x0),
+            scale=self._law_value(_transition_law_scale, t),
+            central=self._law_value(_transition_law_central, t, self.delta),
+            carried=self._law_value(_transition_law_carried, t, self.x0),
         )
 
     def bond(self, T: ArrayLike) -> Real:

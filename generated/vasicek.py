@@ -300,8 +300,8 @@ class Model(
         where v = sigma^2*(1 - exp(-2*kappa*t))/(2*kappa)
         """
         return Normal(
-            mean=self._evaluate(_transition_law_mean, t, self.r0, self.kappa, self.theta),
-            variance=self._evaluate(_transition_law_variance, t, self.kappa, self.sigma),
+            mean=self._law_value(_transition_law_mean, t, self.r0, self.kappa, self.theta),
+            variance=self._law_value(_transition_law_variance, t, self.kappa, self.sigma),
         )
 
     def _stationary_law(self, state: int) -> Law:
@@ -310,8 +310,8 @@ class Model(
         if sigma > 0, kappa > 0
         """
         return Normal(
-            mean=self._evaluate(_stationary_law_mean, self.kappa, self.theta, self.sigma),
-            variance=self._evaluate(_stationary_law_variance, self.kappa, self.sigma),
+            mean=self._law_value(_stationary_law_mean, self.kappa, self.theta, self.sigma),
+            variance=self._law_value(_stationary_law_variance, self.kappa, self.sigma),
         )
 
     def bond(self, T: ArrayLike) -> Real:

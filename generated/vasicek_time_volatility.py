@@ -266,8 +266,8 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         where v = integral(sigma(s)^2*exp(-2*kappa*(t - s)), s, 0, t)
         """
         return Normal(
-            mean=self._evaluate(_transition_law_mean, t, self.r0, self.kappa, self.theta),
-            variance=self._evaluate(_transition_law_variance, t, self.kappa, self.sigma),
+            mean=self._law_value(_transition_law_mean, t, self.r0, self.kappa, self.theta),
+            variance=self._law_value(_transition_law_variance, t, self.kappa, self.sigma),
         )
 
     def bond(self, T: ArrayLike) -> Real:

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import number, require
+from itoforge.runtime.arithmetic.arrays import Formula, Value
+from itoforge.runtime.evaluation import evaluate, in_floats
 from itoforge.runtime.laws import (
     Beta,
     ChiSquare,
@@ -40,6 +42,11 @@ class _Distribution(ModelBase):
             listed = " or ".join(f'state="{name}"' for name in self._states)
             raise NotAvailable(f"this is known for one state at a time; pass {listed}")
         return self._state(state or 0)
+
+    def _law_value(self, formula: Formula, *arguments: Value) -> Real:
+        """A parameter of a law, left a scalar unless it depends on an array: that is quicker."""
+        value: Real | None = in_floats(formula, arguments)
+        return evaluate(formula, arguments) if value is None else value
 
     def _at(self, x: ArrayLike, function: Callable[[Any], Any]) -> Real:
         points = np.asarray(number("x", x, "fiu"))

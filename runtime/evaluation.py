@@ -1,4 +1,4 @@
-"""Evaluating a generated formula over arrays: in blocks, and again more widely if one overflows."""
+"""Evaluating a generated formula: in floats, or in blocks of arrays, or widely if it overflows."""
 
 import math
 from collections.abc import Sequence
@@ -7,13 +7,27 @@ from typing import Any
 import numpy as np
 
 from itoforge.runtime.arithmetic.arrays import Arithmetic, Formula, Value
+from itoforge.runtime.arithmetic.floats import FloatArithmetic
 from itoforge.runtime.arithmetic.wide import WideArithmetic, narrow, widened
 
 # Intermediates of this length stay in the processor's cache, and are below the size at which the
 # allocator returns memory to the system after each use.
 _BLOCK = 16_000
+_FLOATS = FloatArithmetic()
 _ARRAYS = Arithmetic()
 _WIDE = WideArithmetic()
+
+
+def in_floats(formula: Formula, arguments: Sequence[Value]) -> float | None:
+    """formula(fn, *arguments) if plain floats are enough for it, and else None."""
+    for argument in arguments:
+        if type(argument) is not float and not callable(argument):
+            return None
+    try:
+        value = formula(_FLOATS, *arguments)
+    except (ArithmeticError, TypeError, ValueError):
+        return None  # Arrays deal with overflow and complex values, and word the refusals.
+    return value if type(value) is float and math.isfinite(value) else None
 
 
 def evaluate(formula: Formula, arguments: Sequence[Value], shape: tuple[int, ...] = ()) -> Any:

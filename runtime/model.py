@@ -1,6 +1,5 @@
 """The base of every generated `Model`: checked parameters, and the evaluation of its formulas."""
 
-import cmath
 import operator
 from collections.abc import Sequence
 from dataclasses import fields
@@ -11,8 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from itoforge.runtime.arguments import first_failure, real, time
 from itoforge.runtime.arithmetic.arrays import Arithmetic, Formula, Value
-from itoforge.runtime.arithmetic.floats import FloatArithmetic
-from itoforge.runtime.evaluation import evaluate
+from itoforge.runtime.evaluation import evaluate, in_floats
 from itoforge.runtime.shipping import recipe
 from itoforge.runtime.time_function import TimeFunction
 
@@ -22,7 +20,6 @@ Real: TypeAlias = float | NDArray[np.float64]
 # A formula followed by its arguments, or else the reason why there is no formula.
 _Entry: TypeAlias = tuple[Any, ...] | str
 
-_FLOATS = FloatArithmetic()
 _CHECKED_TIMES = 257
 
 
@@ -99,18 +96,8 @@ class ModelBase:
 
     def _evaluate(self, formula: Formula, *arguments: Value) -> Real:
         """formula(fn, *arguments): a float for scalars, else broadcast with the parameters."""
-        if self._scalar:
-            for argument in arguments:
-                if type(argument) is not float and type(argument) is not TimeFunction:
-                    break
-            else:
-                try:
-                    value = formula(_FLOATS, *arguments)
-                    if type(value) is float and cmath.isfinite(value):
-                        return value
-                except (ArithmeticError, TypeError, ValueError):
-                    pass  # Arrays deal with overflow and complex values, and word the refusals.
-        return self._evaluate_arrays(formula, arguments)
+        value = in_floats(formula, arguments) if self._scalar else None
+        return self._evaluate_arrays(formula, arguments) if value is None else value
 
     def _evaluate_arrays(self, formula: Formula, arguments: Sequence[Value]) -> Real:
         result: Real = evaluate(formula, arguments, self._shape)
