@@ -81,6 +81,9 @@ class Hooks:
         self._values("_pde_states", summary, [pricing.starts[factor], *kept])
         if sp.Tuple(*parts.values()).has(TIME):
             self.bodies.append("_TIME_HOMOGENEOUS = False")
+        corners = sp.Tuple(parts["drift"], parts["rate"]).atoms(sp.Abs, sp.Max, sp.Min)
+        if any(corner.has(x) for corner in corners):
+            self.bodies.append("_HAS_KINKS = True")
 
     def riccati(self, system: RiccatiSystem, starts: Sequence[sp.Expr]) -> None:
         """The equations of an asset's transform include those of the bond, so the first serves."""

@@ -85,12 +85,10 @@ class Curve(Discounting):
 
         maturities, coupons = _nodes(times, "yields", yields)
 
-        def through(rates: Array) -> Self:
-            return cls(tuple(maturities), tuple(rates), interpolation)
-
         def excess(rates: Array) -> Array:
             # The search may try rates at which a discount factor overflows.
-            curve = through(np.clip(np.nan_to_num(rates), -500 / maturities, 500 / maturities))
+            tame = np.clip(np.nan_to_num(rates), -500 / maturities, 500 / maturities)
+            curve = Curve(tuple(maturities), tuple(tame), interpolation)
             price = curve.coupon_bond(coupon=coupons, maturity=maturities, frequency=frequency)
             return np.asarray(price - 1)
 
@@ -102,7 +100,7 @@ class Curve(Discounting):
                 f"no positive discount factors give the par yield {coupons[worst]:g} at "
                 f"{maturities[worst]:g} years; check that the yields are decimals, not percent"
             )
-        return through(rates)
+        return cls(tuple(maturities), tuple(rates), interpolation)
 
     def bond(self, T: ArrayLike) -> Any:
         """The discount factor P(T)."""

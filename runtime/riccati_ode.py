@@ -16,7 +16,7 @@ Slopes = Callable[[Any, Sequence[Any]], Sequence[Any]]
 
 _TOLERANCE = 1e-13
 _MOST_STEPS = 6000
-_SUDDEN = 1e-4  # a pole is where B would double in this share of both the time gone and that left
+_SUDDEN = 1e-3  # a pole is where B would double in this share of both the time gone and that left
 
 
 def integrate_riccati(

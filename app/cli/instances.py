@@ -18,7 +18,7 @@ from itoforge.derivations.errors import InputError, NotDerivable, Place
 from itoforge.derivations.evaluate import evaluate
 from itoforge.derivations.model import Model
 from itoforge.derivations.notation.parser import parse_formula
-from itoforge.derivations.notation.tokens import Passage
+from itoforge.derivations.notation.passage import Passage
 from itoforge.derivations.notation.translate import Translator
 from itoforge.derivations.notation.vocabulary import Vocabulary, nearest
 from itoforge.derivations.printing import text

@@ -29,8 +29,8 @@ OfExponent = Callable[[Any], Any]
 _DISTANCES = np.log(4) * np.arange(-4, 22)  # logarithms of trial distances from c to a pole
 _FARTHEST = 1e15  # rounding in z·log K leaves no digit of the integrand beyond this
 _TILTS = np.array([0, -np.pi / 8, np.pi / 8])
-_NEGLIGIBLE = -38.0  # the logarithm of a share of the peak
-_MOST_NODES = 2**14
+_NEGLIGIBLE = -35.0  # the logarithm of a share of the peak
+_FEWEST_NODES, _MOST_NODES = 96, 20_000
 _POINTS_AT_ONCE = 200_000
 
 
@@ -126,34 +126,28 @@ def _integral(integrand: _Integrand, crossing: Array, is_zero: Any) -> tuple[Arr
         return np.zeros(integrand.shape), np.zeros(integrand.shape)
     tilt, length = _direction(integrand, crossing, width, peak, is_zero)
 
-    def total(shares: Array) -> Array:
-        result = np.zeros(integrand.shape)
-        for part in np.array_split(
-            shares, min(1 + shares.size * result.size // _POINTS_AT_ONCE, shares.size)
-        ):
-            y = length * _leading(part, integrand.shape)
+    def sums(shares: Array) -> Array:
+        """The scaled integrand, summed over the even and over the odd ones of these nodes."""
+        result = np.zeros((2, *integrand.shape))
+        size = 2 * max(_POINTS_AT_ONCE // result.size, 1)
+        for start in range(0, shares.size, size):
+            y = length * _leading(shares[start : start + size], integrand.shape)
             exponent, factor = integrand.on_contour(crossing, width, tilt, y)
-            result += np.sum(np.imag(np.exp(exponent - peak) * factor), axis=0)
+            values = np.imag(np.exp(exponent - peak) * factor)
+            result += [values[0::2].sum(axis=0), values[1::2].sum(axis=0)]
         return np.where(is_zero, 0, result * length / np.pi)
 
     # The tolerance is a share of the peak, and cannot be below the rounding in the exponent.
     tolerance = 1e-11 + 1e-15 * np.abs(crossing) * (1 + np.abs(integrand.log_strike))
-    nodes = 32
-    value = (
-        total(np.arange(1, nodes + 1) / nodes)
-        + np.where(is_zero, 0, _apex(crossing, tilt) * length / 2)
-    ) / nodes
-    while True:
-        change = (total((np.arange(nodes) + 0.5) / nodes) / nodes - value) / 2
-        value, nodes = value + change, 2 * nodes
-        if nodes >= _MOST_NODES or not np.any(np.abs(change) > tolerance):
-            scale = np.where(is_zero, 0, np.exp(peak))
-            return value * scale, np.abs(change) * scale
-
-
-def _apex(crossing: Array, tilt: Array) -> Array:
-    """The scaled integrand at y = 0, over π."""
-    return np.asarray(np.sign(crossing * (crossing - 1)) * np.cos(tilt) / np.pi)
+    apex = np.where(is_zero, 0, np.sign(crossing * (crossing - 1)) * np.cos(tilt) * length / np.pi)
+    nodes = _FEWEST_NODES
+    new, old = sums(np.arange(1, nodes + 1) / nodes)
+    old = old + apex / 2
+    while nodes < _MOST_NODES and np.any(np.abs(new - old) > nodes * tolerance):
+        old, new = old + new, sums((np.arange(nodes) + 0.5) / nodes).sum(axis=0)
+        nodes *= 2
+    scale = np.where(is_zero, 0, np.exp(peak)) / nodes
+    return (old + new) * scale, np.abs(new - old) * scale
 
 
 def _direction(

@@ -38,6 +38,7 @@ class PdeBonds(Discounting, ModelBase):
         def _pde_states(self) -> tuple[Any, ...]: ...
 
     _TIME_HOMOGENEOUS: bool = True
+    _HAS_KINKS: bool = False
 
     def bond(self, T: ArrayLike) -> Any:
         """The price of a zero-coupon bond that pays 1 at T."""
@@ -89,6 +90,7 @@ class PdeBonds(Discounting, ModelBase):
             horizon,
             self._TIME_HOMOGENEOUS,
             tuple(sorted(breakpoints)),
+            self._HAS_KINKS,
         )
         results = solve(problem, maturities[maturities > 0], quantity)
         if maturities[0] > 0:

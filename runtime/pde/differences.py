@@ -32,6 +32,12 @@ def _stencils(m: int) -> Array:
 
 
 _STENCILS = np.array([_stencils(m) for m in range(_RADIUS + 1)])
+_SHARES = (np.arange(128) + 0.5) / 128
+_NEIGHBOURS = range(1 - _RADIUS, _RADIUS + 1)
+# Column k is the weight that the points of one step give to its k-th neighbouring node.
+_CARDINALS = np.transpose(
+    [np.prod([(_SHARES - j) / (k - j) for j in _NEIGHBOURS if j != k], 0) for k in _NEIGHBOURS]
+) / len(_SHARES)
 
 
 class Differences:
@@ -75,10 +81,24 @@ class Differences:
 
         return step
 
+    def coefficients(self, t: float) -> Array:
+        """Rows of drift, variance and rate at the nodes.
+
+        Sampling a kink, such as that of max(x, 0), would cost all but two orders. So the drift and
+        the rate are then averaged against the interpolating polynomials, which keeps four.
+        """
+        rows = self._problem.at(t, self._grid.states)
+        if self._problem.has_kinks:
+            between = self._problem.at(t, self._grid.between(_SHARES).ravel())[::2]
+            parts = between.reshape(2, -1, len(_SHARES)) @ _CARDINALS
+            windows = sliding_window_view(parts[..., ::-1], 2 * _RADIUS, axis=1)
+            rows[::2, _RADIUS:-_RADIUS] = np.trace(windows, axis1=-2, axis2=-1)
+        return rows
+
     def _generator(self, t: float) -> Array:
         """Rate minus generator, in the even rows of LAPACK's band storage."""
         states = self._grid.states
-        drift, variance, rate = self._problem.at(t, states)
+        drift, variance, rate = self.coefficients(t)
         for barrier, pair in zip(self._grid.barriers, ([0, 1], [-1, -2]), strict=True):
             if barrier is not None:
                 offsets = states[pair] - barrier

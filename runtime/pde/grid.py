@@ -3,6 +3,7 @@
 A power of the distance to a barrier, such as the CKLS variance, is smooth in that coordinate.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,6 +25,7 @@ class Grid:
     states: Array
     start_index: int
     barriers: tuple[float | None, float | None]
+    between: Callable[[Array], Array]  # shares of a step -> a row of such states for each step
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class _Axis:
         if np.isfinite(self.lower):
             return self.lower + np.exp(y)
         if np.isfinite(self.upper):
-            return self.upper - np.exp(-y)
+            return np.asarray(self.upper - np.exp(-y))
         return self.centre + self.scale * np.sinh(y)
 
     def coordinate(self, x: float) -> float:
@@ -87,7 +89,8 @@ class Grids:
         padding = max(min(share * width, 2), _LEAST_PADDING * step)
         below = int((origin - max(first - padding, lowest)) / step)
         above = int((min(last + padding, highest) - origin) / step)
-        states = self._axis.state(origin + step * np.arange(-below, above + 1))
+        nodes = origin + step * np.arange(-below, above + 1)
+        states = self._axis.state(nodes)
         usable = np.all(np.isfinite(self._problem.sampled(states)), axis=(0, 1))
         if not usable[below]:
             raise ValueError(f"the SDE has no finite coefficients at its start, {states[below]:g}")
@@ -97,7 +100,11 @@ class Grids:
             self._axis.lower if first - padding <= lowest else None,
             self._axis.upper if last + padding >= highest else None,
         )
-        return Grid(states[keep], below - keep.start, barriers)
+
+        def between(shares: Array) -> Array:
+            return self._axis.state(nodes[keep][:-1, None] + step * shares)
+
+        return Grid(states[keep], below - keep.start, barriers, between)
 
     def _probe(self) -> tuple[Reach, Reach]:
         origin, (lowest, highest) = self._origin(), self._limits(0)

@@ -27,6 +27,7 @@ class Problem:
     horizon: float
     is_time_homogeneous: bool
     breakpoints: tuple[float, ...] = ()
+    has_kinks: bool = False  # in the drift or the rate, as functions of the state
 
     def at(self, t: float, x: Array) -> Array:
         """Rows of drift, variance and rate. NaN marks where the SDE has no meaning."""

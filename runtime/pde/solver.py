@@ -72,7 +72,7 @@ def _march(problem: Problem, grid: Grid, level: int, maturities: Array) -> Array
     """Rows of P and −∂P/∂T at the start. All maturities but the last need time-homogeneity."""
     differences = Differences(problem, grid)
     horizon = problem.horizon
-    rate = problem.at(horizon, grid.states)[2]
+    rate = differences.coefficients(horizon)[2]
     # Steps are short near maturity, where the solution changes fastest, and wherever a negative
     # rate would bring an implicit step near its pole.
     fewest = round((10 if len(maturities) == 1 else 24) * REFINEMENT**level)

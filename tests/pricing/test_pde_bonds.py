@@ -106,10 +106,20 @@ def test_a_price_that_blows_up_in_time(typed):
         model.bond(11)
 
 
-def test_a_rate_with_a_kink_brings_a_warning(typed):
-    model = typed("dx = a*(m - x) dt + s dW; rate r = abs(x)")(x0=0.001, a=0.1, m=0.0, s=0.01)
+def test_a_rate_with_a_kink_against_its_airy_series(typed):
+    """E[exp(−∫|x|)] is a sum over the zeros of Ai′. A start at the kink itself falls short."""
+    s, T, Model = 0.3, 6, typed("dx = s dW; rate r = abs(x)")
+
+    def exact(x0):
+        scale, zeros = mp.cbrt(2 / s**2), [mp.airyaizero(k, 1) for k in range(1, 11)]
+        weights = [(mp.airyai(z, -1) - mp.mpf(1) / 3) / (z * mp.airyai(z) ** 2) for z in zeros]
+        modes = [mp.airyai(scale * x0 + z) * mp.exp(z * T / scale) for z in zeros]
+        return float(mp.fdot(weights, modes))
+
+    assert Model(x0=0.4, s=s).bond(T) == pytest.approx(exact(0.4), abs=1e-8)
     with pytest.warns(AccuracyWarning, match="estimated error"):
-        model.bond(5)
+        price, error = Model(x0=0, s=s).bond_with_error(T)
+    assert abs(price - exact(0)) < error < 1e-6
 
 
 def test_parameters_broadcast():

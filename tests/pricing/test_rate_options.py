@@ -76,7 +76,7 @@ def test_factors_that_nearly_cancel(rho):
 
 def test_three_gaussian_factors(typed):
     three = typed(
-        "dx = -a*x dt + s dW1; dy = -b*y dt + u dW2; dz = -b*z dt + w dW3; rate r = x + y + z + h(t)"
+        "dx = -a*x dt + s dW1; dy = -b*y dt + u dW2; dz = -b*z dt + w dW3;rate r = x + y + z + h(t)"
     ).from_curve(FLAT, a=0.7, b=0.05, s=0.01, u=0.003, w=0.004)
     two = g2pp.Model.from_curve(FLAT, a=0.7, sigma=0.01, b=0.05, eta=0.005, rho=0)
     assert_allclose(every_price(three), every_price(two), atol=1e-13)
