@@ -10,7 +10,7 @@ from sympy.codegen.cfunctions import expm1, log1p
 from itoforge.derivations.divided import ExpDiff, LogRatio
 from itoforge.derivations.errors import NotDerivable
 
-_MOST_TERMS = 24
+_MOST_TERMS = 60
 
 
 def elementary_terms(stable: sp.Expr, time: sp.Symbol) -> tuple[list[sp.Expr], list[sp.Basic]]:

@@ -1,15 +1,12 @@
-"""Source text laid out as `ruff format` would leave it, with users' words kept as words."""
+"""Literals, docstrings and imports as `ruff format` would leave them. Users' words stay words."""
 
 import ast
-import io
 import re
 import sys
 import textwrap
-import tokenize
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import pairwise
 
 WIDTH = 100
 _QUOTES = '"""'
@@ -30,24 +27,24 @@ def text_statement(text: str, start: str, indent: int = 0) -> str:
     """`start` and then a literal for text of any length. A bracket that `start` opens is closed."""
     is_call = start.endswith("(")
     line = start + literal(text) + ")" * is_call
-    if indent + _columns(line) <= WIDTH:
+    if indent + columns(line) <= WIDTH:
         return line
     room = WIDTH - indent - 4
     pieces = [text]
-    if _columns(literal(text)) > room:
+    if columns(literal(text)) > room:
         pieces = [""]
         for word in re.findall(r"[^ \n]{1,8}[ \n]?|[ \n]", text):
             if pieces[-1].endswith("\n"):
                 pieces.append("")
-            if _columns(literal(pieces[-1] + word)) > room:
+            if columns(literal(pieces[-1] + word)) > room:
                 kept, space, carried = pieces[-1].rpartition(" ")
-                fits = space and _columns(literal(carried + word)) <= room
+                fits = space and columns(literal(carried + word)) <= room
                 pieces[-1:] = [kept + space, carried] if fits else [pieces[-1], ""]
             pieces[-1] += word
     return "\n".join([start + "(" * (not is_call), *(f"    {literal(p)}" for p in pieces), ")"])
 
 
-def _columns(line: str) -> int:
+def columns(line: str) -> int:
     """The width on a screen, where East Asian characters take two columns and accents none."""
     return sum(
         0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF")
@@ -65,7 +62,7 @@ def docstring(*paragraphs: str, indent: int = 8) -> str:
             safe = "".join(c if c.isprintable() else " " for c in line)
             safe = safe.replace("\\", "∖").replace('"', "'")
             hanging = " " * (len(safe) - len(safe.lstrip()) + 4 * (" = " in safe))
-            room = (WIDTH - indent - 6) // (2 if _columns(safe) > len(safe) else 1)
+            room = (WIDTH - indent - 6) // (2 if columns(safe) > len(safe) else 1)
             lines += textwrap.wrap(safe, room, subsequent_indent=hanging, break_on_hyphens=False)
     lines[1:] = textwrap.dedent("\n".join(lines[1:])).splitlines()
     return _QUOTES + "\n".join(lines).strip() + "\n" * (len(lines) > 1) + _QUOTES
@@ -97,52 +94,3 @@ def import_block(statements: Iterable[str], code: str) -> str:
         else:
             section += [f"from {module} import (", *(f"    {name}," for name in ordered), ")"]
     return "\n\n".join("\n".join(section) for section in sections if section)
-
-
-def fitted(source: str) -> str:
-    """`source` with each statement that is too long broken at its brackets."""
-    lines, in_docstring = [], False
-    for line in source.split("\n"):
-        is_text = in_docstring or line.lstrip().startswith((_QUOTES, "#"))
-        if is_text and not line.lstrip().startswith("#") and line.count(_QUOTES) % 2:
-            in_docstring = not in_docstring
-        lines += [line.rstrip()] if is_text else _broken(line.rstrip())
-    return "\n".join(lines)
-
-
-def _broken(line: str) -> list[str]:
-    if _columns(line) <= WIDTH:
-        return [line]
-    indent = line[: len(line) - len(line.lstrip())]
-    groups = _bracket_groups(line)
-    if not groups:
-        return [line]
-    marks = groups[0] if line.lstrip().startswith(("def ", "class ")) else groups[-1]
-    head, tail = line[: marks[0] + 1], indent + line[marks[-1] :]
-    inner = indent + "    "
-    whole = inner + line[marks[0] + 1 : marks[-1]]
-    is_call = bool(re.search(r"[\w\])]\($", head))
-    if _columns(whole) <= WIDTH and (is_call or len(marks) == 2):
-        return [head, whole, tail]
-    items = [line[a + 1 : b].strip() for a, b in pairwise(marks)]
-    comma = "," if len(items) > 1 or is_call else ""
-    return [head, *(part for i in items if i for part in _broken(inner + i + comma)), tail]
-
-
-def _bracket_groups(line: str) -> list[list[int]]:
-    """For each outermost pair of brackets that is not empty: where it opens, has commas, closes."""
-    groups: list[list[int]] = []
-    depth = 0
-    try:
-        for token in tokenize.generate_tokens(io.StringIO(line).readline):
-            if token.type != tokenize.OP:
-                continue
-            if token.string in "([{":
-                groups += [[token.start[1]]] * (depth == 0)
-                depth += 1
-            elif depth == 1 and token.string in ",)]}":
-                groups[-1].append(token.start[1])
-            depth -= token.string in ")]}"
-    except tokenize.TokenError:
-        return []
-    return [marks for marks in groups if marks[-1] - marks[0] > 1]

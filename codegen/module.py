@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 
 from itoforge.codegen import closed_forms, parameters, pricing, simulation
-from itoforge.codegen.layout import docstring, fitted, import_block, literal
+from itoforge.codegen.layout import docstring, import_block, literal
 from itoforge.codegen.names import field_names
 from itoforge.codegen.part import Part
 from itoforge.codegen.rendering import render
+from itoforge.codegen.wrapping import fitted
 from itoforge.derivations.model import Model
 from itoforge.derivations.printing import text
 

@@ -25,7 +25,7 @@ ATTRIBUTES = frozenset(
     bool cached_property dict float int str tuple Any ArrayLike Callable ClassVar Law NDArray Real
     """.split()  # noqa: SIM905
 )
-_AMBIGUOUS = ("l", "I", "O")  # linters refuse them as names of variables
+AMBIGUOUS = ("l", "I", "O")  # linters refuse them as names of variables
 _MODULE_NAMES: tuple[str, ...] = (
     "cls",
     "fn",
@@ -38,7 +38,7 @@ _MODULE_NAMES: tuple[str, ...] = (
     "bond_price",
 )
 _MODULE_NAMES += tuple(f"{kind}_moment" for kind in ("limiting", "normal", "polynomial", "varying"))
-_NOT_LOCAL = frozenset((*_MODULE_NAMES, *_AMBIGUOUS, *keyword.kwlist)) | {
+_NOT_LOCAL = frozenset((*_MODULE_NAMES, *AMBIGUOUS, *keyword.kwlist)) | {
     name for name in dir(builtins) if name.islower() and not name.startswith("_")
 }
 _SITE_BUILTINS = frozenset(("copyright", "credits", "exit", "help", "license", "quit"))

@@ -4,7 +4,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from itoforge.codegen.layout import literal, short_literal
-from itoforge.codegen.names import Names, field_names
+from itoforge.codegen.names import AMBIGUOUS, Names, field_names
 from itoforge.codegen.printer import number, python
 from itoforge.codegen.rendering import macros
 from itoforge.codegen.statements import block
@@ -17,8 +17,11 @@ def fields(model: Model) -> list[str]:
     """A declaration for each parameter and each function of time."""
     names = Names(model)
     defaults = {p: f" = {number(float(v))}" for p, v in model.defaults if v.is_number}
-    return [f"{names.field(p)}: Real{defaults.get(p, '')}" for p in model.parameters] + [
-        f"{names.field(f)}: Callable[..., Any]" for f in model.functions
+    kinds = {p: "Real" + defaults.get(p, "") for p in model.parameters}
+    kinds |= dict.fromkeys(model.functions, "Callable[..., Any]")
+    return [
+        f"{names.field(p)}: {kind}" + "  # noqa: E741" * (names.field(p) in AMBIGUOUS)
+        for p, kind in kinds.items()
     ]
 
 

@@ -227,8 +227,8 @@ def _stationary_x1_law_central(fn: Arithmetic, phi1: Value, kappa1: Value) -> Va
 
 def _stationary_x2_law_scale(fn: Arithmetic, phi2: Value, kappa2: Value, beta2: Value) -> Value:
     fn.require(beta2 > 0, "beta2 > 0", beta2=beta2)
-    fn.require(phi2 > 0, "phi2 > 0", phi2=phi2)
     fn.require(kappa2 > 0, "kappa2 > 0", kappa2=kappa2)
+    fn.require(phi2 > 0, "phi2 > 0", phi2=phi2)
     return beta2**2 / (4 * kappa2)
 
 
@@ -1069,14 +1069,14 @@ class Model(
         """
         if state == 0:
             return ChiSquare(
-                scale=self._evaluate(_transition_x1_law_scale, t, self.kappa1, self.beta1),
-                central=self._evaluate(_transition_x1_law_central, t, self.phi1, self.kappa1),
-                carried=self._evaluate(_transition_x1_law_carried, t, self.x1_0, self.kappa1),
+                scale=self._law_value(_transition_x1_law_scale, t, self.kappa1, self.beta1),
+                central=self._law_value(_transition_x1_law_central, t, self.phi1, self.kappa1),
+                carried=self._law_value(_transition_x1_law_carried, t, self.x1_0, self.kappa1),
             )
         return ChiSquare(
-            scale=self._evaluate(_transition_x2_law_scale, t, self.kappa2, self.beta2),
-            central=self._evaluate(_transition_x2_law_central, t, self.phi2, self.kappa2),
-            carried=self._evaluate(_transition_x2_law_carried, t, self.x2_0, self.kappa2),
+            scale=self._law_value(_transition_x2_law_scale, t, self.kappa2, self.beta2),
+            central=self._law_value(_transition_x2_law_central, t, self.phi2, self.kappa2),
+            carried=self._law_value(_transition_x2_law_carried, t, self.x2_0, self.kappa2),
         )
 
     def _stationary_law(self, state: int) -> Law:
@@ -1088,16 +1088,16 @@ class Model(
         x2(oo) ~ Gamma(alpha, beta)
           where alpha = 2*phi2/beta2^2
           where beta = beta2^2/(2*kappa2)
-          if beta2 > 0, phi2 > 0, kappa2 > 0
+          if beta2 > 0, kappa2 > 0, phi2 > 0
         """
         if state == 0:
             return ChiSquare(
-                scale=self._evaluate(_stationary_x1_law_scale, self.phi1, self.kappa1, self.beta1),
-                central=self._evaluate(_stationary_x1_law_central, self.phi1, self.kappa1),
+                scale=self._law_value(_stationary_x1_law_scale, self.phi1, self.kappa1, self.beta1),
+                central=self._law_value(_stationary_x1_law_central, self.phi1, self.kappa1),
             )
         return ChiSquare(
-            scale=self._evaluate(_stationary_x2_law_scale, self.phi2, self.kappa2, self.beta2),
-            central=self._evaluate(_stationary_x2_law_central, self.phi2, self.kappa2),
+            scale=self._law_value(_stationary_x2_law_scale, self.phi2, self.kappa2, self.beta2),
+            central=self._law_value(_stationary_x2_law_central, self.phi2, self.kappa2),
         )
 
     def bond(self, T: ArrayLike) -> Real:

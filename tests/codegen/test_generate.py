@@ -12,7 +12,7 @@ import itoforge
 from itoforge.codegen import packaging
 
 ROOT = Path(__file__).parents[2]
-JACOBI = "dx = k*(m - x) dt + s*sqrt(x*(1 - x)) dW"
+JACOBI = "dx = speed_of_mean_reversion*(l - x) dt + volatility_at_one_half*sqrt(x*(1 - x)) dW"
 COUPLED = "dx = (a*y - x) dt + dW1\ndy = -(b*x + y) dt + s dW2\ndW1*dW2 = rho dt\nrate r = x + y"
 SMALL = "dz = drift dt + 2 dW"
 USE_SMALL = f"import itoforge; print(itoforge.compile({SMALL!r}).Model(z0=1, drift=2).mean(3))"
