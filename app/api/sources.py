@@ -5,11 +5,14 @@ from pathlib import Path
 from types import ModuleType
 from typing import Protocol, TypeAlias
 
+import sympy as sp
+
 from itoforge.derivations import catalogue
 from itoforge.derivations.errors import InputError, Place
 from itoforge.derivations.model import Model
 from itoforge.derivations.notation.reader import only_model, read_file, read_sde
 from itoforge.derivations.notation.vocabulary import nearest
+from itoforge.derivations.printing import text
 
 
 class _Symbolic(Protocol):
@@ -25,13 +28,27 @@ def load_model(source: ModelSource, assume: str = "") -> Model:
     if isinstance(source, str) and "=" in source and not source.endswith(".ito"):
         return read_sde(source, assume)
     model = _named(source)
-    return read_sde(model.source, assume) if assume.strip() else model
+    return _narrowed(model, assume) if assume.strip() else model
+
+
+def _narrowed(model: Model, assume: str) -> Model:
+    """The model with more assumptions, and without the defaults and examples that they exclude."""
+    settings = {"default": model.defaults, "example": model.examples}
+    lines = [line for line in model.source.splitlines() if line.split()[0] not in settings]
+    domain = read_sde("\n".join(lines), assume).domain
+    for keyword, pairs in settings.items():
+        kept: dict[sp.Expr, sp.Expr] = {}
+        for key, value in pairs:
+            if not key.is_Symbol or domain.contains({**kept, key: value}):
+                lines.append(f"{keyword} {text(key)} = {text(value)}")
+                kept |= {key: value} if key.is_Symbol else {}
+    return read_sde("\n".join(lines), assume)
 
 
 def _named(source: ModelSource) -> Model:
     if isinstance(source, str | os.PathLike):
-        text = os.fspath(source)
-        return catalogue.load(text) if text in catalogue.names() else _from_file(text)
+        name = os.fspath(source)
+        return catalogue.load(name) if name in catalogue.names() else _from_file(name)
     if isinstance(source, ModuleType) and isinstance(getattr(source, "SOURCE", None), str):
         return read_sde(source.SOURCE)
     model = getattr(source, "_model", source)
@@ -43,14 +60,14 @@ def _named(source: ModelSource) -> Model:
     return model
 
 
-def _from_file(text: str) -> Model:
-    path, marker, wanted = text.partition(".ito:")
+def _from_file(name: str) -> Model:
+    path, marker, wanted = name.partition(".ito:")
     path += marker.removesuffix(":")
     if not Path(path).suffix and not Path(path).exists():
-        guess = nearest(text, catalogue.names())
+        guess = nearest(name, catalogue.names())
         remedy = "give a name that `itoforge models` lists, a .ito file, or an SDE in quotes"
         raise InputError(
-            f"there is no model called {text!r}", f"did you mean {guess}?" if guess else remedy
+            f"there is no model called {name!r}", f"did you mean {guess}?" if guess else remedy
         )
     sections = read_file(path)
     chosen = [section for section in sections if wanted in ("", section.model.name)]
