@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from itoforge.derivations.errors import InputError
 from itoforge.derivations.notation.statements import Claim, Section
-from itoforge.verification import diagnosis
+from itoforge.verification.diagnosis.diagnose import diagnose as diagnosed
 from itoforge.verification.jobs import Job, WorkerDied, cores, run_jobs
 from itoforge.verification.judge import judge, unjudged
 from itoforge.verification.language.names import check_names
@@ -75,7 +75,7 @@ def _answers(
             else:
                 yield index, answer
     order = sorted(refuted)
-    jobs = [Job(diagnosis.diagnose, (pairs[i][1], refuted[i]), jobs[i].shared) for i in order]
+    jobs = [Job(diagnosed, (pairs[i][1], refuted[i]), jobs[i].shared) for i in order]
     with closing(run_jobs(jobs, time_limit=time_limit, workers=workers)) as results:
         for place, result in results:
             yield order[place], result if isinstance(result, Verdict) else refuted[order[place]]

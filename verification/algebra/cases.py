@@ -32,10 +32,6 @@ class Aside(BooleanFunction):  # type: ignore[misc]
     def eval(cls, condition: sp.Basic) -> sp.Basic | None:
         return condition if condition in (True, False) else None
 
-    @classmethod
-    def evaluate_mp(cls, holds: bool) -> bool:
-        return holds
-
 
 def set_aside(condition: sp.Basic) -> sp.Basic:
     """The condition in the form in which a domain should hold it."""

@@ -1,5 +1,7 @@
 """Proofs that an expression is zero: by its normal form, or by differentiating its integrals."""
 
+from collections.abc import Mapping
+
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
@@ -40,13 +42,20 @@ def _stays_zero(expr: sp.Expr, x: sp.Symbol, start: sp.Expr, domain: Domain, dep
     if not is_continuous(expr, x, along):
         return False
     try:
-        if not is_zero(collapsed(expr.xreplace({x: start})), along, depth):
+        if not is_zero(collapsed(replaced(expr, {x: start})), along, depth):
             return False
         return is_zero(expr.diff(x), along, depth) or (
             depth > 1 and _stays_zero(reduced(expr.diff(x), along), x, start, domain, 1)
         )
     except ZeroDivisionError:
         return False
+
+
+def replaced(expr: sp.Expr, values: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
+    """All at once, and also where a derivative of an unknown function is taken."""
+    if not any(v in values for slope in expr.atoms(sp.Derivative) for v in slope.variables):
+        return expr.xreplace(values)
+    return expr.subs(values, simultaneous=True)
 
 
 def collapsed(expr: sp.Expr) -> sp.Expr:

@@ -21,7 +21,7 @@ from itoforge.derivations.signs import (
 )
 from itoforge.derivations.symbols import TIME
 from itoforge.verification.algebra.cases import Aside, set_aside, stated, without
-from itoforge.verification.algebra.identities import collapsed, is_continuous
+from itoforge.verification.algebra.identities import collapsed, is_continuous, replaced
 from itoforge.verification.algebra.normal_form import NormalForm, vanishes
 
 ALWAYS = sp.Dummy("t", real=True)  # the time in an assumption such as sigma(t) > 0
@@ -117,7 +117,7 @@ def _ways(expr: sp.Expr, domain: Domain) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
 
 def _by_slope(expr: sp.Expr, x: sp.Symbol, start: sp.Expr, domain: Domain, depth: int) -> Signs:
     """f(x) = f(start) + ∫f′, for f itself and for f over one of its exponentials."""
-    first = collapsed(expr.xreplace({x: start}))
+    first = collapsed(replaced(expr, {x: start}))
     if first.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
         return ANY
     sides = domain.signs(x - start)

@@ -46,7 +46,9 @@ def _proper(
     f: sp.Expr, s: sp.Symbol, lower: sp.Expr, upper: sp.Expr, domain: Domain
 ) -> sp.Expr | None:
     closed = _exponential(f, s, lower, upper, domain)
-    if closed is None and is_continuous(f, s, domain.given(s >= lower, s <= upper)):
+    # A power of s that is singular at 0 is integrated only if it is shown to converge.
+    along = domain.given(s > lower if lower == 0 else s >= lower, s <= upper)
+    if closed is None and is_continuous(f, s, along):
         closed = integral(f, s, Span(lower, upper), domain, stable=False)
     return None if closed is None or closed.has(sp.Integral) else closed
 

@@ -7,7 +7,7 @@ import sympy as sp
 from itoforge.derivations.domain import Domain
 from itoforge.derivations.printing import text
 from itoforge.verification.algebra.cases import Undecided, sign, without
-from itoforge.verification.algebra.identities import collapsed
+from itoforge.verification.algebra.identities import collapsed, replaced
 from itoforge.verification.algebra.normal_form import vanishes
 from itoforge.verification.algebra.scales import Growth
 from itoforge.verification.algebra.series import Expander, TooShort
@@ -44,7 +44,7 @@ def substituted(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr], domain: Doma
     for x, value in values.items():
         if x not in expr.free_symbols:
             continue
-        plain = expr.xreplace({x: value})
+        plain = replaced(expr, {x: value})
         bases = [p.base for p in expr.atoms(sp.Pow) if p.exp.is_negative]
         bases += [logarithm.args[0] for logarithm in expr.atoms(sp.log)]
         singular = (vanishes(b.xreplace({x: value}), domain) for b in bases if b.has(x))

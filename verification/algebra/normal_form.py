@@ -118,6 +118,8 @@ class NormalForm(Tower):
         whole = self.convert(inside)
         if self.is_real(whole):
             possible = self.domain.signs(inside)
+            if {-1, 1} <= possible:
+                possible = self.domain.signs(self.expression(whole))
             if possible <= NONNEGATIVE:
                 return self.log_size(whole)
             if possible <= NONPOSITIVE:

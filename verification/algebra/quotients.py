@@ -18,6 +18,8 @@ Monomial = tuple[tuple[int, Number], ...]  # each generator's index, in order, w
 Polynomial = Mapping[Monomial, Number]
 Factor = tuple[tuple[Monomial, Number], ...]  # a polynomial with no monomial factor, led by 1
 
+_HIGHEST_DEGREE = 40  # of a polynomial that is worth factorising
+
 
 @dataclass(frozen=True)
 class Quotient:
@@ -160,6 +162,8 @@ def factorised(polynomial: Polynomial) -> tuple[Number, Monomial, list[tuple[Fac
         )
         for m, c in rest
     }
+    if max(map(sum, whole)) > _HIGHEST_DEGREE:
+        return lead, content, [(rest, 1)]
     number, parts = ring([f"g{g}" for g in used], sp.QQ)[0].from_dict(whole).factor_list()
     lead *= Fraction(int(number.numerator), int(number.denominator))
     factors = []

@@ -18,6 +18,7 @@ from itoforge.verification.algebra.cases import (
     Undecided,
     Aside,
     is_nonnegative,
+    is_nonzero,
     set_aside,
     sign,
     stated,
@@ -228,13 +229,16 @@ class Context:
             for factor in zeros:
                 yield from self.split(sp.Eq(factor, 0))
             return
-        for x, slope in linear[:1]:
-            rest = gap.xreplace({x: 0})
-            yield self.assuming(sp.Ne(slope, 0)).setting(x, -rest / slope)
-            yield from self.split(sp.And(sp.Eq(slope, 0), sp.Eq(rest, 0)))
-            return
-        for x in unknowns:
-            if roots := _roots(gap, x, self.domain):
+        for x in (*(x for x, _ in linear), *unknowns):
+            try:
+                roots = _roots(gap, x, self.domain)
+            except NeedsCases as need:
+                cases = [case for each in need.conditions for case in self.split(each)]
+                if self in cases:
+                    continue
+                yield from (solved for case in cases for solved in case.split(equation))
+                return
+            if roots:
                 yield from (self.setting(x, root) for root in roots)
                 return
         yield self.assuming(equation)
@@ -306,12 +310,14 @@ def _contradicts(condition: sp.Basic, others: Domain) -> bool:
 
 
 def _roots(gap: sp.Expr, x: sp.Symbol, domain: Domain) -> list[sp.Expr]:
-    """All real solutions for x, if the equation is quadratic or can be undone step by step."""
-    quadratic = gap.as_poly(x)
-    if quadratic is not None and quadratic.degree() == 2:
-        a, b, c = quadratic.all_coeffs()
-        root = domain.simplify(sp.sqrt(sp.factor(b**2 - 4 * a * c)))
-        if 0 not in domain.signs(a) and domain.implies(b**2 - 4 * a * c >= 0):
+    """All real solutions for x, if the equation is of degree two or can be undone step by step."""
+    low = gap.as_poly(x)
+    if low is not None and low.degree() <= 2 and is_nonzero(low.LC(), domain):
+        if low.degree() == 1:
+            return [-low.TC() / low.LC()]
+        a, b, c = low.all_coeffs()
+        if is_nonnegative(discriminant := sp.factor(b**2 - 4 * a * c), domain):
+            root = domain.simplify(sp.sqrt(discriminant))
             return [(-b + root) / (2 * a), (-b - root) / (2 * a)]
     if gap.count(x) != 1:
         return []
@@ -321,7 +327,7 @@ def _roots(gap: sp.Expr, x: sp.Symbol, domain: Domain) -> list[sp.Expr]:
     if left != x or not isinstance(solutions, sp.FiniteSet):
         return []
     divisors = (p.base for p in solutions.atoms(sp.Pow) if p.exp.is_negative)
-    if any(0 in domain.signs(divisor) for divisor in divisors):
+    if not all(is_nonzero(divisor, domain) for divisor in divisors):
         return []
     roots = list(sp.ordered(solutions))
     return roots if all(vanishes(gap.xreplace({x: root}), domain) for root in roots) else []

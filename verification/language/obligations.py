@@ -20,6 +20,17 @@ class Comparison:
     context: Context
     quantity: str | None = None
 
+    @property
+    def has_integral(self) -> bool:
+        return bool(self.true.has(sp.Integral) or self.claimed.has(sp.Integral))
+
+    @property
+    def has_infinity(self) -> bool:
+        """Whether infinity occurs, other than as the end of an integral."""
+        sides = sp.Tuple(self.true, self.claimed)
+        plain = sides.xreplace({integral: sp.Dummy() for integral in sides.atoms(sp.Integral)})
+        return bool(plain.has(sp.oo, -sp.oo))
+
 
 @dataclass(frozen=True)
 class Assertion:

@@ -17,6 +17,7 @@ from itoforge.derivations.growth import driving_states
 from itoforge.derivations.model import Model
 from itoforge.derivations.symbols import TIME, function, symbol
 from itoforge.verification.algebra.cases import Undecided
+from itoforge.verification.algebra.identities import replaced
 from itoforge.verification.algebra.normal_form import NormalForm
 from itoforge.verification.language.context import HELD, Context
 
@@ -60,7 +61,7 @@ class Paths:
 
     def explicit(self, expr: sp.Expr) -> sp.Expr:
         """`expr` with each bare state x written x(t)."""
-        return _replaced(expr, {x: self.at(x, TIME) for x in self._model.states})
+        return replaced(expr, {x: self.at(x, TIME) for x in self._model.states})
 
     def bare(self, expr: sp.Basic) -> sp.Basic:
         return expr.xreplace({self.at(x, TIME): x for x in self._model.states})
@@ -120,7 +121,7 @@ class Paths:
 
     def in_logarithms(self, expr: sp.Expr, origin: sp.Expr, context: Context) -> sp.Expr:
         """`expr` with each geometric state S(u) written S(origin)·exp(L(u) − L(origin))."""
-        model, replaced = context.model, {}
+        model, rewritten = context.model, {}
         for atom in self.atoms(expr):
             if (x := self.process(atom)) in model.states:
                 i = model.states.index(x)
@@ -132,8 +133,8 @@ class Paths:
                     first, *others = parts.xreplace(clocked)
                     log = self._adding(_Process(first, tuple(others)))
                     growth = self.at(log, atom.args[0]) - self.at(log, origin)
-                    replaced[atom] = self.at(x, origin) * sp.exp(growth)
-        return self.restricted(expr.xreplace(replaced), context)
+                    rewritten[atom] = self.at(x, origin) * sp.exp(growth)
+        return self.restricted(expr.xreplace(rewritten), context)
 
     def model(self, atoms: Iterable[sp.Expr], context: Context) -> Model:
         """The processes of these values and all that drive them, as one model."""
@@ -182,7 +183,7 @@ class Paths:
         if bare:
             back = {old: new for old, new in back.items() if old not in self._model.states}
         back = {old: new for old, new in back.items() if old != new}
-        return [_replaced(part, back) for part in parts]
+        return [replaced(part, back) for part in parts]
 
     def _integrating(self, integrand: sp.Expr, noise: int | None) -> sp.Symbol:
         row = (integrand if k == noise else sp.S.Zero for k in range(len(self._model.noises)))
@@ -196,10 +197,3 @@ class Paths:
             self._added[process] = symbol(name)
             self._symbols[_path(symbol(name))] = symbol(name)
         return self._added[process]
-
-
-def _replaced(expr: sp.Expr, values: dict[sp.Expr, sp.Expr]) -> sp.Expr:
-    """All at once, and also in the derivatives of unknown functions."""
-    if not any(v in values for slope in expr.atoms(sp.Derivative) for v in slope.variables):
-        return expr.xreplace(values)
-    return expr.subs(values, simultaneous=True)

@@ -4,12 +4,15 @@ import random
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import islice
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from itoforge.derivations.domain import Domain
+from itoforge.derivations.evaluate import evaluate
 from itoforge.derivations.symbols import TIME, symbol
+from itoforge.verification.algebra.cases import Aside
 from itoforge.verification.algebra.inequalities import ALWAYS
 from itoforge.verification.algebra.integrals import closed_where_possible
 
@@ -68,15 +71,35 @@ def points(
 def _sample(
     domain: Domain, symbols: frozenset[sp.Symbol], seed: int, decades: float
 ) -> list[dict[sp.Symbol, sp.Expr]]:
-    found = domain.sample(symbols, _BATCH, seed, decades)
-    return [_readable(domain, p) for p in found if all(v.is_real for v in p.values())]
+    plain = _plain(domain)
+    # What is set aside can only be met by chance, so it takes more draws.
+    found = plain.sample(symbols, _BATCH * (1 if plain == domain else 20), seed, decades)
+    real = (point for point in found if all(value.is_real for value in point.values()))
+    inside = (point for point in real if _meets_aside(domain, point))
+    return [_readable(domain, point) for point in islice(inside, _BATCH)]
+
+
+def is_inside(domain: Domain, values: Mapping[sp.Symbol, sp.Expr]) -> bool:
+    return _plain(domain).contains(values) and _meets_aside(domain, values)
+
+
+def _plain(domain: Domain) -> Domain:
+    return Domain(tuple(c for c in domain.conditions if c.func is not Aside), domain.integers)
+
+
+def _meets_aside(domain: Domain, values: Mapping[sp.Symbol, sp.Expr]) -> bool:
+    aside = (c for c in domain.conditions if c.func is Aside and not c.has(AppliedUndef))
+    try:
+        return all(evaluate(condition.args[0], values) for condition in aside)
+    except (TypeError, ArithmeticError):
+        return False  # a side has no real value there
 
 
 def _readable(domain: Domain, point: dict[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
     """The point in as few decimal digits as keep it inside the domain."""
     for digits in (2, 3, 4, 6, 9, 14):
         rounded = {x: decimal(value, digits) for x, value in point.items()}
-        if rounded == point or domain.contains(rounded):
+        if rounded == point or is_inside(domain, rounded):
             return rounded
     return point
 

@@ -15,8 +15,6 @@ from itoforge.verification.numerics.enclosure import Ball, enclose
 from itoforge.verification.numerics.points import Point
 from itoforge.verification.verdict import Shown, Witness
 
-MOST_DIGITS = 2000
-
 
 class Finding(Enum):
     HOLDS = auto()
@@ -29,12 +27,12 @@ class Finding(Enum):
 
 @dataclass(frozen=True)
 class Trial:
-    """`margin` is by how much an inequality holds, as a share of the size of its sides."""
+    """`digits` were worked with, and `size` is log₂ of the larger side."""
 
     finding: Finding
     point: Point
     digits: int = 0
-    margin: float = inf
+    size: float = 0
 
 
 def trial(claim: Comparison, point: Point, wanted: int) -> Trial:
@@ -59,7 +57,7 @@ def trial(claim: Comparison, point: Point, wanted: int) -> Trial:
         if gap.error < (0 if is_null else size) - wanted / log10(2) and (
             attempt or not is_null or has_integral
         ):
-            return Trial(Finding.EQUAL, point, digits, 0)
+            return Trial(Finding.EQUAL, point, digits, size)
         digits *= 2
     return Trial(Finding.NO_VALUE, point)
 
@@ -71,8 +69,7 @@ def _different(claim: Comparison, point: Point, digits: int, true: Ball, claimed
     gap = true.minus(claimed).value.real
     if claim.relation == "=" or (gap > 0) != (">" in claim.relation):
         return Trial(Finding.FAILS, point, digits)
-    scale = abs(true.value) + abs(claimed.value)
-    return Trial(Finding.HOLDS, point, digits, float(abs(gap) / scale) if mp.isfinite(scale) else 1)
+    return Trial(Finding.HOLDS, point, digits)
 
 
 def witness(claim: Comparison, found: Trial, is_tie: bool = False) -> Witness | None:

@@ -1,0 +1,48 @@
+"""A walk towards a zero of a sum, to find a change of sign that random points would miss."""
+
+import random
+from collections.abc import Iterator, Sequence
+from math import inf, log10
+
+import mpmath as mp
+import sympy as sp
+
+from itoforge.derivations.domain import Domain
+from itoforge.verification.numerics.enclosure import enclose
+from itoforge.verification.numerics.points import Point, decimal, is_inside
+
+_STEPS = 150
+_TOUCH = 1e-7  # a sum that is this small a share of its terms may well be zero nearby
+
+
+def descend(total: sp.Expr, starts: Sequence[Point], domain: Domain) -> Iterator[tuple[Point, bool]]:
+    """The ends of two walks, and whether the sum seems to touch zero there, inside the domain."""
+    moving = sorted(total.free_symbols - domain.integers, key=str)
+    rng = random.Random(0)
+
+    def share(values: dict[sp.Symbol, sp.Expr]) -> float:
+        try:
+            terms = [ball.value.real for ball in enclose(total.args, values, 40)]
+            found = float(mp.fsum(terms) / mp.fsum(terms, absolute=True))
+        except ArithmeticError:
+            return inf
+        return found if is_inside(domain, values) else inf
+
+    ranked = sorted((dict(start.values) for start in starts), key=lambda v: abs(share(v)))
+    for best in ranked[:2] if moving else ():
+        least, step = share(best), 0.5
+        side = -1 if least < 0 else 1
+        for _ in range(_STEPS):
+            x = rng.choice(moving)
+            moved = best[x] * sp.Rational(10 ** (step * rng.gauss(0, 1)))
+            values = {**best, x: decimal(moved, 3 - int(log10(step)))}
+            if abs(found := share(values)) < inf and side * found < side * least:
+                best, least, step = values, found, min(0.5, step * 1.5)
+            else:
+                step *= 0.5 ** (0.5 / len(moving))
+            if side * least < 0:
+                break
+        # At an edge of the domain, or far out, the share keeps falling in one direction.
+        around = ([share({**best, x: best[x] * n / 10}) for n in (9, 11)] for x in moving)
+        rises = (all(100 * abs(least) < abs(near) < inf for near in pair) for pair in around)
+        yield Point(best, {}), abs(least) < _TOUCH and any(rises)

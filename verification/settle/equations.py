@@ -1,0 +1,62 @@
+"""Whether two values are equal on a whole domain."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from math import log10
+
+import sympy as sp
+
+from itoforge.derivations.errors import NotDerivable
+from itoforge.verification.algebra.identities import is_zero
+from itoforge.verification.algebra.normal_form import NormalForm, reduced, vanishes
+from itoforge.verification.language.obligations import Comparison
+from itoforge.verification.numerics.enclosure import enclose
+from itoforge.verification.numerics.witnesses import Finding, Trial, trial
+from itoforge.verification.settle.search import PROVED, Outcome, quick_witness, searched, undecided
+
+_MOST_DIGITS = 2000
+
+
+def settle_equation(claim: Comparison) -> Outcome:
+    """Two points come first, as they are cheap and would catch a false proof; quadrature is not."""
+    domain, gap = claim.context.domain, claim.true - claim.claimed
+    if sp.Tuple(claim.true, claim.claimed).has(sp.nan, sp.zoo):
+        return undecided("a side has no value")
+    if claim.true in (sp.oo, -sp.oo) and claim.true == claim.claimed:
+        return PROVED
+    if claim.has_integral and not claim.has_infinity and vanishes(gap, domain):
+        return PROVED
+    if found := quick_witness(claim):
+        return Outcome("refuted", found)
+    if claim.has_infinity:
+        outcome = searched(claim)
+        return outcome if outcome.witness else undecided("a side may be infinite")
+    if is_zero(gap, domain):
+        return PROVED
+    form = NormalForm(domain)
+    try:
+        rest = form.expression(form.convert(gap))
+        return searched(claim, form.unsigned, partial(_closer, claim, rest))
+    except NotDerivable:
+        # What has no numerical value may yet cancel within each side.
+        true, claimed = (reduced(side, domain) for side in (claim.true, claim.claimed))
+        if found := quick_witness(replace(claim, true=true, claimed=claimed)):
+            return Outcome("refuted", found)
+        raise
+
+
+def _closer(claim: Comparison, rest: sp.Expr, tried: Trial) -> Trial:
+    """The exact difference may be too small to show in the sides. It says how many digits would."""
+    if tried.finding is not Finding.EQUAL or rest.has(sp.Integral):
+        return tried
+    point = tried.point
+    with suppress(ArithmeticError, NotDerivable):
+        [gap] = enclose([point.concrete(rest)], point.values, 30)
+        if gap.is_nonzero:
+            needed = int((max(tried.size, 0) - gap.size) * log10(2)) + 20
+            if needed <= _MOST_DIGITS and not claim.has_integral:
+                tried = trial(claim, point, needed)
+            if tried.finding in (Finding.EQUAL, Finding.NO_VALUE):
+                return replace(tried, finding=Finding.UNCLEAR)
+    return tried

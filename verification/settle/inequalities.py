@@ -1,0 +1,115 @@
+"""Whether one value is greater than another on a whole domain, its edges included."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import sympy as sp
+
+from itoforge.derivations.domain import Domain
+from itoforge.verification.algebra.inequalities import factors, holds
+from itoforge.verification.algebra.limits import NoValue
+from itoforge.verification.algebra.normal_form import vanishes
+from itoforge.verification.language.context import Context
+from itoforge.verification.language.obligations import Comparison
+from itoforge.verification.numerics.descent import descend
+from itoforge.verification.numerics.witnesses import Finding, Trial, trial, witness
+from itoforge.verification.settle.search import (
+    PROVED,
+    Outcome,
+    points_of,
+    quick_witness,
+    searched,
+    undecided,
+)
+
+
+def settle_inequality(claim: Comparison, depth: int = 2) -> Outcome:
+    """`depth` is how many equalities may still be imposed at once, to look at edges and corners."""
+    if found := quick_witness(claim):
+        return Outcome("refuted", found)
+    domain, is_strict = claim.context.domain, "=" not in claim.relation
+    if claim.has_infinity:
+        if sp.Rel(claim.true, claim.claimed, claim.relation) is sp.true:
+            return PROVED
+        return _tie(claim) if claim.true == claim.claimed else searched(claim)
+    gap = claim.true - claim.claimed if ">" in claim.relation else claim.claimed - claim.true
+    if vanishes(gap, domain):
+        return _tie(claim) if is_strict else PROVED
+    bases = (power.base for power in sp.ordered(gap.atoms(sp.Pow)) if power.exp.is_negative)
+    poles = _may_vanish((f for base in bases for f, _ in factors(base, domain)), domain)
+    is_proved = _holds_off(gap > 0 if is_strict else gap >= 0, poles[:3], domain)
+    if is_proved and not is_strict:
+        return PROVED
+    # Random points never fall on a thin set, which may be all that a strict inequality fails on.
+    parts = [] if is_proved else [f for f, _ in factors(gap, domain) if f.free_symbols]
+    edges = [c.lhs - c.rhs for c in domain.conditions if isinstance(c, sp.Ge | sp.Le)]
+    edges = [edge for edge in edges if edge.free_symbols & gap.free_symbols]
+    thin = poles if is_proved else [*edges, *parts, *poles, *sp.ordered(gap.free_symbols)]
+    outcome = PROVED
+    for face in _faces(claim, thin):
+        there = _on_face(face, depth, must_prove=is_proved)
+        if there.kind == "refuted":
+            return there
+        outcome = outcome if there.kind == "proved" else there
+    return outcome if is_proved else _by_points(claim, gap, parts)
+
+
+def _holds_off(condition: sp.Basic, poles: list[sp.Expr], domain: Domain) -> bool:
+    """Whether a condition is shown to hold wherever none of these is zero."""
+    if holds(condition, domain):
+        return True
+    if not poles:
+        return False
+    sides = (domain.given(side * poles[0] > 0) for side in (1, -1))
+    return all(side.is_empty() or _holds_off(condition, poles[1:], side) for side in sides)
+
+
+def _may_vanish(expressions: Iterable[sp.Expr], domain: Domain) -> list[sp.Expr]:
+    return [e for e in dict.fromkeys(expressions) if 0 in domain.signs(e)]
+
+
+def _faces(claim: Comparison, zeros: list[sp.Expr]) -> Iterator[Comparison]:
+    """The claim where one of these is zero, unless that is a pole, of which it says nothing."""
+    context = claim.context
+    faces: list[Context] = []
+    for expr in _may_vanish(zeros, context.domain):
+        faces += context.split(sp.Eq(expr, 0))
+    for face in dict.fromkeys(face for face in faces if face.values != context.values):
+        try:
+            true, claimed = (face.restricted(side) for side in (claim.true, claim.claimed))
+        except NoValue:
+            continue
+        yield replace(claim, true=true, claimed=claimed, context=face)
+
+
+def _on_face(claim: Comparison, depth: int, must_prove: bool) -> Outcome:
+    if must_prove:
+        return settle_inequality(claim, depth - 1) if depth else undecided("it has too many edges")
+    if found := quick_witness(claim):
+        return Outcome("refuted", found)
+    is_tie = "=" not in claim.relation and vanishes(claim.true - claim.claimed, claim.context.domain)
+    return _tie(claim) if is_tie else PROVED
+
+
+def _tie(claim: Comparison) -> Outcome:
+    """A strict inequality between sides that are known to be equal."""
+    for point in points_of(claim, 4):
+        if found := witness(claim, Trial(Finding.EQUAL, point, 30), is_tie=True):
+            return Outcome("refuted", found)
+    return undecided("the sides are equal somewhere, but no such point was found")
+
+
+def _by_points(claim: Comparison, gap: sp.Expr, parts: list[sp.Expr]) -> Outcome:
+    """Random points, and then a walk towards the zeros of each factor whose sign is not known."""
+    outcome, domain = searched(claim, [gap, *parts]), claim.context.domain
+    if outcome.kind != "agrees" or claim.has_integral:
+        return outcome
+    starts = [point for point in points_of(claim, 8) if not point.functions]
+    for factor in (f for f in parts if f.is_Add and not holds(sp.Ne(f, 0), domain)):
+        for end, touches in descend(factor, starts, domain):
+            tried = trial(claim, end, 20)
+            if tried.finding is Finding.FAILS and (found := witness(claim, tried)):
+                return Outcome("refuted", found)
+            if touches and "=" not in claim.relation:
+                outcome = undecided("the sides seem to touch, but no exact point was found")
+    return outcome
