@@ -36,7 +36,7 @@ _PLAUSIBLE = (0.0005, 0.03)  # a short rate's volatility in a year
 def fit_to_curve(
     model: Model, market: MarketCurve, options: OptionQuotes | None, given: Mapping[str, float]
 ) -> CurveFit:
-    """A model with an unknown function takes the curve as it is; any other comes as near as it can."""
+    """A model with an unknown function takes the curve as it is; any other comes near it."""
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about the accuracy of prices at points that are discarded
         held = own_values(model, given)

@@ -31,7 +31,10 @@ _QUOTE_WORDS = {
     "discount": r"\b(discount factors?|df|diskontfaktor\w*)\b|^discount$",
 }
 _QUOTE_NAMES = {"zero": "zero rates", "par": "par yields", "discount": "discount factors"}
-_MATURITY_NAMES = r"(time to )?(maturit(y|ies)|tenor|term|(rest)?laufzeit|t|ttm|times?|years?|months?|days?)([ _].*)?"
+_MATURITY_NAMES = (
+    r"(time to )?(maturit(y|ies)|tenor|term|(rest)?laufzeit|t|ttm|times?|years?|months?|days?)"
+    r"([ _].*)?"
+)
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,14 +12,16 @@ import numpy as np
 
 from itoforge.calibration import dynamics
 from itoforge.calibration.gmm import estimate_by_moments
-from itoforge.calibration.likelihood import Transitions, euler_objective, newton_objective
-from itoforge.calibration.region import Region, make_region
-from itoforge.calibration.search import Optimum, descend, scales_of, search
+from itoforge.calibration.likelihood import Transitions, euler_objective
+from itoforge.calibration.newton import newton_objective
 from itoforge.calibration.numerals import Floats
+from itoforge.calibration.quadratic import scales_of
+from itoforge.calibration.region import Region, make_region
+from itoforge.calibration.search import Optimum, descend, search
 from itoforge.calibration.series import Indices, Series
 from itoforge.calibration.series_fit import METHODS, ChiSquareTest, SeriesFit
 from itoforge.calibration.spelling import require_choice
-from itoforge.calibration.stored import StoredFit, instance_of, model_class
+from itoforge.calibration.stored import StoredFit, bundled_module, instance_of, model_class
 from itoforge.calibration.tables import list_some
 from itoforge.calibration.uncertainty import assess
 from itoforge.calibration.unknowns import (
@@ -29,7 +31,7 @@ from itoforge.calibration.unknowns import (
     own_values,
     start_values,
 )
-from itoforge.derivations.errors import InputError
+from itoforge.derivations.errors import InputError, NotDerivable
 from itoforge.derivations.model import Model
 from itoforge.derivations.symbols import TIME
 
@@ -97,7 +99,7 @@ class Estimation:
         model = self.model
         if not model.is_time_homogeneous or dynamics.free_start(model) is None:
             return "its coefficients depend on time or on its start"
-        if not hasattr(model_class(model), "logpdf"):
+        if not _has_law(model):
             return "no transition law was derived for it"
         try:  # a law may be known for only some values of the parameters
             values = self.region.values(self._inner_point)
@@ -219,7 +221,7 @@ class Estimation:
                     f"speed × step is {speed * series.steps.mean():.2g}, so the steps are too long "
                     "for Euler's approximation, which then understates speed and volatility"
                 )
-        shocks = self._transitions.residuals(values, exact=False)
+        shocks = self._transitions.residuals(values, 3 if method == "exact" else np.inf)
         squares = shocks * shocks
         kurtosis = np.mean(squares * squares) / np.mean(squares) ** 2
         if method != "gmm" and kurtosis > _HEAVY_KURTOSIS and shocks.size >= 50:
@@ -228,6 +230,17 @@ class Estimation:
                 "likelihood ratios overstate the precision; those of --method gmm allow for it"
             )
         return cautions
+
+
+def _has_law(model: Model) -> bool:
+    if bundled_module(model) is None:  # Asking first may spare generating a module for nothing.
+        from itoforge.derivations.laws import transition_law
+
+        try:
+            transition_law(model)
+        except NotDerivable:
+            return False
+    return hasattr(model_class(model), "logpdf")
 
 
 def _rows(series: Series, rows: Indices) -> str:

@@ -12,8 +12,9 @@ import numpy as np
 
 from itoforge.calibration.likelihood import Transitions
 from itoforge.calibration.numerals import Floats
+from itoforge.calibration.quadratic import scales_of
 from itoforge.calibration.region import Region
-from itoforge.calibration.search import Optimum, descend, scales_of, search, sum_of_squares
+from itoforge.calibration.search import Optimum, descend, search, sum_of_squares
 from itoforge.derivations.errors import InputError
 
 _ROUNDS = 100

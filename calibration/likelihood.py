@@ -1,9 +1,7 @@
 """The likelihood of a series given its first value: Euler's approximation, and the exact one."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -11,16 +9,14 @@ import sympy as sp
 from scipy.special import ndtri_exp
 
 from itoforge.calibration.arrays import Values, vectorised
+from itoforge.calibration.newton import minus_sum
 from itoforge.calibration.numerals import Floats
-from itoforge.calibration.region import Region, VectorFunction
-from itoforge.calibration.search import Objective, remembering, scales_of
+from itoforge.calibration.region import Region
+from itoforge.calibration.search import Objective
 from itoforge.calibration.series import Series
 from itoforge.calibration.stored import instance_of
 from itoforge.derivations.model import Model
 from itoforge.derivations.symbols import TIME
-
-# Differences for the Hessian span this many standard errors: far above rounding, and still local.
-_STENCIL = 2e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,25 +52,26 @@ class Transitions:
 
     def exact_terms(self, values: Values) -> Floats:
         try:
-            terms = self.restarted(values).logpdf(self.series.values[1:], self.exact_steps)
+            model = self.restarted(values, self.series.values[:-1])
+            terms = model.logpdf(self.series.values[1:], self.exact_steps)
         except ValueError:  # values that the model refuses have no likelihood
             return np.full(self.changes.size, np.nan)
         return np.asarray(terms)
 
-    def residuals(self, values: Values, *, exact: bool) -> Floats:
-        """The normal quantile of each move's rank in its own law."""
-        if not exact:
-            mean, variance = self.euler_moments(values)
-            return np.asarray((self.changes - mean) / np.sqrt(variance))
-        model, ends = self.restarted(values), self.series.values[1:]
-        below, above = model.logcdf(ends, self.exact_steps), model.logsf(ends, self.exact_steps)
-        return np.where(below < above, ndtri_exp(below), -ndtri_exp(above))
+    def residuals(self, values: Values, exact_beyond: float) -> Floats:
+        """Each move's rank as a normal quantile: in Euler's law, or in the exact one if large."""
+        mean, variance = self.euler_moments(values)
+        shocks: Floats = (self.changes - mean) / np.sqrt(variance)
+        if (rows := np.flatnonzero(np.abs(shocks) >= exact_beyond)).size:
+            model = self.restarted(values, self.series.values[rows])
+            ends, steps = self.series.values[rows + 1], self.series.steps[rows]
+            below, above = model.logcdf(ends, steps), model.logsf(ends, steps)
+            shocks[rows] = np.where(below < above, ndtri_exp(below), -ndtri_exp(above))
+        return shocks
 
-    def restarted(self, values: Values) -> Any:
-        """The generated model, started from every observation but the last at once."""
-        return instance_of(
-            self.model, {**values, self.model.starts[0].name: self.series.values[:-1]}
-        )
+    def restarted(self, values: Values, starts: Floats) -> Any:
+        """The generated model, started from many observations at once."""
+        return instance_of(self.model, {**values, self.model.starts[0].name: starts})
 
     @cached_property
     def exact_steps(self) -> Floats | float:
@@ -109,58 +106,12 @@ def euler_objective(transitions: Transitions, region: Region) -> Objective:
                 information[i, list(slopes)] += [_dot(weighted, other) for other in slopes.values()]
         return gradient, information
 
-    return Objective(_negated(transitions.euler_terms, region), local, lambda _: 1e-6)
+    def value(point: Floats) -> float:
+        return minus_sum(transitions.euler_terms(region.values(point)))
 
-
-def newton_objective(
-    terms: Callable[[Values], Floats], region: Region, information: Floats
-) -> Objective:
-    """Minus the sum of `terms`, differenced along the principal axes of a rough `information`."""
-    scale = scales_of(information)
-    sizes, axes = np.linalg.eigh(information * np.outer(scale, scale))
-    principal = scale[:, None] * axes / np.sqrt(np.maximum(np.abs(sizes), 1e-12))
-    terms_at = remembering(lambda point: terms(region.values(point)))
-
-    def local(point: Floats) -> tuple[Floats, Floats]:
-        # Along a weakly determined axis a standard error is no small distance.
-        reach = 0.01 * np.maximum(np.abs(point), np.minimum(scale, 1))
-        steps = principal * np.minimum(_STENCIL, np.min(reach[:, None] / np.abs(principal), axis=0))
-        room = 2.5 * np.abs(region.normals(point) @ steps).max(axis=1, initial=0)
-        centre = region.pulled_inside(point, reach, room)
-        gradient, hessian = _differences(terms_at, centre, steps)
-        inverse = np.linalg.inv(steps)
-        hessian = inverse.T @ hessian @ inverse
-        return -(inverse.T @ gradient + hessian @ (point - centre)), -hessian
-
-    return Objective(
-        lambda point: _total(-terms_at(point)), local, lambda _: 1e-6, is_hessian_exact=True
-    )
-
-
-def _negated(terms: Callable[[Values], Floats], region: Region) -> Callable[[Floats], float]:
-    return lambda point: _total(-terms(region.values(point)))
+    return Objective(value, local, lambda _: 1e-6)
 
 
 def _dot(first: Floats, second: Floats) -> float:
     """Not by BLAS, whose threads cost more to wake than a product this small takes."""
     return float(np.einsum("i,i", first, second))
-
-
-def _total(terms: Floats) -> float:
-    total = float(np.sum(terms))
-    return total if np.isfinite(total) else np.inf
-
-
-def _differences(terms: VectorFunction, centre: Floats, steps: Floats) -> tuple[Floats, Floats]:
-    """The gradient and Hessian of the sum in units of the columns of `steps`."""
-    middle = terms(centre)
-
-    def rise(step: Floats) -> float:
-        # Term by term, since the sums are too large to leave digits for their difference.
-        return float(np.sum(terms(centre + step) - middle))
-
-    up, down = (np.array([rise(sign * step) for step in steps.T]) for sign in (1, -1))
-    hessian = np.diag(up + down)
-    for i, j in combinations(range(centre.size), 2):
-        hessian[i, j] = hessian[j, i] = rise(steps[:, i] + steps[:, j]) - up[i] - up[j]
-    return (up - down) / 2, hessian

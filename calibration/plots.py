@@ -22,7 +22,7 @@ _SECONDS_A_YEAR = 365.25 * 86_400
 
 
 def draw_series(figure: Any, series: Series, fits: Sequence["SeriesFit"]) -> None:
-    """The data with each model's forecast, the residuals in time, and their normal quantile plot."""
+    """The data with each model's forecast, and the residuals by time and by rank."""
     axes = figure.subplot_mosaic([["data"] * 3, ["time", "time", "normal"]], height_ratios=[3, 2])
     is_rate = series.column.unit != "decimal" or np.abs(series.values).max() < 1
     factor = 100 if is_rate else 1

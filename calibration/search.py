@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import nnls
 
 from itoforge.calibration.numerals import Floats
+from itoforge.calibration.quadratic import Quadratic
 from itoforge.calibration.region import Region, VectorFunction
 from itoforge.derivations.errors import InputError
 
@@ -32,7 +32,7 @@ class Objective:
     local: Callable[[Floats], tuple[Floats, Floats]]
     tolerance: Callable[[float], float]
     is_hessian_exact: bool = False
-    # What to add to the gradient so that a step to this point, taken again, follows a curved valley.
+    # What to add to the gradient so that the step to this point, retaken, follows a curved valley.
     bend: Callable[[Floats], Floats] | None = None
 
 
@@ -107,7 +107,7 @@ def search(
 
 
 def descend(objective: Objective, region: Region, start: Floats, iterations: int = 100) -> Optimum:
-    """Levenberg and Marquardt's method, each step a quadratic programme in the linearised limits."""
+    """Levenberg and Marquardt's method, each step a quadratic programme within the limits."""
     point, value = start, objective.value(start)
     gradient, curvature = np.zeros(start.size), np.zeros((start.size, start.size))
     widest = np.zeros(start.size)
@@ -119,7 +119,7 @@ def descend(objective: Objective, region: Region, start: Floats, iterations: int
         gradient, curvature = objective.local(point)
         if not (np.isfinite(gradient).all() and np.isfinite(curvature).all()):
             break
-        model = _Quadratic.at(region, point, gradient, curvature)
+        model = Quadratic.at(region, point, gradient, curvature)
         widest = np.maximum(0.9 * widest, 1 / model.scale)
         promise, tolerance = model.gain(), objective.tolerance(value)
         if promise < tolerance:
@@ -137,15 +137,10 @@ def descend(objective: Objective, region: Region, start: Floats, iterations: int
                 damping = damping / 5 if damping > 1e-12 else 0.0
             else:
                 damping = max(4 * damping, 1e-8) * (1 if gained else 2)
-        if objective.is_hessian_exact and not damping and gained:
-            # After so short a step the Hessian still holds, and the error in the gain shows what is left.
-            is_short = np.all(
-                np.abs(point - model.point) <= _SHORT * np.maximum(np.abs(point), model.scale)
-            )
-            if is_short and (1.5 * (gained - promise)) ** 2 < tolerance * promise and promise < 0.1:
-                return Optimum(
-                    point, value, gradient + curvature @ (point - model.point), curvature, True
-                )
+        is_newton = objective.is_hessian_exact and gained and not damping
+        if is_newton and _left_after(model, point, promise, gained) < tolerance:
+            gradient = gradient + curvature @ (point - model.point)
+            return Optimum(point, value, gradient, curvature, True)
         stalls = stalls + 1 if gained < tolerance else 0
         if not gained or stalls == 3:
             is_done = promise < 1000 * tolerance or not objective.is_hessian_exact
@@ -154,11 +149,11 @@ def descend(objective: Objective, region: Region, start: Floats, iterations: int
 
 
 def _try(
-    objective: Objective, model: "_Quadratic", value: float, damping: Floats
+    objective: Objective, model: Quadratic, value: float, damping: Floats
 ) -> tuple[Floats, float, float]:
     """A damped step: where it leads, the value there, and the gain that was foreseen."""
 
-    def step(quadratic: _Quadratic) -> tuple[Floats, float]:
+    def step(quadratic: Quadratic) -> tuple[Floats, float]:
         trial = quadratic.moved(damping * model.scale**2, _TOWARD_LIMIT)
         reached = objective.value(trial) if model.region.contains(trial) else np.inf
         return trial, reached if np.isfinite(reached) else np.inf
@@ -171,60 +166,13 @@ def _try(
     return trial, reached, foreseen
 
 
-def scales_of(curvature: Floats) -> Floats:
-    """For each parameter, the change that alone raises the objective by a half."""
-    return np.asarray(1 / np.sqrt(np.maximum(np.abs(np.diag(curvature)), 1e-30)))
+def _left_after(model: Quadratic, point: Floats, promise: float, gained: float) -> float:
+    """What a further Newton step would gain, if this one was so short that its Hessian holds.
 
-
-@dataclass(frozen=True, eq=False)
-class _Quadratic:
-    """A convex model of the objective near a point, in units of `scale`."""
-
-    region: Region
-    point: Floats
-    scale: Floats
-    gradient: Floats
-    curvature: Floats
-    normals: Floats
-    slacks: Floats
-
-    @classmethod
-    def at(cls, region: Region, point: Floats, gradient: Floats, hessian: Floats) -> "_Quadratic":
-        scale = scales_of(hessian)
-        sizes, axes = np.linalg.eigh(hessian * np.outer(scale, scale))
-        convex = (axes * np.maximum(np.abs(sizes), 1e-11 * max(sizes.max(), 1))) @ axes.T
-        normals = np.nan_to_num(region.normals(point)) * scale
-        slacks = np.maximum(region.slacks(point), 0)
-        return cls(region, point, scale, gradient * scale, convex, normals, slacks)
-
-    def gain(self, point: Floats | None = None) -> float:
-        """The fall foreseen on moving to a point, or to the best one."""
-        step = self._step(0.0, 1.0) if point is None else (point - self.point) / self.scale
-        return float(-step @ (self.gradient + self.curvature @ step / 2))
-
-    def moved(self, damping: Floats, share: float) -> Floats:
-        target = self.point + self.scale * self._step(damping, share)
-        for edge in (self.region.lower, self.region.upper) if share == 1 else ():
-            target = np.where(
-                np.abs(target - edge) < 1e-9 * np.abs(self.point - edge), edge, target
-            )
-        return self.region.pulled_inside(target, self.scale)
-
-    def _step(self, damping: Floats | float, share: float) -> Floats:
-        factor = np.linalg.cholesky(self.curvature + np.eye(self.point.size) * damping)
-        whitening = np.linalg.inv(factor)
-        gradient = whitening @ self.gradient
-        normals = self.normals @ whitening.T
-        shortfall = normals @ gradient - share * self.slacks
-        if np.any(shortfall > 0):
-            # The nearest point with normals @ y >= shortfall: Lawson and Hanson's reduction.
-            lengths = np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
-            size = np.max(shortfall / lengths)
-            system = np.vstack([normals.T / lengths, np.maximum(shortfall / lengths / size, -1e8)])
-            target = np.eye(len(system))[-1]
-            misfit = system @ nnls(system, target, maxiter=1000)[0] - target
-            gradient = gradient + size * misfit[:-1] / min(misfit[-1], -1e-16)
-        return np.asarray(-whitening.T @ gradient)
+    The gain departs from the promise by the cubic term, which also gives the gradient that is left.
+    """
+    is_short = np.abs(point - model.point) <= _SHORT * np.maximum(np.abs(point), model.scale)
+    return (1.5 * (gained - promise)) ** 2 / promise if is_short.all() and promise < 0.1 else np.inf
 
 
 def _with_positive_signs(objective: Objective, region: Region, optimum: Optimum) -> Optimum:

@@ -183,10 +183,10 @@ def _without_duplicates(column: Column, keep: str | None) -> Column:
     if firsts.size == column.values.size:
         return column
     if keep is None:
-        repeats = [
-            f"{column.describe(first)} again at {list_some(list(map(str, column.lines[first + 1 : first + count])), 3)}"
-            for first, count in zip(firsts[counts > 1], counts[counts > 1], strict=True)
-        ]
+        repeats = []
+        for first, count in zip(firsts[counts > 1], counts[counts > 1], strict=True):
+            others = [str(line) for line in column.lines[first + 1 : first + count]]
+            repeats.append(f"{column.describe(first)} again at {list_some(others, 3)}")
         raise InputError(
             f"duplicate {'times' if column.dates is None else 'dates'}: {list_some(repeats)}",
             "remove them, or give --duplicates first, --duplicates last or --duplicates mean",

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtrc
 
 from itoforge.calibration.dates import show_date
+from itoforge.calibration.likelihood import Transitions
 from itoforge.calibration.numerals import Floats
 from itoforge.calibration.results import FittedModel, aligned
 from itoforge.calibration.series import Series
@@ -26,8 +28,6 @@ class ChiSquareTest:
 
     @property
     def p_value(self) -> float:
-        from scipy.special import chdtrc
-
         return float(chdtrc(self.degrees_of_freedom, self.statistic))
 
     def _record(self) -> dict[str, float]:
@@ -59,10 +59,8 @@ class SeriesFit(FittedModel):
     @property
     def residuals(self) -> Floats:
         """One for each step: independent standard normals if the model is true."""
-        from itoforge.calibration.likelihood import Transitions
-
         transitions = Transitions(self._stored.model, self._series)
-        return transitions.residuals(self._stored.values, exact=self.method == "exact")
+        return transitions.residuals(self._stored.values, 0 if self.method == "exact" else np.inf)
 
     def _findings(self) -> dict[str, Any]:
         series, column = self._series, self._series.column

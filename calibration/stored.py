@@ -7,11 +7,11 @@ from functools import lru_cache
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from itoforge.codegen.compiling import compile_model
 from itoforge.codegen.names import field_names
-from itoforge.derivations import catalogue
 from itoforge.derivations.errors import InputError, Place
 from itoforge.derivations.files import read_user_text
 from itoforge.derivations.model import Model
@@ -33,8 +33,16 @@ class StoredFit:
         return instance_of(self.model, {**self.values, **overrides}, self.curve)
 
 
+def bundled_module(model: Model) -> ModuleType | None:
+    """The module under `itoforge.generated` that was made from this very text, if there is one."""
+    name = f"itoforge.generated.{model.name}"
+    if model.name.isidentifier() and find_spec(name):
+        module = import_module(name)
+        return module if getattr(module, "SOURCE", None) == model.source else None
+    return None
+
+
 def model_class(model: Model) -> Any:
-    """The generated class: the bundled one if it was made from this very text."""
     return _generated(model, model.source)[0]
 
 
@@ -87,8 +95,4 @@ def load_fit(path: Path | str) -> StoredFit:
 @lru_cache(maxsize=64)
 def _generated(model: Model, source: str) -> tuple[Any, dict[str, str]]:
     """The class and its keywords. Models that differ only in `source` are equal, so it is a key."""
-    name = f"itoforge.generated.{model.name}"
-    is_bundled = (
-        model.name in catalogue.names() and find_spec(name) and source == import_module(name).SOURCE
-    )
-    return (import_module(name) if is_bundled else compile_model(model)).Model, field_names(model)
+    return (bundled_module(model) or compile_model(model)).Model, field_names(model)

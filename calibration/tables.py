@@ -203,7 +203,7 @@ def _date_column(grid: Grid) -> int | None:
             for text in texts
             if is_date(text, numeric=headed or (len(text) == 8 and text.isdigit()))
         ]
-        # Numbers are dates only if nearly all of them can be: a rate such as 10.2019 happens to be one.
+        # Numbers are dates only if nearly all can be: a rate of 10.2019 happens to look like one.
         is_mostly_dates = 2 * len(dates) > len(texts) and 4 * len(dates) >= numeric_rows
         if is_mostly_dates and len(dates) >= 0.9 * sum(map(is_number, texts)):
             counts[column] = len(set(dates))

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from scipy.linalg import null_space
 
 from itoforge.calibration.numerals import Floats
+from itoforge.calibration.quadratic import lagrangian_curvature, scales_of
 from itoforge.calibration.region import Region
 from itoforge.calibration.results import Parameter
-from itoforge.calibration.search import Optimum, scales_of
+from itoforge.calibration.search import Optimum
 from itoforge.calibration.unknowns import Unknowns
 from itoforge.derivations.printing import text
 
@@ -70,19 +71,13 @@ def assess(unknowns: Unknowns, optimum: Optimum, variance: float | None = 1.0) -
 
 def _inverse_curvature(region: Region, optimum: Optimum, is_active: Flags) -> tuple[Floats, Flags]:
     """Its diagonal, NaN for a parameter that a limit pins, and which parameters it is flat in."""
-    point, curvature = optimum.point, optimum.curvature
-    scale, along = scales_of(curvature), np.eye(point.size)
-    if is_active.any():
-        normals = np.nan_to_num(region.normals(point)[is_active]) * scale
-        lengths = np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
-        along = null_space(normals / lengths[:, None])
-        # Along a limit that bends, the curvature is the Lagrangian's.
-        forces = (
-            np.linalg.lstsq(normals.T / lengths, np.nan_to_num(optimum.gradient) * scale)[0]
-            / lengths
-        )
-        bend = region.jacobian(lambda p: forces @ region.normals(p)[is_active], point)
-        curvature = curvature - (bend + bend.T) / 2
+    point, scale = optimum.point, scales_of(optimum.curvature)
+    curvature, _ = lagrangian_curvature(
+        region, point, optimum.gradient, optimum.curvature, is_active
+    )
+    normals = np.nan_to_num(region.normals(point)[is_active]) * scale
+    normals /= np.maximum(np.linalg.norm(normals, axis=1, keepdims=True), 1e-300)
+    along = null_space(normals) if is_active.any() else np.eye(point.size)
     scaled = np.nan_to_num(curvature * np.outer(scale, scale), posinf=0, neginf=0)
     sizes, axes = np.linalg.eigh(along.T @ scaled @ along)
     axes, is_firm = along @ axes, sizes > _FLAT

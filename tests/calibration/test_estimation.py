@@ -11,6 +11,7 @@ from itoforge.derivations.errors import InputError
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 STEP = 1 / 12
+CKLS = "dr = kappa*(theta - r) dt + sigma*r^gamma dW"
 
 
 def cir_paths(kappa=0.5, theta=0.05, sigma=0.1, size=300, paths=1, step=STEP, seed=0):
@@ -206,7 +207,7 @@ def test_a_fixed_parameter_is_held():
 
 
 def test_a_fit_on_a_bound_says_so():
-    fit = itoforge.fit("ckls", RATES, step=STEP, assume="gamma >= 1")
+    fit = itoforge.fit(CKLS, RATES, step=STEP, assume="gamma >= 1")
     assert values(fit) == pytest.approx([*weighted_line(RATES, 1)[0], 1], rel=1e-5)
     assert fit.parameters["gamma"].stderr is None
     assert "on the bound of gamma >= 1" in fit.warnings[0]
