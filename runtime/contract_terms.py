@@ -31,9 +31,23 @@ def years(name: str, value: object) -> Array:
     return np.asarray(time(name, value))
 
 
+def joint_shape(parameters: tuple[int, ...], *terms: Array) -> tuple[int, ...]:
+    """The shape of a result: that of the terms, broadcast against that of the parameters."""
+    shapes = [parameters, *(term.shape for term in terms)]
+    try:
+        return np.broadcast_shapes(*shapes)
+    except ValueError:
+        listed = " and ".join(dict.fromkeys(str(shape) for shape in shapes if shape))
+        raise ValueError(
+            f"the terms and parameters do not broadcast together: their shapes are {listed}; "
+            "for a grid, give one of them as a column"
+        ) from None
+
+
 def interval(start_name: str, start: object, end_name: str, end: object) -> tuple[Array, Array]:
     """Two times from today, of which the second is the later."""
     first, last = years(start_name, start), years(end_name, end)
+    joint_shape((), first, last)
     requirement = f"{end_name} must be later than {start_name} (both are years from today)"
     require(first < last, requirement, **{start_name: first, end_name: last})
     return first, last

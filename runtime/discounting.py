@@ -6,7 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import require
-from itoforge.runtime.contract_terms import Array, finite, interval, plain, schedule, years
+from itoforge.runtime.contract_terms import (
+    Array,
+    finite,
+    interval,
+    joint_shape,
+    plain,
+    schedule,
+    years,
+)
 
 
 class Discounting:
@@ -54,4 +62,4 @@ class Discounting:
 
     def _axes(self, *terms: Array) -> int:
         """How many axes a result has: the terms are broadcast against the parameters."""
-        return len(np.broadcast_shapes(self._shape, *(term.shape for term in terms)))
+        return len(joint_shape(self._shape, *terms))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from itoforge.runtime.contract_terms import Array
+from itoforge.runtime.contract_terms import Array, joint_shape
 from itoforge.runtime.options.fourier import option_value
 from itoforge.runtime.options.rates import BondOptions, Swaptions
 
@@ -35,7 +35,7 @@ class AffineOptions(BondOptions):
         def margin(z: Any) -> Any:
             return self._factor_margin(expiry, [z * loading for loading in loadings])
 
-        shape = np.broadcast_shapes(self._shape, strike.shape, expiry.shape, maturity.shape)
+        shape = joint_shape(self._shape, strike, expiry, maturity)
         return option_value(log_moment, margin, sign, strike, shape)
 
     def _factor_margin(self, t: Array, u: Any) -> Any:

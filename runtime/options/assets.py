@@ -3,11 +3,10 @@
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import require
-from itoforge.runtime.contract_terms import Array, finite, plain, sign_of, years
+from itoforge.runtime.contract_terms import Array, finite, joint_shape, plain, sign_of, years
 from itoforge.runtime.options.fourier import option_value
 
 
@@ -25,7 +24,7 @@ class AssetOptions:
         """A European "call" or "put" on the asset, discounted at the model's short rate."""
         sign, strike, expiry = sign_of(kind), finite("strike", strike), years("expiry", expiry)
         require(strike >= 0, "it is a price of the asset, and cannot be negative", strike=strike)
-        shape = np.broadcast_shapes(self._shape, strike.shape, expiry.shape)
+        shape = joint_shape(self._shape, strike, expiry)
         transform, margin = (
             partial(self._asset_transform, expiry),
             partial(self._asset_margin, expiry),

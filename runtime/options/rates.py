@@ -6,7 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import require
-from itoforge.runtime.contract_terms import Array, finite, interval, plain, schedule, sign_of, years
+from itoforge.runtime.contract_terms import (
+    Array,
+    finite,
+    interval,
+    joint_shape,
+    plain,
+    schedule,
+    sign_of,
+    years,
+)
 from itoforge.runtime.discounting import Discounting
 
 
@@ -27,10 +36,10 @@ class BondOptions(Discounting):
         """A European "call" or "put", at `expiry`, on the bond that pays 1 at `maturity`."""
         sign, strike = sign_of(kind), finite("strike", strike)
         expiry, maturity = years("expiry", expiry), years("maturity", maturity)
+        joint_shape(self._shape, strike, expiry, maturity)
         require(strike >= 0, "it is a price of the bond, and cannot be negative", strike=strike)
         in_order = "the bond must not mature before the option expires (both are years from today)"
         require(expiry <= maturity, in_order, expiry=expiry, maturity=maturity)
-        self._axes(strike, expiry, maturity)
         return plain(self._bond_option(sign, strike, expiry, maturity))
 
     def cap(

@@ -180,6 +180,7 @@ def test_terms_and_parameters_broadcast(module):
         (lambda m: m.bond_option("call", -0.9, 1, 5), "cannot be negative"),
         (lambda m: m.bond_option("call", np.nan, 1, 5), "finite"),
         (lambda m: m.swaption("payer", 0.03, 5, 5), "later than expiry"),
+        (lambda m: m.bond_option("put", 0.9, [1, 2], [3, 4, 5]), "do not broadcast"),
         (lambda m: m.floor(-5, 5), "decimals"),
         (lambda m: m.option("call", 1, 1), "needs an asset"),
     ],
