@@ -7,13 +7,15 @@ which it does not show. One at which the claim says only 0 = 0, or at a single t
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import combinations, islice
+from functools import cached_property
+from itertools import combinations, islice, product
 
 import mpmath as mp
 import sympy as sp
 
 from itoforge.derivations.cases import relation, unsettled
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.evaluate import evaluate
 from itoforge.derivations.factors import line
 from itoforge.derivations.notation.statements import Claim, Section
 from itoforge.derivations.printing import text
@@ -42,6 +44,8 @@ _TIME_NAMES = ("t", "T", "s", "u", "tau", "h", "dt")
 
 def holds_if(section: Section, claim: Claim) -> str | None:
     """A condition to add to the claim's `given`, or the words for the stationary limit."""
+    if exact := _exact(section, claim):
+        return exact
     found = [each for _, each in islice(obligations(section, claim), _MOST_OBLIGATIONS)]
     error = _Error(section, claim, found)
     judged = 0
@@ -57,23 +61,51 @@ def holds_if(section: Section, claim: Claim) -> str | None:
     return None
 
 
+def _exact(section: Section, claim: Claim) -> str | None:
+    """For a statement about boundaries or shapes, the condition that is equivalent to it."""
+
+    def assertions(chain: list[Link]) -> list[Obligation]:
+        is_about_values = any(link.sides for link in chain)
+        return [] if is_about_values else [each for link in chain for each in link.obligations()]
+
+    (context, found), *others = islice(over_cases(section, claim, assertions), 2)
+    if others or not isinstance(found, list) or not found:
+        return None
+    whole = sp.And(*(each.condition for each in found if isinstance(each, Assertion)))
+    needed = sp.And(*(c for c in sp.And.make_args(whole) if not context.domain.implies(c)))
+    if needed not in (True, False):
+        for point in points(context.domain, [needed], 40):
+            with suppress(ArithmeticError, NotDerivable, TypeError):
+                if evaluate(needed, point.values):
+                    return text(needed)
+    return None
+
+
 class _Error:
     def __init__(self, section: Section, claim: Claim, found: list[Obligation]) -> None:
         self._section, self._claim, self._model = section, claim, section.model
         self._assertions = [each for each in found if isinstance(each, Assertion)]
         self._all = [each for each in found if isinstance(each, Comparison)]
-        self._failing = [each for each in self._all if each.relation != "=" or _fails(each)]
         sides = sp.Tuple(*(side for each in self._all for side in (each.true, each.claimed)))
         symbols = [x for x in sp.ordered(sides.free_symbols) if type(x) is sp.Symbol]
         own = (*self._model.parameters, *self._model.states)
         self._times = [x for x in symbols if x not in own and (x == TIME or _is_time(x, claim))]
         self._constants = [x for x in symbols if x not in (*self._times, *self._model.states)]
 
+    @cached_property
+    def _failing(self) -> list[Comparison]:
+        return [each for each in self._all if each.relation != "=" or _fails(each)]
+
     def candidates(self) -> Iterator[sp.Basic | str]:
         """From the most telling to the least."""
         for each in self._assertions:
+            if each.condition.has(sp.log):
+                continue  # no proof would be found, and the search for one is long
             if (exact := unsettled(each.context.domain, each.condition)) and sp.false not in exact:
                 yield sp.And(*exact)
+        if any(map(_is_infinite, self._all)):
+            yield from self._finite()
+            return
         if not self._failing:
             return
         yield from self._regions()
@@ -87,22 +119,43 @@ class _Error:
         used = (claim.true, claim.claimed, *self._constants, *self._times)
         return list(points(claim.context.domain, used, count, signed=False))
 
+    def _finite(self) -> Iterator[sp.Basic]:
+        """Signs of one or two constants that keep the true value finite."""
+        infinite = next(filter(_is_infinite, self._all)).context
+        narrowing = sp.Tuple(*(step for step in infinite.steps if isinstance(step, sp.Basic)))
+        free = [x for x in self._constants if narrowing.has(x) and len(self._model.domain.signs(x) - {0}) == 2]
+        free = [x for x in free if not x.name.startswith("im_")][:3]
+        choices = [[sign(x, 0) for sign in (sp.Le, sp.Ge, sp.Lt, sp.Gt)] for x in free]
+        singles = [condition for each in choices for condition in each]
+        pairs = [sp.And(a, b) for p, q in combinations(choices, 2) for a, b in product(p[:2], q[:2])]
+        for condition in (*pairs, *singles) if len(free) == 2 else (*singles, *pairs):
+            named = {x: function("real_part")(symbol(x.name[3:])) for x in free if x.name.startswith("re_")}
+            condition = condition.xreplace(named)
+            if tree := as_tree(self._section, condition):
+                narrowed = replace(self._claim, given=(*self._claim.given, tree))
+                if not any(_is_infinite(each) for _, each in obligations(self._section, narrowed)):
+                    yield condition
+
     def _regions(self) -> Iterator[sp.Basic]:
         """Signs and orders that hold at some points where the claim does, and at none where it fails."""
-        if len({each.context for each in self._all}) == 1 and all(
-            each.relation == "=" and not sp.Tuple(each.true, each.claimed).has(*_KINKS) and not _has_roots(each)
-            for each in self._all
-        ):
+        is_uneven = any(map(_is_uneven, self._all))
+        contexts = list(dict.fromkeys(each.context for each in self._all))
+        if len(contexts) == 1 and not is_uneven:
             return
         good: list[dict[sp.Symbol, sp.Expr]] = []
         bad: list[dict[sp.Symbol, sp.Expr]] = []
-        for context in dict.fromkeys(each.context for each in self._all):
+        for context in contexts:
             claims = [each for each in self._all if each.context == context]
-            for point in self._point(claims[0], 16 if len(self._all) < 3 else 8):
-                results = [_holds_at(each, point) for each in claims]
-                values = {**point.values, **{x: v.xreplace(point.values) for x, v in context.values.items()}}
-                if None not in results and (not all(results) or not context.values):
-                    (good if all(results) else bad).append(values)
+            for point in self._point(claims[0], 16 if len(contexts) < 3 else 8):
+                results = [
+                    _holds_at(each, point) if _is_uneven(each) else each not in self._failing
+                    for each in claims
+                ]
+                fixed = {x: value.xreplace(point.values) for x, value in context.values.items()}
+                if None not in results and not (all(results) and fixed):
+                    (good if all(results) else bad).append({**point.values, **fixed})
+        if not good:
+            return
         gaps = [*self._constants, *(a - b for a, b in combinations(self._times, 2))]
         gaps += [f for each in self._all for f in _factors(each) if not f.has(*self._times)]
         gaps += [c.lhs - c.rhs for each in self._all for c in each.context.domain.conditions if isinstance(c, sp.Rel)]
@@ -170,7 +223,7 @@ class _Error:
             yield words + (f", with {', '.join(map(text, reverting))}" if reverting else "")
 
 
-_KINKS = (sp.Abs, sp.Min, sp.Max, sp.Piecewise, sp.oo, -sp.oo)
+_KINKS = (sp.Abs, sp.Min, sp.Max, sp.Piecewise)
 
 
 def _everywhere(results: Iterator[tuple[object, object]]) -> bool:
@@ -182,12 +235,20 @@ def _is_time(x: sp.Symbol, claim: Claim) -> bool:
     return x.name.rstrip("0123456789_").removesuffix("prime") in _TIME_NAMES or x.name[0] in "tT" and len(x.name) <= 2
 
 
-def _has_roots(claim: Comparison) -> bool:
-    return any(not p.exp.is_integer for p in claim.claimed.atoms(sp.Pow) if p.base.is_Mul or p.base.is_Pow)
+def _is_uneven(claim: Comparison) -> bool:
+    """Whether it can hold in one part of its domain and fail in another, and is quick to evaluate."""
+    sides = sp.Tuple(claim.true, claim.claimed)
+    roots = (p.base for p in sides.atoms(sp.Pow) if not p.exp.is_integer)
+    has_kink = sides.has(*_KINKS) or any(base.is_Mul or base.is_Pow for base in roots)
+    return claim.relation != "=" or (has_kink and not sides.has(sp.Integral))
+
+
+def _is_infinite(claim: Obligation) -> bool:
+    return isinstance(claim, Comparison) and claim.true.has(sp.oo, -sp.oo) and not claim.true.has(sp.Integral)
 
 
 def _fails(claim: Comparison) -> bool:
-    return quick_witness(claim) is not None
+    return _is_infinite(claim) or quick_witness(claim) is not None
 
 
 def _factors(claim: Comparison) -> list[sp.Expr]:

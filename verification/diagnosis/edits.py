@@ -146,7 +146,7 @@ def _of_product(node: Product) -> Iterator[Edit]:
         before, after = factors[:i], factors[i + 1 :]
         if isinstance(factor, Differential):
             continue
-        cost = 1.4 if isinstance(factor, Number) else 1.9 + _PER_NODE * size(factor)
+        cost = 1.4 if isinstance(factor, Number) else 1.55 + _PER_NODE * size(factor)
         yield Edit(cost, "a stray factor", multiplied([*before, *after]))
         inverted = multiplied([*before, (INVERSE[operator], factor), *after])
         yield Edit(2.3, "a factor on the wrong side of a fraction", inverted)

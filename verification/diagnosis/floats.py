@@ -4,40 +4,28 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import mpmath as mp
 import numpy as np
 import sympy as sp
+from scipy import special
 
 Value = Any  # a complex array: an axis for each enclosing integral, and a last one for the edits
-_LARGEST = 1e4  # beyond this, special functions are slow to evaluate
 
 
 class Opaque(Exception):
     """This part of a formula cannot be worked out from its tree."""
 
 
-def _pointwise(function: Callable[..., Any]) -> Callable[..., Value]:
-    def at(*arguments: complex) -> complex:
-        try:
-            is_tame = all(abs(a) < _LARGEST for a in arguments)
-            return complex(function(*arguments)) if is_tame else math.nan
-        except (ArithmeticError, ValueError, TypeError, mp.libmp.NoConvergence):
-            return math.nan
-
-    return np.vectorize(at, [complex])
-
-
 FUNCTIONS: dict[str, Callable[..., Value]] = {
     **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
-    **{name: _pointwise(getattr(mp, name)) for name in ("erf", "erfc")},
+    **{name: getattr(special, name) for name in ("erf", "erfc")},
     "ln": np.log,
     "atan": np.arctan,
     "coth": lambda x: 1 / np.tanh(x),
     "abs": lambda x: np.abs(x) + 0j,
     "min": lambda *xs: np.minimum.reduce(np.broadcast_arrays(*xs)),
     "max": lambda *xs: np.maximum.reduce(np.broadcast_arrays(*xs)),
-    "besseli": _pointwise(mp.besseli),
-    "gamma_function": _pointwise(mp.gamma),
+    "besseli": lambda order, x: special.iv(order.real, x),
+    "gamma_function": special.gamma,
     "real_part": lambda z: z.real + 0j,
     "imaginary_part": lambda z: z.imag + 0j,
 }
@@ -62,11 +50,9 @@ def applied(function: sp.Lambda, arguments: Sequence[Value]) -> Value:
     return value(function.expr)
 
 
-def _chi_square(degrees: Any, centre: Any, x: Any) -> Any:
-    if centre == 0:
-        return (x / 2) ** (degrees / 2 - 1) * mp.exp(-x / 2) / (2 * mp.gamma(degrees / 2))
-    bessel = mp.besseli(degrees / 2 - 1, mp.sqrt(centre * x))
-    return mp.exp(-(x + centre) / 2) * (x / centre) ** (degrees / 4 - 0.5) * bessel / 2
+def _chi_square(degrees: Value, centre: Value, x: Value) -> Value:
+    bessel = special.iv(degrees.real / 2 - 1, np.sqrt(centre * x))
+    return np.exp(-(x + centre) / 2) * (x / centre) ** (degrees / 4 - 0.5) * bessel / 2
 
 
 # The mean and the variance of each law that a claim can name, and its density.
@@ -78,5 +64,5 @@ LAWS: dict[str, Callable[[Value, Value], tuple[Value, Value]]] = {
 }
 DENSITIES: dict[str, Callable[..., Value]] = {
     "Normal": lambda m, v, x: np.exp(-((x - m) ** 2) / (2 * v)) / np.sqrt(2 * np.pi * v),
-    "NoncentralChiSquare": _pointwise(_chi_square),
+    "NoncentralChiSquare": _chi_square,
 }

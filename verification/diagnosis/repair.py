@@ -7,7 +7,7 @@ Every limit on the search is a count, so the result does not depend on the machi
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import combinations, islice
 
 import sympy as sp
 
@@ -20,7 +20,7 @@ from itoforge.verification.diagnosis.edits import Edit, edits, insertions
 from itoforge.verification.diagnosis.leaves import Leaves
 from itoforge.verification.diagnosis.sites import Site, definition_of, rewritten, sites
 from itoforge.verification.diagnosis.sketch import Sketch
-from itoforge.verification.diagnosis.trees import number, size
+from itoforge.verification.diagnosis.trees import factors_of, multiplied, number, size
 from itoforge.verification.diagnosis.trials import as_tree, is_proved
 from itoforge.verification.judge import screen
 from itoforge.verification.language.cases import over_cases
@@ -33,7 +33,7 @@ _LARGEST_PART = 24  # nodes
 _MOST_SCREENED = 12  # of the edits that pass in the sketch
 _MOST_UNSEEN = 50  # edits that the sketch cannot tell apart, and that are screened one by one
 _MOST_JUDGED = 4
-_MOST_FIRST_OF_TWO = 120
+_MOST_FIRST_OF_TWO = 40
 _ON_SUBJECT = 1.5  # the extra cost of editing what a claim is about, and not what it says of it
 _IN_ABBREVIATION = 0.05
 
@@ -87,11 +87,14 @@ class Search:
             return self._first_proved(self._of_inequality(statement), _MOST_UNSEEN)
         if self._sketch is None:
             return self._first_proved(self._unseen(self._sites), _MOST_UNSEEN)
-        sketch = self._sketch
+        sketch, hidden = self._sketch, self._hidden(self._sketch)
+        said = [site for site in hidden if site.side != self._subject]
+        about = [site for site in hidden if site.side == self._subject]
         return (
             self._first_proved(self._passing(self._start, sketch, ()), _MOST_SCREENED)
+            or self._first_proved(self._unseen(said), _MOST_UNSEEN)
             or self._first_proved(self._passing(self._start, sketch, self._parts()), _MOST_SCREENED)
-            or self._first_proved(self._unseen(self._hidden(sketch)), _MOST_UNSEEN)
+            or self._first_proved(self._unseen(about), _MOST_SCREENED)
         )
 
     def by_two_edits(self) -> Repair | None:
@@ -102,7 +105,7 @@ class Search:
         for first in islice(self._unseen(seen, with_names=False), _MOST_FIRST_OF_TWO):
             assert isinstance(first.claim.statement, Relation)
             sketch = Sketch(first.section, first.claim.statement, self._leaves)
-            if found := self._first_proved(self._passing(first, sketch, (), 2.5), 2):
+            if found := self._first_proved(self._passing(first, sketch, (), 2.05), 2):
                 return found
         return None
 
@@ -164,6 +167,7 @@ class Search:
         section = self._start.section
         trees: list[Node] = [number(1), *map(Name, self._names)]
         trees += [site.node for site in self._sites if not site.bound or site.owner is None]
+        trees += [run for tree in trees for run in _runs(tree)]
         errors = [tree for expr in self._errors() if (tree := as_tree(section, expr))]
         plain = [
             (tree, count)
@@ -207,6 +211,14 @@ def _compact(error: sp.Expr, claim: Comparison) -> Iterator[sp.Expr]:
         forms = (sp.powsimp(product), sp.powsimp(sp.expand(product)), sp.factor_terms(sp.powsimp(sp.expand(product))))
         best = min(forms, key=sp.count_ops)
         yield -best if best.could_extract_minus_sign() and not best.is_Add else best
+
+
+def _runs(tree: Node) -> Iterator[Node]:
+    """The shorter products that are written inside a product."""
+    listed = factors_of(tree)
+    for begin, end in combinations(range(len(listed) + 1), 2):
+        if 1 < end - begin < len(listed) and listed[begin][0] == "*":
+            yield multiplied(listed[begin:end])
 
 
 def _calls(section: Section, tree: Node) -> bool:

@@ -123,7 +123,8 @@ class Sketch:
             if self._target is None:
                 raise
             raise Opaque from None
-        if self._target is None:
+        # An Itô integral has mean zero however it is edited.
+        if self._target is None and not (value == 0 and getattr(node, "function", "") == "ito_integral"):
             self._opaque.append(node)
         return np.array([value])
 

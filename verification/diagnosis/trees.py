@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Literal
 
-from itoforge.derivations.notation.syntax import Differential, Node, Number, Product, Sum
+from itoforge.derivations.notation.syntax import Call, Differential, Node, Number, Product, Sum
 
 Sign = Literal["+", "-"]
 Operator = Literal["*", "/"]
@@ -58,6 +58,8 @@ def negated(node: Node) -> Node:
 def scaled(node: Node, operator: Operator, by: Node) -> Node:
     """node·by or node/by. A number goes in front, and a differential stays last."""
     factors = factors_of(node)
+    if operator == "/" and isinstance(by, Call) and by.function == "exp":
+        operator, by = "*", Call((negated(by.operands[0]),), "exp")
     if operator == "*" and isinstance(by, Number):
         return multiplied([("*", by), *factors])
     end = len(factors) - isinstance(factors[-1][1], Differential)
