@@ -34,7 +34,12 @@ def rebracketed(node: Node) -> Iterator[Node]:
     for inner, rebuild in _edge(node, last=False):
         terms = terms_of(inner)
         for cut in range(1, len(terms) if inner is not node else 0):
-            yield added([*terms[:cut], (terms[cut][0], rebuild(added([("+", terms[cut][1]), *terms[cut + 1 :]])))])
+            yield added(
+                [
+                    *terms[:cut],
+                    (terms[cut][0], rebuild(added([("+", terms[cut][1]), *terms[cut + 1 :]]))),
+                ]
+            )
 
 
 def _taking_terms(node: Sum) -> Iterator[Node]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from itertools import combinations, islice, product
+from itertools import combinations, islice
 
 import mpmath as mp
 import sympy as sp
@@ -18,9 +18,10 @@ from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.evaluate import evaluate
 from itoforge.derivations.factors import line
 from itoforge.derivations.notation.statements import Claim, Section
+from itoforge.derivations.notation.syntax import Relation
 from itoforge.derivations.printing import text
 from itoforge.derivations.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE
-from itoforge.derivations.symbols import TIME
+from itoforge.derivations.symbols import TIME, function, symbol
 from itoforge.verification.algebra.cases import NeedsCases
 from itoforge.verification.algebra.inequalities import factors
 from itoforge.verification.algebra.limits import limit
@@ -28,6 +29,7 @@ from itoforge.verification.algebra.normal_form import vanishes
 from itoforge.verification.diagnosis.trials import as_tree, is_proved
 from itoforge.verification.judge import obligations
 from itoforge.verification.language.cases import over_cases
+from itoforge.verification.language.names import shape_in
 from itoforge.verification.language.obligations import Assertion, Comparison, Obligation
 from itoforge.verification.language.statements import Link
 from itoforge.verification.numerics.enclosure import enclose
@@ -46,7 +48,11 @@ def holds_if(section: Section, claim: Claim) -> str | None:
     """A condition to add to the claim's `given`, or the words for the stationary limit."""
     if exact := _exact(section, claim):
         return exact
-    found = [each for _, each in islice(obligations(section, claim), _MOST_OBLIGATIONS)]
+    found = []
+    for _, each in islice(obligations(section, claim), _MOST_OBLIGATIONS):
+        found.append(each)
+        if _is_infinite(each):
+            break
     error = _Error(section, claim, found)
     judged = 0
     for condition in error.candidates():
@@ -64,9 +70,12 @@ def holds_if(section: Section, claim: Claim) -> str | None:
 def _exact(section: Section, claim: Claim) -> str | None:
     """For a statement about boundaries or shapes, the condition that is equivalent to it."""
 
+    parts = [node for node in claim.statement.walk() if isinstance(node, Relation)]
+    if not all(shape_in(node, section) for node in parts):
+        return None
+
     def assertions(chain: list[Link]) -> list[Obligation]:
-        is_about_values = any(link.sides for link in chain)
-        return [] if is_about_values else [each for link in chain for each in link.obligations()]
+        return [each for link in chain for each in link.obligations()]
 
     (context, found), *others = islice(over_cases(section, claim, assertions), 2)
     if others or not isinstance(found, list) or not found:
@@ -120,21 +129,24 @@ class _Error:
         return list(points(claim.context.domain, used, count, signed=False))
 
     def _finite(self) -> Iterator[sp.Basic]:
-        """Signs of one or two constants that keep the true value finite."""
+        """Signs of the constants that may keep the true value finite."""
         infinite = next(filter(_is_infinite, self._all)).context
         narrowing = sp.Tuple(*(step for step in infinite.steps if isinstance(step, sp.Basic)))
-        free = [x for x in self._constants if narrowing.has(x) and len(self._model.domain.signs(x) - {0}) == 2]
+        free = [
+            x
+            for x in self._constants
+            if narrowing.has(x) and len(self._model.domain.signs(x) - {0}) == 2
+        ]
         free = [x for x in free if not x.name.startswith("im_")][:3]
-        choices = [[sign(x, 0) for sign in (sp.Le, sp.Ge, sp.Lt, sp.Gt)] for x in free]
-        singles = [condition for each in choices for condition in each]
-        pairs = [sp.And(a, b) for p, q in combinations(choices, 2) for a, b in product(p[:2], q[:2])]
-        for condition in (*pairs, *singles) if len(free) == 2 else (*singles, *pairs):
-            named = {x: function("real_part")(symbol(x.name[3:])) for x in free if x.name.startswith("re_")}
-            condition = condition.xreplace(named)
-            if tree := as_tree(self._section, condition):
-                narrowed = replace(self._claim, given=(*self._claim.given, tree))
-                if not any(_is_infinite(each) for _, each in obligations(self._section, narrowed)):
-                    yield condition
+        found = [point.values for point in points(infinite.domain, free, 12)]
+        if not (free and found):
+            return
+        # Each constant is kept to the side on which it mostly is not when the value is infinite.
+        sides = ((x, sum(sp.sign(at[x]) for at in found)) for x in free)
+        named = {
+            x: function("real_part")(symbol(x.name[3:])) for x in free if x.name.startswith("re_")
+        }
+        yield sp.And(*(x <= 0 if lean > 0 else x >= 0 for x, lean in sides)).xreplace(named)
 
     def _regions(self) -> Iterator[sp.Basic]:
         """Signs and orders that hold at some points where the claim does, and at none where it fails."""
@@ -158,13 +170,20 @@ class _Error:
             return
         gaps = [*self._constants, *(a - b for a, b in combinations(self._times, 2))]
         gaps += [f for each in self._all for f in _factors(each) if not f.has(*self._times)]
-        gaps += [c.lhs - c.rhs for each in self._all for c in each.context.domain.conditions if isinstance(c, sp.Rel)]
+        gaps += [
+            c.lhs - c.rhs
+            for each in self._all
+            for c in each.context.domain.conditions
+            if isinstance(c, sp.Rel)
+        ]
         gaps += [a - b for a, b in combinations(self._constants, 2)]
         scored = []
         for gap in dict.fromkeys(gaps):
             for allowed in (NONNEGATIVE, NONPOSITIVE, POSITIVE, NEGATIVE):
                 condition = relation(gap, allowed)
-                if isinstance(condition, sp.Rel) and not any(_meets(condition, at) is not False for at in bad):
+                if isinstance(condition, sp.Rel) and not any(
+                    _meets(condition, at) is not False for at in bad
+                ):
                     count = sum(_meets(condition, at) is True for at in good)
                     scored += [(-count, len(scored), condition)] if count else []
         yield from (condition for *_, condition in sorted(scored)[:3])
@@ -172,7 +191,9 @@ class _Error:
     def _equalities(self) -> list[sp.Basic]:
         """Values of one constant at which the error vanishes, and the claim still says something."""
         claim = self._failing[0]
-        if any(each.relation != "=" for each in self._failing) or not (found := self._point(claim, 1)):
+        if any(each.relation != "=" for each in self._failing) or not (
+            found := self._point(claim, 1)
+        ):
             return []
         order = sorted(self._constants, key=lambda x: x not in self._model.starts)
         options = []
@@ -186,10 +207,12 @@ class _Error:
         for x, value in dict.fromkeys(options):
             if 0 in domain.signs(x - value) and _vanishes_at(claim, found[0], x, value):
                 kept.append(sp.Eq(x, value, evaluate=False))
-        return sorted(kept, key=self._is_noiseless)
+        return sorted(kept, key=lambda e: (self._is_noiseless(e), e.rhs == 0))
 
     def _is_noiseless(self, equality: sp.Eq) -> bool:
-        return not any(self._model.diffusion.xreplace({equality.lhs: equality.rhs})) and bool(self._model.noises)
+        return not any(self._model.diffusion.xreplace({equality.lhs: equality.rhs})) and bool(
+            self._model.noises
+        )
 
     def _stationary(self) -> Iterator[str]:
         """If the claimed value depends on the times only through their gaps, and is the true one's limit."""
@@ -209,12 +232,16 @@ class _Error:
                     return False
                 if not vanishes(claimed.xreplace(later) - claimed, domain):
                     return False
-                if not vanishes(limit(each.true.xreplace(later), _LATER, sp.oo, 1, domain) - claimed, domain):
+                if not vanishes(
+                    limit(each.true.xreplace(later), _LATER, sp.oo, 1, domain) - claimed, domain
+                ):
                     return False
             return True
 
         speeds = [-mu.diff(x) for mu, x in zip(self._model.drift, self._model.states, strict=True)]
-        reverting = unsettled(self._model.domain, *(k > 0 for k in speeds if not k.has(*self._model.states)))
+        reverting = unsettled(
+            self._model.domain, *(k > 0 for k in speeds if not k.has(*self._model.states))
+        )
         trees = [as_tree(self._section, condition) for condition in reverting]
         claim = replace(self._claim, given=(*self._claim.given, *filter(None, trees)))
         if None not in trees and _everywhere(over_cases(self._section, claim, settles)):
@@ -232,7 +259,11 @@ def _everywhere(results: Iterator[tuple[object, object]]) -> bool:
 
 
 def _is_time(x: sp.Symbol, claim: Claim) -> bool:
-    return x.name.rstrip("0123456789_").removesuffix("prime") in _TIME_NAMES or x.name[0] in "tT" and len(x.name) <= 2
+    return (
+        x.name.rstrip("0123456789_").removesuffix("prime") in _TIME_NAMES
+        or x.name[0] in "tT"
+        and len(x.name) <= 2
+    )
 
 
 def _is_uneven(claim: Comparison) -> bool:
@@ -244,7 +275,11 @@ def _is_uneven(claim: Comparison) -> bool:
 
 
 def _is_infinite(claim: Obligation) -> bool:
-    return isinstance(claim, Comparison) and claim.true.has(sp.oo, -sp.oo) and not claim.true.has(sp.Integral)
+    return (
+        isinstance(claim, Comparison)
+        and claim.true.has(sp.oo, -sp.oo)
+        and not claim.true.has(sp.Integral)
+    )
 
 
 def _fails(claim: Comparison) -> bool:
@@ -256,7 +291,9 @@ def _factors(claim: Comparison) -> list[sp.Expr]:
     if sp.count_ops(gap) > _LARGEST_FACTORED or gap.has(sp.oo, -sp.oo, sp.nan, sp.I):
         return []
     with suppress(ArithmeticError, NotDerivable, NeedsCases):
-        return [f for f, power in factors(gap, claim.context.domain) if power > 0 and f.free_symbols]
+        return [
+            f for f, power in factors(gap, claim.context.domain) if power > 0 and f.free_symbols
+        ]
     return []
 
 

@@ -47,7 +47,9 @@ def _with_repair(verdict: Verdict, section: Section, claim: Claim, found: Repair
     words, marks = [], []
     for old, new in zip(section.definitions, found.section.definitions, strict=True):
         if new is not old and new.body is not None:
-            head = Call(tuple(map(Name, new.arguments)), new.name) if new.arguments else Name(new.name)
+            head = (
+                Call(tuple(map(Name, new.arguments)), new.name) if new.arguments else Name(new.name)
+            )
             equation = Relation((head, new.body), ("=",))
             words.append(f"let {unparse(equation)}")
             marks.append(typeset(equation))

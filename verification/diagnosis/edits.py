@@ -28,7 +28,14 @@ from itoforge.verification.diagnosis.trees import (
     terms_of,
 )
 
-_TWINS = ({"sin", "cos"}, {"sinh", "cosh"}, {"tanh", "coth"}, {"min", "max"}, {"exp", "log"}, {"erf", "erfc"})
+_TWINS = (
+    {"sin", "cos"},
+    {"sinh", "cosh"},
+    {"tanh", "coth"},
+    {"min", "max"},
+    {"exp", "log"},
+    {"erf", "erfc"},
+)
 _TIMES = {"t", "T", "s", "u", "tau", "h"}
 _PER_NODE = 0.08  # what each node of an inserted or removed part adds to the cost
 
@@ -62,7 +69,9 @@ def edits(site: Site, names: Sequence[str]) -> Iterator[Edit]:
     if isinstance(node, Call):
         for twins in _TWINS:
             if node.function in twins:
-                yield Edit(2.2, "a wrong function", Call(node.operands, (twins - {node.function}).pop()))
+                yield Edit(
+                    2.2, "a wrong function", Call(node.operands, (twins - {node.function}).pop())
+                )
     for other in rebracketed(node):
         yield Edit(2.7, "a misplaced bracket", other)
 
@@ -100,7 +109,13 @@ def _of_leaf(site: Site, names: Sequence[str]) -> Iterator[Edit]:
         is_exponent = isinstance(site.parent, Power) and site.path[-1] == 1
         kind = "a wrong exponent" if is_exponent else "a wrong number"
         value = node.value
-        others = (2 * value, value / 2, value + 1, value - 1, *(value * 0 + n for n in (1, 2, 3, 4, 6, 8, 12)))
+        others = (
+            2 * value,
+            value / 2,
+            value + 1,
+            value - 1,
+            *(value * 0 + n for n in (1, 2, 3, 4, 6, 8, 12)),
+        )
         for other in dict.fromkeys(others):
             if other > 0 and other != value and (other.denominator == 1 or value.denominator > 1):
                 # A factor or an exponent of 1 is better struck out.
@@ -117,8 +132,12 @@ def _of_exponent(site: Site) -> Iterator[Edit]:
     if isinstance(node, Power):
         yield Edit(1.6, kind, node.operands[0])
     elif isinstance(node, Call) and node.function in ("sqrt", "abs"):
-        yield Edit(1.9, kind if node.function == "sqrt" else "a stray absolute value", node.operands[0])
-    elif not isinstance(node, Number) and not (isinstance(site.parent, Power) and site.path[-1] == 0):
+        yield Edit(
+            1.9, kind if node.function == "sqrt" else "a stray absolute value", node.operands[0]
+        )
+    elif not isinstance(node, Number) and not (
+        isinstance(site.parent, Power) and site.path[-1] == 0
+    ):
         yield Edit(1.7, kind, Power((node, number(2))))
         yield Edit(2.1, kind, Call((node,), "sqrt"))
         yield Edit(2.5, kind, Power((node, number(3))))
@@ -137,7 +156,11 @@ def _of_sum(node: Sum) -> Iterator[Edit]:
             yield Edit(2.8 + _PER_NODE * size(term), "a stray term", added([*before, *after]))
         if after:
             product = multiplied([*factors_of(term), *factors_of(after[0][1])])
-            yield Edit(2.5, "a sum in the place of a product", added([*before, (sign, product), *after[1:]]))
+            yield Edit(
+                2.5,
+                "a sum in the place of a product",
+                added([*before, (sign, product), *after[1:]]),
+            )
 
 
 def _of_product(node: Product) -> Iterator[Edit]:
@@ -153,10 +176,16 @@ def _of_product(node: Product) -> Iterator[Edit]:
         if operator == "/" and isinstance(factor, Name | Power | Sum):
             for n in (2, 4):
                 doubled = ("/", scaled(factor, "*", number(n)))
-                yield Edit(1.9 + n / 100, "a missing factor", multiplied([*before, doubled, *after]))
+                yield Edit(
+                    1.9 + n / 100, "a missing factor", multiplied([*before, doubled, *after])
+                )
         for sign in OPPOSITE if before and operator == "*" else ():
             kind = "a missing + or -"
-            yield Edit(2.4, kind, added([("+", multiplied(before)), (sign, multiplied([("*", factor), *after]))]))
+            yield Edit(
+                2.4,
+                kind,
+                added([("+", multiplied(before)), (sign, multiplied([("*", factor), *after]))]),
+            )
             if before[-1][0] == "*" and len(factors) > 2:
                 pair = added([("+", before[-1][1]), (sign, factor)])
                 yield Edit(2.9, kind, multiplied([*before[:-1], ("*", pair), *after]))

@@ -16,7 +16,10 @@ class Opaque(Exception):
 
 
 FUNCTIONS: dict[str, Callable[..., Value]] = {
-    **{name: getattr(np, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{
+        name: getattr(np, name)
+        for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+    },
     **{name: getattr(special, name) for name in ("erf", "erfc")},
     "ln": np.log,
     "atan": np.arctan,

@@ -47,17 +47,32 @@ class Leaves:
             with suppress(InputError, NotDerivable):
                 known.append(reader.expression(Name(name)))
         plain = [reader.paths.bare(e) for e in (*known, *context.values.values())]
-        plain = [e.xreplace(dict.fromkeys(reader.paths.atoms(e), sp.S.One)) if reader.paths.atoms(e) else e for e in plain]
+        plain = [
+            e.xreplace(dict.fromkeys(reader.paths.atoms(e), sp.S.One))
+            if reader.paths.atoms(e)
+            else e
+            for e in plain
+        ]
         symbols = sp.Tuple(*known).free_symbols
         found = list(points(context.domain, [*plain, *symbols], 4, _DECADES, signed=False))
         if not found:
             raise NotDerivable("the domain has no point")
-        self._point: Point = max(found, key=lambda p: len({abs(v) for v in p.values.values()} - {1}))
-        self.functions = {str(f): body for f, body in (*self._point.functions.items(), *context.functions)}
-        fixed = {x: self._point.concrete(v).xreplace(self._point.values) for x, v in context.values.items()}
+        self._point: Point = max(
+            found, key=lambda p: len({abs(v) for v in p.values.values()} - {1})
+        )
+        self.functions = {
+            str(f): body for f, body in (*self._point.functions.items(), *context.functions)
+        }
+        fixed = {
+            x: self._point.concrete(v).xreplace(self._point.values)
+            for x, v in context.values.items()
+        }
         constants = {**self._point.values, **fixed}
         self.functions = {
-            name: sp.Lambda(f.variables, f.expr.xreplace({x: v for x, v in constants.items() if x not in f.variables}))
+            name: sp.Lambda(
+                f.variables,
+                f.expr.xreplace({x: v for x, v in constants.items() if x not in f.variables}),
+            )
             for name, f in self.functions.items()
         }
 
@@ -96,9 +111,15 @@ class Leaves:
             self._random[id(node)] = node, found
         return self._random[id(node)][1]
 
+    def knows(self, node: Node) -> bool:
+        return node in self._values
+
     def value(self, node: Node) -> complex:
         if node not in self._values:
-            self._values[node] = self._read(node)
+            try:
+                self._values[node] = self._read(node)
+            except InputError:
+                self._values[node] = complex("nan")
         return self._values[node]
 
     def _read(self, node: Node) -> complex:
@@ -109,12 +130,11 @@ class Leaves:
         mean = self._number(reader.restricted(reader.expression(Call((node,), "E"))))
         if not self.is_law:
             return mean
-        return mean + self._number(reader.restricted(reader.expression(Call((node,), "Var")))) ** 0.5
+        return (
+            mean + self._number(reader.restricted(reader.expression(Call((node,), "Var")))) ** 0.5
+        )
 
     def _number(self, expr: sp.Expr) -> complex:
         concrete = self._point.concrete(expr)
         digits = _DIGITS if concrete.has(sp.Integral) else 3 * _DIGITS
         return complex(enclose([concrete], self._point.values, digits)[0].value)
-
-
-

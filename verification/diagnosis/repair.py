@@ -47,7 +47,9 @@ class Repair:
     made: tuple[tuple[Site, Edit], ...]
 
     def then(self, site: Site, edit: Edit) -> "Repair":
-        return Repair(*rewritten(self.section, self.claim, site, edit.node), (*self.made, (site, edit)))
+        return Repair(
+            *rewritten(self.section, self.claim, site, edit.node), (*self.made, (site, edit))
+        )
 
 
 class Search:
@@ -57,10 +59,16 @@ class Search:
         self._start = Repair(section, claim, ())
         self._keep_left, self._judged = keep_left, 0
         self._sites = sites(section, claim.statement)[:_MOST_SITES]
-        used = [s.node.name for s in self._sites if isinstance(s.node, Name) and s.node.name not in s.bound]
+        used = [
+            s.node.name
+            for s in self._sites
+            if isinstance(s.node, Name) and s.node.name not in s.bound
+        ]
         constants = [d.name for d in section.definitions if d.name in used]
         own = [str(p) for p in section.model.parameters]
-        self._names = [n for n in dict.fromkeys([*used, "t", *own, *constants]) if n not in ("e", "oo")]
+        self._names = [
+            n for n in dict.fromkeys([*used, "t", *own, *constants]) if n not in ("e", "oo")
+        ]
         self._subject = 0
         self._link: Link | None = None
         self._leaves: Leaves | None = None
@@ -73,7 +81,11 @@ class Search:
         """Whether the relation is seen to fail in this case."""
         link, statement = chain[0], self._start.claim.statement
         self._subject = int(len(link.sides) == 2 and link.subject is link.sides[1])
-        if not isinstance(statement, Relation) or statement.operators[0] not in "=~" or not link.sides:
+        if (
+            not isinstance(statement, Relation)
+            or statement.operators[0] not in "=~"
+            or not link.sides
+        ):
             return True
         leaves = Leaves(link, self._names)
         sketch = Sketch(self._start.section, statement, leaves)
@@ -120,7 +132,9 @@ class Search:
         if site.owner is None:
             return self._names
         order = [d.name for d in self._start.section.definitions]
-        inside = {s.node.name for s in self._sites if s.owner is site.owner and isinstance(s.node, Name)}
+        inside = {
+            s.node.name for s in self._sites if s.owner is site.owner and isinstance(s.node, Name)
+        }
         # An abbreviation may bring in only those before it, so that none comes to use itself.
         later = set(order[order.index(site.owner.name) :]) - inside
         return [name for name in self._names if name not in later]
@@ -133,7 +147,9 @@ class Search:
         every = self._sites if start is self._start else sites(start.section, start.claim.statement)
         for site in self._allowed(every):
             if id(site.node) in sketch.seen:
-                usable = [(p, n) for p, n in parts if site.owner is None or not _calls(start.section, p)]
+                usable = [
+                    (p, n) for p, n in parts if site.owner is None or not _calls(start.section, p)
+                ]
                 proposed = insertions(site, usable) if parts else edits(site, self._names_at(site))
                 tried = [edit for edit in proposed if edit.cost <= limit]
                 passed = sketch.passing(site.node, [edit.node for edit in tried])
@@ -153,7 +169,9 @@ class Search:
             for site in self._allowed(found)
             for edit in edits(site, self._names_at(site) if with_names else ())
         ]
-        return (self._start.then(*pair) for pair in sorted(pairs, key=lambda pair: self._cost(*pair)))
+        return (
+            self._start.then(*pair) for pair in sorted(pairs, key=lambda pair: self._cost(*pair))
+        )
 
     def _of_inequality(self, statement: Relation) -> Iterator[Repair]:
         """Many edits make an inequality true by accident, so only its direction and signs are tried."""
@@ -171,11 +189,17 @@ class Search:
         errors = [tree for expr in self._errors() if (tree := as_tree(section, expr))]
         plain = [
             (tree, count)
-            for tree in dict.fromkeys([*errors, *trees, *(n for tree in errors for n in tree.walk())])
-            if (count := size(tree)) <= _LARGEST_PART and _is_arithmetic(section, tree) and tree != number(0)
+            for tree in dict.fromkeys(
+                [*errors, *trees, *(n for tree in errors for n in tree.walk())]
+            )
+            if (count := size(tree)) <= _LARGEST_PART
+            and _is_arithmetic(section, tree)
+            and tree != number(0)
         ]
         first = [pair for pair in plain if pair[0] in errors]
-        return [*first, *sorted((p for p in plain if p not in first), key=lambda p: p[1])][:_MOST_PARTS]
+        return [*first, *sorted((p for p in plain if p not in first), key=lambda p: p[1])][
+            :_MOST_PARTS
+        ]
 
     def _errors(self) -> Iterator[sp.Expr]:
         """The true value over the claimed one, and the true value less the claimed one."""
@@ -208,7 +232,11 @@ def _survives(candidate: Repair) -> bool:
 def _compact(error: sp.Expr, claim: Comparison) -> Iterator[sp.Expr]:
     product = sp.Mul(*(f**n for f, n in factors(error, claim.context.domain)))
     if product.free_symbols:
-        forms = (sp.powsimp(product), sp.powsimp(sp.expand(product)), sp.factor_terms(sp.powsimp(sp.expand(product))))
+        forms = (
+            sp.powsimp(product),
+            sp.powsimp(sp.expand(product)),
+            sp.factor_terms(sp.powsimp(sp.expand(product))),
+        )
         best = min(forms, key=sp.count_ops)
         yield -best if best.could_extract_minus_sign() and not best.is_Add else best
 
@@ -231,7 +259,10 @@ def _is_arithmetic(section: Section, tree: Node) -> bool:
         known = definition_of(section, node)
         if known and known.body and not _is_arithmetic(section, known.body):
             return False
-        is_plain = isinstance(node, Call) and node.function in (*BUILT_INS, *section.vocabulary.functions)
+        is_plain = isinstance(node, Call) and node.function in (
+            *BUILT_INS,
+            *section.vocabulary.functions,
+        )
         if isinstance(node, Differential | Relation) or (isinstance(node, Call) and not is_plain):
             return False
     return True

@@ -57,7 +57,9 @@ def _below(site: Site) -> Iterator[Site]:
         if not (binds and n in (1, 4)):
             variable = node.children[1] if binds and n == 0 else None
             bound = (*site.bound, variable.name) if isinstance(variable, Name) else site.bound
-            yield from _below(replace(site, node=child, parent=node, path=(*site.path, n), bound=bound))
+            yield from _below(
+                replace(site, node=child, parent=node, path=(*site.path, n), bound=bound)
+            )
 
 
 def rewritten(section: Section, claim: Claim, site: Site, node: Node) -> tuple[Section, Claim]:

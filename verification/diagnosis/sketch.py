@@ -115,6 +115,8 @@ class Sketch:
             return self._leaf(node)
 
     def _leaf(self, node: Node) -> Value:
+        if self._target is not None and not (isinstance(node, Name) or self._leaves.knows(node)):
+            raise Opaque  # deriving anew for each edit is what a sketch is there to avoid
         try:
             value = self._leaves.value(node)
         except (InputError, NotDerivable, ArithmeticError):
@@ -124,7 +126,9 @@ class Sketch:
                 raise
             raise Opaque from None
         # An Itô integral has mean zero however it is edited.
-        if self._target is None and not (value == 0 and getattr(node, "function", "") == "ito_integral"):
+        if self._target is None and not (
+            value == 0 and getattr(node, "function", "") == "ito_integral"
+        ):
             self._opaque.append(node)
         return np.array([value])
 
@@ -134,7 +138,11 @@ class Sketch:
         if isinstance(node, Sum):
             total = 0
             for sign, term in zip(node.signs, node.operands, strict=True):
-                total = total + self._value(term, scope) if sign == "+" else total - self._value(term, scope)
+                total = (
+                    total + self._value(term, scope)
+                    if sign == "+"
+                    else total - self._value(term, scope)
+                )
             return total + 0j
         if isinstance(node, Product):
             product = 1
@@ -150,7 +158,9 @@ class Sketch:
             arguments = (self._value(argument, scope) for argument in node.children)
             inner = dict(zip(known.arguments, arguments, strict=True))
             return self._value(known.body, inner or scope)
-        if isinstance(node, Name) and not (self._leaves.is_process(node.name) and "t" in {*scope, *self._outer}):
+        if isinstance(node, Name) and not (
+            self._leaves.is_process(node.name) and "t" in {*scope, *self._outer}
+        ):
             return self._leaf(node)
         if isinstance(node, Call):
             return self._call(node, scope)
@@ -171,7 +181,9 @@ class Sketch:
         law = operands[0]
         if name == "pdf" and isinstance(law, Call) and law.function in DENSITIES:
             self._visited.add(id(law))
-            return DENSITIES[law.function](*(self._value(e, scope) for e in (*law.operands, operands[1])))
+            return DENSITIES[law.function](
+                *(self._value(e, scope) for e in (*law.operands, operands[1]))
+            )
         raise Opaque
 
     def _calculus(self, node: Call, x: str, scope: Scope) -> Value:
