@@ -31,7 +31,7 @@ class Comparison:
 
     @property
     def passed(self) -> bool:
-        return self.error == 0 or self.error <= self.allowed < math.inf
+        return bool(self.error == 0 or self.error <= self.allowed < math.inf)
 
     @property
     def relative_error(self) -> float:
