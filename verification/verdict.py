@@ -1,6 +1,7 @@
 """The outcome of judging one claim, and the exit code and JSON for a list of them."""
 
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -92,6 +93,16 @@ def exit_code(verdicts: Iterable[Verdict]) -> int:
         if verdict.verdict == "undecided":
             code = 3
     return code
+
+
+def tally(verdicts: Sequence[Verdict], passed_over: int = 0) -> str:
+    """One line with the number of each verdict."""
+    counts = Counter(verdict.verdict for verdict in verdicts)
+    parts = {kind: f"{counts[kind]} {kind}" for kind in KINDS}
+    if known := sum(v.is_erratum and v.verdict == "refuted" for v in verdicts):
+        parts["refuted"] += f" ({known} marked as errata)"
+    rest = f"; {passed_over} passed over" if passed_over else ""
+    return f"{len(verdicts)} judged: {', '.join(parts.values())}{rest}"
 
 
 def _present(fields: Mapping[str, Any]) -> dict[str, Any]:
