@@ -82,9 +82,8 @@ def main() -> None:
         is_same = abs(reached - best) < SAME_OPTIMUM
         rivals += [seconds] if is_same else []
         remark = "" if is_same else "  another optimum"
-        print(
-            f"{'SciPy, ' + method:28}{1000 * seconds:9.1f}{reached:17.5f}{seconds / ours:8.1f}{remark}"
-        )
+        figures = f"{1000 * seconds:9.1f}{reached:17.5f}{seconds / ours:8.1f}"
+        print(f"{'SciPy, ' + method:28}{figures}{remark}")
     print(f"the first call, which loads itoforge, took {first:.2f} s")
     print(f"\nfaster than the best of SciPy: {min(rivals) / ours:.1f} times (target: at least 3)")
     tenfold, _ = timed(partial(our_fit, long), repeats)

@@ -154,7 +154,7 @@ def _in_order(cells: Sequence[Cell], parts: Sequence[_Parts], order: str) -> Dat
             remedy = "correct it" + (", or give another --date-order" if is_open else "")
             raise InputError(f"{cell.text!r} is not a date{how}", remedy, cell.place)
         seconds.append((found.toordinal() - 1) * 86_400 + part.seconds)
-    return np.datetime64("0001-01-01", "s") + np.array(seconds, dtype="m8[s]")
+    return np.asarray(np.datetime64("0001-01-01", "s") + np.array(seconds, dtype="m8[s]"))
 
 
 def _centuries(years: set[int]) -> dict[int, int]:

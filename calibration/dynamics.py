@@ -11,13 +11,39 @@ from numpy.typing import NDArray
 from itoforge.calibration.arrays import derivative, vectorised
 from itoforge.calibration.region import make_region
 from itoforge.calibration.series import Series
-from itoforge.calibration.unknowns import start_values
+from itoforge.calibration.unknowns import own_values, start_values
 from itoforge.derivations.errors import InputError
 from itoforge.derivations.model import Model
 from itoforge.derivations.symbols import TIME
 
 
-def require_one_factor(model: Model) -> None:
+def usable_series(
+    models: Sequence[Model], series: Series, fixed: Mapping[str, float], drop_outside: bool
+) -> Series:
+    """The series that all the models can give. Other rows go only if the user says so."""
+    for model in models:
+        _require_one_factor(model)
+        with np.errstate(all="ignore"):
+            outside = _impossible_rows(model, series, own_values(model, fixed))
+        if not outside.any():
+            continue
+        what = "zero or negative" if np.all(series.values[outside] <= 0) else "out of its range"
+        if not drop_outside:
+            raise InputError(
+                f"{model.name} cannot give {outside.sum()} of the observations, which are {what}: "
+                + series.column.listed(np.flatnonzero(outside)),
+                "choose other dates with --from and --to, leave those rows out with "
+                "--drop-outside (which biases the fit), or fit a Gaussian model such as vasicek",
+                series.column.place,
+            )
+        series = series.without(outside, f"{what} for {model.name}")
+    if np.ptp(series.values) == 0:
+        problem = f"all {series.values.size} observations are {series.values[0]:g}"
+        raise InputError(problem, "a fit needs a series that moves", series.column.place)
+    return series
+
+
+def _require_one_factor(model: Model) -> None:
     if len(model.states) != 1:
         raise InputError(
             f"{model.name} has {len(model.states)} states, and one series shows only one",
@@ -61,7 +87,7 @@ def series_conditions(model: Model, series: Series) -> list[sp.Basic]:
     ]
 
 
-def impossible_rows(model: Model, series: Series, held: Mapping[str, float]) -> NDArray[np.bool_]:
+def _impossible_rows(model: Model, series: Series, held: Mapping[str, float]) -> NDArray[np.bool_]:
     """Observations outside the state space, or where the noise vanishes: they have no density."""
     state = model.states[0]
     names = [p.name for p in model.parameters if p.name not in held]
@@ -126,26 +152,6 @@ def feller_condition(model: Model, values: Mapping[str, float]) -> bool | None:
         if np.isfinite(at[state.name]) and 0 < inward * rise < np.inf and abs(level / rise) < 1e-12:
             verdicts.append(2 * float(vectorised(model.drift[0])(at)) / rise >= 1)
     return all(verdicts) if verdicts else None
-
-
-def mean_reversion_bias(
-    model: Model, values: Mapping[str, float], names: Sequence[str], series: Series
-) -> tuple[float, float] | None:
-    """The fitted speed of mean reversion and its bias to first order in 1/span, if it has both.
-
-    The least-squares coefficient φ of an AR(1) on n steps is too low by (1 + 3φ)/n, or by 2φ/n if
-    the mean is known, and −log φ adds (1 − φ²)/(2φ²n). For short steps these are 4/span and 2/span.
-    """
-    slope = drift_slope(model)
-    if slope is None or not any(s.name in names for s in slope.free_symbols):
-        return None
-    speed = -float(vectorised(slope)(values))
-    if speed <= 0:
-        return None
-    phi = np.exp(-min(speed * series.steps.mean(), 5))
-    has_level = sum(s.name in names for s in model.drift[0].free_symbols) > 1
-    shortfall = 1 / phi + 3 if has_level else 2
-    return speed, float((shortfall + (1 / phi**2 - 1) / 2) / series.steps.sum())
 
 
 def is_nested_in_ckls(model: Model, held: Mapping[str, float]) -> bool:

@@ -4,13 +4,14 @@ Every method starts from Euler's likelihood, which is cheap enough to search fro
 and, on data observed often, already within a fraction of a standard error of the exact answer.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from itoforge.calibration import dynamics
+from itoforge.calibration.cautions import cautions
 from itoforge.calibration.gmm import estimate_by_moments
 from itoforge.calibration.likelihood import Transitions, euler_objective
 from itoforge.calibration.newton import newton_objective
@@ -18,11 +19,10 @@ from itoforge.calibration.numerals import Floats
 from itoforge.calibration.quadratic import scales_of
 from itoforge.calibration.region import Region, make_region
 from itoforge.calibration.search import Optimum, descend, search
-from itoforge.calibration.series import Indices, Series
+from itoforge.calibration.series import Series
 from itoforge.calibration.series_fit import METHODS, ChiSquareTest, SeriesFit
 from itoforge.calibration.spelling import require_choice
 from itoforge.calibration.stored import StoredFit, bundled_module, instance_of, model_class
-from itoforge.calibration.tables import list_some
 from itoforge.calibration.uncertainty import assess
 from itoforge.calibration.unknowns import (
     Evidence,
@@ -34,35 +34,6 @@ from itoforge.calibration.unknowns import (
 from itoforge.derivations.errors import InputError, NotDerivable
 from itoforge.derivations.model import Model
 from itoforge.derivations.symbols import TIME
-
-# Above this, sigma's standard error from the likelihood is too small by a factor of 1.4 or more.
-_HEAVY_KURTOSIS = 5
-
-
-def usable_series(
-    models: Sequence[Model], series: Series, fixed: Mapping[str, float], drop_outside: bool
-) -> Series:
-    """The series that all the models can give. Other rows go only if the user says so."""
-    if np.ptp(series.values) == 0:
-        problem = f"all {series.values.size} observations are {series.values[0]:g}"
-        raise InputError(problem, "a fit needs a series that moves", series.column.place)
-    for model in models:
-        dynamics.require_one_factor(model)
-        with np.errstate(all="ignore"):
-            outside = dynamics.impossible_rows(model, series, own_values(model, fixed))
-        if not outside.any():
-            continue
-        what = "zero or negative" if np.all(series.values[outside] <= 0) else "out of its range"
-        if not drop_outside:
-            raise InputError(
-                f"{model.name} cannot give {outside.sum()} of the observations, which are {what}: "
-                + _rows(series, np.flatnonzero(outside)),
-                "choose other dates with --from and --to, leave those rows out with "
-                "--drop-outside (which biases the fit), or fit a Gaussian model such as vasicek",
-                series.column.place,
-            )
-        series = series.without(outside, f"{what} for {model.name}")
-    return series
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,9 +87,11 @@ class Estimation:
             optimum, count = estimate_by_moments(transitions, region, self._rough.point)
             if count > len(region.names):
                 j_test = ChiSquareTest(2 * optimum.value, count - len(region.names))
+        elif method == "exact":
+            optimum = self._maximise_exact()
         else:
             objective = newton_objective(terms, region, self._rough.curvature)
-            optimum = descend(objective, region, self._newton_start(objective.value), 60)
+            optimum = descend(objective, region, self._rough.point)
         values, start_note = self._with_start(region.values(optimum.point))
         uncertainty = assess(self._unknowns, optimum)
         return SeriesFit(
@@ -127,7 +100,7 @@ class Estimation:
             parameters=uncertainty.parameters,
             converged=uncertainty.converged,
             notes=(*notes, *start_note),
-            warnings=(*uncertainty.warnings, *self._cautions(method, values)),
+            warnings=(*uncertainty.warnings, *cautions(transitions, region.names, values, method)),
             log_likelihood=float(terms(values).sum()) if method == "gmm" else -optimum.value,
             half_life=dynamics.half_life(self.model, values),
             feller=dynamics.feller_condition(self.model, values),
@@ -163,8 +136,24 @@ class Estimation:
 
     @cached_property
     def _rough(self) -> Optimum:
-        objective = euler_objective(self._transitions, self.region)
+        return self._search_euler(self._transitions)
+
+    @cached_property
+    def _guide(self) -> Optimum:
+        """Where the search of the exact likelihood starts.
+
+        Euler's variance is far too small for a step from next to a bound, and one such step can
+        throw the estimates off by any amount. A floor under the variance prevents that.
+        """
+        with np.errstate(all="ignore"):
+            variance = self._transitions.euler_variance(self.region.values(self._rough.point))
+        if variance.min() > 0.005 * variance.mean():
+            return self._rough
+        return self._search_euler(Transitions(self.model, self.series, floor=0.1))
+
+    def _search_euler(self, transitions: Transitions) -> Optimum:
         region, typical = self.region, start_values(self.model)
+        objective = euler_objective(transitions, region)
         with np.errstate(all="ignore"):
             if dynamics.is_regression(self.model, region.names):
                 first = search(objective, region, typical, most=1)
@@ -175,24 +164,27 @@ class Estimation:
 
     @cached_property
     def _inner_point(self) -> Floats:
-        """Euler's estimate, moved off a bound on which the exact law may be degenerate."""
-        point, region = self._rough.point, self.region
-        reach = np.minimum(scales_of(self._rough.curvature), np.maximum(np.abs(point), 0.01))
+        """The guide's point, moved off a bound on which the exact law may be degenerate."""
+        point, region = self._guide.point, self.region
+        reach = np.minimum(scales_of(self._guide.curvature), np.maximum(np.abs(point), 0.01))
         with np.errstate(all="ignore"):
             return region.pulled_inside(point, reach, 0.1 * np.abs(region.normals(point)) @ reach)
 
-    def _newton_start(self, value: Callable[[Floats], float]) -> Floats:
-        if np.isfinite(value(self._rough.point)):
-            return self._rough.point
-        point, region = self._inner_point, self.region
-        terms = self._transitions.exact_terms(region.values(point))
-        if (rows := np.flatnonzero(~np.isfinite(terms))).size:
+    def _maximise_exact(self) -> Optimum:
+        region, start, terms = self.region, self._inner_point, self._transitions.exact_terms
+        objective = newton_objective(terms, region, self._guide.curvature)
+        if not np.isfinite(objective.value(start)):
+            rows = np.flatnonzero(~np.isfinite(terms(region.values(start))))
             raise InputError(
-                f"{self.name} cannot make the move to {_rows(self.series, rows + 1)}",
+                f"{self.name} cannot make the move to {self.series.column.listed(rows + 1)}",
                 "choose other dates with --from and --to, or another model",
                 self.series.column.place,
             )
-        return point
+        optimum = descend(objective, region, start)
+        # Once each observation has forgotten the last, the likelihood is level for ever after.
+        memory = dynamics.half_life(self.model, region.values(optimum.point)) or np.inf
+        is_forgetful = bool(region.names) and 10 * memory < self.series.steps.min()
+        return replace(optimum, converged=False) if is_forgetful else optimum
 
     def _with_start(self, values: dict[str, float]) -> tuple[dict[str, float], list[str]]:
         """The fitted model runs on from the last observation, unless it is tied to the first."""
@@ -206,31 +198,6 @@ class Estimation:
                 notes.append(f"start: {start} is the first observation, at which t = 0")
         return {p.name: values[p.name] for p in model.parameters}, notes
 
-    def _cautions(self, method: str, values: Mapping[str, float]) -> list[str]:
-        cautions = []
-        series = self.series
-        if found := dynamics.mean_reversion_bias(self.model, values, self.region.names, series):
-            speed, bias = found
-            if bias > 0.01 * speed:
-                cautions.append(
-                    f"mean reversion has an upward small-sample bias: about {bias:.2g} a year on "
-                    f"{series.times[-1]:.3g} years of data, beside the fitted speed of {speed:.3g}"
-                )
-            if method != "exact" and speed * series.steps.mean() > 0.1:
-                cautions.append(
-                    f"speed × step is {speed * series.steps.mean():.2g}, so the steps are too long "
-                    "for Euler's approximation, which then understates speed and volatility"
-                )
-        shocks = self._transitions.residuals(values, 3 if method == "exact" else np.inf)
-        squares = shocks * shocks
-        kurtosis = np.mean(squares * squares) / np.mean(squares) ** 2
-        if method != "gmm" and kurtosis > _HEAVY_KURTOSIS and shocks.size >= 50:
-            cautions.append(
-                f"the residuals have kurtosis {kurtosis:.3g}, not 3, so the standard errors and "
-                "likelihood ratios overstate the precision; those of --method gmm allow for it"
-            )
-        return cautions
-
 
 def _has_law(model: Model) -> bool:
     if bundled_module(model) is None:  # Asking first may spare generating a module for nothing.
@@ -241,9 +208,3 @@ def _has_law(model: Model) -> bool:
         except NotDerivable:
             return False
     return hasattr(model_class(model), "logpdf")
-
-
-def _rows(series: Series, rows: Indices) -> str:
-    shown = [f"{series.column.written(row)} at {series.column.describe(row)}" for row in rows[:5]]
-    last = f", the last at {series.column.describe(rows[-1])}" if rows.size > 5 else ""
-    return list_some(shown + [""] * (rows.size - len(shown))) + last

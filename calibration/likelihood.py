@@ -5,7 +5,6 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
-import sympy as sp
 from scipy.special import ndtri_exp
 
 from itoforge.calibration.arrays import Values, vectorised
@@ -25,6 +24,7 @@ class Transitions:
 
     model: Model
     series: Series
+    floor: float = 0.0  # a share of the mean variance that is added to each of Euler's variances
 
     @cached_property
     def changes(self) -> Floats:
@@ -35,14 +35,19 @@ class Transitions:
         state = self.model.states[0].name
         return {state: self.series.values[:-1], TIME.name: self.series.times[:-1]}
 
-    def over_steps(self, coefficient: sp.Expr, values: Values) -> Floats:
-        """The coefficient at the start of each step, times the step."""
-        return np.asarray(vectorised(coefficient)({**values, **self.origins}) * self.series.steps)
+    def euler_mean(self, values: Values) -> Floats:
+        """Of each change, with the coefficients frozen over its step."""
+        drift = vectorised(self.model.drift[0])({**values, **self.origins})
+        return np.asarray(drift * self.series.steps)
+
+    def euler_variance(self, values: Values) -> Floats:
+        rate = vectorised(self.model.covariance[0, 0])({**values, **self.origins})
+        return np.asarray(
+            (rate + self.floor * np.mean(rate) if self.floor else rate) * self.series.steps
+        )
 
     def euler_moments(self, values: Values) -> tuple[Floats, Floats]:
-        """The mean and variance of each change, with the coefficients frozen over its step."""
-        drift, variance = self.model.drift[0], self.model.covariance[0, 0]
-        return self.over_steps(drift, values), self.over_steps(variance, values)
+        return self.euler_mean(values), self.euler_variance(values)
 
     def euler_terms(self, values: Values) -> Floats:
         mean, variance = self.euler_moments(values)
@@ -86,19 +91,19 @@ def euler_objective(transitions: Transitions, region: Region) -> Objective:
     coefficients = transitions.model.drift[0], transitions.model.covariance[0, 0]
     used = [{symbol.name for symbol in each.free_symbols} for each in coefficients]
 
-    def moment(coefficient: sp.Expr, point: Floats) -> Floats:
-        return transitions.over_steps(coefficient, region.values(point))
+    def moment(k: int, point: Floats) -> Floats:
+        return (transitions.euler_mean, transitions.euler_variance)[k](region.values(point))
 
     def local(point: Floats) -> tuple[Floats, Floats]:
         mean, variance = moments = transitions.euler_moments(region.values(point))
         errors, precision = transitions.changes - mean, 1 / variance
         misfits, weights = (errors, errors * errors - variance), (precision, precision**2 / 2)
         gradient, information = np.zeros(point.size), np.zeros((point.size, point.size))
-        for k, coefficient in enumerate(coefficients):
+        for k, names in enumerate(used):
             slopes = {
-                i: region.derivative(partial(moment, coefficient), point, i, moments[k])
+                i: region.derivative(partial(moment, k), point, i, moments[k])
                 for i, name in enumerate(region.names)
-                if name in used[k]
+                if name in names
             }
             for i, slope in slopes.items():
                 weighted = slope * weights[k]

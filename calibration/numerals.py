@@ -219,7 +219,7 @@ def _decimal_mark(cells: Sequence[Cell], matches: Sequence[re.Match[str] | None]
 def _sentinels(cells: Sequence[Cell], values: Floats) -> list[int]:
     """Cells such as -999 that lie far outside all the other values."""
     large = np.flatnonzero(np.abs(values) >= 99)
-    codes = [int(i) for i in large if _SENTINEL.fullmatch(cells[i].text)]
+    codes = [i for i in large.tolist() if _SENTINEL.fullmatch(cells[i].text)]
     others = np.abs(np.delete(values, codes))
     reach = others[~np.isnan(others)].max(initial=0)
     return [i for i in codes if abs(values[i]) > 3 * reach]

@@ -67,7 +67,13 @@ class Column:
     def place(self) -> Place | None:
         return Place(self.file) if self.file else None
 
-    def written(self, row: int) -> str:
+    def listed(self, rows: Indices) -> str:
+        """The values and places of the first few rows, and the place of the last."""
+        shown = ", ".join(f"{self._written(row)} at {self.describe(row)}" for row in rows[:5])
+        rest = f" and {rows.size - 5} more, the last at {self.describe(rows[-1])}"
+        return shown + rest if rows.size > 5 else shown
+
+    def _written(self, row: int) -> str:
         """A value in the unit of its source."""
         sign = {"percent": "%", "bp": " bp"}.get(self.unit, "")
         return f"{self.values[row] * PER_UNIT[self.unit]:g}{sign}"

@@ -85,8 +85,8 @@ def load_fit(path: Path | str) -> StoredFit:
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         detail = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"this is not a whole saved fit ({detail})", remedy, place) from None
-    where = f"{path} (source)"
-    model = only_model(read_text(source + "\n", where), where)
+    origin = f"{path} (source)"
+    model = only_model(read_text(source + "\n", origin), origin)
     if unknown := sorted(values.keys() - {p.name for p in model.parameters}):
         raise InputError(f"the model has no parameter {unknown[0]}", remedy, place)
     return StoredFit(model, values, curve)

@@ -107,7 +107,7 @@ def _keywords(
     function: Callable[..., Any], spellings: Mapping[str, sp.Symbol], model: Model, held: Point
 ) -> dict[str, sp.Symbol]:
     """What to pass under each of the function's names. Position is never used to guess."""
-    usual = {symbol: name for name, symbol in reversed(spellings.items())}
+    usual = {symbol: name for name, symbol in reversed(list(spellings.items()))}
     defaults = dict(model.defaults)
     needed = {usual[s]: s for s in dict.fromkeys(spellings.values()) if s not in defaults}
     remedy = f"wrap it, as in lambda {', '.join(needed)}: ..."

@@ -125,7 +125,7 @@ class _BesselI(sp.Function):  # type: ignore[misc]
 
     @classmethod
     def evaluate_mp(cls, order: Any, z: Any) -> Any:
-        """Poisson's integral of exp(z·tanh u)·sech(u)^(2ν+1), by the trapezium rule about its peak."""
+        """Poisson's integral of exp(z·tanh u)·sech(u)^(2ν+1), by trapezia about its peak."""
         if order < 40 or z <= 0:
             return mp.besseli(order, z)
         power = 2 * order + 1

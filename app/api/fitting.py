@@ -16,7 +16,8 @@ from itoforge.calibration.columns import column_from, read_column
 from itoforge.calibration.comparison import compare
 from itoforge.calibration.cross_section import fit_to_curve
 from itoforge.calibration.curve_fit import CurveFit
-from itoforge.calibration.estimation import Estimation, usable_series
+from itoforge.calibration.dynamics import usable_series
+from itoforge.calibration.estimation import Estimation
 from itoforge.calibration.option_quotes import option_quotes_from, read_option_quotes
 from itoforge.calibration.series import Selection, make_series
 from itoforge.calibration.spelling import Spelling
@@ -85,9 +86,11 @@ def fit(
     them gives a comparison. `data` is a file's path, an array, or a pandas series or frame. Steps
     come from its dates, from `times` (dates or years), or from `step` (years, or a rule's name).
     `method` is "exact", "euler" or "gmm"; the default is exact where the transition law is known.
-    The other keywords are the flags of `itoforge fit`, with `start` and `end` for --from and --to.
+    Other keywords are the flags of `itoforge fit`, with `start` and `end` for --from and --to.
     """
-    models = [load_model(each, assume) for each in (model if isinstance(model, list | tuple) else [model])]
+    models = [
+        load_model(each, assume) for each in (model if isinstance(model, list | tuple) else [model])
+    ]
     if not models:
         raise InputError("the list of models is empty", "give at least one")
     fixed = fixed or {}
@@ -134,11 +137,12 @@ def fit_curve(
         given = f"{next(iter(reading))} with " if reading else ""
         problem = f"{given}a {type(curve).__name__} was given"
         raise InputError(problem, "pass a file's path, or a Curve alone")
+    quotes = None
     if isinstance(options, str | os.PathLike):
         spelling = Spelling(decimal=reading.get("decimal"), encoding=reading.get("encoding"))
         quotes = read_option_quotes(Path(options), market.curve, spelling)
-    else:
-        quotes = None if options is None else option_quotes_from(options, market.curve)
+    elif options is not None:
+        quotes = option_quotes_from(options, market.curve)
     return fit_to_curve(loaded, market, quotes, fixed or {})
 
 

@@ -25,7 +25,7 @@ Compounding = Annotated[
     _option(
         "--compounding",
         "RULE",
-        "continuous (the default for zero rates), annual, semiannual (the default for par yields), "
+        "continuous (the default for zero rates), annual, semiannual (for par yields), "
         "quarterly, monthly or simple.",
         "Curves",
     ),
@@ -50,5 +50,10 @@ ColumnName = Annotated[
 ]
 Interpolation = Annotated[
     str | None,
-    _option("--interpolation", "RULE", "monotone_cubic (the default), log_linear or linear_zero.", "Curves"),
+    _option(
+        "--interpolation",
+        "RULE",
+        "monotone_cubic (the default), log_linear or linear_zero.",
+        "Curves",
+    ),
 ]

@@ -70,7 +70,7 @@ def command(
 ) -> None:
     """Estimate a model from a series of rates, a yield curve or option prices.
 
-    Several models give a comparison. With --curve FILE, or with --date, the file is read as a curve.
+    Several models give a comparison. With --curve FILE or with --date, the file is a curve.
     """
     from itoforge.api import fitting
     from itoforge.calibration.spelling import require_choice
@@ -117,7 +117,8 @@ def _report(result: Any, form: str, output: Path | None, plot: Path | None) -> N
 
 def _sorted_out(arguments: list[str], curve: Path | None) -> tuple[list[str], Path, dict[str, str]]:
     """The models, the file of data and the fixed values."""
-    names, fixed = [], {}
+    names: list[str] = []
+    fixed: dict[str, str] = {}
     for argument in arguments:
         assignment = _ASSIGNMENT.fullmatch(argument)
         if assignment is None or Path(argument).is_file():

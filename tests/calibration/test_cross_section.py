@@ -104,9 +104,8 @@ def test_hull_white_is_calibrated_to_a_file_of_caps_and_swaptions(tmp_path):
     lines = ["Quotes", "type;expiry;tenor;strike;price (bp)"]
     for expiry, tenor in ((1, 2), (2, 5), (5, 10)):
         atm = CURVE.par_rate(expiry + tenor, start=expiry)
-        lines.append(
-            f"payer swaption;{expiry}Y;{tenor}Y;ATM;{1e4 * payer(atm, expiry, expiry + tenor, 0.07, 0.012)}"
-        )
+        price = payer(atm, expiry, expiry + tenor, 0.07, 0.012)
+        lines.append(f"payer swaption;{expiry}Y;{tenor}Y;ATM;{1e4 * price}")
         lines.append(f"cap;6M;{tenor};3%;{1e4 * cap(0.03, 0.5, tenor + 0.5, 0.07, 0.012)}")
     (path := tmp_path / "options.csv").write_text("\n".join(lines).replace(".", ","))
     fit = itoforge.fit_curve("hull_white", CURVE, options=path)

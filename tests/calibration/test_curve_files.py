@@ -21,7 +21,8 @@ def read(tmp_path):
 
 FORMS = {
     "tall": "maturity,zero rate\n0.25,-0.1\n1,0.5\n5,1.25\n10,2\n",
-    "tall, tenors, any order": "Spot curve\nPoints,4\n\nrate,tenor\n2%,10Y\n-0.1%,3M\n0.5%,12M\n1.25%,5Y\n",
+    "tall, tenors, any order": "Spot curve\nPoints,4\n\nrate,tenor\n"
+    "2%,10Y\n-0.1%,3M\n0.5%,12M\n1.25%,5Y\n",
     "tall, months": "Laufzeit (Monate);Nullkupon\n3;-0,1\n12;0,5\n60;1,25\n120;2\n",
     "tall, beside other columns": "T,forward,zero\n0.25,9,-0.1\n1,9,0.5\n5,9,1.25\n10,9,2\n",
     "long": "date,tenor,zero\n2020-01-02,1Y,9\n"

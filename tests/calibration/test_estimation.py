@@ -1,4 +1,5 @@
 import runpy
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -307,3 +308,18 @@ def test_the_example_file_is_what_its_script_makes_and_gives_back_its_parameters
     assert (EXAMPLES / "simulated_rates.csv").read_text() == script["simulated_csv"]()
     for name, estimate in itoforge.fit("cir", EXAMPLES / "simulated_rates.csv").parameters.items():
         assert abs(estimate.value - script[name.upper()]) < 2.5 * estimate.stderr
+
+
+def test_rates_that_all_but_touch_zero_do_not_derail_the_exact_fit():
+    for rates in cir_paths(0.3, 0.02, 0.3, paths=8)[[2, 4]]:
+        fit = itoforge.fit("cir", rates, step=STEP)
+        point, _ = maximum(partial(cir_log_likelihood, rates, STEP), [0.3, 0.02, 0.3])
+        assert (rates.min() < 1e-15, fit.converged) == (True, True)
+        assert values(fit) == pytest.approx(point, rel=1e-3)
+
+
+def test_independent_observations_give_no_speed():
+    rates = 0.05 + 0.01 * np.random.default_rng(0).normal(size=200) + 0.003 * (-1) ** np.arange(200)
+    fit = itoforge.fit("vasicek", rates, step=STEP)
+    assert not fit.converged
+    assert "look independent" in fit.warnings[-1]

@@ -35,7 +35,8 @@ def test_json_goes_to_standard_output_and_the_reading_to_standard_error(run):
 
 def test_a_saved_fit_prices_and_simulates_with_no_other_file(run, tmp_path):
     shutil.copy(RATES, data := tmp_path / "rates.csv")
-    assert run("fit", "cir", data, "-o", saved := tmp_path / "fit.json").code == 0
+    saved = tmp_path / "fit.json"
+    assert run("fit", "cir", data, "-o", saved).code == 0
     data.unlink()
     record = json.loads(saved.read_text())
     last = float(RATES.read_text().split(",")[-1]) / 100
