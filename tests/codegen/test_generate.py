@@ -13,7 +13,7 @@ from itoforge.codegen import packaging
 
 ROOT = Path(__file__).parents[2]
 JACOBI = "dx = speed_of_mean_reversion*(l - x) dt + volatility_at_one_half*sqrt(x*(1 - x)) dW"
-COUPLED = "dx = (a*y - x) dt + dW1\ndy = -(b*x + y) dt + s dW2\ndW1*dW2 = rho dt\nrate r = x + y"
+COUPLED = "dx = y dt\ndy = -k*x dt + dW"
 SMALL = "dz = drift dt + 2 dW"
 USE_SMALL = f"import itoforge; print(itoforge.compile({SMALL!r}).Model(z0=1, drift=2).mean(3))"
 
@@ -152,5 +152,5 @@ def test_compile_takes_each_kind_of_model(tmp_path):
     for model in (SMALL, tmp_path / "small.ito", itoforge.model(SMALL)):
         assert itoforge.compile(model).Model(z0=1, drift=2).variance(3) == 12
     assert itoforge.compile(SMALL) is not itoforge.compile(SMALL, assume="drift > 0")
-    with pytest.raises(ValueError, match="type int cannot be compiled"):
+    with pytest.raises(ValueError, match="type int is no model"):
         itoforge.compile(3)

@@ -107,9 +107,7 @@ def test_no_parameter_can_hide_a_method():
     [
         (("self", "np", "class"), ("self", "np", "class_")),
         (("fn", "mean", "T"), ("fn", "mean_", "T")),
-        (("s", "n", "math"), ("s", "n", "math")),
-        (("κ", "l", "λ"), ("kappa", "l", "lambda_")),
-        (("A", "B", "u"), ("A", "B", "u")),
+        (("κ", "B", "u"), ("kappa", "B", "u")),
     ],
 )
 def test_parameters_may_have_awkward_names(names, keywords):

@@ -220,3 +220,13 @@ def test_sensitivities_of_moments_and_of_what_is_differenced():
     assert model.sensitivities("moment", 3, 2) == exact(expected)
     assert model.sensitivities("mean", 2)["sigma"] == 0
     assert model.sensitivities("cdf", 0.06, 2)["r0"] == exact(-model.pdf(0.06, 2) * 1.2, 1e-8)
+
+
+@pytest.mark.parametrize("k", [4, 0, -1])
+def test_an_oscillator_whose_eigenvalues_may_be_complex(k):
+    model = itoforge.compile("dx = y dt\ndy = -k*x dt + dW").Model(x0=1, y0=0, k=k)
+    with mp.workdps(60):
+        w = mp.sqrt(k + mp.mpf(10) ** -30)
+        mean, variance = mp.cos(3 * w), (3 - mp.sin(6 * w) / (2 * w)) / (2 * w**2)
+    assert model.mean(3, state="x") == exact(float(mean.real))
+    assert model.variance(3, state="x") == exact(float(variance.real))
