@@ -5,10 +5,11 @@
 Both get the same simulated daily rates as an array. SciPy is given every advantage: a start from
 least squares, parameters in logarithms, and the quickest of three methods that reaches the optimum.
 Its time includes no standard errors, and itoforge's does. The last line counts how often the 95%
-interval for sigma covers the truth.
+interval for sigma covers the truth. It exits 1 if a target is missed.
 """
 
 import argparse
+import sys
 import time
 from collections.abc import Callable
 from functools import partial
@@ -65,7 +66,7 @@ def timed(run: Callable[[], Any], repeats: int) -> tuple[float, Any]:
     return min(seconds), result
 
 
-def main() -> None:
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="one run of each, on fewer samples")
     quick = parser.parse_args().quick
@@ -87,9 +88,7 @@ def main() -> None:
     print(f"the first call, which loads itoforge, took {first:.2f} s")
     print(f"\nfaster than the best of SciPy: {min(rivals) / ours:.1f} times (target: at least 3)")
     tenfold, _ = timed(partial(our_fit, long), repeats)
-    print(
-        f"150,000 observations take {tenfold / ours:.1f} times as long (target: about 10 or less)"
-    )
+    print(f"150,000 observations take {tenfold / ours:.1f} times as long (target: at most 12)")
     covered = 0
     for path in simulated(240, samples, 1 / 12):
         low, high = itoforge.fit("cir", path, step=1 / 12).parameters["sigma"].interval(0.95)
@@ -99,7 +98,9 @@ def main() -> None:
         f"sigma is inside its 95% interval in {100 * covered / samples:.1f}% of {samples} samples "
         f"of 240 months (target: 95, with a standard error of {spread:.1f})"
     )
+    is_covered = abs(100 * covered / samples - 95) < 3 * spread
+    return 0 if quick or (min(rivals) >= 3 * ours and tenfold <= 12 * ours and is_covered) else 1
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

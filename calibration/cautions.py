@@ -7,6 +7,7 @@ import numpy as np
 from itoforge.calibration.arrays import vectorised
 from itoforge.calibration.dynamics import drift_slope
 from itoforge.calibration.likelihood import Transitions
+from itoforge.calibration.numerals import Floats
 
 # Above this, sigma's standard error from the likelihood is too small by a factor of 1.4 or more.
 _HEAVY_KURTOSIS = 5
@@ -17,13 +18,20 @@ def cautions(
 ) -> list[str]:
     found = list(_on_mean_reversion(transitions, estimated, values, method))
     if method != "gmm" and transitions.changes.size >= 50:
-        squares = transitions.residuals(values, 3 if method == "exact" else np.inf) ** 2
-        if (kurtosis := np.mean(squares * squares) / np.mean(squares) ** 2) > _HEAVY_KURTOSIS:
+        kurtosis = _kurtosis(transitions.residuals(values, np.inf))
+        if kurtosis > _HEAVY_KURTOSIS and method == "exact":  # The law itself may be heavy-tailed.
+            kurtosis = _kurtosis(transitions.residuals(values, 3))
+        if kurtosis > _HEAVY_KURTOSIS:
             found.append(
                 f"the residuals have kurtosis {kurtosis:.3g}, not 3, so the standard errors and "
                 "likelihood ratios overstate the precision; GMM's standard errors allow for that"
             )
     return found
+
+
+def _kurtosis(shocks: Floats) -> float:
+    squares = shocks * shocks
+    return float(np.mean(squares * squares) / np.mean(squares) ** 2)
 
 
 def _on_mean_reversion(
