@@ -42,10 +42,10 @@ class _Axis:
             gap = (self.upper - self.lower) / (1 + np.exp(np.abs(y)))
             return np.where(y < 0, self.lower + gap, self.upper - gap)
         if np.isfinite(self.lower):
-            return self.lower + np.exp(y)
+            return np.asarray(self.lower + np.exp(y))
         if np.isfinite(self.upper):
             return np.asarray(self.upper - np.exp(-y))
-        return self.centre + self.scale * np.sinh(y)
+        return np.asarray(self.centre + self.scale * np.sinh(y))
 
     def coordinate(self, x: float) -> float:
         gaps = (x - self.lower, self.upper - x)

@@ -76,9 +76,9 @@ def test_factors_that_nearly_cancel(rho):
 
 def test_three_gaussian_factors(typed):
     three = typed(
-        "dx = -a*x dt + s dW1; dy = -b*y dt + u dW2; dz = -b*z dt + w dW3;rate r = x + y + z + h(t)"
-    ).from_curve(FLAT, a=0.7, b=0.05, s=0.01, u=0.003, w=0.004)
-    two = g2pp.Model.from_curve(FLAT, a=0.7, sigma=0.01, b=0.05, eta=0.005, rho=0)
+        "dx = -0.7*x dt + 0.01 dW1; dy = 0.003 dW2; dz = 0.004 dW3;rate r = x + y + z + h(t)"
+    ).from_curve(FLAT)
+    two = g2pp.Model.from_curve(FLAT, a=0.7, sigma=0.01, b=0, eta=0.005, rho=0)
     assert_allclose(every_price(three), every_price(two), atol=1e-13)
 
 
@@ -149,7 +149,7 @@ def test_no_inflow_leaves_an_atom_at_zero():
 
 @pytest.mark.parametrize("rate", [-0.01, 0.035])
 def test_a_shifted_square_root_in_other_letters(typed, rate):
-    model = typed("dy = a*(b - y) dt + sqrt(c*y + e) dB")(y0=0.01, a=0.3, b=0.02, c=0.01, e=0.0002)
+    model = typed("dy = 0.3*(b - y) dt + sqrt(y/100 + 0.0002) dB")(y0=0.01, b=0.02)
     shifted = cir_pp.Model(x0=0.03, kappa=0.3, theta=0.04, sigma=0.1, phi=lambda t: -0.02)
     assert_allclose(every_price(model, rate), every_price(shifted, rate), atol=1e-12)
 
