@@ -138,6 +138,7 @@ def array_speed(count: int, looped: int, rounds: int) -> bool:
             print(f"{name:9}{case:12}{1e3 * ours:9.1f}{1e3 * numpy:9.1f}{1e3 * peer:9.0f}", end="")
             print(judged(ours / numpy, met[0]), judged(peer / ours, met[1]))
             is_met &= False not in met
+    print("Times for itoforge include building the model and checking its parameters")
     print("Targets, for cir: at most 1.5 times NumPy; QuantLib at least 30 times slower")
     return is_met
 
