@@ -40,7 +40,7 @@ class _Axis:
     def state(self, y: Array) -> Array:
         if np.isfinite(self.lower) and np.isfinite(self.upper):
             gap = (self.upper - self.lower) / (1 + np.exp(np.abs(y)))
-            return np.where(y < 0, self.lower + gap, self.upper - gap)
+            return np.asarray(np.where(y < 0, self.lower + gap, self.upper - gap))
         if np.isfinite(self.lower):
             return np.asarray(self.lower + np.exp(y))
         if np.isfinite(self.upper):
