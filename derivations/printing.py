@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 import sympy as sp
-from sympy.printing.latex import LatexPrinter
+from sympy.printing.latex import LatexPrinter, greek_letters_set
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
@@ -151,7 +151,18 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
         differential = _DIFFERENTIAL.fullmatch(expr.name)
         if differential:
             return r"\,d" + str(super()._print_Symbol(sp.Symbol(differential[1])))
+        stem, _, word = expr.name.partition("_")
+        if len(word) > 2 and word.isalpha() and word.islower() and word not in greek_letters_set:
+            return rf"{super()._print_Symbol(sp.Symbol(stem), style)}_{{\mathrm{{{word}}}}}"
         return str(super()._print_Symbol(expr, style))
+
+    def _hprint_Function(self, func: str) -> str:
+        if (
+            re.fullmatch(r"[a-z]{3,}(_[a-z]{2,})+", func)
+            and func.split("_")[0] not in greek_letters_set
+        ):
+            return rf"\text{{{func.replace('_', ' ')}}}"
+        return str(super()._hprint_Function(func))
 
     def _print_Function(self, expr: sp.Function, exp: Any = None) -> str:
         if not _is_operator(expr):

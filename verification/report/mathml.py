@@ -7,6 +7,7 @@ from latex2mathml.converter import convert_to_element
 from markupsafe import Markup
 
 _UNSAFE_ATTRIBUTES = ("href", "style", "class", "xmlns")
+_RELATIONS = ("~", "∼", "⟺", "⇔")  # the converter leaves these without space
 
 
 def mathml(latex: str) -> Markup:
@@ -20,5 +21,11 @@ def mathml(latex: str) -> Markup:
         element.text = element.text and html.unescape(element.text)
         for name in _UNSAFE_ATTRIBUTES:
             element.attrib.pop(name, None)
+        if element.tag == "mtable":
+            element.set("displaystyle", "true")
+        if element.tag == "mi" and element.text in _RELATIONS:
+            element.tag = "mo"
+        if element.tag == "mo" and element.text in _RELATIONS:
+            element.attrib |= {"lspace": "0.3em", "rspace": "0.3em"}
     root.attrib = {"displaystyle": "true"}
     return Markup(tostring(root, encoding="unicode", short_empty_elements=False))
