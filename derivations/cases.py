@@ -58,7 +58,9 @@ def unsettled(domain: Domain, *conditions: sp.Basic) -> tuple[sp.Basic, ...]:
     """What the conditions add to the domain, with no denominator and no factor of known sign."""
     allowed: dict[sp.Expr, Signs] = {}
     others = []
-    for part in (part for condition in conditions for part in sp.And.make_args(sp.S(condition))):
+    for part in (
+        part for condition in conditions for part in sp.ordered(sp.And.make_args(sp.S(condition)))
+    ):
         if isinstance(part, sp.Rel):
             core, sign = _core(domain, part.lhs - part.rhs)
             signs = next(signs for signs, kind in _RELATIONS.items() if isinstance(part, kind))

@@ -19,8 +19,11 @@ def diagnose(section: Section, claim: Claim, verdict: Verdict) -> Verdict:
 
     Both are proved before they are given. In a chain, the repair is of the link that fails.
     """
+    is_infinite = verdict.witness is not None and verdict.witness.true in ("inf", "-inf")
     with suppress(InputError, NotDerivable):
-        verdict = replace(verdict, holds_if=holds_if(section, claim))
+        verdict = replace(verdict, holds_if=holds_if(section, claim, is_infinite))
+    if is_infinite and verdict.holds_if:
+        return verdict
     links = _links(claim.statement)
     index = (verdict.link or 1) - 1
     link, is_continued = links[min(index, len(links) - 1)]
