@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -24,13 +25,14 @@ from itoforge.verification.algebra.normal_form import vanishes
 from itoforge.verification.diagnosis.discrepancy import Discrepancy
 from itoforge.verification.diagnosis.sites import sites
 from itoforge.verification.diagnosis.trees import number
-from itoforge.verification.diagnosis.trials import as_tree, is_proved
+from itoforge.verification.diagnosis.trials import as_tree, verdict_on
 from itoforge.verification.judge import obligations
 from itoforge.verification.language.cases import over_cases
 from itoforge.verification.language.names import shape_in
 from itoforge.verification.language.obligations import Assertion, Comparison, Obligation
 from itoforge.verification.language.statements import Link
 from itoforge.verification.numerics.points import points
+from itoforge.verification.verdict import Kind
 
 _MOST_OBLIGATIONS = 12
 _MOST_JUDGED = 4
@@ -38,18 +40,24 @@ _LATER = sp.Dummy("D", positive=True)
 _LAGS = ("h", "tau", "dt", "Delta")
 
 
-def holds_if(section: Section, claim: Claim, is_infinite: bool = False) -> str | None:
-    """A condition to add to the claim's `given`, or the words for the stationary limit.
+class Condition(NamedTuple):
+    """What to add to the claim's `given`, or the words for the stationary limit."""
 
-    `is_infinite` says that the claim was refuted by an infinite expectation.
-    """
-    candidates = _finiteness(section, claim) if is_infinite else _candidates(section, claim)
+    words: str
+    verdict: Kind  # under it: proved, or agrees
+
+
+def holds_if(section: Section, claim: Claim, is_infinite: bool) -> Condition | None:
+    """The first condition that stands. `is_infinite` says that an infinite mean refuted the claim."""
+    is_transform = is_infinite and _exponents(section, claim)
+    candidates = _finiteness(section, claim) if is_transform else _candidates(section, claim)
     for condition in islice(candidates, _MOST_JUDGED):
         if isinstance(condition, str):
-            return condition
-        tree = as_tree(section, condition)
-        if tree and is_proved(section, replace(claim, given=(*claim.given, tree))):
-            return text(condition)
+            return Condition(condition, "proved")
+        if tree := as_tree(section, condition):
+            verdict = verdict_on(section, replace(claim, given=(*claim.given, tree)))
+            if verdict in ("proved", "agrees"):
+                return Condition(text(condition), verdict)
     return None
 
 
@@ -71,7 +79,9 @@ def _candidates(section: Section, claim: Claim) -> Iterator[sp.Basic | str]:
     yield from error.regions()
     equalities = error.equalities()
     yield from (e for e in equalities if e.lhs in section.model.starts)
-    yield from _stationary(section, claim, [x for x in error.times if x.name not in _LAGS])
+    times = [x for x in error.times if x.name not in _LAGS]
+    if error.is_shift_free(times):
+        yield from _stationary(section, claim, times)
     yield from (e for e in equalities if e.lhs not in section.model.starts)
 
 

@@ -17,20 +17,22 @@ from itoforge.verification.verdict import Verdict
 def diagnose(section: Section, claim: Claim, verdict: Verdict) -> Verdict:
     """The verdict on a refuted claim, with `holds_if` and `repair` where they are found.
 
-    Both are proved before they are given. In a chain, the repair is of the link that fails.
+    A repair is proved before it is given; in a chain, it is of the link that fails.
     """
     is_infinite = verdict.witness is not None and verdict.witness.true in ("inf", "-inf")
     with suppress(InputError, NotDerivable):
-        verdict = replace(verdict, holds_if=holds_if(section, claim, is_infinite))
-    if is_infinite and verdict.holds_if:
-        return verdict
+        if condition := holds_if(section, claim, is_infinite):
+            verdict = replace(verdict, holds_if=condition.words)
+            if condition.verdict != "proved":
+                verdict = _noting(verdict, "under the condition it agrees, but is not proved")
+            if is_infinite:
+                return verdict
     links = _links(claim.statement)
     index = (verdict.link or 1) - 1
     link, is_continued = links[min(index, len(links) - 1)]
     found = None
     with suppress(InputError, NotDerivable):
-        search = Search(section, replace(claim, statement=link), keep_left=is_continued)
-        found = search.by_one_edit() or (None if verdict.holds_if else search.by_two_edits())
+        found = Search(section, replace(claim, statement=link), keep_left=is_continued).best()
     return _with_repair(verdict, section, claim, found) if found else verdict
 
 
@@ -60,10 +62,9 @@ def _with_repair(verdict: Verdict, section: Section, claim: Claim, found: Repair
         words.append(reading(found.claim))
         marks.append(typeset(found.claim.statement))
     slips = " and ".join(edit.kind for _, edit in found.made)
-    note = f"the repair undoes {slips}"
-    return replace(
-        verdict,
-        repair="; ".join(words),
-        repair_latex=r",\quad ".join(marks),
-        reason=f"{verdict.reason}; {note}" if verdict.reason else note,
-    )
+    mended = replace(verdict, repair="; ".join(words), repair_latex=r",\quad ".join(marks))
+    return _noting(mended, f"the repair undoes {slips}")
+
+
+def _noting(verdict: Verdict, note: str) -> Verdict:
+    return replace(verdict, reason=f"{verdict.reason}; {note}" if verdict.reason else note)

@@ -6,6 +6,7 @@ A value at which the claim says only 0 = 0, or speaks of a single time, is never
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import combinations
 
 import mpmath as mp
@@ -18,12 +19,12 @@ from itoforge.derivations.model import Model
 from itoforge.derivations.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE
 from itoforge.verification.algebra.cases import NeedsCases
 from itoforge.verification.algebra.inequalities import factors
+from itoforge.verification.diagnosis.trials import is_small
 from itoforge.verification.language.obligations import Comparison
 from itoforge.verification.numerics.enclosure import enclose
 from itoforge.verification.numerics.points import Point, points
 from itoforge.verification.settle import quick_witness
 
-_LARGEST_FACTORED = 150  # operations
 _NUDGE = sp.Rational(1, 10**24)  # off a removable singularity
 _TIME_NAME = re.compile(r"([tTsu]|tau|h|dt|Delta)(_?\d*|prime)")
 _KINKS = (sp.Abs, sp.Min, sp.Max, sp.Piecewise)
@@ -108,6 +109,14 @@ class Discrepancy:
                 kept.append(sp.Eq(x, value, evaluate=False))
         return sorted(kept, key=lambda e: (self._is_noiseless(e), e.rhs == 0))
 
+    def is_shift_free(self, times: list[sp.Symbol]) -> bool:
+        """Whether the claimed value seems to stay the same when these times all move on."""
+        for claim in self._failing[:1]:
+            moved = claim.claimed.xreplace({x: x + 1 for x in times})
+            pair = replace(claim, true=moved, relation="=")
+            return any(_holds_at(pair, point) for point in self._point(claim, 1))
+        return False
+
     def _is_noiseless(self, equality: sp.Eq) -> bool:
         return not any(self._model.diffusion.xreplace({equality.lhs: equality.rhs})) and bool(
             self._model.noises
@@ -124,7 +133,7 @@ def _is_uneven(claim: Comparison) -> bool:
 
 def _factors(claim: Comparison) -> list[sp.Expr]:
     gap = claim.true - claim.claimed
-    if sp.count_ops(gap) > _LARGEST_FACTORED or gap.has(sp.oo, -sp.oo, sp.nan, sp.I):
+    if not is_small(gap):
         return []
     with suppress(ArithmeticError, NotDerivable, NeedsCases):
         return [

@@ -86,6 +86,8 @@ def insertions(site: Site, parts: Sequence[tuple[Node, int]]) -> Iterator[Edit]:
     # A term that needs a new bracket as well is a larger slip.
     bracket = 0.0 if is_whole or isinstance(node, Sum) else 0.6
     terms, own = terms_of(node), size(node)
+    *coefficient, unit = factors_of(node)
+    coefficient = coefficient if isinstance(unit[1], Differential) else []
     for part, count in parts:
         extra = _PER_NODE * count
         if is_whole:
@@ -94,6 +96,10 @@ def insertions(site: Site, parts: Sequence[tuple[Node, int]]) -> Iterator[Edit]:
         if takes_term:
             yield Edit(3.3 + bracket + extra, "a missing term", added([*terms, *terms_of(part)]))
             yield Edit(3.3 + bracket + extra, "a missing term", added([*terms, ("-", part)]))
+        if coefficient:
+            for sign in OPPOSITE:
+                longer = added([*terms_of(multiplied(coefficient)), (sign, part)])
+                yield Edit(3.3 + extra, "a missing term", multiplied([("*", longer), unit]))
         if own <= 4 and count <= 8 and not isinstance(node, Differential):
             yield Edit(3.6 + extra + _PER_NODE * own, "a wrong expression", part)
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from itoforge.derivations.errors import InputError, NotDerivable
 from itoforge.derivations.generator import noise_differentials
@@ -16,7 +17,9 @@ from itoforge.derivations.notation.syntax import (
     Product,
     Relation,
 )
-from itoforge.derivations.symbols import DT, TIME
+from itoforge.derivations.paths import ItoIntegral
+from itoforge.derivations.solutions import strong_solution
+from itoforge.derivations.symbols import DT, TIME, function
 from itoforge.verification.diagnosis.sites import definition_of
 from itoforge.verification.diagnosis.trees import number
 from itoforge.verification.language.statements import Link
@@ -30,55 +33,71 @@ _DECADES = 0.35
 class Leaves:
     """A random part stands at its mean, or in a law at its mean plus its standard deviation.
 
-    In Itô's lemma, states and differentials are coordinates of the point.
+    In Itô's lemma, states and differentials are coordinates of the point. Where the solution is a
+    function of the noise at t, that noise has a value too.
     """
 
     def __init__(self, link: Link, names: Iterable[str]) -> None:
         self._reader = reader = link.reader
-        context, model = reader.context, reader.context.base
+        context = reader.context
         self.is_law = isinstance(link.node, Relation) and link.node.operators == ("~",)
+        values = [side.value for side in link.sides if isinstance(side.value, sp.Basic)]
         self._is_pointwise = context.speaks_of_states or any(s.is_pointwise for s in link.sides)
+        self._path = {} if self._is_pointwise or self.is_law else self._explicit_path(values)
+        self._is_pointwise |= bool(self._path)
         self._values: dict[Node, complex] = {}
         self._random: dict[int, tuple[Node, bool]] = {}
-        known = [DT, TIME, *noise_differentials(model), *model.states, *model.parameters]
-        known += [f(TIME) for f in model.functions if self._is_of_time(f)]
-        known += [side.value for side in link.sides if isinstance(side.value, sp.Basic)]
         for name in names:
             with suppress(InputError, NotDerivable):
-                known.append(reader.expression(Name(name)))
-        plain = [reader.paths.bare(e) for e in (*known, *context.values.values())]
-        plain = [
-            e.xreplace(dict.fromkeys(reader.paths.atoms(e), sp.S.One))
-            if reader.paths.atoms(e)
-            else e
-            for e in plain
-        ]
-        symbols = sp.Tuple(*known).free_symbols
-        found = list(points(context.domain, [*plain, *symbols], 4, _DECADES, signed=False))
-        if not found:
-            raise NotDerivable("the domain has no point")
-        self._point: Point = max(
-            found, key=lambda p: len({abs(v) for v in p.values.values()} - {1})
-        )
-        self.functions = {
-            str(f): body for f, body in (*self._point.functions.items(), *context.functions)
+                values.append(reader.expression(Name(name)))
+        self._point = self._generic_point(values)
+        solved = {x: self._point.concrete(value) for x, value in context.values.items()}
+        at = {
+            **self._point.values,
+            **{x: v.xreplace(self._point.values) for x, v in solved.items()},
         }
-        fixed = {
-            x: self._point.concrete(v).xreplace(self._point.values)
-            for x, v in context.values.items()
-        }
-        constants = {**self._point.values, **fixed}
+        at.pop(TIME, None)
+        bodies = (*self._point.functions.items(), *context.functions)
         self.functions = {
-            name: sp.Lambda(
-                f.variables,
-                f.expr.xreplace({x: v for x, v in constants.items() if x not in f.variables}),
+            str(f): sp.Lambda(
+                body.variables, body.expr.xreplace({x: at[x] for x in body.free_symbols})
             )
-            for name, f in self.functions.items()
+            for f, body in bodies
         }
 
-    def _is_of_time(self, function: sp.FunctionClass) -> bool:
-        declared = (d for d in self._reader.section.definitions if d.name == str(function))
-        return all(len(d.arguments) == 1 for d in declared)
+    def _generic_point(self, values: list[sp.Expr]) -> Point:
+        """Of a few points, the one whose values differ most from each other and from 1."""
+        reader, model = self._reader, self._reader.context.base
+        whole = sp.Tuple(*values, *reader.context.values.values())
+        declared = {d.name: len(d.arguments) for d in reader.section.definitions}
+        used = [
+            *whole.free_symbols,
+            *(call for call in whole.atoms(AppliedUndef) if call not in reader.paths.atoms(whole)),
+            *(f(TIME) for f in model.functions if declared.get(str(f), 1) == 1),
+            *(DT, TIME, *noise_differentials(model), *model.states, *model.parameters),
+        ]
+        found = list(points(reader.context.domain, used, 4, _DECADES, signed=False))
+        if not found:
+            raise NotDerivable("the domain has no point")
+        return max(found, key=lambda point: len({abs(v) for v in point.values.values()} - {1}))
+
+    def _explicit_path(self, values: list[sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+        """Values for the noises and states at t, if each state is a function of the noises then."""
+        paths, model = self._reader.paths, self._reader.context.model
+        atoms = paths.atoms(*map(paths.explicit, values))
+        levels = {
+            function(w)(TIME): sp.Rational(37 + 16 * k, 100) for k, w in enumerate(model.noises)
+        }
+        path = {paths.at(paths.brownian(k), TIME): level for k, level in enumerate(levels.values())}
+        if path.keys().isdisjoint(atoms):
+            return {}
+        for i, x in enumerate(model.states):
+            with suppress(NotDerivable):
+                if paths.at(x, TIME) in atoms:
+                    solution = strong_solution(model, i).expr.xreplace(levels)
+                    if not solution.has(ItoIntegral, sp.Integral):
+                        path[paths.at(x, TIME)] = solution
+        return path if path.keys() >= {*atoms} else {}
 
     def is_process(self, name: str) -> bool:
         section = self._reader.section
@@ -88,13 +107,13 @@ class Leaves:
         """Whether the node's value is not that of its arithmetic on its children's values."""
         if not isinstance(node, Product | Power | Call):
             return False
-        random = [child for child in node.children if self._is_random(child)]
+        random = [child for child in node.children if self.is_random(child)]
         if isinstance(node, Product):
             divisors = (f for o, f in zip(node.operators, node.operands, strict=True) if o == "/")
             return len(random) > 1 or any(f in random for f in divisors)
         return bool(random) and getattr(node, "function", "") not in ("real_part", "imaginary_part")
 
-    def _is_random(self, node: Node) -> bool:
+    def is_random(self, node: Node) -> bool:
         """Whether it holds a differential, or outside Itô's lemma a process, that no word averages."""
         if id(node) not in self._random:
             name = getattr(node, "name", None) or getattr(node, "function", "")
@@ -107,7 +126,7 @@ class Leaves:
                 found = not self._is_pointwise and node.children != (number(0),)
             else:
                 inside = (*node.children, *([known.body] if known and known.body else []))
-                found = any(map(self._is_random, inside))
+                found = any(map(self.is_random, inside))
             self._random[id(node)] = node, found
         return self._random[id(node)][1]
 
@@ -125,6 +144,8 @@ class Leaves:
     def _read(self, node: Node) -> complex:
         reader = self._reader
         expr = reader.restricted(reader.expression(node))
+        if self._path:
+            expr = reader.restricted(reader.paths.explicit(expr).xreplace(self._path))
         if self._is_pointwise or not reader.paths.is_random(expr):
             return self._number(reader.paths.bare(expr))
         mean = self._number(reader.restricted(reader.expression(Call((node,), "E"))))

@@ -5,37 +5,32 @@ Every limit on the search is a count, so the result does not depend on the machi
 """
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import combinations, islice
-
-import sympy as sp
+from itertools import islice
 
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.notation.statements import Claim, Section
-from itoforge.derivations.notation.syntax import Call, Differential, Name, Node, Relation
-from itoforge.derivations.notation.vocabulary import BUILT_INS
-from itoforge.verification.algebra.inequalities import factors
+from itoforge.derivations.notation.syntax import Name, Relation
 from itoforge.verification.diagnosis.edits import Edit, edits, insertions
 from itoforge.verification.diagnosis.leaves import Leaves
+from itoforge.verification.diagnosis.parts import Part, missing_parts, quantities
 from itoforge.verification.diagnosis.sites import Site, definition_of, rewritten, sites
 from itoforge.verification.diagnosis.sketch import Sketch
-from itoforge.verification.diagnosis.trees import factors_of, multiplied, number, size
-from itoforge.verification.diagnosis.trials import as_tree, is_proved
+from itoforge.verification.diagnosis.trials import verdict_on
 from itoforge.verification.judge import screen
 from itoforge.verification.language.cases import over_cases
-from itoforge.verification.language.obligations import Comparison
 from itoforge.verification.language.statements import Link
 
 _MOST_SITES = 400
-_MOST_PARTS = 60
-_LARGEST_PART = 24  # nodes
 _MOST_SCREENED = 12  # of the edits that pass in the sketch
 _MOST_UNSEEN = 50  # edits that the sketch cannot tell apart, and that are screened one by one
+_MOST_ON_SUBJECT = 6
 _MOST_JUDGED = 4
 _MOST_FIRST_OF_TWO = 40
 _ON_SUBJECT = 1.5  # the extra cost of editing what a claim is about, and not what it says of it
 _IN_ABBREVIATION = 0.05
+_SMALL_INSERTION = 4.1  # the cost up to which an insertion is preferred to two edits
+_TURNED = {"<": ("<=", ">", ">="), ">": (">=", "<", "<="), "<=": (">=",), ">=": ("<=",)}
 
 
 @dataclass(frozen=True)
@@ -64,11 +59,8 @@ class Search:
             for s in self._sites
             if isinstance(s.node, Name) and s.node.name not in s.bound
         ]
-        constants = [d.name for d in section.definitions if d.name in used]
         own = [str(p) for p in section.model.parameters]
-        self._names = [
-            n for n in dict.fromkeys([*used, "t", *own, *constants]) if n not in ("e", "oo")
-        ]
+        self._names = [n for n in dict.fromkeys([*used, "t", *own]) if n not in ("e", "oo")]
         self._subject = 0
         self._link: Link | None = None
         self._leaves: Leaves | None = None
@@ -93,24 +85,31 @@ class Search:
             self._link, self._leaves, self._sketch = link, leaves, sketch
         return sketch.fails
 
-    def by_one_edit(self) -> Repair | None:
+    def best(self) -> Repair | None:
+        """The repair from the first kind of search that has one, the smallest slips first."""
         statement = self._start.claim.statement
         if isinstance(statement, Relation) and statement.operators[0] in _TURNED:
             return self._first_proved(self._of_inequality(statement), _MOST_UNSEEN)
-        if self._sketch is None:
+        if self._sketch is None or self._link is None:
             return self._first_proved(self._unseen(self._sites), _MOST_UNSEEN)
         sketch, hidden = self._sketch, self._hidden(self._sketch)
         said = [site for site in hidden if site.side != self._subject]
+        found = self._first_proved(self._passing(self._start, sketch), _MOST_SCREENED)
+        if found := found or self._first_proved(self._unseen(said), _MOST_UNSEEN):
+            return found
+        parts = missing_parts(self._link, self._names, self._sites)
+        inserted = list(self._passing(self._start, sketch, parts))
+        small = [each for each in inserted if each.made[0][1].cost <= _SMALL_INSERTION]
         about = [site for site in hidden if site.side == self._subject]
         return (
-            self._first_proved(self._passing(self._start, sketch, ()), _MOST_SCREENED)
-            or self._first_proved(self._unseen(said), _MOST_UNSEEN)
-            or self._first_proved(self._passing(self._start, sketch, self._parts()), _MOST_SCREENED)
-            or self._first_proved(self._unseen(about), _MOST_SCREENED)
+            self._first_proved(iter(small), _MOST_SCREENED)
+            or self._first_proved(self._unseen(about), _MOST_ON_SUBJECT)
+            or self._by_two_edits()
+            or self._first_proved((each for each in inserted if each not in small), _MOST_SCREENED)
         )
 
-    def by_two_edits(self) -> Repair | None:
-        """Two small slips at once, where one of them is a sign, a number or an exponent."""
+    def _by_two_edits(self) -> Repair | None:
+        """Two small slips at once, such as a sign and a number."""
         if self._sketch is None or self._leaves is None:
             return None
         seen = [site for site in self._sites if id(site.node) in self._sketch.seen]
@@ -126,7 +125,12 @@ class Search:
         return edit.cost + on_subject + _IN_ABBREVIATION * (site.owner is not None)
 
     def _allowed(self, found: Sequence[Site]) -> list[Site]:
-        return [site for site in found if not (self._keep_left and site.side == 0)]
+        """The sites, without those of a left side that is right, or of its abbreviations."""
+        if not self._keep_left:
+            return list(found)
+        left = Relation(self._start.claim.statement.children[:1], ())
+        shared = {site.owner.name for site in sites(self._start.section, left) if site.owner}
+        return [s for s in found if s.side == 1 and not (s.owner and s.owner.name in shared)]
 
     def _names_at(self, site: Site) -> list[str]:
         if site.owner is None:
@@ -140,16 +144,15 @@ class Search:
         return [name for name in self._names if name not in later]
 
     def _passing(
-        self, start: Repair, sketch: Sketch, parts: Sequence[tuple[Node, int]], limit: float = 10
+        self, start: Repair, sketch: Sketch, parts: Sequence[Part] = (), limit: float = 10
     ) -> Iterator[Repair]:
         """The edits with which the sketch holds, the cheapest first: insertions, if there are parts."""
         found = []
         every = self._sites if start is self._start else sites(start.section, start.claim.statement)
+        free = [p for p in parts if not any(definition_of(start.section, n) for n in p[0].walk())]
         for site in self._allowed(every):
             if id(site.node) in sketch.seen:
-                usable = [
-                    (p, n) for p, n in parts if site.owner is None or not _calls(start.section, p)
-                ]
+                usable = parts if site.owner is None else free
                 proposed = insertions(site, usable) if parts else edits(site, self._names_at(site))
                 tried = [edit for edit in proposed if edit.cost <= limit]
                 passed = sketch.passing(site.node, [edit.node for edit in tried])
@@ -174,52 +177,27 @@ class Search:
         )
 
     def _of_inequality(self, statement: Relation) -> Iterator[Repair]:
-        """Many edits make an inequality true by accident, so only its direction and signs are tried."""
+        """Many edits make an inequality true by accident, so only its direction is tried."""
         whole = Site(statement, None, (), None, (), 1)
         for relation in _TURNED[statement.operators[0]]:
             edit = Edit(1, "a wrong inequality", replace(statement, operators=(relation,)))
             yield self._start.then(whole, edit)
 
-    def _parts(self) -> list[tuple[Node, int]]:
-        """What may be missing: a name, a part of the formula, or a part of the error itself."""
-        section = self._start.section
-        trees: list[Node] = [number(1), *map(Name, self._names)]
-        trees += [site.node for site in self._sites if not site.bound or site.owner is None]
-        trees += [run for tree in trees for run in _runs(tree)]
-        errors = [tree for expr in self._errors() if (tree := as_tree(section, expr))]
-        plain = [
-            (tree, count)
-            for tree in dict.fromkeys(
-                [*errors, *trees, *(n for tree in errors for n in tree.walk())]
-            )
-            if (count := size(tree)) <= _LARGEST_PART
-            and _is_arithmetic(section, tree)
-            and tree != number(0)
-        ]
-        first = [pair for pair in plain if pair[0] in errors]
-        return [*first, *sorted((p for p in plain if p not in first), key=lambda p: p[1])][
-            :_MOST_PARTS
-        ]
-
-    def _errors(self) -> Iterator[sp.Expr]:
-        """The true value over the claimed one, and the true value less the claimed one."""
-        assert self._link is not None
-        with suppress(Exception):
-            for each in islice(self._link.obligations(), 3):
-                if isinstance(each, Comparison) and sp.count_ops(each.true - each.claimed) < 150:
-                    for error in (each.true / each.claimed, each.true - each.claimed):
-                        yield from _compact(error, each)
-
     def _first_proved(self, candidates: Iterator[Repair], most: int) -> Repair | None:
         for each in islice(candidates, most):
-            if self._judged < _MOST_JUDGED and _survives(each):
+            if self._judged < _MOST_JUDGED and _keeps_quantities(each) and _survives(each):
                 self._judged += 1
-                if is_proved(each.section, each.claim):
+                if verdict_on(each.section, each.claim) == "proved":
                     return each
         return None
 
 
-_TURNED = {"<": ("<=", ">", ">="), ">": (">=", "<", "<="), "<=": (">=",), ">=": ("<=",)}
+def _keeps_quantities(candidate: Repair) -> bool:
+    section = candidate.section
+    return all(
+        quantities(section, site.node) == quantities(section, edit.node)
+        for site, edit in candidate.made
+    )
 
 
 def _survives(candidate: Repair) -> bool:
@@ -227,42 +205,3 @@ def _survives(candidate: Repair) -> bool:
         return screen(candidate.section, candidate.claim)
     except (NotDerivable, TypeError, ValueError, RecursionError):
         return False  # an edit may well make nonsense
-
-
-def _compact(error: sp.Expr, claim: Comparison) -> Iterator[sp.Expr]:
-    product = sp.Mul(*(f**n for f, n in factors(error, claim.context.domain)))
-    if product.free_symbols:
-        forms = (
-            sp.powsimp(product),
-            sp.powsimp(sp.expand(product)),
-            sp.factor_terms(sp.powsimp(sp.expand(product))),
-        )
-        best = min(forms, key=sp.count_ops)
-        yield -best if best.could_extract_minus_sign() and not best.is_Add else best
-
-
-def _runs(tree: Node) -> Iterator[Node]:
-    """The shorter products that are written inside a product."""
-    listed = factors_of(tree)
-    for begin, end in combinations(range(len(listed) + 1), 2):
-        if 1 < end - begin < len(listed) and listed[begin][0] == "*":
-            yield multiplied(listed[begin:end])
-
-
-def _calls(section: Section, tree: Node) -> bool:
-    return any(definition_of(section, node) for node in tree.walk())
-
-
-def _is_arithmetic(section: Section, tree: Node) -> bool:
-    """Whether the tree holds nothing to be derived: inserting that would prove nothing."""
-    for node in tree.walk():
-        known = definition_of(section, node)
-        if known and known.body and not _is_arithmetic(section, known.body):
-            return False
-        is_plain = isinstance(node, Call) and node.function in (
-            *BUILT_INS,
-            *section.vocabulary.functions,
-        )
-        if isinstance(node, Differential | Relation) or (isinstance(node, Call) and not is_plain):
-            return False
-    return True

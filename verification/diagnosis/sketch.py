@@ -52,6 +52,8 @@ class Sketch:
         self._memo_scope: Scope = {}
         self._outer: Scope = {}
         self._depth = 0
+        self._known: dict[str | int, tuple[Node, Value]] = {}
+        self._has_chance = leaves.is_random(statement)
         self._visited: set[int] = set()
         self._opaque: list[Node] = []
         self.fails = bool(np.isfinite(gap := self._gap()).all() and (gap > _TOLERANCE).all())
@@ -105,7 +107,7 @@ class Sketch:
 
     def _worked(self, node: Node, scope: Scope) -> Value:
         is_free = not scope and not self._outer
-        if is_free and self._leaves.is_nonlinear(node):
+        if is_free and self._has_chance and self._leaves.is_nonlinear(node):
             return self._leaf(node)
         try:
             return self._arithmetic(node, scope)
@@ -115,6 +117,12 @@ class Sketch:
             return self._leaf(node)
 
     def _leaf(self, node: Node) -> Value:
+        key = node.name if isinstance(node, Name) else id(node)
+        if key not in self._known:
+            self._known[key] = node, self._read(node)
+        return self._known[key][1]
+
+    def _read(self, node: Node) -> Value:
         if self._target is not None and not (isinstance(node, Name) or self._leaves.knows(node)):
             raise Opaque  # deriving anew for each edit is what a sketch is there to avoid
         try:

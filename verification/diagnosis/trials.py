@@ -9,6 +9,16 @@ from itoforge.derivations.notation.statements import Claim, Section
 from itoforge.derivations.notation.syntax import Node
 from itoforge.derivations.printing import text
 from itoforge.verification.judge import judge
+from itoforge.verification.verdict import Kind
+
+_LARGEST_FACTORED = 150  # operations
+
+
+def is_small(error: sp.Expr) -> bool:
+    """Whether an error is quick to factor."""
+    has_surd = any(p.base.is_Add and not p.exp.is_integer for p in error.atoms(sp.Pow))
+    is_plain = not (has_surd or error.has(sp.oo, -sp.oo, sp.nan, sp.I))
+    return is_plain and sp.count_ops(error) <= _LARGEST_FACTORED
 
 
 def as_tree(section: Section, expr: sp.Basic) -> Node | None:
@@ -21,9 +31,9 @@ def as_tree(section: Section, expr: sp.Basic) -> Node | None:
         return None
 
 
-def is_proved(section: Section, claim: Claim) -> bool:
-    """False too for a variant that has no meaning."""
+def verdict_on(section: Section, claim: Claim) -> Kind:
+    """The judge's word. A variant that has no meaning is undecided."""
     try:
-        return judge(section, claim).verdict == "proved"
+        return judge(section, claim).verdict
     except (InputError, NotDerivable, ArithmeticError):
-        return False
+        return "undecided"

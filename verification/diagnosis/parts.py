@@ -1,0 +1,76 @@
+"""What a formula may lack: a name, a part that it has elsewhere, or a part of its own error."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import combinations, islice
+
+import sympy as sp
+
+from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.notation.statements import Section
+from itoforge.derivations.notation.syntax import Call, Differential, Name, Node
+from itoforge.derivations.notation.vocabulary import BUILT_INS
+from itoforge.verification.algebra.cases import NeedsCases
+from itoforge.verification.algebra.inequalities import factors
+from itoforge.verification.diagnosis.sites import Site, definition_of
+from itoforge.verification.diagnosis.trees import factors_of, multiplied, number, size
+from itoforge.verification.diagnosis.trials import as_tree, is_small
+from itoforge.verification.language.obligations import Comparison
+from itoforge.verification.language.statements import Link
+
+Part = tuple[Node, int]  # with its size
+_MOST_PARTS = 60
+_LARGEST_PART = 24  # nodes
+
+
+def missing_parts(link: Link, names: Sequence[str], found: Sequence[Site]) -> list[Part]:
+    """The errors first, and then the rest from the smallest."""
+    section = link.reader.section
+    errors = [tree for expr in _errors(link) if (tree := as_tree(section, expr))]
+    trees: list[Node] = [number(1), *map(Name, names)]
+    trees += [site.node for site in found if not site.bound or site.owner is None]
+    trees += [run for tree in trees for run in _runs(tree)]
+    trees += [node for tree in errors for node in tree.walk()]
+    ordered = dict.fromkeys([*errors, *sorted(trees, key=size)])
+    small = ((tree, size(tree)) for tree in ordered if tree != number(0))
+    plain = (
+        part for part in small if part[1] <= _LARGEST_PART and not quantities(section, part[0])
+    )
+    return list(islice(plain, _MOST_PARTS))
+
+
+def quantities(section: Section, tree: Node) -> int:
+    """How many things in the tree have to be derived. An edit must neither add nor drop one."""
+    plain = (*BUILT_INS, *section.vocabulary.functions)
+    count = 0
+    for node in tree.walk():
+        if (known := definition_of(section, node)) and known.body:
+            count += quantities(section, known.body)
+        elif isinstance(node, Call):
+            count += node.function not in plain and node.operands != (number(0),)
+        else:
+            count += isinstance(node, Differential)
+    return count
+
+
+def _errors(link: Link) -> Iterator[sp.Expr]:
+    """The true value over the claimed one, and the true value less the claimed one."""
+    with suppress(NotDerivable, NeedsCases, ArithmeticError):
+        for each in islice(link.obligations(), 3):
+            if isinstance(each, Comparison) and is_small(gap := each.true - each.claimed):
+                for error in (each.true / each.claimed, gap) if each.claimed != 0 else (gap,):
+                    product = sp.Mul(*(f**n for f, n in factors(error, each.context.domain)))
+                    opened = sp.powsimp(sp.expand(product))
+                    best = min(
+                        sp.powsimp(product), opened, sp.factor_terms(opened), key=sp.count_ops
+                    )
+                    if best.free_symbols:
+                        yield -best if best.could_extract_minus_sign() and not best.is_Add else best
+
+
+def _runs(tree: Node) -> Iterator[Node]:
+    """The shorter products that are written inside a product."""
+    listed = factors_of(tree)
+    for begin, end in combinations(range(len(listed) + 1), 2):
+        if 1 < end - begin < len(listed) and listed[begin][0] == "*":
+            yield multiplied(listed[begin:end])
