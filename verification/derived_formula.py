@@ -9,7 +9,7 @@ from itoforge.derivations.solutions import strong_solution
 from itoforge.derivations.speed_measure import stationary_law
 from itoforge.derivations.symbols import TIME
 from itoforge.verification.algebra.cases import NeedsCases
-from itoforge.verification.language.context import HELD
+from itoforge.verification.language.context import HELD, Guarded
 from itoforge.verification.language.differentials import coefficients, has_differentials
 from itoforge.verification.language.statements import Link, condition
 
@@ -39,6 +39,8 @@ def _derived(link: Link) -> tuple[Node, str, sp.Basic] | None:
         return _of_state(link, subject.node, value)
     if not paths.are_states(value) or sp.count_ops(value) > _LARGEST:
         return None
+    if value.has(Guarded):
+        value = value.replace(lambda e: isinstance(e, Guarded), lambda e: e.args[0])
     if has_differentials(value, model):
         parts = coefficients(value, model).items()
         return subject.node, "=", sp.Add(*(_tidy(reader.restricted(c)) * unit for unit, c in parts))

@@ -14,9 +14,9 @@ from itoforge.derivations.printing import text
 from itoforge.derivations.symbols import TIME
 from itoforge.derivations.wellposed import with_implied_domain
 from itoforge.verification.algebra.cases import (
+    Aside,
     NeedsCases,
     Undecided,
-    Aside,
     is_nonnegative,
     is_nonzero,
     set_aside,
@@ -32,6 +32,10 @@ from itoforge.verification.algebra.normal_form import vanishes
 HELD = sp.Dummy("t", real=True)
 
 Solved = tuple[sp.Symbol, sp.Expr]
+
+
+class Guarded(sp.Function):  # type: ignore[misc]
+    """A function whose arguments keep their branches."""
 
 
 @dataclass(frozen=True)
@@ -156,7 +160,7 @@ class Context:
             return expr
         if isinstance(expr, sp.Piecewise):
             return self.resolved(next(value for value, case in expr.args if self.decides(case)))
-        if isinstance(expr, sp.Integral | sp.Derivative | sp.Subs):
+        if isinstance(expr, sp.Integral | sp.Derivative | sp.Subs | Guarded):
             return expr
         parts = [self.resolved(argument) for argument in expr.args]
         if isinstance(expr, sp.Abs | sp.sign) and not parts[0].has(sp.I):

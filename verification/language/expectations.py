@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 from itertools import combinations_with_replacement
 
 import sympy as sp
@@ -13,13 +12,14 @@ from itoforge.derivations.gaussian import is_gaussian, normal_moment
 from itoforge.derivations.growth import FastGrowth, finite_moment_conditions
 from itoforge.derivations.polynomials import polynomial, power_product
 from itoforge.derivations.symbols import TIME
-from itoforge.derivations.transform import log_transform
 from itoforge.verification.algebra.cases import Undecided
 from itoforge.verification.algebra.limits import substituted
 from itoforge.verification.algebra.normal_form import NormalForm, reduced
-from itoforge.verification.language.context import HELD, Context
+from itoforge.verification.language.blow_up import until_blow_up
+from itoforge.verification.language.context import Context
 from itoforge.verification.language.future import Future, placeholder
 from itoforge.verification.language.paths import Paths
+from itoforge.verification.language.transforms import Transform, one_step
 
 Linear = dict[sp.Expr, sp.Expr]  # the weight of each value of a process
 
@@ -140,9 +140,9 @@ class Expectations:
             factor = plain.xreplace(back)
             terms.append(weight * (self._tilted(factor, weights) if weights else self.mean(factor)))
         total = sp.Add(*terms)
-        if total.has(sp.oo, -sp.oo) and len([t for t in terms if t.has(sp.oo, -sp.oo)]) > 1:
+        if sum(sp.oo in sp.Mul.make_args(abs(term)) for term in terms if term.has(sp.oo, -sp.oo)) > 1:
             raise Undecided("several terms of an expectation are infinite")
-        if self._origin != 0 and not total.has(sp.oo, -sp.oo):
+        if self._origin != 0 and not total.has(sp.oo, -sp.oo, sp.Piecewise):
             return reduced(total, self._context.domain)  # the logarithms at the origin cancel
         return total
 
@@ -160,36 +160,37 @@ class Expectations:
                 spread[names[a], names[b]] = spread[names[b], names[a]] = self._pair(a, b)
             moment = normal_moment(factor.xreplace(names), means, spread) if names else 1
             return moment * sp.exp(self.mean(exponent) + self._bilinear(weights, weights) / 2)
-        if not names:
-            return sp.exp(self._log_transform(weights, {}), evaluate=False).doit(deep=False)
+        # A factor comes from differentiating by a further weight on its value.
         nudged = {a: weights.get(a, 0) + names.get(a, 0) for a in {**weights, **names}}
         at_rest = dict.fromkeys(names.values(), sp.S.Zero)
-        value = sp.exp(self._log_transform(nudged, at_rest))
-        if value is sp.oo:
-            raise Undecided("an exponential moment is infinite")
+        exponent, horizons = self._log_transform(nudged, at_rest)
+        if not names:
+            return sp.exp(until_blow_up(exponent, horizons, self._context))
+        if until_blow_up(exponent, horizons, self._context) != exponent:
+            raise Undecided("an exponential moment may be infinite")
+        value = sp.exp(exponent)
         for atom, n in factor.as_powers_dict().items():
             value = value.diff(names[atom], n)
         return substituted(value, at_rest, self._context.domain)
 
-    def _log_transform(self, weights: Linear, at_rest: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    def _log_transform(self, weights: Linear, at_rest: Linear) -> Transform:
         """log E[exp(Σ weight·value)], in an affine model, by the tower property."""
         if not weights:
-            return sp.S.Zero
+            return sp.S.Zero, ()
         *earlier, late = self._paths.times(weights, self._context)
-        last = {a: w for a, w in weights.items() if a.args == (late,)}
+        last = {self._paths.process(a): w for a, w in weights.items() if a.args == (late,)}
         since = earlier[-1] if earlier else self._origin
-        future = Future(self._paths, self._context, list(last), since)
-        step = _one_step(
-            future, {self._paths.process(a): w for a, w in last.items()}, late, at_rest
-        )
-        if step is sp.oo or not earlier:
-            return step
-        exponent = step + sp.Add(*(w * a for a, w in weights.items() if a not in last))
+        future = Future(self._paths, self._context, [a for a in weights if a.args == (late,)], since)
+        step, horizons = one_step(future, last, late, at_rest)
+        if not earlier:
+            return step, horizons
+        exponent = step + sp.Add(*(w * a for a, w in weights.items() if a.args != (late,)))
         carried = self.linear(exponent)
         assert carried is not None
         rest = exponent.xreplace(dict.fromkeys(carried, sp.S.Zero))
         carried = {a: w for a, w in carried.items() if reduced(w, self._context.domain) != 0}
-        return rest + self._log_transform(carried, at_rest)
+        before, others = self._log_transform(carried, at_rest)
+        return rest + before, (*horizons, *others)
 
 
 def without_certainties(expr: sp.Expr, paths: Paths, context: Context) -> sp.Expr:
@@ -200,51 +201,6 @@ def without_certainties(expr: sp.Expr, paths: Paths, context: Context) -> sp.Exp
             with suppress(NotDerivable):
                 solved[atom] = Expectations(paths, context).mean(paths.restricted(atom, context))
     return expr.xreplace(solved)
-
-
-def _one_step(
-    future: Future, weights: Linear, time: sp.Expr, at_rest: dict[sp.Symbol, sp.Expr]
-) -> sp.Expr:
-    """The logarithm of a transform at one time, which is infinite past a blow-up."""
-    model = future.model
-    weights = {x: w.xreplace({TIME: HELD}) for x, w in weights.items()}
-    needed = sp.Tuple(*model.drift, model.diffusion)
-    areas = [
-        i for i, x in enumerate(model.states) if not (needed.has(x) or any(model.diffusion.row(i)))
-    ]
-    kept = [i for i in range(len(model.states)) if i not in areas]
-    accrued = [(weights[model.states[i]], model.drift[i], model.starts[i]) for i in areas]
-    mu, integrand = sp.S.One, sp.Add(*(-w * rate for w, rate, _ in accrued))
-    if len(accrued) == 1:
-        mu, integrand = -accrued[0][0], accrued[0][1]
-    known = sp.Tuple(*weights.values()).free_symbols | {*model.parameters}
-    facts = (
-        c.xreplace({TIME: HELD}) for c in future.context.domain.conditions if isinstance(c, sp.Rel)
-    )
-    model = replace(
-        model,
-        states=tuple(model.states[i] for i in kept),
-        starts=tuple(model.starts[i] for i in kept),
-        drift=tuple(model.drift[i] for i in kept),
-        diffusion=model.diffusion.extract(kept, list(range(len(model.noises)))),
-        bounds=tuple(model.bounds[i] for i in kept),
-        domain=model.domain.given(*(c for c in facts if c.free_symbols <= known)),
-    )
-    try:
-        found = log_transform(
-            model, [-weights.get(x, sp.S.Zero) for x in model.states], mu, integrand
-        )
-    except NotDerivable as reason:
-        raise Undecided(f"the transform has no closed form: {reason}") from None
-    conditions = tuple(c.xreplace(at_rest) for c in found.conditions)
-    if model.is_time_homogeneous and not integrand.has(TIME):
-        moved = (future.paths.bare(future.moved(c, {TIME: time})) for c in conditions)
-        if not all(map(future.context.decides, moved)):
-            return sp.oo
-    so_far = sp.Add(*(w * start for w, _, start in accrued))
-    return future.value(
-        replace(found, expr=found.expr + so_far, conditions=conditions), {TIME: time}
-    )
 
 
 def _named(atoms: Sequence[sp.Expr]) -> dict[sp.Expr, sp.Symbol]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from itoforge.verification.language.context import Context
+from itoforge.verification.language.context import Context, Guarded
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,9 @@ class Comparison:
 
     @property
     def has_infinity(self) -> bool:
-        """Whether infinity occurs, other than as the end of an integral."""
+        """Whether infinity occurs, other than as the end of an integral or a horizon."""
         sides = sp.Tuple(self.true, self.claimed)
-        plain = sides.xreplace({integral: sp.Dummy() for integral in sides.atoms(sp.Integral)})
+        plain = sides.xreplace({part: sp.Dummy() for part in sides.atoms(sp.Integral, Guarded)})
         return bool(plain.has(sp.oo, -sp.oo))
 
 

@@ -15,6 +15,7 @@ from itoforge.derivations.symbols import TIME
 from itoforge.verification.algebra.cases import Undecided
 from itoforge.verification.algebra.integrals import closed_where_possible
 from itoforge.verification.algebra.limits import substituted
+from itoforge.verification.language.blow_up import until_blow_up
 from itoforge.verification.language.calculus import limit_of
 from itoforge.verification.language.context import HELD
 from itoforge.verification.language.future import placeholder
@@ -48,11 +49,11 @@ def _price(reader: Reader, node: Call, now: sp.Expr, end: sp.Expr) -> sp.Expr:
             model.states if now == TIME else tuple(reader.paths.at(x, now) for x in model.states)
         )
     needed = tuple(condition.xreplace(times) for condition in conditions)
-    if model.is_time_homogeneous and not model.rate.has(TIME):  # type: ignore[union-attr]
-        if not all(map(context.decides, needed)) and word in ("bond", "zero_rate"):
-            return sp.oo if word == "bond" else -sp.oo
-    context.require(needed, "the bond price")
     exponent = level - sp.Add(*(b * x for b, x in zip(loadings, states, strict=True)))
+    # With constant coefficients, the only condition is that the price has not blown up.
+    may_blow_up = word == "bond" and model.is_time_homogeneous and not sp.S(model.rate).has(TIME)
+    if not may_blow_up:
+        context.require(needed, "the bond price")
     if word == "bond_B":
         state = reader.state(node.operands[2] if node.operands[2:] else None, node)
         value = loadings[model.states.index(state)]
@@ -61,7 +62,9 @@ def _price(reader: Reader, node: Call, now: sp.Expr, end: sp.Expr) -> sp.Expr:
     else:
         value = {"bond_A": level, "zero_rate": -exponent / (_MATURITY - _NOW)}.get(word, exponent)
     value = closed_where_possible(substituted(value, times, context.domain), context.domain)
-    return sp.exp(value.xreplace({HELD: TIME})) if word == "bond" else value.xreplace({HELD: TIME})
+    if may_blow_up:
+        value = until_blow_up(value, needed, context)
+    return (sp.exp(value) if word == "bond" else value).xreplace({HELD: TIME})
 
 
 def risk_neutral(reader: Reader, node: Call, scope: Scope) -> sp.Expr:

@@ -12,6 +12,7 @@ import mpmath as mp
 import sympy as sp
 
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.evaluate import evaluate
 from itoforge.verification.numerics.quadrature import integrate
 
 _MARGIN = 12  # bits by which a value must exceed its error, in order to count as not zero
@@ -123,6 +124,9 @@ class _Walk:
             return _constant(expr)
         if isinstance(expr, sp.Integral):
             return self._integral(expr)
+        if isinstance(expr, sp.Piecewise):
+            values = {x: ball.value for x, ball in self._known.items() if x.is_Symbol}
+            return self.ball(next(e for e, case in expr.args if evaluate(case, values, mp.mp.dps)))
         apply = _FUNCTIONS.get(expr.func) or getattr(expr.func, "evaluate_mp", None)
         if not (apply or isinstance(expr, sp.Add | sp.Mul | sp.Pow | sp.exp | sp.log)):
             raise NotDerivable(f"{expr.func.__name__} has no numerical value")
@@ -138,11 +142,11 @@ class _Walk:
             return _power(first, others[0], int(expr.exp) if expr.exp.is_Integer else None)
         if apply is None:
             return _exp(first) if isinstance(expr, sp.exp) else _log(first)
-        values = [part.value for part in parts]
+        values = [part.value.real if part.is_real else part.value for part in parts]
         value, errors = apply(*values), []
-        for i, part in enumerate(parts):
+        for i, part in enumerate(parts if mp.isfinite(value) else ()):
             if part.error > -inf:
-                moved = part.value + mp.ldexp(1, int(part.error) + 2)
+                moved = values[i] + mp.ldexp(1, int(part.error) + 2)
                 errors.append(Ball(apply(*values[:i], moved, *values[i + 1 :]) - value, 0).size)
         return _rounded(value, Ball(value, 0).size - mp.mp.prec + 4, *errors)
 

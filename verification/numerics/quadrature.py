@@ -80,7 +80,7 @@ def _peak(f: Integrand, lower: Any, upper: Any) -> Any:
         steps = [mp.ldexp(1, k) for k in range(-10, 11)]
         origin = next((end for end in (lower, upper) if mp.isfinite(end)), 0)
         grid = sorted(x for s in steps for x in (origin - s, origin + s) if lower < x < upper)
-    for _ in range(4):
+    for _ in range(8):
         heights = [abs(found[0]) if (found := _at(f, x, True)) else 0 for x in grid]
         best = heights.index(max(heights))
         top, (a, b) = grid[best], (grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)])

@@ -10,6 +10,7 @@ import sympy as sp
 from itoforge.derivations.errors import NotDerivable
 from itoforge.verification.algebra.identities import is_zero
 from itoforge.verification.algebra.normal_form import NormalForm, reduced, vanishes
+from itoforge.verification.language.context import Guarded
 from itoforge.verification.language.obligations import Comparison
 from itoforge.verification.numerics.enclosure import enclose
 from itoforge.verification.numerics.witnesses import Finding, Trial, trial
@@ -25,13 +26,15 @@ def settle_equation(claim: Comparison) -> Outcome:
         return undecided("a side has no value")
     if claim.true in (sp.oo, -sp.oo) and claim.true == claim.claimed:
         return PROVED
-    if claim.has_integral and not claim.has_infinity and vanishes(gap, domain):
+    if claim.has_integral and not (claim.has_infinity or gap.has(Guarded)) and vanishes(gap, domain):
         return PROVED
     if found := quick_witness(claim):
         return Outcome("refuted", found)
     if claim.has_infinity:
         outcome = searched(claim)
         return outcome if outcome.witness else undecided("a side may be infinite")
+    if gap.has(Guarded) and gap != 0:
+        return searched(claim)
     if is_zero(gap, domain):
         return PROVED
     form = NormalForm(domain)

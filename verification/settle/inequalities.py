@@ -9,7 +9,7 @@ from itoforge.derivations.domain import Domain
 from itoforge.verification.algebra.inequalities import factors, holds
 from itoforge.verification.algebra.limits import NoValue
 from itoforge.verification.algebra.normal_form import vanishes
-from itoforge.verification.language.context import Context
+from itoforge.verification.language.context import Context, Guarded
 from itoforge.verification.language.obligations import Comparison
 from itoforge.verification.numerics.descent import descend
 from itoforge.verification.numerics.witnesses import Finding, Trial, trial, witness
@@ -33,11 +33,14 @@ def settle_inequality(claim: Comparison, depth: int = 2) -> Outcome:
             return PROVED
         return _tie(claim) if claim.true == claim.claimed else searched(claim)
     gap = claim.true - claim.claimed if ">" in claim.relation else claim.claimed - claim.true
+    if gap.has(Guarded):
+        return searched(claim)
     if vanishes(gap, domain):
         return _tie(claim) if is_strict else PROVED
     bases = (power.base for power in sp.ordered(gap.atoms(sp.Pow)) if power.exp.is_negative)
     poles = _may_vanish((f for base in bases for f, _ in factors(base, domain)), domain)
-    is_proved = _holds_off(gap > 0 if is_strict else gap >= 0, poles[:3], domain)
+    condition = gap > 0 if is_strict else gap >= 0
+    is_proved = domain.implies(condition) or _holds_off(condition, poles[:3], domain)
     if is_proved and not is_strict:
         return PROVED
     # Random points never fall on a thin set, which may be all that a strict inequality fails on.
@@ -56,10 +59,8 @@ def settle_inequality(claim: Comparison, depth: int = 2) -> Outcome:
 
 def _holds_off(condition: sp.Basic, poles: list[sp.Expr], domain: Domain) -> bool:
     """Whether a condition is shown to hold wherever none of these is zero."""
-    if holds(condition, domain):
-        return True
     if not poles:
-        return False
+        return holds(condition, domain)
     sides = (domain.given(side * poles[0] > 0) for side in (1, -1))
     return all(side.is_empty() or _holds_off(condition, poles[1:], side) for side in sides)
 

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from itoforge.derivations.errors import NotDerivable
 from itoforge.verification.language.obligations import Comparison
@@ -51,7 +52,8 @@ def searched(
 ) -> Outcome:
     """Look all over the domain, and on both sides of the zeros of what is `unsigned`."""
     count, digits = _BY_QUADRATURE if claim.has_integral else _PLAIN
-    numbers = sp.Tuple(claim.true, claim.claimed).atoms(sp.Rational)
+    sides = sp.Tuple(claim.true, claim.claimed)
+    numbers = sides.atoms(sp.Rational)
     longest = max((len(str(n.p * n.q)) for n in numbers), default=0)
     # Only where a sign is that of a rational function can the domain steer points to both sides.
     steered = [e for e in dict.fromkeys(unsigned) if e.free_symbols and e.is_rational_function()]
@@ -64,7 +66,9 @@ def searched(
         points_of(claim, count // 6, WIDE + 0.1 if claim.has_integral else FAR),
     )
     trials = []
-    for point in everywhere:
+    # With nothing to vary, one evaluation says all.
+    is_constant = not (sides.free_symbols or sides.atoms(AppliedUndef))
+    for point in islice(everywhere, 1 if is_constant else None):
         tried = look_closer(trial(claim, point, digits + (longest if longest > 6 else 0)))
         if tried.finding is Finding.FAILS and (found := witness(claim, tried)):
             return Outcome("refuted", found)
@@ -75,7 +79,7 @@ def searched(
     findings = [tried.finding for tried in trials if tried.finding is not Finding.NO_VALUE]
     if not set(findings) <= {Finding.EQUAL, Finding.HOLDS}:
         return undecided("the sides differ, but only where no witness can be confirmed")
-    if len(findings) < count // 2:
+    if len(findings) < (1 if is_constant else count // 2):
         return undecided(f"no proof was found, and only {len(findings)} points have values")
     return Outcome("agrees", points=len(findings), digits=digits)
 

@@ -1,0 +1,64 @@
+"""Exponential-affine expectations at one time, from the derived transform."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import sympy as sp
+
+from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.symbols import TIME
+from itoforge.derivations.transform import log_transform
+from itoforge.verification.algebra.cases import Undecided
+from itoforge.verification.language.context import HELD
+from itoforge.verification.language.future import Future
+
+Transform = tuple[sp.Expr, tuple[sp.Basic, ...]]  # a logarithm, and when it is finite
+
+
+def one_step(
+    future: Future,
+    weights: Mapping[sp.Symbol, sp.Expr],
+    time: sp.Expr,
+    at_rest: Mapping[sp.Symbol, sp.Expr],
+) -> Transform:
+    """log E[exp(Σ weight·process)] at a time. It is finite if it is so at the values `at_rest`.
+
+    A process that only accumulates the others goes in as the transform's time integral.
+    """
+    model = future.model
+    weights = {x: w.xreplace({TIME: HELD}) for x, w in weights.items()}
+    needed = sp.Tuple(*model.drift, model.diffusion)
+    areas = [
+        i for i, x in enumerate(model.states) if not (needed.has(x) or any(model.diffusion.row(i)))
+    ]
+    kept = [i for i in range(len(model.states)) if i not in areas]
+    accrued = [(weights[model.states[i]], model.drift[i], model.starts[i]) for i in areas]
+    mu, integrand = sp.S.One, sp.Add(*(-w * rate for w, rate, _ in accrued))
+    if len(accrued) == 1:
+        mu, integrand = -accrued[0][0], accrued[0][1]
+    known = sp.Tuple(*weights.values()).free_symbols | {*model.parameters}
+    facts = (
+        c.xreplace({TIME: HELD}) for c in future.context.domain.conditions if isinstance(c, sp.Rel)
+    )
+    model = replace(
+        model,
+        states=tuple(model.states[i] for i in kept),
+        starts=tuple(model.starts[i] for i in kept),
+        drift=tuple(model.drift[i] for i in kept),
+        diffusion=model.diffusion.extract(kept, list(range(len(model.noises)))),
+        bounds=tuple(model.bounds[i] for i in kept),
+        domain=model.domain.given(*(c for c in facts if c.free_symbols <= known)),
+    )
+    try:
+        found = log_transform(
+            model, [-weights.get(x, sp.S.Zero) for x in model.states], mu, integrand
+        )
+    except NotDerivable as reason:
+        raise Undecided(f"the transform has no closed form: {reason}") from None
+    conditions = tuple(c.xreplace(at_rest) for c in found.conditions)
+    horizons: tuple[sp.Basic, ...] = ()
+    if model.is_time_homogeneous and not integrand.has(TIME):
+        horizons, conditions = tuple(future.moved(c, {TIME: time}) for c in conditions), ()
+    so_far = sp.Add(*(w * start for w, _, start in accrued))
+    found = replace(found, expr=found.expr + so_far, conditions=conditions)
+    return future.value(found, {TIME: time}), horizons
