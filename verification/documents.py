@@ -103,10 +103,13 @@ def _trial(candidate: Candidate) -> Trial:
         if reading in tried or (reading.doubt and (doubt or is_open)):
             continue
         try:
-            pair = checked(reading, candidate.claim)
-        except InputError:
-            continue
-        if isinstance(verdict := (yield pair), InputError):
+            verdict = yield checked(reading, candidate.claim)
+        except InputError as error:
+            verdict = error
+        if isinstance(verdict, InputError):
+            # Conditions that contradict each other are no reading. Any other fault may hide one.
+            if "cannot hold" not in verdict.problem and not is_open:
+                doubt = doubt or f"it fails as it stands, but in another reading {verdict.problem}"
             continue
         if verdict.verdict in ("proved", "agrees"):
             if not reading.doubt:
@@ -124,7 +127,14 @@ def _ruling(candidate: Candidate, tried: dict[Reading, Verdict]) -> Ruling:
     if not false:
         return candidate.plain, tried[candidate.plain]
     shown = candidate.fullest() if candidate.fullest() in false else false[0]
+    witness = tried[shown].witness
+    if witness and witness.true in ("inf", "-inf") and "limit(" not in tried[shown].reading:
+        return "it fails where the true value is infinite, which the text may leave aside"
     for reading, verdict in tried.items():
-        if verdict.verdict == "undecided" and reading is not candidate.plain:
+        if (
+            verdict.verdict == "undecided"
+            and not reading.doubt.endswith("may imply")
+            and reading is not candidate.plain
+        ):
             return f"it fails as it stands, but is undecided as {verdict.reading}"
     return shown, tried[shown]

@@ -42,7 +42,7 @@ def read_comments(flow: Flow) -> Comments:
 
 
 def _meant(remark: Remark, flow: Flow) -> list[Mention]:
-    """The formulas on the comment's own line; or else the next one, with the rest of its display."""
+    """The formulas on the comment's own line, or else all those of the next display."""
     place = remark.passage.place
     near = flow.mentions[max(remark.index - 20, 0) : remark.index + 60]
     stated = [m for m in near if not m.is_lone and m.place.file == place.file]

@@ -62,7 +62,7 @@ def _is_constant(tree: Node, vocabulary: Vocabulary) -> bool:
     return not any(
         isinstance(node, Differential)
         or vocabulary.is_process(label(node))
-        or (isinstance(node, Call) and node.function not in BUILT_INS)
+        or (isinstance(node, Call) and node.function not in (*BUILT_INS, *vocabulary.functions))
         for node in tree.walk()
     )
 

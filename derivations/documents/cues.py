@@ -22,8 +22,10 @@ HEDGE = _cue(
 # The formula is asked for or supposed, and so is an equation and no identity.
 DEMAND = _cue(
     r"\b(if|when|whenever|unless|until|iff|suppose|assum\w+|requir\w+|impos\w+|set|setting|solv\w+"
-    r"|want|need|condition|constraint|restriction|for which|at which)( that| the equation)?[ :,]*(§ and )?$"
-    r"|\b(choos\w+|chosen|pick\w*|select\w*|calibrat\w+|fit\w*|match\w*|find|seek)\b.*\b(so|such) that"
+    r"|want|need|condition|constraint|restriction|for which|at which)( that"
+    r"| the equation)?[ :,]*(§ and )?$"
+    r"|\b(choos\w+|chosen|pick\w*|select\w*|calibrat\w+|fit\w*|match\w*|find|seek)\b.*\b(so"
+    r"|such) that"
     r"|\bsuch that[ :,]*$"
 )
 DEMAND_AFTER = _cue(
@@ -34,11 +36,13 @@ DEFINING = _cue(
 )
 # What may stand between a formula and the definitions or conditions that belong to it.
 WHERE = _cue(
-    r"^([ ,;:.()§]|\b(where|with|and|here|in which|for|we|have|has|set|put|used?|defined?|introduced"
+    r"^([ ,;:.()§]|\b(where|with|and|here|in which|for|we|have|has|set|put|used?|defined?"
+    r"|introduced"
     r"|the|functions?|constants?|coefficients?|are|is|given|by|as|being|now)\b)*$"
 )
 ATTACHED = _cue(
-    r"^([ ,;:()§]|\b(for|if|only|when|whenever|with|where|provided|that|assuming|as|long|given|since"
+    r"^([ ,;:()§]|\b(for|if|only|when|whenever|with|where|provided|that|assuming|as|long|given"
+    r"|since"
     r"|because|at|and|all|any|every|each|in|the|case|under|condition|assumption|holds?|valid)\b)*$"
 )
 QUALIFYING = _cue(
@@ -54,16 +58,19 @@ CONDITIONAL = _cue(r"\b(if|when|whenever|unless|case|provided|whereas|otherwise|
 CASE = _cue(r"(for|with|as|since|in)\b")
 STATIONARY = _cue(
     r"\b(stationar\w*|steady[- ]state|invariant|long[- ](run|term)|asymptotic\w*|in equilibrium"
-    r"|equilibrium (distribution|law|mean|variance)|ergodic|limiting|in the limit|large|unconditional\w*)\b"
+    r"|equilibrium (distribution|law|mean|variance)|ergodic|limiting|in the limit|large"
+    r"|unconditional\w*)\b"
 )
 STANDING_STATIONARY = _cue(
     r"\b(assum|suppos|throughout|from now|consider|start|initial|restrict|work|tak)[^.]*"
-    r"(stationar|steady[- ]state|invariant (law|distrib|measure))|^[^.§]{0,60}(stationar|steady[- ]state)"
+    r"(stationar|steady[- ]state|invariant (law|distrib|measure))|^[^.§]{0,60}(stationar"
+    r"|steady[- ]state)"
 )
 # A start or a special case that is put in words only.
 WORDED_START = _cue(
     r"\b(start\w*|begin\w*|initial\w*|initiali[sz]ed|launched)\b[^.§]{0,50}"
-    r"\b(mean|level|zero|origin|one|unity|equilibrium|stationary|random|distribut\w+|drawn|average)\b"
+    r"\b(mean|level|zero|origin|one|unity|equilibrium|stationary|random|distribut\w+|drawn"
+    r"|average)\b"
     r"|\b(random|gaussian|normal|zero) (start|initial)"
     r"|\b(start\w*|begin\w*) (at|from|in) §"
 )
@@ -71,6 +78,12 @@ WORDED_CASE = _cue(
     r"\b(special case|particular case|in this case|in that case|driftless|deterministic|noiseless"
     r"|(without|no|zero|vanishing|unit) (drift|noise|volatility|mean[- ]reversion|correlation)"
     r"|uncorrelated|standardi[sz]ed|standard (ou\w*|ornstein)|rescal\w+|normali[sz]\w+)\b"
+)
+# Words that qualify a statement, and are followed by more words and not by a formula.
+WORDED_CONDITION = _cue(
+    r"\b(with|without|when|whenever|if|taking|setting|letting|assum\w+|suppos\w+|provided|absence"
+    r"|case|for (a|an|zero|unit))\b(?![ :,]*(that )?§[ ,]*(§|$|we|then|this|the|it|one))"
+    r"(?! (mean|variance|respect)\b)"
 )
 UNMARKED_MATHEMATICS = re.compile(r"[=<>≤≥]")
 GIVEN = _cue(r"\b(condition(al|ed|ally)|given §|given that|knowing)")
@@ -81,13 +94,18 @@ REAL_MEASURE = _cue(r"\b(real[- ]world|(physical|historical|objective|statistica
 OTHER_MEASURE = _cue(r"\b(forward|swap|annuity|share|new|another) measure|\bnum[eé]raire|\bunder §")
 RISK = _cue(r"\b(prices? of (\w+ ){0,2}risk|risk premi\w+)")
 RISK_IS = _cue(
-    r"\bprice of (\w+ ){0,2}risk\b[^.]{0,60}?(\b(is|be|equals|by|form|to)\b[ .:]*(a |the )?(constant)?)?[ .:,]*$"
+    r"\bprice of (\w+ ){0,2}risk\b[^.]{0,60}?(\b(is|be|equals|by|form|to)\b[ .:]*(a "
+    r"|the )?(constant)?)?[ .:,]*$"
 )
 INDEPENDENT = _cue(r"\b(independent|uncorrelated)\b")
 CORRELATED = _cue(r"(?<!un)correlat")
 CORRELATION_IS = _cue(r"(?<!un)correlation( coefficient| parameter)?( is| of| equal to)?[ :]*$")
 DETERMINISTIC = _cue(r"\b(deterministic|time[- ](dependent|varying)|functions? of time)\b")
 RANDOM = _cue(r"\b(adapted|predictable|progressively|stochastic (volatility|process)|random)\b")
+OTHER_NOISE = _cue(
+    r"\b(l[eé]vy|fractional|jumps?|poisson|subordinator|stratonovich|reflected|regime|killed"
+    r"|vectors?|matri(x|ces))\b"
+)
 RATE = _cue(r"\b(short|spot|interest|instantaneous)[- ](term )?(interest )?rates?\b")
 BOND = _cue(r"\b(bonds?|zero[- ]coupon|discount (factor|function)|term structure)\b")
 OTHER_ASSET = _cue(
@@ -106,6 +124,10 @@ _NAMED = re.compile(
     r"(?:[Mm]odel|[Pp]rocess|case|dynamics|framework|setting|diffusion|equation)\b"
     r"|\b(?:[Ii]n|[Ff]or|[Uu]nder) ([A-Z]\w+(?:-+[A-Z]\w+)*)(?=,| the\b| we\b)"
 )
+_FAMOUS = re.compile(
+    r"\b(Vasicek|Ornstein|CIR|Cox|Dothan|Merton|Hull|Ho-+Lee|Heston|Black|Brennan|CKLS|Bessel|GBM)\b"
+)
+_SYNONYMS = ({"VASICEK", "ORNSTEIN", "OU", "OUP"}, {"CIR", "COX", "FELLER"})
 _NO_NAMES = re.compile(
     r"The|This|That|Our|An|Its|In|For|Such|Gaussian|Markov|Wiener|It[oôō]|Brownian|Riccati|Rate"
     r"|Fokker|Planck|Kolmogorov|Reverting|Mean|Differential|SDE|ODE|Section|Chapter|Appendix"
@@ -117,14 +139,14 @@ def model_names(prose: str) -> set[str]:
     found = (
         name for match in _NAMED.finditer(prose) for name in proper_names(match[1] or match[2])
     )
-    return {name for name in found if not _NO_NAMES.fullmatch(name.title())}
+    famous = {name.upper().partition("-")[0] for name in _FAMOUS.findall(prose)}
+    return famous | {name for name in found if not _NO_NAMES.fullmatch(name.title())}
 
 
 def proper_names(prose: str) -> set[str]:
     """Every capitalised word, and the initials of each run of them, in capitals."""
     runs = re.findall(r"\b[A-Z]\w+(?:(?:-+|,? and |,? & |, )[A-Z]\w+)*", prose)
     words = [re.findall(r"\b[A-Z]\w+", run) for run in runs]
-    initials = {"".join(word[0] for word in run) for run in words if len(run) > 1}
-    return {
-        word.upper() for run in words for word in run if not _NO_NAMES.fullmatch(word)
-    } | initials
+    names = {"".join(word[0] for word in run) for run in words if len(run) > 1}
+    names |= {word.upper() for run in words for word in run if not _NO_NAMES.fullmatch(word)}
+    return names.union(*(group for group in _SYNONYMS if names & group))

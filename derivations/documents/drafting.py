@@ -26,6 +26,13 @@ class PassedOver:
     reason: str
     is_context: bool = False  # it was understood, as a model, a definition or a condition
 
+    def to_json(self) -> dict[str, str | int | bool]:
+        where: dict[str, str | int] = {"file": self.place.file, "line": self.place.line}
+        return where | {"text": self.text, "reason": self.reason, "is_context": self.is_context}
+
+    def __str__(self) -> str:
+        return f"{self.place.file}:{self.place.line}: {self.reason}\n    {self.text}"
+
 
 @dataclass(frozen=True)
 class Document:
@@ -37,11 +44,7 @@ class Document:
 def checked(reading: Reading, claim: Claim) -> tuple[Section, Claim]:
     """What to judge for a reading. Raises InputError unless its plain text says the same."""
     section = reading.section()
-    for tree in (
-        reading.statement,
-        *reading.given,
-        *(d.body for d in reading.definitions if d.body),
-    ):
+    for tree in reading.trees:
         text = unparse(tree)
         if parse_formula(Passage(text, claim.place), section.vocabulary) != tree:
             raise InputError(f"a symbol in {text} has two meanings", "rename one", claim.place)
@@ -80,16 +83,11 @@ def drafted(
     settings: Iterable[Setting],
     passed_over: Iterable[PassedOver],
 ) -> Document:
-    """The document with these claims. Each setting has a block, even if nothing is claimed of it."""
+    """The document with these claims. A model has a block even if nothing is claimed of it."""
     blocks: dict[Setting, list[_Block]] = {s: [] for s in settings if not s.fault}
     for reading, claim in chosen:
-        trees = (
-            reading.statement,
-            *reading.given,
-            *(d.body for d in reading.definitions if d.body),
-        )
         meanings: dict[str, Definition | None] = {d.name: d for d in reading.definitions}
-        for tree in trees:
+        for tree in reading.trees:
             for node in tree.walk():
                 meanings.setdefault(label(node), None)
         own = blocks[reading.setting]

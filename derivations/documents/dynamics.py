@@ -15,7 +15,7 @@ from itoforge.derivations.notation.passage import Passage
 from itoforge.derivations.notation.syntax import Call, Differential, Name, Node, Product
 from itoforge.derivations.notation.tokens import unprimed
 from itoforge.derivations.notation.unparse import unparse
-from itoforge.derivations.notation.vocabulary import Vocabulary, compact, is_noise
+from itoforge.derivations.notation.vocabulary import BUILT_INS, Vocabulary, compact, is_noise
 
 _PLAIN = Vocabulary()
 
@@ -144,7 +144,8 @@ class Written:
 def written(system: list[Equation], scope: Sequence[Mention], flow: Flow) -> Written:
     """The equations of a system, with the correlations that its part of the document gives."""
     vocabulary = Vocabulary(tuple(equation.state for equation in system))
-    lines, noises = [], {}
+    lines: list[Line] = []
+    noises: dict[str, None] = {}
     for equation in system:
         mention = equation.mention
         left, right = (
@@ -155,6 +156,12 @@ def written(system: list[Equation], scope: Sequence[Mention], flow: Flow) -> Wri
             return Written(fault=left if isinstance(left, str) else str(right))
         if mention.statement.is_frayed or mention.statement.cases:
             return Written(fault="it is not clear where it ends")
+        if open_calls := [
+            n
+            for n in right.walk()
+            if isinstance(n, Call) and len(n.operands) > 1 and n.function not in BUILT_INS
+        ]:
+            return Written(fault=f"the function {open_calls[0].function} is not written out in it")
         sides = (unparse(_at_present(side, vocabulary)) for side in (left, right))
         lines.append(line_at(mention, "", " = ".join(sides)))
         noises |= dict.fromkeys(n for n in subjects(right) if n not in ("t", *vocabulary.states))

@@ -21,11 +21,13 @@ NEIGHBOURS = 30  # formulas, that count as context on either side
 _TERM = r"(?:[A-Za-zΑ-Ωα-ω](?:_[A-Za-z0-9]|\(0\))?|-?[0-9]+(?:\.[0-9]+)?)"
 # A simple condition that was typed without $ signs.
 _UNMARKED = re.compile(
-    rf"(?<![\w)^/*+\\=<>-])(?<![+*/-] ){_TERM}(?: *(?:[<>]=?|[≤≥=]) *{_TERM})+(?![\w(^/*]| *[-+*/^=])"
+    rf"(?<![\w)^/*+\\=<>-])(?<![+*/-] ){_TERM}(?: *(?:[<>]=?|[≤≥=]) *{_TERM})+(?![\w(^/*]"
+    rf"| *[-+*/^=])"
 )
 _SENTENCE_END = re.compile(
     r"(?<!\b[A-Z])(?<!\bcf)(?<!\bEq)(?<!\bal)(?<!\bi\.e)(?<!\be\.g)[.?!][ )]+(?=[A-Z])"
-    rf"|[{_PART}{_PARAGRAPH}]|(?<={_DISPLAY}) *(?=[A-Z])|(?<={_DISPLAY}\.) |\.(?= {FORMULA} (?:is|has)\b)"
+    rf"|[{_PART}{_PARAGRAPH}]|(?<={_DISPLAY}) *(?=[A-Z])|(?<={_DISPLAY}\.) "
+    rf"|\.(?= {FORMULA} (?:is|has)\b)"
 )
 _PLAIN_HEADING = re.compile(r"[0-9. ]*[A-Z][^.,;§¤]{2,60}(?<![:])")
 
@@ -47,6 +49,10 @@ class Mention:
     sentence: int = 0
     paragraph: int = 0
     part: int = 0  # headings so far
+
+    @property
+    def line(self) -> int:
+        return self.place.line
 
     @property
     def last_line(self) -> int:

@@ -1,7 +1,7 @@
 """A link is one step of a chain, `left = right`, put in the claim language."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 from itoforge.derivations.documents.dynamics import stem
@@ -41,7 +41,7 @@ class Link:
     is_headed: bool = False
     heads: tuple[Term, ...] = ()  # earlier members, to compare with if `left` is itself wrong
     given: tuple[Node, ...] = ()
-    doubts: tuple[str, ...] = field(default=())
+    doubts: tuple[str, ...] = ()
 
     @cached_property
     def whole(self) -> Term:
@@ -68,12 +68,21 @@ class Link:
         return any(calls(side, PRICES) for side in self.spelled_out)
 
     @property
+    def looks_ahead(self) -> bool:
+        """Whether it is a price or a forecast, which puts its own times in order."""
+        return self.is_price or any(calls(side, ("given",)) for side in self.spelled_out)
+
+    @cached_property
+    def names(self) -> set[str]:
+        return {name for side in self.spelled_out for name in free_names(side)}
+
+    @property
     def _timed(self) -> set[str]:
         return self.left.variables | free_names(self.left.tree)
 
 
 def is_time(name: str) -> bool:
-    return stem(name) in TIME_LETTERS | {"Delta"}
+    return stem(name) in TIME_LETTERS or name in ("Delta", "Deltat")
 
 
 def expanded(node: Node, definitions: dict[str, Definition]) -> Node:
@@ -112,19 +121,8 @@ def has_substance(term: Term, view: View) -> bool:
     )
 
 
-def under_own_measure(term: Term, view: View) -> Term:
-    """The term without `risk_neutral`, if the model is stated under the pricing measure anyway."""
-    if view.setting.risk is not None:
-        return term
-
-    def plain(node: Node) -> Node | None:
-        return rewritten(node.children[0], plain) if label(node) == "risk_neutral" else None
-
-    return replace(term, tree=rewritten(term.tree, plain))
-
-
 def _with_present(term: Term, view: View) -> Node:
-    """Give its time to each state that has none, and read `E[… | r(t) = x]` as a statement on r(t)."""
+    """Give its time to each state that has none. In `E[… | r(t) = x]`, x stands for r(t)."""
     states, tree = view.vocabulary.states, term.tree
     for known in calls(tree, ("given",)):
         if len(known.operands) == 1 and isinstance(pair := known.operands[0], Relation):

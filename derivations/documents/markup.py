@@ -129,7 +129,7 @@ class _Cutter:
         yield Span("prose", passage, done, len(text), self._macros)
 
     def _included(self, name: str) -> Iterator[Span]:
-        """A file that LaTeX would read in, if it lies in the document's folder. Each counts once."""
+        """A file that LaTeX would read in, once, and only from the document's own folder."""
         folder = self._main.parent
         path = folder / (name.strip().removesuffix(".tex") + ".tex")
         is_inside = path.resolve().is_relative_to(folder.resolve())

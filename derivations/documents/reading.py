@@ -1,9 +1,11 @@
 """Reads a Markdown or LaTeX document into claims, without judging them."""
 
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 from itoforge.derivations.documents import cues
@@ -11,20 +13,20 @@ from itoforge.derivations.documents.chains import Chains, Gap
 from itoforge.derivations.documents.circumstances import ConditionIndex
 from itoforge.derivations.documents.comments import read_comments
 from itoforge.derivations.documents.definitions import Definitions
-from itoforge.derivations.documents.doubts import doubt
+from itoforge.derivations.documents.doubts import doubts_of_form
 from itoforge.derivations.documents.drafting import Document, PassedOver, checked, drafted
 from itoforge.derivations.documents.flow import Flow, Mention
 from itoforge.derivations.documents.links import Link
 from itoforge.derivations.documents.markup import spans
 from itoforge.derivations.documents.readings import Reading, Readings, with_definitions
 from itoforge.derivations.documents.settings import Setting, Settings
+from itoforge.derivations.documents.wording import doubts_of_wording, rival_models
 from itoforge.derivations.errors import InputError
 from itoforge.derivations.files import read_user_text
 from itoforge.derivations.limits import LARGEST_FILE, LimitError
 from itoforge.derivations.notation.growth import Gauge
 from itoforge.derivations.notation.parser import parse_conditions
 from itoforge.derivations.notation.statements import Claim
-from itoforge.derivations.notation.syntax import Node
 
 SUFFIXES = (".md", ".markdown", ".qmd", ".rmd", ".tex", ".latex", ".ltx")
 
@@ -82,7 +84,11 @@ class _Finder:
         self._ids: Counter[str] = Counter()
 
     def findings(self) -> Findings:
-        found = [*self._told(), *(item for m in self._flow.mentions for item in self._items(m))]
+        told = list(self._told())
+        found = [item for mention in self._flow.mentions for item in self._items(mention)]
+        for candidate in told:
+            line = candidate.claim.place.line
+            found.insert(bisect_right(found, line, key=_line), candidate)
         return Findings(
             tuple(self._settings.all),
             tuple(item for item in found if isinstance(item, Candidate)),
@@ -158,60 +164,34 @@ class _Finder:
             readings.plain,
             lambda: readings.fullest,
             lambda: self._others(link, index, readings),
-            doubt(link, self._flow, self._settings),
+            next(
+                chain(doubts_of_form(link), doubts_of_wording(link, self._flow, self._settings)), ""
+            ),
         )
 
     def _readings(self, link: Link) -> Readings:
-        definitions = tuple(link.whole.definitions.values())
-        vocabulary = with_definitions(link.view.setting.section(()), definitions).vocabulary
-        told: list[Node] = [
-            condition
-            for passage in self._comments.given.get(link.mention.index, ())
-            for condition in parse_conditions(passage, vocabulary)
-        ]
-        return Readings(link, self._flow, self._conditions.around(link), told)
+        section = with_definitions(
+            link.view.setting.section(()), [*link.whole.definitions.values()]
+        )
+        passages = self._comments.given.get(link.mention.index, ())
+        told = [c for passage in passages for c in parse_conditions(passage, section.vocabulary)]
+        link = replace(link, given=(*told, *link.given)) if told else link
+        return Readings(link, self._flow, self._conditions.around(link))
 
     def _others(self, link: Link, index: int, readings: Readings) -> Iterator[Reading]:
-        """The link's other readings; then its right side against earlier members; then other models."""
+        """Its other readings; then its right side against earlier members; then other models."""
         yield from readings.others()
-        for head in dict.fromkeys(map(id, (*link.heads[:1], *link.heads[-1:]))):
-            earlier = next(term for term in link.heads if id(term) == head)
+        for earlier in (*link.heads[:1], *link.heads[1:][-1:]):
             bridged = self._readings(replace(link, left=earlier, heads=()))
             yield from (bridged.plain, *bridged.others())
-        for setting, is_named in self._rivals(link):
-            links = self._chains.under(setting, link.mention)
-            other = links[index] if index < len(links) else None
-            if isinstance(other, Link) and other.whole.variables <= link.whole.variables:
-                why = "" if is_named else f"in the model of line {setting.line}"
-                elsewhere = self._readings(other)
-                for reading in (elsewhere.plain, *elsewhere.others()):
-                    yield replace(reading, doubt=why or reading.doubt)
+        for setting, is_meant in rival_models(link, self._flow, self._settings):
+            for other in self._chains.under(setting, link.mention)[index : index + 1]:
+                if isinstance(other, Link) and other.whole.variables <= link.whole.variables:
+                    doubt = "" if is_meant else f"in the model of line {setting.line}"
+                    elsewhere = self._readings(other)
+                    for reading in (elsewhere.plain, *elsewhere.others()):
+                        yield replace(reading, doubt=doubt or reading.doubt)
 
-    def _rivals(self, link: Link) -> Iterator[tuple[Setting, bool]]:
-        """Other models that a link may be about, and whether the text points to each."""
-        flow, mention, own = self._flow, link.mention, link.view.setting
-        if own.anchor is None:
-            return
-        position = self._settings.position(mention)
-        words = flow.before(mention, 2) + " " + flow.after(mention)
-        words += flow.heading(mention) if mention.part != own.anchor.part else ""
-        named = cues.model_names(words)
-        for other in (
-            *self._settings.recent(mention),
-            *self._settings.all[position + 1 : position + 2],
-        ):
-            if other is own or other.fault or other.anchor is None:
-                continue
-            is_cited = any(f"({tag})" in words for tag in other.anchor.tags)
-            is_named = is_cited or bool(named & other.names - own.names)
-            is_own_cited = (
-                any(f"({tag})" in words for tag in own.anchor.tags)
-                or named & own.names - other.names
-            )
-            is_apart = mention.paragraph != own.anchor.paragraph or not own.anchor.is_display
-            is_loose = mention.part != own.anchor.part or (
-                other.anchor.part == mention.part and other.start < mention.index
-            )
-            is_next = other.anchor.sentence == mention.sentence
-            if is_named or is_next or (is_apart and is_loose and not is_own_cited):
-                yield other, is_named and not is_own_cited
+
+def _line(item: Candidate | PassedOver) -> int:
+    return (item.claim if isinstance(item, Candidate) else item).place.line

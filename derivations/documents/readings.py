@@ -6,7 +6,6 @@ matter; one that is merely possible leaves it in doubt.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
 
@@ -19,19 +18,25 @@ from itoforge.derivations.documents.settings import Setting
 from itoforge.derivations.documents.trees import (
     BINDERS,
     MOMENTS,
+    NOW,
+    TWO,
     ZERO,
     calls,
     free_names,
     label,
+    number,
     plus,
     relation,
     rewritten,
 )
+from itoforge.derivations.documents.views import Term
+from itoforge.derivations.notation.latex.atoms import values
 from itoforge.derivations.notation.lines import Line
 from itoforge.derivations.notation.statements import Definition, Section
-from itoforge.derivations.notation.syntax import Call, Name, Node, Number, Power, Product, Sum
+from itoforge.derivations.notation.syntax import Call, Name, Node, Power, Product, Sum
 from itoforge.derivations.notation.unparse import unparse
 from itoforge.derivations.notation.vocabulary import BUILT_INS
+from itoforge.derivations.symbols import start_name
 
 _ORDER_OF_TIMES = ("s", "u", "t", "tprime", "S", "T")
 
@@ -46,6 +51,10 @@ class Reading:
     statement: Node
     given: tuple[Node, ...]
     doubt: str = ""  # if the text does not plainly mean this: on what it would hold
+
+    @property
+    def trees(self) -> list[Node]:
+        return [self.statement, *self.given, *(d.body for d in self.definitions if d.body)]
 
     def section(self) -> Section:
         """The model with these definitions, and no claims."""
@@ -65,161 +74,182 @@ def with_definitions(section: Section, definitions: Sequence[Definition]) -> Sec
 class Readings:
     """Those of one link."""
 
-    def __init__(self, link: Link, flow: Flow, around: Circumstances, told: Sequence[Node]) -> None:
+    def __init__(self, link: Link, flow: Flow, around: Circumstances) -> None:
         self._link, self._flow, self._around = link, flow, around
         self._setting = link.view.setting
-        sides = [
-            relation(Name(v), {"+": ">", "-": "<"}[side], _number(at))
-            for v, side, at in sorted(link.whole.sides)
-            if at.isdigit()
-        ]
-        self._own = (*told, *link.given, *sides)
 
     @cached_property
     def plain(self) -> Reading:
         """The link as it stands, under the inequalities of its own sentence."""
-        return self._reading(self._around.inequalities)
+        return self._under(self._around.inequalities)
 
     @cached_property
     def fullest(self) -> Reading:
-        """The same under the starts and values that plainly go with it: what a refutation shows."""
-        return self._reading((*self._around.attached, *self._around.inequalities))
+        """The link under all that goes with it. A refutation shows this, and repairs it."""
+        around, left = self._around, self._link.spelled_out[0]
+        usual = [*around.distant, *self._positive] if calls(left, ("limit",)) else []
+        return self._under([*around.attached, *around.inequalities], [*usual, *self._forward])
 
     def others(self) -> Iterator[Reading]:
+        """The other readings, the plainest first."""
         around = self._around
-        usual = (*around.inequalities, *around.distant, *self._customary(_ORDER_OF_TIMES))
+        own = [*around.attached, *around.inequalities]
+        signs = [*around.distant, *self._positive]
+        usual = [*self._forward, *self._ordered(_ORDER_OF_TIMES), *signs]
         yield self.fullest
-        yield self._reading((*around.attached, *usual))
-        reverse = self._customary(_ORDER_OF_TIMES[::-1])
-        yield self._reading((*around.attached, *around.inequalities, *around.distant, *reverse))
-        for other in around.rivals:
-            yield self._reading((other, *around.attached, *usual))
-        for near in around.near:
-            yield self._reading((near, *around.attached, *usual))
-        yield self._reading((*around.attached, *around.near, *usual))
-        for equality, line in around.possible:
+        yield from (self._under([near, *own], self._forward) for near in around.near)
+        yield self._under(own, usual)
+        yield self._under(own, [*self._ordered(_ORDER_OF_TIMES[::-1]), *signs])
+        # "For t < s, and likewise for s < t": each inequality gets its turn to come first.
+        yield from (self._under([first, *own], usual) for first in around.inequalities[1:])
+        yield from (self._under([near, *own], usual) for near in around.near)
+        own += around.near
+        yield self._under(own, usual)
+        for equality, line in around.possible.items():
             doubt = f"if {unparse(equality)}, as on line {line}"
-            yield self._reading((equality, *around.attached, *around.near, *usual), doubt)
-        every = [equality for equality, _ in around.possible]
-        if len(every) > 1:
-            yield self._reading((*every, *around.near, *usual), "under conditions stated elsewhere")
-        yield from self._restated(self._reading((*around.attached, *usual)))
+            yield replace(self._under([equality, *own], usual), doubt=doubt)
+        if len(around.possible) > 1:
+            doubt = "under conditions that are stated elsewhere"
+            yield replace(self._under([*own, *around.possible], usual), doubt=doubt)
+        base = self._under([*around.attached, *around.inequalities], usual)
+        yield from self._in_the_long_run(base)
+        yield from self._by_other_conventions(base)
+        for equality in self._special_cases():
+            doubt = f"if {unparse(equality)}, which its words may imply"
+            yield replace(self._under([equality, *own], usual), doubt=doubt)
 
-    def _restated(self, base: Reading) -> Iterator[Reading]:
-        """Readings that change the statement or the model, by a convention that may be meant."""
-        link, flow, statement = self._link, self._flow, base.statement
-        left, right = statement.children
-        if (stationary := _stationary(link, statement)) is not None:
-            anchor = self._setting.anchor
-            since = flow.part_before(link.mention) + (
-                flow.between(anchor, link.mention) if anchor else ""
-            )
-            if cues.STATIONARY.search(flow.sentence(link.mention)):
-                yield replace(base, statement=stationary)
-            elif cues.STATIONARY.search(
-                flow.before(link.mention, 2) + flow.after(link.mention, 1)
-            ) or (cues.STANDING_STATIONARY.search(since)):
-                yield replace(base, statement=stationary, doubt="in the stationary limit")
-        if label(right) == "Normal" and len(right.children) == 2:
-            mean, spread = right.children
-            squared = right.with_children((mean, Power((spread, _number("2")))))
-            doubt = "if the law's second parameter is the standard deviation"
-            if calls(link.spelled_out[1].children[1], ("sqrt",)):
-                yield replace(base, statement=statement.with_children((left, squared)), doubt=doubt)
-        if (risk := self._setting.risk) is not None and (link.is_price or link.whole.measures):
-            assumptions = self._setting.assumptions
-            for other, doubt in (
-                (Sum((risk,), ("-",)), "if the price of risk has the opposite sign"),
-                (Product((ZERO, risk), ("*", "*")), "if the SDE is under the pricing measure"),
-            ):
-                yield replace(base, model=self._setting.statements(assumptions, other), doubt=doubt)
+    def _special_cases(self) -> Iterator[Node]:
+        """Values for what the formula leaves out, if its words may describe a special case."""
+        link, vocabulary = self._link, self._link.view.vocabulary
+        words = f"{self._flow.before(link.mention, 1)} {self._flow.after(link.mention)}"
+        if not cues.WORDED_CONDITION.search(words):
+            return
+        parameters = [str(p) for p in self._setting.section(()).model.parameters]
+        shown = [Name(name) for name in parameters if name in link.names]
+        for name in parameters:
+            levels = shown if vocabulary.is_start(name) else []
+            if name not in link.names:
+                yield from (relation(Name(name), "=", v) for v in (ZERO, number("1"), *levels))
 
-    def _customary(self, order: Sequence[str]) -> list[Node]:
-        """What authors leave unsaid: parameters are positive, and times come in order."""
-        names = {name for side in self._link.spelled_out for name in free_names(side)}
-        vocabulary = self._link.view.vocabulary
-        correlations = (
-            set()
-            if self._setting.fault
-            else self._setting.section(()).model.correlation.free_symbols
-        )
-        constants = (vocabulary.names | names & self._link.whole.variables) - {
-            *map(str, correlations)
+    def _in_the_long_run(self, base: Reading) -> Iterator[Reading]:
+        flow, mention, anchor = self._flow, self._link.mention, self._setting.anchor
+        statement = _stationary(self._link)
+        if statement is None:
+            return
+        nearby = f"{flow.heading(mention)} {flow.before(mention, 2)} {flow.after(mention, 1)}"
+        # How many sentences back the text lets a time run to infinity.
+        limits = {
+            mention.sentence - m.sentence
+            for m in flow.around(mention)
+            if values(m.statement.atoms)[1:] == ["→", "infty"]
         }
-        constants -= {d.name for d in self._setting.section(()).definitions} | {"t"}
-        constants -= {name for name in constants - names if vocabulary.is_start(name)}
-        times = [Name(name) for name in order if name in names and name not in vocabulary.names]
-        return [
-            *(relation(first, "<=", second) for first, second in pairwise(times)),
-            *(relation(Name(name), ">", ZERO) for name in sorted(constants) if name not in order),
-        ]
+        earlier = flow.part_before(mention) + (flow.between(anchor, mention) if anchor else "")
+        if 0 in limits or cues.STATIONARY.search(flow.sentence(mention)):
+            yield replace(base, statement=statement)
+        elif (
+            1 in limits
+            or cues.STATIONARY.search(nearby)
+            or cues.STANDING_STATIONARY.search(earlier)
+        ):
+            yield replace(base, statement=statement, doubt="in the stationary limit")
 
-    def _reading(self, conditions: Sequence[Node], doubt: str = "") -> Reading:
-        """The link under as many of the conditions as can hold together, the first foremost."""
+    def _by_other_conventions(self, base: Reading) -> Iterator[Reading]:
         link, setting = self._link, self._setting
-        whole = replace(
-            link.whole,
-            definitions=dict(link.whole.definitions),
-            variables=set(link.whole.variables),
-            doubts=[],
-            missing=set(),
-        )
-        for condition in (*self._own, *conditions):
-            whole.absorb(link.view.resolved(condition, link.mention, tuple(link.whole.variables)))
-        definitions = tuple(whole.definitions.values())
-        urgent = [c for c in conditions if c not in self._around.distant and c not in self._usual]
-        bare = with_definitions(setting.section(setting.statements((), setting.risk)), definitions)
-        kept = consistent((*self._own, *urgent, *setting.assumptions, *conditions), bare)
-        is_assumed = all(assumption in kept for assumption in setting.assumptions)
-        assumed = setting.assumptions if is_assumed else ()
-        given = [*self._own, *(c for c in kept if c not in assumed and c not in self._own)]
-        # A name that is no parameter and no time must be declared by a condition.
-        declared = {name for condition in given for name in free_names(condition)}
-        uses = (
-            n for n in link.whole.tree.walk() if isinstance(n, Call) and n.function not in BUILT_INS
-        )
-        slots = (
-            use.operands[2:] if use.function in BINDERS else use.operands
-            for use in uses
-            if use.function not in MOMENTS
-        )
-        times = {
-            name for slot in slots for part in slot for name in free_names(part) if is_time(name)
-        }
-        spare = link.whole.variables - declared - times - {"t"}
-        given += [relation(Name(name), ">", ZERO) for name in sorted(spare)]
-        model = setting.statements(assumed, setting.risk)
-        return Reading(setting, model, definitions, link.whole.tree, tuple(given), doubt)
+        left, right = base.statement.children
+        is_normal = label(right) == "Normal" and len(right.children) == 2
+        if is_normal and _may_be_deviation(link.spelled_out[1].children[1]):
+            mean, spread = right.children
+            law = right.with_children((mean, Power((spread, TWO))))
+            doubt = "if the law's second parameter is the standard deviation"
+            yield replace(base, statement=relation(left, "~", law), doubt=doubt)
+        if setting.risk is not None and (link.is_price or link.whole.measures):
+            for risk, doubt in (
+                (Sum((setting.risk,), ("-",)), "if the price of risk has the opposite sign"),
+                (Product((ZERO, setting.risk), ("*", "*")), "with no price of risk"),
+            ):
+                yield replace(
+                    base, model=setting.statements(setting.assumptions, risk), doubt=doubt
+                )
 
     @cached_property
-    def _usual(self) -> set[Node]:
-        return {*self._customary(_ORDER_OF_TIMES), *self._customary(_ORDER_OF_TIMES[::-1])} - {
-            *self._around.inequalities,
-            *self._around.rivals,
-        }
+    def _positive(self) -> list[Node]:
+        """What authors leave unsaid: parameters are positive, but for correlations."""
+        link, section = self._link, self._setting.section(())
+        vocabulary = link.view.vocabulary
+        names = {n for n in vocabulary.names if n in link.names or not vocabulary.is_start(n)}
+        names |= {name for name in link.whole.variables if name not in (*self._times, "t")}
+        names -= {*map(str, section.model.correlation.free_symbols)}
+        names -= {definition.name for definition in section.definitions}
+        return [relation(Name(name), ">", ZERO) for name in sorted(names)]
+
+    @cached_property
+    def _forward(self) -> list[Node]:
+        """An integral along a path runs forward in time."""
+        vocabulary = self._link.view.vocabulary
+        return [
+            relation(integral.operands[2], "<=", integral.operands[3])
+            for integral in calls(self._link.whole.tree, ("integral", "ito_integral"))
+            if integral.function == "ito_integral" or calls(integral, vocabulary.states)
+            if {*map(label, integral.operands[2:4])} <= self._link.names
+        ]
+
+    @cached_property
+    def _times(self) -> set[str]:
+        named = {name for side in self._link.spelled_out for name in _times(side)}
+        return named & self._link.names - self._link.view.vocabulary.names
+
+    def _ordered(self, order: Sequence[str]) -> list[Node]:
+        link = self._link
+        times = [Name(name) for name in order if name in self._times]
+        return [] if link.looks_ahead else [relation(a, "<", b) for a, b in pairwise(times)]
+
+    def _under(self, urgent: Sequence[Node], usual: Sequence[Node] = ()) -> Reading:
+        """The link under as many conditions as can hold together. The model's own rank between."""
+        link, setting = self._link, self._setting
+        whole = Term(link.whole.tree)
+        whole.absorb(link.whole)
+        for condition in (*link.given, *urgent, *usual):
+            whole.absorb(link.view.resolved(condition, link.mention, tuple(link.whole.variables)))
+        definitions = tuple(whole.definitions.values())
+        bare = with_definitions(setting.section(setting.statements((), setting.risk)), definitions)
+        kept = consistent((*link.given, *urgent, *setting.assumptions, *usual), bare)
+        assumed = setting.assumptions if {*setting.assumptions} <= {*kept} else ()
+        given = list(dict.fromkeys(c for c in (*link.given, *kept) if c not in assumed))
+        # A name that is no parameter and no time has to be declared by a condition.
+        declared = {"t", *_times(link.whole.tree), *(n for c in given for n in free_names(c))}
+        given += [relation(Name(n), ">", ZERO) for n in sorted(link.whole.variables - declared)]
+        model = setting.statements(assumed, setting.risk)
+        return Reading(setting, model, definitions, link.whole.tree, tuple(given))
 
 
-def _number(digits: str) -> Node:
-    return Number(Fraction(digits))
+def _times(tree: Node) -> Iterator[str]:
+    """The names that stand where a time belongs."""
+    for node in tree.walk():
+        if isinstance(node, Call) and node.function not in (*BUILT_INS, *MOMENTS):
+            slots = node.operands[2:] if node.function in BINDERS else node.operands
+            yield from (name for slot in slots for name in free_names(slot) if is_time(name))
 
 
-def _stationary(link: Link, statement: Node) -> Node | None:
+def _may_be_deviation(spread: Node) -> bool:
+    """A variance holds a square, where a deviation holds a root or neither."""
+    has_square = any(isinstance(n, Power) and n.operands[1] == TWO for n in spread.walk())
+    return bool(calls(spread, ("sqrt",))) or not (has_square or calls(spread, MOMENTS))
+
+
+def _stationary(link: Link) -> Node | None:
     """The statement for a process that has run for ever."""
-    left, right = statement.children
-    states, full = link.view.vocabulary.states, link.spelled_out[0]
-    if link.operator == "~" and label(left) in states:
-        return statement.with_children((Call((Name("oo"),), label(left)), right))
-    if not calls(full, MOMENTS) or calls(full, ("limit", "given")):
+    (left, right), states = link.whole.tree.children, link.view.vocabulary.states
+    quantity, age, forever = link.spelled_out[0], Name("age"), Name("oo")
+    if link.operator == "~":
+        is_state = label(left) in states
+        return relation(Call((forever,), label(left)), "~", right) if is_state else None
+    if not calls(quantity, MOMENTS) or calls(quantity, ("limit", "given")):
         return None
-    age = Name("age")
+    starts = {start_name(state): state for state in states}
 
     def aged(node: Node) -> Node | None:
-        time = node.children[0] if node.children else Name("t")
         if label(node) in states:
-            return Call((plus(time, age),), label(node))
-        is_start = isinstance(node, Name) and link.view.vocabulary.is_start(node.name)
-        return (
-            Call((age,), next(s for s in states if node.name.startswith(s))) if is_start else None
-        )  # type: ignore[attr-defined]
+            return Call((plus(next(iter(node.children), NOW), age),), label(node))
+        return Call((age,), starts[label(node)]) if label(node) in starts else None
 
-    return statement.with_children((Call((rewritten(full, aged), age, Name("oo")), "limit"), right))
+    return relation(Call((rewritten(quantity, aged), age, forever), "limit"), link.operator, right)

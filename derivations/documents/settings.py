@@ -115,6 +115,9 @@ class Settings:
                 self._complete(setting, found[setting.start], kept)
             else:
                 setting.states = setting.vocabulary.states
+        if len({setting.key for setting in self.all if setting.key}) == 1:
+            for setting in self.all:  # the title and the abstract speak of the only model
+                setting.names |= cues.proper_names(flow.prose[:300])
 
     def position(self, mention: Mention) -> int:
         """Where in `all` the setting is that is in force at a formula."""
@@ -129,7 +132,7 @@ class Settings:
         distinct: dict[object, Setting] = {}
         for setting in reversed(self.all[max(position - 20, 1) : position + 1]):
             distinct.setdefault((setting.key or setting.start, setting.risk), setting)
-        return [*distinct.values()][:8] or self.all[:1]
+        return [*distinct.values()][:12] or self.all[:1]
 
     def _name(self, line: int) -> str:
         name = f"{self.stem}_{line}"
@@ -173,6 +176,8 @@ class Settings:
             and not cues.DETERMINISTIC.search(words)
         ):
             setting.doubt = f"{min(vocabulary.functions)}(t) may be a random process"
+        if exotic := cues.OTHER_NOISE.search(words):
+            setting.doubt = f'"{exotic[0]}" suggests a model that is no plain diffusion'
         told = {line.keyword for line in commented}
         if "rate" not in told:
             self._find_rate(setting, scope)

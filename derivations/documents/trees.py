@@ -9,14 +9,22 @@ from itoforge.derivations.limits import LimitError
 from itoforge.derivations.notation.latex.atoms import Atoms
 from itoforge.derivations.notation.latex.formula import Formula
 from itoforge.derivations.notation.parser import parse_tokens
-from itoforge.derivations.notation.syntax import Call, Name, Node, Number, Relation, Sum
+from itoforge.derivations.notation.syntax import (
+    Call,
+    Differential,
+    Name,
+    Node,
+    Number,
+    Relation,
+    Sum,
+)
 from itoforge.derivations.notation.vocabulary import Vocabulary
 
 # In these, the second operand is a variable that is bound in the first.
 BINDERS = ("integral", "ito_integral", "limit", "substitute")
 MOMENTS = ("E", "Var", "Cov")
 PRICES = ("bond", "zero_rate", "forward_rate", "bond_A", "bond_B")
-ZERO = Number(Fraction(0))
+ZERO, TWO = Number(Fraction(0)), Number(Fraction(2))
 NOW = Name("t")
 
 
@@ -39,6 +47,10 @@ def tree_of(atoms: Atoms, mention: Mention, vocabulary: Vocabulary) -> Node | No
 
 def relation(left: Node, operator: str, right: Node) -> Relation:
     return Relation((left, right), (operator,))
+
+
+def number(digits: str) -> Node:
+    return Number(Fraction(digits))
 
 
 def plus(left: Node, right: Node) -> Node:
@@ -74,6 +86,16 @@ def free(node: Node, bound: frozenset[str] = frozenset()) -> Iterator[Node]:
 
 def free_names(node: Node) -> set[str]:
     return {n.name for n in free(node) if isinstance(n, Name)}
+
+
+def constants(node: Node, vocabulary: Vocabulary) -> set[str]:
+    """The free names of a tree, with the model's functions of time counting as names."""
+    functions = {call.function for call in calls(node, vocabulary.functions)}
+    return (free_names(node) - {"oo", "e", "pi"} - ({"t"} if functions else set())) | functions
+
+
+def has_differential(node: Node) -> bool:
+    return any(isinstance(inner, Differential) for inner in node.walk())
 
 
 def rewritten(node: Node, rule: Callable[[Node], Node | None]) -> Node:

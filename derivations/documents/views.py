@@ -20,7 +20,7 @@ from itoforge.derivations.notation.latex.formula import Formula
 from itoforge.derivations.notation.statements import Definition
 from itoforge.derivations.notation.syntax import Call, Differential, Name, Node
 from itoforge.derivations.notation.translate import CONSTANTS
-from itoforge.derivations.notation.vocabulary import BUILT_INS, is_noise
+from itoforge.derivations.notation.vocabulary import BUILT_INS
 
 
 @dataclass
@@ -155,31 +155,10 @@ class View:
                     term.doubts.append(f"{name} is written without its arguments")
                 return Call(tuple(map(Name, found[0].formals)), name)
             if name in self.vocabulary.functions:
+                term.doubts.append(f"{name} is written without its time, as if it were constant")
                 return Call((NOW,), name)
         if len(noises) == 1 and label(node) == "ito_integral" and len(node.children) == 5:
             term.doubts.append(f"{label(node.children[4])} is not the model's noise {noises[0]}")
             shorter = node.with_children(node.children[:4])
             return rewritten(shorter, lambda inner: self._completed(inner, mention, term, bound))
         return None
-
-
-def with_own_noise(term: Term, view: View) -> Term:
-    """The term with another noise taken for the model's only one, which raises a doubt."""
-    noises = view.vocabulary.noises
-    others = {name for name in term.missing if is_noise(name) and name[0] != "B"}
-    if len(noises) != 1 or len(others) != 1:
-        return term
-    (other,) = others
-
-    def renamed(node: Node) -> Node | None:
-        if label(node) != other:
-            return None
-        return Call(node.children, noises[0]) if node.children else Name(noises[0])
-
-    return replace(
-        term,
-        tree=rewritten(term.tree, renamed),
-        missing=term.missing - others,
-        variables=term.variables - others,
-        doubts=[*term.doubts, f"{other} is not the model's noise {noises[0]}"],
-    )

@@ -88,7 +88,7 @@ def assemble(draft: Draft) -> Model:
         needs = model.domain.conditions[len(assumed.conditions) :]
         problem = f"the SDE makes sense only if {', '.join(map(text, needs))}, which cannot hold"
         if sp.false in needs:
-            problem = "the SDE makes no sense: a root or logarithm turns complex, or a correlation exceeds 1"
+            problem = "a root or logarithm of the SDE turns complex, or a correlation exceeds 1"
         remedy = "check the assumptions, each root and logarithm, and the correlations"
         raise InputError(problem, remedy, draft.formulas[0][1].place)
     return replace(
@@ -205,7 +205,8 @@ def _settings(
         parts = [Domain((c,)) for c in model.domain.conditions]
         broken = [text(part.conditions[0]) for part in parts if not part.contains(numbers)]
         if not model.domain.contains(numbers):
-            problem = f"{unparse(node)}, but the model assumes {broken[0] if broken else 'a whole number'}"
+            needed = broken[0] if broken else "a whole number"
+            problem = f"{unparse(node)}, but the model assumes {needed}"
             raise InputError(problem, "choose a value inside the domain", node.place)
     yield from settings.items()
 

@@ -58,7 +58,7 @@ def parse_claim(passage: Passage, vocabulary: Vocabulary) -> tuple[Node, tuple[N
 
 
 def _parse(tokens: list[Token], passage: Passage, vocabulary: Vocabulary, start: str) -> Any:
-    parser = grammar().parse_interactive(start=start)
+    parser: Any = grammar().parse_interactive(start=start)
     try:
         for token in tagged(tokens, passage, vocabulary):
             parser.feed_token(token)
@@ -160,7 +160,7 @@ class _Builder:
         for previous, part in zip((None, *parts), parts, strict=False):
             if not _is_operator(part):
                 factors.append(self.build(part))
-                operators.append(previous.value if _is_operator(previous) else "*")
+                operators.append(str(previous) if _is_operator(previous) else "*")
                 if previous is not None and not _is_operator(previous):
                     _check_juxtaposition(factors, operators, previous, part)
         return Product(tuple(factors), tuple(operators))

@@ -53,7 +53,7 @@ def lex(passage: Passage, vocabulary: Vocabulary) -> list[Token]:
             is_operand = not all(map(_separates, neighbours)) and len(inner) > 1
             tokens += enclosed(inner, token) if is_operand else inner
         elif token.type == "FRACTION":
-            above, _, below = unicodedata.normalize("NFKC", token.value)
+            above, below = unicodedata.normalize("NFKC", token.value).split("\N{FRACTION SLASH}")
             parts = [("NUMBER", above), ("TIMES", "/"), ("NUMBER", below)]
             tokens += enclosed([token_at(token, *part) for part in parts], token)
         else:

@@ -150,7 +150,7 @@ class Translator:
         return base**exponent
 
     def _expand(self, definition: Definition, scope: Scope, use: Node) -> sp.Expr:
-        """An abbreviation's body. One without arguments sees the variables bound where it is used."""
+        """An abbreviation's body. Without arguments, it sees the variables bound at its use."""
         if definition.name in self._expanding or definition.body is None:
             problem = f"{definition.name} is defined in terms of itself"
             raise InputError(problem, "give one of the two another name", use.place)

@@ -76,7 +76,8 @@ def statement(formula):
         (r"cov(r_s, r_t) + \mathbb E^{\mathbb Q}[r_t]", "Cov[r(s), r(t)] + risk_neutral(E[r(t)])"),
         (r"r_t \sim \mathcal N\left(m, v\right)", "r(t) ~ Normal(m, v)"),
         (
-            r"\begin{aligned} a &= b \\ &\quad + c \\[2mm] &= f, \end{aligned} \tag{1} \label{eq:a}",
+            r"\begin{aligned} a &= b \\ &\quad + c \\[2mm] &= f, \end{aligned} \tag{1}"
+            r" \label{eq:a}",
             "a = b + c = f",
         ),
         (r"a = \left( b \right. \\ & \left. + c \right) \quad (13.2)", "a = (b + c)"),
@@ -117,7 +118,7 @@ def test_what_is_ambiguous_is_refused_with_both_readings(latex, readings):
         (r"r_{t_{i-1}} + x_{i+1}", "index", 14),
         (r"\int_0^t r_s", "no differential", 11),
         (r"\int_0^t r_s\,dr_s", "neither over a variable", 11),
-        (r"\mathbb E^T[r_t]", "only a time and the measures", 19),
+        (r"\mathbb E^T[r_t]", "only a time and the measures", 11),
         (r"a = 0,5", "one formula|out of place", 16),
     ],
 )
@@ -135,7 +136,8 @@ def test_a_refusal_has_its_place(latex, words, column):
             "dr = a*(b - r) dt + sigma*sqrt(r) dW",
         ),
         (
-            r"$$\mathrm{d}X(t) = (\theta(t) - aX(t))\mathrm{d}t + \sigma X^\gamma(t) \mathrm{d}B(t)$$",
+            r"$$\mathrm{d}X(t) = (\theta(t) - aX(t))\mathrm{d}t + \sigma X^\gamma(t)"
+            r" \mathrm{d}B(t)$$",
             "dX = (theta(t) - a*X) dt + sigma*X^gamma dB",
         ),
         (
@@ -148,7 +150,8 @@ def test_a_refusal_has_its_place(latex, words, column):
         ),
         (
             r"$\begin{cases} \frac{dS_t}{S_t} = \mu dt + \sqrt{v_t} dW_t^{1} \\"
-            r" dv_t = -k v_t dt + \xi\sqrt{v_t} dW^{(2)}_t \\ d\langle W^1, W^2\rangle_t = \rho dt \end{cases}$",
+            r" dv_t = -k v_t dt + \xi\sqrt{v_t} dW^{(2)}_t \\ d\langle W^1, W^2\rangle_t"
+            r" = \rho dt \end{cases}$",
             "dS/S = mu dt + sqrt(v) dW1; dv = -k*v dt + xi*sqrt(v) dW2; dW1*dW2 = rho dt",
         ),
         (

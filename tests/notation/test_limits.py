@@ -42,7 +42,7 @@ PAST = {
 def test_input_past_a_limit_is_refused_in_little_memory(case):
     read_text("claim warm: 1 = 1")
     tracemalloc.start()
-    with pytest.raises(limits.LimitError, match="limit|at most") as refusal:
+    with pytest.raises(limits.LimitError, match=r"limit|at most") as refusal:
         read_text(PAST[case])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

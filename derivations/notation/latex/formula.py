@@ -185,7 +185,7 @@ class Formula:
 
     def _unreadable(self, atom: Atom) -> InputError:
         if atom.kind == "bracket" and atom.value != "<>":
-            opener, closer = atom.value
+            opener, closer = atom.value[0], atom.value[1]
             if opener == " ":
                 return self.refusal(f"this '{closer}' closes no bracket", "remove it", atom)
             wanted = {"(": ")", "[": "]", "{": "}"}.get(opener, r"\rangle")

@@ -9,7 +9,10 @@ from itoforge.derivations.limits import LONGEST_FORMULA, LimitError
 from itoforge.derivations.notation.latex.commands import CUSTOMARY
 from itoforge.derivations.notation.passage import Passage
 
-_TOKEN = re.compile(r"\\[A-Za-z]+|\\[^A-Za-z]|#[1-9]|[0-9]+(?:\.[0-9]+)?|\.[0-9]+|:=|=:|[<>]=|\S")
+_COMMENT = r"(?<=\s)%[^\n]*\n"
+_TOKEN = re.compile(
+    rf"{_COMMENT}|\\[A-Za-z]+|\\[^A-Za-z]|#[1-9]|[0-9]+(?:\.[0-9]+)?|\.[0-9]+|:=|=:|[<>]=|\S"
+)
 _DECLARATION = re.compile(
     r"\\(?P<how>(?:re)?newcommand|providecommand|DeclareRobustCommand|DeclareMathOperator"
     r"|DeclarePairedDelimiter|[gex]?def|let)\*?\s*(?:\{\s*\\(?P<braced>[A-Za-z]+)\s*\}|\\(?P<bare>[A-Za-z]+))"
@@ -70,7 +73,8 @@ class Stream:
     def __init__(self, passage: Passage, start: int, end: int, macros: Mapping[str, Macro]) -> None:
         self._passage = passage
         self._macros = macros
-        self._source = _TOKEN.finditer(passage.text, start, end)
+        found = _TOKEN.finditer(passage.text, start, end)
+        self._source = (token for token in found if not token[0].endswith("\n"))
         self._pending: list[Lexeme] = []
         self._count = 0
         self.last = Lexeme("", start, start)

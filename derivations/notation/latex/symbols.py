@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from lark import Token
 
+from itoforge.derivations.errors import InputError
 from itoforge.derivations.notation.ambiguity import ambiguous
 from itoforge.derivations.notation.latex import commands
 from itoforge.derivations.notation.latex.atoms import Atom, Atoms, Cursor, split, values, walk
@@ -53,6 +54,8 @@ def take_symbol(formula: "Formula", cursor: Cursor, is_driven: bool = False) -> 
     """Take a letter and its scripts. After the `d` of an SDE, any superscript is a label."""
     vocabulary, at = formula.vocabulary, cursor.take()
     stem, dots, inside = _stem(formula, at)
+    if stem == "Delta" and cursor.peek().kind == "letter" and not vocabulary.knows(stem):
+        stem += cursor.take().value  # an increment, such as Δt
     scripts = inside.scripts() if inside else cursor.scripts()
     if inside:
         raise formula.refusal(f"the accent of '{formula.source(at)}' covers too much", "", at)
@@ -135,14 +138,14 @@ def _split(stem: str, below: Atoms, label: str, vocabulary: Vocabulary) -> tuple
 
     if not below or (_index(below) and vocabulary.knows(named(below))):
         return named(below), ()
-    if takes_time(named(())) and is_time(below):
+    is_forever = values(below) == ["infty"] and vocabulary.is_process(named(()))
+    if is_forever or (takes_time(named(())) and is_time(below)):
         return named(()), below
     index, time = below[:-1], below[-1:]
     if len(pieces := split(below, "sign", ",")) == 2:
         index, time = pieces
-    if index and _index(index) and is_time(time):
-        if takes_time(named(index)) or values(time) == ["t"]:
-            return named(index), time
+    if _index(index) and is_time(time) and (takes_time(named(index)) or values(time) == ["t"]):
+        return named(index), time
     is_noisy = vocabulary.in_claims and is_noise(named(())) and values(below) in _RUNNING
     return (named(()), below) if values(below) == ["t"] or is_noisy else (named(below), ())
 
@@ -211,23 +214,35 @@ def _takes_list(formula: "Formula", found: Symbol, at: Atom, bracket: Atom) -> b
         return False
     if name in vocabulary.functions:
         return not found.time or is_single or is_list
-    if not vocabulary.in_claims:
+    # Nobody brackets a lone factor, so `\mu(r_t)` and `\kappa(t)` look like functions.
+    is_of_state = _is_lone_state(inner, vocabulary)
+    if not vocabulary.in_claims and not is_of_state:
         return values(inner) in (["t"], ["0"]) or is_list
-    is_plain = is_single or (len(inner) == 1 and inner[0].kind == "letter")
-    written = f"{name}({formula.source(inner[0], inner[-1])})" if inner else name
-    both = ambiguous(
-        f"{name} at the time in {written}"
-        if vocabulary.is_process(name)
-        else f"a function {written}",
-        f"the product {written.replace('(', '*(', 1)}",
-        formula.passage.at(at.start_pos),
-    )
-    if vocabulary.is_process(name):
+    if vocabulary.is_process(name) and not is_of_state:
         letters = [a.value for a in walk(inner) if a.kind == "letter"]
         is_difference = any(a.is_("sign", "-") for a in inner) and len(letters) > 1
-        if is_time(inner) and is_difference and name in vocabulary.states:
-            raise both
+        if is_time(inner) and is_difference and name not in vocabulary.noises:
+            raise _call_or_product(formula, f"{name} at the time in", name, at, inner)
         return is_time(inner) or values(inner) == ["infty"]
-    if name in vocabulary.names and is_single:
-        raise both
-    return is_list or (is_plain and name not in TIME_LETTERS and name not in vocabulary.names)
+    if (name in vocabulary.names or not vocabulary.in_claims) and (is_single or is_of_state):
+        raise _call_or_product(formula, "a function", name, at, inner)
+    is_plain = is_single or is_of_state or (len(inner) == 1 and inner[0].kind == "letter")
+    return is_list or (is_plain and name not in TIME_LETTERS and not vocabulary.knows(name))
+
+
+def _is_lone_state(atoms: Atoms, vocabulary: Vocabulary) -> bool:
+    is_timed = all(a.is_("script", "_") or a.is_("bracket", "()") for a in atoms[1:])
+    return (
+        0 < len(atoms) <= 2
+        and atoms[0].value in vocabulary.states
+        and is_timed
+        and (len(atoms) == 1 or is_time(atoms[1].inner))
+    )
+
+
+def _call_or_product(
+    formula: "Formula", what: str, name: str, at: Atom, inner: Atoms
+) -> InputError:
+    argument = formula.source(inner[0], inner[-1])
+    place = formula.passage.at(at.start_pos)
+    return ambiguous(f"{what} {name}({argument})", f"the product {name}*({argument})", place)
