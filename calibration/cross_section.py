@@ -13,8 +13,8 @@ from itoforge.calibration.curve_fit import BASIS_POINTS, CurveFit
 from itoforge.calibration.curves import MarketCurve
 from itoforge.calibration.numerals import Floats
 from itoforge.calibration.option_quotes import OptionQuotes
-from itoforge.calibration.region import make_region
-from itoforge.calibration.search import search, sum_of_squares
+from itoforge.calibration.region import Region, VectorFunction, make_region
+from itoforge.calibration.search import Optimum, search, sum_of_squares
 from itoforge.calibration.stored import StoredFit, instance_of, model_class
 from itoforge.calibration.uncertainty import assess
 from itoforge.calibration.unknowns import (
@@ -77,11 +77,7 @@ def _least_squares(
     if curve is None and model.rate == model.states[0] and model.starts[0].is_Symbol:
         typical[model.starts[0].name] = float(target[0])
     try:
-        if "bond" in getattr(model_class(model), "_CLOSED_FORMS", ()):
-            optimum = search(sum_of_squares(residuals, region), region, typical, agreeing=3, most=8)
-        else:  # each price takes a numerical solve
-            objective = sum_of_squares(residuals, region, precision=1e-4)
-            optimum = search(objective, region, typical, most=1, iterations=30)
+        optimum = _search(residuals, region, typical, model, has_options=options is not None)
     except InputError:
         if refusals:
             raise refusals[0] from None
@@ -104,6 +100,24 @@ def _least_squares(
         _curve=market,
         _options=options,
     )
+
+
+def _search(
+    residuals: VectorFunction,
+    region: Region,
+    typical: Mapping[str, float],
+    model: Model,
+    *,
+    has_options: bool,
+) -> Optimum:
+    """The dearer a price, the fewer the starts and the digits."""
+    if has_options:
+        return search(
+            sum_of_squares(residuals, region, 1e-7), region, typical, most=5, iterations=50
+        )
+    if "bond" in getattr(model_class(model), "_CLOSED_FORMS", ()):
+        return search(sum_of_squares(residuals, region), region, typical, agreeing=3, most=8)
+    return search(sum_of_squares(residuals, region, 1e-4), region, typical, most=1, iterations=30)
 
 
 def _implausible(model: Model, values: Mapping[str, float]) -> list[str]:

@@ -130,9 +130,9 @@ def settle_unit(
             place,
         )
     small, large = sizes[sizes < 1], sizes[sizes >= 1]
-    if small.size > large.size and large.min() > 10 * small.max():
+    if small.size > 1 and large.min() > 10 * small.max() > 0:
         raise InputError(
-            f"most values are at most {small.max():g} and the rest at least {large.min():g}, "
+            f"some values are at most {small.max():g} and the rest at least {large.min():g}, "
             "as if decimals and percent were mixed",
             "correct the file, or give --unit percent or --unit decimal for all of them",
             cells[int(np.nanargmax(np.abs(numbers.values)))].place,

@@ -53,11 +53,13 @@ def audit_function(
     keywords = _keywords(function, spellings, model, held)
     notes = _hold_the_rest(model, truth, keywords, held)
     trials, unknown = {}, 0
-    for region, point in Sampler(model, truth, held, seed, horizon).points(points):
+    for region, point in Sampler(model, truth, held, seed, horizon).points(
+        points, keywords.values()
+    ):
         true = truth.at(point)
         if true is None or not (true == 0 or mp.isinf(true) or _FLOATS[0] < abs(true) < _FLOATS[1]):
             unknown += 1
-        elif (key := tuple(point.items())) not in trials:
+        elif (key := tuple(point[symbol] for symbol in keywords.values())) not in trials:
             inputs = {keyword: point[symbol] for keyword, symbol in keywords.items()}
             outcome = _outcome(function, inputs)
             trials[key] = _judged(region, inputs, outcome, true, tolerance, truth, point)

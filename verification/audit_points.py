@@ -1,7 +1,7 @@
 """Where to test an implementation: ordinary values, then each corner, then corners together."""
 
 import random
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -43,9 +43,9 @@ class Sampler:
         exact = {p: sp.Rational(value) for p, value in held.items() if p in model.parameters}
         self._typical = {p: float(v) for p, v in typical_values(model, exact).items()} | dict(held)
 
-    def points(self, count: int) -> Iterator[tuple[str, Point]]:
-        """`count` ordinary points, the corners, and `count` points in two corners at once."""
-        corners = [c for c in self._corners() if c.symbol not in self._held]
+    def points(self, count: int, probed: Collection[sp.Symbol]) -> Iterator[tuple[str, Point]]:
+        """`count` ordinary points, the `probed` inputs' corners, and `count` pairs of those."""
+        corners = [c for c in self._corners() if c.symbol in probed and c.symbol not in self._held]
         for _ in range(count):
             yield from self._drawn(ORDINARY, [], tries=20)
         for corner in corners:

@@ -104,6 +104,7 @@ REFUSALS = {
     "percent or decimal": (table(number=lambda v: v / 10), "--unit percent or --unit decimal"),
     "perhaps basis points": (table(number=lambda v: 100 * v), "--unit bp"),
     "units mixed": (table(number=lambda v: v if v > 4 else v / 100), ":7:2: .*mixed"),
+    "two files joined": (table(number=lambda v: v if v > 1 else abs(v) / 100), "mixed"),
     "one percent sign": (table().replace("0.5", "0.5%"), ":2:2: '1.25' lacks"),
     "several columns": (table("date,a,b", "{d},{v},1.5"), "--column with one of 'a', 'b'"),
     "decimals or thousands": (
