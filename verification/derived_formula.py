@@ -4,13 +4,14 @@ import sympy as sp
 
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.laws import transition_law
-from itoforge.derivations.notation.syntax import Logic, Node, Relation
+from itoforge.derivations.notation.syntax import Call, Logic, Name, Node, Relation
 from itoforge.derivations.solutions import strong_solution
 from itoforge.derivations.speed_measure import stationary_law
 from itoforge.derivations.symbols import TIME
 from itoforge.verification.algebra.cases import NeedsCases
 from itoforge.verification.language.context import HELD, Guarded
 from itoforge.verification.language.differentials import coefficients, has_differentials
+from itoforge.verification.language.reading import Reader
 from itoforge.verification.language.statements import Link, condition
 
 _LARGEST = 2000  # operations; nobody reads more
@@ -35,8 +36,14 @@ def _derived(link: Link) -> tuple[Node, str, sp.Basic] | None:
     if subject is None or isinstance(subject.value, NotDerivable):
         return None
     value = subject.value
+    if isinstance(link.node, Relation) and link.node.operators == ("~",):
+        return _law(link.reader, paths.explicit(value))
     if paths.atoms(value) == [value] and paths.are_states(value):
-        return _of_state(link, subject.node, value)
+        own = reader.context.model
+        found = strong_solution(own, own.states.index(paths.process(value)))
+        return (subject.node, "=", found.expr.xreplace({HELD: TIME})) if value.args == (TIME,) else None
+    if paths.atoms(value) and not subject.is_pointwise:
+        return None
     if not paths.are_states(value) or sp.count_ops(value) > _LARGEST:
         return None
     if value.has(Guarded):
@@ -47,17 +54,14 @@ def _derived(link: Link) -> tuple[Node, str, sp.Basic] | None:
     return subject.node, "=", reader.restricted(value)
 
 
-def _of_state(link: Link, node: Node, atom: sp.Expr) -> tuple[Node, str, sp.Basic] | None:
-    """The law of a state or its solution, whichever the link speaks of."""
-    model = link.reader.context.model
-    index, time = model.states.index(link.reader.paths.process(atom)), atom.args[0]
-    is_law = isinstance(link.node, Relation) and link.node.operators == ("~",)
-    if is_law:
-        found = (stationary_law if time is sp.oo else transition_law)(model, index)
-        return node, "~", found.expr.xreplace({TIME: time, HELD: TIME})
-    if time != TIME:
+def _law(reader: Reader, value: sp.Expr) -> tuple[Node, str, sp.Basic] | None:
+    """The law of the one state that a quantity is made of."""
+    atoms, model = reader.paths.atoms(value), reader.context.model
+    if len(atoms) != 1 or not reader.paths.are_states(value) or atoms[0].args[0] not in (TIME, sp.oo):
         return None
-    return node, "=", strong_solution(model, index).expr.xreplace({HELD: TIME})
+    state, time = reader.paths.process(atoms[0]), atoms[0].args[0]
+    found = (stationary_law if time is sp.oo else transition_law)(model, model.states.index(state))
+    return Call((Name(str(time)),), state.name), "~", found.expr.xreplace({HELD: TIME})
 
 
 def _tidy(expr: sp.Expr) -> sp.Expr:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from itoforge.derivations.errors import InputError, NotDerivable
 from itoforge.derivations.notation.statements import Claim, Section
+from itoforge.derivations.notation.syntax import Call, Name, Node, Relation
 from itoforge.derivations.notation.unparse import unparse
 from itoforge.derivations.printing import latex, text
 from itoforge.verification.derived_formula import derived_formula
@@ -60,6 +61,7 @@ def judge(section: Section, claim: Claim) -> Verdict:
 
 def unjudged(section: Section, claim: Claim, reason: str | None = None) -> Verdict:
     """The verdict `undecided`, with all that can be said without any mathematics."""
+    used = _abbreviations(section, claim)
     given = r",\ ".join(map(typeset, claim.given))
     return Verdict(
         claim.id,
@@ -70,6 +72,8 @@ def unjudged(section: Section, claim: Claim, reason: str | None = None) -> Verdi
         "undecided",
         claim.is_erratum,
         reason=reason,
+        where=tuple(map(unparse, used)),
+        where_latex=tuple(map(typeset, used)),
         reading_latex=typeset(claim.statement)
         + (rf"\quad\text{{given}}\ {given}" if given else ""),
     )
@@ -108,6 +112,21 @@ def screen(section: Section, claim: Claim) -> bool:
         return all(result is True for _, result in over_cases(section, claim, survives))
     except (InputError, ArithmeticError):
         return False
+
+
+def _abbreviations(section: Section, claim: Claim) -> list[Node]:
+    """The `let` lines that the claim relies on, directly or through others."""
+    left = {definition.name: definition for definition in section.definitions}
+    trees = [claim.statement, *claim.given]
+    found: list[Node] = []
+    for tree in trees:
+        for node in tree.walk():
+            name = node.name if isinstance(node, Name) else getattr(node, "function", "")
+            if (known := left.pop(name, None)) and known.body:
+                head = Call(tuple(map(Name, known.arguments)), name) if known.arguments else Name(name)
+                found.append(Relation((head, known.body), ("=",)))
+                trees.append(known.body)
+    return found
 
 
 def _worst_link(chain: list[Link]) -> _Finding:
@@ -166,7 +185,7 @@ def _verdict(section: Section, claim: Claim, found: _Finding) -> Verdict:
     for each in (*chain[found.index : found.index + 1], *chain):
         if derived := derived_formula(each):
             left, relation, value = derived
-            words, marks = {"~": ("~", r"\sim"), "iff": ("if and only if", r"\iff")}.get(
+            words, marks = {"~": ("~", r"\;\sim\;"), "iff": ("if and only if", r"\;\iff\;")}.get(
                 relation, "=="
             )
             return replace(

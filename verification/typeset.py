@@ -18,7 +18,7 @@ from itoforge.derivations.notation.syntax import (
 from itoforge.derivations.notation.unparse import unparse
 from itoforge.derivations.printing import escape_latex, latex
 
-_RELATIONS = {"<=": r"\le", ">=": r"\ge", "!=": r"\ne", "~": r"\sim"}
+_RELATIONS = {"<=": r"\le", ">=": r"\ge", "!=": r"\ne", "~": r"\;\sim\;"}
 _UPRIGHT = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "coth", "log", "ln", "min", "max")
 _LONGEST_EXPONENT = 90  # characters; beyond this a superscript is too small to read
 
@@ -29,7 +29,7 @@ def typeset(node: Node) -> str:
         case Name(name="oo"):
             return r"\infty"
         case Name(name=name):
-            return latex(sp.Symbol(name))
+            return _name(name)
         case Sum(operands=terms, signs=signs):
             pairs = zip(signs, terms, strict=True)
             return " ".join(f"{sign} {_within(term, Sum)}" for sign, term in pairs).removeprefix(
@@ -57,6 +57,13 @@ def typeset(node: Node) -> str:
         case Membership(operands=(subject,), kind=kind):
             return rf"{typeset(subject)} \in \mathbb{{{'Z' if kind == 'integer' else 'C'}}}"
     return unparse(node)
+
+
+def _name(name: str) -> str:
+    """A letter, or a word set upright with room on either side."""
+    written = latex(sp.Symbol(name))
+    is_word = len(name) > 2 and "\\" not in written and ("{" not in written or len(name) > 6)
+    return rf"\,\text{{{escape_latex(name)}}}\," if is_word else written
 
 
 def _bracketed(inside: str) -> str:
@@ -117,10 +124,6 @@ def _call(node: Call) -> str:
     if name in OPERATORS and node.operands != (Name("t"),):
         count = 2 if name == "Cov" else 1
         inside = r" \mid ".join([", ".join(parts[:count]), *parts[count:]])
-        return rf"\operatorname{{{name}}}\left[{inside}\right]"
-    head = latex(sp.Symbol(name))
-    if name in (*_UPRIGHT, "exp"):
-        head = f"\\{name}"
-    elif len(name) > 2 and "\\" not in head:
-        head = rf"\text{{{escape_latex(name)}}}"
+        return rf"\,\operatorname{{{name}}}\left[{inside}\right]"
+    head = f"\\,\\{name}" if name in (*_UPRIGHT, "exp") else _name(name).removesuffix(r"\,")
     return head + _bracketed(", ".join(parts))

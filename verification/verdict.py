@@ -28,10 +28,21 @@ class Witness:
         """The point, as in `kappa = 0.5, t = 2`."""
         return ", ".join(f"{name} = {_short(value)}" for name, value in self.at.items())
 
+    def values(self) -> tuple[str, str]:
+        """The claimed and the true value, to six digits or as many as tell them apart."""
+        for digits in (6, 9, 12, 15):
+            claimed, true = (
+                v if isinstance(v, str) else f"{v:.{digits}g}" for v in (self.claimed, self.true)
+            )
+            if claimed != true:
+                break
+        return claimed, true
+
     def __str__(self) -> str:
         where = f"at {self.place()}: " if self.at else ""
         what = f"{self.quantity} is " if self.quantity else ""
-        return f"{where}{what}claimed {_short(self.claimed)}, true {_short(self.true)}"
+        claimed, true = self.values()
+        return f"{where}{what}claimed {claimed}, true {true}"
 
 
 @dataclass(frozen=True)
@@ -53,7 +64,9 @@ class Verdict:
     link: int | None = None  # in a chain, the first link that fails or is undecided, from 1
     points: int | None = None  # for `agrees`: at how many points, and to how many digits
     digits: int | None = None
+    where: tuple[str, ...] = ()  # the abbreviations that the claim uses, as equations
     reading_latex: str = ""
+    where_latex: tuple[str, ...] = ()
     derived_latex: str | None = None
     repair_latex: str | None = None
 
@@ -66,12 +79,14 @@ class Verdict:
         """The fields that apply, as `check --format json` prints them."""
         witness = self.witness and {**vars(self.witness), "at": dict(self.witness.at)}
         fields = {**vars(self), "witness": witness and _present(witness)}
+        fields["where"] = list(self.where) or None
         return _present({k: v for k, v in fields.items() if not k.endswith("_latex")})
 
     def __str__(self) -> str:
         expected = " (erratum)" if self.is_erratum else ""
         head = f"{self.file}:{self.line}: {self.id}: {self.verdict}{expected}"
         details = {
+            "where": None if self.verdict == "proved" else "; ".join(self.where),
             "derived": None if self.verdict == "proved" else self.derived,
             "witness": self.witness,
             "reason": self.reason,

@@ -39,6 +39,7 @@ class Assertion:
     condition: sp.Basic
     words: str
     context: Context
+    rivals: tuple[tuple[sp.Basic, str], ...] = ()  # what may be true instead, in the same form
 
 
 Obligation = Comparison | Assertion

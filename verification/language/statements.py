@@ -8,10 +8,10 @@ import sympy as sp
 
 from itoforge.derivations import boundaries
 from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.notation.syntax import Call, Logic, Node, Relation
+from itoforge.derivations.notation.syntax import Call, Logic, Name, Node, Relation
 from itoforge.derivations.notation.translate import Scope
 from itoforge.derivations.notation.unparse import unparse
-from itoforge.derivations.shapes import has_shape
+from itoforge.derivations.shapes import SHAPES, has_shape
 from itoforge.derivations.symbols import DT, TIME
 from itoforge.verification.algebra.cases import Undecided
 from itoforge.verification.algebra.normal_form import vanishes
@@ -83,7 +83,10 @@ class Link:
         """In the order in which they should be tried. It ends in Undecided if they are too weak."""
         reader = self.reader
         if not self.sides:
-            yield Assertion(condition(reader, self.node), unparse(self.node), reader.context)
+            shapes = SHAPES if shape_in(self.node, reader.section) else ()
+            others = [Relation((Name("shape"), Name(shape)), ("=",)) for shape in shapes]
+            own, *rivals = ((condition(reader, x), unparse(x)) for x in (self.node, *others))
+            yield Assertion(*own, reader.context, tuple(rivals))
             return
         assert isinstance(self.node, Relation)
         [relation], (left, right) = self.node.operators, (side.value for side in self.sides)

@@ -107,8 +107,11 @@ def located(
         return None
     used = sp.Tuple(*expressions, *context.values, *context.values.values()).free_symbols
     others = sorted((x for x in used - {*model.parameters} if x in values), key=str)
+    # Of a large model's parameters, most have nothing to do with any one claim.
+    said = sp.Tuple(*(step for step in context.steps if isinstance(step, sp.Basic))).free_symbols
+    own = [x for x in model.parameters if len(model.states) < 2 or x in used | said]
     at: dict[str, Shown] = {
-        x.name: _coordinate(values[x]) for x in (*model.parameters, *others) if type(x) is sp.Symbol
+        x.name: _coordinate(values[x]) for x in (*own, *others) if type(x) is sp.Symbol
     }
     for unknown, body in sorted(point.functions.items(), key=str):
         tenths = {

@@ -47,10 +47,13 @@ def _denied(claim: Assertion, case: Context, point: Point) -> Outcome | None:
         return None
     plain = claim.words.removeprefix("not ")
     opposite = plain if plain != claim.words and " or " not in plain else f"not ({claim.words})"
-    return Outcome("refuted", Witness(at, claim.words, opposite))
+    rivals = (words for other, words in claim.rivals if _is_clearly_false(sp.Not(other), point))
+    return Outcome("refuted", Witness(at, claim.words, next(rivals, opposite)))
 
 
 def _is_clearly_false(condition: sp.Basic, point: Point) -> bool:
+    if not condition.free_symbols <= point.values.keys():
+        return False
     if condition.has(AppliedUndef) or not _are_clear(list(condition.atoms(sp.Rel)), point):
         return False
     return not evaluate(condition, point.values)

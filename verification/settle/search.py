@@ -9,6 +9,8 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from itoforge.derivations.errors import NotDerivable
+from itoforge.verification.algebra.cases import Aside
+from itoforge.verification.language.context import Guarded
 from itoforge.verification.language.obligations import Comparison
 from itoforge.verification.numerics.points import FAR, NEAR, WIDE, Point, points
 from itoforge.verification.numerics.witnesses import Finding, Trial, trial, witness
@@ -51,6 +53,8 @@ def searched(
     look_closer: Callable[[Trial], Trial] = lambda tried: tried,
 ) -> Outcome:
     """Look all over the domain, and on both sides of the zeros of what is `unsigned`."""
+    if beyond := _past_blow_up(claim):
+        return beyond
     count, digits = _BY_QUADRATURE if claim.has_integral else _PLAIN
     sides = sp.Tuple(claim.true, claim.claimed)
     numbers = sides.atoms(sp.Rational)
@@ -82,6 +86,18 @@ def searched(
     if len(findings) < (1 if is_constant else count // 2):
         return undecided(f"no proof was found, and only {len(findings)} points have values")
     return Outcome("agrees", points=len(findings), digits=digits)
+
+
+def _past_blow_up(claim: Comparison) -> Outcome | None:
+    """If a side is infinite anywhere, that is where to look, and there is no agreement."""
+    is_met = False
+    for guarded in sp.ordered(sp.Tuple(claim.true, claim.claimed).atoms(Guarded)):
+        region = Aside(guarded.args[1] < 0)
+        for point in chain(*(points_of(claim, 8, wide, region) for wide in (NEAR, 1.2, WIDE, FAR))):
+            tried, is_met = trial(claim, point, 8), True
+            if tried.finding in (Finding.FAILS, Finding.NOT_REAL) and (found := witness(claim, tried)):
+                return Outcome("refuted", found)
+    return undecided("an expectation is infinite on part of the domain") if is_met else None
 
 
 def points_of(
