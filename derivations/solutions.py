@@ -29,25 +29,26 @@ from itoforge.derivations.symbols import TIME, function
 from itoforge.derivations.transformations import transformed
 
 
-@lru_cache(maxsize=128)
 def strong_solution(model: Model, state: int = 0) -> Derived:
     """X(t) in terms of the starts and the path of the noise alone."""
-    found = _representation(model, state)
-    if found.expr.has(*(function(str(x)) for x in model.states)):
+    found = integral_representation(model, state)
+    if not _is_explicit(model, found):
         x = model.states[state]
-        raise NotDerivable(
-            f"the noise of {x} is not linear in the states, so {x} has no explicit solution"
-        )
-    return replace(found, title="Solution")
+        raise NotDerivable(f"the noise of {x} is not linear, so {x} has no explicit solution")
+    return found
 
 
 @lru_cache(maxsize=128)
 def integral_representation(model: Model, state: int = 0) -> Derived:
     """X(t) with the linear part of its equation solved; states may remain under the integrals."""
-    return _representation(model, state)
+    found = _representation(model, state)
+    return replace(found, title="Solution") if _is_explicit(model, found) else found
 
 
-@lru_cache(maxsize=128)
+def _is_explicit(model: Model, found: Derived) -> bool:
+    return not found.expr.has(*(function(str(x)) for x in model.states))
+
+
 def _representation(model: Model, state: int) -> Derived:
     x = model.states[state]
     block = [model.states.index(y) for y in driving_states(model, [x])]

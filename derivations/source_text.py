@@ -11,8 +11,8 @@ from itoforge.derivations.symbols import DT, start_name, symbol
 
 
 def source_text(model: Model) -> str:
-    """Statements that read back as this SDE, with a parameter for each start."""
-    lines = [f"model {model.name}"]
+    """Statements that read back as this SDE, with a parameter for each start that is new."""
+    lines = ["model model"]
     for i, x in enumerate(model.states):
         change = differential(model, model.drift[i], tuple(model.diffusion.row(i)))
         lines.append(f"d{x} = {text(change) if change != 0 else '0 dt'}")
@@ -26,6 +26,11 @@ def source_text(model: Model) -> str:
     lines += [f"risk d{model.noises[k]} = {text(model.risk[k])}" for k in driving if model.risk[k]]
     used = sp.Tuple(*model.drift, model.diffusion, model.correlation, model.rate or 0, *model.risk)
     known = used.free_symbols | {symbol(start_name(str(x))) for x in model.states}
+    lines += [
+        f"{x}(0) = {text(start)}"
+        for x, start in zip(model.states, model.starts, strict=True)
+        if start.free_symbols <= used.free_symbols and str(start) != start_name(str(x))
+    ]
     conditions = [text(c) for c in model.domain.conditions if c.free_symbols <= known]
     conditions += [f"{n} integer" for n in sp.ordered(model.domain.integers & known)]
     if conditions:

@@ -25,7 +25,7 @@ from itoforge.derivations.printing import text
 from itoforge.derivations.result import Derived, Step
 from itoforge.derivations.riccati import maturity, riccati_equations, short_rate
 from itoforge.derivations.shapes import yield_shapes
-from itoforge.derivations.solutions import integral_representation, strong_solution
+from itoforge.derivations.solutions import integral_representation
 from itoforge.derivations.speed_measure import stationary_law
 from itoforge.derivations.squares import squared_components
 from itoforge.derivations.symbols import TIME, function
@@ -147,8 +147,7 @@ def _is_random(model: Model, state: int) -> bool:
 def _paths(notes: _Notes) -> None:
     model = notes.model
     for i in range(len(model.states)):
-        if not notes.offer(partial(strong_solution, model, i), i):
-            notes.seek("Solution", partial(integral_representation, model, i), i)
+        notes.seek("Solution", partial(integral_representation, model, i), i)
         notes.add(euler_step(model, i), i)
         with suppress(NotDerivable):
             if (found := elasticity(model, i)).expr != 0:

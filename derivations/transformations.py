@@ -95,6 +95,7 @@ def dynamics(
     straight = line(drift, y)
     if straight and straight[0].could_extract_minus_sign() and straight[1] != 0:
         level = sp.Add(*(shortest(-term / straight[0]) for term in sp.Add.make_args(straight[1])))
+        level = min(level, sp.collect(sp.expand(level), old.parameters, factored), key=sp.count_ops)
         if not sp.denom(sp.together(level)).free_symbols:
             drift = short = -straight[0] * (level - y)
             if level.is_Add:

@@ -69,7 +69,7 @@ class SymbolicModel:
     _model: Model
 
     def __repr__(self) -> str:
-        return self._model.source.rstrip()
+        return self._model.source.removeprefix("model model\n").rstrip()
 
     def _repr_latex_(self) -> str:
         own = self._model
