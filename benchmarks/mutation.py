@@ -50,7 +50,10 @@ KINDS = {
     "a wrong symbol": "symbol",
 }
 PRINTED = ("integral", "ito_integral", "substitute", *BUILT_INS)  # calls whose insides are edited
-GAUSS = [(sp.Rational(x), sp.Rational(w)) for x, w in (("0.1127", "5/18"), ("0.5", "4/9"), ("0.8873", "5/18"))]
+GAUSS = [
+    (sp.Rational(x), sp.Rational(w))
+    for x, w in (("0.1127", "5/18"), ("0.5", "4/9"), ("0.8873", "5/18"))
+]
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,11 @@ def mutants(section, claim, each, rng):
     names = [*map(str, section.model.parameters), *section.vocabulary.states, "t"]
     found = {}
     for number, part in enumerate(statement.operands if is_list else [statement]):
-        if not isinstance(part, Relation) or set(part.operators) != {"="} or Name("shape") in part.operands:
+        if (
+            not isinstance(part, Relation)
+            or set(part.operators) != {"="}
+            or Name("shape") in part.operands
+        ):
             continue
         for site in sites(section, part):
             if site.owner is None and is_printed(part, site.path):
@@ -87,7 +94,9 @@ def mutants(section, claim, each, rng):
 def is_printed(node, path):
     """Whether a place lies outside every quantity that the engine derives."""
     for step in path:
-        if isinstance(node, Differential) or (isinstance(node, Call) and node.function not in PRINTED):
+        if isinstance(node, Differential) or (
+            isinstance(node, Call) and node.function not in PRINTED
+        ):
             return False
         node = node.children[step]
     return True
@@ -113,13 +122,19 @@ class Arithmetic:
             case Name() if known and known.body and not known.arguments:
                 return self.value(known.body, scope)
             case Sum():
-                return mp.fsum(-v if s == "-" else v for s, v in zip(node.signs, parts, strict=True))
+                return mp.fsum(
+                    -v if s == "-" else v for s, v in zip(node.signs, parts, strict=True)
+                )
             case Product():
-                return mp.fprod(1 / v if o == "/" else v for o, v in zip(node.operators, parts, strict=True))
+                return mp.fprod(
+                    1 / v if o == "/" else v for o, v in zip(node.operators, parts, strict=True)
+                )
             case Power():
                 return mp.power(*parts)
             case Call() if node.function in BUILT_INS:
-                return {"abs": abs, "min": min, "max": max}.get(node.function, getattr(mp, node.function, None))(*parts)
+                return {"abs": abs, "min": min, "max": max}.get(
+                    node.function, getattr(mp, node.function, None)
+                )(*parts)
             case Call(function="integral" | "ito_integral"):
                 return self.integral(node, scope)
         return self.derived(node, scope)
@@ -151,7 +166,9 @@ class Arithmetic:
         values = {x: self.point.get(x, seeded(x.name)) for x in formula.free_symbols}
         for unknown in {value.func for value in formula.atoms(AppliedUndef)}:
             level = seeded(unknown.__name__)
-            formula = formula.replace(unknown, lambda *at, level=level: level + sp.exp(-level * sp.Mul(*at)))
+            formula = formula.replace(
+                unknown, lambda *at, level=level: level + sp.exp(-level * sp.Mul(*at))
+            )
         return evaluate(formula.doit(integrals=False), values, 30)
 
 

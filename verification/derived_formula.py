@@ -41,7 +41,11 @@ def _derived(link: Link) -> tuple[Node, str, sp.Basic] | None:
     if paths.atoms(value) == [value] and paths.are_states(value):
         own = reader.context.model
         found = strong_solution(own, own.states.index(paths.process(value)))
-        return (subject.node, "=", found.expr.xreplace({HELD: TIME})) if value.args == (TIME,) else None
+        return (
+            (subject.node, "=", found.expr.xreplace({HELD: TIME}))
+            if value.args == (TIME,)
+            else None
+        )
     if paths.atoms(value) and not subject.is_pointwise:
         return None
     if not paths.are_states(value) or sp.count_ops(value) > _LARGEST:
@@ -57,7 +61,11 @@ def _derived(link: Link) -> tuple[Node, str, sp.Basic] | None:
 def _law(reader: Reader, value: sp.Expr) -> tuple[Node, str, sp.Basic] | None:
     """The law of the one state that a quantity is made of."""
     atoms, model = reader.paths.atoms(value), reader.context.model
-    if len(atoms) != 1 or not reader.paths.are_states(value) or atoms[0].args[0] not in (TIME, sp.oo):
+    if (
+        len(atoms) != 1
+        or not reader.paths.are_states(value)
+        or atoms[0].args[0] not in (TIME, sp.oo)
+    ):
         return None
     state, time = reader.paths.process(atoms[0]), atoms[0].args[0]
     found = (stationary_law if time is sp.oo else transition_law)(model, model.states.index(state))

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+import sympy as sp
+
 from itoforge.derivations.errors import InputError, NotDerivable
 from itoforge.derivations.notation.statements import Claim, Section
 from itoforge.derivations.notation.syntax import Call, Name, Node, Relation
@@ -19,6 +21,7 @@ from itoforge.verification.settle import PROVED, Outcome, quick_witness, settle
 from itoforge.verification.typeset import typeset
 from itoforge.verification.verdict import Verdict
 
+_GIVEN = r"\quad\text{given}\ "
 _RANK = {"refuted": 0, "undecided": 1, "agrees": 2, "proved": 3}
 
 
@@ -29,6 +32,10 @@ class _Finding:
     outcome: Outcome
     chain: list[Link]
     index: int
+
+    @property
+    def case(self) -> tuple[sp.Basic, ...]:
+        return self.chain[0].reader.notes.case if self.chain else ()
 
     @property
     def rank(self) -> tuple[int, int]:
@@ -45,7 +52,7 @@ def judge(section: Section, claim: Claim) -> Verdict:
         if found.outcome.kind == "undecided":
             if context.is_empty():
                 continue
-            found = replace(found, outcome=_in_case(found.outcome, context, claim))
+            found = replace(found, outcome=_in_case(found))
         if worst is None or found.rank < worst.rank:
             worst = found
         if worst.rank == (0, 0):
@@ -75,7 +82,7 @@ def unjudged(section: Section, claim: Claim, reason: str | None = None) -> Verdi
         where=tuple(map(unparse, used)),
         where_latex=tuple(map(typeset, used)),
         reading_latex=typeset(claim.statement)
-        + (rf"\quad\text{{given}}\ {given}" if given else ""),
+        + (_GIVEN + given if given else ""),
     )
 
 
@@ -123,7 +130,9 @@ def _abbreviations(section: Section, claim: Claim) -> list[Node]:
         for node in tree.walk():
             name = node.name if isinstance(node, Name) else getattr(node, "function", "")
             if (known := left.pop(name, None)) and known.body:
-                head = Call(tuple(map(Name, known.arguments)), name) if known.arguments else Name(name)
+                head = (
+                    Call(tuple(map(Name, known.arguments)), name) if known.arguments else Name(name)
+                )
                 found.append(Relation((head, known.body), ("=",)))
                 trees.append(known.body)
     return found
@@ -153,11 +162,9 @@ def _refusal(refusal: NotDerivable) -> Outcome:
     return Outcome("undecided", reason=str(refusal))
 
 
-def _in_case(outcome: Outcome, context: Context, claim: Claim) -> Outcome:
-    """Say where it is undecided, if that is only on a part that the claim does not name."""
-    stated = reading(claim)
-    equalities = [f"{x} = {text(value)}" for x, value in context.values.items()]
-    where = " and ".join(equality for equality in equalities if equality not in stated)
+def _in_case(found: _Finding) -> Outcome:
+    """Say where it is undecided, if that is only in one of its cases."""
+    where, outcome = " and ".join(map(text, found.case)), found.outcome
     return replace(outcome, reason=f"where {where}, {outcome.reason}") if where else outcome
 
 
@@ -182,6 +189,10 @@ def _verdict(section: Section, claim: Claim, found: _Finding) -> Verdict:
         points=outcome.points,
         digits=outcome.digits,
     )
+    case, typeset_case = "", ""
+    if found.case:
+        case = " given " + ", ".join(map(text, found.case))
+        typeset_case = _GIVEN + r",\ ".join(map(latex, found.case))
     for each in (*chain[found.index : found.index + 1], *chain):
         if derived := derived_formula(each):
             left, relation, value = derived
@@ -190,7 +201,7 @@ def _verdict(section: Section, claim: Claim, found: _Finding) -> Verdict:
             )
             return replace(
                 verdict,
-                derived=f"{unparse(left)} {words} {text(value)}",
-                derived_latex=f"{typeset(left)} {marks} {latex(value)}",
+                derived=f"{unparse(left)} {words} {text(value)}{case}",
+                derived_latex=f"{typeset(left)} {marks} {latex(value)}{typeset_case}",
             )
     return verdict

@@ -42,23 +42,31 @@ def over_cases(
     others = tuple(c for c in assumed.conditions if c not in equalities)
     context = opening(replace(section.model, domain=Domain(others, assumed.integers | whole)))
     first = context.split(sp.And(*equalities, *(symbol(name) >= 0 for name in times)))
-    pending = [(context, 0) for context in first[::-1]]
+    # Each with the number of `given` conditions applied so far, and the branches taken.
+    pending: list[tuple[Context, int, tuple[sp.Basic, ...]]] = [(c, 0, ()) for c in first[::-1]]
     for _ in range(MOST_CASES):
         if not pending:
             return
-        context, applied = pending.pop()
+        context, applied, taken = pending.pop()
         reader = Reader(section, context, WORDS, complex_names)
+        reader.notes.case = taken
         try:
             if applied < len(given):
-                pending += [(c, applied + 1) for c in _narrowed(reader, given[applied])[::-1]]
+                narrowed = _narrowed(reader, given[applied])
+                pending += [(case, applied + 1, taken) for case in narrowed[::-1]]
             else:
                 yield context, work(links(reader, claim.statement))
         except NeedsCases as need:
-            cases = [case for each in need.conditions for case in context.split(each)]
-            if context in cases:
+            is_branch = len(need.conditions) > 1
+            cases = [
+                (case, applied, (*taken, each) if is_branch else taken)
+                for each in need.conditions
+                for case in context.split(each)
+            ]
+            if any(case == context for case, _, _ in cases):
                 yield context, Undecided("its cases cannot be told apart")
             else:
-                pending += [(case, applied) for case in cases[::-1]]
+                pending += cases[::-1]
         except NotDerivable as refusal:
             yield context, refusal
     if pending:

@@ -140,7 +140,10 @@ class Expectations:
             factor = plain.xreplace(back)
             terms.append(weight * (self._tilted(factor, weights) if weights else self.mean(factor)))
         total = sp.Add(*terms)
-        if sum(sp.oo in sp.Mul.make_args(abs(term)) for term in terms if term.has(sp.oo, -sp.oo)) > 1:
+        if (
+            sum(sp.oo in sp.Mul.make_args(abs(term)) for term in terms if term.has(sp.oo, -sp.oo))
+            > 1
+        ):
             raise Undecided("several terms of an expectation are infinite")
         if self._origin != 0 and not total.has(sp.oo, -sp.oo, sp.Piecewise):
             return reduced(total, self._context.domain)  # the logarithms at the origin cancel
@@ -180,7 +183,9 @@ class Expectations:
         *earlier, late = self._paths.times(weights, self._context)
         last = {self._paths.process(a): w for a, w in weights.items() if a.args == (late,)}
         since = earlier[-1] if earlier else self._origin
-        future = Future(self._paths, self._context, [a for a in weights if a.args == (late,)], since)
+        future = Future(
+            self._paths, self._context, [a for a in weights if a.args == (late,)], since
+        )
         step, horizons = one_step(future, last, late, at_rest)
         if not earlier:
             return step, horizons

@@ -1,6 +1,7 @@
 """The names in a claim: which are known, which are times, and which are slips of the pen."""
 
 from dataclasses import dataclass
+from difflib import get_close_matches
 
 from itoforge.derivations.errors import InputError
 from itoforge.derivations.notation.claim_words import OPERATORS, SIGNATURES
@@ -59,6 +60,7 @@ def check_names(section: Section, claim: Claim) -> tuple[str, ...]:
     survey = _Survey(section, [], {}, set())
     _require_statement(claim.statement, section)
     survey.visit(claim.statement, frozenset())
+    stated = {node.name for node in survey.used}
     for condition in claim.given:
         if not isinstance(condition, Membership):
             _require_statement(condition, section)
@@ -68,8 +70,12 @@ def check_names(section: Section, claim: Claim) -> tuple[str, ...]:
     own |= {*map(str, model.parameters), *([section.rate_name] if section.rate_name else [])}
     own |= {definition.name for definition in section.definitions}
     given = {node.name for part in claim.given for node in part.walk() if isinstance(node, Name)}
-    known = own | given | survey.arguments.keys() | {*map(str, model.domain.symbols)}
+    assumed = {*map(str, model.domain.symbols)}
+    known = own | given | assumed | survey.arguments.keys()
     for node in survey.used:
+        # A name that only `given` holds declares nothing, so one that is nearly right is a slip.
+        if node.name in given - stated - own - assumed and (close := get_close_matches(node.name, sorted(own), 1, 0.85)):
+            raise InputError(f"the model has no name {node.name}", f"did you mean {close[0]}?", node.place)
         if node.name not in known and node.name not in BUILT_INS and model.states:
             guess = nearest(node.name, {*known, *BUILT_INS, *SIGNATURES} - {"t", "e"})
             declare = f"declare it, as in `given {node.name} > 0`"
@@ -130,8 +136,10 @@ class _Survey:
             formals = next((d.arguments for d in self.section.definitions if d.name == name), ())
             is_own = not formals  # a process, or a function of time in the SDE
             for formal, operand in zip(formals or "t" * len(operands), operands, strict=False):
-                if is_own or isinstance(operand, Name) or formal in _TIME_NAMES:
-                    self._declare((operand,), bound, True, formal in _TIME_NAMES)
+                declared = [operand]
+                if not (is_own or isinstance(operand, Name) or formal in _TIME_NAMES):
+                    declared = [n for n in operand.walk() if getattr(n, "name", "") in _TIME_NAMES]
+                self._declare(tuple(declared), bound, True, formal in _TIME_NAMES)
             self._expand(name, bound)
         for operand in operands:
             self.visit(operand, bound)

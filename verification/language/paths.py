@@ -97,6 +97,15 @@ class Paths:
         parts = [sp.Tuple(p.drift, *p.loadings) for p, x in self._added.items() if x in used]
         return any(part.has(variable) or self.depends(part, variable) for part in parts)
 
+    def interval(self, atom: sp.Expr, context: Context) -> tuple[sp.Expr, sp.Expr]:
+        """A closed interval that a value lies in."""
+        x, model = self.process(atom), context.model
+        if x in model.states:
+            return model.bounds[model.states.index(x)]
+        process = next(p for p, name in self._added.items() if name == x)
+        rises = not any(process.loadings) and context.domain.implies(process.drift >= 0)
+        return sp.S.Zero if rises else -sp.oo, sp.oo
+
     def brownian(self, noise: int) -> sp.Symbol:
         return self._integrating(sp.S.One, noise)
 

@@ -56,9 +56,8 @@ def _in_coordinates(claim: Comparison, sides: sp.Tuple, paths: Paths) -> Compari
     context = claim.context
     sides = sp.Tuple(*(paths.restricted(paths.bare(side), context) for side in sides))
     names = {atom: symbol(text(atom)) for atom in paths.atoms(sides)}
-    bounds = dict(zip(context.base.states, context.model.bounds, strict=True)) if names else {}
     for atom, name in names.items():
-        lower, upper = bounds.get(paths.process(atom), (-sp.oo, sp.oo))
+        lower, upper = paths.interval(atom, claim.context)
         context = context.assuming(name >= lower, name <= upper)
     true, claimed = (context.restricted(side.xreplace(names)) for side in sides)
     context = context.assuming(*at_all_times(context.domain, sp.Tuple(true, claimed)).conditions)
@@ -78,7 +77,7 @@ def _is_null(gap: sp.Expr, paths: Paths, context: Context, depth: int) -> bool:
         [gap], time, start, context = _running([gap], paths, context)
         moving = [atom for atom in paths.atoms(gap) if atom.args == (time,)]
         plain = gap.xreplace({atom: sp.Dummy(real=True) for atom in moving})
-        if not is_continuous(plain, time, context.domain):
+        if not (is_continuous(plain, time, context.domain) and _is_smooth(gap, paths, context)):
             return False
         # If the gap is Y − F, then uniqueness leaves only Y = F to be tried in the SDE of Y.
         solved = {}
@@ -95,6 +94,33 @@ def _is_null(gap: sp.Expr, paths: Paths, context: Context, depth: int) -> bool:
             for part in paths.differential(gap, time, context)
         )
     return False
+
+
+def _is_smooth(expr: sp.Expr, paths: Paths, context: Context) -> bool:
+    """Whether no path meets a point at which `expr` lacks two derivatives.
+
+    At such a point Itô's lemma misses a local time: √r(t) for a square-root process that reaches 0.
+    """
+    powers = (p for p in expr.atoms(sp.Pow) if not (p.exp.is_Integer and p.exp > 0))
+    zeros = [p.base for p in powers if not context.domain.implies(p.exp >= 2)]
+    zeros += [logarithm.args[0] for logarithm in expr.atoms(sp.log)]
+    if any(map(paths.atoms, expr.atoms(sp.tan, sp.coth, sp.gamma, sp.besseli))):
+        return False
+    return all(_avoids_zero(zero, paths, context) for zero in zeros if paths.atoms(zero))
+
+
+def _avoids_zero(value: sp.Expr, paths: Paths, context: Context) -> bool:
+    sides = sp.Tuple(paths.in_logarithms(value, sp.S.Zero, context), 0)
+    plain = _in_coordinates(Comparison(value, "=", sp.S.Zero, context), sides, paths)
+    if 0 not in plain.context.domain.signs(plain.true):
+        return True
+    if paths.atoms(value) != [value] or not paths.are_states(value):
+        return False
+    model = context.model
+    index = model.states.index(paths.process(value))
+    found = reaches(model, sp.S.Zero, index)
+    needed = sp.And(*found.conditions, sp.Not(found.expr), sp.Ne(model.starts[index], 0))
+    return holds(needed, context.domain)
 
 
 def _running(

@@ -27,6 +27,7 @@ _MOST_RETRIES = 12
 class Notes:
     """What has been met while reading."""
 
+    case: tuple[sp.Basic, ...] = ()  # what sets this case apart from the claim's others
     quantities: int = 0  # how many things had to be derived
     is_pointwise: bool = False  # whether states stand as coordinates, as in bond(t, T) or d(f)
     kinked: set[sp.Symbol] = field(default_factory=set)  # abs and min of these are left standing

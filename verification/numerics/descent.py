@@ -15,7 +15,9 @@ _STEPS = 150
 _TOUCH = 1e-7  # a sum that is this small a share of its terms may well be zero nearby
 
 
-def descend(total: sp.Expr, starts: Sequence[Point], domain: Domain) -> Iterator[tuple[Point, bool]]:
+def descend(
+    total: sp.Expr, starts: Sequence[Point], domain: Domain
+) -> Iterator[tuple[Point, bool]]:
     """The ends of two walks, and whether the sum seems to touch zero there, inside the domain."""
     moving = sorted(total.free_symbols - domain.integers, key=str)
     rng = random.Random(0)

@@ -26,7 +26,11 @@ def settle_equation(claim: Comparison) -> Outcome:
         return undecided("a side has no value")
     if claim.true in (sp.oo, -sp.oo) and claim.true == claim.claimed:
         return PROVED
-    if claim.has_integral and not (claim.has_infinity or gap.has(Guarded)) and vanishes(gap, domain):
+    if (
+        claim.has_integral
+        and not (claim.has_infinity or gap.has(Guarded))
+        and vanishes(gap, domain)
+    ):
         return PROVED
     if found := quick_witness(claim):
         return Outcome("refuted", found)

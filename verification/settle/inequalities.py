@@ -88,7 +88,9 @@ def _on_face(claim: Comparison, depth: int, must_prove: bool) -> Outcome:
         return settle_inequality(claim, depth - 1) if depth else undecided("it has too many edges")
     if found := quick_witness(claim):
         return Outcome("refuted", found)
-    is_tie = "=" not in claim.relation and vanishes(claim.true - claim.claimed, claim.context.domain)
+    is_tie = "=" not in claim.relation and vanishes(
+        claim.true - claim.claimed, claim.context.domain
+    )
     return _tie(claim) if is_tie else PROVED
 
 

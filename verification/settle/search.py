@@ -95,7 +95,9 @@ def _past_blow_up(claim: Comparison) -> Outcome | None:
         region = Aside(guarded.args[1] < 0)
         for point in chain(*(points_of(claim, 8, wide, region) for wide in (NEAR, 1.2, WIDE, FAR))):
             tried, is_met = trial(claim, point, 8), True
-            if tried.finding in (Finding.FAILS, Finding.NOT_REAL) and (found := witness(claim, tried)):
+            if tried.finding in (Finding.FAILS, Finding.NOT_REAL) and (
+                found := witness(claim, tried)
+            ):
                 return Outcome("refuted", found)
     return undecided("an expectation is infinite on part of the domain") if is_met else None
 
