@@ -37,7 +37,7 @@ def _kurtosis(shocks: Floats) -> float:
 def _on_mean_reversion(
     transitions: Transitions, estimated: Sequence[str], values: Mapping[str, float], method: str
 ) -> Iterator[str]:
-    model, steps = transitions.model, transitions.series.steps
+    model, steps = transitions.model, transitions.steps
     slope = drift_slope(model)
     if slope is None or not any(s.name in estimated for s in slope.free_symbols):
         return

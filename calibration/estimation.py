@@ -35,6 +35,9 @@ from itoforge.derivations.errors import InputError, NotDerivable
 from itoforge.derivations.model import Model
 from itoforge.derivations.symbols import TIME
 
+# A variance that grows this many times in one step was not constant over it.
+_SURGE = 20
+
 
 @dataclass(frozen=True, eq=False)
 class Estimation:
@@ -111,7 +114,7 @@ class Estimation:
 
     @cached_property
     def _transitions(self) -> Transitions:
-        return Transitions(self.model, self.series)
+        return Transitions.of(self.model, self.series)
 
     @cached_property
     def _unknowns(self) -> Unknowns:
@@ -147,9 +150,9 @@ class Estimation:
         """
         with np.errstate(all="ignore"):
             variance = self._transitions.euler_variance(self.region.values(self._rough.point))
-        if variance.min() > 0.005 * variance.mean():
+        if np.all(variance[1:] < _SURGE * variance[:-1]):
             return self._rough
-        return self._search_euler(Transitions(self.model, self.series, floor=0.1))
+        return self._search_euler(replace(self._transitions, floor=0.1))
 
     def _search_euler(self, transitions: Transitions) -> Optimum:
         region, typical = self.region, start_values(self.model)

@@ -29,7 +29,7 @@ def estimate_by_moments(
         problem = "the moment conditions use the level alone, and this model depends on time"
         raise InputError(problem, "give --method euler")
     for_mean, for_variance = (
-        _instruments(transitions.series.values[:-1], {s.name for s in part.free_symbols}, region)
+        _instruments(transitions.starts, {s.name for s in part.free_symbols}, region)
         for part in (model.drift[0], model.covariance[0, 0])
     )
 

@@ -170,9 +170,11 @@ def _left_after(model: Quadratic, point: Floats, promise: float, gained: float) 
     """What a further Newton step would gain, if this one was so short that its Hessian holds.
 
     The gain departs from the promise by the cubic term, which also gives the gradient that is left.
+    Across the step, the Hessian changes by about as large a share as the parameters do.
     """
-    is_short = np.abs(point - model.point) <= _SHORT * np.maximum(np.abs(point), model.scale)
-    return (1.5 * (gained - promise)) ** 2 / promise if is_short.all() and promise < 0.1 else np.inf
+    change = np.max(np.abs(point - model.point) / np.maximum(np.abs(point), model.scale))
+    cubic = (1.5 * (gained - promise)) ** 2 / promise
+    return float(cubic + promise * change**2) if change <= _SHORT else np.inf
 
 
 def _with_positive_signs(objective: Objective, region: Region, optimum: Optimum) -> Optimum:

@@ -54,7 +54,7 @@ def choose_rule(dates: Dates) -> str:
 def steps_by_rule(dates: Dates, rule: str) -> Floats:
     """Years between neighbours. Under every rule a gap is a longer step."""
     if rule == "monthly":
-        return np.asarray(np.diff(dates.astype("M8[M]")), dtype=float) / 12
+        return np.asarray(np.diff(dates.astype("M8[M]")).astype(float) / 12)
     if rule == "business":
         days = dates.astype("M8[D]")
         return np.asarray(np.busday_count(days[:-1], days[1:]) / WEEKDAYS_A_YEAR)
@@ -62,4 +62,4 @@ def steps_by_rule(dates: Dates, rule: str) -> Floats:
 
 
 def _days_between(dates: Dates) -> Floats:
-    return np.asarray(np.diff(dates.astype("M8[s]")), dtype=float) / 86_400
+    return np.asarray(np.diff(dates.astype("M8[s]")).astype(float) / 86_400)

@@ -324,3 +324,13 @@ def test_independent_observations_give_no_speed():
     fit = itoforge.fit("vasicek", rates, step=STEP)
     assert not fit.converged
     assert "look independent" in fit.warnings[-1]
+
+
+def test_a_series_of_several_blocks_counts_every_step():
+    rates = np.tile(RATES, 120)
+    fit = itoforge.fit("cir", rates, step=STEP, method="euler")
+    assert values(fit) == pytest.approx(weighted_line(rates, 0.5)[0], rel=1e-5)
+    fit = itoforge.fit("cir", rates, step=STEP)
+    assert fit.log_likelihood == pytest.approx(
+        cir_log_likelihood(rates, STEP, *values(fit)), abs=1e-6
+    )
