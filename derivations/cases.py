@@ -45,6 +45,8 @@ def relation(expr: sp.Expr, allowed: Signs) -> sp.Basic:
     """That `expr` has one of these signs, with its negative terms moved to the right."""
     if allowed not in _RELATIONS:
         return sp.S(bool(allowed))
+    if expr.is_Pow and expr.exp == 2 and allowed in (POSITIVE, ZERO):
+        expr, allowed = expr.base, NONZERO if allowed == POSITIVE else ZERO
     terms = sp.Add.make_args(expr)
     right = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
     left = expr + right
@@ -130,7 +132,7 @@ class Case:
         }
 
     def has(self, expr: sp.Expr, allowed: Signs) -> bool:
-        """Whether the sign of `expr` is one of these. If both answers are possible, the case splits."""
+        """Whether the sign of `expr` is one of these. If it may be either way, the case splits."""
         core, sign = _core(self.whole, sp.S(expr).xreplace(self._values))
         possible, wanted = self.signs(core), times(allowed, sign)
         if possible <= wanted or not possible & wanted:
@@ -166,7 +168,7 @@ class Case:
 
 @lru_cache(maxsize=8192)
 def _differences(expr: sp.Expr, other: sp.Expr) -> list[tuple[Signs, sp.Expr]]:
-    """The ways to write `expr` as k·other + rest so that a term cancels: the sign of k, and the rest."""
+    """The sign of k and the rest, for each `expr` = k·other + rest in which a term cancels."""
     mine, theirs = (sp.expand(e).as_coefficients_dict() for e in (expr, other))
     multiples = {mine[term] / theirs[term] for term in mine if term in theirs and term != 1}
     return [

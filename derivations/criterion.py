@@ -10,7 +10,7 @@ from itoforge.derivations.result import Derived, Step
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Classification(Derived):
-    """Wherever `conditions` hold, each of the statements in `cases` is true just if its condition is."""
+    """Wherever `conditions` hold, each statement in `cases` is true just if its condition is."""
 
     cases: tuple[tuple[str, sp.Basic], ...]
 

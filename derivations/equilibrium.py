@@ -1,6 +1,6 @@
-"""The short rate and the market prices of risk that a representative investor's marginal utility implies.
+"""The short rate and the prices of risk, from a representative investor's marginal utility.
 
-Discounted marginal utility ζ is a state-price deflator, so Itô's lemma gives both at once: the short
+Discounted marginal utility ζ is a state-price deflator, so Itô's lemma gives both: the short
 rate is minus the relative drift of ζ, and the price of a noise is minus its covariation with log ζ.
 """
 
@@ -59,7 +59,7 @@ def consumption_equilibrium(
 
 @lru_cache(maxsize=64)
 def production_equilibrium(model: Model, state: int = 0) -> Equilibrium:
-    """For an investor with log utility and no horizon, whose wealth earns the return of this state."""
+    """For an investor with log utility and no horizon, whose wealth earns this state's return."""
     eta = model.states[state]
     growth = _relative(model.drift[state], eta)
     risks = [_relative(entry, eta) for entry in model.diffusion.row(state)]
@@ -150,7 +150,7 @@ def _implied(model: Model, economy: Model, marginal: sp.Expr, steps: list[Step])
 
 
 def _gathered(expr: sp.Expr, model: Model) -> sp.Expr:
-    """A polynomial in the states, with each coefficient collected by the parameters of the model."""
+    """A polynomial in the states, with each coefficient collected by the model's parameters."""
     terms = polynomial(expr, model.states)
     if terms is None:
         return shortest(expr)

@@ -78,7 +78,7 @@ def power_terms(expr: sp.Expr, z: sp.Symbol) -> dict[sp.Expr, sp.Expr] | None:
                 return None
             exponent += power
         terms.append(((sp.expand(exponent),), coefficient))
-    return {exponent: c for (exponent,), c in collected(terms).items()}  # type: ignore[misc]
+    return {exponent: c for (exponent,), c in collected(terms).items()}
 
 
 def _multiplied_out(expr: sp.Expr, z: sp.Symbol) -> sp.Expr:

@@ -214,7 +214,7 @@ class InverseGamma(Family):
 
 @dataclass(frozen=True)
 class Beta(Family):
-    """lower + (upper − lower)·B, where B has a density proportional to b^(first − 1)·(1 − b)^(second − 1)."""
+    """lower + (upper − lower)·B, where B has the density ∝ b^(first − 1)·(1 − b)^(second − 1)."""
 
     first: Derived
     second: Derived

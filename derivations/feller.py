@@ -1,9 +1,9 @@
 """Feller's test at one end of the interval of a one-factor diffusion.
 
 In a coordinate z that falls to zero at the end, let the variance rate be ~ v·z^p and the drift
-~ c·z^q. The scale density is s′ = exp(−∫2·drift/variance) and the speed density m = 1/(variance·s′).
-With q < p − 1 the drift decides alone. Otherwise s′ ~ z^(−β) and m ~ z^(β − p), where β is 2c/v for
-q = p − 1 and 0 beyond. The integrals of the test are then integrals of powers.
+~ c·z^q. The scale density is s′ = exp(−∫2·drift/variance) and the speed density 1/(variance·s′).
+With q < p − 1 the drift decides alone. Otherwise s′ ~ z^(−β) and the speed ~ z^(β − p), where β is
+2c/v for q = p − 1 and 0 beyond. The integrals of the test are then integrals of powers.
 """
 
 from dataclasses import dataclass
@@ -89,9 +89,7 @@ def diffusion_of(model: Model, state: int = 0) -> Diffusion:
         if straight is None:
             within = domain.given(x > ends[LOWER], x < ends[UPPER])
             if 0 in within.signs(base):
-                raise NotDerivable(
-                    f"{text(base)} is not shown to stay away from zero; assume the signs of its terms"
-                )
+                raise NotDerivable(f"{text(base)} may be zero; assume the signs of its terms")
             continue
         root = factored(-straight[1] / straight[0])
         needed += nonzero(domain, straight[0])
@@ -108,6 +106,9 @@ def diffusion_of(model: Model, state: int = 0) -> Diffusion:
     if model.domain.given(*conditions).is_empty():
         raise NotDerivable(f"{x} has no noise, or passes through a point where its noise vanishes")
     lower, upper = ends
+    if sp.Tuple(drift, variance).has(sp.Abs):
+        within = domain.given(x > lower, x < upper)
+        drift, variance = within.simplify(drift), within.simplify(variance)
     return Diffusion(
         x, start, drift, variance, (lower, upper), conditions, model.domain.given(*conditions)
     )
@@ -130,9 +131,9 @@ class End:
             raise Degenerate
         self._noise = noise
         self._is_far = diffusion.is_far(self.place)
-        if not self._is_far and case.has(noise.exponent, ZERO):
-            if self._drift is None or not case.has(self._drift.exponent, NEGATIVE):
-                raise Degenerate
+        is_noisy = not self._is_far and case.has(noise.exponent, ZERO)
+        if is_noisy and (self._drift is None or not case.has(self._drift.exponent, NEGATIVE)):
+            raise Degenerate
 
     def _leading(self, which: int) -> Leading | None:
         try:
@@ -166,7 +167,7 @@ class End:
 
     @property
     def _is_near(self) -> bool:
-        """Whether whatever decides, the drift or the noise, covers the last stretch in finite time."""
+        """Whether the drift or the noise, whichever decides, ends the way in finite time."""
         if self._beta is None and self._drift:
             return self._case.has(self._drift.exponent - 1, NEGATIVE)
         return self._case.has(self._noise.exponent - 2, NEGATIVE)
@@ -200,7 +201,7 @@ class End:
 
     @property
     def releases(self) -> bool:
-        """Whether a path that is at this end leaves it. With no drift there, it is taken to stay."""
+        """Whether a path that is at this end leaves it. With no drift there, it stays."""
         if self._is_far or not self.is_enterable or not self._is_pushed_in:
             return False
         return self._drift is not None and self._case.has(self._drift.exponent, NONPOSITIVE)

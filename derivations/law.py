@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from itoforge.derivations.divided import ExpDiff
 from itoforge.derivations.domain import Domain
 from itoforge.derivations.families import Family, MultivariateNormal
 from itoforge.derivations.model import Model
@@ -62,7 +63,15 @@ def law_of(
     """Assemble a law. It has a density where `spread` holds as well as `conditions`."""
     x, names, notation = density_variable(model), family.names(), family.notation()
     domain = model.domain.given(*conditions, *spread)
-    short = _without_bars(family.formula(x), {**names, x: family.typical().xreplace(names)}, domain)
+    # A divided difference of exp is positive, so the stable forms show their signs plainly.
+    signed = {
+        p.left: p.stable.replace(ExpDiff, lambda *_: 1)
+        for p in family.parameters()
+        if p.left in names and p.stable
+    }
+    short = _without_bars(
+        family.formula(x), {**signed, x: family.typical().xreplace(signed)}, domain
+    )
     shown = tuple((name, value) for name, value in names.items() if short.has(name))
     at_x = function("pdf")(x, TIME) if left.has(TIME) else function("pdf")(x)
     steps = (*steps, Step(f"The law is {family.words}, with the density", at_x, short), *closing)

@@ -1,7 +1,7 @@
 """Transition laws, from the form of the coefficients.
 
 With a variance rate v(t)·(x − c)^p, the state is normal for p = 0, non-central chi-square for p = 1
-and lognormal for p = 2, if its drift is of the matching form. For other p, (x − c)^(2 − p) has p = 1.
+and lognormal for p = 2, if its drift has the matching form. For other p, x^(2 − p) has p = 1.
 """
 
 from collections.abc import Mapping

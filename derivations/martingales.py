@@ -1,6 +1,6 @@
 """Whether the noise that drives a state is a martingale, or only a local one.
 
-With an affine drift, ∫ noise dW is a martingale exactly if ∫ x/variance dx diverges at each infinite
+With an affine drift, ∫ noise dW is a martingale just if ∫ x/variance dx diverges at each infinite
 end. A geometric state whose volatility is another state is one, after its drift is taken out,
 exactly if that other state does not explode under the measure that has the first as its numeraire.
 """
@@ -27,7 +27,7 @@ _TITLE = "Martingale property"
 
 @lru_cache(maxsize=128)
 def martingale(model: Model, state: int = 0) -> Classification:
-    """When the state, less the integral of its drift, is a martingale and not a strict local one."""
+    """When the state, less the integral of its drift, is a true martingale, not a local one."""
     x = model.states[state]
     subject = str(x) if model.drift[state] == 0 else f"{x} less its accumulated drift"
     statement = f"{subject} is a true martingale"

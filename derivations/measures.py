@@ -22,7 +22,7 @@ from itoforge.derivations.transformations import new_noise, one_state
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class MeasureChange(Derived):
-    """`expr` is the density of the old measure with respect to the new, under which `model` holds."""
+    """`expr` is the density of the old measure against the new, under which `model` holds."""
 
     model: Model
 
@@ -90,7 +90,7 @@ def pricing_dynamics(model: Model, state: int = 0) -> Derived:
 
 @lru_cache(maxsize=128)
 def to_squared_bessel(model: Model, state: int = 0) -> MeasureChange:
-    """Rescale a square-root state and remove its mean reversion, leaving a squared Bessel process."""
+    """Rescale a square-root state and remove its reversion, leaving a squared Bessel process."""
     x = model.states[state]
     drift, variance = own_coefficients(model, state)
     pull, noise = line(drift, x), line(variance, x)

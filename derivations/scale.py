@@ -8,6 +8,7 @@ import sympy as sp
 from itoforge.derivations.factors import line, power_terms, shortest
 from itoforge.derivations.families import interior_point
 from itoforge.derivations.feller import LOWER, UPPER, Diffusion
+from itoforge.derivations.linear.integrals import bound_variables
 from itoforge.derivations.polynomials import factored, polynomial, total
 
 
@@ -69,7 +70,7 @@ def _potential(diffusion: Diffusion) -> Kernel:
     if found is None and ratio.is_rational_function(x):
         found = _of_fractions(ratio, diffusion)
     if found is None:
-        y = sp.Dummy("y", real=True)
+        [y] = bound_variables(1, ratio, ())
         middle = interior_point(*diffusion.ends)
         found = Kernel({}, sp.Integral(shortest(ratio).xreplace({x: y}), (y, middle, x)))
     return found

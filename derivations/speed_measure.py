@@ -24,6 +24,7 @@ from itoforge.derivations.feller import LOWER, UPPER, Diffusion, diffusion_of
 from itoforge.derivations.forward import SOLVES, confirm_density
 from itoforge.derivations.gaussian_laws import normal_law
 from itoforge.derivations.law import Law, density_variable, law_of
+from itoforge.derivations.linear.integrals import bound_variables
 from itoforge.derivations.model import Model
 from itoforge.derivations.moment_equations import at_time
 from itoforge.derivations.polynomials import factored, polynomial
@@ -101,7 +102,7 @@ def _family(model: Model, diffusion: Diffusion) -> Family:
         return found
     y = density_variable(model)
     shape = kernel.expression().xreplace({x: y})
-    u = sp.Dummy("u", real=True)
+    [u] = bound_variables(1, shape, ("s",))
     total = sp.Integral(shape.xreplace({y: u}), (u, lower, upper))
     return SpeedDensity(shape, y, lower, upper, named(model.fresh("Z", "C"), total))
 

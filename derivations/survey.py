@@ -191,7 +191,11 @@ def _laws(notes: _Notes) -> None:
         notes.seek("Stationary law", partial(stationary_law, model, i), i)
     if model.rate not in model.states:
         notes.offer(partial(laws.rate_law, model))
-    if not notes.offer(partial(laws.integrated_rate_law, model)) and not is_joint:
+    if (
+        not notes.offer(partial(laws.integrated_rate_law, model))
+        and any(model.covariance)
+        and not is_joint
+    ):
         notes.offer(partial(_transform, model))
 
 
@@ -208,8 +212,8 @@ def _transform(model: Model) -> Derived:
     weights = [model.fresh(f"u{n}", f"w{n}") for n in numbers]
     is_random = model.rate is not None and model.rate.has(*model.states)
     if logs != model and not is_random:
-        if len(model.states) == 1:
-            raise NotDerivable("the law itself says more")
+        if len(model.states) == 1 or logs.states[0] == model.states[0]:
+            raise NotDerivable("the law of that price says more")
         weights = [
             u if x not in model.states else 0 for u, x in zip(weights, logs.states, strict=True)
         ]

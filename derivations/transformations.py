@@ -30,7 +30,7 @@ class Dynamics(Derived):
 
 @lru_cache(maxsize=128)
 def transformed(model: Model, f: sp.Expr, name: str = "") -> Dynamics:
-    """The SDE of y = f(t, states), if its drift and variance rate depend on the states through y."""
+    """The SDE of y = f(t, states), if its drift and variance rate are functions of t and y."""
     y = model.fresh(*filter(None, (name, "y", "z", "u")))
     if not f.has(*model.states):
         raise NotDerivable(f"{text(f)} does not depend on the states")

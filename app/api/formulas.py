@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -15,7 +16,7 @@ from itoforge.derivations.notation.statements import Section
 from itoforge.derivations.notation.translate import Translator
 from itoforge.derivations.symbols import TIME, symbol
 
-Formula = str | int | float | sp.Expr
+Formula: TypeAlias = str | int | float | sp.Expr
 
 
 @lru_cache(maxsize=64)
@@ -57,7 +58,7 @@ def read_constant(model: Model, formula: Formula) -> sp.Expr:
 
 
 def knowing(model: Model, *formulas: sp.Expr) -> Model:
-    """The model with the new names of these formulas as parameters, so that no result reuses one."""
+    """The model with these formulas' new names as parameters, so that no result reuses one."""
     new = sp.Tuple(*formulas).free_symbols - {TIME, *model.states, *model.parameters}
     return replace(model, parameters=(*model.parameters, *sp.ordered(new))) if new else model
 

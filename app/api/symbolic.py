@@ -270,7 +270,7 @@ class SymbolicModel:
         return measures.deflator(self._model)
 
     def to_squared_bessel(self, state: str | None = None) -> Derived:
-        """The change of scale and of measure that makes a square-root state a squared Bessel process."""
+        """The changes of scale and measure that make a square-root state squared Bessel."""
         return measures.to_squared_bessel(self._model, self._index(state))
 
     def consumption_equilibrium(
@@ -288,7 +288,7 @@ class SymbolicModel:
         return equilibrium.consumption_equilibrium(own, self._index(state), *given)
 
     def production_equilibrium(self, state: str | None = None) -> equilibrium.Equilibrium:
-        """The same under log utility, if this state is the value of the one productive investment."""
+        """The same under log utility, if this state is the value of the one investment."""
         return equilibrium.production_equilibrium(self._model, self._index(state))
 
     def _index(self, state: str | None) -> int:

@@ -7,6 +7,7 @@ from itoforge.derivations.notation.syntax import Call, Node, Power, Product, Sum
 from itoforge.verification.diagnosis.trees import (
     OPPOSITE,
     Factor,
+    Term,
     added,
     factors_of,
     multiplied,
@@ -26,7 +27,7 @@ def rebracketed(node: Node) -> Iterator[Node]:
         if inner is not node:
             terms, factors = terms_of(inner), factors_of(inner)
             for cut in range(1, len(terms)):
-                kept = ("+", rebuild(added(terms[:cut])))
+                kept: Term = ("+", rebuild(added(terms[:cut])))
                 yield added([kept, *terms[cut:]])
                 yield added([kept, *((OPPOSITE[sign], term) for sign, term in terms[cut:])])
             for cut in range(1, len(factors)):

@@ -48,7 +48,7 @@ class Condition(NamedTuple):
 
 
 def holds_if(section: Section, claim: Claim, is_infinite: bool) -> Condition | None:
-    """The first condition that stands. `is_infinite` says that an infinite mean refuted the claim."""
+    """The first condition that stands. `is_infinite` says that the true value was infinite."""
     is_transform = is_infinite and _exponents(section, claim)
     candidates = _finiteness(section, claim) if is_transform else _candidates(section, claim)
     for condition in islice(candidates, _MOST_JUDGED):
@@ -109,7 +109,7 @@ def _exact(section: Section, claim: Claim) -> str | None:
 
 
 def _stationary(section: Section, claim: Claim, times: list[sp.Symbol]) -> Iterator[str]:
-    """If the claimed value depends only on the gaps between the times, and is the true one's limit."""
+    """If the claimed value depends only on gaps between the times, and is the true one's limit."""
     model, later = section.model, {x: x + _LATER for x in times}
     if not times or not model.is_time_homogeneous:
         return
@@ -160,7 +160,7 @@ def _exponents(section: Section, claim: Claim) -> list[Node]:
 
 
 def _finiteness(section: Section, claim: Claim) -> Iterator[sp.Basic]:
-    """The signs that make each weight in an exponent negative, which bounds it for positive states."""
+    """The signs that make each weight in an exponent negative, for states that are positive."""
 
     def at_one(node: Node) -> Node:
         name = getattr(node, "function", None) or getattr(node, "name", None)

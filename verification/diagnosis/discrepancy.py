@@ -47,7 +47,7 @@ class Discrepancy:
         return list(points(claim.context.domain, used, count, signed=False))
 
     def regions(self) -> Iterator[sp.Basic]:
-        """Signs and orders that hold at some points where the claim does, and at none where it fails."""
+        """Signs and orders that hold at some points where the claim does, and at no other."""
         is_uneven = any(map(_is_uneven, self._all))
         contexts = list(dict.fromkeys(each.context for each in self._all))
         if len(contexts) == 1 and not is_uneven:
@@ -75,7 +75,7 @@ class Discrepancy:
             if isinstance(c, sp.Rel)
         ]
         gaps += [a - b for a, b in combinations(self._constants, 2)]
-        scored = []
+        scored: list[tuple[int, int, sp.Basic]] = []
         for gap in dict.fromkeys(gaps):
             for allowed in (NONNEGATIVE, NONPOSITIVE, POSITIVE, NEGATIVE):
                 condition = relation(gap, allowed)
@@ -87,7 +87,7 @@ class Discrepancy:
         yield from (condition for *_, condition in sorted(scored)[:3])
 
     def equalities(self) -> list[sp.Basic]:
-        """Values of one constant at which the error vanishes, and the claim still says something."""
+        """Values of one constant at which the error vanishes, yet the claim says something."""
         if not self._failing:
             return []
         claim = self._failing[0]
@@ -124,7 +124,7 @@ class Discrepancy:
 
 
 def _is_uneven(claim: Comparison) -> bool:
-    """Whether it can hold in one part of its domain and fail in another, and is quick to evaluate."""
+    """Whether it can hold in just a part of its domain, and is quick to evaluate."""
     sides = sp.Tuple(claim.true, claim.claimed)
     roots = (p.base for p in sides.atoms(sp.Pow) if not p.exp.is_integer)
     has_kink = sides.has(*_KINKS) or any(base.is_Mul or base.is_Pow for base in roots)

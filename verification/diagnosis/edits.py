@@ -1,4 +1,4 @@
-"""The slips that a formula may have, as edits at one site, each with a cost for how unlikely it is."""
+"""The slips that a formula may have, as edits at one site, each with a cost for its rarity."""
 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from itoforge.verification.diagnosis.sites import Site
 from itoforge.verification.diagnosis.trees import (
     INVERSE,
     OPPOSITE,
+    Factor,
     added,
     factors_of,
     multiplied,
@@ -53,9 +54,10 @@ def edits(site: Site, names: Sequence[str]) -> Iterator[Edit]:
     node, parent = site.node, site.parent
     if isinstance(node, Differential):
         return
-    if _is_whole(site) or (isinstance(parent, Product) and isinstance(node, Sum)):
-        if not isinstance(parent, Sum) and not (isinstance(node, Sum) and len(node.operands) == 1):
-            yield Edit(1.1, "a wrong sign", negated(node))
+    # The sign of a term, or a lone minus sign, is edited as a part of its sum.
+    has_own_sign = isinstance(parent, Sum) or (isinstance(node, Sum) and len(node.operands) == 1)
+    if not has_own_sign and (_is_whole(site) or isinstance(node, Sum)):
+        yield Edit(1.1, "a wrong sign", negated(node))
     if _is_whole(site) and not isinstance(node, Number):
         for n, cost in ((2, 2.0), (4, 2.3), (3, 2.4), (6, 2.6), (8, 2.6)):
             yield Edit(cost, "a missing factor", scaled(node, "*", number(n)))
@@ -105,7 +107,7 @@ def insertions(site: Site, parts: Sequence[tuple[Node, int]]) -> Iterator[Edit]:
 
 
 def _is_whole(site: Site) -> bool:
-    """Whether the site is a whole term, argument, exponent or side, and not one factor of several."""
+    """Whether the site is a whole term, argument, exponent or side, and not a factor."""
     return not isinstance(site.parent, Product)
 
 
@@ -181,7 +183,7 @@ def _of_product(node: Product) -> Iterator[Edit]:
         yield Edit(2.3, "a factor on the wrong side of a fraction", inverted)
         if operator == "/" and isinstance(factor, Name | Power | Sum):
             for n in (2, 4):
-                doubled = ("/", scaled(factor, "*", number(n)))
+                doubled: Factor = ("/", scaled(factor, "*", number(n)))
                 yield Edit(
                     1.9 + n / 100, "a missing factor", multiplied([*before, doubled, *after])
                 )

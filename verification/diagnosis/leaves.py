@@ -114,7 +114,7 @@ class Leaves:
         return bool(random) and getattr(node, "function", "") not in ("real_part", "imaginary_part")
 
     def is_random(self, node: Node) -> bool:
-        """Whether it holds a differential, or outside Itô's lemma a process, that no word averages."""
+        """Whether it holds a differential, or a process with no value, that no word averages."""
         if id(node) not in self._random:
             name = getattr(node, "name", None) or getattr(node, "function", "")
             known = definition_of(self._reader.section, node)

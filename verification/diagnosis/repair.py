@@ -146,7 +146,7 @@ class Search:
     def _passing(
         self, start: Repair, sketch: Sketch, parts: Sequence[Part] = (), limit: float = 10
     ) -> Iterator[Repair]:
-        """The edits with which the sketch holds, the cheapest first: insertions, if there are parts."""
+        """The edits, or insertions of `parts`, with which the sketch holds, cheapest first."""
         found = []
         every = self._sites if start is self._start else sites(start.section, start.claim.statement)
         free = [p for p in parts if not any(definition_of(start.section, n) for n in p[0].walk())]

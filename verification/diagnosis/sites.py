@@ -11,7 +11,7 @@ BINDERS = ("integral", "ito_integral", "limit", "diff", "substitute")
 
 @dataclass(frozen=True)
 class Site:
-    """A node, with the way to it from the statement or from the body of the abbreviation `owner`."""
+    """A node, with the way to it from the statement or from the abbreviation `owner`."""
 
     node: Node
     parent: Node | None
@@ -30,10 +30,10 @@ def definition_of(section: Section, node: Node) -> Definition | None:
 
 
 def sites(section: Section, statement: Node) -> list[Site]:
-    """Each value in the statement, from the right side to the left, and then in its abbreviations."""
+    """Each value in the statement, the right side first, and then in its abbreviations."""
     found: list[Site] = []
     waiting: list[Site] = []
-    seen = set()
+    seen: set[str] = set()
     if isinstance(statement, Relation):
         sides = list(enumerate(statement.operands))[::-1]
         waiting = [Site(node, statement, (n,), None, (), n) for n, node in sides]
