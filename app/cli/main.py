@@ -4,7 +4,6 @@ import io
 import sys
 from importlib import import_module
 from importlib.metadata import version
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -12,6 +11,7 @@ import typer
 from itoforge.derivations.errors import NotDerivable
 
 BAD_INPUT = 2
+COMMANDS = ("build", "models", "derive", "check", "generate", "simulate", "price", "fit", "audit")
 
 app = typer.Typer(
     add_completion=False,
@@ -19,19 +19,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for _name in (
-    "build",
-    "models",
-    "derive",
-    "check",
-    "generate",
-    "simulate",
-    "price",
-    "fit",
-    "audit",
-):
-    if find_spec(f"itoforge.cli.{_name}"):
-        app.command(_name)(import_module(f"itoforge.cli.{_name}").command)
+for _name in COMMANDS:
+    app.command(_name)(import_module(f"itoforge.cli.{_name}").command)
 
 
 def _show_version(asked: bool) -> None:

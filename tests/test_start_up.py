@@ -1,0 +1,34 @@
+import subprocess
+import sys
+
+import pytest
+
+from itoforge.cli.main import COMMANDS
+
+PROGRAM = """
+import sys
+try:
+    {statement}
+finally:
+    print("loaded:", sorted({{"sympy", "numba", "matplotlib"}} & set(sys.modules)))
+"""
+
+
+def heavy_imports(statement):
+    program = PROGRAM.format(statement=statement)
+    done = subprocess.run(
+        [sys.executable, "-c", program], capture_output=True, text=True, check=True
+    )
+    return done.stdout.splitlines()[-1].removeprefix("loaded: ")
+
+
+@pytest.mark.parametrize(
+    "arguments", [["--help"], ["--version"], *([name, "--help"] for name in COMMANDS)], ids=" ".join
+)
+def test_help_and_version_load_nothing_heavy(arguments):
+    assert heavy_imports(f"from itoforge.cli.main import main; main({arguments})") == "[]"
+
+
+def test_a_generated_module_prices_without_sympy_or_numba():
+    statement = "from itoforge.generated import cir; cir.Model(**cir.EXAMPLE).bond(5)"
+    assert heavy_imports(statement) == "[]"
