@@ -38,6 +38,7 @@ class Objective:
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
+    objective: Objective
     point: Floats
     value: float
     gradient: Floats
@@ -114,7 +115,7 @@ def descend(objective: Objective, region: Region, start: Floats, iterations: int
     # From afar, a first step in least squares may reach values that are very slow to price.
     damping, stalls = 1e-3 if objective.bend else 0.0, 0
     if not start.size:
-        return Optimum(point, value, gradient, curvature, True)
+        return Optimum(objective, point, value, gradient, curvature, True)
     for _ in range(iterations):
         gradient, curvature = objective.local(point)
         if not (np.isfinite(gradient).all() and np.isfinite(curvature).all()):
@@ -126,7 +127,7 @@ def descend(objective: Objective, region: Region, start: Floats, iterations: int
             last = model.moved(np.zeros(point.size), 1.0)
             if (polished := objective.value(last)) <= value + tolerance / 100:
                 point, value = last, polished
-            return Optimum(point, value, gradient, curvature, True)
+            return Optimum(objective, point, value, gradient, curvature, True)
         gained = 0.0
         while not gained > 0 and damping < 1e12:
             trial, reached, foreseen = _try(objective, model, value, damping * widest**2)
@@ -138,14 +139,14 @@ def descend(objective: Objective, region: Region, start: Floats, iterations: int
             else:
                 damping = max(4 * damping, 1e-8) * (1 if gained else 2)
         is_newton = objective.is_hessian_exact and gained and not damping
-        if is_newton and _left_after(model, point, promise, gained) < tolerance:
+        if is_newton and _left_after(model, point, promise, gained) < 10 * tolerance:
             gradient = gradient + curvature @ (point - model.point)
-            return Optimum(point, value, gradient, curvature, True)
+            return Optimum(objective, point, value, gradient, curvature, True)
         stalls = stalls + 1 if gained < tolerance else 0
         if not gained or stalls == 3:
             is_done = promise < 1000 * tolerance or not objective.is_hessian_exact
-            return Optimum(point, value, gradient, curvature, is_done)
-    return Optimum(point, value, gradient, curvature, False)
+            return Optimum(objective, point, value, gradient, curvature, is_done)
+    return Optimum(objective, point, value, gradient, curvature, False)
 
 
 def _try(

@@ -1,7 +1,7 @@
 """Standard errors from the curvature at an optimum, and what casts doubt on the optimum itself."""
 
 from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, permutations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +40,7 @@ def assess(unknowns: Unknowns, optimum: Optimum, variance: float | None = 1.0) -
     )
     is_active = region.slacks(point) <= _ON_LIMIT * (np.abs(region.normals(point)) @ reach) + 1e-11
     variances, is_flat = _inverse_curvature(region, optimum, is_active)
-    tangled = unknowns.loose_at(point)
+    tangled = unknowns.loose_at(point) or _running_off(unknowns, optimum, variance or 0)
     is_loose = is_flat | np.isin(region.names, tangled)
     errors = np.where(
         is_loose, np.nan, np.sqrt(variances * (np.nan if variance is None else variance))
@@ -67,6 +67,23 @@ def assess(unknowns: Unknowns, optimum: Optimum, variance: float | None = 1.0) -
             f"better toward a limit; hold {loose[-1]} fixed, or take a simpler model"
         )
     return Uncertainty(parameters, converged, tuple(warnings))
+
+
+def _running_off(unknowns: Unknowns, optimum: Optimum, variance: float) -> list[str]:
+    """Two parameters that fit no worse with one ten times as large and the other a tenth.
+
+    A search along such a hyperbola stops early, since each short step gains next to nothing.
+    """
+    region, pair = unknowns.region, unknowns.loose_at(optimum.point, 0.02)
+    for first, second in permutations(pair, 2):
+        point = optimum.point.copy()
+        point[[region.names.index(first), region.names.index(second)]] *= 10, 0.1
+        if (
+            region.contains(point)
+            and optimum.objective.value(point) <= optimum.value + 1e-4 * variance
+        ):
+            return [first, second]
+    return []
 
 
 def _inverse_curvature(region: Region, optimum: Optimum, is_active: Flags) -> tuple[Floats, Flags]:

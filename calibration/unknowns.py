@@ -48,9 +48,9 @@ class Unknowns:
     evidence: Evidence | None = None
     notes: tuple[str, ...] = ()
 
-    def loose_at(self, point: Floats) -> list[str]:
+    def loose_at(self, point: Floats, below: float = 1e-5) -> list[str]:
         """Those that have lost their meaning here, as κ and θ have if κθ is all that is left."""
-        return self.evidence.tangled(self.region, point, 1e-5) if self.evidence else []
+        return self.evidence.tangled(self.region, point, below) if self.evidence else []
 
 
 def numbers_by_name(pairs: Sequence[tuple[sp.Expr, sp.Expr]]) -> dict[str, float]:

@@ -310,13 +310,15 @@ def test_the_example_file_is_what_its_script_makes_and_gives_back_its_parameters
         assert abs(estimate.value - script[name.upper()]) < 2.5 * estimate.stderr
 
 
-def test_rates_that_all_but_touch_zero_do_not_derail_the_exact_fit():
-    for rates in cir_paths(0.3, 0.02, 0.3, paths=8)[[2, 4]]:
-        fit = itoforge.fit("cir", rates, step=STEP)
-        point, best = maximum(partial(cir_log_likelihood, rates, STEP), [0.3, 0.02, 0.3])
-        assert (rates.min() < 1e-15, fit.converged) == (True, True)
-        assert fit.log_likelihood == pytest.approx(best, abs=1e-3)
-        assert np.all(np.abs(values(fit) - point) < 0.05 * np.array(errors(fit)))
+@pytest.mark.parametrize("path", [2, 4, 7])
+def test_rates_that_all_but_touch_zero_do_not_derail_the_exact_fit(path):
+    rates = cir_paths(0.3, 0.02, 0.3, paths=8)[path]
+    fit = itoforge.fit("cir", rates, step=STEP)
+    point, best = maximum(partial(cir_log_likelihood, rates, STEP), [0.3, 0.02, 0.3])
+    assert rates.min() < 1e-15
+    assert fit.log_likelihood == pytest.approx(best, abs=1e-3)
+    assert fit.converged == (point[1] < 1e6)  # on one path, theta runs off to infinity
+    assert not fit.converged or values(fit) == pytest.approx(point, rel=2e-3)
 
 
 def test_independent_observations_give_no_speed():
