@@ -126,7 +126,7 @@ def _curve(times: Floats, values: Floats, quotes: str, compounding: str, how: st
     if quotes == "par":
         if compounding not in _FREQUENCIES:
             raise ValueError(f"par yields need --compounding {', '.join(_FREQUENCIES)}")
-        return Curve.from_par_yields(times, values, _FREQUENCIES[compounding], **options)
+        return Curve.from_par_yields(times, values, frequency=_FREQUENCIES[compounding], **options)
     if compounding != "continuous":
         period = times if compounding == "simple" else 1 / _FREQUENCIES[compounding]
         with np.errstate(invalid="ignore", divide="ignore"):  # the curve refuses what is not finite

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from itoforge.codegen.methods import stable_form
 from itoforge.codegen.names import Names
 from itoforge.codegen.pricing_hooks import Hooks
 from itoforge.codegen.printer import number
@@ -20,14 +21,16 @@ def add_from_curve(hooks: Hooks) -> None:
     formula = _in_forward(fit, forward, slope)
     start = _decided_start(model, fit, forward)
 
-    call = hooks.formulas.add("fitted_function", formula, [TIME, forward, slope])
     summary = f"The {fit.function}(t) that reprices a curve, from its forward rate and that slope."
-    value = f"return self._evaluate({call.arguments('t', 'forward', 'slope')})"
+    call = hooks.methods.formulas.add(
+        "fitted_function", formula, [TIME, forward, slope], summary=summary
+    )
+    value = f"return {call.through('_evaluate', 't', 'forward', 'slope')}"
     hooks.method("_curve_function", ["t", "forward", "slope"], summary, value)
     if start:
-        call = hooks.formulas.add("fitted_start", start[1], [forward])
+        call = hooks.methods.formulas.add("fitted_start", start[1], [forward])
         summary = f"The {start[0]} at which today's short rate is `forward`."
-        value = f"return self._evaluate({call.arguments('forward')})"
+        value = f"return {call.through('_evaluate', 'forward')}"
         hooks.method("_curve_start", ["forward"], summary, value)
 
     # A factor that may have either sign starts from 0: the fitted function would undo its start.
@@ -38,7 +41,8 @@ def add_from_curve(hooks: Hooks) -> None:
     defaults |= {p: value for p, value in model.defaults if value.is_number}
     parameters = [p for p in model.parameters if not start or p != start[0]]
     template = macros("curve_fitting.py.jinja")
-    hooks.bodies.append(
+    hooks.methods.define(
+        "from_curve",
         template.from_curve(
             function=names.field(fit.function),
             start=start and names.field(start[0]),
@@ -47,18 +51,17 @@ def add_from_curve(hooks: Hooks) -> None:
             defaults={
                 names.field(p): number(float(defaults[p])) for p in parameters if p in defaults
             },
-        )
+        ),
     )
-    hooks.epilogue = template.fitted_class(
+    hooks.methods.subclass = template.fitted_class(
         names.field(fit.function), start and names.field(start[0])
     )
 
 
 def _in_forward(fit: CurveFit, forward: sp.Symbol, slope: sp.Symbol) -> sp.Expr:
     """The fitting function, with plain symbols for the market's forward rate and its slope."""
-    formula = fit.formula.expr if fit.formula.stable is None else fit.formula.stable
     market = fit.forward(TIME)
-    return formula.xreplace({market.diff(TIME): slope, market: forward})
+    return stable_form(fit.formula).xreplace({market.diff(TIME): slope, market: forward})
 
 
 def _decided_start(

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 
 import sympy as sp
 
-from itoforge.codegen.methods import Methods, shown
+from itoforge.codegen.methods import Methods, shown, stable_form
+from itoforge.codegen.names import Names
 from itoforge.codegen.printer import number
 from itoforge.derivations import families
 from itoforge.derivations.errors import NotDerivable
@@ -18,6 +19,11 @@ from itoforge.derivations.symbols import TIME
 
 _TRANSITION = ("pdf", "logpdf", "cdf", "logcdf", "sf", "logsf")
 _STATIONARY = ("stationary_pdf", "stationary_logpdf", "stationary_cdf")
+_MEANINGS = {
+    "scale": "What multiplies the chi-square variable.",
+    "central": "The scale times the degrees of freedom.",
+    "carried": "The scale times the non-centrality.",
+}
 
 
 def add_densities(methods: Methods) -> None:
@@ -25,12 +31,12 @@ def add_densities(methods: Methods) -> None:
     try:
         _add_law(methods, "transition_law", transition_law, [TIME])
         is_joint = len(model.states) > 1 and is_gaussian(model, sp.Add(*model.states))
-        methods.bases.append("JointlyNormal" if is_joint else "TransitionLaw")
+        methods.inherit("JointlyNormal" if is_joint else "TransitionLaw")
     except NotDerivable as reason:
         methods.lack(reason, *_TRANSITION)
     try:
         _add_law(methods, "stationary_law", stationary_law, [])
-        methods.bases.append("StationaryLaw")
+        methods.inherit("StationaryLaw")
     except NotDerivable as reason:
         methods.lack(reason, *_STATIONARY)
 
@@ -43,8 +49,8 @@ def _add_law(
     for i, x in enumerate(states):
         try:
             law = derive(methods.model, i)
-            stem = name.removesuffix("_law") + f"_{x}" * (len(states) > 1)
-            statements[i] = f"return {_construction(methods, f'{stem}_law', law, times)}"
+            stem = name + f"_of_{x}" * (len(states) > 1)
+            statements[i] = f"return {_construction(methods, stem, law, times)}"
             formulas.append(shown(law))
         except NotDerivable as reason:
             refusals[i] = reason
@@ -66,9 +72,12 @@ def _construction(methods: Methods, stem: str, law: Law, times: Sequence[sp.Symb
     for keyword, value in parameters.items():
         if value.is_Number and not conditions:
             arguments += [f"{keyword}={number(float(value))}"] * (keyword != "shift" or value != 0)
+        elif value in methods.model.parameters and not conditions:
+            arguments.append(f"{keyword}={Names.on_self(methods.model)[value]}")
         else:
-            call = methods.formulas.add(f"{stem}_{keyword}", value, times, conditions=conditions)
-            arguments.append(f"{keyword}=self._law_value({call.arguments(*['t'] * len(times))})")
+            summary = _MEANINGS.get(keyword, "") if "ChiSquare" in family else ""
+            call = methods.formulas.shared(f"{stem}_{keyword}", value, times, conditions, summary)
+            arguments.append(f"{keyword}={call.through('_evaluate_raw', *['t'] * len(times))}")
             conditions = ()
     return f"{family}({', '.join(arguments)})"
 
@@ -104,4 +113,4 @@ def _runtime_family(family: families.Family) -> tuple[str, dict[str, sp.Expr]]:
 
 def _stable(family: families.Family, *names: str) -> dict[str, sp.Expr]:
     results: dict[str, Derived] = {name: getattr(family, name) for name in names}
-    return {name: r.expr if r.stable is None else r.stable for name, r in results.items()}
+    return {name: stable_form(result) for name, result in results.items()}

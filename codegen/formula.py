@@ -25,19 +25,18 @@ from itoforge.derivations.symbols import TIME
 
 @dataclass(frozen=True)
 class Call:
-    """A generated function, and the attributes of the model that follow its own arguments."""
+    """A generated function, and the parameters and functions that follow its own arguments."""
 
     function: str
     inputs: tuple[sp.Basic, ...]
-    fields: tuple[str, ...]
 
-    def arguments(self, *own: str) -> str:
-        """What goes between the brackets of `self._evaluate(...)`."""
-        return ", ".join([self.function, *own, *(f"self.{field}" for field in self.fields)])
+    def through(self, evaluator: str, *own: str) -> str:
+        """The call from a method, in which the runtime supplies the inputs."""
+        return f"self.{evaluator}({', '.join([self.function, *own])})"
 
 
 class Formulas:
-    """The formula functions of one part of a module."""
+    """The formula functions of a module."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
@@ -45,10 +44,12 @@ class Formulas:
         self._taken: set[str] = set()
         self._labels = _model_labels(model)
         self._integrands: dict[tuple[sp.Expr, sp.Symbol], str] = {}
+        self._written: dict[tuple[sp.Basic, ...], Call] = {}
 
     @property
     def code(self) -> str:
-        return "\n\n\n".join(self._texts)
+        preamble = macros("formula.py.jinja").preamble()
+        return "\n\n\n".join([preamble, *self._texts] if self._texts else [])
 
     def add(
         self,
@@ -64,9 +65,25 @@ class Formulas:
 
         Raises NotDerivable if some part of `expr` has no numerical counterpart.
         """
-        return self.add_call(
-            name, str, [expr], arguments, conditions=conditions, labels=labels, summary=summary
+        needed = self._unsettled(conditions)
+        call = self.add_call(
+            name, str, [expr], arguments, conditions=needed, labels=labels, summary=summary
         )
+        self._written.setdefault((expr, *arguments, *needed), call)
+        return call
+
+    def shared(
+        self,
+        name: str,
+        expr: sp.Basic,
+        arguments: Sequence[sp.Symbol],
+        conditions: Iterable[sp.Basic],
+        summary: str,
+    ) -> Call:
+        """The same, unless some function already computes just this."""
+        needed = self._unsettled(conditions)
+        known = self._written.get((expr, *arguments, *needed))
+        return known or self.add(name, expr, arguments, conditions=needed, summary=summary)
 
     def add_call(
         self,
@@ -80,18 +97,17 @@ class Formulas:
         summary: str = "",
     ) -> Call:
         """The same for a function that returns `layout(*the text of each value)`."""
-        domain = self._model.state_domain
-        needed = [c for c in dict.fromkeys(conditions) if not domain.implies(c)]
+        needed = self._unsettled(conditions)
         inputs = self._inputs([*values, *needed], arguments)
         unknown = [str(s) for s in inputs if s not in self._known()]
         if unknown:
             raise NotDerivable(f"its formula depends on {', '.join(unknown)}")
         function = self.name(name)
         self._write(function, layout, values, [*arguments, *inputs], needed, labels, summary)
-        return Call(function, tuple(inputs), tuple(map(Names(self._model).field, inputs)))
+        return Call(function, tuple(inputs))
 
     def name(self, stem: str) -> str:
-        """A private name that no other formula of this part has."""
+        """A private name that no other formula has."""
         name, count = f"_{identifier(stem)}", 1
         while name in self._taken:
             count += 1
@@ -103,15 +119,17 @@ class Formulas:
         """Add module-level code that is not a formula."""
         self._texts.append(code)
 
+    def _unsettled(self, conditions: Iterable[sp.Basic]) -> list[sp.Basic]:
+        return [c for c in dict.fromkeys(conditions) if not self._model.state_domain.implies(c)]
+
     def _known(self) -> tuple[sp.Basic, ...]:
         return *self._model.parameters, *self._model.functions
 
     def _inputs(self, values: Sequence[sp.Basic], given: Sequence[sp.Symbol]) -> list[sp.Basic]:
         functions = {v for v in values if isinstance(v, UndefinedFunction)}
         expr = sp.Tuple(*(v for v in values if v not in functions))
-        used = (expr.free_symbols | functions | {f.func for f in expr.atoms(AppliedUndef)}) - {
-            *given
-        }
+        functions |= {f.func for f in expr.atoms(AppliedUndef)}
+        used = (expr.free_symbols | functions) - {*given}
         others = sorted(used - {*self._known()}, key=sp.default_sort_key)
         return [*others, *(s for s in self._known() if s in used)]
 
@@ -128,7 +146,7 @@ class Formulas:
         names = Names(self._model)
         arguments = [names[s] for s in inputs]
         expressions = [*conditions, *(v for v in values if not isinstance(v, UndefinedFunction))]
-        labels = {**self._labels, **(labels or {})}
+        labels = {**(labels or {}), **self._labels}
         grouped = Grouping([*expressions, *self._labels])
         labels = {grouped(value): label for value, label in labels.items()}
         scope = Scope(

@@ -1,12 +1,8 @@
-"""Literals, docstrings and imports as `ruff format` would leave them. Users' words stay words."""
+"""Literals and docstrings as `ruff format` would leave them. Users' words stay words."""
 
-import ast
 import re
-import sys
 import textwrap
 import unicodedata
-from collections import defaultdict
-from collections.abc import Iterable
 
 WIDTH = 100
 _QUOTES = '"""'
@@ -70,27 +66,3 @@ def docstring(*paragraphs: str, indent: int = 8) -> str:
 
 def _escaped(text: str) -> str:
     return "".join(c if c.isprintable() and c != "\\" else ascii(c)[1:-1] for c in text)
-
-
-def import_block(statements: Iterable[str], code: str) -> str:
-    """The imports that `code` uses, merged, in the sections and the order that isort gives."""
-    used = {node.id for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Name)}
-    members: defaultdict[tuple[bool, str], set[str]] = defaultdict(set)
-    for node in ast.parse("\n".join(statements)).body:
-        assert isinstance(node, ast.Import | ast.ImportFrom)
-        for alias in node.names:
-            if (alias.asname or alias.name.partition(".")[0]) in used:
-                is_from = isinstance(node, ast.ImportFrom)
-                members[is_from, getattr(node, "module", alias.name)].add(ast.unparse(alias))
-    sections: list[list[str]] = [[], [], []]
-    for (is_from, module), names in sorted(members.items()):
-        top = module.partition(".")[0]
-        section = sections[0 if top in sys.stdlib_module_names else 2 if top == "itoforge" else 1]
-        ordered = sorted(names, key=lambda n: (not n.isupper(), not n[0].isupper(), n.lower()))
-        if not is_from:
-            section += [f"import {name}" for name in ordered]
-        elif len(line := f"from {module} import {', '.join(ordered)}") <= WIDTH:
-            section.append(line)
-        else:
-            section += [f"from {module} import (", *(f"    {name}," for name in ordered), ")"]
-    return "\n\n".join("\n".join(section) for section in sections if section)

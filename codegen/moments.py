@@ -1,13 +1,12 @@
 """Methods for the moments of the states: at a time, across two times, and in the long run."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
 import sympy as sp
 
 from itoforge.codegen.any_order import AnyOrder
-from itoforge.codegen.methods import Methods, Written
+from itoforge.codegen.methods import Methods, Written, listed
 from itoforge.derivations import moments, stationary
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.growth import driving_states
@@ -61,28 +60,33 @@ def _add_covariance(methods: Methods) -> None:
             name, moments.covariance(model, earlier, TIME, *pairs[k]), [earlier, TIME]
         )
 
-    signature: Sequence[str] = ["s: ArrayLike", "t: ArrayLike"]
-    lines = ['s, t = self._time("s", s), self._time("t", t)', "early, late = in_order(s, t)"]
-    summary = "The real-world covariance between times s and t, which may come in either order."
+    signature = ["s: ArrayLike", "t: ArrayLike"]
+    paragraphs = ["The real-world covariance between times s and t, in either order."]
     try:
         if len(pairs) == 1:
             written = write("covariance", 0)
-            formulas = [written.shown]
-            lines.append(f"return self._evaluate({written.call.arguments('early', 'late')})")
+            states, entries, formulas = "0, 0", [written.call.function], [written.shown]
         else:
             labels = [f"{model.states[i]}_and_{model.states[j]}" for i, j in pairs]
-            entries, formulas = methods.entries("covariance", labels, write, "early", "late")
-            lines.append(f"return self._by_pair(s <= t, first, second, {', '.join(entries)})")
-            signature = [
-                *signature,
-                *(f"{a}: int | str | None = None" for a in ("first", "second")),
-            ]
-            summary += "\n\nIt is that of state `first` at s with state `second` at t."
-            summary += " Each that is not given adds an axis."
+            states, (entries, formulas) = (
+                "first, second",
+                methods.entries("covariance", labels, write),
+            )
+            signature += ["first: State = None", "second: State = None"]
+            paragraphs.append(
+                "It is that of state `first` at s with state `second` at t. "
+                "Each that is not given adds an axis."
+            )
     except NotDerivable as reason:
         methods.lack(reason, "covariance")
         return
-    paragraphs = [*summary.split("\n\n"), "\n".join([f"For {earlier} <= t:", *formulas])]
+    size = len(model.states)
+    rows = listed([listed(entries[i : i + size]) for i in range(0, len(entries), size)])
+    lines = [
+        's, t = self._time("s", s), self._time("t", t)',
+        f"return self._by_pair({states}, {rows}, s, t)",
+    ]
+    paragraphs.append("\n".join([f"For {earlier} <= t:", *formulas]))
     methods.add("covariance", signature, paragraphs, lines)
 
 

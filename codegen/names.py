@@ -1,6 +1,5 @@
 """Python identifiers for a model's symbols, such that no name of a user's can change the code."""
 
-import builtins
 import copy
 import keyword
 import re
@@ -9,39 +8,34 @@ from collections.abc import Iterable
 
 import sympy as sp
 
+from itoforge.codegen.imports import RUNTIME_NAMES
 from itoforge.derivations.model import Model
 from itoforge.derivations.symbols import TIME
 
+# The public methods that a generated class either has or is said to lack.
+METHODS = tuple(
+    """
+    mean variance moment covariance stationary_mean stationary_variance stationary_moment half_life
+    pdf logpdf cdf logcdf sf logsf stationary_pdf stationary_logpdf stationary_cdf bond zero_rate
+    forward_rate long_yield bond_coefficients transform log_transform coupon_bond par_rate
+    simple_forward_rate bond_option cap floor swaption option from_curve sensitivities simulate
+    mc_bond mc_moment mc_expectation mc_price
+    """.split()  # noqa: SIM905
+)
 # A field of one of these names would hide a method, or a name that the class body needs. The list
 # is the same for every model, so that a keyword does not depend on what could be derived.
 ATTRIBUTES = frozenset(
-    """
-    bond bond_coefficients bond_option bond_with_error cap cdf classmethod coupon_bond covariance
-    curve floor forward_rate from_curve half_life lacking log_transform logcdf logpdf logsf
-    long_yield mc_bond mc_expectation mc_moment mc_price mean moment option par_rate pdf property
-    schemes sensitivities sf simple_forward_rate simulate staticmethod stationary_cdf
-    stationary_logpdf stationary_mean stationary_moment stationary_pdf stationary_variance swaption
-    transform variance zero_rate
-    bool cached_property dict float int str tuple Any ArrayLike Callable ClassVar Law NDArray Real
-    """.split()  # noqa: SIM905
+    [
+        *METHODS,
+        *("bond_with_error", "curve", "schemes", "lacking", "staticmethod"),
+        *("bool", "dict", "float", "int", "list", "str", "tuple"),
+        *("Any", "Array", "ArrayLike", "Callable", "ClassVar", "Curve", "Dynamics", "Law"),
+        *("Real", "Sequence", "State", "Step", "Value"),
+    ]
 )
 AMBIGUOUS = ("l", "I", "O")  # linters refuse them as names of variables
-_MODULE_NAMES: tuple[str, ...] = (
-    "cls",
-    "fn",
-    "math",
-    "np",
-    "numba",
-    "self",
-    "Value",
-    "require",
-    "bond_price",
-)
-_MODULE_NAMES += tuple(f"{kind}_moment" for kind in ("limiting", "normal", "polynomial", "varying"))
-_NOT_LOCAL = frozenset((*_MODULE_NAMES, *AMBIGUOUS, *keyword.kwlist)) | {
-    name for name in dir(builtins) if name.islower() and not name.startswith("_")
-}
-_SITE_BUILTINS = frozenset(("copyright", "credits", "exit", "help", "license", "quit"))
+# A variable of one of these names would hide something that a function's body needs.
+_NOT_LOCAL = frozenset(("fn", "math", "np", "self", *RUNTIME_NAMES, *AMBIGUOUS, *keyword.kwlist))
 
 
 def identifier(name: str) -> str:
@@ -56,10 +50,12 @@ def identifier(name: str) -> str:
 def field_names(model: Model) -> dict[str, str]:
     """The keyword of `Model(...)` for each parameter and function, by its name in the SDE."""
     written = [str(p) for p in (*model.parameters, *model.functions)]
-    fields = {name: name for name in written if identifier(name) == name and name not in ATTRIBUTES}
+    # A formula takes the field `l` as its argument `l_`, so both cannot be fields.
+    taken = {*ATTRIBUTES, *(name for name in _NOT_LOCAL if f"{name}_" in written)}
+    fields = {name: name for name in written if identifier(name) == name and name not in taken}
     for name in written:
         if name not in fields:
-            fields[name] = _unused(identifier(name), {*ATTRIBUTES, *fields.values()})
+            fields[name] = _unused(identifier(name), {*taken, *fields.values()})
     return {name: fields[name] for name in written}
 
 
@@ -78,12 +74,13 @@ class Names:
 
     def __init__(self, model: Model, reserved: Iterable[str] = ()) -> None:
         self._fields = field_names(model)
-        self._taken = {*_NOT_LOCAL, *_SITE_BUILTINS, *reserved}
+        self._taken = {*_NOT_LOCAL, *reserved}
         self._parameters = frozenset(model.parameters)
         self._constants: set[sp.Basic] = set()
         self._locals: dict[sp.Basic, str] = {}
         for symbol in (TIME, *model.parameters, *model.functions, *model.states):
-            self.bind(symbol, _unused(identifier(str(symbol)), self._taken))
+            stem = self._fields.get(str(symbol)) or identifier(str(symbol))
+            self.bind(symbol, _unused(stem, self._taken))
 
     def __getitem__(self, symbol: sp.Basic) -> str:
         if symbol not in self._locals:

@@ -78,5 +78,4 @@ def _standalone_files(model: Model) -> dict[str, str]:
         dots = "." * len(relative.parts)
         text = _IMPORT.sub(rf"\1{dots}", path.read_text(encoding="utf-8"))
         files[f"runtime/{relative.as_posix()}"] = text
-    files["model.py"] = files["model.py"].replace("from .runtime. import", "from .runtime import")
     return files

@@ -1,4 +1,4 @@
-"""The pricing part of a module: which pricers the model's structure allows.
+"""Which pricers the model's structure allows.
 
 Instruments and solvers are runtime classes. What is written here is the mathematics that they ask
 of a model, as private methods; `pricing_hooks` holds those.
@@ -8,10 +8,9 @@ import sympy as sp
 
 from itoforge.codegen.curve_fitting import add_from_curve
 from itoforge.codegen.layout import literal
-from itoforge.codegen.part import Part
+from itoforge.codegen.methods import Methods
 from itoforge.codegen.pricing_hooks import Hooks
 from itoforge.derivations.affine import geometric_states, log_model
-from itoforge.derivations.bonds import term_structure
 from itoforge.derivations.curve_fit import curve_fit
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.growth import driving_states
@@ -28,19 +27,12 @@ from itoforge.derivations.symbols import TIME
 _BONDS = ("bond", "zero_rate", "forward_rate")
 _DISCOUNTING = ("coupon_bond", "par_rate", "simple_forward_rate")
 _OPTIONS = ("bond_option", "cap", "floor")
-_IMPORTS = (
-    "from itoforge.runtime import Curve",
-    "from itoforge.runtime.evaluation import evaluate",
-    "from itoforge.runtime.pricing import AffineOptions, AssetOptions, CurveFitted, Discounting",
-    "from itoforge.runtime.pricing import GaussianOptions, OneFactorOptions, SquareRootOptions",
-    "from itoforge.runtime.pricing import PdeBonds, RiccatiBonds, RiccatiTransform",
-)
 
 
-def part(model: Model) -> Part:
+def add_pricing(methods: Methods) -> None:
     """Bonds with no closed form, the instruments, and `from_curve`."""
-    hooks = Hooks(model)
-    for add, methods in (
+    hooks = Hooks(methods)
+    for add, names in (
         (_add_asset_option, ("option",)),
         (_add_bonds, (*_BONDS, *_DISCOUNTING)),
         (_add_bond_options, (*_OPTIONS, "swaption")),
@@ -49,8 +41,7 @@ def part(model: Model) -> Part:
         try:
             add(hooks)
         except NotDerivable as reason:
-            hooks.lack(reason, *methods)
-    return hooks.part(_IMPORTS)
+            methods.lack(reason, *names)
 
 
 def _factors(model: Model) -> list[int]:
@@ -61,6 +52,9 @@ def _factors(model: Model) -> list[int]:
 
 def _add_bonds(hooks: Hooks) -> None:
     model, factors = hooks.model, _factors(hooks.model)
+    if all(map(hooks.methods.has, (*_BONDS, "bond_coefficients"))):
+        hooks.methods.inherit("Discounting")
+        return
     try:
         system = riccati_system(model)
     except NotDerivable as reason:
@@ -69,15 +63,10 @@ def _add_bonds(hooks: Hooks) -> None:
                 f"{reason}, and the PDE solver takes one factor; use mc_bond"
             ) from None
         hooks.pde(factors[0])
-        hooks.inherit("PdeBonds", provides=_BONDS)
-        return
-    try:
-        term_structure(model)
-    except NotDerivable:
-        hooks.riccati(system, model.starts)
-        hooks.inherit("RiccatiBonds", provides=(*_BONDS, "bond_coefficients"))
+        hooks.methods.inherit("PdeBonds", *_BONDS)
     else:
-        hooks.inherit("Discounting")
+        hooks.riccati(system, model.starts)
+        hooks.methods.inherit("RiccatiBonds", *_BONDS, "bond_coefficients")
 
 
 def _add_bond_options(hooks: Hooks) -> None:
@@ -95,7 +84,7 @@ def _add_bond_options(hooks: Hooks) -> None:
         for b in system.unknowns
     )
     if is_linear and hooks.covariance(factors):
-        hooks.inherit("GaussianOptions")
+        hooks.methods.inherit("GaussianOptions")
         return
     try:
         # A fitted function of time does not change the shape of the factors' law.
@@ -104,13 +93,15 @@ def _add_bond_options(hooks: Hooks) -> None:
         plain = model
     hooks.factor_transform(plain, factors)
     if len(factors) > 1:
-        hooks.inherit("AffineOptions")
-        hooks.lack("it has several factors and they are not all Gaussian; use mc_price", "swaption")
+        hooks.methods.inherit("AffineOptions")
+        hooks.methods.lack(
+            "it has several factors and they are not all Gaussian; use mc_price", "swaption"
+        )
     elif coefficients := _square_root(system, factors[0]):
         hooks.square_root([model.starts[factors[0]], *coefficients])
-        hooks.inherit("SquareRootOptions")
+        hooks.methods.inherit("SquareRootOptions")
     else:
-        hooks.inherit("OneFactorOptions")
+        hooks.methods.inherit("OneFactorOptions")
 
 
 def _square_root(system: RiccatiSystem, factor: int) -> list[sp.Expr] | None:
@@ -132,15 +123,23 @@ def _add_asset_option(hooks: Hooks) -> None:
     model = hooks.model
     pricing = model.risk_neutral
     assets = geometric_states(pricing)
-    if assets and model.rate is None:
-        raise NotDerivable("nothing says how to discount; add a line such as `rate r`")
+    if not assets:
+        raise NotDerivable("that needs an asset, a state with dS = S*(a dt + b dW)")
+    if model.rate is None:
+        raise NotDerivable(
+            f"the drift of {assets[0]} does not show the short rate, as (r - q)*{assets[0]} would; "
+            "add a line such as `rate r`"
+        )
     assets = tuple(s for s in assets if model.states.index(s) not in _factors(model))
     if not assets:
+        if (model.rate,) != model.states:
+            raise NotDerivable("the short rate depends on the asset; use mc_price")
         raise NotDerivable(
-            "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
+            f"its one state is taken for the short rate; if {model.rate} is an asset, "
+            "name the rate in a line such as `rate 0.03`, or `rate r` for a parameter r"
         )
     logarithmic, index = log_model(pricing, assets[:1]), model.states.index(assets[0])
     system = discounted_system(logarithmic, short_rate(model), (logarithmic.states[index],))
     hooks.asset_transform(logarithmic, system, index)
-    hooks.bodies.append(f"_ASSET = {literal(str(assets[0]))}")
-    hooks.inherit("AssetOptions")
+    hooks.constant("_ASSET", literal(str(assets[0])))
+    hooks.methods.inherit("AssetOptions")

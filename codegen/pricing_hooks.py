@@ -4,67 +4,38 @@ from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
-from itoforge.codegen.formula import Call, Formulas
-from itoforge.codegen.names import Names
-from itoforge.codegen.part import Part
-from itoforge.codegen.rendering import macros
+from itoforge.codegen.explosion import transform_conditions
+from itoforge.codegen.methods import Methods, listed, stable_form
+from itoforge.codegen.names import Names, identifier
 from itoforge.codegen.statements import block
-from itoforge.derivations.bonds import term_structure
+from itoforge.codegen.term_structure import loading_name
 from itoforge.derivations.divided import MatrixExp
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.model import Model
 from itoforge.derivations.moments import covariance, variance
-from itoforge.derivations.result import Derived
 from itoforge.derivations.riccati import RiccatiSystem, riccati_system, short_rate
 from itoforge.derivations.symbols import TIME
 from itoforge.derivations.transform import log_transform
 
-# A base is left out when one that inherits from it is there.
-_HEIRS = {
-    "Discounting": {"AffineOptions", "GaussianOptions", "OneFactorOptions", "SquareRootOptions"},
-    "RiccatiTransform": {"RiccatiBonds"},
+_SUMMARIES = {
+    "transform": "log E[exp(-integral of r - u.x(t))], risk-neutral, with a price in logarithms.",
+    "margin": "How long after t that transform explodes.",
 }
 
 
 class Hooks:
-    """Collects the code, the base classes and the lacks of the pricing part."""
+    """Writes each hook into `methods`. The runtime's `v1` says what they must compute."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self.formulas = Formulas(model)
-        self.bases: list[str] = []
-        self.bodies: list[str] = []
-        self.epilogue = ""
-        self._provides: list[str] = []
-        self._lacks: dict[str, str] = {}
-        self._has_riccati = False
-
-    def inherit(self, base: str, provides: Sequence[str] = ()) -> None:
-        self.bases += [base] * (base not in self.bases)
-        self._provides += provides
-
-    def lack(self, reason: NotDerivable | str, *names: str) -> None:
-        self._lacks |= dict.fromkeys(names, " ".join(str(reason).split()))
-
-    def part(self, imports: tuple[str, ...]) -> Part:
-        return Part(
-            imports=imports,
-            bases=tuple(b for b in self.bases if _HEIRS.get(b, set()).isdisjoint(self.bases)),
-            code=self.formulas.code,
-            body="\n\n".join(self.bodies),
-            epilogue=self.epilogue,
-            provides=tuple(self._provides),
-            lacks=tuple(self._lacks.items()),
-        )
+    def __init__(self, methods: Methods) -> None:
+        self.methods = methods
+        self.model = methods.model
 
     def method(self, name: str, arguments: Sequence[str], summary: str, *lines: str) -> None:
         signature = [f"{argument}: Value" for argument in arguments]
-        macro = macros("method.py.jinja").method
-        self.bodies.append(macro(name, signature, "Value", [summary], lines))
+        self.methods.add(name, signature, [summary], lines, returns="Value")
 
-    def call(self, name: str, result: Derived, arguments: Sequence[sp.Symbol]) -> Call:
-        expr = result.expr if result.stable is None else result.stable
-        return self.formulas.add(f"pricing_{name}", expr, arguments, conditions=result.conditions)
+    def constant(self, name: str, value: str) -> None:
+        self.methods.define(name, f"{name} = {value}")
 
     def pde(self, factor: int) -> None:
         pricing = self.model.risk_neutral
@@ -80,14 +51,14 @@ class Hooks:
         summary = "The start, then the points other than 0 that the state may be unable to cross."
         self._values("_pde_states", summary, [pricing.starts[factor], *kept])
         if sp.Tuple(*parts.values()).has(TIME):
-            self.bodies.append("_TIME_HOMOGENEOUS = False")
+            self.constant("_TIME_HOMOGENEOUS", "False")
         corners = sp.Tuple(parts["drift"], parts["rate"]).atoms(sp.Abs, sp.Max, sp.Min)
         if any(corner.has(x) for corner in corners):
-            self.bodies.append("_HAS_KINKS = True")
+            self.constant("_HAS_KINKS", "True")
 
     def riccati(self, system: RiccatiSystem, starts: Sequence[sp.Expr]) -> None:
         """The equations of an asset's transform include those of the bond, so the first serves."""
-        if self._has_riccati:
+        if self.methods.has("_riccati_slopes"):
             return
         names = Names.on_self(self.model, reserved=("B", "level"))
         for index, unknown in enumerate(system.unknowns):
@@ -100,40 +71,36 @@ class Hooks:
         summary = "The derivatives of A and of each B by the time to maturity."
         self.method("_riccati_slopes", [names[TIME], "B"], summary, *lines)
         self._values("_riccati_starts", "What each B multiplies at time 0.", starts)
-        self._has_riccati = True
 
     def loadings(self, factors: Sequence[int]) -> None:
         summary = "B for each factor, in P(t, T) = exp(A - B.x)."
-        if "RiccatiBonds" in self.bases:
+        if self.methods.has("RiccatiBonds"):
             value = f"self._numerical_loadings(t, T, {list(factors)})"
         else:
-            solved = term_structure(self.model)
-            calls = [
-                self.call(f"loading_{self.model.states[i]}", solved.B[i], [TIME, solved.maturity])
-                for i in factors
-            ]
-            value = _listed([f"self._evaluate({call.arguments('t', 'T')})" for call in calls])
+            names = [loading_name(self.model, i) for i in factors]
+            value = listed([f"self._evaluate(_{identifier(name)}, T, t)" for name in names])
         self.method("_loadings", ["t", "T"], summary, f"return {value}")
 
     def covariance(self, factors: Sequence[int]) -> bool:
         """Write the factors' covariance if it has a closed form, and say whether it has."""
-        pricing, states = self.model.risk_neutral, self.model.states
         try:
-            results = {
-                (i, j): variance(pricing, i) if i == j else covariance(pricing, TIME, TIME, i, j)
-                for n, i in enumerate(factors)
-                for j in factors[: n + 1]
-            }
-            calls = [
-                self.call(f"covariance_{states[i]}_{states[j]}", result, [TIME])
-                for (i, j), result in results.items()
-            ]
+            pairs = [(i, j) for n, i in enumerate(factors) for j in factors[: n + 1]]
+            value = listed([self._pricing_covariance(i, j) for i, j in pairs])
         except NotDerivable:
             return False
-        value = _listed([f"self._evaluate({call.arguments('t')})" for call in calls])
         summary = "The lower triangle of the factors' risk-neutral covariance, row by row."
         self.method("_factor_covariance", ["t"], summary, f"return {value}")
         return True
+
+    def _pricing_covariance(self, i: int, j: int) -> str:
+        pricing, x, y = self.model.risk_neutral, self.model.states[i], self.model.states[j]
+        result = variance(pricing, i) if i == j else covariance(pricing, TIME, TIME, i, j)
+        name = f"pricing_variance_{x}" if i == j else f"pricing_covariance_{x}_and_{y}"
+        summary = f"Cov[{x}(t), {y}(t)], risk-neutral."
+        form, formulas = stable_form(result), self.methods.formulas
+        return formulas.shared(name, form, [TIME], result.conditions, summary).through(
+            "_evaluate", "t"
+        )
 
     def square_root(self, coefficients: Sequence[sp.Expr]) -> None:
         summary = "The start, the risk-neutral inflow and speed, variance / x, and d(rate)/dx."
@@ -166,9 +133,10 @@ class Hooks:
             result = log_transform(model, every, mu=sp.S.One)
         except NotDerivable:
             return False
-        form = result.expr if result.stable is None else result.stable
+        form = stable_form(result)
         areas = form.atoms(sp.Integral, MatrixExp)
-        limits = [c for c in result.conditions if c.has(*weights.values())]
+        conditions = transform_conditions(result, *weights.values())
+        limits = [c for c in conditions if c.has(*weights.values())]
         if any(area.has(*weights.values()) for area in areas) or not all(
             isinstance(c, sp.Lt | sp.Gt) for c in limits
         ):
@@ -180,34 +148,32 @@ class Hooks:
             words = f"For real {argument}, this is above 0 where the transform is finite."
             written["margin"] = margin, words
         for name, (expr, words) in written.items():
-            call = self.formulas.add(f"{stem}_{name}", expr, [TIME, *weights.values()])
-            arguments = ["t", *given.values(), *(f"self.{field}" for field in call.fields)]
-            value = f"return evaluate({call.function}, {_listed(arguments)})"
+            inputs = [TIME, *weights.values()]
+            call = self.methods.formulas.add(
+                f"{stem}_{name}", expr, inputs, summary=_SUMMARIES[name]
+            )
+            value = f"return {call.through('_evaluate_raw', 't', *given.values())}"
             self.method(f"_{stem}_{name}", ["t", argument], words, value)
         return True
 
     def _numerical_transform(
         self, stem: str, argument: str, summary: str, given: Mapping[int, str]
     ) -> None:
-        self.inherit("RiccatiTransform")
+        self.methods.inherit("RiccatiTransform")
         weights = [given.get(i, "0.0") for i in range(len(self.model.states))]
-        value = f"return self._numerical_transform(t, {_listed(weights)})"
+        value = f"return self._numerical_transform(t, {listed(weights)})"
         self.method(f"_{stem}_transform", ["t", argument], summary, value)
 
     def _values(self, name: str, summary: str, values: Sequence[sp.Expr]) -> None:
         code = block(values, Names.on_self(self.model))
-        self.method(name, [], summary, *code.lines, f"return {_listed(code.values)}")
-
-
-def _listed(items: Sequence[str]) -> str:
-    return f"[{', '.join(items)}]"
+        self.method(name, [], summary, *code.lines, f"return {listed(code.values)}")
 
 
 def _assignments(values: Mapping[str, sp.Expr], names: Names) -> list[str]:
     """Statements that give each value its name, and return the list of them."""
     code = block(list(values.values()), names)
     own = [f"{name} = {text}" for name, text in zip(values, code.values, strict=True)]
-    return [*code.lines, *own, f"return {_listed(list(values))}"]
+    return [*code.lines, *own, f"return {listed(list(values))}"]
 
 
 def _zeros(noise: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:

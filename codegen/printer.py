@@ -13,15 +13,15 @@ from sympy.core.function import AppliedUndef
 from itoforge.codegen.names import Names
 from itoforge.derivations.errors import NotDerivable
 
-# "fn" is the arithmetic that the runtime hands to a formula; "math" suits Numba kernels.
-Dialect = Literal["fn", "np", "math"]
+# "fn" is the arithmetic that the runtime hands to a formula; "np" is for use in a method.
+Dialect = Literal["fn", "np"]
 
-_CHOICE, _COMPARISON, _LOGIC, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(8)
+_COMPARISON, _LOGIC, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(7)
 _SIMPLE_OPERAND = re.compile(r"-?[\w.]+(e-\d+)?")
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
-_SHARED = ("exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+_SAME_NAME = ("exp", "expm1", "log", "log1p", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sign")
 _NUMPY = {
-    **{name: name for name in (*_SHARED, "sign")},
+    **{name: name for name in _SAME_NAME},
     **{name: "arc" + name[1:] for name in ("asin", "acos", "atan", "atan2", "asinh", "atanh")},
     "Abs": "abs",
     "Max": "maximum",
@@ -35,14 +35,6 @@ _STABLE |= {"RiccatiValue": "riccati_value", "RiccatiIntegral": "riccati_integra
 _FUNCTIONS: dict[Dialect, dict[str, str]] = {
     "np": {name: f"np.{target}" for name, target in _NUMPY.items()},
     "fn": {name: f"fn.{target}" for name, target in (_NUMPY | _SPECIAL | _STABLE).items()},
-    "math": {
-        **{n: f"math.{n}" for n in (*_SHARED, "asin", "acos", "atan", "atan2", "asinh", "atanh")},
-        **{name: f"math.{target}" for name, target in _SPECIAL.items()},
-        "Abs": "abs",
-        "Max": "max",
-        "Min": "min",
-        "sign": "np.sign",
-    },
 }
 
 
@@ -81,6 +73,9 @@ class _Printer:
         if expr.is_Pow:
             return self.power(expr.base, expr.exp)
         if expr.is_Relational:
+            if expr.args[1] == 0 and expr.args[0].is_Mul and _is_negated(expr.args[0]):
+                size = self.inside(_negated(expr.args[0]), _SUM)
+                return f"{size} {_MIRRORED[expr.rel_op]} 0", _COMPARISON
             left, right = (self.inside(side, _SUM) for side in expr.args)
             if _looks_constant(left) > _looks_constant(right):
                 return f"{right} {_MIRRORED[expr.rel_op]} {left}", _COMPARISON
@@ -178,8 +173,6 @@ class _Printer:
         if condition == sp.true:
             return self.text(value)
         test, otherwise = self.text(condition)[0], self.choice(branches[1:])[0]
-        if self.dialect == "math":
-            return f"{self.inside(value, _COMPARISON)} if {test} else {otherwise}", _CHOICE
         return f"{self.dialect}.where({test}, {self.text(value)[0]}, {otherwise})", _ATOM
 
     def call(self, expr: sp.Basic) -> str:

@@ -42,7 +42,8 @@ class Scope(Statements):
                 self.text(shared)
             pairs = zip(tests, cases[1::2], strict=True)
             arguments = [
-                f"{test}, {self._branch(value, branch_stem(test))}" for test, value in pairs
+                f"{test}, {self._branch(value, branch_stem(test, otherwise))}"
+                for test, value in pairs
             ]
             return f"fn.choose({', '.join(arguments)}, {self._branch(otherwise, 'otherwise')})"
         if isinstance(expr, sp.Integral):

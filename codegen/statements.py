@@ -1,6 +1,6 @@
 """Expressions as a run of assignments, with a telling name for what is shared or long."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ import sympy as sp
 from itoforge.codegen.grouping import node_like
 from itoforge.codegen.names import Names
 from itoforge.codegen.printer import Dialect, python
-from itoforge.codegen.stems import stem
+from itoforge.codegen.stems import exponential_stem, stem
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Statements:
         self.labels = labels
         self.width = width
         self._uses: Counter[sp.Basic] = Counter()
-        self._parents: dict[sp.Basic, sp.Basic] = {}
+        self._parents: defaultdict[sp.Basic, list[sp.Basic]] = defaultdict(list)
         for expr in expressions:
             self._count(expr)
 
@@ -77,15 +77,16 @@ class Statements:
         is_new = self._uses[expr] == 1 or _is_divisor(expr)  # a divisor is named, not its inverse
         if is_new and not isinstance(expr, sp.Integral):
             for argument in expr.args:
-                self._parents.setdefault(argument, expr)
+                self._parents[argument].append(expr)
                 self._count(argument)
 
     def _print(self, expr: sp.Basic) -> str:
         return python(expr, self.names, self._dialect)
 
-    def _assign(self, original: sp.Basic, text: str) -> sp.Symbol:
-        parent = self._parents.get(original)
-        label = self.labels.get(original) or stem(original, parent, self.labels.get(parent, ""))
+    def _assign(self, original: sp.Basic, reduced: sp.Basic, call: str = "") -> sp.Symbol:
+        """A variable for `original`, which is `call` or else `reduced`."""
+        text = call or self._print(reduced)
+        label = self.labels.get(original) or self._stem(original, reduced)
         name = self.names.fresh(label)
         self.lines.append(f"{name} = {text}")
         # A Dummy's index is otherwise random, and it can decide the order of terms.
@@ -93,13 +94,22 @@ class Statements:
         self.names.bind(variable, name, varies=self.names.varies(original))
         return variable
 
+    def _stem(self, original: sp.Basic, reduced: sp.Basic) -> str:
+        parents = self._parents[original]
+        name = stem(original, reduced, parents, self.labels)
+        if sum(exponential_stem(other) == name for other in self._uses) > 1:
+            # Several exponentials of one kind are told apart by their speeds.
+            speeds = sorted(s.name for s in original.free_symbols if not self.names.varies(s))
+            name = "_".join([name, *speeds]) if len(speeds) <= 2 else name
+        return name
+
     def _reduce(self, expr: sp.Basic) -> sp.Basic:
         """`expr` with variables in place of the parts that have been assigned."""
         if expr.is_Atom:
             return expr
         if expr not in self.done:
             call = self.outlined(expr)
-            self.done[expr] = self._assign(expr, call) if call else self._rebuild(expr)
+            self.done[expr] = self._assign(expr, expr, call) if call else self._rebuild(expr)
         return self.done[expr]
 
     def _rebuild(self, expr: sp.Basic) -> sp.Basic:
@@ -114,19 +124,19 @@ class Statements:
             elif (expr.is_Add or expr.is_Mul) and len(parts) > 2:
                 head = expr.func(*parts[:3][: len(parts) - 1], evaluate=False)
                 count = len(head.args)
-                parts[:count] = [self._assign(head, self._print(head))]
+                parts[:count] = [self._assign(head, head)]
                 originals[:count] = [head]
             else:
                 break
         if expr in self.labels or (self._uses[expr] > 1 and not _is_trivial(node)):
-            return self._assign(expr, self._print(node))
+            return self._assign(expr, node)
         return node
 
     def _named(self, original: sp.Basic, reduced: sp.Basic) -> sp.Basic:
         if _is_divisor(original) and _is_divisor(reduced):
             variable = node_like(reduced, [self._named(original.base, reduced.base), reduced.exp])
         else:
-            variable = self._assign(original, self._print(reduced))
+            variable = self._assign(original, reduced)
         self.done[original] = variable
         return variable
 
@@ -142,7 +152,9 @@ def _is_divisor(expr: sp.Basic) -> bool:
 
 
 def _is_trivial(expr: sp.Basic) -> bool:
-    """Whether a name would say no more than the expression: x, -x or 1/x."""
+    """Whether a name would say no more than the expression: x, -x, 1/x or x > 0."""
+    if expr.is_Relational:
+        return all(map(_is_trivial, expr.args))
     if expr.is_Mul and len(expr.args) == 2 and expr.args[0] == -1:
         return bool(expr.args[1].is_Atom)
     return bool(expr.is_Atom or (_is_divisor(expr) and expr.base.is_Atom))

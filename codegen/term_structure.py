@@ -6,10 +6,13 @@ import sympy as sp
 
 from itoforge.codegen.elementary import elementary_terms
 from itoforge.codegen.formula import Call
-from itoforge.codegen.methods import Methods, Written, root_labels, shown
+from itoforge.codegen.methods import Methods, Written, listed, root_labels, shown
 from itoforge.derivations import bonds
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.model import Model
 from itoforge.derivations.symbols import TIME
+
+_IN_PRICE = "in the bond price P(t, T) = exp(A - B.x)."
 
 
 def add_term_structure(methods: Methods) -> None:
@@ -36,11 +39,15 @@ def add_term_structure(methods: Methods) -> None:
         "The limit of the zero rate at long maturities.",
         lambda name: write(name, bonds.long_yield(model)),
     )
-    if "bond_coefficients" not in methods.provided:
-        try:
-            _add_coefficients(methods, T)
-        except NotDerivable as reason:
-            methods.lack(reason, "bond_coefficients")
+    try:
+        _add_coefficients(methods, T)
+    except NotDerivable as reason:
+        methods.lack(reason, "bond_coefficients")
+
+
+def loading_name(model: Model, state: int) -> str:
+    """The name of the formula for one state's B, which takes T and then t."""
+    return "coefficient_B" + f"_{model.states[state]}" * (len(model.states) > 1)
 
 
 def _bond(methods: Methods, name: str, T: sp.Symbol, zero_rate: Call) -> Written:
@@ -53,7 +60,7 @@ def _bond(methods: Methods, name: str, T: sp.Symbol, zero_rate: Call) -> Written
     else:
         quick = add_call(
             "log_bond_terms",
-            lambda *values: f"[{', '.join(values[: len(terms)])}]",
+            lambda *values: listed(values[: len(terms)]),
             [*terms, *zero_rate.inputs],
             [T],
             conditions=[*conditions, *result.conditions],
@@ -68,20 +75,16 @@ def _bond(methods: Methods, name: str, T: sp.Symbol, zero_rate: Call) -> Written
 def _add_coefficients(methods: Methods, T: sp.Symbol) -> None:
     states = [str(x) for x in methods.model.states]
     structure = bonds.term_structure(methods.model)
-    level = methods.write("coefficient_A", structure.A, [T, TIME])
-    suffixes = [f"_{x}" * (len(states) > 1) for x in states]
+    level = methods.write("coefficient_A", structure.A, [T, TIME], f"A {_IN_PRICE}")
     loadings = [
-        methods.write(f"coefficient_B{suffix}", b, [T, TIME])
-        for suffix, b in zip(suffixes, structure.B, strict=True)
+        methods.write(loading_name(methods.model, i), b, [T, TIME], f"B {_IN_PRICE}")
+        for i, b in enumerate(structure.B)
     ]
-    entries = ", ".join(f"({b.call.arguments('T', 't')})" for b in loadings)
+    B = f"self._by_state(None, {listed([b.call.function for b in loadings])}, T, t)"
     lines = [
-        'T, t = self._time("T", T), self._time("t", t)',
-        'require(t <= T, "t must not be after T", T=T, t=t)',
-        f"A = self._evaluate({level.call.arguments('T', 't')})",
-        f"B = self._by_state(None, {entries})"
-        if len(states) > 1
-        else f"B = self._evaluate{entries}",
+        "T, t = self._bond_times(T, t)",
+        f"A = {level.call.through('_evaluate', 'T', 't')}",
+        f"B = {B if len(states) > 1 else loadings[0].call.through('_evaluate', 'T', 't')}",
         "return A, B",
     ]
     product = f"B*{states[0]}(t)" if len(states) == 1 else "B @ states"

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from itoforge.codegen.explosion import transform_conditions
 from itoforge.codegen.methods import Methods, shown
 from itoforge.derivations.affine import affine_form, geometric_states, log_model
 from itoforge.derivations.errors import NotDerivable
@@ -14,7 +15,7 @@ from itoforge.derivations.transform import log_transform
 def add_transform(methods: Methods) -> None:
     try:
         _add(methods)
-        methods.bases.append("Transform")
+        methods.inherit("Transform")
     except NotDerivable as reason:
         methods.lack(reason, "transform", "log_transform")
 
@@ -25,18 +26,20 @@ def _add(methods: Methods) -> None:
     weights = [sp.Symbol(model.fresh(stem).name) for stem in stems]
     mu = sp.Symbol(model.fresh("mu", "nu").name)
     result, restrictions = _solved(model, weights, mu)
-    finite = [c for c in result.conditions if c.has(TIME, mu, *weights)]
+    conditions = transform_conditions(result, mu, *weights)
+    finite = [c for c in conditions if c.has(TIME, mu, *weights)]
     value = result.stable
     for condition in finite:
         # Built as it stands: SymPy would multiply out the cases inside the condition.
         value = sp.Basic.__new__(sp.Piecewise, sp.Tuple(value, condition), sp.Tuple(sp.oo, True))
     starts = zip(methods.model.starts, model.starts, strict=True)
     restrictions += [start > 0 for start, logarithm in starts if start != logarithm]
-    restrictions += [c for c in result.conditions if c not in finite]
+    restrictions += [c for c in conditions if c not in finite]
+    summary = f"log E[exp(-u.x(t) - {mu}*integral of the short rate)], real-world."
     call = methods.formulas.add(
-        "log_transform", value, [TIME, mu, *weights], conditions=restrictions
+        "log_transform", value, [TIME, mu, *weights], conditions=restrictions, summary=summary
     )
-    lines = [f"return self._evaluate({call.arguments('t', 'mu', '*u')})"]
+    lines = [f"return {call.through('_evaluate', 't', 'mu', '*u')}"]
     signature = ["t: Real", "mu: Value", "u: Sequence[Value]"]
     methods.add("_log_transform", signature, [shown(result)], lines, returns="Value")
 

@@ -2,6 +2,7 @@
 
 import io
 import re
+import textwrap
 import tokenize
 from dataclasses import dataclass
 from itertools import pairwise
@@ -68,6 +69,11 @@ def _at_brackets(line: str) -> list[str]:
     if columns(whole) <= WIDTH and (is_call or len(marks) == 2):
         return [head, whole, tail]
     items = [line[a + 1 : b].strip() for a, b in pairwise(marks)]
+    if line.startswith("def "):
+        # A formula may take a dozen parameters, to each of which the formatter would give a line.
+        words = " ".join(item.replace(" ", "\0") + "," for item in items)
+        rows = textwrap.wrap(words, WIDTH - len(inner), break_long_words=False)
+        return [head, *(inner + row.replace("\0", " ") for row in rows), f"{tail}  # fmt: skip"]
     comma = "," if len(marks) > 2 or re.search(r"[ =]\[$", head) else ""
     return [head, *(part for i in items if i for part in _item(inner + i + comma)), tail]
 

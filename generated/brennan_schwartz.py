@@ -11,13 +11,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import in_order
-from itoforge.runtime.distribution import Law, PoweredChiSquare, StationaryLaw
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
-from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
-from itoforge.runtime.pricing import PdeBonds
-from itoforge.runtime.sensitivities import Sensitivities
-from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
+from itoforge.runtime.v1 import (
+    Arithmetic,
+    Dynamics,
+    Law,
+    ModelBase,
+    PdeBonds,
+    PoweredChiSquare,
+    Real,
+    Scheme,
+    Sensitivities,
+    Simulator,
+    StationaryLaw,
+    Step,
+    Value,
+    lacking,
+    limiting_moment,
+    moment_order,
+    polynomial_moment,
+)
+
+__all__ = ["EXAMPLE", "FORMAT_VERSION", "FUNCTIONS", "PARAMETERS", "SOURCE", "STATES", "Model"]
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -32,102 +46,15 @@ FUNCTIONS: tuple[str, ...] = ()
 EXAMPLE: dict[str, Any] = {"r0": 0.03, "kappa": 0.5, "theta": 0.05, "sigma": 0.25}
 
 
-def _mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
-    minus_kappa_t = -kappa * t
-    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
-    return theta_term + r0 * fn.exp(minus_kappa_t)
-
-
-def _variance(
-    fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
-) -> Value:
-    sigma_squared = sigma**2
-    minus_2_kappa_t = -2 * kappa * t
-    exponent = (sigma_squared - 2 * kappa) * t
-    minus_kappa_t = -kappa * t
-    nested_growth = fn.exp_diff(0, minus_2_kappa_t, minus_kappa_t, exponent)
-    twice_mean_growth = fn.exp_diff(minus_2_kappa_t, minus_kappa_t, exponent)
-    term = sigma_squared * r0**2 * t * fn.exp_diff(minus_2_kappa_t, exponent)
-    term_2 = 2 * sigma_squared * kappa * r0 * theta * twice_mean_growth * t**2
-    term_3 = 2 * sigma_squared * kappa**2 * theta**2 * nested_growth * t**3
-    return term + term_2 + term_3
-
-
-def _generator(fn: Arithmetic, t: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
-    """The generator as {(derivative, monomial): coefficient}, in r."""
-    return {((1,), (0,)): kappa * theta, ((1,), (1,)): -kappa, ((2,), (2,)): sigma**2 / 2}
-
-
-def _moment(
-    fn: Arithmetic, n: Value, t: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
-) -> Value:
-    return polynomial_moment(fn, n, t, [r0], _generator(fn, t, kappa, theta, sigma))
-
-
-def _covariance(
-    fn: Arithmetic, s: Value, t: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
-) -> Value:
-    sigma_squared = sigma**2
-    minus_2_kappa_s = -2 * kappa * s
-    exponent = (sigma_squared - 2 * kappa) * s
-    minus_kappa_s = -kappa * s
-    nested_growth = fn.exp_diff(0, minus_2_kappa_s, minus_kappa_s, exponent)
-    twice_mean_growth = fn.exp_diff(minus_2_kappa_s, minus_kappa_s, exponent)
-    term = sigma_squared * r0**2 * s * fn.exp_diff(minus_2_kappa_s, exponent)
-    term_2 = 2 * sigma_squared * kappa * r0 * theta * twice_mean_growth * s**2
-    term_3 = 2 * sigma_squared * kappa**2 * theta**2 * nested_growth * s**3
-    return (term + term_2 + term_3) * fn.exp(-kappa * (t - s))
-
-
-def _stationary_mean(fn: Arithmetic, kappa: Value, theta: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return theta
-
-
-def _stationary_variance(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    twice_kappa = 2 * kappa
-    sigma_squared = sigma**2
-    theta_squared = theta**2
-    fn.require(
-        (twice_kappa > sigma_squared) | (sigma_squared * theta_squared != 0),
-        "2*kappa > sigma^2 or sigma^2*theta^2 != 0",
-        kappa=kappa,
-        theta=theta,
-        sigma=sigma,
-    )
-    return fn.choose(
-        kappa > sigma_squared / 2,
-        lambda: sigma_squared * theta_squared / (twice_kappa - sigma_squared),
-        lambda: math.inf,
-    )
-
-
-def _stationary_moment(fn: Arithmetic, n: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return limiting_moment(fn, n, _generator(fn, 0.0, kappa, theta, sigma))
-
-
-def _half_life(fn: Arithmetic, kappa: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return fn.log(2) / kappa
-
-
-def _stationary_law_scale(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
-    fn.require(sigma > 0, "sigma > 0", sigma=sigma)
-    fn.require(kappa * theta > 0, "kappa*theta > 0", kappa=kappa, theta=theta)
-    return sigma**2 / (4 * kappa * theta)
-
-
-def _stationary_law_central(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
-    return (2 * kappa + sigma**2) / (2 * kappa * theta)
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(StationaryLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
+class Model(StationaryLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
     """Brennan-Schwartz.
 
     dr = kappa*(theta - r) dt + r*sigma dW
+
+    It inherits stationary_pdf, stationary_logpdf, stationary_cdf, bond, zero_rate,
+    forward_rate, coupon_bond, par_rate, simple_forward_rate, sensitivities, simulate,
+    mc_bond, mc_moment, mc_expectation, mc_price.
     """
 
     r0: Real
@@ -148,7 +75,7 @@ class Model(StationaryLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         E[r(t)] = theta + (r0 - theta)*exp(-kappa*t)
         """
         t = self._time("t", t)
-        return self._evaluate(_mean, t, self.r0, self.kappa, self.theta)
+        return self._evaluate(_mean, t)
 
     def variance(self, t: ArrayLike) -> Real:
         """The real-world variance at time t.
@@ -158,7 +85,7 @@ class Model(StationaryLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
             - sigma^2) - (r0 - theta)^2*(exp(-2*kappa*t) - exp(-t*(2*kappa - sigma^2)))
         """
         t = self._time("t", t)
-        return self._evaluate(_variance, t, self.r0, self.kappa, self.theta, self.sigma)
+        return self._evaluate(_variance, t)
 
     def moment(self, n: int, t: ArrayLike) -> Real:
         """The raw moment of order n at time t.
@@ -167,10 +94,10 @@ class Model(StationaryLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         """
         n = moment_order(n)
         t = self._time("t", t)
-        return self._evaluate(_moment, n, t, self.r0, self.kappa, self.theta, self.sigma)
+        return self._evaluate(_moment, n, t)
 
     def covariance(self, s: ArrayLike, t: ArrayLike) -> Real:
-        """The real-world covariance between times s and t, which may come in either order.
+        """The real-world covariance between times s and t, in either order.
 
         For s <= t:
         Cov[r(s), r(t)] = (sigma^2*theta^2*(1 - exp(-s*(2*kappa - sigma^2)))/(2*kappa -
@@ -179,8 +106,7 @@ class Model(StationaryLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
             sigma^2))))*exp(-kappa*(t - s))
         """
         s, t = self._time("s", s), self._time("t", t)
-        early, late = in_order(s, t)
-        return self._evaluate(_covariance, early, late, self.r0, self.kappa, self.theta, self.sigma)
+        return self._by_pair(0, 0, [[_covariance]], s, t)
 
     def stationary_mean(self) -> Real:
         """The limit of the mean.
@@ -188,7 +114,7 @@ class Model(StationaryLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         limit(E[r(t)], t, oo) = theta
           if kappa > 0
         """
-        return self._evaluate(_stationary_mean, self.kappa, self.theta)
+        return self._evaluate(_stationary_mean)
 
     def stationary_variance(self) -> Real:
         """The limit of the variance.
@@ -196,7 +122,7 @@ class Model(StationaryLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         limit(Var[r(t)], t, oo) = sigma^2*theta^2/(2*kappa - sigma^2)
           if 2*kappa > sigma^2
         """
-        return self._evaluate(_stationary_variance, self.kappa, self.theta, self.sigma)
+        return self._evaluate(_stationary_variance)
 
     def stationary_moment(self, n: int) -> Real:
         """The limit of the moment of order n.
@@ -204,7 +130,7 @@ class Model(StationaryLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         The steady state of the moment equations of r; infinite if they diverge.
         """
         n = moment_order(n)
-        return self._evaluate(_stationary_moment, n, self.kappa, self.theta, self.sigma)
+        return self._evaluate(_stationary_moment, n)
 
     def half_life(self) -> Real:
         """The time in which a gap between the mean and its long-run path halves.
@@ -212,7 +138,49 @@ class Model(StationaryLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         t_half = log(2)/kappa
           if kappa > 0
         """
-        return self._evaluate(_half_life, self.kappa)
+        return self._evaluate(_half_life)
+
+    pdf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^2*sigma^2, no power or logarithm "
+        "of r is normal or chi-square"
+    )
+    logpdf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^2*sigma^2, no power or logarithm "
+        "of r is normal or chi-square"
+    )
+    cdf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^2*sigma^2, no power or logarithm "
+        "of r is normal or chi-square"
+    )
+    logcdf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^2*sigma^2, no power or logarithm "
+        "of r is normal or chi-square"
+    )
+    sf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^2*sigma^2, no power or logarithm "
+        "of r is normal or chi-square"
+    )
+    logsf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^2*sigma^2, no power or logarithm "
+        "of r is normal or chi-square"
+    )
+    long_yield = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
+    bond_coefficients = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
+    transform = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
+    log_transform = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
+    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    bond_option = lacking(
+        "the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price"
+    )
+    cap = lacking("the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price")
+    floor = lacking("the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price")
+    swaption = lacking(
+        "the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price"
+    )
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )
 
     def _stationary_law(self, state: int) -> Law:
         """r(oo) ~ InverseGamma(alpha, beta)
@@ -221,22 +189,11 @@ class Model(StationaryLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         if sigma > 0, kappa*theta > 0
         """
         return PoweredChiSquare(
-            scale=self._law_value(_stationary_law_scale, self.kappa, self.theta, self.sigma),
-            central=self._law_value(_stationary_law_central, self.kappa, self.theta, self.sigma),
+            scale=self._evaluate_raw(_stationary_law_scale),
+            central=self._evaluate_raw(_stationary_law_central),
             carried=0.0,
             power=-1.0,
         )
-
-    _CLOSED_FORMS = (
-        "mean",
-        "variance",
-        "moment",
-        "covariance",
-        "stationary_mean",
-        "stationary_variance",
-        "stationary_moment",
-        "half_life",
-    )
 
     def _pde_coefficients(self, t: Value, r: Value) -> Value:
         """The risk-neutral drift and variance, and the short rate."""
@@ -330,46 +287,100 @@ class Model(StationaryLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         area = h * (r_held + r_next_held) / 2
         return [r_next, area]
 
-    pdf = lacking(
-        "with the drift kappa*(theta - r) and the variance rate r^2*sigma^2, no power or logarithm "
-        "of r is normal or chi-square"
+
+# Each formula takes its operations from `fn`, so one text serves for floats, arrays, very large
+# numbers and derivatives. `_evaluate` fills its last arguments from the fields of those names.
+# fn.exp_diff is the divided difference of exp: fn.exp_diff(0, z) = (exp(z) - 1)/z, and 1 at z = 0.
+
+
+def _mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
+    minus_kappa_t = -kappa * t
+    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+    return theta_term + r0 * fn.exp(minus_kappa_t)
+
+
+def _variance(
+    fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
+) -> Value:
+    sigma_squared = sigma**2
+    minus_2_kappa_t = -2 * kappa * t
+    exponent = (sigma_squared - 2 * kappa) * t
+    minus_kappa_t = -kappa * t
+    nested_growth = fn.exp_diff(0, minus_2_kappa_t, minus_kappa_t, exponent)
+    twice_mean_growth = fn.exp_diff(minus_2_kappa_t, minus_kappa_t, exponent)
+    r0_term = sigma_squared * r0**2 * t * fn.exp_diff(minus_2_kappa_t, exponent)
+    r0_term_2 = 2 * sigma_squared * kappa * r0 * theta * twice_mean_growth * t**2
+    theta_term = 2 * sigma_squared * kappa**2 * theta**2 * nested_growth * t**3
+    return r0_term + r0_term_2 + theta_term
+
+
+def _generator(fn: Arithmetic, t: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
+    """The generator as {(derivative, monomial): coefficient}, in r."""
+    return {((1,), (0,)): kappa * theta, ((1,), (1,)): -kappa, ((2,), (2,)): sigma**2 / 2}
+
+
+def _moment(
+    fn: Arithmetic, n: Value, t: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
+) -> Value:
+    return polynomial_moment(fn, n, t, [r0], _generator(fn, t, kappa, theta, sigma))
+
+
+def _covariance(
+    fn: Arithmetic, s: Value, t: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
+) -> Value:
+    sigma_squared = sigma**2
+    minus_2_kappa_s = -2 * kappa * s
+    exponent = (sigma_squared - 2 * kappa) * s
+    minus_kappa_s = -kappa * s
+    nested_growth = fn.exp_diff(0, minus_2_kappa_s, minus_kappa_s, exponent)
+    twice_mean_growth = fn.exp_diff(minus_2_kappa_s, minus_kappa_s, exponent)
+    r0_term = sigma_squared * r0**2 * s * fn.exp_diff(minus_2_kappa_s, exponent)
+    r0_term_2 = 2 * sigma_squared * kappa * r0 * theta * twice_mean_growth * s**2
+    theta_term = 2 * sigma_squared * kappa**2 * theta**2 * nested_growth * s**3
+    return (r0_term + r0_term_2 + theta_term) * fn.exp(-kappa * (t - s))
+
+
+def _stationary_mean(fn: Arithmetic, kappa: Value, theta: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return theta
+
+
+def _stationary_variance(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    twice_kappa = 2 * kappa
+    sigma_squared = sigma**2
+    theta_squared = theta**2
+    fn.require(
+        (twice_kappa > sigma_squared) | (sigma_squared * theta_squared != 0),
+        "2*kappa > sigma^2 or sigma^2*theta^2 != 0",
+        kappa=kappa,
+        theta=theta,
+        sigma=sigma,
     )
-    logpdf = lacking(
-        "with the drift kappa*(theta - r) and the variance rate r^2*sigma^2, no power or logarithm "
-        "of r is normal or chi-square"
+    return fn.choose(
+        kappa > sigma_squared / 2,
+        lambda: sigma_squared * theta_squared / (twice_kappa - sigma_squared),
+        lambda: math.inf,
     )
-    cdf = lacking(
-        "with the drift kappa*(theta - r) and the variance rate r^2*sigma^2, no power or logarithm "
-        "of r is normal or chi-square"
-    )
-    logcdf = lacking(
-        "with the drift kappa*(theta - r) and the variance rate r^2*sigma^2, no power or logarithm "
-        "of r is normal or chi-square"
-    )
-    sf = lacking(
-        "with the drift kappa*(theta - r) and the variance rate r^2*sigma^2, no power or logarithm "
-        "of r is normal or chi-square"
-    )
-    logsf = lacking(
-        "with the drift kappa*(theta - r) and the variance rate r^2*sigma^2, no power or logarithm "
-        "of r is normal or chi-square"
-    )
-    long_yield = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
-    bond_coefficients = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
-    transform = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
-    log_transform = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
-    option = lacking(
-        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
-    )
-    bond_option = lacking(
-        "the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price"
-    )
-    cap = lacking("the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price")
-    floor = lacking("the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price")
-    swaption = lacking(
-        "the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price"
-    )
-    from_curve = lacking(
-        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
-        "phi(t)`, or in the drift of a Gaussian state"
-    )
+
+
+def _stationary_moment(fn: Arithmetic, n: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return limiting_moment(fn, n, _generator(fn, 0.0, kappa, theta, sigma))
+
+
+def _half_life(fn: Arithmetic, kappa: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return fn.log(2) / kappa
+
+
+def _stationary_law_scale(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
+    """What multiplies the chi-square variable."""
+    fn.require(sigma > 0, "sigma > 0", sigma=sigma)
+    fn.require(kappa * theta > 0, "kappa*theta > 0", kappa=kappa, theta=theta)
+    return sigma**2 / (4 * kappa * theta)
+
+
+def _stationary_law_central(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
+    """The scale times the degrees of freedom."""
+    return (2 * kappa + sigma**2) / (2 * kappa * theta)

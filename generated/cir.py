@@ -12,16 +12,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import in_order, require
-from itoforge.runtime.bond_price import bond_price
-from itoforge.runtime.distribution import ChiSquare, Law, StationaryLaw, TransitionLaw
-from itoforge.runtime.evaluation import evaluate
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
-from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
-from itoforge.runtime.pricing import SquareRootOptions
-from itoforge.runtime.sensitivities import Sensitivities
-from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
-from itoforge.runtime.transform import Transform
+from itoforge.runtime.v1 import (
+    Arithmetic,
+    ChiSquare,
+    Dynamics,
+    Law,
+    ModelBase,
+    Real,
+    Scheme,
+    Sensitivities,
+    Simulator,
+    SquareRootOptions,
+    StationaryLaw,
+    Step,
+    Transform,
+    TransitionLaw,
+    Value,
+    bond_price,
+    lacking,
+    limiting_moment,
+    moment_order,
+    polynomial_moment,
+)
+
+__all__ = ["EXAMPLE", "FORMAT_VERSION", "FUNCTIONS", "PARAMETERS", "SOURCE", "STATES", "Model"]
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -38,423 +52,18 @@ FUNCTIONS: tuple[str, ...] = ()
 EXAMPLE: dict[str, Any] = {"r0": 0.03, "kappa": 0.5, "theta": 0.05, "sigma": 0.1, "lambda_": 0.0}
 
 
-def _mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
-    minus_kappa_t = -kappa * t
-    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
-    return theta_term + r0 * fn.exp(minus_kappa_t)
-
-
-def _variance(
-    fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
-) -> Value:
-    sigma_squared = sigma**2
-    minus_kappa_t = -kappa * t
-    mean_decay = fn.exp_diff(0, minus_kappa_t)
-    r0_term = sigma_squared * r0 * mean_decay * t * fn.exp(minus_kappa_t)
-    return r0_term + sigma_squared * kappa * theta / 2 * mean_decay**2 * t**2
-
-
-def _generator(fn: Arithmetic, t: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
-    """The generator as {(derivative, monomial): coefficient}, in r."""
-    return {((1,), (0,)): kappa * theta, ((1,), (1,)): -kappa, ((2,), (1,)): sigma**2 / 2}
-
-
-def _moment(
-    fn: Arithmetic, n: Value, t: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
-) -> Value:
-    return polynomial_moment(fn, n, t, [r0], _generator(fn, t, kappa, theta, sigma))
-
-
-def _covariance(
-    fn: Arithmetic, s: Value, t: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
-) -> Value:
-    sigma_squared = sigma**2
-    minus_kappa_s = -kappa * s
-    mean_decay = fn.exp_diff(0, minus_kappa_s)
-    r0_term = sigma_squared * r0 * mean_decay * s * fn.exp(minus_kappa_s)
-    total = r0_term + sigma_squared * kappa * theta / 2 * mean_decay**2 * s**2
-    return total * fn.exp(-kappa * (t - s))
-
-
-def _stationary_mean(fn: Arithmetic, kappa: Value, theta: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return theta
-
-
-def _stationary_variance(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return sigma**2 * theta / (2 * kappa)
-
-
-def _stationary_moment(fn: Arithmetic, n: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return limiting_moment(fn, n, _generator(fn, 0.0, kappa, theta, sigma))
-
-
-def _half_life(fn: Arithmetic, kappa: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return fn.log(2) / kappa
-
-
-def _transition_law_scale(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
-    return sigma**2 / 4 * t * fn.exp_diff(0, -kappa * t)
-
-
-def _transition_law_central(fn: Arithmetic, t: Value, kappa: Value, theta: Value) -> Value:
-    return kappa * theta * t * fn.exp_diff(0, -kappa * t)
-
-
-def _transition_law_carried(fn: Arithmetic, t: Value, r0: Value, kappa: Value) -> Value:
-    return r0 * fn.exp(-kappa * t)
-
-
-def _stationary_law_scale(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
-    fn.require(sigma > 0, "sigma > 0", sigma=sigma)
-    fn.require(kappa * theta > 0, "kappa*theta > 0", kappa=kappa, theta=theta)
-    return sigma**2 / (4 * kappa)
-
-
-def _stationary_law_central(fn: Arithmetic, theta: Value) -> Value:
-    return theta
-
-
-def _zero_rate(
-    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
-) -> Value:
-    pricing_speed = kappa + lambda_
-    sigma_squared = sigma**2
-    gamma_squared = pricing_speed**2 + 2 * sigma_squared
-
-    def if_pricing_speed_positive() -> Value:
-        gamma = fn.sqrt(gamma_squared)
-        denominator = gamma + pricing_speed
-        exponent = -gamma * T
-        mean_decay = fn.exp_diff(0, exponent)
-        sigma_term = -sigma_squared / denominator * mean_decay * T
-        denominator_2 = 1 + sigma_term
-        total = 1 / denominator_2 - fn.log_ratio(2, sigma_term)
-        term = -sigma_squared / denominator * mean_decay**2 * total * T
-        total_2 = term + gamma * T * fn.exp_diff(0, 0, exponent)
-        theta_term = -2 * kappa * theta / denominator * total_2
-        return theta_term - r0 * mean_decay / denominator_2
-
-    def if_gamma_squared_positive() -> Value:
-        gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - pricing_speed) / 2 * T
-        exponent_2 = (gamma - pricing_speed) / 2 * T
-        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        sigma_term = sigma_squared / 2 * twice_mean_growth * T**2
-        log_ratio = fn.log_ratio(1, sigma_term)
-        r0_term = -r0 * fn.exp_diff(exponent, exponent_2) / (1 + sigma_term)
-        return r0_term - kappa * theta * log_ratio * twice_mean_growth * T
-
-    def otherwise() -> Value:
-        T_squared = T**2
-        total = 0.5 + sigma_squared / 48 * T_squared - pricing_speed / 6 * T
-        sigma_term = sigma_squared / 2 * T_squared * total
-        total_2 = 1 + sigma_squared / 12 * T_squared - pricing_speed / 2 * T
-        theta_term = -kappa * theta * total * T * fn.log_ratio(1, sigma_term)
-        return theta_term - r0 * total_2 / (1 + sigma_term)
-
-    value = fn.choose(
-        pricing_speed > 0,
-        if_pricing_speed_positive,
-        gamma_squared > 0,
-        if_gamma_squared_positive,
-        otherwise,
-    )
-    return -value
-
-
-def _log_bond_terms(
-    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
-) -> Value:
-    """The terms of the log price. They are used only where none is large."""
-    pricing_speed = kappa + lambda_
-    fn.require(pricing_speed > 0, "kappa + lambda > 0", kappa=kappa, lambda_=lambda_)
-    sigma_squared = sigma**2
-    gamma = fn.sqrt(pricing_speed**2 + 2 * sigma_squared)
-    denominator = gamma + pricing_speed
-    change = fn.expm1(-gamma * T)
-    excess = sigma_squared / (denominator * gamma) * change
-    return [
-        -2 * kappa * theta / denominator * T,
-        -2 * kappa * theta / sigma_squared * fn.log1p(excess),
-        r0 / gamma * change / (1 + excess),
-    ]
-
-
-def _bond(
-    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
-) -> Value:
-    return bond_price(fn, _log_bond_terms, _zero_rate, T, r0, kappa, theta, sigma, lambda_)
-
-
-def _forward_rate(
-    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
-) -> Value:
-    pricing_speed = kappa + lambda_
-    sigma_squared = sigma**2
-    gamma_squared = pricing_speed**2 + 2 * sigma_squared
-
-    def if_pricing_speed_positive() -> Value:
-        gamma = fn.sqrt(gamma_squared)
-        exponent = -gamma * T
-        mean_decay = fn.exp_diff(0, exponent)
-        total = 1 - sigma_squared / (gamma + pricing_speed) * mean_decay * T
-        theta_term = kappa * theta * mean_decay * T / total
-        return theta_term + r0 * fn.exp(exponent) / total**2
-
-    def if_gamma_squared_positive() -> Value:
-        gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - pricing_speed) / 2 * T
-        exponent_2 = (gamma - pricing_speed) / 2 * T
-        sigma_term = sigma_squared / 2 * T**2 * fn.exp_diff(0, exponent, exponent_2)
-        total = 1 + sigma_term
-        theta_term = kappa * theta * T * fn.exp_diff(exponent, exponent_2) / total
-        return theta_term + r0 * fn.exp(-pricing_speed * T) / total**2
-
-    def otherwise() -> Value:
-        T_squared = T**2
-        total = 0.5 + sigma_squared / 48 * T_squared - pricing_speed / 6 * T
-        total_2 = 1 + sigma_squared / 2 * T_squared * total
-        total_3 = 1 + sigma_squared / 12 * T_squared - pricing_speed / 2 * T
-        r0_term = r0 * fn.exp(-pricing_speed * T) / total_2**2
-        return r0_term + kappa * theta * total_3 * T / total_2
-
-    return fn.choose(
-        pricing_speed > 0,
-        if_pricing_speed_positive,
-        gamma_squared > 0,
-        if_gamma_squared_positive,
-        otherwise,
-    )
-
-
-def _long_yield(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value, lambda_: Value) -> Value:
-    sigma_squared = sigma**2
-    pricing_speed = kappa + lambda_
-    holds = pricing_speed > 0
-    fn.require(
-        (sigma_squared > 0) | holds,
-        "sigma^2 > 0 or kappa + lambda > 0",
-        kappa=kappa,
-        sigma=sigma,
-        lambda_=lambda_,
-    )
-    root = fn.sqrt(pricing_speed**2 + 2 * sigma_squared)
-    value = fn.choose(
-        holds, lambda: 2 / (pricing_speed + root), lambda: (root - pricing_speed) / sigma_squared
-    )
-    return value * kappa * theta
-
-
-def _coefficient_A(
-    fn: Arithmetic, T: Value, t: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
-) -> Value:
-    pricing_speed = kappa + lambda_
-    sigma_squared = sigma**2
-    gamma_squared = pricing_speed**2 + 2 * sigma_squared
-    tau = T - t
-
-    def if_pricing_speed_positive() -> Value:
-        gamma = fn.sqrt(gamma_squared)
-        denominator = gamma + pricing_speed
-        exponent = -gamma * tau
-        mean_decay = fn.exp_diff(0, exponent)
-        sigma_term = -sigma_squared / denominator * mean_decay * tau
-        total = 1 / (1 + sigma_term) - fn.log_ratio(2, sigma_term)
-        term = -sigma_squared / denominator * mean_decay**2 * tau * total
-        total_2 = term + gamma * tau * fn.exp_diff(0, 0, exponent)
-        return -2 * kappa * theta / denominator * tau * total_2
-
-    def if_gamma_squared_positive() -> Value:
-        square = tau**2
-        gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - pricing_speed) / 2 * tau
-        twice_mean_growth = fn.exp_diff(0, exponent, (gamma - pricing_speed) / 2 * tau)
-        log_ratio = fn.log_ratio(1, sigma_squared / 2 * square * twice_mean_growth)
-        return -kappa * theta * log_ratio * square * twice_mean_growth
-
-    def otherwise() -> Value:
-        square = tau**2
-        total = 0.5 + sigma_squared / 48 * square - pricing_speed / 6 * tau
-        log_ratio = fn.log_ratio(1, sigma_squared / 2 * square * total)
-        return -kappa * theta * log_ratio * square * total
-
-    return fn.choose(
-        pricing_speed > 0,
-        if_pricing_speed_positive,
-        gamma_squared > 0,
-        if_gamma_squared_positive,
-        otherwise,
-    )
-
-
-def _coefficient_B(
-    fn: Arithmetic, T: Value, t: Value, kappa: Value, sigma: Value, lambda_: Value
-) -> Value:
-    pricing_speed = kappa + lambda_
-    sigma_squared = sigma**2
-    gamma_squared = pricing_speed**2 + 2 * sigma_squared
-    tau = T - t
-
-    def if_pricing_speed_positive() -> Value:
-        gamma = fn.sqrt(gamma_squared)
-        mean_decay = fn.exp_diff(0, -gamma * tau)
-        denominator = 1 - sigma_squared / (gamma + pricing_speed) * mean_decay * tau
-        return mean_decay * tau / denominator
-
-    def if_gamma_squared_positive() -> Value:
-        gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - pricing_speed) / 2 * tau
-        exponent_2 = (gamma - pricing_speed) / 2 * tau
-        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        denominator = 1 + sigma_squared / 2 * tau**2 * twice_mean_growth
-        return tau * fn.exp_diff(exponent, exponent_2) / denominator
-
-    def otherwise() -> Value:
-        square = tau**2
-        total = 0.5 + sigma_squared / 48 * square - pricing_speed / 6 * tau
-        total_2 = 1 + sigma_squared / 12 * square - pricing_speed / 2 * tau
-        return tau * total_2 / (1 + sigma_squared / 2 * square * total)
-
-    return fn.choose(
-        pricing_speed > 0,
-        if_pricing_speed_positive,
-        gamma_squared > 0,
-        if_gamma_squared_positive,
-        otherwise,
-    )
-
-
-def _log_transform(
-    fn: Arithmetic,
-    t: Value,
-    mu: Value,
-    u: Value,
-    r0: Value,
-    kappa: Value,
-    theta: Value,
-    sigma: Value,
-) -> Value:
-    kappa_squared = kappa**2
-    sigma_squared = sigma**2
-    mu_real = fn.real(mu)
-    total = kappa_squared + 2 * sigma_squared * mu_real
-    u_real = fn.real(u)
-
-    def if_total_negative() -> Value:
-        root = fn.sqrt(-kappa_squared - 2 * sigma_squared * mu_real)
-        return 2 * fn.arctan2(root, -kappa - sigma_squared * u_real) / root
-
-    def otherwise() -> Value:
-        root = fn.sqrt(total)
-
-        def otherwise_2() -> Value:
-            denominator = -kappa - sigma_squared * u_real
-            return fn.choose(
-                total > 0,
-                lambda: 2 * fn.arctanh(root / denominator) / root,
-                lambda: 2 / denominator,
-            )
-
-        return fn.choose(kappa + sigma_squared * u_real >= -root, lambda: math.inf, otherwise_2)
-
-    blow_up = fn.choose(total < 0, if_total_negative, otherwise)
-
-    def if_finite() -> Value:
-        product = sigma_squared / 2
-        theta_term = -kappa * theta * fn.riccati_integral(mu, kappa, product, u, t)
-        return theta_term - r0 * fn.riccati_value(mu, kappa, product, u, t)
-
-    return fn.choose(t < blow_up, if_finite, lambda: math.inf)
-
-
-def _pricing_loading_r(
-    fn: Arithmetic, t: Value, T: Value, kappa: Value, sigma: Value, lambda_: Value
-) -> Value:
-    pricing_speed = kappa + lambda_
-    sigma_squared = sigma**2
-    discriminant = pricing_speed**2 + 2 * sigma_squared
-    tau = T - t
-
-    def if_pricing_speed_positive() -> Value:
-        root = fn.sqrt(discriminant)
-        mean_decay = fn.exp_diff(0, -root * tau)
-        denominator = 1 - sigma_squared / (pricing_speed + root) * mean_decay * tau
-        return mean_decay * tau / denominator
-
-    def if_discriminant_positive() -> Value:
-        root = fn.sqrt(discriminant)
-        exponent = (-pricing_speed - root) / 2 * tau
-        exponent_2 = (root - pricing_speed) / 2 * tau
-        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        denominator = 1 + sigma_squared / 2 * tau**2 * twice_mean_growth
-        return tau * fn.exp_diff(exponent, exponent_2) / denominator
-
-    def otherwise() -> Value:
-        square = tau**2
-        total = 0.5 + sigma_squared / 48 * square - pricing_speed / 6 * tau
-        total_2 = 1 + sigma_squared / 12 * square - pricing_speed / 2 * tau
-        return tau * total_2 / (1 + sigma_squared / 2 * square * total)
-
-    return fn.choose(
-        pricing_speed > 0,
-        if_pricing_speed_positive,
-        discriminant > 0,
-        if_discriminant_positive,
-        otherwise,
-    )
-
-
-def _factor_transform(
-    fn: Arithmetic,
-    t: Value,
-    u_r: Value,
-    r0: Value,
-    kappa: Value,
-    theta: Value,
-    sigma: Value,
-    lambda_: Value,
-) -> Value:
-    pricing_speed = kappa + lambda_
-    product = sigma**2 / 2
-    loading_area = fn.riccati_integral(1, pricing_speed, product, u_r, t)
-    r0_term = -r0 * fn.riccati_value(1, pricing_speed, product, u_r, t)
-    return r0_term - kappa * theta * loading_area
-
-
-def _factor_margin(
-    fn: Arithmetic, t: Value, u_r: Value, kappa: Value, sigma: Value, lambda_: Value
-) -> Value:
-    pricing_speed = kappa + lambda_
-    sigma_squared = sigma**2
-    u_r_real = fn.real(u_r)
-    discriminant = pricing_speed**2 + 2 * sigma_squared
-    root = fn.sqrt(discriminant)
-
-    def if_discriminant_positive() -> Value:
-        value = fn.arctanh(root / (-pricing_speed - sigma_squared * u_r_real))
-        return 2 / root * value
-
-    value = fn.choose(
-        pricing_speed + sigma_squared * u_r_real >= -root,
-        lambda: math.inf,
-        discriminant > 0,
-        if_discriminant_positive,
-        lambda: 2 / (-pricing_speed - sigma_squared * u_r_real),
-    )
-    return value - t
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model(
-    TransitionLaw, StationaryLaw, Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase
+    TransitionLaw, StationaryLaw, Transform, SquareRootOptions, Simulator, Sensitivities, ModelBase
 ):
     """Cox-Ingersoll-Ross.
 
     dr = kappa*(theta - r) dt + sqrt(r)*sigma dW
+
+    It inherits pdf, logpdf, cdf, logcdf, sf, logsf, stationary_pdf, stationary_logpdf,
+    stationary_cdf, transform, log_transform, coupon_bond, par_rate, simple_forward_rate,
+    bond_option, cap, floor, swaption, sensitivities, simulate, mc_bond, mc_moment,
+    mc_expectation, mc_price.
     """
 
     r0: Real
@@ -476,7 +85,7 @@ class Model(
         E[r(t)] = theta + (r0 - theta)*exp(-kappa*t)
         """
         t = self._time("t", t)
-        return self._evaluate(_mean, t, self.r0, self.kappa, self.theta)
+        return self._evaluate(_mean, t)
 
     def variance(self, t: ArrayLike) -> Real:
         """The real-world variance at time t.
@@ -485,7 +94,7 @@ class Model(
             exp(-kappa*t))^2/(2*kappa)
         """
         t = self._time("t", t)
-        return self._evaluate(_variance, t, self.r0, self.kappa, self.theta, self.sigma)
+        return self._evaluate(_variance, t)
 
     def moment(self, n: int, t: ArrayLike) -> Real:
         """The raw moment of order n at time t.
@@ -494,18 +103,17 @@ class Model(
         """
         n = moment_order(n)
         t = self._time("t", t)
-        return self._evaluate(_moment, n, t, self.r0, self.kappa, self.theta, self.sigma)
+        return self._evaluate(_moment, n, t)
 
     def covariance(self, s: ArrayLike, t: ArrayLike) -> Real:
-        """The real-world covariance between times s and t, which may come in either order.
+        """The real-world covariance between times s and t, in either order.
 
         For s <= t:
         Cov[r(s), r(t)] = (r0*sigma^2*(1 - exp(-kappa*s))*exp(-kappa*s)/kappa +
             sigma^2*theta*(1 - exp(-kappa*s))^2/(2*kappa))*exp(-kappa*(t - s))
         """
         s, t = self._time("s", s), self._time("t", t)
-        early, late = in_order(s, t)
-        return self._evaluate(_covariance, early, late, self.r0, self.kappa, self.theta, self.sigma)
+        return self._by_pair(0, 0, [[_covariance]], s, t)
 
     def stationary_mean(self) -> Real:
         """The limit of the mean.
@@ -513,7 +121,7 @@ class Model(
         limit(E[r(t)], t, oo) = theta
           if kappa > 0
         """
-        return self._evaluate(_stationary_mean, self.kappa, self.theta)
+        return self._evaluate(_stationary_mean)
 
     def stationary_variance(self) -> Real:
         """The limit of the variance.
@@ -521,7 +129,7 @@ class Model(
         limit(Var[r(t)], t, oo) = sigma^2*theta/(2*kappa)
           if kappa > 0
         """
-        return self._evaluate(_stationary_variance, self.kappa, self.theta, self.sigma)
+        return self._evaluate(_stationary_variance)
 
     def stationary_moment(self, n: int) -> Real:
         """The limit of the moment of order n.
@@ -529,7 +137,7 @@ class Model(
         The steady state of the moment equations of r; infinite if they diverge.
         """
         n = moment_order(n)
-        return self._evaluate(_stationary_moment, n, self.kappa, self.theta, self.sigma)
+        return self._evaluate(_stationary_moment, n)
 
     def half_life(self) -> Real:
         """The time in which a gap between the mean and its long-run path halves.
@@ -537,30 +145,7 @@ class Model(
         t_half = log(2)/kappa
           if kappa > 0
         """
-        return self._evaluate(_half_life, self.kappa)
-
-    def _transition_law(self, t: Real, state: int) -> Law:
-        """r(t) ~ c*NoncentralChiSquare(nu, omega)
-        where c = sigma^2*(1 - exp(-kappa*t))/(4*kappa)
-        where nu = 4*kappa*theta/sigma^2
-        where omega = 4*kappa*r0*exp(-kappa*t)/(sigma^2*(1 - exp(-kappa*t)))
-        """
-        return ChiSquare(
-            scale=self._law_value(_transition_law_scale, t, self.kappa, self.sigma),
-            central=self._law_value(_transition_law_central, t, self.kappa, self.theta),
-            carried=self._law_value(_transition_law_carried, t, self.r0, self.kappa),
-        )
-
-    def _stationary_law(self, state: int) -> Law:
-        """r(oo) ~ Gamma(alpha, beta)
-        where alpha = 2*kappa*theta/sigma^2
-        where beta = sigma^2/(2*kappa)
-        if sigma > 0, kappa*theta > 0
-        """
-        return ChiSquare(
-            scale=self._law_value(_stationary_law_scale, self.kappa, self.theta, self.sigma),
-            central=self._law_value(_stationary_law_central, self.theta),
-        )
+        return self._evaluate(_half_life)
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.
@@ -573,7 +158,7 @@ class Model(
               (exp(T*gamma) - 1)*(gamma + kappa + lambda)))/sigma^2
         """
         T = self._time("T", T)
-        return self._evaluate(_bond, T, self.r0, self.kappa, self.theta, self.sigma, self.lambda_)
+        return self._evaluate(_bond, T)
 
     def zero_rate(self, T: ArrayLike) -> Real:
         """The continuously compounded yield to maturity T.
@@ -586,9 +171,7 @@ class Model(
               (exp(T*gamma) - 1)*(gamma + kappa + lambda)))/sigma^2
         """
         T = self._time("T", T)
-        return self._evaluate(
-            _zero_rate, T, self.r0, self.kappa, self.theta, self.sigma, self.lambda_
-        )
+        return self._evaluate(_zero_rate, T)
 
     def forward_rate(self, T: ArrayLike) -> Real:
         """The instantaneous forward rate for time T.
@@ -599,9 +182,7 @@ class Model(
               lambda))
         """
         T = self._time("T", T)
-        return self._evaluate(
-            _forward_rate, T, self.r0, self.kappa, self.theta, self.sigma, self.lambda_
-        )
+        return self._evaluate(_forward_rate, T)
 
     def long_yield(self) -> Real:
         """The limit of the zero rate at long maturities.
@@ -610,7 +191,7 @@ class Model(
             lambda)^2))
           if sigma^2 > 0 or kappa + lambda > 0
         """
-        return self._evaluate(_long_yield, self.kappa, self.theta, self.sigma, self.lambda_)
+        return self._evaluate(_long_yield)
 
     def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
         """A and B such that 1 paid at T is worth exp(A - B*r(t)) at time t.
@@ -622,11 +203,36 @@ class Model(
             kappa + lambda))
           where gamma = sqrt(2*sigma^2 + (kappa + lambda)^2)
         """
-        T, t = self._time("T", T), self._time("t", t)
-        require(t <= T, "t must not be after T", T=T, t=t)
-        A = self._evaluate(_coefficient_A, T, t, self.kappa, self.theta, self.sigma, self.lambda_)
-        B = self._evaluate(_coefficient_B, T, t, self.kappa, self.sigma, self.lambda_)
+        T, t = self._bond_times(T, t)
+        A = self._evaluate(_coefficient_A, T, t)
+        B = self._evaluate(_coefficient_B, T, t)
         return A, B
+
+    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """r(t) ~ c*NoncentralChiSquare(nu, omega)
+        where c = sigma^2*(1 - exp(-kappa*t))/(4*kappa)
+        where nu = 4*kappa*theta/sigma^2
+        where omega = 4*kappa*r0*exp(-kappa*t)/(sigma^2*(1 - exp(-kappa*t)))
+        """
+        return ChiSquare(
+            scale=self._evaluate_raw(_transition_law_scale, t),
+            central=self._evaluate_raw(_transition_law_central, t),
+            carried=self._evaluate_raw(_transition_law_carried, t),
+        )
+
+    def _stationary_law(self, state: int) -> Law:
+        """r(oo) ~ Gamma(alpha, beta)
+        where alpha = 2*kappa*theta/sigma^2
+        where beta = sigma^2/(2*kappa)
+        if sigma > 0, kappa*theta > 0
+        """
+        return ChiSquare(scale=self._evaluate_raw(_stationary_law_scale), central=self.theta)
 
     def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
         """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
@@ -635,46 +241,21 @@ class Model(
             sigma^2*u)) + u*(2*gamma + (gamma - kappa)*(exp(gamma*t) - 1))/(2*gamma +
             (exp(gamma*t) - 1)*(gamma + kappa + sigma^2*u))
         where A = -kappa*theta*RiccatiIntegral(mu, kappa, sigma^2/2, u, t)
-        if t < Piecewise((2*atan2(sqrt(-kappa^2 - 2*sigma^2*re(mu)), -kappa -
-        sigma^2*re(u))/sqrt(-kappa^2 - 2*sigma^2*re(mu)), kappa^2 + 2*sigma^2*re(mu) < 0),
-        (oo, kappa + sigma^2*re(u) >= -sqrt(kappa^2 + 2*sigma^2*re(mu))),
-        (2*atanh(sqrt(kappa^2 + 2*sigma^2*re(mu))/(-kappa - sigma^2*re(u)))/sqrt(kappa^2 +
-        2*sigma^2*re(mu)), kappa^2 + 2*sigma^2*re(mu) > 0), (2/(-kappa - sigma^2*re(u)),
-        True))
+        until it explodes
         """
-        return self._evaluate(
-            _log_transform, t, mu, *u, self.r0, self.kappa, self.theta, self.sigma
-        )
-
-    _CLOSED_FORMS = (
-        "mean",
-        "variance",
-        "moment",
-        "covariance",
-        "stationary_mean",
-        "stationary_variance",
-        "stationary_moment",
-        "half_life",
-        "bond",
-        "zero_rate",
-        "forward_rate",
-        "long_yield",
-        "bond_coefficients",
-    )
+        return self._evaluate(_log_transform, t, mu, *u)
 
     def _loadings(self, t: Value, T: Value) -> Value:
         """B for each factor, in P(t, T) = exp(A - B.x)."""
-        return [self._evaluate(_pricing_loading_r, t, T, self.kappa, self.sigma, self.lambda_)]
+        return [self._evaluate(_coefficient_B, T, t)]
 
     def _factor_transform(self, t: Value, u: Value) -> Value:
         """log E[exp(-integral of r - u.x(t))] for the factors x, risk-neutral."""
-        return evaluate(
-            _factor_transform, [t, u[0], self.r0, self.kappa, self.theta, self.sigma, self.lambda_]
-        )
+        return self._evaluate_raw(_factor_transform, t, u[0])
 
     def _factor_margin(self, t: Value, u: Value) -> Value:
         """For real u, this is above 0 where the transform is finite."""
-        return evaluate(_factor_margin, [t, u[0], self.kappa, self.sigma, self.lambda_])
+        return self._evaluate_raw(_factor_margin, t, u[0])
 
     def _square_root_factor(self) -> Value:
         """The start, the risk-neutral inflow and speed, variance / x, and d(rate)/dx."""
@@ -782,10 +363,338 @@ class Model(
         area = h * (r_held + r_next_held) / 2
         return [r_next, area]
 
-    option = lacking(
-        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
+
+# Each formula takes its operations from `fn`, so one text serves for floats, arrays, very large
+# numbers and derivatives. `_evaluate` fills its last arguments from the fields of those names.
+# fn.exp_diff is the divided difference of exp: fn.exp_diff(0, z) = (exp(z) - 1)/z, and 1 at z = 0.
+
+
+def _mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
+    minus_kappa_t = -kappa * t
+    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+    return theta_term + r0 * fn.exp(minus_kappa_t)
+
+
+def _variance(
+    fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
+) -> Value:
+    sigma_squared = sigma**2
+    minus_kappa_t = -kappa * t
+    mean_decay = fn.exp_diff(0, minus_kappa_t)
+    r0_term = sigma_squared * r0 * mean_decay * t * fn.exp(minus_kappa_t)
+    return r0_term + sigma_squared * kappa * theta / 2 * mean_decay**2 * t**2
+
+
+def _generator(fn: Arithmetic, t: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
+    """The generator as {(derivative, monomial): coefficient}, in r."""
+    return {((1,), (0,)): kappa * theta, ((1,), (1,)): -kappa, ((2,), (1,)): sigma**2 / 2}
+
+
+def _moment(
+    fn: Arithmetic, n: Value, t: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
+) -> Value:
+    return polynomial_moment(fn, n, t, [r0], _generator(fn, t, kappa, theta, sigma))
+
+
+def _covariance(
+    fn: Arithmetic, s: Value, t: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
+) -> Value:
+    sigma_squared = sigma**2
+    minus_kappa_s = -kappa * s
+    mean_decay = fn.exp_diff(0, minus_kappa_s)
+    r0_term = sigma_squared * r0 * mean_decay * s * fn.exp(minus_kappa_s)
+    total = r0_term + sigma_squared * kappa * theta / 2 * mean_decay**2 * s**2
+    return total * fn.exp(-kappa * (t - s))
+
+
+def _stationary_mean(fn: Arithmetic, kappa: Value, theta: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return theta
+
+
+def _stationary_variance(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return sigma**2 * theta / (2 * kappa)
+
+
+def _stationary_moment(fn: Arithmetic, n: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return limiting_moment(fn, n, _generator(fn, 0.0, kappa, theta, sigma))
+
+
+def _half_life(fn: Arithmetic, kappa: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return fn.log(2) / kappa
+
+
+def _transition_law_scale(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
+    """What multiplies the chi-square variable."""
+    return sigma**2 / 4 * t * fn.exp_diff(0, -kappa * t)
+
+
+def _transition_law_central(fn: Arithmetic, t: Value, kappa: Value, theta: Value) -> Value:
+    """The scale times the degrees of freedom."""
+    return kappa * theta * t * fn.exp_diff(0, -kappa * t)
+
+
+def _transition_law_carried(fn: Arithmetic, t: Value, r0: Value, kappa: Value) -> Value:
+    """The scale times the non-centrality."""
+    return r0 * fn.exp(-kappa * t)
+
+
+def _stationary_law_scale(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
+    """What multiplies the chi-square variable."""
+    fn.require(sigma > 0, "sigma > 0", sigma=sigma)
+    fn.require(kappa * theta > 0, "kappa*theta > 0", kappa=kappa, theta=theta)
+    return sigma**2 / (4 * kappa)
+
+
+def _zero_rate(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    pricing_speed = kappa + lambda_
+    sigma_squared = sigma**2
+    gamma_squared = pricing_speed**2 + 2 * sigma_squared
+
+    def if_pricing_speed_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        denominator = gamma + pricing_speed
+        minus_gamma_T = -gamma * T
+        mean_decay = fn.exp_diff(0, minus_gamma_T)
+        excess = -sigma_squared / denominator * mean_decay * T
+        one_plus_excess = 1 + excess
+        total = 1 / one_plus_excess - fn.log_ratio(2, excess)
+        sigma_term = -sigma_squared / denominator * mean_decay**2 * total * T
+        total_2 = sigma_term + gamma * T * fn.exp_diff(0, 0, minus_gamma_T)
+        theta_term = -2 * kappa * theta / denominator * total_2
+        return theta_term - r0 * mean_decay / one_plus_excess
+
+    def if_gamma_squared_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - pricing_speed) / 2 * T
+        exponent_2 = (gamma - pricing_speed) / 2 * T
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        excess = sigma_squared / 2 * twice_mean_growth * T**2
+        theta_term = -kappa * theta * twice_mean_growth * T * fn.log_ratio(1, excess)
+        r0_term = -r0 * fn.exp_diff(exponent, exponent_2) / (1 + excess)
+        return r0_term + theta_term
+
+    def otherwise() -> Value:
+        T_squared = T**2
+        total = 0.5 + sigma_squared / 48 * T_squared - pricing_speed / 6 * T
+        excess = sigma_squared / 2 * T_squared * total
+        total_2 = 1 + sigma_squared / 12 * T_squared - pricing_speed / 2 * T
+        theta_term = -kappa * theta * total * T * fn.log_ratio(1, excess)
+        return theta_term - r0 * total_2 / (1 + excess)
+
+    value = fn.choose(
+        pricing_speed > 0,
+        if_pricing_speed_positive,
+        gamma_squared > 0,
+        if_gamma_squared_positive,
+        otherwise,
     )
-    from_curve = lacking(
-        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
-        "phi(t)`, or in the drift of a Gaussian state"
+    return -value
+
+
+def _log_bond_terms(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    """The terms of the log price. They are used only where none is large."""
+    pricing_speed = kappa + lambda_
+    fn.require(pricing_speed > 0, "kappa + lambda > 0", kappa=kappa, lambda_=lambda_)
+    sigma_squared = sigma**2
+    gamma = fn.sqrt(pricing_speed**2 + 2 * sigma_squared)
+    denominator = gamma + pricing_speed
+    change = fn.expm1(-gamma * T)
+    excess = sigma_squared / (denominator * gamma) * change
+    return [
+        -2 * kappa * theta / denominator * T,
+        -2 * kappa * theta / sigma_squared * fn.log1p(excess),
+        r0 / gamma * change / (1 + excess),
+    ]
+
+
+def _bond(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    return bond_price(fn, _log_bond_terms, _zero_rate, T, r0, kappa, theta, sigma, lambda_)
+
+
+def _forward_rate(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    pricing_speed = kappa + lambda_
+    sigma_squared = sigma**2
+    gamma_squared = pricing_speed**2 + 2 * sigma_squared
+
+    def if_pricing_speed_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        minus_gamma_T = -gamma * T
+        mean_decay = fn.exp_diff(0, minus_gamma_T)
+        denominator = 1 - sigma_squared / (gamma + pricing_speed) * mean_decay * T
+        theta_term = kappa * theta * mean_decay * T / denominator
+        return theta_term + r0 * fn.exp(minus_gamma_T) / denominator**2
+
+    def if_gamma_squared_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - pricing_speed) / 2 * T
+        exponent_2 = (gamma - pricing_speed) / 2 * T
+        sigma_term = sigma_squared / 2 * T**2 * fn.exp_diff(0, exponent, exponent_2)
+        denominator = 1 + sigma_term
+        mean_growth = fn.exp_diff(exponent, exponent_2)
+        r0_term = r0 * fn.exp(-pricing_speed * T) / denominator**2
+        return r0_term + kappa * theta * mean_growth * T / denominator
+
+    def otherwise() -> Value:
+        T_squared = T**2
+        total = 0.5 + sigma_squared / 48 * T_squared - pricing_speed / 6 * T
+        denominator = 1 + sigma_squared / 2 * T_squared * total
+        total_2 = 1 + sigma_squared / 12 * T_squared - pricing_speed / 2 * T
+        r0_term = r0 * fn.exp(-pricing_speed * T) / denominator**2
+        return r0_term + kappa * theta * total_2 * T / denominator
+
+    return fn.choose(
+        pricing_speed > 0,
+        if_pricing_speed_positive,
+        gamma_squared > 0,
+        if_gamma_squared_positive,
+        otherwise,
     )
+
+
+def _long_yield(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value, lambda_: Value) -> Value:
+    sigma_squared = sigma**2
+    pricing_speed = kappa + lambda_
+    fn.require(
+        (sigma_squared > 0) | (pricing_speed > 0),
+        "sigma^2 > 0 or kappa + lambda > 0",
+        kappa=kappa,
+        sigma=sigma,
+        lambda_=lambda_,
+    )
+    root = fn.sqrt(pricing_speed**2 + 2 * sigma_squared)
+    value = fn.choose(
+        pricing_speed > 0,
+        lambda: 2 / (pricing_speed + root),
+        lambda: (root - pricing_speed) / sigma_squared,
+    )
+    return value * kappa * theta
+
+
+def _coefficient_A(
+    fn: Arithmetic, T: Value, t: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    """A in the bond price P(t, T) = exp(A - B.x)."""
+    pricing_speed = kappa + lambda_
+    sigma_squared = sigma**2
+    gamma_squared = pricing_speed**2 + 2 * sigma_squared
+    tau = T - t
+
+    def if_pricing_speed_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        denominator = gamma + pricing_speed
+        minus_gamma_tau = -gamma * tau
+        mean_decay = fn.exp_diff(0, minus_gamma_tau)
+        excess = -sigma_squared / denominator * mean_decay * tau
+        total = 1 / (1 + excess) - fn.log_ratio(2, excess)
+        sigma_term = -sigma_squared / denominator * mean_decay**2 * tau * total
+        total_2 = sigma_term + gamma * tau * fn.exp_diff(0, 0, minus_gamma_tau)
+        return -2 * kappa * theta / denominator * tau * total_2
+
+    def if_gamma_squared_positive() -> Value:
+        tau_squared = tau**2
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - pricing_speed) / 2 * tau
+        twice_mean_growth = fn.exp_diff(0, exponent, (gamma - pricing_speed) / 2 * tau)
+        excess = sigma_squared / 2 * tau_squared * twice_mean_growth
+        log_ratio = fn.log_ratio(1, excess)
+        return -kappa * theta * log_ratio * tau_squared * twice_mean_growth
+
+    def otherwise() -> Value:
+        tau_squared = tau**2
+        total = 0.5 + sigma_squared / 48 * tau_squared - pricing_speed / 6 * tau
+        log_ratio = fn.log_ratio(1, sigma_squared / 2 * tau_squared * total)
+        return -kappa * theta * log_ratio * tau_squared * total
+
+    return fn.choose(
+        pricing_speed > 0,
+        if_pricing_speed_positive,
+        gamma_squared > 0,
+        if_gamma_squared_positive,
+        otherwise,
+    )
+
+
+def _coefficient_B(
+    fn: Arithmetic, T: Value, t: Value, kappa: Value, sigma: Value, lambda_: Value
+) -> Value:
+    """B in the bond price P(t, T) = exp(A - B.x)."""
+    pricing_speed = kappa + lambda_
+    sigma_squared = sigma**2
+    gamma_squared = pricing_speed**2 + 2 * sigma_squared
+    tau = T - t
+
+    def if_pricing_speed_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        mean_decay = fn.exp_diff(0, -gamma * tau)
+        denominator = 1 - sigma_squared / (gamma + pricing_speed) * mean_decay * tau
+        return mean_decay * tau / denominator
+
+    def if_gamma_squared_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - pricing_speed) / 2 * tau
+        exponent_2 = (gamma - pricing_speed) / 2 * tau
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        denominator = 1 + sigma_squared / 2 * tau**2 * twice_mean_growth
+        return tau * fn.exp_diff(exponent, exponent_2) / denominator
+
+    def otherwise() -> Value:
+        tau_squared = tau**2
+        total = 0.5 + sigma_squared / 48 * tau_squared - pricing_speed / 6 * tau
+        total_2 = 1 + sigma_squared / 12 * tau_squared - pricing_speed / 2 * tau
+        return tau * total_2 / (1 + sigma_squared / 2 * tau_squared * total)
+
+    return fn.choose(
+        pricing_speed > 0,
+        if_pricing_speed_positive,
+        gamma_squared > 0,
+        if_gamma_squared_positive,
+        otherwise,
+    )
+
+
+def _log_transform(
+    fn: Arithmetic, t: Value, mu: Value, u: Value, r0: Value, kappa: Value, theta: Value,
+    sigma: Value,
+) -> Value:  # fmt: skip
+    """log E[exp(-u.x(t) - mu*integral of the short rate)], real-world."""
+    half_variance = sigma**2 / 2
+    explosion = fn.riccati_blow_up(fn.real(mu), kappa, half_variance, fn.real(u))
+
+    def if_finite() -> Value:
+        loading_area = fn.riccati_integral(mu, kappa, half_variance, u, t)
+        r0_term = -r0 * fn.riccati_value(mu, kappa, half_variance, u, t)
+        return r0_term - kappa * theta * loading_area
+
+    return fn.choose(t < explosion, if_finite, lambda: math.inf)
+
+
+def _factor_transform(
+    fn: Arithmetic, t: Value, u_r: Value, r0: Value, kappa: Value, theta: Value, sigma: Value,
+    lambda_: Value,
+) -> Value:  # fmt: skip
+    """log E[exp(-integral of r - u.x(t))], risk-neutral, with a price in logarithms."""
+    pricing_speed = kappa + lambda_
+    half_variance = sigma**2 / 2
+    loading_area = fn.riccati_integral(1, pricing_speed, half_variance, u_r, t)
+    r0_term = -r0 * fn.riccati_value(1, pricing_speed, half_variance, u_r, t)
+    return r0_term - kappa * theta * loading_area
+
+
+def _factor_margin(
+    fn: Arithmetic, t: Value, u_r: Value, kappa: Value, sigma: Value, lambda_: Value
+) -> Value:
+    """How long after t that transform explodes."""
+    pricing_speed = kappa + lambda_
+    return fn.riccati_blow_up(1, pricing_speed, sigma**2 / 2, fn.real(u_r)) - t

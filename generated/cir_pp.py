@@ -12,16 +12,31 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime import Curve
-from itoforge.runtime.arguments import in_order, require
-from itoforge.runtime.distribution import ChiSquare, Law, StationaryLaw, TransitionLaw
-from itoforge.runtime.evaluation import evaluate
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
-from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
-from itoforge.runtime.pricing import CurveFitted, SquareRootOptions
-from itoforge.runtime.sensitivities import Sensitivities
-from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
-from itoforge.runtime.transform import Transform
+from itoforge.runtime.v1 import (
+    Arithmetic,
+    ChiSquare,
+    Curve,
+    CurveFitted,
+    Dynamics,
+    Law,
+    ModelBase,
+    Real,
+    Scheme,
+    Sensitivities,
+    Simulator,
+    SquareRootOptions,
+    StationaryLaw,
+    Step,
+    Transform,
+    TransitionLaw,
+    Value,
+    lacking,
+    limiting_moment,
+    moment_order,
+    polynomial_moment,
+)
+
+__all__ = ["EXAMPLE", "FORMAT_VERSION", "FUNCTIONS", "PARAMETERS", "SOURCE", "STATES", "Model"]
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -49,407 +64,19 @@ EXAMPLE: dict[str, Any] = {
 }
 
 
-def _mean(fn: Arithmetic, t: Value, x0: Value, kappa: Value, theta: Value) -> Value:
-    minus_kappa_t = -kappa * t
-    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
-    return theta_term + x0 * fn.exp(minus_kappa_t)
-
-
-def _variance(
-    fn: Arithmetic, t: Value, x0: Value, kappa: Value, theta: Value, sigma: Value
-) -> Value:
-    sigma_squared = sigma**2
-    minus_kappa_t = -kappa * t
-    mean_decay = fn.exp_diff(0, minus_kappa_t)
-    x0_term = sigma_squared * x0 * mean_decay * t * fn.exp(minus_kappa_t)
-    return x0_term + sigma_squared * kappa * theta / 2 * mean_decay**2 * t**2
-
-
-def _generator(fn: Arithmetic, t: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
-    """The generator as {(derivative, monomial): coefficient}, in x."""
-    return {((1,), (0,)): kappa * theta, ((1,), (1,)): -kappa, ((2,), (1,)): sigma**2 / 2}
-
-
-def _moment(
-    fn: Arithmetic, n: Value, t: Value, x0: Value, kappa: Value, theta: Value, sigma: Value
-) -> Value:
-    return polynomial_moment(fn, n, t, [x0], _generator(fn, t, kappa, theta, sigma))
-
-
-def _covariance(
-    fn: Arithmetic, s: Value, t: Value, x0: Value, kappa: Value, theta: Value, sigma: Value
-) -> Value:
-    sigma_squared = sigma**2
-    minus_kappa_s = -kappa * s
-    mean_decay = fn.exp_diff(0, minus_kappa_s)
-    x0_term = sigma_squared * x0 * mean_decay * s * fn.exp(minus_kappa_s)
-    total = x0_term + sigma_squared * kappa * theta / 2 * mean_decay**2 * s**2
-    return total * fn.exp(-kappa * (t - s))
-
-
-def _stationary_mean(fn: Arithmetic, kappa: Value, theta: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return theta
-
-
-def _stationary_variance(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return sigma**2 * theta / (2 * kappa)
-
-
-def _stationary_moment(fn: Arithmetic, n: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return limiting_moment(fn, n, _generator(fn, 0.0, kappa, theta, sigma))
-
-
-def _half_life(fn: Arithmetic, kappa: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return fn.log(2) / kappa
-
-
-def _transition_law_scale(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
-    return sigma**2 / 4 * t * fn.exp_diff(0, -kappa * t)
-
-
-def _transition_law_central(fn: Arithmetic, t: Value, kappa: Value, theta: Value) -> Value:
-    return kappa * theta * t * fn.exp_diff(0, -kappa * t)
-
-
-def _transition_law_carried(fn: Arithmetic, t: Value, x0: Value, kappa: Value) -> Value:
-    return x0 * fn.exp(-kappa * t)
-
-
-def _stationary_law_scale(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
-    fn.require(sigma > 0, "sigma > 0", sigma=sigma)
-    fn.require(kappa * theta > 0, "kappa*theta > 0", kappa=kappa, theta=theta)
-    return sigma**2 / (4 * kappa)
-
-
-def _stationary_law_central(fn: Arithmetic, theta: Value) -> Value:
-    return theta
-
-
-def _zero_rate_integrand(fn: Arithmetic, s: Value, phi: Value) -> Value:
-    return phi(s)
-
-
-def _zero_rate(
-    fn: Arithmetic, T: Value, x0: Value, kappa: Value, theta: Value, sigma: Value, phi: Value
-) -> Value:
-    def if_T_positive() -> Value:
-        sigma_squared = sigma**2
-        gamma_squared = 2 * sigma_squared + kappa**2
-
-        def if_kappa_positive() -> Value:
-            gamma = fn.sqrt(gamma_squared)
-            denominator = gamma + kappa
-            exponent = -gamma * T
-            mean_decay = fn.exp_diff(0, exponent)
-            sigma_term = -sigma_squared / denominator * mean_decay * T
-            denominator_2 = 1 + sigma_term
-            total = 1 / denominator_2 - fn.log_ratio(2, sigma_term)
-            term = -sigma_squared / denominator * mean_decay**2 * total * T
-            total_2 = term + gamma * T * fn.exp_diff(0, 0, exponent)
-            theta_term = -2 * kappa * theta / denominator * total_2 * T
-            return theta_term - x0 * mean_decay * T / denominator_2
-
-        def if_gamma_squared_positive() -> Value:
-            T_squared = T**2
-            gamma = fn.sqrt(gamma_squared)
-            exponent = (-gamma - kappa) / 2 * T
-            exponent_2 = (gamma - kappa) / 2 * T
-            twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-            sigma_term = sigma_squared / 2 * T_squared * twice_mean_growth
-            mean_growth = fn.exp_diff(exponent, exponent_2)
-            log_ratio = fn.log_ratio(1, sigma_term)
-            theta_term = -kappa * theta * T_squared * log_ratio * twice_mean_growth
-            return theta_term - x0 * mean_growth * T / (1 + sigma_term)
-
-        def otherwise() -> Value:
-            T_squared = T**2
-            total = 0.5 + sigma_squared / 48 * T_squared - kappa / 6 * T
-            sigma_term = sigma_squared / 2 * T_squared * total
-            total_2 = 1 + sigma_squared / 12 * T_squared - kappa / 2 * T
-            log_ratio = fn.log_ratio(1, sigma_term)
-            theta_term = -kappa * theta * T_squared * log_ratio * total
-            return theta_term - x0 * total_2 * T / (1 + sigma_term)
-
-        value = fn.choose(
-            kappa > 0, if_kappa_positive, gamma_squared > 0, if_gamma_squared_positive, otherwise
-        )
-        integral = fn.integral(_zero_rate_integrand, 0, T, phi)
-        return (integral - value) / T
-
-    return fn.choose(T > 0, if_T_positive, lambda: x0 + phi(0))
-
-
-def _bond(
-    fn: Arithmetic, T: Value, x0: Value, kappa: Value, theta: Value, sigma: Value, phi: Value
-) -> Value:
-    return fn.exp(-T * _zero_rate(fn, T, x0, kappa, theta, sigma, phi))
-
-
-def _forward_rate(
-    fn: Arithmetic, T: Value, x0: Value, kappa: Value, theta: Value, sigma: Value, phi: Value
-) -> Value:
-    sigma_squared = sigma**2
-    gamma_squared = 2 * sigma_squared + kappa**2
-
-    def if_kappa_positive() -> Value:
-        gamma = fn.sqrt(gamma_squared)
-        exponent = -gamma * T
-        mean_decay = fn.exp_diff(0, exponent)
-        total = 1 - sigma_squared / (gamma + kappa) * mean_decay * T
-        theta_term = kappa * theta * mean_decay * T / total
-        return theta_term + x0 * fn.exp(exponent) / total**2
-
-    def if_gamma_squared_positive() -> Value:
-        gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - kappa) / 2 * T
-        exponent_2 = (gamma - kappa) / 2 * T
-        sigma_term = sigma_squared / 2 * T**2 * fn.exp_diff(0, exponent, exponent_2)
-        total = 1 + sigma_term
-        theta_term = kappa * theta * T * fn.exp_diff(exponent, exponent_2) / total
-        return theta_term + x0 * fn.exp(-kappa * T) / total**2
-
-    def otherwise() -> Value:
-        T_squared = T**2
-        total = 0.5 + sigma_squared / 48 * T_squared - kappa / 6 * T
-        total_2 = 1 + sigma_squared / 2 * T_squared * total
-        total_3 = 1 + sigma_squared / 12 * T_squared - kappa / 2 * T
-        theta_term = kappa * theta * total_3 * T / total_2
-        return theta_term + x0 * fn.exp(-kappa * T) / total_2**2
-
-    value = fn.choose(
-        kappa > 0, if_kappa_positive, gamma_squared > 0, if_gamma_squared_positive, otherwise
-    )
-    return value + phi(T)
-
-
-def _coefficient_A(
-    fn: Arithmetic, T: Value, t: Value, kappa: Value, theta: Value, sigma: Value, phi: Value
-) -> Value:
-    integral = fn.integral(_zero_rate_integrand, t, T, phi)
-    sigma_squared = sigma**2
-    gamma_squared = 2 * sigma_squared + kappa**2
-    tau = T - t
-
-    def if_kappa_positive() -> Value:
-        gamma = fn.sqrt(gamma_squared)
-        denominator = gamma + kappa
-        exponent = -gamma * tau
-        mean_decay = fn.exp_diff(0, exponent)
-        sigma_term = -sigma_squared / denominator * mean_decay * tau
-        total = 1 / (1 + sigma_term) - fn.log_ratio(2, sigma_term)
-        term = -sigma_squared / denominator * mean_decay**2 * tau * total
-        total_2 = term + gamma * tau * fn.exp_diff(0, 0, exponent)
-        return -2 * kappa * theta / denominator * tau * total_2
-
-    def if_gamma_squared_positive() -> Value:
-        square = tau**2
-        gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - kappa) / 2 * tau
-        twice_mean_growth = fn.exp_diff(0, exponent, (gamma - kappa) / 2 * tau)
-        log_ratio = fn.log_ratio(1, sigma_squared / 2 * square * twice_mean_growth)
-        return -kappa * theta * log_ratio * square * twice_mean_growth
-
-    def otherwise() -> Value:
-        square = tau**2
-        total = 0.5 + sigma_squared / 48 * square - kappa / 6 * tau
-        log_ratio = fn.log_ratio(1, sigma_squared / 2 * square * total)
-        return -kappa * theta * log_ratio * square * total
-
-    value = fn.choose(
-        kappa > 0, if_kappa_positive, gamma_squared > 0, if_gamma_squared_positive, otherwise
-    )
-    return value - integral
-
-
-def _coefficient_B(fn: Arithmetic, T: Value, t: Value, kappa: Value, sigma: Value) -> Value:
-    sigma_squared = sigma**2
-    gamma_squared = 2 * sigma_squared + kappa**2
-    tau = T - t
-
-    def if_kappa_positive() -> Value:
-        gamma = fn.sqrt(gamma_squared)
-        mean_decay = fn.exp_diff(0, -gamma * tau)
-        denominator = 1 - sigma_squared / (gamma + kappa) * mean_decay * tau
-        return mean_decay * tau / denominator
-
-    def if_gamma_squared_positive() -> Value:
-        gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - kappa) / 2 * tau
-        exponent_2 = (gamma - kappa) / 2 * tau
-        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        denominator = 1 + sigma_squared / 2 * tau**2 * twice_mean_growth
-        return tau * fn.exp_diff(exponent, exponent_2) / denominator
-
-    def otherwise() -> Value:
-        square = tau**2
-        total = 0.5 + sigma_squared / 48 * square - kappa / 6 * tau
-        total_2 = 1 + sigma_squared / 12 * square - kappa / 2 * tau
-        return tau * total_2 / (1 + sigma_squared / 2 * square * total)
-
-    return fn.choose(
-        kappa > 0, if_kappa_positive, gamma_squared > 0, if_gamma_squared_positive, otherwise
-    )
-
-
-def _log_transform(
-    fn: Arithmetic,
-    t: Value,
-    mu: Value,
-    u: Value,
-    x0: Value,
-    kappa: Value,
-    theta: Value,
-    sigma: Value,
-    phi: Value,
-) -> Value:
-    kappa_squared = kappa**2
-    sigma_squared = sigma**2
-    mu_real = fn.real(mu)
-    total = kappa_squared + 2 * sigma_squared * mu_real
-    u_real = fn.real(u)
-
-    def if_total_negative() -> Value:
-        root = fn.sqrt(-kappa_squared - 2 * sigma_squared * mu_real)
-        return 2 * fn.arctan2(root, -kappa - sigma_squared * u_real) / root
-
-    def otherwise() -> Value:
-        root = fn.sqrt(total)
-
-        def otherwise_2() -> Value:
-            denominator = -kappa - sigma_squared * u_real
-            return fn.choose(
-                total > 0,
-                lambda: 2 * fn.arctanh(root / denominator) / root,
-                lambda: 2 / denominator,
-            )
-
-        return fn.choose(kappa + sigma_squared * u_real >= -root, lambda: math.inf, otherwise_2)
-
-    blow_up = fn.choose(total < 0, if_total_negative, otherwise)
-
-    def if_finite() -> Value:
-        integral = fn.integral(_zero_rate_integrand, 0, t, phi)
-        product = sigma_squared / 2
-        theta_term = -kappa * theta * fn.riccati_integral(mu, kappa, product, u, t)
-        x0_term = -x0 * fn.riccati_value(mu, kappa, product, u, t)
-        return theta_term + x0_term - integral * mu
-
-    return fn.choose(t < blow_up, if_finite, lambda: math.inf)
-
-
-def _pricing_loading_x(fn: Arithmetic, t: Value, T: Value, kappa: Value, sigma: Value) -> Value:
-    sigma_squared = sigma**2
-    discriminant = 2 * sigma_squared + kappa**2
-    tau = T - t
-
-    def if_kappa_positive() -> Value:
-        root = fn.sqrt(discriminant)
-        mean_decay = fn.exp_diff(0, -root * tau)
-        denominator = 1 - sigma_squared / (root + kappa) * mean_decay * tau
-        return mean_decay * tau / denominator
-
-    def if_discriminant_positive() -> Value:
-        root = fn.sqrt(discriminant)
-        exponent = (-root - kappa) / 2 * tau
-        exponent_2 = (root - kappa) / 2 * tau
-        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        denominator = 1 + sigma_squared / 2 * tau**2 * twice_mean_growth
-        return tau * fn.exp_diff(exponent, exponent_2) / denominator
-
-    def otherwise() -> Value:
-        square = tau**2
-        total = 0.5 + sigma_squared / 48 * square - kappa / 6 * tau
-        total_2 = 1 + sigma_squared / 12 * square - kappa / 2 * tau
-        return tau * total_2 / (1 + sigma_squared / 2 * square * total)
-
-    return fn.choose(
-        kappa > 0, if_kappa_positive, discriminant > 0, if_discriminant_positive, otherwise
-    )
-
-
-def _factor_transform(
-    fn: Arithmetic, t: Value, u_x: Value, x0: Value, kappa: Value, theta: Value, sigma: Value
-) -> Value:
-    product = sigma**2 / 2
-    theta_term = -kappa * theta * fn.riccati_integral(1, kappa, product, u_x, t)
-    return theta_term - x0 * fn.riccati_value(1, kappa, product, u_x, t)
-
-
-def _factor_margin(fn: Arithmetic, t: Value, u_x: Value, kappa: Value, sigma: Value) -> Value:
-    sigma_squared = sigma**2
-    u_x_real = fn.real(u_x)
-    discriminant = 2 * sigma_squared + kappa**2
-    root = fn.sqrt(discriminant)
-
-    def if_discriminant_positive() -> Value:
-        value = fn.arctanh(root / (-kappa - sigma_squared * u_x_real))
-        return 2 / root * value
-
-    value = fn.choose(
-        kappa + sigma_squared * u_x_real >= -root,
-        lambda: math.inf,
-        discriminant > 0,
-        if_discriminant_positive,
-        lambda: 2 / (-kappa - sigma_squared * u_x_real),
-    )
-    return value - t
-
-
-def _fitted_function(
-    fn: Arithmetic,
-    t: Value,
-    forward: Value,
-    forward_slope: Value,
-    x0: Value,
-    kappa: Value,
-    theta: Value,
-    sigma: Value,
-) -> Value:
-    sigma_squared = sigma**2
-    discriminant = 2 * sigma_squared + kappa**2
-
-    def if_kappa_positive() -> Value:
-        root = fn.sqrt(discriminant)
-        exponent = -root * t
-        mean_decay = fn.exp_diff(0, exponent)
-        total = 1 - sigma_squared / (root + kappa) * mean_decay * t
-        theta_term = kappa * theta * mean_decay * t / total
-        return theta_term + x0 * fn.exp(exponent) / total**2
-
-    def if_discriminant_positive() -> Value:
-        root = fn.sqrt(discriminant)
-        exponent = (-root - kappa) / 2 * t
-        exponent_2 = (root - kappa) / 2 * t
-        sigma_term = sigma_squared / 2 * t**2 * fn.exp_diff(0, exponent, exponent_2)
-        total = 1 + sigma_term
-        theta_term = kappa * theta * t * fn.exp_diff(exponent, exponent_2) / total
-        return theta_term + x0 * fn.exp(-kappa * t) / total**2
-
-    def otherwise() -> Value:
-        t_squared = t**2
-        total = 0.5 + sigma_squared / 48 * t_squared - kappa / 6 * t
-        total_2 = 1 + sigma_squared / 2 * t_squared * total
-        total_3 = 1 + sigma_squared / 12 * t_squared - kappa / 2 * t
-        theta_term = kappa * theta * total_3 * t / total_2
-        return theta_term + x0 * fn.exp(-kappa * t) / total_2**2
-
-    value = fn.choose(
-        kappa > 0, if_kappa_positive, discriminant > 0, if_discriminant_positive, otherwise
-    )
-    return forward - value
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model(
-    TransitionLaw, StationaryLaw, Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase
+    TransitionLaw, StationaryLaw, Transform, SquareRootOptions, Simulator, Sensitivities, ModelBase
 ):
     """Cox-Ingersoll-Ross with a shift (CIR++).
 
     dx = kappa*(theta - x) dt + sigma*sqrt(x) dW
+    short rate = x + phi(t)
+
+    It inherits pdf, logpdf, cdf, logcdf, sf, logsf, stationary_pdf, stationary_logpdf,
+    stationary_cdf, transform, log_transform, coupon_bond, par_rate, simple_forward_rate,
+    bond_option, cap, floor, swaption, sensitivities, simulate, mc_bond, mc_moment,
+    mc_expectation, mc_price.
     """
 
     x0: Real
@@ -471,7 +98,7 @@ class Model(
         E[x(t)] = theta + (x0 - theta)*exp(-kappa*t)
         """
         t = self._time("t", t)
-        return self._evaluate(_mean, t, self.x0, self.kappa, self.theta)
+        return self._evaluate(_mean, t)
 
     def variance(self, t: ArrayLike) -> Real:
         """The real-world variance at time t.
@@ -480,7 +107,7 @@ class Model(
             exp(-kappa*t))*exp(-kappa*t)/kappa
         """
         t = self._time("t", t)
-        return self._evaluate(_variance, t, self.x0, self.kappa, self.theta, self.sigma)
+        return self._evaluate(_variance, t)
 
     def moment(self, n: int, t: ArrayLike) -> Real:
         """The raw moment of order n at time t.
@@ -489,18 +116,17 @@ class Model(
         """
         n = moment_order(n)
         t = self._time("t", t)
-        return self._evaluate(_moment, n, t, self.x0, self.kappa, self.theta, self.sigma)
+        return self._evaluate(_moment, n, t)
 
     def covariance(self, s: ArrayLike, t: ArrayLike) -> Real:
-        """The real-world covariance between times s and t, which may come in either order.
+        """The real-world covariance between times s and t, in either order.
 
         For s <= t:
         Cov[x(s), x(t)] = (sigma^2*theta*(1 - exp(-kappa*s))^2/(2*kappa) + sigma^2*x0*(1 -
             exp(-kappa*s))*exp(-kappa*s)/kappa)*exp(-kappa*(t - s))
         """
         s, t = self._time("s", s), self._time("t", t)
-        early, late = in_order(s, t)
-        return self._evaluate(_covariance, early, late, self.x0, self.kappa, self.theta, self.sigma)
+        return self._by_pair(0, 0, [[_covariance]], s, t)
 
     def stationary_mean(self) -> Real:
         """The limit of the mean.
@@ -508,7 +134,7 @@ class Model(
         limit(E[x(t)], t, oo) = theta
           if kappa > 0
         """
-        return self._evaluate(_stationary_mean, self.kappa, self.theta)
+        return self._evaluate(_stationary_mean)
 
     def stationary_variance(self) -> Real:
         """The limit of the variance.
@@ -516,7 +142,7 @@ class Model(
         limit(Var[x(t)], t, oo) = sigma^2*theta/(2*kappa)
           if kappa > 0
         """
-        return self._evaluate(_stationary_variance, self.kappa, self.theta, self.sigma)
+        return self._evaluate(_stationary_variance)
 
     def stationary_moment(self, n: int) -> Real:
         """The limit of the moment of order n.
@@ -524,7 +150,7 @@ class Model(
         The steady state of the moment equations of x; infinite if they diverge.
         """
         n = moment_order(n)
-        return self._evaluate(_stationary_moment, n, self.kappa, self.theta, self.sigma)
+        return self._evaluate(_stationary_moment, n)
 
     def half_life(self) -> Real:
         """The time in which a gap between the mean and its long-run path halves.
@@ -532,30 +158,7 @@ class Model(
         t_half = log(2)/kappa
           if kappa > 0
         """
-        return self._evaluate(_half_life, self.kappa)
-
-    def _transition_law(self, t: Real, state: int) -> Law:
-        """x(t) ~ c*NoncentralChiSquare(nu, omega)
-        where c = sigma^2*(1 - exp(-kappa*t))/(4*kappa)
-        where nu = 4*kappa*theta/sigma^2
-        where omega = 4*kappa*x0*exp(-kappa*t)/(sigma^2*(1 - exp(-kappa*t)))
-        """
-        return ChiSquare(
-            scale=self._law_value(_transition_law_scale, t, self.kappa, self.sigma),
-            central=self._law_value(_transition_law_central, t, self.kappa, self.theta),
-            carried=self._law_value(_transition_law_carried, t, self.x0, self.kappa),
-        )
-
-    def _stationary_law(self, state: int) -> Law:
-        """x(oo) ~ Gamma(alpha, beta)
-        where alpha = 2*kappa*theta/sigma^2
-        where beta = sigma^2/(2*kappa)
-        if sigma > 0, kappa*theta > 0
-        """
-        return ChiSquare(
-            scale=self._law_value(_stationary_law_scale, self.kappa, self.theta, self.sigma),
-            central=self._law_value(_stationary_law_central, self.theta),
-        )
+        return self._evaluate(_half_life)
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.
@@ -567,7 +170,7 @@ class Model(
               kappa)*(exp(T*gamma) - 1)))/sigma^2 - integral(phi(s), s, 0, T)
         """
         T = self._time("T", T)
-        return self._evaluate(_bond, T, self.x0, self.kappa, self.theta, self.sigma, self.phi)
+        return self._evaluate(_bond, T)
 
     def zero_rate(self, T: ArrayLike) -> Real:
         """The continuously compounded yield to maturity T.
@@ -579,7 +182,7 @@ class Model(
               kappa)*(exp(T*gamma) - 1)))/sigma^2 - integral(phi(s), s, 0, T)
         """
         T = self._time("T", T)
-        return self._evaluate(_zero_rate, T, self.x0, self.kappa, self.theta, self.sigma, self.phi)
+        return self._evaluate(_zero_rate, T)
 
     def forward_rate(self, T: ArrayLike) -> Real:
         """The instantaneous forward rate for time T.
@@ -589,9 +192,7 @@ class Model(
           where B = 2*(exp(T*gamma) - 1)/(2*gamma + (gamma + kappa)*(exp(T*gamma) - 1))
         """
         T = self._time("T", T)
-        return self._evaluate(
-            _forward_rate, T, self.x0, self.kappa, self.theta, self.sigma, self.phi
-        )
+        return self._evaluate(_forward_rate, T)
 
     def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
         """A and B such that 1 paid at T is worth exp(A - B*x(t)) at time t.
@@ -603,67 +204,10 @@ class Model(
             1))
           where gamma = sqrt(kappa^2 + 2*sigma^2)
         """
-        T, t = self._time("T", T), self._time("t", t)
-        require(t <= T, "t must not be after T", T=T, t=t)
-        A = self._evaluate(_coefficient_A, T, t, self.kappa, self.theta, self.sigma, self.phi)
-        B = self._evaluate(_coefficient_B, T, t, self.kappa, self.sigma)
+        T, t = self._bond_times(T, t)
+        A = self._evaluate(_coefficient_A, T, t)
+        B = self._evaluate(_coefficient_B, T, t)
         return A, B
-
-    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
-        """log(E[exp(-mu*integral(phi(s) + x(s), s, 0, t) - u*x(t))]) = A - B*x0
-        where gamma = sqrt(kappa^2 + 2*mu*sigma^2)
-        where B = 2*mu*(exp(gamma*t) - 1)/(2*gamma + (exp(gamma*t) - 1)*(gamma + kappa +
-            sigma^2*u)) + u*(2*gamma + (gamma - kappa)*(exp(gamma*t) - 1))/(2*gamma +
-            (exp(gamma*t) - 1)*(gamma + kappa + sigma^2*u))
-        where A = -kappa*theta*RiccatiIntegral(mu, kappa, sigma^2/2, u, t) -
-            mu*integral(phi(s), s, 0, t)
-        if t < Piecewise((2*atan2(sqrt(-kappa^2 - 2*sigma^2*re(mu)), -kappa -
-        sigma^2*re(u))/sqrt(-kappa^2 - 2*sigma^2*re(mu)), kappa^2 + 2*sigma^2*re(mu) < 0),
-        (oo, kappa + sigma^2*re(u) >= -sqrt(kappa^2 + 2*sigma^2*re(mu))),
-        (2*atanh(sqrt(kappa^2 + 2*sigma^2*re(mu))/(-kappa - sigma^2*re(u)))/sqrt(kappa^2 +
-        2*sigma^2*re(mu)), kappa^2 + 2*sigma^2*re(mu) > 0), (2/(-kappa - sigma^2*re(u)),
-        True))
-        """
-        return self._evaluate(
-            _log_transform, t, mu, *u, self.x0, self.kappa, self.theta, self.sigma, self.phi
-        )
-
-    _CLOSED_FORMS = (
-        "mean",
-        "variance",
-        "moment",
-        "covariance",
-        "stationary_mean",
-        "stationary_variance",
-        "stationary_moment",
-        "half_life",
-        "bond",
-        "zero_rate",
-        "forward_rate",
-        "bond_coefficients",
-    )
-
-    def _loadings(self, t: Value, T: Value) -> Value:
-        """B for each factor, in P(t, T) = exp(A - B.x)."""
-        return [self._evaluate(_pricing_loading_x, t, T, self.kappa, self.sigma)]
-
-    def _factor_transform(self, t: Value, u: Value) -> Value:
-        """log E[exp(-integral of r - u.x(t))] for the factors x, risk-neutral."""
-        return evaluate(_factor_transform, [t, u[0], self.x0, self.kappa, self.theta, self.sigma])
-
-    def _factor_margin(self, t: Value, u: Value) -> Value:
-        """For real u, this is above 0 where the transform is finite."""
-        return evaluate(_factor_margin, [t, u[0], self.kappa, self.sigma])
-
-    def _square_root_factor(self) -> Value:
-        """The start, the risk-neutral inflow and speed, variance / x, and d(rate)/dx."""
-        return [self.x0, self.kappa * self.theta, self.kappa, self.sigma**2, 1]
-
-    def _curve_function(self, t: Value, forward: Value, slope: Value) -> Value:
-        """The phi(t) that reprices a curve, from its forward rate and that slope."""
-        return self._evaluate(
-            _fitted_function, t, forward, slope, self.x0, self.kappa, self.theta, self.sigma
-        )
 
     _CURVE_PARAMETERS: ClassVar[Sequence[str]] = ["x0", "kappa", "theta", "sigma"]
     _CURVE_DEFAULTS: ClassVar[dict[str, float]] = {}
@@ -674,6 +218,61 @@ class Model(
     ) -> "FittedModel":
         """The model whose bonds are those of `curve`, which decides phi."""
         return FittedModel._fit(curve, x0=x0, kappa=kappa, theta=theta, sigma=sigma)
+
+    long_yield = lacking("the coefficients depend on time, so the long yield does too")
+    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """x(t) ~ c*NoncentralChiSquare(nu, omega)
+        where c = sigma^2*(1 - exp(-kappa*t))/(4*kappa)
+        where nu = 4*kappa*theta/sigma^2
+        where omega = 4*kappa*x0*exp(-kappa*t)/(sigma^2*(1 - exp(-kappa*t)))
+        """
+        return ChiSquare(
+            scale=self._evaluate_raw(_transition_law_scale, t),
+            central=self._evaluate_raw(_transition_law_central, t),
+            carried=self._evaluate_raw(_transition_law_carried, t),
+        )
+
+    def _stationary_law(self, state: int) -> Law:
+        """x(oo) ~ Gamma(alpha, beta)
+        where alpha = 2*kappa*theta/sigma^2
+        where beta = sigma^2/(2*kappa)
+        if sigma > 0, kappa*theta > 0
+        """
+        return ChiSquare(scale=self._evaluate_raw(_stationary_law_scale), central=self.theta)
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        """log(E[exp(-mu*integral(phi(s) + x(s), s, 0, t) - u*x(t))]) = A - B*x0
+        where gamma = sqrt(kappa^2 + 2*mu*sigma^2)
+        where B = 2*mu*(exp(gamma*t) - 1)/(2*gamma + (exp(gamma*t) - 1)*(gamma + kappa +
+            sigma^2*u)) + u*(2*gamma + (gamma - kappa)*(exp(gamma*t) - 1))/(2*gamma +
+            (exp(gamma*t) - 1)*(gamma + kappa + sigma^2*u))
+        where A = -kappa*theta*RiccatiIntegral(mu, kappa, sigma^2/2, u, t) -
+            mu*integral(phi(s), s, 0, t)
+        until it explodes
+        """
+        return self._evaluate(_log_transform, t, mu, *u)
+
+    def _loadings(self, t: Value, T: Value) -> Value:
+        """B for each factor, in P(t, T) = exp(A - B.x)."""
+        return [self._evaluate(_coefficient_B, T, t)]
+
+    def _factor_transform(self, t: Value, u: Value) -> Value:
+        """log E[exp(-integral of r - u.x(t))] for the factors x, risk-neutral."""
+        return self._evaluate_raw(_factor_transform, t, u[0])
+
+    def _factor_margin(self, t: Value, u: Value) -> Value:
+        """For real u, this is above 0 where the transform is finite."""
+        return self._evaluate_raw(_factor_margin, t, u[0])
+
+    def _square_root_factor(self) -> Value:
+        """The start, the risk-neutral inflow and speed, variance / x, and d(rate)/dx."""
+        return [self.x0, self.kappa * self.theta, self.kappa, self.sigma**2, 1]
+
+    def _curve_function(self, t: Value, forward: Value, slope: Value) -> Value:
+        """The phi(t) that reprices a curve, from its forward rate and that slope."""
+        return self._evaluate(_fitted_function, t, forward, slope)
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
@@ -779,13 +378,335 @@ class Model(
         area = h * phi_mean + h * (x_held + x_next_held) / 2
         return [x_next, area]
 
-    long_yield = lacking("the coefficients depend on time, so the long yield does too")
-    option = lacking(
-        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
-    )
-
 
 class FittedModel(CurveFitted, Model):
     """What `Model.from_curve` returns. It has its curve as the attribute `curve`."""
 
     _CURVE_FUNCTION = "phi"
+
+
+# Each formula takes its operations from `fn`, so one text serves for floats, arrays, very large
+# numbers and derivatives. `_evaluate` fills its last arguments from the fields of those names.
+# fn.exp_diff is the divided difference of exp: fn.exp_diff(0, z) = (exp(z) - 1)/z, and 1 at z = 0.
+
+
+def _mean(fn: Arithmetic, t: Value, x0: Value, kappa: Value, theta: Value) -> Value:
+    minus_kappa_t = -kappa * t
+    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+    return theta_term + x0 * fn.exp(minus_kappa_t)
+
+
+def _variance(
+    fn: Arithmetic, t: Value, x0: Value, kappa: Value, theta: Value, sigma: Value
+) -> Value:
+    sigma_squared = sigma**2
+    minus_kappa_t = -kappa * t
+    mean_decay = fn.exp_diff(0, minus_kappa_t)
+    x0_term = sigma_squared * x0 * mean_decay * t * fn.exp(minus_kappa_t)
+    return x0_term + sigma_squared * kappa * theta / 2 * mean_decay**2 * t**2
+
+
+def _generator(fn: Arithmetic, t: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
+    """The generator as {(derivative, monomial): coefficient}, in x."""
+    return {((1,), (0,)): kappa * theta, ((1,), (1,)): -kappa, ((2,), (1,)): sigma**2 / 2}
+
+
+def _moment(
+    fn: Arithmetic, n: Value, t: Value, x0: Value, kappa: Value, theta: Value, sigma: Value
+) -> Value:
+    return polynomial_moment(fn, n, t, [x0], _generator(fn, t, kappa, theta, sigma))
+
+
+def _covariance(
+    fn: Arithmetic, s: Value, t: Value, x0: Value, kappa: Value, theta: Value, sigma: Value
+) -> Value:
+    sigma_squared = sigma**2
+    minus_kappa_s = -kappa * s
+    mean_decay = fn.exp_diff(0, minus_kappa_s)
+    x0_term = sigma_squared * x0 * mean_decay * s * fn.exp(minus_kappa_s)
+    total = x0_term + sigma_squared * kappa * theta / 2 * mean_decay**2 * s**2
+    return total * fn.exp(-kappa * (t - s))
+
+
+def _stationary_mean(fn: Arithmetic, kappa: Value, theta: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return theta
+
+
+def _stationary_variance(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return sigma**2 * theta / (2 * kappa)
+
+
+def _stationary_moment(fn: Arithmetic, n: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return limiting_moment(fn, n, _generator(fn, 0.0, kappa, theta, sigma))
+
+
+def _half_life(fn: Arithmetic, kappa: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return fn.log(2) / kappa
+
+
+def _transition_law_scale(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
+    """What multiplies the chi-square variable."""
+    return sigma**2 / 4 * t * fn.exp_diff(0, -kappa * t)
+
+
+def _transition_law_central(fn: Arithmetic, t: Value, kappa: Value, theta: Value) -> Value:
+    """The scale times the degrees of freedom."""
+    return kappa * theta * t * fn.exp_diff(0, -kappa * t)
+
+
+def _transition_law_carried(fn: Arithmetic, t: Value, x0: Value, kappa: Value) -> Value:
+    """The scale times the non-centrality."""
+    return x0 * fn.exp(-kappa * t)
+
+
+def _stationary_law_scale(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
+    """What multiplies the chi-square variable."""
+    fn.require(sigma > 0, "sigma > 0", sigma=sigma)
+    fn.require(kappa * theta > 0, "kappa*theta > 0", kappa=kappa, theta=theta)
+    return sigma**2 / (4 * kappa)
+
+
+def _zero_rate_integrand(fn: Arithmetic, s: Value, phi: Value) -> Value:
+    return phi(s)
+
+
+def _zero_rate(
+    fn: Arithmetic, T: Value, x0: Value, kappa: Value, theta: Value, sigma: Value, phi: Value
+) -> Value:
+    def if_T_positive() -> Value:
+        sigma_squared = sigma**2
+        gamma_squared = 2 * sigma_squared + kappa**2
+
+        def if_kappa_positive() -> Value:
+            gamma = fn.sqrt(gamma_squared)
+            gamma_plus_kappa = gamma + kappa
+            minus_gamma_T = -gamma * T
+            mean_decay = fn.exp_diff(0, minus_gamma_T)
+            excess = -sigma_squared / gamma_plus_kappa * mean_decay * T
+            one_plus_excess = 1 + excess
+            total = 1 / one_plus_excess - fn.log_ratio(2, excess)
+            mean_decay_squared = mean_decay**2
+            product = -sigma_squared * T
+            sigma_term = mean_decay_squared * product * total / gamma_plus_kappa
+            total_2 = sigma_term + gamma * T * fn.exp_diff(0, 0, minus_gamma_T)
+            theta_term = -2 * kappa * theta / gamma_plus_kappa * total_2 * T
+            return theta_term - x0 * mean_decay * T / one_plus_excess
+
+        def if_gamma_squared_positive() -> Value:
+            T_squared = T**2
+            gamma = fn.sqrt(gamma_squared)
+            exponent = (-gamma - kappa) / 2 * T
+            exponent_2 = (gamma - kappa) / 2 * T
+            twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+            excess = sigma_squared / 2 * T_squared * twice_mean_growth
+            log_ratio = fn.log_ratio(1, excess)
+            x0_term = -x0 * T * fn.exp_diff(exponent, exponent_2) / (1 + excess)
+            theta_term = -kappa * theta * T_squared * log_ratio * twice_mean_growth
+            return theta_term + x0_term
+
+        def otherwise() -> Value:
+            T_squared = T**2
+            total = 0.5 + sigma_squared / 48 * T_squared - kappa / 6 * T
+            excess = sigma_squared / 2 * T_squared * total
+            total_2 = 1 + sigma_squared / 12 * T_squared - kappa / 2 * T
+            theta_term = -kappa * theta * T_squared * total * fn.log_ratio(1, excess)
+            return theta_term - x0 * total_2 * T / (1 + excess)
+
+        value = fn.choose(
+            kappa > 0, if_kappa_positive, gamma_squared > 0, if_gamma_squared_positive, otherwise
+        )
+        integral = fn.integral(_zero_rate_integrand, 0, T, phi)
+        return (integral - value) / T
+
+    return fn.choose(T > 0, if_T_positive, lambda: x0 + phi(0))
+
+
+def _bond(
+    fn: Arithmetic, T: Value, x0: Value, kappa: Value, theta: Value, sigma: Value, phi: Value
+) -> Value:
+    return fn.exp(-T * _zero_rate(fn, T, x0, kappa, theta, sigma, phi))
+
+
+def _forward_rate(
+    fn: Arithmetic, T: Value, x0: Value, kappa: Value, theta: Value, sigma: Value, phi: Value
+) -> Value:
+    sigma_squared = sigma**2
+    gamma_squared = 2 * sigma_squared + kappa**2
+
+    def if_kappa_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        minus_gamma_T = -gamma * T
+        mean_decay = fn.exp_diff(0, minus_gamma_T)
+        denominator = 1 - sigma_squared / (gamma + kappa) * mean_decay * T
+        theta_term = kappa * theta * mean_decay * T / denominator
+        return theta_term + x0 * fn.exp(minus_gamma_T) / denominator**2
+
+    def if_gamma_squared_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - kappa) / 2 * T
+        exponent_2 = (gamma - kappa) / 2 * T
+        sigma_term = sigma_squared / 2 * T**2 * fn.exp_diff(0, exponent, exponent_2)
+        denominator = 1 + sigma_term
+        mean_growth = fn.exp_diff(exponent, exponent_2)
+        theta_term = kappa * theta * mean_growth * T / denominator
+        return theta_term + x0 * fn.exp(-kappa * T) / denominator**2
+
+    def otherwise() -> Value:
+        T_squared = T**2
+        total = 0.5 + sigma_squared / 48 * T_squared - kappa / 6 * T
+        denominator = 1 + sigma_squared / 2 * T_squared * total
+        total_2 = 1 + sigma_squared / 12 * T_squared - kappa / 2 * T
+        theta_term = kappa * theta * total_2 * T / denominator
+        return theta_term + x0 * fn.exp(-kappa * T) / denominator**2
+
+    value = fn.choose(
+        kappa > 0, if_kappa_positive, gamma_squared > 0, if_gamma_squared_positive, otherwise
+    )
+    return value + phi(T)
+
+
+def _coefficient_A(
+    fn: Arithmetic, T: Value, t: Value, kappa: Value, theta: Value, sigma: Value, phi: Value
+) -> Value:
+    """A in the bond price P(t, T) = exp(A - B.x)."""
+    integral = fn.integral(_zero_rate_integrand, t, T, phi)
+    sigma_squared = sigma**2
+    gamma_squared = 2 * sigma_squared + kappa**2
+    tau = T - t
+
+    def if_kappa_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        gamma_plus_kappa = gamma + kappa
+        minus_gamma_tau = -gamma * tau
+        mean_decay = fn.exp_diff(0, minus_gamma_tau)
+        excess = -sigma_squared / gamma_plus_kappa * mean_decay * tau
+        total = 1 / (1 + excess) - fn.log_ratio(2, excess)
+        sigma_term = -sigma_squared / gamma_plus_kappa * mean_decay**2 * tau * total
+        total_2 = sigma_term + gamma * tau * fn.exp_diff(0, 0, minus_gamma_tau)
+        return -2 * kappa * theta / gamma_plus_kappa * tau * total_2
+
+    def if_gamma_squared_positive() -> Value:
+        tau_squared = tau**2
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - kappa) / 2 * tau
+        twice_mean_growth = fn.exp_diff(0, exponent, (gamma - kappa) / 2 * tau)
+        excess = sigma_squared / 2 * tau_squared * twice_mean_growth
+        log_ratio = fn.log_ratio(1, excess)
+        return -kappa * theta * log_ratio * tau_squared * twice_mean_growth
+
+    def otherwise() -> Value:
+        tau_squared = tau**2
+        total = 0.5 + sigma_squared / 48 * tau_squared - kappa / 6 * tau
+        log_ratio = fn.log_ratio(1, sigma_squared / 2 * tau_squared * total)
+        return -kappa * theta * log_ratio * tau_squared * total
+
+    value = fn.choose(
+        kappa > 0, if_kappa_positive, gamma_squared > 0, if_gamma_squared_positive, otherwise
+    )
+    return value - integral
+
+
+def _coefficient_B(fn: Arithmetic, T: Value, t: Value, kappa: Value, sigma: Value) -> Value:
+    """B in the bond price P(t, T) = exp(A - B.x)."""
+    sigma_squared = sigma**2
+    gamma_squared = 2 * sigma_squared + kappa**2
+    tau = T - t
+
+    def if_kappa_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        mean_decay = fn.exp_diff(0, -gamma * tau)
+        denominator = 1 - sigma_squared / (gamma + kappa) * mean_decay * tau
+        return mean_decay * tau / denominator
+
+    def if_gamma_squared_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - kappa) / 2 * tau
+        exponent_2 = (gamma - kappa) / 2 * tau
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        denominator = 1 + sigma_squared / 2 * tau**2 * twice_mean_growth
+        return tau * fn.exp_diff(exponent, exponent_2) / denominator
+
+    def otherwise() -> Value:
+        tau_squared = tau**2
+        total = 0.5 + sigma_squared / 48 * tau_squared - kappa / 6 * tau
+        total_2 = 1 + sigma_squared / 12 * tau_squared - kappa / 2 * tau
+        return tau * total_2 / (1 + sigma_squared / 2 * tau_squared * total)
+
+    return fn.choose(
+        kappa > 0, if_kappa_positive, gamma_squared > 0, if_gamma_squared_positive, otherwise
+    )
+
+
+def _log_transform(
+    fn: Arithmetic, t: Value, mu: Value, u: Value, x0: Value, kappa: Value, theta: Value,
+    sigma: Value, phi: Value,
+) -> Value:  # fmt: skip
+    """log E[exp(-u.x(t) - mu*integral of the short rate)], real-world."""
+    half_variance = sigma**2 / 2
+    explosion = fn.riccati_blow_up(fn.real(mu), kappa, half_variance, fn.real(u))
+
+    def if_finite() -> Value:
+        integral = fn.integral(_zero_rate_integrand, 0, t, phi)
+        loading_area = fn.riccati_integral(mu, kappa, half_variance, u, t)
+        x0_term = -x0 * fn.riccati_value(mu, kappa, half_variance, u, t)
+        return x0_term - integral * mu - kappa * theta * loading_area
+
+    return fn.choose(t < explosion, if_finite, lambda: math.inf)
+
+
+def _factor_transform(
+    fn: Arithmetic, t: Value, u_x: Value, x0: Value, kappa: Value, theta: Value, sigma: Value
+) -> Value:
+    """log E[exp(-integral of r - u.x(t))], risk-neutral, with a price in logarithms."""
+    half_variance = sigma**2 / 2
+    loading_area = fn.riccati_integral(1, kappa, half_variance, u_x, t)
+    x0_term = -x0 * fn.riccati_value(1, kappa, half_variance, u_x, t)
+    return x0_term - kappa * theta * loading_area
+
+
+def _factor_margin(fn: Arithmetic, t: Value, u_x: Value, kappa: Value, sigma: Value) -> Value:
+    """How long after t that transform explodes."""
+    return fn.riccati_blow_up(1, kappa, sigma**2 / 2, fn.real(u_x)) - t
+
+
+def _fitted_function(
+    fn: Arithmetic, t: Value, forward: Value, forward_slope: Value, x0: Value, kappa: Value,
+    theta: Value, sigma: Value,
+) -> Value:  # fmt: skip
+    sigma_squared = sigma**2
+    discriminant = 2 * sigma_squared + kappa**2
+
+    def if_kappa_positive() -> Value:
+        root = fn.sqrt(discriminant)
+        minus_root_t = -root * t
+        mean_decay = fn.exp_diff(0, minus_root_t)
+        denominator = 1 - sigma_squared / (root + kappa) * mean_decay * t
+        theta_term = kappa * theta * mean_decay * t / denominator
+        return theta_term + x0 * fn.exp(minus_root_t) / denominator**2
+
+    def if_discriminant_positive() -> Value:
+        root = fn.sqrt(discriminant)
+        exponent = (-root - kappa) / 2 * t
+        exponent_2 = (root - kappa) / 2 * t
+        sigma_term = sigma_squared / 2 * t**2 * fn.exp_diff(0, exponent, exponent_2)
+        denominator = 1 + sigma_term
+        mean_growth = fn.exp_diff(exponent, exponent_2)
+        theta_term = kappa * theta * mean_growth * t / denominator
+        return theta_term + x0 * fn.exp(-kappa * t) / denominator**2
+
+    def otherwise() -> Value:
+        t_squared = t**2
+        total = 0.5 + sigma_squared / 48 * t_squared - kappa / 6 * t
+        denominator = 1 + sigma_squared / 2 * t_squared * total
+        total_2 = 1 + sigma_squared / 12 * t_squared - kappa / 2 * t
+        theta_term = kappa * theta * total_2 * t / denominator
+        return theta_term + x0 * fn.exp(-kappa * t) / denominator**2
+
+    value = fn.choose(
+        kappa > 0, if_kappa_positive, discriminant > 0, if_discriminant_positive, otherwise
+    )
+    return forward - value

@@ -11,11 +11,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
-from itoforge.runtime.moments import moment_order
-from itoforge.runtime.pricing import PdeBonds
-from itoforge.runtime.sensitivities import Sensitivities
-from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
+from itoforge.runtime.v1 import (
+    Arithmetic,
+    Dynamics,
+    ModelBase,
+    PdeBonds,
+    Real,
+    Scheme,
+    Sensitivities,
+    Simulator,
+    Step,
+    Value,
+    lacking,
+    moment_order,
+)
+
+__all__ = ["EXAMPLE", "FORMAT_VERSION", "FUNCTIONS", "PARAMETERS", "SOURCE", "STATES", "Model"]
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -30,44 +41,14 @@ FUNCTIONS: tuple[str, ...] = ()
 EXAMPLE: dict[str, Any] = {"r0": 0.03, "kappa": 0.5, "theta": 0.05, "sigma": 0.15, "gamma": 0.75}
 
 
-def _mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value, gamma: Value) -> Value:
-    fn.require(gamma <= 1, "gamma <= 1", gamma=gamma)
-    minus_kappa_t = -kappa * t
-    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
-    return theta_term + r0 * fn.exp(minus_kappa_t)
-
-
-def _moment(
-    fn: Arithmetic, n: Value, t: Value, r0: Value, kappa: Value, theta: Value, gamma: Value
-) -> Value:
-    fn.require(n <= 1, "n <= 1", n=n)
-    fn.require(gamma <= 1, "gamma <= 1", gamma=gamma)
-
-    def regular() -> Value:
-        minus_kappa_t = -kappa * t
-        theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
-        return theta_term + r0 * fn.exp(minus_kappa_t)
-
-    return fn.choose(n == 1, regular, lambda: 1)
-
-
-def _stationary_mean(fn: Arithmetic, kappa: Value, theta: Value, gamma: Value) -> Value:
-    fn.require(gamma <= 1, "gamma <= 1", gamma=gamma)
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return theta
-
-
-def _half_life(fn: Arithmetic, kappa: Value, gamma: Value) -> Value:
-    fn.require(gamma <= 1, "gamma <= 1", gamma=gamma)
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return fn.log(2) / kappa
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
+class Model(PdeBonds, Simulator, Sensitivities, ModelBase):
     """Chan-Karolyi-Longstaff-Sanders.
 
     dr = kappa*(theta - r) dt + r^gamma*sigma dW
+
+    It inherits bond, zero_rate, forward_rate, coupon_bond, par_rate, simple_forward_rate,
+    sensitivities, simulate, mc_bond, mc_moment, mc_expectation, mc_price.
     """
 
     r0: Real
@@ -91,7 +72,7 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
           if gamma <= 1
         """
         t = self._time("t", t)
-        return self._evaluate(_mean, t, self.r0, self.kappa, self.theta, self.gamma)
+        return self._evaluate(_mean, t)
 
     def moment(self, n: int, t: ArrayLike) -> Real:
         """The raw moment of order n at time t.
@@ -101,7 +82,7 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         """
         n = moment_order(n)
         t = self._time("t", t)
-        return self._evaluate(_moment, n, t, self.r0, self.kappa, self.theta, self.gamma)
+        return self._evaluate(_moment, n, t)
 
     def stationary_mean(self) -> Real:
         """The limit of the mean.
@@ -109,7 +90,7 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         limit(E[r(t)], t, oo) = theta
           if gamma <= 1, kappa > 0
         """
-        return self._evaluate(_stationary_mean, self.kappa, self.theta, self.gamma)
+        return self._evaluate(_stationary_mean)
 
     def half_life(self) -> Real:
         """The time in which a gap between the mean and its long-run path halves.
@@ -117,9 +98,79 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         t_half = log(2)/kappa
           if gamma <= 1, kappa > 0
         """
-        return self._evaluate(_half_life, self.kappa, self.gamma)
+        return self._evaluate(_half_life)
 
-    _CLOSED_FORMS = ("mean", "moment", "stationary_mean", "half_life")
+    variance = lacking(
+        "the moment equations do not close: d/dt E[r(t)^2] = 2*kappa*theta*E[r(t)] - "
+        "2*kappa*E[r(t)^2] + sigma^2*E[r(t)^(2*gamma)]"
+    )
+    covariance = lacking(
+        "the moment equations do not close: d/dt E[r(t)^2] = 2*kappa*theta*E[r(t)] - "
+        "2*kappa*E[r(t)^2] + sigma^2*E[r(t)^(2*gamma)]"
+    )
+    stationary_variance = lacking(
+        "the moment equations do not close: d/dt E[r(t)^2] = 2*kappa*theta*E[r(t)] - "
+        "2*kappa*E[r(t)^2] + sigma^2*E[r(t)^(2*gamma)]"
+    )
+    stationary_moment = lacking("the moment equations of r do not close")
+    pdf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^(2*gamma)*sigma^2, no power or "
+        "logarithm of r is normal or chi-square"
+    )
+    logpdf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^(2*gamma)*sigma^2, no power or "
+        "logarithm of r is normal or chi-square"
+    )
+    cdf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^(2*gamma)*sigma^2, no power or "
+        "logarithm of r is normal or chi-square"
+    )
+    logcdf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^(2*gamma)*sigma^2, no power or "
+        "logarithm of r is normal or chi-square"
+    )
+    sf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^(2*gamma)*sigma^2, no power or "
+        "logarithm of r is normal or chi-square"
+    )
+    logsf = lacking(
+        "with the drift kappa*(theta - r) and the variance rate r^(2*gamma)*sigma^2, no power or "
+        "logarithm of r is normal or chi-square"
+    )
+    stationary_pdf = lacking(
+        "the law is the normalised speed measure, which `itoforge derive` shows"
+    )
+    stationary_logpdf = lacking(
+        "the law is the normalised speed measure, which `itoforge derive` shows"
+    )
+    stationary_cdf = lacking(
+        "the law is the normalised speed measure, which `itoforge derive` shows"
+    )
+    long_yield = lacking("the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2")
+    bond_coefficients = lacking(
+        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2"
+    )
+    transform = lacking("the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2")
+    log_transform = lacking(
+        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2"
+    )
+    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    bond_option = lacking(
+        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
+    )
+    cap = lacking(
+        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
+    )
+    floor = lacking(
+        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
+    )
+    swaption = lacking(
+        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
+    )
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )
 
     def _pde_coefficients(self, t: Value, r: Value) -> Value:
         """The risk-neutral drift and variance, and the short rate."""
@@ -178,8 +229,8 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         power_3 = r_held**self.gamma
         term = self.gamma**2 * self.sigma * power_2 * power_3
         total_2 = term - self.gamma * self.sigma * power_2 * power_3
-        drift_term = self.gamma * self.sigma * drift * power_3 / r_held
-        total_3 = drift_term + loading**2 * total_2 / 2 - self.kappa * loading
+        sigma_term = self.gamma * self.sigma * drift * power_3 / r_held
+        total_3 = sigma_term + loading**2 * total_2 / 2 - self.kappa * loading
         loading_change = h * total_3 / 2
         extra = np.sqrt(h) * np.abs(drift_change) + np.abs(loading_change)
         first = np.sqrt(h) * np.abs(drift) + np.abs(loading)
@@ -232,76 +283,40 @@ class Model(Sensitivities, PdeBonds, Simulator, ModelBase):
         area = h * (r_held + r_next_held) / 2
         return [r_next, area]
 
-    variance = lacking(
-        "the moment equations do not close: d/dt E[r(t)^2] = 2*kappa*theta*E[r(t)] - "
-        "2*kappa*E[r(t)^2] + sigma^2*E[r(t)^(2*gamma)]"
-    )
-    covariance = lacking(
-        "the moment equations do not close: d/dt E[r(t)^2] = 2*kappa*theta*E[r(t)] - "
-        "2*kappa*E[r(t)^2] + sigma^2*E[r(t)^(2*gamma)]"
-    )
-    stationary_variance = lacking(
-        "the moment equations do not close: d/dt E[r(t)^2] = 2*kappa*theta*E[r(t)] - "
-        "2*kappa*E[r(t)^2] + sigma^2*E[r(t)^(2*gamma)]"
-    )
-    stationary_moment = lacking("the moment equations of r do not close")
-    pdf = lacking(
-        "with the drift kappa*(theta - r) and the variance rate r^(2*gamma)*sigma^2, no power or "
-        "logarithm of r is normal or chi-square"
-    )
-    logpdf = lacking(
-        "with the drift kappa*(theta - r) and the variance rate r^(2*gamma)*sigma^2, no power or "
-        "logarithm of r is normal or chi-square"
-    )
-    cdf = lacking(
-        "with the drift kappa*(theta - r) and the variance rate r^(2*gamma)*sigma^2, no power or "
-        "logarithm of r is normal or chi-square"
-    )
-    logcdf = lacking(
-        "with the drift kappa*(theta - r) and the variance rate r^(2*gamma)*sigma^2, no power or "
-        "logarithm of r is normal or chi-square"
-    )
-    sf = lacking(
-        "with the drift kappa*(theta - r) and the variance rate r^(2*gamma)*sigma^2, no power or "
-        "logarithm of r is normal or chi-square"
-    )
-    logsf = lacking(
-        "with the drift kappa*(theta - r) and the variance rate r^(2*gamma)*sigma^2, no power or "
-        "logarithm of r is normal or chi-square"
-    )
-    stationary_pdf = lacking(
-        "the law is the normalised speed measure, which `itoforge derive` shows"
-    )
-    stationary_logpdf = lacking(
-        "the law is the normalised speed measure, which `itoforge derive` shows"
-    )
-    stationary_cdf = lacking(
-        "the law is the normalised speed measure, which `itoforge derive` shows"
-    )
-    long_yield = lacking("the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2")
-    bond_coefficients = lacking(
-        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2"
-    )
-    transform = lacking("the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2")
-    log_transform = lacking(
-        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2"
-    )
-    option = lacking(
-        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
-    )
-    bond_option = lacking(
-        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
-    )
-    cap = lacking(
-        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
-    )
-    floor = lacking(
-        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
-    )
-    swaption = lacking(
-        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
-    )
-    from_curve = lacking(
-        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
-        "phi(t)`, or in the drift of a Gaussian state"
-    )
+
+# Each formula takes its operations from `fn`, so one text serves for floats, arrays, very large
+# numbers and derivatives. `_evaluate` fills its last arguments from the fields of those names.
+# fn.exp_diff is the divided difference of exp: fn.exp_diff(0, z) = (exp(z) - 1)/z, and 1 at z = 0.
+
+
+def _mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value, gamma: Value) -> Value:
+    fn.require(gamma <= 1, "gamma <= 1", gamma=gamma)
+    minus_kappa_t = -kappa * t
+    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+    return theta_term + r0 * fn.exp(minus_kappa_t)
+
+
+def _moment(
+    fn: Arithmetic, n: Value, t: Value, r0: Value, kappa: Value, theta: Value, gamma: Value
+) -> Value:
+    fn.require(n <= 1, "n <= 1", n=n)
+    fn.require(gamma <= 1, "gamma <= 1", gamma=gamma)
+
+    def regular() -> Value:
+        minus_kappa_t = -kappa * t
+        theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+        return theta_term + r0 * fn.exp(minus_kappa_t)
+
+    return fn.choose(n == 1, regular, lambda: 1)
+
+
+def _stationary_mean(fn: Arithmetic, kappa: Value, theta: Value, gamma: Value) -> Value:
+    fn.require(gamma <= 1, "gamma <= 1", gamma=gamma)
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return theta
+
+
+def _half_life(fn: Arithmetic, kappa: Value, gamma: Value) -> Value:
+    fn.require(gamma <= 1, "gamma <= 1", gamma=gamma)
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return fn.log(2) / kappa

@@ -10,11 +10,24 @@ from typing import Any
 
 import numpy as np
 
-from itoforge.runtime.distribution import Law, PoweredChiSquare, TransitionLaw
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
-from itoforge.runtime.pricing import PdeBonds
-from itoforge.runtime.sensitivities import Sensitivities
-from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
+from itoforge.runtime.v1 import (
+    Arithmetic,
+    Dynamics,
+    Law,
+    ModelBase,
+    PdeBonds,
+    PoweredChiSquare,
+    Real,
+    Scheme,
+    Sensitivities,
+    Simulator,
+    Step,
+    TransitionLaw,
+    Value,
+    lacking,
+)
+
+__all__ = ["EXAMPLE", "FORMAT_VERSION", "FUNCTIONS", "PARAMETERS", "SOURCE", "STATES", "Model"]
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -29,26 +42,15 @@ FUNCTIONS: tuple[str, ...] = ()
 EXAMPLE: dict[str, Any] = {"r0": 0.05, "c": -0.5, "sigma": 0.6}
 
 
-def _transition_law_scale(fn: Arithmetic, t: Value, r0: Value, c: Value, sigma: Value) -> Value:
-    fn.require(r0 > 0, "r0 > 0", r0=r0)
-    sigma_squared = sigma**2
-    fn.require(2 * c <= sigma_squared, "2*c <= sigma^2", c=c, sigma=sigma)
-    return sigma_squared / 4 * t
-
-
-def _transition_law_central(fn: Arithmetic, t: Value, c: Value, sigma: Value) -> Value:
-    return (sigma**2 - c) * t
-
-
-def _transition_law_carried(fn: Arithmetic, t: Value, r0: Value) -> Value:
-    return 1 / r0
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
+class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
     """Constantinides-Ingersoll.
 
     dr = c*r^2 dt + r^(3/2)*sigma dW
+
+    It inherits pdf, logpdf, cdf, logcdf, sf, logsf, bond, zero_rate, forward_rate,
+    coupon_bond, par_rate, simple_forward_rate, sensitivities, simulate, mc_bond, mc_moment,
+    mc_expectation, mc_price.
     """
 
     r0: Real
@@ -60,6 +62,43 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         self._assume(self.sigma >= 0, "sigma >= 0", "sigma")
         self._assume(self.r0 >= 0, "r0 >= 0", "r0")
 
+    mean = lacking("the moment equations do not close: d/dt E[r(t)] = c*E[r(t)^2]")
+    variance = lacking(
+        "the moment equations do not close: d/dt E[r(t)^2] = (2*c + sigma^2)*E[r(t)^3]"
+    )
+    moment = lacking("the moment equations do not close: d/dt E[r(t)] = c*E[r(t)^2]")
+    covariance = lacking(
+        "the moment equations do not close: d/dt E[r(t)^2] = (2*c + sigma^2)*E[r(t)^3]"
+    )
+    stationary_mean = lacking("the moment equations do not close: d/dt E[r(t)] = c*E[r(t)^2]")
+    stationary_variance = lacking(
+        "the moment equations do not close: d/dt E[r(t)^2] = (2*c + sigma^2)*E[r(t)^3]"
+    )
+    stationary_moment = lacking("the moment equations do not close: d/dt E[r(t)] = c*E[r(t)^2]")
+    half_life = lacking("the mean of r does not revert at one constant speed")
+    stationary_pdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    stationary_logpdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    stationary_cdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    long_yield = lacking("the model is not affine: the drift of r is c*r^2")
+    bond_coefficients = lacking("the model is not affine: the drift of r is c*r^2")
+    transform = lacking("the model is not affine: the drift of r is c*r^2")
+    log_transform = lacking("the model is not affine: the drift of r is c*r^2")
+    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    bond_option = lacking("the model is not affine: the drift of r is c*r^2; use mc_price")
+    cap = lacking("the model is not affine: the drift of r is c*r^2; use mc_price")
+    floor = lacking("the model is not affine: the drift of r is c*r^2; use mc_price")
+    swaption = lacking("the model is not affine: the drift of r is c*r^2; use mc_price")
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )
+
     def _transition_law(self, t: Real, state: int) -> Law:
         """r(t) ~ 1/(c_t*NoncentralChiSquare(nu, omega))
         where c_t = sigma^2*t/4
@@ -68,9 +107,9 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         if r0 > 0, 2*c <= sigma^2
         """
         return PoweredChiSquare(
-            scale=self._law_value(_transition_law_scale, t, self.r0, self.c, self.sigma),
-            central=self._law_value(_transition_law_central, t, self.c, self.sigma),
-            carried=self._law_value(_transition_law_carried, t, self.r0),
+            scale=self._evaluate_raw(_transition_law_scale, t),
+            central=self._evaluate_raw(_transition_law_central, t),
+            carried=self._evaluate_raw(_transition_law_carried, t),
             power=-1.0,
         )
 
@@ -146,9 +185,9 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         bend = 3 * self.sigma / 4 * np.sqrt(r_held) * loading
         kept_bend = np.where(np.abs(loading) > 2 * np.sqrt(h) * np.abs(bend), bend, 0)
         drift_change = h * (self.c * loading**2 + 2 * self.c * drift * r_held) / 2
-        term = 3 * self.sigma / 8 * loading**2 / np.sqrt(r_held)
+        sigma_term = 3 * self.sigma / 8 * loading**2 / np.sqrt(r_held)
         drift_term = 3 * self.sigma / 2 * np.sqrt(r_held) * drift
-        loading_change = h * (drift_term + term + 2 * self.c * loading * r_held) / 2
+        loading_change = h * (drift_term + sigma_term + 2 * self.c * loading * r_held) / 2
         extra = np.sqrt(h) * np.abs(drift_change) + np.abs(loading_change)
         first = np.sqrt(h) * np.abs(drift) + np.abs(loading)
         change = np.where(extra < first, drift_change * h + dw * loading_change, 0)
@@ -201,41 +240,25 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         area = h * (r_held + r_next_held) / 2
         return [r_next, area]
 
-    mean = lacking("the moment equations do not close: d/dt E[r(t)] = c*E[r(t)^2]")
-    variance = lacking(
-        "the moment equations do not close: d/dt E[r(t)^2] = (2*c + sigma^2)*E[r(t)^3]"
-    )
-    moment = lacking("the moment equations do not close: d/dt E[r(t)] = c*E[r(t)^2]")
-    covariance = lacking(
-        "the moment equations do not close: d/dt E[r(t)^2] = (2*c + sigma^2)*E[r(t)^3]"
-    )
-    stationary_mean = lacking("the moment equations do not close: d/dt E[r(t)] = c*E[r(t)^2]")
-    stationary_variance = lacking(
-        "the moment equations do not close: d/dt E[r(t)^2] = (2*c + sigma^2)*E[r(t)^3]"
-    )
-    stationary_moment = lacking("the moment equations do not close: d/dt E[r(t)] = c*E[r(t)^2]")
-    half_life = lacking("the mean of r does not revert at one constant speed")
-    stationary_pdf = lacking(
-        "r does not settle: it is not recurrent, or its speed measure is infinite"
-    )
-    stationary_logpdf = lacking(
-        "r does not settle: it is not recurrent, or its speed measure is infinite"
-    )
-    stationary_cdf = lacking(
-        "r does not settle: it is not recurrent, or its speed measure is infinite"
-    )
-    long_yield = lacking("the model is not affine: the drift of r is c*r^2")
-    bond_coefficients = lacking("the model is not affine: the drift of r is c*r^2")
-    transform = lacking("the model is not affine: the drift of r is c*r^2")
-    log_transform = lacking("the model is not affine: the drift of r is c*r^2")
-    option = lacking(
-        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
-    )
-    bond_option = lacking("the model is not affine: the drift of r is c*r^2; use mc_price")
-    cap = lacking("the model is not affine: the drift of r is c*r^2; use mc_price")
-    floor = lacking("the model is not affine: the drift of r is c*r^2; use mc_price")
-    swaption = lacking("the model is not affine: the drift of r is c*r^2; use mc_price")
-    from_curve = lacking(
-        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
-        "phi(t)`, or in the drift of a Gaussian state"
-    )
+
+# Each formula takes its operations from `fn`, so one text serves for floats, arrays, very large
+# numbers and derivatives. `_evaluate` fills its last arguments from the fields of those names.
+# fn.exp_diff is the divided difference of exp: fn.exp_diff(0, z) = (exp(z) - 1)/z, and 1 at z = 0.
+
+
+def _transition_law_scale(fn: Arithmetic, t: Value, r0: Value, c: Value, sigma: Value) -> Value:
+    """What multiplies the chi-square variable."""
+    fn.require(r0 > 0, "r0 > 0", r0=r0)
+    sigma_squared = sigma**2
+    fn.require(2 * c <= sigma_squared, "2*c <= sigma^2", c=c, sigma=sigma)
+    return sigma_squared / 4 * t
+
+
+def _transition_law_central(fn: Arithmetic, t: Value, c: Value, sigma: Value) -> Value:
+    """The scale times the degrees of freedom."""
+    return (sigma**2 - c) * t
+
+
+def _transition_law_carried(fn: Arithmetic, t: Value, r0: Value) -> Value:
+    """The scale times the non-centrality."""
+    return 1 / r0

@@ -11,13 +11,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import in_order
-from itoforge.runtime.distribution import Law, LogNormal, TransitionLaw
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
-from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
-from itoforge.runtime.pricing import PdeBonds
-from itoforge.runtime.sensitivities import Sensitivities
-from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
+from itoforge.runtime.v1 import (
+    Arithmetic,
+    Dynamics,
+    Law,
+    LogNormal,
+    ModelBase,
+    PdeBonds,
+    Real,
+    Scheme,
+    Sensitivities,
+    Simulator,
+    Step,
+    TransitionLaw,
+    Value,
+    lacking,
+    limiting_moment,
+    moment_order,
+    polynomial_moment,
+)
+
+__all__ = ["EXAMPLE", "FORMAT_VERSION", "FUNCTIONS", "PARAMETERS", "SOURCE", "STATES", "Model"]
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -33,70 +47,15 @@ FUNCTIONS: tuple[str, ...] = ()
 EXAMPLE: dict[str, Any] = {"r0": 0.05, "mu": 0.03, "sigma": 0.2}
 
 
-def _mean(fn: Arithmetic, t: Value, r0: Value, mu: Value) -> Value:
-    return r0 * fn.exp(mu * t)
-
-
-def _variance(fn: Arithmetic, t: Value, r0: Value, mu: Value, sigma: Value) -> Value:
-    sigma_squared = sigma**2
-    mean_growth = fn.exp_diff(2 * mu * t, (sigma_squared + 2 * mu) * t)
-    return sigma_squared * r0**2 * mean_growth * t
-
-
-def _generator(fn: Arithmetic, t: Value, mu: Value, sigma: Value) -> Value:
-    """The generator as {(derivative, monomial): coefficient}, in r."""
-    return {((1,), (1,)): mu, ((2,), (2,)): sigma**2 / 2}
-
-
-def _moment(fn: Arithmetic, n: Value, t: Value, r0: Value, mu: Value, sigma: Value) -> Value:
-    return polynomial_moment(fn, n, t, [r0], _generator(fn, t, mu, sigma))
-
-
-def _covariance(fn: Arithmetic, s: Value, t: Value, r0: Value, mu: Value, sigma: Value) -> Value:
-    sigma_squared = sigma**2
-    mean_growth = fn.exp_diff(2 * mu * s, (sigma_squared + 2 * mu) * s)
-    return sigma_squared * r0**2 * mean_growth * s * fn.exp(mu * (t - s))
-
-
-def _stationary_mean(fn: Arithmetic, mu: Value) -> Value:
-    fn.require(mu < 0, "mu < 0", mu=mu)
-    return 0
-
-
-def _stationary_variance(fn: Arithmetic, mu: Value, sigma: Value) -> Value:
-    fn.require(mu < 0, "mu < 0", mu=mu)
-    holds = 2 * mu + sigma**2 < 0
-    fn.require(holds, "2*mu + sigma^2 < 0", mu=mu, sigma=sigma)
-    return fn.choose(holds, lambda: 0, lambda: math.inf)
-
-
-def _stationary_moment(fn: Arithmetic, n: Value, mu: Value, sigma: Value) -> Value:
-    fn.require(mu < 0, "mu < 0", mu=mu)
-    return limiting_moment(fn, n, _generator(fn, 0.0, mu, sigma))
-
-
-def _half_life(fn: Arithmetic, mu: Value) -> Value:
-    fn.require(-mu > 0, "-mu > 0", mu=mu)
-    return -fn.log(2) / mu
-
-
-def _transition_law_mean(fn: Arithmetic, t: Value, mu: Value, sigma: Value) -> Value:
-    return (mu - sigma**2 / 2) * t
-
-
-def _transition_law_variance(fn: Arithmetic, t: Value, sigma: Value) -> Value:
-    return sigma**2 * t
-
-
-def _transition_law_scale(fn: Arithmetic, t: Value, r0: Value) -> Value:
-    return r0
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
+class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
     """Dothan.
 
     dr = mu*r dt + r*sigma dW
+
+    It inherits pdf, logpdf, cdf, logcdf, sf, logsf, bond, zero_rate, forward_rate,
+    coupon_bond, par_rate, simple_forward_rate, sensitivities, simulate, mc_bond, mc_moment,
+    mc_expectation, mc_price.
     """
 
     r0: Real
@@ -114,7 +73,7 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         E[r(t)] = r0*exp(mu*t)
         """
         t = self._time("t", t)
-        return self._evaluate(_mean, t, self.r0, self.mu)
+        return self._evaluate(_mean, t)
 
     def variance(self, t: ArrayLike) -> Real:
         """The real-world variance at time t.
@@ -122,7 +81,7 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         Var[r(t)] = r0^2*(exp(sigma^2*t) - 1)*exp(2*mu*t)
         """
         t = self._time("t", t)
-        return self._evaluate(_variance, t, self.r0, self.mu, self.sigma)
+        return self._evaluate(_variance, t)
 
     def moment(self, n: int, t: ArrayLike) -> Real:
         """The raw moment of order n at time t.
@@ -131,17 +90,16 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         """
         n = moment_order(n)
         t = self._time("t", t)
-        return self._evaluate(_moment, n, t, self.r0, self.mu, self.sigma)
+        return self._evaluate(_moment, n, t)
 
     def covariance(self, s: ArrayLike, t: ArrayLike) -> Real:
-        """The real-world covariance between times s and t, which may come in either order.
+        """The real-world covariance between times s and t, in either order.
 
         For s <= t:
         Cov[r(s), r(t)] = r0^2*(exp(s*sigma^2) - 1)*exp(2*mu*s)*exp(mu*(t - s))
         """
         s, t = self._time("s", s), self._time("t", t)
-        early, late = in_order(s, t)
-        return self._evaluate(_covariance, early, late, self.r0, self.mu, self.sigma)
+        return self._by_pair(0, 0, [[_covariance]], s, t)
 
     def stationary_mean(self) -> Real:
         """The limit of the mean.
@@ -149,7 +107,7 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         limit(E[r(t)], t, oo) = 0
           if mu < 0
         """
-        return self._evaluate(_stationary_mean, self.mu)
+        return self._evaluate(_stationary_mean)
 
     def stationary_variance(self) -> Real:
         """The limit of the variance.
@@ -157,7 +115,7 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         limit(Var[r(t)], t, oo) = 0
           if 2*mu + sigma^2 < 0
         """
-        return self._evaluate(_stationary_variance, self.mu, self.sigma)
+        return self._evaluate(_stationary_variance)
 
     def stationary_moment(self, n: int) -> Real:
         """The limit of the moment of order n.
@@ -165,7 +123,7 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         The steady state of the moment equations of r; infinite if they diverge.
         """
         n = moment_order(n)
-        return self._evaluate(_stationary_moment, n, self.mu, self.sigma)
+        return self._evaluate(_stationary_moment, n)
 
     def half_life(self) -> Real:
         """The time in which a gap between the mean and its long-run path halves.
@@ -173,7 +131,37 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         t_half = -log(2)/mu
           if -mu > 0
         """
-        return self._evaluate(_half_life, self.mu)
+        return self._evaluate(_half_life)
+
+    stationary_pdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    stationary_logpdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    stationary_cdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    long_yield = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
+    bond_coefficients = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
+    transform = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
+    log_transform = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
+    option = lacking(
+        "its one state is taken for the short rate; if r is an asset, name the rate in a line such "
+        "as `rate 0.03`, or `rate r` for a parameter r"
+    )
+    bond_option = lacking(
+        "the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price"
+    )
+    cap = lacking("the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price")
+    floor = lacking("the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price")
+    swaption = lacking(
+        "the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price"
+    )
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )
 
     def _transition_law(self, t: Real, state: int) -> Law:
         """r(t) ~ r0*LogNormal(m, v)
@@ -181,21 +169,10 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         where v = sigma^2*t
         """
         return LogNormal(
-            mean=self._law_value(_transition_law_mean, t, self.mu, self.sigma),
-            variance=self._law_value(_transition_law_variance, t, self.sigma),
-            scale=self._law_value(_transition_law_scale, t, self.r0),
+            mean=self._evaluate_raw(_transition_law_mean, t),
+            variance=self._evaluate_raw(_transition_law_variance, t),
+            scale=self.r0,
         )
-
-    _CLOSED_FORMS = (
-        "mean",
-        "variance",
-        "moment",
-        "covariance",
-        "stationary_mean",
-        "stationary_variance",
-        "stationary_moment",
-        "half_life",
-    )
 
     def _pde_coefficients(self, t: Value, r: Value) -> Value:
         """The risk-neutral drift and variance, and the short rate."""
@@ -279,31 +256,62 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         area = h * (r_held + r_next_held) / 2
         return [r_next, area]
 
-    stationary_pdf = lacking(
-        "r does not settle: it is not recurrent, or its speed measure is infinite"
-    )
-    stationary_logpdf = lacking(
-        "r does not settle: it is not recurrent, or its speed measure is infinite"
-    )
-    stationary_cdf = lacking(
-        "r does not settle: it is not recurrent, or its speed measure is infinite"
-    )
-    long_yield = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
-    bond_coefficients = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
-    transform = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
-    log_transform = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
-    option = lacking(
-        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
-    )
-    bond_option = lacking(
-        "the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price"
-    )
-    cap = lacking("the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price")
-    floor = lacking("the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price")
-    swaption = lacking(
-        "the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price"
-    )
-    from_curve = lacking(
-        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
-        "phi(t)`, or in the drift of a Gaussian state"
-    )
+
+# Each formula takes its operations from `fn`, so one text serves for floats, arrays, very large
+# numbers and derivatives. `_evaluate` fills its last arguments from the fields of those names.
+# fn.exp_diff is the divided difference of exp: fn.exp_diff(0, z) = (exp(z) - 1)/z, and 1 at z = 0.
+
+
+def _mean(fn: Arithmetic, t: Value, r0: Value, mu: Value) -> Value:
+    return r0 * fn.exp(mu * t)
+
+
+def _variance(fn: Arithmetic, t: Value, r0: Value, mu: Value, sigma: Value) -> Value:
+    sigma_squared = sigma**2
+    mean_growth = fn.exp_diff(2 * mu * t, (sigma_squared + 2 * mu) * t)
+    return sigma_squared * r0**2 * mean_growth * t
+
+
+def _generator(fn: Arithmetic, t: Value, mu: Value, sigma: Value) -> Value:
+    """The generator as {(derivative, monomial): coefficient}, in r."""
+    return {((1,), (1,)): mu, ((2,), (2,)): sigma**2 / 2}
+
+
+def _moment(fn: Arithmetic, n: Value, t: Value, r0: Value, mu: Value, sigma: Value) -> Value:
+    return polynomial_moment(fn, n, t, [r0], _generator(fn, t, mu, sigma))
+
+
+def _covariance(fn: Arithmetic, s: Value, t: Value, r0: Value, mu: Value, sigma: Value) -> Value:
+    sigma_squared = sigma**2
+    mean_growth = fn.exp_diff(2 * mu * s, (sigma_squared + 2 * mu) * s)
+    return sigma_squared * r0**2 * mean_growth * s * fn.exp(mu * (t - s))
+
+
+def _stationary_mean(fn: Arithmetic, mu: Value) -> Value:
+    fn.require(mu < 0, "mu < 0", mu=mu)
+    return 0
+
+
+def _stationary_variance(fn: Arithmetic, mu: Value, sigma: Value) -> Value:
+    fn.require(mu < 0, "mu < 0", mu=mu)
+    holds = 2 * mu + sigma**2 < 0
+    fn.require(holds, "2*mu + sigma^2 < 0", mu=mu, sigma=sigma)
+    return fn.choose(holds, lambda: 0, lambda: math.inf)
+
+
+def _stationary_moment(fn: Arithmetic, n: Value, mu: Value, sigma: Value) -> Value:
+    fn.require(mu < 0, "mu < 0", mu=mu)
+    return limiting_moment(fn, n, _generator(fn, 0.0, mu, sigma))
+
+
+def _half_life(fn: Arithmetic, mu: Value) -> Value:
+    fn.require(mu < 0, "-mu > 0", mu=mu)
+    return -fn.log(2) / mu
+
+
+def _transition_law_mean(fn: Arithmetic, t: Value, mu: Value, sigma: Value) -> Value:
+    return (mu - sigma**2 / 2) * t
+
+
+def _transition_law_variance(fn: Arithmetic, t: Value, sigma: Value) -> Value:
+    return sigma**2 * t

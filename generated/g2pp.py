@@ -12,15 +12,32 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime import Curve
-from itoforge.runtime.arguments import in_order, require
-from itoforge.runtime.distribution import JointlyNormal, Law, Normal, StationaryLaw
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
-from itoforge.runtime.moments import limiting_moment, moment_order, normal_moment
-from itoforge.runtime.pricing import CurveFitted, GaussianOptions
-from itoforge.runtime.sensitivities import Sensitivities
-from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
-from itoforge.runtime.transform import Transform
+from itoforge.runtime.v1 import (
+    Arithmetic,
+    Curve,
+    CurveFitted,
+    Dynamics,
+    GaussianOptions,
+    JointlyNormal,
+    Law,
+    ModelBase,
+    Normal,
+    Real,
+    Scheme,
+    Sensitivities,
+    Simulator,
+    State,
+    StationaryLaw,
+    Step,
+    Transform,
+    Value,
+    lacking,
+    limiting_moment,
+    moment_order,
+    normal_moment,
+)
+
+__all__ = ["EXAMPLE", "FORMAT_VERSION", "FUNCTIONS", "PARAMETERS", "SOURCE", "STATES", "Model"]
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -55,360 +72,20 @@ EXAMPLE: dict[str, Any] = {
 }
 
 
-def _mean_x(fn: Arithmetic, t: Value, x0: Value, a: Value) -> Value:
-    return x0 * fn.exp(-a * t)
-
-
-def _mean_y(fn: Arithmetic, t: Value, y0: Value, b: Value) -> Value:
-    return y0 * fn.exp(-b * t)
-
-
-def _variance_x(fn: Arithmetic, t: Value, a: Value, sigma: Value) -> Value:
-    return sigma**2 * t * fn.exp_diff(0, -2 * a * t)
-
-
-def _variance_y(fn: Arithmetic, t: Value, b: Value, eta: Value) -> Value:
-    return eta**2 * t * fn.exp_diff(0, -2 * b * t)
-
-
-def _moment_x(fn: Arithmetic, n: Value, t: Value, x0: Value, a: Value, sigma: Value) -> Value:
-    return normal_moment(n, x0 * fn.exp(-a * t), sigma**2 * t * fn.exp_diff(0, -2 * a * t))
-
-
-def _moment_y(fn: Arithmetic, n: Value, t: Value, y0: Value, b: Value, eta: Value) -> Value:
-    return normal_moment(n, y0 * fn.exp(-b * t), eta**2 * t * fn.exp_diff(0, -2 * b * t))
-
-
-def _covariance_x_and_x(fn: Arithmetic, s: Value, t: Value, a: Value, sigma: Value) -> Value:
-    return sigma**2 * s * fn.exp_diff(0, -2 * a * s) * fn.exp(-a * (t - s))
-
-
-def _covariance_x_and_y(
-    fn: Arithmetic, s: Value, t: Value, a: Value, sigma: Value, b: Value, eta: Value, rho: Value
-) -> Value:
-    mean_growth = fn.exp_diff(0, (-a - b) * s)
-    return eta * rho * sigma * mean_growth * s * fn.exp(-b * (t - s))
-
-
-def _covariance_y_and_x(
-    fn: Arithmetic, s: Value, t: Value, a: Value, sigma: Value, b: Value, eta: Value, rho: Value
-) -> Value:
-    mean_growth = fn.exp_diff(0, (-a - b) * s)
-    return eta * rho * sigma * mean_growth * s * fn.exp(-a * (t - s))
-
-
-def _covariance_y_and_y(fn: Arithmetic, s: Value, t: Value, b: Value, eta: Value) -> Value:
-    return eta**2 * s * fn.exp_diff(0, -2 * b * s) * fn.exp(-b * (t - s))
-
-
-def _stationary_mean_x(fn: Arithmetic, a: Value) -> Value:
-    fn.require(a > 0, "a > 0", a=a)
-    return 0
-
-
-def _stationary_mean_y(fn: Arithmetic, b: Value) -> Value:
-    fn.require(b > 0, "b > 0", b=b)
-    return 0
-
-
-def _stationary_variance_x(fn: Arithmetic, a: Value, sigma: Value) -> Value:
-    fn.require(a > 0, "a > 0", a=a)
-    return sigma**2 / (2 * a)
-
-
-def _stationary_variance_y(fn: Arithmetic, b: Value, eta: Value) -> Value:
-    fn.require(b > 0, "b > 0", b=b)
-    return eta**2 / (2 * b)
-
-
-def _generator_x(fn: Arithmetic, t: Value, a: Value, sigma: Value) -> Value:
-    """The generator as {(derivative, monomial): coefficient}, in x."""
-    return {((1,), (1,)): -a, ((2,), (0,)): sigma**2 / 2}
-
-
-def _stationary_moment_x(fn: Arithmetic, n: Value, a: Value, sigma: Value) -> Value:
-    fn.require(a > 0, "a > 0", a=a)
-    return limiting_moment(fn, n, _generator_x(fn, 0.0, a, sigma))
-
-
-def _generator_y(fn: Arithmetic, t: Value, b: Value, eta: Value) -> Value:
-    """The generator as {(derivative, monomial): coefficient}, in y."""
-    return {((1,), (1,)): -b, ((2,), (0,)): eta**2 / 2}
-
-
-def _stationary_moment_y(fn: Arithmetic, n: Value, b: Value, eta: Value) -> Value:
-    fn.require(b > 0, "b > 0", b=b)
-    return limiting_moment(fn, n, _generator_y(fn, 0.0, b, eta))
-
-
-def _half_life_x(fn: Arithmetic, a: Value) -> Value:
-    fn.require(a > 0, "a > 0", a=a)
-    return fn.log(2) / a
-
-
-def _half_life_y(fn: Arithmetic, b: Value) -> Value:
-    fn.require(b > 0, "b > 0", b=b)
-    return fn.log(2) / b
-
-
-def _transition_x_law_mean(fn: Arithmetic, t: Value, x0: Value, a: Value) -> Value:
-    return x0 * fn.exp(-a * t)
-
-
-def _transition_x_law_variance(fn: Arithmetic, t: Value, a: Value, sigma: Value) -> Value:
-    return sigma**2 * t * fn.exp_diff(0, -2 * a * t)
-
-
-def _transition_y_law_mean(fn: Arithmetic, t: Value, y0: Value, b: Value) -> Value:
-    return y0 * fn.exp(-b * t)
-
-
-def _transition_y_law_variance(fn: Arithmetic, t: Value, b: Value, eta: Value) -> Value:
-    return eta**2 * t * fn.exp_diff(0, -2 * b * t)
-
-
-def _stationary_x_law_mean(fn: Arithmetic, a: Value, sigma: Value) -> Value:
-    fn.require(sigma > 0, "sigma > 0", sigma=sigma)
-    fn.require(a > 0, "a > 0", a=a)
-    return 0
-
-
-def _stationary_x_law_variance(fn: Arithmetic, a: Value, sigma: Value) -> Value:
-    return sigma**2 / (2 * a)
-
-
-def _stationary_y_law_mean(fn: Arithmetic, b: Value, eta: Value) -> Value:
-    fn.require(eta > 0, "eta > 0", eta=eta)
-    fn.require(b > 0, "b > 0", b=b)
-    return 0
-
-
-def _stationary_y_law_variance(fn: Arithmetic, b: Value, eta: Value) -> Value:
-    return eta**2 / (2 * b)
-
-
-def _zero_rate_integrand(fn: Arithmetic, s: Value, phi: Value) -> Value:
-    return phi(s)
-
-
-def _zero_rate(
-    fn: Arithmetic,
-    T: Value,
-    x0: Value,
-    y0: Value,
-    a: Value,
-    sigma: Value,
-    b: Value,
-    eta: Value,
-    rho: Value,
-    phi: Value,
-) -> Value:
-    def if_T_positive() -> Value:
-        minus_T_a = -a * T
-        minus_T_b = -b * T
-        T_cubed = T**3
-        exponent = (-a - b) * T
-        nested_growth = fn.exp_diff(0, 0, minus_T_a, exponent)
-        nested_growth_2 = fn.exp_diff(0, 0, minus_T_b, exponent)
-        integral = fn.integral(_zero_rate_integrand, 0, T, phi)
-        term = -(sigma**2) * T_cubed * fn.exp_diff(0, 0, -2 * a * T, minus_T_a)
-        term_2 = -(eta**2) * T_cubed * fn.exp_diff(0, 0, -2 * b * T, minus_T_b)
-        term_3 = -eta * rho * sigma * T_cubed * nested_growth_2
-        term_4 = -eta * rho * sigma * T_cubed * nested_growth
-        x0_term = x0 * T * fn.exp_diff(0, minus_T_a)
-        y0_term = y0 * T * fn.exp_diff(0, minus_T_b)
-        total = integral + term + term_2 + term_3 + term_4 + x0_term + y0_term
-        return total / T
-
-    return fn.choose(T > 0, if_T_positive, lambda: x0 + y0 + phi(0))
-
-
-def _bond(
-    fn: Arithmetic,
-    T: Value,
-    x0: Value,
-    y0: Value,
-    a: Value,
-    sigma: Value,
-    b: Value,
-    eta: Value,
-    rho: Value,
-    phi: Value,
-) -> Value:
-    return fn.exp(-T * _zero_rate(fn, T, x0, y0, a, sigma, b, eta, rho, phi))
-
-
-def _forward_rate(
-    fn: Arithmetic,
-    T: Value,
-    x0: Value,
-    y0: Value,
-    a: Value,
-    sigma: Value,
-    b: Value,
-    eta: Value,
-    rho: Value,
-    phi: Value,
-) -> Value:
-    minus_T_a = -a * T
-    minus_T_b = -b * T
-    T_squared = T**2
-    mean_decay = fn.exp_diff(0, minus_T_b)
-    mean_decay_2 = fn.exp_diff(0, minus_T_a)
-    rho_term = -eta * rho * sigma * T_squared * mean_decay * mean_decay_2
-    term = -(sigma**2) / 2 * mean_decay_2**2 * T_squared
-    term_2 = -(eta**2) / 2 * mean_decay**2 * T_squared
-    x0_term = x0 * fn.exp(minus_T_a)
-    return rho_term + term + term_2 + x0_term + y0 * fn.exp(minus_T_b) + phi(T)
-
-
-def _coefficient_A(
-    fn: Arithmetic,
-    T: Value,
-    t: Value,
-    a: Value,
-    sigma: Value,
-    b: Value,
-    eta: Value,
-    rho: Value,
-    phi: Value,
-) -> Value:
-    integral = fn.integral(_zero_rate_integrand, t, T, phi)
-    tau = T - t
-    power = tau**3
-    exponent = -b * tau
-    exponent_2 = -a * tau
-    exponent_3 = (-a - b) * tau
-    nested_growth = fn.exp_diff(0, 0, exponent_2, exponent_3)
-    term = eta * rho * sigma * power * fn.exp_diff(0, 0, exponent, exponent_3)
-    term_2 = sigma**2 * power * fn.exp_diff(0, 0, -2 * a * tau, exponent_2)
-    term_3 = eta**2 * power * fn.exp_diff(0, 0, -2 * b * tau, exponent)
-    term_4 = eta * rho * sigma * nested_growth * power
-    return term + term_2 + term_3 + term_4 - integral
-
-
-def _coefficient_B_x(fn: Arithmetic, T: Value, t: Value, a: Value) -> Value:
-    tau = T - t
-    return tau * fn.exp_diff(0, -a * tau)
-
-
-def _coefficient_B_y(fn: Arithmetic, T: Value, t: Value, b: Value) -> Value:
-    tau = T - t
-    return tau * fn.exp_diff(0, -b * tau)
-
-
-def _log_transform(
-    fn: Arithmetic,
-    t: Value,
-    mu: Value,
-    u_x: Value,
-    u_y: Value,
-    x0: Value,
-    y0: Value,
-    a: Value,
-    sigma: Value,
-    b: Value,
-    eta: Value,
-    rho: Value,
-    phi: Value,
-) -> Value:
-    integral = fn.integral(_zero_rate_integrand, 0, t, phi)
-    minus_a_t = -a * t
-    mean_decay = fn.exp_diff(0, minus_a_t)
-    minus_b_t = -b * t
-    mean_decay_2 = fn.exp_diff(0, minus_b_t)
-    mu_squared = mu**2
-    eta_squared = eta**2
-    t_cubed = t**3
-    minus_2_b_t = -2 * b * t
-    nested_decay = fn.exp_diff(0, 0, minus_2_b_t, minus_b_t)
-    sigma_squared = sigma**2
-    minus_2_a_t = -2 * a * t
-    nested_decay_2 = fn.exp_diff(0, 0, minus_2_a_t, minus_a_t)
-    t_squared = t**2
-    exponent = (-a - b) * t
-    nested_growth = fn.exp_diff(0, 0, minus_a_t, exponent)
-    nested_growth_2 = fn.exp_diff(0, 0, minus_b_t, exponent)
-    twice_mean_growth = fn.exp_diff(0, minus_a_t, exponent)
-    twice_mean_growth_2 = fn.exp_diff(0, minus_b_t, exponent)
-    term = eta * rho * sigma * t_squared * twice_mean_growth_2 * mu * u_y
-    term_2 = sigma_squared / 2 * t * u_x**2 * fn.exp_diff(0, minus_2_a_t)
-    term_3 = eta * rho * sigma * t_squared * twice_mean_growth * mu * u_x
-    term_4 = eta * rho * sigma * t * u_x * u_y * fn.exp_diff(0, exponent)
-    term_5 = eta_squared / 2 * t * u_y**2 * fn.exp_diff(0, minus_2_b_t)
-    term_6 = eta * rho * sigma * mu_squared * nested_growth_2 * t_cubed
-    term_7 = sigma_squared / 2 * mean_decay**2 * t_squared * mu * u_x
-    term_8 = eta_squared / 2 * mean_decay_2**2 * t_squared * mu * u_y
-    term_9 = eta * rho * sigma * mu_squared * nested_growth * t_cubed
-    y0_term = -y0 * (u_y * fn.exp(minus_b_t) + mean_decay_2 * mu * t)
-    x0_term = -x0 * (u_x * fn.exp(minus_a_t) + mean_decay * mu * t)
-    term_10 = sigma_squared * mu_squared * nested_decay_2 * t_cubed
-    term_11 = eta_squared * mu_squared * nested_decay * t_cubed
-    term_12 = -integral * mu
-    total = term_12 + x0_term + y0_term
-    total_2 = term_10 + term_11 + total
-    total_3 = term_2 + term_5 + total_2
-    return term + term_3 + term_4 + term_6 + term_7 + term_8 + term_9 + total_3
-
-
-def _pricing_loading_x(fn: Arithmetic, t: Value, T: Value, a: Value) -> Value:
-    tau = T - t
-    return tau * fn.exp_diff(0, -a * tau)
-
-
-def _pricing_loading_y(fn: Arithmetic, t: Value, T: Value, b: Value) -> Value:
-    tau = T - t
-    return tau * fn.exp_diff(0, -b * tau)
-
-
-def _pricing_covariance_x_x(fn: Arithmetic, t: Value, a: Value, sigma: Value) -> Value:
-    return sigma**2 * t * fn.exp_diff(0, -2 * a * t)
-
-
-def _pricing_covariance_y_x(
-    fn: Arithmetic, t: Value, a: Value, sigma: Value, b: Value, eta: Value, rho: Value
-) -> Value:
-    return eta * rho * sigma * t * fn.exp_diff(0, (-a - b) * t)
-
-
-def _pricing_covariance_y_y(fn: Arithmetic, t: Value, b: Value, eta: Value) -> Value:
-    return eta**2 * t * fn.exp_diff(0, -2 * b * t)
-
-
-def _fitted_function(
-    fn: Arithmetic,
-    t: Value,
-    forward: Value,
-    forward_slope: Value,
-    x0: Value,
-    y0: Value,
-    a: Value,
-    sigma: Value,
-    b: Value,
-    eta: Value,
-    rho: Value,
-) -> Value:
-    minus_a_t = -a * t
-    minus_b_t = -b * t
-    t_squared = t**2
-    mean_decay = fn.exp_diff(0, minus_b_t)
-    mean_decay_2 = fn.exp_diff(0, minus_a_t)
-    rho_term = eta * rho * sigma * mean_decay * mean_decay_2 * t_squared
-    term = sigma**2 / 2 * mean_decay_2**2 * t_squared
-    term_2 = eta**2 / 2 * mean_decay**2 * t_squared
-    x0_term = -x0 * fn.exp(minus_a_t)
-    y0_term = -y0 * fn.exp(minus_b_t)
-    return rho_term + term + term_2 + x0_term + y0_term + forward
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model(
-    JointlyNormal, StationaryLaw, Transform, Sensitivities, GaussianOptions, Simulator, ModelBase
+    JointlyNormal, StationaryLaw, Transform, GaussianOptions, Simulator, Sensitivities, ModelBase
 ):
     """Two-factor Gaussian model with a shift (G2++).
 
     dx = -a*x dt + sigma dW1
     dy = -b*y dt + eta dW2
+    short rate = x + y + phi(t)
+
+    It inherits pdf, logpdf, cdf, logcdf, sf, logsf, stationary_pdf, stationary_logpdf,
+    stationary_cdf, transform, log_transform, coupon_bond, par_rate, simple_forward_rate,
+    bond_option, cap, floor, swaption, sensitivities, simulate, mc_bond, mc_moment,
+    mc_expectation, mc_price.
     """
 
     x0: Real = 0.0
@@ -424,51 +101,47 @@ class Model(
         self._accept(STATES, PARAMETERS, FUNCTIONS)
         self._assume(self.sigma >= 0, "sigma >= 0", "sigma")
         self._assume(self.eta >= 0, "eta >= 0", "eta")
-        self._assume(self.rho >= -1, "-1 <= rho", "rho")
         self._assume(self.rho <= 1, "rho <= 1", "rho")
+        self._assume(self.rho >= -1, "-1 <= rho", "rho")
 
-    def mean(self, t: ArrayLike, state: int | str | None = None) -> Real:
-        """The real-world mean at time t. With no `state`, the last axis runs over x, y.
+    def mean(self, t: ArrayLike, state: State = None) -> Real:
+        """The real-world mean at time t.
 
         E[x(t)] = x0*exp(-a*t)
         E[y(t)] = y0*exp(-b*t)
+
+        With no `state`, the last axis runs over x, y.
         """
         t = self._time("t", t)
-        return self._by_state(state, (_mean_x, t, self.x0, self.a), (_mean_y, t, self.y0, self.b))
+        return self._by_state(state, [_mean_x, _mean_y], t)
 
-    def variance(self, t: ArrayLike, state: int | str | None = None) -> Real:
-        """The real-world variance at time t. With no `state`, the last axis runs over x, y.
+    def variance(self, t: ArrayLike, state: State = None) -> Real:
+        """The real-world variance at time t.
 
         Var[x(t)] = sigma^2*(1 - exp(-2*a*t))/(2*a)
         Var[y(t)] = eta^2*(1 - exp(-2*b*t))/(2*b)
+
+        With no `state`, the last axis runs over x, y.
         """
         t = self._time("t", t)
-        return self._by_state(
-            state, (_variance_x, t, self.a, self.sigma), (_variance_y, t, self.b, self.eta)
-        )
+        return self._by_state(state, [_variance_x, _variance_y], t)
 
-    def moment(self, n: int, t: ArrayLike, state: int | str | None = None) -> Real:
-        """The raw moment of order n at time t. With no `state`, the last axis runs over x, y.
+    def moment(self, n: int, t: ArrayLike, state: State = None) -> Real:
+        """The raw moment of order n at time t.
 
         E[x^n] = mean*E[x^(n - 1)] + (n - 1)*variance*E[x^(n - 2)]
         E[y^n] = mean*E[y^(n - 1)] + (n - 1)*variance*E[y^(n - 2)]
+
+        With no `state`, the last axis runs over x, y.
         """
         n = moment_order(n)
         t = self._time("t", t)
-        return self._by_state(
-            state,
-            (_moment_x, n, t, self.x0, self.a, self.sigma),
-            (_moment_y, n, t, self.y0, self.b, self.eta),
-        )
+        return self._by_state(state, [_moment_x, _moment_y], n, t)
 
     def covariance(
-        self,
-        s: ArrayLike,
-        t: ArrayLike,
-        first: int | str | None = None,
-        second: int | str | None = None,
+        self, s: ArrayLike, t: ArrayLike, first: State = None, second: State = None
     ) -> Real:
-        """The real-world covariance between times s and t, which may come in either order.
+        """The real-world covariance between times s and t, in either order.
 
         It is that of state `first` at s with state `second` at t. Each that is not given adds
         an axis.
@@ -480,102 +153,63 @@ class Model(
         Cov[y(s), y(t)] = eta^2*(1 - exp(-2*b*s))*exp(-b*(t - s))/(2*b)
         """
         s, t = self._time("s", s), self._time("t", t)
-        early, late = in_order(s, t)
         return self._by_pair(
-            s <= t,
             first,
             second,
-            (_covariance_x_and_x, early, late, self.a, self.sigma),
-            (_covariance_x_and_y, early, late, self.a, self.sigma, self.b, self.eta, self.rho),
-            (_covariance_y_and_x, early, late, self.a, self.sigma, self.b, self.eta, self.rho),
-            (_covariance_y_and_y, early, late, self.b, self.eta),
+            [
+                [_covariance_x_and_x, _covariance_x_and_y],
+                [_covariance_y_and_x, _covariance_y_and_y],
+            ],
+            s,
+            t,
         )
 
-    def stationary_mean(self, state: int | str | None = None) -> Real:
-        """The limit of the mean. With no `state`, the last axis runs over x, y.
+    def stationary_mean(self, state: State = None) -> Real:
+        """The limit of the mean.
 
         limit(E[x(t)], t, oo) = 0
           if a > 0
         limit(E[y(t)], t, oo) = 0
           if b > 0
-        """
-        return self._by_state(state, (_stationary_mean_x, self.a), (_stationary_mean_y, self.b))
 
-    def stationary_variance(self, state: int | str | None = None) -> Real:
-        """The limit of the variance. With no `state`, the last axis runs over x, y.
+        With no `state`, the last axis runs over x, y.
+        """
+        return self._by_state(state, [_stationary_mean_x, _stationary_mean_y])
+
+    def stationary_variance(self, state: State = None) -> Real:
+        """The limit of the variance.
 
         limit(Var[x(t)], t, oo) = sigma^2/(2*a)
           if a > 0
         limit(Var[y(t)], t, oo) = eta^2/(2*b)
           if b > 0
-        """
-        return self._by_state(
-            state,
-            (_stationary_variance_x, self.a, self.sigma),
-            (_stationary_variance_y, self.b, self.eta),
-        )
 
-    def stationary_moment(self, n: int, state: int | str | None = None) -> Real:
-        """The limit of the moment of order n. With no `state`, the last axis runs over x, y.
+        With no `state`, the last axis runs over x, y.
+        """
+        return self._by_state(state, [_stationary_variance_x, _stationary_variance_y])
+
+    def stationary_moment(self, n: int, state: State = None) -> Real:
+        """The limit of the moment of order n.
 
         The steady state of the moment equations of x; infinite if they diverge.
         The steady state of the moment equations of y; infinite if they diverge.
+
+        With no `state`, the last axis runs over x, y.
         """
         n = moment_order(n)
-        return self._by_state(
-            state,
-            (_stationary_moment_x, n, self.a, self.sigma),
-            (_stationary_moment_y, n, self.b, self.eta),
-        )
+        return self._by_state(state, [_stationary_moment_x, _stationary_moment_y], n)
 
-    def half_life(self, state: int | str | None = None) -> Real:
-        """The time in which a gap between the mean and its long-run path halves. With no
-        `state`, the last axis runs over x, y.
+    def half_life(self, state: State = None) -> Real:
+        """The time in which a gap between the mean and its long-run path halves.
 
         t_half = log(2)/a
           if a > 0
         t_half = log(2)/b
           if b > 0
+
+        With no `state`, the last axis runs over x, y.
         """
-        return self._by_state(state, (_half_life_x, self.a), (_half_life_y, self.b))
-
-    def _transition_law(self, t: Real, state: int) -> Law:
-        """x(t) ~ Normal(m, v)
-          where m = x0*exp(-a*t)
-          where v = sigma^2*(1 - exp(-2*a*t))/(2*a)
-
-        y(t) ~ Normal(m, v)
-          where m = y0*exp(-b*t)
-          where v = eta^2*(1 - exp(-2*b*t))/(2*b)
-        """
-        if state == 0:
-            return Normal(
-                mean=self._law_value(_transition_x_law_mean, t, self.x0, self.a),
-                variance=self._law_value(_transition_x_law_variance, t, self.a, self.sigma),
-            )
-        return Normal(
-            mean=self._law_value(_transition_y_law_mean, t, self.y0, self.b),
-            variance=self._law_value(_transition_y_law_variance, t, self.b, self.eta),
-        )
-
-    def _stationary_law(self, state: int) -> Law:
-        """x(oo) ~ Normal(0, v)
-          where v = sigma^2/(2*a)
-          if sigma > 0, a > 0
-
-        y(oo) ~ Normal(0, v)
-          where v = eta^2/(2*b)
-          if eta > 0, b > 0
-        """
-        if state == 0:
-            return Normal(
-                mean=self._law_value(_stationary_x_law_mean, self.a, self.sigma),
-                variance=self._law_value(_stationary_x_law_variance, self.a, self.sigma),
-            )
-        return Normal(
-            mean=self._law_value(_stationary_y_law_mean, self.b, self.eta),
-            variance=self._law_value(_stationary_y_law_variance, self.b, self.eta),
-        )
+        return self._by_state(state, [_half_life_x, _half_life_y])
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.
@@ -588,9 +222,7 @@ class Model(
               sigma^2*(B_x^2 + 2*(B_x - T)/a)/(4*a)
         """
         T = self._time("T", T)
-        return self._evaluate(
-            _bond, T, self.x0, self.y0, self.a, self.sigma, self.b, self.eta, self.rho, self.phi
-        )
+        return self._evaluate(_bond, T)
 
     def zero_rate(self, T: ArrayLike) -> Real:
         """The continuously compounded yield to maturity T.
@@ -603,18 +235,7 @@ class Model(
               sigma^2*(B_x^2 + 2*(B_x - T)/a)/(4*a)
         """
         T = self._time("T", T)
-        return self._evaluate(
-            _zero_rate,
-            T,
-            self.x0,
-            self.y0,
-            self.a,
-            self.sigma,
-            self.b,
-            self.eta,
-            self.rho,
-            self.phi,
-        )
+        return self._evaluate(_zero_rate, T)
 
     def forward_rate(self, T: ArrayLike) -> Real:
         """The instantaneous forward rate for time T.
@@ -625,18 +246,7 @@ class Model(
           where B_y = (1 - exp(-T*b))/b
         """
         T = self._time("T", T)
-        return self._evaluate(
-            _forward_rate,
-            T,
-            self.x0,
-            self.y0,
-            self.a,
-            self.sigma,
-            self.b,
-            self.eta,
-            self.rho,
-            self.phi,
-        )
+        return self._evaluate(_forward_rate, T)
 
     def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
         """A and B such that 1 paid at T is worth exp(A - B @ states) at time t.
@@ -649,87 +259,10 @@ class Model(
         B_x(t, T) = (1 - exp(-a*(T - t)))/a
         B_y(t, T) = (1 - exp(-b*(T - t)))/b
         """
-        T, t = self._time("T", T), self._time("t", t)
-        require(t <= T, "t must not be after T", T=T, t=t)
-        A = self._evaluate(
-            _coefficient_A, T, t, self.a, self.sigma, self.b, self.eta, self.rho, self.phi
-        )
-        B = self._by_state(None, (_coefficient_B_x, T, t, self.a), (_coefficient_B_y, T, t, self.b))
+        T, t = self._bond_times(T, t)
+        A = self._evaluate(_coefficient_A, T, t)
+        B = self._by_state(None, [_coefficient_B_x, _coefficient_B_y], T, t)
         return A, B
-
-    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
-        """log(E[exp(-mu*integral(phi(s) + x(s) + y(s), s, 0, t) - u_x*x(t) - u_y*y(t))]) = A -
-          B_x*x0 - B_y*y0
-        where B_x = mu/a + (a*u_x - mu)*exp(-a*t)/a
-        where B_y = mu/b + (b*u_y - mu)*exp(-b*t)/b
-        where A = eta*rho*sigma*(mu^2*t/(a*b) - B_x*B_y/(a + b) - B_x*mu/(a*(a + b)) -
-            B_y*mu/(b*(a + b)) + (a*b*u_x*u_y + a*mu*u_y + b*mu*u_x)/(a*b*(a + b))) -
-            mu*integral(phi(s), s, 0, t) + eta^2*(2*mu^2*t/b - B_y^2 - 2*B_y*mu/b +
-            u_y*(b*u_y + 2*mu)/b)/(4*b) + sigma^2*(2*mu^2*t/a - B_x^2 - 2*B_x*mu/a +
-            u_x*(a*u_x + 2*mu)/a)/(4*a)
-        """
-        return self._evaluate(
-            _log_transform,
-            t,
-            mu,
-            *u,
-            self.x0,
-            self.y0,
-            self.a,
-            self.sigma,
-            self.b,
-            self.eta,
-            self.rho,
-            self.phi,
-        )
-
-    _CLOSED_FORMS = (
-        "mean",
-        "variance",
-        "moment",
-        "covariance",
-        "stationary_mean",
-        "stationary_variance",
-        "stationary_moment",
-        "half_life",
-        "bond",
-        "zero_rate",
-        "forward_rate",
-        "bond_coefficients",
-    )
-
-    def _loadings(self, t: Value, T: Value) -> Value:
-        """B for each factor, in P(t, T) = exp(A - B.x)."""
-        return [
-            self._evaluate(_pricing_loading_x, t, T, self.a),
-            self._evaluate(_pricing_loading_y, t, T, self.b),
-        ]
-
-    def _factor_covariance(self, t: Value) -> Value:
-        """The lower triangle of the factors' risk-neutral covariance, row by row."""
-        return [
-            self._evaluate(_pricing_covariance_x_x, t, self.a, self.sigma),
-            self._evaluate(
-                _pricing_covariance_y_x, t, self.a, self.sigma, self.b, self.eta, self.rho
-            ),
-            self._evaluate(_pricing_covariance_y_y, t, self.b, self.eta),
-        ]
-
-    def _curve_function(self, t: Value, forward: Value, slope: Value) -> Value:
-        """The phi(t) that reprices a curve, from its forward rate and that slope."""
-        return self._evaluate(
-            _fitted_function,
-            t,
-            forward,
-            slope,
-            self.x0,
-            self.y0,
-            self.a,
-            self.sigma,
-            self.b,
-            self.eta,
-            self.rho,
-        )
 
     _CURVE_PARAMETERS: ClassVar[Sequence[str]] = ["x0", "y0", "a", "sigma", "b", "eta", "rho"]
     _CURVE_DEFAULTS: ClassVar[dict[str, float]] = {"x0": 0.0, "y0": 0.0}
@@ -748,6 +281,74 @@ class Model(
     ) -> "FittedModel":
         """The model whose bonds are those of `curve`, which decides phi."""
         return FittedModel._fit(curve, x0=x0, y0=y0, a=a, sigma=sigma, b=b, eta=eta, rho=rho)
+
+    long_yield = lacking("the coefficients depend on time, so the long yield does too")
+    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """x(t) ~ Normal(m, v)
+          where m = x0*exp(-a*t)
+          where v = sigma^2*(1 - exp(-2*a*t))/(2*a)
+
+        y(t) ~ Normal(m, v)
+          where m = y0*exp(-b*t)
+          where v = eta^2*(1 - exp(-2*b*t))/(2*b)
+        """
+        if state == 0:
+            return Normal(
+                mean=self._evaluate_raw(_mean_x, t), variance=self._evaluate_raw(_variance_x, t)
+            )
+        return Normal(
+            mean=self._evaluate_raw(_mean_y, t), variance=self._evaluate_raw(_variance_y, t)
+        )
+
+    def _stationary_law(self, state: int) -> Law:
+        """x(oo) ~ Normal(0, v)
+          where v = sigma^2/(2*a)
+          if sigma > 0, a > 0
+
+        y(oo) ~ Normal(0, v)
+          where v = eta^2/(2*b)
+          if eta > 0, b > 0
+        """
+        if state == 0:
+            return Normal(
+                mean=self._evaluate_raw(_stationary_law_of_x_mean),
+                variance=self._evaluate_raw(_stationary_law_of_x_variance),
+            )
+        return Normal(
+            mean=self._evaluate_raw(_stationary_law_of_y_mean),
+            variance=self._evaluate_raw(_stationary_law_of_y_variance),
+        )
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        """log(E[exp(-mu*integral(phi(s) + x(s) + y(s), s, 0, t) - u_x*x(t) - u_y*y(t))]) = A -
+          B_x*x0 - B_y*y0
+        where B_x = mu/a + (a*u_x - mu)*exp(-a*t)/a
+        where B_y = mu/b + (b*u_y - mu)*exp(-b*t)/b
+        where A = eta*rho*sigma*(mu^2*t/(a*b) - B_x*B_y/(a + b) - B_x*mu/(a*(a + b)) -
+            B_y*mu/(b*(a + b)) + (a*b*u_x*u_y + a*mu*u_y + b*mu*u_x)/(a*b*(a + b))) -
+            mu*integral(phi(s), s, 0, t) + eta^2*(2*mu^2*t/b - B_y^2 - 2*B_y*mu/b +
+            u_y*(b*u_y + 2*mu)/b)/(4*b) + sigma^2*(2*mu^2*t/a - B_x^2 - 2*B_x*mu/a +
+            u_x*(a*u_x + 2*mu)/a)/(4*a)
+        """
+        return self._evaluate(_log_transform, t, mu, *u)
+
+    def _loadings(self, t: Value, T: Value) -> Value:
+        """B for each factor, in P(t, T) = exp(A - B.x)."""
+        return [self._evaluate(_coefficient_B_x, T, t), self._evaluate(_coefficient_B_y, T, t)]
+
+    def _factor_covariance(self, t: Value) -> Value:
+        """The lower triangle of the factors' risk-neutral covariance, row by row."""
+        return [
+            self._evaluate(_variance_x, t),
+            self._evaluate(_pricing_covariance_y_and_x, t),
+            self._evaluate(_variance_y, t),
+        ]
+
+    def _curve_function(self, t: Value, forward: Value, slope: Value) -> Value:
+        """The phi(t) that reprices a curve, from its forward rate and that slope."""
+        return self._evaluate(_fitted_function, t, forward, slope)
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
@@ -806,13 +407,282 @@ class Model(
         area = h * phi_mean + h * (x_next + y_next + x + y) / 2
         return [x_next, y_next, area]
 
-    long_yield = lacking("the coefficients depend on time, so the long yield does too")
-    option = lacking(
-        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
-    )
-
 
 class FittedModel(CurveFitted, Model):
     """What `Model.from_curve` returns. It has its curve as the attribute `curve`."""
 
     _CURVE_FUNCTION = "phi"
+
+
+# Each formula takes its operations from `fn`, so one text serves for floats, arrays, very large
+# numbers and derivatives. `_evaluate` fills its last arguments from the fields of those names.
+# fn.exp_diff is the divided difference of exp: fn.exp_diff(0, z) = (exp(z) - 1)/z, and 1 at z = 0.
+
+
+def _mean_x(fn: Arithmetic, t: Value, x0: Value, a: Value) -> Value:
+    return x0 * fn.exp(-a * t)
+
+
+def _mean_y(fn: Arithmetic, t: Value, y0: Value, b: Value) -> Value:
+    return y0 * fn.exp(-b * t)
+
+
+def _variance_x(fn: Arithmetic, t: Value, a: Value, sigma: Value) -> Value:
+    return sigma**2 * t * fn.exp_diff(0, -2 * a * t)
+
+
+def _variance_y(fn: Arithmetic, t: Value, b: Value, eta: Value) -> Value:
+    return eta**2 * t * fn.exp_diff(0, -2 * b * t)
+
+
+def _moment_x(fn: Arithmetic, n: Value, t: Value, x0: Value, a: Value, sigma: Value) -> Value:
+    return normal_moment(n, x0 * fn.exp(-a * t), sigma**2 * t * fn.exp_diff(0, -2 * a * t))
+
+
+def _moment_y(fn: Arithmetic, n: Value, t: Value, y0: Value, b: Value, eta: Value) -> Value:
+    return normal_moment(n, y0 * fn.exp(-b * t), eta**2 * t * fn.exp_diff(0, -2 * b * t))
+
+
+def _covariance_x_and_x(fn: Arithmetic, s: Value, t: Value, a: Value, sigma: Value) -> Value:
+    return sigma**2 * s * fn.exp_diff(0, -2 * a * s) * fn.exp(-a * (t - s))
+
+
+def _covariance_x_and_y(
+    fn: Arithmetic, s: Value, t: Value, a: Value, sigma: Value, b: Value, eta: Value, rho: Value
+) -> Value:
+    mean_decay = fn.exp_diff(0, (-a - b) * s)
+    return eta * rho * sigma * mean_decay * s * fn.exp(-b * (t - s))
+
+
+def _covariance_y_and_x(
+    fn: Arithmetic, s: Value, t: Value, a: Value, sigma: Value, b: Value, eta: Value, rho: Value
+) -> Value:
+    mean_decay = fn.exp_diff(0, (-a - b) * s)
+    return eta * rho * sigma * mean_decay * s * fn.exp(-a * (t - s))
+
+
+def _covariance_y_and_y(fn: Arithmetic, s: Value, t: Value, b: Value, eta: Value) -> Value:
+    return eta**2 * s * fn.exp_diff(0, -2 * b * s) * fn.exp(-b * (t - s))
+
+
+def _stationary_mean_x(fn: Arithmetic, a: Value) -> Value:
+    fn.require(a > 0, "a > 0", a=a)
+    return 0
+
+
+def _stationary_mean_y(fn: Arithmetic, b: Value) -> Value:
+    fn.require(b > 0, "b > 0", b=b)
+    return 0
+
+
+def _stationary_variance_x(fn: Arithmetic, a: Value, sigma: Value) -> Value:
+    fn.require(a > 0, "a > 0", a=a)
+    return sigma**2 / (2 * a)
+
+
+def _stationary_variance_y(fn: Arithmetic, b: Value, eta: Value) -> Value:
+    fn.require(b > 0, "b > 0", b=b)
+    return eta**2 / (2 * b)
+
+
+def _generator_x(fn: Arithmetic, t: Value, a: Value, sigma: Value) -> Value:
+    """The generator as {(derivative, monomial): coefficient}, in x."""
+    return {((1,), (1,)): -a, ((2,), (0,)): sigma**2 / 2}
+
+
+def _stationary_moment_x(fn: Arithmetic, n: Value, a: Value, sigma: Value) -> Value:
+    fn.require(a > 0, "a > 0", a=a)
+    return limiting_moment(fn, n, _generator_x(fn, 0.0, a, sigma))
+
+
+def _generator_y(fn: Arithmetic, t: Value, b: Value, eta: Value) -> Value:
+    """The generator as {(derivative, monomial): coefficient}, in y."""
+    return {((1,), (1,)): -b, ((2,), (0,)): eta**2 / 2}
+
+
+def _stationary_moment_y(fn: Arithmetic, n: Value, b: Value, eta: Value) -> Value:
+    fn.require(b > 0, "b > 0", b=b)
+    return limiting_moment(fn, n, _generator_y(fn, 0.0, b, eta))
+
+
+def _half_life_x(fn: Arithmetic, a: Value) -> Value:
+    fn.require(a > 0, "a > 0", a=a)
+    return fn.log(2) / a
+
+
+def _half_life_y(fn: Arithmetic, b: Value) -> Value:
+    fn.require(b > 0, "b > 0", b=b)
+    return fn.log(2) / b
+
+
+def _stationary_law_of_x_mean(fn: Arithmetic, a: Value, sigma: Value) -> Value:
+    fn.require(sigma > 0, "sigma > 0", sigma=sigma)
+    fn.require(a > 0, "a > 0", a=a)
+    return 0
+
+
+def _stationary_law_of_x_variance(fn: Arithmetic, a: Value, sigma: Value) -> Value:
+    return sigma**2 / (2 * a)
+
+
+def _stationary_law_of_y_mean(fn: Arithmetic, b: Value, eta: Value) -> Value:
+    fn.require(eta > 0, "eta > 0", eta=eta)
+    fn.require(b > 0, "b > 0", b=b)
+    return 0
+
+
+def _stationary_law_of_y_variance(fn: Arithmetic, b: Value, eta: Value) -> Value:
+    return eta**2 / (2 * b)
+
+
+def _zero_rate_integrand(fn: Arithmetic, s: Value, phi: Value) -> Value:
+    return phi(s)
+
+
+def _zero_rate(
+    fn: Arithmetic, T: Value, x0: Value, y0: Value, a: Value, sigma: Value, b: Value, eta: Value,
+    rho: Value, phi: Value,
+) -> Value:  # fmt: skip
+    def if_T_positive() -> Value:
+        minus_T_a = -a * T
+        minus_T_b = -b * T
+        T_cubed = T**3
+        exponent = (-a - b) * T
+        nested_decay_a_b = fn.exp_diff(0, 0, minus_T_a, exponent)
+        nested_decay_a_b_2 = fn.exp_diff(0, 0, minus_T_b, exponent)
+        integral = fn.integral(_zero_rate_integrand, 0, T, phi)
+        sigma_term = -(sigma**2) * T_cubed * fn.exp_diff(0, 0, -2 * a * T, minus_T_a)
+        eta_term = -(eta**2) * T_cubed * fn.exp_diff(0, 0, -2 * b * T, minus_T_b)
+        rho_term = -eta * rho * sigma * T_cubed * nested_decay_a_b_2
+        rho_term_2 = -eta * rho * sigma * T_cubed * nested_decay_a_b
+        x0_term = x0 * T * fn.exp_diff(0, minus_T_a)
+        y0_term = y0 * T * fn.exp_diff(0, minus_T_b)
+        total = eta_term + x0_term + y0_term
+        return (integral + rho_term + rho_term_2 + sigma_term + total) / T
+
+    return fn.choose(T > 0, if_T_positive, lambda: x0 + y0 + phi(0))
+
+
+def _bond(
+    fn: Arithmetic, T: Value, x0: Value, y0: Value, a: Value, sigma: Value, b: Value, eta: Value,
+    rho: Value, phi: Value,
+) -> Value:  # fmt: skip
+    return fn.exp(-T * _zero_rate(fn, T, x0, y0, a, sigma, b, eta, rho, phi))
+
+
+def _forward_rate(
+    fn: Arithmetic, T: Value, x0: Value, y0: Value, a: Value, sigma: Value, b: Value, eta: Value,
+    rho: Value, phi: Value,
+) -> Value:  # fmt: skip
+    minus_T_a = -a * T
+    minus_T_b = -b * T
+    T_squared = T**2
+    mean_decay_b = fn.exp_diff(0, minus_T_b)
+    mean_decay_a = fn.exp_diff(0, minus_T_a)
+    rho_term = -eta * rho * sigma * T_squared * mean_decay_a * mean_decay_b
+    sigma_term = -(sigma**2) / 2 * mean_decay_a**2 * T_squared
+    eta_term = -(eta**2) / 2 * mean_decay_b**2 * T_squared
+    x0_term = x0 * fn.exp(minus_T_a)
+    y0_term = y0 * fn.exp(minus_T_b)
+    return eta_term + rho_term + sigma_term + x0_term + y0_term + phi(T)
+
+
+def _coefficient_A(
+    fn: Arithmetic, T: Value, t: Value, a: Value, sigma: Value, b: Value, eta: Value, rho: Value,
+    phi: Value,
+) -> Value:  # fmt: skip
+    """A in the bond price P(t, T) = exp(A - B.x)."""
+    integral = fn.integral(_zero_rate_integrand, t, T, phi)
+    tau = T - t
+    tau_cubed = tau**3
+    minus_tau_b = -b * tau
+    minus_tau_a = -a * tau
+    exponent = (-a - b) * tau
+    nested_decay_a_b = fn.exp_diff(0, 0, minus_tau_a, exponent)
+    nested_decay_a_b_2 = fn.exp_diff(0, 0, minus_tau_b, exponent)
+    sigma_term = sigma**2 * tau_cubed * fn.exp_diff(0, 0, -2 * a * tau, minus_tau_a)
+    eta_term = eta**2 * tau_cubed * fn.exp_diff(0, 0, -2 * b * tau, minus_tau_b)
+    rho_term = eta * rho * sigma * nested_decay_a_b_2 * tau_cubed
+    rho_term_2 = eta * rho * sigma * nested_decay_a_b * tau_cubed
+    return eta_term + rho_term + rho_term_2 + sigma_term - integral
+
+
+def _coefficient_B_x(fn: Arithmetic, T: Value, t: Value, a: Value) -> Value:
+    """B in the bond price P(t, T) = exp(A - B.x)."""
+    tau = T - t
+    return tau * fn.exp_diff(0, -a * tau)
+
+
+def _coefficient_B_y(fn: Arithmetic, T: Value, t: Value, b: Value) -> Value:
+    """B in the bond price P(t, T) = exp(A - B.x)."""
+    tau = T - t
+    return tau * fn.exp_diff(0, -b * tau)
+
+
+def _log_transform(
+    fn: Arithmetic, t: Value, mu: Value, u_x: Value, u_y: Value, x0: Value, y0: Value, a: Value,
+    sigma: Value, b: Value, eta: Value, rho: Value, phi: Value,
+) -> Value:  # fmt: skip
+    """log E[exp(-u.x(t) - mu*integral of the short rate)], real-world."""
+    integral = fn.integral(_zero_rate_integrand, 0, t, phi)
+    minus_a_t = -a * t
+    mean_decay_a = fn.exp_diff(0, minus_a_t)
+    minus_b_t = -b * t
+    mean_decay_b = fn.exp_diff(0, minus_b_t)
+    mu_squared = mu**2
+    eta_squared = eta**2
+    t_cubed = t**3
+    minus_2_b_t = -2 * b * t
+    nested_decay_b = fn.exp_diff(0, 0, minus_2_b_t, minus_b_t)
+    sigma_squared = sigma**2
+    minus_2_a_t = -2 * a * t
+    nested_decay_a = fn.exp_diff(0, 0, minus_2_a_t, minus_a_t)
+    t_squared = t**2
+    exponent = (-a - b) * t
+    nested_decay_a_b = fn.exp_diff(0, 0, minus_a_t, exponent)
+    nested_decay_a_b_2 = fn.exp_diff(0, 0, minus_b_t, exponent)
+    twice_mean_decay_a_b = fn.exp_diff(0, minus_a_t, exponent)
+    twice_mean_decay_a_b_2 = fn.exp_diff(0, minus_b_t, exponent)
+    u_y_term = eta * rho * sigma * t_squared * twice_mean_decay_a_b_2 * mu * u_y
+    u_x_term = eta * rho * sigma * t_squared * twice_mean_decay_a_b * mu * u_x
+    rho_term = eta * rho * sigma * mu_squared * nested_decay_a_b_2 * t_cubed
+    u_x_term_2 = sigma_squared / 2 * t * u_x**2 * fn.exp_diff(0, minus_2_a_t)
+    u_y_term_2 = eta * rho * sigma * t * u_x * u_y * fn.exp_diff(0, exponent)
+    rho_term_2 = eta * rho * sigma * mu_squared * nested_decay_a_b * t_cubed
+    u_y_term_3 = eta_squared / 2 * t * u_y**2 * fn.exp_diff(0, minus_2_b_t)
+    u_x_term_3 = sigma_squared / 2 * mean_decay_a**2 * t_squared * mu * u_x
+    u_y_term_4 = eta_squared / 2 * mean_decay_b**2 * t_squared * mu * u_y
+    x0_term = -x0 * (u_x * fn.exp(minus_a_t) + mean_decay_a * mu * t)
+    y0_term = -y0 * (u_y * fn.exp(minus_b_t) + mean_decay_b * mu * t)
+    sigma_term = sigma_squared * mu_squared * nested_decay_a * t_cubed
+    eta_term = eta_squared * mu_squared * nested_decay_b * t_cubed
+    minus_integral_mu = -integral * mu
+    total = minus_integral_mu + x0_term + y0_term
+    total_2 = eta_term + sigma_term + total
+    total_3 = total_2 + u_x_term_2 + u_y_term_3
+    total_4 = total_3 + u_x_term_3 + u_y_term_4
+    return rho_term + rho_term_2 + total_4 + u_x_term + u_y_term + u_y_term_2
+
+
+def _pricing_covariance_y_and_x(
+    fn: Arithmetic, t: Value, a: Value, sigma: Value, b: Value, eta: Value, rho: Value
+) -> Value:
+    """Cov[y(t), x(t)], risk-neutral."""
+    return eta * rho * sigma * t * fn.exp_diff(0, (-a - b) * t)
+
+
+def _fitted_function(
+    fn: Arithmetic, t: Value, forward: Value, forward_slope: Value, x0: Value, y0: Value, a: Value,
+    sigma: Value, b: Value, eta: Value, rho: Value,
+) -> Value:  # fmt: skip
+    minus_a_t = -a * t
+    minus_b_t = -b * t
+    t_squared = t**2
+    mean_decay_b = fn.exp_diff(0, minus_b_t)
+    mean_decay_a = fn.exp_diff(0, minus_a_t)
+    rho_term = eta * rho * sigma * mean_decay_a * mean_decay_b * t_squared
+    sigma_term = sigma**2 / 2 * mean_decay_a**2 * t_squared
+    eta_term = eta**2 / 2 * mean_decay_b**2 * t_squared
+    x0_term = -x0 * fn.exp(minus_a_t)
+    y0_term = -y0 * fn.exp(minus_b_t)
+    return eta_term + rho_term + sigma_term + x0_term + y0_term + forward

@@ -12,15 +12,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import in_order, require
-from itoforge.runtime.distribution import ChiSquare, Law, StationaryLaw, TransitionLaw
-from itoforge.runtime.evaluation import evaluate
-from itoforge.runtime.model import Arithmetic, ModelBase, NotAvailable, Real, Value, lacking
-from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
-from itoforge.runtime.pricing import AssetOptions, Discounting
-from itoforge.runtime.sensitivities import Sensitivities
-from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
-from itoforge.runtime.transform import Transform
+from itoforge.runtime.v1 import (
+    Arithmetic,
+    AssetOptions,
+    ChiSquare,
+    Discounting,
+    Dynamics,
+    Law,
+    ModelBase,
+    NotAvailable,
+    Real,
+    Scheme,
+    Sensitivities,
+    Simulator,
+    State,
+    StationaryLaw,
+    Step,
+    Transform,
+    TransitionLaw,
+    Value,
+    lacking,
+    limiting_moment,
+    moment_order,
+    polynomial_moment,
+)
+
+__all__ = ["EXAMPLE", "FORMAT_VERSION", "FUNCTIONS", "PARAMETERS", "SOURCE", "STATES", "Model"]
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -49,457 +66,26 @@ EXAMPLE: dict[str, Any] = {
 }
 
 
-def _mean_S(fn: Arithmetic, t: Value, S0: Value, r: Value, q: Value) -> Value:
-    return S0 * fn.exp((r - q) * t)
-
-
-def _mean_v(fn: Arithmetic, t: Value, v0: Value, kappa: Value, theta: Value) -> Value:
-    minus_kappa_t = -kappa * t
-    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
-    return theta_term + v0 * fn.exp(minus_kappa_t)
-
-
-def _variance_S(
-    fn: Arithmetic,
-    t: Value,
-    S0: Value,
-    v0: Value,
-    r: Value,
-    q: Value,
-    kappa: Value,
-    theta: Value,
-    xi: Value,
-    rho: Value,
-) -> Value:
-    total = kappa - 2 * rho * xi
-    xi_squared = xi**2
-    gamma_squared = total**2 - 2 * xi_squared
-    holds = -gamma_squared < 0
-
-    def regular() -> Value:
-        gamma = fn.sqrt(gamma_squared)
-        denominator = gamma + total
-        exponent = -gamma * t
-        mean_decay = fn.exp_diff(0, exponent)
-        xi_term = xi_squared / denominator * mean_decay * t
-
-        def regular_2() -> Value:
-            denominator_2 = 1 + xi_term
-            total_2 = 1 / denominator_2 - fn.log_ratio(2, xi_term)
-            term = xi_squared / denominator * mean_decay**2 * total_2 * t
-            total_3 = term + gamma * t * fn.exp_diff(0, 0, exponent)
-            theta_term = 2 * kappa * theta / denominator * total_3 * t
-            return theta_term + v0 * mean_decay * t / denominator_2
-
-        return fn.choose(xi_term > -1, regular_2, lambda: math.inf)
-
-    def regular_2() -> Value:
-        t_squared = t**2
-        gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - total) / 2 * t
-        exponent_2 = (gamma - total) / 2 * t
-        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-
-        def regular_3() -> Value:
-            xi_term = -xi_squared / 2 * t_squared * twice_mean_growth
-            log_ratio = fn.log_ratio(1, xi_term)
-            v0_term = v0 * t * fn.exp_diff(exponent, exponent_2) / (1 + xi_term)
-            theta_term = kappa * theta * log_ratio * t_squared * twice_mean_growth
-            return theta_term + v0_term
-
-        return fn.choose(
-            xi_squared * t_squared * twice_mean_growth < 2, regular_3, lambda: math.inf
-        )
-
-    def otherwise() -> Value:
-        t_squared = t**2
-        product = -xi_squared / 2 * t_squared
-        product_2 = -total * t
-        flow = fn.matrix_exp([[0, 1, 0], [0, 0, 1], [0, product, product_2]], [0, 0, 1])
-        holds_2 = -gamma_squared * t_squared < 4 * math.pi**2
-
-        def regular_3() -> Value:
-            xi_term = -xi_squared / 2 * flow * t_squared
-            flow_2 = fn.matrix_exp([[0, 1], [product, product_2]], [0, 1])
-            theta_term = kappa * theta * flow * t_squared * fn.log_ratio(1, xi_term)
-            return theta_term + v0 * flow_2 * t / (1 + xi_term)
-
-        return fn.choose(holds_2 & (xi_squared * flow * t_squared < 2), regular_3, lambda: math.inf)
-
-    value = fn.choose((total > 0) & holds, regular, holds, regular_2, otherwise)
-    return S0**2 * fn.expm1(value) * fn.exp(2 * (r - q) * t)
-
-
-def _variance_v(
-    fn: Arithmetic, t: Value, v0: Value, kappa: Value, theta: Value, xi: Value
-) -> Value:
-    xi_squared = xi**2
-    minus_kappa_t = -kappa * t
-    mean_decay = fn.exp_diff(0, minus_kappa_t)
-    v0_term = xi_squared * v0 * mean_decay * t * fn.exp(minus_kappa_t)
-    return v0_term + xi_squared * kappa * theta / 2 * mean_decay**2 * t**2
-
-
-def _moment_S(
-    fn: Arithmetic,
-    n: Value,
-    t: Value,
-    S0: Value,
-    v0: Value,
-    r: Value,
-    q: Value,
-    kappa: Value,
-    theta: Value,
-    xi: Value,
-    rho: Value,
-) -> Value:
-    total = kappa - rho * xi * n
-    xi_squared = xi**2
-    total_2 = 1 - n
-    gamma_squared = total**2 + xi_squared * total_2 * n
-    holds = gamma_squared > 0
-
-    def regular() -> Value:
-        gamma = fn.sqrt(gamma_squared)
-        denominator = gamma + total
-        exponent = -gamma * t
-        mean_decay = fn.exp_diff(0, exponent)
-
-        def regular_2() -> Value:
-            xi_term = -xi_squared / 2 * mean_decay * total_2 * n * t / denominator
-            denominator_2 = 1 + xi_term
-            total_3 = 1 / denominator_2 - fn.log_ratio(2, xi_term)
-            square = mean_decay**2
-            product = -n * t / 2
-            product_2 = xi_squared * product / denominator
-            term = gamma * t * fn.exp_diff(0, 0, exponent)
-            total_4 = term + product_2 * square * total_2 * total_3
-            theta_term = -kappa * theta * total_2 * total_4 * n * t / denominator
-            v0_term = -v0 / 2 * mean_decay * total_2 * n * t / denominator_2
-            return theta_term + v0_term
-
-        return fn.choose(
-            xi_squared * mean_decay * total_2 * n * t / denominator < 2, regular_2, lambda: math.inf
-        )
-
-    def regular_2() -> Value:
-        t_squared = t**2
-        gamma = fn.sqrt(gamma_squared)
-        exponent = t * (-gamma - total) / 2
-        exponent_2 = t * (gamma - total) / 2
-        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-
-        def regular_3() -> Value:
-            xi_term = xi_squared / 4 * t_squared * total_2 * twice_mean_growth * n
-            mean_growth = fn.exp_diff(exponent, exponent_2)
-            log_ratio = fn.log_ratio(1, xi_term)
-            minus_kappa_n = -kappa * n
-            product = theta * minus_kappa_n * t_squared
-            v0_term = -v0 * mean_growth * total_2 * n * t / (1 + xi_term)
-            total_3 = v0_term + log_ratio * product * total_2 * twice_mean_growth
-            return total_3 / 2
-
-        return fn.choose(
-            xi_squared * t_squared * total_2 * twice_mean_growth * n > -4,
-            regular_3,
-            lambda: math.inf,
-        )
-
-    def otherwise() -> Value:
-        t_squared = t**2
-        product = xi_squared / 4 * t_squared * total_2 * n
-        product_2 = -total * t
-        flow = fn.matrix_exp([[0, 1, 0], [0, 0, 1], [0, product, product_2]], [0, 0, 1])
-        holds_2 = xi_squared * flow * t_squared * total_2 * n > -4
-
-        def regular_3() -> Value:
-            xi_term = xi_squared / 4 * flow * t_squared * total_2 * n
-            flow_2 = fn.matrix_exp([[0, 1], [product, product_2]], [0, 1])
-            log_ratio = fn.log_ratio(1, xi_term)
-            theta_term = -kappa * theta * flow * log_ratio * t_squared * total_2 * n
-            total_3 = theta_term - v0 * flow_2 * total_2 * n * t / (1 + xi_term)
-            return total_3 / 2
-
-        return fn.choose(
-            (-gamma_squared * t_squared < 4 * math.pi**2) & holds_2, regular_3, lambda: math.inf
-        )
-
-    value = fn.choose((total > 0) & holds, regular, holds, regular_2, otherwise)
-    return fn.exp(value + fn.log(S0) * n + (r - q) * n * t)
-
-
-def _generator_v(fn: Arithmetic, t: Value, kappa: Value, theta: Value, xi: Value) -> Value:
-    """The generator as {(derivative, monomial): coefficient}, in v."""
-    return {((1,), (0,)): kappa * theta, ((1,), (1,)): -kappa, ((2,), (1,)): xi**2 / 2}
-
-
-def _moment_v(
-    fn: Arithmetic, n: Value, t: Value, v0: Value, kappa: Value, theta: Value, xi: Value
-) -> Value:
-    return polynomial_moment(fn, n, t, [v0], _generator_v(fn, t, kappa, theta, xi))
-
-
-def _covariance_v_and_v(
-    fn: Arithmetic, s: Value, t: Value, v0: Value, kappa: Value, theta: Value, xi: Value
-) -> Value:
-    xi_squared = xi**2
-    minus_kappa_s = -kappa * s
-    mean_decay = fn.exp_diff(0, minus_kappa_s)
-    v0_term = xi_squared * v0 * mean_decay * s * fn.exp(minus_kappa_s)
-    total = v0_term + xi_squared * kappa * theta / 2 * mean_decay**2 * s**2
-    return total * fn.exp(-kappa * (t - s))
-
-
-_NO_COVARIANCE_S_AND_S = (
-    "this model has no covariance for S and S: the moment equations do not close: d/dt E[S(t)^2] = "
-    "(2*r - 2*q)*E[S(t)^2] + E[S(t)^2*v(t)]"
-)
-
-
-_NO_COVARIANCE_S_AND_V = (
-    "this model has no covariance for S and v: S*sqrt(v) in the equation of S is not bounded by a "
-    "linear function of the states, so the stochastic integral need not have mean zero, and d/dt "
-    "E[S(t)*v(t)] = kappa*theta*E[S(t)] + (r - kappa - q + rho*xi)*E[S(t)*v(t)] may be false"
-)
-
-
-_NO_COVARIANCE_V_AND_S = (
-    "this model has no covariance for v and S: S*sqrt(v) in the equation of S is not bounded by a "
-    "linear function of the states, so the stochastic integral need not have mean zero, and d/dt "
-    "E[S(t)*v(t)] = kappa*theta*E[S(t)] + (r - kappa - q + rho*xi)*E[S(t)*v(t)] may be false"
-)
-
-
-def _stationary_mean_v(fn: Arithmetic, kappa: Value, theta: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return theta
-
-
-_NO_STATIONARY_MEAN_S = (
-    "this model has no stationary mean for S: S*sqrt(v) in the equation of S is not bounded by a "
-    "linear function of the states, so the stochastic integral need not have mean zero, and d/dt "
-    "E[S(t)] = (r - q)*E[S(t)] may be false"
-)
-
-
-def _stationary_variance_v(fn: Arithmetic, kappa: Value, theta: Value, xi: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return theta * xi**2 / (2 * kappa)
-
-
-_NO_STATIONARY_VARIANCE_S = (
-    "this model has no stationary variance for S: the moment equations do not close: d/dt "
-    "E[S(t)^2] = (2*r - 2*q)*E[S(t)^2] + E[S(t)^2*v(t)]"
-)
-
-
-def _stationary_moment_v(fn: Arithmetic, n: Value, kappa: Value, theta: Value, xi: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return limiting_moment(fn, n, _generator_v(fn, 0.0, kappa, theta, xi))
-
-
-_NO_STATIONARY_MOMENT_S = (
-    "this model has no stationary moment for S: S*sqrt(v) in the equation of S is not bounded by a "
-    "linear function of the states, so the stochastic integral need not have mean zero, and d/dt "
-    "E[S(t)] = (r - q)*E[S(t)] may be false"
-)
-
-
-def _half_life_v(fn: Arithmetic, kappa: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return fn.log(2) / kappa
-
-
-_NO_HALF_LIFE_S = (
-    "this model has no half life for S: S*sqrt(v) in the equation of S is not bounded by a linear "
-    "function of the states, so the stochastic integral need not have mean zero, and d/dt E[S(t)] "
-    "= (r - q)*E[S(t)] may be false"
-)
-
-
-def _transition_v_law_scale(fn: Arithmetic, t: Value, kappa: Value, xi: Value) -> Value:
-    return xi**2 / 4 * t * fn.exp_diff(0, -kappa * t)
-
-
-def _transition_v_law_central(fn: Arithmetic, t: Value, kappa: Value, theta: Value) -> Value:
-    return kappa * theta * t * fn.exp_diff(0, -kappa * t)
-
-
-def _transition_v_law_carried(fn: Arithmetic, t: Value, v0: Value, kappa: Value) -> Value:
-    return v0 * fn.exp(-kappa * t)
-
-
-_NO_TRANSITION_LAW_S = "this model has no transition law for S: the equation of S involves v"
-
-
-def _stationary_v_law_scale(fn: Arithmetic, kappa: Value, theta: Value, xi: Value) -> Value:
-    fn.require(xi > 0, "xi > 0", xi=xi)
-    fn.require(kappa * theta > 0, "kappa*theta > 0", kappa=kappa, theta=theta)
-    return xi**2 / (4 * kappa)
-
-
-def _stationary_v_law_central(fn: Arithmetic, theta: Value) -> Value:
-    return theta
-
-
-_NO_STATIONARY_LAW_S = "this model has no stationary law for S: the equation of S involves v"
-
-
-def _zero_rate(fn: Arithmetic, T: Value, r: Value) -> Value:
-    return r
-
-
-def _bond(fn: Arithmetic, T: Value, r: Value) -> Value:
-    return fn.exp(-T * _zero_rate(fn, T, r))
-
-
-def _forward_rate(fn: Arithmetic, T: Value, r: Value) -> Value:
-    return r
-
-
-def _long_yield(fn: Arithmetic, r: Value) -> Value:
-    return r
-
-
-def _coefficient_A(fn: Arithmetic, T: Value, t: Value, r: Value) -> Value:
-    tau = T - t
-    return -r * tau
-
-
-def _coefficient_B_S(fn: Arithmetic, T: Value, t: Value) -> Value:
-    return 0
-
-
-def _coefficient_B_v(fn: Arithmetic, T: Value, t: Value) -> Value:
-    return 0
-
-
-def _log_transform(
-    fn: Arithmetic,
-    t: Value,
-    mu: Value,
-    u_S: Value,
-    u_v: Value,
-    S0: Value,
-    v0: Value,
-    r: Value,
-    q: Value,
-    kappa: Value,
-    theta: Value,
-    xi: Value,
-    rho: Value,
-) -> Value:
-    u_S_real = fn.real(u_S)
-    xi_term = rho * xi * u_S_real
-    square = (xi_term + kappa) ** 2
-    xi_squared = xi**2
-    total = 1 + u_S_real
-    discriminant = xi_squared * total * u_S_real - square
-    u_v_real = fn.real(u_v)
-
-    def if_discriminant_positive() -> Value:
-        root = fn.sqrt(discriminant)
-        total_2 = -kappa - xi_squared * u_v_real - rho * xi * u_S_real
-        return 2 * fn.arctan2(root, total_2) / root
-
-    def otherwise() -> Value:
-        root = fn.sqrt(square - xi_squared * total * u_S_real)
-
-        def otherwise_2() -> Value:
-            denominator = -kappa - xi_squared * u_v_real - rho * xi * u_S_real
-            return fn.choose(
-                discriminant < 0,
-                lambda: 2 * fn.arctanh(root / denominator) / root,
-                lambda: 2 / denominator,
-            )
-
-        return fn.choose(
-            xi_term + kappa + xi_squared * u_v_real >= -root, lambda: math.inf, otherwise_2
-        )
-
-    blow_up = fn.choose(discriminant > 0, if_discriminant_positive, otherwise)
-
-    def if_finite() -> Value:
-        product = -u_S * (1 + u_S) / 2
-        total_2 = kappa + rho * xi * u_S
-        product_2 = xi_squared / 2
-        loading_area = fn.riccati_integral(product, total_2, product_2, u_v, t)
-        v0_term = -v0 * fn.riccati_value(product, total_2, product_2, u_v, t)
-        term = t * (q * u_S - r * mu - r * u_S)
-        return term + v0_term - fn.log(S0) * u_S - kappa * theta * loading_area
-
-    return fn.choose(t < blow_up, if_finite, lambda: math.inf)
-
-
-def _asset_transform(
-    fn: Arithmetic,
-    t: Value,
-    u_S: Value,
-    S0: Value,
-    v0: Value,
-    r: Value,
-    q: Value,
-    kappa: Value,
-    theta: Value,
-    xi: Value,
-    rho: Value,
-) -> Value:
-    product = -u_S * (1 + u_S) / 2
-    total = kappa + rho * xi * u_S
-    product_2 = xi**2 / 2
-    loading_area = fn.riccati_integral(product, total, product_2, 0, t)
-    v0_term = -v0 * fn.riccati_value(product, total, product_2, 0, t)
-    theta_term = -kappa * theta * loading_area
-    term = t * (q * u_S - r - r * u_S)
-    return term + theta_term + v0_term - fn.log(S0) * u_S
-
-
-def _asset_margin(
-    fn: Arithmetic, t: Value, u_S: Value, kappa: Value, xi: Value, rho: Value
-) -> Value:
-    u_S_real = fn.real(u_S)
-    total = kappa + rho * xi * u_S_real
-    square = total**2
-    xi_squared = xi**2
-    total_2 = 1 + u_S_real
-    discriminant = xi_squared * total_2 * u_S_real - square
-
-    def if_discriminant_positive() -> Value:
-        root = fn.sqrt(discriminant)
-        return 2 * fn.arctan2(root, -kappa - rho * xi * u_S_real) / root
-
-    def otherwise() -> Value:
-        root = fn.sqrt(square - xi_squared * total_2 * u_S_real)
-
-        def otherwise_2() -> Value:
-            denominator = -kappa - rho * xi * u_S_real
-            return fn.choose(
-                discriminant < 0,
-                lambda: 2 * fn.arctanh(root / denominator) / root,
-                lambda: 2 / denominator,
-            )
-
-        return fn.choose(total >= -root, lambda: math.inf, otherwise_2)
-
-    value = fn.choose(discriminant > 0, if_discriminant_positive, otherwise)
-    return value - t
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model(
     TransitionLaw,
     StationaryLaw,
     Transform,
-    Sensitivities,
     AssetOptions,
     Discounting,
     Simulator,
+    Sensitivities,
     ModelBase,
 ):
     """Heston.
 
     dS = S*(r - q) dt + S*sqrt(v) dW1
     dv = kappa*(theta - v) dt + sqrt(v)*xi dW2
+    short rate = r
+
+    It inherits pdf, logpdf, cdf, logcdf, sf, logsf, stationary_pdf, stationary_logpdf,
+    stationary_cdf, transform, log_transform, coupon_bond, par_rate, simple_forward_rate,
+    option, sensitivities, simulate, mc_bond, mc_moment, mc_expectation, mc_price.
     """
 
     S0: Real
@@ -518,25 +104,23 @@ class Model(
         self._assume(self.kappa >= 0, "kappa >= 0", "kappa")
         self._assume(self.theta >= 0, "theta >= 0", "theta")
         self._assume(self.xi >= 0, "xi >= 0", "xi")
-        self._assume(self.rho >= -1, "-1 <= rho", "rho")
         self._assume(self.rho <= 1, "rho <= 1", "rho")
+        self._assume(self.rho >= -1, "-1 <= rho", "rho")
 
-    def mean(self, t: ArrayLike, state: int | str | None = None) -> Real:
-        """The real-world mean at time t. With no `state`, the last axis runs over S, v.
+    def mean(self, t: ArrayLike, state: State = None) -> Real:
+        """The real-world mean at time t.
 
         E[S(t)] = S0*exp(A)
           where A = t*(r - q)
         E[v(t)] = theta + (v0 - theta)*exp(-kappa*t)
+
+        With no `state`, the last axis runs over S, v.
         """
         t = self._time("t", t)
-        return self._by_state(
-            state,
-            (_mean_S, t, self.S0, self.r, self.q),
-            (_mean_v, t, self.v0, self.kappa, self.theta),
-        )
+        return self._by_state(state, [_mean_S, _mean_v], t)
 
-    def variance(self, t: ArrayLike, state: int | str | None = None) -> Real:
-        """The real-world variance at time t. With no `state`, the last axis runs over S, v.
+    def variance(self, t: ArrayLike, state: State = None) -> Real:
+        """The real-world variance at time t.
 
         Var[S(t)] = S0^2*(exp(A - B_v*v0) - exp(2*t*(r - q)))
           where gamma = sqrt((kappa - 2*rho*xi)^2 - 2*xi^2)
@@ -544,66 +128,31 @@ class Model(
               2*rho*xi))
           where A = 2*kappa*theta*log(2*gamma*exp(t*(gamma + kappa - 2*rho*xi)/2)/(2*gamma +
               (exp(gamma*t) - 1)*(gamma + kappa - 2*rho*xi)))/xi^2 + 2*t*(r - q)
-          if t < Piecewise((2*atan2(sqrt(2*xi^2 - (kappa - 2*rho*xi)^2), 2*rho*xi -
-          kappa)/sqrt(2*xi^2 - (kappa - 2*rho*xi)^2), 2*xi^2 - (kappa - 2*rho*xi)^2 > 0), (oo,
-          kappa - 2*rho*xi >= -sqrt((kappa - 2*rho*xi)^2 - 2*xi^2)), (2*atanh(sqrt((kappa -
-          2*rho*xi)^2 - 2*xi^2)/(2*rho*xi - kappa))/sqrt((kappa - 2*rho*xi)^2 - 2*xi^2),
-          2*xi^2 - (kappa - 2*rho*xi)^2 < 0), (2/(2*rho*xi - kappa), True))
+          until it explodes
         Var[v(t)] = theta*xi^2*(1 - exp(-kappa*t))^2/(2*kappa) + v0*xi^2*(1 -
             exp(-kappa*t))*exp(-kappa*t)/kappa
+
+        With no `state`, the last axis runs over S, v.
         """
         t = self._time("t", t)
-        return self._by_state(
-            state,
-            (
-                _variance_S,
-                t,
-                self.S0,
-                self.v0,
-                self.r,
-                self.q,
-                self.kappa,
-                self.theta,
-                self.xi,
-                self.rho,
-            ),
-            (_variance_v, t, self.v0, self.kappa, self.theta, self.xi),
-        )
+        return self._by_state(state, [_variance_S, _variance_v], t)
 
-    def moment(self, n: int, t: ArrayLike, state: int | str | None = None) -> Real:
-        """The raw moment of order n at time t. With no `state`, the last axis runs over S, v.
+    def moment(self, n: int, t: ArrayLike, state: State = None) -> Real:
+        """The raw moment of order n at time t.
 
         E[S^n] = E[exp(n*log(S))], a transform; infinite once it explodes.
         d/dt E[v^n] = E[n*v^(n - 1)*(2*kappa*theta + n*xi^2 - xi^2)/2 - kappa*n*v^n]
+
+        With no `state`, the last axis runs over S, v.
         """
         n = moment_order(n)
         t = self._time("t", t)
-        return self._by_state(
-            state,
-            (
-                _moment_S,
-                n,
-                t,
-                self.S0,
-                self.v0,
-                self.r,
-                self.q,
-                self.kappa,
-                self.theta,
-                self.xi,
-                self.rho,
-            ),
-            (_moment_v, n, t, self.v0, self.kappa, self.theta, self.xi),
-        )
+        return self._by_state(state, [_moment_S, _moment_v], n, t)
 
     def covariance(
-        self,
-        s: ArrayLike,
-        t: ArrayLike,
-        first: int | str | None = None,
-        second: int | str | None = None,
+        self, s: ArrayLike, t: ArrayLike, first: State = None, second: State = None
     ) -> Real:
-        """The real-world covariance between times s and t, which may come in either order.
+        """The real-world covariance between times s and t, in either order.
 
         It is that of state `first` at s with state `second` at t. Each that is not given adds
         an axis.
@@ -613,59 +162,108 @@ class Model(
             exp(-kappa*s))*exp(-kappa*s)/kappa)*exp(-kappa*(t - s))
         """
         s, t = self._time("s", s), self._time("t", t)
-        early, late = in_order(s, t)
         return self._by_pair(
-            s <= t,
             first,
             second,
-            _NO_COVARIANCE_S_AND_S,
-            _NO_COVARIANCE_S_AND_V,
-            _NO_COVARIANCE_V_AND_S,
-            (_covariance_v_and_v, early, late, self.v0, self.kappa, self.theta, self.xi),
+            [
+                [_NO_COVARIANCE_S_AND_S, _NO_COVARIANCE_S_AND_V],
+                [_NO_COVARIANCE_V_AND_S, _covariance_v_and_v],
+            ],
+            s,
+            t,
         )
 
-    def stationary_mean(self, state: int | str | None = None) -> Real:
-        """The limit of the mean. With no `state`, the last axis runs over S, v.
+    def stationary_mean(self, state: State = None) -> Real:
+        """The limit of the mean.
 
         limit(E[v(t)], t, oo) = theta
           if kappa > 0
-        """
-        return self._by_state(
-            state, _NO_STATIONARY_MEAN_S, (_stationary_mean_v, self.kappa, self.theta)
-        )
 
-    def stationary_variance(self, state: int | str | None = None) -> Real:
-        """The limit of the variance. With no `state`, the last axis runs over S, v.
+        With no `state`, the last axis runs over S, v.
+        """
+        return self._by_state(state, [_NO_STATIONARY_MEAN_S, _stationary_mean_v])
+
+    def stationary_variance(self, state: State = None) -> Real:
+        """The limit of the variance.
 
         limit(Var[v(t)], t, oo) = theta*xi^2/(2*kappa)
           if kappa > 0
-        """
-        return self._by_state(
-            state,
-            _NO_STATIONARY_VARIANCE_S,
-            (_stationary_variance_v, self.kappa, self.theta, self.xi),
-        )
 
-    def stationary_moment(self, n: int, state: int | str | None = None) -> Real:
-        """The limit of the moment of order n. With no `state`, the last axis runs over S, v.
+        With no `state`, the last axis runs over S, v.
+        """
+        return self._by_state(state, [_NO_STATIONARY_VARIANCE_S, _stationary_variance_v])
+
+    def stationary_moment(self, n: int, state: State = None) -> Real:
+        """The limit of the moment of order n.
 
         The steady state of the moment equations of v; infinite if they diverge.
+
+        With no `state`, the last axis runs over S, v.
         """
         n = moment_order(n)
-        return self._by_state(
-            state,
-            _NO_STATIONARY_MOMENT_S,
-            (_stationary_moment_v, n, self.kappa, self.theta, self.xi),
-        )
+        return self._by_state(state, [_NO_STATIONARY_MOMENT_S, _stationary_moment_v], n)
 
-    def half_life(self, state: int | str | None = None) -> Real:
-        """The time in which a gap between the mean and its long-run path halves. With no
-        `state`, the last axis runs over S, v.
+    def half_life(self, state: State = None) -> Real:
+        """The time in which a gap between the mean and its long-run path halves.
 
         t_half = log(2)/kappa
           if kappa > 0
+
+        With no `state`, the last axis runs over S, v.
         """
-        return self._by_state(state, _NO_HALF_LIFE_S, (_half_life_v, self.kappa))
+        return self._by_state(state, [_NO_HALF_LIFE_S, _half_life_v])
+
+    def bond(self, T: ArrayLike) -> Real:
+        """The price at time 0 of 1 paid at T.
+
+        bond(T) = exp(-T*r)
+        """
+        T = self._time("T", T)
+        return self._evaluate(_bond, T)
+
+    def zero_rate(self, T: ArrayLike) -> Real:
+        """The continuously compounded yield to maturity T.
+
+        zero_rate(T) = r
+        """
+        T = self._time("T", T)
+        return self._evaluate(_zero_rate, T)
+
+    def forward_rate(self, T: ArrayLike) -> Real:
+        """The instantaneous forward rate for time T.
+
+        forward_rate(T) = r
+        """
+        T = self._time("T", T)
+        return self._evaluate(_forward_rate, T)
+
+    def long_yield(self) -> Real:
+        """The limit of the zero rate at long maturities.
+
+        limit(zero_rate(T), T, oo) = r
+        """
+        return self._evaluate(_long_yield)
+
+    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
+        """A and B such that 1 paid at T is worth exp(A - B @ states) at time t.
+
+        A(t, T) = -r*(T - t)
+        B_S(t, T) = 0
+        B_v(t, T) = 0
+        """
+        T, t = self._bond_times(T, t)
+        A = self._evaluate(_coefficient_A, T, t)
+        B = self._by_state(None, [_coefficient_B_S, _coefficient_B_v], T, t)
+        return A, B
+
+    bond_option = lacking("its short rate is not random")
+    cap = lacking("its short rate is not random")
+    floor = lacking("its short rate is not random")
+    swaption = lacking("its short rate is not random")
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )
 
     def _transition_law(self, t: Real, state: int) -> Law:
         """v(t) ~ c*NoncentralChiSquare(nu, omega)
@@ -676,9 +274,9 @@ class Model(
         if state == 0:
             raise NotAvailable(_NO_TRANSITION_LAW_S)
         return ChiSquare(
-            scale=self._law_value(_transition_v_law_scale, t, self.kappa, self.xi),
-            central=self._law_value(_transition_v_law_central, t, self.kappa, self.theta),
-            carried=self._law_value(_transition_v_law_carried, t, self.v0, self.kappa),
+            scale=self._evaluate_raw(_transition_law_of_v_scale, t),
+            central=self._evaluate_raw(_transition_law_of_v_central, t),
+            carried=self._evaluate_raw(_transition_law_of_v_carried, t),
         )
 
     def _stationary_law(self, state: int) -> Law:
@@ -689,98 +287,29 @@ class Model(
         """
         if state == 0:
             raise NotAvailable(_NO_STATIONARY_LAW_S)
-        return ChiSquare(
-            scale=self._law_value(_stationary_v_law_scale, self.kappa, self.theta, self.xi),
-            central=self._law_value(_stationary_v_law_central, self.theta),
-        )
-
-    def bond(self, T: ArrayLike) -> Real:
-        """The price at time 0 of 1 paid at T.
-
-        bond(T) = exp(-T*r)
-        """
-        T = self._time("T", T)
-        return self._evaluate(_bond, T, self.r)
-
-    def zero_rate(self, T: ArrayLike) -> Real:
-        """The continuously compounded yield to maturity T.
-
-        zero_rate(T) = r
-        """
-        T = self._time("T", T)
-        return self._evaluate(_zero_rate, T, self.r)
-
-    def forward_rate(self, T: ArrayLike) -> Real:
-        """The instantaneous forward rate for time T.
-
-        forward_rate(T) = r
-        """
-        T = self._time("T", T)
-        return self._evaluate(_forward_rate, T, self.r)
-
-    def long_yield(self) -> Real:
-        """The limit of the zero rate at long maturities.
-
-        limit(zero_rate(T), T, oo) = r
-        """
-        return self._evaluate(_long_yield, self.r)
-
-    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
-        """A and B such that 1 paid at T is worth exp(A - B @ states) at time t.
-
-        A(t, T) = -r*(T - t)
-        B_S(t, T) = 0
-        B_v(t, T) = 0
-        """
-        T, t = self._time("T", T), self._time("t", t)
-        require(t <= T, "t must not be after T", T=T, t=t)
-        A = self._evaluate(_coefficient_A, T, t, self.r)
-        B = self._by_state(None, (_coefficient_B_S, T, t), (_coefficient_B_v, T, t))
-        return A, B
+        return ChiSquare(scale=self._evaluate_raw(_stationary_law_of_v_scale), central=self.theta)
 
     def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
-        """Logarithm of the transform: see `itoforge derive`."""
-        return self._evaluate(
-            _log_transform,
-            t,
-            mu,
-            *u,
-            self.S0,
-            self.v0,
-            self.r,
-            self.q,
-            self.kappa,
-            self.theta,
-            self.xi,
-            self.rho,
-        )
-
-    _CLOSED_FORMS = (
-        "mean",
-        "variance",
-        "moment",
-        "covariance",
-        "stationary_mean",
-        "stationary_variance",
-        "stationary_moment",
-        "half_life",
-        "bond",
-        "zero_rate",
-        "forward_rate",
-        "long_yield",
-        "bond_coefficients",
-    )
+        """log(E[exp(-mu*integral(r, s, 0, t) - u_S*log_S(t) - u_v*v(t))]) = A - B_v*v0 -
+          u_S*log(S0)
+        where gamma = sqrt((kappa + rho*u_S*xi)^2 - u_S*xi^2*(u_S + 1))
+        where B_v = u_v*(2*gamma + (exp(gamma*t) - 1)*(gamma - kappa - rho*u_S*xi))/(2*gamma
+            + (exp(gamma*t) - 1)*(gamma + kappa + rho*u_S*xi + u_v*xi^2)) - u_S*(u_S +
+            1)*(exp(gamma*t) - 1)/(2*gamma + (exp(gamma*t) - 1)*(gamma + kappa + rho*u_S*xi
+            + u_v*xi^2))
+        where A = t*(q*u_S - mu*r - r*u_S) - kappa*theta*RiccatiIntegral(-u_S*(u_S + 1)/2,
+            kappa + rho*u_S*xi, xi^2/2, u_v, t)
+        until it explodes
+        """
+        return self._evaluate(_log_transform, t, mu, *u)
 
     def _asset_transform(self, t: Value, z: Value) -> Value:
         """log E[exp(-integral of r)*S(t)^z], risk-neutral."""
-        return evaluate(
-            _asset_transform,
-            [t, -z, self.S0, self.v0, self.r, self.q, self.kappa, self.theta, self.xi, self.rho],
-        )
+        return self._evaluate_raw(_asset_transform, t, -z)
 
     def _asset_margin(self, t: Value, z: Value) -> Value:
         """For real z, this is above 0 where the transform is finite."""
-        return evaluate(_asset_margin, [t, -z, self.kappa, self.xi, self.rho])
+        return self._evaluate_raw(_asset_margin, t, -z)
 
     _ASSET = "S"
 
@@ -885,11 +414,381 @@ class Model(
         area = self.r * h
         return [S_next, v_next, area]
 
-    bond_option = lacking("its short rate is not random")
-    cap = lacking("its short rate is not random")
-    floor = lacking("its short rate is not random")
-    swaption = lacking("its short rate is not random")
-    from_curve = lacking(
-        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
-        "phi(t)`, or in the drift of a Gaussian state"
+
+# Each formula takes its operations from `fn`, so one text serves for floats, arrays, very large
+# numbers and derivatives. `_evaluate` fills its last arguments from the fields of those names.
+# fn.exp_diff is the divided difference of exp: fn.exp_diff(0, z) = (exp(z) - 1)/z, and 1 at z = 0.
+
+
+def _mean_S(fn: Arithmetic, t: Value, S0: Value, r: Value, q: Value) -> Value:
+    return S0 * fn.exp((r - q) * t)
+
+
+def _mean_v(fn: Arithmetic, t: Value, v0: Value, kappa: Value, theta: Value) -> Value:
+    minus_kappa_t = -kappa * t
+    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+    return theta_term + v0 * fn.exp(minus_kappa_t)
+
+
+def _variance_S(
+    fn: Arithmetic, t: Value, S0: Value, v0: Value, r: Value, q: Value, kappa: Value, theta: Value,
+    xi: Value, rho: Value,
+) -> Value:  # fmt: skip
+    speed = kappa - 2 * rho * xi
+    xi_squared = xi**2
+    gamma_squared = speed**2 - 2 * xi_squared
+
+    def if_speed_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        gamma_plus_speed = gamma + speed
+        minus_gamma_t = -gamma * t
+        mean_decay = fn.exp_diff(0, minus_gamma_t)
+        excess = xi_squared / gamma_plus_speed * mean_decay * t
+
+        def if_finite() -> Value:
+            one_plus_excess = 1 + excess
+            total = 1 / one_plus_excess - fn.log_ratio(2, excess)
+            xi_term = xi_squared / gamma_plus_speed * mean_decay**2 * total * t
+            total_2 = xi_term + gamma * t * fn.exp_diff(0, 0, minus_gamma_t)
+            theta_term = 2 * kappa * theta / gamma_plus_speed * total_2 * t
+            return theta_term + v0 * mean_decay * t / one_plus_excess
+
+        return fn.choose(excess > -1, if_finite, lambda: math.inf)
+
+    def if_gamma_squared_positive() -> Value:
+        t_squared = t**2
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - speed) / 2 * t
+        exponent_2 = (gamma - speed) / 2 * t
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+
+        def if_finite() -> Value:
+            excess = -xi_squared / 2 * t_squared * twice_mean_growth
+            log_ratio = fn.log_ratio(1, excess)
+            v0_term = v0 * t * fn.exp_diff(exponent, exponent_2) / (1 + excess)
+            theta_term = kappa * theta * log_ratio * t_squared * twice_mean_growth
+            return theta_term + v0_term
+
+        return fn.choose(
+            xi_squared * t_squared * twice_mean_growth < 2, if_finite, lambda: math.inf
+        )
+
+    def otherwise() -> Value:
+        t_squared = t**2
+        product = -xi_squared / 2 * t_squared
+        minus_speed_t = -speed * t
+        flow = fn.matrix_exp([[0, 1, 0], [0, 0, 1], [0, product, minus_speed_t]], [0, 0, 1])
+        holds = -gamma_squared * t_squared < 4 * math.pi**2
+
+        def if_finite() -> Value:
+            excess = -xi_squared / 2 * flow * t_squared
+            flow_2 = fn.matrix_exp([[0, 1], [product, minus_speed_t]], [0, 1])
+            theta_term = kappa * theta * flow * t_squared * fn.log_ratio(1, excess)
+            return theta_term + v0 * flow_2 * t / (1 + excess)
+
+        return fn.choose(holds & (xi_squared * flow * t_squared < 2), if_finite, lambda: math.inf)
+
+    value = fn.choose(
+        (speed > 0) & (gamma_squared > 0),
+        if_speed_positive,
+        gamma_squared > 0,
+        if_gamma_squared_positive,
+        otherwise,
     )
+    return S0**2 * fn.expm1(value) * fn.exp(2 * (r - q) * t)
+
+
+def _variance_v(
+    fn: Arithmetic, t: Value, v0: Value, kappa: Value, theta: Value, xi: Value
+) -> Value:
+    xi_squared = xi**2
+    minus_kappa_t = -kappa * t
+    mean_decay = fn.exp_diff(0, minus_kappa_t)
+    v0_term = xi_squared * v0 * mean_decay * t * fn.exp(minus_kappa_t)
+    return v0_term + xi_squared * kappa * theta / 2 * mean_decay**2 * t**2
+
+
+def _moment_S(
+    fn: Arithmetic, n: Value, t: Value, S0: Value, v0: Value, r: Value, q: Value, kappa: Value,
+    theta: Value, xi: Value, rho: Value,
+) -> Value:  # fmt: skip
+    speed = kappa - rho * xi * n
+    xi_squared = xi**2
+    one_minus_n = 1 - n
+    gamma_squared = speed**2 + xi_squared * one_minus_n * n
+
+    def if_speed_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        gamma_plus_speed = gamma + speed
+        minus_gamma_t = -gamma * t
+        mean_decay = fn.exp_diff(0, minus_gamma_t)
+        product = xi_squared * mean_decay * one_minus_n * n * t / gamma_plus_speed
+
+        def if_finite() -> Value:
+            product_2 = -n * t / 2
+            product_3 = xi_squared * product_2 / gamma_plus_speed
+            excess = mean_decay * one_minus_n * product_3
+            one_plus_excess = 1 + excess
+            total = 1 / one_plus_excess - fn.log_ratio(2, excess)
+            mean_decay_squared = mean_decay**2
+            product_4 = -n * t / 2
+            product_5 = xi_squared * product_4 / gamma_plus_speed
+            xi_term = mean_decay_squared * one_minus_n * product_5 * total
+            total_2 = xi_term + gamma * t * fn.exp_diff(0, 0, minus_gamma_t)
+            minus_kappa_n = -kappa * n
+            product_6 = theta * minus_kappa_n * t
+            v0_term = -v0 / 2 * mean_decay * one_minus_n * n * t / one_plus_excess
+            theta_term = one_minus_n * product_6 * total_2 / gamma_plus_speed
+            return theta_term + v0_term
+
+        return fn.choose(product < 2, if_finite, lambda: math.inf)
+
+    def if_gamma_squared_positive() -> Value:
+        t_squared = t**2
+        gamma = fn.sqrt(gamma_squared)
+        exponent = t * (-gamma - speed) / 2
+        exponent_2 = t * (gamma - speed) / 2
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        product = xi_squared * one_minus_n * t_squared * twice_mean_growth * n
+
+        def if_finite() -> Value:
+            product_2 = t_squared * n / 4
+            excess = xi_squared * one_minus_n * product_2 * twice_mean_growth
+            mean_growth = fn.exp_diff(exponent, exponent_2)
+            log_ratio = fn.log_ratio(1, excess)
+            minus_kappa_n = -kappa * n
+            product_3 = theta * minus_kappa_n * t_squared
+            theta_term = log_ratio * one_minus_n * product_3 * twice_mean_growth
+            v0_term = -v0 * mean_growth * one_minus_n * n * t / (1 + excess)
+            return (theta_term + v0_term) / 2
+
+        return fn.choose(product > -4, if_finite, lambda: math.inf)
+
+    def otherwise() -> Value:
+        t_squared = t**2
+        product = xi_squared / 4 * one_minus_n * t_squared * n
+        minus_speed_t = -speed * t
+        flow = fn.matrix_exp([[0, 1, 0], [0, 0, 1], [0, product, minus_speed_t]], [0, 0, 1])
+        holds = xi_squared * flow * one_minus_n * t_squared * n > -4
+
+        def if_finite() -> Value:
+            excess = xi_squared / 4 * flow * one_minus_n * t_squared * n
+            flow_2 = fn.matrix_exp([[0, 1], [product, minus_speed_t]], [0, 1])
+            log_ratio = fn.log_ratio(1, excess)
+            minus_kappa_n = -kappa * n
+            product_2 = theta * minus_kappa_n * t_squared
+            v0_term = -v0 * flow_2 * one_minus_n * n * t / (1 + excess)
+            return (v0_term + flow * log_ratio * one_minus_n * product_2) / 2
+
+        return fn.choose(
+            (-gamma_squared * t_squared < 4 * math.pi**2) & holds, if_finite, lambda: math.inf
+        )
+
+    value = fn.choose(
+        (speed > 0) & (gamma_squared > 0),
+        if_speed_positive,
+        gamma_squared > 0,
+        if_gamma_squared_positive,
+        otherwise,
+    )
+    return fn.exp(value + fn.log(S0) * n + (r - q) * n * t)
+
+
+def _generator_v(fn: Arithmetic, t: Value, kappa: Value, theta: Value, xi: Value) -> Value:
+    """The generator as {(derivative, monomial): coefficient}, in v."""
+    return {((1,), (0,)): kappa * theta, ((1,), (1,)): -kappa, ((2,), (1,)): xi**2 / 2}
+
+
+def _moment_v(
+    fn: Arithmetic, n: Value, t: Value, v0: Value, kappa: Value, theta: Value, xi: Value
+) -> Value:
+    return polynomial_moment(fn, n, t, [v0], _generator_v(fn, t, kappa, theta, xi))
+
+
+def _covariance_v_and_v(
+    fn: Arithmetic, s: Value, t: Value, v0: Value, kappa: Value, theta: Value, xi: Value
+) -> Value:
+    xi_squared = xi**2
+    minus_kappa_s = -kappa * s
+    mean_decay = fn.exp_diff(0, minus_kappa_s)
+    v0_term = xi_squared * v0 * mean_decay * s * fn.exp(minus_kappa_s)
+    total = v0_term + xi_squared * kappa * theta / 2 * mean_decay**2 * s**2
+    return total * fn.exp(-kappa * (t - s))
+
+
+_NO_COVARIANCE_S_AND_S = (
+    "this model has no covariance for S and S: the moment equations do not close: d/dt E[S(t)^2] = "
+    "(2*r - 2*q)*E[S(t)^2] + E[S(t)^2*v(t)]"
+)
+
+
+_NO_COVARIANCE_S_AND_V = (
+    "this model has no covariance for S and v: S*sqrt(v) in the equation of S is not bounded by a "
+    "linear function of the states, so the stochastic integral need not have mean zero, and d/dt "
+    "E[S(t)*v(t)] = kappa*theta*E[S(t)] + (r - kappa - q + rho*xi)*E[S(t)*v(t)] may be false"
+)
+
+
+_NO_COVARIANCE_V_AND_S = (
+    "this model has no covariance for v and S: S*sqrt(v) in the equation of S is not bounded by a "
+    "linear function of the states, so the stochastic integral need not have mean zero, and d/dt "
+    "E[S(t)*v(t)] = kappa*theta*E[S(t)] + (r - kappa - q + rho*xi)*E[S(t)*v(t)] may be false"
+)
+
+
+def _stationary_mean_v(fn: Arithmetic, kappa: Value, theta: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return theta
+
+
+_NO_STATIONARY_MEAN_S = (
+    "this model has no stationary mean for S: S*sqrt(v) in the equation of S is not bounded by a "
+    "linear function of the states, so the stochastic integral need not have mean zero, and d/dt "
+    "E[S(t)] = (r - q)*E[S(t)] may be false"
+)
+
+
+def _stationary_variance_v(fn: Arithmetic, kappa: Value, theta: Value, xi: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return theta * xi**2 / (2 * kappa)
+
+
+_NO_STATIONARY_VARIANCE_S = (
+    "this model has no stationary variance for S: the moment equations do not close: d/dt "
+    "E[S(t)^2] = (2*r - 2*q)*E[S(t)^2] + E[S(t)^2*v(t)]"
+)
+
+
+def _stationary_moment_v(fn: Arithmetic, n: Value, kappa: Value, theta: Value, xi: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return limiting_moment(fn, n, _generator_v(fn, 0.0, kappa, theta, xi))
+
+
+_NO_STATIONARY_MOMENT_S = (
+    "this model has no stationary moment for S: S*sqrt(v) in the equation of S is not bounded by a "
+    "linear function of the states, so the stochastic integral need not have mean zero, and d/dt "
+    "E[S(t)] = (r - q)*E[S(t)] may be false"
+)
+
+
+def _half_life_v(fn: Arithmetic, kappa: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return fn.log(2) / kappa
+
+
+_NO_HALF_LIFE_S = (
+    "this model has no half life for S: S*sqrt(v) in the equation of S is not bounded by a linear "
+    "function of the states, so the stochastic integral need not have mean zero, and d/dt E[S(t)] "
+    "= (r - q)*E[S(t)] may be false"
+)
+
+
+def _transition_law_of_v_scale(fn: Arithmetic, t: Value, kappa: Value, xi: Value) -> Value:
+    """What multiplies the chi-square variable."""
+    return xi**2 / 4 * t * fn.exp_diff(0, -kappa * t)
+
+
+def _transition_law_of_v_central(fn: Arithmetic, t: Value, kappa: Value, theta: Value) -> Value:
+    """The scale times the degrees of freedom."""
+    return kappa * theta * t * fn.exp_diff(0, -kappa * t)
+
+
+def _transition_law_of_v_carried(fn: Arithmetic, t: Value, v0: Value, kappa: Value) -> Value:
+    """The scale times the non-centrality."""
+    return v0 * fn.exp(-kappa * t)
+
+
+_NO_TRANSITION_LAW_S = "this model has no transition law for S: the equation of S involves v"
+
+
+def _stationary_law_of_v_scale(fn: Arithmetic, kappa: Value, theta: Value, xi: Value) -> Value:
+    """What multiplies the chi-square variable."""
+    fn.require(xi > 0, "xi > 0", xi=xi)
+    fn.require(kappa * theta > 0, "kappa*theta > 0", kappa=kappa, theta=theta)
+    return xi**2 / (4 * kappa)
+
+
+_NO_STATIONARY_LAW_S = "this model has no stationary law for S: the equation of S involves v"
+
+
+def _zero_rate(fn: Arithmetic, T: Value, r: Value) -> Value:
+    return r
+
+
+def _bond(fn: Arithmetic, T: Value, r: Value) -> Value:
+    return fn.exp(-T * _zero_rate(fn, T, r))
+
+
+def _forward_rate(fn: Arithmetic, T: Value, r: Value) -> Value:
+    return r
+
+
+def _long_yield(fn: Arithmetic, r: Value) -> Value:
+    return r
+
+
+def _coefficient_A(fn: Arithmetic, T: Value, t: Value, r: Value) -> Value:
+    """A in the bond price P(t, T) = exp(A - B.x)."""
+    tau = T - t
+    return -r * tau
+
+
+def _coefficient_B_S(fn: Arithmetic, T: Value, t: Value) -> Value:
+    """B in the bond price P(t, T) = exp(A - B.x)."""
+    return 0
+
+
+def _coefficient_B_v(fn: Arithmetic, T: Value, t: Value) -> Value:
+    """B in the bond price P(t, T) = exp(A - B.x)."""
+    return 0
+
+
+def _log_transform(
+    fn: Arithmetic, t: Value, mu: Value, u_S: Value, u_v: Value, S0: Value, v0: Value, r: Value,
+    q: Value, kappa: Value, theta: Value, xi: Value, rho: Value,
+) -> Value:  # fmt: skip
+    """log E[exp(-u.x(t) - mu*integral of the short rate)], real-world."""
+    u_S_real = fn.real(u_S)
+    half_variance = xi**2 / 2
+    forcing = -u_S_real * (1 + u_S_real) / 2
+    speed = kappa + rho * xi * u_S_real
+
+    def if_finite() -> Value:
+        forcing_2 = -u_S * (1 + u_S) / 2
+        speed_2 = kappa + rho * xi * u_S
+        loading = fn.riccati_value(forcing_2, speed_2, half_variance, u_v, t)
+        loading_area = fn.riccati_integral(forcing_2, speed_2, half_variance, u_v, t)
+        t_term = t * (q * u_S - r * mu - r * u_S)
+        theta_term = -kappa * theta * loading_area
+        return t_term + theta_term - v0 * loading - fn.log(S0) * u_S
+
+    return fn.choose(
+        t < fn.riccati_blow_up(forcing, speed, half_variance, fn.real(u_v)),
+        if_finite,
+        lambda: math.inf,
+    )
+
+
+def _asset_transform(
+    fn: Arithmetic, t: Value, u_S: Value, S0: Value, v0: Value, r: Value, q: Value, kappa: Value,
+    theta: Value, xi: Value, rho: Value,
+) -> Value:  # fmt: skip
+    """log E[exp(-integral of r - u.x(t))], risk-neutral, with a price in logarithms."""
+    forcing = -u_S * (1 + u_S) / 2
+    speed = kappa + rho * xi * u_S
+    half_variance = xi**2 / 2
+    loading_area = fn.riccati_integral(forcing, speed, half_variance, 0, t)
+    v0_term = -v0 * fn.riccati_value(forcing, speed, half_variance, 0, t)
+    theta_term = -kappa * theta * loading_area
+    t_term = t * (q * u_S - r - r * u_S)
+    return t_term + theta_term + v0_term - fn.log(S0) * u_S
+
+
+def _asset_margin(
+    fn: Arithmetic, t: Value, u_S: Value, kappa: Value, xi: Value, rho: Value
+) -> Value:
+    """How long after t that transform explodes."""
+    u_S_real = fn.real(u_S)
+    forcing = -u_S_real * (1 + u_S_real) / 2
+    speed = kappa + rho * xi * u_S_real
+    return fn.riccati_blow_up(forcing, speed, xi**2 / 2, 0) - t

@@ -12,15 +12,29 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime import Curve
-from itoforge.runtime.arguments import in_order, require
-from itoforge.runtime.distribution import Law, Normal, TransitionLaw
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
-from itoforge.runtime.moments import moment_order, normal_moment
-from itoforge.runtime.pricing import CurveFitted, GaussianOptions
-from itoforge.runtime.sensitivities import Sensitivities
-from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
-from itoforge.runtime.transform import Transform
+from itoforge.runtime.v1 import (
+    Arithmetic,
+    Curve,
+    CurveFitted,
+    Dynamics,
+    GaussianOptions,
+    Law,
+    ModelBase,
+    Normal,
+    Real,
+    Scheme,
+    Sensitivities,
+    Simulator,
+    Step,
+    Transform,
+    TransitionLaw,
+    Value,
+    lacking,
+    moment_order,
+    normal_moment,
+)
+
+__all__ = ["EXAMPLE", "FORMAT_VERSION", "FUNCTIONS", "PARAMETERS", "SOURCE", "STATES", "Model"]
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -41,108 +55,15 @@ def _example_theta(t: Value) -> Value:
 EXAMPLE: dict[str, Any] = {"r0": 0.03, "sigma": 0.015, "theta": _example_theta}
 
 
-def _mean_integrand(fn: Arithmetic, s: Value, theta: Value) -> Value:
-    return theta(s)
-
-
-def _mean(fn: Arithmetic, t: Value, r0: Value, theta: Value) -> Value:
-    integral = fn.integral(_mean_integrand, 0, t, theta)
-    return integral + r0
-
-
-def _variance(fn: Arithmetic, t: Value, sigma: Value) -> Value:
-    return sigma**2 * t
-
-
-def _moment(fn: Arithmetic, n: Value, t: Value, r0: Value, sigma: Value, theta: Value) -> Value:
-    integral = fn.integral(_mean_integrand, 0, t, theta)
-    return normal_moment(n, integral + r0, sigma**2 * t)
-
-
-def _covariance(fn: Arithmetic, s: Value, t: Value, sigma: Value) -> Value:
-    return sigma**2 * s
-
-
-def _transition_law_mean(fn: Arithmetic, t: Value, r0: Value, theta: Value) -> Value:
-    integral = fn.integral(_mean_integrand, 0, t, theta)
-    return integral + r0
-
-
-def _transition_law_variance(fn: Arithmetic, t: Value, sigma: Value) -> Value:
-    return sigma**2 * t
-
-
-def _zero_rate_integrand(fn: Arithmetic, s: Value, T: Value, theta: Value) -> Value:
-    return (T - s) * theta(s)
-
-
-def _zero_rate(fn: Arithmetic, T: Value, r0: Value, sigma: Value, theta: Value) -> Value:
-    def if_T_positive() -> Value:
-        integral = fn.integral(_zero_rate_integrand, 0, T, T, theta)
-        return (integral + r0 * T - sigma**2 / 6 * T**3) / T
-
-    return fn.choose(T > 0, if_T_positive, lambda: r0)
-
-
-def _bond(fn: Arithmetic, T: Value, r0: Value, sigma: Value, theta: Value) -> Value:
-    return fn.exp(-T * _zero_rate(fn, T, r0, sigma, theta))
-
-
-def _forward_rate(fn: Arithmetic, T: Value, r0: Value, sigma: Value, theta: Value) -> Value:
-    integral = fn.integral(_mean_integrand, 0, T, theta)
-    return integral + r0 - sigma**2 / 2 * T**2
-
-
-def _coefficient_A(fn: Arithmetic, T: Value, t: Value, sigma: Value, theta: Value) -> Value:
-    integral = fn.integral(_zero_rate_integrand, t, T, T, theta)
-    tau = T - t
-    return sigma**2 / 6 * tau**3 - integral
-
-
-def _coefficient_B(fn: Arithmetic, T: Value, t: Value) -> Value:
-    return T - t
-
-
-def _log_transform_integrand(
-    fn: Arithmetic, s: Value, mu: Value, t: Value, u: Value, theta: Value
-) -> Value:
-    return (u + mu * (t - s)) * theta(s)
-
-
-def _log_transform(
-    fn: Arithmetic, t: Value, mu: Value, u: Value, r0: Value, sigma: Value, theta: Value
-) -> Value:
-    integral = fn.integral(_log_transform_integrand, 0, t, mu, t, u, theta)
-    sigma_squared = sigma**2
-    term = sigma_squared / 2 * mu * t**2 * u
-    term_2 = sigma_squared / 6 * mu**2 * t**3
-    term_3 = sigma_squared / 2 * t * u**2
-    return term + term_2 + term_3 - integral - r0 * (u + mu * t)
-
-
-def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value) -> Value:
-    return T - t
-
-
-def _pricing_covariance_r_r(fn: Arithmetic, t: Value, sigma: Value) -> Value:
-    return sigma**2 * t
-
-
-def _fitted_function(
-    fn: Arithmetic, t: Value, forward: Value, forward_slope: Value, sigma: Value
-) -> Value:
-    return forward_slope + sigma**2 * t
-
-
-def _fitted_start(fn: Arithmetic, forward: Value) -> Value:
-    return forward
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
+class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities, ModelBase):
     """Ho-Lee.
 
     dr = theta(t) dt + sigma dW
+
+    It inherits pdf, logpdf, cdf, logcdf, sf, logsf, transform, log_transform, coupon_bond,
+    par_rate, simple_forward_rate, bond_option, cap, floor, swaption, sensitivities, simulate,
+    mc_bond, mc_moment, mc_expectation, mc_price.
     """
 
     r0: Real
@@ -159,7 +80,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         E[r(t)] = r0 + integral(theta(s), s, 0, t)
         """
         t = self._time("t", t)
-        return self._evaluate(_mean, t, self.r0, self.theta)
+        return self._evaluate(_mean, t)
 
     def variance(self, t: ArrayLike) -> Real:
         """The real-world variance at time t.
@@ -167,7 +88,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         Var[r(t)] = sigma^2*t
         """
         t = self._time("t", t)
-        return self._evaluate(_variance, t, self.sigma)
+        return self._evaluate(_variance, t)
 
     def moment(self, n: int, t: ArrayLike) -> Real:
         """The raw moment of order n at time t.
@@ -176,27 +97,16 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         """
         n = moment_order(n)
         t = self._time("t", t)
-        return self._evaluate(_moment, n, t, self.r0, self.sigma, self.theta)
+        return self._evaluate(_moment, n, t)
 
     def covariance(self, s: ArrayLike, t: ArrayLike) -> Real:
-        """The real-world covariance between times s and t, which may come in either order.
+        """The real-world covariance between times s and t, in either order.
 
         For s <= t:
         Cov[r(s), r(t)] = s*sigma^2
         """
         s, t = self._time("s", s), self._time("t", t)
-        early, late = in_order(s, t)
-        return self._evaluate(_covariance, early, late, self.sigma)
-
-    def _transition_law(self, t: Real, state: int) -> Law:
-        """r(t) ~ Normal(m, v)
-        where m = r0 + integral(theta(s), s, 0, t)
-        where v = sigma^2*t
-        """
-        return Normal(
-            mean=self._law_value(_transition_law_mean, t, self.r0, self.theta),
-            variance=self._law_value(_transition_law_variance, t, self.sigma),
-        )
+        return self._by_pair(0, 0, [[_covariance]], s, t)
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.
@@ -206,7 +116,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
           where A = T^3*sigma^2/6 - integral((T - s)*theta(s), s, 0, T)
         """
         T = self._time("T", T)
-        return self._evaluate(_bond, T, self.r0, self.sigma, self.theta)
+        return self._evaluate(_bond, T)
 
     def zero_rate(self, T: ArrayLike) -> Real:
         """The continuously compounded yield to maturity T.
@@ -216,7 +126,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
           where A = T^3*sigma^2/6 - integral((T - s)*theta(s), s, 0, T)
         """
         T = self._time("T", T)
-        return self._evaluate(_zero_rate, T, self.r0, self.sigma, self.theta)
+        return self._evaluate(_zero_rate, T)
 
     def forward_rate(self, T: ArrayLike) -> Real:
         """The instantaneous forward rate for time T.
@@ -225,7 +135,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
           where B = T
         """
         T = self._time("T", T)
-        return self._evaluate(_forward_rate, T, self.r0, self.sigma, self.theta)
+        return self._evaluate(_forward_rate, T)
 
     def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
         """A and B such that 1 paid at T is worth exp(A - B*r(t)) at time t.
@@ -233,46 +143,10 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         A(t, T) = sigma^2*(T - t)^3/6 - integral((T - s)*theta(s), s, t, T)
         B(t, T) = T - t
         """
-        T, t = self._time("T", T), self._time("t", t)
-        require(t <= T, "t must not be after T", T=T, t=t)
-        A = self._evaluate(_coefficient_A, T, t, self.sigma, self.theta)
+        T, t = self._bond_times(T, t)
+        A = self._evaluate(_coefficient_A, T, t)
         B = self._evaluate(_coefficient_B, T, t)
         return A, B
-
-    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
-        """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
-        where B = mu*t + u
-        where A = mu^2*sigma^2*t^3/6 + mu*sigma^2*t^2*u/2 + sigma^2*t*u^2/2 -
-            integral((mu*(t - s) + u)*theta(s), s, 0, t)
-        """
-        return self._evaluate(_log_transform, t, mu, *u, self.r0, self.sigma, self.theta)
-
-    _CLOSED_FORMS = (
-        "mean",
-        "variance",
-        "moment",
-        "covariance",
-        "bond",
-        "zero_rate",
-        "forward_rate",
-        "bond_coefficients",
-    )
-
-    def _loadings(self, t: Value, T: Value) -> Value:
-        """B for each factor, in P(t, T) = exp(A - B.x)."""
-        return [self._evaluate(_pricing_loading_r, t, T)]
-
-    def _factor_covariance(self, t: Value) -> Value:
-        """The lower triangle of the factors' risk-neutral covariance, row by row."""
-        return [self._evaluate(_pricing_covariance_r_r, t, self.sigma)]
-
-    def _curve_function(self, t: Value, forward: Value, slope: Value) -> Value:
-        """The theta(t) that reprices a curve, from its forward rate and that slope."""
-        return self._evaluate(_fitted_function, t, forward, slope, self.sigma)
-
-    def _curve_start(self, forward: Value) -> Value:
-        """The r0 at which today's short rate is `forward`."""
-        return self._evaluate(_fitted_start, forward)
 
     _CURVE_PARAMETERS: ClassVar[Sequence[str]] = ["sigma"]
     _CURVE_DEFAULTS: ClassVar[dict[str, float]] = {}
@@ -281,6 +155,49 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
     def from_curve(curve: Curve, *, sigma: Real) -> "FittedModel":
         """The model whose bonds are those of `curve`, which decides theta and r0."""
         return FittedModel._fit(curve, sigma=sigma)
+
+    stationary_mean = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
+    stationary_variance = lacking(
+        "Var[r(t)] has no stationary limit: its equation does not pull it back"
+    )
+    stationary_moment = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
+    half_life = lacking("the mean of r does not revert")
+    stationary_pdf = lacking("the coefficients of r depend on time")
+    stationary_logpdf = lacking("the coefficients of r depend on time")
+    stationary_cdf = lacking("the coefficients of r depend on time")
+    long_yield = lacking("the coefficients depend on time, so the long yield does too")
+    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """r(t) ~ Normal(m, v)
+        where m = r0 + integral(theta(s), s, 0, t)
+        where v = sigma^2*t
+        """
+        return Normal(mean=self._evaluate_raw(_mean, t), variance=self._evaluate_raw(_variance, t))
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
+        where B = mu*t + u
+        where A = mu^2*sigma^2*t^3/6 + mu*sigma^2*t^2*u/2 + sigma^2*t*u^2/2 -
+            integral((mu*(t - s) + u)*theta(s), s, 0, t)
+        """
+        return self._evaluate(_log_transform, t, mu, *u)
+
+    def _loadings(self, t: Value, T: Value) -> Value:
+        """B for each factor, in P(t, T) = exp(A - B.x)."""
+        return [self._evaluate(_coefficient_B, T, t)]
+
+    def _factor_covariance(self, t: Value) -> Value:
+        """The lower triangle of the factors' risk-neutral covariance, row by row."""
+        return [self._evaluate(_variance, t)]
+
+    def _curve_function(self, t: Value, forward: Value, slope: Value) -> Value:
+        """The theta(t) that reprices a curve, from its forward rate and that slope."""
+        return self._evaluate(_fitted_function, t, forward, slope)
+
+    def _curve_start(self, forward: Value) -> Value:
+        """The r0 at which today's short rate is `forward`."""
+        return self._evaluate(_fitted_start, forward)
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
@@ -333,23 +250,97 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         area = h * (r_next + r) / 2
         return [r_next, area]
 
-    stationary_mean = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
-    stationary_variance = lacking(
-        "Var[r(t)] has no stationary limit: its equation does not pull it back"
-    )
-    stationary_moment = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
-    half_life = lacking("the mean of r does not revert")
-    stationary_pdf = lacking("the coefficients of r depend on time")
-    stationary_logpdf = lacking("the coefficients of r depend on time")
-    stationary_cdf = lacking("the coefficients of r depend on time")
-    long_yield = lacking("the coefficients depend on time, so the long yield does too")
-    option = lacking(
-        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
-    )
-
 
 class FittedModel(CurveFitted, Model):
     """What `Model.from_curve` returns. It has its curve as the attribute `curve`."""
 
     _CURVE_FUNCTION = "theta"
     _CURVE_START = "r0"
+
+
+# Each formula takes its operations from `fn`, so one text serves for floats, arrays, very large
+# numbers and derivatives. `_evaluate` fills its last arguments from the fields of those names.
+# fn.exp_diff is the divided difference of exp: fn.exp_diff(0, z) = (exp(z) - 1)/z, and 1 at z = 0.
+
+
+def _mean_integrand(fn: Arithmetic, s: Value, theta: Value) -> Value:
+    return theta(s)
+
+
+def _mean(fn: Arithmetic, t: Value, r0: Value, theta: Value) -> Value:
+    integral = fn.integral(_mean_integrand, 0, t, theta)
+    return integral + r0
+
+
+def _variance(fn: Arithmetic, t: Value, sigma: Value) -> Value:
+    return sigma**2 * t
+
+
+def _moment(fn: Arithmetic, n: Value, t: Value, r0: Value, sigma: Value, theta: Value) -> Value:
+    integral = fn.integral(_mean_integrand, 0, t, theta)
+    return normal_moment(n, integral + r0, sigma**2 * t)
+
+
+def _covariance(fn: Arithmetic, s: Value, t: Value, sigma: Value) -> Value:
+    return sigma**2 * s
+
+
+def _zero_rate_integrand(fn: Arithmetic, s: Value, T: Value, theta: Value) -> Value:
+    return (T - s) * theta(s)
+
+
+def _zero_rate(fn: Arithmetic, T: Value, r0: Value, sigma: Value, theta: Value) -> Value:
+    def if_T_positive() -> Value:
+        integral = fn.integral(_zero_rate_integrand, 0, T, T, theta)
+        return (integral + r0 * T - sigma**2 / 6 * T**3) / T
+
+    return fn.choose(T > 0, if_T_positive, lambda: r0)
+
+
+def _bond(fn: Arithmetic, T: Value, r0: Value, sigma: Value, theta: Value) -> Value:
+    return fn.exp(-T * _zero_rate(fn, T, r0, sigma, theta))
+
+
+def _forward_rate(fn: Arithmetic, T: Value, r0: Value, sigma: Value, theta: Value) -> Value:
+    integral = fn.integral(_mean_integrand, 0, T, theta)
+    return integral + r0 - sigma**2 / 2 * T**2
+
+
+def _coefficient_A(fn: Arithmetic, T: Value, t: Value, sigma: Value, theta: Value) -> Value:
+    """A in the bond price P(t, T) = exp(A - B.x)."""
+    integral = fn.integral(_zero_rate_integrand, t, T, T, theta)
+    tau = T - t
+    return sigma**2 / 6 * tau**3 - integral
+
+
+def _coefficient_B(fn: Arithmetic, T: Value, t: Value) -> Value:
+    """B in the bond price P(t, T) = exp(A - B.x)."""
+    return T - t
+
+
+def _log_transform_integrand(
+    fn: Arithmetic, s: Value, mu: Value, t: Value, u: Value, theta: Value
+) -> Value:
+    return (u + mu * (t - s)) * theta(s)
+
+
+def _log_transform(
+    fn: Arithmetic, t: Value, mu: Value, u: Value, r0: Value, sigma: Value, theta: Value
+) -> Value:
+    """log E[exp(-u.x(t) - mu*integral of the short rate)], real-world."""
+    integral = fn.integral(_log_transform_integrand, 0, t, mu, t, u, theta)
+    sigma_squared = sigma**2
+    mu_term = sigma_squared / 2 * mu * t**2 * u
+    mu_term_2 = sigma_squared / 6 * mu**2 * t**3
+    u_term = sigma_squared / 2 * t * u**2
+    return mu_term + mu_term_2 + u_term - integral - r0 * (u + mu * t)
+
+
+def _fitted_function(
+    fn: Arithmetic, t: Value, forward: Value, forward_slope: Value, sigma: Value
+) -> Value:
+    return forward_slope + sigma**2 * t
+
+
+def _fitted_start(fn: Arithmetic, forward: Value) -> Value:
+    return forward

@@ -12,15 +12,29 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime import Curve
-from itoforge.runtime.arguments import in_order, require
-from itoforge.runtime.distribution import Law, Normal, TransitionLaw
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
-from itoforge.runtime.moments import moment_order, normal_moment
-from itoforge.runtime.pricing import CurveFitted, GaussianOptions
-from itoforge.runtime.sensitivities import Sensitivities
-from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
-from itoforge.runtime.transform import Transform
+from itoforge.runtime.v1 import (
+    Arithmetic,
+    Curve,
+    CurveFitted,
+    Dynamics,
+    GaussianOptions,
+    Law,
+    ModelBase,
+    Normal,
+    Real,
+    Scheme,
+    Sensitivities,
+    Simulator,
+    Step,
+    Transform,
+    TransitionLaw,
+    Value,
+    lacking,
+    moment_order,
+    normal_moment,
+)
+
+__all__ = ["EXAMPLE", "FORMAT_VERSION", "FUNCTIONS", "PARAMETERS", "SOURCE", "STATES", "Model"]
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -41,168 +55,15 @@ def _example_theta(t: Value) -> Value:
 EXAMPLE: dict[str, Any] = {"r0": 0.03, "kappa": 0.3, "sigma": 0.02, "theta": _example_theta}
 
 
-def _mean_integrand(fn: Arithmetic, s: Value, t: Value, kappa: Value, theta: Value) -> Value:
-    return theta(s) * fn.exp(-kappa * (t - s))
-
-
-def _mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
-    integral = fn.integral(_mean_integrand, 0, t, t, kappa, theta)
-    return integral + r0 * fn.exp(-kappa * t)
-
-
-def _variance(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
-    return sigma**2 * t * fn.exp_diff(0, -2 * kappa * t)
-
-
-def _moment(
-    fn: Arithmetic, n: Value, t: Value, r0: Value, kappa: Value, sigma: Value, theta: Value
-) -> Value:
-    integral = fn.integral(_mean_integrand, 0, t, t, kappa, theta)
-    return normal_moment(
-        n, integral + r0 * fn.exp(-kappa * t), sigma**2 * t * fn.exp_diff(0, -2 * kappa * t)
-    )
-
-
-def _covariance(fn: Arithmetic, s: Value, t: Value, kappa: Value, sigma: Value) -> Value:
-    mean_decay = fn.exp_diff(0, -2 * kappa * s)
-    return sigma**2 * mean_decay * s * fn.exp(-kappa * (t - s))
-
-
-def _stationary_variance(fn: Arithmetic, kappa: Value, sigma: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return sigma**2 / (2 * kappa)
-
-
-def _half_life(fn: Arithmetic, kappa: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return fn.log(2) / kappa
-
-
-def _transition_law_mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
-    integral = fn.integral(_mean_integrand, 0, t, t, kappa, theta)
-    return integral + r0 * fn.exp(-kappa * t)
-
-
-def _transition_law_variance(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
-    return sigma**2 * t * fn.exp_diff(0, -2 * kappa * t)
-
-
-def _zero_rate_integrand(fn: Arithmetic, s: Value, T: Value, kappa: Value, theta: Value) -> Value:
-    total = T - s
-    return total * fn.exp_diff(0, -kappa * total) * theta(s)
-
-
-def _zero_rate(
-    fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta: Value
-) -> Value:
-    def if_T_positive() -> Value:
-        minus_kappa_T = -kappa * T
-        nested_decay = fn.exp_diff(0, 0, -2 * kappa * T, minus_kappa_T)
-        integral = fn.integral(_zero_rate_integrand, 0, T, T, kappa, theta)
-        r0_term = r0 * T * fn.exp_diff(0, minus_kappa_T)
-        return (integral + r0_term - sigma**2 * nested_decay * T**3) / T
-
-    return fn.choose(T > 0, if_T_positive, lambda: r0)
-
-
-def _bond(fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta: Value) -> Value:
-    return fn.exp(-T * _zero_rate(fn, T, r0, kappa, sigma, theta))
-
-
-def _forward_rate_integrand(
-    fn: Arithmetic, s: Value, T: Value, kappa: Value, theta: Value
-) -> Value:
-    return theta(s) * fn.exp(-kappa * (T - s))
-
-
-def _forward_rate(
-    fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta: Value
-) -> Value:
-    minus_kappa_T = -kappa * T
-    integral = fn.integral(_forward_rate_integrand, 0, T, T, kappa, theta)
-    sigma_term = -(sigma**2) / 2 * T**2 * fn.exp_diff(0, minus_kappa_T) ** 2
-    return integral + sigma_term + r0 * fn.exp(minus_kappa_T)
-
-
-def _coefficient_A(
-    fn: Arithmetic, T: Value, t: Value, kappa: Value, sigma: Value, theta: Value
-) -> Value:
-    integral = fn.integral(_zero_rate_integrand, t, T, T, kappa, theta)
-    tau = T - t
-    nested_decay = fn.exp_diff(0, 0, -2 * kappa * tau, -kappa * tau)
-    return sigma**2 * tau**3 * nested_decay - integral
-
-
-def _coefficient_B(fn: Arithmetic, T: Value, t: Value, kappa: Value) -> Value:
-    tau = T - t
-    return tau * fn.exp_diff(0, -kappa * tau)
-
-
-def _log_transform_integrand(
-    fn: Arithmetic, s: Value, mu: Value, t: Value, u: Value, kappa: Value, theta: Value
-) -> Value:
-    total = t - s
-    exponent = -kappa * total
-    total_2 = u * fn.exp(exponent) + total * mu * fn.exp_diff(0, exponent)
-    return total_2 * theta(s)
-
-
-def _log_transform(
-    fn: Arithmetic,
-    t: Value,
-    mu: Value,
-    u: Value,
-    r0: Value,
-    kappa: Value,
-    sigma: Value,
-    theta: Value,
-) -> Value:
-    integral = fn.integral(_log_transform_integrand, 0, t, mu, t, u, kappa, theta)
-    minus_kappa_t = -kappa * t
-    mean_decay = fn.exp_diff(0, minus_kappa_t)
-    sigma_squared = sigma**2
-    minus_2_kappa_t = -2 * kappa * t
-    nested_decay = fn.exp_diff(0, 0, minus_2_kappa_t, minus_kappa_t)
-    term = sigma_squared / 2 * t * u**2 * fn.exp_diff(0, minus_2_kappa_t)
-    r0_term = -r0 * (u * fn.exp(minus_kappa_t) + mean_decay * mu * t)
-    term_2 = sigma_squared / 2 * mean_decay**2 * mu * t**2 * u
-    term_3 = sigma_squared * nested_decay * mu**2 * t**3
-    return r0_term + term + term_2 + term_3 - integral
-
-
-def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value, kappa: Value) -> Value:
-    tau = T - t
-    return tau * fn.exp_diff(0, -kappa * tau)
-
-
-def _pricing_covariance_r_r(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
-    return sigma**2 * t * fn.exp_diff(0, -2 * kappa * t)
-
-
-def _fitted_function(
-    fn: Arithmetic, t: Value, forward: Value, forward_slope: Value, kappa: Value, sigma: Value
-) -> Value:
-    sigma_squared = sigma**2
-    minus_kappa_t = -kappa * t
-    mean_decay = fn.exp_diff(0, minus_kappa_t)
-    square = mean_decay**2
-    t_squared = t**2
-    twice_mean_decay = fn.exp_diff(0, minus_kappa_t, minus_kappa_t)
-    term = -sigma_squared * kappa * mean_decay * t_squared * twice_mean_decay
-    term_2 = sigma_squared * kappa / 2 * square * t_squared
-    term_3 = sigma_squared * square * t
-    return term + term_2 + term_3 + forward_slope + kappa * forward
-
-
-def _fitted_start(fn: Arithmetic, forward: Value) -> Value:
-    return forward
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
+class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities, ModelBase):
     """Hull-White.
 
     dr = (theta(t) - kappa*r) dt + sigma dW
+
+    It inherits pdf, logpdf, cdf, logcdf, sf, logsf, transform, log_transform, coupon_bond,
+    par_rate, simple_forward_rate, bond_option, cap, floor, swaption, sensitivities, simulate,
+    mc_bond, mc_moment, mc_expectation, mc_price.
     """
 
     r0: Real
@@ -220,7 +81,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         E[r(t)] = r0*exp(-kappa*t) + integral(theta(s)*exp(-kappa*(t - s)), s, 0, t)
         """
         t = self._time("t", t)
-        return self._evaluate(_mean, t, self.r0, self.kappa, self.theta)
+        return self._evaluate(_mean, t)
 
     def variance(self, t: ArrayLike) -> Real:
         """The real-world variance at time t.
@@ -228,7 +89,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         Var[r(t)] = sigma^2*(1 - exp(-2*kappa*t))/(2*kappa)
         """
         t = self._time("t", t)
-        return self._evaluate(_variance, t, self.kappa, self.sigma)
+        return self._evaluate(_variance, t)
 
     def moment(self, n: int, t: ArrayLike) -> Real:
         """The raw moment of order n at time t.
@@ -237,17 +98,16 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         """
         n = moment_order(n)
         t = self._time("t", t)
-        return self._evaluate(_moment, n, t, self.r0, self.kappa, self.sigma, self.theta)
+        return self._evaluate(_moment, n, t)
 
     def covariance(self, s: ArrayLike, t: ArrayLike) -> Real:
-        """The real-world covariance between times s and t, which may come in either order.
+        """The real-world covariance between times s and t, in either order.
 
         For s <= t:
         Cov[r(s), r(t)] = sigma^2*(1 - exp(-2*kappa*s))*exp(-kappa*(t - s))/(2*kappa)
         """
         s, t = self._time("s", s), self._time("t", t)
-        early, late = in_order(s, t)
-        return self._evaluate(_covariance, early, late, self.kappa, self.sigma)
+        return self._by_pair(0, 0, [[_covariance]], s, t)
 
     def stationary_variance(self) -> Real:
         """The limit of the variance.
@@ -255,7 +115,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         limit(Var[r(t)], t, oo) = sigma^2/(2*kappa)
           if kappa > 0
         """
-        return self._evaluate(_stationary_variance, self.kappa, self.sigma)
+        return self._evaluate(_stationary_variance)
 
     def half_life(self) -> Real:
         """The time in which a gap between the mean and its long-run path halves.
@@ -263,17 +123,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         t_half = log(2)/kappa
           if kappa > 0
         """
-        return self._evaluate(_half_life, self.kappa)
-
-    def _transition_law(self, t: Real, state: int) -> Law:
-        """r(t) ~ Normal(m, v)
-        where m = r0*exp(-kappa*t) + integral(theta(s)*exp(-kappa*(t - s)), s, 0, t)
-        where v = sigma^2*(1 - exp(-2*kappa*t))/(2*kappa)
-        """
-        return Normal(
-            mean=self._law_value(_transition_law_mean, t, self.r0, self.kappa, self.theta),
-            variance=self._law_value(_transition_law_variance, t, self.kappa, self.sigma),
-        )
+        return self._evaluate(_half_life)
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.
@@ -284,7 +134,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
               s)))*theta(s), s, 0, T)/kappa
         """
         T = self._time("T", T)
-        return self._evaluate(_bond, T, self.r0, self.kappa, self.sigma, self.theta)
+        return self._evaluate(_bond, T)
 
     def zero_rate(self, T: ArrayLike) -> Real:
         """The continuously compounded yield to maturity T.
@@ -295,7 +145,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
               s)))*theta(s), s, 0, T)/kappa
         """
         T = self._time("T", T)
-        return self._evaluate(_zero_rate, T, self.r0, self.kappa, self.sigma, self.theta)
+        return self._evaluate(_zero_rate, T)
 
     def forward_rate(self, T: ArrayLike) -> Real:
         """The instantaneous forward rate for time T.
@@ -305,7 +155,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
           where B = (1 - exp(-T*kappa))/kappa
         """
         T = self._time("T", T)
-        return self._evaluate(_forward_rate, T, self.r0, self.kappa, self.sigma, self.theta)
+        return self._evaluate(_forward_rate, T)
 
     def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
         """A and B such that 1 paid at T is worth exp(A - B*r(t)) at time t.
@@ -315,51 +165,10 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
           where B = (1 - exp(-kappa*(T - t)))/kappa
         B(t, T) = (1 - exp(-kappa*(T - t)))/kappa
         """
-        T, t = self._time("T", T), self._time("t", t)
-        require(t <= T, "t must not be after T", T=T, t=t)
-        A = self._evaluate(_coefficient_A, T, t, self.kappa, self.sigma, self.theta)
-        B = self._evaluate(_coefficient_B, T, t, self.kappa)
+        T, t = self._bond_times(T, t)
+        A = self._evaluate(_coefficient_A, T, t)
+        B = self._evaluate(_coefficient_B, T, t)
         return A, B
-
-    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
-        """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
-        where B = mu/kappa + (kappa*u - mu)*exp(-kappa*t)/kappa
-        where A = sigma^2*(2*mu^2*t/kappa - B^2 - 2*B*mu/kappa + u*(kappa*u +
-            2*mu)/kappa)/(4*kappa) - integral((mu/kappa + (kappa*u - mu)*exp(-kappa*(t -
-            s))/kappa)*theta(s), s, 0, t)
-        """
-        return self._evaluate(
-            _log_transform, t, mu, *u, self.r0, self.kappa, self.sigma, self.theta
-        )
-
-    _CLOSED_FORMS = (
-        "mean",
-        "variance",
-        "moment",
-        "covariance",
-        "stationary_variance",
-        "half_life",
-        "bond",
-        "zero_rate",
-        "forward_rate",
-        "bond_coefficients",
-    )
-
-    def _loadings(self, t: Value, T: Value) -> Value:
-        """B for each factor, in P(t, T) = exp(A - B.x)."""
-        return [self._evaluate(_pricing_loading_r, t, T, self.kappa)]
-
-    def _factor_covariance(self, t: Value) -> Value:
-        """The lower triangle of the factors' risk-neutral covariance, row by row."""
-        return [self._evaluate(_pricing_covariance_r_r, t, self.kappa, self.sigma)]
-
-    def _curve_function(self, t: Value, forward: Value, slope: Value) -> Value:
-        """The theta(t) that reprices a curve, from its forward rate and that slope."""
-        return self._evaluate(_fitted_function, t, forward, slope, self.kappa, self.sigma)
-
-    def _curve_start(self, forward: Value) -> Value:
-        """The r0 at which today's short rate is `forward`."""
-        return self._evaluate(_fitted_start, forward)
 
     _CURVE_PARAMETERS: ClassVar[Sequence[str]] = ["kappa", "sigma"]
     _CURVE_DEFAULTS: ClassVar[dict[str, float]] = {}
@@ -368,6 +177,46 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
     def from_curve(curve: Curve, *, kappa: Real, sigma: Real) -> "FittedModel":
         """The model whose bonds are those of `curve`, which decides theta and r0."""
         return FittedModel._fit(curve, kappa=kappa, sigma=sigma)
+
+    stationary_mean = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
+    stationary_moment = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
+    stationary_pdf = lacking("the coefficients of r depend on time")
+    stationary_logpdf = lacking("the coefficients of r depend on time")
+    stationary_cdf = lacking("the coefficients of r depend on time")
+    long_yield = lacking("the coefficients depend on time, so the long yield does too")
+    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """r(t) ~ Normal(m, v)
+        where m = r0*exp(-kappa*t) + integral(theta(s)*exp(-kappa*(t - s)), s, 0, t)
+        where v = sigma^2*(1 - exp(-2*kappa*t))/(2*kappa)
+        """
+        return Normal(mean=self._evaluate_raw(_mean, t), variance=self._evaluate_raw(_variance, t))
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
+        where B = mu/kappa + (kappa*u - mu)*exp(-kappa*t)/kappa
+        where A = sigma^2*(2*mu^2*t/kappa - B^2 - 2*B*mu/kappa + u*(kappa*u +
+            2*mu)/kappa)/(4*kappa) - integral((mu/kappa + (kappa*u - mu)*exp(-kappa*(t -
+            s))/kappa)*theta(s), s, 0, t)
+        """
+        return self._evaluate(_log_transform, t, mu, *u)
+
+    def _loadings(self, t: Value, T: Value) -> Value:
+        """B for each factor, in P(t, T) = exp(A - B.x)."""
+        return [self._evaluate(_coefficient_B, T, t)]
+
+    def _factor_covariance(self, t: Value) -> Value:
+        """The lower triangle of the factors' risk-neutral covariance, row by row."""
+        return [self._evaluate(_variance, t)]
+
+    def _curve_function(self, t: Value, forward: Value, slope: Value) -> Value:
+        """The theta(t) that reprices a curve, from its forward rate and that slope."""
+        return self._evaluate(_fitted_function, t, forward, slope)
+
+    def _curve_start(self, forward: Value) -> Value:
+        """The r0 at which today's short rate is `forward`."""
+        return self._evaluate(_fitted_start, forward)
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
@@ -422,19 +271,152 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         area = h * (r_next + r) / 2
         return [r_next, area]
 
-    stationary_mean = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
-    stationary_moment = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
-    stationary_pdf = lacking("the coefficients of r depend on time")
-    stationary_logpdf = lacking("the coefficients of r depend on time")
-    stationary_cdf = lacking("the coefficients of r depend on time")
-    long_yield = lacking("the coefficients depend on time, so the long yield does too")
-    option = lacking(
-        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
-    )
-
 
 class FittedModel(CurveFitted, Model):
     """What `Model.from_curve` returns. It has its curve as the attribute `curve`."""
 
     _CURVE_FUNCTION = "theta"
     _CURVE_START = "r0"
+
+
+# Each formula takes its operations from `fn`, so one text serves for floats, arrays, very large
+# numbers and derivatives. `_evaluate` fills its last arguments from the fields of those names.
+# fn.exp_diff is the divided difference of exp: fn.exp_diff(0, z) = (exp(z) - 1)/z, and 1 at z = 0.
+
+
+def _mean_integrand(fn: Arithmetic, s: Value, t: Value, kappa: Value, theta: Value) -> Value:
+    return theta(s) * fn.exp(-kappa * (t - s))
+
+
+def _mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
+    integral = fn.integral(_mean_integrand, 0, t, t, kappa, theta)
+    return integral + r0 * fn.exp(-kappa * t)
+
+
+def _variance(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
+    return sigma**2 * t * fn.exp_diff(0, -2 * kappa * t)
+
+
+def _moment(
+    fn: Arithmetic, n: Value, t: Value, r0: Value, kappa: Value, sigma: Value, theta: Value
+) -> Value:
+    integral = fn.integral(_mean_integrand, 0, t, t, kappa, theta)
+    return normal_moment(
+        n, integral + r0 * fn.exp(-kappa * t), sigma**2 * t * fn.exp_diff(0, -2 * kappa * t)
+    )
+
+
+def _covariance(fn: Arithmetic, s: Value, t: Value, kappa: Value, sigma: Value) -> Value:
+    mean_decay = fn.exp_diff(0, -2 * kappa * s)
+    return sigma**2 * mean_decay * s * fn.exp(-kappa * (t - s))
+
+
+def _stationary_variance(fn: Arithmetic, kappa: Value, sigma: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return sigma**2 / (2 * kappa)
+
+
+def _half_life(fn: Arithmetic, kappa: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return fn.log(2) / kappa
+
+
+def _zero_rate_integrand(fn: Arithmetic, s: Value, T: Value, kappa: Value, theta: Value) -> Value:
+    T_minus_s = T - s
+    return T_minus_s * fn.exp_diff(0, -kappa * T_minus_s) * theta(s)
+
+
+def _zero_rate(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta: Value
+) -> Value:
+    def if_T_positive() -> Value:
+        minus_kappa_T = -kappa * T
+        nested_decay = fn.exp_diff(0, 0, -2 * kappa * T, minus_kappa_T)
+        integral = fn.integral(_zero_rate_integrand, 0, T, T, kappa, theta)
+        r0_term = r0 * T * fn.exp_diff(0, minus_kappa_T)
+        return (integral + r0_term - sigma**2 * nested_decay * T**3) / T
+
+    return fn.choose(T > 0, if_T_positive, lambda: r0)
+
+
+def _bond(fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta: Value) -> Value:
+    return fn.exp(-T * _zero_rate(fn, T, r0, kappa, sigma, theta))
+
+
+def _forward_rate_integrand(
+    fn: Arithmetic, s: Value, T: Value, kappa: Value, theta: Value
+) -> Value:
+    return theta(s) * fn.exp(-kappa * (T - s))
+
+
+def _forward_rate(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, sigma: Value, theta: Value
+) -> Value:
+    minus_kappa_T = -kappa * T
+    integral = fn.integral(_forward_rate_integrand, 0, T, T, kappa, theta)
+    sigma_term = -(sigma**2) / 2 * T**2 * fn.exp_diff(0, minus_kappa_T) ** 2
+    return integral + sigma_term + r0 * fn.exp(minus_kappa_T)
+
+
+def _coefficient_A(
+    fn: Arithmetic, T: Value, t: Value, kappa: Value, sigma: Value, theta: Value
+) -> Value:
+    """A in the bond price P(t, T) = exp(A - B.x)."""
+    integral = fn.integral(_zero_rate_integrand, t, T, T, kappa, theta)
+    tau = T - t
+    nested_decay = fn.exp_diff(0, 0, -2 * kappa * tau, -kappa * tau)
+    return sigma**2 * tau**3 * nested_decay - integral
+
+
+def _coefficient_B(fn: Arithmetic, T: Value, t: Value, kappa: Value) -> Value:
+    """B in the bond price P(t, T) = exp(A - B.x)."""
+    tau = T - t
+    return tau * fn.exp_diff(0, -kappa * tau)
+
+
+def _log_transform_integrand(
+    fn: Arithmetic, s: Value, mu: Value, t: Value, u: Value, kappa: Value, theta: Value
+) -> Value:
+    t_minus_s = t - s
+    exponent = -kappa * t_minus_s
+    total = u * fn.exp(exponent) + t_minus_s * mu * fn.exp_diff(0, exponent)
+    return total * theta(s)
+
+
+def _log_transform(
+    fn: Arithmetic, t: Value, mu: Value, u: Value, r0: Value, kappa: Value, sigma: Value,
+    theta: Value,
+) -> Value:  # fmt: skip
+    """log E[exp(-u.x(t) - mu*integral of the short rate)], real-world."""
+    integral = fn.integral(_log_transform_integrand, 0, t, mu, t, u, kappa, theta)
+    minus_kappa_t = -kappa * t
+    mean_decay_kappa = fn.exp_diff(0, minus_kappa_t)
+    sigma_squared = sigma**2
+    minus_2_kappa_t = -2 * kappa * t
+    nested_decay = fn.exp_diff(0, 0, minus_2_kappa_t, minus_kappa_t)
+    u_term = sigma_squared / 2 * t * u**2 * fn.exp_diff(0, minus_2_kappa_t)
+    r0_term = -r0 * (u * fn.exp(minus_kappa_t) + mean_decay_kappa * mu * t)
+    mu_term = sigma_squared / 2 * mean_decay_kappa**2 * mu * t**2 * u
+    mu_term_2 = sigma_squared * nested_decay * mu**2 * t**3
+    return mu_term + mu_term_2 + r0_term + u_term - integral
+
+
+def _fitted_function(
+    fn: Arithmetic, t: Value, forward: Value, forward_slope: Value, kappa: Value, sigma: Value
+) -> Value:
+    sigma_squared = sigma**2
+    minus_kappa_t = -kappa * t
+    mean_decay = fn.exp_diff(0, minus_kappa_t)
+    mean_decay_squared = mean_decay**2
+    t_squared = t**2
+    twice_mean_decay = fn.exp_diff(0, minus_kappa_t, minus_kappa_t)
+    sigma_term = -sigma_squared * kappa * mean_decay * t_squared * twice_mean_decay
+    sigma_term_2 = sigma_squared * kappa / 2 * mean_decay_squared * t_squared
+    sigma_term_3 = sigma_squared * mean_decay_squared * t
+    forward_kappa = kappa * forward
+    total = forward_kappa + sigma_term_3 + forward_slope
+    return sigma_term + sigma_term_2 + total
+
+
+def _fitted_start(fn: Arithmetic, forward: Value) -> Value:
+    return forward

@@ -12,15 +12,29 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime import Curve
-from itoforge.runtime.arguments import in_order, require
-from itoforge.runtime.distribution import Law, Normal, TransitionLaw
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
-from itoforge.runtime.moments import moment_order, normal_moment
-from itoforge.runtime.pricing import CurveFitted, GaussianOptions
-from itoforge.runtime.sensitivities import Sensitivities
-from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
-from itoforge.runtime.transform import Transform
+from itoforge.runtime.v1 import (
+    Arithmetic,
+    Curve,
+    CurveFitted,
+    Dynamics,
+    GaussianOptions,
+    Law,
+    ModelBase,
+    Normal,
+    Real,
+    Scheme,
+    Sensitivities,
+    Simulator,
+    Step,
+    Transform,
+    TransitionLaw,
+    Value,
+    lacking,
+    moment_order,
+    normal_moment,
+)
+
+__all__ = ["EXAMPLE", "FORMAT_VERSION", "FUNCTIONS", "PARAMETERS", "SOURCE", "STATES", "Model"]
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -52,6 +66,233 @@ EXAMPLE: dict[str, Any] = {
     "sigma": _example_sigma,
     "theta": _example_theta,
 }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities, ModelBase):
+    """Hull-White with three functions of time.
+
+    dr = (theta(t) - r*kappa(t)) dt + sigma(t) dW
+
+    It inherits pdf, logpdf, cdf, logcdf, sf, logsf, transform, log_transform, coupon_bond,
+    par_rate, simple_forward_rate, bond_option, cap, floor, swaption, sensitivities, simulate,
+    mc_bond, mc_moment, mc_expectation, mc_price.
+    """
+
+    r0: Real
+    kappa: Callable[..., Any]
+    sigma: Callable[..., Any]
+    theta: Callable[..., Any]
+
+    def __post_init__(self) -> None:
+        self._accept(STATES, PARAMETERS, FUNCTIONS)
+
+    def mean(self, t: ArrayLike) -> Real:
+        """The real-world mean at time t.
+
+        E[r(t)] = r0*exp(-integral(kappa(u), u, 0, t)) +
+            integral(theta(s)*exp(-integral(kappa(u), u, s, t)), s, 0, t)
+        """
+        t = self._time("t", t)
+        return self._evaluate(_mean, t)
+
+    def variance(self, t: ArrayLike) -> Real:
+        """The real-world variance at time t.
+
+        Var[r(t)] = integral(sigma(s)^2*exp(-2*integral(kappa(u), u, s, t)), s, 0, t)
+        """
+        t = self._time("t", t)
+        return self._evaluate(_variance, t)
+
+    def moment(self, n: int, t: ArrayLike) -> Real:
+        """The raw moment of order n at time t.
+
+        E[r^n] = mean*E[r^(n - 1)] + (n - 1)*variance*E[r^(n - 2)]
+        """
+        n = moment_order(n)
+        t = self._time("t", t)
+        return self._evaluate(_moment, n, t)
+
+    def covariance(self, s: ArrayLike, t: ArrayLike) -> Real:
+        """The real-world covariance between times s and t, in either order.
+
+        For s <= t:
+        Cov[r(s), r(t)] = exp(-integral(kappa(v), v, s,
+            t))*integral(sigma(s)^2*exp(-2*integral(kappa(u), u, s, s)), s, 0, s)
+        """
+        s, t = self._time("s", s), self._time("t", t)
+        return self._by_pair(0, 0, [[_covariance]], s, t)
+
+    def bond(self, T: ArrayLike) -> Real:
+        """The price at time 0 of 1 paid at T.
+
+        bond(T) = exp(A - B*r0)
+          where B = integral(exp(-integral(kappa(u), u, 0, s)), s, 0, T)
+          where A = integral(sigma(v)^2*integral(exp(-integral(kappa(u), u, v, s)), s, v,
+              T)^2, v, 0, T)/2 - integral(theta(v)*integral(exp(-integral(kappa(u), u, v, s)),
+              s, v, T), v, 0, T)
+        """
+        T = self._time("T", T)
+        return self._evaluate(_bond, T)
+
+    def zero_rate(self, T: ArrayLike) -> Real:
+        """The continuously compounded yield to maturity T.
+
+        zero_rate(T) = (B*r0 - A)/T
+          where B = integral(exp(-integral(kappa(u), u, 0, s)), s, 0, T)
+          where A = integral(sigma(v)^2*integral(exp(-integral(kappa(u), u, v, s)), s, v,
+              T)^2, v, 0, T)/2 - integral(theta(v)*integral(exp(-integral(kappa(u), u, v, s)),
+              s, v, T), v, 0, T)
+        """
+        T = self._time("T", T)
+        return self._evaluate(_zero_rate, T)
+
+    def forward_rate(self, T: ArrayLike) -> Real:
+        """The instantaneous forward rate for time T.
+
+        forward_rate(T) = r0*exp(-integral(kappa(u), u, 0, T)) -
+            integral((sigma(v)^2*integral(exp(-integral(kappa(u), u, v, s)), s, v, T) -
+            theta(v))*exp(-integral(kappa(u), u, v, T)), v, 0, T)
+        """
+        T = self._time("T", T)
+        return self._evaluate(_forward_rate, T)
+
+    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
+        """A and B such that 1 paid at T is worth exp(A - B*r(t)) at time t.
+
+        A(t, T) = integral(sigma(v)^2*integral(exp(-integral(kappa(u), u, v, s)), s, v, T)^2,
+            v, t, T)/2 - integral(theta(v)*integral(exp(-integral(kappa(u), u, v, s)), s, v,
+            T), v, t, T)
+        B(t, T) = integral(exp(-integral(kappa(u), u, t, s)), s, t, T)
+        """
+        T, t = self._bond_times(T, t)
+        A = self._evaluate(_coefficient_A, T, t)
+        B = self._evaluate(_coefficient_B, T, t)
+        return A, B
+
+    _CURVE_PARAMETERS: ClassVar[Sequence[str]] = ["kappa", "sigma"]
+    _CURVE_DEFAULTS: ClassVar[dict[str, float]] = {}
+
+    @staticmethod
+    def from_curve(
+        curve: Curve, *, kappa: Callable[..., Any], sigma: Callable[..., Any]
+    ) -> "FittedModel":
+        """The model whose bonds are those of `curve`, which decides theta and r0."""
+        return FittedModel._fit(curve, kappa=kappa, sigma=sigma)
+
+    stationary_mean = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
+    stationary_variance = lacking(
+        "Var[r(t)] has no stationary limit: the coefficients depend on time"
+    )
+    stationary_moment = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
+    half_life = lacking("the mean of r does not revert at one constant speed")
+    stationary_pdf = lacking("the coefficients of r depend on time")
+    stationary_logpdf = lacking("the coefficients of r depend on time")
+    stationary_cdf = lacking("the coefficients of r depend on time")
+    long_yield = lacking("the coefficients depend on time, so the long yield does too")
+    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """r(t) ~ Normal(m, v)
+        where m = r0*exp(-integral(kappa(u), u, 0, t)) +
+            integral(theta(s)*exp(-integral(kappa(u), u, s, t)), s, 0, t)
+        where v = integral(sigma(s)^2*exp(-2*integral(kappa(u), u, s, t)), s, 0, t)
+        """
+        return Normal(mean=self._evaluate_raw(_mean, t), variance=self._evaluate_raw(_variance, t))
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
+        where B = mu*integral(exp(-integral(kappa(v), v, 0, s)), s, 0, t) +
+            u*exp(-integral(kappa(v), v, 0, t))
+        where A = integral((mu*integral(exp(-integral(kappa(v), v, w, s)), s, w, t) +
+            u*exp(-integral(kappa(v), v, w, t)))^2*sigma(w)^2, w, 0, t)/2 -
+            integral((mu*integral(exp(-integral(kappa(v), v, w, s)), s, w, t) +
+            u*exp(-integral(kappa(v), v, w, t)))*theta(w), w, 0, t)
+        """
+        return self._evaluate(_log_transform, t, mu, *u)
+
+    def _loadings(self, t: Value, T: Value) -> Value:
+        """B for each factor, in P(t, T) = exp(A - B.x)."""
+        return [self._evaluate(_coefficient_B, T, t)]
+
+    def _factor_covariance(self, t: Value) -> Value:
+        """The lower triangle of the factors' risk-neutral covariance, row by row."""
+        return [self._evaluate(_variance, t)]
+
+    def _curve_function(self, t: Value, forward: Value, slope: Value) -> Value:
+        """The theta(t) that reprices a curve, from its forward rate and that slope."""
+        return self._evaluate(_fitted_function, t, forward, slope)
+
+    def _curve_start(self, forward: Value) -> Value:
+        """The r0 at which today's short rate is `forward`."""
+        return self._evaluate(_fitted_start, forward)
+
+    def _dynamics(self, priced: float) -> Dynamics:
+        """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
+        return Dynamics(
+            states=["r"],
+            starts=[self.r0],
+            bounds=[[-math.inf, math.inf]],
+            noises=1,
+            rate=self._simulated_rate,
+            functions=[self.kappa, self.sigma, self.theta],
+            speeds=lambda t: [self.kappa(t)],
+            mean_of=[0, 1],
+            mean_slopes=lambda t: [[-self.kappa(t), 0], [1, 0]],
+            mean_levels=lambda t: [self.theta(t), 0],
+            schemes=[
+                Scheme("exact", self._exact_step, exact_states=True, exact_integral=True),
+                Scheme("euler", self._euler_step),
+                Scheme("milstein", self._euler_step),
+            ],
+        )
+
+    def _simulated_rate(self, t: Value, r: Value) -> Value:
+        """The short rate on a path."""
+        return r
+
+    def _exact_step(self, step: Step, r: Value) -> list[Value]:
+        """A draw from the transition law, which is normal.
+
+        Returns the next state and the integral of the short rate over the step.
+        """
+        r_next, area = step.gaussian(
+            [r, 0],
+            slopes=lambda t: [[-self.kappa(t), 0], [1, 0]],
+            levels=lambda t: [self.theta(t), 0],
+            loadings=lambda t: [[self.sigma(t)], [0]],
+            integral=True,
+        )
+        return [r_next, area]
+
+    def _euler_step(self, step: Step, r: Value) -> list[Value]:
+        """Euler's step.
+
+        Strong order 1, weak order 1. Returns the next state and the integral of the short
+        rate over the step.
+        """
+        h = step.h
+        (z,) = step.normals(1)
+        dw = np.sqrt(h) * z
+        kappa_mean = step.average(lambda t: self.kappa(t))
+        theta_mean = step.average(lambda t: self.theta(t))
+        drift = theta_mean - kappa_mean * r
+        sigma_mean = step.average(lambda t: self.sigma(t))
+        r_next = r + drift * h + dw * sigma_mean
+        area = h * (r_next + r) / 2
+        return [r_next, area]
+
+
+class FittedModel(CurveFitted, Model):
+    """What `Model.from_curve` returns. It has its curve as the attribute `curve`."""
+
+    _CURVE_FUNCTION = "theta"
+    _CURVE_START = "r0"
+
+
+# Each formula takes its operations from `fn`, so one text serves for floats, arrays, very large
+# numbers and derivatives. `_evaluate` fills its last arguments from the fields of those names.
+# fn.exp_diff is the divided difference of exp: fn.exp_diff(0, z) = (exp(z) - 1)/z, and 1 at z = 0.
 
 
 def _mean_integrand(fn: Arithmetic, u: Value, kappa: Value) -> Value:
@@ -102,16 +343,6 @@ def _covariance(fn: Arithmetic, s: Value, t: Value, kappa: Value, sigma: Value) 
     integral = fn.integral(_covariance_integrand, 0, s, s, kappa, sigma)
     integral_2 = fn.integral(_covariance_integrand_2, s, t, kappa)
     return integral * fn.exp(-integral_2)
-
-
-def _transition_law_mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
-    integral = fn.integral(_mean_integrand, 0, t, kappa)
-    integral_2 = fn.integral(_mean_integrand_2, 0, t, t, kappa, theta)
-    return integral_2 + r0 * fn.exp(-integral)
-
-
-def _transition_law_variance(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
-    return fn.integral(_variance_integrand, 0, t, t, kappa, sigma)
 
 
 def _zero_rate_integrand_2(fn: Arithmetic, s: Value, v: Value, kappa: Value) -> Value:
@@ -169,6 +400,7 @@ def _forward_rate(
 def _coefficient_A(
     fn: Arithmetic, T: Value, t: Value, kappa: Value, sigma: Value, theta: Value
 ) -> Value:
+    """A in the bond price P(t, T) = exp(A - B.x)."""
     integral = fn.integral(_zero_rate_integrand, t, T, T, kappa, sigma)
     integral_2 = fn.integral(_zero_rate_integrand_4, t, T, T, kappa, theta)
     return integral / 2 - integral_2
@@ -180,6 +412,7 @@ def _coefficient_B_integrand(fn: Arithmetic, s: Value, t: Value, kappa: Value) -
 
 
 def _coefficient_B(fn: Arithmetic, T: Value, t: Value, kappa: Value) -> Value:
+    """B in the bond price P(t, T) = exp(A - B.x)."""
     return fn.integral(_coefficient_B_integrand, t, T, t, kappa)
 
 
@@ -210,15 +443,10 @@ def _log_transform_integrand_4(fn: Arithmetic, s: Value, kappa: Value) -> Value:
 
 
 def _log_transform(
-    fn: Arithmetic,
-    t: Value,
-    mu: Value,
-    u: Value,
-    r0: Value,
-    kappa: Value,
-    sigma: Value,
+    fn: Arithmetic, t: Value, mu: Value, u: Value, r0: Value, kappa: Value, sigma: Value,
     theta: Value,
-) -> Value:
+) -> Value:  # fmt: skip
+    """log E[exp(-u.x(t) - mu*integral of the short rate)], real-world."""
     integral = fn.integral(_log_transform_integrand, 0, t, mu, t, u, kappa, sigma)
     integral_2 = fn.integral(_log_transform_integrand_3, 0, t, mu, t, u, kappa, theta)
     integral_3 = fn.integral(_log_transform_integrand_4, 0, t, kappa)
@@ -227,34 +455,10 @@ def _log_transform(
     return integral / 2 + r0_term - integral_2
 
 
-def _pricing_loading_r_integrand_2(fn: Arithmetic, u: Value, kappa: Value) -> Value:
-    return kappa(u)
-
-
-def _pricing_loading_r_integrand(fn: Arithmetic, s: Value, t: Value, kappa: Value) -> Value:
-    integral = fn.integral(_pricing_loading_r_integrand_2, t, s, kappa)
-    return fn.exp(-integral)
-
-
-def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value, kappa: Value) -> Value:
-    return fn.integral(_pricing_loading_r_integrand, t, T, t, kappa)
-
-
-def _pricing_covariance_r_r_integrand(
-    fn: Arithmetic, s: Value, t: Value, kappa: Value, sigma: Value
-) -> Value:
-    integral = fn.integral(_pricing_loading_r_integrand_2, s, t, kappa)
-    return sigma(s) ** 2 * fn.exp(-2 * integral)
-
-
-def _pricing_covariance_r_r(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
-    return fn.integral(_pricing_covariance_r_r_integrand, 0, t, t, kappa, sigma)
-
-
 def _fitted_function_integrand(
     fn: Arithmetic, v: Value, t: Value, kappa: Value, sigma: Value
 ) -> Value:
-    integral = fn.integral(_pricing_loading_r_integrand_2, v, t, kappa)
+    integral = fn.integral(_mean_integrand, v, t, kappa)
     return sigma(v) ** 2 * fn.exp(-2 * integral)
 
 
@@ -267,241 +471,3 @@ def _fitted_function(
 
 def _fitted_start(fn: Arithmetic, forward: Value) -> Value:
     return forward
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
-    """Hull-White with three functions of time.
-
-    dr = (theta(t) - r*kappa(t)) dt + sigma(t) dW
-    """
-
-    r0: Real
-    kappa: Callable[..., Any]
-    sigma: Callable[..., Any]
-    theta: Callable[..., Any]
-
-    def __post_init__(self) -> None:
-        self._accept(STATES, PARAMETERS, FUNCTIONS)
-
-    def mean(self, t: ArrayLike) -> Real:
-        """The real-world mean at time t.
-
-        E[r(t)] = r0*exp(-integral(kappa(u), u, 0, t)) +
-            integral(theta(s)*exp(-integral(kappa(u), u, s, t)), s, 0, t)
-        """
-        t = self._time("t", t)
-        return self._evaluate(_mean, t, self.r0, self.kappa, self.theta)
-
-    def variance(self, t: ArrayLike) -> Real:
-        """The real-world variance at time t.
-
-        Var[r(t)] = integral(sigma(s)^2*exp(-2*integral(kappa(u), u, s, t)), s, 0, t)
-        """
-        t = self._time("t", t)
-        return self._evaluate(_variance, t, self.kappa, self.sigma)
-
-    def moment(self, n: int, t: ArrayLike) -> Real:
-        """The raw moment of order n at time t.
-
-        E[r^n] = mean*E[r^(n - 1)] + (n - 1)*variance*E[r^(n - 2)]
-        """
-        n = moment_order(n)
-        t = self._time("t", t)
-        return self._evaluate(_moment, n, t, self.r0, self.kappa, self.sigma, self.theta)
-
-    def covariance(self, s: ArrayLike, t: ArrayLike) -> Real:
-        """The real-world covariance between times s and t, which may come in either order.
-
-        For s <= t:
-        Cov[r(s), r(t)] = exp(-integral(kappa(v), v, s,
-            t))*integral(sigma(s)^2*exp(-2*integral(kappa(u), u, s, s)), s, 0, s)
-        """
-        s, t = self._time("s", s), self._time("t", t)
-        early, late = in_order(s, t)
-        return self._evaluate(_covariance, early, late, self.kappa, self.sigma)
-
-    def _transition_law(self, t: Real, state: int) -> Law:
-        """r(t) ~ Normal(m, v)
-        where m = r0*exp(-integral(kappa(u), u, 0, t)) +
-            integral(theta(s)*exp(-integral(kappa(u), u, s, t)), s, 0, t)
-        where v = integral(sigma(s)^2*exp(-2*integral(kappa(u), u, s, t)), s, 0, t)
-        """
-        return Normal(
-            mean=self._law_value(_transition_law_mean, t, self.r0, self.kappa, self.theta),
-            variance=self._law_value(_transition_law_variance, t, self.kappa, self.sigma),
-        )
-
-    def bond(self, T: ArrayLike) -> Real:
-        """The price at time 0 of 1 paid at T.
-
-        bond(T) = exp(A - B*r0)
-          where B = integral(exp(-integral(kappa(u), u, 0, s)), s, 0, T)
-          where A = integral(sigma(v)^2*integral(exp(-integral(kappa(u), u, v, s)), s, v,
-              T)^2, v, 0, T)/2 - integral(theta(v)*integral(exp(-integral(kappa(u), u, v, s)),
-              s, v, T), v, 0, T)
-        """
-        T = self._time("T", T)
-        return self._evaluate(_bond, T, self.r0, self.kappa, self.sigma, self.theta)
-
-    def zero_rate(self, T: ArrayLike) -> Real:
-        """The continuously compounded yield to maturity T.
-
-        zero_rate(T) = (B*r0 - A)/T
-          where B = integral(exp(-integral(kappa(u), u, 0, s)), s, 0, T)
-          where A = integral(sigma(v)^2*integral(exp(-integral(kappa(u), u, v, s)), s, v,
-              T)^2, v, 0, T)/2 - integral(theta(v)*integral(exp(-integral(kappa(u), u, v, s)),
-              s, v, T), v, 0, T)
-        """
-        T = self._time("T", T)
-        return self._evaluate(_zero_rate, T, self.r0, self.kappa, self.sigma, self.theta)
-
-    def forward_rate(self, T: ArrayLike) -> Real:
-        """The instantaneous forward rate for time T.
-
-        forward_rate(T) = r0*exp(-integral(kappa(u), u, 0, T)) -
-            integral((sigma(v)^2*integral(exp(-integral(kappa(u), u, v, s)), s, v, T) -
-            theta(v))*exp(-integral(kappa(u), u, v, T)), v, 0, T)
-        """
-        T = self._time("T", T)
-        return self._evaluate(_forward_rate, T, self.r0, self.kappa, self.sigma, self.theta)
-
-    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
-        """A and B such that 1 paid at T is worth exp(A - B*r(t)) at time t.
-
-        A(t, T) = integral(sigma(v)^2*integral(exp(-integral(kappa(u), u, v, s)), s, v, T)^2,
-            v, t, T)/2 - integral(theta(v)*integral(exp(-integral(kappa(u), u, v, s)), s, v,
-            T), v, t, T)
-        B(t, T) = integral(exp(-integral(kappa(u), u, t, s)), s, t, T)
-        """
-        T, t = self._time("T", T), self._time("t", t)
-        require(t <= T, "t must not be after T", T=T, t=t)
-        A = self._evaluate(_coefficient_A, T, t, self.kappa, self.sigma, self.theta)
-        B = self._evaluate(_coefficient_B, T, t, self.kappa)
-        return A, B
-
-    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
-        """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
-        where B = mu*integral(exp(-integral(kappa(v), v, 0, s)), s, 0, t) +
-            u*exp(-integral(kappa(v), v, 0, t))
-        where A = integral((mu*integral(exp(-integral(kappa(v), v, w, s)), s, w, t) +
-            u*exp(-integral(kappa(v), v, w, t)))^2*sigma(w)^2, w, 0, t)/2 -
-            integral((mu*integral(exp(-integral(kappa(v), v, w, s)), s, w, t) +
-            u*exp(-integral(kappa(v), v, w, t)))*theta(w), w, 0, t)
-        """
-        return self._evaluate(
-            _log_transform, t, mu, *u, self.r0, self.kappa, self.sigma, self.theta
-        )
-
-    _CLOSED_FORMS = (
-        "mean",
-        "variance",
-        "moment",
-        "covariance",
-        "bond",
-        "zero_rate",
-        "forward_rate",
-        "bond_coefficients",
-    )
-
-    def _loadings(self, t: Value, T: Value) -> Value:
-        """B for each factor, in P(t, T) = exp(A - B.x)."""
-        return [self._evaluate(_pricing_loading_r, t, T, self.kappa)]
-
-    def _factor_covariance(self, t: Value) -> Value:
-        """The lower triangle of the factors' risk-neutral covariance, row by row."""
-        return [self._evaluate(_pricing_covariance_r_r, t, self.kappa, self.sigma)]
-
-    def _curve_function(self, t: Value, forward: Value, slope: Value) -> Value:
-        """The theta(t) that reprices a curve, from its forward rate and that slope."""
-        return self._evaluate(_fitted_function, t, forward, slope, self.kappa, self.sigma)
-
-    def _curve_start(self, forward: Value) -> Value:
-        """The r0 at which today's short rate is `forward`."""
-        return self._evaluate(_fitted_start, forward)
-
-    _CURVE_PARAMETERS: ClassVar[Sequence[str]] = ["kappa", "sigma"]
-    _CURVE_DEFAULTS: ClassVar[dict[str, float]] = {}
-
-    @staticmethod
-    def from_curve(
-        curve: Curve, *, kappa: Callable[..., Any], sigma: Callable[..., Any]
-    ) -> "FittedModel":
-        """The model whose bonds are those of `curve`, which decides theta and r0."""
-        return FittedModel._fit(curve, kappa=kappa, sigma=sigma)
-
-    def _dynamics(self, priced: float) -> Dynamics:
-        """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
-        return Dynamics(
-            states=["r"],
-            starts=[self.r0],
-            bounds=[[-math.inf, math.inf]],
-            noises=1,
-            rate=self._simulated_rate,
-            functions=[self.kappa, self.sigma, self.theta],
-            speeds=lambda t: [self.kappa(t)],
-            mean_of=[0, 1],
-            mean_slopes=lambda t: [[-self.kappa(t), 0], [1, 0]],
-            mean_levels=lambda t: [self.theta(t), 0],
-            schemes=[
-                Scheme("exact", self._exact_step, exact_states=True, exact_integral=True),
-                Scheme("euler", self._euler_step),
-                Scheme("milstein", self._euler_step),
-            ],
-        )
-
-    def _simulated_rate(self, t: Value, r: Value) -> Value:
-        """The short rate on a path."""
-        return r
-
-    def _exact_step(self, step: Step, r: Value) -> list[Value]:
-        """A draw from the transition law, which is normal.
-
-        Returns the next state and the integral of the short rate over the step.
-        """
-        r_next, area = step.gaussian(
-            [r, 0],
-            slopes=lambda t: [[-self.kappa(t), 0], [1, 0]],
-            levels=lambda t: [self.theta(t), 0],
-            loadings=lambda t: [[self.sigma(t)], [0]],
-            integral=True,
-        )
-        return [r_next, area]
-
-    def _euler_step(self, step: Step, r: Value) -> list[Value]:
-        """Euler's step.
-
-        Strong order 1, weak order 1. Returns the next state and the integral of the short
-        rate over the step.
-        """
-        h = step.h
-        (z,) = step.normals(1)
-        dw = np.sqrt(h) * z
-        kappa_mean = step.average(lambda t: self.kappa(t))
-        theta_mean = step.average(lambda t: self.theta(t))
-        drift = theta_mean - kappa_mean * r
-        sigma_mean = step.average(lambda t: self.sigma(t))
-        r_next = r + drift * h + dw * sigma_mean
-        area = h * (r_next + r) / 2
-        return [r_next, area]
-
-    stationary_mean = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
-    stationary_variance = lacking(
-        "Var[r(t)] has no stationary limit: the coefficients depend on time"
-    )
-    stationary_moment = lacking("E[r(t)] has no stationary limit: the coefficients depend on time")
-    half_life = lacking("the mean of r does not revert at one constant speed")
-    stationary_pdf = lacking("the coefficients of r depend on time")
-    stationary_logpdf = lacking("the coefficients of r depend on time")
-    stationary_cdf = lacking("the coefficients of r depend on time")
-    long_yield = lacking("the coefficients depend on time, so the long yield does too")
-    option = lacking(
-        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
-    )
-
-
-class FittedModel(CurveFitted, Model):
-    """What `Model.from_curve` returns. It has its curve as the attribute `curve`."""
-
-    _CURVE_FUNCTION = "theta"
-    _CURVE_START = "r0"

@@ -12,16 +12,31 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import in_order, require
-from itoforge.runtime.bond_price import bond_price
-from itoforge.runtime.distribution import ChiSquare, Law, StationaryLaw, TransitionLaw
-from itoforge.runtime.evaluation import evaluate
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
-from itoforge.runtime.moments import limiting_moment, moment_order, polynomial_moment
-from itoforge.runtime.pricing import AffineOptions
-from itoforge.runtime.sensitivities import Sensitivities
-from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
-from itoforge.runtime.transform import Transform
+from itoforge.runtime.v1 import (
+    AffineOptions,
+    Arithmetic,
+    ChiSquare,
+    Dynamics,
+    Law,
+    ModelBase,
+    Real,
+    Scheme,
+    Sensitivities,
+    Simulator,
+    State,
+    StationaryLaw,
+    Step,
+    Transform,
+    TransitionLaw,
+    Value,
+    bond_price,
+    lacking,
+    limiting_moment,
+    moment_order,
+    polynomial_moment,
+)
+
+__all__ = ["EXAMPLE", "FORMAT_VERSION", "FUNCTIONS", "PARAMETERS", "SOURCE", "STATES", "Model"]
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -60,6 +75,462 @@ EXAMPLE: dict[str, Any] = {
     "k1": 0.9,
     "k2": 1.2,
 }
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Model(
+    TransitionLaw, StationaryLaw, Transform, AffineOptions, Simulator, Sensitivities, ModelBase
+):
+    """Longstaff-Schwartz.
+
+    dx1 = (phi1 - kappa1*x1) dt + beta1*sqrt(x1) dW1
+    dx2 = (phi2 - kappa2*x2) dt + beta2*sqrt(x2) dW2
+    short rate = k1*x1 + k2*x2
+
+    It inherits pdf, logpdf, cdf, logcdf, sf, logsf, stationary_pdf, stationary_logpdf,
+    stationary_cdf, transform, log_transform, coupon_bond, par_rate, simple_forward_rate,
+    bond_option, cap, floor, sensitivities, simulate, mc_bond, mc_moment, mc_expectation,
+    mc_price.
+    """
+
+    x1_0: Real
+    x2_0: Real
+    phi1: Real
+    kappa1: Real
+    beta1: Real
+    phi2: Real
+    kappa2: Real
+    beta2: Real
+    k1: Real = 1.0
+    k2: Real = 1.0
+
+    def __post_init__(self) -> None:
+        self._accept(STATES, PARAMETERS, FUNCTIONS)
+        self._assume(self.phi1 >= 0, "phi1 >= 0", "phi1")
+        self._assume(self.phi2 >= 0, "phi2 >= 0", "phi2")
+        self._assume(self.beta1 >= 0, "beta1 >= 0", "beta1")
+        self._assume(self.beta2 >= 0, "beta2 >= 0", "beta2")
+        self._assume(self.k1 >= 0, "k1 >= 0", "k1")
+        self._assume(self.k2 >= 0, "k2 >= 0", "k2")
+        self._assume(self.x1_0 >= 0, "x1_0 >= 0", "x1_0")
+        self._assume(self.x2_0 >= 0, "x2_0 >= 0", "x2_0")
+
+    def mean(self, t: ArrayLike, state: State = None) -> Real:
+        """The real-world mean at time t.
+
+        E[x1(t)] = phi1/kappa1 + (kappa1*x1_0 - phi1)*exp(-kappa1*t)/kappa1
+        E[x2(t)] = phi2/kappa2 + (kappa2*x2_0 - phi2)*exp(-kappa2*t)/kappa2
+
+        With no `state`, the last axis runs over x1, x2.
+        """
+        t = self._time("t", t)
+        return self._by_state(state, [_mean_x1, _mean_x2], t)
+
+    def variance(self, t: ArrayLike, state: State = None) -> Real:
+        """The real-world variance at time t.
+
+        Var[x1(t)] = beta1^2*x1_0*(1 - exp(-kappa1*t))*exp(-kappa1*t)/kappa1 + beta1^2*phi1*(1
+            - exp(-kappa1*t))^2/(2*kappa1^2)
+        Var[x2(t)] = beta2^2*x2_0*(1 - exp(-kappa2*t))*exp(-kappa2*t)/kappa2 + beta2^2*phi2*(1
+            - exp(-kappa2*t))^2/(2*kappa2^2)
+
+        With no `state`, the last axis runs over x1, x2.
+        """
+        t = self._time("t", t)
+        return self._by_state(state, [_variance_x1, _variance_x2], t)
+
+    def moment(self, n: int, t: ArrayLike, state: State = None) -> Real:
+        """The raw moment of order n at time t.
+
+        d/dt E[x1^n] = E[n*x1^(n - 1)*(beta1^2*n - beta1^2 + 2*phi1)/2 - kappa1*n*x1^n]
+        d/dt E[x2^n] = E[n*x2^(n - 1)*(beta2^2*n - beta2^2 + 2*phi2)/2 - kappa2*n*x2^n]
+
+        With no `state`, the last axis runs over x1, x2.
+        """
+        n = moment_order(n)
+        t = self._time("t", t)
+        return self._by_state(state, [_moment_x1, _moment_x2], n, t)
+
+    def covariance(
+        self, s: ArrayLike, t: ArrayLike, first: State = None, second: State = None
+    ) -> Real:
+        """The real-world covariance between times s and t, in either order.
+
+        It is that of state `first` at s with state `second` at t. Each that is not given adds
+        an axis.
+
+        For s <= t:
+        Cov[x1(s), x1(t)] = (beta1^2*x1_0*(1 - exp(-kappa1*s))*exp(-kappa1*s)/kappa1 +
+            beta1^2*phi1*(1 - exp(-kappa1*s))^2/(2*kappa1^2))*exp(-kappa1*(t - s))
+        Cov[x1(s), x2(t)] = 0
+        Cov[x2(s), x1(t)] = 0
+        Cov[x2(s), x2(t)] = (beta2^2*x2_0*(1 - exp(-kappa2*s))*exp(-kappa2*s)/kappa2 +
+            beta2^2*phi2*(1 - exp(-kappa2*s))^2/(2*kappa2^2))*exp(-kappa2*(t - s))
+        """
+        s, t = self._time("s", s), self._time("t", t)
+        return self._by_pair(
+            first,
+            second,
+            [
+                [_covariance_x1_and_x1, _covariance_x1_and_x2],
+                [_covariance_x2_and_x1, _covariance_x2_and_x2],
+            ],
+            s,
+            t,
+        )
+
+    def stationary_mean(self, state: State = None) -> Real:
+        """The limit of the mean.
+
+        limit(E[x1(t)], t, oo) = phi1/kappa1
+          if kappa1 > 0
+        limit(E[x2(t)], t, oo) = phi2/kappa2
+          if kappa2 > 0
+
+        With no `state`, the last axis runs over x1, x2.
+        """
+        return self._by_state(state, [_stationary_mean_x1, _stationary_mean_x2])
+
+    def stationary_variance(self, state: State = None) -> Real:
+        """The limit of the variance.
+
+        limit(Var[x1(t)], t, oo) = beta1^2*phi1/(2*kappa1^2)
+          if kappa1 > 0
+        limit(Var[x2(t)], t, oo) = beta2^2*phi2/(2*kappa2^2)
+          if kappa2 > 0
+
+        With no `state`, the last axis runs over x1, x2.
+        """
+        return self._by_state(state, [_stationary_variance_x1, _stationary_variance_x2])
+
+    def stationary_moment(self, n: int, state: State = None) -> Real:
+        """The limit of the moment of order n.
+
+        The steady state of the moment equations of x1; infinite if they diverge.
+        The steady state of the moment equations of x2; infinite if they diverge.
+
+        With no `state`, the last axis runs over x1, x2.
+        """
+        n = moment_order(n)
+        return self._by_state(state, [_stationary_moment_x1, _stationary_moment_x2], n)
+
+    def half_life(self, state: State = None) -> Real:
+        """The time in which a gap between the mean and its long-run path halves.
+
+        t_half = log(2)/kappa1
+          if kappa1 > 0
+        t_half = log(2)/kappa2
+          if kappa2 > 0
+
+        With no `state`, the last axis runs over x1, x2.
+        """
+        return self._by_state(state, [_half_life_x1, _half_life_x2])
+
+    def bond(self, T: ArrayLike) -> Real:
+        """The price at time 0 of 1 paid at T.
+
+        bond(T) = exp(A - B_x1*x1_0 - B_x2*x2_0)
+          where gamma_1 = sqrt(2*beta1^2*k1 + kappa1^2)
+          where gamma_2 = sqrt(2*beta2^2*k2 + kappa2^2)
+          where B_x1 = 2*k1*(exp(T*gamma_1) - 1)/(2*gamma_1 + (gamma_1 +
+              kappa1)*(exp(T*gamma_1) - 1))
+          where B_x2 = 2*k2*(exp(T*gamma_2) - 1)/(2*gamma_2 + (gamma_2 +
+              kappa2)*(exp(T*gamma_2) - 1))
+          where A = 2*phi2*log(2*gamma_2*exp(T*(gamma_2 + kappa2)/2)/(2*gamma_2 + (gamma_2 +
+              kappa2)*(exp(T*gamma_2) - 1)))/beta2^2 + 2*phi1*log(2*gamma_1*exp(T*(gamma_1 +
+              kappa1)/2)/(2*gamma_1 + (gamma_1 + kappa1)*(exp(T*gamma_1) - 1)))/beta1^2
+        """
+        T = self._time("T", T)
+        return self._evaluate(_bond, T)
+
+    def zero_rate(self, T: ArrayLike) -> Real:
+        """The continuously compounded yield to maturity T.
+
+        zero_rate(T) = (B_x1*x1_0 - A + B_x2*x2_0)/T
+          where gamma_1 = sqrt(2*beta1^2*k1 + kappa1^2)
+          where gamma_2 = sqrt(2*beta2^2*k2 + kappa2^2)
+          where B_x1 = 2*k1*(exp(T*gamma_1) - 1)/(2*gamma_1 + (gamma_1 +
+              kappa1)*(exp(T*gamma_1) - 1))
+          where B_x2 = 2*k2*(exp(T*gamma_2) - 1)/(2*gamma_2 + (gamma_2 +
+              kappa2)*(exp(T*gamma_2) - 1))
+          where A = 2*phi2*log(2*gamma_2*exp(T*(gamma_2 + kappa2)/2)/(2*gamma_2 + (gamma_2 +
+              kappa2)*(exp(T*gamma_2) - 1)))/beta2^2 + 2*phi1*log(2*gamma_1*exp(T*(gamma_1 +
+              kappa1)/2)/(2*gamma_1 + (gamma_1 + kappa1)*(exp(T*gamma_1) - 1)))/beta1^2
+        """
+        T = self._time("T", T)
+        return self._evaluate(_zero_rate, T)
+
+    def forward_rate(self, T: ArrayLike) -> Real:
+        """The instantaneous forward rate for time T.
+
+        forward_rate(T) = B_x1*phi1 + B_x2*phi2 + x1_0*(k1 - B_x1^2*beta1^2/2 - B_x1*kappa1) +
+            x2_0*(k2 - B_x2^2*beta2^2/2 - B_x2*kappa2)
+          where gamma_1 = sqrt(2*beta1^2*k1 + kappa1^2)
+          where gamma_2 = sqrt(2*beta2^2*k2 + kappa2^2)
+          where B_x1 = 2*k1*(exp(T*gamma_1) - 1)/(2*gamma_1 + (gamma_1 +
+              kappa1)*(exp(T*gamma_1) - 1))
+          where B_x2 = 2*k2*(exp(T*gamma_2) - 1)/(2*gamma_2 + (gamma_2 +
+              kappa2)*(exp(T*gamma_2) - 1))
+        """
+        T = self._time("T", T)
+        return self._evaluate(_forward_rate, T)
+
+    def long_yield(self) -> Real:
+        """The limit of the zero rate at long maturities.
+
+        limit(zero_rate(T), T, oo) = 2*k1*phi1/(kappa1 + sqrt(2*beta1^2*k1 + kappa1^2)) +
+            2*k2*phi2/(kappa2 + sqrt(2*beta2^2*k2 + kappa2^2))
+          if kappa1 > 0 or beta1^2*k1 > 0, kappa2 > 0 or beta2^2*k2 > 0
+        """
+        return self._evaluate(_long_yield)
+
+    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
+        """A and B such that 1 paid at T is worth exp(A - B @ states) at time t.
+
+        A(t, T) = 2*phi2*log(2*gamma_2*exp((T - t)*(gamma_2 + kappa2)/2)/(2*gamma_2 + (gamma_2
+            + kappa2)*(exp(gamma_2*(T - t)) - 1)))/beta2^2 + 2*phi1*log(2*gamma_1*exp((T -
+            t)*(gamma_1 + kappa1)/2)/(2*gamma_1 + (gamma_1 + kappa1)*(exp(gamma_1*(T - t)) -
+            1)))/beta1^2
+          where gamma_1 = sqrt(2*beta1^2*k1 + kappa1^2)
+          where gamma_2 = sqrt(2*beta2^2*k2 + kappa2^2)
+        B_x1(t, T) = 2*k1*(exp(gamma*(T - t)) - 1)/(2*gamma + (gamma + kappa1)*(exp(gamma*(T -
+            t)) - 1))
+          where gamma = sqrt(2*beta1^2*k1 + kappa1^2)
+        B_x2(t, T) = 2*k2*(exp(gamma*(T - t)) - 1)/(2*gamma + (gamma + kappa2)*(exp(gamma*(T -
+            t)) - 1))
+          where gamma = sqrt(2*beta2^2*k2 + kappa2^2)
+        """
+        T, t = self._bond_times(T, t)
+        A = self._evaluate(_coefficient_A, T, t)
+        B = self._by_state(None, [_coefficient_B_x1, _coefficient_B_x2], T, t)
+        return A, B
+
+    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    swaption = lacking("it has several factors and they are not all Gaussian; use mc_price")
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """x1(t) ~ c*NoncentralChiSquare(nu, omega)
+          where c = beta1^2*(1 - exp(-kappa1*t))/(4*kappa1)
+          where nu = 4*phi1/beta1^2
+          where omega = 4*kappa1*x1_0*exp(-kappa1*t)/(beta1^2*(1 - exp(-kappa1*t)))
+
+        x2(t) ~ c*NoncentralChiSquare(nu, omega)
+          where c = beta2^2*(1 - exp(-kappa2*t))/(4*kappa2)
+          where nu = 4*phi2/beta2^2
+          where omega = 4*kappa2*x2_0*exp(-kappa2*t)/(beta2^2*(1 - exp(-kappa2*t)))
+        """
+        if state == 0:
+            return ChiSquare(
+                scale=self._evaluate_raw(_transition_law_of_x1_scale, t),
+                central=self._evaluate_raw(_transition_law_of_x1_central, t),
+                carried=self._evaluate_raw(_transition_law_of_x1_carried, t),
+            )
+        return ChiSquare(
+            scale=self._evaluate_raw(_transition_law_of_x2_scale, t),
+            central=self._evaluate_raw(_transition_law_of_x2_central, t),
+            carried=self._evaluate_raw(_transition_law_of_x2_carried, t),
+        )
+
+    def _stationary_law(self, state: int) -> Law:
+        """x1(oo) ~ Gamma(alpha, beta)
+          where alpha = 2*phi1/beta1^2
+          where beta = beta1^2/(2*kappa1)
+          if beta1 > 0, kappa1 > 0, phi1 > 0
+
+        x2(oo) ~ Gamma(alpha, beta)
+          where alpha = 2*phi2/beta2^2
+          where beta = beta2^2/(2*kappa2)
+          if beta2 > 0, kappa2 > 0, phi2 > 0
+        """
+        if state == 0:
+            return ChiSquare(
+                scale=self._evaluate_raw(_stationary_law_of_x1_scale),
+                central=self._evaluate_raw(_stationary_law_of_x1_central),
+            )
+        return ChiSquare(
+            scale=self._evaluate_raw(_stationary_law_of_x2_scale),
+            central=self._evaluate_raw(_stationary_law_of_x2_central),
+        )
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        """log(E[exp(-mu*integral(k1*x1(s) + k2*x2(s), s, 0, t) - u_x1*x1(t) - u_x2*x2(t))]) = A
+          - B_x1*x1_0 - B_x2*x2_0
+        where gamma_1 = sqrt(2*beta1^2*k1*mu + kappa1^2)
+        where gamma_2 = sqrt(2*beta2^2*k2*mu + kappa2^2)
+        where B_x1 = 2*k1*mu*(exp(gamma_1*t) - 1)/(2*gamma_1 + (exp(gamma_1*t) -
+            1)*(beta1^2*u_x1 + gamma_1 + kappa1)) + u_x1*(2*gamma_1 + (gamma_1 -
+            kappa1)*(exp(gamma_1*t) - 1))/(2*gamma_1 + (exp(gamma_1*t) - 1)*(beta1^2*u_x1 +
+            gamma_1 + kappa1))
+        where B_x2 = 2*k2*mu*(exp(gamma_2*t) - 1)/(2*gamma_2 + (exp(gamma_2*t) -
+            1)*(beta2^2*u_x2 + gamma_2 + kappa2)) + u_x2*(2*gamma_2 + (gamma_2 -
+            kappa2)*(exp(gamma_2*t) - 1))/(2*gamma_2 + (exp(gamma_2*t) - 1)*(beta2^2*u_x2 +
+            gamma_2 + kappa2))
+        where A = -phi1*RiccatiIntegral(k1*mu, kappa1, beta1^2/2, u_x1, t) -
+            phi2*RiccatiIntegral(k2*mu, kappa2, beta2^2/2, u_x2, t)
+        until it explodes
+        """
+        return self._evaluate(_log_transform, t, mu, *u)
+
+    def _loadings(self, t: Value, T: Value) -> Value:
+        """B for each factor, in P(t, T) = exp(A - B.x)."""
+        return [self._evaluate(_coefficient_B_x1, T, t), self._evaluate(_coefficient_B_x2, T, t)]
+
+    def _factor_transform(self, t: Value, u: Value) -> Value:
+        """log E[exp(-integral of r - u.x(t))] for the factors x, risk-neutral."""
+        return self._evaluate_raw(_factor_transform, t, u[0], u[1])
+
+    def _factor_margin(self, t: Value, u: Value) -> Value:
+        """For real u, this is above 0 where the transform is finite."""
+        return self._evaluate_raw(_factor_margin, t, u[0], u[1])
+
+    def _dynamics(self, priced: float) -> Dynamics:
+        """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
+        return Dynamics(
+            states=["x1", "x2"],
+            starts=[self.x1_0, self.x2_0],
+            bounds=[[0, math.inf], [0, math.inf]],
+            noises=2,
+            rate=self._simulated_rate,
+            speeds=[self.kappa1, self.kappa2],
+            mean_of=[0, 1, 2],
+            mean_slopes=[[-self.kappa1, 0, 0], [0, -self.kappa2, 0], [self.k1, self.k2, 0]],
+            mean_levels=[self.phi1, self.phi2, 0],
+            schemes=[
+                Scheme("exact", self._exact_step, exact_states=True, brownian=False),
+                Scheme("qe", self._qe_step),
+                Scheme("milstein", self._milstein_step),
+                Scheme("euler", self._euler_step),
+            ],
+        )
+
+    def _simulated_rate(self, t: Value, x1: Value, x2: Value) -> Value:
+        """The short rate on a path."""
+        return self.k1 * x1 + self.k2 * x2
+
+    def _exact_step(self, step: Step, x1: Value, x2: Value) -> list[Value]:
+        """A draw from the transition law, which is non-central chi-square.
+
+        Returns the next states and the integral of the short rate over the step.
+        """
+        h = step.h
+        x1_decay = np.exp(-self.kappa1 * h)
+        x1_span = h * step.exp_diff(0, -self.kappa1 * h)
+        x1_next = step.noncentral_chi_square(
+            scale=self.beta1**2 / 4 * x1_span, inflow=self.phi1 * x1_span, carried=x1_decay * x1
+        )
+        x1_weight = x1_span / (1 + x1_decay)
+        x1_bulge = h**2 * step.exp_diff(0, 0, -self.kappa1 * h) - x1_span * x1_weight
+        x2_decay = np.exp(-self.kappa2 * h)
+        x2_span = h * step.exp_diff(0, -self.kappa2 * h)
+        x2_next = step.noncentral_chi_square(
+            scale=self.beta2**2 / 4 * x2_span, inflow=self.phi2 * x2_span, carried=x2_decay * x2
+        )
+        x2_weight = x2_span / (1 + x2_decay)
+        x2_bulge = h**2 * step.exp_diff(0, 0, -self.kappa2 * h) - x2_span * x2_weight
+        k1_term = self.k1 * (self.phi1 * x1_bulge + x1_weight * (x1_next + x1))
+        k2_term = self.k2 * (self.phi2 * x2_bulge + x2_weight * (x2_next + x2))
+        area = k1_term + k2_term
+        return [x1_next, x2_next, area]
+
+    def _qe_step(self, step: Step, x1: Value, x2: Value) -> list[Value]:
+        """Andersen's quadratic-exponential step.
+
+        Strong order 1, weak order 2. Returns the next states and the integral of the short
+        rate over the step.
+        """
+        h = step.h
+        z1, z2 = step.normals(2)
+        x1_decay = np.exp(-self.kappa1 * h)
+        x1_span = h * step.exp_diff(0, -self.kappa1 * h)
+        x1_mean = x1_decay * x1 + self.phi1 * x1_span
+        x1_unit = np.sqrt(self.phi1 / 2 * x1_span**2 + x1_decay * x1_span * x1)
+        x1_deviation = self.beta1 * x1_unit
+        x1_shock = step.quadratic_exponential(x1_mean, x1_deviation, z1)
+        x1_next = np.maximum(x1_mean + x1_deviation * x1_shock, 0)
+        x1_weight = x1_span / (1 + x1_decay)
+        x1_bulge = h**2 * step.exp_diff(0, 0, -self.kappa1 * h) - x1_span * x1_weight
+        x1_area = self.phi1 * x1_bulge + x1_weight * (x1_next + x1)
+        x2_decay = np.exp(-self.kappa2 * h)
+        x2_span = h * step.exp_diff(0, -self.kappa2 * h)
+        x2_mean = x2_decay * x2 + self.phi2 * x2_span
+        x2_unit = np.sqrt(self.phi2 / 2 * x2_span**2 + x2_decay * x2_span * x2)
+        x2_deviation = self.beta2 * x2_unit
+        x2_shock = step.quadratic_exponential(x2_mean, x2_deviation, z2)
+        x2_next = np.maximum(x2_mean + x2_deviation * x2_shock, 0)
+        x2_weight = x2_span / (1 + x2_decay)
+        x2_bulge = h**2 * step.exp_diff(0, 0, -self.kappa2 * h) - x2_span * x2_weight
+        x2_area = self.phi2 * x2_bulge + x2_weight * (x2_next + x2)
+        area = self.k1 * x1_area + self.k2 * x2_area
+        return [x1_next, x2_next, area]
+
+    def _milstein_step(self, step: Step, x1: Value, x2: Value) -> list[Value]:
+        """Milstein's step.
+
+        Strong order 1, weak order 1. Returns the next states and the integral of the short
+        rate over the step.
+        """
+        h = step.h
+        z1, z2 = step.normals(2)
+        dw1 = np.sqrt(h) * z1
+        dw2 = np.sqrt(h) * z2
+        x1_held = np.maximum(x1, 0)
+        x1_drift = self.phi1 - self.kappa1 * x1_held
+        x1_loading = self.beta1 * np.sqrt(x1_held)
+        x2_held = np.maximum(x2, 0)
+        x2_drift = self.phi2 - self.kappa2 * x2_held
+        x2_loading = self.beta2 * np.sqrt(x2_held)
+        x1_bend = self.beta1**2 / 4
+        x1_kept_bend = np.where(x1 > 0, x1_bend, 0)
+        x2_bend = self.beta2**2 / 4
+        x2_kept_bend = np.where(x2 > 0, x2_bend, 0)
+        x1_next = x1 + dw1 * x1_loading + h * x1_drift + x1_kept_bend * (dw1**2 - h)
+        x2_next = x2 + dw2 * x2_loading + h * x2_drift + x2_kept_bend * (dw2**2 - h)
+        x1_next_held = np.maximum(x1_next, 0)
+        x2_next_held = np.maximum(x2_next, 0)
+        x1_next_held_term = self.k1 * x1_next_held
+        x2_next_held_term = self.k2 * x2_next_held
+        x1_held_term = self.k1 * x1_held
+        x2_held_term = self.k2 * x2_held
+        total = x1_held_term + x1_next_held_term + x2_held_term
+        area = h * (total + x2_next_held_term) / 2
+        return [x1_next, x2_next, area]
+
+    def _euler_step(self, step: Step, x1: Value, x2: Value) -> list[Value]:
+        """Euler's step, with full truncation.
+
+        Strong order 0.5, weak order 1. Returns the next states and the integral of the short
+        rate over the step.
+        """
+        h = step.h
+        z1, z2 = step.normals(2)
+        dw1 = np.sqrt(h) * z1
+        dw2 = np.sqrt(h) * z2
+        x1_held = np.maximum(x1, 0)
+        x1_drift = self.phi1 - self.kappa1 * x1_held
+        x1_loading = self.beta1 * np.sqrt(x1_held)
+        x2_held = np.maximum(x2, 0)
+        x2_drift = self.phi2 - self.kappa2 * x2_held
+        x2_loading = self.beta2 * np.sqrt(x2_held)
+        x1_next = x1 + dw1 * x1_loading + h * x1_drift
+        x2_next = x2 + dw2 * x2_loading + h * x2_drift
+        x1_next_held = np.maximum(x1_next, 0)
+        x2_next_held = np.maximum(x2_next, 0)
+        x1_next_held_term = self.k1 * x1_next_held
+        x2_next_held_term = self.k2 * x2_next_held
+        x1_held_term = self.k1 * x1_held
+        x2_held_term = self.k2 * x2_held
+        total = x1_held_term + x1_next_held_term + x2_held_term
+        area = h * (total + x2_next_held_term) / 2
+        return [x1_next, x2_next, area]
+
+
+# Each formula takes its operations from `fn`, so one text serves for floats, arrays, very large
+# numbers and derivatives. `_evaluate` fills its last arguments from the fields of those names.
+# fn.exp_diff is the divided difference of exp: fn.exp_diff(0, z) = (exp(z) - 1)/z, and 1 at z = 0.
 
 
 def _mean_x1(fn: Arithmetic, t: Value, x1_0: Value, phi1: Value, kappa1: Value) -> Value:
@@ -190,66 +661,66 @@ def _half_life_x2(fn: Arithmetic, kappa2: Value) -> Value:
     return fn.log(2) / kappa2
 
 
-def _transition_x1_law_scale(fn: Arithmetic, t: Value, kappa1: Value, beta1: Value) -> Value:
+def _transition_law_of_x1_scale(fn: Arithmetic, t: Value, kappa1: Value, beta1: Value) -> Value:
+    """What multiplies the chi-square variable."""
     return beta1**2 / 4 * t * fn.exp_diff(0, -kappa1 * t)
 
 
-def _transition_x1_law_central(fn: Arithmetic, t: Value, phi1: Value, kappa1: Value) -> Value:
+def _transition_law_of_x1_central(fn: Arithmetic, t: Value, phi1: Value, kappa1: Value) -> Value:
+    """The scale times the degrees of freedom."""
     return phi1 * t * fn.exp_diff(0, -kappa1 * t)
 
 
-def _transition_x1_law_carried(fn: Arithmetic, t: Value, x1_0: Value, kappa1: Value) -> Value:
+def _transition_law_of_x1_carried(fn: Arithmetic, t: Value, x1_0: Value, kappa1: Value) -> Value:
+    """The scale times the non-centrality."""
     return x1_0 * fn.exp(-kappa1 * t)
 
 
-def _transition_x2_law_scale(fn: Arithmetic, t: Value, kappa2: Value, beta2: Value) -> Value:
+def _transition_law_of_x2_scale(fn: Arithmetic, t: Value, kappa2: Value, beta2: Value) -> Value:
+    """What multiplies the chi-square variable."""
     return beta2**2 / 4 * t * fn.exp_diff(0, -kappa2 * t)
 
 
-def _transition_x2_law_central(fn: Arithmetic, t: Value, phi2: Value, kappa2: Value) -> Value:
+def _transition_law_of_x2_central(fn: Arithmetic, t: Value, phi2: Value, kappa2: Value) -> Value:
+    """The scale times the degrees of freedom."""
     return phi2 * t * fn.exp_diff(0, -kappa2 * t)
 
 
-def _transition_x2_law_carried(fn: Arithmetic, t: Value, x2_0: Value, kappa2: Value) -> Value:
+def _transition_law_of_x2_carried(fn: Arithmetic, t: Value, x2_0: Value, kappa2: Value) -> Value:
+    """The scale times the non-centrality."""
     return x2_0 * fn.exp(-kappa2 * t)
 
 
-def _stationary_x1_law_scale(fn: Arithmetic, phi1: Value, kappa1: Value, beta1: Value) -> Value:
+def _stationary_law_of_x1_scale(fn: Arithmetic, phi1: Value, kappa1: Value, beta1: Value) -> Value:
+    """What multiplies the chi-square variable."""
     fn.require(beta1 > 0, "beta1 > 0", beta1=beta1)
     fn.require(kappa1 > 0, "kappa1 > 0", kappa1=kappa1)
     fn.require(phi1 > 0, "phi1 > 0", phi1=phi1)
     return beta1**2 / (4 * kappa1)
 
 
-def _stationary_x1_law_central(fn: Arithmetic, phi1: Value, kappa1: Value) -> Value:
+def _stationary_law_of_x1_central(fn: Arithmetic, phi1: Value, kappa1: Value) -> Value:
+    """The scale times the degrees of freedom."""
     return phi1 / kappa1
 
 
-def _stationary_x2_law_scale(fn: Arithmetic, phi2: Value, kappa2: Value, beta2: Value) -> Value:
+def _stationary_law_of_x2_scale(fn: Arithmetic, phi2: Value, kappa2: Value, beta2: Value) -> Value:
+    """What multiplies the chi-square variable."""
     fn.require(beta2 > 0, "beta2 > 0", beta2=beta2)
     fn.require(kappa2 > 0, "kappa2 > 0", kappa2=kappa2)
     fn.require(phi2 > 0, "phi2 > 0", phi2=phi2)
     return beta2**2 / (4 * kappa2)
 
 
-def _stationary_x2_law_central(fn: Arithmetic, phi2: Value, kappa2: Value) -> Value:
+def _stationary_law_of_x2_central(fn: Arithmetic, phi2: Value, kappa2: Value) -> Value:
+    """The scale times the degrees of freedom."""
     return phi2 / kappa2
 
 
 def _zero_rate(
-    fn: Arithmetic,
-    T: Value,
-    x1_0: Value,
-    x2_0: Value,
-    phi1: Value,
-    kappa1: Value,
-    beta1: Value,
-    phi2: Value,
-    kappa2: Value,
-    beta2: Value,
-    k1: Value,
-    k2: Value,
-) -> Value:
+    fn: Arithmetic, T: Value, x1_0: Value, x2_0: Value, phi1: Value, kappa1: Value, beta1: Value,
+    phi2: Value, kappa2: Value, beta2: Value, k1: Value, k2: Value,
+) -> Value:  # fmt: skip
     beta1_squared = beta1**2
     gamma_1_squared = kappa1**2 + 2 * beta1_squared * k1
 
@@ -258,12 +729,12 @@ def _zero_rate(
         denominator = gamma_1 + kappa1
         exponent = -gamma_1 * T
         mean_decay = fn.exp_diff(0, exponent)
-        k1_term = -beta1_squared * k1 / denominator * mean_decay * T
-        denominator_2 = 1 + k1_term
-        total = 1 / denominator_2 - fn.log_ratio(2, k1_term)
-        term = -beta1_squared * k1 / denominator * mean_decay**2 * total * T
-        total_2 = term + gamma_1 * T * fn.exp_diff(0, 0, exponent)
-        x1_0_term = -k1 * x1_0 * mean_decay / denominator_2
+        excess = -beta1_squared * k1 / denominator * mean_decay * T
+        one_plus_excess = 1 + excess
+        total = 1 / one_plus_excess - fn.log_ratio(2, excess)
+        k1_term = -beta1_squared * k1 / denominator * mean_decay**2 * total * T
+        total_2 = k1_term + gamma_1 * T * fn.exp_diff(0, 0, exponent)
+        x1_0_term = -k1 * x1_0 * mean_decay / one_plus_excess
         return x1_0_term - 2 * k1 * phi1 / denominator * total_2
 
     def if_gamma_1_squared_positive() -> Value:
@@ -271,18 +742,18 @@ def _zero_rate(
         exponent = (-gamma_1 - kappa1) / 2 * T
         exponent_2 = (gamma_1 - kappa1) / 2 * T
         twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        k1_term = beta1_squared * k1 / 2 * twice_mean_growth * T**2
-        x1_0_term = -k1 * x1_0 * fn.exp_diff(exponent, exponent_2) / (1 + k1_term)
-        phi1_term = -k1 * phi1 * twice_mean_growth * T * fn.log_ratio(1, k1_term)
+        excess = beta1_squared * k1 / 2 * twice_mean_growth * T**2
+        x1_0_term = -k1 * x1_0 * fn.exp_diff(exponent, exponent_2) / (1 + excess)
+        phi1_term = -k1 * phi1 * twice_mean_growth * T * fn.log_ratio(1, excess)
         return phi1_term + x1_0_term
 
     def otherwise() -> Value:
         T_squared = T**2
         total = 0.5 + beta1_squared * k1 / 48 * T_squared - kappa1 / 6 * T
-        k1_term = beta1_squared * k1 / 2 * T_squared * total
+        excess = beta1_squared * k1 / 2 * T_squared * total
         total_2 = 1 + beta1_squared * k1 / 12 * T_squared - kappa1 / 2 * T
-        phi1_term = -k1 * phi1 * total * T * fn.log_ratio(1, k1_term)
-        return phi1_term - k1 * x1_0 * total_2 / (1 + k1_term)
+        phi1_term = -k1 * phi1 * total * T * fn.log_ratio(1, excess)
+        return phi1_term - k1 * x1_0 * total_2 / (1 + excess)
 
     value = fn.choose(
         kappa1 > 0, if_kappa1_positive, gamma_1_squared > 0, if_gamma_1_squared_positive, otherwise
@@ -295,12 +766,12 @@ def _zero_rate(
         denominator = gamma_2 + kappa2
         exponent = -gamma_2 * T
         mean_decay = fn.exp_diff(0, exponent)
-        k2_term = -beta2_squared * k2 / denominator * mean_decay * T
-        denominator_2 = 1 + k2_term
-        total = 1 / denominator_2 - fn.log_ratio(2, k2_term)
-        term = -beta2_squared * k2 / denominator * mean_decay**2 * total * T
-        total_2 = term + gamma_2 * T * fn.exp_diff(0, 0, exponent)
-        x2_0_term = -k2 * x2_0 * mean_decay / denominator_2
+        excess = -beta2_squared * k2 / denominator * mean_decay * T
+        one_plus_excess = 1 + excess
+        total = 1 / one_plus_excess - fn.log_ratio(2, excess)
+        k2_term = -beta2_squared * k2 / denominator * mean_decay**2 * total * T
+        total_2 = k2_term + gamma_2 * T * fn.exp_diff(0, 0, exponent)
+        x2_0_term = -k2 * x2_0 * mean_decay / one_plus_excess
         return x2_0_term - 2 * k2 * phi2 / denominator * total_2
 
     def if_gamma_2_squared_positive() -> Value:
@@ -308,18 +779,18 @@ def _zero_rate(
         exponent = (-gamma_2 - kappa2) / 2 * T
         exponent_2 = (gamma_2 - kappa2) / 2 * T
         twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        k2_term = beta2_squared * k2 / 2 * twice_mean_growth * T**2
-        x2_0_term = -k2 * x2_0 * fn.exp_diff(exponent, exponent_2) / (1 + k2_term)
-        phi2_term = -k2 * phi2 * twice_mean_growth * T * fn.log_ratio(1, k2_term)
+        excess = beta2_squared * k2 / 2 * twice_mean_growth * T**2
+        x2_0_term = -k2 * x2_0 * fn.exp_diff(exponent, exponent_2) / (1 + excess)
+        phi2_term = -k2 * phi2 * twice_mean_growth * T * fn.log_ratio(1, excess)
         return phi2_term + x2_0_term
 
     def otherwise_2() -> Value:
         T_squared = T**2
         total = 0.5 + beta2_squared * k2 / 48 * T_squared - kappa2 / 6 * T
-        k2_term = beta2_squared * k2 / 2 * T_squared * total
+        excess = beta2_squared * k2 / 2 * T_squared * total
         total_2 = 1 + beta2_squared * k2 / 12 * T_squared - kappa2 / 2 * T
-        phi2_term = -k2 * phi2 * total * T * fn.log_ratio(1, k2_term)
-        return phi2_term - k2 * x2_0 * total_2 / (1 + k2_term)
+        phi2_term = -k2 * phi2 * total * T * fn.log_ratio(1, excess)
+        return phi2_term - k2 * x2_0 * total_2 / (1 + excess)
 
     value_2 = fn.choose(
         kappa2 > 0,
@@ -332,19 +803,9 @@ def _zero_rate(
 
 
 def _log_bond_terms(
-    fn: Arithmetic,
-    T: Value,
-    x1_0: Value,
-    x2_0: Value,
-    phi1: Value,
-    kappa1: Value,
-    beta1: Value,
-    phi2: Value,
-    kappa2: Value,
-    beta2: Value,
-    k1: Value,
-    k2: Value,
-) -> Value:
+    fn: Arithmetic, T: Value, x1_0: Value, x2_0: Value, phi1: Value, kappa1: Value, beta1: Value,
+    phi2: Value, kappa2: Value, beta2: Value, k1: Value, k2: Value,
+) -> Value:  # fmt: skip
     """The terms of the log price. They are used only where none is large."""
     fn.require(kappa1 > 0, "kappa1 > 0", kappa1=kappa1)
     fn.require(kappa2 > 0, "kappa2 > 0", kappa2=kappa2)
@@ -369,19 +830,9 @@ def _log_bond_terms(
 
 
 def _bond(
-    fn: Arithmetic,
-    T: Value,
-    x1_0: Value,
-    x2_0: Value,
-    phi1: Value,
-    kappa1: Value,
-    beta1: Value,
-    phi2: Value,
-    kappa2: Value,
-    beta2: Value,
-    k1: Value,
-    k2: Value,
-) -> Value:
+    fn: Arithmetic, T: Value, x1_0: Value, x2_0: Value, phi1: Value, kappa1: Value, beta1: Value,
+    phi2: Value, kappa2: Value, beta2: Value, k1: Value, k2: Value,
+) -> Value:  # fmt: skip
     return bond_price(
         fn,
         _log_bond_terms,
@@ -401,19 +852,9 @@ def _bond(
 
 
 def _forward_rate(
-    fn: Arithmetic,
-    T: Value,
-    x1_0: Value,
-    x2_0: Value,
-    phi1: Value,
-    kappa1: Value,
-    beta1: Value,
-    phi2: Value,
-    kappa2: Value,
-    beta2: Value,
-    k1: Value,
-    k2: Value,
-) -> Value:
+    fn: Arithmetic, T: Value, x1_0: Value, x2_0: Value, phi1: Value, kappa1: Value, beta1: Value,
+    phi2: Value, kappa2: Value, beta2: Value, k1: Value, k2: Value,
+) -> Value:  # fmt: skip
     beta1_squared = beta1**2
     gamma_1_squared = kappa1**2 + 2 * beta1_squared * k1
 
@@ -421,26 +862,26 @@ def _forward_rate(
         gamma_1 = fn.sqrt(gamma_1_squared)
         exponent = -gamma_1 * T
         mean_decay = fn.exp_diff(0, exponent)
-        total = 1 - beta1_squared * k1 / (gamma_1 + kappa1) * mean_decay * T
-        x1_0_term = k1 * x1_0 * fn.exp(exponent) / total**2
-        return x1_0_term + k1 * phi1 * mean_decay * T / total
+        denominator = 1 - beta1_squared * k1 / (gamma_1 + kappa1) * mean_decay * T
+        x1_0_term = k1 * x1_0 * fn.exp(exponent) / denominator**2
+        return x1_0_term + k1 * phi1 * mean_decay * T / denominator
 
     def if_gamma_1_squared_positive() -> Value:
         gamma_1 = fn.sqrt(gamma_1_squared)
         exponent = (-gamma_1 - kappa1) / 2 * T
         exponent_2 = (gamma_1 - kappa1) / 2 * T
         twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        total = 1 + beta1_squared * k1 / 2 * twice_mean_growth * T**2
-        phi1_term = k1 * phi1 * T * fn.exp_diff(exponent, exponent_2) / total
-        return phi1_term + k1 * x1_0 * fn.exp(-kappa1 * T) / total**2
+        denominator = 1 + beta1_squared * k1 / 2 * twice_mean_growth * T**2
+        phi1_term = k1 * phi1 * T * fn.exp_diff(exponent, exponent_2) / denominator
+        return phi1_term + k1 * x1_0 * fn.exp(-kappa1 * T) / denominator**2
 
     def otherwise() -> Value:
         T_squared = T**2
         total = 0.5 + beta1_squared * k1 / 48 * T_squared - kappa1 / 6 * T
-        total_2 = 1 + beta1_squared * k1 / 2 * T_squared * total
-        total_3 = 1 + beta1_squared * k1 / 12 * T_squared - kappa1 / 2 * T
-        x1_0_term = k1 * x1_0 * fn.exp(-kappa1 * T) / total_2**2
-        return x1_0_term + k1 * phi1 * total_3 * T / total_2
+        denominator = 1 + beta1_squared * k1 / 2 * T_squared * total
+        total_2 = 1 + beta1_squared * k1 / 12 * T_squared - kappa1 / 2 * T
+        x1_0_term = k1 * x1_0 * fn.exp(-kappa1 * T) / denominator**2
+        return x1_0_term + k1 * phi1 * total_2 * T / denominator
 
     value = fn.choose(
         kappa1 > 0, if_kappa1_positive, gamma_1_squared > 0, if_gamma_1_squared_positive, otherwise
@@ -452,26 +893,26 @@ def _forward_rate(
         gamma_2 = fn.sqrt(gamma_2_squared)
         exponent = -gamma_2 * T
         mean_decay = fn.exp_diff(0, exponent)
-        total = 1 - beta2_squared * k2 / (gamma_2 + kappa2) * mean_decay * T
-        x2_0_term = k2 * x2_0 * fn.exp(exponent) / total**2
-        return x2_0_term + k2 * phi2 * mean_decay * T / total
+        denominator = 1 - beta2_squared * k2 / (gamma_2 + kappa2) * mean_decay * T
+        x2_0_term = k2 * x2_0 * fn.exp(exponent) / denominator**2
+        return x2_0_term + k2 * phi2 * mean_decay * T / denominator
 
     def if_gamma_2_squared_positive() -> Value:
         gamma_2 = fn.sqrt(gamma_2_squared)
         exponent = (-gamma_2 - kappa2) / 2 * T
         exponent_2 = (gamma_2 - kappa2) / 2 * T
         twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        total = 1 + beta2_squared * k2 / 2 * twice_mean_growth * T**2
-        phi2_term = k2 * phi2 * T * fn.exp_diff(exponent, exponent_2) / total
-        return phi2_term + k2 * x2_0 * fn.exp(-kappa2 * T) / total**2
+        denominator = 1 + beta2_squared * k2 / 2 * twice_mean_growth * T**2
+        phi2_term = k2 * phi2 * T * fn.exp_diff(exponent, exponent_2) / denominator
+        return phi2_term + k2 * x2_0 * fn.exp(-kappa2 * T) / denominator**2
 
     def otherwise_2() -> Value:
         T_squared = T**2
         total = 0.5 + beta2_squared * k2 / 48 * T_squared - kappa2 / 6 * T
-        total_2 = 1 + beta2_squared * k2 / 2 * T_squared * total
-        total_3 = 1 + beta2_squared * k2 / 12 * T_squared - kappa2 / 2 * T
-        x2_0_term = k2 * x2_0 * fn.exp(-kappa2 * T) / total_2**2
-        return x2_0_term + k2 * phi2 * total_3 * T / total_2
+        denominator = 1 + beta2_squared * k2 / 2 * T_squared * total
+        total_2 = 1 + beta2_squared * k2 / 12 * T_squared - kappa2 / 2 * T
+        x2_0_term = k2 * x2_0 * fn.exp(-kappa2 * T) / denominator**2
+        return x2_0_term + k2 * phi2 * total_2 * T / denominator
 
     value_2 = fn.choose(
         kappa2 > 0,
@@ -484,29 +925,20 @@ def _forward_rate(
 
 
 def _long_yield(
-    fn: Arithmetic,
-    phi1: Value,
-    kappa1: Value,
-    beta1: Value,
-    phi2: Value,
-    kappa2: Value,
-    beta2: Value,
-    k1: Value,
-    k2: Value,
-) -> Value:
-    holds = kappa1 > 0
+    fn: Arithmetic, phi1: Value, kappa1: Value, beta1: Value, phi2: Value, kappa2: Value,
+    beta2: Value, k1: Value, k2: Value,
+) -> Value:  # fmt: skip
     beta1_squared = beta1**2
     fn.require(
-        holds | (beta1_squared * k1 > 0),
+        (kappa1 > 0) | (beta1_squared * k1 > 0),
         "kappa1 > 0 or beta1^2*k1 > 0",
         kappa1=kappa1,
         beta1=beta1,
         k1=k1,
     )
-    holds_2 = kappa2 > 0
     beta2_squared = beta2**2
     fn.require(
-        holds_2 | (beta2_squared * k2 > 0),
+        (kappa2 > 0) | (beta2_squared * k2 > 0),
         "kappa2 > 0 or beta2^2*k2 > 0",
         kappa2=kappa2,
         beta2=beta2,
@@ -514,28 +946,20 @@ def _long_yield(
     )
     root = fn.sqrt(kappa1**2 + 2 * beta1_squared * k1)
     value = fn.choose(
-        holds, lambda: 2 * k1 / (root + kappa1), lambda: (root - kappa1) / beta1_squared
+        kappa1 > 0, lambda: 2 * k1 / (root + kappa1), lambda: (root - kappa1) / beta1_squared
     )
     root_2 = fn.sqrt(kappa2**2 + 2 * beta2_squared * k2)
     value_2 = fn.choose(
-        holds_2, lambda: 2 * k2 / (root_2 + kappa2), lambda: (root_2 - kappa2) / beta2_squared
+        kappa2 > 0, lambda: 2 * k2 / (root_2 + kappa2), lambda: (root_2 - kappa2) / beta2_squared
     )
     return value * phi1 + value_2 * phi2
 
 
 def _coefficient_A(
-    fn: Arithmetic,
-    T: Value,
-    t: Value,
-    phi1: Value,
-    kappa1: Value,
-    beta1: Value,
-    phi2: Value,
-    kappa2: Value,
-    beta2: Value,
-    k1: Value,
-    k2: Value,
-) -> Value:
+    fn: Arithmetic, T: Value, t: Value, phi1: Value, kappa1: Value, beta1: Value, phi2: Value,
+    kappa2: Value, beta2: Value, k1: Value, k2: Value,
+) -> Value:  # fmt: skip
+    """A in the bond price P(t, T) = exp(A - B.x)."""
     beta1_squared = beta1**2
     gamma_1_squared = kappa1**2 + 2 * beta1_squared * k1
     tau = T - t
@@ -545,26 +969,26 @@ def _coefficient_A(
         denominator = gamma_1 + kappa1
         exponent = -gamma_1 * tau
         mean_decay = fn.exp_diff(0, exponent)
-        k1_term = -beta1_squared * k1 / denominator * mean_decay * tau
-        total = 1 / (1 + k1_term) - fn.log_ratio(2, k1_term)
-        term = -beta1_squared * k1 / denominator * mean_decay**2 * tau * total
-        total_2 = term + gamma_1 * tau * fn.exp_diff(0, 0, exponent)
+        excess = -beta1_squared * k1 / denominator * mean_decay * tau
+        total = 1 / (1 + excess) - fn.log_ratio(2, excess)
+        k1_term = -beta1_squared * k1 / denominator * mean_decay**2 * tau * total
+        total_2 = k1_term + gamma_1 * tau * fn.exp_diff(0, 0, exponent)
         return -2 * k1 * phi1 / denominator * tau * total_2
 
     def if_gamma_1_squared_positive() -> Value:
-        square = tau**2
+        tau_squared = tau**2
         gamma_1 = fn.sqrt(gamma_1_squared)
         exponent = (-gamma_1 - kappa1) / 2 * tau
         twice_mean_growth = fn.exp_diff(0, exponent, (gamma_1 - kappa1) / 2 * tau)
-        excess = beta1_squared * k1 / 2 * square * twice_mean_growth
+        excess = beta1_squared * k1 / 2 * tau_squared * twice_mean_growth
         log_ratio = fn.log_ratio(1, excess)
-        return -k1 * phi1 * log_ratio * square * twice_mean_growth
+        return -k1 * phi1 * log_ratio * tau_squared * twice_mean_growth
 
     def otherwise() -> Value:
-        square = tau**2
-        total = 0.5 + beta1_squared * k1 / 48 * square - kappa1 / 6 * tau
-        log_ratio = fn.log_ratio(1, beta1_squared * k1 / 2 * square * total)
-        return -k1 * phi1 * log_ratio * square * total
+        tau_squared = tau**2
+        total = 0.5 + beta1_squared * k1 / 48 * tau_squared - kappa1 / 6 * tau
+        log_ratio = fn.log_ratio(1, beta1_squared * k1 / 2 * tau_squared * total)
+        return -k1 * phi1 * log_ratio * tau_squared * total
 
     value = fn.choose(
         kappa1 > 0, if_kappa1_positive, gamma_1_squared > 0, if_gamma_1_squared_positive, otherwise
@@ -577,26 +1001,26 @@ def _coefficient_A(
         denominator = gamma_2 + kappa2
         exponent = -gamma_2 * tau
         mean_decay = fn.exp_diff(0, exponent)
-        k2_term = -beta2_squared * k2 / denominator * mean_decay * tau
-        total = 1 / (1 + k2_term) - fn.log_ratio(2, k2_term)
-        term = -beta2_squared * k2 / denominator * mean_decay**2 * tau * total
-        total_2 = term + gamma_2 * tau * fn.exp_diff(0, 0, exponent)
+        excess = -beta2_squared * k2 / denominator * mean_decay * tau
+        total = 1 / (1 + excess) - fn.log_ratio(2, excess)
+        k2_term = -beta2_squared * k2 / denominator * mean_decay**2 * tau * total
+        total_2 = k2_term + gamma_2 * tau * fn.exp_diff(0, 0, exponent)
         return -2 * k2 * phi2 / denominator * tau * total_2
 
     def if_gamma_2_squared_positive() -> Value:
-        square = tau**2
+        tau_squared = tau**2
         gamma_2 = fn.sqrt(gamma_2_squared)
         exponent = (-gamma_2 - kappa2) / 2 * tau
         twice_mean_growth = fn.exp_diff(0, exponent, (gamma_2 - kappa2) / 2 * tau)
-        excess = beta2_squared * k2 / 2 * square * twice_mean_growth
+        excess = beta2_squared * k2 / 2 * tau_squared * twice_mean_growth
         log_ratio = fn.log_ratio(1, excess)
-        return -k2 * phi2 * log_ratio * square * twice_mean_growth
+        return -k2 * phi2 * log_ratio * tau_squared * twice_mean_growth
 
     def otherwise_2() -> Value:
-        square = tau**2
-        total = 0.5 + beta2_squared * k2 / 48 * square - kappa2 / 6 * tau
-        log_ratio = fn.log_ratio(1, beta2_squared * k2 / 2 * square * total)
-        return -k2 * phi2 * log_ratio * square * total
+        tau_squared = tau**2
+        total = 0.5 + beta2_squared * k2 / 48 * tau_squared - kappa2 / 6 * tau
+        log_ratio = fn.log_ratio(1, beta2_squared * k2 / 2 * tau_squared * total)
+        return -k2 * phi2 * log_ratio * tau_squared * total
 
     value_2 = fn.choose(
         kappa2 > 0,
@@ -611,6 +1035,7 @@ def _coefficient_A(
 def _coefficient_B_x1(
     fn: Arithmetic, T: Value, t: Value, kappa1: Value, beta1: Value, k1: Value
 ) -> Value:
+    """B in the bond price P(t, T) = exp(A - B.x)."""
     beta1_squared = beta1**2
     gamma_squared = kappa1**2 + 2 * beta1_squared * k1
     tau = T - t
@@ -630,10 +1055,10 @@ def _coefficient_B_x1(
         return k1 * tau * fn.exp_diff(exponent, exponent_2) / denominator
 
     def otherwise() -> Value:
-        square = tau**2
-        total = 0.5 + beta1_squared * k1 / 48 * square - kappa1 / 6 * tau
-        total_2 = 1 + beta1_squared * k1 / 12 * square - kappa1 / 2 * tau
-        denominator = 1 + beta1_squared * k1 / 2 * square * total
+        tau_squared = tau**2
+        total = 0.5 + beta1_squared * k1 / 48 * tau_squared - kappa1 / 6 * tau
+        total_2 = 1 + beta1_squared * k1 / 12 * tau_squared - kappa1 / 2 * tau
+        denominator = 1 + beta1_squared * k1 / 2 * tau_squared * total
         return k1 * tau * total_2 / denominator
 
     return fn.choose(
@@ -644,6 +1069,7 @@ def _coefficient_B_x1(
 def _coefficient_B_x2(
     fn: Arithmetic, T: Value, t: Value, kappa2: Value, beta2: Value, k2: Value
 ) -> Value:
+    """B in the bond price P(t, T) = exp(A - B.x)."""
     beta2_squared = beta2**2
     gamma_squared = kappa2**2 + 2 * beta2_squared * k2
     tau = T - t
@@ -663,10 +1089,10 @@ def _coefficient_B_x2(
         return k2 * tau * fn.exp_diff(exponent, exponent_2) / denominator
 
     def otherwise() -> Value:
-        square = tau**2
-        total = 0.5 + beta2_squared * k2 / 48 * square - kappa2 / 6 * tau
-        total_2 = 1 + beta2_squared * k2 / 12 * square - kappa2 / 2 * tau
-        denominator = 1 + beta2_squared * k2 / 2 * square * total
+        tau_squared = tau**2
+        total = 0.5 + beta2_squared * k2 / 48 * tau_squared - kappa2 / 6 * tau
+        total_2 = 1 + beta2_squared * k2 / 12 * tau_squared - kappa2 / 2 * tau
+        denominator = 1 + beta2_squared * k2 / 2 * tau_squared * total
         return k2 * tau * total_2 / denominator
 
     return fn.choose(
@@ -675,789 +1101,57 @@ def _coefficient_B_x2(
 
 
 def _log_transform(
-    fn: Arithmetic,
-    t: Value,
-    mu: Value,
-    u_x1: Value,
-    u_x2: Value,
-    x1_0: Value,
-    x2_0: Value,
-    phi1: Value,
-    kappa1: Value,
-    beta1: Value,
-    phi2: Value,
-    kappa2: Value,
-    beta2: Value,
-    k1: Value,
+    fn: Arithmetic, t: Value, mu: Value, u_x1: Value, u_x2: Value, x1_0: Value, x2_0: Value,
+    phi1: Value, kappa1: Value, beta1: Value, phi2: Value, kappa2: Value, beta2: Value, k1: Value,
     k2: Value,
-) -> Value:
-    kappa2_squared = kappa2**2
-    beta2_squared = beta2**2
+) -> Value:  # fmt: skip
+    """log E[exp(-u.x(t) - mu*integral of the short rate)], real-world."""
     mu_real = fn.real(mu)
-    total = kappa2_squared + 2 * beta2_squared * k2 * mu_real
+    half_variance = beta2**2 / 2
     u_x2_real = fn.real(u_x2)
-
-    def if_total_negative() -> Value:
-        root = fn.sqrt(-kappa2_squared - 2 * beta2_squared * k2 * mu_real)
-        return 2 * fn.arctan2(root, -kappa2 - beta2_squared * u_x2_real) / root
-
-    def otherwise() -> Value:
-        root = fn.sqrt(total)
-
-        def otherwise_2() -> Value:
-            denominator = -kappa2 - beta2_squared * u_x2_real
-            return fn.choose(
-                total > 0,
-                lambda: 2 * fn.arctanh(root / denominator) / root,
-                lambda: 2 / denominator,
-            )
-
-        return fn.choose(kappa2 + beta2_squared * u_x2_real >= -root, lambda: math.inf, otherwise_2)
-
-    blow_up = fn.choose(total < 0, if_total_negative, otherwise)
+    explosion = fn.riccati_blow_up(k2 * mu_real, kappa2, half_variance, u_x2_real)
 
     def if_finite() -> Value:
-        kappa1_squared = kappa1**2
-        beta1_squared = beta1**2
-        total_2 = kappa1_squared + 2 * beta1_squared * k1 * mu_real
+        half_variance_2 = beta1**2 / 2
         u_x1_real = fn.real(u_x1)
-
-        def if_total_2_negative() -> Value:
-            root = fn.sqrt(-kappa1_squared - 2 * beta1_squared * k1 * mu_real)
-            angle = fn.arctan2(root, -kappa1 - beta1_squared * u_x1_real)
-            return 2 * angle / root
-
-        def otherwise_2() -> Value:
-            root = fn.sqrt(total_2)
-
-            def otherwise_3() -> Value:
-                denominator = -kappa1 - beta1_squared * u_x1_real
-                return fn.choose(
-                    total_2 > 0,
-                    lambda: 2 * fn.arctanh(root / denominator) / root,
-                    lambda: 2 / denominator,
-                )
-
-            return fn.choose(
-                kappa1 + beta1_squared * u_x1_real >= -root, lambda: math.inf, otherwise_3
-            )
-
-        blow_up_2 = fn.choose(total_2 < 0, if_total_2_negative, otherwise_2)
+        forcing = k1 * mu_real
+        explosion_2 = fn.riccati_blow_up(forcing, kappa1, half_variance_2, u_x1_real)
 
         def if_finite_2() -> Value:
-            k1_mu = k1 * mu
-            product = beta1_squared / 2
-            k2_mu = k2 * mu
-            product_2 = beta2_squared / 2
-            loading_area = fn.riccati_integral(k2_mu, kappa2, product_2, u_x2, t)
-            phi1_term = -phi1 * fn.riccati_integral(k1_mu, kappa1, product, u_x1, t)
-            x2_0_term = -x2_0 * fn.riccati_value(k2_mu, kappa2, product_2, u_x2, t)
-            x1_0_term = -x1_0 * fn.riccati_value(k1_mu, kappa1, product, u_x1, t)
-            return phi1_term + x1_0_term + x2_0_term - phi2 * loading_area
+            forcing_2 = k1 * mu
+            loading_area = fn.riccati_integral(forcing_2, kappa1, half_variance_2, u_x1, t)
+            forcing_3 = k2 * mu
+            loading_area_2 = fn.riccati_integral(forcing_3, kappa2, half_variance, u_x2, t)
+            loading = fn.riccati_value(forcing_2, kappa1, half_variance_2, u_x1, t)
+            loading_2 = fn.riccati_value(forcing_3, kappa2, half_variance, u_x2, t)
+            phi2_term = -phi2 * loading_area_2
+            phi1_term = -phi1 * loading_area
+            return phi1_term + phi2_term - x1_0 * loading - x2_0 * loading_2
 
-        return fn.choose(t < blow_up_2, if_finite_2, lambda: math.inf)
+        return fn.choose(t < explosion_2, if_finite_2, lambda: math.inf)
 
-    return fn.choose(t < blow_up, if_finite, lambda: math.inf)
-
-
-def _pricing_loading_x1(
-    fn: Arithmetic, t: Value, T: Value, kappa1: Value, beta1: Value, k1: Value
-) -> Value:
-    beta1_squared = beta1**2
-    discriminant = kappa1**2 + 2 * beta1_squared * k1
-    tau = T - t
-
-    def if_kappa1_positive() -> Value:
-        root = fn.sqrt(discriminant)
-        mean_decay = fn.exp_diff(0, -root * tau)
-        denominator = 1 - beta1_squared * k1 / (root + kappa1) * mean_decay * tau
-        return k1 * mean_decay * tau / denominator
-
-    def if_discriminant_positive() -> Value:
-        root = fn.sqrt(discriminant)
-        exponent = (-root - kappa1) / 2 * tau
-        exponent_2 = (root - kappa1) / 2 * tau
-        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        denominator = 1 + beta1_squared * k1 / 2 * tau**2 * twice_mean_growth
-        return k1 * tau * fn.exp_diff(exponent, exponent_2) / denominator
-
-    def otherwise() -> Value:
-        square = tau**2
-        total = 0.5 + beta1_squared * k1 / 48 * square - kappa1 / 6 * tau
-        total_2 = 1 + beta1_squared * k1 / 12 * square - kappa1 / 2 * tau
-        denominator = 1 + beta1_squared * k1 / 2 * square * total
-        return k1 * tau * total_2 / denominator
-
-    return fn.choose(
-        kappa1 > 0, if_kappa1_positive, discriminant > 0, if_discriminant_positive, otherwise
-    )
-
-
-def _pricing_loading_x2(
-    fn: Arithmetic, t: Value, T: Value, kappa2: Value, beta2: Value, k2: Value
-) -> Value:
-    beta2_squared = beta2**2
-    discriminant = kappa2**2 + 2 * beta2_squared * k2
-    tau = T - t
-
-    def if_kappa2_positive() -> Value:
-        root = fn.sqrt(discriminant)
-        mean_decay = fn.exp_diff(0, -root * tau)
-        denominator = 1 - beta2_squared * k2 / (root + kappa2) * mean_decay * tau
-        return k2 * mean_decay * tau / denominator
-
-    def if_discriminant_positive() -> Value:
-        root = fn.sqrt(discriminant)
-        exponent = (-root - kappa2) / 2 * tau
-        exponent_2 = (root - kappa2) / 2 * tau
-        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-        denominator = 1 + beta2_squared * k2 / 2 * tau**2 * twice_mean_growth
-        return k2 * tau * fn.exp_diff(exponent, exponent_2) / denominator
-
-    def otherwise() -> Value:
-        square = tau**2
-        total = 0.5 + beta2_squared * k2 / 48 * square - kappa2 / 6 * tau
-        total_2 = 1 + beta2_squared * k2 / 12 * square - kappa2 / 2 * tau
-        denominator = 1 + beta2_squared * k2 / 2 * square * total
-        return k2 * tau * total_2 / denominator
-
-    return fn.choose(
-        kappa2 > 0, if_kappa2_positive, discriminant > 0, if_discriminant_positive, otherwise
-    )
+    return fn.choose(t < explosion, if_finite, lambda: math.inf)
 
 
 def _factor_transform(
-    fn: Arithmetic,
-    t: Value,
-    u_x1: Value,
-    u_x2: Value,
-    x1_0: Value,
-    x2_0: Value,
-    phi1: Value,
-    kappa1: Value,
-    beta1: Value,
-    phi2: Value,
-    kappa2: Value,
-    beta2: Value,
-    k1: Value,
-    k2: Value,
-) -> Value:
-    product = beta1**2 / 2
-    product_2 = beta2**2 / 2
-    phi2_term = -phi2 * fn.riccati_integral(k2, kappa2, product_2, u_x2, t)
-    phi1_term = -phi1 * fn.riccati_integral(k1, kappa1, product, u_x1, t)
-    x2_0_term = -x2_0 * fn.riccati_value(k2, kappa2, product_2, u_x2, t)
-    x1_0_term = -x1_0 * fn.riccati_value(k1, kappa1, product, u_x1, t)
+    fn: Arithmetic, t: Value, u_x1: Value, u_x2: Value, x1_0: Value, x2_0: Value, phi1: Value,
+    kappa1: Value, beta1: Value, phi2: Value, kappa2: Value, beta2: Value, k1: Value, k2: Value,
+) -> Value:  # fmt: skip
+    """log E[exp(-integral of r - u.x(t))], risk-neutral, with a price in logarithms."""
+    half_variance = beta1**2 / 2
+    half_variance_2 = beta2**2 / 2
+    phi2_term = -phi2 * fn.riccati_integral(k2, kappa2, half_variance_2, u_x2, t)
+    phi1_term = -phi1 * fn.riccati_integral(k1, kappa1, half_variance, u_x1, t)
+    x2_0_term = -x2_0 * fn.riccati_value(k2, kappa2, half_variance_2, u_x2, t)
+    x1_0_term = -x1_0 * fn.riccati_value(k1, kappa1, half_variance, u_x1, t)
     return phi1_term + phi2_term + x1_0_term + x2_0_term
 
 
 def _factor_margin(
-    fn: Arithmetic,
-    t: Value,
-    u_x1: Value,
-    u_x2: Value,
-    kappa1: Value,
-    beta1: Value,
-    kappa2: Value,
-    beta2: Value,
-    k1: Value,
-    k2: Value,
-) -> Value:
-    beta1_squared = beta1**2
-    u_x1_real = fn.real(u_x1)
-    discriminant = kappa1**2 + 2 * beta1_squared * k1
-    root = fn.sqrt(discriminant)
-
-    def if_discriminant_positive() -> Value:
-        value = fn.arctanh(root / (-kappa1 - beta1_squared * u_x1_real))
-        return 2 / root * value
-
-    value = fn.choose(
-        kappa1 + beta1_squared * u_x1_real >= -root,
-        lambda: math.inf,
-        discriminant > 0,
-        if_discriminant_positive,
-        lambda: 2 / (-kappa1 - beta1_squared * u_x1_real),
-    )
-    beta2_squared = beta2**2
-    u_x2_real = fn.real(u_x2)
-    discriminant_2 = kappa2**2 + 2 * beta2_squared * k2
-    root_2 = fn.sqrt(discriminant_2)
-
-    def if_discriminant_2_positive() -> Value:
-        value_2 = fn.arctanh(root_2 / (-kappa2 - beta2_squared * u_x2_real))
-        return 2 / root_2 * value_2
-
-    value_2 = fn.choose(
-        kappa2 + beta2_squared * u_x2_real >= -root_2,
-        lambda: math.inf,
-        discriminant_2 > 0,
-        if_discriminant_2_positive,
-        lambda: 2 / (-kappa2 - beta2_squared * u_x2_real),
-    )
-    return fn.minimum(value - t, value_2 - t)
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Model(
-    TransitionLaw, StationaryLaw, Transform, Sensitivities, AffineOptions, Simulator, ModelBase
-):
-    """Longstaff-Schwartz.
-
-    dx1 = (phi1 - kappa1*x1) dt + beta1*sqrt(x1) dW1
-    dx2 = (phi2 - kappa2*x2) dt + beta2*sqrt(x2) dW2
-    """
-
-    x1_0: Real
-    x2_0: Real
-    phi1: Real
-    kappa1: Real
-    beta1: Real
-    phi2: Real
-    kappa2: Real
-    beta2: Real
-    k1: Real = 1.0
-    k2: Real = 1.0
-
-    def __post_init__(self) -> None:
-        self._accept(STATES, PARAMETERS, FUNCTIONS)
-        self._assume(self.phi1 >= 0, "phi1 >= 0", "phi1")
-        self._assume(self.phi2 >= 0, "phi2 >= 0", "phi2")
-        self._assume(self.beta1 >= 0, "beta1 >= 0", "beta1")
-        self._assume(self.beta2 >= 0, "beta2 >= 0", "beta2")
-        self._assume(self.k1 >= 0, "k1 >= 0", "k1")
-        self._assume(self.k2 >= 0, "k2 >= 0", "k2")
-        self._assume(self.x1_0 >= 0, "x1_0 >= 0", "x1_0")
-        self._assume(self.x2_0 >= 0, "x2_0 >= 0", "x2_0")
-
-    def mean(self, t: ArrayLike, state: int | str | None = None) -> Real:
-        """The real-world mean at time t. With no `state`, the last axis runs over x1, x2.
-
-        E[x1(t)] = phi1/kappa1 + (kappa1*x1_0 - phi1)*exp(-kappa1*t)/kappa1
-        E[x2(t)] = phi2/kappa2 + (kappa2*x2_0 - phi2)*exp(-kappa2*t)/kappa2
-        """
-        t = self._time("t", t)
-        return self._by_state(
-            state,
-            (_mean_x1, t, self.x1_0, self.phi1, self.kappa1),
-            (_mean_x2, t, self.x2_0, self.phi2, self.kappa2),
-        )
-
-    def variance(self, t: ArrayLike, state: int | str | None = None) -> Real:
-        """The real-world variance at time t. With no `state`, the last axis runs over x1, x2.
-
-        Var[x1(t)] = beta1^2*x1_0*(1 - exp(-kappa1*t))*exp(-kappa1*t)/kappa1 + beta1^2*phi1*(1
-            - exp(-kappa1*t))^2/(2*kappa1^2)
-        Var[x2(t)] = beta2^2*x2_0*(1 - exp(-kappa2*t))*exp(-kappa2*t)/kappa2 + beta2^2*phi2*(1
-            - exp(-kappa2*t))^2/(2*kappa2^2)
-        """
-        t = self._time("t", t)
-        return self._by_state(
-            state,
-            (_variance_x1, t, self.x1_0, self.phi1, self.kappa1, self.beta1),
-            (_variance_x2, t, self.x2_0, self.phi2, self.kappa2, self.beta2),
-        )
-
-    def moment(self, n: int, t: ArrayLike, state: int | str | None = None) -> Real:
-        """The raw moment of order n at time t. With no `state`, the last axis runs over x1, x2.
-
-        d/dt E[x1^n] = E[n*x1^(n - 1)*(beta1^2*n - beta1^2 + 2*phi1)/2 - kappa1*n*x1^n]
-        d/dt E[x2^n] = E[n*x2^(n - 1)*(beta2^2*n - beta2^2 + 2*phi2)/2 - kappa2*n*x2^n]
-        """
-        n = moment_order(n)
-        t = self._time("t", t)
-        return self._by_state(
-            state,
-            (_moment_x1, n, t, self.x1_0, self.phi1, self.kappa1, self.beta1),
-            (_moment_x2, n, t, self.x2_0, self.phi2, self.kappa2, self.beta2),
-        )
-
-    def covariance(
-        self,
-        s: ArrayLike,
-        t: ArrayLike,
-        first: int | str | None = None,
-        second: int | str | None = None,
-    ) -> Real:
-        """The real-world covariance between times s and t, which may come in either order.
-
-        It is that of state `first` at s with state `second` at t. Each that is not given adds
-        an axis.
-
-        For s <= t:
-        Cov[x1(s), x1(t)] = (beta1^2*x1_0*(1 - exp(-kappa1*s))*exp(-kappa1*s)/kappa1 +
-            beta1^2*phi1*(1 - exp(-kappa1*s))^2/(2*kappa1^2))*exp(-kappa1*(t - s))
-        Cov[x1(s), x2(t)] = 0
-        Cov[x2(s), x1(t)] = 0
-        Cov[x2(s), x2(t)] = (beta2^2*x2_0*(1 - exp(-kappa2*s))*exp(-kappa2*s)/kappa2 +
-            beta2^2*phi2*(1 - exp(-kappa2*s))^2/(2*kappa2^2))*exp(-kappa2*(t - s))
-        """
-        s, t = self._time("s", s), self._time("t", t)
-        early, late = in_order(s, t)
-        return self._by_pair(
-            s <= t,
-            first,
-            second,
-            (_covariance_x1_and_x1, early, late, self.x1_0, self.phi1, self.kappa1, self.beta1),
-            (_covariance_x1_and_x2, early, late),
-            (_covariance_x2_and_x1, early, late),
-            (_covariance_x2_and_x2, early, late, self.x2_0, self.phi2, self.kappa2, self.beta2),
-        )
-
-    def stationary_mean(self, state: int | str | None = None) -> Real:
-        """The limit of the mean. With no `state`, the last axis runs over x1, x2.
-
-        limit(E[x1(t)], t, oo) = phi1/kappa1
-          if kappa1 > 0
-        limit(E[x2(t)], t, oo) = phi2/kappa2
-          if kappa2 > 0
-        """
-        return self._by_state(
-            state,
-            (_stationary_mean_x1, self.phi1, self.kappa1),
-            (_stationary_mean_x2, self.phi2, self.kappa2),
-        )
-
-    def stationary_variance(self, state: int | str | None = None) -> Real:
-        """The limit of the variance. With no `state`, the last axis runs over x1, x2.
-
-        limit(Var[x1(t)], t, oo) = beta1^2*phi1/(2*kappa1^2)
-          if kappa1 > 0
-        limit(Var[x2(t)], t, oo) = beta2^2*phi2/(2*kappa2^2)
-          if kappa2 > 0
-        """
-        return self._by_state(
-            state,
-            (_stationary_variance_x1, self.phi1, self.kappa1, self.beta1),
-            (_stationary_variance_x2, self.phi2, self.kappa2, self.beta2),
-        )
-
-    def stationary_moment(self, n: int, state: int | str | None = None) -> Real:
-        """The limit of the moment of order n. With no `state`, the last axis runs over x1, x2.
-
-        The steady state of the moment equations of x1; infinite if they diverge.
-        The steady state of the moment equations of x2; infinite if they diverge.
-        """
-        n = moment_order(n)
-        return self._by_state(
-            state,
-            (_stationary_moment_x1, n, self.phi1, self.kappa1, self.beta1),
-            (_stationary_moment_x2, n, self.phi2, self.kappa2, self.beta2),
-        )
-
-    def half_life(self, state: int | str | None = None) -> Real:
-        """The time in which a gap between the mean and its long-run path halves. With no
-        `state`, the last axis runs over x1, x2.
-
-        t_half = log(2)/kappa1
-          if kappa1 > 0
-        t_half = log(2)/kappa2
-          if kappa2 > 0
-        """
-        return self._by_state(state, (_half_life_x1, self.kappa1), (_half_life_x2, self.kappa2))
-
-    def _transition_law(self, t: Real, state: int) -> Law:
-        """x1(t) ~ c*NoncentralChiSquare(nu, omega)
-          where c = beta1^2*(1 - exp(-kappa1*t))/(4*kappa1)
-          where nu = 4*phi1/beta1^2
-          where omega = 4*kappa1*x1_0*exp(-kappa1*t)/(beta1^2*(1 - exp(-kappa1*t)))
-
-        x2(t) ~ c*NoncentralChiSquare(nu, omega)
-          where c = beta2^2*(1 - exp(-kappa2*t))/(4*kappa2)
-          where nu = 4*phi2/beta2^2
-          where omega = 4*kappa2*x2_0*exp(-kappa2*t)/(beta2^2*(1 - exp(-kappa2*t)))
-        """
-        if state == 0:
-            return ChiSquare(
-                scale=self._law_value(_transition_x1_law_scale, t, self.kappa1, self.beta1),
-                central=self._law_value(_transition_x1_law_central, t, self.phi1, self.kappa1),
-                carried=self._law_value(_transition_x1_law_carried, t, self.x1_0, self.kappa1),
-            )
-        return ChiSquare(
-            scale=self._law_value(_transition_x2_law_scale, t, self.kappa2, self.beta2),
-            central=self._law_value(_transition_x2_law_central, t, self.phi2, self.kappa2),
-            carried=self._law_value(_transition_x2_law_carried, t, self.x2_0, self.kappa2),
-        )
-
-    def _stationary_law(self, state: int) -> Law:
-        """x1(oo) ~ Gamma(alpha, beta)
-          where alpha = 2*phi1/beta1^2
-          where beta = beta1^2/(2*kappa1)
-          if beta1 > 0, kappa1 > 0, phi1 > 0
-
-        x2(oo) ~ Gamma(alpha, beta)
-          where alpha = 2*phi2/beta2^2
-          where beta = beta2^2/(2*kappa2)
-          if beta2 > 0, kappa2 > 0, phi2 > 0
-        """
-        if state == 0:
-            return ChiSquare(
-                scale=self._law_value(_stationary_x1_law_scale, self.phi1, self.kappa1, self.beta1),
-                central=self._law_value(_stationary_x1_law_central, self.phi1, self.kappa1),
-            )
-        return ChiSquare(
-            scale=self._law_value(_stationary_x2_law_scale, self.phi2, self.kappa2, self.beta2),
-            central=self._law_value(_stationary_x2_law_central, self.phi2, self.kappa2),
-        )
-
-    def bond(self, T: ArrayLike) -> Real:
-        """The price at time 0 of 1 paid at T.
-
-        bond(T) = exp(A - B_x1*x1_0 - B_x2*x2_0)
-          where gamma_1 = sqrt(2*beta1^2*k1 + kappa1^2)
-          where gamma_2 = sqrt(2*beta2^2*k2 + kappa2^2)
-          where B_x1 = 2*k1*(exp(T*gamma_1) - 1)/(2*gamma_1 + (gamma_1 +
-              kappa1)*(exp(T*gamma_1) - 1))
-          where B_x2 = 2*k2*(exp(T*gamma_2) - 1)/(2*gamma_2 + (gamma_2 +
-              kappa2)*(exp(T*gamma_2) - 1))
-          where A = 2*phi2*log(2*gamma_2*exp(T*(gamma_2 + kappa2)/2)/(2*gamma_2 + (gamma_2 +
-              kappa2)*(exp(T*gamma_2) - 1)))/beta2^2 + 2*phi1*log(2*gamma_1*exp(T*(gamma_1 +
-              kappa1)/2)/(2*gamma_1 + (gamma_1 + kappa1)*(exp(T*gamma_1) - 1)))/beta1^2
-        """
-        T = self._time("T", T)
-        return self._evaluate(
-            _bond,
-            T,
-            self.x1_0,
-            self.x2_0,
-            self.phi1,
-            self.kappa1,
-            self.beta1,
-            self.phi2,
-            self.kappa2,
-            self.beta2,
-            self.k1,
-            self.k2,
-        )
-
-    def zero_rate(self, T: ArrayLike) -> Real:
-        """The continuously compounded yield to maturity T.
-
-        zero_rate(T) = (B_x1*x1_0 - A + B_x2*x2_0)/T
-          where gamma_1 = sqrt(2*beta1^2*k1 + kappa1^2)
-          where gamma_2 = sqrt(2*beta2^2*k2 + kappa2^2)
-          where B_x1 = 2*k1*(exp(T*gamma_1) - 1)/(2*gamma_1 + (gamma_1 +
-              kappa1)*(exp(T*gamma_1) - 1))
-          where B_x2 = 2*k2*(exp(T*gamma_2) - 1)/(2*gamma_2 + (gamma_2 +
-              kappa2)*(exp(T*gamma_2) - 1))
-          where A = 2*phi2*log(2*gamma_2*exp(T*(gamma_2 + kappa2)/2)/(2*gamma_2 + (gamma_2 +
-              kappa2)*(exp(T*gamma_2) - 1)))/beta2^2 + 2*phi1*log(2*gamma_1*exp(T*(gamma_1 +
-              kappa1)/2)/(2*gamma_1 + (gamma_1 + kappa1)*(exp(T*gamma_1) - 1)))/beta1^2
-        """
-        T = self._time("T", T)
-        return self._evaluate(
-            _zero_rate,
-            T,
-            self.x1_0,
-            self.x2_0,
-            self.phi1,
-            self.kappa1,
-            self.beta1,
-            self.phi2,
-            self.kappa2,
-            self.beta2,
-            self.k1,
-            self.k2,
-        )
-
-    def forward_rate(self, T: ArrayLike) -> Real:
-        """The instantaneous forward rate for time T.
-
-        forward_rate(T) = B_x1*phi1 + B_x2*phi2 + x1_0*(k1 - B_x1^2*beta1^2/2 - B_x1*kappa1) +
-            x2_0*(k2 - B_x2^2*beta2^2/2 - B_x2*kappa2)
-          where gamma_1 = sqrt(2*beta1^2*k1 + kappa1^2)
-          where gamma_2 = sqrt(2*beta2^2*k2 + kappa2^2)
-          where B_x1 = 2*k1*(exp(T*gamma_1) - 1)/(2*gamma_1 + (gamma_1 +
-              kappa1)*(exp(T*gamma_1) - 1))
-          where B_x2 = 2*k2*(exp(T*gamma_2) - 1)/(2*gamma_2 + (gamma_2 +
-              kappa2)*(exp(T*gamma_2) - 1))
-        """
-        T = self._time("T", T)
-        return self._evaluate(
-            _forward_rate,
-            T,
-            self.x1_0,
-            self.x2_0,
-            self.phi1,
-            self.kappa1,
-            self.beta1,
-            self.phi2,
-            self.kappa2,
-            self.beta2,
-            self.k1,
-            self.k2,
-        )
-
-    def long_yield(self) -> Real:
-        """The limit of the zero rate at long maturities.
-
-        limit(zero_rate(T), T, oo) = 2*k1*phi1/(kappa1 + sqrt(2*beta1^2*k1 + kappa1^2)) +
-            2*k2*phi2/(kappa2 + sqrt(2*beta2^2*k2 + kappa2^2))
-          if kappa1 > 0 or beta1^2*k1 > 0, kappa2 > 0 or beta2^2*k2 > 0
-        """
-        return self._evaluate(
-            _long_yield,
-            self.phi1,
-            self.kappa1,
-            self.beta1,
-            self.phi2,
-            self.kappa2,
-            self.beta2,
-            self.k1,
-            self.k2,
-        )
-
-    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
-        """A and B such that 1 paid at T is worth exp(A - B @ states) at time t.
-
-        A(t, T) = 2*phi2*log(2*gamma_2*exp((T - t)*(gamma_2 + kappa2)/2)/(2*gamma_2 + (gamma_2
-            + kappa2)*(exp(gamma_2*(T - t)) - 1)))/beta2^2 + 2*phi1*log(2*gamma_1*exp((T -
-            t)*(gamma_1 + kappa1)/2)/(2*gamma_1 + (gamma_1 + kappa1)*(exp(gamma_1*(T - t)) -
-            1)))/beta1^2
-          where gamma_1 = sqrt(2*beta1^2*k1 + kappa1^2)
-          where gamma_2 = sqrt(2*beta2^2*k2 + kappa2^2)
-        B_x1(t, T) = 2*k1*(exp(gamma*(T - t)) - 1)/(2*gamma + (gamma + kappa1)*(exp(gamma*(T -
-            t)) - 1))
-          where gamma = sqrt(2*beta1^2*k1 + kappa1^2)
-        B_x2(t, T) = 2*k2*(exp(gamma*(T - t)) - 1)/(2*gamma + (gamma + kappa2)*(exp(gamma*(T -
-            t)) - 1))
-          where gamma = sqrt(2*beta2^2*k2 + kappa2^2)
-        """
-        T, t = self._time("T", T), self._time("t", t)
-        require(t <= T, "t must not be after T", T=T, t=t)
-        A = self._evaluate(
-            _coefficient_A,
-            T,
-            t,
-            self.phi1,
-            self.kappa1,
-            self.beta1,
-            self.phi2,
-            self.kappa2,
-            self.beta2,
-            self.k1,
-            self.k2,
-        )
-        B = self._by_state(
-            None,
-            (_coefficient_B_x1, T, t, self.kappa1, self.beta1, self.k1),
-            (_coefficient_B_x2, T, t, self.kappa2, self.beta2, self.k2),
-        )
-        return A, B
-
-    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
-        """Logarithm of the transform: see `itoforge derive`."""
-        return self._evaluate(
-            _log_transform,
-            t,
-            mu,
-            *u,
-            self.x1_0,
-            self.x2_0,
-            self.phi1,
-            self.kappa1,
-            self.beta1,
-            self.phi2,
-            self.kappa2,
-            self.beta2,
-            self.k1,
-            self.k2,
-        )
-
-    _CLOSED_FORMS = (
-        "mean",
-        "variance",
-        "moment",
-        "covariance",
-        "stationary_mean",
-        "stationary_variance",
-        "stationary_moment",
-        "half_life",
-        "bond",
-        "zero_rate",
-        "forward_rate",
-        "long_yield",
-        "bond_coefficients",
-    )
-
-    def _loadings(self, t: Value, T: Value) -> Value:
-        """B for each factor, in P(t, T) = exp(A - B.x)."""
-        return [
-            self._evaluate(_pricing_loading_x1, t, T, self.kappa1, self.beta1, self.k1),
-            self._evaluate(_pricing_loading_x2, t, T, self.kappa2, self.beta2, self.k2),
-        ]
-
-    def _factor_transform(self, t: Value, u: Value) -> Value:
-        """log E[exp(-integral of r - u.x(t))] for the factors x, risk-neutral."""
-        return evaluate(
-            _factor_transform,
-            [
-                t,
-                u[0],
-                u[1],
-                self.x1_0,
-                self.x2_0,
-                self.phi1,
-                self.kappa1,
-                self.beta1,
-                self.phi2,
-                self.kappa2,
-                self.beta2,
-                self.k1,
-                self.k2,
-            ],
-        )
-
-    def _factor_margin(self, t: Value, u: Value) -> Value:
-        """For real u, this is above 0 where the transform is finite."""
-        return evaluate(
-            _factor_margin,
-            [t, u[0], u[1], self.kappa1, self.beta1, self.kappa2, self.beta2, self.k1, self.k2],
-        )
-
-    def _dynamics(self, priced: float) -> Dynamics:
-        """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
-        return Dynamics(
-            states=["x1", "x2"],
-            starts=[self.x1_0, self.x2_0],
-            bounds=[[0, math.inf], [0, math.inf]],
-            noises=2,
-            rate=self._simulated_rate,
-            speeds=[self.kappa1, self.kappa2],
-            mean_of=[0, 1, 2],
-            mean_slopes=[[-self.kappa1, 0, 0], [0, -self.kappa2, 0], [self.k1, self.k2, 0]],
-            mean_levels=[self.phi1, self.phi2, 0],
-            schemes=[
-                Scheme("exact", self._exact_step, exact_states=True, brownian=False),
-                Scheme("qe", self._qe_step),
-                Scheme("milstein", self._milstein_step),
-                Scheme("euler", self._euler_step),
-            ],
-        )
-
-    def _simulated_rate(self, t: Value, x1: Value, x2: Value) -> Value:
-        """The short rate on a path."""
-        return self.k1 * x1 + self.k2 * x2
-
-    def _exact_step(self, step: Step, x1: Value, x2: Value) -> list[Value]:
-        """A draw from the transition law, which is non-central chi-square.
-
-        Returns the next states and the integral of the short rate over the step.
-        """
-        h = step.h
-        x1_decay = np.exp(-self.kappa1 * h)
-        x1_span = h * step.exp_diff(0, -self.kappa1 * h)
-        x1_next = step.noncentral_chi_square(
-            scale=self.beta1**2 / 4 * x1_span, inflow=self.phi1 * x1_span, carried=x1_decay * x1
-        )
-        x1_weight = x1_span / (1 + x1_decay)
-        x1_bulge = h**2 * step.exp_diff(0, 0, -self.kappa1 * h) - x1_span * x1_weight
-        x2_decay = np.exp(-self.kappa2 * h)
-        x2_span = h * step.exp_diff(0, -self.kappa2 * h)
-        x2_next = step.noncentral_chi_square(
-            scale=self.beta2**2 / 4 * x2_span, inflow=self.phi2 * x2_span, carried=x2_decay * x2
-        )
-        x2_weight = x2_span / (1 + x2_decay)
-        x2_bulge = h**2 * step.exp_diff(0, 0, -self.kappa2 * h) - x2_span * x2_weight
-        k1_term = self.k1 * (self.phi1 * x1_bulge + x1_weight * (x1_next + x1))
-        k2_term = self.k2 * (self.phi2 * x2_bulge + x2_weight * (x2_next + x2))
-        area = k1_term + k2_term
-        return [x1_next, x2_next, area]
-
-    def _qe_step(self, step: Step, x1: Value, x2: Value) -> list[Value]:
-        """Andersen's quadratic-exponential step.
-
-        Strong order 1, weak order 2. Returns the next states and the integral of the short
-        rate over the step.
-        """
-        h = step.h
-        z1, z2 = step.normals(2)
-        x1_decay = np.exp(-self.kappa1 * h)
-        x1_span = h * step.exp_diff(0, -self.kappa1 * h)
-        x1_mean = x1_decay * x1 + self.phi1 * x1_span
-        x1_unit = np.sqrt(self.phi1 / 2 * x1_span**2 + x1_decay * x1_span * x1)
-        x1_deviation = self.beta1 * x1_unit
-        x1_shock = step.quadratic_exponential(x1_mean, x1_deviation, z1)
-        x1_next = np.maximum(x1_mean + x1_deviation * x1_shock, 0)
-        x1_weight = x1_span / (1 + x1_decay)
-        x1_bulge = h**2 * step.exp_diff(0, 0, -self.kappa1 * h) - x1_span * x1_weight
-        x1_area = self.phi1 * x1_bulge + x1_weight * (x1_next + x1)
-        x2_decay = np.exp(-self.kappa2 * h)
-        x2_span = h * step.exp_diff(0, -self.kappa2 * h)
-        x2_mean = x2_decay * x2 + self.phi2 * x2_span
-        x2_unit = np.sqrt(self.phi2 / 2 * x2_span**2 + x2_decay * x2_span * x2)
-        x2_deviation = self.beta2 * x2_unit
-        x2_shock = step.quadratic_exponential(x2_mean, x2_deviation, z2)
-        x2_next = np.maximum(x2_mean + x2_deviation * x2_shock, 0)
-        x2_weight = x2_span / (1 + x2_decay)
-        x2_bulge = h**2 * step.exp_diff(0, 0, -self.kappa2 * h) - x2_span * x2_weight
-        x2_area = self.phi2 * x2_bulge + x2_weight * (x2_next + x2)
-        area = self.k1 * x1_area + self.k2 * x2_area
-        return [x1_next, x2_next, area]
-
-    def _milstein_step(self, step: Step, x1: Value, x2: Value) -> list[Value]:
-        """Milstein's step.
-
-        Strong order 1, weak order 1. Returns the next states and the integral of the short
-        rate over the step.
-        """
-        h = step.h
-        z1, z2 = step.normals(2)
-        dw1 = np.sqrt(h) * z1
-        dw2 = np.sqrt(h) * z2
-        x1_held = np.maximum(x1, 0)
-        x1_drift = self.phi1 - self.kappa1 * x1_held
-        x1_loading = self.beta1 * np.sqrt(x1_held)
-        x2_held = np.maximum(x2, 0)
-        x2_drift = self.phi2 - self.kappa2 * x2_held
-        x2_loading = self.beta2 * np.sqrt(x2_held)
-        x1_bend = self.beta1**2 / 4
-        x1_kept_bend = np.where(x1 > 0, x1_bend, 0)
-        x2_bend = self.beta2**2 / 4
-        x2_kept_bend = np.where(x2 > 0, x2_bend, 0)
-        x1_next = x1 + dw1 * x1_loading + h * x1_drift + x1_kept_bend * (dw1**2 - h)
-        x2_next = x2 + dw2 * x2_loading + h * x2_drift + x2_kept_bend * (dw2**2 - h)
-        x1_next_held = np.maximum(x1_next, 0)
-        x2_next_held = np.maximum(x2_next, 0)
-        x1_next_held_k1 = self.k1 * x1_next_held
-        x2_next_held_k2 = self.k2 * x2_next_held
-        x1_held_k1 = self.k1 * x1_held
-        total = x1_held_k1 + x1_next_held_k1 + x2_next_held_k2 + self.k2 * x2_held
-        area = h * total / 2
-        return [x1_next, x2_next, area]
-
-    def _euler_step(self, step: Step, x1: Value, x2: Value) -> list[Value]:
-        """Euler's step, with full truncation.
-
-        Strong order 0.5, weak order 1. Returns the next states and the integral of the short
-        rate over the step.
-        """
-        h = step.h
-        z1, z2 = step.normals(2)
-        dw1 = np.sqrt(h) * z1
-        dw2 = np.sqrt(h) * z2
-        x1_held = np.maximum(x1, 0)
-        x1_drift = self.phi1 - self.kappa1 * x1_held
-        x1_loading = self.beta1 * np.sqrt(x1_held)
-        x2_held = np.maximum(x2, 0)
-        x2_drift = self.phi2 - self.kappa2 * x2_held
-        x2_loading = self.beta2 * np.sqrt(x2_held)
-        x1_next = x1 + dw1 * x1_loading + h * x1_drift
-        x2_next = x2 + dw2 * x2_loading + h * x2_drift
-        x1_next_held = np.maximum(x1_next, 0)
-        x2_next_held = np.maximum(x2_next, 0)
-        x1_next_held_k1 = self.k1 * x1_next_held
-        x2_next_held_k2 = self.k2 * x2_next_held
-        x1_held_k1 = self.k1 * x1_held
-        total = x1_held_k1 + x1_next_held_k1 + x2_next_held_k2 + self.k2 * x2_held
-        area = h * total / 2
-        return [x1_next, x2_next, area]
-
-    option = lacking(
-        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
-    )
-    swaption = lacking("it has several factors and they are not all Gaussian; use mc_price")
-    from_curve = lacking(
-        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
-        "phi(t)`, or in the drift of a Gaussian state"
-    )
+    fn: Arithmetic, t: Value, u_x1: Value, u_x2: Value, kappa1: Value, beta1: Value, kappa2: Value,
+    beta2: Value, k1: Value, k2: Value,
+) -> Value:  # fmt: skip
+    """How long after t that transform explodes."""
+    total = fn.riccati_blow_up(k1, kappa1, beta1**2 / 2, fn.real(u_x1)) - t
+    total_2 = fn.riccati_blow_up(k2, kappa2, beta2**2 / 2, fn.real(u_x2)) - t
+    return fn.minimum(total, total_2)

@@ -11,12 +11,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.distribution import Law, PoweredChiSquare, TransitionLaw
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
-from itoforge.runtime.moments import moment_order
-from itoforge.runtime.pricing import PdeBonds
-from itoforge.runtime.sensitivities import Sensitivities
-from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
+from itoforge.runtime.v1 import (
+    Arithmetic,
+    Dynamics,
+    Law,
+    ModelBase,
+    PdeBonds,
+    PoweredChiSquare,
+    Real,
+    Scheme,
+    Sensitivities,
+    Simulator,
+    Step,
+    TransitionLaw,
+    Value,
+    lacking,
+    moment_order,
+)
+
+__all__ = ["EXAMPLE", "FORMAT_VERSION", "FUNCTIONS", "PARAMETERS", "SOURCE", "STATES", "Model"]
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -31,58 +44,15 @@ FUNCTIONS: tuple[str, ...] = ()
 EXAMPLE: dict[str, Any] = {"r0": 0.05, "mu": -0.05, "sigma": 0.1, "gamma": 0.75}
 
 
-def _mean(fn: Arithmetic, t: Value, r0: Value, mu: Value, gamma: Value) -> Value:
-    fn.require(gamma <= 1, "gamma <= 1", gamma=gamma)
-    return r0 * fn.exp(mu * t)
-
-
-def _moment(fn: Arithmetic, n: Value, t: Value, r0: Value, mu: Value, gamma: Value) -> Value:
-    fn.require(n <= 1, "n <= 1", n=n)
-    fn.require(gamma <= 1, "gamma <= 1", gamma=gamma)
-    return fn.choose(n == 1, lambda: r0 * fn.exp(mu * t), lambda: 1)
-
-
-def _stationary_mean(fn: Arithmetic, mu: Value, gamma: Value) -> Value:
-    fn.require(gamma <= 1, "gamma <= 1", gamma=gamma)
-    fn.require(mu < 0, "mu < 0", mu=mu)
-    return 0
-
-
-def _half_life(fn: Arithmetic, mu: Value, gamma: Value) -> Value:
-    fn.require(gamma <= 1, "gamma <= 1", gamma=gamma)
-    fn.require(-mu > 0, "-mu > 0", mu=mu)
-    return -fn.log(2) / mu
-
-
-def _transition_law_scale(
-    fn: Arithmetic, t: Value, r0: Value, mu: Value, sigma: Value, gamma: Value
-) -> Value:
-    fn.require(r0 > 0, "r0 > 0", r0=r0)
-    fn.require(gamma > 1, "gamma > 1", gamma=gamma)
-    mean_growth = fn.exp_diff(0, 2 * (mu - gamma * mu) * t)
-    return sigma**2 * (1 - gamma) ** 2 * mean_growth * t
-
-
-def _transition_law_central(
-    fn: Arithmetic, t: Value, mu: Value, sigma: Value, gamma: Value
-) -> Value:
-    mean_growth = fn.exp_diff(0, 2 * (mu - gamma * mu) * t)
-    return sigma**2 * (gamma - 1) * (2 * gamma - 1) * mean_growth * t
-
-
-def _transition_law_carried(fn: Arithmetic, t: Value, r0: Value, mu: Value, gamma: Value) -> Value:
-    return r0 ** (2 * (1 - gamma)) * fn.exp(2 * (mu - gamma * mu) * t)
-
-
-def _transition_law_power(fn: Arithmetic, t: Value, gamma: Value) -> Value:
-    return 1 / (2 * (1 - gamma))
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
+class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
     """Marsh-Rosenfeld.
 
     dr = mu*r dt + r^gamma*sigma dW
+
+    It inherits pdf, logpdf, cdf, logcdf, sf, logsf, bond, zero_rate, forward_rate,
+    coupon_bond, par_rate, simple_forward_rate, sensitivities, simulate, mc_bond, mc_moment,
+    mc_expectation, mc_price.
     """
 
     r0: Real
@@ -103,7 +73,7 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
           if gamma <= 1
         """
         t = self._time("t", t)
-        return self._evaluate(_mean, t, self.r0, self.mu, self.gamma)
+        return self._evaluate(_mean, t)
 
     def moment(self, n: int, t: ArrayLike) -> Real:
         """The raw moment of order n at time t.
@@ -113,7 +83,7 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         """
         n = moment_order(n)
         t = self._time("t", t)
-        return self._evaluate(_moment, n, t, self.r0, self.mu, self.gamma)
+        return self._evaluate(_moment, n, t)
 
     def stationary_mean(self) -> Real:
         """The limit of the mean.
@@ -121,7 +91,7 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         limit(E[r(t)], t, oo) = 0
           if gamma <= 1, mu < 0
         """
-        return self._evaluate(_stationary_mean, self.mu, self.gamma)
+        return self._evaluate(_stationary_mean)
 
     def half_life(self) -> Real:
         """The time in which a gap between the mean and its long-run path halves.
@@ -129,7 +99,55 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         t_half = -log(2)/mu
           if gamma <= 1, -mu > 0
         """
-        return self._evaluate(_half_life, self.mu, self.gamma)
+        return self._evaluate(_half_life)
+
+    variance = lacking(
+        "the moment equations do not close: d/dt E[r(t)^2] = 2*mu*E[r(t)^2] + "
+        "sigma^2*E[r(t)^(2*gamma)]"
+    )
+    covariance = lacking(
+        "the moment equations do not close: d/dt E[r(t)^2] = 2*mu*E[r(t)^2] + "
+        "sigma^2*E[r(t)^(2*gamma)]"
+    )
+    stationary_variance = lacking(
+        "the moment equations do not close: d/dt E[r(t)^2] = 2*mu*E[r(t)^2] + "
+        "sigma^2*E[r(t)^(2*gamma)]"
+    )
+    stationary_moment = lacking("the moment equations of r do not close")
+    stationary_pdf = lacking(
+        "the law is the normalised speed measure, which `itoforge derive` shows"
+    )
+    stationary_logpdf = lacking(
+        "the law is the normalised speed measure, which `itoforge derive` shows"
+    )
+    stationary_cdf = lacking(
+        "the law is the normalised speed measure, which `itoforge derive` shows"
+    )
+    long_yield = lacking("the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2")
+    bond_coefficients = lacking(
+        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2"
+    )
+    transform = lacking("the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2")
+    log_transform = lacking(
+        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2"
+    )
+    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    bond_option = lacking(
+        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
+    )
+    cap = lacking(
+        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
+    )
+    floor = lacking(
+        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
+    )
+    swaption = lacking(
+        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
+    )
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )
 
     def _transition_law(self, t: Real, state: int) -> Law:
         """r(t) ~ (c*NoncentralChiSquare(nu, omega))^(1/(2*(1 - gamma)))
@@ -140,15 +158,11 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         if r0 > 0, gamma > 1
         """
         return PoweredChiSquare(
-            scale=self._law_value(
-                _transition_law_scale, t, self.r0, self.mu, self.sigma, self.gamma
-            ),
-            central=self._law_value(_transition_law_central, t, self.mu, self.sigma, self.gamma),
-            carried=self._law_value(_transition_law_carried, t, self.r0, self.mu, self.gamma),
-            power=self._law_value(_transition_law_power, t, self.gamma),
+            scale=self._evaluate_raw(_transition_law_scale, t),
+            central=self._evaluate_raw(_transition_law_central, t),
+            carried=self._evaluate_raw(_transition_law_carried, t),
+            power=self._evaluate_raw(_transition_law_power, t),
         )
-
-    _CLOSED_FORMS = ("mean", "moment", "stationary_mean", "half_life")
 
     def _pde_coefficients(self, t: Value, r: Value) -> Value:
         """The risk-neutral drift and variance, and the short rate."""
@@ -237,8 +251,8 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         power_3 = r_held**self.gamma
         term = self.gamma**2 * self.sigma * power_2 * power_3
         total_2 = term - self.gamma * self.sigma * power_2 * power_3
-        drift_term = self.gamma * self.sigma * drift * power_3 / r_held
-        total_3 = drift_term + loading**2 * total_2 / 2 + self.mu * loading
+        sigma_term = self.gamma * self.sigma * drift * power_3 / r_held
+        total_3 = sigma_term + loading**2 * total_2 / 2 + self.mu * loading
         loading_change = h * total_3 / 2
         extra = np.sqrt(h) * np.abs(drift_change) + np.abs(loading_change)
         first = np.sqrt(h) * np.abs(drift) + np.abs(loading)
@@ -291,52 +305,57 @@ class Model(TransitionLaw, Sensitivities, PdeBonds, Simulator, ModelBase):
         area = h * (r_held + r_next_held) / 2
         return [r_next, area]
 
-    variance = lacking(
-        "the moment equations do not close: d/dt E[r(t)^2] = 2*mu*E[r(t)^2] + "
-        "sigma^2*E[r(t)^(2*gamma)]"
-    )
-    covariance = lacking(
-        "the moment equations do not close: d/dt E[r(t)^2] = 2*mu*E[r(t)^2] + "
-        "sigma^2*E[r(t)^(2*gamma)]"
-    )
-    stationary_variance = lacking(
-        "the moment equations do not close: d/dt E[r(t)^2] = 2*mu*E[r(t)^2] + "
-        "sigma^2*E[r(t)^(2*gamma)]"
-    )
-    stationary_moment = lacking("the moment equations of r do not close")
-    stationary_pdf = lacking(
-        "the law is the normalised speed measure, which `itoforge derive` shows"
-    )
-    stationary_logpdf = lacking(
-        "the law is the normalised speed measure, which `itoforge derive` shows"
-    )
-    stationary_cdf = lacking(
-        "the law is the normalised speed measure, which `itoforge derive` shows"
-    )
-    long_yield = lacking("the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2")
-    bond_coefficients = lacking(
-        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2"
-    )
-    transform = lacking("the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2")
-    log_transform = lacking(
-        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2"
-    )
-    option = lacking(
-        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
-    )
-    bond_option = lacking(
-        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
-    )
-    cap = lacking(
-        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
-    )
-    floor = lacking(
-        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
-    )
-    swaption = lacking(
-        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
-    )
-    from_curve = lacking(
-        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
-        "phi(t)`, or in the drift of a Gaussian state"
-    )
+
+# Each formula takes its operations from `fn`, so one text serves for floats, arrays, very large
+# numbers and derivatives. `_evaluate` fills its last arguments from the fields of those names.
+# fn.exp_diff is the divided difference of exp: fn.exp_diff(0, z) = (exp(z) - 1)/z, and 1 at z = 0.
+
+
+def _mean(fn: Arithmetic, t: Value, r0: Value, mu: Value, gamma: Value) -> Value:
+    fn.require(gamma <= 1, "gamma <= 1", gamma=gamma)
+    return r0 * fn.exp(mu * t)
+
+
+def _moment(fn: Arithmetic, n: Value, t: Value, r0: Value, mu: Value, gamma: Value) -> Value:
+    fn.require(n <= 1, "n <= 1", n=n)
+    fn.require(gamma <= 1, "gamma <= 1", gamma=gamma)
+    return fn.choose(n == 1, lambda: r0 * fn.exp(mu * t), lambda: 1)
+
+
+def _stationary_mean(fn: Arithmetic, mu: Value, gamma: Value) -> Value:
+    fn.require(gamma <= 1, "gamma <= 1", gamma=gamma)
+    fn.require(mu < 0, "mu < 0", mu=mu)
+    return 0
+
+
+def _half_life(fn: Arithmetic, mu: Value, gamma: Value) -> Value:
+    fn.require(gamma <= 1, "gamma <= 1", gamma=gamma)
+    fn.require(mu < 0, "-mu > 0", mu=mu)
+    return -fn.log(2) / mu
+
+
+def _transition_law_scale(
+    fn: Arithmetic, t: Value, r0: Value, mu: Value, sigma: Value, gamma: Value
+) -> Value:
+    """What multiplies the chi-square variable."""
+    fn.require(r0 > 0, "r0 > 0", r0=r0)
+    fn.require(gamma > 1, "gamma > 1", gamma=gamma)
+    mean_growth = fn.exp_diff(0, 2 * (mu - gamma * mu) * t)
+    return sigma**2 * (1 - gamma) ** 2 * mean_growth * t
+
+
+def _transition_law_central(
+    fn: Arithmetic, t: Value, mu: Value, sigma: Value, gamma: Value
+) -> Value:
+    """The scale times the degrees of freedom."""
+    mean_growth = fn.exp_diff(0, 2 * (mu - gamma * mu) * t)
+    return sigma**2 * (gamma - 1) * (2 * gamma - 1) * mean_growth * t
+
+
+def _transition_law_carried(fn: Arithmetic, t: Value, r0: Value, mu: Value, gamma: Value) -> Value:
+    """The scale times the non-centrality."""
+    return r0 ** (2 * (1 - gamma)) * fn.exp(2 * (mu - gamma * mu) * t)
+
+
+def _transition_law_power(fn: Arithmetic, t: Value, gamma: Value) -> Value:
+    return 1 / (2 * (1 - gamma))

@@ -12,14 +12,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import in_order, require
-from itoforge.runtime.distribution import Law, Normal, TransitionLaw
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
-from itoforge.runtime.moments import moment_order, normal_moment
-from itoforge.runtime.pricing import GaussianOptions
-from itoforge.runtime.sensitivities import Sensitivities
-from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
-from itoforge.runtime.transform import Transform
+from itoforge.runtime.v1 import (
+    Arithmetic,
+    Dynamics,
+    GaussianOptions,
+    Law,
+    ModelBase,
+    Normal,
+    Real,
+    Scheme,
+    Sensitivities,
+    Simulator,
+    Step,
+    Transform,
+    TransitionLaw,
+    Value,
+    lacking,
+    moment_order,
+    normal_moment,
+)
+
+__all__ = ["EXAMPLE", "FORMAT_VERSION", "FUNCTIONS", "PARAMETERS", "SOURCE", "STATES", "Model"]
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -34,74 +47,15 @@ FUNCTIONS: tuple[str, ...] = ()
 EXAMPLE: dict[str, Any] = {"r0": 0.03, "mu": 0.004, "sigma": 0.015}
 
 
-def _mean(fn: Arithmetic, t: Value, r0: Value, mu: Value) -> Value:
-    return r0 + mu * t
-
-
-def _variance(fn: Arithmetic, t: Value, sigma: Value) -> Value:
-    return sigma**2 * t
-
-
-def _moment(fn: Arithmetic, n: Value, t: Value, r0: Value, mu: Value, sigma: Value) -> Value:
-    return normal_moment(n, r0 + mu * t, sigma**2 * t)
-
-
-def _covariance(fn: Arithmetic, s: Value, t: Value, sigma: Value) -> Value:
-    return sigma**2 * s
-
-
-def _transition_law_mean(fn: Arithmetic, t: Value, r0: Value, mu: Value) -> Value:
-    return r0 + mu * t
-
-
-def _transition_law_variance(fn: Arithmetic, t: Value, sigma: Value) -> Value:
-    return sigma**2 * t
-
-
-def _zero_rate(fn: Arithmetic, T: Value, r0: Value, mu: Value, sigma: Value) -> Value:
-    return r0 + mu / 2 * T - sigma**2 / 6 * T**2
-
-
-def _bond(fn: Arithmetic, T: Value, r0: Value, mu: Value, sigma: Value) -> Value:
-    return fn.exp(-T * _zero_rate(fn, T, r0, mu, sigma))
-
-
-def _forward_rate(fn: Arithmetic, T: Value, r0: Value, mu: Value, sigma: Value) -> Value:
-    return r0 + mu * T - sigma**2 / 2 * T**2
-
-
-def _coefficient_A(fn: Arithmetic, T: Value, t: Value, mu: Value, sigma: Value) -> Value:
-    tau = T - t
-    return sigma**2 / 6 * tau**3 - mu / 2 * tau**2
-
-
-def _coefficient_B(fn: Arithmetic, T: Value, t: Value) -> Value:
-    return T - t
-
-
-def _log_transform(
-    fn: Arithmetic, t: Value, nu: Value, u: Value, r0: Value, mu: Value, sigma: Value
-) -> Value:
-    sigma_squared = sigma**2
-    sigma_term = sigma_squared * u
-    term = nu * t**2 * (sigma_term - mu) / 2
-    term_2 = t * u * (sigma_term - 2 * mu) / 2
-    return term + term_2 + sigma_squared / 6 * nu**2 * t**3 - r0 * (u + nu * t)
-
-
-def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value) -> Value:
-    return T - t
-
-
-def _pricing_covariance_r_r(fn: Arithmetic, t: Value, sigma: Value) -> Value:
-    return sigma**2 * t
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
+class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities, ModelBase):
     """Merton.
 
     dr = mu dt + sigma dW
+
+    It inherits pdf, logpdf, cdf, logcdf, sf, logsf, transform, log_transform, coupon_bond,
+    par_rate, simple_forward_rate, bond_option, cap, floor, swaption, sensitivities, simulate,
+    mc_bond, mc_moment, mc_expectation, mc_price.
     """
 
     r0: Real
@@ -118,7 +72,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         E[r(t)] = mu*t + r0
         """
         t = self._time("t", t)
-        return self._evaluate(_mean, t, self.r0, self.mu)
+        return self._evaluate(_mean, t)
 
     def variance(self, t: ArrayLike) -> Real:
         """The real-world variance at time t.
@@ -126,7 +80,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         Var[r(t)] = sigma^2*t
         """
         t = self._time("t", t)
-        return self._evaluate(_variance, t, self.sigma)
+        return self._evaluate(_variance, t)
 
     def moment(self, n: int, t: ArrayLike) -> Real:
         """The raw moment of order n at time t.
@@ -135,27 +89,16 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         """
         n = moment_order(n)
         t = self._time("t", t)
-        return self._evaluate(_moment, n, t, self.r0, self.mu, self.sigma)
+        return self._evaluate(_moment, n, t)
 
     def covariance(self, s: ArrayLike, t: ArrayLike) -> Real:
-        """The real-world covariance between times s and t, which may come in either order.
+        """The real-world covariance between times s and t, in either order.
 
         For s <= t:
         Cov[r(s), r(t)] = s*sigma^2
         """
         s, t = self._time("s", s), self._time("t", t)
-        early, late = in_order(s, t)
-        return self._evaluate(_covariance, early, late, self.sigma)
-
-    def _transition_law(self, t: Real, state: int) -> Law:
-        """r(t) ~ Normal(m, v)
-        where m = mu*t + r0
-        where v = sigma^2*t
-        """
-        return Normal(
-            mean=self._law_value(_transition_law_mean, t, self.r0, self.mu),
-            variance=self._law_value(_transition_law_variance, t, self.sigma),
-        )
+        return self._by_pair(0, 0, [[_covariance]], s, t)
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.
@@ -165,7 +108,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
           where A = T^3*sigma^2/6 - T^2*mu/2
         """
         T = self._time("T", T)
-        return self._evaluate(_bond, T, self.r0, self.mu, self.sigma)
+        return self._evaluate(_bond, T)
 
     def zero_rate(self, T: ArrayLike) -> Real:
         """The continuously compounded yield to maturity T.
@@ -175,7 +118,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
           where A = T^3*sigma^2/6 - T^2*mu/2
         """
         T = self._time("T", T)
-        return self._evaluate(_zero_rate, T, self.r0, self.mu, self.sigma)
+        return self._evaluate(_zero_rate, T)
 
     def forward_rate(self, T: ArrayLike) -> Real:
         """The instantaneous forward rate for time T.
@@ -184,7 +127,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
           where B = T
         """
         T = self._time("T", T)
-        return self._evaluate(_forward_rate, T, self.r0, self.mu, self.sigma)
+        return self._evaluate(_forward_rate, T)
 
     def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
         """A and B such that 1 paid at T is worth exp(A - B*r(t)) at time t.
@@ -192,37 +135,58 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         A(t, T) = sigma^2*(T - t)^3/6 - mu*(T - t)^2/2
         B(t, T) = T - t
         """
-        T, t = self._time("T", T), self._time("t", t)
-        require(t <= T, "t must not be after T", T=T, t=t)
-        A = self._evaluate(_coefficient_A, T, t, self.mu, self.sigma)
+        T, t = self._bond_times(T, t)
+        A = self._evaluate(_coefficient_A, T, t)
         B = self._evaluate(_coefficient_B, T, t)
         return A, B
+
+    stationary_mean = lacking("E[r(t)] has no stationary limit: its equation does not pull it back")
+    stationary_variance = lacking(
+        "Var[r(t)] has no stationary limit: its equation does not pull it back"
+    )
+    stationary_moment = lacking(
+        "E[r(t)] has no stationary limit: its equation does not pull it back"
+    )
+    half_life = lacking("the mean of r does not revert")
+    stationary_pdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    stationary_logpdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    stationary_cdf = lacking(
+        "r does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    long_yield = lacking(
+        "there is no finite long yield, for B does not settle: its equation does not pull it back"
+    )
+    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """r(t) ~ Normal(m, v)
+        where m = mu*t + r0
+        where v = sigma^2*t
+        """
+        return Normal(mean=self._evaluate_raw(_mean, t), variance=self._evaluate_raw(_variance, t))
 
     def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
         """log(E[exp(-nu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
         where B = nu*t + u
         where A = nu^2*sigma^2*t^3/6 + nu*t^2*(sigma^2*u - mu)/2 + t*u*(sigma^2*u - 2*mu)/2
         """
-        return self._evaluate(_log_transform, t, mu, *u, self.r0, self.mu, self.sigma)
-
-    _CLOSED_FORMS = (
-        "mean",
-        "variance",
-        "moment",
-        "covariance",
-        "bond",
-        "zero_rate",
-        "forward_rate",
-        "bond_coefficients",
-    )
+        return self._evaluate(_log_transform, t, mu, *u)
 
     def _loadings(self, t: Value, T: Value) -> Value:
         """B for each factor, in P(t, T) = exp(A - B.x)."""
-        return [self._evaluate(_pricing_loading_r, t, T)]
+        return [self._evaluate(_coefficient_B, T, t)]
 
     def _factor_covariance(self, t: Value) -> Value:
         """The lower triangle of the factors' risk-neutral covariance, row by row."""
-        return [self._evaluate(_pricing_covariance_r_r, t, self.sigma)]
+        return [self._evaluate(_variance, t)]
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
@@ -273,30 +237,58 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         area = h * (r_next + r) / 2
         return [r_next, area]
 
-    stationary_mean = lacking("E[r(t)] has no stationary limit: its equation does not pull it back")
-    stationary_variance = lacking(
-        "Var[r(t)] has no stationary limit: its equation does not pull it back"
-    )
-    stationary_moment = lacking(
-        "E[r(t)] has no stationary limit: its equation does not pull it back"
-    )
-    half_life = lacking("the mean of r does not revert")
-    stationary_pdf = lacking(
-        "r does not settle: it is not recurrent, or its speed measure is infinite"
-    )
-    stationary_logpdf = lacking(
-        "r does not settle: it is not recurrent, or its speed measure is infinite"
-    )
-    stationary_cdf = lacking(
-        "r does not settle: it is not recurrent, or its speed measure is infinite"
-    )
-    long_yield = lacking(
-        "there is no finite long yield, for B does not settle: its equation does not pull it back"
-    )
-    option = lacking(
-        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
-    )
-    from_curve = lacking(
-        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
-        "phi(t)`, or in the drift of a Gaussian state"
-    )
+
+# Each formula takes its operations from `fn`, so one text serves for floats, arrays, very large
+# numbers and derivatives. `_evaluate` fills its last arguments from the fields of those names.
+# fn.exp_diff is the divided difference of exp: fn.exp_diff(0, z) = (exp(z) - 1)/z, and 1 at z = 0.
+
+
+def _mean(fn: Arithmetic, t: Value, r0: Value, mu: Value) -> Value:
+    return r0 + mu * t
+
+
+def _variance(fn: Arithmetic, t: Value, sigma: Value) -> Value:
+    return sigma**2 * t
+
+
+def _moment(fn: Arithmetic, n: Value, t: Value, r0: Value, mu: Value, sigma: Value) -> Value:
+    return normal_moment(n, r0 + mu * t, sigma**2 * t)
+
+
+def _covariance(fn: Arithmetic, s: Value, t: Value, sigma: Value) -> Value:
+    return sigma**2 * s
+
+
+def _zero_rate(fn: Arithmetic, T: Value, r0: Value, mu: Value, sigma: Value) -> Value:
+    return r0 + mu / 2 * T - sigma**2 / 6 * T**2
+
+
+def _bond(fn: Arithmetic, T: Value, r0: Value, mu: Value, sigma: Value) -> Value:
+    return fn.exp(-T * _zero_rate(fn, T, r0, mu, sigma))
+
+
+def _forward_rate(fn: Arithmetic, T: Value, r0: Value, mu: Value, sigma: Value) -> Value:
+    return r0 + mu * T - sigma**2 / 2 * T**2
+
+
+def _coefficient_A(fn: Arithmetic, T: Value, t: Value, mu: Value, sigma: Value) -> Value:
+    """A in the bond price P(t, T) = exp(A - B.x)."""
+    tau = T - t
+    return sigma**2 / 6 * tau**3 - mu / 2 * tau**2
+
+
+def _coefficient_B(fn: Arithmetic, T: Value, t: Value) -> Value:
+    """B in the bond price P(t, T) = exp(A - B.x)."""
+    return T - t
+
+
+def _log_transform(
+    fn: Arithmetic, t: Value, nu: Value, u: Value, r0: Value, mu: Value, sigma: Value
+) -> Value:
+    """log E[exp(-u.x(t) - nu*integral of the short rate)], real-world."""
+    sigma_squared = sigma**2
+    sigma_term = sigma_squared * u
+    nu_term = nu * t**2 * (sigma_term - mu) / 2
+    u_term = t * u * (sigma_term - 2 * mu) / 2
+    sigma_term_2 = sigma_squared / 6 * nu**2 * t**3
+    return nu_term + sigma_term_2 + u_term - r0 * (u + nu * t)

@@ -12,15 +12,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import in_order, require
-from itoforge.runtime.bond_price import bond_price
-from itoforge.runtime.distribution import Law, Normal, StationaryLaw, TransitionLaw
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
-from itoforge.runtime.moments import limiting_moment, moment_order, normal_moment
-from itoforge.runtime.pricing import GaussianOptions
-from itoforge.runtime.sensitivities import Sensitivities
-from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
-from itoforge.runtime.transform import Transform
+from itoforge.runtime.v1 import (
+    Arithmetic,
+    Dynamics,
+    GaussianOptions,
+    Law,
+    ModelBase,
+    Normal,
+    Real,
+    Scheme,
+    Sensitivities,
+    Simulator,
+    StationaryLaw,
+    Step,
+    Transform,
+    TransitionLaw,
+    Value,
+    bond_price,
+    lacking,
+    limiting_moment,
+    moment_order,
+    normal_moment,
+)
+
+__all__ = ["EXAMPLE", "FORMAT_VERSION", "FUNCTIONS", "PARAMETERS", "SOURCE", "STATES", "Model"]
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -33,6 +48,241 @@ STATES: tuple[str, ...] = ("r",)
 PARAMETERS: tuple[str, ...] = ("r0", "c1", "c2", "sigma")
 FUNCTIONS: tuple[str, ...] = ()
 EXAMPLE: dict[str, Any] = {"r0": 0.03, "c1": -0.5, "c2": 0.025, "sigma": 0.02}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Model(
+    TransitionLaw, StationaryLaw, Transform, GaussianOptions, Simulator, Sensitivities, ModelBase
+):
+    """Ornstein-Uhlenbeck.
+
+    dr = (c1*r + c2) dt + sigma dW
+
+    It inherits pdf, logpdf, cdf, logcdf, sf, logsf, stationary_pdf, stationary_logpdf,
+    stationary_cdf, transform, log_transform, coupon_bond, par_rate, simple_forward_rate,
+    bond_option, cap, floor, swaption, sensitivities, simulate, mc_bond, mc_moment,
+    mc_expectation, mc_price.
+    """
+
+    r0: Real
+    c1: Real
+    c2: Real
+    sigma: Real
+
+    def __post_init__(self) -> None:
+        self._accept(STATES, PARAMETERS, FUNCTIONS)
+        self._assume(self.sigma >= 0, "sigma >= 0", "sigma")
+
+    def mean(self, t: ArrayLike) -> Real:
+        """The real-world mean at time t.
+
+        E[r(t)] = (c1*r0 + c2)*exp(c1*t)/c1 - c2/c1
+        """
+        t = self._time("t", t)
+        return self._evaluate(_mean, t)
+
+    def variance(self, t: ArrayLike) -> Real:
+        """The real-world variance at time t.
+
+        Var[r(t)] = sigma^2*(exp(2*c1*t) - 1)/(2*c1)
+        """
+        t = self._time("t", t)
+        return self._evaluate(_variance, t)
+
+    def moment(self, n: int, t: ArrayLike) -> Real:
+        """The raw moment of order n at time t.
+
+        E[r^n] = mean*E[r^(n - 1)] + (n - 1)*variance*E[r^(n - 2)]
+        """
+        n = moment_order(n)
+        t = self._time("t", t)
+        return self._evaluate(_moment, n, t)
+
+    def covariance(self, s: ArrayLike, t: ArrayLike) -> Real:
+        """The real-world covariance between times s and t, in either order.
+
+        For s <= t:
+        Cov[r(s), r(t)] = sigma^2*(exp(2*c1*s) - 1)*exp(c1*(t - s))/(2*c1)
+        """
+        s, t = self._time("s", s), self._time("t", t)
+        return self._by_pair(0, 0, [[_covariance]], s, t)
+
+    def stationary_mean(self) -> Real:
+        """The limit of the mean.
+
+        limit(E[r(t)], t, oo) = -c2/c1
+          if c1 < 0
+        """
+        return self._evaluate(_stationary_mean)
+
+    def stationary_variance(self) -> Real:
+        """The limit of the variance.
+
+        limit(Var[r(t)], t, oo) = -sigma^2/(2*c1)
+          if c1 < 0
+        """
+        return self._evaluate(_stationary_variance)
+
+    def stationary_moment(self, n: int) -> Real:
+        """The limit of the moment of order n.
+
+        The steady state of the moment equations of r; infinite if they diverge.
+        """
+        n = moment_order(n)
+        return self._evaluate(_stationary_moment, n)
+
+    def half_life(self) -> Real:
+        """The time in which a gap between the mean and its long-run path halves.
+
+        t_half = -log(2)/c1
+          if -c1 > 0
+        """
+        return self._evaluate(_half_life)
+
+    def bond(self, T: ArrayLike) -> Real:
+        """The price at time 0 of 1 paid at T.
+
+        bond(T) = exp(A - B*r0)
+          where B = (exp(T*c1) - 1)/c1
+          where A = sigma^2*(B^2 - 2*(B - T)/c1)/(4*c1) - c2*(B - T)/c1
+        """
+        T = self._time("T", T)
+        return self._evaluate(_bond, T)
+
+    def zero_rate(self, T: ArrayLike) -> Real:
+        """The continuously compounded yield to maturity T.
+
+        zero_rate(T) = (B*r0 - A)/T
+          where B = (exp(T*c1) - 1)/c1
+          where A = sigma^2*(B^2 - 2*(B - T)/c1)/(4*c1) - c2*(B - T)/c1
+        """
+        T = self._time("T", T)
+        return self._evaluate(_zero_rate, T)
+
+    def forward_rate(self, T: ArrayLike) -> Real:
+        """The instantaneous forward rate for time T.
+
+        forward_rate(T) = B*c2 - B^2*sigma^2/2 + r0*exp(T*c1)
+          where B = (exp(T*c1) - 1)/c1
+        """
+        T = self._time("T", T)
+        return self._evaluate(_forward_rate, T)
+
+    def long_yield(self) -> Real:
+        """The limit of the zero rate at long maturities.
+
+        limit(zero_rate(T), T, oo) = -c2/c1 - sigma^2/(2*c1^2)
+          if c1 < 0
+        """
+        return self._evaluate(_long_yield)
+
+    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
+        """A and B such that 1 paid at T is worth exp(A - B*r(t)) at time t.
+
+        A(t, T) = sigma^2*(B^2 - 2*(B - T + t)/c1)/(4*c1) - c2*(B - T + t)/c1
+          where B = (exp(c1*(T - t)) - 1)/c1
+        B(t, T) = (exp(c1*(T - t)) - 1)/c1
+        """
+        T, t = self._bond_times(T, t)
+        A = self._evaluate(_coefficient_A, T, t)
+        B = self._evaluate(_coefficient_B, T, t)
+        return A, B
+
+    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """r(t) ~ Normal(m, v)
+        where m = (c1*r0 + c2)*exp(c1*t)/c1 - c2/c1
+        where v = sigma^2*(exp(2*c1*t) - 1)/(2*c1)
+        """
+        return Normal(mean=self._evaluate_raw(_mean, t), variance=self._evaluate_raw(_variance, t))
+
+    def _stationary_law(self, state: int) -> Law:
+        """r(oo) ~ Normal(m, v)
+        where m = -c2/c1
+        where v = -sigma^2/(2*c1)
+        if sigma > 0, c1 < 0
+        """
+        return Normal(
+            mean=self._evaluate_raw(_stationary_law_mean),
+            variance=self._evaluate_raw(_stationary_law_variance),
+        )
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
+        where B = (c1*u + mu)*exp(c1*t)/c1 - mu/c1
+        where A = c2*(mu*t - B + u)/c1 + sigma^2*(B^2 - 2*B*mu/c1 + 2*mu^2*t/c1 + u*(2*mu -
+            c1*u)/c1)/(4*c1)
+        """
+        return self._evaluate(_log_transform, t, mu, *u)
+
+    def _loadings(self, t: Value, T: Value) -> Value:
+        """B for each factor, in P(t, T) = exp(A - B.x)."""
+        return [self._evaluate(_coefficient_B, T, t)]
+
+    def _factor_covariance(self, t: Value) -> Value:
+        """The lower triangle of the factors' risk-neutral covariance, row by row."""
+        return [self._evaluate(_variance, t)]
+
+    def _dynamics(self, priced: float) -> Dynamics:
+        """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
+        return Dynamics(
+            states=["r"],
+            starts=[self.r0],
+            bounds=[[-math.inf, math.inf]],
+            noises=1,
+            rate=self._simulated_rate,
+            speeds=[-self.c1],
+            mean_of=[0, 1],
+            mean_slopes=[[self.c1, 0], [1, 0]],
+            mean_levels=[self.c2, 0],
+            schemes=[
+                Scheme("exact", self._exact_step, exact_states=True, exact_integral=True),
+                Scheme("euler", self._euler_step),
+                Scheme("milstein", self._euler_step),
+            ],
+        )
+
+    def _simulated_rate(self, t: Value, r: Value) -> Value:
+        """The short rate on a path."""
+        return r
+
+    def _exact_step(self, step: Step, r: Value) -> list[Value]:
+        """A draw from the transition law, which is normal.
+
+        Returns the next state and the integral of the short rate over the step.
+        """
+        r_next, area = step.gaussian(
+            [r, 0],
+            slopes=[[self.c1, 0], [1, 0]],
+            levels=[self.c2, 0],
+            loadings=[[self.sigma], [0]],
+            integral=True,
+        )
+        return [r_next, area]
+
+    def _euler_step(self, step: Step, r: Value) -> list[Value]:
+        """Euler's step.
+
+        Strong order 1, weak order 1. Returns the next state and the integral of the short
+        rate over the step.
+        """
+        h = step.h
+        (z,) = step.normals(1)
+        dw = np.sqrt(h) * z
+        drift = self.c2 + self.c1 * r
+        r_next = r + drift * h + self.sigma * dw
+        area = h * (r_next + r) / 2
+        return [r_next, area]
+
+
+# Each formula takes its operations from `fn`, so one text serves for floats, arrays, very large
+# numbers and derivatives. `_evaluate` fills its last arguments from the fields of those names.
+# fn.exp_diff is the divided difference of exp: fn.exp_diff(0, z) = (exp(z) - 1)/z, and 1 at z = 0.
 
 
 def _mean(fn: Arithmetic, t: Value, r0: Value, c1: Value, c2: Value) -> Value:
@@ -80,17 +330,8 @@ def _stationary_moment(fn: Arithmetic, n: Value, c1: Value, c2: Value, sigma: Va
 
 
 def _half_life(fn: Arithmetic, c1: Value) -> Value:
-    fn.require(-c1 > 0, "-c1 > 0", c1=c1)
+    fn.require(c1 < 0, "-c1 > 0", c1=c1)
     return -fn.log(2) / c1
-
-
-def _transition_law_mean(fn: Arithmetic, t: Value, r0: Value, c1: Value, c2: Value) -> Value:
-    c1_t = c1 * t
-    return r0 * fn.exp(c1_t) + c2 * t * fn.exp_diff(0, c1_t)
-
-
-def _transition_law_variance(fn: Arithmetic, t: Value, c1: Value, sigma: Value) -> Value:
-    return sigma**2 * t * fn.exp_diff(0, 2 * c1 * t)
 
 
 def _stationary_law_mean(fn: Arithmetic, c1: Value, c2: Value, sigma: Value) -> Value:
@@ -145,13 +386,15 @@ def _long_yield(fn: Arithmetic, c1: Value, c2: Value, sigma: Value) -> Value:
 
 
 def _coefficient_A(fn: Arithmetic, T: Value, t: Value, c1: Value, c2: Value, sigma: Value) -> Value:
+    """A in the bond price P(t, T) = exp(A - B.x)."""
     tau = T - t
-    exponent = c1 * tau
-    sigma_term = sigma**2 * tau**3 * fn.exp_diff(0, 0, exponent, 2 * c1 * tau)
-    return sigma_term - c2 * tau**2 * fn.exp_diff(0, 0, exponent)
+    tau_c1 = c1 * tau
+    sigma_term = sigma**2 * tau**3 * fn.exp_diff(0, 0, tau_c1, 2 * c1 * tau)
+    return sigma_term - c2 * tau**2 * fn.exp_diff(0, 0, tau_c1)
 
 
 def _coefficient_B(fn: Arithmetic, T: Value, t: Value, c1: Value) -> Value:
+    """B in the bond price P(t, T) = exp(A - B.x)."""
     tau = T - t
     return tau * fn.exp_diff(0, c1 * tau)
 
@@ -159,271 +402,17 @@ def _coefficient_B(fn: Arithmetic, T: Value, t: Value, c1: Value) -> Value:
 def _log_transform(
     fn: Arithmetic, t: Value, mu: Value, u: Value, r0: Value, c1: Value, c2: Value, sigma: Value
 ) -> Value:
+    """log E[exp(-u.x(t) - mu*integral of the short rate)], real-world."""
     c1_t = c1 * t
-    mean_growth = fn.exp_diff(0, c1_t)
+    mean_growth_c1 = fn.exp_diff(0, c1_t)
     sigma_squared = sigma**2
     twice_c1_t = 2 * c1 * t
     t_squared = t**2
-    term = sigma_squared * mu**2 * t**3 * fn.exp_diff(0, 0, c1_t, twice_c1_t)
-    term_2 = sigma_squared / 2 * t * u**2 * fn.exp_diff(0, twice_c1_t)
-    term_3 = sigma_squared / 2 * mean_growth**2 * t_squared * mu * u
-    r0_term = -r0 * (u * fn.exp(c1_t) + mean_growth * mu * t)
-    term_4 = -c2 * t_squared * mu * fn.exp_diff(0, 0, c1_t)
-    return r0_term + term + term_2 + term_3 + term_4 - c2 * mean_growth * t * u
-
-
-def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value, c1: Value) -> Value:
-    tau = T - t
-    return tau * fn.exp_diff(0, c1 * tau)
-
-
-def _pricing_covariance_r_r(fn: Arithmetic, t: Value, c1: Value, sigma: Value) -> Value:
-    return sigma**2 * t * fn.exp_diff(0, 2 * c1 * t)
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Model(
-    TransitionLaw, StationaryLaw, Transform, Sensitivities, GaussianOptions, Simulator, ModelBase
-):
-    """Ornstein-Uhlenbeck.
-
-    dr = (c1*r + c2) dt + sigma dW
-    """
-
-    r0: Real
-    c1: Real
-    c2: Real
-    sigma: Real
-
-    def __post_init__(self) -> None:
-        self._accept(STATES, PARAMETERS, FUNCTIONS)
-        self._assume(self.sigma >= 0, "sigma >= 0", "sigma")
-
-    def mean(self, t: ArrayLike) -> Real:
-        """The real-world mean at time t.
-
-        E[r(t)] = (c1*r0 + c2)*exp(c1*t)/c1 - c2/c1
-        """
-        t = self._time("t", t)
-        return self._evaluate(_mean, t, self.r0, self.c1, self.c2)
-
-    def variance(self, t: ArrayLike) -> Real:
-        """The real-world variance at time t.
-
-        Var[r(t)] = sigma^2*(exp(2*c1*t) - 1)/(2*c1)
-        """
-        t = self._time("t", t)
-        return self._evaluate(_variance, t, self.c1, self.sigma)
-
-    def moment(self, n: int, t: ArrayLike) -> Real:
-        """The raw moment of order n at time t.
-
-        E[r^n] = mean*E[r^(n - 1)] + (n - 1)*variance*E[r^(n - 2)]
-        """
-        n = moment_order(n)
-        t = self._time("t", t)
-        return self._evaluate(_moment, n, t, self.r0, self.c1, self.c2, self.sigma)
-
-    def covariance(self, s: ArrayLike, t: ArrayLike) -> Real:
-        """The real-world covariance between times s and t, which may come in either order.
-
-        For s <= t:
-        Cov[r(s), r(t)] = sigma^2*(exp(2*c1*s) - 1)*exp(c1*(t - s))/(2*c1)
-        """
-        s, t = self._time("s", s), self._time("t", t)
-        early, late = in_order(s, t)
-        return self._evaluate(_covariance, early, late, self.c1, self.sigma)
-
-    def stationary_mean(self) -> Real:
-        """The limit of the mean.
-
-        limit(E[r(t)], t, oo) = -c2/c1
-          if c1 < 0
-        """
-        return self._evaluate(_stationary_mean, self.c1, self.c2)
-
-    def stationary_variance(self) -> Real:
-        """The limit of the variance.
-
-        limit(Var[r(t)], t, oo) = -sigma^2/(2*c1)
-          if c1 < 0
-        """
-        return self._evaluate(_stationary_variance, self.c1, self.sigma)
-
-    def stationary_moment(self, n: int) -> Real:
-        """The limit of the moment of order n.
-
-        The steady state of the moment equations of r; infinite if they diverge.
-        """
-        n = moment_order(n)
-        return self._evaluate(_stationary_moment, n, self.c1, self.c2, self.sigma)
-
-    def half_life(self) -> Real:
-        """The time in which a gap between the mean and its long-run path halves.
-
-        t_half = -log(2)/c1
-          if -c1 > 0
-        """
-        return self._evaluate(_half_life, self.c1)
-
-    def _transition_law(self, t: Real, state: int) -> Law:
-        """r(t) ~ Normal(m, v)
-        where m = (c1*r0 + c2)*exp(c1*t)/c1 - c2/c1
-        where v = sigma^2*(exp(2*c1*t) - 1)/(2*c1)
-        """
-        return Normal(
-            mean=self._law_value(_transition_law_mean, t, self.r0, self.c1, self.c2),
-            variance=self._law_value(_transition_law_variance, t, self.c1, self.sigma),
-        )
-
-    def _stationary_law(self, state: int) -> Law:
-        """r(oo) ~ Normal(m, v)
-        where m = -c2/c1
-        where v = -sigma^2/(2*c1)
-        if sigma > 0, c1 < 0
-        """
-        return Normal(
-            mean=self._law_value(_stationary_law_mean, self.c1, self.c2, self.sigma),
-            variance=self._law_value(_stationary_law_variance, self.c1, self.sigma),
-        )
-
-    def bond(self, T: ArrayLike) -> Real:
-        """The price at time 0 of 1 paid at T.
-
-        bond(T) = exp(A - B*r0)
-          where B = (exp(T*c1) - 1)/c1
-          where A = sigma^2*(B^2 - 2*(B - T)/c1)/(4*c1) - c2*(B - T)/c1
-        """
-        T = self._time("T", T)
-        return self._evaluate(_bond, T, self.r0, self.c1, self.c2, self.sigma)
-
-    def zero_rate(self, T: ArrayLike) -> Real:
-        """The continuously compounded yield to maturity T.
-
-        zero_rate(T) = (B*r0 - A)/T
-          where B = (exp(T*c1) - 1)/c1
-          where A = sigma^2*(B^2 - 2*(B - T)/c1)/(4*c1) - c2*(B - T)/c1
-        """
-        T = self._time("T", T)
-        return self._evaluate(_zero_rate, T, self.r0, self.c1, self.c2, self.sigma)
-
-    def forward_rate(self, T: ArrayLike) -> Real:
-        """The instantaneous forward rate for time T.
-
-        forward_rate(T) = B*c2 - B^2*sigma^2/2 + r0*exp(T*c1)
-          where B = (exp(T*c1) - 1)/c1
-        """
-        T = self._time("T", T)
-        return self._evaluate(_forward_rate, T, self.r0, self.c1, self.c2, self.sigma)
-
-    def long_yield(self) -> Real:
-        """The limit of the zero rate at long maturities.
-
-        limit(zero_rate(T), T, oo) = -c2/c1 - sigma^2/(2*c1^2)
-          if c1 < 0
-        """
-        return self._evaluate(_long_yield, self.c1, self.c2, self.sigma)
-
-    def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
-        """A and B such that 1 paid at T is worth exp(A - B*r(t)) at time t.
-
-        A(t, T) = sigma^2*(B^2 - 2*(B - T + t)/c1)/(4*c1) - c2*(B - T + t)/c1
-          where B = (exp(c1*(T - t)) - 1)/c1
-        B(t, T) = (exp(c1*(T - t)) - 1)/c1
-        """
-        T, t = self._time("T", T), self._time("t", t)
-        require(t <= T, "t must not be after T", T=T, t=t)
-        A = self._evaluate(_coefficient_A, T, t, self.c1, self.c2, self.sigma)
-        B = self._evaluate(_coefficient_B, T, t, self.c1)
-        return A, B
-
-    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
-        """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
-        where B = (c1*u + mu)*exp(c1*t)/c1 - mu/c1
-        where A = c2*(mu*t - B + u)/c1 + sigma^2*(B^2 - 2*B*mu/c1 + 2*mu^2*t/c1 + u*(2*mu -
-            c1*u)/c1)/(4*c1)
-        """
-        return self._evaluate(_log_transform, t, mu, *u, self.r0, self.c1, self.c2, self.sigma)
-
-    _CLOSED_FORMS = (
-        "mean",
-        "variance",
-        "moment",
-        "covariance",
-        "stationary_mean",
-        "stationary_variance",
-        "stationary_moment",
-        "half_life",
-        "bond",
-        "zero_rate",
-        "forward_rate",
-        "long_yield",
-        "bond_coefficients",
-    )
-
-    def _loadings(self, t: Value, T: Value) -> Value:
-        """B for each factor, in P(t, T) = exp(A - B.x)."""
-        return [self._evaluate(_pricing_loading_r, t, T, self.c1)]
-
-    def _factor_covariance(self, t: Value) -> Value:
-        """The lower triangle of the factors' risk-neutral covariance, row by row."""
-        return [self._evaluate(_pricing_covariance_r_r, t, self.c1, self.sigma)]
-
-    def _dynamics(self, priced: float) -> Dynamics:
-        """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
-        return Dynamics(
-            states=["r"],
-            starts=[self.r0],
-            bounds=[[-math.inf, math.inf]],
-            noises=1,
-            rate=self._simulated_rate,
-            speeds=[-self.c1],
-            mean_of=[0, 1],
-            mean_slopes=[[self.c1, 0], [1, 0]],
-            mean_levels=[self.c2, 0],
-            schemes=[
-                Scheme("exact", self._exact_step, exact_states=True, exact_integral=True),
-                Scheme("euler", self._euler_step),
-                Scheme("milstein", self._euler_step),
-            ],
-        )
-
-    def _simulated_rate(self, t: Value, r: Value) -> Value:
-        """The short rate on a path."""
-        return r
-
-    def _exact_step(self, step: Step, r: Value) -> list[Value]:
-        """A draw from the transition law, which is normal.
-
-        Returns the next state and the integral of the short rate over the step.
-        """
-        r_next, area = step.gaussian(
-            [r, 0],
-            slopes=[[self.c1, 0], [1, 0]],
-            levels=[self.c2, 0],
-            loadings=[[self.sigma], [0]],
-            integral=True,
-        )
-        return [r_next, area]
-
-    def _euler_step(self, step: Step, r: Value) -> list[Value]:
-        """Euler's step.
-
-        Strong order 1, weak order 1. Returns the next state and the integral of the short
-        rate over the step.
-        """
-        h = step.h
-        (z,) = step.normals(1)
-        dw = np.sqrt(h) * z
-        drift = self.c2 + self.c1 * r
-        r_next = r + drift * h + self.sigma * dw
-        area = h * (r_next + r) / 2
-        return [r_next, area]
-
-    option = lacking(
-        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
-    )
-    from_curve = lacking(
-        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
-        "phi(t)`, or in the drift of a Gaussian state"
-    )
+    sigma_term = sigma_squared * mu**2 * t**3 * fn.exp_diff(0, 0, c1_t, twice_c1_t)
+    sigma_term_2 = sigma_squared / 2 * mean_growth_c1**2 * t_squared * mu * u
+    sigma_term_3 = sigma_squared / 2 * t * u**2 * fn.exp_diff(0, twice_c1_t)
+    r0_term = -r0 * (u * fn.exp(c1_t) + mean_growth_c1 * mu * t)
+    c2_term = -c2 * t_squared * mu * fn.exp_diff(0, 0, c1_t)
+    c2_term_2 = -c2 * mean_growth_c1 * t * u
+    total = r0_term + sigma_term + sigma_term_3
+    return c2_term + c2_term_2 + sigma_term_2 + total

@@ -12,16 +12,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import in_order, require
-from itoforge.runtime.bond_price import bond_price
-from itoforge.runtime.distribution import ChiSquare, Law, TransitionLaw
-from itoforge.runtime.evaluation import evaluate
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
-from itoforge.runtime.moments import moment_order, polynomial_moment
-from itoforge.runtime.pricing import SquareRootOptions
-from itoforge.runtime.sensitivities import Sensitivities
-from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
-from itoforge.runtime.transform import Transform
+from itoforge.runtime.v1 import (
+    Arithmetic,
+    ChiSquare,
+    Dynamics,
+    Law,
+    ModelBase,
+    Real,
+    Scheme,
+    Sensitivities,
+    Simulator,
+    SquareRootOptions,
+    Step,
+    Transform,
+    TransitionLaw,
+    Value,
+    bond_price,
+    lacking,
+    moment_order,
+    polynomial_moment,
+)
+
+__all__ = ["EXAMPLE", "FORMAT_VERSION", "FUNCTIONS", "PARAMETERS", "SOURCE", "STATES", "Model"]
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -36,151 +48,15 @@ FUNCTIONS: tuple[str, ...] = ()
 EXAMPLE: dict[str, Any] = {"x0": 0.5, "delta": 3.0}
 
 
-def _mean(fn: Arithmetic, t: Value, x0: Value, delta: Value) -> Value:
-    return x0 + delta * t
-
-
-def _variance(fn: Arithmetic, t: Value, x0: Value, delta: Value) -> Value:
-    return 2 * delta * t**2 + 4 * x0 * t
-
-
-def _generator(fn: Arithmetic, t: Value, delta: Value) -> Value:
-    """The generator as {(derivative, monomial): coefficient}, in x."""
-    return {((1,), (0,)): delta, ((2,), (1,)): 2}
-
-
-def _moment(fn: Arithmetic, n: Value, t: Value, x0: Value, delta: Value) -> Value:
-    return polynomial_moment(fn, n, t, [x0], _generator(fn, t, delta))
-
-
-def _covariance(fn: Arithmetic, s: Value, t: Value, x0: Value, delta: Value) -> Value:
-    return 2 * s * (2 * x0 + delta * s)
-
-
-def _transition_law_scale(fn: Arithmetic, t: Value) -> Value:
-    return t
-
-
-def _transition_law_central(fn: Arithmetic, t: Value, delta: Value) -> Value:
-    return delta * t
-
-
-def _transition_law_carried(fn: Arithmetic, t: Value, x0: Value) -> Value:
-    return x0
-
-
-def _zero_rate(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
-    root = fn.sqrt(2)
-    exponent = -root * T
-    exponent_2 = root * T
-    twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
-    T_term = 2 * twice_mean_growth * T**2
-    delta_term = delta * twice_mean_growth * T * fn.log_ratio(1, T_term)
-    return delta_term + x0 * fn.exp_diff(exponent, exponent_2) / (1 + T_term)
-
-
-def _log_bond_terms(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
-    """The terms of the log price. They are used only where none is large."""
-    root = fn.sqrt(2)
-    exponent = root * T
-    total = -root * fn.expm1(exponent) / T - root * fn.expm1(-root * T) / T
-    excess = -root / 4 * total * T
-    change = fn.expm1(-2 * root * T)
-    return [-delta / 2 * fn.log1p(excess), root * x0 / 4 * change * fn.exp(exponent) / (1 + excess)]
-
-
-def _bond(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
-    return bond_price(fn, _log_bond_terms, _zero_rate, T, x0, delta)
-
-
-def _forward_rate(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
-    root = fn.sqrt(2)
-    exponent = -root * T
-    exponent_2 = root * T
-    total = 1 + 2 * T**2 * fn.exp_diff(0, exponent, exponent_2)
-    delta_term = delta * T * fn.exp_diff(exponent, exponent_2) / total
-    return delta_term + x0 / total**2
-
-
-def _long_yield(fn: Arithmetic, delta: Value) -> Value:
-    return delta * fn.sqrt(2) / 2
-
-
-def _coefficient_A(fn: Arithmetic, T: Value, t: Value, delta: Value) -> Value:
-    tau = T - t
-    root = fn.sqrt(2)
-    twice_mean_growth = fn.exp_diff(0, -root * tau, root * tau)
-    log_ratio = fn.log_ratio(1, 2 * tau * tau * twice_mean_growth)
-    return -delta * tau**2 * log_ratio * twice_mean_growth
-
-
-def _coefficient_B(fn: Arithmetic, T: Value, t: Value) -> Value:
-    tau = T - t
-    root = fn.sqrt(2)
-    exponent = -root * tau
-    exponent_2 = root * tau
-    denominator = 1 + 2 * tau * tau * fn.exp_diff(0, exponent, exponent_2)
-    return tau * fn.exp_diff(exponent, exponent_2) / denominator
-
-
-def _log_transform(fn: Arithmetic, t: Value, mu: Value, u: Value, x0: Value, delta: Value) -> Value:
-    mu_real = fn.real(mu)
-    root = fn.sqrt(2)
-    u_real = fn.real(u)
-
-    def if_mu_real_negative() -> Value:
-        root_2 = fn.sqrt(-mu_real)
-        return root / 2 * fn.arctan2(2 * root * root_2, -4 * u_real) / root_2
-
-    def otherwise() -> Value:
-        root_2 = fn.sqrt(mu_real)
-
-        def otherwise_2() -> Value:
-            def if_mu_real_positive() -> Value:
-                value = fn.arctanh(root / 2 * root_2 / u_real)
-                return -root / 2 * value / root_2
-
-            return fn.choose(mu_real > 0, if_mu_real_positive, lambda: -1 / (2 * u_real))
-
-        return fn.choose(u_real >= -root / 2 * root_2, lambda: math.inf, otherwise_2)
-
-    blow_up = fn.choose(mu_real < 0, if_mu_real_negative, otherwise)
-
-    def if_finite() -> Value:
-        delta_term = -delta * fn.riccati_integral(mu, 0, 2, u, t)
-        return delta_term - x0 * fn.riccati_value(mu, 0, 2, u, t)
-
-    return fn.choose(t < blow_up, if_finite, lambda: math.inf)
-
-
-def _pricing_loading_x(fn: Arithmetic, t: Value, T: Value) -> Value:
-    tau = T - t
-    root = fn.sqrt(2)
-    exponent = -root * tau
-    exponent_2 = root * tau
-    denominator = 1 + 2 * tau * tau * fn.exp_diff(0, exponent, exponent_2)
-    return tau * fn.exp_diff(exponent, exponent_2) / denominator
-
-
-def _factor_transform(fn: Arithmetic, t: Value, u_x: Value, x0: Value, delta: Value) -> Value:
-    delta_term = -delta * fn.riccati_integral(1, 0, 2, u_x, t)
-    return delta_term - x0 * fn.riccati_value(1, 0, 2, u_x, t)
-
-
-def _factor_margin(fn: Arithmetic, t: Value, u_x: Value) -> Value:
-    u_x_real = fn.real(u_x)
-    root = fn.sqrt(2)
-    value = fn.choose(
-        u_x_real >= -root / 2, lambda: math.inf, lambda: -root / 2 * fn.arctanh(root / 2 / u_x_real)
-    )
-    return value - t
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(TransitionLaw, Transform, Sensitivities, SquareRootOptions, Simulator, ModelBase):
+class Model(TransitionLaw, Transform, SquareRootOptions, Simulator, Sensitivities, ModelBase):
     """Squared Bessel process.
 
     dx = delta dt + 2*sqrt(x) dW
+
+    It inherits pdf, logpdf, cdf, logcdf, sf, logsf, transform, log_transform, coupon_bond,
+    par_rate, simple_forward_rate, bond_option, cap, floor, swaption, sensitivities, simulate,
+    mc_bond, mc_moment, mc_expectation, mc_price.
     """
 
     x0: Real
@@ -197,7 +73,7 @@ class Model(TransitionLaw, Transform, Sensitivities, SquareRootOptions, Simulato
         E[x(t)] = delta*t + x0
         """
         t = self._time("t", t)
-        return self._evaluate(_mean, t, self.x0, self.delta)
+        return self._evaluate(_mean, t)
 
     def variance(self, t: ArrayLike) -> Real:
         """The real-world variance at time t.
@@ -205,7 +81,7 @@ class Model(TransitionLaw, Transform, Sensitivities, SquareRootOptions, Simulato
         Var[x(t)] = 2*delta*t^2 + 4*t*x0
         """
         t = self._time("t", t)
-        return self._evaluate(_variance, t, self.x0, self.delta)
+        return self._evaluate(_variance, t)
 
     def moment(self, n: int, t: ArrayLike) -> Real:
         """The raw moment of order n at time t.
@@ -214,27 +90,16 @@ class Model(TransitionLaw, Transform, Sensitivities, SquareRootOptions, Simulato
         """
         n = moment_order(n)
         t = self._time("t", t)
-        return self._evaluate(_moment, n, t, self.x0, self.delta)
+        return self._evaluate(_moment, n, t)
 
     def covariance(self, s: ArrayLike, t: ArrayLike) -> Real:
-        """The real-world covariance between times s and t, which may come in either order.
+        """The real-world covariance between times s and t, in either order.
 
         For s <= t:
         Cov[x(s), x(t)] = 2*s*(delta*s + 2*x0)
         """
         s, t = self._time("s", s), self._time("t", t)
-        early, late = in_order(s, t)
-        return self._evaluate(_covariance, early, late, self.x0, self.delta)
-
-    def _transition_law(self, t: Real, state: int) -> Law:
-        """x(t) ~ t*NoncentralChiSquare(delta, omega)
-        where omega = x0/t
-        """
-        return ChiSquare(
-            scale=self._law_value(_transition_law_scale, t),
-            central=self._law_value(_transition_law_central, t, self.delta),
-            carried=self._law_value(_transition_law_carried, t, self.x0),
-        )
+        return self._by_pair(0, 0, [[_covariance]], s, t)
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.
@@ -245,7 +110,7 @@ class Model(TransitionLaw, Transform, Sensitivities, SquareRootOptions, Simulato
               4*sqrt(2)))/2
         """
         T = self._time("T", T)
-        return self._evaluate(_bond, T, self.x0, self.delta)
+        return self._evaluate(_bond, T)
 
     def zero_rate(self, T: ArrayLike) -> Real:
         """The continuously compounded yield to maturity T.
@@ -256,7 +121,7 @@ class Model(TransitionLaw, Transform, Sensitivities, SquareRootOptions, Simulato
               4*sqrt(2)))/2
         """
         T = self._time("T", T)
-        return self._evaluate(_zero_rate, T, self.x0, self.delta)
+        return self._evaluate(_zero_rate, T)
 
     def forward_rate(self, T: ArrayLike) -> Real:
         """The instantaneous forward rate for time T.
@@ -265,14 +130,14 @@ class Model(TransitionLaw, Transform, Sensitivities, SquareRootOptions, Simulato
           where B = 2*(exp(2*sqrt(2)*T) - 1)/(2*sqrt(2)*(exp(2*sqrt(2)*T) - 1) + 4*sqrt(2))
         """
         T = self._time("T", T)
-        return self._evaluate(_forward_rate, T, self.x0, self.delta)
+        return self._evaluate(_forward_rate, T)
 
     def long_yield(self) -> Real:
         """The limit of the zero rate at long maturities.
 
         limit(zero_rate(T), T, oo) = sqrt(2)*delta/2
         """
-        return self._evaluate(_long_yield, self.delta)
+        return self._evaluate(_long_yield)
 
     def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
         """A and B such that 1 paid at T is worth exp(A - B*x(t)) at time t.
@@ -282,11 +147,43 @@ class Model(TransitionLaw, Transform, Sensitivities, SquareRootOptions, Simulato
         B(t, T) = 2*(exp(2*sqrt(2)*(T - t)) - 1)/(2*sqrt(2)*(exp(2*sqrt(2)*(T - t)) - 1) +
             4*sqrt(2))
         """
-        T, t = self._time("T", T), self._time("t", t)
-        require(t <= T, "t must not be after T", T=T, t=t)
-        A = self._evaluate(_coefficient_A, T, t, self.delta)
+        T, t = self._bond_times(T, t)
+        A = self._evaluate(_coefficient_A, T, t)
         B = self._evaluate(_coefficient_B, T, t)
         return A, B
+
+    stationary_mean = lacking("E[x(t)] has no stationary limit: its equation does not pull it back")
+    stationary_variance = lacking(
+        "Var[x(t)] has no stationary limit: its equation does not pull it back"
+    )
+    stationary_moment = lacking(
+        "E[x(t)] has no stationary limit: its equation does not pull it back"
+    )
+    half_life = lacking("the mean of x does not revert")
+    stationary_pdf = lacking(
+        "x does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    stationary_logpdf = lacking(
+        "x does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    stationary_cdf = lacking(
+        "x does not settle: it is not recurrent, or its speed measure is infinite"
+    )
+    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """x(t) ~ t*NoncentralChiSquare(delta, omega)
+        where omega = x0/t
+        """
+        return ChiSquare(
+            scale=self._evaluate_raw(_transition_law_scale, t),
+            central=self._evaluate_raw(_transition_law_central, t),
+            carried=self.x0,
+        )
 
     def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
         """log(E[exp(-mu*integral(x(s), s, 0, t) - u*x(t))]) = A - B*x0
@@ -296,36 +193,21 @@ class Model(TransitionLaw, Transform, Sensitivities, SquareRootOptions, Simulato
             4*sqrt(2)*sqrt(mu))/(4*sqrt(2)*sqrt(mu) + (2*sqrt(2)*sqrt(mu) +
             4*u)*(exp(2*sqrt(2)*sqrt(mu)*t) - 1))
         where A = -delta*RiccatiIntegral(mu, 0, 2, u, t)
-        if t < Piecewise((sqrt(2)*atan2(2*sqrt(2)*sqrt(-re(mu)),
-        -4*re(u))/(2*sqrt(-re(mu))), re(mu) < 0), (oo, re(u) >= -sqrt(2)*sqrt(re(mu))/2),
-        (-sqrt(2)*atanh(sqrt(2)*sqrt(re(mu))/(2*re(u)))/(2*sqrt(re(mu))), re(mu) > 0),
-        (-1/(2*re(u)), True))
+        until it explodes
         """
-        return self._evaluate(_log_transform, t, mu, *u, self.x0, self.delta)
-
-    _CLOSED_FORMS = (
-        "mean",
-        "variance",
-        "moment",
-        "covariance",
-        "bond",
-        "zero_rate",
-        "forward_rate",
-        "long_yield",
-        "bond_coefficients",
-    )
+        return self._evaluate(_log_transform, t, mu, *u)
 
     def _loadings(self, t: Value, T: Value) -> Value:
         """B for each factor, in P(t, T) = exp(A - B.x)."""
-        return [self._evaluate(_pricing_loading_x, t, T)]
+        return [self._evaluate(_coefficient_B, T, t)]
 
     def _factor_transform(self, t: Value, u: Value) -> Value:
         """log E[exp(-integral of r - u.x(t))] for the factors x, risk-neutral."""
-        return evaluate(_factor_transform, [t, u[0], self.x0, self.delta])
+        return self._evaluate_raw(_factor_transform, t, u[0])
 
     def _factor_margin(self, t: Value, u: Value) -> Value:
         """For real u, this is above 0 where the transform is finite."""
-        return evaluate(_factor_margin, [t, u[0]])
+        return self._evaluate_raw(_factor_margin, t, u[0])
 
     def _square_root_factor(self) -> Value:
         """The start, the risk-neutral inflow and speed, variance / x, and d(rate)/dx."""
@@ -413,27 +295,116 @@ class Model(TransitionLaw, Transform, Sensitivities, SquareRootOptions, Simulato
         area = h * (x_held + x_next_held) / 2
         return [x_next, area]
 
-    stationary_mean = lacking("E[x(t)] has no stationary limit: its equation does not pull it back")
-    stationary_variance = lacking(
-        "Var[x(t)] has no stationary limit: its equation does not pull it back"
+
+# Each formula takes its operations from `fn`, so one text serves for floats, arrays, very large
+# numbers and derivatives. `_evaluate` fills its last arguments from the fields of those names.
+# fn.exp_diff is the divided difference of exp: fn.exp_diff(0, z) = (exp(z) - 1)/z, and 1 at z = 0.
+
+
+def _mean(fn: Arithmetic, t: Value, x0: Value, delta: Value) -> Value:
+    return x0 + delta * t
+
+
+def _variance(fn: Arithmetic, t: Value, x0: Value, delta: Value) -> Value:
+    return 2 * delta * t**2 + 4 * x0 * t
+
+
+def _generator(fn: Arithmetic, t: Value, delta: Value) -> Value:
+    """The generator as {(derivative, monomial): coefficient}, in x."""
+    return {((1,), (0,)): delta, ((2,), (1,)): 2}
+
+
+def _moment(fn: Arithmetic, n: Value, t: Value, x0: Value, delta: Value) -> Value:
+    return polynomial_moment(fn, n, t, [x0], _generator(fn, t, delta))
+
+
+def _covariance(fn: Arithmetic, s: Value, t: Value, x0: Value, delta: Value) -> Value:
+    return 2 * s * (2 * x0 + delta * s)
+
+
+def _transition_law_scale(fn: Arithmetic, t: Value) -> Value:
+    """What multiplies the chi-square variable."""
+    return t
+
+
+def _transition_law_central(fn: Arithmetic, t: Value, delta: Value) -> Value:
+    """The scale times the degrees of freedom."""
+    return delta * t
+
+
+def _zero_rate(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
+    root = fn.sqrt(2)
+    minus_root_T = -root * T
+    root_T = root * T
+    twice_mean_growth = fn.exp_diff(0, minus_root_T, root_T)
+    excess = 2 * twice_mean_growth * T**2
+    delta_term = delta * twice_mean_growth * T * fn.log_ratio(1, excess)
+    return delta_term + x0 * fn.exp_diff(minus_root_T, root_T) / (1 + excess)
+
+
+def _log_bond_terms(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
+    """The terms of the log price. They are used only where none is large."""
+    root = fn.sqrt(2)
+    root_T = root * T
+    total = -root * fn.expm1(root_T) / T - root * fn.expm1(-root * T) / T
+    excess = -root / 4 * total * T
+    change = fn.expm1(-2 * root * T)
+    return [-delta / 2 * fn.log1p(excess), root * x0 / 4 * change * fn.exp(root_T) / (1 + excess)]
+
+
+def _bond(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
+    return bond_price(fn, _log_bond_terms, _zero_rate, T, x0, delta)
+
+
+def _forward_rate(fn: Arithmetic, T: Value, x0: Value, delta: Value) -> Value:
+    root = fn.sqrt(2)
+    minus_root_T = -root * T
+    root_T = root * T
+    denominator = 1 + 2 * T**2 * fn.exp_diff(0, minus_root_T, root_T)
+    delta_term = delta * T * fn.exp_diff(minus_root_T, root_T) / denominator
+    return delta_term + x0 / denominator**2
+
+
+def _long_yield(fn: Arithmetic, delta: Value) -> Value:
+    return delta * fn.sqrt(2) / 2
+
+
+def _coefficient_A(fn: Arithmetic, T: Value, t: Value, delta: Value) -> Value:
+    """A in the bond price P(t, T) = exp(A - B.x)."""
+    tau = T - t
+    root = fn.sqrt(2)
+    twice_mean_growth = fn.exp_diff(0, -root * tau, root * tau)
+    log_ratio = fn.log_ratio(1, 2 * tau * tau * twice_mean_growth)
+    return -delta * tau**2 * log_ratio * twice_mean_growth
+
+
+def _coefficient_B(fn: Arithmetic, T: Value, t: Value) -> Value:
+    """B in the bond price P(t, T) = exp(A - B.x)."""
+    tau = T - t
+    root = fn.sqrt(2)
+    minus_root_tau = -root * tau
+    root_tau = root * tau
+    denominator = 1 + 2 * tau * tau * fn.exp_diff(0, minus_root_tau, root_tau)
+    return tau * fn.exp_diff(minus_root_tau, root_tau) / denominator
+
+
+def _log_transform(fn: Arithmetic, t: Value, mu: Value, u: Value, x0: Value, delta: Value) -> Value:
+    """log E[exp(-u.x(t) - mu*integral of the short rate)], real-world."""
+    def if_finite() -> Value:
+        delta_term = -delta * fn.riccati_integral(mu, 0, 2, u, t)
+        return delta_term - x0 * fn.riccati_value(mu, 0, 2, u, t)
+
+    return fn.choose(
+        t < fn.riccati_blow_up(fn.real(mu), 0, 2, fn.real(u)), if_finite, lambda: math.inf
     )
-    stationary_moment = lacking(
-        "E[x(t)] has no stationary limit: its equation does not pull it back"
-    )
-    half_life = lacking("the mean of x does not revert")
-    stationary_pdf = lacking(
-        "x does not settle: it is not recurrent, or its speed measure is infinite"
-    )
-    stationary_logpdf = lacking(
-        "x does not settle: it is not recurrent, or its speed measure is infinite"
-    )
-    stationary_cdf = lacking(
-        "x does not settle: it is not recurrent, or its speed measure is infinite"
-    )
-    option = lacking(
-        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
-    )
-    from_curve = lacking(
-        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
-        "phi(t)`, or in the drift of a Gaussian state"
-    )
+
+
+def _factor_transform(fn: Arithmetic, t: Value, u_x: Value, x0: Value, delta: Value) -> Value:
+    """log E[exp(-integral of r - u.x(t))], risk-neutral, with a price in logarithms."""
+    delta_term = -delta * fn.riccati_integral(1, 0, 2, u_x, t)
+    return delta_term - x0 * fn.riccati_value(1, 0, 2, u_x, t)
+
+
+def _factor_margin(fn: Arithmetic, t: Value, u_x: Value) -> Value:
+    """How long after t that transform explodes."""
+    return fn.riccati_blow_up(1, 0, 2, fn.real(u_x)) - t

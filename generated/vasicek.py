@@ -12,15 +12,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import in_order, require
-from itoforge.runtime.bond_price import bond_price
-from itoforge.runtime.distribution import Law, Normal, StationaryLaw, TransitionLaw
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
-from itoforge.runtime.moments import limiting_moment, moment_order, normal_moment
-from itoforge.runtime.pricing import GaussianOptions
-from itoforge.runtime.sensitivities import Sensitivities
-from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
-from itoforge.runtime.transform import Transform
+from itoforge.runtime.v1 import (
+    Arithmetic,
+    Dynamics,
+    GaussianOptions,
+    Law,
+    ModelBase,
+    Normal,
+    Real,
+    Scheme,
+    Sensitivities,
+    Simulator,
+    StationaryLaw,
+    Step,
+    Transform,
+    TransitionLaw,
+    Value,
+    bond_price,
+    lacking,
+    limiting_moment,
+    moment_order,
+    normal_moment,
+)
+
+__all__ = ["EXAMPLE", "FORMAT_VERSION", "FUNCTIONS", "PARAMETERS", "SOURCE", "STATES", "Model"]
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -37,184 +52,18 @@ FUNCTIONS: tuple[str, ...] = ()
 EXAMPLE: dict[str, Any] = {"r0": 0.03, "kappa": 0.5, "theta": 0.05, "sigma": 0.02, "lambda_": 0.0}
 
 
-def _mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
-    minus_kappa_t = -kappa * t
-    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
-    return theta_term + r0 * fn.exp(minus_kappa_t)
-
-
-def _variance(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
-    return sigma**2 * t * fn.exp_diff(0, -2 * kappa * t)
-
-
-def _moment(
-    fn: Arithmetic, n: Value, t: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
-) -> Value:
-    minus_kappa_t = -kappa * t
-    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
-    return normal_moment(
-        n, theta_term + r0 * fn.exp(minus_kappa_t), sigma**2 * t * fn.exp_diff(0, -2 * kappa * t)
-    )
-
-
-def _covariance(fn: Arithmetic, s: Value, t: Value, kappa: Value, sigma: Value) -> Value:
-    mean_decay = fn.exp_diff(0, -2 * kappa * s)
-    return sigma**2 * mean_decay * s * fn.exp(-kappa * (t - s))
-
-
-def _stationary_mean(fn: Arithmetic, kappa: Value, theta: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return theta
-
-
-def _stationary_variance(fn: Arithmetic, kappa: Value, sigma: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return sigma**2 / (2 * kappa)
-
-
-def _generator(fn: Arithmetic, t: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
-    """The generator as {(derivative, monomial): coefficient}, in r."""
-    return {((1,), (0,)): kappa * theta, ((1,), (1,)): -kappa, ((2,), (0,)): sigma**2 / 2}
-
-
-def _stationary_moment(fn: Arithmetic, n: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return limiting_moment(fn, n, _generator(fn, 0.0, kappa, theta, sigma))
-
-
-def _half_life(fn: Arithmetic, kappa: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return fn.log(2) / kappa
-
-
-def _transition_law_mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
-    minus_kappa_t = -kappa * t
-    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
-    return theta_term + r0 * fn.exp(minus_kappa_t)
-
-
-def _transition_law_variance(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
-    return sigma**2 * t * fn.exp_diff(0, -2 * kappa * t)
-
-
-def _stationary_law_mean(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
-    fn.require(sigma > 0, "sigma > 0", sigma=sigma)
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return theta
-
-
-def _stationary_law_variance(fn: Arithmetic, kappa: Value, sigma: Value) -> Value:
-    return sigma**2 / (2 * kappa)
-
-
-def _zero_rate(
-    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
-) -> Value:
-    minus_kappa_T = -kappa * T
-    twice_mean_decay = fn.exp_diff(0, 0, minus_kappa_T)
-    nested_decay = fn.exp_diff(0, 0, -2 * kappa * T, minus_kappa_T)
-    term = -(lambda_ * sigma - kappa * theta) * twice_mean_decay * T
-    r0_term = r0 * fn.exp_diff(0, minus_kappa_T)
-    return r0_term + term - sigma**2 * nested_decay * T**2
-
-
-def _log_bond_terms(
-    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
-) -> Value:
-    """The terms of the log price. They are used only where none is large."""
-    kappa_squared = kappa**2
-    sigma_squared = sigma**2
-    total = lambda_ * sigma - kappa * theta
-    kappa_cubed = kappa**3
-    change = fn.expm1(-kappa * T)
-    return [
-        sigma_squared / (2 * kappa_squared) * T,
-        total / kappa * T,
-        -sigma_squared / (4 * kappa_cubed) * fn.expm1(-2 * kappa * T),
-        sigma_squared / kappa_cubed * change,
-        total / kappa_squared * change,
-        r0 / kappa * change,
-    ]
-
-
-def _bond(
-    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
-) -> Value:
-    return bond_price(fn, _log_bond_terms, _zero_rate, T, r0, kappa, theta, sigma, lambda_)
-
-
-def _forward_rate(
-    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
-) -> Value:
-    minus_kappa_T = -kappa * T
-    mean_decay = fn.exp_diff(0, minus_kappa_T)
-    term = -(lambda_ * sigma - kappa * theta) * mean_decay * T
-    term_2 = -(sigma**2) / 2 * mean_decay**2 * T**2
-    return term + term_2 + r0 * fn.exp(minus_kappa_T)
-
-
-def _long_yield(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value, lambda_: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    term = (kappa * theta - lambda_ * sigma) / kappa
-    return term - sigma**2 / (2 * kappa**2)
-
-
-def _coefficient_A(
-    fn: Arithmetic, T: Value, t: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
-) -> Value:
-    tau = T - t
-    exponent = -kappa * tau
-    total = lambda_ * sigma - kappa * theta
-    term = sigma**2 * tau**3 * fn.exp_diff(0, 0, -2 * kappa * tau, exponent)
-    return term + total * tau**2 * fn.exp_diff(0, 0, exponent)
-
-
-def _coefficient_B(fn: Arithmetic, T: Value, t: Value, kappa: Value) -> Value:
-    tau = T - t
-    return tau * fn.exp_diff(0, -kappa * tau)
-
-
-def _log_transform(
-    fn: Arithmetic,
-    t: Value,
-    mu: Value,
-    u: Value,
-    r0: Value,
-    kappa: Value,
-    theta: Value,
-    sigma: Value,
-) -> Value:
-    minus_kappa_t = -kappa * t
-    mean_decay = fn.exp_diff(0, minus_kappa_t)
-    sigma_squared = sigma**2
-    minus_2_kappa_t = -2 * kappa * t
-    nested_decay = fn.exp_diff(0, 0, minus_2_kappa_t, minus_kappa_t)
-    t_squared = t**2
-    term = -kappa * theta * t_squared * mu * fn.exp_diff(0, 0, minus_kappa_t)
-    term_2 = sigma_squared / 2 * t * u**2 * fn.exp_diff(0, minus_2_kappa_t)
-    r0_term = -r0 * (u * fn.exp(minus_kappa_t) + mean_decay * mu * t)
-    term_3 = sigma_squared / 2 * mean_decay**2 * t_squared * mu * u
-    term_4 = sigma_squared * nested_decay * mu**2 * t**3
-    term_5 = -kappa * theta * mean_decay * t * u
-    return r0_term + term + term_2 + term_3 + term_4 + term_5
-
-
-def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value, kappa: Value) -> Value:
-    tau = T - t
-    return tau * fn.exp_diff(0, -kappa * tau)
-
-
-def _pricing_covariance_r_r(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
-    return sigma**2 * t * fn.exp_diff(0, -2 * kappa * t)
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model(
-    TransitionLaw, StationaryLaw, Transform, Sensitivities, GaussianOptions, Simulator, ModelBase
+    TransitionLaw, StationaryLaw, Transform, GaussianOptions, Simulator, Sensitivities, ModelBase
 ):
     """Vasicek.
 
     dr = kappa*(theta - r) dt + sigma dW
+
+    It inherits pdf, logpdf, cdf, logcdf, sf, logsf, stationary_pdf, stationary_logpdf,
+    stationary_cdf, transform, log_transform, coupon_bond, par_rate, simple_forward_rate,
+    bond_option, cap, floor, swaption, sensitivities, simulate, mc_bond, mc_moment,
+    mc_expectation, mc_price.
     """
 
     r0: Real
@@ -233,7 +82,7 @@ class Model(
         E[r(t)] = theta + (r0 - theta)*exp(-kappa*t)
         """
         t = self._time("t", t)
-        return self._evaluate(_mean, t, self.r0, self.kappa, self.theta)
+        return self._evaluate(_mean, t)
 
     def variance(self, t: ArrayLike) -> Real:
         """The real-world variance at time t.
@@ -241,7 +90,7 @@ class Model(
         Var[r(t)] = sigma^2*(1 - exp(-2*kappa*t))/(2*kappa)
         """
         t = self._time("t", t)
-        return self._evaluate(_variance, t, self.kappa, self.sigma)
+        return self._evaluate(_variance, t)
 
     def moment(self, n: int, t: ArrayLike) -> Real:
         """The raw moment of order n at time t.
@@ -250,17 +99,16 @@ class Model(
         """
         n = moment_order(n)
         t = self._time("t", t)
-        return self._evaluate(_moment, n, t, self.r0, self.kappa, self.theta, self.sigma)
+        return self._evaluate(_moment, n, t)
 
     def covariance(self, s: ArrayLike, t: ArrayLike) -> Real:
-        """The real-world covariance between times s and t, which may come in either order.
+        """The real-world covariance between times s and t, in either order.
 
         For s <= t:
         Cov[r(s), r(t)] = sigma^2*(1 - exp(-2*kappa*s))*exp(-kappa*(t - s))/(2*kappa)
         """
         s, t = self._time("s", s), self._time("t", t)
-        early, late = in_order(s, t)
-        return self._evaluate(_covariance, early, late, self.kappa, self.sigma)
+        return self._by_pair(0, 0, [[_covariance]], s, t)
 
     def stationary_mean(self) -> Real:
         """The limit of the mean.
@@ -268,7 +116,7 @@ class Model(
         limit(E[r(t)], t, oo) = theta
           if kappa > 0
         """
-        return self._evaluate(_stationary_mean, self.kappa, self.theta)
+        return self._evaluate(_stationary_mean)
 
     def stationary_variance(self) -> Real:
         """The limit of the variance.
@@ -276,7 +124,7 @@ class Model(
         limit(Var[r(t)], t, oo) = sigma^2/(2*kappa)
           if kappa > 0
         """
-        return self._evaluate(_stationary_variance, self.kappa, self.sigma)
+        return self._evaluate(_stationary_variance)
 
     def stationary_moment(self, n: int) -> Real:
         """The limit of the moment of order n.
@@ -284,7 +132,7 @@ class Model(
         The steady state of the moment equations of r; infinite if they diverge.
         """
         n = moment_order(n)
-        return self._evaluate(_stationary_moment, n, self.kappa, self.theta, self.sigma)
+        return self._evaluate(_stationary_moment, n)
 
     def half_life(self) -> Real:
         """The time in which a gap between the mean and its long-run path halves.
@@ -292,27 +140,7 @@ class Model(
         t_half = log(2)/kappa
           if kappa > 0
         """
-        return self._evaluate(_half_life, self.kappa)
-
-    def _transition_law(self, t: Real, state: int) -> Law:
-        """r(t) ~ Normal(m, v)
-        where m = theta + (r0 - theta)*exp(-kappa*t)
-        where v = sigma^2*(1 - exp(-2*kappa*t))/(2*kappa)
-        """
-        return Normal(
-            mean=self._law_value(_transition_law_mean, t, self.r0, self.kappa, self.theta),
-            variance=self._law_value(_transition_law_variance, t, self.kappa, self.sigma),
-        )
-
-    def _stationary_law(self, state: int) -> Law:
-        """r(oo) ~ Normal(theta, v)
-        where v = sigma^2/(2*kappa)
-        if sigma > 0, kappa > 0
-        """
-        return Normal(
-            mean=self._law_value(_stationary_law_mean, self.kappa, self.theta, self.sigma),
-            variance=self._law_value(_stationary_law_variance, self.kappa, self.sigma),
-        )
+        return self._evaluate(_half_life)
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.
@@ -323,7 +151,7 @@ class Model(
               B^2*sigma^2/(4*kappa)
         """
         T = self._time("T", T)
-        return self._evaluate(_bond, T, self.r0, self.kappa, self.theta, self.sigma, self.lambda_)
+        return self._evaluate(_bond, T)
 
     def zero_rate(self, T: ArrayLike) -> Real:
         """The continuously compounded yield to maturity T.
@@ -334,9 +162,7 @@ class Model(
               B^2*sigma^2/(4*kappa)
         """
         T = self._time("T", T)
-        return self._evaluate(
-            _zero_rate, T, self.r0, self.kappa, self.theta, self.sigma, self.lambda_
-        )
+        return self._evaluate(_zero_rate, T)
 
     def forward_rate(self, T: ArrayLike) -> Real:
         """The instantaneous forward rate for time T.
@@ -345,9 +171,7 @@ class Model(
           where B = (1 - exp(-T*kappa))/kappa
         """
         T = self._time("T", T)
-        return self._evaluate(
-            _forward_rate, T, self.r0, self.kappa, self.theta, self.sigma, self.lambda_
-        )
+        return self._evaluate(_forward_rate, T)
 
     def long_yield(self) -> Real:
         """The limit of the zero rate at long maturities.
@@ -355,7 +179,7 @@ class Model(
         limit(zero_rate(T), T, oo) = theta - lambda*sigma/kappa - sigma^2/(2*kappa^2)
           if kappa > 0
         """
-        return self._evaluate(_long_yield, self.kappa, self.theta, self.sigma, self.lambda_)
+        return self._evaluate(_long_yield)
 
     def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
         """A and B such that 1 paid at T is worth exp(A - B*r(t)) at time t.
@@ -365,11 +189,33 @@ class Model(
           where B = (1 - exp(-kappa*(T - t)))/kappa
         B(t, T) = (1 - exp(-kappa*(T - t)))/kappa
         """
-        T, t = self._time("T", T), self._time("t", t)
-        require(t <= T, "t must not be after T", T=T, t=t)
-        A = self._evaluate(_coefficient_A, T, t, self.kappa, self.theta, self.sigma, self.lambda_)
-        B = self._evaluate(_coefficient_B, T, t, self.kappa)
+        T, t = self._bond_times(T, t)
+        A = self._evaluate(_coefficient_A, T, t)
+        B = self._evaluate(_coefficient_B, T, t)
         return A, B
+
+    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """r(t) ~ Normal(m, v)
+        where m = theta + (r0 - theta)*exp(-kappa*t)
+        where v = sigma^2*(1 - exp(-2*kappa*t))/(2*kappa)
+        """
+        return Normal(mean=self._evaluate_raw(_mean, t), variance=self._evaluate_raw(_variance, t))
+
+    def _stationary_law(self, state: int) -> Law:
+        """r(oo) ~ Normal(theta, v)
+        where v = sigma^2/(2*kappa)
+        if sigma > 0, kappa > 0
+        """
+        return Normal(
+            mean=self._evaluate_raw(_stationary_law_mean),
+            variance=self._evaluate_raw(_stationary_law_variance),
+        )
 
     def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
         """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
@@ -377,33 +223,15 @@ class Model(
         where A = theta*(B - mu*t - u) + sigma^2*(2*mu^2*t/kappa - B^2 - 2*B*mu/kappa +
             u*(kappa*u + 2*mu)/kappa)/(4*kappa)
         """
-        return self._evaluate(
-            _log_transform, t, mu, *u, self.r0, self.kappa, self.theta, self.sigma
-        )
-
-    _CLOSED_FORMS = (
-        "mean",
-        "variance",
-        "moment",
-        "covariance",
-        "stationary_mean",
-        "stationary_variance",
-        "stationary_moment",
-        "half_life",
-        "bond",
-        "zero_rate",
-        "forward_rate",
-        "long_yield",
-        "bond_coefficients",
-    )
+        return self._evaluate(_log_transform, t, mu, *u)
 
     def _loadings(self, t: Value, T: Value) -> Value:
         """B for each factor, in P(t, T) = exp(A - B.x)."""
-        return [self._evaluate(_pricing_loading_r, t, T, self.kappa)]
+        return [self._evaluate(_coefficient_B, T, t)]
 
     def _factor_covariance(self, t: Value) -> Value:
         """The lower triangle of the factors' risk-neutral covariance, row by row."""
-        return [self._evaluate(_pricing_covariance_r_r, t, self.kappa, self.sigma)]
+        return [self._evaluate(_variance, t)]
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
@@ -457,10 +285,158 @@ class Model(
         area = h * (r_next + r) / 2
         return [r_next, area]
 
-    option = lacking(
-        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
+
+# Each formula takes its operations from `fn`, so one text serves for floats, arrays, very large
+# numbers and derivatives. `_evaluate` fills its last arguments from the fields of those names.
+# fn.exp_diff is the divided difference of exp: fn.exp_diff(0, z) = (exp(z) - 1)/z, and 1 at z = 0.
+
+
+def _mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
+    minus_kappa_t = -kappa * t
+    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+    return theta_term + r0 * fn.exp(minus_kappa_t)
+
+
+def _variance(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
+    return sigma**2 * t * fn.exp_diff(0, -2 * kappa * t)
+
+
+def _moment(
+    fn: Arithmetic, n: Value, t: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
+) -> Value:
+    minus_kappa_t = -kappa * t
+    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+    return normal_moment(
+        n, theta_term + r0 * fn.exp(minus_kappa_t), sigma**2 * t * fn.exp_diff(0, -2 * kappa * t)
     )
-    from_curve = lacking(
-        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
-        "phi(t)`, or in the drift of a Gaussian state"
-    )
+
+
+def _covariance(fn: Arithmetic, s: Value, t: Value, kappa: Value, sigma: Value) -> Value:
+    mean_decay = fn.exp_diff(0, -2 * kappa * s)
+    return sigma**2 * mean_decay * s * fn.exp(-kappa * (t - s))
+
+
+def _stationary_mean(fn: Arithmetic, kappa: Value, theta: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return theta
+
+
+def _stationary_variance(fn: Arithmetic, kappa: Value, sigma: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return sigma**2 / (2 * kappa)
+
+
+def _generator(fn: Arithmetic, t: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
+    """The generator as {(derivative, monomial): coefficient}, in r."""
+    return {((1,), (0,)): kappa * theta, ((1,), (1,)): -kappa, ((2,), (0,)): sigma**2 / 2}
+
+
+def _stationary_moment(fn: Arithmetic, n: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return limiting_moment(fn, n, _generator(fn, 0.0, kappa, theta, sigma))
+
+
+def _half_life(fn: Arithmetic, kappa: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return fn.log(2) / kappa
+
+
+def _stationary_law_mean(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value) -> Value:
+    fn.require(sigma > 0, "sigma > 0", sigma=sigma)
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return theta
+
+
+def _stationary_law_variance(fn: Arithmetic, kappa: Value, sigma: Value) -> Value:
+    return sigma**2 / (2 * kappa)
+
+
+def _zero_rate(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    minus_kappa_T = -kappa * T
+    twice_mean_decay = fn.exp_diff(0, 0, minus_kappa_T)
+    nested_decay = fn.exp_diff(0, 0, -2 * kappa * T, minus_kappa_T)
+    T_term = -(lambda_ * sigma - kappa * theta) * twice_mean_decay * T
+    r0_term = r0 * fn.exp_diff(0, minus_kappa_T)
+    return T_term + r0_term - sigma**2 * nested_decay * T**2
+
+
+def _log_bond_terms(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    """The terms of the log price. They are used only where none is large."""
+    kappa_squared = kappa**2
+    sigma_squared = sigma**2
+    total = lambda_ * sigma - kappa * theta
+    kappa_cubed = kappa**3
+    change = fn.expm1(-kappa * T)
+    return [
+        sigma_squared / (2 * kappa_squared) * T,
+        total / kappa * T,
+        -sigma_squared / (4 * kappa_cubed) * fn.expm1(-2 * kappa * T),
+        sigma_squared / kappa_cubed * change,
+        total / kappa_squared * change,
+        r0 / kappa * change,
+    ]
+
+
+def _bond(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    return bond_price(fn, _log_bond_terms, _zero_rate, T, r0, kappa, theta, sigma, lambda_)
+
+
+def _forward_rate(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    minus_kappa_T = -kappa * T
+    mean_decay = fn.exp_diff(0, minus_kappa_T)
+    T_term = -(lambda_ * sigma - kappa * theta) * mean_decay * T
+    sigma_term = -(sigma**2) / 2 * mean_decay**2 * T**2
+    return T_term + sigma_term + r0 * fn.exp(minus_kappa_T)
+
+
+def _long_yield(fn: Arithmetic, kappa: Value, theta: Value, sigma: Value, lambda_: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    kappa_term = (kappa * theta - lambda_ * sigma) / kappa
+    return kappa_term - sigma**2 / (2 * kappa**2)
+
+
+def _coefficient_A(
+    fn: Arithmetic, T: Value, t: Value, kappa: Value, theta: Value, sigma: Value, lambda_: Value
+) -> Value:
+    """A in the bond price P(t, T) = exp(A - B.x)."""
+    tau = T - t
+    minus_kappa_tau = -kappa * tau
+    nested_decay = fn.exp_diff(0, 0, -2 * kappa * tau, minus_kappa_tau)
+    twice_mean_decay = fn.exp_diff(0, 0, minus_kappa_tau)
+    term = (lambda_ * sigma - kappa * theta) * tau**2 * twice_mean_decay
+    return term + sigma**2 * tau**3 * nested_decay
+
+
+def _coefficient_B(fn: Arithmetic, T: Value, t: Value, kappa: Value) -> Value:
+    """B in the bond price P(t, T) = exp(A - B.x)."""
+    tau = T - t
+    return tau * fn.exp_diff(0, -kappa * tau)
+
+
+def _log_transform(
+    fn: Arithmetic, t: Value, mu: Value, u: Value, r0: Value, kappa: Value, theta: Value,
+    sigma: Value,
+) -> Value:  # fmt: skip
+    """log E[exp(-u.x(t) - mu*integral of the short rate)], real-world."""
+    minus_kappa_t = -kappa * t
+    mean_decay_kappa = fn.exp_diff(0, minus_kappa_t)
+    sigma_squared = sigma**2
+    minus_2_kappa_t = -2 * kappa * t
+    nested_decay = fn.exp_diff(0, 0, minus_2_kappa_t, minus_kappa_t)
+    t_squared = t**2
+    theta_term = -kappa * theta * t_squared * mu * fn.exp_diff(0, 0, minus_kappa_t)
+    sigma_term = sigma_squared / 2 * t * u**2 * fn.exp_diff(0, minus_2_kappa_t)
+    r0_term = -r0 * (u * fn.exp(minus_kappa_t) + mean_decay_kappa * mu * t)
+    sigma_term_2 = sigma_squared / 2 * mean_decay_kappa**2 * t_squared * mu * u
+    sigma_term_3 = sigma_squared * nested_decay * mu**2 * t**3
+    theta_term_2 = -kappa * theta * mean_decay_kappa * t * u
+    total = r0_term + sigma_term + sigma_term_3
+    return sigma_term_2 + theta_term + theta_term_2 + total

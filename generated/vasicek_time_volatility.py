@@ -12,14 +12,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import in_order, require
-from itoforge.runtime.distribution import Law, Normal, TransitionLaw
-from itoforge.runtime.model import Arithmetic, ModelBase, Real, Value, lacking
-from itoforge.runtime.moments import moment_order, normal_moment
-from itoforge.runtime.pricing import GaussianOptions
-from itoforge.runtime.sensitivities import Sensitivities
-from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
-from itoforge.runtime.transform import Transform
+from itoforge.runtime.v1 import (
+    Arithmetic,
+    Dynamics,
+    GaussianOptions,
+    Law,
+    ModelBase,
+    Normal,
+    Real,
+    Scheme,
+    Sensitivities,
+    Simulator,
+    Step,
+    Transform,
+    TransitionLaw,
+    Value,
+    lacking,
+    moment_order,
+    normal_moment,
+)
+
+__all__ = ["EXAMPLE", "FORMAT_VERSION", "FUNCTIONS", "PARAMETERS", "SOURCE", "STATES", "Model"]
 
 FORMAT_VERSION = 1
 SOURCE = (
@@ -39,165 +52,15 @@ def _example_sigma(t: Value) -> Value:
 EXAMPLE: dict[str, Any] = {"r0": 0.03, "kappa": 0.5, "theta": 0.05, "sigma": _example_sigma}
 
 
-def _mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
-    minus_kappa_t = -kappa * t
-    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
-    return theta_term + r0 * fn.exp(minus_kappa_t)
-
-
-def _variance_integrand(fn: Arithmetic, s: Value, t: Value, kappa: Value, sigma: Value) -> Value:
-    return sigma(s) ** 2 * fn.exp(-2 * kappa * (t - s))
-
-
-def _variance(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
-    return fn.integral(_variance_integrand, 0, t, t, kappa, sigma)
-
-
-def _moment(
-    fn: Arithmetic, n: Value, t: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
-) -> Value:
-    minus_kappa_t = -kappa * t
-    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
-    integral = fn.integral(_variance_integrand, 0, t, t, kappa, sigma)
-    return normal_moment(n, theta_term + r0 * fn.exp(minus_kappa_t), integral)
-
-
-def _covariance_integrand(
-    fn: Arithmetic, s: Value, s_2: Value, kappa: Value, sigma: Value
-) -> Value:
-    return sigma(s) ** 2 * fn.exp(-2 * kappa * (s_2 - s))
-
-
-def _covariance(fn: Arithmetic, s: Value, t: Value, kappa: Value, sigma: Value) -> Value:
-    integral = fn.integral(_covariance_integrand, 0, s, s, kappa, sigma)
-    return integral * fn.exp(-kappa * (t - s))
-
-
-def _stationary_mean(fn: Arithmetic, kappa: Value, theta: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return theta
-
-
-def _generator(fn: Arithmetic, t: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
-    """The generator as {(derivative, monomial): coefficient}, in r."""
-    return {((1,), (0,)): kappa * theta, ((1,), (1,)): -kappa, ((2,), (0,)): sigma(t) ** 2 / 2}
-
-
-def _half_life(fn: Arithmetic, kappa: Value) -> Value:
-    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
-    return fn.log(2) / kappa
-
-
-def _transition_law_mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
-    minus_kappa_t = -kappa * t
-    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
-    return theta_term + r0 * fn.exp(minus_kappa_t)
-
-
-def _transition_law_variance(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
-    return fn.integral(_variance_integrand, 0, t, t, kappa, sigma)
-
-
-def _zero_rate_integrand(fn: Arithmetic, s: Value, T: Value, kappa: Value, sigma: Value) -> Value:
-    total = T - s
-    return total**2 * fn.exp_diff(0, -kappa * total) ** 2 * sigma(s) ** 2
-
-
-def _zero_rate(
-    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
-) -> Value:
-    def if_T_positive() -> Value:
-        integral = fn.integral(_zero_rate_integrand, 0, T, T, kappa, sigma)
-        minus_kappa_T = -kappa * T
-        theta_term = kappa * theta * T**2 * fn.exp_diff(0, 0, minus_kappa_T)
-        r0_term = r0 * T * fn.exp_diff(0, minus_kappa_T)
-        return (r0_term + theta_term - integral / 2) / T
-
-    return fn.choose(T > 0, if_T_positive, lambda: r0)
-
-
-def _bond(fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
-    return fn.exp(-T * _zero_rate(fn, T, r0, kappa, theta, sigma))
-
-
-def _forward_rate_integrand(
-    fn: Arithmetic, s: Value, T: Value, kappa: Value, sigma: Value
-) -> Value:
-    total = T - s
-    exponent = -kappa * total
-    return total * fn.exp_diff(0, exponent) * sigma(s) ** 2 * fn.exp(exponent)
-
-
-def _forward_rate(
-    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
-) -> Value:
-    integral = fn.integral(_forward_rate_integrand, 0, T, T, kappa, sigma)
-    minus_kappa_T = -kappa * T
-    theta_term = kappa * theta * T * fn.exp_diff(0, minus_kappa_T)
-    return theta_term + r0 * fn.exp(minus_kappa_T) - integral
-
-
-def _coefficient_A(
-    fn: Arithmetic, T: Value, t: Value, kappa: Value, theta: Value, sigma: Value
-) -> Value:
-    integral = fn.integral(_zero_rate_integrand, t, T, T, kappa, sigma)
-    tau = T - t
-    theta_term = -kappa * theta * tau**2 * fn.exp_diff(0, 0, -kappa * tau)
-    return integral / 2 + theta_term
-
-
-def _coefficient_B(fn: Arithmetic, T: Value, t: Value, kappa: Value) -> Value:
-    tau = T - t
-    return tau * fn.exp_diff(0, -kappa * tau)
-
-
-def _log_transform_integrand(
-    fn: Arithmetic, s: Value, mu: Value, t: Value, u: Value, kappa: Value, sigma: Value
-) -> Value:
-    total = t - s
-    exponent = -kappa * total
-    square = (u * fn.exp(exponent) + total * mu * fn.exp_diff(0, exponent)) ** 2
-    return square * sigma(s) ** 2
-
-
-def _log_transform(
-    fn: Arithmetic,
-    t: Value,
-    mu: Value,
-    u: Value,
-    r0: Value,
-    kappa: Value,
-    theta: Value,
-    sigma: Value,
-) -> Value:
-    integral = fn.integral(_log_transform_integrand, 0, t, mu, t, u, kappa, sigma)
-    minus_kappa_t = -kappa * t
-    mean_decay = fn.exp_diff(0, minus_kappa_t)
-    term = -kappa * theta * mu * t**2 * fn.exp_diff(0, 0, minus_kappa_t)
-    r0_term = -r0 * (u * fn.exp(minus_kappa_t) + mean_decay * mu * t)
-    return integral / 2 + r0_term + term - kappa * theta * mean_decay * t * u
-
-
-def _pricing_loading_r(fn: Arithmetic, t: Value, T: Value, kappa: Value) -> Value:
-    tau = T - t
-    return tau * fn.exp_diff(0, -kappa * tau)
-
-
-def _pricing_covariance_r_r_integrand(
-    fn: Arithmetic, s: Value, t: Value, kappa: Value, sigma: Value
-) -> Value:
-    return sigma(s) ** 2 * fn.exp(-2 * kappa * (t - s))
-
-
-def _pricing_covariance_r_r(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
-    return fn.integral(_pricing_covariance_r_r_integrand, 0, t, t, kappa, sigma)
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator, ModelBase):
+class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities, ModelBase):
     """Vasicek with time-dependent volatility.
 
     dr = kappa*(theta - r) dt + sigma(t) dW
+
+    It inherits pdf, logpdf, cdf, logcdf, sf, logsf, transform, log_transform, coupon_bond,
+    par_rate, simple_forward_rate, bond_option, cap, floor, swaption, sensitivities, simulate,
+    mc_bond, mc_moment, mc_expectation, mc_price.
     """
 
     r0: Real
@@ -214,7 +77,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         E[r(t)] = theta + (r0 - theta)*exp(-kappa*t)
         """
         t = self._time("t", t)
-        return self._evaluate(_mean, t, self.r0, self.kappa, self.theta)
+        return self._evaluate(_mean, t)
 
     def variance(self, t: ArrayLike) -> Real:
         """The real-world variance at time t.
@@ -222,7 +85,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         Var[r(t)] = integral(sigma(s)^2*exp(-2*kappa*(t - s)), s, 0, t)
         """
         t = self._time("t", t)
-        return self._evaluate(_variance, t, self.kappa, self.sigma)
+        return self._evaluate(_variance, t)
 
     def moment(self, n: int, t: ArrayLike) -> Real:
         """The raw moment of order n at time t.
@@ -231,18 +94,17 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         """
         n = moment_order(n)
         t = self._time("t", t)
-        return self._evaluate(_moment, n, t, self.r0, self.kappa, self.theta, self.sigma)
+        return self._evaluate(_moment, n, t)
 
     def covariance(self, s: ArrayLike, t: ArrayLike) -> Real:
-        """The real-world covariance between times s and t, which may come in either order.
+        """The real-world covariance between times s and t, in either order.
 
         For s <= t:
         Cov[r(s), r(t)] = exp(-kappa*(t - s))*integral(sigma(s)^2*exp(-2*kappa*(s - s)), s, 0,
             s)
         """
         s, t = self._time("s", s), self._time("t", t)
-        early, late = in_order(s, t)
-        return self._evaluate(_covariance, early, late, self.kappa, self.sigma)
+        return self._by_pair(0, 0, [[_covariance]], s, t)
 
     def stationary_mean(self) -> Real:
         """The limit of the mean.
@@ -250,7 +112,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         limit(E[r(t)], t, oo) = theta
           if kappa > 0
         """
-        return self._evaluate(_stationary_mean, self.kappa, self.theta)
+        return self._evaluate(_stationary_mean)
 
     def half_life(self) -> Real:
         """The time in which a gap between the mean and its long-run path halves.
@@ -258,17 +120,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         t_half = log(2)/kappa
           if kappa > 0
         """
-        return self._evaluate(_half_life, self.kappa)
-
-    def _transition_law(self, t: Real, state: int) -> Law:
-        """r(t) ~ Normal(m, v)
-        where m = theta + (r0 - theta)*exp(-kappa*t)
-        where v = integral(sigma(s)^2*exp(-2*kappa*(t - s)), s, 0, t)
-        """
-        return Normal(
-            mean=self._law_value(_transition_law_mean, t, self.r0, self.kappa, self.theta),
-            variance=self._law_value(_transition_law_variance, t, self.kappa, self.sigma),
-        )
+        return self._evaluate(_half_life)
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.
@@ -279,7 +131,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
               T)/(2*kappa^2)
         """
         T = self._time("T", T)
-        return self._evaluate(_bond, T, self.r0, self.kappa, self.theta, self.sigma)
+        return self._evaluate(_bond, T)
 
     def zero_rate(self, T: ArrayLike) -> Real:
         """The continuously compounded yield to maturity T.
@@ -290,7 +142,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
               T)/(2*kappa^2)
         """
         T = self._time("T", T)
-        return self._evaluate(_zero_rate, T, self.r0, self.kappa, self.theta, self.sigma)
+        return self._evaluate(_zero_rate, T)
 
     def forward_rate(self, T: ArrayLike) -> Real:
         """The instantaneous forward rate for time T.
@@ -300,7 +152,7 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
           where B = (1 - exp(-T*kappa))/kappa
         """
         T = self._time("T", T)
-        return self._evaluate(_forward_rate, T, self.r0, self.kappa, self.theta, self.sigma)
+        return self._evaluate(_forward_rate, T)
 
     def bond_coefficients(self, T: ArrayLike, t: ArrayLike = 0.0) -> tuple[Real, Real]:
         """A and B such that 1 paid at T is worth exp(A - B*r(t)) at time t.
@@ -310,11 +162,31 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
           where B = (1 - exp(-kappa*(T - t)))/kappa
         B(t, T) = (1 - exp(-kappa*(T - t)))/kappa
         """
-        T, t = self._time("T", T), self._time("t", t)
-        require(t <= T, "t must not be after T", T=T, t=t)
-        A = self._evaluate(_coefficient_A, T, t, self.kappa, self.theta, self.sigma)
-        B = self._evaluate(_coefficient_B, T, t, self.kappa)
+        T, t = self._bond_times(T, t)
+        A = self._evaluate(_coefficient_A, T, t)
+        B = self._evaluate(_coefficient_B, T, t)
         return A, B
+
+    stationary_variance = lacking(
+        "Var[r(t)] has no stationary limit: the coefficients depend on time"
+    )
+    stationary_moment = lacking("the coefficients depend on time")
+    stationary_pdf = lacking("the coefficients of r depend on time")
+    stationary_logpdf = lacking("the coefficients of r depend on time")
+    stationary_cdf = lacking("the coefficients of r depend on time")
+    long_yield = lacking("the coefficients depend on time, so the long yield does too")
+    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    from_curve = lacking(
+        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
+        "phi(t)`, or in the drift of a Gaussian state"
+    )
+
+    def _transition_law(self, t: Real, state: int) -> Law:
+        """r(t) ~ Normal(m, v)
+        where m = theta + (r0 - theta)*exp(-kappa*t)
+        where v = integral(sigma(s)^2*exp(-2*kappa*(t - s)), s, 0, t)
+        """
+        return Normal(mean=self._evaluate_raw(_mean, t), variance=self._evaluate_raw(_variance, t))
 
     def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
         """log(E[exp(-mu*integral(r(s), s, 0, t) - u*r(t))]) = A - B*r0
@@ -322,30 +194,15 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         where A = theta*(B - mu*t - u) + integral((mu/kappa + (kappa*u - mu)*exp(-kappa*(t -
             s))/kappa)^2*sigma(s)^2, s, 0, t)/2
         """
-        return self._evaluate(
-            _log_transform, t, mu, *u, self.r0, self.kappa, self.theta, self.sigma
-        )
-
-    _CLOSED_FORMS = (
-        "mean",
-        "variance",
-        "moment",
-        "covariance",
-        "stationary_mean",
-        "half_life",
-        "bond",
-        "zero_rate",
-        "forward_rate",
-        "bond_coefficients",
-    )
+        return self._evaluate(_log_transform, t, mu, *u)
 
     def _loadings(self, t: Value, T: Value) -> Value:
         """B for each factor, in P(t, T) = exp(A - B.x)."""
-        return [self._evaluate(_pricing_loading_r, t, T, self.kappa)]
+        return [self._evaluate(_coefficient_B, T, t)]
 
     def _factor_covariance(self, t: Value) -> Value:
         """The lower triangle of the factors' risk-neutral covariance, row by row."""
-        return [self._evaluate(_pricing_covariance_r_r, t, self.kappa, self.sigma)]
+        return [self._evaluate(_variance, t)]
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
@@ -400,18 +257,136 @@ class Model(TransitionLaw, Transform, Sensitivities, GaussianOptions, Simulator,
         area = h * (r_next + r) / 2
         return [r_next, area]
 
-    stationary_variance = lacking(
-        "Var[r(t)] has no stationary limit: the coefficients depend on time"
-    )
-    stationary_moment = lacking("the coefficients depend on time")
-    stationary_pdf = lacking("the coefficients of r depend on time")
-    stationary_logpdf = lacking("the coefficients of r depend on time")
-    stationary_cdf = lacking("the coefficients of r depend on time")
-    long_yield = lacking("the coefficients depend on time, so the long yield does too")
-    option = lacking(
-        "that needs an asset, dS = S*(a dt + b dW), beside the short rate of a `rate` line"
-    )
-    from_curve = lacking(
-        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
-        "phi(t)`, or in the drift of a Gaussian state"
-    )
+
+# Each formula takes its operations from `fn`, so one text serves for floats, arrays, very large
+# numbers and derivatives. `_evaluate` fills its last arguments from the fields of those names.
+# fn.exp_diff is the divided difference of exp: fn.exp_diff(0, z) = (exp(z) - 1)/z, and 1 at z = 0.
+
+
+def _mean(fn: Arithmetic, t: Value, r0: Value, kappa: Value, theta: Value) -> Value:
+    minus_kappa_t = -kappa * t
+    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+    return theta_term + r0 * fn.exp(minus_kappa_t)
+
+
+def _variance_integrand(fn: Arithmetic, s: Value, t: Value, kappa: Value, sigma: Value) -> Value:
+    return sigma(s) ** 2 * fn.exp(-2 * kappa * (t - s))
+
+
+def _variance(fn: Arithmetic, t: Value, kappa: Value, sigma: Value) -> Value:
+    return fn.integral(_variance_integrand, 0, t, t, kappa, sigma)
+
+
+def _moment(
+    fn: Arithmetic, n: Value, t: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
+) -> Value:
+    minus_kappa_t = -kappa * t
+    theta_term = kappa * theta * t * fn.exp_diff(0, minus_kappa_t)
+    integral = fn.integral(_variance_integrand, 0, t, t, kappa, sigma)
+    return normal_moment(n, theta_term + r0 * fn.exp(minus_kappa_t), integral)
+
+
+def _covariance_integrand(
+    fn: Arithmetic, s: Value, s_2: Value, kappa: Value, sigma: Value
+) -> Value:
+    return sigma(s) ** 2 * fn.exp(-2 * kappa * (s_2 - s))
+
+
+def _covariance(fn: Arithmetic, s: Value, t: Value, kappa: Value, sigma: Value) -> Value:
+    integral = fn.integral(_covariance_integrand, 0, s, s, kappa, sigma)
+    return integral * fn.exp(-kappa * (t - s))
+
+
+def _stationary_mean(fn: Arithmetic, kappa: Value, theta: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return theta
+
+
+def _generator(fn: Arithmetic, t: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
+    """The generator as {(derivative, monomial): coefficient}, in r."""
+    return {((1,), (0,)): kappa * theta, ((1,), (1,)): -kappa, ((2,), (0,)): sigma(t) ** 2 / 2}
+
+
+def _half_life(fn: Arithmetic, kappa: Value) -> Value:
+    fn.require(kappa > 0, "kappa > 0", kappa=kappa)
+    return fn.log(2) / kappa
+
+
+def _zero_rate_integrand(fn: Arithmetic, s: Value, T: Value, kappa: Value, sigma: Value) -> Value:
+    T_minus_s = T - s
+    square = fn.exp_diff(0, -kappa * T_minus_s) ** 2
+    return T_minus_s**2 * square * sigma(s) ** 2
+
+
+def _zero_rate(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
+) -> Value:
+    def if_T_positive() -> Value:
+        integral = fn.integral(_zero_rate_integrand, 0, T, T, kappa, sigma)
+        minus_kappa_T = -kappa * T
+        theta_term = kappa * theta * T**2 * fn.exp_diff(0, 0, minus_kappa_T)
+        r0_term = r0 * T * fn.exp_diff(0, minus_kappa_T)
+        return (r0_term + theta_term - integral / 2) / T
+
+    return fn.choose(T > 0, if_T_positive, lambda: r0)
+
+
+def _bond(fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value) -> Value:
+    return fn.exp(-T * _zero_rate(fn, T, r0, kappa, theta, sigma))
+
+
+def _forward_rate_integrand(
+    fn: Arithmetic, s: Value, T: Value, kappa: Value, sigma: Value
+) -> Value:
+    T_minus_s = T - s
+    exponent = -kappa * T_minus_s
+    mean_decay = fn.exp_diff(0, exponent)
+    return T_minus_s * mean_decay * sigma(s) ** 2 * fn.exp(exponent)
+
+
+def _forward_rate(
+    fn: Arithmetic, T: Value, r0: Value, kappa: Value, theta: Value, sigma: Value
+) -> Value:
+    integral = fn.integral(_forward_rate_integrand, 0, T, T, kappa, sigma)
+    minus_kappa_T = -kappa * T
+    theta_term = kappa * theta * T * fn.exp_diff(0, minus_kappa_T)
+    return theta_term + r0 * fn.exp(minus_kappa_T) - integral
+
+
+def _coefficient_A(
+    fn: Arithmetic, T: Value, t: Value, kappa: Value, theta: Value, sigma: Value
+) -> Value:
+    """A in the bond price P(t, T) = exp(A - B.x)."""
+    integral = fn.integral(_zero_rate_integrand, t, T, T, kappa, sigma)
+    tau = T - t
+    theta_term = -kappa * theta * tau**2 * fn.exp_diff(0, 0, -kappa * tau)
+    return integral / 2 + theta_term
+
+
+def _coefficient_B(fn: Arithmetic, T: Value, t: Value, kappa: Value) -> Value:
+    """B in the bond price P(t, T) = exp(A - B.x)."""
+    tau = T - t
+    return tau * fn.exp_diff(0, -kappa * tau)
+
+
+def _log_transform_integrand(
+    fn: Arithmetic, s: Value, mu: Value, t: Value, u: Value, kappa: Value, sigma: Value
+) -> Value:
+    t_minus_s = t - s
+    exponent = -kappa * t_minus_s
+    total = u * fn.exp(exponent) + t_minus_s * mu * fn.exp_diff(0, exponent)
+    return total**2 * sigma(s) ** 2
+
+
+def _log_transform(
+    fn: Arithmetic, t: Value, mu: Value, u: Value, r0: Value, kappa: Value, theta: Value,
+    sigma: Value,
+) -> Value:  # fmt: skip
+    """log E[exp(-u.x(t) - mu*integral of the short rate)], real-world."""
+    integral = fn.integral(_log_transform_integrand, 0, t, mu, t, u, kappa, sigma)
+    minus_kappa_t = -kappa * t
+    mean_decay = fn.exp_diff(0, minus_kappa_t)
+    mu_term = -kappa * theta * mu * t**2 * fn.exp_diff(0, 0, minus_kappa_t)
+    r0_term = -r0 * (u * fn.exp(minus_kappa_t) + mean_decay * mu * t)
+    u_term = -kappa * theta * mean_decay * t * u
+    return integral / 2 + mu_term + r0_term + u_term

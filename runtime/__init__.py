@@ -1,5 +1,10 @@
-"""Numerics that generated code calls. Nothing here imports SymPy."""
+"""Numerics that generated code calls. Nothing here imports SymPy.
 
+Users import the names below, and generated modules import those of `v1`. The rest is private.
+"""
+
+from itoforge.runtime.accuracy import AccuracyWarning
 from itoforge.runtime.curve import Curve
+from itoforge.runtime.lacking import NotAvailable
 
-__all__ = ["Curve"]
+__all__ = ["AccuracyWarning", "Curve", "NotAvailable"]

@@ -7,8 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import require
-from itoforge.runtime.contract_terms import Array, finite, plain, years
+from itoforge.runtime.arguments import Array, finite, plain, require, years
 from itoforge.runtime.discounting import Discounting
 
 INTERPOLATIONS = ("monotone_cubic", "log_linear", "linear_zero")
@@ -72,8 +71,8 @@ class Curve(Discounting):
         cls,
         times: ArrayLike,
         yields: ArrayLike,
-        frequency: float = 2,
         *,
+        frequency: float = 2,
         interpolation: str = "monotone_cubic",
     ) -> Self:
         """The curve on which a bond to each time, with its yield as coupon, is worth 1.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.contract_terms import Array, plain
+from itoforge.runtime.arguments import Array, plain
 from itoforge.runtime.curve import Curve
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.time_function import TimeFunction

@@ -5,16 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import require
-from itoforge.runtime.contract_terms import (
-    Array,
-    finite,
-    interval,
-    joint_shape,
-    plain,
-    schedule,
-    years,
-)
+from itoforge.runtime.arguments import Array, finite, interval, joint_shape, plain, require, years
+from itoforge.runtime.schedule import schedule
 
 
 class Discounting:
@@ -30,7 +22,7 @@ class Discounting:
 
         def bond(self, T: Any) -> Any: ...
 
-    def coupon_bond(self, *, coupon: ArrayLike, maturity: ArrayLike, frequency: float = 2) -> Any:
+    def coupon_bond(self, coupon: ArrayLike, maturity: ArrayLike, *, frequency: float = 2) -> Any:
         """The price of a bond issued today that pays `coupon` a year, and 1 at maturity."""
         coupon, maturity = finite("coupon", coupon), years("maturity", maturity)
         periods = schedule(np.zeros(()), maturity, frequency, self._axes(coupon, maturity))

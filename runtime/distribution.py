@@ -7,32 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import number, require
-from itoforge.runtime.arithmetic.arrays import Formula, Value
-from itoforge.runtime.evaluation import evaluate, in_floats
-from itoforge.runtime.laws import (
-    Beta,
-    ChiSquare,
-    Law,
-    LogNormal,
-    Normal,
-    PoweredChiSquare,
-    joint_normal_log_density,
-)
-from itoforge.runtime.model import ModelBase, NotAvailable, Real
+from itoforge.runtime.lacking import NotAvailable
+from itoforge.runtime.laws import Law, joint_normal_log_density
+from itoforge.runtime.model import ModelBase, Real, State
 
-__all__ = [
-    "Beta",
-    "ChiSquare",
-    "JointlyNormal",
-    "Law",
-    "LogNormal",
-    "Normal",
-    "PoweredChiSquare",
-    "StationaryLaw",
-    "TransitionLaw",
-]
-
-State = int | str | None
 _OUT_OF_RANGE = "the parameters of the law are beyond the range of a float here"
 
 
@@ -41,12 +19,7 @@ class _Distribution(ModelBase):
         if state is None and len(self._states) > 1:
             listed = " or ".join(f'state="{name}"' for name in self._states)
             raise NotAvailable(f"this is known for one state at a time; pass {listed}")
-        return self._state(state or 0)
-
-    def _law_value(self, formula: Formula, *arguments: Value) -> Real:
-        """A parameter of a law, left a scalar unless it depends on an array: that is quicker."""
-        value: Real | None = in_floats(formula, arguments)
-        return evaluate(formula, arguments) if value is None else value
+        return self._state(0 if state is None else state)
 
     def _at(self, x: ArrayLike, function: Callable[[Any], Any]) -> Real:
         points = np.asarray(number("x", x, "fiu"))

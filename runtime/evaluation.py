@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from itoforge.runtime.arguments import joint_shape
 from itoforge.runtime.arithmetic.arrays import Arithmetic, Formula, Value
 from itoforge.runtime.arithmetic.floats import FloatArithmetic
 from itoforge.runtime.arithmetic.wide import WideArithmetic, narrow, widened
@@ -33,16 +34,8 @@ def in_floats(formula: Formula, arguments: Sequence[Value]) -> float | None:
 def evaluate(formula: Formula, arguments: Sequence[Value], shape: tuple[int, ...] = ()) -> Any:
     """formula(fn, *arguments), broadcast with `shape`. It is NaN only where it has no value."""
     varying = [i for i, a in enumerate(arguments) if isinstance(a, np.ndarray) and a.ndim]
-    try:
-        own_shape = np.broadcast_shapes(*(arguments[i].shape for i in varying))
-        shape = np.broadcast_shapes(own_shape, shape)
-    except ValueError:
-        shapes = " and ".join(
-            dict.fromkeys(map(str, [*(arguments[i].shape for i in varying), shape]))
-        )
-        raise ValueError(
-            f"the arguments and parameters do not broadcast together: their shapes are {shapes}"
-        ) from None
+    arrays = [arguments[i] for i in varying]
+    own_shape, shape = joint_shape((), *arrays), joint_shape(shape, *arrays)
     # NumPy's scalars report overflow as its arrays do, which Python's floats do not.
     own = [a if callable(a) or type(a) is int else np.asarray(a)[()] for a in arguments]
     columns = [np.broadcast_to(arguments[i], own_shape).reshape(-1) for i in varying]

@@ -1,46 +1,27 @@
 """The base of every generated `Model`: checked parameters, and the evaluation of its formulas."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import fields
-from typing import Any, NoReturn, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import first_failure, real, time
-from itoforge.runtime.arithmetic.arrays import Arithmetic, Formula, Value
+from itoforge.runtime.arguments import Array, first_failure, joint_shape, plain, real, require, time
+from itoforge.runtime.arithmetic.arrays import Formula, Value
 from itoforge.runtime.evaluation import evaluate, in_floats
+from itoforge.runtime.lacking import NotAvailable
 from itoforge.runtime.shipping import recipe
 from itoforge.runtime.time_function import TimeFunction
 
-__all__ = ["Arithmetic", "ModelBase", "NotAvailable", "Real", "Value", "lacking"]
+Real: TypeAlias = float | Array
+State: TypeAlias = int | str | None  # a position or a name; None for all the states
+_Entries: TypeAlias = Sequence[Formula | str]  # a formula, or the reason why there is none
 
-Real: TypeAlias = float | NDArray[np.float64]
-# A formula followed by its arguments, or else the reason why there is no formula.
-_Entry: TypeAlias = tuple[Any, ...] | str
-
+# For each formula, what reads from a model the fields that the formula takes.
+_READERS: dict[Formula, Callable[[Any], tuple[Value, ...]]] = {}
 _CHECKED_TIMES = 257
-
-
-class NotAvailable(AttributeError, ValueError):
-    """The model lacks a quantity. The message says why, and `hasattr` is false."""
-
-
-class _Lacking:
-    def __init__(self, reason: str) -> None:
-        self._reason = reason
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self._name = name
-
-    def __get__(self, instance: object, owner: type | None = None) -> NoReturn:
-        raise NotAvailable(f"this model has no {self._name}: {self._reason}")
-
-
-def lacking(reason: str) -> Any:
-    """Stands in a class for a method that the model cannot have."""
-    return _Lacking(reason)
 
 
 class ModelBase:
@@ -83,7 +64,7 @@ class ModelBase:
             values = first_failure(holds, {name: getattr(self, name) for name in names})
             raise ValueError(f"{values}, but the model assumes {assumption}")
 
-    def _assume_until(self, t: NDArray[np.float64]) -> None:
+    def _assume_until(self, t: Array) -> None:
         """Check the assumptions on the functions of time at the times `t`."""
 
     def _time(self, name: str, value: ArrayLike) -> Real:
@@ -94,10 +75,36 @@ class ModelBase:
             self._assume_until(grid.reshape(-1, *[1] * len(self._shape)))
         return checked
 
-    def _evaluate(self, formula: Formula, *arguments: Value) -> Real:
-        """formula(fn, *arguments): a float for scalars, else broadcast with the parameters."""
+    def _bond_times(self, T: ArrayLike, t: ArrayLike) -> tuple[Real, Real]:
+        """A checked maturity, and a checked time that is not after it."""
+        T, t = self._time("T", T), self._time("t", t)
+        require(t <= T, "t must not be after T", T=T, t=t)
+        return T, t
+
+    def _evaluate(self, formula: Formula, *given: Value) -> Real:
+        """formula(fn, *given, *fields): a float for scalars, else broadcast with the parameters."""
+        arguments = given + (_READERS.get(formula) or self._reader(formula, len(given)))(self)
         value = in_floats(formula, arguments) if self._scalar else None
         return self._evaluate_arrays(formula, arguments) if value is None else value
+
+    def _evaluate_raw(self, formula: Formula, *given: Value) -> Value:
+        """The same for a solver: NaN passes, and only the fields that it takes decide its shape."""
+        arguments = given + self._reader(formula, len(given))(self)
+        value = in_floats(formula, arguments)
+        return evaluate(formula, arguments) if value is None else value
+
+    def _reader(self, formula: Formula, given: int) -> Callable[[Any], tuple[Value, ...]]:
+        """After `fn` and the given ones, an argument is the field of its name, or `l_` for `l`."""
+        if formula not in _READERS:
+            code, known = formula.__code__, (*self._parameters, *self._functions)
+            arguments = code.co_varnames[1 + given : code.co_argcount]
+            names = [name if name in known else name.removesuffix("_") for name in arguments]
+            _READERS[formula] = (
+                operator.attrgetter(*names)  # the quickest, but of one name it makes no tuple
+                if len(names) > 1
+                else lambda model: tuple(getattr(model, name) for name in names)
+            )
+        return _READERS[formula]
 
     def _evaluate_arrays(self, formula: Formula, arguments: Sequence[Value]) -> Real:
         result: Real = evaluate(formula, arguments, self._shape)
@@ -117,33 +124,35 @@ class ModelBase:
             return operator.index(state)
         raise ValueError(f"state = {state!r}, but the states are {', '.join(self._states)}")
 
-    def _by_state(self, state: int | str | None, *entries: _Entry) -> Real:
+    def _by_state(self, state: State, entries: _Entries, *given: Value) -> Real:
         """The entry of one state, or with `state` None those of all along a last axis."""
         if state is None:
-            values = [self._by_state(i, *entries) for i in range(len(entries))]
+            values = [self._by_state(i, entries, *given) for i in range(len(entries))]
             return np.stack(np.broadcast_arrays(*values), axis=-1)
         entry = entries[self._state(state)]
         if isinstance(entry, str):
             raise NotAvailable(entry)
-        return self._evaluate(*entry)
+        return self._evaluate(entry, *given)
 
     def _by_pair(
-        self, in_order: Any, first: int | str | None, second: int | str | None, *entries: _Entry
+        self, first: State, second: State, rows: Sequence[_Entries], s: Real, t: Real
     ) -> Real:
-        """Entries of a matrix given row by row, which is transposed where `in_order` is false."""
-        size = len(self._states)
+        """Cov[first(s), second(t)], from a matrix of formulas that hold for s ≤ t."""
+        states = range(len(rows))
         if first is None:
-            rows = [self._by_pair(in_order, i, second, *entries) for i in range(size)]
-            return np.stack(rows, axis=-1 if second is not None else -2)
+            values = [self._by_pair(i, second, rows, s, t) for i in states]
+            return np.stack(values, axis=-1 if second is not None else -2)
         if second is None:
-            return np.stack([self._by_pair(in_order, first, j, *entries) for j in range(size)], -1)
+            return np.stack([self._by_pair(first, j, rows, s, t) for j in states], axis=-1)
         i, j = self._state(first), self._state(second)
-        row, column = entries[i * size : (i + 1) * size], entries[i::size]
-        if np.all(in_order) or i == j:
-            return self._by_state(j, *row)
-        if not np.any(in_order):
-            return self._by_state(j, *column)
-        return np.where(in_order, self._by_state(j, *row), self._by_state(j, *column))
+        joint_shape((), np.asarray(s), np.asarray(t))
+        times = plain(np.minimum(s, t)), plain(np.maximum(s, t))
+        if i == j or np.all(s <= t):
+            return self._by_state(j, rows[i], *times)
+        mirrored = self._by_state(i, rows[j], *times)
+        if np.all(s > t):
+            return mirrored
+        return np.where(s <= t, self._by_state(j, rows[i], *times), mirrored)
 
     def _key(self) -> tuple[object, ...]:
         values = [getattr(self, f.name) for f in fields(self) if f.compare]  # type: ignore[arg-type]

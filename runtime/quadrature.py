@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from itoforge.runtime.arguments import Array
+
 Indices = NDArray[np.intp]
 # Takes times, a row for each panel, and for each row the number of the integral it belongs to.
-Integrand = Callable[[Floats, Indices], Any]
+Integrand = Callable[[Array, Indices], Any]
 
 _TOLERANCE = 3e-14  # of a panel's error, relative to the integral of |f| over the whole interval
 _PANELS_AT_ONCE = 256
@@ -24,7 +25,7 @@ _MOST_HALVINGS = 200
 _SCAN_PANELS = 64
 
 
-def integrate(integrand: Integrand, lower: Floats, upper: Floats, breaks: Floats) -> Any:
+def integrate(integrand: Integrand, lower: Array, upper: Array, breaks: Array) -> Any:
     """∫ from lower[k] to upper[k] for each k, split at the increasing times `breaks`."""
     a, b, owner = _panels(np.minimum(lower, upper), np.maximum(lower, upper), breaks)
     count = lower.size
@@ -52,7 +53,7 @@ def integrate(integrand: Integrand, lower: Floats, upper: Floats, breaks: Floats
     return np.where(upper < lower, -total, total)
 
 
-def integrate_one(integrand: Integrand, lower: Floats, upper: Floats, breaks: Floats) -> Any:
+def integrate_one(integrand: Integrand, lower: Array, upper: Array, breaks: Array) -> Any:
     """The same for one function over many intervals: each piece between breaks is done once."""
     start, end = np.minimum(lower, upper), np.maximum(lower, upper)
     first, last = np.searchsorted(breaks, start), np.searchsorted(breaks, end, "right") - 1
@@ -70,11 +71,11 @@ def integrate_one(integrand: Integrand, lower: Floats, upper: Floats, breaks: Fl
     return np.where(upper < lower, -total, total)
 
 
-def find_breaks(function: Callable[[Floats], Any], horizon: float) -> Floats:
+def find_breaks(function: Callable[[Array], Any], horizon: float) -> Array:
     """The times in (0, horizon) about which `function` needs ever shorter panels."""
     edges = np.linspace(0, horizon, _SCAN_PANELS + 1)
     a, b = edges[:-1], edges[1:]
-    leaves: list[Floats] = []
+    leaves: list[Array] = []
     scale = 0.0
     while a.size and a.size < 50 * _MOST_PANELS and len(leaves) < 64:
         _, size, error = _estimates(lambda s, _: function(s), a, b, np.zeros(a.size, np.intp))
@@ -94,7 +95,7 @@ def find_breaks(function: Callable[[Floats], Any], horizon: float) -> Floats:
     return np.asarray(times[np.diff(times, prepend=-1.0) > 8 * np.spacing(times)])
 
 
-def _jumps_at(function: Callable[[Floats], Any], edges: Floats, scale: float) -> Floats:
+def _jumps_at(function: Callable[[Array], Any], edges: Array, scale: float) -> Array:
     """Those edges of panels at which the function happens to jump, so that no panel saw it."""
     edges = np.unique(edges)[1:-1]
     change = function(edges + 2 * np.spacing(edges)) - function(edges - 2 * np.spacing(edges))
@@ -102,10 +103,10 @@ def _jumps_at(function: Callable[[Floats], Any], edges: Floats, scale: float) ->
 
 
 @cache
-def _rule() -> tuple[Floats, Floats]:
+def _rule() -> tuple[Array, Array]:
     """Nodes on [0, 1], and two columns of weights: the rule, and its difference from its half."""
 
-    def weights(n: int) -> Floats:
+    def weights(n: int) -> Array:
         j = np.arange(1, n // 2 + 1)
         terms = np.where(2 * j == n, 1, 2) / (4 * j**2 - 1)
         w = (1 - np.cos(2 * np.pi * np.outer(np.arange(n + 1), j) / n) @ terms) / n
@@ -117,7 +118,7 @@ def _rule() -> tuple[Floats, Floats]:
     return np.sin(np.pi * np.arange(33) / 64) ** 2, np.stack([fine, fine - coarse], axis=1)
 
 
-def _panels(lower: Floats, upper: Floats, breaks: Floats) -> tuple[Floats, Floats, Indices]:
+def _panels(lower: Array, upper: Array, breaks: Array) -> tuple[Array, Array, Indices]:
     first = np.searchsorted(breaks, lower, "right")
     counts = np.where(lower < upper, np.searchsorted(breaks, upper) - first + 1, 0)
     owner = np.repeat(np.arange(lower.size), counts)
@@ -126,7 +127,7 @@ def _panels(lower: Floats, upper: Floats, breaks: Floats) -> tuple[Floats, Float
     return np.maximum(edges[piece], lower[owner]), np.minimum(edges[piece + 1], upper[owner]), owner
 
 
-def _estimates(integrand: Integrand, a: Floats, b: Floats, owner: Indices) -> tuple[Any, Any, Any]:
+def _estimates(integrand: Integrand, a: Array, b: Array, owner: Indices) -> tuple[Any, Any, Any]:
     """For each panel: ∫f, ∫|f| and the error of the first."""
     nodes, weights = _rule()
     width = b - a
@@ -145,7 +146,7 @@ def _estimates(integrand: Integrand, a: Floats, b: Floats, owner: Indices) -> tu
     return value, np.concatenate(sizes) * width, np.abs(error)
 
 
-def _report(doubt: Floats, size: Floats) -> None:
+def _report(doubt: Array, size: Array) -> None:
     worst = np.max(doubt[doubt > 0] / size[doubt > 0], initial=0.0)
     problem = f"an integral over time is uncertain by {worst:.0e} of its size"
     remedy = "give the function of time an attribute `breakpoints`, or make it less noisy"

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import require
-from itoforge.runtime.contract_terms import Array, plain, years
+from itoforge.runtime.arguments import Array, plain, require, years
 from itoforge.runtime.discounting import Discounting
 from itoforge.runtime.model import ModelBase
 from itoforge.runtime.riccati_ode import integrate_riccati
@@ -76,8 +75,7 @@ class RiccatiBonds(Discounting, RiccatiTransform):
         return [solution[1 + state] for state in states]
 
     def _coefficients(self, t: ArrayLike, T: ArrayLike) -> Any:
-        t, T = years("t", t), np.asarray(self._time("T", T))
-        require(t <= T, "t must not be later than T", t=t, T=T)
+        T, t = map(np.asarray, self._bond_times(T, t))
         solution = self._integrate([0.0] * (1 + len(self._riccati_starts())), t, T)
         _require_solved(solution[0], T)
         return solution

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from itoforge.runtime.contract_terms import Array
+from itoforge.runtime.arguments import Array
 
 # (calendar time, B) -> (dA, *dB), the derivatives with respect to the time to maturity
 Slopes = Callable[[Any, Sequence[Any]], Sequence[Any]]

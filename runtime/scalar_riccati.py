@@ -60,6 +60,19 @@ def riccati_integral(c: Any, k: Any, h: Any, u: Any, t: Any) -> Any:
     return _like(arguments, np.where((c == 0) & (u == 0), 0, area))
 
 
+def riccati_blow_up(c: Any, k: Any, h: Any, u: Any) -> Any:
+    """The time at which y becomes infinite, for real coefficients; inf if it never does."""
+    with np.errstate(all="ignore"):
+        discriminant, push = k * k + 4 * h * c, -k - 2 * h * u
+        root = np.sqrt(np.abs(discriminant))
+        # push² − γ² = −4·h·y′(0), which is exact where push and γ agree to many digits.
+        excess = 4 * h * (u * (k + h * u) - c)
+        scale = 2 * (push + root) / excess
+        escape = scale * np.where(root == 0, 1, np.log1p(root * scale) / (root * scale))
+        escape = np.where((push > 0) & (excess > 0), escape, np.inf)
+        return np.where(discriminant < 0, 2 * np.arctan2(root, push) / root, escape)[()]
+
+
 def _complex(arguments: tuple[Any, ...]) -> list[Any]:
     return [np.asarray(a, dtype=complex) for a in arguments]
 

@@ -2,11 +2,13 @@
 
 import copy
 import dataclasses
+import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
 
+from itoforge.runtime.arguments import plain
 from itoforge.runtime.arithmetic.arrays import Formula, Value
 from itoforge.runtime.arithmetic.dual import differentiated
 from itoforge.runtime.evaluation import evaluate
@@ -25,6 +27,12 @@ class Sensitivities(ModelBase):
 
     _CLOSED_FORMS: ClassVar[tuple[str, ...]] = ()
     _varied: tuple[Value, ...] = ()  # the fields by which this copy's formulas are differentiated
+
+    def __init_subclass__(cls) -> None:
+        # Every public method that a generated class defines is linear in its formulas.
+        if ModelBase in cls.__bases__:
+            own = [name for name, member in vars(cls).items() if inspect.isfunction(member)]
+            cls._CLOSED_FORMS = tuple(name for name in own if not name.startswith("_"))
 
     def sensitivities(self, quantity: str, /, *arguments: Any, **options: Any) -> dict[str, Any]:
         """The derivative of a method's value by each start and parameter, by name.
@@ -56,7 +64,7 @@ class Sensitivities(ModelBase):
         if not any(np.isnan(part).any() for part in _parts(exact)):
             return exact
         pairs = zip(_parts(exact), _parts(self._differenced(value, name, _step(size))), strict=True)
-        mended = tuple(_plain(np.where(np.isnan(a), b, a)) for a, b in pairs)
+        mended = tuple(plain(np.where(np.isnan(a), b, a)) for a, b in pairs)
         return mended if isinstance(exact, tuple) else mended[0]
 
     def _varying(self, name: str) -> "Sensitivities":
@@ -75,7 +83,7 @@ class Sensitivities(ModelBase):
             raise ValueError(_INFINITE)
         positions = [i for i, a in enumerate(arguments) if a is self._varied[0]]
         if not positions:
-            return _plain(np.zeros_like(values))
+            return plain(np.zeros_like(values))
         slope, size = (
             evaluate(differentiated(formula, positions[0], in_size=in_size), arguments, self._shape)
             for in_size in (False, True)
@@ -83,7 +91,7 @@ class Sensitivities(ModelBase):
         # Near γ = 0, the terms that come through γ = √(κ² + 2σ²) are huge and cancel. NaN marks
         # where a finite difference is the more accurate.
         allowed = 1e4 * np.abs(slope) + np.abs(values) / _step(np.abs(self._varied[0]))
-        return _plain(np.where(np.isfinite(slope) & (size <= allowed), slope, np.nan))
+        return plain(np.where(np.isfinite(slope) & (size <= allowed), slope, np.nan))
 
     def _differenced(self, value: Callable[[ModelBase], Any], name: str, step: Any = None) -> Any:
         """A fourth-order difference, one-sided where the assumptions allow only that."""
@@ -110,11 +118,6 @@ def _parts(result: Any) -> tuple[Any, ...]:
     return result if isinstance(result, tuple) else (result,)
 
 
-def _plain(array: Any) -> Real:
-    value: Real = array if np.ndim(array) else array.item()
-    return value
-
-
 def _combined(stencil: dict[int, float], values: Sequence[Any], step: Any) -> Any:
     if not np.isfinite(values).all():
         raise ValueError(_INFINITE)
@@ -122,4 +125,4 @@ def _combined(stencil: dict[int, float], values: Sequence[Any], step: Any) -> An
     total = np.asarray(sum(changes))
     if np.ndim(step) and total.shape[total.ndim - step.ndim :] != step.shape:
         step = step[..., None]  # The states are on the last axis.
-    return _plain(total / step)
+    return plain(total / step)

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import number, require
-from itoforge.runtime.model import ModelBase, Real, Value
+from itoforge.runtime.arithmetic.arrays import Value
+from itoforge.runtime.model import ModelBase, Real
 
 
 class Transform(ModelBase):
@@ -16,17 +17,17 @@ class Transform(ModelBase):
     def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
         raise NotImplementedError
 
-    def transform(self, t: ArrayLike, u: Any, mu: ArrayLike = 0.0) -> Any:
+    def transform(self, u: Any, t: ArrayLike, mu: ArrayLike = 0.0) -> Any:
         """The real-world E[exp(−u·X(t) − mu·∫₀ᵗ rate)], for real or complex u and mu.
 
         It is inf where it diverges. Complex arguments are refused there, since it has no value.
         """
-        logarithm = self.log_transform(t, u, mu)
+        logarithm = self.log_transform(u, t, mu)
         with np.errstate(over="ignore"):
             value = np.exp(logarithm)
         return value if value.ndim else value.item()
 
-    def log_transform(self, t: ArrayLike, u: Any, mu: ArrayLike = 0.0) -> Any:
+    def log_transform(self, u: Any, t: ArrayLike, mu: ArrayLike = 0.0) -> Any:
         """The logarithm of `transform` that is continuous in t."""
         count = len(self._states)
         if count > 1 and (not hasattr(u, "__len__") or len(u) != count):

@@ -23,7 +23,7 @@ from itoforge.derivations.notation.translate import Translator
 from itoforge.derivations.notation.vocabulary import Vocabulary, nearest
 from itoforge.derivations.printing import text
 from itoforge.derivations.symbols import TIME
-from itoforge.runtime.contract_terms import Array
+from itoforge.runtime.arguments import Array
 from itoforge.runtime.curve import Curve
 
 Notify = Callable[[str], None]

@@ -14,7 +14,7 @@ from itoforge.calibration.stored import curve_record
 from itoforge.cli.instances import Instance, read_numbers
 from itoforge.derivations.errors import InputError
 from itoforge.derivations.figures import literal, new_figure, save_figure
-from itoforge.runtime.contract_terms import Array
+from itoforge.runtime.arguments import Array
 
 # The lists that each instrument needs, and the other flags that it takes.
 _INSTRUMENTS = {

@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from itoforge.runtime.arguments import first_failure
-from itoforge.runtime.quadrature import Floats, integrate, integrate_one
-from itoforge.runtime.scalar_riccati import riccati_integral, riccati_value
+from itoforge.runtime.arguments import Array, first_failure
+from itoforge.runtime.quadrature import integrate, integrate_one
+from itoforge.runtime.scalar_riccati import riccati_blow_up, riccati_integral, riccati_value
 from itoforge.runtime.special.exp_diff import exp_diff
 from itoforge.runtime.special.log_ratio import log1p, log_ratio
 from itoforge.runtime.special.matrix_exp import matrix_exp
@@ -65,8 +65,9 @@ class Arithmetic:
     matrix_exp: Formula = staticmethod(matrix_exp)
     riccati_value: Formula = staticmethod(riccati_value)
     riccati_integral: Formula = staticmethod(riccati_integral)
+    riccati_blow_up: Formula = staticmethod(riccati_blow_up)
 
-    def __init__(self, breaks: Floats | None = None) -> None:
+    def __init__(self, breaks: Array | None = None) -> None:
         self._breaks = breaks  # known inside an integral, so that nested ones need no search
 
     def require(self, holds: Any, condition: str, /, **values: Value) -> None:
@@ -99,7 +100,7 @@ class Arithmetic:
             breaks = breaks_of(arguments, float(np.maximum(a, b).max(initial=0)))
         inner = Arithmetic(breaks)
 
-        def values(times: Floats, owner: Any) -> Value:
+        def values(times: Array, owner: Any) -> Value:
             own = list(arguments)
             for i, column in zip(varying, columns, strict=True):
                 own[i] = column[owner, None]
@@ -113,6 +114,6 @@ class Arithmetic:
 OPERATIONS = tuple(n for n in vars(Arithmetic) if n[0] != "_" and n not in ("require", "choose"))
 
 
-def breaks_of(arguments: Sequence[Value], horizon: float) -> Floats:
+def breaks_of(arguments: Sequence[Value], horizon: float) -> Array:
     """The times up to `horizon` at which any function among `arguments` jumps or kinks."""
     return reduce(np.union1d, (a.breaks(horizon) for a in arguments if callable(a)), np.empty(0))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from itoforge.runtime.contract_terms import Array, joint_shape
+from itoforge.runtime.arguments import Array, joint_shape
 from itoforge.runtime.options.fourier import option_value
 from itoforge.runtime.options.rates import BondOptions, Swaptions
 

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import require
-from itoforge.runtime.contract_terms import Array, finite, joint_shape, plain, sign_of, years
+from itoforge.runtime.arguments import Array, finite, joint_shape, plain, require, sign_of, years
 from itoforge.runtime.options.fourier import option_value
 
 

@@ -21,8 +21,7 @@ from typing import Any
 import numpy as np
 
 from itoforge.runtime.accuracy import vouch
-from itoforge.runtime.arguments import require
-from itoforge.runtime.contract_terms import Array
+from itoforge.runtime.arguments import Array, require
 
 OfExponent = Callable[[Any], Any]
 

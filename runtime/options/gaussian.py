@@ -14,8 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from itoforge.runtime.accuracy import vouch
-from itoforge.runtime.arguments import require
-from itoforge.runtime.contract_terms import Array, plain
+from itoforge.runtime.arguments import Array, plain, require
 from itoforge.runtime.options.rates import Swaptions
 
 # Values of Z between which sign changes are sought. No exponential overflows within ±37.

@@ -5,18 +5,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import require
-from itoforge.runtime.contract_terms import (
+from itoforge.runtime.arguments import (
     Array,
     finite,
     interval,
     joint_shape,
     plain,
-    schedule,
+    require,
     sign_of,
     years,
 )
 from itoforge.runtime.discounting import Discounting
+from itoforge.runtime.schedule import schedule
 
 
 class BondOptions(Discounting):

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from itoforge.runtime.contract_terms import Array
+from itoforge.runtime.arguments import Array
 from itoforge.runtime.options.affine import OneFactorOptions
 
 # Beyond this sum of degrees of freedom and non-centrality, the two terms of the formula cancel to

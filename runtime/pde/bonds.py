@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.accuracy import vouch
-from itoforge.runtime.contract_terms import Array, plain, years
+from itoforge.runtime.arguments import Array, plain, years
 from itoforge.runtime.discounting import Discounting
 from itoforge.runtime.model import ModelBase
 from itoforge.runtime.pde.problem import Problem

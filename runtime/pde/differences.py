@@ -13,7 +13,7 @@ from math import comb
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from itoforge.runtime.contract_terms import Array
+from itoforge.runtime.arguments import Array
 from itoforge.runtime.pde.grid import Grid
 from itoforge.runtime.pde.problem import Problem
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from itoforge.runtime.contract_terms import Array
+from itoforge.runtime.arguments import Array
 from itoforge.runtime.pde.problem import Problem
 from itoforge.runtime.pde.reach import Reach, reach
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from itoforge.runtime.contract_terms import Array
+from itoforge.runtime.arguments import Array
 
 # Below this share of its size at the start, a coefficient at a barrier is rounding.
 _ROUNDING = 1e-14

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from itoforge.runtime.contract_terms import Array
+from itoforge.runtime.arguments import Array
 from itoforge.runtime.pde.problem import Problem
 
 # Trial values of E·T. Any one of them bounds the action from below.

@@ -11,7 +11,7 @@ from math import prod
 
 import numpy as np
 
-from itoforge.runtime.contract_terms import Array
+from itoforge.runtime.arguments import Array
 from itoforge.runtime.pde.differences import Differences
 from itoforge.runtime.pde.grid import REFINEMENT, Grid, Grids
 from itoforge.runtime.pde.problem import Problem

@@ -115,7 +115,7 @@ def test_parameters_may_have_awkward_names(names, keywords):
     model = module.Model(r0=0.05, **dict(zip(keywords, (1e-7, 0.03, 0.01), strict=True)))
     assert model.bond(10) == pytest.approx(0.61672426833251493, rel=1e-14)
     assert model.covariance(1, 2) == pytest.approx(1e-4, rel=1e-6)
-    assert model.transform(10, 0, mu=1) == pytest.approx(0.61672426833251493, rel=1e-13)
+    assert model.transform(0, 10, mu=1) == pytest.approx(0.61672426833251493, rel=1e-13)
     assert model.simulate([1], paths=3, seed=1, backend="numpy").shape == (3, 1)
 
 

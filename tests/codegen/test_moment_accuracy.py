@@ -97,7 +97,7 @@ def test_an_infinite_expectation_is_infinite():
     exploding = heston.Model(S0=1, v0=0.04, kappa=0.1, theta=0.04, xi=2, rho=0.5)
     assert np.isinf(exploding.variance([0.1, 5], state="S")).tolist() == [False, True]
     assert exploding.moment(3, 5, state="S") == math.inf
-    assert cir.Model(**cir.EXAMPLE).transform(5, u=-200) == math.inf
+    assert cir.Model(**cir.EXAMPLE).transform(t=5, u=-200) == math.inf
 
 
 def test_a_formula_is_refused_outside_its_conditions():
@@ -108,7 +108,7 @@ def test_a_formula_is_refused_outside_its_conditions():
     with pytest.raises(ValueError, match="n = 2"):
         ckls.Model(**ckls.EXAMPLE).moment(2, 1)
     with pytest.raises(ValueError, match="real parts"):
-        cir.Model(**cir.EXAMPLE).transform(5, u=-200 + 1j)
+        cir.Model(**cir.EXAMPLE).transform(t=5, u=-200 + 1j)
 
 
 def test_a_law_too_wide_for_floats_is_refused():
@@ -160,12 +160,12 @@ def test_the_transform_solves_its_riccati_equations(u, mu):
         return [-0.025 * y[1], mu - 0.5 * y[1] - 0.005 * y[1] ** 2]
 
     A, B = integrate.solve_ivp(slopes, (0, 20), [0j, u], "DOP853", rtol=1e-12, atol=1e-14).y[:, -1]
-    assert cir.Model(**cir.EXAMPLE).log_transform(20, u, mu) == exact(A - 0.03 * B, 1e-10)
+    assert cir.Model(**cir.EXAMPLE).log_transform(u, 20, mu) == exact(A - 0.03 * B, 1e-10)
 
 
 def test_hestons_price_enters_the_transform_by_its_logarithm():
     model = heston.Model(**heston.EXAMPLE)
-    assert model.transform(3, (-1, 0)) == exact(100 * math.exp(0.06))
+    assert model.transform((-1, 0), 3) == exact(100 * math.exp(0.06))
 
 
 def test_a_step_in_the_drift():

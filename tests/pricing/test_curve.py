@@ -39,7 +39,7 @@ def test_bootstrap_matches_the_recursion_for_annual_coupons():
     for coupon in yields:
         factors.append((1 - coupon * sum(factors)) / (1 + coupon))
     assert_allclose(
-        Curve.from_par_yields([1, 2, 3, 4], yields, 1).bond([1, 2, 3, 4]), factors, 1e-14
+        Curve.from_par_yields([1, 2, 3, 4], yields, frequency=1).bond([1, 2, 3, 4]), factors, 1e-14
     )
 
 

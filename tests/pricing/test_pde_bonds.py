@@ -14,7 +14,7 @@ from itoforge.generated import (
     marsh_rosenfeld,
     vasicek,
 )
-from itoforge.runtime.accuracy import AccuracyWarning
+from itoforge.runtime import AccuracyWarning
 
 
 @pytest.mark.parametrize(("mu", "value"), [(0, 0.6300712551), (0.07, 0.5282073766)])

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from itoforge.generated import cir, longstaff_schwartz
-from itoforge.runtime.pricing import RiccatiBonds
+from itoforge.runtime.riccati_bonds import RiccatiBonds
 
 T = np.array([0, 1e-6, 0.5, 7, 60])
 

@@ -23,7 +23,7 @@ from itoforge.derivations.result import Derived
 from itoforge.derivations.speed_measure import stationary_law
 from itoforge.derivations.symbols import TIME
 from itoforge.derivations.transform import transform
-from itoforge.runtime.model import NotAvailable
+from itoforge.runtime import NotAvailable
 from itoforge.verification.evidence.comparison import Comparison
 from itoforge.verification.evidence.trial import Trial
 
