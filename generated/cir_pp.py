@@ -677,6 +677,7 @@ def _fitted_function(
     fn: Arithmetic, t: Value, forward: Value, forward_slope: Value, x0: Value, kappa: Value,
     theta: Value, sigma: Value,
 ) -> Value:  # fmt: skip
+    """The phi(t) that reprices a curve, from its forward rate and that slope."""
     sigma_squared = sigma**2
     discriminant = 2 * sigma_squared + kappa**2
 

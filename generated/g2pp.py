@@ -675,6 +675,7 @@ def _fitted_function(
     fn: Arithmetic, t: Value, forward: Value, forward_slope: Value, x0: Value, y0: Value, a: Value,
     sigma: Value, b: Value, eta: Value, rho: Value,
 ) -> Value:  # fmt: skip
+    """The phi(t) that reprices a curve, from its forward rate and that slope."""
     minus_a_t = -a * t
     minus_b_t = -b * t
     t_squared = t**2

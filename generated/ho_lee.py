@@ -339,6 +339,7 @@ def _log_transform(
 def _fitted_function(
     fn: Arithmetic, t: Value, forward: Value, forward_slope: Value, sigma: Value
 ) -> Value:
+    """The theta(t) that reprices a curve, from its forward rate and that slope."""
     return forward_slope + sigma**2 * t
 
 

@@ -404,6 +404,7 @@ def _log_transform(
 def _fitted_function(
     fn: Arithmetic, t: Value, forward: Value, forward_slope: Value, kappa: Value, sigma: Value
 ) -> Value:
+    """The theta(t) that reprices a curve, from its forward rate and that slope."""
     sigma_squared = sigma**2
     minus_kappa_t = -kappa * t
     mean_decay = fn.exp_diff(0, minus_kappa_t)

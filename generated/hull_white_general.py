@@ -465,6 +465,7 @@ def _fitted_function_integrand(
 def _fitted_function(
     fn: Arithmetic, t: Value, forward: Value, forward_slope: Value, kappa: Value, sigma: Value
 ) -> Value:
+    """The theta(t) that reprices a curve, from its forward rate and that slope."""
     integral = fn.integral(_fitted_function_integrand, 0, t, t, kappa, sigma)
     return integral + forward_slope + forward * kappa(t)
 

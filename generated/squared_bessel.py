@@ -390,6 +390,7 @@ def _coefficient_B(fn: Arithmetic, T: Value, t: Value) -> Value:
 
 def _log_transform(fn: Arithmetic, t: Value, mu: Value, u: Value, x0: Value, delta: Value) -> Value:
     """log E[exp(-u.x(t) - mu*integral of the short rate)], real-world."""
+
     def if_finite() -> Value:
         delta_term = -delta * fn.riccati_integral(mu, 0, 2, u, t)
         return delta_term - x0 * fn.riccati_value(mu, 0, 2, u, t)
