@@ -24,12 +24,20 @@ class FastGrowth(NotDerivable):
 
 def driving_states(model: Model, states: Iterable[sp.Symbol]) -> tuple[sp.Symbol, ...]:
     """These states and all that their equations depend on, in the model's order."""
-    found = [x for x in states if x in model.states]
+    used, found = _states_used(model), [x for x in states if x in model.states]
     for state in found:
-        i = model.states.index(state)
-        used = sp.Tuple(model.drift[i], *model.diffusion.row(i), *model.correlation).free_symbols
-        found += [x for x in model.states if x in used and x not in found]
+        found += used[state].difference(found)
     return tuple(x for x in model.states if x in found)
+
+
+@lru_cache(maxsize=128)
+def _states_used(model: Model) -> dict[sp.Symbol, set[sp.Symbol]]:
+    shared = model.correlation.free_symbols
+    return {
+        x: (model.drift[i].free_symbols | model.diffusion.row(i).free_symbols | shared)
+        & {*model.states}
+        for i, x in enumerate(model.states)
+    }
 
 
 @lru_cache(maxsize=256)

@@ -1,8 +1,11 @@
 """Polynomials in the states whose coefficients stay as they were written."""
 
+import random
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
+from math import comb, prod
+from typing import Any
 
 import sympy as sp
 from sympy.polys.rings import PolyRing
@@ -11,6 +14,10 @@ from itoforge.derivations.model import Model
 
 Monomial = tuple[int, ...]
 Polynomial = dict[Monomial, sp.Expr]
+
+# Past these a numerator takes seconds to factor, and is longer than the sum that it came from.
+_MOST_TERMS = 400
+_MOST_SYMBOLS = 12
 
 
 def polynomial(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> Polynomial | None:
@@ -67,28 +74,39 @@ def total(parts: Sequence[sp.Expr]) -> sp.Expr:
     plain = sp.Add(*parts)
     if len(parts) == 1 or not plain.is_Add:
         return plain
-    return min(factored(plain), plain, key=sp.count_ops)
+    return shorter(factored(plain), plain)
 
 
 def shortest(expr: sp.Expr) -> sp.Expr:
     """A rational expression as a product or as a sum of simple terms, whichever is shorter."""
+    if _is_too_long(expr):
+        return factored(expr)
     product = factored(expr)
     above, below = sp.fraction(product)
     terms = sp.Add(*(term / below for term in sp.Add.make_args(sp.expand_mul(above))))
-    return min(terms, product, key=sp.count_ops)
+    return shorter(terms, product)
 
 
-@lru_cache(maxsize=4096)
+def shorter(first: sp.Expr, second: sp.Expr) -> sp.Expr:
+    """The form with fewer operations, or the first if they tie."""
+    return first if first == second else min(first, second, key=sp.count_ops)
+
+
+@lru_cache(maxsize=8192)
 def factored(expr: sp.Expr) -> sp.Expr:
     """A product of irreducible factors, in which each function call and root is a variable.
 
-    A minus sign goes into a factor where it can, so that m·(1 − m) is not −m·(m − 1).
+    A minus sign goes into a factor where it can, so that m·(1 − m) is not −m·(m − 1). A very long
+    expression is left as it is, unless it is zero.
     """
     if expr.is_Atom:
         return expr
     hidden = {e: sp.Dummy(f"~{n:03}") for n, e in enumerate(sp.ordered(set(_wholes(expr))))}
+    rational = expr.xreplace(hidden)
+    if _is_too_long(rational) and not _seems_zero(rational):
+        return expr
     number, powers = sp.S.One, Counter[sp.Expr]()
-    for part in sp.Mul.make_args(sp.together(expr.xreplace(hidden))):
+    for part in sp.Mul.make_args(sp.together(rational)):
         base, power = part.as_base_exp()
         content, factors = _factors(base)
         number *= content**power
@@ -110,13 +128,67 @@ def _wholes(expr: sp.Expr) -> Iterator[sp.Expr]:
         yield expr
 
 
+def _is_too_long(expr: sp.Expr) -> bool:
+    """Whether a factor of `expr` may be past the limits once it is over one denominator."""
+    for part in sp.Mul.make_args(expr):
+        base = part.as_base_exp()[0]
+        symbols = len(base.free_symbols)
+        # With one or two symbols most terms merge, and the count is far too high.
+        if symbols > _MOST_SYMBOLS or (symbols > 2 and _size(base)[0] > _MOST_TERMS):
+            return True
+    return False
+
+
+@lru_cache(maxsize=8192)
+def _size(expr: sp.Expr) -> tuple[int, Counter[sp.Expr]]:
+    """A bound on the terms of the numerator, and the powers in the denominator."""
+    if expr.is_Pow and expr.exp.is_Integer:
+        if expr.exp < 0:
+            return _terms(_size(expr.base)[1]), Counter({expr.base: -int(expr.exp)})
+        below = Counter({base: n * int(expr.exp) for base, n in _size(expr.base)[1].items()})
+        return _terms(Counter({expr.base: int(expr.exp)})), below
+    if not (expr.is_Add or expr.is_Mul):
+        return 1, Counter()
+    sizes = [_size(argument) for argument in expr.args]
+    common = Counter[sp.Expr]()
+    for _, below in sizes:
+        common = common | below if expr.is_Add else common + below
+    if expr.is_Mul:
+        return prod(terms for terms, _ in sizes), common
+    return sum(terms * _terms(common - below) for terms, below in sizes), common
+
+
+def _terms(powers: Counter[sp.Expr]) -> int:
+    return prod(comb(_size(base)[0] + n - 1, n) for base, n in powers.items())
+
+
+def _seems_zero(expr: sp.Expr) -> bool:
+    rng = random.Random(0)
+    symbols = sorted(expr.free_symbols, key=str)
+    return bool(expr.xreplace({s: sp.Integer(rng.getrandbits(40)) for s in symbols}) == 0)
+
+
+@lru_cache(maxsize=8192)
 def _factors(expr: sp.Expr) -> tuple[sp.Expr, list[tuple[sp.Expr, int]]]:
     if expr.is_Atom:
         return (expr, []) if expr.is_Rational else (sp.S.One, [(expr, 1)])
     # Sparse arithmetic in a ring is many times faster than expanding the expression.
     ring = PolyRing(sorted(expr.free_symbols, key=sp.default_sort_key), sp.QQ)
-    content, factors = ring.from_expr(expr).factor_list()
+    expanded = ring.from_expr(expr)
+    if _is_plainly_irreducible(expanded):
+        content = expanded.content() * (1 if expanded.LC > 0 else -1)
+        factors = [(expanded.quo_ground(content), 1)]
+    else:
+        content, factors = expanded.factor_list()
     return sp.QQ.to_sympy(content), [(factor.as_expr(), count) for factor, count in factors]
+
+
+def _is_plainly_irreducible(expanded: Any) -> bool:
+    """Whether no variable divides it, and it is a·x + b for some x with a or b a single term."""
+    powers = list(zip(*expanded.itermonoms(), strict=True))
+    return all(0 in column for column in powers) and any(
+        max(column) == 1 and 1 in (column.count(0), column.count(1)) for column in powers
+    )
 
 
 def _has_negative_term(expr: sp.Expr) -> bool:

@@ -6,11 +6,11 @@ conditions join the domain, so that no verdict rests on a point where the proces
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from itoforge.derivations.correlations import correlation_conditions
 from itoforge.derivations.domain import Domain
 from itoforge.derivations.model import Model
 from itoforge.derivations.symbols import TIME
@@ -28,7 +28,7 @@ def with_implied_domain(model: Model) -> Model:
             if is_constant and not domain.implies(condition):
                 domain = domain.given(condition)
 
-    need(*_correlation_conditions(model.correlation))
+    need(*correlation_conditions(model.correlation))
     coefficients = sp.Tuple(*model.drift, *model.diffusion, *model.correlation)
     at_start = dict(zip(model.states, model.starts, strict=True))
     for power in sp.ordered(coefficients.atoms(sp.Pow)):
@@ -50,19 +50,6 @@ def with_implied_domain(model: Model) -> Model:
         if bounds[x][0] is -sp.oo and _stays_positive(model, i, domain):
             bounds[x][0] = sp.S.Zero
     return replace(model, domain=domain, bounds=tuple((a, b) for a, b in bounds.values()))
-
-
-def _correlation_conditions(correlation: sp.ImmutableMatrix) -> Iterator[sp.Basic]:
-    """A correlation matrix has no negative principal minor."""
-    indices = range(correlation.rows)
-    for i, j in combinations(indices, 2):
-        yield from (correlation[i, j] >= -1, correlation[i, j] <= 1)
-    linked = [i for i in indices if any(correlation[i, j] != 0 for j in indices if j != i)]
-    for size in range(3, len(linked) + 1):
-        for rows in combinations(linked, size):
-            block = correlation.extract(list(rows), list(rows))
-            if all(sum(entry != 0 for entry in block.row(k)) > 1 for k in range(size)):
-                yield sp.expand(block.det(method="berkowitz")) >= 0
 
 
 def _radicands(expr: sp.Basic) -> list[tuple[sp.Expr, type[sp.Rel]]]:

@@ -10,13 +10,22 @@ import sympy as sp
 
 from itoforge.derivations.divided import MatrixExp
 from itoforge.derivations.domain import Domain
-from itoforge.derivations.linear.exponentials import ExpSum, combined, compact_form, stable_form
+from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.linear.exponentials import (
+    ExpSum,
+    combined,
+    compact_form,
+    factor_count,
+    stable_form,
+)
 from itoforge.derivations.linear.system import Forms, LinearSystem, Row, Unknown
 
 # Past these sizes a closed form is longer than the matrix, and slow to derive.
 _LARGEST_BLOCK = 4
 _MOST_TERMS = 400
 _MOST_TERMS_WITH_ROOTS = 40
+_MOST_FACTORS = 6000
+_LARGEST_MATRIX = 36
 
 
 class ConstantSolver:
@@ -30,6 +39,8 @@ class ConstantSolver:
         self._irrational: set[Unknown] = set()
         for block in system.blocks:
             self._solve(block)
+            if block[0] not in self._sums or block[0] in self._irrational:
+                _require_small(system.needed(block))
 
     def forms(self, weights: Row, t: sp.Expr) -> Forms:
         """Σ weights[i]·y_i after a time t."""
@@ -87,7 +98,8 @@ class ConstantSolver:
             )
             for i, unknown in enumerate(block)
         }
-        if max(map(len, sums.values())) <= (_MOST_TERMS_WITH_ROOTS if irrational else _MOST_TERMS):
+        most = _MOST_TERMS_WITH_ROOTS if irrational else _MOST_TERMS
+        if all(len(s) <= most and factor_count(s) <= _MOST_FACTORS for s in sums.values()):
             self._sums.update(sums)
             self._irrational.update(block if irrational else ())
 
@@ -124,6 +136,14 @@ class ConstantSolver:
             return outer
         name = sp.Dummy(f"root{len(self._roots)}", real=True)
         return outer * self._roots.setdefault(radicand, name)
+
+
+def _require_small(unknowns: Sequence[Unknown]) -> None:
+    if len(unknowns) > _LARGEST_MATRIX:
+        raise NotDerivable(
+            f"it is the exponential of a matrix of more than {_LARGEST_MATRIX} coupled equations, "
+            "too many for a closed form"
+        )
 
 
 def characteristic_factors(matrix: sp.Matrix) -> list[tuple[list[sp.Expr], int]]:

@@ -12,13 +12,16 @@ from typing import Any
 import sympy as sp
 
 from itoforge.derivations.divided import ExpDiff, partial_fractions
-from itoforge.derivations.polynomials import factored, total
+from itoforge.derivations.polynomials import factored, shorter, total
 
 Nodes = tuple[sp.Expr, ...]
 ExpSum = dict[Nodes, sp.Expr]
 
 # Gathering by exponentials factors whole coefficients, which pays only for short sums.
 _MOST_NODES_TO_GATHER = 24
+# A term of n nodes is written out with n² factors. Long terms with more in all make a heap.
+_SHORT_TERM = 5
+_MOST_FACTORS_TO_WRITE = 400
 
 
 def combined(terms: Iterable[tuple[Nodes, sp.Expr]]) -> ExpSum:
@@ -79,14 +82,30 @@ def _falls(rate: sp.Expr) -> bool:
     return bool(rate.could_extract_minus_sign())
 
 
+def factor_count(terms: ExpSum) -> int:
+    """About how many factors the long terms have when they are written out in exponentials."""
+    return sum(len(n) ** 2 for n in terms if len(n) > _SHORT_TERM and not _progression(n))
+
+
 def compact_form(terms: ExpSum, t: sp.Expr) -> sp.Expr:
-    """The sum in exp, sin and cos: term by term or gathered, whichever is shorter."""
+    """The sum in exp, sin and cos: term by term or gathered, whichever is shorter.
+
+    Where that would fill pages it stays in ExpDiff.
+    """
+    return _compact_form(tuple(terms.items()), t)
+
+
+@lru_cache(maxsize=2048)
+def _compact_form(items: tuple[tuple[Nodes, sp.Expr], ...], t: sp.Expr) -> sp.Expr:
+    terms = dict(items)
+    if factor_count(terms) > _MOST_FACTORS_TO_WRITE:
+        return stable_form(terms, t)
     if any(node.has(sp.I) for nodes in terms for node in nodes):
         return _gathered(terms, t)
     by_term = sp.Add(*(_written_out(nodes, c, t) for nodes, c in terms.items()))
     if sum(map(len, terms)) > _MOST_NODES_TO_GATHER or _is_chain(terms):
         return by_term
-    return min(by_term, _gathered(terms, t), key=sp.count_ops)
+    return shorter(by_term, _gathered(terms, t))
 
 
 def _is_chain(terms: ExpSum) -> bool:
@@ -130,7 +149,7 @@ def _gathered(terms: ExpSum, t: sp.Expr) -> sp.Expr:
         w * (wave - pivot * int(wave in from_one)) for wave, w in weights.items() if wave != pivot
     )
     paired = start * pivot + sp.Add(*others)
-    return plain if paired.has(sp.I) else min(plain, paired, key=sp.count_ops)
+    return plain if paired.has(sp.I) else shorter(plain, paired)
 
 
 def _real_and_imaginary(value: sp.Expr) -> tuple[sp.Expr, sp.Expr]:

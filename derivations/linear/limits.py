@@ -8,10 +8,13 @@ from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.linear.constant import characteristic_factors
 from itoforge.derivations.linear.system import Flow, LinearSystem, Unknown
-from itoforge.derivations.polynomials import factored, polynomial, power_product, shortest
+from itoforge.derivations.polynomials import factored, polynomial, power_product, shorter, shortest
 from itoforge.derivations.printing import text
 
 _LARGEST_BLOCK = 10
+_LARGEST_AREA_BLOCK = 3
+_LONGEST_AREA = 300  # operations
+_MOST_TERMS_TO_MERGE = 6
 _SHORT_CONDITION = 6  # operations; comparing longer ones with each other takes seconds
 _CLOCK = sp.Dummy("tau", real=True)
 
@@ -46,11 +49,16 @@ def steady_state(
 
 def solve_exactly(matrix: sp.Matrix, right: Sequence[sp.Expr]) -> list[sp.Expr]:
     """The factored solution of matrix·x = right, for a matrix that is not singular."""
+    adjugate, determinant = _adjugate(matrix)
+    return [factored(entry / determinant) for entry in adjugate * sp.Matrix(right)]
+
+
+def _adjugate(matrix: sp.Matrix) -> tuple[sp.Matrix, sp.Expr]:
+    """With the determinant."""
     if matrix.rows == 1:
-        return [factored(right[0] / matrix[0, 0])]
+        return sp.eye(1), matrix[0, 0]
     adjugate, determinant = matrix.to_DM().adj_det()
-    scale = adjugate.domain.to_sympy(determinant)
-    return [factored(entry / scale) for entry in adjugate.to_Matrix() * sp.Matrix(right)]
+    return adjugate.to_Matrix(), factored(adjugate.domain.to_sympy(determinant))
 
 
 def _decay_conditions(matrix: sp.Matrix) -> list[sp.Basic]:
@@ -89,7 +97,7 @@ def area_in_unknowns(flow: Flow, integrand: sp.Expr, elapsed: sp.Expr) -> sp.Exp
     """The integral of a polynomial in a deterministic flow's variables, in those variables.
 
     Integrating y′ = M·y + b gives ∫y = M⁻¹·(y − y(0) − b·t), which is how a textbook writes
-    Vasicek's A in terms of B. Returns None unless M is triangular, constant and regular.
+    Vasicek's A in terms of B. Returns None unless M is constant and regular, with small blocks.
     """
     weights = polynomial(integrand, flow.variables) or {}
     system = flow.system(weights)
@@ -97,19 +105,31 @@ def area_in_unknowns(flow: Flow, integrand: sp.Expr, elapsed: sp.Expr) -> sp.Exp
         return None
     areas: dict[Unknown, sp.Expr] = {}
     for block in system.blocks:
-        monomial, row = block[0], system.rows[block[0]]
-        if not any(monomial):
-            areas[monomial] = _CLOCK
-        elif len(block) == 1 and monomial in row:
-            change = power_product(monomial, flow.variables) - system.starts[monomial]
-            inflow = sp.Add(*(a * areas[j] for j, a in row.items() if j != monomial))
-            areas[monomial] = (change - inflow) / row[monomial]
-        else:
+        if not any(block[0]):
+            areas[block[0]] = _CLOCK
+            continue
+        if len(block) > _LARGEST_AREA_BLOCK:
             return None
+        adjugate, determinant = _adjugate(system.matrix(block))
+        if determinant == 0:
+            return None
+        changes = [
+            power_product(i, flow.variables)
+            - system.starts[i]
+            - sp.Add(*(a * areas[j] for j, a in system.rows[i].items() if j not in block))
+            for i in block
+        ]
+        solved = adjugate * sp.Matrix(changes)
+        for i, entry in zip(block, solved, strict=True):
+            areas[i] = entry / determinant
+            if sp.count_ops(areas[i]) > _LONGEST_AREA:
+                return None
     variables = (*flow.variables, _CLOCK)
     by_term = [_gathered(w * areas[m], variables) for m, w in weights.items() if m in areas]
-    ways = (_gathered(sp.Add(*by_term), variables), sp.Add(*map(sp.factor_terms, by_term)))
-    return min(ways, key=sp.count_ops).xreplace({_CLOCK: elapsed})
+    area = sp.Add(*map(sp.factor_terms, by_term))
+    if len(by_term) <= _MOST_TERMS_TO_MERGE:
+        area = shorter(_gathered(sp.Add(*by_term), variables), area)
+    return area.xreplace({_CLOCK: elapsed})
 
 
 def _gathered(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
