@@ -23,6 +23,9 @@ class LeastEigenvalue(sp.Function):  # type: ignore[misc]
             return sp.Float(cls.evaluate_mp(*entries))
         return None
 
+    def _sympystr(self, printer: Any) -> str:
+        return f"least_eigenvalue_of_correlations({printer.stringify(self.args, ', ')})"
+
     def _eval_is_extended_real(self) -> bool:
         return True
 

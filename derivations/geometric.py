@@ -9,8 +9,8 @@ from itoforge.derivations.affine import geometric_states, log_model
 from itoforge.derivations.divided import Expm1
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.model import Model
-from itoforge.derivations.moment_equations import VAR, E, at_time
-from itoforge.derivations.polynomials import Monomial, polynomial, power_product
+from itoforge.derivations.moment_equations import COV, VAR, E, at_time
+from itoforge.derivations.polynomials import Monomial, polynomial, power_product, times
 from itoforge.derivations.result import Derived, Step
 from itoforge.derivations.transform import log_transform
 
@@ -42,7 +42,7 @@ def geometric_moment(model: Model, expr: sp.Expr, refusal: NotDerivable) -> Deri
     """
     terms = polynomial(expr, model.states) or {}
     logs = {m: _log_growth(model, m, refusal) for m in terms}
-    sizes = {m: c * power_product(m, model.starts) for m, c in terms.items()}
+    sizes = {m: c * _size(model, m) for m, c in terms.items()}
     value, stable = (
         sp.Add(*(sizes[m] * sp.exp(getattr(logs[m], form)) for m in terms))
         for form in ("expr", "stable")
@@ -58,39 +58,48 @@ def geometric_moment(model: Model, expr: sp.Expr, refusal: NotDerivable) -> Deri
     return Derived("Expectation", left, value, steps, conditions, stable, last.abbreviations, short)
 
 
-def geometric_variance(model: Model, state: int, refusal: NotDerivable) -> Derived:
-    """Var[S] = E[S]²·(E[S²]/E[S]² − 1), which is infinite once the second moment has exploded."""
-    first, second = (
-        _log_growth(model, tuple(n * (i == state) for i in range(len(model.states))), refusal)
-        for n in (1, 2)
-    )
+def geometric_covariance(model: Model, first: int, second: int, refusal: NotDerivable) -> Derived:
+    """Cov[S, R] = E[S]·E[R]·(E[S·R]/(E[S]·E[R]) − 1), infinite once E[S·R] has exploded."""
+    units = [tuple(int(i == k) for i in range(len(model.states))) for k in (first, second)]
+    one, other, joint = (_log_growth(model, m, refusal) for m in (*units, times(*units)))
+    size = _size(model, times(*units))
 
-    def spread(one: sp.Expr, two: sp.Expr, rise: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
-        terms = (*sp.Add.make_args(two), *(-2 * term for term in sp.Add.make_args(one)))
+    def spread(apart: sp.Expr, together: sp.Expr, rise: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        terms = (*sp.Add.make_args(together), *(-term for term in sp.Add.make_args(apart)))
         # The growth that both moments share cancels here, not in floating point.
         excess = sp.Add(*(sp.expand(x) if x.is_polynomial() else x for x in terms))
-        return model.starts[state] ** 2 * sp.exp(2 * one) * rise(excess)
+        return size * sp.exp(apart) * rise(excess)
 
-    left = VAR(at_time(model, model.states[state]))
-    expr = spread(first.expr, second.expr, lambda x: sp.exp(x) - 1)
-    short = model.starts[state] ** 2 * (sp.exp(second.shown()) - sp.exp(2 * first.expr))
-    stable = spread(first.stable, second.stable, Expm1)
-    steps = (_REASON, *second.steps[:-1], Step("Subtract the square of the mean", left, short))
-    conditions = second.conditions
-    return Derived("Variance", left, expr, steps, conditions, stable, second.abbreviations, short)
+    shown = [at_time(model, model.states[k]) for k in dict.fromkeys([first, second])]
+    title, left = ("Variance", VAR(*shown)) if first == second else ("Covariance", COV(*shown))
+    expr = spread(one.expr + other.expr, joint.expr, lambda x: sp.exp(x) - 1)
+    short = size * (sp.exp(joint.shown()) - sp.exp(one.expr + other.expr))
+    stable = spread(sp.Add(one.stable, other.stable), joint.stable, Expm1)
+    steps = (_REASON, *joint.steps[:-1], Step("Subtract the product of the means", left, short))
+    conditions = tuple(dict.fromkeys(c for f in (one, other, joint) for c in f.conditions))
+    return Derived(title, left, expr, steps, conditions, stable, joint.abbreviations, short)
+
+
+def _scales(model: Model) -> dict[sp.Symbol, sp.Expr]:
+    """Each state's start, which may have either sign; or 1 if a coefficient reads its logarithm."""
+    coefficients = sp.Tuple(*model.drift, model.diffusion)
+    pairs = zip(model.states, model.starts, strict=True)
+    return {x: sp.S.One if coefficients.has(sp.log(x)) else start for x, start in pairs}
+
+
+def _size(model: Model, powers: Monomial) -> sp.Expr:
+    return power_product(powers, [*_scales(model).values()])
 
 
 def _log_growth(model: Model, powers: Monomial, refusal: NotDerivable) -> Derived:
-    """log E[Π (S/S(0))ⁿ]."""
+    """log E[Π (S/scale)ⁿ]."""
     raised = tuple(x for x, n in zip(model.states, powers, strict=True) if n)
-    if not set(raised) <= set(geometric_states(model)):
-        raise refusal
-    starts = (sp.S.One if n else x for x, n in zip(model.starts, powers, strict=True))
-    logs = log_model(replace(model, starts=tuple(starts)), raised)
-    if any(
-        sp.Tuple(*logs.drift, logs.diffusion).has(logs.states[model.states.index(x)])
-        for x in raised
-    ):
+    starts = dict(zip(model.states, model.starts, strict=True))
+    scaled = [x for x in raised if _scales(model)[x] == starts[x]]
+    starts |= dict.fromkeys(scaled, sp.S.One)
+    logs = log_model(replace(model, starts=tuple(starts.values())), raised)
+    in_logs = sp.Tuple(*logs.drift, logs.diffusion)
+    if in_logs.has(*(logs.states[model.states.index(x)] for x in scaled)):
         raise refusal
     try:
         return log_transform(logs, [-n for n in powers])

@@ -4,15 +4,20 @@ If drift and noise grow at most linearly, every moment is finite, so the stochas
 d(polynomial) is a martingale. A state may also grow like any power of states that do not depend
 on it. Without such a reason the integral is only a local martingale: dX = σ·X^(3/2) dW has no
 drift, and yet its mean falls.
+
+One factor of a price such as Heston's S is allowed too, by a change of measure.
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import lru_cache
 
 import sympy as sp
 
+from itoforge.derivations.affine import geometric_states
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.model import Model
+from itoforge.derivations.polynomials import polynomial, reduced
 from itoforge.derivations.printing import text
 
 _BOUNDED = (sp.sin, sp.cos, sp.tanh, sp.atan, sp.erf, sp.sign)
@@ -61,6 +66,40 @@ def finite_moment_conditions(model: Model, states: tuple[sp.Symbol, ...]) -> tup
                     )
                 needed += [c for c in conditions if not model.domain.implies(c)]
     return tuple(dict.fromkeys(needed))
+
+
+@lru_cache(maxsize=256)
+def numeraire_conditions(model: Model, expr: sp.Expr) -> tuple[sp.Basic, ...] | None:
+    """What must hold for the moment equations of p + S·q, with p and q polynomials free of S.
+
+    Let dS = S·(a(t) dt + b dW), and let the other states be free of S. With S as numeraire their
+    drifts gain their covariance with log S. If they grow at most linearly then too, they do not
+    explode, so S·exp(−∫a) is a true martingale and E[S·q] = E[S]·E′[q]. Otherwise this gives None.
+    """
+    for price in geometric_states(model):
+        i, per_unit = model.states.index(price), {price: sp.S.One}
+        powers = polynomial(expr, [price])
+        driving = driving_states(model, expr.free_symbols)
+        others = tuple(x for x in driving if x != price)
+        if (
+            powers is None
+            or max(powers, default=()) != (1,)
+            or price in driving_states(model, others)
+            or model.drift[i].xreplace(per_unit).has(*others)
+        ):
+            continue
+        gains = (reduced(model, c).xreplace(per_unit) for c in model.covariance.row(i))
+        moved = replace(model, drift=tuple(a + b for a, b in zip(model.drift, gains, strict=True)))
+        needed: list[sp.Basic] = []
+        try:
+            for loading in model.diffusion.row(i).xreplace(per_unit):
+                _degree(model, loading, {*others}, needed)  # so that ∫b² is finite
+            needed += finite_moment_conditions(model, others)
+            needed += finite_moment_conditions(moved, others)
+        except FastGrowth:
+            continue
+        return tuple(c for c in dict.fromkeys(needed) if not model.domain.implies(c))
+    return None
 
 
 def _linear_growth(

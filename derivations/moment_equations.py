@@ -8,7 +8,7 @@ import sympy as sp
 
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.generator import generator
-from itoforge.derivations.growth import FastGrowth, finite_moment_conditions
+from itoforge.derivations.growth import FastGrowth, finite_moment_conditions, numeraire_conditions
 from itoforge.derivations.linear.system import Flow, LinearSystem, NotClosed, Unknown
 from itoforge.derivations.model import Model
 from itoforge.derivations.polynomials import (
@@ -26,6 +26,10 @@ E, VAR, COV = function("E"), function("Var"), function("Cov")
 MARTINGALE = Step(
     "The coefficients grow at most linearly, so all moments are finite and the stochastic "
     "integral has mean zero."
+)
+_BY_NUMERAIRE = Step(
+    "With the price as numeraire the other states still grow at most linearly, so the price has "
+    "no bubble and the stochastic integral has mean zero."
 )
 
 
@@ -149,6 +153,8 @@ def validity(model: Model, expr: sp.Expr) -> tuple[sp.Basic, ...]:
     try:
         return finite_moment_conditions(model, states)
     except FastGrowth as growth:
+        if (conditions := numeraire_conditions(model, expr)) is not None:
+            return conditions
         image = polynomial(reduced(model, generator(model, expr)), model.states)
         degree = max(map(sum, polynomial(expr, model.states) or [()]))
         shown = _open_equation(model, expr)
@@ -158,6 +164,15 @@ def validity(model: Model, expr: sp.Expr) -> tuple[sp.Basic, ...]:
             f"{growth}, so the stochastic integral need not have mean zero, "
             f"and {shown} may be false"
         ) from None
+
+
+def martingale_step(model: Model, expr: sp.Expr) -> Step:
+    """The reason behind `validity`."""
+    try:
+        finite_moment_conditions(model, tuple(x for x in model.states if expr.has(x)))
+    except FastGrowth:
+        return _BY_NUMERAIRE
+    return MARTINGALE
 
 
 def _expected_drift(model: Model, expr: sp.Expr) -> sp.Expr:
@@ -181,7 +196,8 @@ def moment_equation(model: Model, expr: sp.Expr) -> Derived:
     """d/dt E[expr] in terms of other expectations, whether or not the equations close."""
     left = sp.Derivative(E(at_time(model, expr)), TIME)
     right = _expected_drift(model, expr)
-    steps = (ito_step(model, expr), MARTINGALE, Step("Take expectations", left, right))
+    reason = martingale_step(model, expr)
+    steps = (ito_step(model, expr), reason, Step("Take expectations", left, right))
     return Derived("Moment equation", left, right, steps, validity(model, expr))
 
 

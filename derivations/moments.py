@@ -12,8 +12,8 @@ from itoforge.derivations.errors import InputError
 from itoforge.derivations.gaussian import is_gaussian, normal_moment
 from itoforge.derivations.generator import differential, loadings
 from itoforge.derivations.geometric import (
+    geometric_covariance,
     geometric_moment,
-    geometric_variance,
     in_logarithms,
 )
 from itoforge.derivations.growth import FastGrowth, driving_states
@@ -32,6 +32,7 @@ from itoforge.derivations.moment_equations import (
     at_time,
     central_flow,
     ito_step,
+    martingale_step,
     moment_equation,
     raw_flow,
     validity,
@@ -88,8 +89,11 @@ def expectation(model: Model, polynomial: sp.Expr) -> Derived:
         return geometric_moment(model, polynomial, refusal)
     if any(sum(m) > 1 for m in weights) and is_gaussian(model, polynomial):
         return _gaussian_expectation(model, polynomial)
-    opening = (ito_step(model, polynomial), MARTINGALE)
-    return _derived("Expectation", left, flow, flow.polynomial(polynomial), opening, conditions)
+    x, power = polynomial.as_base_exp()
+    if power == 2 and x in model.states and len(driving_states(model, [x])) > 1:
+        return _from_variance(model, model.states.index(x), left)
+    opening = (ito_step(model, polynomial), martingale_step(model, polynomial))
+    return _derived("Expectation", left, flow, weights, opening, conditions)
 
 
 @lru_cache(maxsize=256)
@@ -104,7 +108,7 @@ def central_moment(model: Model, n: int, state: int = 0) -> Derived:
     except FastGrowth as refusal:
         if n != 2:
             raise
-        return geometric_variance(model, state, refusal)
+        return geometric_covariance(model, state, state, refusal)
     left = VAR(shown) if n == 2 else E((shown - E(shown)) ** n)
     deviation = flow.centred(x)
     noise = differential(model, sp.S.Zero, loadings(model, x))
@@ -134,25 +138,23 @@ def covariance(model: Model, s: sp.Expr, t: sp.Expr, first: int = 0, second: int
     if s == t and first == second:
         found = variance(model, first)
         return Derived("Covariance", left, *_moved(found, s))
-    conditions = validity(model, x * y)
+    needed = [] if s == t else [*validity(model, y), *_poles(model, y, t)]
     carried = {y: Forms(sp.S.One, sp.S.One)} if s == t else propagator(model, y, s, t)
-    together = {f: _covariance_now(model, x, f) for f in carried}
-    expr, stable = (
-        sp.Add(*(carried[f][form] * together[f][form].xreplace({TIME: s}) for f in carried))
-        for form in (0, 1)
-    )
+    found_now = {f: _covariance_at(model, x, f, s) for f in carried}
+    together = {f: forms for f, (forms, _) in found_now.items()}
+    needed += [c for _, conditions in found_now.values() for c in conditions]
+    expr, stable = (sp.Add(*(carried[f][k] * together[f][k] for f in carried)) for k in (0, 1))
     if expr.is_rational_function():
         expr = stable = factored(expr)
     now = {f: COV(at_time(model, x, s), at_time(model, f, s)) for f in carried}
-    steps = [MARTINGALE]
+    steps = [martingale_step(model, x * y)]
     if s != t:
         words = f"Given the past at {s}, the later value enters through its conditional mean"
         steps.append(Step(words, left, sp.Add(*(carried[f].expr * now[f] for f in carried))))
     words = "The equations of the deviations from the mean give"
-    steps += [Step(words, now[f], together[f].expr.xreplace({TIME: s})) for f in carried]
+    steps += [Step(words, now[f], together[f].expr) for f in carried]
     steps += [Step("Therefore", left, expr)] * (s != t) + [CONFIRMED]
-    conditions += tuple(c.xreplace({TIME: t}) for c in _poles(model, x * y))
-    found = Derived("Covariance", left, expr, tuple(steps), conditions, stable)
+    found = Derived("Covariance", left, expr, tuple(steps), tuple(dict.fromkeys(needed)), stable)
     return with_named_roots(model, found)
 
 
@@ -161,14 +163,13 @@ def conditional_expectation(model: Model, polynomial: sp.Expr, s: sp.Expr, t: sp
     """E[polynomial at t | the states at s], for s ≤ t, as a polynomial in the states."""
     s, t, polynomial = sp.S(s), sp.S(t), sp.S(polynomial)
     conditions = validity(model, polynomial) + _poles(model, polynomial)
-    flow = raw_flow(model)
-    flow = replace(flow, flow=replace(flow.flow, starts=model.states))
+    flow = _from_any_state(model)
     weights = flow.polynomial(polynomial)
     forms = _solution(model, flow.system(weights), s, t).forms(weights)
     expr, stable = (form.xreplace({_EARLIER: s, TIME: t}) for form in forms)
     left = E(at_time(model, polynomial, t))
     solved = Step(f"Solve the moment equations from the states at time {s}", left, expr)
-    steps = (ito_step(model, polynomial), MARTINGALE, solved, CONFIRMED)
+    steps = (ito_step(model, polynomial), martingale_step(model, polynomial), solved, CONFIRMED)
     conditions = tuple(c.xreplace({TIME: t}) for c in conditions)
     return Derived("Conditional expectation", left, expr, steps, conditions, stable)
 
@@ -227,10 +228,19 @@ def _derived(
     return with_named_roots(flow.model, found)
 
 
-def _poles(model: Model, expr: sp.Expr) -> tuple[sp.Basic, ...]:
+@lru_cache(maxsize=128)
+def _from_any_state(model: Model) -> MomentFlow:
     flow = raw_flow(model)
-    flow = replace(flow, flow=replace(flow.flow, starts=model.states))
-    return before_poles(flow.system(flow.polynomial(expr)).coefficients, model.domain)
+    return replace(flow, flow=replace(flow.flow, starts=model.states))
+
+
+def _poles(model: Model, expr: sp.Expr, time: sp.Expr = TIME) -> tuple[sp.Basic, ...]:
+    """That `time` comes before any singularity in the equations of E[expr]."""
+    if model.is_time_homogeneous:
+        return ()
+    flow = _from_any_state(model)
+    conditions = before_poles(flow.system(flow.polynomial(expr)).coefficients, model.domain)
+    return tuple(c.xreplace({TIME: time}) for c in conditions)
 
 
 def _moved(
@@ -242,6 +252,23 @@ def _moved(
     return found.expr.xreplace(at), found.steps, conditions, found.stable.xreplace(at)
 
 
+def _covariance_at(
+    model: Model, x: sp.Symbol, f: sp.Expr, time: sp.Expr
+) -> tuple[Forms, list[sp.Basic]]:
+    """Cov[x, f] at one time, and its conditions."""
+    try:
+        conditions = (*validity(model, x * f), *_poles(model, x * f))
+        forms = _covariance_now(model, *sp.ordered([x, f]))
+    except FastGrowth as refusal:
+        if f not in model.states:
+            raise
+        found = geometric_covariance(model, model.states.index(x), model.states.index(f), refusal)
+        forms, conditions = Forms(found.expr, found.stable), found.conditions
+    at = {TIME: time}
+    return Forms(*(form.xreplace(at) for form in forms)), [c.xreplace(at) for c in conditions]
+
+
+@lru_cache(maxsize=1024)
 def _covariance_now(model: Model, f: sp.Expr, g: sp.Expr) -> Forms:
     flow = central_flow(model)
     f, g = flow.centred(f), flow.centred(g)
@@ -249,11 +276,12 @@ def _covariance_now(model: Model, f: sp.Expr, g: sp.Expr) -> Forms:
     return Forms(*(joint - a * b for joint, a, b in parts))
 
 
+@lru_cache(maxsize=256)
 def propagator(model: Model, y: sp.Symbol, s: sp.Expr, t: sp.Expr) -> dict[sp.Expr, Forms]:
     """The weight of each monomial at s in the conditional mean of y at t."""
-    flow = raw_flow(model)
+    flow = _from_any_state(model)
     weights = flow.polynomial(y)
-    rows = replace(flow, flow=replace(flow.flow, starts=model.states)).system(weights).rows
+    rows = flow.system(weights).rows
     found = {}
     for source in rows:
         if any(source):
@@ -290,4 +318,15 @@ def _gaussian_expectation(model: Model, polynomial: sp.Expr) -> Derived:
     expr, stable = (short.xreplace({k: v[form] for k, v in values.items()}) for form in (0, 1))
     conditions = _poles(model, sp.Add(*used) ** 2)
     found = Derived("Expectation", left, expr, steps, conditions, stable, named, short)
+    return with_named_roots(model, found)
+
+
+def _from_variance(model: Model, state: int, left: sp.Expr) -> Derived:
+    """E[X²] as E[X]² + Var[X]. Multiplied out for several states, it is many times as long."""
+    centre, spread = mean(model, state), variance(model, state)
+    short = centre.left**2 + spread.left
+    expr, stable = centre.expr**2 + spread.expr, sp.S(centre.stable) ** 2 + spread.stable
+    steps = (*spread.steps, Step("Add the square of the mean", left, short))
+    named = ((centre.left, centre.expr), (spread.left, spread.expr))
+    found = Derived("Expectation", left, expr, steps, spread.conditions, stable, named, short)
     return with_named_roots(model, found)

@@ -11,12 +11,12 @@ from itoforge.derivations.linear.limits import essential, steady_state
 from itoforge.derivations.model import Model
 from itoforge.derivations.moment_equations import (
     COV,
-    MARTINGALE,
     VAR,
     E,
     MomentFlow,
     at_time,
     central_flow,
+    martingale_step,
     raw_flow,
     validity,
 )
@@ -76,7 +76,7 @@ def half_life(model: Model, state: int = 0) -> Derived:
     conditions = essential(model.domain, (*validity(model, x), speed > 0))
     left, gap, expr = model.fresh("t_half"), function("gap"), sp.log(2) / speed
     steps = (
-        MARTINGALE,
+        martingale_step(model, x),
         Step("A gap in the mean therefore decays as", gap(TIME), gap(0) * sp.exp(-speed * TIME)),
         Step("It has halved at", left, expr),
     )
@@ -107,7 +107,7 @@ def _limit(title: str, left: sp.Expr, flow: MomentFlow, wanted: sp.Expr, about: 
         raise NotDerivable(f"{text(left)} has no stationary limit: {reason}") from None
     expr = factored(sp.Add(*(w * values.get(m, 0) for m, w in weights.items())))
     left = sp.Limit(left, TIME, sp.oo)
-    steps = [MARTINGALE]
+    steps = [martingale_step(model, about)]
     shown = [i for block in system.blocks for i in block if flow.label(i).is_Function]
     for i in shown[-_MOST_SHOWN:]:
         slope = sp.Add(*(a * flow.label(j) for j, a in system.rows[i].items()))
