@@ -6,6 +6,7 @@ from math import isqrt
 from typing import Any
 
 import mpmath
+import numpy as np
 import sympy as sp
 from sympy.utilities.iterables import connected_components
 
@@ -33,11 +34,9 @@ class LeastEigenvalue(sp.Function):  # type: ignore[misc]
     def evaluate_mp(cls, *entries: Any) -> Any:
         """To 12 decimals, so that a singular matrix gives zero."""
         size = (1 + isqrt(1 + 8 * len(entries))) // 2
-        matrix = mpmath.fp.eye(size)
-        below = ((i, j) for i in range(size) for j in range(i))
-        for (i, j), entry in zip(below, entries, strict=True):
-            matrix[i, j] = matrix[j, i] = float(entry)
-        return mpmath.mpf(round(min(mpmath.fp.eigsy(matrix, eigvals_only=True)), 12))
+        matrix = np.eye(size)
+        matrix[np.tril_indices(size, -1)] = [float(entry) for entry in entries]
+        return mpmath.mpf(round(float(np.linalg.eigvalsh(matrix)[0]), 12))
 
 
 def correlation_conditions(correlation: sp.ImmutableMatrix) -> Iterator[sp.Basic]:

@@ -101,7 +101,7 @@ def factored(expr: sp.Expr) -> sp.Expr:
     """
     if expr.is_Atom:
         return expr
-    hidden = {e: sp.Dummy(f"~{n:03}") for n, e in enumerate(sp.ordered(set(_wholes(expr))))}
+    hidden = {e: sp.Dummy(f"~{n:03}") for n, e in enumerate(sp.ordered(set(wholes(expr))))}
     rational = expr.xreplace(hidden)
     if _is_too_long(rational) and not _seems_zero(rational):
         return expr
@@ -120,10 +120,11 @@ def factored(expr: sp.Expr) -> sp.Expr:
     return sp.Mul(number, product, evaluate=not product.is_Add or abs(number) == 1)
 
 
-def _wholes(expr: sp.Expr) -> Iterator[sp.Expr]:
+def wholes(expr: sp.Expr) -> Iterator[sp.Expr]:
+    """The calls, roots and irrational numbers of which `expr` is a rational function."""
     if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
         for argument in expr.args:
-            yield from _wholes(argument)
+            yield from wholes(argument)
     elif not (expr.is_Symbol or expr.is_Rational):
         yield expr
 

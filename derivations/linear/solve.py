@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
 
 import sympy as sp
 
@@ -134,13 +135,18 @@ class Solution:
 
     def _confirm(self) -> None:
         system = self.system
-        names = {i: sp.Dummy() for i in system.rows}
+        names = {i: _name(n) for n, i in enumerate(system.rows)}
         slopes = {
             names[i]: sp.Add(*(a * names[j] for j, a in row.items()))
             for i, row in system.rows.items()
         }
         starts = {names[i]: start for i, start in system.starts.items()}
         confirm({names[i]: forms for i, forms in self._forms.items()}, slopes, starts, self._span)
+
+
+@cache
+def _name(number: int) -> sp.Dummy:
+    return sp.Dummy(f"y{number}")
 
 
 def _nesting(expr: sp.Basic) -> int:

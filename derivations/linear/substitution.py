@@ -1,13 +1,15 @@
 """The last step of each derivation: put the solution back into its equation and its start.
 
-The residual of an analytic identity is worked at a generic point, to many digits. That takes
-milliseconds where a symbolic simplification takes minutes, and it covers the stable forms too.
+A short closed form is differentiated, and its residual reduced to zero exactly. For the others,
+and for the stable forms, the residual is worked at a generic point to many digits: that takes
+milliseconds where algebra takes minutes. Of a form with cases, it tests the case at that point.
 """
 
 import random
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cache
-from typing import Any
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import cache, lru_cache, partial
+from typing import Any, NamedTuple
 
 import mpmath as mp
 import sympy as sp
@@ -16,18 +18,20 @@ from sympy.core.function import AppliedUndef
 from itoforge.derivations.divided import MatrixExp
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.evaluate import Value, evaluate
+from itoforge.derivations.linear.identities import is_zero
 from itoforge.derivations.linear.system import Forms, Span
 from itoforge.derivations.result import Step
-from itoforge.derivations.symbols import TIME, function
+from itoforge.derivations.symbols import TIME
 
 CONFIRMED = Step("Substituted back, this satisfies its equation and its starting value.")
 
+_SHORT = 120  # nodes of an expression's tree
+_ELEMENTARY = {sp.exp, sp.log, sp.sin, sp.cos}
 _DIGITS = 120
 _STEP = "1e-30"
 _TOLERANCE = 1e-40
 _TOLERANCE_WITH_QUADRATURE = 1e-11
 _LENGTHS = (1 / 16, 1 / 4096)  # the second is for a pole or a blow-up inside the first
-_GATHER = function("gathered values")
 _ANCHOR = sp.Dummy("anchor")  # the time about which a difference quotient is taken
 
 
@@ -39,64 +43,117 @@ def confirm(
 ) -> None:
     """Raise NotDerivable unless both forms of each solution have these slopes and starts."""
     # A matrix exponential solves its system by definition, and is slow in many digits.
-    defined = {y for y, forms in solutions.items() if forms.expr.has(MatrixExp)}
-    names = [y for y in solutions if y not in defined]
-    compact = [solutions[y].expr for y in names]
-    stable = [solutions[y][not solutions[y].stable.has(MatrixExp)] for y in names]
-    checked = [y for y in names if defined.isdisjoint(slopes[y].free_symbols)]
-    everything = sp.Tuple(*compact, *stable, *slopes.values(), *starts.values(), span.origin)
-    tolerance = _TOLERANCE_WITH_QUADRATURE if everything.has(sp.Integral) else _TOLERANCE
-
-    def holds(forms: Sequence[sp.Expr], length: float) -> bool:
-        point = _generic_point(everything, names)
-        point.update(dict.fromkeys(span.origin.free_symbols, mp.mpf(length) * 1.25))
-        origin = evaluate(span.origin, point, _DIGITS)
-        end, step = origin + span.direction * mp.mpf(length), span.direction * mp.mpf(_STEP)
-
-        def at(time: Value, anchor: Value) -> dict[sp.Symbol, Value]:
-            found = _values(forms, {**point, TIME: time, _ANCHOR: anchor})
-            return dict(zip(names, found, strict=True))
-
-        first, before, after = at(origin, origin), at(end - step, end), at(end + step, end)
-        middle = {y: (before[y] + after[y]) / 2 for y in names}
-        found = [first[y] for y in names]
-        found += [(after[y] - before[y]) / (2 * abs(step)) for y in checked]
-        wanted = [starts[y] for y in names] + [slopes[y] for y in checked]
-        sizes = [1] * len(names) + [abs(middle[y]) for y in checked]
-        expected = _values(wanted, {**point, **middle, TIME: end, _ANCHOR: end})
-        return all(
-            abs(a - b) <= tolerance * (abs(b) + size) + _TOLERANCE
-            for a, b, size in zip(found, expected, sizes, strict=True)
-        )
-
-    with mp.workdps(_DIGITS):
+    known = {y: forms for y, forms in solutions.items() if not _facts(forms.expr).has_matrix}
+    compact = {y: forms.expr for y, forms in known.items()}
+    stable = {y: forms[not _facts(forms.stable).has_matrix] for y, forms in known.items()}
+    for y in known:
+        used = _facts(slopes[y]).symbols & solutions.keys()
         for forms in (compact, stable):
-            try:
-                confirmed = any(holds(forms, length) for length in _LENGTHS)
-            except ZeroDivisionError:
-                confirmed = False
-            if not confirmed:
+            inputs = {z: forms[z] for z in used} if used <= known.keys() else None
+            if forms is compact and inputs is not None and _is_short(forms[y], *inputs.values()):
+                slope = slopes[y].xreplace(inputs)
+                if holds_exactly(forms[y], slope, starts[y], span):
+                    continue
+            if not _holds_at_a_point(forms[y], slopes[y], inputs, starts[y], span):
                 raise NotDerivable("the closed form failed when substituted back into its equation")
 
 
-def _generic_point(expr: sp.Basic, unknowns: Sequence[sp.Symbol]) -> dict[Any, Any]:
-    rng = random.Random(0)
-    symbols = sorted(expr.free_symbols.difference(unknowns), key=str)
-    point: dict[Any, Any] = {s: mp.mpf(rng.uniform(0.3, 0.9)) for s in symbols}
-
-    def smooth(level: float, slope: float) -> Callable[[Value], Value]:
-        return lambda x: level + slope * x + x * x / 3
-
-    for unknown in sorted({call.func for call in expr.atoms(AppliedUndef)}, key=str):
-        point[unknown] = smooth(rng.uniform(0.3, 0.9), rng.uniform(0.3, 0.9))
-    return point
+@lru_cache(maxsize=2048)
+def holds_exactly(form: sp.Expr, slope: sp.Expr, start: sp.Expr, span: Span) -> bool:
+    """Whether `form` is proved to have this slope and start. False means only "not shown"."""
+    first = form.xreplace({TIME: span.origin})
+    return is_zero(first - start) and is_zero(span.direction * form.diff(TIME) - slope)
 
 
-def _values(exprs: Sequence[sp.Expr], point: Mapping[Any, Any]) -> list[Value]:
-    """The values of several expressions in one walk, with a short Gauss rule for each integral."""
-    integrals = {integral for expr in exprs for integral in _outer_integrals(expr)}
+class _Facts(NamedTuple):
+    symbols: set[sp.Symbol]
+    functions: set[sp.FunctionClass]
+    size: int
+
+    @property
+    def has_matrix(self) -> bool:
+        return MatrixExp in self.functions
+
+
+@lru_cache(maxsize=8192)
+def _facts(expr: sp.Expr) -> _Facts:
+    parts = list(sp.preorder_traversal(expr))
+    functions = {p.func for p in parts if p.is_Function or isinstance(p, sp.Integral)}
+    return _Facts(expr.free_symbols, functions, len(parts))
+
+
+def _is_short(*forms: sp.Expr) -> bool:
+    facts = [_facts(form) for form in forms]
+    return all(f.size <= _SHORT and f.functions <= _ELEMENTARY for f in facts)
+
+
+def _holds_at_a_point(
+    form: sp.Expr,
+    slope: sp.Expr,
+    inputs: Mapping[sp.Symbol, sp.Expr] | None,
+    start: sp.Expr,
+    span: Span,
+) -> bool:
+    """`inputs` are the solutions that `slope` names. Without them only the start is tested."""
+    exprs = (form, slope, *(inputs or {}).values())
+    has_integral = any(sp.Integral in _facts(expr).functions for expr in exprs)
+    tolerance = _TOLERANCE_WITH_QUADRATURE if has_integral else _TOLERANCE
+
+    def agree(found: Value, expr: sp.Expr, size: Value, point: Mapping[Any, Any]) -> bool:
+        expected = _value(expr, point)
+        return bool(abs(found - expected) <= tolerance * (abs(expected) + size) + _TOLERANCE)
+
+    for length in _LENGTHS:
+        with suppress(ZeroDivisionError), mp.workdps(_DIGITS):
+            first, middle, change = _sampled(form, span, length)
+            point = _generic_point(sp.Tuple(slope, start), span, length)
+            point |= {y: _sampled(f, span, length)[1] for y, f in (inputs or {}).items()}
+            if agree(first, start, 1, point) and (
+                inputs is None or agree(change, slope, abs(middle), point)
+            ):
+                return True
+    return False
+
+
+@lru_cache(maxsize=8192)
+def _sampled(form: sp.Expr, span: Span, length: float) -> tuple[Value, Value, Value]:
+    """The value at the origin, and the value and the slope after this length of time."""
+    point = _generic_point(form, span, length)
+    end, step = point[TIME], span.direction * mp.mpf(_STEP)
+    origin = end - span.direction * length
+    first, before, after = (
+        _value(form, {**point, TIME: time, _ANCHOR: anchor})
+        for time, anchor in ((origin, origin), (end - step, end), (end + step, end))
+    )
+    return first, (before + after) / 2, (after - before) / (2 * abs(step))
+
+
+def _generic_point(expr: sp.Basic, span: Span, length: float) -> dict[Any, Any]:
+    """A value follows from its name alone, so that every expression is read at the same point."""
+    facts = _facts(expr)
+    point: dict[Any, Any] = {s: _drawn(s.name) for s in facts.symbols}
+    for f in facts.functions:
+        if issubclass(f, AppliedUndef):
+            point[f] = partial(_smooth, _drawn(f"{f}"), _drawn(f"{f}'"))
+    point |= dict.fromkeys(span.origin.free_symbols, mp.mpf(length) * 1.25)
+    end = evaluate(span.origin, point, _DIGITS) + span.direction * length
+    return {**point, TIME: end, _ANCHOR: end}
+
+
+@lru_cache(maxsize=4096)
+def _drawn(name: str) -> Value:
+    return mp.mpf(random.Random(name).uniform(0.3, 0.9))
+
+
+def _smooth(level: Value, slope: Value, x: Value) -> Value:
+    return level + slope * x + x * x / 3
+
+
+def _value(expr: sp.Expr, point: Mapping[Any, Any]) -> Value:
+    """With a short Gauss rule for each integral."""
+    integrals = set(_outer_integrals(expr)) if sp.Integral in _facts(expr).functions else ()
     known = {integral: _quadrature(integral, point) for integral in integrals}
-    return list(evaluate(_GATHER(*exprs), {**point, **known, _GATHER: lambda *v: v}, _DIGITS))
+    return evaluate(expr, {**point, **known}, _DIGITS)
 
 
 def _outer_integrals(expr: sp.Basic) -> Iterator[sp.Integral]:
@@ -111,12 +168,12 @@ def _quadrature(integral: sp.Integral, point: Mapping[Any, Any]) -> Value:
     """The nodes stay where they are at the anchor, so the rule's error cancels in the residual."""
     *inner, (variable, *limits) = integral.limits
     integrand = sp.Integral(integral.function, *inner) if inner else integral.function
-    lower, upper = _values(limits, point)
-    a, b = _values(limits, {**point, TIME: point[_ANCHOR]})
+    lower, upper = (_value(limit, point) for limit in limits)
+    a, b = (_value(limit, {**point, TIME: point[_ANCHOR]}) for limit in limits)
     nodes = [(a + (b - a) * x, (b - a) * weight) for x, weight in _gauss_rule()]
     nodes += [((lower + a) / 2, a - lower), ((b + upper) / 2, upper - b)]
     return mp.fsum(
-        weight * _values([integrand], {**point, variable: x})[0] for x, weight in nodes if weight
+        weight * _value(integrand, {**point, variable: x}) for x, weight in nodes if weight
     )
 
 
