@@ -10,6 +10,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from itoforge.derivations.charts import Chart, charts, constraint
+from itoforge.derivations.correlations import LeastEigenvalue
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.evaluate import evaluate
 from itoforge.derivations.signs import ANY, NONNEGATIVE, NONPOSITIVE, Signs, signs
@@ -98,9 +99,14 @@ class Domain:
             return rng.choice(sorted(possible - {0}) or [0]) * sp.Rational(f"{size:.2g}")
 
         covering = [] if self.is_empty() else _charts(self, False)
+        # Many correlations make a correlation matrix only if they are small.
+        matrices = sp.Tuple(*self.conditions).atoms(LeastEigenvalue)
+        scales = {s: 100 for matrix in matrices for s in matrix.free_symbols}
         while covering:
             for _ in range(8):
-                yield {s: draw(self.signs(s), s in self.integers) for s in symbols}
+                yield {
+                    s: draw(self.signs(s), s in self.integers) / scales.get(s, 1) for s in symbols
+                }
             # Direct draws miss a thin or distant domain; the charts reach it.
             chart = covering[0] if rng.random() < 0.8 else rng.choice(covering)
             local = {s: chart.coordinates.get(s, s) for s in symbols}
@@ -152,7 +158,8 @@ def _stand_ins(domain: Domain) -> dict[sp.Expr, sp.Expr]:
 
 @lru_cache(maxsize=512)
 def _charts(domain: Domain, reverse: bool) -> list[Chart]:
-    relations = (c.xreplace(_stand_ins(domain)) for c in domain.conditions if isinstance(c, sp.Rel))
+    usable = (c for c in domain.conditions if isinstance(c, sp.Rel) and not c.has(LeastEigenvalue))
+    relations = (c.xreplace(_stand_ins(domain)) for c in usable)
     return charts(map(constraint, relations), reverse)
 
 

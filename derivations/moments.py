@@ -142,7 +142,8 @@ def covariance(model: Model, s: sp.Expr, t: sp.Expr, first: int = 0, second: int
     carried = {y: Forms(sp.S.One, sp.S.One)} if s == t else propagator(model, y, s, t)
     found_now = {f: _covariance_at(model, x, f, s) for f in carried}
     together = {f: forms for f, (forms, _) in found_now.items()}
-    needed += [c for _, conditions in found_now.values() for c in conditions]
+    earlier = [c for _, conditions in found_now.values() for c in conditions]
+    needed += [c.xreplace({TIME: s}) for c in earlier if c.xreplace({TIME: t}) not in needed]
     expr, stable = (sp.Add(*(carried[f][k] * together[f][k] for f in carried)) for k in (0, 1))
     if expr.is_rational_function():
         expr = stable = factored(expr)
@@ -254,8 +255,8 @@ def _moved(
 
 def _covariance_at(
     model: Model, x: sp.Symbol, f: sp.Expr, time: sp.Expr
-) -> tuple[Forms, list[sp.Basic]]:
-    """Cov[x, f] at one time, and its conditions."""
+) -> tuple[Forms, tuple[sp.Basic, ...]]:
+    """Cov[x, f] at one time, and its conditions in terms of t."""
     try:
         conditions = (*validity(model, x * f), *_poles(model, x * f))
         forms = _covariance_now(model, *sp.ordered([x, f]))
@@ -264,8 +265,7 @@ def _covariance_at(
             raise
         found = geometric_covariance(model, model.states.index(x), model.states.index(f), refusal)
         forms, conditions = Forms(found.expr, found.stable), found.conditions
-    at = {TIME: time}
-    return Forms(*(form.xreplace(at) for form in forms)), [c.xreplace(at) for c in conditions]
+    return Forms(*(form.xreplace({TIME: time}) for form in forms)), conditions
 
 
 @lru_cache(maxsize=1024)

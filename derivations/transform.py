@@ -57,7 +57,11 @@ def log_transform(
 @lru_cache(maxsize=128)
 def _log_transform(model: Model, arguments: tuple[sp.Expr, ...], integrand: sp.Expr) -> Derived:
     # The solvers read I and t as parts of an equation, so such arguments go in as symbols.
-    held = {a: sp.Dummy(f"u{n}", real=a.is_real or None) for n, a in enumerate(arguments) if a.has(sp.I, TIME)}
+    held = {
+        a: sp.Dummy(f"u{n}", real=a.is_real or None)
+        for n, a in enumerate(arguments)
+        if a.has(sp.I, TIME)
+    }
     at = {**_FROM_START, **{dummy: a for a, dummy in held.items()}}
     solved = _solve(model, [held.get(a, a) for a in arguments], integrand)
     solved.confirm()

@@ -24,8 +24,8 @@ from itoforge.derivations.linear.system import Forms, LinearSystem, Row, Unknown
 _LARGEST_BLOCK = 4
 _MOST_TERMS = 400
 _MOST_TERMS_WITH_ROOTS = 40
-_MOST_FACTORS = 6000
-_LARGEST_MATRIX = 36
+_MOST_FACTORS = 2500
+_LARGEST_MATRIX = 21
 
 
 class ConstantSolver:

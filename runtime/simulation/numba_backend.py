@@ -13,6 +13,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
@@ -102,7 +103,17 @@ def _compile(emit: Callable[..., Any], digest: str) -> Any:
     shell.__name__ = shell.__qualname__ = f"kernel_{digest}"
     try:
         with _cache_folder():
-            return numba.cfunc(signature, cache=True)(shell)
+            return _cached(shell, signature)
     except Exception:
-        # No folder is writable, the disk is full or an entry is damaged. Any other fault recurs.
+        # No folder is writable, or the disk is full. Any other fault recurs.
         return numba.cfunc(signature)(shell)
+
+
+def _cached(shell: Any, signature: Any) -> Any:
+    """From the disk. An entry that cannot be read is compiled and written again."""
+    try:
+        return numba.cfunc(signature, cache=True)(shell)
+    except Exception:
+        for entry in Path(FunctionCache(shell).cache_path).glob(f"*{shell.__name__}*"):
+            entry.unlink(missing_ok=True)
+        return numba.cfunc(signature, cache=True)(shell)
