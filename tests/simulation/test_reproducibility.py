@@ -141,6 +141,7 @@ def test_the_kernel_cache_serves_processes_at_once_and_survives_damage(tmp_path)
     (entry,) = tmp_path.rglob("*.nbc")
     entry.write_bytes(entry.read_bytes()[:100])
     assert started(tmp_path).communicate()[0].split()[-1] == expected
+    assert "data loaded" in started(tmp_path).communicate()[0]
 
 
 def test_a_plain_processor_with_nowhere_to_cache(tmp_path):
