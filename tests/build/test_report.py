@@ -57,7 +57,7 @@ def html(findings):
 def test_it_opens_with_the_counts_and_the_errata_and_then_the_models(html):
     marks = [
         'class="counts"',
-        "Printed",
+        "<dt>Printed",
         "Derived",
         "Witness",
         "Correction",
