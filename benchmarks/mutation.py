@@ -1,8 +1,8 @@
 """Spoil each proved equation of the textbook, and count the spoiled ones that still pass.
 
-Each equation gets edits of four kinds: a sign, a factor, an exponent and a symbol. An edit may leave
-the value as it was, so each mutant is also compared with its original by plain arithmetic on the
-syntax tree, which shares nothing with the normal form, the error bounds or the search for witnesses.
+Each equation gets edits of four kinds: a sign, a factor, an exponent and a symbol. An edit may
+leave the value as it was, so each mutant is also compared with its original by plain arithmetic on
+the syntax tree. That takes derived quantities from the engine, but none of the judge's methods.
 
     python benchmarks/mutation.py [--quick] [--each N]
 """
@@ -196,7 +196,7 @@ def differs(mutant):
 
 
 def run(pairs, each, seed=0):
-    """Each mutant of the proved ones among these claims, with its verdict and whether it differs."""
+    """Each mutant of those claims that are proved, with its verdict and whether it differs."""
     verdicts = judge_each(pairs, diagnose=False)
     proved = [pair for pair, v in zip(pairs, verdicts, strict=True) if v.verdict == "proved"]
     rng = random.Random(seed)

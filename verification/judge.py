@@ -81,8 +81,7 @@ def unjudged(section: Section, claim: Claim, reason: str | None = None) -> Verdi
         reason=reason,
         where=tuple(map(unparse, used)),
         where_latex=tuple(map(typeset, used)),
-        reading_latex=typeset(claim.statement)
-        + (_GIVEN + given if given else ""),
+        reading_latex=typeset(claim.statement) + (_GIVEN + given if given else ""),
     )
 
 
@@ -176,7 +175,7 @@ def _verdict(section: Section, claim: Claim, found: _Finding) -> Verdict:
     outcome, chain = found.outcome, found.chain
     reason, link = outcome.reason, None
     if outcome.kind == "agrees":
-        reason = f"no proof was found, but it holds at {outcome.points} points to {outcome.digits} digits"
+        reason = f"not proved, but true at {outcome.points} points to {outcome.digits} digits"
     if len(chain) > 1 and outcome.kind != "proved":
         link, verb = found.index + 1, "fails" if outcome.kind == "refuted" else "is not proved"
         named = f"link {link} of {len(chain)} {verb}: {unparse(chain[found.index].node)}"

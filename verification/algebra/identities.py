@@ -21,16 +21,12 @@ def is_zero(expr: sp.Expr, domain: Domain, depth: int = 3) -> bool:
     if not depth:
         return False
     ends = {limits[1:] for integral in expr.atoms(sp.Integral) for limits in integral.limits}
-    for lower, upper in sp.ordered(ends):
-        for variable, start in ((upper, lower), (lower, upper)):
-            if variable in expr.free_symbols and start.free_symbols <= expr.free_symbols - {
-                variable
-            }:
-                if start.is_infinite:
-                    continue
-                if _stays_zero(expr, variable, start, domain, depth - 1):
-                    return True
-    return False
+    return any(
+        _stays_zero(expr, x, start, domain, depth - 1)
+        for lower, upper in sp.ordered(ends)
+        for x, start in ((upper, lower), (lower, upper))
+        if x in expr.free_symbols and not (start.has(x) or start.is_infinite)
+    )
 
 
 def _stays_zero(expr: sp.Expr, x: sp.Symbol, start: sp.Expr, domain: Domain, depth: int) -> bool:
@@ -44,11 +40,24 @@ def _stays_zero(expr: sp.Expr, x: sp.Symbol, start: sp.Expr, domain: Domain, dep
     try:
         if not is_zero(collapsed(replaced(expr, {x: start})), along, depth):
             return False
-        return is_zero(expr.diff(x), along, depth) or (
-            depth > 1 and _stays_zero(reduced(expr.diff(x), along), x, start, domain, 1)
+        slope = expr.diff(x) - _growth(reduced(expr, along), x) * expr
+        return is_zero(slope, along, depth) or (
+            depth > 1 and _stays_zero(reduced(slope, along), x, start, domain, 1)
         )
     except ZeroDivisionError:
         return False
+
+
+def _growth(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """The rate g′/g of the factor g(x) before an integral, which f′ − f·g′/g is then free of.
+
+    If that is zero and f starts at zero, f stays there. g is an exponential, so it has no zero.
+    """
+    for term in sp.Add.make_args(expr):
+        parts = sp.Mul.make_args(term)
+        if any(isinstance(part, sp.Integral) and x in part.free_symbols for part in parts):
+            return sp.Add(*(part.exp.diff(x) for part in parts if isinstance(part, sp.exp)))
+    return sp.S.Zero
 
 
 def replaced(expr: sp.Expr, values: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:

@@ -25,25 +25,24 @@ from itoforge.verification.algebra.identities import collapsed, is_continuous, r
 from itoforge.verification.algebra.normal_form import NormalForm, vanishes
 
 ALWAYS = sp.Dummy("t", real=True)  # the time in an assumption such as sigma(t) > 0
-_LARGEST = 300  # operations; beyond this a derivative only grows
+_LARGEST, _MOST_EXPONENTIALS = 60, 5  # in operations, and different ones
 
 
 def holds(condition: sp.Basic, domain: Domain) -> bool:
     """Whether the condition is shown to hold on the whole domain."""
-    if condition in stated(domain):
+    if condition in (True, *stated(domain)):
         return True
-    if isinstance(set_aside(condition), Aside):
-        if any(
-            _follows(condition, c.args[0], domain) for c in domain.conditions if c.func is Aside
-        ):
-            return True
-    elif not isinstance(condition, sp.And) and domain.implies(condition):
-        return True
-    if isinstance(condition, sp.And | sp.Or):
-        combine = all if isinstance(condition, sp.And) else any
-        return combine(holds(part, domain) for part in condition.args)
+    if isinstance(condition, sp.And):
+        return all(holds(part, domain) for part in condition.args)
+    if isinstance(condition, sp.Or):
+        return domain.implies(condition) or any(holds(part, domain) for part in condition.args)
     if not isinstance(condition, sp.Rel):
         return False
+    if any(_follows(condition, c.args[0], domain) for c in domain.conditions if c.func is Aside):
+        return True
+    is_plain = set_aside(condition) == condition and not is_large(condition.lhs - condition.rhs)
+    if is_plain and domain.implies(condition):
+        return True
     expr, allowed = constraint(condition)
     return shown_signs(expr, domain) <= allowed
 
@@ -57,13 +56,23 @@ def _follows(condition: sp.Rel, known: sp.Rel, domain: Domain) -> bool:
 @lru_cache(maxsize=2048)
 def shown_signs(expr: sp.Expr, domain: Domain, depth: int = 3) -> Signs:
     """The signs that `expr` may take where it is defined: perhaps too many, never too few."""
-    found = ANY if expr.has(sp.I) else _by_logarithm(expr, domain, depth)
+    if expr.has(sp.I):
+        return ANY
+    found = _by_logarithm(expr, domain, depth)
     if {-1, 1} <= found:
-        found &= domain.signs(expr)
-    if len(found) == 1 or expr.has(sp.I):
+        found &= evident_signs(expr, domain)
+    if len(found) == 1:
         return found
     if expr.has(sp.Integral):
-        found &= domain.signs(expr.replace(sp.Integral, lambda *a: _stand_in(a, domain, depth)))
+        plain = expr.replace(sp.Integral, lambda *a: _stand_in(a, domain, depth))
+        found &= evident_signs(plain, domain)
+    if (exponent := _exponent_gap(expr)) is not None and _is_real(exponent, domain):
+        return found & shown_signs(exponent, domain, depth)
+    if is_large(expr) and (expr.is_Add or expr.is_Mul):
+        combine = plus if expr.is_Add else times
+        found &= combine(*(shown_signs(part, domain, depth) for part in expr.args))
+        if not {-1, 1} <= found:
+            return found
     if len(found) == 1:
         return found
     try:
@@ -79,6 +88,36 @@ def shown_signs(expr: sp.Expr, domain: Domain, depth: int = 3) -> Signs:
     return found & times(*each) or found
 
 
+def is_large(expr: sp.Expr) -> bool:
+    """Whether a domain would take long over the sign of this."""
+    return len(expr.atoms(sp.exp)) > _MOST_EXPONENTIALS or sp.count_ops(expr) > _LARGEST
+
+
+def evident_signs(expr: sp.Expr, domain: Domain) -> Signs:
+    """What the domain says, or of a large expression, what it says of the parts."""
+    if not is_large(expr):
+        return domain.signs(expr)
+    if expr.is_Add or expr.is_Mul:
+        return (plus if expr.is_Add else times)(*(evident_signs(a, domain) for a in expr.args))
+    return POSITIVE if isinstance(expr, sp.exp) and _is_real(expr.exp, domain) else ANY
+
+
+def _is_real(expr: sp.Expr, domain: Domain) -> bool:
+    form = NormalForm(domain)
+    return form.is_real(form.convert(expr))
+
+
+def _exponent_gap(expr: sp.Expr) -> sp.Expr | None:
+    """The u − v of exp(u) − exp(v), which has the same sign."""
+    if not expr.is_Add or len(expr.args) != 2:
+        return None
+    first, second = sorted(expr.args, key=lambda term: term.could_extract_minus_sign())
+    if not all(term == 1 or isinstance(term, sp.exp) for term in (first, -second)):
+        return None
+    u, v = (term.exp if term != 1 else sp.S.Zero for term in (first, -second))
+    return u - v
+
+
 def factors(expr: sp.Expr, domain: Domain) -> list[tuple[sp.Expr, int]]:
     """The real factors of `expr` with their powers, or `expr` itself if they are not all real."""
     form = NormalForm(domain)
@@ -89,8 +128,8 @@ def factors(expr: sp.Expr, domain: Domain) -> list[tuple[sp.Expr, int]]:
 
 
 def _of_factor(factor: sp.Expr, domain: Domain, depth: int) -> Signs:
-    found = domain.signs(factor)
-    if not depth or sp.count_ops(factor) > _LARGEST:
+    found = evident_signs(factor, domain)
+    if not depth or sp.count_ops(factor) > 3 * _LARGEST or len(factor.atoms(sp.exp)) > 8:
         return found
     for x, start in _ways(factor, domain):
         if len(found) == 1:

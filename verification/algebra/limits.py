@@ -8,7 +8,7 @@ from itoforge.derivations.domain import Domain
 from itoforge.derivations.printing import text
 from itoforge.verification.algebra.cases import Undecided, sign, without
 from itoforge.verification.algebra.identities import collapsed, replaced
-from itoforge.verification.algebra.normal_form import vanishes
+from itoforge.verification.algebra.normal_form import reduced, vanishes
 from itoforge.verification.algebra.scales import Growth
 from itoforge.verification.algebra.series import Expander, TooShort
 
@@ -88,9 +88,8 @@ def _by_series(expr: sp.Expr, domain: Domain) -> sp.Expr:
         except TooShort:
             continue
         for power, coefficient in sorted(series.terms.items()):
-            if power < 0 and not vanishes(coefficient, domain):
-                if direction := sign(coefficient, domain):
-                    return direction * sp.oo
+            if power < 0 and (direction := sign(reduced(coefficient, domain), domain)):
+                return direction * sp.oo
         if series.order > 0:
             return series.terms.get(sp.S.Zero, sp.S.Zero)
     raise Undecided("the terms of a series cancel")

@@ -60,7 +60,7 @@ class NormalForm(Tower):
     def parts(
         self, expr: sp.Expr, variables: Collection[sp.Expr]
     ) -> Iterator[tuple[sp.Expr, sp.Expr]]:
-        """`expr` as a sum of products: one factor free of the variables, and one that holds them."""
+        """`expr` as a sum of products, of a factor free of the variables and one with them."""
         for steady, varying in self._parts(self.convert(expr), variables):
             yield self.expression(steady), varying
 
@@ -119,7 +119,7 @@ class NormalForm(Tower):
         if self.is_real(whole):
             possible = self.domain.signs(inside)
             if {-1, 1} <= possible:
-                possible = self.domain.signs(self.expression(whole))
+                possible = self.signs(whole)
             if possible <= NONNEGATIVE:
                 return self.log_size(whole)
             if possible <= NONPOSITIVE:
@@ -149,6 +149,8 @@ class NormalForm(Tower):
         if isinstance(expr, sp.Abs) and self.is_real(*arguments):
             return self.exp(self.log_size(arguments[0])) if arguments[0].top else arguments[0]
         if isinstance(expr, sp.erf | sp.atan):
+            if not arguments[0].top:
+                return arguments[0]
             opposite = self.find((expr.func, 1), (scaled(arguments[0], -1),))
             if opposite is not None:
                 return scaled(self.monomial([(opposite, 1)]), -1)

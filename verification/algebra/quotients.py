@@ -1,8 +1,8 @@
 """Quotients of polynomials in generators that are added as they are met.
 
-SymPy's rings fix their generators in advance, allow only whole exponents and cancel by a costly gcd.
-A test for zero needs none of that: exponents here are any rationals, so exp(x/2) and exp(−x) are
-powers of one generator, and a denominator is just a list of factors.
+SymPy's rings fix their generators in advance, allow only whole exponents and cancel by a costly
+gcd. A test for zero needs none of that: exponents here are any rationals, so exp(x/2) and exp(−x)
+are powers of one generator, and a denominator is just a list of factors.
 """
 
 from collections.abc import Iterable, Mapping
@@ -94,7 +94,7 @@ class Arithmetic:
         return tops, bottom
 
     def combination(self, target: Quotient, basis: list[Quotient]) -> dict[int, Number] | None:
-        """Rational weights, by position, with which `basis` adds up to `target`, if there are any."""
+        """Rational weights, by position, with which `basis` adds up to `target`; or None."""
         tops, _ = self.over_one_denominator([*basis, target])
         vectors = [self._reduced(top, {}) for top in tops]
         if any(vector.bottom for vector in vectors):

@@ -11,6 +11,7 @@ from fractions import Fraction
 import sympy as sp
 
 from itoforge.derivations.domain import Domain
+from itoforge.derivations.signs import Signs, plus, times
 from itoforge.verification.algebra.quotients import (
     Arithmetic,
     Monomial,
@@ -30,6 +31,11 @@ class Generator:
     expr: sp.Expr
     is_real: bool
     exponent: Quotient | None = None
+
+    @property
+    def is_exponential(self) -> bool:
+        """Whether it is positive if real; the exponential of a logarithm may be zero."""
+        return self.exponent is not None and not isinstance(self.expr, sp.log)
 
     def raised(self, power: Number) -> sp.Expr:
         n = rational(power)
@@ -106,6 +112,19 @@ class Tower(Arithmetic):
             terms += [scaled(self._log_generator(g), e * power) for g, e in monomial]
             terms += [scaled(self._log_factor(Quotient(dict(f))), n * power) for f, n in factors]
         return self.sum(terms)
+
+    def signs(self, q: Quotient) -> Signs:
+        """The signs of a real quotient, from those of the coefficient of each exponential."""
+        found = []
+        for polynomial, power in [(q.top, 1), *((dict(f), n) for f, n in q.bottom.items())]:
+            groups: dict[Monomial, dict[Monomial, Number]] = {}
+            for monomial, coefficient in polynomial.items():
+                growing = tuple(p for p in monomial if self.generators[p[0]].is_exponential)
+                rest = tuple(p for p in monomial if p not in growing)
+                groups.setdefault(growing, {})[rest] = coefficient
+            each = (self.domain.signs(self.polynomial(group)) for group in groups.values())
+            found += [plus(*each)] * power
+        return times(*found)
 
     def expression(self, q: Quotient) -> sp.Expr:
         below = (self.polynomial(dict(factor)) ** -n for factor, n in q.bottom.items())

@@ -1,4 +1,4 @@
-"""The words of calculus: integral, ito_integral, limit, diff, substitute, d, drift and diffusion."""
+"""The words of calculus: integrals, limits, derivatives, substitution and differentials."""
 
 from collections.abc import Callable
 
@@ -245,13 +245,13 @@ def _name(node: Call) -> str:
 
 
 def _variable(reader: Reader, node: Call, scope: Scope) -> tuple[sp.Symbol, sp.Expr, Scope]:
-    """The symbol that moves, the value that it has outside, and the scope for the first argument."""
+    """The symbol that moves, its value outside, and the scope for the first argument."""
     name = _name(node)
     own = symbol(name)
-    if name not in scope and (name in reader.definitions or name == reader.section.rate_name):
-        if own not in reader.context.base.states:
-            problem = f"{name} stands for a formula, so it cannot move on its own"
-            raise InputError(problem, "name a parameter, a state or a time", node.operands[1].place)
+    is_formula = name in reader.definitions or name == reader.section.rate_name
+    if is_formula and name not in (*scope, *reader.vocabulary.states):
+        problem = f"{name} stands for a formula, so it cannot move on its own"
+        raise InputError(problem, "name a parameter, a state or a time", node.operands[1].place)
     at = scope.get(name, own)
     is_shared = any(value.has(own) for other, value in scope.items() if other != name)
     if reader.paths.bare(at) == own and not is_shared:

@@ -1,4 +1,4 @@
-"""A model under a claim's conditions: equalities solved and put in, the rest narrowing the domain."""
+"""A model under a claim's conditions: equalities are put in, and the rest narrow the domain."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

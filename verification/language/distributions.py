@@ -79,13 +79,15 @@ def density(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
     formula = context.resolved(moved(family.density(x)).xreplace({x: point}))
     if node.function == "pdf":
         return formula
-    if isinstance(family, families.Normal):
-        return (
-            sp.erfc(moved((family.mean.expr - x) / sp.sqrt(2 * family.variance.expr))).xreplace(
-                {x: point}
+    if isinstance(family, families.Normal | families.LogNormal):
+        z, side = x, sp.S.One
+        if isinstance(family, families.LogNormal):
+            z, side = (
+                sp.log((x - family.shift.expr) / family.scale.expr),
+                sp.sign(family.scale.expr),
             )
-            / 2
-        )
+        score = side * (family.mean.expr - z) / sp.sqrt(2 * family.variance.expr)
+        return sp.erfc(context.resolved(moved(score)).xreplace({x: point})) / 2
     inside = context.assuming(x > lower, x < upper)
     return sp.Integral(inside.resolved(moved(family.density(x))), (x, lower, point))
 

@@ -163,20 +163,20 @@ class Expectations:
                 spread[names[a], names[b]] = spread[names[b], names[a]] = self._pair(a, b)
             moment = normal_moment(factor.xreplace(names), means, spread) if names else 1
             return moment * sp.exp(self.mean(exponent) + self._bilinear(weights, weights) / 2)
+        logarithm, horizons = self._log_transform(weights)
+        guarded = until_blow_up(logarithm, horizons, self._context)
+        if not names:
+            return sp.exp(guarded)
+        if guarded != logarithm:
+            raise Undecided("an exponential moment may be infinite")
         # A factor comes from differentiating by a further weight on its value.
         nudged = {a: weights.get(a, 0) + names.get(a, 0) for a in {**weights, **names}}
-        at_rest = dict.fromkeys(names.values(), sp.S.Zero)
-        exponent, horizons = self._log_transform(nudged, at_rest)
-        if not names:
-            return sp.exp(until_blow_up(exponent, horizons, self._context))
-        if until_blow_up(exponent, horizons, self._context) != exponent:
-            raise Undecided("an exponential moment may be infinite")
-        value = sp.exp(exponent)
+        value = sp.exp(self._log_transform(nudged)[0])
         for atom, n in factor.as_powers_dict().items():
             value = value.diff(names[atom], n)
-        return substituted(value, at_rest, self._context.domain)
+        return substituted(value, dict.fromkeys(names.values(), sp.S.Zero), self._context.domain)
 
-    def _log_transform(self, weights: Linear, at_rest: Linear) -> Transform:
+    def _log_transform(self, weights: Linear) -> Transform:
         """log E[exp(Σ weight·value)], in an affine model, by the tower property."""
         if not weights:
             return sp.S.Zero, ()
@@ -186,7 +186,7 @@ class Expectations:
         future = Future(
             self._paths, self._context, [a for a in weights if a.args == (late,)], since
         )
-        step, horizons = one_step(future, last, late, at_rest)
+        step, horizons = one_step(future, last, late)
         if not earlier:
             return step, horizons
         exponent = step + sp.Add(*(w * a for a, w in weights.items() if a.args != (late,)))
@@ -194,7 +194,7 @@ class Expectations:
         assert carried is not None
         rest = exponent.xreplace(dict.fromkeys(carried, sp.S.Zero))
         carried = {a: w for a, w in carried.items() if reduced(w, self._context.domain) != 0}
-        before, others = self._log_transform(carried, at_rest)
+        before, others = self._log_transform(carried)
         return rest + before, (*horizons, *others)
 
 

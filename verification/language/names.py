@@ -56,7 +56,7 @@ def is_operator(call: Call, section: Section) -> bool:
 
 
 def check_names(section: Section, claim: Claim) -> tuple[str, ...]:
-    """Raise InputError for a name that means nothing. Returns the undeclared names that are times."""
+    """Raise InputError for a name that means nothing. Returns the undeclared times."""
     survey = _Survey(section, [], {}, set())
     _require_statement(claim.statement, section)
     survey.visit(claim.statement, frozenset())
@@ -74,8 +74,12 @@ def check_names(section: Section, claim: Claim) -> tuple[str, ...]:
     known = own | given | assumed | survey.arguments.keys()
     for node in survey.used:
         # A name that only `given` holds declares nothing, so one that is nearly right is a slip.
-        if node.name in given - stated - own - assumed and (close := get_close_matches(node.name, sorted(own), 1, 0.85)):
-            raise InputError(f"the model has no name {node.name}", f"did you mean {close[0]}?", node.place)
+        if node.name in given - stated - own - assumed and (
+            close := get_close_matches(node.name, sorted(own), 1, 0.85)
+        ):
+            raise InputError(
+                f"the model has no name {node.name}", f"did you mean {close[0]}?", node.place
+            )
         if node.name not in known and node.name not in BUILT_INS and model.states:
             guess = nearest(node.name, {*known, *BUILT_INS, *SIGNATURES} - {"t", "e"})
             declare = f"declare it, as in `given {node.name} > 0`"

@@ -1,8 +1,8 @@
 """Random quantities, each written as the value of some process at some time.
 
 A state is a process, and so is a Brownian motion. So is every integral, once it is taken from 0 and
-the factors that do not move are taken out: ∫ₜᵀ exp(−κ(T − u)) dW is exp(−κT)·(P(T) − P(t)). The model
-grows by one state for each, and from then on Itô's lemma and the moment equations apply to it.
+the factors that do not move are taken out: ∫ₜᵀ exp(−κ(T − u)) dW is exp(−κT)·(P(T) − P(t)). The
+model grows by one state for each, and from then on Itô's lemma and the moment equations apply.
 """
 
 from collections.abc import Iterable
@@ -90,7 +90,7 @@ class Paths:
         return sorted(sp.ordered({atom.args[0] for atom in atoms}), key=order)
 
     def depends(self, expr: sp.Expr, variable: sp.Symbol) -> bool:
-        """Whether a process in `expr` depends on the variable, which no substitution would reach."""
+        """Whether a process in `expr` depends on the variable, out of reach of substitution."""
         used = {self.process(atom) for atom in self.atoms(expr)}
         if variable in self._model.parameters and used & {*self._model.states}:
             return True

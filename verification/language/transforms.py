@@ -19,9 +19,8 @@ def one_step(
     future: Future,
     weights: Mapping[sp.Symbol, sp.Expr],
     time: sp.Expr,
-    at_rest: Mapping[sp.Symbol, sp.Expr],
 ) -> Transform:
-    """log E[exp(Σ weight·process)] at a time. It is finite if it is so at the values `at_rest`.
+    """log E[exp(Σ weight·process)] at a time.
 
     A process that only accumulates the others goes in as the transform's time integral.
     """
@@ -55,7 +54,7 @@ def one_step(
         )
     except NotDerivable as reason:
         raise Undecided(f"the transform has no closed form: {reason}") from None
-    conditions = tuple(c.xreplace(at_rest) for c in found.conditions)
+    conditions = found.conditions
     horizons: tuple[sp.Basic, ...] = ()
     if model.is_time_homogeneous and not integrand.has(TIME):
         horizons, conditions = tuple(future.moved(c, {TIME: time}) for c in conditions), ()

@@ -57,7 +57,7 @@ class Ball(NamedTuple):
 def enclose(
     expressions: Sequence[sp.Expr], point: Mapping[sp.Symbol, sp.Expr], digits: int
 ) -> list[Ball]:
-    """The values at an exact point. Raises ArithmeticError where one has none, or cannot be told."""
+    """The values at an exact point. Raises ArithmeticError where one cannot be found."""
     with mp.workdps(digits):
         at = {symbol: _Walk({}).ball(value) for symbol, value in point.items()}
         try:
@@ -143,12 +143,14 @@ class _Walk:
         if apply is None:
             return _exp(first) if isinstance(expr, sp.exp) else _log(first)
         values = [part.value.real if part.is_real else part.value for part in parts]
-        value, errors = apply(*values), []
-        for i, part in enumerate(parts if mp.isfinite(value) else ()):
-            if part.error > -inf:
-                moved = values[i] + mp.ldexp(1, int(part.error) + 2)
-                errors.append(Ball(apply(*values[:i], moved, *values[i + 1 :]) - value, 0).size)
-        return _rounded(value, Ball(value, 0).size - mp.mp.prec + 4, *errors)
+        # Each argument moves by a different multiple of its error, lest the effects cancel.
+        moved = [
+            x + (2 * i + 1) * mp.ldexp(1, int(part.error) + 3) if part.error > -inf else x
+            for i, (x, part) in enumerate(zip(values, parts, strict=True))
+        ]
+        value = apply(*values)
+        change = apply(*moved) - value if mp.isfinite(value) and moved != values else 0
+        return _rounded(value, Ball(value, 0).size - mp.mp.prec + 4, Ball(change, 0).size)
 
     def _integral(self, expr: sp.Integral) -> Ball:
         *inner, (variable, lower, upper) = expr.limits

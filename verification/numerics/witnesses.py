@@ -73,7 +73,7 @@ def _different(claim: Comparison, point: Point, digits: int, true: Ball, claimed
 
 
 def witness(claim: Comparison, found: Trial, is_tie: bool = False) -> Witness | None:
-    """The failure of a trial, if it is the same with twice the digits. A tie must be known exact."""
+    """The failure of a trial, if it is the same with twice the digits. A tie must be exact."""
     point = found.point
     sides = point.concrete(claim.true), point.concrete(claim.claimed)
     try:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import sympy as sp
 
 from itoforge.derivations.domain import Domain
-from itoforge.verification.algebra.inequalities import factors, holds
+from itoforge.verification.algebra.inequalities import factors, holds, is_large
 from itoforge.verification.algebra.limits import NoValue
 from itoforge.verification.algebra.normal_form import vanishes
 from itoforge.verification.language.context import Context, Guarded
@@ -37,16 +37,20 @@ def settle_inequality(claim: Comparison, depth: int = 2) -> Outcome:
         return searched(claim)
     if vanishes(gap, domain):
         return _tie(claim) if is_strict else PROVED
-    bases = (power.base for power in sp.ordered(gap.atoms(sp.Pow)) if power.exp.is_negative)
-    poles = _may_vanish((f for base in bases for f, _ in factors(base, domain)), domain)
+    below = (power.base for power in sp.ordered(gap.atoms(sp.Pow)) if power.exp.is_negative)
+    bases = [f for base in below for f, _ in factors(base, domain)]
+    poles = _may_vanish(bases, domain)
     condition = gap > 0 if is_strict else gap >= 0
-    is_proved = domain.implies(condition) or _holds_off(condition, poles[:3], domain)
+    is_proved = _holds_off(condition, poles[:3], domain)
     if is_proved and not is_strict:
         return PROVED
     # Random points never fall on a thin set, which may be all that a strict inequality fails on.
     parts = [] if is_proved else [f for f, _ in factors(gap, domain) if f.free_symbols]
     edges = [c.lhs - c.rhs for c in domain.conditions if isinstance(c, sp.Ge | sp.Le)]
     edges = [edge for edge in edges if edge.free_symbols & gap.free_symbols]
+    large = [base for base in bases if is_large(base) and not holds(sp.Ne(base, 0), domain)]
+    if is_proved and large:
+        return undecided("it holds wherever no denominator is zero, but one may be")
     thin = poles if is_proved else [*edges, *parts, *poles, *sp.ordered(gap.free_symbols)]
     outcome = PROVED
     for face in _faces(claim, thin):
@@ -66,7 +70,7 @@ def _holds_off(condition: sp.Basic, poles: list[sp.Expr], domain: Domain) -> boo
 
 
 def _may_vanish(expressions: Iterable[sp.Expr], domain: Domain) -> list[sp.Expr]:
-    return [e for e in dict.fromkeys(expressions) if 0 in domain.signs(e)]
+    return [e for e in dict.fromkeys(expressions) if not is_large(e) and 0 in domain.signs(e)]
 
 
 def _faces(claim: Comparison, zeros: list[sp.Expr]) -> Iterator[Comparison]:

@@ -63,11 +63,16 @@ def searched(
     steered = [e for e in dict.fromkeys(unsigned) if e.free_symbols and e.is_rational_function()]
     steered = [e for e in steered if {-1, 1} <= claim.context.domain.signs(e)][:_MOST_REGIONS]
     regions = [region for e in steered for region in (e < 0, e > 0)]
+    spreads = (NEAR, WIDE if claim.has_integral else FAR)
     everywhere = chain(
         points_of(claim, count // 2),
-        *(points_of(claim, 4, decades, region) for region in regions for decades in (NEAR, FAR)),
+        *(
+            points_of(claim, count // 12, decades, region)
+            for region in regions
+            for decades in spreads
+        ),
         points_of(claim, count // 3, WIDE),
-        points_of(claim, count // 6, WIDE + 0.1 if claim.has_integral else FAR),
+        points_of(claim, count // 6, spreads[1] + 0.1),
     )
     trials = []
     # With nothing to vary, one evaluation says all.
