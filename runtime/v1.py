@@ -52,6 +52,7 @@ is how `sensitivities` differentiates it.
 from itoforge.runtime.arguments import Array, require
 from itoforge.runtime.arithmetic.arrays import Arithmetic, Value
 from itoforge.runtime.bond_price import bond_price
+from itoforge.runtime.correlation import least_eigenvalue
 from itoforge.runtime.curve import Curve
 from itoforge.runtime.curve_fitted import CurveFitted
 from itoforge.runtime.discounting import Discounting
@@ -112,6 +113,7 @@ __all__ = [
     "Value",
     "bond_price",
     "lacking",
+    "least_eigenvalue",
     "limiting_moment",
     "moment_order",
     "normal_moment",
