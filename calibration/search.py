@@ -173,6 +173,8 @@ def _left_after(model: Quadratic, point: Floats, promise: float, gained: float) 
     The gain departs from the promise by the cubic term, which also gives the gradient that is left.
     Across the step, the Hessian changes by about as large a share as the parameters do.
     """
+    if not np.array_equal(point, model.moved(np.zeros(point.size), 1.0)):
+        return np.inf  # it stopped short of a limit
     change = np.max(np.abs(point - model.point) / np.maximum(np.abs(point), model.scale))
     cubic = (1.5 * (gained - promise)) ** 2 / promise
     return float(cubic + promise * change**2) if change <= _SHORT else np.inf

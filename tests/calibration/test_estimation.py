@@ -336,3 +336,12 @@ def test_a_series_of_several_blocks_counts_every_step():
     assert fit.log_likelihood == pytest.approx(
         cir_log_likelihood(rates, STEP, *values(fit)), abs=1e-6
     )
+
+
+def test_an_exact_fit_reaches_its_bound():
+    falling = 0.1 - np.cumsum(2e-4 + 3e-4 * np.random.default_rng(0).normal(size=300))
+    fit = itoforge.fit("cir", falling, step=STEP)
+    _, best = maximum(lambda k, s: cir_log_likelihood(falling, STEP, k, 1e-12, s), [0.05, 0.01])
+    assert fit.log_likelihood == pytest.approx(best, abs=1e-4)
+    assert (values(fit)[1], errors(fit)[1]) == (pytest.approx(0, abs=1e-12), None)
+    assert "on the bound of theta >= 0" in fit.warnings[0]
