@@ -188,7 +188,7 @@ def shown(result: Derived) -> str:
 
 
 def _signature(arguments: Sequence[str]) -> list[str]:
-    return ["n: int" if a == "n" else f"{a}: ArrayLike" for a in arguments]
+    return [f"{argument}: ArrayLike" for argument in arguments]
 
 
 def _checks(arguments: Sequence[str]) -> list[str]:

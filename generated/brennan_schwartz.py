@@ -87,7 +87,7 @@ class Model(StationaryLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
         t = self._time("t", t)
         return self._evaluate(_variance, t)
 
-    def moment(self, n: int, t: ArrayLike) -> Real:
+    def moment(self, n: ArrayLike, t: ArrayLike) -> Real:
         """The raw moment of order n at time t.
 
         d/dt E[r^n] = E[kappa*n*r^(n - 1)*theta + n*r^n*(n*sigma^2 - 2*kappa - sigma^2)/2]
@@ -124,7 +124,7 @@ class Model(StationaryLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
         """
         return self._evaluate(_stationary_variance)
 
-    def stationary_moment(self, n: int) -> Real:
+    def stationary_moment(self, n: ArrayLike) -> Real:
         """The limit of the moment of order n.
 
         The steady state of the moment equations of r; infinite if they diverge.

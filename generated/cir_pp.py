@@ -109,7 +109,7 @@ class Model(
         t = self._time("t", t)
         return self._evaluate(_variance, t)
 
-    def moment(self, n: int, t: ArrayLike) -> Real:
+    def moment(self, n: ArrayLike, t: ArrayLike) -> Real:
         """The raw moment of order n at time t.
 
         d/dt E[x^n] = E[n*x^(n - 1)*(2*kappa*theta + n*sigma^2 - sigma^2)/2 - kappa*n*x^n]
@@ -144,7 +144,7 @@ class Model(
         """
         return self._evaluate(_stationary_variance)
 
-    def stationary_moment(self, n: int) -> Real:
+    def stationary_moment(self, n: ArrayLike) -> Real:
         """The limit of the moment of order n.
 
         The steady state of the moment equations of x; infinite if they diverge.

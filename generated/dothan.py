@@ -83,7 +83,7 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
         t = self._time("t", t)
         return self._evaluate(_variance, t)
 
-    def moment(self, n: int, t: ArrayLike) -> Real:
+    def moment(self, n: ArrayLike, t: ArrayLike) -> Real:
         """The raw moment of order n at time t.
 
         d/dt E[r^n] = E[n*r^n*(2*mu + n*sigma^2 - sigma^2)/2]
@@ -117,7 +117,7 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
         """
         return self._evaluate(_stationary_variance)
 
-    def stationary_moment(self, n: int) -> Real:
+    def stationary_moment(self, n: ArrayLike) -> Real:
         """The limit of the moment of order n.
 
         The steady state of the moment equations of r; infinite if they diverge.

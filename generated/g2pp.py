@@ -126,7 +126,7 @@ class Model(
         t = self._time("t", t)
         return self._by_state(state, [_variance_x, _variance_y], t)
 
-    def moment(self, n: int, t: ArrayLike, state: State = None) -> Real:
+    def moment(self, n: ArrayLike, t: ArrayLike, state: State = None) -> Real:
         """The raw moment of order n at time t.
 
         E[x^n] = mean*E[x^(n - 1)] + (n - 1)*variance*E[x^(n - 2)]
@@ -188,7 +188,7 @@ class Model(
         """
         return self._by_state(state, [_stationary_variance_x, _stationary_variance_y])
 
-    def stationary_moment(self, n: int, state: State = None) -> Real:
+    def stationary_moment(self, n: ArrayLike, state: State = None) -> Real:
         """The limit of the moment of order n.
 
         The steady state of the moment equations of x; infinite if they diverge.

@@ -137,7 +137,7 @@ class Model(
         t = self._time("t", t)
         return self._by_state(state, [_variance_S, _variance_v], t)
 
-    def moment(self, n: int, t: ArrayLike, state: State = None) -> Real:
+    def moment(self, n: ArrayLike, t: ArrayLike, state: State = None) -> Real:
         """The raw moment of order n at time t.
 
         E[S^n] = E[exp(n*log(S))], a transform; infinite once it explodes.
@@ -193,7 +193,7 @@ class Model(
         """
         return self._by_state(state, [_NO_STATIONARY_VARIANCE_S, _stationary_variance_v])
 
-    def stationary_moment(self, n: int, state: State = None) -> Real:
+    def stationary_moment(self, n: ArrayLike, state: State = None) -> Real:
         """The limit of the moment of order n.
 
         The steady state of the moment equations of v; infinite if they diverge.

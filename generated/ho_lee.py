@@ -90,7 +90,7 @@ class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities,
         t = self._time("t", t)
         return self._evaluate(_variance, t)
 
-    def moment(self, n: int, t: ArrayLike) -> Real:
+    def moment(self, n: ArrayLike, t: ArrayLike) -> Real:
         """The raw moment of order n at time t.
 
         E[r^n] = mean*E[r^(n - 1)] + (n - 1)*variance*E[r^(n - 2)]

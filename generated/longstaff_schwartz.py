@@ -139,7 +139,7 @@ class Model(
         t = self._time("t", t)
         return self._by_state(state, [_variance_x1, _variance_x2], t)
 
-    def moment(self, n: int, t: ArrayLike, state: State = None) -> Real:
+    def moment(self, n: ArrayLike, t: ArrayLike, state: State = None) -> Real:
         """The raw moment of order n at time t.
 
         d/dt E[x1^n] = E[n*x1^(n - 1)*(beta1^2*n - beta1^2 + 2*phi1)/2 - kappa1*n*x1^n]
@@ -203,7 +203,7 @@ class Model(
         """
         return self._by_state(state, [_stationary_variance_x1, _stationary_variance_x2])
 
-    def stationary_moment(self, n: int, state: State = None) -> Real:
+    def stationary_moment(self, n: ArrayLike, state: State = None) -> Real:
         """The limit of the moment of order n.
 
         The steady state of the moment equations of x1; infinite if they diverge.

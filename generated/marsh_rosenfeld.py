@@ -75,7 +75,7 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
         t = self._time("t", t)
         return self._evaluate(_mean, t)
 
-    def moment(self, n: int, t: ArrayLike) -> Real:
+    def moment(self, n: ArrayLike, t: ArrayLike) -> Real:
         """The raw moment of order n at time t.
 
         Higher orders are not known: the moment equations do not close: d/dt E[r(t)^2] =

@@ -89,7 +89,7 @@ class Model(
         t = self._time("t", t)
         return self._evaluate(_variance, t)
 
-    def moment(self, n: int, t: ArrayLike) -> Real:
+    def moment(self, n: ArrayLike, t: ArrayLike) -> Real:
         """The raw moment of order n at time t.
 
         E[r^n] = mean*E[r^(n - 1)] + (n - 1)*variance*E[r^(n - 2)]
@@ -123,7 +123,7 @@ class Model(
         """
         return self._evaluate(_stationary_variance)
 
-    def stationary_moment(self, n: int) -> Real:
+    def stationary_moment(self, n: ArrayLike) -> Real:
         """The limit of the moment of order n.
 
         The steady state of the moment equations of r; infinite if they diverge.

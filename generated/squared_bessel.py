@@ -83,7 +83,7 @@ class Model(TransitionLaw, Transform, SquareRootOptions, Simulator, Sensitivitie
         t = self._time("t", t)
         return self._evaluate(_variance, t)
 
-    def moment(self, n: int, t: ArrayLike) -> Real:
+    def moment(self, n: ArrayLike, t: ArrayLike) -> Real:
         """The raw moment of order n at time t.
 
         d/dt E[x^n] = E[n*x^(n - 1)*(delta + 2*n - 2)]

@@ -103,7 +103,8 @@ class Curve(Discounting):
 
     def bond(self, T: ArrayLike) -> Any:
         """The discount factor P(T)."""
-        return plain(np.exp(-self._exponent(years("T", T))))
+        with np.errstate(over="ignore"):
+            return plain(np.exp(-self._exponent(years("T", T))))
 
     discount = bond
 

@@ -10,7 +10,7 @@ from itoforge.runtime.schedule import schedule
 
 
 class Discounting:
-    """Coupon bonds, par rates and simple forward rates, for a class that has `bond(T)`.
+    """Coupon bonds, par rates and simple forward rates, for a class that has bonds and zero rates.
 
     Times are in years. Payments are 1/frequency apart, counted back from maturity; a shorter first
     period pays in proportion.
@@ -21,6 +21,8 @@ class Discounting:
     if TYPE_CHECKING:
 
         def bond(self, T: Any) -> Any: ...
+
+        def zero_rate(self, T: Any) -> Any: ...
 
     def coupon_bond(self, coupon: ArrayLike, maturity: ArrayLike, *, frequency: float = 2) -> Any:
         """The price of a bond issued today that pays `coupon` a year, and 1 at maturity."""
@@ -36,12 +38,20 @@ class Discounting:
         periods = schedule(start, T, frequency, self._axes(start, T))
         prices = self._finite_discount(periods.ends)
         annuity = np.sum(periods.accruals * prices, axis=0)
-        return plain((self._discount(start) - prices[0]) / annuity)
+        return plain(prices[0] * self._interest(start, T) / annuity)
 
     def simple_forward_rate(self, start: ArrayLike, T: ArrayLike) -> Any:
         """The simply compounded rate from `start` to T: (P(start)/P(T) − 1) / (T − start)."""
         start, T = interval("start", start, "T", T)
-        return plain((self._discount(start) / self._finite_discount(T) - 1) / (T - start))
+        joint_shape(self._shape, start, T)
+        return plain(self._interest(start, T) / (T - start))
+
+    def _interest(self, start: Array, T: Array) -> Array:
+        """P(start)/P(T) − 1. From the rates, it keeps its digits where both prices are near 1."""
+        earlier, later = (time * self.zero_rate(time) for time in (start, T))
+        require(np.isfinite(later), "this needs a bond price that is finite", T=T)
+        with np.errstate(over="ignore"):
+            return np.asarray(np.expm1(later - earlier))
 
     def _discount(self, T: Array) -> Array:
         return np.asarray(self.bond(T), dtype=float)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import number, require
+from itoforge.runtime.arguments import joint_shape, number, require
 from itoforge.runtime.lacking import NotAvailable
 from itoforge.runtime.laws import Law, joint_normal_log_density
 from itoforge.runtime.model import ModelBase, Real, State
@@ -43,23 +43,25 @@ class TransitionLaw(_Distribution):
     def _transition_law(self, t: Real, state: int) -> Law:
         raise NotImplementedError
 
-    def _law(self, t: ArrayLike, state: State) -> Law:
-        law = self._transition_law(self._time("t", t), self._marginal(state))
+    def _law(self, x: ArrayLike, t: ArrayLike, state: State) -> Law:
+        t = self._time("t", t)
+        joint_shape(self._shape, np.asarray(x), np.asarray(t))
+        law = self._transition_law(t, self._marginal(state))
         if not all(np.isfinite(parameter).all() for parameter in vars(law).values()):
             raise ValueError(_OUT_OF_RANGE)
         return law
 
     def logpdf(self, x: ArrayLike, t: ArrayLike, state: State = None) -> Real:
         """The logarithm of the density at x, which stays finite where the density underflows."""
-        return self._at(x, self._law(t, state).log_density)
+        return self._at(x, self._law(x, t, state).log_density)
 
     def logcdf(self, x: ArrayLike, t: ArrayLike, state: State = None) -> Real:
         """log P(X(t) ≤ x)."""
-        return self._at(x, lambda points: self._law(t, state).log_tails(points)[0])
+        return self._at(x, lambda points: self._law(x, t, state).log_tails(points)[0])
 
     def logsf(self, x: ArrayLike, t: ArrayLike, state: State = None) -> Real:
         """log P(X(t) > x)."""
-        return self._at(x, lambda points: self._law(t, state).log_tails(points)[1])
+        return self._at(x, lambda points: self._law(x, t, state).log_tails(points)[1])
 
     def pdf(self, x: ArrayLike, t: ArrayLike, state: State = None) -> Real:
         """The density at x."""

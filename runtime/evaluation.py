@@ -36,6 +36,8 @@ def evaluate(formula: Formula, arguments: Sequence[Value], shape: tuple[int, ...
     varying = [i for i, a in enumerate(arguments) if isinstance(a, np.ndarray) and a.ndim]
     arrays = [arguments[i] for i in varying]
     own_shape, shape = joint_shape((), *arrays), joint_shape(shape, *arrays)
+    if varying[:1] == [0] and arguments[0].dtype.kind == "i":
+        return _by_order(formula, arguments, shape)
     # NumPy's scalars report overflow as its arrays do, which Python's floats do not.
     own = [a if callable(a) or type(a) is int else np.asarray(a)[()] for a in arguments]
     columns = [np.broadcast_to(arguments[i], own_shape).reshape(-1) for i in varying]
@@ -52,6 +54,15 @@ def evaluate(formula: Formula, arguments: Sequence[Value], shape: tuple[int, ...
     if not shape:
         return result.item()
     return result if shape == own_shape else np.broadcast_to(result, shape).copy()
+
+
+def _by_order(formula: Formula, arguments: Sequence[Value], shape: tuple[int, ...]) -> Any:
+    """A first argument of integers holds orders of moments, which a formula takes one at a time."""
+    orders, *rest = arguments
+    result = np.zeros(shape)
+    for n in np.unique(orders).tolist():
+        result = np.where(orders == n, evaluate(formula, [n, *rest]), result)
+    return result
 
 
 def _block(formula: Formula, arguments: Sequence[Value]) -> Any:

@@ -12,7 +12,9 @@ from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from itoforge.runtime.arguments import real, require
 from itoforge.runtime.arithmetic.arrays import Arithmetic, Value, breaks_of
 from itoforge.runtime.arithmetic.dual import DualArithmetic
 
@@ -22,11 +24,12 @@ Terms: TypeAlias = Mapping[tuple[Powers, Powers], Value]
 _MOST_MONOMIALS = 600
 
 
-def moment_order(n: int) -> int:
-    """The order of a moment, checked."""
-    if not isinstance(n, int | np.integer) or isinstance(n, bool) or not 0 <= n < _MOST_MONOMIALS:
-        raise ValueError(f"n = {n!r}, but an order is an integer from 0 to {_MOST_MONOMIALS - 1}")
-    return operator.index(n)
+def moment_order(n: ArrayLike) -> Any:
+    """The order of a moment as an int, or several as an array of integers."""
+    orders = np.asarray(real("n", n))
+    is_order = (orders % 1 == 0) & (orders >= 0) & (orders < _MOST_MONOMIALS)
+    require(is_order, f"an order is an integer from 0 to {_MOST_MONOMIALS - 1}", n=orders)
+    return orders.astype(int) if orders.ndim else int(orders)
 
 
 def polynomial_moment(

@@ -44,7 +44,7 @@ class Sensitivities(ModelBase):
             ("_", "mc_", "sim", "sens", "from")
         ):
             raise ValueError(f"quantity = {quantity!r}, but it must name a formula, such as 'bond'")
-        if not callable(getattr(self, quantity)):
+        if quantity not in dir(self) or not callable(getattr(self, quantity)):
             raise ValueError(f"quantity = {quantity!r}, but that is not a method of the model")
 
         def value(model: ModelBase) -> Any:

@@ -25,8 +25,9 @@ class TimeFunction:
             return cls(value.function, name)
         if callable(value):
             return cls(value, name)
-        if isinstance(value, Real) and np.isfinite(float(value)):
-            return cls(float(value), name)
+        constant = value[()] if isinstance(value, np.ndarray) else value
+        if isinstance(constant, Real) and np.isfinite(float(constant)):
+            return cls(float(constant), name)
         raise ValueError(f"{name} = {value!r}, but it must be a function of time or a number")
 
     @property

@@ -32,7 +32,7 @@ is how `sensitivities` differentiates it.
   TransitionLaw, JointlyNormal    _transition_law, which returns one of the families of `Law`
   StationaryLaw                   _stationary_law, likewise
   Transform                       _log_transform
-  Discounting                     bond
+  Discounting                     bond zero_rate
   PdeBonds                        _pde_coefficients _pde_states [_TIME_HOMOGENEOUS _HAS_KINKS]
   RiccatiBonds, RiccatiTransform  _riccati_slopes _riccati_starts
   GaussianOptions                 _loadings _factor_covariance

@@ -162,10 +162,10 @@ class WideArithmetic(Arithmetic):
         return Wide(_log(x))
 
     def expm1(self, x: Value) -> Value:
-        return self.exp_diff(0, x) * x
+        return _where(abs(x) < 1, self.exp_diff(0, x) * x, _exp(x) - 1)
 
     def log1p(self, x: Value) -> Value:
-        return self.log_ratio(1, x) * x
+        return _where(abs(x) < 0.5, self.log_ratio(1, x) * x, self.log(1 + x))
 
     def sqrt(self, x: Value) -> Value:
         x = widen(x)
@@ -173,7 +173,7 @@ class WideArithmetic(Arithmetic):
         return Wide(np.sqrt(x.mantissa * (1 + odd)), (x.exponent - odd) / 2)
 
     def sinh(self, x: Value) -> Value:
-        return self.exp_diff(-x, x) * x
+        return _where(abs(x) < 1, self.exp_diff(-x, x) * x, (_exp(x) - _exp(-x)) / 2)
 
     def cosh(self, x: Value) -> Value:
         return (_exp(x) + _exp(-x)) / 2
