@@ -46,7 +46,7 @@ def test_the_planted_slip_is_undone(name):
         ("reversion-4.2.1-step3", "(mu - x(t))"),
         ("reversion-4.2.1-step5", "(exp(alpha*t) - 1)"),
         ("reversion-fact35-variance-integral", "integral(exp(-2*alpha*(t - s)), s"),
-        ("reversion-4.2.3-l1", "exp(-alpha*(s - u))"),
+        ("reversion-4.2.3-l1", "exp(-alpha*(s - u)), u, 0, s)"),
         ("reversion-4.2.3-l5", "(1 - exp(-2*alpha*t))"),
         ("reversion-4.2.5-mean", "X(0)*exp(-alpha*t)"),
         ("reversion-4.2.5-covariance", "exp(-alpha*(t + s - 2*u))"),

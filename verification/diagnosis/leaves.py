@@ -17,11 +17,11 @@ from itoforge.derivations.notation.syntax import (
     Product,
     Relation,
 )
-from itoforge.derivations.paths import ItoIntegral
 from itoforge.derivations.solutions import strong_solution
-from itoforge.derivations.symbols import DT, TIME, function
-from itoforge.verification.diagnosis.sites import definition_of
+from itoforge.derivations.symbols import DT, TIME, symbol
+from itoforge.verification.diagnosis.sites import definition_of, sites
 from itoforge.verification.diagnosis.trees import number
+from itoforge.verification.diagnosis.trials import as_tree
 from itoforge.verification.language.statements import Link
 from itoforge.verification.numerics.enclosure import enclose
 from itoforge.verification.numerics.points import Point, points
@@ -33,8 +33,8 @@ _DECADES = 0.35
 class Leaves:
     """A random part stands at its mean, or in a law at its mean plus its standard deviation.
 
-    In Itô's lemma, states and differentials are coordinates of the point. Where the solution is a
-    function of the noise at t, that noise has a value too.
+    In Itô's lemma, states and differentials are coordinates of the point. Where the states have
+    `solutions`, a sketch follows them along a smooth path of the noise instead.
     """
 
     def __init__(self, link: Link, names: Iterable[str]) -> None:
@@ -43,10 +43,12 @@ class Leaves:
         self.is_law = isinstance(link.node, Relation) and link.node.operators == ("~",)
         values = [side.value for side in link.sides if isinstance(side.value, sp.Basic)]
         self._is_pointwise = context.speaks_of_states or any(s.is_pointwise for s in link.sides)
-        self._path = {} if self._is_pointwise or self.is_law else self._explicit_path(values)
-        self._is_pointwise |= bool(self._path)
         self._values: dict[Node, complex] = {}
         self._random: dict[int, tuple[Node, bool]] = {}
+        self.noises = context.base.noises
+        self.solutions = None if self._is_pointwise or self.is_law else self._solutions(link)
+        if self.solutions is not None:
+            self._is_pointwise, self._random = True, {}
         for name in names:
             with suppress(InputError, NotDerivable):
                 values.append(reader.expression(Name(name)))
@@ -81,23 +83,32 @@ class Leaves:
             raise NotDerivable("the domain has no point")
         return max(found, key=lambda point: len({abs(v) for v in point.values.values()} - {1}))
 
-    def _explicit_path(self, values: list[sp.Expr]) -> dict[sp.Expr, sp.Expr]:
-        """Values for the noises and states at t, if each state is a function of the noises then."""
-        paths, model = self._reader.paths, self._reader.context.model
-        atoms = paths.atoms(*map(paths.explicit, values))
-        levels = {
-            function(w)(TIME): sp.Rational(37 + 16 * k, 100) for k, w in enumerate(model.noises)
+    def _solutions(self, link: Link) -> dict[str, Node] | None:
+        """Each state as a formula in t, if the claim and these hold no random Itô integrand.
+
+        Such an identity is continuous in the path of the noise, so it holds on a smooth one too.
+        """
+        section, model = self._reader.section, self._reader.context.model
+        if not self.is_random(link.node):
+            return None
+        found = {}
+        try:
+            for i, x in enumerate(model.states):
+                solution = strong_solution(model, i).expr
+                named = {
+                    v: symbol(v.name) for v in solution.atoms(sp.Dummy) - solution.free_symbols
+                }
+                found[x.name] = as_tree(section, solution.xreplace(named))
+        except NotDerivable:
+            return None
+        trees = {name: tree for name, tree in found.items() if tree}
+        every = [site.node for site in sites(section, link.node)]
+        every += [node for tree in trees.values() for node in tree.walk()]
+        integrands = (n.children[0] for n in every if getattr(n, "function", "") == "ito_integral")
+        has_rate = section.rate_name in {
+            getattr(n, "name", getattr(n, "function", "")) for n in every
         }
-        path = {paths.at(paths.brownian(k), TIME): level for k, level in enumerate(levels.values())}
-        if path.keys().isdisjoint(atoms):
-            return {}
-        for i, x in enumerate(model.states):
-            with suppress(NotDerivable):
-                if paths.at(x, TIME) in atoms:
-                    solution = strong_solution(model, i).expr.xreplace(levels)
-                    if not solution.has(ItoIntegral, sp.Integral):
-                        path[paths.at(x, TIME)] = solution
-        return path if path.keys() >= {*atoms} else {}
+        return None if trees != found or has_rate or any(map(self.is_random, integrands)) else trees
 
     def is_process(self, name: str) -> bool:
         section = self._reader.section
@@ -144,8 +155,6 @@ class Leaves:
     def _read(self, node: Node) -> complex:
         reader = self._reader
         expr = reader.restricted(reader.expression(node))
-        if self._path:
-            expr = reader.restricted(reader.paths.explicit(expr).xreplace(self._path))
         if self._is_pointwise or not reader.paths.is_random(expr):
             return self._number(reader.paths.bare(expr))
         mean = self._number(reader.restricted(reader.expression(Call((node,), "E"))))

@@ -23,7 +23,7 @@ from itoforge.verification.language.statements import Link
 
 _MOST_SITES = 400
 _MOST_SCREENED = 12  # of the edits that pass in the sketch
-_MOST_UNSEEN = 50  # edits that the sketch cannot tell apart, and that are screened one by one
+_MOST_UNSEEN = 30  # edits that the sketch cannot tell apart, and that are screened one by one
 _MOST_ON_SUBJECT = 6
 _MOST_JUDGED = 4
 _MOST_FIRST_OF_TWO = 40
@@ -115,7 +115,7 @@ class Search:
         seen = [site for site in self._sites if id(site.node) in self._sketch.seen]
         for first in islice(self._unseen(seen, with_names=False), _MOST_FIRST_OF_TWO):
             assert isinstance(first.claim.statement, Relation)
-            sketch = Sketch(first.section, first.claim.statement, self._leaves)
+            sketch = Sketch(first.section, first.claim.statement, self._leaves, may_derive=False)
             if found := self._first_proved(self._passing(first, sketch, (), 2.05), 2):
                 return found
         return None
@@ -172,9 +172,9 @@ class Search:
             for site in self._allowed(found)
             for edit in edits(site, self._names_at(site) if with_names else ())
         ]
-        return (
-            self._start.then(*pair) for pair in sorted(pairs, key=lambda pair: self._cost(*pair))
-        )
+        # Of equally small edits the later is taken: a copied line is wrong where it should differ.
+        ordered = sorted(reversed(pairs), key=lambda pair: self._cost(*pair))
+        return (self._start.then(*pair) for pair in ordered)
 
     def _of_inequality(self, statement: Relation) -> Iterator[Repair]:
         """Many edits make an inequality true by accident, so only its direction is tried."""

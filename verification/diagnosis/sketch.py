@@ -2,10 +2,10 @@
 
 Arithmetic, abbreviations, integrals and derivatives are worked out from the syntax tree. What must
 be derived, such as E[…], is a leaf whose value the judge's reader supplies once. A random leaf
-stands at its mean, so passing is only a hint: whatever passes is still judged.
+may stand at its mean, so passing is only a hint: whatever passes is still judged.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from itoforge.derivations.notation.syntax import (
     Relation,
     Sum,
 )
+from itoforge.derivations.notation.unparse import unparse
 from itoforge.verification.algebra.cases import NeedsCases
 from itoforge.verification.diagnosis.floats import (
     DENSITIES,
@@ -37,14 +38,18 @@ Scope = Mapping[str, Value]
 
 _TOLERANCE = 1e-6
 _STEP = 1e-3
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(20)
-_DEEPEST = 2  # integrals within integrals
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(14)
+_DEEPEST = 3  # integrals within integrals
+_NOW = Name("t")
 
 
 class Sketch:
     """The two sides of an equation, with any one node replaced by many others at once."""
 
-    def __init__(self, section: Section, statement: Relation, leaves: Leaves) -> None:
+    def __init__(
+        self, section: Section, statement: Relation, leaves: Leaves, may_derive: bool = True
+    ) -> None:
+        self._may_derive = may_derive
         self._section, self._statement, self._leaves = section, statement, leaves
         self._target: Node | None = None
         self._others: Sequence[Node] = ()
@@ -58,6 +63,7 @@ class Sketch:
         self._opaque: list[Node] = []
         self.fails = bool(np.isfinite(gap := self._gap()).all() and (gap > _TOLERANCE).all())
         self.seen, self.hidden = frozenset(self._visited), tuple(self._opaque)
+        self._may_derive = False
 
     def passing(self, target: Node, others: Sequence[Node]) -> list[int]:
         """The places of those replacements for `target` with which the sides agree."""
@@ -123,14 +129,14 @@ class Sketch:
         return self._known[key][1]
 
     def _read(self, node: Node) -> Value:
-        if self._target is not None and not (isinstance(node, Name) or self._leaves.knows(node)):
+        if not (self._may_derive or isinstance(node, Name) or self._leaves.knows(node)):
             raise Opaque  # deriving anew for each edit is what a sketch is there to avoid
         try:
             value = self._leaves.value(node)
         except (InputError, NotDerivable, ArithmeticError):
             raise Opaque from None
         except NeedsCases:
-            if self._target is None:
+            if self._may_derive:
                 raise
             raise Opaque from None
         # An Itô integral has mean zero however it is edited.
@@ -166,6 +172,8 @@ class Sketch:
             arguments = (self._value(argument, scope) for argument in node.children)
             inner = dict(zip(known.arguments, arguments, strict=True))
             return self._value(known.body, inner or scope)
+        if self._leaves.solutions is not None and (value := self._on_path(node, scope)) is not None:
+            return value
         if isinstance(node, Name) and not (
             self._leaves.is_process(node.name) and "t" in {*scope, *self._outer}
         ):
@@ -173,6 +181,21 @@ class Sketch:
         if isinstance(node, Call):
             return self._call(node, scope)
         raise Opaque
+
+    def _on_path(self, node: Node, scope: Scope) -> Value | None:
+        """A state, a noise or an Itô integral, where the k-th noise is sin(t + k) − sin(k)."""
+        solutions, noises = self._leaves.solutions or {}, self._leaves.noises
+        name = getattr(node, "name", None) or getattr(node, "function", "")
+        if name == "ito_integral" and isinstance(variable := node.children[1], Name):
+            noise = unparse(node.children[4]).removeprefix("d") if node.children[4:] else noises[0]
+            k = noises.index(noise) if noise in noises else np.nan
+            return self._integral(node, variable.name, scope, lambda s: np.cos(s + k))
+        if len(node.children) > 1 or name not in (*solutions, *noises):
+            return None
+        time = self._value(node.children[0] if node.children else _NOW, scope)
+        if name in solutions:
+            return self._value(solutions[name], {"t": time})
+        return np.sin(time + noises.index(name)) - np.sin(noises.index(name))
 
     def _call(self, node: Call, scope: Scope) -> Value:
         name, operands = node.function, node.operands
@@ -196,23 +219,26 @@ class Sketch:
 
     def _calculus(self, node: Call, x: str, scope: Scope) -> Value:
         body, _, *rest = node.operands
-        if self._leaves.is_process(x) and node.function == "integral":
-            raise Opaque
-        values = [self._value(operand, scope) for operand in rest]
         if node.function == "substitute":
-            return self._value(body, {**scope, x: values[0]})
+            return self._value(body, {**scope, x: self._value(rest[0], scope)})
         if node.function == "diff":
             return self._derivative(body, x, scope, rest[0] if rest else None)
-        if self._depth == _DEEPEST or not np.isfinite(values[0] + values[1]).any():
+        return self._integral(node, x, scope, lambda _: 1)
+
+    def _integral(
+        self, node: Node, x: str, scope: Scope, weight: Callable[[Value], Value]
+    ) -> Value:
+        lower, upper = (self._value(end, scope) for end in node.children[2:4])
+        if self._depth == _DEEPEST or not np.isfinite(lower + upper).any():
             raise Opaque
-        shape = (-1, *[1] * (self._depth + 1))
-        half = (values[1] - values[0]) / 2
+        shape, half = (-1, *[1] * (self._depth + 1)), (upper - lower) / 2
+        nodes = lower + half * (_NODES.reshape(shape) + 1)
         self._depth += 1
         try:
-            inside = self._value(body, {**scope, x: values[0] + half * (_NODES.reshape(shape) + 1)})
+            inside = self._value(node.children[0], {**scope, x: nodes})
         finally:
             self._depth -= 1
-        return (inside * half * _WEIGHTS.reshape(shape)).sum(axis=0)
+        return (inside * weight(nodes) * half * _WEIGHTS.reshape(shape)).sum(axis=0)
 
     def _derivative(self, body: Node, x: str, scope: Scope, order: Node | None) -> Value:
         count = 1 if order is None else order.value if isinstance(order, Number) else 0
