@@ -33,6 +33,7 @@ from itoforge.derivations.notation.syntax import Name, Node, Relation
 
 _INEQUALITIES = ("<", "<=", ">", ">=")
 _OPERATORS = {r: r for r in ("=", "~", *_INEQUALITIES)} | dict.fromkeys((":=", "≡", "=:"), "=")
+_LOOK_BACK = 4  # members, beside the first, that a link may be compared with
 _CONDITION = "a condition or a value"
 
 
@@ -76,7 +77,7 @@ class Chains:
 
     def under(self, setting: Setting, mention: Mention) -> list[Link | Gap]:
         """One link or gap for each relation of a formula, in order."""
-        view, marks = self._view(setting), mention.statement.relations
+        view, marks = self._view(setting), list(mention.statement.relations)
         if moments := conditional_normal(view, mention):
             place = mention.passage.at(marks[0].start_pos)
             return [Link(a, "=", b, mention, view, place, is_headed=True) for a, b in moments]
@@ -95,7 +96,8 @@ class Chains:
             if index == defining and entry:
                 found.append(Gap(mention.place, f"defines {entry.name}", is_context=True))
             else:
-                found.append(self._link(view, mention, terms[start : index + 2], mark, is_headed))
+                equal = [terms[start], *terms[max(start + 1, index - _LOOK_BACK) : index + 2]]
+                found.append(self._link(view, mention, equal, mark, is_headed))
             start = start if _OPERATORS.get(mark.value) == "=" else index + 1
         return found
 

@@ -109,7 +109,8 @@ def drafted(
             sections.append(replace(section, claims=tuple(block.claims)))
             lines += [f"model {name}", *_statements(block), ""]
     passed = sorted(passed_over, key=lambda p: (p.place.file, p.place.line, p.place.column))
-    notes = [f"# line {p.place.line}: {p.text}\n#   {p.reason}" for p in passed if not p.is_context]
+    notes = [f"# line {p.place.line}: {p.text} [{p.reason}]" for p in passed if not p.is_context]
+    notes = [" ".join(note.split()) for note in notes]  # so that all of each stays a comment
     lines += ["# Passed over", *notes] if notes else []
     return Document(tuple(sections), tuple(passed), "\n".join(lines).rstrip() + "\n")
 

@@ -39,7 +39,7 @@ def head_of(mention: Mention, states: tuple[str, ...]) -> Head | None:
     """The symbol that stands alone before the first `=`, or after a closing `=:`."""
     members, relations = mention.statement.members, values(mention.statement.relations)
     if relations[-1:] == ["=:"]:
-        members, relations = [members[-1], members[-2]], ["="]
+        members, relations = (members[-1], members[-2]), ["="]
     count = next((i for i, r in enumerate(relations) if r not in _EQUALITIES), len(relations))
     if len(members[0]) > 6 or (relations and not count):
         return None

@@ -18,7 +18,7 @@ _FOR_ITOFORGE = re.compile(r"\s*%*\s*ito(?:forge)?\s*:?(?<=[:\s])\s*", re.IGNORE
 _HIDDEN = {
     "tex": re.compile(
         rf"\\[%\\]|(?<!\\)%(?P<comment>[^\n]*)|\\verb\*?(?P<mark>\S)[^\n]*?(?P=mark)"
-        rf"|\\(?:url|href)\{{[^}}\n]*\}}|\\iffalse\b.*?(?:\\fi\b|\\else\b|\Z)|\\end\{{document\}}.*"
+        rf"|\\(?:url|href)\{{[^{{}}\n]*\}}|\\iffalse\b.*?(?:\\fi\b|\\else\b|\Z)|\\end\{{document\}}.*"
         rf"|\\begin\{{(?P<name>{_UNREAD})\*?\}}.*?(?:\\end\{{(?P=name)\*?\}}|\Z)",
         re.DOTALL,
     ),
@@ -100,7 +100,7 @@ class _Cutter:
             return rf"\\(?:{'|'.join(names[:20]) or '(?!)'})(?![A-Za-z])"
 
         marks = re.compile(
-            rf"\\[$\\]|(?P<heading>{_HEADINGS[self._language]})|\\(?:input|include)\{{(?P<file>[^}}\n]+)\}}"
+            rf"\\[$\\]|(?P<heading>{_HEADINGS[self._language]})|\\(?:input|include)\{{(?P<file>[^{{}}\n]+)\}}"
             rf"|(?P<display>\$\$|\\\[|\\begin\{{(?:{_DISPLAYS})\*?\}}|{alias('begin')})"
             rf"|\\\((?P<round>(?:[^\\]++|\\[^()])*+)\\\)|\$(?P<dollar>{_INLINE})\$(?![0-9])",
             re.MULTILINE,

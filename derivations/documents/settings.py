@@ -117,7 +117,8 @@ class Settings:
                 setting.states = setting.vocabulary.states
         if len({setting.key for setting in self.all if setting.key}) == 1:
             for setting in self.all:  # the title and the abstract speak of the only model
-                setting.names |= cues.proper_names(flow.prose[:300])
+                opening = min(setting.anchor.offset, 600) if setting.anchor else 0
+                setting.names |= cues.proper_names(flow.prose[:opening])
 
     def position(self, mention: Mention) -> int:
         """Where in `all` the setting is that is in force at a formula."""

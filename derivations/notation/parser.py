@@ -68,7 +68,7 @@ def _parse(tokens: list[Token], passage: Passage, vocabulary: Vocabulary, start:
             place = passage.at((tokens[-1].end_pos or 0) if tokens else 0)
             raise InputError("the formula stops short", "complete it", place) from None
         offset = error.token.start_pos or 0
-        written = passage.text[offset : error.token.end_pos]
+        written = " ".join(passage.text[offset : error.token.end_pos].split())[:80]
         remedy = "check for a missing operand or a stray sign"
         if written == ",":
             remedy = "only a function takes several arguments; decimals are written with a point"

@@ -81,3 +81,11 @@ def test_the_five_texts_yield_claims(shared):
     documents = [read_document(shared / "texts" / f"{name}.md") for name in names]
     assert sum(len(s.claims) for document in documents for s in document.sections) >= 100
     assert all(read_text(document.draft) for document in documents)
+
+
+@pytest.mark.parametrize("text", ["", "Only words, and $x = 1$."])
+def test_a_document_with_nothing_to_judge_is_no_success(run, tmp_path, text):
+    (tmp_path / "words.md").write_text(text)
+    outcome = run("check", tmp_path / "words.md")
+    assert outcome.code != 0
+    assert "judged" in outcome.out + outcome.err

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
-from itoforge.derivations.notation.latex.atoms import Atom, Atoms, split, values, walk
+from itoforge.derivations.notation.latex.atoms import Atom, Atoms, split, values
 
 _OPERATORS = ("+", "-", "*", "/")
 _PUNCTUATION = (",", ";", ".", ":")
@@ -21,13 +22,13 @@ class Statement:
     # Whether something that is no statement follows on, so that its end is not certain.
     is_frayed: bool = False
 
-    @property
-    def members(self) -> list[Atoms]:
-        return split(self.atoms, "relation")
+    @cached_property
+    def members(self) -> tuple[Atoms, ...]:
+        return tuple(split(self.atoms, "relation"))
 
-    @property
-    def relations(self) -> list[Atom]:
-        return [atom for atom in self.atoms if atom.kind == "relation"]
+    @cached_property
+    def relations(self) -> Atoms:
+        return tuple(atom for atom in self.atoms if atom.kind == "relation")
 
 
 def lay_out(atoms: Sequence[Atom]) -> list[Statement | Atom]:
@@ -166,8 +167,3 @@ def _branches(item: Statement | Atom) -> Iterator[Statement | Atom]:
 
 def _has_relation(atoms: Sequence[Atom]) -> bool:
     return any(atom.kind == "relation" for atom in atoms)
-
-
-def has_differential(atoms: Sequence[Atom]) -> bool:
-    """Whether a `dt` stands anywhere in these atoms."""
-    return ("d", "t") in pairwise(atom.value for atom in walk(atoms))
