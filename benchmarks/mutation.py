@@ -162,7 +162,7 @@ class Arithmetic:
 
     def number(self, formula):
         paths = self.reader.paths
-        formula = paths.restricted(paths.explicit(formula), self.reader.context)
+        formula = self.reader.restricted(paths.explicit(self.reader.restricted(formula)))
         values = {x: self.point.get(x, seeded(x.name)) for x in formula.free_symbols}
         for unknown in {value.func for value in formula.atoms(AppliedUndef)}:
             level = seeded(unknown.__name__)

@@ -22,6 +22,7 @@ from itoforge.verification.typeset import typeset
 from itoforge.verification.verdict import Verdict
 
 _GIVEN = r"\quad\text{given}\ "
+_RELATIONS = {"=": ("=", "="), "~": ("~", r"\;\sim\;"), "iff": ("if and only if", r"\;\iff\;")}
 _RANK = {"refuted": 0, "undecided": 1, "agrees": 2, "proved": 3}
 
 
@@ -195,9 +196,7 @@ def _verdict(section: Section, claim: Claim, found: _Finding) -> Verdict:
     for each in (*chain[found.index : found.index + 1], *chain):
         if derived := derived_formula(each):
             left, relation, value = derived
-            words, marks = {"~": ("~", r"\;\sim\;"), "iff": ("if and only if", r"\;\iff\;")}.get(
-                relation, "=="
-            )
+            words, marks = _RELATIONS[relation]
             return replace(
                 verdict,
                 derived=f"{unparse(left)} {words} {text(value)}{case}",

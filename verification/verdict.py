@@ -47,7 +47,7 @@ class Witness:
 
 @dataclass(frozen=True)
 class Verdict:
-    """What was found about one claim. Formulas are `.ito` text, and LaTeX in the `_latex` fields."""
+    """What was found about one claim. Formulas are `.ito` text, or LaTeX in `_latex` fields."""
 
     id: str
     file: str

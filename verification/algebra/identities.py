@@ -82,6 +82,8 @@ def is_continuous(expr: sp.Basic, x: sp.Symbol, domain: Domain) -> bool:
     if isinstance(expr, sp.Integral):
         *inner, (s, lower, upper) = expr.limits
         integrand = sp.Integral(expr.function, *inner) if inner else expr.function
+        if not any(p.has(s, x) for p in _singular(integrand)):
+            return all(is_continuous(end, x, domain) for end in (lower, upper))
         ranges = (domain.given(s >= a, s <= b) for a, b in ((lower, upper), (upper, lower)))
         ranges_met = [r for r in ranges if not r.is_empty()]
         return all(is_continuous(end, x, domain) for end in (lower, upper)) and all(
@@ -97,3 +99,9 @@ def is_continuous(expr: sp.Basic, x: sp.Symbol, domain: Domain) -> bool:
     if isinstance(expr, sp.log):
         return domain.signs(expr.args[0]) == POSITIVE
     return bool(expr.is_Add or expr.is_Mul or expr.is_Pow or isinstance(expr, _CONTINUOUS))
+
+
+def _singular(expr: sp.Expr) -> list[sp.Expr]:
+    """The parts that are not continuous for all values of their arguments."""
+    powers = [p for p in expr.atoms(sp.Pow) if not (p.exp.is_Integer and p.exp > 0)]
+    return powers + [f for f in expr.atoms(sp.Function) if not isinstance(f, _CONTINUOUS)]

@@ -4,13 +4,15 @@ SymPy's `limit` answers for generic parameters. Here every sign that matters is 
 so a rate or a leading coefficient that may be zero gets a case of its own.
 """
 
+from typing import TypeAlias
+
 import sympy as sp
 
 from itoforge.derivations.domain import Domain
 from itoforge.verification.algebra.cases import Undecided, is_nonzero, sign
 from itoforge.verification.algebra.normal_form import NormalForm, reduced
 
-Scale = sp.ImmutableMatrix  # λ, k and m
+Scale: TypeAlias = sp.ImmutableMatrix  # λ, k and m
 _LEVEL = Scale([0, 0, 0])
 _CONTINUOUS = (sp.atan, sp.erf, sp.erfc, sp.sin, sp.cos, sp.Abs)
 

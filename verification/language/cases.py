@@ -12,6 +12,8 @@ from itoforge.derivations.errors import InputError, NotDerivable
 from itoforge.derivations.notation.statements import Claim, Section
 from itoforge.derivations.notation.syntax import Membership, Node
 from itoforge.derivations.notation.unparse import unparse
+from itoforge.derivations.printing import text
+from itoforge.derivations.signs import NONPOSITIVE
 from itoforge.derivations.symbols import TIME, symbol
 from itoforge.verification.algebra.cases import NeedsCases, Undecided
 from itoforge.verification.language.context import Context, for_all_times, opening
@@ -63,7 +65,10 @@ def over_cases(
                 for each in need.conditions
                 for case in context.split(each)
             ]
-            if any(case == context for case, _, _ in cases):
+            if not (is_branch or taken) and _is_tight(need.conditions[0], context):
+                edge = text(sp.Eq(*need.conditions[0].args, evaluate=False))
+                yield context, Undecided(f"it has a meaning only where {edge}")
+            elif any(case == context for case, _, _ in cases):
                 yield context, Undecided("its cases cannot be told apart")
             else:
                 pending += cases[::-1]
@@ -71,6 +76,13 @@ def over_cases(
             yield context, refusal
     if pending:
         yield pending[-1][0], Undecided(f"it falls into more than {MOST_CASES} cases")
+
+
+def _is_tight(presupposed: sp.Basic, context: Context) -> bool:
+    """Whether it could hold only as an equality, like -t >= 0, leaving little to judge."""
+    if not isinstance(presupposed, sp.Ge | sp.Le):
+        return False
+    return context.domain.signs(presupposed.gts - presupposed.lts) == NONPOSITIVE
 
 
 def _complex_names(section: Section, declared: list[Membership]) -> frozenset[str]:

@@ -299,7 +299,7 @@ def _replayed(context: Context) -> tuple[dict[sp.Symbol, sp.Expr], Domain]:
         return values, without(domain, step.variable)
     if not isinstance(step, tuple):
         return values, domain.given(step)
-    solved = dict([step])
+    solved: dict[sp.Symbol, sp.Expr] = {step[0]: step[1]}
     try:
         domain = domain.specialised(solved)
     except TypeError:

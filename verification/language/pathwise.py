@@ -13,7 +13,7 @@ from itoforge.verification.algebra.cases import Undecided, sign, without
 from itoforge.verification.algebra.identities import is_continuous, is_zero
 from itoforge.verification.algebra.inequalities import at_all_times, holds
 from itoforge.verification.algebra.limits import NoValue
-from itoforge.verification.algebra.normal_form import reduced
+from itoforge.verification.algebra.normal_form import reduced, vanishes
 from itoforge.verification.language.context import Context
 from itoforge.verification.language.expectations import Expectations, without_certainties
 from itoforge.verification.language.future import Future, placeholder
@@ -48,7 +48,8 @@ def without_chance(claim: Comparison, paths: Paths, is_pointwise: bool) -> Itera
 
 def _is_plainly_true(claim: Comparison, sides: sp.Tuple, paths: Paths) -> bool:
     plain = _in_coordinates(claim, sides, paths)
-    return is_zero(plain.true - plain.claimed, plain.context.domain)
+    shown = vanishes if paths.is_random(sides) else is_zero
+    return shown(plain.true - plain.claimed, plain.context.domain)
 
 
 def _in_coordinates(claim: Comparison, sides: sp.Tuple, paths: Paths) -> Comparison:
@@ -80,7 +81,7 @@ def _is_null(gap: sp.Expr, paths: Paths, context: Context, depth: int) -> bool:
         if not (is_continuous(plain, time, context.domain) and _is_smooth(gap, paths, context)):
             return False
         # If the gap is Y − F, then uniqueness leaves only Y = F to be tried in the SDE of Y.
-        solved = {}
+        solved: dict[sp.Expr, sp.Expr] = {}
         for atom in (atom for atom in moving if paths.are_states(atom)):
             slope = gap.diff(atom)
             if not solved and not paths.atoms(slope) and 0 not in context.domain.signs(slope):

@@ -112,7 +112,7 @@ def _power(base: Ball, exponent: Ball, whole: int | None) -> Ball:
 
 class _Walk:
     def __init__(self, known: Mapping[sp.Expr, Ball]) -> None:
-        self._known = dict(known)
+        self._known: dict[sp.Expr, Ball] = dict(known)
 
     def ball(self, expr: sp.Expr) -> Ball:
         if expr not in self._known:
@@ -125,8 +125,8 @@ class _Walk:
         if isinstance(expr, sp.Integral):
             return self._integral(expr)
         if isinstance(expr, sp.Piecewise):
-            values = {x: ball.value for x, ball in self._known.items() if x.is_Symbol}
-            return self.ball(next(e for e, case in expr.args if evaluate(case, values, mp.mp.dps)))
+            at = {x: ball.value for x, ball in self._known.items() if x.is_Symbol}
+            return self.ball(next(e for e, case in expr.args if evaluate(case, at, mp.mp.dps)))
         apply = _FUNCTIONS.get(expr.func) or getattr(expr.func, "evaluate_mp", None)
         if not (apply or isinstance(expr, sp.Add | sp.Mul | sp.Pow | sp.exp | sp.log)):
             raise NotDerivable(f"{expr.func.__name__} has no numerical value")

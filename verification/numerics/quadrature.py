@@ -41,7 +41,8 @@ def _by_rule(
     for degree in range(first, last + 1):
         nodes = rule.transform_nodes(rule.get_nodes(-1, 1, degree, precision), a, b)
         step = mp.ldexp(1, -degree) if rule is _TANH_SINH else 1
-        terms, noise = [], noise if rule is _TANH_SINH else -inf
+        terms: list[Any] = []
+        noise = noise if rule is _TANH_SINH else -inf
         for x, weight in nodes:
             if a < x < b and (found := _at(f, x, may_fail=rule is _TANH_SINH and terms != [])):
                 terms.append(step * weight * found[0])
