@@ -112,6 +112,8 @@ class Discrepancy:
     def is_shift_free(self, times: list[sp.Symbol]) -> bool:
         """Whether the claimed value seems to stay the same when these times all move on."""
         for claim in self._failing[:1]:
+            if claim.claimed.has(sp.Derivative, sp.Subs):
+                break
             moved = claim.claimed.xreplace({x: x + 1 for x in times})
             pair = replace(claim, true=moved, relation="=")
             return any(_holds_at(pair, point) for point in self._point(claim, 1))

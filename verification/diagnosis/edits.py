@@ -14,7 +14,7 @@ from itoforge.derivations.notation.syntax import (
     Sum,
 )
 from itoforge.verification.diagnosis.brackets import rebracketed
-from itoforge.verification.diagnosis.sites import Site
+from itoforge.verification.diagnosis.sites import BINDERS, Site
 from itoforge.verification.diagnosis.trees import (
     INVERSE,
     OPPOSITE,
@@ -128,6 +128,9 @@ def _of_leaf(site: Site, names: Sequence[str]) -> Iterator[Edit]:
             if other > 0 and other != value and (other.denominator == 1 or value.denominator > 1):
                 # A factor or an exponent of 1 is better struck out.
                 yield Edit(2.1 if other == 1 else 1.5, kind, Number(other))
+    is_end = isinstance(site.parent, Call) and site.parent.function in BINDERS and site.path[-1] > 1
+    if is_end and isinstance(node, Name | Number) and node != number(0):
+        yield Edit(1.6, "a wrong limit", number(0))
     if isinstance(node, Name):
         for name in dict.fromkeys((*site.bound, *names)):
             if name != node.name:

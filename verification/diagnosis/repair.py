@@ -173,7 +173,8 @@ class Search:
             for edit in edits(site, self._names_at(site) if with_names else ())
         ]
         # Of equally small edits the later is taken: a copied line is wrong where it should differ.
-        ordered = sorted(reversed(pairs), key=lambda pair: self._cost(*pair))
+        pairs.reverse()
+        ordered = sorted(pairs, key=lambda pair: self._cost(*pair))
         return (self._start.then(*pair) for pair in ordered)
 
     def _of_inequality(self, statement: Relation) -> Iterator[Repair]:
