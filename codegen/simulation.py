@@ -17,10 +17,7 @@ from itoforge.derivations.schemes.recipe import MIDDLE, PRICED, STEP, Scheme, of
 from itoforge.derivations.schemes.selection import mean_equation, schemes, speeds
 from itoforge.derivations.symbols import TIME
 
-_IMPORTS = (
-    "from scipy import special",
-    "from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step",
-)
+_IMPORTS = ("from scipy import special",)
 _METHODS = ("simulate", "mc_bond", "mc_expectation", "mc_moment", "mc_price")
 
 

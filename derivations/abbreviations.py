@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import TypeVar
 
 import sympy as sp
 
@@ -9,8 +10,10 @@ from itoforge.derivations.model import Model
 from itoforge.derivations.result import Derived, Step
 from itoforge.derivations.symbols import TIME
 
+Result = TypeVar("Result", bound=Derived)
 
-def with_named_roots(model: Model, found: Derived) -> Derived:
+
+def with_named_roots(model: Model, found: Result) -> Result:
     """`found`, with a name for each square root of a sum that it shows more than once."""
     shown = found.shown()
     displayed = [shown, *(value for _, value in found.abbreviations)]
@@ -19,7 +22,7 @@ def with_named_roots(model: Model, found: Derived) -> Derived:
     if not radicands:
         return found
     names = dict(zip(radicands, _names(model, len(radicands)), strict=True))
-    if found.expr.has(*names.values()):
+    if sp.Tuple(found.expr, *(name for name, _ in found.abbreviations)).has(*names.values()):
         return found  # an argument has taken the name
 
     def named(expr: sp.Basic) -> sp.Basic:

@@ -29,6 +29,11 @@ class Domain:
     def symbols(self) -> frozenset[sp.Symbol]:
         return self.integers.union(*(c.free_symbols for c in self.conditions))
 
+    @cached_property
+    def _symbols_by_condition(self) -> dict[sp.Basic, set[sp.Basic]]:
+        usable = (c for c in self.conditions if not c.has(LeastEigenvalue))
+        return {c: _names(c) for c in usable}
+
     def given(self, *conditions: sp.Basic) -> "Domain":
         """This domain, narrowed by more conditions."""
         parts = [part for c in conditions for part in sp.And.make_args(c) if part is not sp.true]
@@ -41,7 +46,10 @@ class Domain:
 
     def is_empty(self) -> bool:
         """Whether the conditions are shown to contradict each other."""
-        return sp.false in self.conditions or not all(_charts(self, way) for way in (False, True))
+        parts = {_bearing_on(self, own) for own in self._symbols_by_condition.values()}
+        return sp.false in self.conditions or not all(
+            _charts(part, way) for part in parts for way in (False, True)
+        )
 
     def signs(self, expr: sp.Expr) -> Signs:
         """The signs that `expr` may take where it is defined: perhaps too many, never too few."""
@@ -98,16 +106,19 @@ class Domain:
             size = rng.randint(1, 7) if whole else 0.5 * 10 ** rng.uniform(-decades, decades)
             return rng.choice(sorted(possible - {0}) or [0]) * sp.Rational(f"{size:.2g}")
 
-        covering = [] if self.is_empty() else _charts(self, False)
+        if self.is_empty():
+            return
         # Many correlations make a correlation matrix only if they are small.
         matrices = sp.Tuple(*self.conditions).atoms(LeastEigenvalue)
         scales = {s: 100 for matrix in matrices for s in matrix.free_symbols}
-        while covering:
+        while True:
             for _ in range(8):
                 yield {
                     s: draw(self.signs(s), s in self.integers) / scales.get(s, 1) for s in symbols
                 }
             # Direct draws miss a thin or distant domain; the charts reach it.
+            if not (covering := _charts(self, False)):
+                return
             chart = covering[0] if rng.random() < 0.8 else rng.choice(covering)
             local = {s: chart.coordinates.get(s, s) for s in symbols}
             free = dict.fromkeys(v for s in symbols for v in _in_order(local[s]))
@@ -163,8 +174,22 @@ def _charts(domain: Domain, reverse: bool) -> list[Chart]:
     return charts(map(constraint, relations), reverse)
 
 
+def _names(expr: sp.Basic) -> set[sp.Basic]:
+    return {*expr.free_symbols, *expr.atoms(AppliedUndef)}
+
+
+def _bearing_on(domain: Domain, symbols: set[sp.Basic]) -> Domain:
+    """The conditions that are linked to these symbols. Each of the others may double the charts."""
+    linked, count = set(symbols), -1
+    while count < (count := len(linked)):
+        linked.update(*(own for own in domain._symbols_by_condition.values() if own & linked))
+    kept = (c for c, own in domain._symbols_by_condition.items() if own & linked)
+    return Domain(tuple(kept))
+
+
 @lru_cache(maxsize=8192)
 def _signs(domain: Domain, expr: sp.Expr) -> Signs:
+    domain = _bearing_on(domain, _names(expr))
     expr = expr.xreplace(_stand_ins(domain))
     found = ANY
     for reverse in (False, True):

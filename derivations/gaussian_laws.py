@@ -8,6 +8,7 @@ from itertools import combinations_with_replacement
 import sympy as sp
 
 from itoforge.derivations import gaussian
+from itoforge.derivations.abbreviations import with_named_roots
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.factors import line
 from itoforge.derivations.families import MultivariateNormal, Normal, named
@@ -146,7 +147,7 @@ def _joint(
         sp.Tuple(*(m.left for m in means)),
         sp.Tuple(*(sp.Tuple(*(v.left for v in row)) for row in matrix)),
     )
-    return JointLaw(
+    found = JointLaw(
         title,
         at_time(model, sp.Tuple(*model.states), time),
         short.xreplace(dict(names)),
@@ -157,3 +158,4 @@ def _joint(
         short,
         family=MultivariateNormal(means, matrix),
     )
+    return with_named_roots(model, found)

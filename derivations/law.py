@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from itoforge.derivations.abbreviations import with_named_roots
 from itoforge.derivations.divided import ExpDiff
 from itoforge.derivations.domain import Domain
 from itoforge.derivations.families import Family, MultivariateNormal
@@ -85,7 +86,7 @@ def law_of(
         short=short,
     )
     stable = {p.left: p.stable for p in family.parameters() if p.left != p.expr}
-    return Law(
+    found = Law(
         title,
         left,
         notation.xreplace(names),
@@ -98,6 +99,7 @@ def law_of(
         variable=x,
         density=density,
     )
+    return with_named_roots(model, found)
 
 
 def _without_bars(formula: sp.Expr, values: dict[sp.Expr, sp.Expr], domain: Domain) -> sp.Expr:

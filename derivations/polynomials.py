@@ -18,6 +18,7 @@ Polynomial = dict[Monomial, sp.Expr]
 # Past these a numerator takes seconds to factor, and is longer than the sum that it came from.
 _MOST_TERMS = 400
 _MOST_SYMBOLS = 12
+_MOST_WORK = 80  # terms times variables, for SymPy's search for factors, whose time is erratic
 
 
 def polynomial(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> Polynomial | None:
@@ -94,7 +95,7 @@ def shorter(first: sp.Expr, second: sp.Expr) -> sp.Expr:
 
 @lru_cache(maxsize=8192)
 def factored(expr: sp.Expr) -> sp.Expr:
-    """A product of irreducible factors, in which each function call and root is a variable.
+    """A product of factors, irreducible unless long, in which each function call and root is a variable.
 
     A minus sign goes into a factor where it can, so that m·(1 − m) is not −m·(m − 1). A very long
     expression is left as it is, unless it is zero.
@@ -106,9 +107,9 @@ def factored(expr: sp.Expr) -> sp.Expr:
     if _is_too_long(rational) and not _seems_zero(rational):
         return expr
     number, powers = sp.S.One, Counter[sp.Expr]()
-    for part in sp.Mul.make_args(sp.together(rational)):
-        base, power = part.as_base_exp()
-        content, factors = _factors(base)
+    parts = (part.as_base_exp() for part in sp.Mul.make_args(sp.together(rational)))
+    for base, power in sorted(parts, key=lambda part: part[1]):
+        content, factors = _factors(base, tuple(f for f in powers if f.is_Add))
         number *= content**power
         for factor, count in factors:
             powers[factor] += count * power
@@ -170,26 +171,36 @@ def _seems_zero(expr: sp.Expr) -> bool:
 
 
 @lru_cache(maxsize=8192)
-def _factors(expr: sp.Expr) -> tuple[sp.Expr, list[tuple[sp.Expr, int]]]:
+def _factors(
+    expr: sp.Expr, likely: tuple[sp.Expr, ...]
+) -> tuple[sp.Expr, list[tuple[sp.Expr, int]]]:
+    """A number, and factors with their powers. The `likely` ones are tried by division first."""
     if expr.is_Atom:
         return (expr, []) if expr.is_Rational else (sp.S.One, [(expr, 1)])
     # Sparse arithmetic in a ring is many times faster than expanding the expression.
-    ring = PolyRing(sorted(expr.free_symbols, key=sp.default_sort_key), sp.QQ)
-    expanded = ring.from_expr(expr)
-    if _is_plainly_irreducible(expanded):
-        content = expanded.content() * (1 if expanded.LC > 0 else -1)
-        factors = [(expanded.quo_ground(content), 1)]
+    symbols = expr.free_symbols
+    ring = PolyRing(sorted(symbols, key=sp.default_sort_key), sp.QQ)
+    rest, factors = ring.from_expr(expr), []
+    if not rest:
+        return sp.S.Zero, []
+    for factor in (*ring.gens, *(ring(f) for f in likely if f.free_symbols <= symbols)):
+        while not (division := divmod(rest, factor))[1]:
+            rest = division[0]
+            factors.append((factor, 1))
+    variables = sum(degree > 0 for degree in rest.degrees())
+    is_quick = variables <= 2 or variables * len(rest) <= _MOST_WORK
+    if rest.is_ground or (is_quick and not _is_plainly_irreducible(rest)):
+        content, others = rest.factor_list()
     else:
-        content, factors = expanded.factor_list()
-    return sp.QQ.to_sympy(content), [(factor.as_expr(), count) for factor, count in factors]
+        content = rest.content() * (1 if rest.LC > 0 else -1)
+        others = [(rest.quo_ground(content), 1)]
+    return sp.QQ.to_sympy(content), [(f.as_expr(), count) for f, count in factors + others]
 
 
 def _is_plainly_irreducible(expanded: Any) -> bool:
-    """Whether no variable divides it, and it is a·x + b for some x with a or b a single term."""
-    powers = list(zip(*expanded.itermonoms(), strict=True))
-    return all(0 in column for column in powers) and any(
-        max(column) == 1 and 1 in (column.count(0), column.count(1)) for column in powers
-    )
+    """Given that no variable divides it: whether it is a·x + b, with a or b a single term."""
+    powers = zip(*expanded.itermonoms(), strict=True)
+    return any(max(column) == 1 and 1 in (column.count(0), column.count(1)) for column in powers)
 
 
 def _has_negative_term(expr: sp.Expr) -> bool:

@@ -4,10 +4,14 @@ The answer may hold a sign that never occurs, but never lacks one that does. It 
 where the expression is defined.
 """
 
+import random
 from functools import lru_cache
 from itertools import product
 
 import sympy as sp
+
+from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.evaluate import evaluate
 
 Signs = frozenset[int]
 ANY: Signs = frozenset({-1, 0, 1})
@@ -18,6 +22,7 @@ NONPOSITIVE: Signs = frozenset({-1, 0})
 NONZERO: Signs = frozenset({-1, 1})
 ZERO: Signs = frozenset({0})
 
+_PROBES = 8
 _LARGEST = 400  # operations; factoring anything larger costs more than the answer is worth
 
 
@@ -26,6 +31,8 @@ def signs(expr: sp.Expr) -> Signs:
     """The signs that `expr` may take."""
     found = _evident(expr)
     if len(found) == 1 or not expr.has(sp.Add) or sp.count_ops(expr) > _LARGEST:
+        return found
+    if _changes_sign(expr):
         return found
     bounded = _bound_exponentials(expr)
     if bounded != expr:
@@ -59,6 +66,26 @@ def signed_symbol(possible: Signs) -> sp.Expr:
         return sp.Dummy(real=True)
     size = sp.Dummy(nonnegative=True) if 0 in possible else sp.Dummy(positive=True)
     return size if 1 in possible else -size
+
+
+def _changes_sign(expr: sp.Expr) -> bool:
+    """Whether a few points show both signs, in which case no algebra can settle the sign."""
+    symbols = sorted(expr.free_symbols, key=lambda s: (getattr(s, "dummy_index", 0), s.name))
+    if any(s.is_integer or not s.is_real for s in symbols) or not expr.is_algebraic_expr():
+        return False
+    rng, seen = random.Random(0), set()
+    choices = {s: sorted(_assumed(s) - ZERO) or [0] for s in symbols}
+    for _ in range(_PROBES):
+        point = {s: rng.choice(choices[s]) * 10 ** rng.uniform(-1, 1) for s in symbols}
+        try:
+            value = evaluate(expr, point, 40)
+        except (ArithmeticError, NotDerivable, TypeError, ValueError):
+            return False
+        if value.imag == 0 and 1e-10 < abs(value) < 1e10:
+            seen.add(value > 0)
+        if len(seen) == 2:
+            return True
+    return False
 
 
 def _evident(expr: sp.Expr) -> Signs:

@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import sympy as sp
 
+from itoforge.derivations.abbreviations import with_named_roots
 from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.linear.limits import essential, steady_state
@@ -61,7 +62,8 @@ def stationary_covariance(model: Model, lag: sp.Expr, first: int = 0, second: in
     steps = [Step("At equal times", found.left, found.expr) for found in limits.values()]
     steps.append(Step("The later value enters through its conditional mean", left, expr))
     conditions = essential(model.domain, (c for found in limits.values() for c in found.conditions))
-    return Derived("Stationary covariance", left, expr, tuple(steps), conditions, stable)
+    found = Derived("Stationary covariance", left, expr, tuple(steps), conditions, stable)
+    return with_named_roots(model, found)
 
 
 @lru_cache(maxsize=128)

@@ -5,6 +5,7 @@ by Newton interpolation, which needs no eigenvectors and holds for equal eigenva
 """
 
 from collections.abc import Sequence
+from functools import cache
 
 import sympy as sp
 
@@ -13,6 +14,7 @@ from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.linear.exponentials import (
     ExpSum,
+    Root,
     combined,
     compact_form,
     factor_count,
@@ -49,8 +51,11 @@ class ConstantSolver:
             return Forms(compact_form(terms, t), stable_form(terms, t))
         known = [(i, w) for i, w in weights.items() if i in self._system.rows]
         stable = sp.Add(*(w * self._stable(i, t) for i, w in known))
-        roots = {name: sp.sqrt(radicand) for radicand, name in self._roots.items()}
-        return Forms(stable if terms is None else compact_form(terms, t).xreplace(roots), stable)
+        if terms is None:
+            return Forms(stable, stable)
+        roots = tuple(Root(name, square) for square, name in self._roots.items())
+        values = {root.name: sp.sqrt(root.square) for root in roots}
+        return Forms(compact_form(terms, t, roots).xreplace(values), stable)
 
     def _stable(self, unknown: Unknown, t: sp.Expr) -> sp.Expr:
         if unknown in self._sums and unknown not in self._irrational:
@@ -134,8 +139,12 @@ class ConstantSolver:
             outer, radicand = outer * sp.I, -radicand
         if radicand == 1:
             return outer
-        name = sp.Dummy(f"root{len(self._roots)}", real=True)
-        return outer * self._roots.setdefault(radicand, name)
+        return outer * self._roots.setdefault(radicand, _root_name(len(self._roots)))
+
+
+@cache
+def _root_name(number: int) -> sp.Dummy:
+    return sp.Dummy(f"root{number}", real=True)
 
 
 def _require_small(unknowns: Sequence[Unknown]) -> None:

@@ -7,7 +7,7 @@ y′ = z·y + f adds the node z to each term of f, whether or not that node is a
 from collections import defaultdict
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -22,6 +22,16 @@ _MOST_NODES_TO_GATHER = 24
 # A term of n nodes is written out with n² factors. Long terms with more in all make a heap.
 _SHORT_TERM = 5
 _MOST_FACTORS_TO_WRITE = 400
+
+
+class Root(NamedTuple):
+    """A square root that comes with both signs in the nodes, held as an atom."""
+
+    name: sp.Expr
+    square: sp.Expr
+
+
+_IMAGINARY = Root(sp.I, sp.S.NegativeOne)
 
 
 def combined(terms: Iterable[tuple[Nodes, sp.Expr]]) -> ExpSum:
@@ -87,25 +97,32 @@ def factor_count(terms: ExpSum) -> int:
     return sum(len(n) ** 2 for n in terms if len(n) > _SHORT_TERM and not _progression(n))
 
 
-def compact_form(terms: ExpSum, t: sp.Expr) -> sp.Expr:
-    """The sum in exp, sin and cos: term by term or gathered, whichever is shorter.
+def compact_form(terms: ExpSum, t: sp.Expr, roots: tuple[Root, ...] = ()) -> sp.Expr:
+    """The sum in elementary functions: term by term or gathered, whichever is shorter.
 
     Where that would fill pages it stays in ExpDiff.
     """
-    return _compact_form(tuple(terms.items()), t)
+    return _compact_form(tuple(terms.items()), t, roots)
 
 
 @lru_cache(maxsize=2048)
-def _compact_form(items: tuple[tuple[Nodes, sp.Expr], ...], t: sp.Expr) -> sp.Expr:
+def _compact_form(
+    items: tuple[tuple[Nodes, sp.Expr], ...], t: sp.Expr, roots: tuple[Root, ...]
+) -> sp.Expr:
     terms = dict(items)
     if factor_count(terms) > _MOST_FACTORS_TO_WRITE:
         return stable_form(terms, t)
-    if any(node.has(sp.I) for nodes in terms for node in nodes):
-        return _gathered(terms, t)
+    present = sp.Tuple(*{node for nodes in terms for node in nodes})
+    used = [root for root in (_IMAGINARY, *roots) if present.has(root.name)]
+    is_long = sum(map(len, terms)) > _MOST_NODES_TO_GATHER
+    if _IMAGINARY in used or (len(used) == 1 and not is_long):
+        return _gathered(terms, t, used[0])
+    if used and is_long:
+        return stable_form(terms, t)
     by_term = sp.Add(*(_written_out(nodes, c, t) for nodes, c in terms.items()))
-    if sum(map(len, terms)) > _MOST_NODES_TO_GATHER or _is_chain(terms):
+    if is_long or _is_chain(terms):
         return by_term
-    return shorter(by_term, _gathered(terms, t))
+    return shorter(by_term, _gathered(terms, t, _IMAGINARY))
 
 
 def _is_chain(terms: ExpSum) -> bool:
@@ -125,18 +142,21 @@ def _written_out(nodes: Nodes, coefficient: sp.Expr, t: sp.Expr) -> sp.Expr:
     return coefficient * sp.Add(*(w * t**k * _exp(node, t) for (node, k), w in parts))
 
 
-def _gathered(terms: ExpSum, t: sp.Expr) -> sp.Expr:
-    """The sum with one coefficient for each tᵏ·e^(a·t), times cos(ω·t) or sin(ω·t) if complex."""
+def _gathered(terms: ExpSum, t: sp.Expr, root: Root) -> sp.Expr:
+    """The sum with one coefficient for each tᵏ·e^(a·t), times an even or an odd function.
+
+    With γ the root, they are cosh(ω·γ·t) and sinh(ω·γ·t)/γ; or cos(ω·t) and sin(ω·t) if it is I.
+    """
     groups, from_one = defaultdict(list), set[sp.Expr]()
     for nodes, coefficient in terms.items():
         for (node, power), weight in partial_fractions(nodes).items():
-            rate, frequency = node.subs(sp.I, 0), node.coeff(sp.I)
-            size = t**power * _exp(rate, t)
-            real, imaginary = _real_and_imaginary(coefficient * weight)
-            groups[size * sp.cos(frequency * t)].append(real)
-            from_one.update([] if power else [size * sp.cos(frequency * t)])
-            sign = -1 if _falls(frequency) else 1
-            groups[size * sp.sin(sign * frequency * t)].append(-sign * imaginary)
+            rate, frequency = node.subs(root.name, 0), node.coeff(root.name)
+            size, sign = t**power * _exp(rate, t), -1 if _falls(frequency) else 1
+            angle = sign * frequency * root.name * t
+            even, odd = _split(coefficient * weight, root)
+            groups[size * sp.cosh(angle)].append(even)
+            groups[size * sp.sinh(angle) / root.name].append(sign * odd * root.square)
+            from_one.update([] if power else [size * sp.cosh(angle)])
     weights = {wave: factored(sp.Add(*parts)) for wave, parts in groups.items() if wave != 0}
     plain = sp.Add(*(weight * wave for wave, weight in weights.items()))
     # The longest coefficient is often just what makes the sum start at its initial value.
@@ -149,24 +169,28 @@ def _gathered(terms: ExpSum, t: sp.Expr) -> sp.Expr:
         w * (wave - pivot * int(wave in from_one)) for wave, w in weights.items() if wave != pivot
     )
     paired = start * pivot + sp.Add(*others)
-    return plain if paired.has(sp.I) else shorter(plain, paired)
+    return plain if start.has(root.name) else shorter(plain, paired)
 
 
-def _real_and_imaginary(value: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """The parts of a rational expression in I, with everything else in it taken as real."""
-    if not value.has(sp.I):
+@lru_cache(maxsize=4096)
+def _split(value: sp.Expr, root: Root) -> tuple[sp.Expr, sp.Expr]:
+    """The a and b in value = a + b·root, for a rational expression in the root."""
+    if not value.has(root.name):
         return value, sp.S.Zero
-    if value == sp.I:
+    if value == root.name:
         return sp.S.Zero, sp.S.One
     if value.is_Add:
-        reals, imaginaries = zip(*map(_real_and_imaginary, value.args), strict=True)
-        return sp.Add(*reals), sp.Add(*imaginaries)
-    if value.is_Pow and value.exp < 0:
-        a, b = _real_and_imaginary(value.base ** (-value.exp))
-        norm = factored(a**2 + b**2)
+        evens, odds = zip(*(_split(term, root) for term in value.args), strict=True)
+        return total(evens), total(odds)
+    if value.is_Pow and value.exp == -1:
+        a, b = _split(value.base, root)
+        norm = factored(a**2 - root.square * b**2)
         return a / norm, -b / norm
+    factors = (
+        [value.base ** sp.sign(value.exp)] * abs(int(value.exp)) if value.is_Pow else value.args
+    )
     a, b = sp.S.One, sp.S.Zero
-    for part in [value.base] * int(value.exp) if value.is_Pow else value.args:
-        c, d = _real_and_imaginary(part)
-        a, b = a * c - b * d, a * d + b * c
+    for factor in factors:
+        c, d = _split(factor, root)
+        a, b = total([a * c, root.square * b * d]), total([a * d, b * c])
     return a, b

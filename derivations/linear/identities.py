@@ -15,6 +15,7 @@ from sympy.polys.rings import PolyRing
 from itoforge.derivations.polynomials import wholes
 
 _MOST_TERMS = 300
+_WAVES = (sp.sin, sp.cos, sp.sinh, sp.cosh)
 
 _Fraction = tuple[Any, Counter[Any]]  # a polynomial, and the powers of those that divide it
 
@@ -27,7 +28,7 @@ def is_zero(expr: sp.Expr) -> bool:
     """Whether `expr` is shown to be zero wherever it is defined. False means only "not shown"."""
     if expr.is_number:
         return bool(expr == 0)
-    expr = _in_powers(expr.rewrite(sp.sin, sp.cos, sp.exp) if expr.has(sp.sin, sp.cos) else expr)
+    expr = _in_powers(expr.rewrite(*_WAVES, sp.exp) if expr.has(*_WAVES) else expr)
     roots: dict[sp.Expr, sp.Dummy] = defaultdict(sp.Dummy)
     halves = (p for p in wholes(expr) if p.is_Pow and p.exp.is_Rational and p.exp.q == 2)
     expr = expr.xreplace({sp.I: roots[-sp.S.One], **{p: roots[p.base] ** p.exp.p for p in halves}})

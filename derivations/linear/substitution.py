@@ -26,7 +26,7 @@ from itoforge.derivations.symbols import TIME
 CONFIRMED = Step("Substituted back, this satisfies its equation and its starting value.")
 
 _SHORT = 120  # nodes of an expression's tree
-_ELEMENTARY = {sp.exp, sp.log, sp.sin, sp.cos}
+_ELEMENTARY = {sp.exp, sp.log, sp.sin, sp.cos, sp.sinh, sp.cosh}
 _DIGITS = 120
 _STEP = "1e-30"
 _TOLERANCE = 1e-40
