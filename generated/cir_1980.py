@@ -70,7 +70,10 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
         "r^(3/2)*sigma in the equation of r is not bounded by a linear function of the states, so "
         "the stochastic integral need not have mean zero, and d/dt E[r(t)] = 0 may be false"
     )
-    covariance = lacking("the moment equations do not close: d/dt E[r(t)^2] = sigma^2*E[r(t)^3]")
+    covariance = lacking(
+        "r^(3/2)*sigma in the equation of r is not bounded by a linear function of the states, so "
+        "the stochastic integral need not have mean zero, and d/dt E[r(t)] = 0 may be false"
+    )
     stationary_mean = lacking(
         "r^(3/2)*sigma in the equation of r is not bounded by a linear function of the states, so "
         "the stochastic integral need not have mean zero, and d/dt E[r(t)] = 0 may be false"

@@ -67,9 +67,7 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
         "the moment equations do not close: d/dt E[r(t)^2] = (2*c + sigma^2)*E[r(t)^3]"
     )
     moment = lacking("the moment equations do not close: d/dt E[r(t)] = c*E[r(t)^2]")
-    covariance = lacking(
-        "the moment equations do not close: d/dt E[r(t)^2] = (2*c + sigma^2)*E[r(t)^3]"
-    )
+    covariance = lacking("the moment equations do not close: d/dt E[r(t)] = c*E[r(t)^2]")
     stationary_mean = lacking("the moment equations do not close: d/dt E[r(t)] = c*E[r(t)^2]")
     stationary_variance = lacking(
         "the moment equations do not close: d/dt E[r(t)^2] = (2*c + sigma^2)*E[r(t)^3]"

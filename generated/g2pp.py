@@ -101,8 +101,8 @@ class Model(
         self._accept(STATES, PARAMETERS, FUNCTIONS)
         self._assume(self.sigma >= 0, "sigma >= 0", "sigma")
         self._assume(self.eta >= 0, "eta >= 0", "eta")
-        self._assume(self.rho <= 1, "rho <= 1", "rho")
         self._assume(self.rho >= -1, "-1 <= rho", "rho")
+        self._assume(self.rho <= 1, "rho <= 1", "rho")
 
     def mean(self, t: ArrayLike, state: State = None) -> Real:
         """The real-world mean at time t.

@@ -104,14 +104,13 @@ class Model(
         self._assume(self.kappa >= 0, "kappa >= 0", "kappa")
         self._assume(self.theta >= 0, "theta >= 0", "theta")
         self._assume(self.xi >= 0, "xi >= 0", "xi")
-        self._assume(self.rho <= 1, "rho <= 1", "rho")
         self._assume(self.rho >= -1, "-1 <= rho", "rho")
+        self._assume(self.rho <= 1, "rho <= 1", "rho")
 
     def mean(self, t: ArrayLike, state: State = None) -> Real:
         """The real-world mean at time t.
 
-        E[S(t)] = S0*exp(A)
-          where A = t*(r - q)
+        E[S(t)] = S0*exp(-t*(q - r))
         E[v(t)] = theta + (v0 - theta)*exp(-kappa*t)
 
         With no `state`, the last axis runs over S, v.
@@ -158,6 +157,19 @@ class Model(
         an axis.
 
         For s <= t:
+        Cov[S(s), S(t)] = S0^2*(exp(2*kappa*theta*log(2*gamma*exp(s*(gamma + kappa -
+            2*rho*xi)/2)/(2*gamma + (exp(gamma*s) - 1)*(gamma + kappa - 2*rho*xi)))/xi^2 +
+            2*v0*(exp(gamma*s) - 1)/(2*gamma + (exp(gamma*s) - 1)*(gamma + kappa - 2*rho*xi)))
+            - 1)*exp(2*s*(r - q))*exp(-(q - r)*(t - s))
+          where gamma = sqrt((kappa - 2*rho*xi)^2 - 2*xi^2)
+          until it explodes
+        Cov[S(s), v(t)] = (S0*rho*theta*xi*exp(-s*(q - r))/(kappa - rho*xi) + S0*(theta -
+            v0)*exp(-s*(kappa + q - r)) + S0*(kappa*v0 - kappa*theta -
+            rho*v0*xi)*exp(-s*(kappa + q - r - rho*xi))/(kappa - rho*xi))*exp(-kappa*(t - s))
+        Cov[v(s), S(t)] = (S0*rho*theta*xi*exp(-s*(q - r))/(kappa - rho*xi) + S0*(theta -
+            v0)*exp(-s*(kappa + q - r)) + S0*(kappa*v0 - kappa*theta -
+            rho*v0*xi)*exp(-s*(kappa + q - r - rho*xi))/(kappa - rho*xi))*exp(-(q - r)*(t -
+            s))
         Cov[v(s), v(t)] = (theta*xi^2*(1 - exp(-kappa*s))^2/(2*kappa) + v0*xi^2*(1 -
             exp(-kappa*s))*exp(-kappa*s)/kappa)*exp(-kappa*(t - s))
         """
@@ -166,8 +178,8 @@ class Model(
             first,
             second,
             [
-                [_NO_COVARIANCE_S_AND_S, _NO_COVARIANCE_S_AND_V],
-                [_NO_COVARIANCE_V_AND_S, _covariance_v_and_v],
+                [_covariance_S_and_S, _covariance_S_and_v],
+                [_covariance_v_and_S, _covariance_v_and_v],
             ],
             s,
             t,
@@ -176,12 +188,14 @@ class Model(
     def stationary_mean(self, state: State = None) -> Real:
         """The limit of the mean.
 
+        limit(E[S(t)], t, oo) = 0
+          if q > r
         limit(E[v(t)], t, oo) = theta
           if kappa > 0
 
         With no `state`, the last axis runs over S, v.
         """
-        return self._by_state(state, [_NO_STATIONARY_MEAN_S, _stationary_mean_v])
+        return self._by_state(state, [_stationary_mean_S, _stationary_mean_v])
 
     def stationary_variance(self, state: State = None) -> Real:
         """The limit of the variance.
@@ -206,12 +220,14 @@ class Model(
     def half_life(self, state: State = None) -> Real:
         """The time in which a gap between the mean and its long-run path halves.
 
+        t_half = log(2)/(q - r)
+          if q - r > 0
         t_half = log(2)/kappa
           if kappa > 0
 
         With no `state`, the last axis runs over S, v.
         """
-        return self._by_state(state, [_NO_HALF_LIFE_S, _half_life_v])
+        return self._by_state(state, [_half_life_S, _half_life_v])
 
     def bond(self, T: ArrayLike) -> Real:
         """The price at time 0 of 1 paid at T.
@@ -605,6 +621,104 @@ def _moment_v(
     return polynomial_moment(fn, n, t, [v0], _generator_v(fn, t, kappa, theta, xi))
 
 
+def _covariance_S_and_S(
+    fn: Arithmetic, s: Value, t: Value, S0: Value, v0: Value, r: Value, q: Value, kappa: Value,
+    theta: Value, xi: Value, rho: Value,
+) -> Value:  # fmt: skip
+    speed = kappa - 2 * rho * xi
+    xi_squared = xi**2
+    gamma_squared = speed**2 - 2 * xi_squared
+
+    def if_speed_positive() -> Value:
+        gamma = fn.sqrt(gamma_squared)
+        gamma_plus_speed = gamma + speed
+        minus_gamma_s = -gamma * s
+        mean_decay = fn.exp_diff(0, minus_gamma_s)
+        excess = xi_squared / gamma_plus_speed * mean_decay * s
+
+        def if_finite() -> Value:
+            one_plus_excess = 1 + excess
+            total = 1 / one_plus_excess - fn.log_ratio(2, excess)
+            xi_term = xi_squared / gamma_plus_speed * mean_decay**2 * total * s
+            total_2 = xi_term + gamma * s * fn.exp_diff(0, 0, minus_gamma_s)
+            theta_term = 2 * kappa * theta / gamma_plus_speed * total_2 * s
+            return theta_term + v0 * mean_decay * s / one_plus_excess
+
+        return fn.choose(excess > -1, if_finite, lambda: math.inf)
+
+    def if_gamma_squared_positive() -> Value:
+        s_squared = s**2
+        gamma = fn.sqrt(gamma_squared)
+        exponent = (-gamma - speed) / 2 * s
+        exponent_2 = (gamma - speed) / 2 * s
+        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+
+        def if_finite() -> Value:
+            excess = -xi_squared / 2 * s_squared * twice_mean_growth
+            log_ratio = fn.log_ratio(1, excess)
+            v0_term = v0 * s * fn.exp_diff(exponent, exponent_2) / (1 + excess)
+            theta_term = kappa * theta * log_ratio * s_squared * twice_mean_growth
+            return theta_term + v0_term
+
+        return fn.choose(
+            xi_squared * s_squared * twice_mean_growth < 2, if_finite, lambda: math.inf
+        )
+
+    def otherwise() -> Value:
+        s_squared = s**2
+        product = -xi_squared / 2 * s_squared
+        minus_speed_s = -speed * s
+        flow = fn.matrix_exp([[0, 1, 0], [0, 0, 1], [0, product, minus_speed_s]], [0, 0, 1])
+        holds = -gamma_squared * s_squared < 4 * math.pi**2
+
+        def if_finite() -> Value:
+            excess = -xi_squared / 2 * flow * s_squared
+            flow_2 = fn.matrix_exp([[0, 1], [product, minus_speed_s]], [0, 1])
+            theta_term = kappa * theta * flow * s_squared * fn.log_ratio(1, excess)
+            return theta_term + v0 * flow_2 * s / (1 + excess)
+
+        return fn.choose(holds & (xi_squared * flow * s_squared < 2), if_finite, lambda: math.inf)
+
+    value = fn.choose(
+        (speed > 0) & (gamma_squared > 0),
+        if_speed_positive,
+        gamma_squared > 0,
+        if_gamma_squared_positive,
+        otherwise,
+    )
+    r_minus_q = r - q
+    growth_q_r = fn.exp(r_minus_q * (t - s))
+    return S0**2 * growth_q_r * fn.expm1(value) * fn.exp(2 * r_minus_q * s)
+
+
+def _covariance_S_and_v(
+    fn: Arithmetic, s: Value, t: Value, S0: Value, v0: Value, r: Value, q: Value, kappa: Value,
+    theta: Value, xi: Value, rho: Value,
+) -> Value:  # fmt: skip
+    r_minus_q = r - q
+    total = r_minus_q - kappa
+    total_s = total * s
+    exponent = (total + rho * xi) * s
+    twice_mean_growth = fn.exp_diff(r_minus_q * s, total_s, exponent)
+    theta_term = S0 * kappa * rho * theta * xi * twice_mean_growth * s**2
+    total_2 = theta_term + S0 * rho * v0 * xi * s * fn.exp_diff(total_s, exponent)
+    return total_2 * fn.exp(-kappa * (t - s))
+
+
+def _covariance_v_and_S(
+    fn: Arithmetic, s: Value, t: Value, S0: Value, v0: Value, r: Value, q: Value, kappa: Value,
+    theta: Value, xi: Value, rho: Value,
+) -> Value:  # fmt: skip
+    r_minus_q = r - q
+    total = r_minus_q - kappa
+    total_s = total * s
+    exponent = (total + rho * xi) * s
+    twice_mean_growth = fn.exp_diff(r_minus_q * s, total_s, exponent)
+    theta_term = S0 * kappa * rho * theta * xi * twice_mean_growth * s**2
+    total_2 = theta_term + S0 * rho * v0 * xi * s * fn.exp_diff(total_s, exponent)
+    return total_2 * fn.exp(r_minus_q * (t - s))
+
+
 def _covariance_v_and_v(
     fn: Arithmetic, s: Value, t: Value, v0: Value, kappa: Value, theta: Value, xi: Value
 ) -> Value:
@@ -616,36 +730,14 @@ def _covariance_v_and_v(
     return total * fn.exp(-kappa * (t - s))
 
 
-_NO_COVARIANCE_S_AND_S = (
-    "this model has no covariance for S and S: the moment equations do not close: d/dt E[S(t)^2] = "
-    "(2*r - 2*q)*E[S(t)^2] + E[S(t)^2*v(t)]"
-)
-
-
-_NO_COVARIANCE_S_AND_V = (
-    "this model has no covariance for S and v: S*sqrt(v) in the equation of S is not bounded by a "
-    "linear function of the states, so the stochastic integral need not have mean zero, and d/dt "
-    "E[S(t)*v(t)] = kappa*theta*E[S(t)] + (r - kappa - q + rho*xi)*E[S(t)*v(t)] may be false"
-)
-
-
-_NO_COVARIANCE_V_AND_S = (
-    "this model has no covariance for v and S: S*sqrt(v) in the equation of S is not bounded by a "
-    "linear function of the states, so the stochastic integral need not have mean zero, and d/dt "
-    "E[S(t)*v(t)] = kappa*theta*E[S(t)] + (r - kappa - q + rho*xi)*E[S(t)*v(t)] may be false"
-)
+def _stationary_mean_S(fn: Arithmetic, r: Value, q: Value) -> Value:
+    fn.require(q > r, "q > r", r=r, q=q)
+    return 0
 
 
 def _stationary_mean_v(fn: Arithmetic, kappa: Value, theta: Value) -> Value:
     fn.require(kappa > 0, "kappa > 0", kappa=kappa)
     return theta
-
-
-_NO_STATIONARY_MEAN_S = (
-    "this model has no stationary mean for S: S*sqrt(v) in the equation of S is not bounded by a "
-    "linear function of the states, so the stochastic integral need not have mean zero, and d/dt "
-    "E[S(t)] = (r - q)*E[S(t)] may be false"
-)
 
 
 def _stationary_variance_v(fn: Arithmetic, kappa: Value, theta: Value, xi: Value) -> Value:
@@ -665,22 +757,19 @@ def _stationary_moment_v(fn: Arithmetic, n: Value, kappa: Value, theta: Value, x
 
 
 _NO_STATIONARY_MOMENT_S = (
-    "this model has no stationary moment for S: S*sqrt(v) in the equation of S is not bounded by a "
-    "linear function of the states, so the stochastic integral need not have mean zero, and d/dt "
-    "E[S(t)] = (r - q)*E[S(t)] may be false"
+    "this model has no stationary moment for S: the moment equations of S do not close"
 )
+
+
+def _half_life_S(fn: Arithmetic, r: Value, q: Value) -> Value:
+    speed_S = q - r
+    fn.require(speed_S > 0, "q - r > 0", r=r, q=q)
+    return fn.log(2) / speed_S
 
 
 def _half_life_v(fn: Arithmetic, kappa: Value) -> Value:
     fn.require(kappa > 0, "kappa > 0", kappa=kappa)
     return fn.log(2) / kappa
-
-
-_NO_HALF_LIFE_S = (
-    "this model has no half life for S: S*sqrt(v) in the equation of S is not bounded by a linear "
-    "function of the states, so the stochastic integral need not have mean zero, and d/dt E[S(t)] "
-    "= (r - q)*E[S(t)] may be false"
-)
 
 
 def _transition_law_of_v_scale(fn: Arithmetic, t: Value, kappa: Value, xi: Value) -> Value:
