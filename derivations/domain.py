@@ -36,7 +36,12 @@ class Domain:
 
     def given(self, *conditions: sp.Basic) -> "Domain":
         """This domain, narrowed by more conditions."""
-        parts = [part for c in conditions for part in sp.And.make_args(c) if part is not sp.true]
+        parts = [
+            part
+            for c in conditions
+            for part in sp.ordered(sp.And.make_args(c))
+            if part is not sp.true
+        ]
         return replace(self, conditions=tuple(dict.fromkeys([*self.conditions, *parts])))
 
     def specialised(self, values: Mapping[sp.Symbol, sp.Expr]) -> "Domain":
