@@ -14,8 +14,8 @@ RUNTIME_NAMES = tuple(
     Dynamics GaussianOptions JointlyNormal Law LogNormal ModelBase Normal NotAvailable
     OneFactorOptions PdeBonds PoweredChiSquare Real RiccatiBonds RiccatiTransform Scheme
     Sensitivities Simulator SquareRootOptions State StationaryLaw Step Transform TransitionLaw Value
-    bond_price lacking least_eigenvalue limiting_moment moment_order normal_moment polynomial_moment require
-    varying_moment
+    bond_price lacking least_eigenvalue limiting_moment moment_order normal_moment
+    polynomial_moment require varying_moment
     """.split()  # noqa: SIM905
 )
 _OFFERED = (

@@ -95,7 +95,7 @@ def shorter(first: sp.Expr, second: sp.Expr) -> sp.Expr:
 
 @lru_cache(maxsize=8192)
 def factored(expr: sp.Expr) -> sp.Expr:
-    """A product of factors, irreducible unless long, in which each function call and root is a variable.
+    """A product, of irreducible factors unless they are long. Calls and roots count as variables.
 
     A minus sign goes into a factor where it can, so that m·(1 − m) is not −m·(m − 1). A very long
     expression is left as it is, unless it is zero.

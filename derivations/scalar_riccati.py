@@ -114,7 +114,7 @@ class ScalarRiccati:
         if is_damped and implies(k >= 0):
             return sp.Piecewise(*cases, (sp.oo, True))
         cases += [
-            (sp.oo, push <= gamma),
+            (sp.oo, push - gamma <= 0),
             (2 * sp.atanh(gamma / push) / gamma, self.discriminant > 0),
         ]
         return sp.Piecewise(*cases, (2 / push, True))
