@@ -31,7 +31,7 @@ def checks(model: Model) -> list[str]:
     parameters = {*model.parameters}
     tests = [
         (python(c, names), text(c), c.free_symbols)
-        for c in model.domain.conditions
+        for c in _assumptions(model)
         if c.free_symbols and c.free_symbols <= parameters and not c.has(AppliedUndef)
     ]
     whole = [p for p in model.parameters if p in model.domain.integers]
@@ -48,10 +48,20 @@ def checks_in_time(model: Model) -> list[str]:
     names = Names.on_self(model)
     return [
         f"require({python(c, names)}, {short_literal(f'the model assumes {text(c)}')}, t=t)"
-        for c in model.domain.conditions
+        for c in _assumptions(model)
         if c.has(AppliedUndef) and c.free_symbols <= {TIME, *model.parameters}
         if not c.has(sp.Derivative, sp.Integral)
     ]
+
+
+def _assumptions(model: Model) -> list[sp.Basic]:
+    """In the order of the fields, with those on one parameter before those on several."""
+
+    def place(condition: sp.Basic) -> tuple[int, list[int], str]:
+        involved = [i for i, p in enumerate(model.parameters) if condition.has(p)]
+        return len(involved), involved, text(condition)
+
+    return sorted(model.domain.conditions, key=place)
 
 
 def example(model: Model) -> tuple[str, list[str]]:

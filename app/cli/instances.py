@@ -1,8 +1,8 @@
 """From a command line's MODEL, name=value pairs and curve flags to a generated `Model`."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +13,11 @@ from itoforge.api.sources import load_model
 from itoforge.calibration.curves import read_curve
 from itoforge.calibration.spelling import Spelling
 from itoforge.calibration.stored import instance_of, load_fit, model_class
+from itoforge.cli.typed_values import as_argument, as_text, read_value
 from itoforge.codegen.names import field_names
-from itoforge.derivations.errors import InputError, NotDerivable, Place
-from itoforge.derivations.evaluate import evaluate
+from itoforge.derivations.errors import InputError
 from itoforge.derivations.model import Model
-from itoforge.derivations.notation.parser import parse_formula
-from itoforge.derivations.notation.passage import Passage
-from itoforge.derivations.notation.translate import Translator
 from itoforge.derivations.notation.vocabulary import Vocabulary, nearest
-from itoforge.derivations.printing import text
 from itoforge.derivations.symbols import TIME
 from itoforge.runtime.arguments import Array
 from itoforge.runtime.curve import Curve
@@ -29,9 +25,6 @@ from itoforge.runtime.curve import Curve
 Notify = Callable[[str], None]
 
 _LONGEST_RANGE = 100_000
-_UFUNCS: dict[type, Any] = {sp.Add: np.add, sp.Mul: np.multiply, sp.Pow: np.power}
-_UFUNCS |= {sp.Max: np.maximum, sp.Min: np.minimum, sp.Abs: np.abs, sp.exp: np.exp}
-_UFUNCS |= {sp.log: np.log, sp.sin: np.sin, sp.cos: np.cos, sp.tanh: np.tanh}
 
 
 @dataclass(frozen=True)
@@ -42,27 +35,6 @@ class Instance:
     generated: Any
     values: Mapping[str, float | str]  # a function of time is given by its formula
     curve: Curve | None
-
-
-@dataclass(frozen=True)
-class _Formula:
-    """A function of time that was typed as a formula in t."""
-
-    expr: sp.Expr
-
-    def __call__(self, t: Any) -> Any:
-        return _at_times(self.expr, np.asarray(t, dtype=float))
-
-
-def _at_times(expr: sp.Expr, t: Array) -> Any:
-    if expr == TIME:
-        return t
-    if expr.is_number:
-        return float(expr)
-    if expr.func not in _UFUNCS:
-        return np.vectorize(lambda s: float(evaluate(expr, {TIME: float(s)}, 18)))(t)
-    ufunc, parts = _UFUNCS[expr.func], [_at_times(part, t) for part in expr.args]
-    return reduce(ufunc, parts) if parts[1:] else ufunc(parts[0])
 
 
 def load_curve(
@@ -117,28 +89,28 @@ def load_instance(
     if needed and not values and all(name in examples for name in needed):
         values = {n: v for n, v in examples.items() if fitted.get(n, 0) is not None}
         shown = " ".join(
-            f"{name}={_shown(value)}".replace(" ", "") for name, value in values.items()
+            f"{name}={as_text(value)}".replace(" ", "") for name, value in values.items()
         )
         notify(f"no parameters were given, so these are the model's example: {shown}")
     if missing := [name for name in needed if name not in values]:
-        hints = (f"{n}={_shown(examples.get(n, '…'))}".replace(" ", "") for n in missing)
+        hints = (f"{n}={as_text(examples.get(n, '…'))}".replace(" ", "") for n in missing)
         remedy = f"add {'them' if missing[1:] else 'it'}, as in {' '.join(hints)}"
         if not curve and hasattr(model_class(model), "from_curve"):
             remedy += ", or fit the function of time to a curve with --curve FILE"
         raise InputError(f"{model.name} needs a value for {', '.join(missing)}", remedy)
 
-    generated = instance_of(model, {n: _argument(v) for n, v in values.items()}, curve)
+    generated = instance_of(model, {n: as_argument(v) for n, v in values.items()}, curve)
     keywords = field_names(model)
     record: dict[str, float | str] = {
         p.name: getattr(generated, keywords[p.name]) for p in model.parameters
     }
-    record |= {str(f): _shown(values[str(f)]) for f in model.functions if str(f) in values}
+    record |= {str(f): as_text(values[str(f)]) for f in model.functions if str(f) in values}
     return Instance(model, generated, record, curve)
 
 
 def read_number(name: str, written: str) -> float:
     """A number, which may be written as 1/12, 5% or exp(-0.04)."""
-    return float(_expression(name, written))
+    return float(read_value(name, written))
 
 
 def read_numbers(flag: str, written: str) -> Array:
@@ -165,11 +137,11 @@ def _fitted_names(model: Model) -> dict[str, float | None]:
             f"{model.name} has no function of time that can be fitted to a curve",
             "use a model such as hull_white, or fit this one's parameters with `itoforge fit`",
         )
-    return {
-        name: generated._CURVE_DEFAULTS.get(keyword)
-        for name, keyword in field_names(model).items()
-        if keyword not in generated._CURVE_PARAMETERS or keyword in generated._CURVE_DEFAULTS
+    taken = inspect.signature(generated.from_curve).parameters
+    defaults = {
+        name: getattr(taken.get(k), "default", None) for name, k in field_names(model).items()
     }
+    return {name: value for name, value in defaults.items() if value is not inspect.Parameter.empty}
 
 
 def _assigned(model: Model, assignments: Sequence[str]) -> dict[str, sp.Expr]:
@@ -191,25 +163,8 @@ def _assigned(model: Model, assignments: Sequence[str]) -> dict[str, sp.Expr]:
             raise InputError(problem, f"did you mean {guess}?" if guess else remedy)
         if name in values:
             raise InputError(f"{name} is given twice", "keep one value")
-        values[name] = _expression(name, value, is_function=name in map(str, model.functions))
+        values[name] = read_value(name, value, is_function=name in map(str, model.functions))
     return values
-
-
-def _expression(name: str, written: str, *, is_function: bool = False) -> sp.Expr:
-    problem = f"{name} is {written[:60]!r}, which is not a finite number"
-    remedy = "write one such as 0.05, 5% or 1/12"
-    if is_function:
-        problem, remedy = f"{problem} or a formula in t", "write one such as 0.01+0.002*t"
-    try:
-        passage = Passage(written.removesuffix("%"), Place(name, 1, 1))
-        expr = Translator(Vocabulary()).expression(parse_formula(passage, Vocabulary()))
-        expr = expr / 100 if written.endswith("%") else expr
-        is_number = not expr.free_symbols and abs(float(expr)) < float("inf")
-    except (InputError, NotDerivable, TypeError, OverflowError):
-        raise InputError(problem, remedy) from None
-    if not is_number and not (is_function and expr.free_symbols == {TIME}):
-        raise InputError(problem, remedy)
-    return expr
 
 
 def _examples(model: Model) -> dict[str, sp.Expr]:
@@ -220,13 +175,3 @@ def _examples(model: Model) -> dict[str, sp.Expr]:
         )
         for key, value in model.examples
     }
-
-
-def _argument(value: sp.Expr | float) -> _Formula | float:
-    return _Formula(value) if getattr(value, "free_symbols", None) else float(value)
-
-
-def _shown(value: sp.Expr | float | str) -> str:
-    if isinstance(value, str):
-        return value
-    return text(value) if getattr(value, "free_symbols", None) else f"{float(value):.10g}"

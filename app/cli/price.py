@@ -98,6 +98,8 @@ def command(
     require_choice("--format", form, writers)
     if plot is not None:
         figure_format(plot)
+    if output is not None and output.is_dir():
+        raise InputError(f"{output} is a folder", "give -o the name of a file")
     inputs = {path.resolve() for path in (Path(model[:255]), curve) if path}
     if clash := [p for p in (output, plot) if p and (p.resolve() in inputs or output == plot)]:
         raise InputError(f"{clash[0]} is given twice", "give each output a file of its own")

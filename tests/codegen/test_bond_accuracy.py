@@ -119,6 +119,35 @@ def test_cir_with_a_risk_neutral_speed_of_zero_or_below(speed, sigma):
         assert_curve(model, lambda T: square_root_log_price(0.03, speed, 1 / 32, sigma, T), T)
 
 
+@pytest.mark.parametrize("model", GAUSSIAN + SQUARE_ROOT)
+@pytest.mark.parametrize("T", [1e-12, 0.4, 300])
+def test_exact_zeros_against_their_own_formulas(model, T):
+    """`HAIR` in place of a zero would be all that is left of these rates."""
+    still = model(r0=0, kappa=0, theta=0.05, sigma=0)
+    assert (still.bond(T), still.zero_rate(T), still.forward_rate(T)) == (1, 0, 0)
+    noisy = model(r0=0, kappa=0, theta=0.05, sigma=1e-9)
+    convexity = -((1e-9 * T) ** 2) * (model in GAUSSIAN)
+    assert (noisy.zero_rate(T), noisy.forward_rate(T)) == (
+        exact(convexity / 6),
+        exact(convexity / 2),
+    )
+    fading = model(r0=0.03, kappa=1, theta=0, sigma=0)
+    assert fading.forward_rate(T) == exact(0.03 * math.exp(-T))
+
+
+def test_a_square_root_with_a_number_inside_it():
+    module = itoforge.compile("dy = (a + b*y) dt + sqrt(2*D*y) dZ")
+    model = module.Model(y0=0.05, a=0.01, b=-0.1, D=0.125)
+    assert model.bond(5) == exact(0.82165641627023953, 1e-14)
+
+
+@pytest.mark.parametrize("T", [1e-9, 1 / 365, 0.5])
+def test_simple_rates_keep_their_digits_over_a_short_period(T):
+    model = cir.Model(r0=1e-6, kappa=0.5, theta=0.05, sigma=0.1)
+    expected = mp.expm1(-cir_log_price(1e-6, 0.5, 0.05, 0.1, T)) / T
+    assert (model.simple_forward_rate(0, T), model.par_rate(T)) == (exact(expected),) * 2
+
+
 def test_two_factors_with_equal_speeds():
     factors = {"x1_0": 0.02, "x2_0": 0.01, "phi1": 0.006, "phi2": 0.02, "beta1": 0.06, "beta2": 0}
     model = longstaff_schwartz.Model(**factors, kappa1=0.2, kappa2=0.2)

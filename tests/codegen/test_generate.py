@@ -4,12 +4,15 @@ import os
 import pickle
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import itoforge
 from itoforge.codegen import packaging
+from itoforge.codegen.module import module_source
+from itoforge.derivations.notation.reader import read_sde
 
 ROOT = Path(__file__).parents[2]
 JACOBI = "dx = speed_of_mean_reversion*(l - x) dt + volatility_at_one_half*sqrt(x*(1 - x)) dW"
@@ -39,6 +42,14 @@ def test_the_committed_modules_are_up_to_date(run):
     """The hash seed differs from that of the run that wrote them, so this tests determinism too."""
     outcome = run("generate", "--all", "--check")
     assert (outcome.code, outcome.out) == (0, "")
+
+
+def test_the_order_in_which_assumptions_are_held_does_not_reach_the_text():
+    model = read_sde(SMALL, "-1 <= drift <= 1, z0 > drift")
+    mirrored = replace(
+        model, domain=replace(model.domain, conditions=model.domain.conditions[::-1])
+    )
+    assert module_source(mirrored) == module_source(model)
 
 
 def test_check_names_stale_missing_and_orphan_files(run, tmp_path, monkeypatch):
@@ -73,6 +84,8 @@ def test_users_modules_pass_ruff(run, tmp_path):
         ["cir", "--check"],
         ["cir", "-o", "model.ito"],
         ["cir", "--standalone", "-o", "not-a-name"],
+        ["cir", "--standalone", "-o", "class"],
+        ["cir", "--standalone", "-o", "numpy"],
         ["cri"],
     ],
 )

@@ -13,7 +13,7 @@ from itoforge.codegen.module import module_source
 from itoforge.codegen.names import ATTRIBUTES
 from itoforge.derivations import catalogue
 from itoforge.derivations.notation.reader import read_sde
-from itoforge.generated import cir, ckls, heston, hull_white
+from itoforge.generated import cir, ckls, heston, hull_white, merton
 
 MODULES = [importlib.import_module(f"itoforge.generated.{name}") for name in catalogue.names()]
 
@@ -45,6 +45,9 @@ def test_bad_parameters_are_refused_by_name(change, message):
         (lambda m: m.zero_rate(math.inf), "T = inf"),
         (lambda m: m.moment(1.5, 1), "n = 1.5"),
         (lambda m: m.moment(-1, 1), "n = -1"),
+        (lambda m: m.moment([1, 2.5], 1), "n = 2.5"),
+        (lambda m: m.pdf([1, 2], [1, 2, 3]), "do not broadcast together"),
+        (lambda m: m.sensitivities("bnd", 1), "not a method"),
         (lambda m: m.pdf(math.nan, 1), "x = nan"),
         (lambda m: m.bond_coefficients(1, t=2), "t must not be after T"),
         (lambda m: m.sensitivities("simulate", 1), "must name a formula"),
@@ -82,6 +85,14 @@ def test_closed_forms_broadcast_and_scalars_give_floats(module):
         assert getattr(model, name)([]).shape == (0, *states)
 
 
+def test_orders_of_moments_broadcast():
+    """A standard normal variable has the moments 1, 0, 1, 0, 3."""
+    model = merton.Model(r0=0, mu=0, sigma=1)
+    assert model.moment(range(5), [[1], [2]]).tolist() == [[1, 0, 1, 0, 3], [1, 0, 2, 0, 12]]
+    assert model.moment(4.0, 1) == 3
+    assert model.sensitivities("moment", [2, 4], 1)["sigma"].tolist() == [2, 12]
+
+
 def test_a_lacking_quantity_says_why():
     model = ckls.Model(**ckls.EXAMPLE)
     assert not hasattr(model, "variance")
@@ -108,6 +119,7 @@ def test_no_parameter_can_hide_a_method():
         (("self", "np", "class"), ("self", "np", "class_")),
         (("fn", "mean", "T"), ("fn", "mean_", "T")),
         (("κ", "B", "u"), ("kappa", "B", "u")),
+        (("l", "require", "Value"), ("l", "require", "Value_")),
     ],
 )
 def test_parameters_may_have_awkward_names(names, keywords):

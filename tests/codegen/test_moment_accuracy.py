@@ -230,3 +230,11 @@ def test_an_oscillator_whose_eigenvalues_may_be_complex(k):
         mean, variance = mp.cos(3 * w), (3 - mp.sin(6 * w) / (2 * w)) / (2 * w**2)
     assert model.mean(3, state="x") == exact(float(mean.real))
     assert model.variance(3, state="x") == exact(float(variance.real))
+
+
+def test_hestons_variance_is_infinite_once_the_second_moment_explodes():
+    """With kappa = rho = 0 and xi = 1, B′ = 1 + B²/2, so B = √2·tan(t/√2) until t = π/√2."""
+    model = heston.Model(S0=1, v0=0.04, kappa=0, theta=0, xi=1, rho=0)
+    before, *after = model.variance([2, 2.3, 30], state="S")
+    assert before == exact(math.expm1(0.04 * math.sqrt(2) * math.tan(math.sqrt(2))))
+    assert after == [math.inf] * 2 == model.moment(2, [2.3, 30], state="S").tolist()

@@ -3,6 +3,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from itoforge.codegen.implied_rate import with_implied_rate
+from itoforge.derivations.notation.reader import read_sde
 from itoforge.generated import heston
 
 LEWIS = {
@@ -39,6 +41,39 @@ def test_other_letters_with_the_asset_second(typed):
         "dy = (m - k*y) dt + e*sqrt(y) dZ; dP = g*P dt + P*sqrt(y) dB; dZ*dB = c dt; rate i",
     )(y0=0.04, P0=100, m=1, k=4, e=1, g=-0.01, c=-0.5, i=0.01)
     assert model.option("call", 100, 1) == pytest.approx(LEWIS_CALL, rel=1e-13)
+
+
+def test_without_a_rate_line_the_drift_shows_the_rate(typed):
+    model = typed(
+        "dX = (i - y)*X dt + sqrt(w)*X dW1; dw = a*(b - w) dt + e*sqrt(w) dW2; dW1*dW2 = c dt"
+    )(X0=100, w0=0.04, a=4, b=0.25, e=1, c=-0.5, i=0.01, y=0.02)
+    assert model.option("call", strike=100, expiry=1) == pytest.approx(LEWIS_CALL, rel=1e-13)
+    assert model.bond(2) == pytest.approx(np.exp(-0.02), rel=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("drift", "rate"),
+    [
+        ("r*S", "r"),
+        ("r*S - q*S - 0.01*S", "r"),
+        ("(f(t) - q)*S", "f(t)"),
+        ("(v - q)*S", "v"),
+        ("(r + c)*S", None),
+        ("2*r*S", None),
+        ("-q*S", None),
+        ("(0.03 - 0.01)*S", None),
+        ("0", None),
+        ("r*(1 - S)", None),
+    ],
+)
+def test_a_rate_is_implied_only_where_the_drift_leaves_no_doubt(drift, rate):
+    found = with_implied_rate(read_sde(f"dS = ({drift}) dt + v*S dW1; dv = -v dt + dW2")).rate
+    assert (found and str(found)) == rate
+
+
+def test_two_assets_must_imply_the_same_rate():
+    two = "dS = r*S dt + S dW1; dP = ({} - q)*P dt + P dW2"
+    assert [str(with_implied_rate(read_sde(two.format(r))).rate) for r in "ri"] == ["r", "None"]
 
 
 @pytest.mark.parametrize("xi", [0, 1e-14])

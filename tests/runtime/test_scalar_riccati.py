@@ -1,8 +1,9 @@
+import mpmath as mp
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from itoforge.runtime.scalar_riccati import riccati_integral, riccati_value
+from itoforge.runtime.scalar_riccati import riccati_blow_up, riccati_integral, riccati_value
 
 CASES = [
     (1, 0.5, 0.1, 0, 5),
@@ -42,3 +43,22 @@ def test_arguments_broadcast_and_real_ones_give_real_values():
     np.testing.assert_allclose(
         riccati_value(1, 0, np.array([1.0, 4.0]), 0, 1), np.tanh([1, 2]) / [1, 2]
     )
+
+
+@pytest.mark.parametrize(
+    "coefficients",
+    [(-1, 0, 0.5, 0), (-1, -3, 0.5, 0), (-2, -2, 0.5, 0), (1, 2, 0.5, -9), (0, -1, 1, -1e-30)],
+)
+def test_the_time_of_a_blow_up_is_the_integral_of_dy_over_its_slope(coefficients):
+    c, k, h, u = coefficients
+    points = [u, *(u - mp.mpf(10) ** n for n in range(-30, 3)), -mp.inf]
+    with mp.workdps(25):
+        expected = mp.quad(lambda y: 1 / (c - k * y - h * y**2), points)
+    assert riccati_blow_up(*map(float, coefficients)) == pytest.approx(float(expected), rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    "coefficients", [(1, 2, 0.5, -1), (-1, 3, 0.5, 0), (-1, -3, 0, -5), (0, -1, 1, 0)]
+)
+def test_a_solution_that_meets_a_fixed_point_or_is_linear_never_blows_up(coefficients):
+    assert riccati_blow_up(*map(float, coefficients)) == np.inf
