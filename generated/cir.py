@@ -74,10 +74,10 @@ class Model(
 
     def __post_init__(self) -> None:
         self._accept(STATES, PARAMETERS, FUNCTIONS)
+        self._assume(self.r0 >= 0, "r0 >= 0", "r0")
         self._assume(self.kappa >= 0, "kappa >= 0", "kappa")
         self._assume(self.theta >= 0, "theta >= 0", "theta")
         self._assume(self.sigma >= 0, "sigma >= 0", "sigma")
-        self._assume(self.r0 >= 0, "r0 >= 0", "r0")
 
     def mean(self, t: ArrayLike) -> Real:
         """The real-world mean at time t.

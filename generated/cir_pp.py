@@ -87,10 +87,10 @@ class Model(
 
     def __post_init__(self) -> None:
         self._accept(STATES, PARAMETERS, FUNCTIONS)
+        self._assume(self.x0 >= 0, "x0 >= 0", "x0")
         self._assume(self.kappa >= 0, "kappa >= 0", "kappa")
         self._assume(self.theta >= 0, "theta >= 0", "theta")
         self._assume(self.sigma >= 0, "sigma >= 0", "sigma")
-        self._assume(self.x0 >= 0, "x0 >= 0", "x0")
 
     def mean(self, t: ArrayLike) -> Real:
         """The real-world mean at time t.
@@ -210,7 +210,6 @@ class Model(
         return A, B
 
     _CURVE_PARAMETERS: ClassVar[Sequence[str]] = ["x0", "kappa", "theta", "sigma"]
-    _CURVE_DEFAULTS: ClassVar[dict[str, float]] = {}
 
     @staticmethod
     def from_curve(

@@ -64,8 +64,8 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
 
     def __post_init__(self) -> None:
         self._accept(STATES, PARAMETERS, FUNCTIONS)
-        self._assume(self.sigma >= 0, "sigma >= 0", "sigma")
         self._assume(self.r0 >= 0, "r0 >= 0", "r0")
+        self._assume(self.sigma >= 0, "sigma >= 0", "sigma")
 
     def mean(self, t: ArrayLike) -> Real:
         """The real-world mean at time t.

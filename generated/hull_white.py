@@ -171,7 +171,6 @@ class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities,
         return A, B
 
     _CURVE_PARAMETERS: ClassVar[Sequence[str]] = ["kappa", "sigma"]
-    _CURVE_DEFAULTS: ClassVar[dict[str, float]] = {}
 
     @staticmethod
     def from_curve(curve: Curve, *, kappa: Real, sigma: Real) -> "FittedModel":

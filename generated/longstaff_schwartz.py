@@ -106,14 +106,14 @@ class Model(
 
     def __post_init__(self) -> None:
         self._accept(STATES, PARAMETERS, FUNCTIONS)
+        self._assume(self.x1_0 >= 0, "x1_0 >= 0", "x1_0")
+        self._assume(self.x2_0 >= 0, "x2_0 >= 0", "x2_0")
         self._assume(self.phi1 >= 0, "phi1 >= 0", "phi1")
-        self._assume(self.phi2 >= 0, "phi2 >= 0", "phi2")
         self._assume(self.beta1 >= 0, "beta1 >= 0", "beta1")
+        self._assume(self.phi2 >= 0, "phi2 >= 0", "phi2")
         self._assume(self.beta2 >= 0, "beta2 >= 0", "beta2")
         self._assume(self.k1 >= 0, "k1 >= 0", "k1")
         self._assume(self.k2 >= 0, "k2 >= 0", "k2")
-        self._assume(self.x1_0 >= 0, "x1_0 >= 0", "x1_0")
-        self._assume(self.x2_0 >= 0, "x2_0 >= 0", "x2_0")
 
     def mean(self, t: ArrayLike, state: State = None) -> Real:
         """The real-world mean at time t.

@@ -62,9 +62,9 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
 
     def __post_init__(self) -> None:
         self._accept(STATES, PARAMETERS, FUNCTIONS)
+        self._assume(self.r0 >= 0, "r0 >= 0", "r0")
         self._assume(self.sigma >= 0, "sigma >= 0", "sigma")
         self._assume(self.gamma >= 0, "gamma >= 0", "gamma")
-        self._assume(self.r0 >= 0, "r0 >= 0", "r0")
 
     def mean(self, t: ArrayLike) -> Real:
         """The real-world mean at time t.

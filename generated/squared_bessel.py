@@ -64,8 +64,8 @@ class Model(TransitionLaw, Transform, SquareRootOptions, Simulator, Sensitivitie
 
     def __post_init__(self) -> None:
         self._accept(STATES, PARAMETERS, FUNCTIONS)
-        self._assume(self.delta >= 0, "delta >= 0", "delta")
         self._assume(self.x0 >= 0, "x0 >= 0", "x0")
+        self._assume(self.delta >= 0, "delta >= 0", "delta")
 
     def mean(self, t: ArrayLike) -> Real:
         """The real-world mean at time t.
