@@ -22,6 +22,16 @@ _UFUNCS |= {sp.Max: np.maximum, sp.Min: np.minimum, sp.Abs: np.abs, sp.exp: np.e
 _UFUNCS |= {sp.log: np.log, sp.sin: np.sin, sp.cos: np.cos, sp.tanh: np.tanh}
 
 
+@dataclass(frozen=True)
+class _Formula:
+    """A function of time that was typed as a formula in t."""
+
+    expr: sp.Expr
+
+    def __call__(self, t: Any) -> Any:
+        return _at_times(self.expr, np.asarray(t, dtype=float))
+
+
 def read_value(name: str, written: str, *, is_function: bool = False) -> sp.Expr:
     """The value written for `name`. Only a function may have t in it."""
     problem = f"{name} is {written[:60]!r}, which is not a finite number"
@@ -50,16 +60,6 @@ def as_text(value: sp.Expr | float | str) -> str:
     if isinstance(value, str):
         return value
     return text(value) if getattr(value, "free_symbols", None) else f"{float(value):.10g}"
-
-
-@dataclass(frozen=True)
-class _Formula:
-    """A function of time that was typed as a formula in t."""
-
-    expr: sp.Expr
-
-    def __call__(self, t: Any) -> Any:
-        return _at_times(self.expr, np.asarray(t, dtype=float))
 
 
 def _at_times(expr: sp.Expr, t: Array) -> Any:
