@@ -92,10 +92,19 @@ def boundary(model: Model, side: int, state: int = 0) -> Classification:
     partition, conditions = decide(diffusion, lambda end, _: end(side).kind)
     place = f"{diffusion.state} = {text(diffusion.ends[side])}"
     cases = [(f"{place} is {kind}", partition.where(kind)) for kind in sorted(partition.outcomes())]
-    steps = [*feller_steps(diffusion)]
-    for words, holds in cases:
-        always = holds is sp.true
-        steps.append(Step(f"So {words}.") if always else Step(f"So {words} if", None, holds))
+    z = model.fresh("z", "y", "w")
+    drift, variance = (
+        e.xreplace(dict.fromkeys(e.atoms(sp.Dummy), z)) for e in diffusion.local[side]
+    )
+    where = (
+        "the reciprocal of the size" if diffusion.is_far(diffusion.ends[side]) else "the distance"
+    )
+    steps = [
+        *feller_steps(diffusion),
+        Step(f"Near {place}, let {z} be {where}. The drift moves it at the rate", None, drift),
+        Step("and its variance rate is", None, variance),
+        Step(f"The lowest powers of {z} in these two decide which of the integrals are finite."),
+    ]
     title = "Upper boundary" if side == UPPER else "Lower boundary"
     return classification(title, cases, tuple(steps), conditions)
 
