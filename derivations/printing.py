@@ -90,7 +90,10 @@ class _Text(StrPrinter):  # type: ignore[misc]
     def _print_Function(self, expr: sp.Function) -> str:
         if _is_operator(expr):
             return f"{expr.func.__name__}[{self.stringify(expr.args, ', ')}]"
-        return self._call({"Abs": "abs"}.get(expr.func.__name__, expr.func.__name__), *expr.args)
+        return self._call(
+            {"Abs": "abs", "gamma": "gamma_function"}.get(expr.func.__name__, expr.func.__name__),
+            *expr.args,
+        )
 
     def _print_Min(self, expr: sp.Min) -> str:
         return self._call("min", *expr.args)
