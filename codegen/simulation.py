@@ -14,7 +14,7 @@ from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.model import Model
 from itoforge.derivations.schemes.draft import working_bounds
 from itoforge.derivations.schemes.recipe import MIDDLE, PRICED, STEP, Scheme, of_time
-from itoforge.derivations.schemes.selection import mean_equation, schemes, speeds
+from itoforge.derivations.schemes.selection import mean_equation, poles, schemes, speeds
 from itoforge.derivations.symbols import TIME
 
 _IMPORTS = ("from scipy import special",)
@@ -78,6 +78,8 @@ def _description(model: Model, body: Body) -> dict[str, str]:
         keywords["rate"] = "self._simulated_rate"
     if model.functions:
         keywords["functions"] = f"[{', '.join(body.names[f] for f in model.functions)}]"
+    if times := poles(model):
+        keywords["poles"] = body.text(times)
     with suppress(NotDerivable):  # They only guide the default number of steps.
         if found := speeds(model):
             keywords["speeds"] = body.text(of_time(found), "speeds")

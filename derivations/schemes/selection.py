@@ -13,6 +13,7 @@ from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.growth import finite_moment_conditions
 from itoforge.derivations.model import Model
 from itoforge.derivations.moments import mean
+from itoforge.derivations.polynomials import factored, polynomial
 from itoforge.derivations.schemes.euler import euler
 from itoforge.derivations.schemes.exact import exact
 from itoforge.derivations.schemes.milstein import milstein
@@ -55,6 +56,19 @@ def _derived(method: Callable[[Model], Scheme], model: Model) -> list[Scheme]:
                     replace(scheme, conditions=(*scheme.conditions, sp.Eq(PRICED, priced)))
                 )
     return [scheme for scheme in found if sp.false not in scheme.conditions]
+
+
+def poles(model: Model) -> tuple[sp.Expr, ...]:
+    """The times at which a divisor that is linear in time vanishes, as at the end of a bridge."""
+    coefficients = sp.Tuple(*under_either_measure(model).drift, *model.diffusion, model.rate or 0)
+    powers = (p for p in coefficients.atoms(sp.Pow) if p.has(TIME) and p.exp.is_negative)
+    found = set()
+    for power in powers:
+        for factor in sp.Mul.make_args(factored(power.base)):
+            line = polynomial(factor.as_base_exp()[0], [TIME]) or {}
+            if line.keys() == {(0,), (1,)} and not factor.has(*model.states):
+                found.add(-line[0,] / line[1,])
+    return tuple(time for time in sp.ordered(found) if not model.domain.implies(time <= 0))
 
 
 def speeds(model: Model) -> tuple[sp.Expr, ...]:

@@ -35,6 +35,7 @@ class Dynamics:
     schemes: Sequence[Scheme]  # the best first
     rate: Callable[..., Value] | None = None  # of the time and the states
     functions: Sequence[Callable[..., Any]] = ()  # of time; they may have `breakpoints`
+    poles: Sequence[Any] = ()  # times at which a coefficient is infinite; no path goes past one
     speeds: Coefficients = (0.0,)  # how fast each state reverts, at the start values
     # The means m of these states obey m′ = slopes·m + levels. One past the last is the integral.
     mean_of: Sequence[int] = ()

@@ -101,6 +101,11 @@ def make_plan(
     stepwise: bool,
 ) -> Plan:
     """`integral`: the integral of the rate is used. `stepwise`: `times` may be meant as a grid."""
+    if passed := [pole for pole in dynamics.poles if 0 < pole < times[-1] * (1 - 1e-14)]:
+        raise ValueError(
+            f"a coefficient of the model is infinite at t = {min(passed):g}, so no path reaches "
+            f"t = {times[-1]:g}; stop at {min(passed):g} or before"
+        )
     scheme = _scheme(dynamics, options)
     increments = _increments(options, dynamics.noises)
     speed = _speed(dynamics, times[-1])

@@ -13,12 +13,15 @@ import sympy as sp
 from itoforge.codegen.names import field_names
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.evaluate import evaluate
+from itoforge.derivations.linear.integrals import before_poles
 from itoforge.derivations.model import Model
 from itoforge.derivations.printing import text
 from itoforge.derivations.symbols import TIME
 from itoforge.derivations.typical import typical_values
 
 _LONGEST = 2.0  # years
+_SHORTEST = 2.0**-40
+_REACH = 3  # no test looks further ahead than this many horizons
 _HALVINGS = 8
 _PILOT_PATHS = 4000
 _MOST_KURTOSIS = 15  # beyond this the standard error of a third moment is not to be trusted
@@ -89,10 +92,22 @@ def set_up(model: Model, module: ModuleType) -> Trial:
             f"the test values do not suit it ({error}); add an `example` line"
         ) from None
     horizon = _LONGEST
-    while fastest * horizon > 4:
+    while horizon > _SHORTEST and (fastest * horizon > 4 or not _is_clear(trial, _REACH * horizon)):
         horizon /= 2
     tame = (h for h in horizon / 2.0 ** np.arange(_HALVINGS) if _is_tame(trial, h))
     return replace(trial, horizon=float(next(tame, horizon)))
+
+
+def _is_clear(trial: Trial, time: float) -> bool:
+    """Whether `time` comes before any singularity of the coefficients, such as a bridge's end."""
+    model = trial.model
+    coefficients = (*model.drift, *model.diffusion, *model.risk, model.rate or sp.S.Zero)
+    at_start = dict(zip(model.states, model.starts, strict=True))
+    try:
+        conditions = before_poles((c.xreplace(at_start) for c in coefficients), model.domain)
+    except NotDerivable:
+        return True  # The pilot paths must tell.
+    return all(evaluate(c, {**trial.values, TIME: time}) for c in conditions if c.has(TIME))
 
 
 def _is_tame(trial: Trial, horizon: float) -> bool:
