@@ -57,8 +57,14 @@ def _adjugate(matrix: sp.Matrix) -> tuple[sp.Matrix, sp.Expr]:
     """With the determinant."""
     if matrix.rows == 1:
         return sp.eye(1), matrix[0, 0]
-    adjugate, determinant = matrix.to_DM().adj_det()
-    return adjugate.to_Matrix(), factored(adjugate.domain.to_sympy(determinant))
+    # By Cayley-Hamilton. SymPy's own adj_det fails where a coefficient of the polynomial is zero.
+    exact = matrix.to_DM().to_dense()
+    identity = exact.eye(matrix.rows, exact.domain).to_dense()
+    _, *middle, last = exact.charpoly()
+    adjugate, sign = identity, (-1) ** matrix.rows
+    for coefficient in middle:
+        adjugate = exact.matmul(adjugate).add(identity.mul(coefficient))
+    return -sign * adjugate.to_Matrix(), factored(sign * exact.domain.to_sympy(last))
 
 
 def _decay_conditions(matrix: sp.Matrix) -> list[sp.Basic]:

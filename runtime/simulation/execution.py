@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 
 # Path-steps in a task: milliseconds of work for a thread, a tenth of a second for another machine.
-_THREAD_TASK, _EXECUTOR_TASK = 2**22, 2**27
+_THREAD_TASK, _EXECUTOR_TASK = 2**24, 2**27
 
 
 def in_order(
@@ -35,7 +35,7 @@ def in_order(
     elif threads == 1:
         yield from map(work, range(pieces))
     else:
-        size = max(min(_THREAD_TASK // cost, pieces // (4 * threads)), 1)
+        size = max(min(_THREAD_TASK // cost, pieces // (16 * threads)), 1)
         with ThreadPoolExecutor(threads, thread_name_prefix="itoforge") as pool:
             yield from _gathered(pool, partial(_run, work), _groups(pieces, size), 4 * threads)
 

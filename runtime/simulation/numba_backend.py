@@ -24,6 +24,7 @@ from itoforge.runtime.simulation.recording import Program
 
 _LOCK = threading.Lock()
 _WORDS = numba.types.CPointer(numba.types.uint64)
+_Words = ctypes.c_uint64 * len(Arguments._fields)
 
 # Bound separately for each kernel, in `_compile`.
 _loops: Any = None
@@ -49,7 +50,7 @@ def run(batch: Batch) -> None:
     sizes = [*batch.table.shape, *batch.out.shape[1:]]
     arguments = Arguments._make([*addresses, *sizes, batch.seed, batch.first, batch.mirrored])
     # A call through ctypes releases the interpreter lock.
-    kernel.ctypes((ctypes.c_uint64 * len(arguments))(*arguments))
+    kernel.ctypes(_Words(*arguments))
 
 
 def _width() -> int:

@@ -1,11 +1,12 @@
 """From a request to a plan: the scheme, the grid and the recorded step, as plain data."""
 
-import importlib
 import importlib.util
 import math
 import secrets
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,11 +51,13 @@ class Plan:
         renumbered[kept] = np.arange(len(kept))
         return replace(self, times=self.times[kept], slots=renumbered[self.slots])
 
-    def batch_size(self, channels: int, most_values: int) -> int:
+    def batch_size(self, channels: int, most_values: int, most_paths: int = 8192) -> int:
         """Paths in a batch that holds at most so many values and is soon done."""
         given = 0 if self.increments is None else self.steps * self.noises
         most = min(
-            8192, most_values // (len(self.times) * channels + given), 2**27 // (self.steps + 1)
+            most_paths,
+            most_values // (len(self.times) * channels + given),
+            2**27 // (self.steps + 1),
         )
         return max(PADDING, most - most % PADDING)
 
@@ -80,8 +83,7 @@ class Plan:
                 self.starts[: len(self.program.carried)],
                 self.slots,
             )
-            backend = importlib.import_module(f"{__package__}.{self.backend}_backend")
-            backend.run(Batch(*inputs, self.seed, first, self.mirrored, given, out))
+            _runner(self.backend)(Batch(*inputs, self.seed, first, self.mirrored, given, out))
         out = out[:, :, :count]
         if not np.isfinite(out).all():
             # What has run off from a bounded state has only one way to go.
@@ -89,6 +91,13 @@ class Plan:
                 if np.isfinite(lower) or np.isfinite(upper):
                     state[~np.isfinite(state)] = np.inf if np.isfinite(lower) else -np.inf
         return out
+
+
+@cache
+def _runner(backend: Backend) -> Callable[[Batch], None]:
+    """Imported on first use, for Numba is slow to load."""
+    run: Callable[[Batch], None] = importlib.import_module(f"{__package__}.{backend}_backend").run
+    return run
 
 
 def make_plan(

@@ -29,6 +29,10 @@ class Program:
     normals: int
     keys: int
 
+    def __hash__(self) -> int:
+        """Quick, for it is taken with every batch."""
+        return hash((len(self.instructions), self.carried, self.shown))
+
     def run(
         self, sources: Mapping[Source, Callable[[int], Value]]
     ) -> tuple[list[Value], Callable[[], list[Value]]]:

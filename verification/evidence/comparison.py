@@ -73,10 +73,15 @@ def with_bias(estimate: Callable[[int], Any], steps: int) -> list[Simulated]:
 
 
 def against_simulation(
-    quantity: str, value: float, simulated: Simulated, note: str = ""
+    quantity: str, value: float, simulated: Simulated, note: str = "", scale: float = 0.0
 ) -> Comparison:
-    """Allow `STANDARD_ERRORS` standard errors, and twice the measured bias."""
-    allowed = STANDARD_ERRORS * simulated.stderr + 2 * simulated.bias + _ROUNDING * abs(value)
+    """Allow `STANDARD_ERRORS` standard errors, and twice the measured bias.
+
+    `scale` is that of the factors in a product of deviations, which are all rounding if no noise
+    reaches them.
+    """
+    rounding = _ROUNDING * abs(value) + _ROUNDING**2 * abs(scale)
+    allowed = STANDARD_ERRORS * simulated.stderr + 2 * simulated.bias + rounding
     return Comparison(
         quantity,
         "Monte Carlo",

@@ -191,7 +191,7 @@ def _of_transform(trial: Trial) -> Iterator[_Quantity]:
     yield _Quantity(
         f"transform({t:g}, …)",
         partial(transform, model, tuple(weights), mu),
-        _method("transform", t, u if len(u) > 1 else u[0], 0.5 if mu else 0),
+        _method("transform", u if len(u) > 1 else u[0], t, 0.5 if mu else 0),
         {
             TIME: sp.Rational(t),
             **dict(zip(weights, map(sp.Rational, u), strict=True)),

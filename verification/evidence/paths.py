@@ -31,6 +31,7 @@ class _Statistic:
 def comparisons(trial: Trial) -> Iterator[Comparison]:
     instance, times = trial.instance, [trial.horizon / 2, trial.horizon]
     statistics = list(_statistics(trial, *times))
+    scale = float(np.max(instance.simulate(times, 2, seed=_SEED, backend="numpy") ** 2))
 
     def payoff(batch: Any) -> Any:
         states = batch.states.reshape(len(batch.states), len(times), -1)
@@ -52,7 +53,7 @@ def comparisons(trial: Trial) -> Iterator[Comparison]:
                 partial(_run, instance.mc_expectation, (payoff, times), options), _STEPS
             )
             for statistic, estimate in zip(statistics, estimates, strict=True):
-                yield against_simulation(statistic.name, statistic.value, estimate, note)
+                yield against_simulation(statistic.name, statistic.value, estimate, note, scale)
         if hasattr(instance, "bond") and np.isfinite(price := instance.bond(trial.horizon)):
             (estimate,) = with_bias(
                 partial(_run, instance.mc_bond, (trial.horizon,), options), _STEPS
