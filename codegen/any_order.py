@@ -9,7 +9,7 @@ import sympy as sp
 from itoforge.codegen.formula import Call
 from itoforge.codegen.methods import Methods, Written
 from itoforge.derivations import moments, stationary
-from itoforge.derivations.affine import geometric_states, log_model
+from itoforge.derivations.affine import log_model
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.gaussian import is_gaussian
 from itoforge.derivations.generator import generator
@@ -97,8 +97,6 @@ class AnyOrder:
     def _geometric(self, name: str, state: int) -> Written:
         """For a state whose logarithm is affine, a moment is a transform of that logarithm."""
         model, x = self._model, self._model.states[state]
-        if x not in geometric_states(model):
-            raise NotDerivable(f"{x} is not geometric")
         weights = [-self._order * int(other == x) for other in model.states]
         found = transform(log_model(model, (x,)), weights)
         found = replace(found, conditions=(model.starts[state] > 0, *found.conditions))

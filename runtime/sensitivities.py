@@ -12,7 +12,7 @@ from itoforge.runtime.arguments import plain
 from itoforge.runtime.arithmetic.arrays import Formula, Value
 from itoforge.runtime.arithmetic.dual import differentiated
 from itoforge.runtime.evaluation import evaluate
-from itoforge.runtime.model import ModelBase, Real
+from itoforge.runtime.model import ModelBase
 
 _STEP = 2.0**-10  # of a finite difference, relative to the parameter
 _LEAST_SCALE = 0.004  # Closed forms are smooth at zero, so a small parameter need not shrink it.
@@ -75,7 +75,7 @@ class Sensitivities(ModelBase):
             object.__setattr__(model, attribute, content)
         return model
 
-    def _evaluate_arrays(self, formula: Formula, arguments: Sequence[Value]) -> Real:
+    def _evaluate_arrays(self, formula: Formula, arguments: Sequence[Value]) -> Any:
         if not self._varied:
             return super()._evaluate_arrays(formula, arguments)
         values = super()._evaluate_arrays(formula, arguments)

@@ -238,3 +238,10 @@ def test_hestons_variance_is_infinite_once_the_second_moment_explodes():
     before, *after = model.variance([2, 2.3, 30], state="S")
     assert before == exact(math.expm1(0.04 * math.sqrt(2) * math.tan(math.sqrt(2))))
     assert after == [math.inf] * 2 == model.moment(2, [2.3, 30], state="S").tolist()
+
+
+def test_any_moment_of_a_price_whose_logarithm_reverts():
+    model = itoforge.compile("dS = k*(m - ln(S))*S dt + s*S dW").Model(S0=2, k=1, m=0.5, s=0.4)
+    mean = 0.42 + (math.log(2) - 0.42) * math.exp(-3)
+    variance = -0.08 * math.expm1(-6)
+    assert model.moment(5, 3) == exact(math.exp(5 * mean + 12.5 * variance))
