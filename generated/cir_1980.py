@@ -58,8 +58,8 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
 
     def __post_init__(self) -> None:
         self._accept(STATES, PARAMETERS, FUNCTIONS)
-        self._assume(self.sigma >= 0, "sigma >= 0", "sigma")
         self._assume(self.r0 >= 0, "r0 >= 0", "r0")
+        self._assume(self.sigma >= 0, "sigma >= 0", "sigma")
 
     mean = lacking(
         "r^(3/2)*sigma in the equation of r is not bounded by a linear function of the states, so "

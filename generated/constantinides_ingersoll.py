@@ -59,8 +59,8 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
 
     def __post_init__(self) -> None:
         self._accept(STATES, PARAMETERS, FUNCTIONS)
-        self._assume(self.sigma >= 0, "sigma >= 0", "sigma")
         self._assume(self.r0 >= 0, "r0 >= 0", "r0")
+        self._assume(self.sigma >= 0, "sigma >= 0", "sigma")
 
     mean = lacking("the moment equations do not close: d/dt E[r(t)] = c*E[r(t)^2]")
     variance = lacking(

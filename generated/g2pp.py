@@ -265,7 +265,6 @@ class Model(
         return A, B
 
     _CURVE_PARAMETERS: ClassVar[Sequence[str]] = ["x0", "y0", "a", "sigma", "b", "eta", "rho"]
-    _CURVE_DEFAULTS: ClassVar[dict[str, float]] = {"x0": 0.0, "y0": 0.0}
 
     @staticmethod
     def from_curve(
