@@ -32,9 +32,8 @@ _OFFERED = (
 def import_block(statements: Iterable[str], code: str) -> str:
     """Those of `statements` and of the usual imports that `code` uses, in isort's order."""
     used = {node.id for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Name)}
-    outside = [s for s in statements if "itoforge" not in s]
     members: defaultdict[tuple[bool, str], set[str]] = defaultdict(set)
-    for node in ast.parse("\n".join([*_OFFERED, *outside])).body:
+    for node in ast.parse("\n".join([*_OFFERED, *statements])).body:
         assert isinstance(node, ast.Import | ast.ImportFrom)
         for alias in node.names:
             if (alias.asname or alias.name.partition(".")[0]) in used:

@@ -28,6 +28,7 @@ def module_source(model: Model) -> str:
     parts = [methods.part(), simulation.part(model)]
     lacks = dict(lack for part in parts for lack in part.lacks)
     inherited = [name for name in METHODS if name not in lacks and not methods.has(name)]
+    inherited += ["bond_with_error"] * methods.has("PdeBonds")
     keywords = field_names(model)
     example, example_code = parameters.example(model)
     definitions = render(

@@ -20,19 +20,9 @@ class Block:
     values: tuple[str, ...]
 
 
-def block(
-    expressions: Sequence[sp.Basic],
-    names: Names,
-    dialect: Dialect = "np",
-    *,
-    labels: Mapping[sp.Basic, str] | None = None,
-    width: int = 64,
-) -> Block:
-    """Code for `expressions` that computes nothing twice, with no right side over `width` columns.
-
-    `labels` gives names to subexpressions; the others are named after their form.
-    """
-    statements = Statements(expressions, names, dialect, labels or {}, width)
+def block(expressions: Sequence[sp.Basic], names: Names, *, width: int = 64) -> Block:
+    """NumPy code that computes nothing twice, with no right side over `width` columns."""
+    statements = Statements(expressions, names, "np", {}, width)
     values = tuple(statements.text(e) for e in expressions)
     return Block(tuple(statements.lines), values)
 

@@ -5,7 +5,8 @@ module imports the names below and no other part of itoforge; everything behind 
 The docstring of each name says what it computes.
 
 **The module** defines FORMAT_VERSION, SOURCE, STATES, PARAMETERS, FUNCTIONS, EXAMPLE and the
-dataclass `Model`, whose last bases are `Sensitivities` and `ModelBase`.
+dataclass `Model`, whose last bases are `Sensitivities` and `ModelBase`. Its `lacking` attributes
+stand for the methods that it cannot have.
 
 **A formula** is a function `formula(fn, *given, *fields)`. Each of its last arguments is named
 after the field that it takes, or after that with one more underscore. It uses Python's operators,
