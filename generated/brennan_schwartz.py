@@ -54,7 +54,7 @@ class Model(StationaryLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
 
     It inherits stationary_pdf, stationary_logpdf, stationary_cdf, bond, zero_rate,
     forward_rate, coupon_bond, par_rate, simple_forward_rate, sensitivities, simulate,
-    mc_bond, mc_moment, mc_expectation, mc_price.
+    mc_bond, mc_moment, mc_expectation, mc_price, bond_with_error.
     """
 
     r0: Real

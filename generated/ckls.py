@@ -48,7 +48,7 @@ class Model(PdeBonds, Simulator, Sensitivities, ModelBase):
     dr = kappa*(theta - r) dt + r^gamma*sigma dW
 
     It inherits bond, zero_rate, forward_rate, coupon_bond, par_rate, simple_forward_rate,
-    sensitivities, simulate, mc_bond, mc_moment, mc_expectation, mc_price.
+    sensitivities, simulate, mc_bond, mc_moment, mc_expectation, mc_price, bond_with_error.
     """
 
     r0: Real

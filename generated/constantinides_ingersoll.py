@@ -50,7 +50,7 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
 
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, bond, zero_rate, forward_rate,
     coupon_bond, par_rate, simple_forward_rate, sensitivities, simulate, mc_bond, mc_moment,
-    mc_expectation, mc_price.
+    mc_expectation, mc_price, bond_with_error.
     """
 
     r0: Real
