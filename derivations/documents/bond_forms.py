@@ -32,12 +32,16 @@ def bond_namings(head: Head, states: tuple[str, ...], flow: Flow, is_known: bool
     mention = head.mention
     formals = tuple(label(a) or ("t" if a == ZERO else "?") for a in head.symbol.children)
     times: list[Node] = [Name(formal) for formal in formals if formal not in states]
-    is_timed = 1 <= len(times) <= 2 and all(stem(label(time)) in TIME_LETTERS for time in times)
+    is_timed = (
+        times != [NOW]
+        and 1 <= len(times) <= 2
+        and all(stem(label(time)) in TIME_LETTERS for time in times)
+    )
     if not is_timed or len({*formals}) < len(formals) or not _is_bond(head, states, flow, is_known):
         return []
     used = letters([atom for body in head.bodies for atom in body])
     times.sort(key=lambda time: time != NOW)
-    if len(times) == 1 and "t" in used and times != [NOW]:
+    if len(times) == 1 and "t" in used:
         times = [NOW, _MATURITY if times == [_MATURITY] else plus(NOW, times[0])]
     spoken = frozenset(state for state in states if stem(state) in used)
     price = Naming(head.name, formals, Call(tuple(times), "bond"), spoken)
@@ -117,6 +121,7 @@ def _coefficient(
     *now, maturity = price.meaning.children
     spans = (_SPAN, minus(maturity, now[0]) if now else maturity)
     formals: tuple[Node, ...]
+    times: tuple[Node, ...]
     if call.children in ((*now, maturity), (ZERO, maturity)) and len(call.children) == 2:
         formals = times = (NOW, _MATURITY)
     elif len(call.children) == 1 and call.children[0] in spans:

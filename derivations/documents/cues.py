@@ -110,7 +110,7 @@ RATE = _cue(r"\b(short|spot|interest|instantaneous)[- ](term )?(interest )?rates
 BOND = _cue(r"\b(bonds?|zero[- ]coupon|discount (factor|function)|term structure)\b")
 OTHER_ASSET = _cue(
     r"\b(options?|calls?|puts?|caplets?|futures|forward price|defaultable|survival|ratio|transform"
-    r"|generating|characteristic)\b"
+    r"|generating|characteristic|densit(y|ies)|probabilit(y|ies)|kernel|deflator)\b"
 )
 ANNOUNCING = _cue(
     r"\b(mean|variance|expectation|expected value|moment|yield)\b[^§]{0,60}(§[^§]{0,40}){0,2}$"
@@ -119,6 +119,8 @@ OTHER_SUBJECT = _cue(
     r"\b(integra\w+|log\w*|increments?|returns?|changes?|sum|errors?|estimat\w+)\b"
 )
 
+# A sentence after an SDE that says what it is called.
+CALLING = _cue(r"^(this|it)\b|\b(so-called|known as|called|named|due to|introduced|proposed)\b")
 _NAMED = re.compile(
     r"\b((?:[A-Z]\w+(?:-+| and | & |, ))*[A-Z]\w+)(?:'s)?(?: \([^()]*\))? "
     r"(?:[Mm]odel|[Pp]rocess|case|dynamics|framework|setting|diffusion|equation)\b"

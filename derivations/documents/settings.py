@@ -166,9 +166,9 @@ class Settings:
             return
         self.used |= dict.fromkeys(found.used, "states a model")
         words = f"{flow.before(first, 1)} {flow.after(last, 1)}"
-        names = cues.proper_names(
-            f"{flow.heading(first)} {flow.before(first, 3)} {flow.after(last, 4)}"
-        )
+        naming = filter(cues.CALLING.search, flow.after(last, 4).split(". "))
+        introduction = (flow.heading(first), flow.before(first, 3), flow.after(last), *naming)
+        names = cues.proper_names(" § ".join(introduction))
         setting.names = self._names[setting.key] = self._names.get(setting.key, frozenset()) | names
         setting.measure = _measure(vocabulary, flow.sentence(first) + flow.after(last), flow, first)
         if (

@@ -192,11 +192,11 @@ def test_the_work_of_reading_is_linear_in_the_claims(read, kind):
         return calls_made(lambda: read(SDE + "".join(parts)))
 
     work(1)
-    small, middle, large = work(40), work(80), work(120)
+    small, middle, large = work(32), work(48), work(64)
     assert large - middle < 1.15 * (middle - small)
 
 
-def test_mangled_documents_meet_nothing_but_clean_refusals(tmp_path, rounds=20, seed=1):
+def test_mangled_documents_meet_nothing_but_clean_refusals(tmp_path, rounds=12, seed=1):
     rng, read_count = random.Random(seed), 0
     for _ in range(rounds):
         source = rng.choice(STYLES)

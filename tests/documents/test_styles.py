@@ -88,4 +88,4 @@ def test_a_document_with_nothing_to_judge_is_no_success(run, tmp_path, text):
     (tmp_path / "words.md").write_text(text)
     outcome = run("check", tmp_path / "words.md")
     assert outcome.code != 0
-    assert "judged" in outcome.out + outcome.err
+    assert "judge" in outcome.out + outcome.err

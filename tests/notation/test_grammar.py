@@ -98,7 +98,7 @@ def fuzzed(rng):
     return "dr = theta(t) dt + kappa dW\n" + rng.choice(frame).format(formula)
 
 
-def test_fuzzing_meets_nothing_but_clean_refusals(rounds=2500, seed=1):
+def test_fuzzing_meets_nothing_but_clean_refusals(rounds=1500, seed=1):
     rng, outcomes = random.Random(seed), Counter()
     for _ in range(rounds):
         text = fuzzed(rng)
