@@ -44,7 +44,13 @@ def bond_namings(head: Head, states: tuple[str, ...], flow: Flow, is_known: bool
     if len(times) == 1 and "t" in used:
         times = [NOW, _MATURITY if times == [_MATURITY] else plus(NOW, times[0])]
     spoken = frozenset(state for state in states if stem(state) in used)
-    price = Naming(head.name, formals, Call(tuple(times), "bond"), spoken)
+    price = Naming(
+        head.name,
+        formals,
+        Call(tuple(times), "bond"),
+        spoken,
+        is_from_start=ZERO in head.symbol.children,
+    )
     return [
         price,
         *(found for body in head.bodies for found in _coefficients(body, price, mention)),
@@ -119,7 +125,8 @@ def _coefficient(
 ) -> Naming | None:
     """The meaning of a function of both times, or of the time to maturity alone."""
     *now, maturity = price.meaning.children
-    spans = (_SPAN, minus(maturity, now[0]) if now else maturity)
+    is_from_start = not now or price.is_from_start
+    spans = (_SPAN, maturity if is_from_start else minus(maturity, now[0]))
     formals: tuple[Node, ...]
     times: tuple[Node, ...]
     if call.children in ((*now, maturity), (ZERO, maturity)) and len(call.children) == 2:

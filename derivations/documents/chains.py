@@ -86,9 +86,15 @@ class Chains:
             terms.insert(0, announced)
             marks.insert(0, replace(mention.statement.atoms[0], kind="relation", value="="))
         entry, defining = self._definitions.made_by.get(mention.index), None
-        if entry and marks and not view.vocabulary.knows(entry.name):
+        vocabulary = view.vocabulary
+        if (
+            entry
+            and marks
+            and (entry.name in vocabulary.noises or not vocabulary.knows(entry.name))
+        ):
             defining = len(marks) - 1 if marks[-1].value == "=:" else 0
         is_headed = defining == 0 or (isinstance(terms[0], Term) and is_quantity(terms[0], view))
+        is_headed = is_headed and not (announced and announced.doubts)
         found: list[Link | Gap] = []
         # The members since the last relation that is no equality are all said to be equal.
         start = 1 if defining == 0 and len(marks) > 1 and marks[1].value in _OPERATORS else 0

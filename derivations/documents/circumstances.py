@@ -8,8 +8,9 @@ from itoforge.derivations.documents import cues
 from itoforge.derivations.documents.conditions import stated
 from itoforge.derivations.documents.flow import Flow, Mention
 from itoforge.derivations.documents.links import Link, is_time
-from itoforge.derivations.documents.trees import constants, label
+from itoforge.derivations.documents.trees import calls, constants, label
 from itoforge.derivations.documents.views import View
+from itoforge.derivations.notation.latex.atoms import values
 from itoforge.derivations.notation.syntax import Node, Relation
 
 _RECENT = 60  # formulas that are searched for conditions, and
@@ -38,6 +39,7 @@ class _Position:
     is_recent: bool  # in that or the one before, in the same paragraph
     is_with_sde: bool
     is_in_part: bool  # since the last heading and the SDE
+    is_lasting: bool  # since the SDE, and after no "if"
     is_standing: bool  # "assume that …", and not "if …"
 
 
@@ -53,6 +55,9 @@ class ConditionIndex:
         found, vocabulary = Circumstances(), link.view.vocabulary
         known = link.names | vocabulary.names | vocabulary.functions | {*link.whole.definitions}
         for mention, follows in self._candidates(link):
+            is_approach = values(mention.statement.relations) == ["→"]
+            if is_approach and calls(link.whole.tree, ("limit",)):
+                continue  # it is the limit's own, and no value
             for condition in self._conditions(mention, link.view):
                 if not (own := constants(condition, vocabulary)) or not own <= known | {"t"}:
                     continue
@@ -76,6 +81,8 @@ class ConditionIndex:
             and (is_last or mention.sentence == claim.sentence),
             is_with_sde=anchor is not None and mention.sentence == anchor.sentence,
             is_in_part=mention.part == claim.part and mention.index > link.view.setting.start,
+            is_lasting=mention.index > link.view.setting.start
+            and not cues.CONDITIONAL.search(words),
             is_standing=bool(cues.STANDING.search(words)) and not cues.CONDITIONAL.search(words),
         )
 
@@ -152,6 +159,6 @@ def _sort_equality(
     elif (
         at.is_beside
         or (at.is_standing and (is_start or is_used_up))
-        or (is_used_up and (is_start or at.is_in_part or at.is_with_sde))
+        or (is_used_up and (is_start or at.is_lasting or at.is_in_part or at.is_with_sde))
     ):
         found.possible.setdefault(condition, line)

@@ -15,7 +15,12 @@ from itoforge.derivations.notation.syntax import Call, Differential, Name, Node,
 from itoforge.derivations.notation.translate import Translator
 from itoforge.derivations.notation.vocabulary import BUILT_INS, Vocabulary
 
-_COMPARISONS = {r: r for r in ("=", "<", "<=", ">", ">=", "!=")} | {":=": "=", "≡": "=", "=:": "="}
+_COMPARISONS = {r: r for r in ("=", "<", "<=", ">", ">=", "!=")} | {
+    "→": "=",
+    ":=": "=",
+    "≡": "=",
+    "=:": "=",
+}
 _SIGNS = {"positive": ">", "nonnegative": ">=", "negative": "<"}
 _LISTED = r"(?:[ ,.]|§|\band\b)*"
 _SIGN_AFTER = re.compile(rf"^{_LISTED}(?:are|is|be|being)(?: all| both| a| assumed| to be)* ")
@@ -26,6 +31,8 @@ def stated(mention: Mention, vocabulary: Vocabulary, flow: Flow) -> list[Relatio
     """What a formula says about constants, in comparisons of two sides; nothing if it says more."""
     members, relations = mention.statement.members, values(mention.statement.relations)
     if len(mention.statement.atoms) > 40 or len(members) > 4:
+        return []
+    if "→" in relations and "infty" in values(members[-1]):
         return []
     first = [tree_of(part, mention, vocabulary) for part in split(members[0], "sign", ",")]
     if not relations:

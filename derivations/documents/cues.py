@@ -17,7 +17,9 @@ HEDGE = _cue(
     r"|euler|milstein|discreti[sz]\w*|discrete|na[iï]ve\w*|wrong\w*|incorrect\w*|erroneous\w*|false"
     r"|mistake\w*|misprint\w*|typo|tempting|not (true|hold|correct|the case|have|equal)|would|might"
     r"|conjectur\w*|guess\w*|ansatz|neglect\w*|ignor\w*|lineari[sz]\w*|taylor|truncat\w*|whether"
-    r"|disprove|in (distribution|law)|half-life|halved)\b"
+    r"|suggests?|think|believe|seems?|appears?|ordinary calculus|fails?|one (may|could) (guess|expect)"
+    r"|disprove|(one|single|each|short|time)[- ](step|interval)|infinitesimal\w*|locally"
+    r"|in (distribution|law)|half-life|halved)\b"
 )
 # The formula is asked for or supposed, and so is an equation and no identity.
 DEMAND = _cue(
@@ -58,7 +60,8 @@ CONDITIONAL = _cue(r"\b(if|when|whenever|unless|case|provided|whereas|otherwise|
 CASE = _cue(r"(for|with|as|since|in)\b")
 STATIONARY = _cue(
     r"\b(stationar\w*|steady[- ]state|invariant|long[- ](run|term)|asymptotic\w*|in equilibrium"
-    r"|equilibrium (distribution|law|mean|variance)|ergodic|limiting|in the limit|large"
+    r"|equilibrium (distribution|law|mean|variance)|eventually|long time|forever"
+    r"|ergodic|limiting|in the limit|large"
     r"|unconditional\w*)\b"
 )
 STANDING_STATIONARY = _cue(
@@ -72,7 +75,7 @@ WORDED_START = _cue(
     r"\b(mean|level|zero|origin|one|unity|equilibrium|stationary|random|distribut\w+|drawn"
     r"|average)\b"
     r"|\b(random|gaussian|normal|zero) (start|initial)"
-    r"|\b(start\w*|begin\w*) (at|from|in) §"
+    r"|\b(start\w*|begin\w*) (at|from|in) §(?! *[,.]? *then)"
 )
 WORDED_CASE = _cue(
     r"\b(special case|particular case|in this case|in that case|driftless|deterministic|noiseless"
@@ -82,16 +85,25 @@ WORDED_CASE = _cue(
 # Words that qualify a statement, and are followed by more words and not by a formula.
 WORDED_CONDITION = _cue(
     r"\b(with|without|when|whenever|if|taking|setting|letting|assum\w+|suppos\w+|provided|absence"
-    r"|case|for (a|an|zero|unit))\b(?![ :,]*(that )?§[ ,]*(§|$|we|then|this|the|it|one))"
+    r"|case|limit|(for|in|under|at) (a|an|zero|unit))\b(?![ :,]*(that )?§[ ,]*(§|$|we|then"
+    r"|this|the|it|one))"
     r"(?! (mean|variance|respect)\b)"
 )
+# The model is changed in words, and no SDE is given.
+WORDED_MODEL = _cue(
+    r"\b(repeat|instead|replac\w+|modif\w+|variant|exten(d|ded|sion)|generali[sz]\w+)\b"
+)
+SAME_PROCESS = _cue(r"\b(solution|solves?|above|as in|as before|this|the process)\b")
 UNMARKED_MATHEMATICS = re.compile(r"[=<>≤≥]")
 GIVEN = _cue(r"\b(condition(al|ed|ally)|given §|given that|knowing)")
 SIGN = _cue(r"\b(?P<sign>(strictly )?positive|non-?negative|negative)\b")
 
 PRICING_MEASURE = _cue(r"\b(risk[- ](neutral|adjusted)|(martingale|pricing) measure)")
 REAL_MEASURE = _cue(r"\b(real[- ]world|(physical|historical|objective|statistical) (measure|prob))")
-OTHER_MEASURE = _cue(r"\b(forward|swap|annuity|share|new|another) measure|\bnum[eé]raire|\bunder §")
+OTHER_MEASURE = _cue(
+    r"\b(forward|swap|annuity|share|new|another|this|equivalent) (measure|probability)"
+    r"|\bnum[eé]raire|\bunder §"
+)
 RISK = _cue(r"\b(prices? of (\w+ ){0,2}risk|risk premi\w+)")
 RISK_IS = _cue(
     r"\bprice of (\w+ ){0,2}risk\b[^.]{0,60}?(\b(is|be|equals|by|form|to)\b[ .:]*(a "

@@ -138,7 +138,9 @@ class Definitions:
             last = self._latest(name, len(formals))
             is_first = last is None or last.since < in_force.start
             if is_first or (last and last.meaning != naming.meaning):
-                since = in_force.start if is_first else mention.index
+                # Letters such as m(t) and v(t) are too often used twice to be named backwards.
+                is_backdated = is_first and label(naming.meaning) not in ("E", "Var", "limit")
+                since = in_force.start if is_backdated else mention.index
                 meaning, doubt = naming.meaning, naming.doubt
                 self._enter(
                     Entry(name, formals, mention, since, (), meaning, naming.states, doubt=doubt)

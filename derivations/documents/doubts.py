@@ -25,7 +25,7 @@ _EXACT_DECIMALS = (1, 2, 4)  # denominators, as of 0.5 and 0.25
 
 def doubts_of_form(link: Link) -> Iterator[str]:
     yield from (*link.doubts, *link.whole.doubts)
-    for reasons in (_unexplained, _misread, _no_identity, _of_paths, _of_moments):
+    for reasons in (_unexplained, _misread, _no_identity, _of_paths, _of_moments, _of_prices):
         yield from reasons(link)
 
 
@@ -88,11 +88,23 @@ def _no_identity(link: Link) -> Iterator[str]:
         yield "it may be an equation to solve"
     times = {name for name in free_names(left) if is_time(name)}
     is_timeless = times.isdisjoint(free_names(right)) and not has_differential(right)
-    if times and is_timeless and right != ZERO and not calls(right, MOMENTS):
-        if link.left.entry and link.left.entry.meaning and calls(left, PRICES):
-            yield f"{label(link.left.tree)} may mean something else here"
-        if not calls(left, ("diff",)) and not (is_exact and times <= {"t", "T", "s"}):
-            yield f"it may hold only for a particular {min(times)}"
+    if (
+        times
+        and is_timeless
+        and link.left.entry
+        and link.left.entry.meaning
+        and calls(left, PRICES)
+    ):
+        yield f"{label(link.left.tree)} may mean something else here, or a special time"
+    if (
+        times
+        and is_timeless
+        and right != ZERO
+        and not calls(right, MOMENTS)
+        and not calls(left, ("diff",))
+        and not (is_exact and times <= {"t", "T", "s"})
+    ):
+        yield f"it may hold only for a particular {min(times)}"
 
 
 def _of_paths(link: Link) -> Iterator[str]:
@@ -118,6 +130,17 @@ def _of_moments(link: Link) -> Iterator[str]:
         yield "it may be conditional, though it is not written so"
     if any(label(k.operands[0]) in states and len(k.operands) < len(states) for k in known):
         yield "it is conditional on only some of the states"
+
+
+def _of_prices(link: Link) -> Iterator[str]:
+    """A price is known at its own time, so a noise or a later state in it is another symbol."""
+    (left, right), vocabulary = link.spelled_out, link.view.vocabulary
+    present = {NOW, *(price.operands[0] for price in calls(left, PRICES) if price.operands[1:])}
+    bare = rewritten(right, lambda node: TWO if label(node) in (*MOMENTS, *CALCULUS) else None)
+    for call in calls(bare, (*vocabulary.states, *vocabulary.noises)):
+        is_state = call.function in vocabulary.states
+        if calls(left, PRICES) and not (is_state and call.operands[0] in present):
+            yield f"{call.function} may mean something else in {unparse(call)}"
 
 
 def _is_random(node: Node, link: Link) -> bool:

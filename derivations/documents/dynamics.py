@@ -66,7 +66,9 @@ def systems(flow: Flow, skipped: set[int]) -> Iterator[list[Equation]]:
             defined.add(name)
             body = [atom for member in mention.statement.members[1:] for atom in member]
             is_listed = any(atom.value in ("…", "sum") for atom in walk(body))
-            if not is_listed and letters(body) & {*map(stem, states)}:
+            if not is_listed and (
+                letters(body) & {*map(stem, states)} or any(map(is_noise, letters(body)))
+            ):
                 derived[name] = mention.part
             continue
         is_power = stem(state) in states and any(atom.is_("script", "^") for atom in left)

@@ -7,9 +7,12 @@ import re
 from dataclasses import dataclass
 
 from itoforge.derivations.documents import cues
+from itoforge.derivations.documents.dynamics import stem
 from itoforge.derivations.documents.flow import Flow, Mention
 from itoforge.derivations.documents.heads import Head
 from itoforge.derivations.documents.trees import NOW, TWO, tree_of
+from itoforge.derivations.notation.latex.atoms import values
+from itoforge.derivations.notation.latex.commands import MOMENTS
 from itoforge.derivations.notation.syntax import Call, Name, Node, Power
 from itoforge.derivations.notation.vocabulary import Vocabulary
 
@@ -37,6 +40,7 @@ class Naming:
     meaning: Node
     states: frozenset[str]  # those that it speaks of
     doubt: str = ""
+    is_from_start: bool = False  # a price that is written as P(0, T)
 
 
 def named_quantity(head: Head, states: tuple[str, ...], flow: Flow) -> Naming | None:
@@ -101,4 +105,13 @@ def _is_about_state(phrase: re.Match[str], mention: Mention, state: str, flow: F
         return False
     if "§" in (phrase["subject"] or "") or any(tree != NOW for tree in earlier):
         return True
+    # With no subject, it is whatever the text has last defined.
+    recent = (m for m in flow.around(mention) if 0 <= mention.sentence - m.sentence <= 2)
+    firsts = {
+        m.statement.atoms[0].value
+        for m in recent
+        if m.index < mention.index and m.statement.atoms and "=" in values(m.statement.relations)
+    }
+    if not phrase["subject"] and firsts - {"d", "frac", stem(state), *MOMENTS}:
+        return False
     return not cues.OTHER_SUBJECT.search(before if phrase["subject"] else flow.before(mention, 2))

@@ -114,11 +114,11 @@ class Readings:
         base = self._under([*around.attached, *around.inequalities], usual)
         yield from self._in_the_long_run(base)
         yield from self._by_other_conventions(base)
-        for equality in self._special_cases():
-            doubt = f"if {unparse(equality)}, which its words may imply"
-            yield replace(self._under([equality, *own], usual), doubt=doubt)
+        for case in self._special_cases():
+            doubt = f"if {' and '.join(map(unparse, case))}, which its words may imply"
+            yield replace(self._under([*case, *own], usual), doubt=doubt)
 
-    def _special_cases(self) -> Iterator[Node]:
+    def _special_cases(self) -> Iterator[list[Node]]:
         """Values for what the formula leaves out, if its words may describe a special case."""
         link, vocabulary = self._link, self._link.view.vocabulary
         words = f"{self._flow.before(link.mention, 1)} {self._flow.after(link.mention)}"
@@ -129,7 +129,10 @@ class Readings:
         for name in parameters:
             levels = shown if vocabulary.is_start(name) else []
             if name not in link.names:
-                yield from (relation(Name(name), "=", v) for v in (ZERO, number("1"), *levels))
+                yield from ([relation(Name(name), "=", v)] for v in (ZERO, number("1"), *levels))
+        omitted = [n for n in parameters if n not in link.names and not vocabulary.is_start(n)]
+        for value in (ZERO, number("1")) if len(omitted) > 1 else ():
+            yield [relation(Name(name), "=", value) for name in omitted]
 
     def _in_the_long_run(self, base: Reading) -> Iterator[Reading]:
         flow, mention, anchor = self._flow, self._link.mention, self._setting.anchor

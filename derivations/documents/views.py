@@ -1,8 +1,11 @@
 """A formula as it reads under one setting, with the definitions that it needs."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 from itoforge.derivations.documents.definitions import Definitions, Entry
+from itoforge.derivations.documents.dynamics import letters
 from itoforge.derivations.documents.flow import Mention
 from itoforge.derivations.documents.settings import Setting
 from itoforge.derivations.documents.trees import (
@@ -15,8 +18,9 @@ from itoforge.derivations.documents.trees import (
 )
 from itoforge.derivations.limits import DEEPEST_NESTING, LimitError
 from itoforge.derivations.notation.claim_words import CLAIM_WORDS
-from itoforge.derivations.notation.latex.atoms import Atoms
+from itoforge.derivations.notation.latex.atoms import END, Atom, Atoms, values, walk
 from itoforge.derivations.notation.latex.formula import Formula
+from itoforge.derivations.notation.latex.symbols import TIME_LETTERS
 from itoforge.derivations.notation.statements import Definition
 from itoforge.derivations.notation.syntax import Call, Differential, Name, Node
 from itoforge.derivations.notation.translate import CONSTANTS
@@ -66,6 +70,8 @@ class View:
         functions = {entry.name for entry in entries if entry.formals}
         names = {entry.name for entry in entries if not entry.formals}
         own = self.vocabulary
+        # A function of the text outranks a noise of the same name, unless that is in use here.
+        functions -= {noise for noise in own.noises if _is_used_as_noise(noise, atoms)}
         extended = replace(own, functions=own.functions | functions, names=own.names | names)
         return Formula(mention.passage, extended)
 
@@ -75,7 +81,11 @@ class View:
         tree = parsed(atoms, formula)
         if isinstance(tree, str):
             return tree
-        term = self.resolved(tree, mention, bound)
+        noises = {*self.vocabulary.noises}
+        term = self.resolved(
+            tree, mention, (*bound, *sorted(noises - formula.vocabulary.functions))
+        )
+        term.doubts += self._clashes(atoms, mention)
         term.measures |= formula.measures
         term.sides |= formula.sides
         return term
@@ -86,9 +96,11 @@ class View:
         for node in free(term.tree, frozenset(bound)):
             name = label(node)
             is_word = isinstance(node, Call) and name in (*BUILT_INS, *CLAIM_WORDS, "given")
-            if is_word or self.vocabulary.knows(name) or name in CONSTANTS:
+            if is_word or name in CONSTANTS or (name in bound and name in self.vocabulary.noises):
                 continue
             found = self._find(name, mention, len(node.children))
+            if self.vocabulary.knows(name) and not found:
+                continue
             body = self._body(found[0]) if found else None
             if found is None or body is None:
                 (term.missing if isinstance(node, Call) else term.variables).add(name)
@@ -105,8 +117,20 @@ class View:
                 term.missing.add(subject.name)
         return term
 
+    def _clashes(self, atoms: Atoms, mention: Mention) -> Iterator[str]:
+        """Symbols of the model, here with times after them, that the text also makes functions."""
+        for name, arguments in _bracketed(atoms):
+            found = self.vocabulary.knows(name) and self._definitions.find(
+                name, mention, self.setting, None
+            )
+            if not found or not found[0].formals or not letters(arguments) <= TIME_LETTERS:
+                continue
+            is_present = values(arguments) in (["t"], ["s"], ["u"])
+            if name not in self.vocabulary.noises or is_present or _is_used_as_noise(name, atoms):
+                yield f"{name} is a symbol of the model, and a function in the text as well"
+
     def _find(self, name: str, mention: Mention, count: int | None) -> tuple[Entry, str] | None:
-        is_noise_too = name in self.vocabulary.noises and count != 1
+        is_noise_too = name in self.vocabulary.noises and count != 0
         if self.vocabulary.knows(name) and not is_noise_too:
             return None
         return self._definitions.find(name, mention, self.setting, count)
@@ -162,3 +186,32 @@ class View:
             shorter = node.with_children(node.children[:4])
             return rewritten(shorter, lambda inner: self._completed(inner, mention, term, bound))
         return None
+
+
+def _runs(atoms: Atoms) -> Iterator[Atoms]:
+    """These atoms, and each run of atoms inside them."""
+    yield atoms
+    yield from (argument for atom in walk(atoms) for argument in atom.arguments)
+
+
+def _bracketed(atoms: Atoms) -> Iterator[tuple[str, Atoms]]:
+    """Each letter that a round bracket follows, with what the bracket holds."""
+    for run in _runs(atoms):
+        bare = (atom for atom in run if not atom.is_("script", "^"))
+        for letter, after in pairwise(bare):
+            if letter.kind == "letter" and after.is_("bracket", "()"):
+                yield letter.value, after.inner
+
+
+def _is_used_as_noise(name: str, atoms: Atoms) -> bool:
+    """Whether `dB_t` is among the atoms, or a `B_t` that is no derivative or bond price."""
+    for run in _runs(atoms):
+        padded: tuple[Atom, ...] = (END, *run, END, END)
+        for index, atom in enumerate(run):
+            before, _, after, beyond = padded[index : index + 4]
+            is_indexed = after.is_("script", "_") and not beyond.is_("bracket", "()")
+            is_bond = beyond.is_("script", "^") and bool(letters(beyond.inner))
+            is_driving = before.is_("letter", "d") and values(after.inner) != ["tau"]
+            if atom.is_("letter", name) and (is_driving or (is_indexed and not is_bond)):
+                return True
+    return False

@@ -7,7 +7,8 @@ from itoforge.derivations.documents.dynamics import letters, stem
 from itoforge.derivations.documents.flow import FORMULA, Flow, Mention
 from itoforge.derivations.documents.links import Link
 from itoforge.derivations.documents.settings import Setting, Settings
-from itoforge.derivations.documents.trees import MOMENTS, NOW, calls, label
+from itoforge.derivations.documents.trees import MOMENTS, NOW, calls, label, tree_of
+from itoforge.derivations.notation.latex.atoms import values
 
 
 def doubts_of_wording(link: Link, flow: Flow, settings: Settings) -> Iterator[str]:
@@ -27,7 +28,7 @@ def _unasserted(link: Link, flow: Flow) -> Iterator[str]:
     words = flow.part_before(link.mention) if is_step else before
     if hedge := cues.HEDGE.search(f"{words} {after.split(FORMULA)[0]}"):
         yield f'the word "{hedge[0]}" suggests that it is not asserted as exact'
-    if cues.DEMAND.search(before) or cues.DEMAND_AFTER.match(after):
+    if after.endswith("?") or cues.DEMAND.search(before) or cues.DEMAND_AFTER.match(after):
         yield "its sentence may suppose it, and not assert it"
 
 
@@ -42,6 +43,10 @@ def _unwritten(link: Link, flow: Flow) -> Iterator[str]:
     introduction = f"{flow.before(anchor, 1)} {flow.after(anchor)}" if anchor else ""
     if case and not has_all and case[0] not in introduction:
         yield f'"{case[0]}" may stand for a condition that is not written out'
+    limits = (m.statement.atoms for m in flow.around(mention) if m.sentence == mention.sentence)
+    extremes = [a[0].value for a in limits if values(a)[-2:] == ["→", "infty"] and len(a) < 5]
+    if not calls(left, ("limit",)) and any(extreme != "t" for extreme in extremes):
+        yield "it may be meant as a limit"
     paths = (path for moment in calls(left, MOMENTS) for path in calls(moment, vocabulary.states))
     is_later = any(path.operands != (NOW,) for path in paths)
     if is_later and not calls(left, ("given",)) and cues.GIVEN.search(sentence):
@@ -57,10 +62,28 @@ def _of_model(link: Link, anchor: Mention, flow: Flow, settings: Settings) -> It
     is_unique = is_spoken and all({*setting.states}.isdisjoint(s.states) for s in later)
     if later and mention.part != anchor.part and not is_unique:
         yield f"its symbols fit the model of line {setting.line}, and not the one in force"
+    changed = cues.WORDED_MODEL.search(
+        flow.before(mention, min(max(mention.sentence - anchor.sentence - 1, 0), 2))
+    )
+    if changed and mention.sentence != anchor.sentence:
+        yield f'"{changed[0]}" suggests another model than that of line {setting.line}'
+    for other in flow.mentions[max(anchor.index, mention.index - 100) + 1 : mention.index + 1]:
+        if other.sentence > anchor.sentence and _introduces(other, setting.states, flow):
+            yield f"the state may be another process since line {other.line}"
     heading = flow.heading(mention) if mention.part != anchor.part else ""
     named = cues.model_names(f"{flow.lead(mention)} {heading}")
     if named and mention.paragraph != anchor.paragraph and not named & setting.names:
         yield f"{min(named).title()} may be another model than that of line {setting.line}"
+
+
+def _introduces(mention: Mention, states: tuple[str, ...], flow: Flow) -> bool:
+    """Whether this is the `X` of "let X be …" or of "define X_t = …", for a state X."""
+    first = mention.statement.members[0]
+    if not first or first[0].value not in map(stem, states):
+        return False
+    is_process = len(first) == 1 or (len(first) == 2 and values(first[1].inner) == ["t"])
+    is_same = mention.is_lone and cues.SAME_PROCESS.search(flow.after(mention))
+    return is_process and not is_same and bool(cues.DEFINING.search(flow.before(mention)))
 
 
 def _of_start(link: Link, anchor: Mention, flow: Flow) -> Iterator[str]:
@@ -68,6 +91,14 @@ def _of_start(link: Link, anchor: Mention, flow: Flow) -> Iterator[str]:
     has_start = any(map(vocabulary.is_start, link.names))
     if has_start or link.looks_ahead or calls(link.spelled_out[1], vocabulary.states):
         return
+    for other in flow.mentions[max(anchor.index, mention.index - 100) : mention.index + 5]:
+        subject = (
+            tree_of(other.statement.members[0], other, vocabulary)
+            if "~" in values(other.statement.relations)
+            else None
+        )
+        if subject and vocabulary.is_start(label(subject) or "t"):
+            yield f"the start may be random, as on line {other.line}"
     words = f"{flow.before(anchor)} {flow.between(anchor, mention)} {flow.after(mention)}"
     if start := cues.WORDED_START.search(words):
         yield f'the start may be set in words ("{start[0]}")'

@@ -9,6 +9,7 @@ from lark import Lark, Token, UnexpectedCharacters
 
 from itoforge.derivations.errors import InputError, Place
 from itoforge.derivations.limits import DEEPEST_NESTING, LONGEST_FORMULA, LimitError
+from itoforge.derivations.notation.ambiguity import noise_or_function
 from itoforge.derivations.notation.claim_words import OPERATORS
 from itoforge.derivations.notation.latex.embedded import embedded_tokens
 from itoforge.derivations.notation.passage import Passage
@@ -120,7 +121,9 @@ def _meaning(
         return derivative(call(function, token, variable), [variable] * primes, token), 3
     name = unprimed(token.value)
     if subject := vocabulary.differential_of(name):
-        if subject in vocabulary.functions and argument == "t":
+        if vocabulary.in_claims and subject in vocabulary.functions & {*vocabulary.noises}:
+            raise noise_or_function(subject, _place(token, passage))
+        if subject in vocabulary.functions - {*vocabulary.noises} and argument == "t":
             inner = enclosed(call(subject, token, time), token)
             return [token_at(token, "D", "d"), *inner], 3
         if subject != "t" and argument not in (None, "t"):
@@ -129,6 +132,8 @@ def _meaning(
             raise InputError(problem, remedy, _place(token, passage))
         return [token_at(token, "DIFFERENTIAL", subject)], 3 if subject != "t" and argument else 0
     if process := vocabulary.process_at_t(name):
+        if process in vocabulary.functions:
+            raise noise_or_function(process, _place(token, passage))
         return call(process, token, time), 0
     name = vocabulary.standard(name)
     bracket = following[0].value if following and following[0].type == "OPEN" else ""

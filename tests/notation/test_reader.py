@@ -132,3 +132,12 @@ def test_a_file_holds_several_models_with_their_claims():
 def test_the_source_of_a_model_reads_back(name):
     model = catalogue.load(name)
     assert read_sde(model.source) == model
+
+
+def test_a_function_outranks_a_noise_of_the_same_name():
+    model = "dr = a dt + dB(t); let B(T) = 2*T"
+    assert read_sde(model).diffusion == sp.Matrix([[1]])
+    assert reading(r"B(T) = $B^2(T - t)$", model) == "B(T) = B(T - t)^2"
+    for formula in ("B_t = 0", "dr = dB", "$B_s$ = 0"):
+        with pytest.raises(InputError, match="Brownian motion B or the function B"):
+            reading(formula, model)

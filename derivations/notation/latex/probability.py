@@ -42,7 +42,8 @@ def moment(formula: "Formula", cursor: Cursor) -> list[Token]:
     is_marked = letter.kind == "word" or bool(letter.font)
     has_bracket = cursor.peek().is_("bracket", *BRACKETS)
     is_own = formula.vocabulary.knows(letter.value) and cursor.peek().value != "[]"
-    if not name or not (is_marked or (has_bracket and not is_own)):
+    is_on_state = cursor.peek().value in formula.vocabulary.states  # as in `EX_t`
+    if not name or not (is_marked or ((has_bracket or is_on_state) and not is_own)):
         cursor.index = start
         return []
     measure, known = _marks(formula, scripts, at)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from lark import Token
 
 from itoforge.derivations.errors import InputError
-from itoforge.derivations.notation.ambiguity import ambiguous
+from itoforge.derivations.notation.ambiguity import ambiguous, noise_or_function
 from itoforge.derivations.notation.latex import commands
 from itoforge.derivations.notation.latex.atoms import Atom, Atoms, Cursor, split, values, walk
 from itoforge.derivations.notation.spelling import call, derivative, token_at
@@ -165,9 +165,12 @@ def applied(formula: "Formula", found: Symbol, at: Atom, cursor: Cursor) -> list
     """A symbol with the arguments that are its own."""
     vocabulary, name, above = formula.vocabulary, found.name, found.above
     arguments = [formula.tokens(found.time)] if found.time else []
-    is_constant = name == "e" or vocabulary.is_process(name) or name in vocabulary.names
+    is_constant = name == "e" or (vocabulary.knows(name) and name not in vocabulary.functions)
     has_list = cursor.peek().is_("bracket", "()") and _takes_list(formula, found, at, cursor.peek())
     listed = formula.arguments(cursor.take()) if has_list else []
+    is_both = name in vocabulary.noises and name in vocabulary.functions
+    if is_both and found.time and not listed and not (above and _is_maturity(above, vocabulary)):
+        raise noise_or_function(name, formula.passage.at(at.start_pos))
     variables: list[list[Token]] = []
     if found.time and listed and name in vocabulary.functions:
         # B_t(t, T) is a partial derivative, and y_t(T) a function of two times.
@@ -210,10 +213,10 @@ def _takes_list(formula: "Formula", found: Symbol, at: Atom, bracket: Atom) -> b
     vocabulary, name, inner = formula.vocabulary, found.name, bracket.inner
     is_single = bool(inner) and is_time(inner) and not any(a.ends_term for a in inner)
     is_list = any(a.is_("sign", ",", ";") for a in inner)
-    if name == "e" or (found.time and vocabulary.is_process(name)):
-        return False
     if name in vocabulary.functions:
         return not found.time or is_single or is_list
+    if name == "e" or (found.time and vocabulary.is_process(name)):
+        return False
     # Nobody brackets a lone factor, so `\mu(r_t)` and `\kappa(t)` look like functions.
     is_of_state = _is_lone_state(inner, vocabulary)
     if not vocabulary.in_claims and not is_of_state:
@@ -227,7 +230,7 @@ def _takes_list(formula: "Formula", found: Symbol, at: Atom, bracket: Atom) -> b
     if (name in vocabulary.names or not vocabulary.in_claims) and (is_single or is_of_state):
         raise _call_or_product(formula, "a function", name, at, inner)
     is_plain = is_single or is_of_state or (len(inner) == 1 and inner[0].kind == "letter")
-    return is_list or (is_plain and name not in TIME_LETTERS and not vocabulary.knows(name))
+    return is_list or (is_plain and name not in ("t", "T", "tau") and not vocabulary.knows(name))
 
 
 def _is_lone_state(atoms: Atoms, vocabulary: Vocabulary) -> bool:
