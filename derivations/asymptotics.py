@@ -6,8 +6,8 @@ import sympy as sp
 
 from itoforge.derivations.cases import Case
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.factoring import total
 from itoforge.derivations.factors import power_terms
-from itoforge.derivations.polynomials import total
 from itoforge.derivations.signs import NEGATIVE, POSITIVE, ZERO
 
 

@@ -10,10 +10,11 @@ from itoforge.derivations.abbreviations import with_named_roots
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.exponent import END, Exponent
 from itoforge.derivations.exponent_steps import conditions_of, named_parts, solution_steps
+from itoforge.derivations.factoring import shortest
 from itoforge.derivations.linear.limits import essential, steady_state
 from itoforge.derivations.linear.system import Flow
 from itoforge.derivations.model import Model
-from itoforge.derivations.polynomials import polynomial, shortest
+from itoforge.derivations.polynomials import polynomial
 from itoforge.derivations.result import Derived, Step
 from itoforge.derivations.riccati import maturity, riccati_equations, riccati_system, short_rate
 from itoforge.derivations.symbols import TIME, function

@@ -13,7 +13,7 @@ import sympy as sp
 
 from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.polynomials import factored
+from itoforge.derivations.factoring import factored
 from itoforge.derivations.signs import (
     ANY,
     NEGATIVE,

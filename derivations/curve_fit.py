@@ -13,10 +13,10 @@ from sympy.core.function import AppliedUndef
 from itoforge.derivations.abbreviations import with_named_roots
 from itoforge.derivations.bonds import forward_rate, maturity
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.factoring import factored
 from itoforge.derivations.linear.substitution import CONFIRMED, confirm
 from itoforge.derivations.linear.system import Forms, Span
 from itoforge.derivations.model import Model
-from itoforge.derivations.polynomials import factored
 from itoforge.derivations.result import Derived, Step
 from itoforge.derivations.riccati import short_rate
 from itoforge.derivations.symbols import TIME, function

@@ -44,6 +44,13 @@ class Domain:
         ]
         return replace(self, conditions=tuple(dict.fromkeys([*self.conditions, *parts])))
 
+    def bearing_on(self, expr: sp.Basic) -> "Domain":
+        """Only the conditions linked to the symbols of `expr`; each other may double the charts."""
+        named, linked, count = self._symbols_by_condition, _names(expr), -1
+        while count < (count := len(linked)):
+            linked.update(*(own for own in named.values() if own & linked))
+        return Domain(tuple(c for c, own in named.items() if own & linked), self.integers & linked)
+
     def specialised(self, values: Mapping[sp.Symbol, sp.Expr]) -> "Domain":
         """The conditions that remain when some symbols are replaced."""
         replaced = (sp.S(c.xreplace(values)) for c in self.conditions)
@@ -51,7 +58,7 @@ class Domain:
 
     def is_empty(self) -> bool:
         """Whether the conditions are shown to contradict each other."""
-        parts = {_bearing_on(self, own) for own in self._symbols_by_condition.values()}
+        parts = {self.bearing_on(c) for c in self._symbols_by_condition}
         return sp.false in self.conditions or not all(
             _charts(part, way) for part in parts for way in (False, True)
         )
@@ -183,18 +190,9 @@ def _names(expr: sp.Basic) -> set[sp.Basic]:
     return {*expr.free_symbols, *expr.atoms(AppliedUndef)}
 
 
-def _bearing_on(domain: Domain, symbols: set[sp.Basic]) -> Domain:
-    """The conditions that are linked to these symbols. Each of the others may double the charts."""
-    linked, count = set(symbols), -1
-    while count < (count := len(linked)):
-        linked.update(*(own for own in domain._symbols_by_condition.values() if own & linked))
-    kept = (c for c, own in domain._symbols_by_condition.items() if own & linked)
-    return Domain(tuple(kept))
-
-
 @lru_cache(maxsize=8192)
 def _signs(domain: Domain, expr: sp.Expr) -> Signs:
-    domain = _bearing_on(domain, _names(expr))
+    domain = domain.bearing_on(expr)
     expr = expr.xreplace(_stand_ins(domain))
     found = ANY
     for reverse in (False, True):

@@ -10,10 +10,11 @@ from functools import lru_cache
 import sympy as sp
 
 from itoforge.derivations.errors import InputError, NotDerivable
+from itoforge.derivations.factoring import factored
 from itoforge.derivations.factors import shortest
 from itoforge.derivations.generator import differential, generator, loadings
 from itoforge.derivations.model import Model
-from itoforge.derivations.polynomials import factored, polynomial, power_product
+from itoforge.derivations.polynomials import polynomial, power_product
 from itoforge.derivations.result import Derived, Step
 from itoforge.derivations.symbols import TIME, function, symbol
 

@@ -6,9 +6,10 @@ from functools import lru_cache
 import sympy as sp
 
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.factoring import factored
 from itoforge.derivations.growth import driving_states
 from itoforge.derivations.model import Model
-from itoforge.derivations.polynomials import collected, factored, polynomial, reduced
+from itoforge.derivations.polynomials import collected, polynomial, reduced
 from itoforge.derivations.symbols import TIME
 
 

@@ -15,9 +15,9 @@ from itoforge.derivations.asymptotics import Leading, NoPowerLaw, leading
 from itoforge.derivations.cases import Case, nonzero, unsettled
 from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.factoring import factored
 from itoforge.derivations.factors import line, own_coefficients
 from itoforge.derivations.model import Model
-from itoforge.derivations.polynomials import factored
 from itoforge.derivations.printing import text
 from itoforge.derivations.signs import NEGATIVE, NONPOSITIVE, POSITIVE, ZERO
 from itoforge.derivations.symbols import TIME

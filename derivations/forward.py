@@ -46,7 +46,8 @@ def confirm_density(
         for n, call in enumerate(sp.ordered(whole.atoms(AppliedUndef)))
     }
     formula = family.formula(x)
-    for sample in domain.given(TIME > 0).sample(whole.free_symbols - {x}, _POINTS, decades=0.4):
+    later = domain.bearing_on(whole).given(TIME > 0)
+    for sample in later.sample(whole.free_symbols - {x}, _POINTS, decades=0.4):
         with mp.workdps(_DIGITS):
             point = {**{s: evaluate(v, {}, _DIGITS) for s, v in sample.items()}, **functions}
             try:

@@ -13,6 +13,7 @@ import sympy as sp
 from itoforge.derivations import gaussian
 from itoforge.derivations.cases import nonzero, unsettled
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.factoring import factored
 from itoforge.derivations.factors import (
     is_driven,
     line,
@@ -42,7 +43,6 @@ from itoforge.derivations.linear.solve import Solution
 from itoforge.derivations.linear.system import Forms, LinearSystem, Span
 from itoforge.derivations.model import Model
 from itoforge.derivations.moment_equations import at_time
-from itoforge.derivations.polynomials import factored
 from itoforge.derivations.printing import text
 from itoforge.derivations.result import Step
 from itoforge.derivations.symbols import TIME, function

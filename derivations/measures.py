@@ -7,13 +7,13 @@ import sympy as sp
 
 from itoforge.derivations.cases import nonzero, unsettled
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.factoring import factored
 from itoforge.derivations.factors import line, own_coefficients, shortest
 from itoforge.derivations.generator import differential, generator, loadings, noise_differentials
 from itoforge.derivations.linear.integrals import bound_variables
 from itoforge.derivations.model import Model
 from itoforge.derivations.moment_equations import at_time
 from itoforge.derivations.paths import against_noise
-from itoforge.derivations.polynomials import factored
 from itoforge.derivations.result import Derived, Step
 from itoforge.derivations.riccati import short_rate
 from itoforge.derivations.symbols import DT, TIME, function

@@ -7,17 +7,12 @@ from functools import lru_cache
 import sympy as sp
 
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.factoring import factored
 from itoforge.derivations.generator import generator
 from itoforge.derivations.growth import FastGrowth, finite_moment_conditions, numeraire_conditions
 from itoforge.derivations.linear.system import Flow, LinearSystem, NotClosed, Unknown
 from itoforge.derivations.model import Model
-from itoforge.derivations.polynomials import (
-    Polynomial,
-    factored,
-    polynomial,
-    power_product,
-    reduced,
-)
+from itoforge.derivations.polynomials import Polynomial, polynomial, power_product, reduced
 from itoforge.derivations.printing import text
 from itoforge.derivations.result import Derived, Step
 from itoforge.derivations.symbols import TIME, function

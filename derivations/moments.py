@@ -9,6 +9,7 @@ import sympy as sp
 
 from itoforge.derivations.abbreviations import with_named_roots
 from itoforge.derivations.errors import InputError
+from itoforge.derivations.factoring import factored
 from itoforge.derivations.gaussian import is_gaussian, normal_moment
 from itoforge.derivations.generator import differential, loadings
 from itoforge.derivations.geometric import (
@@ -37,7 +38,7 @@ from itoforge.derivations.moment_equations import (
     raw_flow,
     validity,
 )
-from itoforge.derivations.polynomials import factored, power_product
+from itoforge.derivations.polynomials import power_product
 from itoforge.derivations.result import Derived, Step
 from itoforge.derivations.symbols import TIME
 

@@ -11,10 +11,11 @@ import sympy as sp
 
 from itoforge.derivations.affine import affine_form, affine_parts
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.factoring import factored
 from itoforge.derivations.generator import generator
 from itoforge.derivations.growth import driving_states
 from itoforge.derivations.model import Model
-from itoforge.derivations.polynomials import factored, polynomial, power_product
+from itoforge.derivations.polynomials import polynomial, power_product
 from itoforge.derivations.result import Derived, Step
 from itoforge.derivations.symbols import TIME, function
 

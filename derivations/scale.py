@@ -5,11 +5,12 @@ from functools import lru_cache
 
 import sympy as sp
 
+from itoforge.derivations.factoring import factored, total
 from itoforge.derivations.factors import line, power_terms, shortest
 from itoforge.derivations.families import interior_point
 from itoforge.derivations.feller import LOWER, UPPER, Diffusion
 from itoforge.derivations.linear.integrals import bound_variables
-from itoforge.derivations.polynomials import factored, polynomial, total
+from itoforge.derivations.polynomials import polynomial
 
 
 @dataclass(frozen=True)

@@ -17,9 +17,9 @@ from itoforge.derivations.cases import nonzero, unsettled
 from itoforge.derivations.criterion import Classification, classification, criterion
 from itoforge.derivations.errors import InputError, NotDerivable
 from itoforge.derivations.evaluate import evaluate
+from itoforge.derivations.factoring import factored
 from itoforge.derivations.factors import line, own_coefficients, shortest
 from itoforge.derivations.model import Model
-from itoforge.derivations.polynomials import factored
 from itoforge.derivations.result import Derived, Step
 from itoforge.derivations.symbols import TIME
 

@@ -8,6 +8,7 @@ from itoforge.derivations import gaussian
 from itoforge.derivations.boundaries import Ends, decide, feller_steps, settles
 from itoforge.derivations.cases import Case, unsettled
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.factoring import factored
 from itoforge.derivations.factors import is_driven, power_terms
 from itoforge.derivations.families import (
     Beta,
@@ -27,7 +28,7 @@ from itoforge.derivations.law import Law, density_variable, law_of
 from itoforge.derivations.linear.integrals import bound_variables
 from itoforge.derivations.model import Model
 from itoforge.derivations.moment_equations import at_time
-from itoforge.derivations.polynomials import factored, polynomial
+from itoforge.derivations.polynomials import polynomial
 from itoforge.derivations.result import Step
 from itoforge.derivations.scale import speed_kernel
 from itoforge.derivations.stationary import stationary_moment, stationary_variance

@@ -6,10 +6,10 @@ import sympy as sp
 
 from itoforge.derivations.cases import nonzero, unsettled
 from itoforge.derivations.errors import InputError, NotDerivable
+from itoforge.derivations.factoring import factored
 from itoforge.derivations.factors import line, own_coefficients, shortest
 from itoforge.derivations.generator import differential, generator, loadings
 from itoforge.derivations.model import Model
-from itoforge.derivations.polynomials import factored
 from itoforge.derivations.printing import text
 from itoforge.derivations.result import Step
 from itoforge.derivations.symbols import TIME, function

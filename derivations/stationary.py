@@ -8,6 +8,7 @@ import sympy as sp
 from itoforge.derivations.abbreviations import with_named_roots
 from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.factoring import factored
 from itoforge.derivations.linear.limits import essential, steady_state
 from itoforge.derivations.model import Model
 from itoforge.derivations.moment_equations import (
@@ -22,7 +23,6 @@ from itoforge.derivations.moment_equations import (
     validity,
 )
 from itoforge.derivations.moments import propagator
-from itoforge.derivations.polynomials import factored
 from itoforge.derivations.printing import text
 from itoforge.derivations.result import Derived, Step
 from itoforge.derivations.symbols import TIME, function

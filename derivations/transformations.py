@@ -11,10 +11,11 @@ from sympy.core.function import AppliedUndef
 from itoforge.derivations.cases import unsettled
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.evaluate import evaluate
+from itoforge.derivations.factoring import factored
 from itoforge.derivations.factors import line, power_terms, shortest
 from itoforge.derivations.generator import differential, generator, ito, loadings
 from itoforge.derivations.model import Model
-from itoforge.derivations.polynomials import factored, polynomial
+from itoforge.derivations.polynomials import polynomial
 from itoforge.derivations.printing import text
 from itoforge.derivations.result import Derived, Step
 from itoforge.derivations.symbols import TIME, function

@@ -9,8 +9,8 @@ from collections.abc import Iterable
 import sympy as sp
 from sympy.simplify.fu import TR8
 
+from itoforge.derivations.factoring import factored, total
 from itoforge.derivations.linear.system import LinearSystem, Row, Span, Unknown, closure
-from itoforge.derivations.polynomials import factored, total
 from itoforge.derivations.symbols import TIME
 
 

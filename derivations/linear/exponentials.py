@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from itoforge.derivations.divided import ExpDiff, partial_fractions
-from itoforge.derivations.polynomials import factored, shorter, total
+from itoforge.derivations.factoring import factored, shorter, total
 
 Nodes = tuple[sp.Expr, ...]
 ExpSum = dict[Nodes, sp.Expr]

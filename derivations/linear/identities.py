@@ -12,7 +12,7 @@ from typing import Any
 import sympy as sp
 from sympy.polys.rings import PolyRing
 
-from itoforge.derivations.polynomials import wholes
+from itoforge.derivations.factoring import wholes
 
 _MOST_TERMS = 300
 _WAVES = (sp.sin, sp.cos, sp.sinh, sp.cosh)

@@ -10,10 +10,10 @@ from sympy.core.function import AppliedUndef
 from itoforge.derivations.divided import ExpDiff, LogRatio
 from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.factoring import factored
 from itoforge.derivations.linear.clocks import clock_terms, regrouped, with_clocks
 from itoforge.derivations.linear.constant import ConstantSolver
 from itoforge.derivations.linear.system import LinearSystem, Span
-from itoforge.derivations.polynomials import factored
 from itoforge.derivations.printing import text
 from itoforge.derivations.symbols import TIME
 

@@ -6,9 +6,10 @@ import sympy as sp
 
 from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.factoring import factored, shorter, shortest
 from itoforge.derivations.linear.constant import characteristic_factors
 from itoforge.derivations.linear.system import Flow, LinearSystem, Unknown
-from itoforge.derivations.polynomials import factored, polynomial, power_product, shorter, shortest
+from itoforge.derivations.polynomials import polynomial, power_product
 from itoforge.derivations.printing import text
 
 _LARGEST_BLOCK = 10

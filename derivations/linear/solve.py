@@ -9,12 +9,12 @@ import sympy as sp
 from itoforge.derivations.divided import Expm1
 from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.factoring import factored
 from itoforge.derivations.linear.clocks import regrouped, with_clocks
 from itoforge.derivations.linear.constant import ConstantSolver
 from itoforge.derivations.linear.integrals import bound_variables, growth, integral
 from itoforge.derivations.linear.substitution import confirm
 from itoforge.derivations.linear.system import Forms, LinearSystem, Row, Span, Unknown, closure
-from itoforge.derivations.polynomials import factored
 from itoforge.derivations.symbols import TIME
 
 _DEEPEST_NESTING = 4

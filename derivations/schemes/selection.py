@@ -10,10 +10,11 @@ import sympy as sp
 
 from itoforge.derivations.affine import affine_parts
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.factoring import factored
 from itoforge.derivations.growth import finite_moment_conditions
 from itoforge.derivations.model import Model
 from itoforge.derivations.moments import mean
-from itoforge.derivations.polynomials import factored, polynomial
+from itoforge.derivations.polynomials import polynomial
 from itoforge.derivations.schemes.euler import euler
 from itoforge.derivations.schemes.exact import exact
 from itoforge.derivations.schemes.milstein import milstein

@@ -121,7 +121,9 @@ def _of_state(trial: Trial, i: int) -> Iterator[_Quantity]:
     ]
     for name, arguments, derive in listed:
         label = trial.label(f"{name}({', '.join(f'{a:g}' for a in arguments)})", i)
-        yield _Quantity(label, derive, _method(name, *arguments, **which), at)
+        # Coupled limits come from a numerical solve, which refuses a speed lost in rounding.
+        at_corners = name != "stationary_moment" or not which
+        yield _Quantity(label, derive, _method(name, *arguments, **which), at, at_corners)
     for j, other in enumerate(model.states):
         label = f"covariance({t / 4:g}, {t:g})"
         pair = {"first": i, "second": j} if which else {}

@@ -1,0 +1,25 @@
+"""Sound models at the edges of what the evidence assumes: it must pass them, and test them."""
+
+import pytest
+
+from itoforge.codegen.compiling import compile_model
+from itoforge.derivations.notation.reader import read_sde
+from itoforge.verification.evidence.gather import gather
+from itoforge.verification.evidence.trial import set_up
+
+BRIDGE = "dx = (b - x)/(T - t) dt + dW"
+
+
+@pytest.mark.parametrize("sde", [BRIDGE, "dx = k*(m - x) dt"], ids=["bridge", "no noise"])
+def test_the_evidence_passes_a_sound_model(sde):
+    model = read_sde(sde)
+    evidence = gather(set_up(model, compile_model(model)))
+    assert evidence.failures == []
+    assert {c.against for c in evidence.comparisons} == {"mpmath", "Monte Carlo"}
+
+
+def test_a_bridge_is_simulated_to_its_end_and_no_further():
+    bridge = compile_model(read_sde(BRIDGE)).Model(x0=0, b=1, T=1)
+    assert bridge.simulate(1, 100, seed=1, backend="numpy") == pytest.approx(1, abs=1e-5)
+    with pytest.raises(ValueError, match="infinite at t = 1, so no path reaches t = 1.3"):
+        bridge.simulate([0.5, 1.3])
