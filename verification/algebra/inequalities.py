@@ -68,6 +68,8 @@ def shown_signs(expr: sp.Expr, domain: Domain, depth: int = 3) -> Signs:
         found &= evident_signs(plain, domain)
     if (exponent := _exponent_gap(expr)) is not None and _is_real(exponent, domain):
         return found & shown_signs(exponent, domain, depth)
+    if is_tangled(expr):
+        return found
     if is_large(expr) and (expr.is_Add or expr.is_Mul):
         combine = plus if expr.is_Add else times
         found &= combine(*(shown_signs(part, domain, depth) for part in expr.args))
@@ -90,7 +92,14 @@ def shown_signs(expr: sp.Expr, domain: Domain, depth: int = 3) -> Signs:
 
 def is_large(expr: sp.Expr) -> bool:
     """Whether a domain would take long over the sign of this."""
-    return len(expr.atoms(sp.exp)) > _MOST_EXPONENTIALS or sp.count_ops(expr) > _LARGEST
+    is_long = len(expr.atoms(sp.exp)) > _MOST_EXPONENTIALS or sp.count_ops(expr) > _LARGEST
+    return is_long or is_tangled(expr)
+
+
+def is_tangled(expr: sp.Expr) -> bool:
+    """Whether it has a logarithm, an exponential and the root of a sum, as in CIR's bond price."""
+    has_root = any(p.base.is_Add and not p.exp.is_Integer for p in expr.atoms(sp.Pow))
+    return bool(has_root and expr.has(sp.log) and expr.has(sp.exp))
 
 
 def evident_signs(expr: sp.Expr, domain: Domain) -> Signs:
@@ -129,7 +138,8 @@ def factors(expr: sp.Expr, domain: Domain) -> list[tuple[sp.Expr, int]]:
 
 def _of_factor(factor: sp.Expr, domain: Domain, depth: int) -> Signs:
     found = evident_signs(factor, domain)
-    if not depth or sp.count_ops(factor) > 3 * _LARGEST or len(factor.atoms(sp.exp)) > 8:
+    is_too_long = sp.count_ops(factor) > 3 * _LARGEST or len(factor.atoms(sp.exp)) > 8
+    if not depth or is_too_long:
         return found
     for x, start in _ways(factor, domain):
         if len(found) == 1:
@@ -190,7 +200,7 @@ def _by_slope(expr: sp.Expr, x: sp.Symbol, start: sp.Expr, domain: Domain, depth
 def _by_logarithm(expr: sp.Expr, domain: Domain, depth: int) -> Signs:
     """From 1 − 1/u ≤ log u ≤ u − 1, with equality only at u = 1."""
     logarithms = expr.atoms(sp.log)
-    if len(logarithms) != 1 or not depth:
+    if len(logarithms) != 1 or not depth or is_tangled(expr):
         return ANY
     [logarithm], stand_in = logarithms, sp.Dummy(real=True)
     u, line = logarithm.args[0], expr.xreplace({logarithm: stand_in})

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import pairwise
 
 from itoforge.derivations.errors import InputError
 from itoforge.derivations.notation.claim_words import OPERATORS, SIGNATURES
@@ -72,6 +73,7 @@ def check_names(section: Section, claim: Claim) -> tuple[str, ...]:
     given = {node.name for part in claim.given for node in part.walk() if isinstance(node, Name)}
     assumed = {*map(str, model.domain.symbols)}
     known = own | given | assumed | survey.arguments.keys()
+    known |= _on_both_sides(claim.statement)
     for node in survey.used:
         # A name that only `given` holds declares nothing, so one that is nearly right is a slip.
         if node.name in given - stated - own - assumed and (
@@ -86,6 +88,21 @@ def check_names(section: Section, claim: Claim) -> tuple[str, ...]:
             remedy = f"did you mean {guess}? If not, {declare}" if guess else declare
             raise InputError(f"the model has no name {node.name}", remedy, node.place)
     return tuple(n for n, is_time in survey.arguments.items() if is_time and n not in own | given)
+
+
+def _on_both_sides(statement: Node) -> set[str]:
+    """Names inside an expectation and on another side too, like the u of E[exp(u*X)] = f(u)."""
+    found: set[str] = set()
+    for relation in (node for node in statement.walk() if isinstance(node, Relation)):
+        pairs = list(pairwise(relation.operands))
+        for side, other in (*pairs, *(pair[::-1] for pair in pairs)):
+            averages = (n for n in side.walk() if isinstance(n, Call) and n.function in OPERATORS)
+            found |= {name for average in averages for name in _names(average)} & _names(other)
+    return found
+
+
+def _names(tree: Node) -> set[str]:
+    return {node.name for node in tree.walk() if isinstance(node, Name)}
 
 
 def _require_statement(node: Node, section: Section) -> None:

@@ -150,12 +150,15 @@ class Reader(Translator):
 
     def differential(self, node: Differential, scope: Scope) -> sp.Expr:
         [subject] = node.operands
-        known = self.definitions.get(getattr(subject, "name", ""))
+        name = getattr(subject, "name", "")
+        if name in self.context.base.noises:
+            return symbol(f"d{name}")  # even if an abbreviation such as B(T) has the same letter
+        known = self.definitions.get(name)
         if known and len(known.arguments) == 1:
             subject = Call((Name("t"),), known.name, place=subject.place)
         if subject == Name("t"):
             return DT
-        self.notes.quantities += getattr(subject, "name", "") not in self.context.base.noises
+        self.notes.quantities += 1
         return self._words["d"](self, Call((subject,), "d", place=node.place), scope)
 
     def _is_process(self, name: str) -> bool:

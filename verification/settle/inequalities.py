@@ -6,7 +6,7 @@ from dataclasses import replace
 import sympy as sp
 
 from itoforge.derivations.domain import Domain
-from itoforge.verification.algebra.inequalities import factors, holds, is_large
+from itoforge.verification.algebra.inequalities import factors, holds, is_large, is_tangled
 from itoforge.verification.algebra.limits import NoValue
 from itoforge.verification.algebra.normal_form import vanishes
 from itoforge.verification.language.context import Context, Guarded
@@ -35,8 +35,14 @@ def settle_inequality(claim: Comparison, depth: int = 2) -> Outcome:
     gap = claim.true - claim.claimed if ">" in claim.relation else claim.claimed - claim.true
     if gap.has(Guarded):
         return searched(claim)
+    if isinstance(gap, sp.exp) and holds(gap > 0, domain):
+        return PROVED
     if vanishes(gap, domain):
         return _tie(claim) if is_strict else PROVED
+    edges = [c.lhs - c.rhs for c in domain.conditions if isinstance(c, sp.Ge | sp.Le)]
+    edges = [edge for edge in edges if edge.free_symbols & gap.free_symbols]
+    if is_tangled(gap):
+        return _without_proof(claim, edges[::-1] if is_strict else [])
     below = (power.base for power in sp.ordered(gap.atoms(sp.Pow)) if power.exp.is_negative)
     bases = [f for base in below for f, _ in factors(base, domain)]
     poles = _may_vanish(bases, domain)
@@ -46,8 +52,6 @@ def settle_inequality(claim: Comparison, depth: int = 2) -> Outcome:
         return PROVED
     # Random points never fall on a thin set, which may be all that a strict inequality fails on.
     parts = [] if is_proved else [f for f, _ in factors(gap, domain) if f.free_symbols]
-    edges = [c.lhs - c.rhs for c in domain.conditions if isinstance(c, sp.Ge | sp.Le)]
-    edges = [edge for edge in edges if edge.free_symbols & gap.free_symbols]
     large = [base for base in bases if is_large(base) and not holds(sp.Ne(base, 0), domain)]
     if is_proved and large:
         return undecided("it holds wherever no denominator is zero, but one may be")
@@ -59,6 +63,12 @@ def settle_inequality(claim: Comparison, depth: int = 2) -> Outcome:
             return there
         outcome = outcome if there.kind == "proved" else there
     return outcome if is_proved else _by_points(claim, gap, parts)
+
+
+def _without_proof(claim: Comparison, edges: list[sp.Expr]) -> Outcome:
+    """For a formula on which a proof would only use up the time."""
+    outcomes = (_on_face(face, 0, must_prove=False) for face in _faces(claim, edges))
+    return next((each for each in outcomes if each.kind != "proved"), None) or searched(claim)
 
 
 def _holds_off(condition: sp.Basic, poles: list[sp.Expr], domain: Domain) -> bool:
