@@ -22,7 +22,6 @@ from itoforge.derivations.symbols import TIME, function
 __all__ = [
     "TermStructure",
     "bond",
-    "bond_at",
     "forward_rate",
     "long_yield",
     "maturity",
@@ -71,14 +70,11 @@ def term_structure(model: Model) -> TermStructure:
 def bond(model: Model) -> Derived:
     """The price at time 0 of 1 paid at T."""
     T = maturity(model)
-    return _price(model, function("bond")(T), model.starts, {END: T, TIME: sp.S.Zero})
-
-
-@lru_cache(maxsize=128)
-def bond_at(model: Model) -> Derived:
-    """The price at time t of 1 paid at T, given the states at t."""
-    T = maturity(model)
-    return _price(model, function("bond")(TIME, T), model.states, {END: T})
+    at = {END: T, TIME: sp.S.Zero}
+    exponents = _solved(model).exponent(model.starts)
+    expr, stable = (sp.exp(form.xreplace(at), evaluate=False) for form in exponents)
+    short = sp.exp(_short_exponent(model))
+    return _result(model, "Bond price", "Therefore", function("bond")(T), short, expr, stable, at)
 
 
 @lru_cache(maxsize=128)
@@ -93,7 +89,7 @@ def zero_rate(model: Model) -> Derived:
             {TIME: sp.S.Zero, **dict(zip(model.states, model.starts, strict=True))}
         )
         divided = sp.Piecewise((stable / T, T > 0), (now, True))
-    short = -_short_exponent(model, model.starts) / T
+    short = -_short_exponent(model) / T
     words = "The zero rate is minus the logarithm of the price, over the maturity"
     return _result(
         model, "Zero rate", words, function("zero_rate")(T), short, expr / T, divided, at
@@ -164,19 +160,11 @@ def _steps(model: Model) -> tuple[Step, ...]:
     return (*riccati_equations(model)[-1].steps, *solution)
 
 
-def _short_exponent(model: Model, states: Sequence[sp.Expr]) -> sp.Expr:
+def _short_exponent(model: Model) -> sp.Expr:
     solved = _solved(model)
-    pairs = zip(solved.system.unknowns, states, strict=True)
+    pairs = zip(solved.system.unknowns, model.starts, strict=True)
     level = model.fresh("A", "a") if solved.level.has(*solved.slopes) else solved.short_level()
     return level - sp.Add(*(solved.constant.get(b, b) * x for b, x in pairs))
-
-
-def _price(
-    model: Model, left: sp.Expr, states: Sequence[sp.Expr], at: Mapping[sp.Symbol, sp.Expr]
-) -> Derived:
-    expr, stable = (sp.exp(f.xreplace(at), evaluate=False) for f in _solved(model).exponent(states))
-    short = sp.exp(_short_exponent(model, states))
-    return _result(model, "Bond price", "Therefore", left, short, expr, stable, at)
 
 
 def _result(

@@ -1,8 +1,5 @@
 """One state of a model on its own, and the shapes that its coefficients can have."""
 
-from dataclasses import replace
-from functools import lru_cache
-
 import sympy as sp
 
 from itoforge.derivations.errors import NotDerivable
@@ -10,7 +7,6 @@ from itoforge.derivations.factoring import factored
 from itoforge.derivations.growth import driving_states
 from itoforge.derivations.model import Model
 from itoforge.derivations.polynomials import collected, polynomial, reduced
-from itoforge.derivations.symbols import TIME
 
 
 def own_coefficients(model: Model, state: int) -> tuple[sp.Expr, sp.Expr]:
@@ -30,33 +26,6 @@ def own_coefficients(model: Model, state: int) -> tuple[sp.Expr, sp.Expr]:
 def is_driven(model: Model, state: int) -> bool:
     """Whether the equation of this state involves another."""
     return len(driving_states(model, [model.states[state]])) > 1
-
-
-@lru_cache(maxsize=128)
-def restarted(model: Model, since: sp.Expr) -> Model:
-    """The model from time `since` on: t is the time elapsed, and the starts are the states then."""
-    starts = tuple(
-        model.fresh(f"{x}_{since}" if since.is_Symbol else f"{x}_s") for x in model.states
-    )
-    later = {TIME: since + TIME}
-    inside = [
-        condition
-        for start, (lower, upper) in zip(starts, model.bounds, strict=True)
-        for condition in (start >= lower, start <= upper)
-    ]
-    new = [s for s in sp.ordered(since.free_symbols) if s not in model.parameters]
-    return replace(
-        model,
-        starts=starts,
-        drift=tuple(mu.xreplace(later) for mu in model.drift),
-        diffusion=model.diffusion.xreplace(later),
-        correlation=model.correlation.xreplace(later),
-        rate=None if model.rate is None else model.rate.xreplace(later),
-        risk=tuple(price.xreplace(later) for price in model.risk),
-        parameters=(*starts, *model.parameters, *new),
-        domain=model.domain.given(since >= 0, *inside),
-        source="",
-    )
 
 
 def line(expr: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:

@@ -1,6 +1,5 @@
 """Laws in Gaussian models, where means and covariances say everything."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 from itertools import combinations_with_replacement
@@ -17,8 +16,7 @@ from itoforge.derivations.model import Model
 from itoforge.derivations.moment_equations import at_time
 from itoforge.derivations.moments import covariance, expectation, mean, variance, with_integral
 from itoforge.derivations.printing import text
-from itoforge.derivations.result import Derived, Step
-from itoforge.derivations.stationary import stationary_covariance, stationary_moment
+from itoforge.derivations.result import Step
 from itoforge.derivations.symbols import TIME, function
 
 _NORMAL = Step(
@@ -104,40 +102,12 @@ def integrated_rate_law(model: Model) -> Law:
 @lru_cache(maxsize=128)
 def joint_law(model: Model) -> JointLaw:
     """The multivariate normal law of all the states at time t."""
-    return _joint(
-        model,
-        "Joint transition law",
-        TIME,
-        lambda i: mean(model, i),
-        lambda i, j: covariance(model, TIME, TIME, i, j),
-    )
-
-
-@lru_cache(maxsize=128)
-def joint_stationary_law(model: Model) -> JointLaw:
-    """The limit of `joint_law` as t → ∞."""
-    return _joint(
-        model,
-        "Joint stationary law",
-        sp.oo,
-        lambda i: stationary_moment(model, 1, i),
-        lambda i, j: stationary_covariance(model, sp.S.Zero, i, j),
-    )
-
-
-def _joint(
-    model: Model,
-    title: str,
-    time: sp.Expr,
-    mean_of: Callable[[int], Derived],
-    covariance_of: Callable[[int, int], Derived],
-) -> JointLaw:
     if not is_gaussian(model):
         raise NotDerivable("the states are not jointly normal")
     places = range(len(model.states))
-    means = tuple(replace(mean_of(i), left=model.fresh(f"m_{i + 1}")) for i in places)
+    means = tuple(replace(mean(model, i), left=model.fresh(f"m_{i + 1}")) for i in places)
     upper = {
-        (i, j): replace(covariance_of(i, j), left=model.fresh(f"V_{i + 1}{j + 1}"))
+        (i, j): replace(covariance(model, TIME, TIME, i, j), left=model.fresh(f"V_{i + 1}{j + 1}"))
         for i, j in combinations_with_replacement(places, 2)
     }
     matrix = tuple(tuple(upper[min(i, j), max(i, j)] for j in places) for i in places)
@@ -148,8 +118,8 @@ def _joint(
         sp.Tuple(*(sp.Tuple(*(v.left for v in row)) for row in matrix)),
     )
     found = JointLaw(
-        title,
-        at_time(model, sp.Tuple(*model.states), time),
+        "Joint transition law",
+        at_time(model, sp.Tuple(*model.states)),
         short.xreplace(dict(names)),
         (_NORMAL, *(Step("The moment equations give", *name) for name in names)),
         tuple(dict.fromkeys(c for part in parts for c in part.conditions)),

@@ -34,25 +34,12 @@ from itoforge.derivations.moment_equations import (
     central_flow,
     ito_step,
     martingale_step,
-    moment_equation,
     raw_flow,
     validity,
 )
 from itoforge.derivations.polynomials import power_product
 from itoforge.derivations.result import Derived, Step
 from itoforge.derivations.symbols import TIME
-
-__all__ = [
-    "central_moment",
-    "conditional_expectation",
-    "covariance",
-    "expectation",
-    "mean",
-    "moment",
-    "moment_equation",
-    "variance",
-    "with_integral",
-]
 
 _EARLIER = sp.Dummy("s", real=True)
 

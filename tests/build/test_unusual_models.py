@@ -5,6 +5,7 @@ import pytest
 from itoforge.codegen.compiling import compile_model
 from itoforge.derivations.notation.reader import read_sde
 from itoforge.verification.evidence.gather import gather
+from itoforge.verification.evidence.paths import between_schemes
 from itoforge.verification.evidence.trial import set_up
 
 BRIDGE = "dx = (b - x)/(T - t) dt + dW"
@@ -18,8 +19,23 @@ def test_the_evidence_passes_a_sound_model(sde):
     assert {c.against for c in evidence.comparisons} == {"mpmath", "Monte Carlo"}
 
 
+def test_a_slip_in_the_default_scheme_shows_with_no_closed_form(monkeypatch):
+    model = read_sde("dx = -a*sin(x) dt + s dW; dy = -y dt + x dW")
+    module = compile_model(model)
+    trial = set_up(model, module)
+    assert all(c.passed for c in between_schemes(trial))
+    name = f"_{trial.instance.schemes[0]}_step"
+    step = getattr(module.Model, name)
+
+    def drifting(self, given, *states):
+        return [x + 0.01 * given.h for x in step(self, given, *states)]
+
+    monkeypatch.setattr(module.Model, name, drifting)
+    assert not all(c.passed for c in between_schemes(trial))
+
+
 def test_a_bridge_is_simulated_to_its_end_and_no_further():
     bridge = compile_model(read_sde(BRIDGE)).Model(x0=0, b=1, T=1)
     assert bridge.simulate(1, 100, seed=1, backend="numpy") == pytest.approx(1, abs=1e-5)
-    with pytest.raises(ValueError, match="infinite at t = 1, so no path reaches t = 1.3"):
+    with pytest.raises(ValueError, match="infinite at t = 1, so no path reaches"):
         bridge.simulate([0.5, 1.3])

@@ -1,6 +1,7 @@
 """Bonds, transforms and curve fits against printed formulas, reference values and ODE solves."""
 
 import itertools
+from dataclasses import replace
 
 import mpmath as mp
 import pytest
@@ -10,7 +11,6 @@ from itoforge.derivations import catalogue
 from itoforge.derivations.affine import affine_form, log_model
 from itoforge.derivations.bonds import (
     bond,
-    bond_at,
     forward_rate,
     long_yield,
     term_structure,
@@ -199,7 +199,13 @@ def test_two_factors(text, values, slopes):
 def test_unknown_functions_from_a_later_time():
     values = {"theta": mp.cos, "kappa": 0.5, "sigma": 0.25, "r": 0.3, "t": 1, "T": 3}
     B, A = solved(lambda s, B, A: [1 - B / 2, B * B / 32 - mp.cos(3 - s) * B], [0, 0], 2)
-    found = bond_at(model("hull_white"))
+    structure = term_structure(model("hull_white"))
+    A, [B] = structure.A, structure.B
+    found = replace(
+        A,
+        expr=sp.exp(A.expr - B.expr * symbol("r")),
+        stable=sp.exp(A.stable - B.stable * symbol("r")),
+    )
     for form in (found.expr, found.stable):
         assert at(form, values, 18) == pytest.approx(mp.exp(A - 0.3 * B), rel=1e-13)
 

@@ -1,9 +1,12 @@
 """Many or coupled factors: each is derived with bounded work, or refused with the reason."""
 
+from itertools import pairwise
+
 import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
+from scipy.linalg import solve_continuous_lyapunov
 
 from itoforge.derivations.bonds import bond, maturity
 from itoforge.derivations.errors import InputError, NotDerivable
@@ -54,8 +57,6 @@ def test_numbers_that_are_no_correlation_matrix_are_refused():
 
 
 def test_three_coupled_factors_settle_where_lyapunovs_equation_says():
-    from scipy.linalg import solve_continuous_lyapunov
-
     model = read_sde(
         "dx = -a*x dt + s dW1; dy = (c*x - b*y) dt + n dW2; du = (k*y + f*x - g*u) dt + m dW3;"
         "dW1*dW2 = p dt"
@@ -89,6 +90,6 @@ def test_a_ring_of_eight_has_a_mean_and_refuses_its_variance():
 
 def test_a_long_sum_is_left_as_it_is_unless_it_is_zero():
     a = sp.symbols("a:14")
-    long = sp.Add(*(1 / (x + y) for x, y in zip(a, a[1:], strict=False)))
+    long = sp.Add(*(1 / (x + y) for x, y in pairwise(a)))
     assert factored(long) == long
     assert factored(a[0] * sp.Add(*a) - sp.Add(*(a[0] * x for x in a))) == 0

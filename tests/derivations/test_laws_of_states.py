@@ -11,7 +11,6 @@ from itoforge.api.sources import load_model
 from itoforge.derivations import families
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.factors import restarted
 from itoforge.derivations.forward import confirm_density
 from itoforge.derivations.laws import integrated_rate_law, joint_law, rate_law, transition_law
 from itoforge.derivations.speed_measure import stationary_law
@@ -118,12 +117,6 @@ def test_a_wrong_parameter_fails_the_forward_equation():
         wrong = replace(family, **{name: replace(old, expr=old.expr * (1 + TIME))})
         with pytest.raises(NotDerivable, match="forward equation"):
             confirm_density(wrong, y, model.drift[0], model.covariance[0, 0], model.domain, {})
-
-
-def test_a_step_from_a_later_time():
-    model = restarted(load_model("dy = f(t) dt + s dB"), symbol("u"))
-    mean = transition_law(model).family.mean.expr
-    assert at(mean, u=2, **{model.starts[0].name: 5}) == pytest.approx(5 + 3 * T + T**2 / 2)
 
 
 def test_gaussian_states_rate_and_integral():

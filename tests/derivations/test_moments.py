@@ -12,6 +12,7 @@ from itoforge.derivations.errors import InputError, NotDerivable
 from itoforge.derivations.evaluate import evaluate
 from itoforge.derivations.linear.substitution import confirm
 from itoforge.derivations.linear.system import Forms, Span
+from itoforge.derivations.moment_equations import moment_equation
 from itoforge.derivations.moments import (
     central_moment,
     conditional_expectation,
@@ -19,7 +20,6 @@ from itoforge.derivations.moments import (
     expectation,
     mean,
     moment,
-    moment_equation,
     variance,
     with_integral,
 )

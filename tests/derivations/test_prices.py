@@ -29,7 +29,7 @@ def assert_value(found, expected, **values):
 
 
 def by_transform(t):
-    """E[S·v] = −∂/∂u E[S·exp(−u·v)], with the Riccati equations differentiated and solved in mpmath."""
+    """E[S·v] = −∂/∂u E[S·exp(−u·v)], from the differentiated Riccati equations."""
     slope, level = mp.odefun(lambda _, y: [-(1.5 + 0.4) * y[0], 0.075 * y[0]], 0, [1, 0])(t)
     return 2 * mp.exp(0.03 * t) * (level + 0.09 * slope)
 

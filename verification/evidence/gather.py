@@ -26,6 +26,7 @@ def gather(trial: Trial) -> Evidence:
         "closed forms": formulas.comparisons,
         "simulators' steps": steps.comparisons,
         "simulated paths": paths.comparisons,
+        "schemes beside each other": paths.between_schemes,
         "pricers": lambda trial: instruments.comparisons(trial.instance, trial.horizon),
     }
     found: list[Comparison] = []

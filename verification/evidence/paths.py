@@ -1,5 +1,6 @@
 """Moments, tails and the bond price of a generated module beside its own simulators."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -9,7 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from itoforge.verification.evidence.comparison import Comparison, against_simulation, with_bias
+from itoforge.verification.evidence.comparison import (
+    Comparison,
+    Simulated,
+    against_simulation,
+    with_bias,
+)
 from itoforge.verification.evidence.trial import Trial
 
 _SEED = 7
@@ -38,16 +44,7 @@ def comparisons(trial: Trial) -> Iterator[Comparison]:
         return np.stack([statistic.sample(states) for statistic in statistics], axis=1)
 
     for rank, scheme in enumerate(instance.schemes):
-        backend, paths = ("numpy", _NUMPY_PATHS) if rank else ("numba", _PATHS)
-        options = {
-            "paths": paths,
-            "seed": _SEED,
-            "scheme": scheme,
-            "backend": backend,
-            "threads": 1,
-            "progress": False,
-        }
-        note = f"{scheme}, {backend}, {paths:,} paths"
+        options, note = _setting(rank, scheme)
         if statistics:
             estimates = with_bias(
                 partial(_run, instance.mc_expectation, (payoff, times), options), _STEPS
@@ -59,6 +56,52 @@ def comparisons(trial: Trial) -> Iterator[Comparison]:
                 partial(_run, instance.mc_bond, (trial.horizon,), options), _STEPS
             )
             yield against_simulation(f"bond({trial.horizon:g})", price, estimate, note)
+
+
+def between_schemes(trial: Trial) -> Iterator[Comparison]:
+    """For states with no known variance: each scheme beside Euler's, whose step is tested exactly.
+
+    The statistics are bounded, so that their standard errors hold whatever the tails.
+    """
+    instance, t, count = trial.instance, trial.horizon, len(trial.model.states)
+    unknown = [i for i in range(count) if not _has_variance(trial, i)]
+    if not unknown:
+        return
+    pilot = instance.simulate(t, 1000, steps=_STEPS, seed=1, scheme="euler", backend="numpy")
+    pilot = pilot.reshape(-1, count)[:, unknown]
+    centres = np.median(pilot, axis=0)
+    widths = np.median(np.abs(pilot - centres), axis=0) + 0.01 * np.abs(centres) + 1e-300
+
+    def payoff(batch: Any) -> Any:
+        bent = np.tanh((batch.states.reshape(-1, count)[:, unknown] - centres) / widths)
+        return np.hstack([bent, bent**2])
+
+    def estimates(rank: int, scheme: str) -> list[Simulated]:
+        run = partial(_run, instance.mc_expectation, (payoff, t), _setting(rank, scheme)[0])
+        return with_bias(run, _STEPS)
+
+    names = [trial.label(f"{what}({t:g})", i) for what in ("location", "spread") for i in unknown]
+    references = estimates(1, "euler")
+    for rank, scheme in enumerate(instance.schemes):
+        if rank == 0 or scheme not in ("euler", "milstein"):
+            for name, own, euler in zip(names, estimates(rank, scheme), references, strict=True):
+                error, bias = math.hypot(own.stderr, euler.stderr), own.bias + euler.bias
+                note = f"{_setting(rank, scheme)[1]}, beside euler"
+                both = Simulated(euler.value, error, bias)
+                yield against_simulation(name, own.value, both, note)
+
+
+def _has_variance(trial: Trial, state: int) -> bool:
+    with suppress(ValueError, AttributeError):
+        return bool(np.isfinite(trial.instance.variance(trial.horizon, **trial.of_state(state))))
+    return False
+
+
+def _setting(rank: int, scheme: str) -> tuple[dict[str, Any], str]:
+    """The options of a run, and their description."""
+    backend, paths = ("numpy", _NUMPY_PATHS) if rank else ("numba", _PATHS)
+    options = {"paths": paths, "seed": _SEED, "scheme": scheme, "backend": backend}
+    return {**options, "threads": 1, "progress": False}, f"{scheme}, {backend}, {paths:,} paths"
 
 
 def _run(
