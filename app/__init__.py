@@ -1,10 +1,21 @@
 """Derive, check and generate code for stochastic differential equations.
 
 Each name is loaded when it is first used, so that `itoforge.generated` never pays for SymPy.
+These names, `itoforge.generated` and `itoforge.runtime` are public; all other modules are private.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from itoforge.api.auditing import audit
+    from itoforge.api.checking import check
+    from itoforge.api.compiling import compile
+    from itoforge.api.fitting import fit, fit_curve, read_curve
+    from itoforge.api.symbolic import model
+    from itoforge.derivations.errors import InputError, NotDerivable
+
+__all__ = ["InputError", "NotDerivable", "audit", "check", "compile", "fit", "fit_curve", "model", "read_curve"]
 
 _HOMES = {
     "InputError": "itoforge.derivations.errors",
@@ -20,6 +31,14 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
+    if name in ("generated", "runtime"):
+        return import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'itoforge' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__", "generated", "runtime"]
