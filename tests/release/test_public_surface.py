@@ -19,7 +19,21 @@ from itoforge.derivations import catalogue
 RECORD = Path(__file__).with_name("surface.txt")
 # The classes of what public functions return, under labels that stay if a class moves.
 RESULTS = {
-RESULTS_HERE
+    "SymbolicModel": "api.symbolic.SymbolicModel",
+    "Derived": "derivations.result.Derived",
+    "Step": "derivations.result.Step",
+    "Verdicts": "api.checking.Verdicts",
+    "Verdict": "verification.verdict.Verdict",
+    "Witness": "verification.verdict.Witness",
+    "Audit": "verification.audit_result.Audit",
+    "Trial": "verification.audit_result.Trial",
+    "Estimate": "runtime.simulation.results.Estimate",
+    "Paths": "runtime.simulation.results.Paths",
+    "Parameter": "calibration.results.Parameter",
+    "SeriesFit": "calibration.series_fit.SeriesFit",
+    "ChiSquareTest": "calibration.series_fit.ChiSquareTest",
+    "CurveFit": "calibration.curve_fit.CurveFit",
+    "Comparison": "calibration.comparison.Comparison",
 }
 
 
