@@ -17,7 +17,8 @@ HEDGE = _cue(
     r"|euler|milstein|discreti[sz]\w*|discrete|na[iï]ve\w*|wrong\w*|incorrect\w*|erroneous\w*|false"
     r"|mistake\w*|misprint\w*|typo|tempting|not (true|hold|correct|the case|have|equal)|would|might"
     r"|conjectur\w*|guess\w*|ansatz|neglect\w*|ignor\w*|lineari[sz]\w*|taylor|truncat\w*|whether"
-    r"|suggests?|think|believe|seems?|appears?|ordinary calculus|fails?|one (may|could) (guess|expect)"
+    r"|suggests?|think|believe|seems?|appears?|ordinary calculus|fails?"
+    r"|one (may|could) (guess|expect)"
     r"|disprove|(one|single|each|short|time)[- ](step|interval)|infinitesimal\w*|locally"
     r"|in (distribution|law)|half-life|halved)\b"
 )

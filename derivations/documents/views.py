@@ -119,7 +119,10 @@ class View:
 
     def _clashes(self, atoms: Atoms, mention: Mention) -> Iterator[str]:
         """Symbols of the model, here with times after them, that the text also makes functions."""
+        told = () if self.setting.fault else self.setting.section(()).definitions
         for name, arguments in _bracketed(atoms):
+            if any(definition.name == name for definition in told):
+                continue  # a comment has given it its meaning
             found = self.vocabulary.knows(name) and self._definitions.find(
                 name, mention, self.setting, None
             )
