@@ -14,7 +14,7 @@ from itoforge.derivations.linear.system import Flow, LinearSystem, NotClosed, Un
 from itoforge.derivations.model import Model
 from itoforge.derivations.polynomials import Polynomial, polynomial, power_product, reduced
 from itoforge.derivations.printing import text
-from itoforge.derivations.result import Derived, Step
+from itoforge.derivations.result import Step
 from itoforge.derivations.symbols import TIME, function
 
 E, VAR, COV = function("E"), function("Var"), function("Cov")
@@ -185,15 +185,6 @@ def _expected_drift(model: Model, expr: sp.Expr) -> sp.Expr:
 
 def _open_equation(model: Model, expr: sp.Expr) -> str:
     return f"d/dt {text(E(at_time(model, expr)))} = {text(_expected_drift(model, expr))}"
-
-
-def moment_equation(model: Model, expr: sp.Expr) -> Derived:
-    """d/dt E[expr] in terms of other expectations, whether or not the equations close."""
-    left = sp.Derivative(E(at_time(model, expr)), TIME)
-    right = _expected_drift(model, expr)
-    reason = martingale_step(model, expr)
-    steps = (ito_step(model, expr), reason, Step("Take expectations", left, right))
-    return Derived("Moment equation", left, right, steps, validity(model, expr))
 
 
 def ito_step(model: Model, expr: sp.Expr) -> Step:

@@ -4,6 +4,7 @@ import pytest
 
 from itoforge.codegen.compiling import compile_model
 from itoforge.derivations.notation.reader import read_sde
+from itoforge.derivations.typical import typical_values
 from itoforge.verification.evidence.gather import gather
 from itoforge.verification.evidence.paths import between_schemes
 from itoforge.verification.evidence.trial import set_up
@@ -11,12 +12,21 @@ from itoforge.verification.evidence.trial import set_up
 BRIDGE = "dx = (b - x)/(T - t) dt + dW"
 
 
-@pytest.mark.parametrize("sde", [BRIDGE, "dx = k*(m - x) dt"], ids=["bridge", "no noise"])
+@pytest.mark.parametrize(
+    "sde",
+    [BRIDGE, "dx = k*(m - x) dt", "dR = (n - 1)/(2*R) dt + dW"],
+    ids=["bridge", "no noise", "bessel"],
+)
 def test_the_evidence_passes_a_sound_model(sde):
     model = read_sde(sde)
     evidence = gather(set_up(model, compile_model(model)))
     assert evidence.failures == []
     assert {c.against for c in evidence.comparisons} == {"mpmath", "Monte Carlo"}
+
+
+def test_values_are_found_far_from_the_usual_ones():
+    model = read_sde("dx = k*x dt + s*sqrt(x^2 - 400) dW")
+    assert abs(typical_values(model)[model.starts[0]]) >= 20
 
 
 def test_a_slip_in_the_default_scheme_shows_with_no_closed_form(monkeypatch):

@@ -12,7 +12,6 @@ from itoforge.derivations.errors import InputError, NotDerivable
 from itoforge.derivations.evaluate import evaluate
 from itoforge.derivations.linear.substitution import confirm
 from itoforge.derivations.linear.system import Forms, Span
-from itoforge.derivations.moment_equations import moment_equation
 from itoforge.derivations.moments import (
     central_moment,
     conditional_expectation,
@@ -298,7 +297,6 @@ def test_open_equations_are_shown():
     ckls = model("ckls")
     with pytest.raises(NotDerivable, match=r"do not close: .*sigma\^2\*E\[r\(t\)\^\(2\*gamma\)\]"):
         variance(ckls)
-    assert "E[r(t)^(2*gamma)]" in str(moment_equation(ckls, ckls.states[0] ** 2))
     with pytest.raises(NotDerivable, match=r"do not close: d/dt E\[r\(t\)\] = c\*E\[r\(t\)\^2\]"):
         mean(model("constantinides_ingersoll"))
 

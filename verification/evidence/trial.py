@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from types import ModuleType
@@ -17,7 +18,8 @@ from itoforge.derivations.linear.integrals import before_poles
 from itoforge.derivations.model import Model
 from itoforge.derivations.printing import text
 from itoforge.derivations.symbols import TIME
-from itoforge.derivations.typical import typical_values
+from itoforge.derivations.typical import Values, typical_values
+from itoforge.runtime.v1 import NotAvailable, PdeBonds
 
 _LONGEST = 2.0  # years
 _SHORTEST = 2.0**-40
@@ -76,16 +78,42 @@ class Trial:
 def set_up(model: Model, module: ModuleType) -> Trial:
     """Typical values, and the longest horizon over which the paths are tame.
 
-    Raises NotDerivable if the model refuses the values.
+    The values are small, as rates are, unless only larger ones suit the model. Raises NotDerivable
+    if the model refuses the values.
     """
+    small = _set_up(model, module, typical_values(model))
+    if not _suits(small):
+        with suppress(NotDerivable):
+            if _suits(large := _set_up(model, module, typical_values(model, large=True))):
+                return large
+    return small
+
+
+def _suits(trial: Trial) -> bool:
+    """Whether the paths are tame, and a numerical pricer reaches its accuracy."""
+    try:
+        with warnings.catch_warnings(action="error", category=RuntimeWarning):
+            if isinstance(trial.instance, PdeBonds):
+                trial.instance.bond(trial.horizon)
+    except NotAvailable:
+        pass
+    except (ValueError, RuntimeWarning):
+        return False
+    return _is_tame(trial, trial.horizon)
+
+
+def _set_up(model: Model, module: ModuleType, numbers: Values) -> Trial:
     examples = dict(model.examples)
-    values: dict[Any, sp.Basic] = dict(typical_values(model))
+    values: dict[Any, sp.Basic] = dict(numbers)
     for k, f in enumerate(model.functions):
         stand_in = sp.Rational(3 + k, 40) * (1 + TIME / (7 + k))
         values[f] = sp.Lambda(TIME, examples.get(f(TIME), stand_in))
     trial = Trial(model, module, values)
+    slopes = (
+        sp.Matrix(model.drift).jacobian(model.states).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+    )
     try:
-        fastest = max(abs(trial.at_start(mu.diff(x))) for mu in model.drift for x in model.states)
+        fastest = max(abs(trial.at_start(slope)) for slope in slopes)
         _ = trial.instance
     except (ArithmeticError, TypeError, ValueError) as error:
         raise NotDerivable(
