@@ -21,7 +21,7 @@ _LARGE_OTHERS = ("3.3", "0.8", "1.4", "0.6", "1.7", "0.45", "1.2", "0.7", "2.1")
 def typical_values(
     model: Model, held: Mapping[sp.Symbol, sp.Expr] | None = None, *, large: bool = False
 ) -> Values:
-    """Exact values inside the domain: those `held`, then the `example`, then ordinary positive ones.
+    """Exact values inside the domain: those `held`, then the `example`, then positive ones.
 
     A default is passed over, since it is usually a zero that would hide its terms.
     """

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import asdict, dataclass, replace
 from functools import reduce
 from typing import TypeVar
@@ -68,13 +68,15 @@ class Run:
     def exact(self, quantity: str, name: str, times: Reals) -> Reals:
         """The closed form of the mean or variance, or NaN where the model has none."""
         model, generated = self.instance.model, self.instance.generated
+        values = np.full(len(times), np.nan)
         if name in self.plan.states and not (self.risk_neutral and any(model.risk)):
             state = {"state": name} if model.states[1:] else {}
-            try:
-                return np.asarray(getattr(generated, quantity)(times, **state), dtype=float)
-            except (AttributeError, ValueError):
-                pass
-        return np.full(len(times), np.nan)
+            # A formula may hold only up to some time, such as the end of a bridge.
+            for count in range(len(times), max(len(times) - 6, 0), -1):
+                with suppress(AttributeError, ValueError):
+                    values[:count] = getattr(generated, quantity)(times[:count], **state)
+                    break
+        return values
 
 
 @dataclass(frozen=True)
