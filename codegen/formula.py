@@ -40,6 +40,7 @@ class Formulas:
 
     def __init__(self, model: Model) -> None:
         self._model = model
+        self._names = Names(model)
         self._texts: list[str] = []
         self._taken: set[str] = set()
         self._labels = _model_labels(model)
@@ -143,7 +144,7 @@ class Formulas:
         labels: Mapping[sp.Basic, str] | None = None,
         summary: str = "",
     ) -> None:
-        names = Names(self._model)
+        names = self._names.inner()
         arguments = [names[s] for s in inputs]
         expressions = [*conditions, *(v for v in values if not isinstance(v, UndefinedFunction))]
         labels = {**(labels or {}), **self._labels}

@@ -101,9 +101,10 @@ class Names:
         return not expr.free_symbols <= self._constants
 
     def inner(self) -> "Names":
-        """The names of a function inside this one, whose own variables the outer may use again."""
+        """The names of another function, whose own variables this one may use again."""
         names = copy.copy(self)
         names._taken, names._locals = {*self._taken}, {**self._locals}
+        names._constants = {*self._constants}
         return names
 
     def fresh(self, stem: str) -> str:
