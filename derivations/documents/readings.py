@@ -118,7 +118,7 @@ class Readings:
             doubt = f"if {' and '.join(map(unparse, case))}, which its words may imply"
             yield replace(self._under([*case, *own], usual), doubt=doubt)
 
-    def _special_cases(self) -> Iterator[list[Node]]:
+    def _special_cases(self) -> Iterator[Sequence[Node]]:
         """Values for what the formula leaves out, if its words may describe a special case."""
         link, vocabulary = self._link, self._link.view.vocabulary
         words = f"{self._flow.before(link.mention, 1)} {self._flow.after(link.mention)}"
