@@ -53,7 +53,7 @@ def members(label, cls):
     for name in fields | set(dir(cls)) - inherited:
         if not name.startswith("_") and (name in fields or hasattr(cls, name)):
             member = getattr(cls, name, None)
-            yield from arguments(f"{label}.{name}", member) if inspect.isroutine(member) else [f"{label}.{name}"]
+            yield from arguments(f"{label}.{name}", member) if callable(member) else [f"{label}.{name}"]
 
 
 def surface():
