@@ -15,7 +15,17 @@ if TYPE_CHECKING:
     from itoforge.api.symbolic import model
     from itoforge.derivations.errors import InputError, NotDerivable
 
-__all__ = ["InputError", "NotDerivable", "audit", "check", "compile", "fit", "fit_curve", "model", "read_curve"]
+__all__ = [
+    "InputError",
+    "NotDerivable",
+    "audit",
+    "check",
+    "compile",
+    "fit",
+    "fit_curve",
+    "model",
+    "read_curve",
+]
 
 _HOMES = {
     "InputError": "itoforge.derivations.errors",

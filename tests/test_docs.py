@@ -1,9 +1,9 @@
 """The examples of the README and the docs, run as a reader would run them.
 
-A page's blocks run in order in one scratch folder. `python` is executed. In `sh` and `console` each
-itoforge command must exit 0, or N if it ends in `# exit N`, and in `console` the lines under it must
-appear in its output, with … for text left out. `ito` must read. A file name after the language saves
-the block under that name.
+A page's blocks run in order in one scratch folder. `python` is executed. In `sh` and `console`
+each itoforge command must exit 0, or N if it ends in `# exit N`, and in `console` the lines under
+it must appear in its output, with … for text left out. `ito` must read. A file name after the
+language saves the block under that name.
 """
 
 import re

@@ -46,16 +46,16 @@ from itoforge.derivations.transform import transform
 from itoforge.derivations.transformations import Dynamics, transformed
 
 
-def model(source: ModelSource | Derived, assume: str = "") -> "SymbolicModel":
+def model(model: ModelSource | Derived, assume: str = "") -> "SymbolicModel":
     """A model from an SDE, a catalogue name, a `.ito` file, or a result that is itself an SDE.
 
     `assume` adds conditions on the parameters, such as "a > 0, s > 0".
     """
-    if isinstance(source, Dynamics | equilibrium.Equilibrium | measures.MeasureChange):
-        return SymbolicModel(read_sde(source_text(source.model), assume))
-    if isinstance(source, Derived):
-        raise InputError(f"this result ({source.title}) is no model", "give one that is an SDE")
-    return SymbolicModel(load_model(source, assume))
+    if isinstance(model, Dynamics | equilibrium.Equilibrium | measures.MeasureChange):
+        return SymbolicModel(read_sde(source_text(model.model), assume))
+    if isinstance(model, Derived):
+        raise InputError(f"this result ({model.title}) is no model", "give one that is an SDE")
+    return SymbolicModel(load_model(model, assume))
 
 
 @dataclass(frozen=True, repr=False)

@@ -19,7 +19,8 @@ def command(
         list[str] | None,
         typer.Argument(
             metavar="[SOURCE]...",
-            help=".ito, .md or .tex files, catalogue names or SDEs; if none, the bundled textbook and catalogue.",
+            help=".ito, .md or .tex files, catalogue names or SDEs; "
+            "if none, the bundled textbook and catalogue.",
         ),
     ] = None,
     output: Annotated[

@@ -40,27 +40,43 @@ RESULTS = {
 def arguments(label, function):
     """A line for the function, and one for each argument with its position and default."""
     yield f"{label}()"
-    parameters = [p for p in inspect.signature(function).parameters.values() if p.name not in ("self", "cls")]
+    parameters = [
+        p for p in inspect.signature(function).parameters.values() if p.name not in ("self", "cls")
+    ]
     for position, p in enumerate(parameters):
-        place = {p.KEYWORD_ONLY: "keyword", p.VAR_KEYWORD: "**", p.VAR_POSITIONAL: "*"}.get(p.kind, position)
+        place = {p.KEYWORD_ONLY: "keyword", p.VAR_KEYWORD: "**", p.VAR_POSITIONAL: "*"}.get(
+            p.kind, position
+        )
         default = "" if p.default is p.empty else f" = {p.default!r}"
         yield f"{label}({place}: {p.name}{default})"
 
 
 def members(label, cls):
-    fields = {field.name for field in dataclasses.fields(cls)} if dataclasses.is_dataclass(cls) else set()
-    inherited = {name for base in cls.__mro__ if base.__module__ == "builtins" for name in dir(base)}
+    fields = (
+        {field.name for field in dataclasses.fields(cls)}
+        if dataclasses.is_dataclass(cls)
+        else set()
+    )
+    inherited = {
+        name for base in cls.__mro__ if base.__module__ == "builtins" for name in dir(base)
+    }
     for name in fields | set(dir(cls)) - inherited:
         if not name.startswith("_") and (name in fields or hasattr(cls, name)):
             member = getattr(cls, name, None)
-            yield from arguments(f"{label}.{name}", member) if callable(member) else [f"{label}.{name}"]
+            yield from (
+                arguments(f"{label}.{name}", member) if callable(member) else [f"{label}.{name}"]
+            )
 
 
 def surface():
     for module in (itoforge, runtime):
         for name in module.__all__:
             label, value = f"{module.__name__}.{name}", getattr(module, name)
-            yield from [label, *members(label, value)] if inspect.isclass(value) else arguments(label, value)
+            yield from (
+                [label, *members(label, value)]
+                if inspect.isclass(value)
+                else arguments(label, value)
+            )
     for label, home in RESULTS.items():
         module, _, name = home.rpartition(".")
         yield from members(label, getattr(import_module(f"itoforge.{module}"), name))
@@ -68,7 +84,8 @@ def surface():
         model = import_module(f"itoforge.generated.{name}").Model
         fields = {field.name: field.default for field in dataclasses.fields(model)}
         for field, default in fields.items():
-            yield f"generated.{name}.Model({field}{'' if default is dataclasses.MISSING else f' = {default}'})"
+            shown = "" if default is dataclasses.MISSING else f" = {default}"
+            yield f"generated.{name}.Model({field}{shown})"
         for line in members("Model", model):
             member, _, argument = line.removeprefix("Model.").partition("(")
             if member not in fields:
@@ -76,13 +93,17 @@ def surface():
                 is_own = member == "from_curve" or argument in ("", ")")
                 yield f"generated.{name}.{line}" if is_own else f"generated.*.{line}"
     for name, command in typer.main.get_command(app).commands.items():
-        yield from (f"itoforge {name} {flag}" for p in command.params for flag in p.opts if flag[0] == "-")
+        yield from (
+            f"itoforge {name} {flag}" for p in command.params for flag in p.opts if flag[0] == "-"
+        )
 
 
 def test_the_public_surface_is_the_recorded_one():
     recorded, present = set(RECORD.read_text().splitlines()), set(surface())
     assert sorted(recorded - present) == [], "these were released, and must keep working"
-    assert sorted(present - recorded) == [], "these are new: make them private, or record them for good"
+    assert sorted(present - recorded) == [], (
+        "these are new: make them private, or record them for good"
+    )
 
 
 if __name__ == "__main__":

@@ -46,8 +46,8 @@ class Comparison:
     def __str__(self) -> str:
         setting = f" ({self.note})" if self.note else ""
         return (
-            f"{self.quantity}{setting}: computed {self.value:.12g}, {self.against} {self.reference:.12g}, "
-            f"error {self.error:.2g}, allowed {self.allowed:.2g}"
+            f"{self.quantity}{setting}: computed {self.value:.12g}, "
+            f"{self.against} {self.reference:.12g}, error {self.error:.2g}, allowed {self.allowed:.2g}"
         )
 
 

@@ -1,8 +1,8 @@
 """One very short step of the Euler and Milstein simulators beside the SDE's own coefficients.
 
-The steps are driven by chosen increments, ±√(m·h) along each of the m noises in turn. These have the
-mean and covariance of Brownian increments, so the result has no sampling error, and it shows faults
-that Monte Carlo would miss, such as one in Milstein's correction.
+The steps are driven by chosen increments, ±√(m·h) along each of the m noises in turn. These have
+the mean and covariance of Brownian increments, so the result has no sampling error, and it shows
+faults that Monte Carlo would miss, such as one in Milstein's correction.
 """
 
 from collections.abc import Iterator

@@ -94,7 +94,8 @@ def _densities(trial: Trial, state: int, times: Any, paths: Any) -> Picture:
     axes = new_chart(str(trial.model.states[state]), "density")
     caption = "Histograms of simulated paths; the law has no closed form."
     for colour, column in enumerate((2, 6, 16)):
-        edges = np.linspace(*np.quantile(paths[:, column], [0.001, 0.995]), 36)
+        low, high = np.quantile(paths[:, column], [0.001, 0.995])
+        edges = np.linspace(low, high, 36)
         heights = np.histogram(paths[:, column], edges)[0] / (len(paths) * np.diff(edges))
         axes.stairs(
             heights, edges, color=f"C{colour}", fill=True, alpha=0.3, label=f"t = {times[column]:g}"
@@ -114,6 +115,8 @@ def _yield_curves(trial: Trial) -> Iterator[Picture]:
         return
     axes = new_chart("maturity in years", "zero rate, %")
     maturities = np.linspace(0, 1, 31)[1:] ** 2 * 10 * trial.horizon
+    if hasattr(trial.instance, "bond_with_error") and not model.risk_neutral.is_time_homogeneous:
+        maturities = np.linspace(0, 2 * trial.horizon, 7)[1:]  # each takes a PDE solve of its own
     start = next(x0 for x, x0 in zip(model.states, model.starts, strict=True) if model.rate.has(x))
     shapes = _starts_by_shape(trial)
     usual = [("", trial.values[start] * share) for share in (sp.S.Half, 1, 2)]
