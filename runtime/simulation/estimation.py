@@ -113,7 +113,7 @@ def estimate(
     sobol = options.sobol and plan.program.normals > 0
     controls = _controls(dynamics, plan, channels, sobol) if options.control else _Controls()
     # Each piece has a fixed cost under the interpreter lock, so a long run takes larger ones.
-    is_long = paths >= 32 * _LARGE_BATCH and options.tolerance is None
+    is_long = paths >= _DEFAULT_PATHS and options.tolerance is None
     size = plan.batch_size(channels, _BATCH_VALUES, _LARGE_BATCH if is_long else _LARGE_BATCH // 2)
     job = _Job(plan, payoff, channels, controls, sobol, paths, size)
     with Meter(options.progress) as meter:

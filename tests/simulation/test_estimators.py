@@ -76,7 +76,7 @@ def test_memory_does_not_grow_with_the_paths():
             tracemalloc.stop()
 
     peak(64)
-    assert peak(4_000_000) < 1.2 * peak(40_000) < 2e6
+    assert peak(4_000_000) < 1.2 * peak(100_000) < 2e6
 
 
 def test_paths_that_cannot_fit_are_refused_at_once():
@@ -94,7 +94,7 @@ def test_progress_and_interruption(capsys):
 
     with pytest.raises(KeyboardInterrupt) as stop:
         VASICEK.mc_bond(10, 10**13, seed=1, threads=2, progress=interrupt)
-    assert seen == [(8192 * n, 10**13) for n in (1, 2, 3)]
+    assert seen == [(16384 * n, 10**13) for n in (1, 2, 3)]
     assert stop.value.__notes__ == [f"stopped at {VASICEK.mc_bond(10, 3 * 8192, seed=1)}"]
     assert capsys.readouterr().err == ""
     VASICEK.simulate(1, 10_000, progress=True)
