@@ -15,6 +15,7 @@ import itoforge
 from itoforge import runtime
 from itoforge.cli.main import app
 from itoforge.derivations import catalogue
+from itoforge.runtime import v1
 
 RECORD = Path(__file__).with_name("surface.txt")
 # The classes of what public functions return, under labels that stay if a class moves.
@@ -77,6 +78,7 @@ def surface():
                 if inspect.isclass(value)
                 else arguments(label, value)
             )
+    yield from (f"stored modules import {name}" for name in v1.__all__)
     for label, home in RESULTS.items():
         module, _, name = home.rpartition(".")
         yield from members(label, getattr(import_module(f"itoforge.{module}"), name))

@@ -47,7 +47,8 @@ class Comparison:
         setting = f" ({self.note})" if self.note else ""
         return (
             f"{self.quantity}{setting}: computed {self.value:.12g}, "
-            f"{self.against} {self.reference:.12g}, error {self.error:.2g}, allowed {self.allowed:.2g}"
+            f"{self.against} {self.reference:.12g}, "
+            f"error {self.error:.2g}, allowed {self.allowed:.2g}"
         )
 
 
