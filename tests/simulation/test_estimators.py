@@ -95,7 +95,7 @@ def test_progress_and_interruption(capsys):
     with pytest.raises(KeyboardInterrupt) as stop:
         VASICEK.mc_bond(10, 10**13, seed=1, threads=2, progress=interrupt)
     assert seen == [(16384 * n, 10**13) for n in (1, 2, 3)]
-    assert stop.value.__notes__ == [f"stopped at {VASICEK.mc_bond(10, 3 * 8192, seed=1)}"]
+    assert stop.value.__notes__ == [f"stopped at {VASICEK.mc_bond(10, 3 * 16384, seed=1)}"]
     assert capsys.readouterr().err == ""
     VASICEK.simulate(1, 10_000, progress=True)
     assert "8,192 of 10,000 paths" in capsys.readouterr().err
