@@ -9,7 +9,7 @@ import sympy as sp
 from itoforge.derivations.cases import Case, Partition, split, unsettled
 from itoforge.derivations.criterion import Classification, classification, criterion
 from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.factors import shortest
+from itoforge.derivations.factors import is_driven, line, shortest
 from itoforge.derivations.feller import LOWER, UPPER, Degenerate, Diffusion, End, diffusion_of
 from itoforge.derivations.model import Model
 from itoforge.derivations.printing import text
@@ -112,6 +112,8 @@ def boundary(model: Model, side: int, state: int = 0) -> Classification:
 @lru_cache(maxsize=256)
 def reaches(model: Model, level: sp.Expr, state: int = 0, surely: bool = False) -> Classification:
     """When the state is at `level` at some t > 0: with positive probability, or almost surely."""
+    if _is_linear_ode(model, state):
+        return _reaches_without_noise(model, _constant(model, level), state)
     diffusion, level = diffusion_of(model, state), _constant(model, level)
 
     def test(end: Ends, case: Case) -> bool:
@@ -140,6 +142,27 @@ def reaches(model: Model, level: sp.Expr, state: int = 0, surely: bool = False) 
     return _criterion("Reaching a level", statement, diffusion, reason, test)
 
 
+def _is_linear_ode(model: Model, state: int) -> bool:
+    """Whether the state has no noise, and a constant drift that is a straight line in itself."""
+    x, drift = model.states[state], model.drift[state]
+    if is_driven(model, state) or drift.has(TIME) or line(drift, x) is None:
+        return False
+    return model.state_domain.implies(sp.Eq(model.covariance[state, state], 0))
+
+
+def _reaches_without_noise(model: Model, level: sp.Expr, state: int) -> Classification:
+    x, start, drift = model.states[state], model.starts[state], model.drift[state]
+    holds = sp.false
+    if not level.is_infinite:
+        first, last, gap = drift.xreplace({x: start}), drift.xreplace({x: level}), level - start
+        holds = sp.And(first * gap > 0, last * gap > 0) | sp.And(sp.Eq(gap, 0), sp.Eq(first, 0))
+    reason = Step(
+        "With no noise the path is monotone, and takes for ever to come to a zero of the drift. So "
+        "it reaches a level if it rests there, or if the drift points that way at both ends."
+    )
+    return criterion("Reaching a level", f"{x} reaches {text(level)}", holds, (reason,), ())
+
+
 @lru_cache(maxsize=128)
 def absorbed(model: Model, level: sp.Expr, state: int = 0) -> Classification:
     """When the state almost surely reaches `level` in finite time, and stays there."""
@@ -163,6 +186,9 @@ def absorbed(model: Model, level: sp.Expr, state: int = 0) -> Classification:
 @lru_cache(maxsize=128)
 def explodes(model: Model, state: int = 0) -> Classification:
     """When the state becomes infinite in finite time, with positive probability."""
+    if _is_linear_ode(model, state):
+        growth = Step("With no noise and a linear drift, it grows exponentially at most.")
+        return criterion("Explosion", f"{model.states[state]} can explode", sp.false, (growth,), ())
     diffusion = diffusion_of(model, state)
 
     def test(end: Ends, _: Case) -> bool:
