@@ -67,7 +67,7 @@ def geometric_covariance(model: Model, first: int, second: int, refusal: NotDeri
     def spread(apart: sp.Expr, together: sp.Expr, rise: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
         terms = (*sp.Add.make_args(together), *(-term for term in sp.Add.make_args(apart)))
         # The growth that both moments share cancels here, not in floating point.
-        excess = sp.Add(*(sp.expand(x) if x.is_polynomial() else x for x in terms))
+        excess = sp.Add(*(sp.expand(x) if x.is_polynomial() else _distributed(x) for x in terms))
         return size * sp.exp(apart) * rise(excess)
 
     shown = [at_time(model, model.states[k]) for k in dict.fromkeys([first, second])]
@@ -78,6 +78,14 @@ def geometric_covariance(model: Model, first: int, second: int, refusal: NotDeri
     steps = (_REASON, *joint.steps[:-1], Step("Subtract the product of the means", left, short))
     conditions = tuple(dict.fromkeys(c for f in (one, other, joint) for c in f.conditions))
     return Derived(title, left, expr, steps, conditions, stable, joint.abbreviations, short)
+
+
+def _distributed(term: sp.Expr) -> sp.Expr:
+    """With its polynomial factors multiplied out, so that equal parts of two terms meet."""
+    factors = sp.Mul.make_args(term)
+    plain = sp.Mul(*(f for f in factors if f.is_polynomial()))
+    rest = sp.Mul(*(f for f in factors if not f.is_polynomial()))
+    return sp.Add(*(part * rest for part in sp.Add.make_args(sp.expand(plain))))
 
 
 def _scales(model: Model) -> dict[sp.Symbol, sp.Expr]:

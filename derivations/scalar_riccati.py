@@ -175,7 +175,9 @@ class ScalarRiccati:
         nodes = (m * t, -p * t)
         spread = self._by_divided(ExpDiff(*nodes), ExpDiff(0, *nodes), ExpDiff(0, 0, *nodes), m)
         first = (
-            [] if k.is_nonpositive else [self._reverting(spread.parts)._replace(applies=reverts)]
+            []
+            if self.domain.implies(k <= 0)
+            else [self._reverting(spread.parts)._replace(applies=reverts)]
         )
         return [*first, spread._replace(applies=self.discriminant > 0), last]
 

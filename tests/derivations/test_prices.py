@@ -60,3 +60,10 @@ def test_a_price_whose_logarithm_reverts_is_lognormal():
     centre, spread = 0.5 + (mp.log(3) - 0.5) * mp.exp(-1), -mp.expm1(-2) / 4
     assert_value(mean(model), mp.exp(centre + spread / 2), **values)
     assert_value(variance(model), mp.exp(2 * centre + spread) * mp.expm1(spread), **values)
+
+
+def test_a_tiny_variance_is_not_found_by_subtraction():
+    found = variance(read_sde("dS = k*(mu - ln(S))*S dt + s*S dW")).stable
+    point = {symbol("S0"): 1, symbol("k"): 0.5, symbol("mu"): 0.75, symbol("s"): 1e-9, TIME: 2}
+    expected = mp.exp(-1.5 * mp.expm1(-1)) * -mp.expm1(-2) * 1e-18
+    assert float(evaluate(found, point, 15) / expected) == pytest.approx(1, rel=1e-12)

@@ -61,3 +61,9 @@ def test_each_case_of_the_stable_forms_solves_the_equation(inflow, speed, bend, 
             if n != 2 or bend or not start:  # From u ≠ 0, ∫y² is found by dividing by h.
                 form = y.stable(lambda parts, n=n: parts[n], sp.oo)
                 assert float(evaluate(form, point).real) == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_speed_that_is_assumed_negative_with_no_inflow():
+    y = ScalarRiccati(sp.S.Zero, k, h, u, TIME, Domain().given(k < 0, h > 0))
+    value = evaluate(y.stable(lambda parts: parts.value, sp.oo), {k: -1, h: 1, u: 0.5, TIME: 1})
+    assert float(value) == pytest.approx(float(1 / (1 + mp.exp(-1))))  # the logistic curve
