@@ -14,7 +14,7 @@ from itoforge.derivations.notation.statements import Claim, Section
 from itoforge.verification.driver import TIME_LIMIT, judge_each
 from itoforge.verification.verdict import Verdict
 
-_MOST_READINGS = 60
+_MOST_READINGS = 100
 _PATIENCE = 3  # readings to try for a claim that stays undecided
 
 Judged = Verdict | InputError
@@ -102,13 +102,15 @@ def _trial(candidate: Candidate) -> Trial:
             break
         if reading in tried or (reading.doubt and (doubt or is_open)):
             continue
+        if reading.is_guess and candidate.doubt:
+            break  # only guesses are left, and it is passed over whatever they give
         try:
             verdict = yield checked(reading, candidate.claim)
         except InputError as error:
             verdict = error
         if isinstance(verdict, InputError):
             # Conditions that contradict each other are no reading. Any other fault may hide one.
-            if "cannot hold" not in verdict.problem and not is_open:
+            if "cannot hold" not in verdict.problem and not is_open and not reading.is_guess:
                 doubt = doubt or f"it fails as it stands, but in another reading {verdict.problem}"
             continue
         if verdict.verdict in ("proved", "agrees"):
@@ -133,7 +135,7 @@ def _ruling(candidate: Candidate, tried: dict[Reading, Verdict]) -> Ruling:
     for reading, verdict in tried.items():
         if (
             verdict.verdict == "undecided"
-            and not reading.doubt.endswith("may imply")
+            and not reading.is_guess
             and reading is not candidate.plain
         ):
             return f"it fails as it stands, but is undecided as {verdict.reading}"

@@ -94,6 +94,8 @@ class Chains:
         ):
             defining = len(marks) - 1 if marks[-1].value == "=:" else 0
         is_headed = defining == 0 or (isinstance(terms[0], Term) and is_quantity(terms[0], view))
+        if isinstance(terms[0], Term) and marks and marks[0].value == "~":
+            is_headed = is_headed or bool(calls(terms[0].tree, vocabulary.states))
         is_headed = is_headed and not (announced and announced.doubts)
         found: list[Link | Gap] = []
         # The members since the last relation that is no equality are all said to be equal.

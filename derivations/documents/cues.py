@@ -83,13 +83,6 @@ WORDED_CASE = _cue(
     r"|(without|no|zero|vanishing|unit) (drift|noise|volatility|mean[- ]reversion|correlation)"
     r"|uncorrelated|standardi[sz]ed|standard (ou\w*|ornstein)|rescal\w+|normali[sz]\w+)\b"
 )
-# Words that qualify a statement, and are followed by more words and not by a formula.
-WORDED_CONDITION = _cue(
-    r"\b(with|without|when|whenever|if|taking|setting|letting|assum\w+|suppos\w+|provided|absence"
-    r"|case|limit|(for|in|under|at) (a|an|zero|unit))\b(?![ :,]*(that )?§[ ,]*(§|$|we|then"
-    r"|this|the|it|one))"
-    r"(?! (mean|variance|respect)\b)"
-)
 # The model is changed in words, and no SDE is given.
 WORDED_MODEL = _cue(
     r"\b(repeat|instead|replac\w+|modif\w+|variant|exten(d|ded|sion)|generali[sz]\w+)\b"
@@ -105,6 +98,7 @@ OTHER_MEASURE = _cue(
     r"\b(forward|swap|annuity|share|new|another|this|equivalent) (measure|probability)"
     r"|\bnum[eé]raire|\bunder §"
 )
+NUMERAIRE = _cue(r"\bnum[eé]raire|\b(forward|swap|annuity|share|terminal)[- ]measure")
 RISK = _cue(r"\b(prices? of (\w+ ){0,2}risk|risk premi\w+)")
 RISK_IS = _cue(
     r"\bprice of (\w+ ){0,2}risk\b[^.]{0,60}?(\b(is|be|equals|by|form|to)\b[ .:]*(a "

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from itoforge.derivations.documents.dynamics import letters, stem
 from itoforge.derivations.documents.links import CALCULUS, Link, has_substance, is_quantity, is_time
 from itoforge.derivations.documents.trees import (
     MOMENTS,
@@ -16,6 +17,7 @@ from itoforge.derivations.documents.trees import (
     label,
     rewritten,
 )
+from itoforge.derivations.documents.views import FOREIGN_NOISE
 from itoforge.derivations.notation.syntax import Differential, Name, Node, Number
 from itoforge.derivations.notation.unparse import unparse
 
@@ -24,7 +26,12 @@ _EXACT_DECIMALS = (1, 2, 4)  # denominators, as of 0.5 and 0.25
 
 
 def doubts_of_form(link: Link) -> Iterator[str]:
-    yield from (*link.doubts, *link.whole.doubts)
+    vocabulary, doubts = link.view.vocabulary, link.whole.doubts
+    own = {*map(stem, (*vocabulary.states, *vocabulary.noises))}
+    # One Brownian motion by itself obeys the same rules under any name.
+    is_alone = own.isdisjoint(letters(link.mention.statement.atoms)) and not link.whole.definitions
+    is_renamed = is_alone and len({*doubts}) == 1 and FOREIGN_NOISE in doubts[0]
+    yield from (*link.doubts, *(() if is_renamed else doubts))
     for reasons in (_unexplained, _misread, _no_identity, _of_paths, _of_moments, _of_prices):
         yield from reasons(link)
 
@@ -117,6 +124,11 @@ def _of_paths(link: Link) -> Iterator[str]:
         is_step = not isinstance(next(iter(left.children), NOW), Name)
         if is_step and not calls(right, ("ito_integral",)):
             yield "it may be a step of a numerical scheme"
+    if link.operator == "~" and label(left) not in vocabulary.states:
+        if _is_random(right, link):
+            yield "it may be conditional, though it is not written so"
+        if not any(map(is_time, free_names(right))):
+            yield "it may be meant as a limit"
     if label(left) == "limit" and _is_random(left, link) and not calls(left, PRICES):
         yield "it is not clear in which sense a random quantity converges"
 

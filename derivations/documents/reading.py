@@ -20,7 +20,7 @@ from itoforge.derivations.documents.links import Link
 from itoforge.derivations.documents.markup import spans
 from itoforge.derivations.documents.readings import Reading, Readings, with_definitions
 from itoforge.derivations.documents.settings import Setting, Settings
-from itoforge.derivations.documents.wording import doubts_of_wording, rival_models
+from itoforge.derivations.documents.wording import doubts_of_wording, guessed_models, rival_models
 from itoforge.derivations.errors import InputError
 from itoforge.derivations.files import read_user_text
 from itoforge.derivations.limits import LARGEST_FILE, LimitError
@@ -179,18 +179,35 @@ class _Finder:
         return Readings(link, self._flow, self._conditions.around(link))
 
     def _others(self, link: Link, index: int, readings: Readings) -> Iterator[Reading]:
-        """Its other readings; then its right side against earlier members; then other models."""
+        """Its other readings; then its right side against earlier members; then other models.
+
+        Last come the contexts that are only guessed.
+        """
         yield from readings.others()
+        meant = [readings]
         for earlier in (*link.heads[:1], *link.heads[1:][-1:]):
             bridged = self._readings(replace(link, left=earlier, heads=()))
             yield from (bridged.plain, *bridged.others())
+            meant += [bridged] if earlier is link.heads[0] else []
         for setting, is_meant in rival_models(link, self._flow, self._settings):
-            for other in self._chains.under(setting, link.mention)[index : index + 1]:
-                if isinstance(other, Link) and other.whole.variables <= link.whole.variables:
-                    doubt = "" if is_meant else f"in the model of line {setting.line}"
-                    elsewhere = self._readings(other)
-                    for reading in (elsewhere.plain, *elsewhere.others()):
-                        yield replace(reading, doubt=doubt or reading.doubt)
+            if elsewhere := self._under(setting, link, index):
+                doubt = "" if is_meant else f"in the model of line {setting.line}"
+                for reading in (elsewhere.plain, *elsewhere.others()):
+                    yield replace(reading, doubt=doubt or reading.doubt)
+                meant += [elsewhere] if is_meant else []
+        for setting in guessed_models(link, self._flow, self._settings):
+            if elsewhere := self._under(setting, link, index):
+                doubt = f"in the model of line {setting.line}"
+                yield replace(elsewhere.usual, doubt=doubt, is_guess=True)
+        for found in meant:
+            yield from found.guessed()
+
+    def _under(self, setting: Setting, link: Link, index: int) -> Readings | None:
+        """The same link in another model, if that explains its symbols as well."""
+        for other in self._chains.under(setting, link.mention)[index : index + 1]:
+            if isinstance(other, Link) and other.whole.variables <= link.whole.variables:
+                return self._readings(other)
+        return None
 
 
 def _line(item: Candidate | PassedOver) -> int:

@@ -13,21 +13,18 @@ from itoforge.derivations.documents import cues
 from itoforge.derivations.documents.circumstances import Circumstances
 from itoforge.derivations.documents.conditions import consistent
 from itoforge.derivations.documents.flow import Flow
+from itoforge.derivations.documents.guesses import guesses, stationary
 from itoforge.derivations.documents.links import Link, is_time
 from itoforge.derivations.documents.settings import Setting
 from itoforge.derivations.documents.trees import (
     BINDERS,
     MOMENTS,
-    NOW,
     TWO,
     ZERO,
     calls,
     free_names,
     label,
-    number,
-    plus,
     relation,
-    rewritten,
 )
 from itoforge.derivations.documents.views import Term
 from itoforge.derivations.notation.latex.atoms import values
@@ -36,7 +33,6 @@ from itoforge.derivations.notation.statements import Definition, Section
 from itoforge.derivations.notation.syntax import Call, Name, Node, Power, Product, Sum
 from itoforge.derivations.notation.unparse import unparse
 from itoforge.derivations.notation.vocabulary import BUILT_INS
-from itoforge.derivations.symbols import start_name
 
 _ORDER_OF_TIMES = ("s", "u", "t", "tprime", "S", "T")
 
@@ -51,6 +47,7 @@ class Reading:
     statement: Node
     given: tuple[Node, ...]
     doubt: str = ""  # if the text does not plainly mean this: on what it would hold
+    is_guess: bool = False  # only its form suggests it, so it counts only if it holds
 
     @property
     def trees(self) -> list[Node]:
@@ -114,29 +111,32 @@ class Readings:
         base = self._under([*around.attached, *around.inequalities], usual)
         yield from self._in_the_long_run(base)
         yield from self._by_other_conventions(base)
-        for case in self._special_cases():
-            doubt = f"if {' and '.join(map(unparse, case))}, which its words may imply"
-            yield replace(self._under([*case, *own], usual), doubt=doubt)
 
-    def _special_cases(self) -> Iterator[Sequence[Node]]:
-        """Values for what the formula leaves out, if its words may describe a special case."""
-        link, vocabulary = self._link, self._link.view.vocabulary
-        words = f"{self._flow.before(link.mention, 1)} {self._flow.after(link.mention)}"
-        if not cues.WORDED_CONDITION.search(words):
-            return
-        parameters = [str(p) for p in self._setting.section(()).model.parameters]
-        shown = [Name(name) for name in parameters if name in link.names]
-        for name in parameters:
-            levels = shown if vocabulary.is_start(name) else []
-            if name not in link.names:
-                yield from ([relation(Name(name), "=", v)] for v in (ZERO, number("1"), *levels))
-        omitted = [n for n in parameters if n not in link.names and not vocabulary.is_start(n)]
-        for value in (ZERO, number("1")) if len(omitted) > 1 else ():
-            yield [relation(Name(name), "=", value) for name in omitted]
+    def guessed(self) -> Iterator[Reading]:
+        """The readings in contexts that only the formula's form suggests."""
+        for guess in guesses(self._link, self._flow):
+            reading = self._as_usual(guess.conditions)
+            yield replace(
+                reading,
+                statement=guess.statement or reading.statement,
+                doubt=f"{guess.context}, which its words may imply",
+                is_guess=True,
+            )
+
+    @property
+    def usual(self) -> Reading:
+        """The link under all that goes with it, and all that authors leave unsaid."""
+        return self._as_usual(())
+
+    def _as_usual(self, case: Sequence[Node]) -> Reading:
+        around = self._around
+        own = [*case, *around.attached, *around.inequalities, *around.near]
+        order = self._ordered(_ORDER_OF_TIMES)
+        return self._under(own, [*self._forward, *order, *around.distant, *self._positive])
 
     def _in_the_long_run(self, base: Reading) -> Iterator[Reading]:
         flow, mention, anchor = self._flow, self._link.mention, self._setting.anchor
-        statement = _stationary(self._link)
+        statement = stationary(self._link)
         if statement is None:
             return
         nearby = f"{flow.heading(mention)} {flow.before(mention, 2)} {flow.after(mention, 1)}"
@@ -176,11 +176,12 @@ class Readings:
 
     @cached_property
     def _positive(self) -> list[Node]:
-        """What authors leave unsaid: parameters are positive, but for correlations."""
+        """What authors leave unsaid: parameters and lags are positive, but for correlations."""
         link, section = self._link, self._setting.section(())
         vocabulary = link.view.vocabulary
         names = {n for n in vocabulary.names if n in link.names or not vocabulary.is_start(n)}
         names |= {name for name in link.whole.variables if name not in (*self._times, "t")}
+        names |= self._times - {*_ORDER_OF_TIMES}
         names -= {*map(str, section.model.correlation.free_symbols)}
         names -= {definition.name for definition in section.definitions}
         return [relation(Name(name), ">", ZERO) for name in sorted(names)]
@@ -237,22 +238,3 @@ def _may_be_deviation(spread: Node) -> bool:
     """A variance holds a square, where a deviation holds a root or neither."""
     has_square = any(isinstance(n, Power) and n.operands[1] == TWO for n in spread.walk())
     return bool(calls(spread, ("sqrt",))) or not (has_square or calls(spread, MOMENTS))
-
-
-def _stationary(link: Link) -> Node | None:
-    """The statement for a process that has run for ever."""
-    (left, right), states = link.whole.tree.children, link.view.vocabulary.states
-    quantity, age, forever = link.spelled_out[0], Name("age"), Name("oo")
-    if link.operator == "~":
-        is_state = label(left) in states
-        return relation(Call((forever,), label(left)), "~", right) if is_state else None
-    if not calls(quantity, MOMENTS) or calls(quantity, ("limit", "given")):
-        return None
-    starts = {start_name(state): state for state in states}
-
-    def aged(node: Node) -> Node | None:
-        if label(node) in states:
-            return Call((plus(next(iter(node.children), NOW), age),), label(node))
-        return Call((age,), starts[label(node)]) if label(node) in starts else None
-
-    return relation(Call((rewritten(quantity, aged), age, forever), "limit"), link.operator, right)

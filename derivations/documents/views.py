@@ -26,6 +26,8 @@ from itoforge.derivations.notation.syntax import Call, Differential, Name, Node
 from itoforge.derivations.notation.translate import CONSTANTS
 from itoforge.derivations.notation.vocabulary import BUILT_INS
 
+FOREIGN_NOISE = "is not the model's noise"
+
 
 @dataclass
 class Term:
@@ -185,7 +187,7 @@ class View:
                 term.doubts.append(f"{name} is written without its time, as if it were constant")
                 return Call((NOW,), name)
         if len(noises) == 1 and label(node) == "ito_integral" and len(node.children) == 5:
-            term.doubts.append(f"{label(node.children[4])} is not the model's noise {noises[0]}")
+            term.doubts.append(f"{label(node.children[4])} {FOREIGN_NOISE} {noises[0]}")
             shorter = node.with_children(node.children[:4])
             return rewritten(shorter, lambda inner: self._completed(inner, mention, term, bound))
         return None

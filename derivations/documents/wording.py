@@ -6,6 +6,7 @@ from itoforge.derivations.documents import cues
 from itoforge.derivations.documents.dynamics import letters, stem
 from itoforge.derivations.documents.flow import FORMULA, Flow, Mention
 from itoforge.derivations.documents.links import Link
+from itoforge.derivations.documents.plainness import is_plain
 from itoforge.derivations.documents.settings import Setting, Settings
 from itoforge.derivations.documents.trees import MOMENTS, NOW, calls, label, tree_of
 from itoforge.derivations.notation.latex.atoms import values
@@ -117,6 +118,9 @@ def _of_measure(link: Link, anchor: Mention, flow: Flow, settings: Settings) -> 
         is_aside = mention.sentence != anchor.sentence
         if not marks and is_aside and cues.OTHER_MEASURE.search(flow.sentence(mention)):
             marks.add("another")
+        since = flow.between(anchor, mention).removeprefix(flow.after(anchor))
+        if not marks and calls(link.spelled_out[0], ("E",)) and cues.NUMERAIRE.search(since):
+            marks.add("another")
     own = {setting.measure or "P"} if setting.measure or settings.has_two_measures else {"P", "Q"}
     is_converted = setting.risk is not None and "Q" in link.whole.measures
     if marks - own and not is_converted:
@@ -147,3 +151,12 @@ def rival_models(link: Link, flow: Flow, settings: Settings) -> Iterator[tuple[S
             yield other, is_meant(other, own) and not is_meant(own, other)
         elif is_loose and not is_meant(own, other):
             yield other, False
+
+
+def guessed_models(link: Link, flow: Flow, settings: Settings) -> list[Setting]:
+    """The models that words may have called back without naming them."""
+    mention, own = link.mention, link.view.setting
+    if own.anchor is None or own.anchor.sentence == mention.sentence:
+        return []
+    others = [] if is_plain(flow.lead(mention)) else settings.recent(mention)
+    return [other for other in others if other is not own and other.anchor and not other.fault]
