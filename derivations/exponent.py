@@ -27,6 +27,9 @@ from itoforge.derivations.symbols import TIME
 END = sp.Dummy("T", real=True)  # results are in TIME and END, for callers to replace
 _SPAN = Span(END, TIME, backward=True)
 _AREA = sp.Dummy("area")
+# Past these a closed form takes minutes to derive and to write, and a numerical solver is quicker.
+_MOST_UNKNOWNS = 10
+_MOST_LEVEL_TERMS = 44
 
 
 class Exponent:
@@ -49,6 +52,7 @@ class Exponent:
             if b not in self.constant
         }
         self.level = system.level.xreplace(self.constant)
+        self._require_small()
         self.quadratic = {b: found for b in self.slopes if (found := self._scalar(b))}
         self.linear = {b: s for b, s in self.slopes.items() if b not in self.quadratic}
         self._require_linear()
@@ -134,6 +138,14 @@ class Exponent:
             return None
         c, k, h = (sign * terms.get((n,), sp.S.Zero) for n, sign in enumerate((1, -1, -1)))
         return ScalarRiccati(c, k, h, self.starts[b], _SPAN.elapsed, self.model.domain)
+
+    def _require_small(self) -> None:
+        terms = len(polynomial(self.level, list(self.slopes)) or ())
+        if len(self.slopes) > _MOST_UNKNOWNS or terms > _MOST_LEVEL_TERMS:
+            raise NotDerivable(
+                f"there are {len(self.slopes)} Riccati equations, and {terms} terms in that of A: "
+                "too many for a closed form"
+            )
 
     def _require_linear(self) -> None:
         edges = [(b, a) for b, slope in self.linear.items() for a in self.linear if slope.has(a)]

@@ -51,6 +51,11 @@ def test_nine_noises_have_a_common_correlation_from_minus_an_eighth_to_one(rho, 
     assert (least_eigenvalue(*[np.array([0.0, rho])] * 36) >= 0).tolist() == [True, allowed]
 
 
+def test_the_bond_of_twelve_is_left_to_the_numerical_solver():
+    with pytest.raises(NotDerivable, match="12 Riccati equations"):
+        bond(correlated(12, "rho"))
+
+
 def test_numbers_that_are_no_correlation_matrix_are_refused():
     with pytest.raises(InputError):
         correlated(6, "-0.3")
