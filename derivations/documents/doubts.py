@@ -129,7 +129,8 @@ def _of_paths(link: Link) -> Iterator[str]:
             yield "it may be conditional, though it is not written so"
         if not any(map(is_time, free_names(right))):
             yield "it may be meant as a limit"
-    if label(left) == "limit" and _is_random(left, link) and not calls(left, PRICES):
+    is_random = _is_random(left, link) or _is_random(right, link)
+    if label(left) == "limit" and is_random and not calls(left, PRICES):
         yield "it is not clear in which sense a random quantity converges"
 
 

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from functools import partial
 
 from itoforge.derivations.documents.flow import Flow
-from itoforge.derivations.documents.links import CALCULUS, Link, is_time
+from itoforge.derivations.documents.links import CALCULUS, Link
 from itoforge.derivations.documents.plainness import is_plain, leaves_room
+from itoforge.derivations.documents.special_cases import special_cases
 from itoforge.derivations.documents.trees import (
     MOMENTS,
     NOW,
@@ -22,7 +23,6 @@ from itoforge.derivations.documents.trees import (
     free_names,
     label,
     minus,
-    number,
     plus,
     relation,
     replaced,
@@ -33,7 +33,7 @@ from itoforge.derivations.notation.unparse import unparse
 from itoforge.derivations.notation.vocabulary import BUILT_INS
 from itoforge.derivations.symbols import start_name
 
-_ONE, _FOREVER = number("1"), Name("oo")
+_FOREVER = Name("oo")
 _LATEST_FIRST = ("T", "t", "u", "s")
 
 
@@ -48,7 +48,7 @@ def guesses(link: Link, flow: Flow) -> Iterator[Guess]:
     yield from _long_run(link, flow)
     yield from _leading_order(link, flow)
     yield from _other_coefficients(link, flow)
-    for case in _special_cases(link):
+    for case in special_cases(link):
         omitted = {name for condition in case for name in free_names(condition)} - link.names
         if leaves_room(link, flow, partial(_shows, omitted)):
             yield Guess(f"if {' and '.join(map(unparse, case))}", case)
@@ -87,36 +87,13 @@ def _long_run(link: Link, flow: Flow) -> Iterator[Guess]:
     statement = None if _shows(starts, link.spelled_out[1]) else stationary(link)
     if statement and leaves_room(link, flow, has_beginning):
         yield Guess("in the stationary limit", statement=statement)
-
-
-def _special_cases(link: Link) -> Iterator[tuple[Node, ...]]:
-    """Values for what the formula leaves out."""
-    model, vocabulary = link.view.setting.section(()).model, link.view.vocabulary
     left, right = link.spelled_out
-    omitted = [str(p) for p in model.parameters if str(p) not in link.names]
-    # A formula in the present state owes nothing to the start, which could only freeze the path.
-    is_from_start = not calls(left, ("given",)) and not calls(right, vocabulary.states)
-    omitted = [name for name in omitted if is_from_start or not vocabulary.is_start(name)]
-    for state, drift in zip(model.states, model.drift, strict=True):
-        start = start_name(str(state))
-        for level in model.parameters:
-            is_rest = drift != 0 and drift.subs(state, level).expand() == 0
-            if is_from_start and is_rest and not {start, str(level)} <= link.names:
-                yield (relation(Name(start), "=", Name(str(level))),)
-    for name in omitted:
-        yield from ((relation(Name(name), "=", value),) for value in (ZERO, _ONE))
-        if calls(left, ("limit",)):
-            yield (relation(Name(name), "<", ZERO),)
-    constants = [name for name in omitted if not vocabulary.is_start(name)]
-    for value in (ZERO, _ONE) if len(constants) > 1 else ():
-        yield tuple(relation(Name(name), "=", value) for name in constants)
-    if label(left) in MOMENTS:
-        for time in sorted(_times(left, link) - free_names(right)):
-            yield (relation(Name(time), "=", _ONE),)
-
-
-def _times(side: Node, link: Link) -> set[str]:
-    return {name for name in free_names(side) if is_time(name)} - link.view.vocabulary.names
+    horizon = next((name for name in ("h", "tau", *_LATEST_FIRST) if name in link.times), None)
+    is_forecast = label(left) in MOMENTS and calls(left, ("given",)) and link.operator == "="
+    is_timeless = link.times.isdisjoint(free_names(right))
+    if horizon and is_forecast and is_timeless and leaves_room(link, flow, lambda _: False):
+        far = Call((link.whole.tree.children[0], Name(horizon), _FOREVER), "limit")
+        yield Guess("far ahead", statement=relation(far, "=", link.whole.tree.children[1]))
 
 
 def _leading_order(link: Link, flow: Flow) -> Iterator[Guess]:
@@ -124,7 +101,7 @@ def _leading_order(link: Link, flow: Flow) -> Iterator[Guess]:
     left, right = link.spelled_out
     if link.operator != "=" or label(left) not in (*MOMENTS, *PRICES):
         return
-    times = _times(left, link)
+    times = link.times
     dates = [name for name in _LATEST_FIRST if name in times]
     steps = sorted(times - {*dates})
     if not times or not _is_polynomial(right, horizon := (steps or dates)[0]):

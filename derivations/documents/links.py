@@ -77,6 +77,11 @@ class Link:
         return {name for side in self.spelled_out for name in free_names(side)}
 
     @property
+    def times(self) -> set[str]:
+        """The times and lags of the quantity on the left."""
+        return {*filter(is_time, free_names(self.spelled_out[0]))} - self.view.vocabulary.names
+
+    @property
     def _timed(self) -> set[str]:
         return self.left.variables | free_names(self.left.tree)
 

@@ -25,6 +25,10 @@ SPECIAL = [
     (GBM, "Prices are rebased.", r"E[S_t] = e^{\mu t}", "S0 = 1"),
     (GBM, "Switch off the trend.", r"E[S_t^2] = S_0^2 e^{\sigma^2 t}", "mu = 0"),
     (GBM, "A year passes.", r"E[S_T] = S_0 e^{\mu}", "T = 1"),
+    (GBM, "The median stays put.", r"E[S_t] = S_0 e^{\sigma^2 t/2}", "mu = sigma^2/2"),
+    (GBM, "A fair dollar:", r"Var[S_t] = e^{\sigma^2 t} - 1", "S0 = 1 and mu = 0"),
+    (ROOT, "Feller's edge:", r"\lim_{t\to\infty} Var[X_t] = m^2", "k = sigma^2/(2*m)"),
+    (OU, "Decades on,", "E[X_t | X_s] = m", "far ahead"),
 ]
 
 
@@ -82,3 +86,8 @@ def test_a_slip_is_refuted_whatever_the_words(tmp_path, model, formula):
 )
 def test_other_conventions_models_and_measures(tmp_path, model, words, formula, reason):
     assert reason in fate(tmp_path, model, words, formula)
+
+
+def test_the_drift_as_a_limit_is_not_refuted(tmp_path):
+    formula = r"\lim_{h \downarrow 0} \frac{1}{h} E[X_{t+h} - X_t | X_t] = k(m - X_t)"
+    assert fate(tmp_path, OU, "Then", formula) != "refuted"
