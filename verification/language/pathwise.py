@@ -26,6 +26,12 @@ _SOON = sp.Rational(1, 10**9)
 def without_chance(claim: Comparison, paths: Paths, is_pointwise: bool) -> Iterator[Obligation]:
     """Obligations that are equivalent to a comparison. It ends in Undecided if they only follow."""
     context, sides = claim.context, sp.Tuple(claim.true, claim.claimed)
+    if context.restricted(TIME) == 0:
+        # The present is the start, so a state is no coordinate of its own.
+        if not context.speaks_of_states:
+            sides = sp.Tuple(*(paths.restricted(paths.explicit(side), context) for side in sides))
+        elif sides.has(*context.base.starts):
+            raise Undecided("at t = 0 a state is its start; put the condition on the start")
     if not paths.is_random(sides):
         yield _in_coordinates(claim, sides, paths)
         return
