@@ -14,7 +14,7 @@ from multiprocessing import get_context
 
 import sympy as sp
 
-from itoforge.derivations.moments import moment
+from itoforge.derivations.expectations.moments import moment
 from itoforge.derivations.notation.reader import read_sde
 
 SDE = "dr = kappa*(theta - r) dt + sigma*sqrt(r) dW"

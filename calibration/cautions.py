@@ -7,7 +7,7 @@ import numpy as np
 from itoforge.calibration.arrays import vectorised
 from itoforge.calibration.dynamics import drift_slope
 from itoforge.calibration.likelihood import Transitions
-from itoforge.calibration.numerals import Floats
+from itoforge.calibration.reading.numerals import Floats
 
 # Above this, sigma's standard error from the likelihood is too small by a factor of 1.4 or more.
 _HEAVY_KURTOSIS = 5

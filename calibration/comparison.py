@@ -8,8 +8,8 @@ from typing import Any
 
 from itoforge.calibration.dynamics import is_nested_in_ckls
 from itoforge.calibration.estimation import Estimation
+from itoforge.calibration.reading.series import Series
 from itoforge.calibration.results import Result, aligned, shown
-from itoforge.calibration.series import Series
 from itoforge.calibration.series_fit import METHODS, ChiSquareTest, SeriesFit
 from itoforge.calibration.stored import VERSION
 from itoforge.derivations.model import Model

@@ -10,11 +10,11 @@ import sympy as sp
 
 from itoforge.calibration.arrays import vectorised
 from itoforge.calibration.curve_fit import BASIS_POINTS, CurveFit
-from itoforge.calibration.curves import MarketCurve
-from itoforge.calibration.numerals import Floats
-from itoforge.calibration.option_quotes import OptionQuotes
-from itoforge.calibration.region import Region, VectorFunction, make_region
-from itoforge.calibration.search import Optimum, search, sum_of_squares
+from itoforge.calibration.optimiser.region import Region, VectorFunction, make_region
+from itoforge.calibration.optimiser.search import Optimum, search, sum_of_squares
+from itoforge.calibration.reading.curves import MarketCurve
+from itoforge.calibration.reading.numerals import Floats
+from itoforge.calibration.reading.option_quotes import OptionQuotes
 from itoforge.calibration.stored import StoredFit, instance_of, model_class
 from itoforge.calibration.uncertainty import assess
 from itoforge.calibration.unknowns import (

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from itoforge.calibration.curves import MarketCurve
-from itoforge.calibration.numerals import Floats
-from itoforge.calibration.option_quotes import OptionQuotes
+from itoforge.calibration.reading.curves import MarketCurve
+from itoforge.calibration.reading.numerals import Floats
+from itoforge.calibration.reading.option_quotes import OptionQuotes
 from itoforge.calibration.results import FittedModel, aligned
 
 BASIS_POINTS = 10_000

@@ -9,8 +9,8 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from itoforge.calibration.arrays import derivative, vectorised
-from itoforge.calibration.region import make_region
-from itoforge.calibration.series import Series
+from itoforge.calibration.optimiser.region import make_region
+from itoforge.calibration.reading.series import Series
 from itoforge.calibration.unknowns import own_values, start_values
 from itoforge.derivations.errors import InputError
 from itoforge.derivations.model import Model

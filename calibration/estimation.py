@@ -14,14 +14,14 @@ from itoforge.calibration import dynamics
 from itoforge.calibration.cautions import cautions
 from itoforge.calibration.gmm import estimate_by_moments
 from itoforge.calibration.likelihood import Transitions, euler_objective
-from itoforge.calibration.newton import newton_objective
-from itoforge.calibration.numerals import Floats
-from itoforge.calibration.quadratic import scales_of
-from itoforge.calibration.region import Region, make_region
-from itoforge.calibration.search import Optimum, descend, search
-from itoforge.calibration.series import Series
+from itoforge.calibration.optimiser.newton import newton_objective
+from itoforge.calibration.optimiser.quadratic import scales_of
+from itoforge.calibration.optimiser.region import Region, make_region
+from itoforge.calibration.optimiser.search import Optimum, descend, search
+from itoforge.calibration.reading.numerals import Floats
+from itoforge.calibration.reading.series import Series
+from itoforge.calibration.reading.spelling import require_choice
 from itoforge.calibration.series_fit import METHODS, ChiSquareTest, SeriesFit
-from itoforge.calibration.spelling import require_choice
 from itoforge.calibration.stored import StoredFit, bundled_module, instance_of, model_class
 from itoforge.calibration.uncertainty import assess
 from itoforge.calibration.unknowns import (
@@ -204,7 +204,7 @@ class Estimation:
 
 def _has_law(model: Model) -> bool:
     if bundled_module(model) is None:  # Asking first may spare generating a module for nothing.
-        from itoforge.derivations.laws import transition_law
+        from itoforge.derivations.distributions.laws import transition_law
 
         try:
             transition_law(model)

@@ -11,10 +11,10 @@ from functools import partial
 import numpy as np
 
 from itoforge.calibration.likelihood import Transitions
-from itoforge.calibration.numerals import Floats
-from itoforge.calibration.quadratic import scales_of
-from itoforge.calibration.region import Region
-from itoforge.calibration.search import Optimum, descend, search, sum_of_squares
+from itoforge.calibration.optimiser.quadratic import scales_of
+from itoforge.calibration.optimiser.region import Region
+from itoforge.calibration.optimiser.search import Optimum, descend, search, sum_of_squares
+from itoforge.calibration.reading.numerals import Floats
 from itoforge.derivations.errors import InputError
 
 _ROUNDS = 100

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.special import ndtri_exp
 
 from itoforge.calibration.arrays import Values, vectorised
-from itoforge.calibration.newton import minus_sum
-from itoforge.calibration.numerals import Floats
-from itoforge.calibration.region import Region
-from itoforge.calibration.search import Objective
-from itoforge.calibration.series import Series
+from itoforge.calibration.optimiser.newton import minus_sum
+from itoforge.calibration.optimiser.region import Region
+from itoforge.calibration.optimiser.search import Objective
+from itoforge.calibration.reading.numerals import Floats
+from itoforge.calibration.reading.series import Series
 from itoforge.calibration.stored import instance_of
 from itoforge.derivations.model import Model
 from itoforge.derivations.symbols import TIME

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import ndtri
 
-from itoforge.calibration.curves import MarketCurve
-from itoforge.calibration.numerals import Floats
-from itoforge.calibration.option_quotes import OptionQuotes
-from itoforge.calibration.series import Series
+from itoforge.calibration.reading.curves import MarketCurve
+from itoforge.calibration.reading.numerals import Floats
+from itoforge.calibration.reading.option_quotes import OptionQuotes
+from itoforge.calibration.reading.series import Series
 from itoforge.derivations.figures import literal
 
 if TYPE_CHECKING:

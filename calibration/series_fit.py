@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from itoforge.calibration.dates import show_date
 from itoforge.calibration.likelihood import Transitions
-from itoforge.calibration.numerals import Floats
+from itoforge.calibration.reading.dates import show_date
+from itoforge.calibration.reading.numerals import Floats
+from itoforge.calibration.reading.series import Series
 from itoforge.calibration.results import FittedModel, aligned
-from itoforge.calibration.series import Series
 
 METHODS = {
     "exact": "exact maximum likelihood",

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import null_space
 
-from itoforge.calibration.numerals import Floats
-from itoforge.calibration.quadratic import lagrangian_curvature, scales_of
-from itoforge.calibration.region import Region
+from itoforge.calibration.optimiser.quadratic import lagrangian_curvature, scales_of
+from itoforge.calibration.optimiser.region import Region
+from itoforge.calibration.optimiser.search import Optimum
+from itoforge.calibration.reading.numerals import Floats
 from itoforge.calibration.results import Parameter
-from itoforge.calibration.search import Optimum
 from itoforge.calibration.unknowns import Unknowns
 from itoforge.derivations.printing import text
 

@@ -9,8 +9,8 @@ import numpy as np
 import sympy as sp
 
 from itoforge.calibration.arrays import Values, vectorised
-from itoforge.calibration.numerals import Floats
-from itoforge.calibration.region import Region, make_region
+from itoforge.calibration.optimiser.region import Region, make_region
+from itoforge.calibration.reading.numerals import Floats
 from itoforge.codegen.names import field_names
 from itoforge.derivations.errors import InputError
 from itoforge.derivations.model import Model

@@ -8,17 +8,17 @@ import sympy as sp
 
 from itoforge.codegen.formula import Call
 from itoforge.codegen.methods import Methods, Written
-from itoforge.derivations import moments, stationary
-from itoforge.derivations.affine import log_model
 from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.gaussian import is_gaussian
+from itoforge.derivations.expectations import moments, stationary
+from itoforge.derivations.expectations.gaussian import is_gaussian
+from itoforge.derivations.expectations.growth import driving_states
+from itoforge.derivations.expectations.moment_equations import raw_flow
 from itoforge.derivations.generator import generator
-from itoforge.derivations.growth import driving_states
-from itoforge.derivations.moment_equations import raw_flow
 from itoforge.derivations.polynomials import polynomial
 from itoforge.derivations.printing import text
 from itoforge.derivations.symbols import TIME
-from itoforge.derivations.transform import transform
+from itoforge.derivations.term_structure.affine import log_model
+from itoforge.derivations.term_structure.transform import transform
 
 Powers = tuple[int, ...]
 

@@ -7,10 +7,10 @@ from itoforge.codegen.names import Names
 from itoforge.codegen.pricing_hooks import Hooks
 from itoforge.codegen.printer import number
 from itoforge.codegen.rendering import macros
-from itoforge.derivations.curve_fit import CurveFit, curve_fit
 from itoforge.derivations.model import Model
-from itoforge.derivations.riccati import short_rate
 from itoforge.derivations.symbols import TIME
+from itoforge.derivations.term_structure.curve_fit import CurveFit, curve_fit
+from itoforge.derivations.term_structure.riccati import short_rate
 
 
 def add_from_curve(hooks: Hooks) -> None:

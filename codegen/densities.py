@@ -7,14 +7,14 @@ import sympy as sp
 from itoforge.codegen.methods import Methods, shown, stable_form
 from itoforge.codegen.names import Names
 from itoforge.codegen.printer import number
-from itoforge.derivations import families
+from itoforge.derivations.distributions import families
+from itoforge.derivations.distributions.law import Law
+from itoforge.derivations.distributions.laws import transition_law
+from itoforge.derivations.distributions.speed_measure import stationary_law
 from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.gaussian import is_gaussian
-from itoforge.derivations.law import Law
-from itoforge.derivations.laws import transition_law
+from itoforge.derivations.expectations.gaussian import is_gaussian
 from itoforge.derivations.model import Model
 from itoforge.derivations.result import Derived
-from itoforge.derivations.speed_measure import stationary_law
 from itoforge.derivations.symbols import TIME
 
 _TRANSITION = ("pdf", "logpdf", "cdf", "logcdf", "sf", "logsf")

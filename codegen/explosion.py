@@ -6,8 +6,8 @@ A derivation spells that time out in four cases, which would be written again fo
 import sympy as sp
 
 from itoforge.derivations.result import Derived
-from itoforge.derivations.scalar_riccati import RiccatiIntegral, RiccatiValue
 from itoforge.derivations.symbols import TIME
+from itoforge.derivations.term_structure.scalar_riccati import RiccatiIntegral, RiccatiValue
 
 
 class RiccatiBlowUp(sp.Function):  # type: ignore[misc]

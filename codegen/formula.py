@@ -19,8 +19,8 @@ from itoforge.codegen.scope import Scope
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.model import Model
 from itoforge.derivations.printing import text
-from itoforge.derivations.riccati import maturity
 from itoforge.derivations.symbols import TIME
+from itoforge.derivations.term_structure.riccati import maturity
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.derivations.affine import geometric_states
 from itoforge.derivations.model import Model
+from itoforge.derivations.term_structure.affine import geometric_states
 
 
 def with_implied_rate(model: Model) -> Model:

@@ -7,9 +7,9 @@ import sympy as sp
 
 from itoforge.codegen.any_order import AnyOrder
 from itoforge.codegen.methods import Methods, Written, listed
-from itoforge.derivations import moments, stationary
 from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.growth import driving_states
+from itoforge.derivations.expectations import moments, stationary
+from itoforge.derivations.expectations.growth import driving_states
 from itoforge.derivations.model import Model
 from itoforge.derivations.result import Derived
 from itoforge.derivations.symbols import TIME

@@ -10,19 +10,19 @@ from itoforge.codegen.curve_fitting import add_from_curve
 from itoforge.codegen.layout import literal
 from itoforge.codegen.methods import Methods
 from itoforge.codegen.pricing_hooks import Hooks
-from itoforge.derivations.affine import geometric_states, log_model
-from itoforge.derivations.curve_fit import curve_fit
 from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.growth import driving_states
+from itoforge.derivations.expectations.growth import driving_states
 from itoforge.derivations.model import Model
 from itoforge.derivations.polynomials import polynomial
-from itoforge.derivations.riccati import (
+from itoforge.derivations.symbols import TIME
+from itoforge.derivations.term_structure.affine import geometric_states, log_model
+from itoforge.derivations.term_structure.curve_fit import curve_fit
+from itoforge.derivations.term_structure.riccati import (
     RiccatiSystem,
     discounted_system,
     riccati_system,
     short_rate,
 )
-from itoforge.derivations.symbols import TIME
 
 _BONDS = ("bond", "zero_rate", "forward_rate")
 _DISCOUNTING = ("coupon_bond", "par_rate", "simple_forward_rate")

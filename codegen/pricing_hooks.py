@@ -11,11 +11,11 @@ from itoforge.codegen.statements import block
 from itoforge.codegen.term_structure import loading_name
 from itoforge.derivations.divided import MatrixExp
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.expectations.moments import covariance, variance
 from itoforge.derivations.model import Model
-from itoforge.derivations.moments import covariance, variance
-from itoforge.derivations.riccati import RiccatiSystem, riccati_system, short_rate
 from itoforge.derivations.symbols import TIME
-from itoforge.derivations.transform import log_transform
+from itoforge.derivations.term_structure.riccati import RiccatiSystem, riccati_system, short_rate
+from itoforge.derivations.term_structure.transform import log_transform
 
 _SUMMARIES = {
     "transform": "log E[exp(-integral of r - u.x(t))], risk-neutral, with a price in logarithms.",

@@ -7,10 +7,10 @@ import sympy as sp
 from itoforge.codegen.elementary import elementary_terms
 from itoforge.codegen.formula import Call
 from itoforge.codegen.methods import Methods, Written, listed, root_labels, shown
-from itoforge.derivations import bonds
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.model import Model
 from itoforge.derivations.symbols import TIME
+from itoforge.derivations.term_structure import bonds
 
 _IN_PRICE = "in the bond price P(t, T) = exp(A - B.x)."
 

@@ -4,12 +4,12 @@ import sympy as sp
 
 from itoforge.codegen.explosion import transform_conditions
 from itoforge.codegen.methods import Methods, shown
-from itoforge.derivations.affine import affine_form, geometric_states, log_model
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.model import Model
 from itoforge.derivations.result import Derived
 from itoforge.derivations.symbols import TIME
-from itoforge.derivations.transform import log_transform
+from itoforge.derivations.term_structure.affine import affine_form, geometric_states, log_model
+from itoforge.derivations.term_structure.transform import log_transform
 
 
 def add_transform(methods: Methods) -> None:

@@ -3,8 +3,8 @@
 import sympy as sp
 
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.expectations.growth import driving_states
 from itoforge.derivations.factoring import factored
-from itoforge.derivations.growth import driving_states
 from itoforge.derivations.model import Model
 from itoforge.derivations.polynomials import collected, polynomial, reduced
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import sympy as sp
 
-from itoforge.derivations.domain import Domain
+from itoforge.derivations.assumptions.domain import Domain
 from itoforge.derivations.symbols import TIME, symbol
 
 

@@ -8,29 +8,33 @@ from itertools import combinations
 
 import sympy as sp
 
-from itoforge.derivations import bonds, boundaries, laws, measures, moments, stationary
-from itoforge.derivations.affine import log_model
-from itoforge.derivations.curve_fit import curve_fit
-from itoforge.derivations.discrete import elasticity, euler_step
-from itoforge.derivations.equilibrium import Equilibrium
+from itoforge.derivations.distributions import laws
+from itoforge.derivations.distributions.families import Normal
+from itoforge.derivations.distributions.law import Law
+from itoforge.derivations.distributions.speed_measure import stationary_law
+from itoforge.derivations.ends import boundaries
+from itoforge.derivations.ends.feller import LOWER, UPPER
+from itoforge.derivations.ends.martingales import martingale
 from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.families import Normal
-from itoforge.derivations.feller import LOWER, UPPER
+from itoforge.derivations.expectations import moments, stationary
 from itoforge.derivations.generator import generator, ito
-from itoforge.derivations.law import Law
 from itoforge.derivations.limits import HIGHEST_MOMENT, LimitError
-from itoforge.derivations.martingales import martingale
 from itoforge.derivations.model import Model
+from itoforge.derivations.pathwise import measures
+from itoforge.derivations.pathwise.discrete import elasticity, euler_step
+from itoforge.derivations.pathwise.equilibrium import Equilibrium
+from itoforge.derivations.pathwise.solutions import integral_representation
+from itoforge.derivations.pathwise.squares import squared_components
+from itoforge.derivations.pathwise.transformations import transformed
 from itoforge.derivations.printing import text
 from itoforge.derivations.result import Derived, Step
-from itoforge.derivations.riccati import maturity, riccati_equations, short_rate
-from itoforge.derivations.shapes import yield_shapes
-from itoforge.derivations.solutions import integral_representation
-from itoforge.derivations.speed_measure import stationary_law
-from itoforge.derivations.squares import squared_components
 from itoforge.derivations.symbols import TIME, function
-from itoforge.derivations.transform import transform
-from itoforge.derivations.transformations import transformed
+from itoforge.derivations.term_structure import bonds
+from itoforge.derivations.term_structure.affine import log_model
+from itoforge.derivations.term_structure.curve_fit import curve_fit
+from itoforge.derivations.term_structure.riccati import maturity, riccati_equations, short_rate
+from itoforge.derivations.term_structure.shapes import yield_shapes
+from itoforge.derivations.term_structure.transform import transform
 
 
 @dataclass(frozen=True)

@@ -2,11 +2,11 @@
 
 import sympy as sp
 
+from itoforge.derivations.distributions.laws import transition_law
+from itoforge.derivations.distributions.speed_measure import stationary_law
 from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.laws import transition_law
 from itoforge.derivations.notation.syntax import Call, Logic, Name, Node, Relation
-from itoforge.derivations.solutions import strong_solution
-from itoforge.derivations.speed_measure import stationary_law
+from itoforge.derivations.pathwise.solutions import strong_solution
 from itoforge.derivations.symbols import TIME
 from itoforge.verification.algebra.cases import NeedsCases
 from itoforge.verification.language.context import HELD, Guarded

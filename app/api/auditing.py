@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from itoforge.api.sources import ModelSource, load_model
-from itoforge.verification.audit import audit_function
-from itoforge.verification.audit_result import Audit
+from itoforge.verification.auditing.audit import audit_function
+from itoforge.verification.auditing.result import Audit
 
 
 def audit(

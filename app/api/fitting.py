@@ -11,16 +11,16 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from itoforge.api.sources import ModelSource, load_model
-from itoforge.calibration import curves
-from itoforge.calibration.columns import column_from, read_column
 from itoforge.calibration.comparison import compare
 from itoforge.calibration.cross_section import fit_to_curve
 from itoforge.calibration.curve_fit import CurveFit
 from itoforge.calibration.dynamics import usable_series
 from itoforge.calibration.estimation import Estimation
-from itoforge.calibration.option_quotes import option_quotes_from, read_option_quotes
-from itoforge.calibration.series import Selection, make_series
-from itoforge.calibration.spelling import Spelling
+from itoforge.calibration.reading import curves
+from itoforge.calibration.reading.columns import column_from, read_column
+from itoforge.calibration.reading.option_quotes import option_quotes_from, read_option_quotes
+from itoforge.calibration.reading.series import Selection, make_series
+from itoforge.calibration.reading.spelling import Spelling
 from itoforge.calibration.unknowns import require_known
 from itoforge.derivations.errors import InputError
 from itoforge.runtime.curve import Curve

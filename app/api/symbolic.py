@@ -14,36 +14,30 @@ from itoforge.api.formulas import (
     state_index,
 )
 from itoforge.api.sources import ModelSource, load_model
-from itoforge.derivations import (
-    bonds,
-    boundaries,
-    discrete,
-    equilibrium,
-    generator,
-    laws,
-    measures,
-    moments,
-    solutions,
-    stationary,
-)
-from itoforge.derivations.curve_fit import curve_fit
+from itoforge.derivations import generator
+from itoforge.derivations.distributions import laws
+from itoforge.derivations.distributions.law import Law
+from itoforge.derivations.distributions.speed_measure import stationary_law
+from itoforge.derivations.ends import boundaries
+from itoforge.derivations.ends.feller import LOWER, UPPER
+from itoforge.derivations.ends.martingales import martingale
 from itoforge.derivations.errors import InputError
-from itoforge.derivations.feller import LOWER, UPPER
-from itoforge.derivations.law import Law
+from itoforge.derivations.expectations import moments, stationary
 from itoforge.derivations.limits import HIGHEST_MOMENT, LimitError
-from itoforge.derivations.martingales import martingale
 from itoforge.derivations.model import Model
 from itoforge.derivations.notation.reader import read_sde
+from itoforge.derivations.pathwise import discrete, equilibrium, measures, solutions
+from itoforge.derivations.pathwise.squares import sum_of_squares
+from itoforge.derivations.pathwise.transformations import Dynamics, transformed
 from itoforge.derivations.printing import latex, text
 from itoforge.derivations.result import Derived
-from itoforge.derivations.riccati import riccati_equations
-from itoforge.derivations.shapes import yield_shapes
 from itoforge.derivations.source_text import source_text
-from itoforge.derivations.speed_measure import stationary_law
-from itoforge.derivations.squares import sum_of_squares
 from itoforge.derivations.symbols import TIME
-from itoforge.derivations.transform import transform
-from itoforge.derivations.transformations import Dynamics, transformed
+from itoforge.derivations.term_structure import bonds
+from itoforge.derivations.term_structure.curve_fit import curve_fit
+from itoforge.derivations.term_structure.riccati import riccati_equations
+from itoforge.derivations.term_structure.shapes import yield_shapes
+from itoforge.derivations.term_structure.transform import transform
 
 
 def model(model: ModelSource | Derived, assume: str = "") -> "SymbolicModel":

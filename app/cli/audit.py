@@ -50,7 +50,7 @@ def command(
     gave a wrong value, or raised an exception, at some valid input.
     """
     from itoforge.api.auditing import audit
-    from itoforge.calibration.spelling import require_choice
+    from itoforge.calibration.reading.spelling import require_choice
     from itoforge.cli.instances import read_number
 
     require_choice("--format", form, ("text", "json"))

@@ -72,7 +72,10 @@ def _function(model: "Model", formula: str) -> "Topic":
 
 def _equilibrium(model: "Model", consumption: str | None, production: str | None) -> list["Topic"]:
     from itoforge.api.formulas import state_index
-    from itoforge.derivations.equilibrium import consumption_equilibrium, production_equilibrium
+    from itoforge.derivations.pathwise.equilibrium import (
+        consumption_equilibrium,
+        production_equilibrium,
+    )
     from itoforge.derivations.survey import equilibrium_topics
 
     state = state_index(model, consumption or production)

@@ -73,7 +73,7 @@ def command(
     Several models give a comparison. With --curve FILE or with --date, the file is a curve.
     """
     from itoforge.api import fitting
-    from itoforge.calibration.spelling import require_choice
+    from itoforge.calibration.reading.spelling import require_choice
     from itoforge.cli.instances import read_number
     from itoforge.derivations.figures import figure_format
 

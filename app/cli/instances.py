@@ -10,8 +10,8 @@ import numpy as np
 import sympy as sp
 
 from itoforge.api.sources import load_model
-from itoforge.calibration.curves import read_curve
-from itoforge.calibration.spelling import Spelling
+from itoforge.calibration.reading.curves import read_curve
+from itoforge.calibration.reading.spelling import Spelling
 from itoforge.calibration.stored import instance_of, load_fit, model_class
 from itoforge.cli.typed_values import as_argument, as_text, read_value
 from itoforge.codegen.names import field_names

@@ -86,7 +86,7 @@ def command(
     """
     import warnings
 
-    from itoforge.calibration.spelling import require_choice
+    from itoforge.calibration.reading.spelling import require_choice
     from itoforge.cli import instances, price_table
     from itoforge.derivations.figures import figure_format
     from itoforge.derivations.files import write_atomically

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from itoforge.calibration.spelling import require_choice
+from itoforge.calibration.reading.spelling import require_choice
 from itoforge.calibration.stored import curve_record
 from itoforge.cli.instances import Instance, read_numbers
 from itoforge.derivations.errors import InputError

@@ -78,7 +78,7 @@ def command(
     """Simulate a model, and print the moments of its paths beside the exact ones."""
     import warnings
 
-    from itoforge.calibration.spelling import require_choice
+    from itoforge.calibration.reading.spelling import require_choice
     from itoforge.cli import instances, path_files, path_summary
     from itoforge.derivations.figures import figure_format
     from itoforge.runtime.simulation.options import Options

@@ -9,8 +9,8 @@ from functools import cache
 
 import sympy as sp
 
+from itoforge.derivations.assumptions.domain import Domain
 from itoforge.derivations.divided import MatrixExp
-from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.linear.exponentials import (
     ExpSum,

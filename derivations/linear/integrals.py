@@ -7,8 +7,8 @@ from itertools import count
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from itoforge.derivations.assumptions.domain import Domain
 from itoforge.derivations.divided import ExpDiff, LogRatio
-from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.factoring import factored
 from itoforge.derivations.linear.clocks import clock_terms, regrouped, with_clocks

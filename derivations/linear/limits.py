@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import sympy as sp
 
-from itoforge.derivations.domain import Domain
+from itoforge.derivations.assumptions.domain import Domain
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.factoring import factored, shorter, shortest
 from itoforge.derivations.linear.constant import characteristic_factors

@@ -6,8 +6,8 @@ from functools import cache
 
 import sympy as sp
 
+from itoforge.derivations.assumptions.domain import Domain
 from itoforge.derivations.divided import Expm1
-from itoforge.derivations.domain import Domain
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.factoring import factored
 from itoforge.derivations.linear.clocks import regrouped, with_clocks

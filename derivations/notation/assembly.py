@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.derivations.domain import Domain
+from itoforge.derivations.assumptions.domain import Domain
+from itoforge.derivations.assumptions.wellposed import with_implied_domain
 from itoforge.derivations.errors import InputError
 from itoforge.derivations.model import Model
 from itoforge.derivations.notation.equations import (
@@ -22,7 +23,6 @@ from itoforge.derivations.notation.unparse import unparse
 from itoforge.derivations.notation.vocabulary import Vocabulary, nearest
 from itoforge.derivations.printing import text
 from itoforge.derivations.symbols import TIME, start_name, symbol
-from itoforge.derivations.wellposed import with_implied_domain
 
 Setting = tuple[sp.Expr, sp.Expr]
 

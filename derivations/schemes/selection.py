@@ -8,12 +8,11 @@ from itertools import combinations
 
 import sympy as sp
 
-from itoforge.derivations.affine import affine_parts
 from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.expectations.growth import finite_moment_conditions
+from itoforge.derivations.expectations.moments import mean
 from itoforge.derivations.factoring import factored
-from itoforge.derivations.growth import finite_moment_conditions
 from itoforge.derivations.model import Model
-from itoforge.derivations.moments import mean
 from itoforge.derivations.polynomials import polynomial
 from itoforge.derivations.schemes.euler import euler
 from itoforge.derivations.schemes.exact import exact
@@ -22,6 +21,7 @@ from itoforge.derivations.schemes.quadratic_exponential import quadratic_exponen
 from itoforge.derivations.schemes.recipe import PRICED, Scheme
 from itoforge.derivations.schemes.taylor import taylor
 from itoforge.derivations.symbols import TIME
+from itoforge.derivations.term_structure.affine import affine_parts
 
 
 @lru_cache(maxsize=64)

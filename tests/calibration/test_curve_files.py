@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from itoforge.calibration.curves import read_curve
+from itoforge.calibration.reading.curves import read_curve
 from itoforge.derivations.errors import InputError
 
 DATA = Path(__file__).parent / "data"

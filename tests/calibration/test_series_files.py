@@ -6,9 +6,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from itoforge.calibration.columns import column_from, read_column
-from itoforge.calibration.series import Selection, make_series
-from itoforge.calibration.spelling import Spelling
+from itoforge.calibration.reading.columns import column_from, read_column
+from itoforge.calibration.reading.series import Selection, make_series
+from itoforge.calibration.reading.spelling import Spelling
 from itoforge.derivations.errors import InputError
 
 DATA = Path(__file__).parent / "data"

@@ -7,9 +7,9 @@ import pytest
 import sympy as sp
 
 from itoforge.api.sources import load_model
-from itoforge.derivations import boundaries
+from itoforge.derivations.ends import boundaries
+from itoforge.derivations.ends.martingales import martingale
 from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.martingales import martingale
 from itoforge.derivations.symbols import symbol
 
 GRID = [Fraction(n, 4) for n in (-4, 0, 1, 2, 3, 4, 8)]

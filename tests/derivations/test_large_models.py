@@ -8,14 +8,14 @@ import pytest
 import sympy as sp
 from scipy.linalg import solve_continuous_lyapunov
 
-from itoforge.derivations.bonds import bond, maturity
 from itoforge.derivations.errors import InputError, NotDerivable
 from itoforge.derivations.evaluate import evaluate
+from itoforge.derivations.expectations.moments import mean, variance
+from itoforge.derivations.expectations.stationary import stationary_variance
 from itoforge.derivations.factoring import factored
-from itoforge.derivations.moments import mean, variance
 from itoforge.derivations.notation.reader import read_sde
-from itoforge.derivations.stationary import stationary_variance
 from itoforge.derivations.symbols import TIME, symbol
+from itoforge.derivations.term_structure.bonds import bond, maturity
 from itoforge.runtime.correlation import least_eigenvalue
 
 

@@ -7,12 +7,9 @@ import pytest
 import sympy as sp
 
 from itoforge.derivations import catalogue
-from itoforge.derivations.affine import log_model
 from itoforge.derivations.errors import InputError, NotDerivable
 from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.linear.substitution import confirm
-from itoforge.derivations.linear.system import Forms, Span
-from itoforge.derivations.moments import (
+from itoforge.derivations.expectations.moments import (
     central_moment,
     conditional_expectation,
     covariance,
@@ -22,14 +19,17 @@ from itoforge.derivations.moments import (
     variance,
     with_integral,
 )
-from itoforge.derivations.notation.reader import read_text
-from itoforge.derivations.stationary import (
+from itoforge.derivations.expectations.stationary import (
     half_life,
     stationary_covariance,
     stationary_moment,
     stationary_variance,
 )
+from itoforge.derivations.linear.substitution import confirm
+from itoforge.derivations.linear.system import Forms, Span
+from itoforge.derivations.notation.reader import read_text
 from itoforge.derivations.symbols import TIME, function, symbol
+from itoforge.derivations.term_structure.affine import log_model
 
 t = TIME
 kappa, theta, sigma, r0, s, gamma = map(symbol, ["kappa", "theta", "sigma", "r0", "s", "gamma"])

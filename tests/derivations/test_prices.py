@@ -6,7 +6,7 @@ import pytest
 from itoforge.derivations import catalogue
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.moments import covariance, expectation, mean, variance
+from itoforge.derivations.expectations.moments import covariance, expectation, mean, variance
 from itoforge.derivations.notation.reader import read_sde
 from itoforge.derivations.symbols import TIME, symbol
 

@@ -8,8 +8,8 @@ from scipy.integrate import solve_ivp
 from itoforge.api.sources import load_model
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.shapes import SHAPES, has_shape, yield_shapes
 from itoforge.derivations.symbols import symbol
+from itoforge.derivations.term_structure.shapes import SHAPES, has_shape, yield_shapes
 
 AFFINE = "dr = (a - k*r) dt + sqrt(g*r + d) dW; assume g > 0"
 GAUSSIAN = "dr = (a - k*r) dt + sqrt(d) dW; assume d > 0"

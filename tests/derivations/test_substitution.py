@@ -5,15 +5,15 @@ import pytest
 import sympy as sp
 
 from itoforge.derivations import catalogue
-from itoforge.derivations.bonds import term_structure
-from itoforge.derivations.domain import Domain
+from itoforge.derivations.assumptions.domain import Domain
 from itoforge.derivations.evaluate import evaluate
+from itoforge.derivations.expectations.moments import mean
 from itoforge.derivations.linear.substitution import holds_exactly
 from itoforge.derivations.linear.system import Span
-from itoforge.derivations.moments import mean
 from itoforge.derivations.notation.reader import read_sde
-from itoforge.derivations.scalar_riccati import ScalarRiccati
 from itoforge.derivations.symbols import TIME, symbol
+from itoforge.derivations.term_structure.bonds import term_structure
+from itoforge.derivations.term_structure.scalar_riccati import ScalarRiccati
 
 c, k, h, u, kappa, sigma = map(symbol, ["c", "k", "h", "u", "kappa", "sigma"])
 SLIP = 1 + sp.Rational(1, 10**200)

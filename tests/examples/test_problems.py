@@ -9,7 +9,7 @@ import pytest
 import sympy as sp
 
 import itoforge
-from itoforge.derivations.paths import ItoIntegral
+from itoforge.derivations.pathwise.paths import ItoIntegral
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 STANDARD_ERRORS = 4

@@ -3,7 +3,7 @@
 import sympy as sp
 from sympy.logic.boolalg import BooleanFunction
 
-from itoforge.derivations.domain import Domain
+from itoforge.derivations.assumptions.domain import Domain
 from itoforge.derivations.errors import NotDerivable
 
 _MOST_OPERATIONS = 12

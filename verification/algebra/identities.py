@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.derivations.domain import Domain
-from itoforge.derivations.signs import NONNEGATIVE, POSITIVE
+from itoforge.derivations.assumptions.domain import Domain
+from itoforge.derivations.assumptions.signs import NONNEGATIVE, POSITIVE
 from itoforge.verification.algebra.cases import without
 from itoforge.verification.algebra.normal_form import reduced, vanishes
 

@@ -6,9 +6,9 @@ from functools import lru_cache
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.derivations.charts import constraint
-from itoforge.derivations.domain import Domain
-from itoforge.derivations.signs import (
+from itoforge.derivations.assumptions.charts import constraint
+from itoforge.derivations.assumptions.domain import Domain
+from itoforge.derivations.assumptions.signs import (
     ANY,
     NEGATIVE,
     NONNEGATIVE,

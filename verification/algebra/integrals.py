@@ -3,10 +3,10 @@
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.derivations.domain import Domain
+from itoforge.derivations.assumptions.domain import Domain
+from itoforge.derivations.assumptions.signs import NEGATIVE
 from itoforge.derivations.linear.integrals import integral
 from itoforge.derivations.linear.system import Span
-from itoforge.derivations.signs import NEGATIVE
 from itoforge.verification.algebra.cases import is_nonzero
 from itoforge.verification.algebra.identities import is_continuous
 from itoforge.verification.algebra.limits import limit

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from itoforge.derivations.domain import Domain
+from itoforge.derivations.assumptions.domain import Domain
 from itoforge.derivations.printing import text
 from itoforge.verification.algebra.cases import Undecided, sign, without
 from itoforge.verification.algebra.identities import collapsed, replaced

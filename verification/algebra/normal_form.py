@@ -7,9 +7,9 @@ from functools import cache
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from itoforge.derivations.assumptions.domain import Domain
+from itoforge.derivations.assumptions.signs import NONNEGATIVE, NONPOSITIVE
 from itoforge.derivations.divided import ExpDiff, LogRatio
-from itoforge.derivations.domain import Domain
-from itoforge.derivations.signs import NONNEGATIVE, NONPOSITIVE
 from itoforge.verification.algebra.quotients import (
     Monomial,
     Number,

@@ -5,7 +5,7 @@ from functools import reduce
 
 import sympy as sp
 
-from itoforge.derivations.domain import Domain
+from itoforge.derivations.assumptions.domain import Domain
 from itoforge.verification.algebra.cases import Undecided, is_nonzero, sign
 from itoforge.verification.algebra.normal_form import reduced
 

@@ -10,8 +10,8 @@ from fractions import Fraction
 
 import sympy as sp
 
-from itoforge.derivations.domain import Domain
-from itoforge.derivations.signs import Signs, plus, times
+from itoforge.derivations.assumptions.domain import Domain
+from itoforge.derivations.assumptions.signs import Signs, plus, times
 from itoforge.verification.algebra.quotients import (
     Arithmetic,
     Monomial,

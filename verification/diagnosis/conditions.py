@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from itoforge.derivations.cases import unsettled
+from itoforge.derivations.assumptions.cases import unsettled
 from itoforge.derivations.errors import InputError, NotDerivable
 from itoforge.derivations.evaluate import evaluate
 from itoforge.derivations.notation.statements import Claim, Section

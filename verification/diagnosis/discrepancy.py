@@ -12,11 +12,11 @@ from itertools import combinations
 import mpmath as mp
 import sympy as sp
 
-from itoforge.derivations.cases import relation
+from itoforge.derivations.assumptions.cases import relation
+from itoforge.derivations.assumptions.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.factors import line
 from itoforge.derivations.model import Model
-from itoforge.derivations.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE
 from itoforge.verification.algebra.cases import NeedsCases
 from itoforge.verification.algebra.inequalities import factors
 from itoforge.verification.diagnosis.trials import is_small

@@ -17,7 +17,7 @@ from itoforge.derivations.notation.syntax import (
     Product,
     Relation,
 )
-from itoforge.derivations.solutions import strong_solution
+from itoforge.derivations.pathwise.solutions import strong_solution
 from itoforge.derivations.symbols import DT, TIME, symbol
 from itoforge.verification.diagnosis.sites import definition_of, sites
 from itoforge.verification.diagnosis.trees import number

@@ -16,13 +16,15 @@ import numpy as np
 import sympy as sp
 
 from itoforge.codegen.names import field_names
-from itoforge.derivations import bonds, laws, moments, stationary
+from itoforge.derivations.distributions import laws
+from itoforge.derivations.distributions.speed_measure import stationary_law
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.evaluate import evaluate
+from itoforge.derivations.expectations import moments, stationary
 from itoforge.derivations.result import Derived
-from itoforge.derivations.speed_measure import stationary_law
 from itoforge.derivations.symbols import TIME
-from itoforge.derivations.transform import transform
+from itoforge.derivations.term_structure import bonds
+from itoforge.derivations.term_structure.transform import transform
 from itoforge.runtime import NotAvailable
 from itoforge.verification.evidence.comparison import Comparison
 from itoforge.verification.evidence.trial import Trial

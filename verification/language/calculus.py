@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from itoforge.derivations.charts import constraint
+from itoforge.derivations.assumptions.charts import constraint
 from itoforge.derivations.errors import InputError
 from itoforge.derivations.generator import differential
 from itoforge.derivations.notation.syntax import Call, Name

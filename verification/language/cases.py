@@ -7,13 +7,13 @@ from typing import TypeVar
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.derivations.domain import Domain
+from itoforge.derivations.assumptions.domain import Domain
+from itoforge.derivations.assumptions.signs import NONPOSITIVE
 from itoforge.derivations.errors import InputError, NotDerivable
 from itoforge.derivations.notation.statements import Claim, Section
 from itoforge.derivations.notation.syntax import Membership, Node
 from itoforge.derivations.notation.unparse import unparse
 from itoforge.derivations.printing import text
-from itoforge.derivations.signs import NONPOSITIVE
 from itoforge.derivations.symbols import TIME, symbol
 from itoforge.verification.algebra.cases import NeedsCases, Undecided
 from itoforge.verification.language.context import Context, for_all_times, opening

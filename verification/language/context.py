@@ -8,11 +8,11 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.solvers.solveset import invert_real
 
-from itoforge.derivations.domain import Domain
+from itoforge.derivations.assumptions.domain import Domain
+from itoforge.derivations.assumptions.wellposed import with_implied_domain
 from itoforge.derivations.model import Model
 from itoforge.derivations.printing import text
 from itoforge.derivations.symbols import TIME
-from itoforge.derivations.wellposed import with_implied_domain
 from itoforge.verification.algebra.cases import (
     Aside,
     NeedsCases,

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from itoforge.derivations import families
+from itoforge.derivations.distributions import families
+from itoforge.derivations.distributions.families import fixed
+from itoforge.derivations.distributions.law import Law
+from itoforge.derivations.distributions.laws import transition_law
+from itoforge.derivations.distributions.speed_measure import stationary_law
 from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.families import fixed
-from itoforge.derivations.law import Law
-from itoforge.derivations.laws import transition_law
 from itoforge.derivations.notation.syntax import Call, Node
 from itoforge.derivations.notation.translate import Scope
-from itoforge.derivations.speed_measure import stationary_law
 from itoforge.derivations.symbols import TIME
 from itoforge.verification.algebra.cases import Undecided
 from itoforge.verification.algebra.integrals import closed_where_possible

@@ -6,10 +6,10 @@ from itertools import combinations_with_replacement
 
 import sympy as sp
 
-from itoforge.derivations import moments
 from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.gaussian import is_gaussian, normal_moment
-from itoforge.derivations.growth import FastGrowth, finite_moment_conditions
+from itoforge.derivations.expectations import moments
+from itoforge.derivations.expectations.gaussian import is_gaussian, normal_moment
+from itoforge.derivations.expectations.growth import FastGrowth, finite_moment_conditions
 from itoforge.derivations.polynomials import polynomial, power_product
 from itoforge.derivations.symbols import TIME
 from itoforge.verification.algebra.cases import Undecided

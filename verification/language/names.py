@@ -11,7 +11,7 @@ from itoforge.derivations.notation.syntax import Call, Logic, Membership, Name, 
 from itoforge.derivations.notation.translate import CONSTANTS
 from itoforge.derivations.notation.unparse import unparse
 from itoforge.derivations.notation.vocabulary import BUILT_INS, nearest
-from itoforge.derivations.shapes import SHAPES
+from itoforge.derivations.term_structure.shapes import SHAPES
 
 PREDICATES = ("reaches", "absorbed", "recurrent", "explodes")
 _BINDING = ("integral", "ito_integral", "limit", "diff", "substitute")

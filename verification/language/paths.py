@@ -12,8 +12,8 @@ from functools import cache, cmp_to_key
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from itoforge.derivations.expectations.growth import driving_states
 from itoforge.derivations.generator import generator, loadings
-from itoforge.derivations.growth import driving_states
 from itoforge.derivations.model import Model
 from itoforge.derivations.symbols import TIME, function, symbol
 from itoforge.verification.algebra.cases import Undecided

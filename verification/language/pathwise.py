@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import sympy as sp
 
-from itoforge.derivations.boundaries import reaches
+from itoforge.derivations.ends.boundaries import reaches
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.printing import text
 from itoforge.derivations.symbols import TIME, symbol

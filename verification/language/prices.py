@@ -5,13 +5,13 @@ from functools import lru_cache
 
 import sympy as sp
 
-from itoforge.derivations.bonds import maturity, term_structure
 from itoforge.derivations.errors import InputError, NotDerivable
 from itoforge.derivations.model import Model
 from itoforge.derivations.notation.syntax import Call
 from itoforge.derivations.notation.translate import Scope
-from itoforge.derivations.riccati import riccati_system
 from itoforge.derivations.symbols import TIME
+from itoforge.derivations.term_structure.bonds import maturity, term_structure
+from itoforge.derivations.term_structure.riccati import riccati_system
 from itoforge.verification.algebra.cases import Undecided
 from itoforge.verification.algebra.integrals import closed_where_possible
 from itoforge.verification.algebra.limits import substituted

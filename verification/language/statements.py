@@ -6,13 +6,13 @@ from itertools import pairwise
 
 import sympy as sp
 
-from itoforge.derivations import boundaries
+from itoforge.derivations.ends import boundaries
 from itoforge.derivations.errors import InputError, NotDerivable
 from itoforge.derivations.notation.syntax import Call, Logic, Name, Node, Relation
 from itoforge.derivations.notation.translate import Scope
 from itoforge.derivations.notation.unparse import unparse
-from itoforge.derivations.shapes import SHAPES, has_shape
 from itoforge.derivations.symbols import DT, TIME
+from itoforge.derivations.term_structure.shapes import SHAPES, has_shape
 from itoforge.verification.algebra.cases import Undecided
 from itoforge.verification.algebra.normal_form import vanishes
 from itoforge.verification.language import averages, calculus, distributions, prices

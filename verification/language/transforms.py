@@ -7,7 +7,7 @@ import sympy as sp
 
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.symbols import TIME
-from itoforge.derivations.transform import log_transform
+from itoforge.derivations.term_structure.transform import log_transform
 from itoforge.verification.algebra.cases import Undecided
 from itoforge.verification.language.context import HELD
 from itoforge.verification.language.future import Future

@@ -9,7 +9,7 @@ from itertools import islice
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.derivations.domain import Domain
+from itoforge.derivations.assumptions.domain import Domain
 from itoforge.derivations.evaluate import evaluate
 from itoforge.derivations.symbols import TIME, symbol
 from itoforge.verification.algebra.cases import Aside

@@ -11,7 +11,7 @@ import sympy as sp
 from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.evaluate import evaluate
 from itoforge.derivations.figures import literal
-from itoforge.derivations.shapes import yield_shapes
+from itoforge.derivations.term_structure.shapes import yield_shapes
 from itoforge.verification.evidence.trial import Trial
 from itoforge.verification.report.picture import Picture, chart_style, new_chart, picture
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from itoforge.derivations.domain import Domain
+from itoforge.derivations.assumptions.domain import Domain
 from itoforge.verification.algebra.inequalities import factors, holds, is_large, is_tangled
 from itoforge.verification.algebra.limits import NoValue
 from itoforge.verification.algebra.normal_form import vanishes

@@ -1,0 +1,1 @@
+"""Minimisation inside a model's domain."""

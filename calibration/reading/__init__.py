@@ -1,0 +1,1 @@
+"""From users' files and arrays to series, curves and quotes."""

@@ -1,0 +1,144 @@
+"""One column of observations, from a file, an array or a pandas object."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from itoforge.calibration.reading.dates import read_dates
+from itoforge.calibration.reading.grids import read_grid, split_text
+from itoforge.calibration.reading.numerals import (
+    Cell,
+    Floats,
+    as_decimals,
+    read_numbers,
+    settle_unit,
+)
+from itoforge.calibration.reading.series import Column
+from itoforge.calibration.reading.spelling import UNSPECIFIED, Spelling
+from itoforge.calibration.reading.tables import Table, find_table, list_some
+from itoforge.derivations.errors import InputError, Place
+
+_TIME_NAMES = "t|times?|years?|date|day|month|week|step|period"
+
+
+def read_column(path: Path, name: str | None = None, spelling: Spelling = UNSPECIFIED) -> Column:
+    """The named column of a file, or its only column of numbers."""
+    return _column_of(find_table(read_grid(path, spelling)), name, spelling)
+
+
+def column_from(data: Any, times: Any, name: str | None, spelling: Spelling) -> Column:
+    """An array, or a pandas series or frame. `times` holds dates or years, in place of an index."""
+    if hasattr(data, "columns") and hasattr(data, "to_csv"):
+        table = find_table(split_text(data.to_csv(sep="\t"), "data frame"))
+        column = _column_of(table, name, replace(spelling, unit=spelling.unit or "decimal"))
+        if spelling.unit is None:
+            _require_decimals(column.values)
+    else:
+        values = _floats(data)
+        if spelling.unit is None:
+            _require_decimals(values)
+        unit = spelling.unit or "decimal"
+        column = Column(
+            values=as_decimals(values, unit),
+            lines=np.arange(values.size),
+            name=str(getattr(data, "name", None) or ""),
+            unit=unit,
+            notes=(f"unit: {unit}",),
+        )
+        index = getattr(data, "index", None)
+        # Whole numbers in an index are labels of rows, which say nothing about time.
+        if times is None and hasattr(index, "dtype") and np.asarray(index).dtype.kind not in "iu":
+            times = index
+    return column if times is None else _timed(column, times, spelling.date_order)
+
+
+def _column_of(table: Table, name: str | None, spelling: Spelling) -> Column:
+    clock = table.column_named(_TIME_NAMES) if table.date_column is None else None
+    index = table.choose_column(name, [c for c in table.number_columns if c != clock])
+    cells = table.cells(index)
+    numbers = read_numbers(cells, spelling.decimal)
+    if np.isnan(numbers.values).all():
+        raise InputError(f"{table.name(index)} has only missing values", "", table.place)
+    unit, evidence = settle_unit(cells, numbers, spelling.unit, table.named_unit([index]))
+    marks = [repr(mark) if mark else "an empty cell" for mark in numbers.missing_marks]
+    notes = [f"read {table.grid.file}, column {table.names[index] or index + 1}"]
+    notes += [f"unit: {unit}, {evidence}", *table.skipped_note()]
+    notes += [f"taken as missing: {list_some(marks)}"] if marks else []
+    column = Column(
+        values=as_decimals(numbers.values, unit),
+        lines=np.array([cell.place.line for cell in cells]),
+        file=table.grid.file,
+        name=table.name(index),
+        unit=unit,
+    )
+    if table.date_column is not None:
+        dates, order = read_dates(table.cells(table.date_column), spelling.date_order)
+        return replace(column, dates=dates, notes=(*notes, *([f"dates: {order}"] if order else [])))
+    if clock is None:
+        notes.append("order: no dates, so the first row is taken as the oldest")
+        return replace(column, notes=tuple(notes))
+    return _clocked(replace(column, notes=tuple(notes)), table, clock, spelling)
+
+
+def _clocked(column: Column, table: Table, clock: int, spelling: Spelling) -> Column:
+    """Time by a column of numbers: years if it says so or has fractions, else a count of steps."""
+    cells = table.cells(clock)
+    if clock not in table.number_columns:
+        raise InputError(
+            f"{cells[0].text!r} is not a date", "write it as 2024-01-31", cells[0].place
+        )
+    times = read_numbers(cells, spelling.decimal).values
+    if np.isnan(times).any():
+        place = cells[int(np.argmax(np.isnan(times)))].place
+        raise InputError("this row has no time", "fill it in, or remove the row", place)
+    name = table.name(clock).lower()
+    if "year" in name or (name in ("t", "time", "times", "date") and np.any(times % 1)):
+        return replace(column, times=times)
+    return replace(column, counts=times)
+
+
+def _floats(data: Any) -> Floats:
+    try:
+        if hasattr(data, "isna"):
+            data = data.to_numpy(dtype=float, na_value=np.nan)
+        values: Floats = np.ma.filled(np.ma.asarray(data, dtype=float), np.nan)
+    except (TypeError, ValueError) as error:
+        remedy = "pass a path, an array of numbers or a pandas series, with NaN for missing values"
+        raise InputError(f"the data is not numbers ({error})", remedy) from None
+    if values.ndim == 2 and 1 in values.shape:
+        values = values.ravel()
+    if values.ndim != 1:
+        raise InputError(f"the data has shape {values.shape}", "pass one series")
+    if np.isinf(values).any():
+        position = int(np.argmax(np.isinf(values)))
+        raise InputError(
+            f"the value at position {position} is infinite", "use NaN if it is missing"
+        )
+    return values
+
+
+def _require_decimals(values: Floats) -> None:
+    if np.any(np.abs(values) > 1):
+        raise InputError(
+            f"values reach {np.nanmax(np.abs(values)):g}, so they may be in percent",
+            "give --unit percent, or --unit decimal to take them as they stand",
+        )
+
+
+def _timed(column: Column, times: Any, order: str | None) -> Column:
+    if hasattr(times, "to_timestamp") and str(getattr(times, "dtype", "")).startswith("period"):
+        times = times.to_timestamp()
+    moments = np.asarray(times)
+    if moments.shape != column.values.shape:
+        problem = f"there are {moments.size} times and {column.values.size} values"
+        raise InputError(problem, "pass one time for each value")
+    if moments.dtype.kind in "iufM":
+        if (unknown := np.flatnonzero(~np.isfinite(moments))).size:
+            raise InputError(f"the time at position {unknown[0]} is missing", "remove that row")
+        if moments.dtype.kind == "M":
+            return replace(column, dates=moments.astype("M8[s]"), times=None)
+        return replace(column, dates=None, times=moments.astype(float))
+    cells = [Cell(str(moment), Place("times", i + 1)) for i, moment in enumerate(moments)]
+    return replace(column, dates=read_dates(cells, order)[0], times=None)

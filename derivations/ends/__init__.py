@@ -1,0 +1,1 @@
+"""What a one-factor diffusion does at the ends of its interval."""

@@ -1,0 +1,1 @@
+"""Moments, from the generator's action on polynomials."""

@@ -1,0 +1,1 @@
+"""Results of Itô's lemma alone: solutions, and changes of variable and of measure."""

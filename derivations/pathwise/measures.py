@@ -1,0 +1,142 @@
+"""Changes of measure, by Girsanov's theorem."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import sympy as sp
+
+from itoforge.derivations.assumptions.cases import nonzero, unsettled
+from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.expectations.moment_equations import at_time
+from itoforge.derivations.factoring import factored
+from itoforge.derivations.factors import line, own_coefficients, shortest
+from itoforge.derivations.generator import differential, generator, loadings, noise_differentials
+from itoforge.derivations.linear.integrals import bound_variables
+from itoforge.derivations.model import Model
+from itoforge.derivations.pathwise.paths import against_noise
+from itoforge.derivations.pathwise.transformations import new_noise, one_state
+from itoforge.derivations.result import Derived, Step
+from itoforge.derivations.symbols import DT, TIME, function
+from itoforge.derivations.term_structure.riccati import short_rate
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class MeasureChange(Derived):
+    """`expr` is the density of the old measure against the new, under which `model` holds."""
+
+    model: Model
+
+
+def _accumulated(model: Model, f: sp.Expr, s: sp.Symbol) -> sp.Expr:
+    """∫₀ᵗ f ds along the path."""
+    steady, moving = at_time(model, f.xreplace({TIME: s}), s).as_independent(s, as_Add=True)
+    if moving == 0:
+        return steady * TIME
+    constant, varying = sp.factor_terms(moving).as_independent(s, as_Add=False)
+    return steady * TIME + constant * sp.Integral(varying, (s, 0, TIME))
+
+
+def _variable(model: Model) -> sp.Dummy:
+    return bound_variables(1, sp.S.Zero, (*model.states, *model.parameters, *model.functions))[0]
+
+
+@lru_cache(maxsize=128)
+def deflator(model: Model) -> Derived:
+    """The state-price deflator: ζ(t) times any price is a local martingale in the real world."""
+    rate, prices, s = short_rate(model), sp.Matrix(model.risk), _variable(model)
+    determinant = factored(model.correlation.det()) if any(prices) else sp.S.One
+    if determinant == 0:
+        raise NotDerivable("the noises are perfectly correlated, so their prices are not separate")
+    weights = (model.correlation.adjugate() * prices / determinant) if any(prices) else prices
+    weights = weights.applyfunc(shortest)
+    drag = shortest(sp.powsimp(weights.dot(prices))) / 2
+    logarithm = sp.Dummy(real=True)
+    alone = replace(
+        model, states=(logarithm,), drift=(-rate - drag,), diffusion=sp.ImmutableMatrix(-weights.T)
+    )
+    if factored(sp.expand(generator(alone, sp.exp(logarithm)) / sp.exp(logarithm) + rate)) != 0:
+        raise NotDerivable(
+            "the deflator that was found does not have minus the short rate as its drift"
+        )
+    pairs = zip(weights, model.noises, strict=True)
+    shocks = (against_noise(at_time(model, w.xreplace({TIME: s}), s), s, name) for w, name in pairs)
+    expr = sp.exp(-_accumulated(model, rate + drag, s) - sp.Add(*shocks))
+    zeta = model.fresh("zeta", "M")
+    left, change = function(str(zeta))(TIME), differential(model, -rate, tuple(-weights))
+    steps = (
+        Step(
+            "The deflator discounts at the short rate and charges for each noise",
+            function("d")(zeta) / zeta,
+            change,
+        ),
+        Step("By Itô's lemma for its logarithm", left, expr),
+        Step("Itô's lemma, applied to this, gives the equation again."),
+    )
+    return Derived("State-price deflator", left, expr, steps, nonzero(model.domain, determinant))
+
+
+@lru_cache(maxsize=128)
+def pricing_dynamics(model: Model, state: int = 0) -> Derived:
+    """The SDE of a state under the pricing measure."""
+    x, pricing = model.states[state], model.risk_neutral
+    left = function("d")(x)
+    expr = differential(model, pricing.drift[state], loadings(model, x))
+    words = "By Girsanov's theorem, the pricing measure makes a Brownian motion of"
+    priced = zip(noise_differentials(model), model.risk, strict=True)
+    steps = [Step(words, None, dw + price * DT) for dw, price in priced if price != 0]
+    steps.append(Step("In terms of the new Brownian motions, under the old names", left, expr))
+    return Derived("Dynamics under the pricing measure", left, expr, tuple(steps))
+
+
+@lru_cache(maxsize=128)
+def to_squared_bessel(model: Model, state: int = 0) -> MeasureChange:
+    """Rescale a square-root state and remove its reversion, leaving a squared Bessel process."""
+    x = model.states[state]
+    drift, variance = own_coefficients(model, state)
+    pull, noise = line(drift, x), line(variance, x)
+    if not (pull and noise and noise[0] != 0 and noise[1] == 0) or sp.Tuple(drift, variance).has(
+        TIME
+    ):
+        raise NotDerivable(f"{x} is not a square-root process with constant coefficients")
+    y, scale, s = model.fresh("X", "Y", "U"), 4 / noise[0], _variable(model)
+    dimension, start = factored(scale * pull[1]), scale * model.starts[state]
+    conditions = nonzero(model.domain, noise[0])
+    bessel = replace(
+        one_state(model, y, start, dimension, 2 * sp.sqrt(y), new_noise(model)),
+        rate=None,
+        domain=model.domain.given(*conditions),
+        bounds=((sp.S.Zero, sp.oo),),
+    )
+    old_drift = sp.expand_mul(scale * drift.xreplace({x: y / scale}))
+    slope = factored((old_drift - dimension) / bessel.covariance[0, 0])
+    potential = slope * y
+    cost = sp.expand(generator(bessel, sp.exp(potential)) / sp.exp(potential))
+    exponent = slope * (at_time(bessel, y) - start) - _accumulated(bessel, cost, s)
+    left, expr = function(str(model.fresh("L", "D")))(TIME), sp.exp(exponent, evaluate=False)
+    d, unit = function("d")(y), (bessel.diffusion[0, 0],)
+    target = differential(bessel, dimension, unit)
+    steps = (
+        Step("Rescale the state", y, scale * x),
+        Step("By Itô's lemma", d, differential(bessel, old_drift, unit)),
+        Step("Seek a measure under which it is a squared Bessel process", d, target),
+        Step(
+            "The difference of the drifts over the variance rate is the slope of", None, potential
+        ),
+        Step("Itô's lemma for the exponential of that gives it the relative drift", None, cost),
+        Step(
+            "Taking this out leaves a martingale, since neither process explodes. By Girsanov's "
+            "theorem it is the density of the old measure with respect to the new",
+            left,
+            expr,
+        ),
+    )
+    return MeasureChange(
+        "Density with respect to a squared Bessel process",
+        left,
+        expr,
+        steps,
+        unsettled(model.domain, *conditions),
+        abbreviations=((y, scale * x), (d, target)),
+        short=expr,
+        model=bessel,
+    )

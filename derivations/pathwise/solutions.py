@@ -1,0 +1,192 @@
+"""Solutions of linear SDEs, and integral representations of those that are linear in part.
+
+With a linear drift, X(t) = (the noiseless path) + ∫ Φ(t, s)·noise(s) dW(s), where Φ is the
+propagator of the drift. If the noise is linear in the state too, X = Z·Y with Z the stochastic
+exponential of the proportional parts, and Y free of the state.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import sympy as sp
+
+from itoforge.derivations.assumptions.cases import unsettled
+from itoforge.derivations.errors import NotDerivable
+from itoforge.derivations.expectations.growth import driving_states
+from itoforge.derivations.expectations.moment_equations import at_time, raw_flow
+from itoforge.derivations.expectations.moments import propagator
+from itoforge.derivations.factors import line, shortest
+from itoforge.derivations.generator import differential, generator, loadings
+from itoforge.derivations.linear.integrals import before_poles, bound_variables, integral
+from itoforge.derivations.linear.solve import Solution
+from itoforge.derivations.linear.system import Span
+from itoforge.derivations.model import Model
+from itoforge.derivations.pathwise.paths import against_noise
+from itoforge.derivations.pathwise.transformations import transformed
+from itoforge.derivations.polynomials import polynomial
+from itoforge.derivations.printing import text
+from itoforge.derivations.result import Derived, Step
+from itoforge.derivations.symbols import TIME, function
+
+
+def strong_solution(model: Model, state: int = 0) -> Derived:
+    """X(t) in terms of the starts and the path of the noise alone."""
+    found = integral_representation(model, state)
+    if not _is_explicit(model, found):
+        x = model.states[state]
+        raise NotDerivable(f"the noise of {x} is not linear, so {x} has no explicit solution")
+    return found
+
+
+@lru_cache(maxsize=128)
+def integral_representation(model: Model, state: int = 0) -> Derived:
+    """X(t) with the linear part of its equation solved; states may remain under the integrals."""
+    found = _representation(model, state)
+    return replace(found, title="Solution") if _is_explicit(model, found) else found
+
+
+def _is_explicit(model: Model, found: Derived) -> bool:
+    return not found.expr.has(*(function(str(x)) for x in model.states))
+
+
+def _representation(model: Model, state: int) -> Derived:
+    x = model.states[state]
+    block = [model.states.index(y) for y in driving_states(model, [x])]
+    drift = line(model.drift[state], x)
+    noises = [line(entry, x) for entry in model.diffusion.row(state)]
+    feeds_back = any(x in driving_states(model, [model.states[i]]) for i in block if i != state)
+    straight = [noise for noise in noises if noise]
+    if drift and len(straight) == len(noises) and any(b for b, _ in straight) and not feeds_back:
+        return _by_exponential(model, state, drift, straight)
+    terms = [polynomial(raw_flow(model).flow.drift[i], model.states) for i in block]
+    if all(each is not None and all(sum(m) <= 1 for m in each) for each in terms):
+        return _by_propagator(model, state, block)
+    if len(block) == 1 and model.drift[state].has(sp.log(x)):
+        return _by_logarithm(model, state)
+    raise NotDerivable(f"the drift {text(model.drift[state])} is not linear in the states")
+
+
+def _variables(model: Model, how_many: int, inner: sp.Expr = sp.S.Zero) -> list[sp.Dummy]:
+    return bound_variables(how_many, inner, (*model.states, *model.parameters, *model.functions))
+
+
+def _on_path(model: Model, expr: sp.Expr, s: sp.Symbol) -> sp.Expr:
+    return at_time(model, expr.xreplace({TIME: s}), s)
+
+
+def _poles(model: Model, block: list[int]) -> tuple[sp.Basic, ...]:
+    coefficients = (c for i in block for c in (model.drift[i], *model.diffusion.row(i)))
+    parts = (p for c in coefficients for p in c.atoms(sp.Pow) if not p.has(*model.states))
+    return before_poles(sp.ordered(set(parts)), model.domain)
+
+
+def _by_propagator(model: Model, state: int, block: list[int]) -> Derived:
+    x, flow = model.states[state], raw_flow(model)
+    weights = flow.polynomial(x)
+    taken = (*model.states, *model.parameters, *model.functions)
+    path = Solution(flow.system(weights), Span(), model.domain, taken).forms(weights).expr
+    earlier = sp.Dummy(real=True)
+    kernels = {y: forms.expr for y, forms in propagator(model, x, earlier, TIME).items()}
+    [s] = _variables(model, 1, sp.Add(*kernels.values()))
+    kernels = {y: kernel.xreplace({earlier: s}) for y, kernel in kernels.items()}
+    rows = {y: model.diffusion.row(model.states.index(y)) for y in kernels}
+    noise = sp.Add(
+        *(
+            against_noise(
+                sp.Add(*(kernels[y] * _on_path(model, rows[y][k], s) for y in kernels)), s, name
+            )
+            for k, name in enumerate(model.noises)
+        )
+    )
+    left = at_time(model, x)
+    steps = [Step("Without the noise, the linear equation has the solution", None, path)]
+    for y, kernel in kernels.items():
+        words = f"By its integrating factor, a shock to {y} at time {s.name} moves {x} at time t by"
+        steps.append(Step(words, None, kernel))
+    steps += [
+        Step("Add up the shocks", left, path + noise),
+        Step(
+            "Both parts were substituted back into the linear equation, so the sum solves the SDE."
+        ),
+    ]
+    return Derived(
+        "Integral representation", left, path + noise, tuple(steps), _poles(model, block)
+    )
+
+
+def _by_exponential(
+    model: Model, state: int, drift: tuple[sp.Expr, sp.Expr], noises: list[tuple[sp.Expr, sp.Expr]]
+) -> Derived:
+    x = model.states[state]
+    slopes, levels = (sp.Matrix([noise[k] for noise in noises]) for k in (0, 1))
+    growth = drift[0] - sp.powsimp((slopes.T * model.correlation * slopes)[0]) / 2
+    inflow = shortest(drift[1] - (slopes.T * model.correlation * levels)[0])
+    _confirm_product(model, state, growth, inflow, slopes, levels)
+    u, s = _variables(model, 2)[::-1]
+
+    def over_time(f: sp.Expr, v: sp.Symbol) -> sp.Expr:
+        steady, moving = _on_path(model, f, v).as_independent(v, as_Add=True)
+        return steady * TIME + integral(moving, v, Span(), model.domain, stable=False)
+
+    def over_noise(f: sp.Matrix, weight: sp.Expr, v: sp.Symbol) -> sp.Expr:
+        pairs = zip(f, model.noises, strict=True)
+        return sp.Add(*(against_noise(weight * _on_path(model, g, v), v, w) for g, w in pairs))
+
+    is_homogeneous = inflow == 0 and not any(levels)
+    inner = s if is_homogeneous else u
+    factor = sp.exp(over_time(growth, inner) + over_noise(slopes, sp.S.One, inner))
+    Z = function(str(model.fresh("Z", "G", "H")))
+    rest = model.starts[state] + over_noise(levels, 1 / Z(s), s)
+    if inflow != 0:
+        constant, varying = (_on_path(model, inflow, s) / Z(s)).as_independent(s, as_Add=False)
+        rest += constant * sp.Integral(varying, (s, 0, TIME))
+    expr = factor * rest.xreplace({Z(s): factor.xreplace({TIME: s})})
+    left, d = at_time(model, x), function("d")
+    change = differential(model, inflow / Z(TIME), tuple(level / Z(TIME) for level in levels))
+    steps = (
+        Step(f"By Itô's lemma, the terms proportional to {x} are solved by", Z(TIME), factor),
+        Step("The product rule leaves", d(x / Z(TIME)), change),
+        Step("Integrate, and multiply back", left, Z(TIME) * rest),
+        Step("Itô's lemma, applied to this product, gives the SDE again."),
+    )
+    names = () if is_homogeneous else ((Z(TIME), factor),)
+    return Derived(
+        "Integral representation",
+        left,
+        expr,
+        steps,
+        _poles(model, [state]),
+        abbreviations=names,
+        short=expr if is_homogeneous else Z(TIME) * rest,
+    )
+
+
+def _confirm_product(
+    model: Model, state: int, growth: sp.Expr, inflow: sp.Expr, slopes: sp.Matrix, levels: sp.Matrix
+) -> None:
+    """Itô's lemma for exp(L)·Y, with L and Y as the solution defines them, must give the SDE."""
+    L, Y = sp.Dummy(real=True), sp.Dummy(real=True)
+    pair = replace(
+        model,
+        states=(L, Y),
+        drift=(growth, inflow * sp.exp(-L)),
+        diffusion=sp.ImmutableMatrix([slopes.T, levels.T * sp.exp(-L)]),
+    )
+    product = sp.exp(L) * Y
+    found = (generator(pair, product), *loadings(pair, product))
+    given = (model.drift[state], *model.diffusion.row(state))
+    for mine, theirs in zip(found, given, strict=True):
+        if shortest(sp.expand(mine - theirs.xreplace({model.states[state]: product}))) != 0:
+            raise NotDerivable("the solution that was found fails its substitution into the SDE")
+
+
+def _by_logarithm(model: Model, state: int) -> Derived:
+    x = model.states[state]
+    logarithm = transformed(model, sp.log(x))
+    if logarithm.model.noises != model.noises:
+        raise NotDerivable(f"the logarithm of {x} has no linear equation in the model's noises")
+    found = strong_solution(logarithm.model)
+    left, expr = at_time(model, x), sp.exp(found.expr, evaluate=False)
+    steps = (*logarithm.steps, *found.steps, Step("Take the exponential", left, expr))
+    conditions = unsettled(model.domain, model.starts[state] > 0, *found.conditions)
+    return Derived("Integral representation", left, expr, steps, conditions)

@@ -1,0 +1,1 @@
+"""Affine models: Riccati equations, bonds, transforms and yield curves."""

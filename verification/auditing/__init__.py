@@ -1,0 +1,1 @@
+"""Someone else's implementation, tested against the derived formula."""
