@@ -80,7 +80,7 @@ def _rule() -> tuple[Reals, Reals]:
 
     Because the ends are nodes, a jump is noticed wherever in a panel it lies.
     """
-    inner = legendre.legroots(legendre.legder([0.0] * (_NODES - 1) + [1.0]))
+    inner = legendre.legroots(legendre.legder([0.0] * (_NODES - 1) + [1.0])).real
     nodes = np.concatenate([[-1.0], inner, [1.0]])
     lagrange = np.linalg.inv(legendre.legvander(nodes, _NODES - 1))
     return (nodes + 1) / 2, -legendre.legval(nodes, legendre.legint(lagrange, lbnd=1)).T / 2
