@@ -229,7 +229,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one run of each, and fewer paths")
     quick = parser.parse_args().quick
-    seconds, targets = 0.0 if quick else 1.0, Targets()
+    seconds, targets = 0.0 if quick else 3.0, Targets()
     peers = {name: row for name in PEERS if (row := peer(name, seconds))}
     targets.add("peers that could not be run", len(PEERS) - len(peers), most=0)
     fastest = euler(targets, peers, seconds)
