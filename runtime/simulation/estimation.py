@@ -30,7 +30,8 @@ _MOST_PATHS_FOR_TOLERANCE = 10**9
 _LEAST_PATHS_FOR_TOLERANCE = 4096  # fewer may miss a rare payoff, and understate the error
 _PATHS_TO_CALL_CONSTANT = 2**20  # a payoff that has not varied yet may be a rare one
 _BATCH_VALUES = 2**19
-_LARGE_BATCH = 2**14  # paths; more leave the processor's cache
+_SMALL_BATCH, _LARGE_BATCH = 2**13, 2**16  # paths; more leave the processor's cache
+_LEAST_PIECES = 32  # of a run that takes large batches, so that many threads still have work
 _SCRAMBLINGS = 16  # at least
 _MOST_POINTS = 2**16  # in one scrambling
 _MOST_CONTROL_TIMES = 4
@@ -114,7 +115,8 @@ def estimate(
     controls = _controls(dynamics, plan, channels, sobol) if options.control else _Controls()
     # Each piece has a fixed cost under the interpreter lock, so a long run takes larger ones.
     is_long = paths >= _DEFAULT_PATHS and options.tolerance is None
-    size = plan.batch_size(channels, _BATCH_VALUES, _LARGE_BATCH if is_long else _LARGE_BATCH // 2)
+    large = min(_power_of_two(max(paths // _LEAST_PIECES, 2 * _SMALL_BATCH)), _LARGE_BATCH)
+    size = plan.batch_size(channels, _BATCH_VALUES, large if is_long else _SMALL_BATCH)
     job = _Job(plan, payoff, channels, controls, sobol, paths, size)
     with Meter(options.progress) as meter:
         for attempt in _scrambled(job, options.tolerance) if sobol else [job]:
