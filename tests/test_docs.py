@@ -53,8 +53,8 @@ def test_the_examples_run(page, run, tmp_path, monkeypatch):
                 if line.startswith("itoforge "):
                     run_command(run, line)
         elif language == "console":
-            for session in re.split(r"^\$ ", body, flags=re.MULTILINE)[1:]:
-                line, *shown = session.splitlines()
+            for exchange in re.split(r"^\$ ", body, flags=re.MULTILINE)[1:]:
+                line, *shown = exchange.splitlines()
                 assert_shown(shown, run_command(run, line))
 
 

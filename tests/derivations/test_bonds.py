@@ -1,7 +1,6 @@
 """Bonds, transforms and curve fits against printed formulas, reference values and ODE solves."""
 
 import itertools
-from dataclasses import replace
 
 import mpmath as mp
 import pytest
@@ -200,13 +199,9 @@ def test_unknown_functions_from_a_later_time():
     values = {"theta": mp.cos, "kappa": 0.5, "sigma": 0.25, "r": 0.3, "t": 1, "T": 3}
     B, A = solved(lambda s, B, A: [1 - B / 2, B * B / 32 - mp.cos(3 - s) * B], [0, 0], 2)
     structure = term_structure(model("hull_white"))
-    A, [B] = structure.A, structure.B
-    found = replace(
-        A,
-        expr=sp.exp(A.expr - B.expr * symbol("r")),
-        stable=sp.exp(A.stable - B.stable * symbol("r")),
-    )
-    for form in (found.expr, found.stable):
+    level, [slope] = structure.A, structure.B
+    for a, b in ((level.expr, slope.expr), (level.stable, slope.stable)):
+        form = sp.exp(a - b * symbol("r"))
         assert at(form, values, 18) == pytest.approx(mp.exp(A - 0.3 * B), rel=1e-13)
 
 

@@ -76,7 +76,8 @@ def test_memory_does_not_grow_with_the_paths():
             tracemalloc.stop()
 
     peak(64)
-    assert peak(4_000_000) < 1.2 * peak(100_000) < 2e6
+    # Batches are at their largest from about two million paths on.
+    assert peak(30_000_000) < 1.2 * peak(3_000_000) < 3e6
 
 
 def test_paths_that_cannot_fit_are_refused_at_once():
@@ -94,8 +95,8 @@ def test_progress_and_interruption(capsys):
 
     with pytest.raises(KeyboardInterrupt) as stop:
         VASICEK.mc_bond(10, 10**13, seed=1, threads=2, progress=interrupt)
-    assert seen == [(16384 * n, 10**13) for n in (1, 2, 3)]
-    assert stop.value.__notes__ == [f"stopped at {VASICEK.mc_bond(10, 3 * 16384, seed=1)}"]
+    assert seen == [(65536 * n, 10**13) for n in (1, 2, 3)]
+    assert stop.value.__notes__ == [f"stopped at {VASICEK.mc_bond(10, 3 * 65536, seed=1)}"]
     assert capsys.readouterr().err == ""
     VASICEK.simulate(1, 10_000, progress=True)
     assert "8,192 of 10,000 paths" in capsys.readouterr().err
