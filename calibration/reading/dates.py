@@ -107,7 +107,11 @@ def read_period(text: str, flag: str) -> tuple[np.datetime64, np.datetime64]:
     if len(days) != 1:
         raise InputError(f"{flag} {text} is not {'one' if days else 'a'} date", remedy)
     first = np.datetime64(days.pop(), "D")
-    after = first.astype("M8[M]") + parts.months if parts.months else first + 1
+    after = (
+        first.astype("M8[M]") + np.timedelta64(parts.months, "M")
+        if parts.months
+        else first + np.timedelta64(1, "D")
+    )
     return first.astype("M8[s]"), after.astype("M8[s]")
 
 
