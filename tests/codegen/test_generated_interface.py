@@ -16,6 +16,15 @@ from itoforge.derivations.notation.reader import read_sde
 from itoforge.generated import cir, ckls, heston, hull_white, merton
 
 MODULES = [importlib.import_module(f"itoforge.generated.{name}") for name in catalogue.names()]
+MOMENTS, BONDS = ("mean", "variance"), ("bond", "zero_rate", "forward_rate")
+CLOSED_FORMS = {
+    **dict.fromkeys(["cir", "cir_pp", "g2pp", "heston", "longstaff_schwartz"], MOMENTS + BONDS),
+    **dict.fromkeys(["ho_lee", "hull_white", "hull_white_general", "merton"], MOMENTS + BONDS),
+    **dict.fromkeys(["ornstein_uhlenbeck", "squared_bessel"], MOMENTS + BONDS),
+    **dict.fromkeys(["vasicek", "vasicek_time_volatility"], MOMENTS + BONDS),
+    **dict.fromkeys(["brennan_schwartz", "dothan"], MOMENTS),
+    **dict.fromkeys(["ckls", "marsh_rosenfeld"], ("mean",)),
+}
 
 
 @pytest.mark.parametrize(
@@ -70,13 +79,14 @@ def test_an_instance_is_a_frozen_value():
         cir.Model(0.03, 0.5, 0.05, 0.1)
 
 
-@pytest.mark.parametrize("module", MODULES, ids=catalogue.names())
-def test_closed_forms_broadcast_and_scalars_give_floats(module):
+@pytest.mark.parametrize("model_name", CLOSED_FORMS)
+def test_closed_forms_broadcast_and_scalars_give_floats(model_name):
+    module = importlib.import_module(f"itoforge.generated.{model_name}")
     model, first = module.Model(**module.EXAMPLE), module.PARAMETERS[-1]
     factors, times = np.array([[1.0], [0.9]]), np.array([0.0, 0.5, 2.0])
     many = dataclasses.replace(model, **{first: getattr(model, first) * factors})
     other = dataclasses.replace(model, **{first: getattr(model, first) * 0.9})
-    for name in {"mean", "variance", "bond", "zero_rate", "forward_rate"} & {*model._CLOSED_FORMS}:
+    for name in CLOSED_FORMS[model_name]:
         states = (len(module.STATES),) * (name in ("mean", "variance") and len(module.STATES) > 1)
         single, table = getattr(other, name)(2), getattr(many, name)(times)
         assert type(single) is (np.ndarray if states else float)

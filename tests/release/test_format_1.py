@@ -12,15 +12,64 @@ import pytest
 from itoforge.runtime import Curve
 
 SAMPLES = Path(__file__).with_name("format_1")
-# Arguments for each public method that a stored module may have.
-CALLS = {
+# Each group holds methods with arguments for them. The lists are those of the release.
+EVERY = {
     **dict.fromkeys(["mean", "variance", "bond", "zero_rate", "forward_rate", "par_rate"], (2,)),
     "moment": (3, 2),
+    "covariance": (1, 2),
+    "coupon_bond": (0.04, 2),
+    "simple_forward_rate": (1, 2),
+    "sensitivities": ("mean", 2),
+}
+RATE_OPTIONS = {
     "bond_coefficients": (2,),
     "bond_option": ("put", 0.9, 1, 3),
     "cap": (0.04, 1),
-    "swaption": ("payer", 0.04, 1, 3),
-    "sensitivities": ("mean", 2),
+    "floor": (0.04, 1),
+}
+SWAPTION = {"swaption": ("payer", 0.04, 1, 3)}
+SAMPLING = {
+    "simulate": ([1], 4),
+    "mc_moment": (2, 1, 4),
+    "mc_expectation": (lambda paths: paths.rate[:, -1], [1], 4),
+    "mc_price": (lambda paths: paths.rate[:, -1], [1], 4),
+}
+
+
+def laws(*state):
+    return dict.fromkeys(["pdf", "logpdf", "cdf", "logcdf", "sf", "logsf"], (0.04, 2, *state))
+
+
+def stationary(*state):
+    return {
+        **dict.fromkeys(["stationary_mean", "stationary_variance", "half_life"], state),
+        **dict.fromkeys(["stationary_pdf", "stationary_logpdf", "stationary_cdf"], (0.04, *state)),
+        "stationary_moment": (2, *state),
+    }
+
+
+def transforms(weights):
+    return dict.fromkeys(["transform", "log_transform"], (weights, 2))
+
+
+CALLS = {
+    "cir": RATE_OPTIONS | SWAPTION | laws() | stationary() | transforms(0.5) | {"long_yield": ()},
+    "coupled": RATE_OPTIONS | laws(1) | stationary(1),
+    "dothan": laws() | {"bond_with_error": (2,)},
+    "g2pp": RATE_OPTIONS | SWAPTION | laws(0) | stationary(0) | transforms([0.5, 0.2]),
+    "heston": laws("v")
+    | stationary("v")
+    | transforms([0.5, 0.2])
+    | {"option": ("call", 100, 1), "bond_coefficients": (2,), "long_yield": ()},
+    "hull_white": RATE_OPTIONS | SWAPTION | laws() | transforms(0.5) | {"stationary_variance": ()},
+}
+SCHEMES = {
+    "cir": ("exact", "qe", "milstein", "euler"),
+    "coupled": ("qe", "milstein", "euler"),
+    "dothan": ("exact", "milstein", "euler"),
+    "g2pp": ("exact", "euler", "milstein"),
+    "heston": ("qe", "euler", "milstein"),
+    "hull_white": ("exact", "euler", "milstein"),
 }
 
 
@@ -49,14 +98,17 @@ def test_stored_modules_give_the_published_values():
     )
 
 
-@pytest.mark.parametrize("name", ["cir", "coupled", "dothan", "g2pp", "heston", "hull_white"])
+@pytest.mark.parametrize("name", CALLS)
 def test_a_stored_module_runs_and_each_scheme_reprices_its_bond(name):
     module = stored(name)
     model = module.Model(**module.EXAMPLE)
     assert module.FORMAT_VERSION == 1
-    for method, arguments in CALLS.items():
-        if hasattr(model, method):
-            assert "nan" not in str(getattr(model, method)(*arguments)), method
+    assert model.schemes == SCHEMES[name]
+    for method, arguments in (EVERY | CALLS[name]).items():
+        assert "nan" not in str(getattr(model, method)(*arguments)), method
+    for method, arguments in SAMPLING.items():
+        drawn = getattr(model, method)(*arguments, steps=4, seed=1, backend="numpy")
+        assert "nan" not in str(drawn), method
     for rank, scheme in enumerate(model.schemes):
         estimate = model.mc_bond(
             1, 4000, steps=200, seed=1, scheme=scheme, backend="numpy" if rank else "numba"
