@@ -4,8 +4,11 @@ Each name is loaded when it is first used, so that `itoforge.generated` never pa
 These names, `itoforge.generated` and `itoforge.runtime` are public; all other modules are private.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
+
+from itoforge._former_modules import FormerModules
 
 if TYPE_CHECKING:
     from itoforge.api.auditing import audit
@@ -13,7 +16,8 @@ if TYPE_CHECKING:
     from itoforge.api.compiling import compile
     from itoforge.api.fitting import fit, fit_curve, read_curve
     from itoforge.api.symbolic import model
-    from itoforge.derivations.errors import InputError, NotDerivable
+    from itoforge.files.errors import InputError
+    from itoforge.symbolic.errors import NotDerivable
 
 __all__ = [
     "InputError",
@@ -28,8 +32,8 @@ __all__ = [
 ]
 
 _HOMES = {
-    "InputError": "itoforge.derivations.errors",
-    "NotDerivable": "itoforge.derivations.errors",
+    "InputError": "itoforge.files.errors",
+    "NotDerivable": "itoforge.symbolic.errors",
     "audit": "itoforge.api.auditing",
     "check": "itoforge.api.checking",
     "compile": "itoforge.api.compiling",
@@ -38,6 +42,8 @@ _HOMES = {
     "model": "itoforge.api.symbolic",
     "read_curve": "itoforge.api.fitting",
 }
+
+sys.meta_path.append(FormerModules())
 
 
 def __getattr__(name: str) -> Any:

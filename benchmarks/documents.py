@@ -11,9 +11,9 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from itoforge.derivations.documents.reading import read_document
-from itoforge.derivations.notation.reader import read_file
-from itoforge.verification.documents import check_document
+from itoforge.notation.reader import read_file
+from itoforge.verification.documents.judging import check_document
+from itoforge.verification.documents.reading import read_document
 
 TEXTS = ("affine", "squareroot", "reversion", "equilibrium", "rates")
 

@@ -14,8 +14,8 @@ from multiprocessing import get_context
 
 import sympy as sp
 
-from itoforge.derivations.expectations.moments import moment
-from itoforge.derivations.notation.reader import read_sde
+from itoforge.derivations.moments.transient import moment
+from itoforge.notation.reader import read_sde
 
 SDE = "dr = kappa*(theta - r) dt + sigma*sqrt(r) dW"
 ASSUME = "kappa > 0, theta > 0, sigma > 0, r0 > 0"

@@ -17,10 +17,9 @@ import mpmath as mp
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.notation.statements import Claim, Section
-from itoforge.derivations.notation.syntax import (
+from itoforge.files.errors import InputError
+from itoforge.notation.statements import Claim, Section
+from itoforge.notation.syntax import (
     Call,
     Differential,
     Logic,
@@ -32,9 +31,11 @@ from itoforge.derivations.notation.syntax import (
     Relation,
     Sum,
 )
-from itoforge.derivations.notation.vocabulary import BUILT_INS
+from itoforge.notation.vocabulary import BUILT_INS
+from itoforge.symbolic.algebra.cases import NeedsCases
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.evaluate import evaluate
 from itoforge.verification import textbook
-from itoforge.verification.algebra.cases import NeedsCases
 from itoforge.verification.diagnosis.edits import edits
 from itoforge.verification.diagnosis.sites import replaced, sites
 from itoforge.verification.driver import judge_each

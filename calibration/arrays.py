@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 from scipy import special
 
-from itoforge.derivations.errors import NotDerivable
+from itoforge.symbolic.errors import NotDerivable
 
 Values = Mapping[str, Any]
 ArrayFunction = Callable[[Values], Any]

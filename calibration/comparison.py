@@ -8,12 +8,13 @@ from typing import Any
 
 from itoforge.calibration.dynamics import is_nested_in_ckls
 from itoforge.calibration.estimation import Estimation
+from itoforge.calibration.plots import draw_series
 from itoforge.calibration.reading.series import Series
 from itoforge.calibration.results import Result, aligned, shown
 from itoforge.calibration.series_fit import METHODS, ChiSquareTest, SeriesFit
 from itoforge.calibration.stored import VERSION
-from itoforge.derivations.model import Model
-from itoforge.derivations.notation.reader import read_sde
+from itoforge.notation.reader import read_sde
+from itoforge.sde.model import Model
 
 # With no signs assumed, so that Merton's drift is inside it and γ = 0 is not on its edge.
 _CKLS = "dr = (alpha + beta*r) dt + sigma*r^gamma dW"
@@ -58,10 +59,8 @@ class Comparison(Result):
         return [title, "", *aligned(rows), legend, "", *aligned(estimates, left=(0, 1))]
 
     def _draw(self, figure: Any) -> None:
-        from itoforge.calibration.plots import draw_series
-
         fits = list(self.fits.values())
-        draw_series(figure, fits[0]._series, fits)
+        draw_series(figure, fits[0]._series, [(fit, fit.residuals) for fit in fits])
 
 
 def compare(

@@ -25,10 +25,10 @@ from itoforge.calibration.unknowns import (
     own_values,
     start_values,
 )
-from itoforge.codegen.names import field_names
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.model import Model
-from itoforge.derivations.symbols import TIME
+from itoforge.codegen.python.names import field_names
+from itoforge.files.errors import InputError
+from itoforge.sde.model import Model
+from itoforge.symbolic.symbols import TIME
 
 _PLAUSIBLE = (0.0005, 0.03)  # a short rate's volatility in a year
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from itoforge.calibration.plots import draw_curve, draw_options
 from itoforge.calibration.reading.curves import MarketCurve
 from itoforge.calibration.reading.numerals import Floats
 from itoforge.calibration.reading.option_quotes import OptionQuotes
@@ -71,9 +72,7 @@ class CurveFit(FittedModel):
         return [f"{self.name}: {title}", "", *self._parameter_lines(), "", *table, "", error]
 
     def _draw(self, figure: Any) -> None:
-        from itoforge.calibration.plots import draw_curve, draw_options
-
         if self._options is None:
-            draw_curve(figure, self._curve, self)
+            draw_curve(figure, self._curve, self, self.market, self.fitted)
         else:
-            draw_options(figure, self._options, self)
+            draw_options(figure, self._options, self, self.market, self.fitted)

@@ -12,9 +12,9 @@ from itoforge.calibration.arrays import derivative, vectorised
 from itoforge.calibration.optimiser.region import make_region
 from itoforge.calibration.reading.series import Series
 from itoforge.calibration.unknowns import own_values, start_values
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.model import Model
-from itoforge.derivations.symbols import TIME
+from itoforge.files.errors import InputError
+from itoforge.sde.model import Model
+from itoforge.symbolic.symbols import TIME
 
 
 def usable_series(

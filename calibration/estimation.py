@@ -31,9 +31,10 @@ from itoforge.calibration.unknowns import (
     own_values,
     start_values,
 )
-from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.model import Model
-from itoforge.derivations.symbols import TIME
+from itoforge.files.errors import InputError
+from itoforge.sde.model import Model
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.symbols import TIME
 
 # A variance that grows this many times in one step was not constant over it.
 _SURGE = 20
@@ -204,7 +205,7 @@ class Estimation:
 
 def _has_law(model: Model) -> bool:
     if bundled_module(model) is None:  # Asking first may spare generating a module for nothing.
-        from itoforge.derivations.distributions.laws import transition_law
+        from itoforge.derivations.laws.transition import transition_law
 
         try:
             transition_law(model)

@@ -15,7 +15,7 @@ from itoforge.calibration.optimiser.quadratic import scales_of
 from itoforge.calibration.optimiser.region import Region
 from itoforge.calibration.optimiser.search import Optimum, descend, search, sum_of_squares
 from itoforge.calibration.reading.numerals import Floats
-from itoforge.derivations.errors import InputError
+from itoforge.files.errors import InputError
 
 _ROUNDS = 100
 

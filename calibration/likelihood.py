@@ -14,8 +14,8 @@ from itoforge.calibration.optimiser.search import Objective
 from itoforge.calibration.reading.numerals import Floats
 from itoforge.calibration.reading.series import Series
 from itoforge.calibration.stored import instance_of
-from itoforge.derivations.model import Model
-from itoforge.derivations.symbols import TIME
+from itoforge.sde.model import Model
+from itoforge.symbolic.symbols import TIME
 
 # Arrays this short stay in the cache, and the allocator reuses them: each element costs a third.
 _BLOCK = 16_000

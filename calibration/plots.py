@@ -1,7 +1,7 @@
 """Pictures of fits."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -10,19 +10,17 @@ from itoforge.calibration.reading.curves import MarketCurve
 from itoforge.calibration.reading.numerals import Floats
 from itoforge.calibration.reading.option_quotes import OptionQuotes
 from itoforge.calibration.reading.series import Series
-from itoforge.derivations.figures import literal
-
-if TYPE_CHECKING:
-    from itoforge.calibration.curve_fit import CurveFit
-    from itoforge.calibration.series_fit import SeriesFit
+from itoforge.calibration.results import FittedModel
+from itoforge.calibration.stored import StoredFit
+from itoforge.files.figures import literal
 
 _FORECAST_SHARE = 0.25
 _BAND = (0.05, 0.5, 0.95)
 _SECONDS_A_YEAR = 365.25 * 86_400
 
 
-def draw_series(figure: Any, series: Series, fits: Sequence["SeriesFit"]) -> None:
-    """The data with each model's forecast, and the residuals by time and by rank."""
+def draw_series(figure: Any, series: Series, fits: Sequence[tuple[FittedModel, Floats]]) -> None:
+    """Draw the data with each fit's forecast, and the fit's residuals by time and by rank."""
     axes = figure.subplot_mosaic([["data"] * 3, ["time", "time", "normal"]], height_ratios=[3, 2])
     is_rate = series.column.unit != "decimal" or np.abs(series.values).max() < 1
     factor = 100 if is_rate else 1
@@ -34,9 +32,9 @@ def draw_series(figure: Any, series: Series, fits: Sequence["SeriesFit"]) -> Non
     axes["data"].plot(moments, factor * series.values, color="0.15", linewidth=0.9, label="data")
     count = series.steps.size
     normal = ndtri((np.arange(count) + 0.5) / count)
-    for i, fit in enumerate(fits):
-        colour, residuals = f"C{i}", fit.residuals
-        if (band := _forecast(fit, series, ahead)) is not None:
+    for i, (fit, residuals) in enumerate(fits):
+        colour = f"C{i}"
+        if (band := _forecast(fit._stored, series, ahead)) is not None:
             low, median, high = factor * band
             label = f"{literal(fit.name)}: median and 90% band"
             axes["data"].plot(future, median, color=colour, label=label)
@@ -55,42 +53,45 @@ def draw_series(figure: Any, series: Series, fits: Sequence["SeriesFit"]) -> Non
     axes["normal"].set(xlabel="normal quantile", ylabel="residual quantile")
 
 
-def draw_curve(figure: Any, market: MarketCurve, fit: "CurveFit") -> None:
+def draw_curve(
+    figure: Any, market: MarketCurve, fit: FittedModel, quotes: Floats, fitted: Floats
+) -> None:
     above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
-    maturities = np.linspace(fit.maturities[0], fit.maturities[-1], 200)
+    maturities = np.linspace(market.maturities[0], market.maturities[-1], 200)
     above.plot(maturities, 100 * market.rates_of(fit.model, maturities), label=literal(fit.name))
-    above.plot(fit.maturities, 100 * fit.market, "o", color="0.15", markersize=4, label="market")
+    above.plot(market.maturities, 100 * quotes, "o", color="0.15", markersize=4, label="market")
     above.set(ylabel=f"{market.rate_name}, %")
     above.legend()
-    _draw_residuals(below, fit.maturities, fit)
+    _draw_residuals(below, market.maturities, fitted - quotes)
     below.set(xlabel="maturity in years")
 
 
-def draw_options(figure: Any, options: OptionQuotes, fit: "CurveFit") -> None:
+def draw_options(
+    figure: Any, options: OptionQuotes, fit: FittedModel, quotes: Floats, fitted: Floats
+) -> None:
     above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
-    places = np.arange(fit.market.size, dtype=float)
-    above.plot(places, 10_000 * fit.market, "o", color="0.15", fillstyle="none", label="market")
-    above.plot(places, 10_000 * fit.fitted, ".", label=literal(fit.name))
+    places = np.arange(quotes.size, dtype=float)
+    above.plot(places, 10_000 * quotes, "o", color="0.15", fillstyle="none", label="market")
+    above.plot(places, 10_000 * fitted, ".", label=literal(fit.name))
     above.set(ylabel="price, bp of notional")
     above.legend()
-    _draw_residuals(below, places, fit)
+    _draw_residuals(below, places, fitted - quotes)
     terms = zip(options.kind, options.expiry, options.maturity, strict=True)
     labels = [f"{kind} {expiry:.3g}–{maturity:.3g}y" for kind, expiry, maturity in terms]
     every = 1 + len(labels) // 50
     below.set_xticks(places[::every], labels[::every], rotation=90, fontsize="small")
 
 
-def _draw_residuals(axes: Any, places: Floats, fit: "CurveFit") -> None:
-    residuals = np.round(fit.residuals_bp, 4)  # an exact fit should not show its rounding errors
+def _draw_residuals(axes: Any, places: Floats, errors: Floats) -> None:
+    residuals = np.round(10_000 * errors, 4)  # an exact fit should not show its rounding errors
     axes.axhline(0, color="0.5", linewidth=0.7)
     axes.vlines(places, 0, residuals)
     axes.plot(places, residuals, ".")
     axes.set(ylabel="fitted − market, bp")
 
 
-def _forecast(fit: "SeriesFit", series: Series, ahead: Floats) -> Floats | None:
+def _forecast(stored: StoredFit, series: Series, ahead: Floats) -> Floats | None:
     """Quantiles of paths from the last observation, at the estimates as if they were the truth."""
-    stored = fit._stored
     start = stored.model.starts[0]
     if (
         not stored.model.is_time_homogeneous

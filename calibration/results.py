@@ -10,8 +10,8 @@ from statistics import NormalDist
 from typing import Any
 
 from itoforge.calibration.stored import VERSION, StoredFit, curve_record
-from itoforge.derivations.figures import new_figure, save_figure
-from itoforge.derivations.files import write_atomically
+from itoforge.files.figures import new_figure, save_figure
+from itoforge.files.writing import write_atomically
 
 
 @dataclass(frozen=True)

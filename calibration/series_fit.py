@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from itoforge.calibration.likelihood import Transitions
+from itoforge.calibration.plots import draw_series
 from itoforge.calibration.reading.dates import show_date
 from itoforge.calibration.reading.numerals import Floats
 from itoforge.calibration.reading.series import Series
@@ -104,6 +105,4 @@ class SeriesFit(FittedModel):
         return [title, "", *self._parameter_lines(), "", *aligned(facts, left=(0, 1))]
 
     def _draw(self, figure: Any) -> None:
-        from itoforge.calibration.plots import draw_series
-
-        draw_series(figure, self._series, [self])
+        draw_series(figure, self._series, [(self, self.residuals)])

@@ -11,12 +11,12 @@ from types import ModuleType
 from typing import Any
 
 from itoforge.codegen.compiling import compile_model
-from itoforge.codegen.names import field_names
-from itoforge.derivations.errors import InputError, Place
-from itoforge.derivations.files import read_user_text
-from itoforge.derivations.model import Model
-from itoforge.derivations.notation.reader import only_model, read_text
+from itoforge.codegen.python.names import field_names
+from itoforge.files.errors import InputError, Place
+from itoforge.files.reading import read_user_text
+from itoforge.notation.reader import only_model, read_text
 from itoforge.runtime.curve import Curve
+from itoforge.sde.model import Model
 
 VERSION = 1
 

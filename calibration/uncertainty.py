@@ -13,7 +13,7 @@ from itoforge.calibration.optimiser.search import Optimum
 from itoforge.calibration.reading.numerals import Floats
 from itoforge.calibration.results import Parameter
 from itoforge.calibration.unknowns import Unknowns
-from itoforge.derivations.printing import text
+from itoforge.symbolic.printing import text
 
 Flags = NDArray[np.bool_]
 

@@ -11,9 +11,9 @@ import sympy as sp
 from itoforge.calibration.arrays import Values, vectorised
 from itoforge.calibration.optimiser.region import Region, make_region
 from itoforge.calibration.reading.numerals import Floats
-from itoforge.codegen.names import field_names
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.model import Model
+from itoforge.codegen.python.names import field_names
+from itoforge.files.errors import InputError
+from itoforge.sde.model import Model
 
 
 @dataclass(frozen=True)

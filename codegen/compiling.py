@@ -6,17 +6,19 @@ import re
 import sys
 import threading
 from functools import cache, lru_cache
+from importlib import import_module
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
 
 import sympy as sp
 
-from itoforge.derivations.cache import cache_folder
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.files import write_atomically
-from itoforge.derivations.model import Model
+from itoforge.files.cache import cache_folder
+from itoforge.files.errors import InputError
+from itoforge.files.writing import write_atomically
+from itoforge.sde.model import Model
 
+GENERATING_PACKAGES = ("codegen", "derivations", "files", "notation", "sde", "symbolic")
 _IMPORTING = threading.RLock()
 
 
@@ -56,9 +58,9 @@ def _module_name(model: Model, source: str) -> str:
 def _generator_digest() -> str:
     """A digest of all that decides what is generated, so that no edit leaves the cache stale."""
     digest = hashlib.sha256(sp.__version__.encode())
-    for package in ("itoforge.codegen", "itoforge.derivations"):
-        for path in sorted(Path(sys.modules[package].__path__[0]).rglob("*")):
-            if path.suffix in (".py", ".jinja"):
+    for package in GENERATING_PACKAGES:
+        for path in sorted(Path(import_module(f"itoforge.{package}").__path__[0]).rglob("*")):
+            if path.suffix in (".py", ".jinja", ".lark"):
                 digest.update(path.read_bytes())
     return digest.hexdigest()
 

@@ -2,21 +2,21 @@
 
 from collections.abc import Iterable
 
-from itoforge.codegen import parameters, simulation
-from itoforge.codegen.densities import add_densities
-from itoforge.codegen.implied_rate import with_implied_rate
-from itoforge.codegen.imports import import_block
-from itoforge.codegen.layout import docstring, literal
-from itoforge.codegen.methods import Methods
-from itoforge.codegen.moments import add_moments
-from itoforge.codegen.names import METHODS, field_names
-from itoforge.codegen.pricing import add_pricing
-from itoforge.codegen.rendering import render
-from itoforge.codegen.term_structure import add_term_structure
-from itoforge.codegen.transform import add_transform
-from itoforge.codegen.wrapping import fitted
-from itoforge.derivations.model import Model
-from itoforge.derivations.printing import text
+from itoforge.codegen.parts import parameters, simulation
+from itoforge.codegen.parts.densities import add_densities
+from itoforge.codegen.parts.implied_rate import with_implied_rate
+from itoforge.codegen.parts.moments import add_moments
+from itoforge.codegen.parts.pricing import add_pricing
+from itoforge.codegen.parts.term_structure import add_term_structure
+from itoforge.codegen.parts.transform import add_transform
+from itoforge.codegen.python.imports import import_block
+from itoforge.codegen.python.layout import docstring, literal
+from itoforge.codegen.python.methods import Methods
+from itoforge.codegen.python.names import METHODS, field_names
+from itoforge.codegen.python.rendering import render
+from itoforge.codegen.python.wrapping import fitted
+from itoforge.sde.model import Model
+from itoforge.symbolic.printing import text
 
 
 def module_source(model: Model) -> str:

@@ -1,1 +1,1 @@
-"""From text to a model, and from a model to its formulas."""
+"""From a model to its formulas."""

@@ -6,9 +6,9 @@ from typing import TypeVar
 
 import sympy as sp
 
-from itoforge.derivations.model import Model
 from itoforge.derivations.result import Derived, Step
-from itoforge.derivations.symbols import TIME
+from itoforge.sde.model import Model
+from itoforge.symbolic.symbols import TIME
 
 Result = TypeVar("Result", bound=Derived)
 

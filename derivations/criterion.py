@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from itoforge.derivations.printing import escape_latex, latex, text
 from itoforge.derivations.result import Derived, Step
+from itoforge.symbolic.printing import escape_latex, latex, text
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

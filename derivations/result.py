@@ -4,7 +4,11 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from itoforge.derivations.printing import escape_latex, latex, text
+from itoforge.sde.model import Model
+from itoforge.symbolic.printing import escape_latex, latex, text
+from itoforge.symbolic.symbols import TIME, function
+
+E, VAR, COV = function("E"), function("Var"), function("Cov")
 
 
 @dataclass(frozen=True)
@@ -78,3 +82,8 @@ class Derived:
 
     def _repr_latex_(self) -> str:
         return rf"$\displaystyle {self.latex()}$"
+
+
+def at_time(model: Model, expr: sp.Expr, time: sp.Expr = TIME) -> sp.Expr:
+    """`expr` with each state x written x(time), for display."""
+    return expr.xreplace({x: function(str(x))(time) for x in model.states})

@@ -8,33 +8,35 @@ from itertools import combinations
 
 import sympy as sp
 
-from itoforge.derivations.distributions import laws
-from itoforge.derivations.distributions.families import Normal
-from itoforge.derivations.distributions.law import Law
-from itoforge.derivations.distributions.speed_measure import stationary_law
-from itoforge.derivations.ends import boundaries
-from itoforge.derivations.ends.feller import LOWER, UPPER
-from itoforge.derivations.ends.martingales import martingale
-from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.expectations import moments, stationary
-from itoforge.derivations.generator import generator, ito
-from itoforge.derivations.limits import HIGHEST_MOMENT, LimitError
-from itoforge.derivations.model import Model
+from itoforge.derivations.affine import bonds
+from itoforge.derivations.affine.curve_fit import curve_fit
+from itoforge.derivations.affine.riccati import maturity, riccati_equations, short_rate
+from itoforge.derivations.affine.shapes import yield_shapes
+from itoforge.derivations.affine.transform import transform
+from itoforge.derivations.boundaries import classification
+from itoforge.derivations.boundaries.feller import LOWER, UPPER
+from itoforge.derivations.boundaries.martingales import martingale
+from itoforge.derivations.laws import gaussian, transition
+from itoforge.derivations.laws.derived_law import Law
+from itoforge.derivations.laws.families import Normal
+from itoforge.derivations.laws.stationary import stationary_law
+from itoforge.derivations.moments import stationary, transient
 from itoforge.derivations.pathwise import measures
 from itoforge.derivations.pathwise.discrete import elasticity, euler_step
 from itoforge.derivations.pathwise.equilibrium import Equilibrium
+from itoforge.derivations.pathwise.ito import ito
 from itoforge.derivations.pathwise.solutions import integral_representation
 from itoforge.derivations.pathwise.squares import squared_components
 from itoforge.derivations.pathwise.transformations import transformed
-from itoforge.derivations.printing import text
 from itoforge.derivations.result import Derived, Step
-from itoforge.derivations.symbols import TIME, function
-from itoforge.derivations.term_structure import bonds
-from itoforge.derivations.term_structure.affine import log_model
-from itoforge.derivations.term_structure.curve_fit import curve_fit
-from itoforge.derivations.term_structure.riccati import maturity, riccati_equations, short_rate
-from itoforge.derivations.term_structure.shapes import yield_shapes
-from itoforge.derivations.term_structure.transform import transform
+from itoforge.files.errors import InputError
+from itoforge.files.limits import HIGHEST_MOMENT, LimitError
+from itoforge.sde.affine import log_model
+from itoforge.sde.generator import generator
+from itoforge.sde.model import Model
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.printing import text
+from itoforge.symbolic.symbols import TIME, function
 
 
 @dataclass(frozen=True)
@@ -163,13 +165,15 @@ def _moments(notes: _Notes, order: int) -> None:
     s, lag = model.fresh("s", "u"), model.fresh("h", "tau")
     with_variance = []
     for i in range(len(model.states)):
-        has_mean = notes.seek("Mean", partial(moments.mean, model, i), i)
-        if has_mean and notes.seek("Variance", partial(moments.variance, model, i), i):
+        has_mean = notes.seek("Mean", partial(transient.mean, model, i), i)
+        if has_mean and notes.seek("Variance", partial(transient.variance, model, i), i):
             with_variance.append(i)
             for n in range(2, order + 1):
-                if not notes.seek(f"Moment of order {n}", partial(moments.moment, model, n, i), i):
+                if not notes.seek(
+                    f"Moment of order {n}", partial(transient.moment, model, n, i), i
+                ):
                     break
-            if notes.offer(partial(moments.covariance, model, s, TIME, i, i), i):
+            if notes.offer(partial(transient.covariance, model, s, TIME, i, i), i):
                 found = notes.results.pop()
                 ordered = (*found.conditions, s <= TIME)
                 notes.add(replace(found, title="Autocovariance", conditions=ordered), i)
@@ -180,23 +184,25 @@ def _moments(notes: _Notes, order: int) -> None:
             notes.offer(partial(stationary.stationary_covariance, model, lag, i, i), i)
     for i, j in combinations(with_variance, 2):
         with suppress(NotDerivable):
-            if (found := moments.covariance(model, TIME, TIME, i, j)).expr != 0:
+            if (found := transient.covariance(model, TIME, TIME, i, j)).expr != 0:
                 notes.add(found)
 
 
 def _laws(notes: _Notes) -> None:
     model = notes.model
-    is_joint = len(model.states) > 1 and any(model.covariance) and laws.is_gaussian(model)
+    is_joint = len(model.states) > 1 and any(model.covariance) and gaussian.is_gaussian(model)
     if is_joint:
-        notes.seek("Joint transition law", partial(laws.joint_law, model))
+        notes.seek("Joint transition law", partial(gaussian.joint_law, model))
     for i in range(len(model.states)):
-        if not is_joint and notes.seek("Transition law", partial(laws.transition_law, model, i), i):
-            _add_density(notes, laws.transition_law(model, i), i)
+        if not is_joint and notes.seek(
+            "Transition law", partial(transition.transition_law, model, i), i
+        ):
+            _add_density(notes, transition.transition_law(model, i), i)
         notes.seek("Stationary law", partial(stationary_law, model, i), i)
     if model.rate not in model.states:
-        notes.offer(partial(laws.rate_law, model))
+        notes.offer(partial(transition.rate_law, model))
     if (
-        not notes.offer(partial(laws.integrated_rate_law, model))
+        not notes.offer(partial(gaussian.integrated_rate_law, model))
         and any(model.covariance)
         and not is_joint
     ):
@@ -233,9 +239,9 @@ def _boundaries(notes: _Notes) -> None:
     model = notes.model
     for i in range(len(model.states)):
         if _is_random(model, i):
-            if notes.seek("Boundaries", partial(boundaries.boundary, model, LOWER, i), i):
-                notes.seek("Upper boundary", partial(boundaries.boundary, model, UPPER, i), i)
-                notes.offer(partial(boundaries.recurrent, model, i), i)
+            if notes.seek("Boundaries", partial(classification.boundary, model, LOWER, i), i):
+                notes.seek("Upper boundary", partial(classification.boundary, model, UPPER, i), i)
+                notes.offer(partial(classification.recurrent, model, i), i)
             with suppress(NotDerivable):
                 # Where linear growth settles it, the moments have said so already.
                 if len((found := martingale(model, i)).steps) > 2:

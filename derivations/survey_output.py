@@ -9,10 +9,10 @@ from typing import Any
 import sympy as sp
 
 from itoforge.derivations.criterion import Classification
-from itoforge.derivations.model import Model
-from itoforge.derivations.printing import escape_latex, text
 from itoforge.derivations.result import Derived, Step
 from itoforge.derivations.survey import Topic
+from itoforge.sde.model import Model
+from itoforge.symbolic.printing import escape_latex, text
 
 _WIDTH = 100
 

@@ -325,11 +325,10 @@ class Model(
           B_x*x0 - B_y*y0
         where B_x = mu/a + (a*u_x - mu)*exp(-a*t)/a
         where B_y = mu/b + (b*u_y - mu)*exp(-b*t)/b
-        where A = eta*rho*sigma*(mu^2*t/(a*b) - B_x*B_y/(a + b) - B_x*mu/(a*(a + b)) -
-            B_y*mu/(b*(a + b)) + (a*b*u_x*u_y + a*mu*u_y + b*mu*u_x)/(a*b*(a + b))) -
-            mu*integral(phi(s), s, 0, t) + eta^2*(2*mu^2*t/b - B_y^2 - 2*B_y*mu/b +
-            u_y*(b*u_y + 2*mu)/b)/(4*b) + sigma^2*(2*mu^2*t/a - B_x^2 - 2*B_x*mu/a +
-            u_x*(a*u_x + 2*mu)/a)/(4*a)
+        where A = eta*rho*sigma*((u_x*u_y + mu*u_y/b + mu*u_x/a)/(a + b) - B_x*B_y/(a + b) -
+            B_x*mu/(a*(a + b)) - B_y*mu/(b*(a + b)) + mu^2*t/(a*b)) - mu*integral(phi(s), s,
+            0, t) + eta^2*(2*mu^2*t/b - B_y^2 - 2*B_y*mu/b + u_y*(b*u_y + 2*mu)/b)/(4*b) +
+            sigma^2*(2*mu^2*t/a - B_x^2 - 2*B_x*mu/a + u_x*(a*u_x + 2*mu)/a)/(4*a)
         """
         return self._evaluate(_log_transform, t, mu, *u)
 

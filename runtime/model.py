@@ -12,7 +12,7 @@ from itoforge.runtime.arguments import Array, first_failure, joint_shape, plain,
 from itoforge.runtime.arithmetic.arrays import Formula, Value
 from itoforge.runtime.evaluation import evaluate, in_floats
 from itoforge.runtime.lacking import NotAvailable
-from itoforge.runtime.shipping import recipe
+from itoforge.runtime.pickling import recipe
 from itoforge.runtime.time_function import TimeFunction
 
 Real: TypeAlias = float | Array

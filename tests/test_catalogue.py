@@ -1,10 +1,10 @@
 import pytest
 
 from itoforge.api.sources import load_model
-from itoforge.derivations import catalogue
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.notation.reader import read_sde
-from itoforge.derivations.symbols import symbol
+from itoforge.files.errors import InputError
+from itoforge.notation import catalogue
+from itoforge.notation.reader import read_sde
+from itoforge.symbolic.symbols import symbol
 
 
 @pytest.mark.parametrize("name", catalogue.names())

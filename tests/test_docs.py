@@ -13,7 +13,7 @@ from pathlib import Path
 
 import pytest
 
-from itoforge.derivations.notation.reader import read_text
+from itoforge.notation.reader import read_text
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

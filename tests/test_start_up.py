@@ -4,6 +4,7 @@ import sys
 import pytest
 
 from itoforge.cli.main import COMMANDS
+from itoforge.codegen.compiling import GENERATING_PACKAGES
 
 PROGRAM = """
 import sys
@@ -32,3 +33,10 @@ def test_help_and_version_load_nothing_heavy(arguments):
 def test_a_generated_module_prices_without_sympy_or_numba():
     statement = "from itoforge.generated import cir; cir.Model(**cir.EXAMPLE).bond(5)"
     assert heavy_imports(statement) == "[]"
+
+
+def test_the_compile_cache_is_keyed_on_every_package_that_generating_imports():
+    listing = "print(*{name.split('.')[1] for name in sys.modules if name.startswith('itoforge.')})"
+    program = f"import sys, itoforge.codegen.module, itoforge.notation.reader; {listing}"
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert set(done.stdout.split()) - {"_former_modules"} == set(GENERATING_PACKAGES)

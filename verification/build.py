@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from itoforge.codegen.names import identifier
 from itoforge.codegen.packaging import is_generated
-from itoforge.derivations.errors import InputError, Place
-from itoforge.derivations.files import write_atomically
-from itoforge.derivations.model import Model
+from itoforge.codegen.python.names import identifier
+from itoforge.files.errors import InputError, Place
+from itoforge.files.writing import write_atomically
+from itoforge.sde.model import Model
 from itoforge.verification.evidence.gather import Evidence
 from itoforge.verification.jobs import Job, WorkerDied, run_jobs
 from itoforge.verification.report.chapter import Chapter, build_chapter

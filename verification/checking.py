@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from itoforge.derivations.documents.drafting import PassedOver
-from itoforge.derivations.documents.reading import is_document
-from itoforge.derivations.notation.reader import read_file
-from itoforge.derivations.notation.statements import Section
+from itoforge.notation.reader import read_file
+from itoforge.notation.statements import Section
 from itoforge.verification import textbook
-from itoforge.verification.documents import check_document
+from itoforge.verification.documents.drafting import PassedOver
+from itoforge.verification.documents.judging import check_document
+from itoforge.verification.documents.reading import is_document
 from itoforge.verification.driver import TIME_LIMIT, judge_all
 from itoforge.verification.language.names import check_names
 from itoforge.verification.verdict import Verdict

@@ -2,13 +2,13 @@
 
 import sympy as sp
 
-from itoforge.derivations.distributions.laws import transition_law
-from itoforge.derivations.distributions.speed_measure import stationary_law
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.notation.syntax import Call, Logic, Name, Node, Relation
+from itoforge.derivations.laws.stationary import stationary_law
+from itoforge.derivations.laws.transition import transition_law
 from itoforge.derivations.pathwise.solutions import strong_solution
-from itoforge.derivations.symbols import TIME
-from itoforge.verification.algebra.cases import NeedsCases
+from itoforge.notation.syntax import Call, Logic, Name, Node, Relation
+from itoforge.symbolic.algebra.cases import NeedsCases
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.symbols import TIME
 from itoforge.verification.language.context import HELD, Guarded
 from itoforge.verification.language.differentials import coefficients, has_differentials
 from itoforge.verification.language.reading import Reader

@@ -4,8 +4,8 @@ from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.notation.statements import Claim, Section
+from itoforge.files.errors import InputError
+from itoforge.notation.statements import Claim, Section
 from itoforge.verification.diagnosis.diagnose import diagnose as diagnosed
 from itoforge.verification.jobs import Job, WorkerDied, cores, run_jobs
 from itoforge.verification.judge import judge, unjudged

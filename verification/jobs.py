@@ -9,7 +9,7 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from itoforge.derivations.errors import InputError
+from itoforge.files.errors import InputError
 from itoforge.verification.worker import Job, Worker, WorkerDied
 
 __all__ = ["Job", "WorkerDied", "cores", "dismiss", "run_jobs"]

@@ -6,15 +6,16 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.notation.statements import Claim, Section
-from itoforge.derivations.notation.syntax import Call, Name, Node, Relation
-from itoforge.derivations.notation.unparse import unparse
-from itoforge.derivations.printing import latex, text
+from itoforge.files.errors import InputError
+from itoforge.notation.statements import Claim, Section
+from itoforge.notation.syntax import Call, Name, Node, Relation
+from itoforge.notation.unparse import unparse
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.printing import latex, text
 from itoforge.verification.derived_formula import derived_formula
 from itoforge.verification.language.cases import over_cases
 from itoforge.verification.language.context import Context
-from itoforge.verification.language.obligations import Comparison, Obligation
+from itoforge.verification.language.obligations import Obligation, ValueRelation
 from itoforge.verification.language.statements import Link
 from itoforge.verification.numerics.points import FAR, NEAR, points
 from itoforge.verification.settle import PROVED, Outcome, quick_witness, settle
@@ -113,7 +114,7 @@ def screen(section: Section, claim: Claim) -> bool:
 
     def survives(chain: list[Link]) -> bool:
         found = (obligation for link in chain for obligation in link.obligations())
-        return not any(isinstance(each, Comparison) and quick_witness(each) for each in found)
+        return not any(isinstance(each, ValueRelation) and quick_witness(each) for each in found)
 
     try:
         return all(result is True for _, result in over_cases(section, claim, survives))

@@ -2,8 +2,8 @@
 
 import sympy as sp
 
-from itoforge.derivations.notation.claim_words import OPERATORS
-from itoforge.derivations.notation.syntax import (
+from itoforge.notation.claim_words import OPERATORS
+from itoforge.notation.syntax import (
     Call,
     Differential,
     Logic,
@@ -15,8 +15,8 @@ from itoforge.derivations.notation.syntax import (
     Relation,
     Sum,
 )
-from itoforge.derivations.notation.unparse import unparse
-from itoforge.derivations.printing import escape_latex, latex
+from itoforge.notation.unparse import unparse
+from itoforge.symbolic.printing import escape_latex, latex
 
 _RELATIONS = {"<=": r"\le", ">=": r"\ge", "!=": r"\ne", "~": r"\;\sim\;"}
 _UPRIGHT = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "coth", "log", "ln", "min", "max")

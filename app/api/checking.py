@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from os import PathLike
 
-from itoforge.derivations.documents.drafting import PassedOver
 from itoforge.verification.checking import check_files
+from itoforge.verification.documents.drafting import PassedOver
 from itoforge.verification.driver import TIME_LIMIT
 from itoforge.verification.verdict import Verdict
 

@@ -22,7 +22,7 @@ from itoforge.calibration.reading.option_quotes import option_quotes_from, read_
 from itoforge.calibration.reading.series import Selection, make_series
 from itoforge.calibration.reading.spelling import Spelling
 from itoforge.calibration.unknowns import require_known
-from itoforge.derivations.errors import InputError
+from itoforge.files.errors import InputError
 from itoforge.runtime.curve import Curve
 
 _Arguments = ParamSpec("_Arguments")

@@ -6,15 +6,15 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from itoforge.derivations.errors import InputError, Place
-from itoforge.derivations.model import Model
-from itoforge.derivations.notation.growth import Gauge
-from itoforge.derivations.notation.parser import parse_formula
-from itoforge.derivations.notation.passage import Passage, plain_characters
-from itoforge.derivations.notation.reader import read_text
-from itoforge.derivations.notation.statements import Section
-from itoforge.derivations.notation.translate import Translator
-from itoforge.derivations.symbols import TIME, symbol
+from itoforge.files.errors import InputError, Place
+from itoforge.notation.growth import Gauge
+from itoforge.notation.parser import parse_formula
+from itoforge.notation.passage import Passage, plain_characters
+from itoforge.notation.reader import read_text
+from itoforge.notation.statements import Section
+from itoforge.notation.translate import Translator
+from itoforge.sde.model import Model
+from itoforge.symbolic.symbols import TIME, symbol
 
 Formula: TypeAlias = str | int | float | sp.Expr
 

@@ -7,12 +7,12 @@ from typing import Protocol, TypeAlias
 
 import sympy as sp
 
-from itoforge.derivations import catalogue
-from itoforge.derivations.errors import InputError, Place
-from itoforge.derivations.model import Model
-from itoforge.derivations.notation.reader import only_model, read_file, read_sde
-from itoforge.derivations.notation.vocabulary import nearest
-from itoforge.derivations.printing import text
+from itoforge.files.errors import InputError, Place
+from itoforge.notation import catalogue
+from itoforge.notation.reader import only_model, read_file, read_sde
+from itoforge.notation.vocabulary import nearest
+from itoforge.sde.model import Model
+from itoforge.symbolic.printing import text
 
 
 class _Symbolic(Protocol):

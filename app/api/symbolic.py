@@ -14,30 +14,30 @@ from itoforge.api.formulas import (
     state_index,
 )
 from itoforge.api.sources import ModelSource, load_model
-from itoforge.derivations import generator
-from itoforge.derivations.distributions import laws
-from itoforge.derivations.distributions.law import Law
-from itoforge.derivations.distributions.speed_measure import stationary_law
-from itoforge.derivations.ends import boundaries
-from itoforge.derivations.ends.feller import LOWER, UPPER
-from itoforge.derivations.ends.martingales import martingale
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.expectations import moments, stationary
-from itoforge.derivations.limits import HIGHEST_MOMENT, LimitError
-from itoforge.derivations.model import Model
-from itoforge.derivations.notation.reader import read_sde
+from itoforge.derivations.affine import bonds
+from itoforge.derivations.affine.curve_fit import curve_fit
+from itoforge.derivations.affine.riccati import riccati_equations
+from itoforge.derivations.affine.shapes import yield_shapes
+from itoforge.derivations.affine.transform import transform
+from itoforge.derivations.boundaries import classification
+from itoforge.derivations.boundaries.feller import LOWER, UPPER
+from itoforge.derivations.boundaries.martingales import martingale
+from itoforge.derivations.laws import gaussian, transition
+from itoforge.derivations.laws.derived_law import Law
+from itoforge.derivations.laws.stationary import stationary_law
+from itoforge.derivations.moments import stationary, transient
 from itoforge.derivations.pathwise import discrete, equilibrium, measures, solutions
+from itoforge.derivations.pathwise.ito import ito
 from itoforge.derivations.pathwise.squares import sum_of_squares
-from itoforge.derivations.pathwise.transformations import Dynamics, transformed
-from itoforge.derivations.printing import latex, text
+from itoforge.derivations.pathwise.transformations import DerivedSde, transformed
 from itoforge.derivations.result import Derived
-from itoforge.derivations.source_text import source_text
-from itoforge.derivations.symbols import TIME
-from itoforge.derivations.term_structure import bonds
-from itoforge.derivations.term_structure.curve_fit import curve_fit
-from itoforge.derivations.term_structure.riccati import riccati_equations
-from itoforge.derivations.term_structure.shapes import yield_shapes
-from itoforge.derivations.term_structure.transform import transform
+from itoforge.files.errors import InputError
+from itoforge.files.limits import HIGHEST_MOMENT, LimitError
+from itoforge.notation.reader import read_sde
+from itoforge.notation.source_text import source_text
+from itoforge.sde.model import Model
+from itoforge.symbolic.printing import latex, text
+from itoforge.symbolic.symbols import TIME
 
 
 def model(model: ModelSource | Derived, assume: str = "") -> "SymbolicModel":
@@ -45,7 +45,7 @@ def model(model: ModelSource | Derived, assume: str = "") -> "SymbolicModel":
 
     `assume` adds conditions on the parameters, such as "a > 0, s > 0".
     """
-    if isinstance(model, Dynamics | equilibrium.Equilibrium | measures.MeasureChange):
+    if isinstance(model, DerivedSde | equilibrium.Equilibrium | measures.MeasureChange):
         return SymbolicModel(read_sde(source_text(model.model), assume))
     if isinstance(model, Derived):
         raise InputError(f"this result ({model.title}) is no model", "give one that is an SDE")
@@ -67,7 +67,7 @@ class SymbolicModel:
 
     def _repr_latex_(self) -> str:
         own = self._model
-        changes = (generator.ito(own, x).expr for x in own.states)
+        changes = (ito(own, x).expr for x in own.states)
         rows = (rf"d{latex(x)} &= {latex(dx)}" for x, dx in zip(own.states, changes, strict=True))
         return r"$\displaystyle \begin{aligned} " + r" \\ ".join(rows) + r" \end{aligned}$"
 
@@ -111,7 +111,7 @@ class SymbolicModel:
     def ito(self, f: Formula) -> Derived:
         """d(f) by Itô's lemma."""
         found = read_function(self._model, f)
-        return generator.ito(knowing(self._model, found), found)
+        return ito(knowing(self._model, found), found)
 
     def dynamics(self, f: Formula, name: str = "y") -> Derived:
         """The SDE of f in terms of f alone. `itoforge.model` takes the result as a model."""
@@ -141,26 +141,26 @@ class SymbolicModel:
 
     def mean(self, state: str | None = None) -> Derived:
         """E[X(t)]."""
-        return moments.mean(self._model, self._index(state))
+        return transient.mean(self._model, self._index(state))
 
     def variance(self, state: str | None = None) -> Derived:
         """Var[X(t)]."""
-        return moments.variance(self._model, self._index(state))
+        return transient.variance(self._model, self._index(state))
 
     def moment(self, n: int, state: str | None = None) -> Derived:
         """E[X(t)ⁿ]."""
-        return moments.moment(self._model, _order(n), self._index(state))
+        return transient.moment(self._model, _order(n), self._index(state))
 
     def expectation(self, f: Formula) -> Derived:
         """E[f] at time t, for a polynomial in the states."""
         found = read_function(self._model, f)
-        return moments.expectation(knowing(self._model, found), found)
+        return transient.expectation(knowing(self._model, found), found)
 
     def covariance(self, first: str | None = None, second: str | None = None) -> Derived:
         """Cov[first(s), second(t)] for s ≤ t. By default `second` is `first`."""
         s = self._model.fresh("s", "u")
         i, j = self._index(first), self._index(second or first)
-        found = moments.covariance(self._model, s, TIME, i, j)
+        found = transient.covariance(self._model, s, TIME, i, j)
         return replace(found, conditions=(*found.conditions, s <= TIME))
 
     def stationary_moment(self, n: int, state: str | None = None) -> Derived:
@@ -183,11 +183,11 @@ class SymbolicModel:
 
     def law(self, state: str | None = None) -> Law:
         """The law of a state at time t. Its `.density` is a result too."""
-        return laws.transition_law(self._model, self._index(state))
+        return transition.transition_law(self._model, self._index(state))
 
     def joint_law(self) -> Derived:
         """The multivariate normal law of the states of a Gaussian model."""
-        return laws.joint_law(self._model)
+        return gaussian.joint_law(self._model)
 
     def stationary_law(self, state: str | None = None) -> Law:
         """The limit of `law` as t → ∞."""
@@ -195,7 +195,7 @@ class SymbolicModel:
 
     def integrated_rate_law(self) -> Law:
         """The normal law of the short rate's integral from 0 to t."""
-        return laws.integrated_rate_law(self._model)
+        return gaussian.integrated_rate_law(self._model)
 
     def transform(self, u: Formula | Sequence[Formula], mu: Formula = 0) -> Derived:
         """E[exp(−u·X(t) − mu·∫₀ᵗ r ds)], with one u for each state."""
@@ -208,13 +208,13 @@ class SymbolicModel:
     def boundaries(self, state: str | None = None) -> tuple[Derived, Derived]:
         """Feller's classification of the lower and the upper end of a state's range."""
         i = self._index(state)
-        return boundaries.boundary(self._model, LOWER, i), boundaries.boundary(
+        return classification.boundary(self._model, LOWER, i), classification.boundary(
             self._model, UPPER, i
         )
 
     def reaches(self, level: Formula, state: str | None = None) -> Derived:
         """The condition under which the state can reach a level in finite time."""
-        return boundaries.reaches(
+        return classification.reaches(
             self._model, read_constant(self._model, level), self._index(state)
         )
 

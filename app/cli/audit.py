@@ -13,7 +13,7 @@ from typing import Annotated, Any
 import typer
 
 from itoforge.cli.arguments import AssumeOption, ModelArgument
-from itoforge.derivations.errors import InputError, Place
+from itoforge.files.errors import InputError, Place
 
 FAILED = 1
 

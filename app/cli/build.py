@@ -8,7 +8,7 @@ import typer
 
 from itoforge.cli.arguments import AssumeOption, TimeLimitOption, WorkersOption
 from itoforge.cli.progress import progress
-from itoforge.derivations.errors import InputError, Place
+from itoforge.files.errors import InputError, Place
 
 if TYPE_CHECKING:
     from itoforge.verification.report.findings import Findings
@@ -33,10 +33,10 @@ def command(
 ) -> None:
     """Derive, check, generate and test; write a report and the modules."""
     from itoforge.api.sources import load_model
-    from itoforge.derivations import catalogue
-    from itoforge.derivations.documents.reading import is_document
+    from itoforge.notation import catalogue
     from itoforge.verification import build
     from itoforge.verification.checking import Checked, check_files
+    from itoforge.verification.documents.reading import is_document
     from itoforge.verification.report.findings import Findings
     from itoforge.verification.report.text_figures import text_figures
 

@@ -10,7 +10,7 @@ import typer
 
 from itoforge.cli.arguments import TimeLimitOption, WorkersOption
 from itoforge.cli.progress import progress
-from itoforge.derivations.errors import InputError, Place
+from itoforge.files.errors import InputError, Place
 
 if TYPE_CHECKING:
     from itoforge.verification.checking import Checked
@@ -36,7 +36,7 @@ def command(
     ] = None,
 ) -> None:
     """Judge the claims in files: proved, agrees, refuted or undecided."""
-    from itoforge.derivations.files import write_atomically
+    from itoforge.files.writing import write_atomically
     from itoforge.verification.checking import check_files
     from itoforge.verification.verdict import exit_code
 
@@ -63,7 +63,7 @@ def command(
 
 
 def _check_draft(draft: Path, paths: list[Path]) -> None:
-    from itoforge.derivations.documents.reading import is_document
+    from itoforge.verification.documents.reading import is_document
 
     if sum(map(is_document, paths)) != 1:
         raise InputError("--draft needs one document", "give one .md or .tex file")

@@ -7,8 +7,8 @@ import typer
 from itoforge.cli.arguments import AssumeOption, ModelArgument
 
 if TYPE_CHECKING:
-    from itoforge.derivations.model import Model
     from itoforge.derivations.survey import Topic
+    from itoforge.sde.model import Model
 
 
 def command(
@@ -45,8 +45,8 @@ def command(
     """Derive the formulas of a model."""
     from itoforge.api.sources import load_model
     from itoforge.derivations import survey_output
-    from itoforge.derivations.errors import InputError
     from itoforge.derivations.survey import survey
+    from itoforge.files.errors import InputError
 
     model = load_model(source, assume)
     if consumption and production:

@@ -9,7 +9,7 @@ import typer
 
 from itoforge.cli import file_options as flags
 from itoforge.cli.arguments import AssumeOption
-from itoforge.derivations.errors import InputError
+from itoforge.files.errors import InputError
 
 # Unlike an SDE, the value has no differential in it.
 _ASSIGNMENT = re.compile(r"([^\W\d][\w']*)\s*=\s*((?!.*d[tWwBZz])[^=\s]{0,40})")
@@ -75,7 +75,7 @@ def command(
     from itoforge.api import fitting
     from itoforge.calibration.reading.spelling import require_choice
     from itoforge.cli.instances import read_number
-    from itoforge.derivations.figures import figure_format
+    from itoforge.files.figures import figure_format
 
     require_choice("--format", form, ("text", "json"))
     if plot is not None:

@@ -14,13 +14,13 @@ from itoforge.calibration.reading.curves import read_curve
 from itoforge.calibration.reading.spelling import Spelling
 from itoforge.calibration.stored import instance_of, load_fit, model_class
 from itoforge.cli.typed_values import as_argument, as_text, read_value
-from itoforge.codegen.names import field_names
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.model import Model
-from itoforge.derivations.notation.vocabulary import Vocabulary, nearest
-from itoforge.derivations.symbols import TIME
+from itoforge.codegen.python.names import field_names
+from itoforge.files.errors import InputError
+from itoforge.notation.vocabulary import Vocabulary, nearest
 from itoforge.runtime.arguments import Array
 from itoforge.runtime.curve import Curve
+from itoforge.sde.model import Model
+from itoforge.symbolic.symbols import TIME
 
 Notify = Callable[[str], None]
 

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from itoforge.derivations.errors import NotDerivable
+from itoforge.symbolic.errors import NotDerivable
 
 BAD_INPUT = 2
 COMMANDS = ("build", "models", "derive", "check", "generate", "simulate", "price", "fit", "audit")

@@ -5,7 +5,7 @@ import typer
 
 def command() -> None:
     """List the catalogue."""
-    from itoforge.derivations import catalogue
+    from itoforge.notation import catalogue
 
     for name in catalogue.names():
         model = catalogue.load(name)

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from itoforge.cli.path_summary import Run
-from itoforge.derivations.errors import InputError, Place
-from itoforge.derivations.figures import literal, new_figure, save_figure
-from itoforge.derivations.files import write_atomically
+from itoforge.files.errors import InputError, Place
+from itoforge.files.figures import literal, new_figure, save_figure
+from itoforge.files.writing import write_atomically
 from itoforge.runtime.simulation.batch import Reals
 
 _DRAWN_PATHS, _BAND_PATHS, _DRAWN_TIMES = 20, 4096, 1000

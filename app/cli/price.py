@@ -7,7 +7,7 @@ import typer
 
 from itoforge.cli import file_options as flags
 from itoforge.cli.arguments import AssumeOption
-from itoforge.derivations.errors import InputError
+from itoforge.files.errors import InputError
 
 
 def _term(help_text: str, metavar: str, *names: str) -> Any:
@@ -88,8 +88,8 @@ def command(
 
     from itoforge.calibration.reading.spelling import require_choice
     from itoforge.cli import instances, price_table
-    from itoforge.derivations.figures import figure_format
-    from itoforge.derivations.files import write_atomically
+    from itoforge.files.figures import figure_format
+    from itoforge.files.writing import write_atomically
 
     def notify(note: str) -> None:
         typer.echo(note, err=True)

@@ -12,8 +12,8 @@ import numpy as np
 from itoforge.calibration.reading.spelling import require_choice
 from itoforge.calibration.stored import curve_record
 from itoforge.cli.instances import Instance, read_numbers
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.figures import literal, new_figure, save_figure
+from itoforge.files.errors import InputError
+from itoforge.files.figures import literal, new_figure, save_figure
 from itoforge.runtime.arguments import Array
 
 # The lists that each instrument needs, and the other flags that it takes.

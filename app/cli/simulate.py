@@ -7,7 +7,7 @@ import typer
 
 from itoforge.cli import file_options as flags
 from itoforge.cli.arguments import AssumeOption
-from itoforge.derivations.errors import InputError
+from itoforge.files.errors import InputError
 
 _USUAL_STEPS = 100
 
@@ -80,7 +80,7 @@ def command(
 
     from itoforge.calibration.reading.spelling import require_choice
     from itoforge.cli import instances, path_files, path_summary
-    from itoforge.derivations.figures import figure_format
+    from itoforge.files.figures import figure_format
     from itoforge.runtime.simulation.options import Options
     from itoforge.runtime.simulation.simulator import plan_paths
 

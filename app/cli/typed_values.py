@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from itoforge.derivations.errors import InputError, NotDerivable, Place
-from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.notation.parser import parse_formula
-from itoforge.derivations.notation.passage import Passage
-from itoforge.derivations.notation.translate import Translator
-from itoforge.derivations.notation.vocabulary import Vocabulary
-from itoforge.derivations.printing import text
-from itoforge.derivations.symbols import TIME
+from itoforge.files.errors import InputError, Place
+from itoforge.notation.parser import parse_formula
+from itoforge.notation.passage import Passage
+from itoforge.notation.translate import Translator
+from itoforge.notation.vocabulary import Vocabulary
 from itoforge.runtime.arguments import Array
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.evaluate import evaluate
+from itoforge.symbolic.printing import text
+from itoforge.symbolic.symbols import TIME
 
 _UFUNCS: dict[type, Any] = {sp.Add: np.add, sp.Mul: np.multiply, sp.Pow: np.power}
 _UFUNCS |= {sp.Max: np.maximum, sp.Min: np.minimum, sp.Abs: np.abs, sp.exp: np.exp}

@@ -8,8 +8,8 @@ import sympy as sp
 
 from itoforge.calibration.arrays import ArrayFunction, derivative, vectorised
 from itoforge.calibration.reading.numerals import Floats
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.printing import text
+from itoforge.files.errors import InputError
+from itoforge.symbolic.printing import text
 
 VectorFunction = Callable[[Floats], Floats]
 # How far inside a limit a point is kept, so that rounding cannot put it outside.

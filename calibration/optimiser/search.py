@@ -13,7 +13,7 @@ import numpy as np
 from itoforge.calibration.optimiser.quadratic import Quadratic
 from itoforge.calibration.optimiser.region import Region, VectorFunction
 from itoforge.calibration.reading.numerals import Floats
-from itoforge.derivations.errors import InputError
+from itoforge.files.errors import InputError
 
 # A step goes only this far toward a limit: on it, a parameter's influence may vanish for good.
 _TOWARD_LIMIT = 0.95

@@ -18,7 +18,7 @@ from itoforge.calibration.reading.numerals import (
 from itoforge.calibration.reading.series import Column
 from itoforge.calibration.reading.spelling import UNSPECIFIED, Spelling
 from itoforge.calibration.reading.tables import Table, find_table, list_some
-from itoforge.derivations.errors import InputError, Place
+from itoforge.files.errors import InputError, Place
 
 _TIME_NAMES = "t|times?|years?|date|day|month|week|step|period"
 

@@ -26,7 +26,7 @@ from itoforge.calibration.reading.tenors import (
     read_tenor,
     states_maturity,
 )
-from itoforge.derivations.errors import InputError
+from itoforge.files.errors import InputError
 from itoforge.runtime.curve import Curve
 
 _FREQUENCIES = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}

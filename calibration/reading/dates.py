@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from itoforge.calibration.reading.numerals import Cell
-from itoforge.derivations.errors import InputError
+from itoforge.files.errors import InputError
 
 Dates = NDArray[np.datetime64]
 

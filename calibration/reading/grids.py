@@ -16,8 +16,8 @@ from typing import Any
 from itoforge.calibration.reading.dates import is_date
 from itoforge.calibration.reading.numerals import Cell, has_digit, is_number
 from itoforge.calibration.reading.spelling import Spelling
-from itoforge.derivations.errors import InputError, Place
-from itoforge.derivations.files import read_user_text
+from itoforge.files.errors import InputError, Place
+from itoforge.files.reading import read_user_text
 
 _SAMPLE_LINES = 60
 _WIDE_SPACE, _SPACE, _ONE_COLUMN = r"\s{2,}", r"\s+", "\0"

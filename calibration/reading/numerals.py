@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from itoforge.calibration.reading.spelling import PER_UNIT
-from itoforge.derivations.errors import InputError, Place
+from itoforge.files.errors import InputError, Place
 
 Floats = NDArray[np.float64]
 

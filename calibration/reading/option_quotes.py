@@ -12,7 +12,7 @@ from itoforge.calibration.reading.grids import Grid, Row, read_grid
 from itoforge.calibration.reading.numerals import Cell, Floats, read_numbers, unit_named_in
 from itoforge.calibration.reading.spelling import PER_UNIT, Spelling
 from itoforge.calibration.reading.tenors import read_tenor
-from itoforge.derivations.errors import InputError, Place
+from itoforge.files.errors import InputError, Place
 from itoforge.runtime.curve import Curve
 
 _KINDS = ("cap", "floor", "payer", "receiver")

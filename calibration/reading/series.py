@@ -17,7 +17,7 @@ from itoforge.calibration.reading.steps import (
     steps_by_rule,
 )
 from itoforge.calibration.reading.tables import list_some
-from itoforge.derivations.errors import InputError, Place
+from itoforge.files.errors import InputError, Place
 
 Indices = NDArray[np.intp]
 MIN_OBSERVATIONS = 5

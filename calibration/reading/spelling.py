@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from itoforge.derivations.errors import InputError
+from itoforge.files.errors import InputError
 
 PER_UNIT = {"percent": 100.0, "decimal": 1.0, "bp": 10_000.0}
 

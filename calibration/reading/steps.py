@@ -6,7 +6,7 @@ import numpy as np
 
 from itoforge.calibration.reading.dates import Dates
 from itoforge.calibration.reading.numerals import Floats
-from itoforge.derivations.errors import InputError
+from itoforge.files.errors import InputError
 
 WEEKDAYS_A_YEAR = 261
 RULES = {

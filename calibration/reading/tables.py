@@ -12,7 +12,7 @@ from itoforge.calibration.reading.dates import is_date
 from itoforge.calibration.reading.grids import Grid, Row
 from itoforge.calibration.reading.numerals import Cell, has_digit, is_number, unit_named_in
 from itoforge.calibration.reading.tenors import read_tenor
-from itoforge.derivations.errors import InputError, Place
+from itoforge.files.errors import InputError, Place
 
 _DATE_WORDS = re.compile(
     r"(?<![a-z])(date|datum|fecha|period|periode|timestamp|datetime|yyyymm(dd)?)(?![a-z])"

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from itoforge.calibration.reading.numerals import Cell, Floats
-from itoforge.derivations.errors import InputError
+from itoforge.files.errors import InputError
 
 MATURITY_UNITS = {"years": 1.0, "months": 1 / 12, "days": 1 / 365}
 _UNITS = {

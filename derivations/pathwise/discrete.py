@@ -2,11 +2,11 @@
 
 import sympy as sp
 
-from itoforge.derivations.expectations.moment_equations import VAR, at_time
-from itoforge.derivations.factors import own_coefficients, shortest
-from itoforge.derivations.model import Model
-from itoforge.derivations.result import Derived, Step
-from itoforge.derivations.symbols import TIME, function
+from itoforge.derivations.result import VAR, Derived, Step, at_time
+from itoforge.sde.factors import own_coefficients
+from itoforge.sde.model import Model
+from itoforge.symbolic.factoring import shortest
+from itoforge.symbolic.symbols import TIME, function
 
 
 def elasticity(model: Model, state: int = 0) -> Derived:

@@ -9,14 +9,14 @@ from functools import lru_cache
 
 import sympy as sp
 
-from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.factoring import factored
-from itoforge.derivations.factors import shortest
-from itoforge.derivations.generator import differential, generator, loadings
-from itoforge.derivations.model import Model
-from itoforge.derivations.polynomials import polynomial, power_product
 from itoforge.derivations.result import Derived, Step
-from itoforge.derivations.symbols import TIME, function, symbol
+from itoforge.files.errors import InputError
+from itoforge.sde.generator import differential, generator, loadings
+from itoforge.sde.model import Model
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.factoring import factored, shortest
+from itoforge.symbolic.polynomials import polynomial, power_product
+from itoforge.symbolic.symbols import TIME, function, symbol
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -5,19 +5,19 @@ from functools import lru_cache
 
 import sympy as sp
 
-from itoforge.derivations.assumptions.cases import nonzero, unsettled
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.expectations.moment_equations import at_time
-from itoforge.derivations.factoring import factored
-from itoforge.derivations.factors import line, own_coefficients, shortest
-from itoforge.derivations.generator import differential, generator, loadings, noise_differentials
-from itoforge.derivations.linear.integrals import bound_variables
-from itoforge.derivations.model import Model
+from itoforge.derivations.affine.riccati import short_rate
+from itoforge.derivations.linear_odes.integrals import bound_variables
 from itoforge.derivations.pathwise.paths import against_noise
 from itoforge.derivations.pathwise.transformations import new_noise, one_state
-from itoforge.derivations.result import Derived, Step
-from itoforge.derivations.symbols import DT, TIME, function
-from itoforge.derivations.term_structure.riccati import short_rate
+from itoforge.derivations.result import Derived, Step, at_time
+from itoforge.sde.factors import own_coefficients
+from itoforge.sde.generator import differential, generator, loadings, noise_differentials
+from itoforge.sde.model import Model
+from itoforge.symbolic.domains.cases import nonzero, unsettled
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.factoring import factored, shortest
+from itoforge.symbolic.polynomials import line
+from itoforge.symbolic.symbols import DT, TIME, function
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

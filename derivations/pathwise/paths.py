@@ -4,7 +4,7 @@ from typing import Any
 
 import sympy as sp
 
-from itoforge.derivations.symbols import TIME, function, symbol
+from itoforge.symbolic.symbols import TIME, function, symbol
 
 
 class ItoIntegral(sp.Expr):  # type: ignore[misc]

@@ -10,23 +10,23 @@ from functools import lru_cache
 
 import sympy as sp
 
-from itoforge.derivations.assumptions.cases import unsettled
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.expectations.growth import driving_states
-from itoforge.derivations.expectations.moment_equations import at_time, raw_flow
-from itoforge.derivations.expectations.moments import propagator
-from itoforge.derivations.factors import line, shortest
-from itoforge.derivations.generator import differential, generator, loadings
-from itoforge.derivations.linear.integrals import before_poles, bound_variables, integral
-from itoforge.derivations.linear.solve import Solution
-from itoforge.derivations.linear.system import Span
-from itoforge.derivations.model import Model
+from itoforge.derivations.linear_odes.integrals import before_poles, bound_variables, integral
+from itoforge.derivations.linear_odes.solve import Solution
+from itoforge.derivations.linear_odes.system import Span
+from itoforge.derivations.moments.equations import raw_flow
+from itoforge.derivations.moments.transient import propagator
 from itoforge.derivations.pathwise.paths import against_noise
 from itoforge.derivations.pathwise.transformations import transformed
-from itoforge.derivations.polynomials import polynomial
-from itoforge.derivations.printing import text
-from itoforge.derivations.result import Derived, Step
-from itoforge.derivations.symbols import TIME, function
+from itoforge.derivations.result import Derived, Step, at_time
+from itoforge.sde.generator import differential, generator, loadings
+from itoforge.sde.growth import driving_states
+from itoforge.sde.model import Model
+from itoforge.symbolic.domains.cases import unsettled
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.factoring import shortest
+from itoforge.symbolic.polynomials import line, polynomial
+from itoforge.symbolic.printing import text
+from itoforge.symbolic.symbols import TIME, function
 
 
 def strong_solution(model: Model, state: int = 0) -> Derived:

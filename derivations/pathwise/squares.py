@@ -4,25 +4,27 @@ from dataclasses import replace
 
 import sympy as sp
 
-from itoforge.derivations.assumptions.cases import nonzero, unsettled
-from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.factoring import factored
-from itoforge.derivations.factors import line, own_coefficients, shortest
-from itoforge.derivations.generator import differential, generator, loadings
-from itoforge.derivations.model import Model
 from itoforge.derivations.pathwise.transformations import (
-    Dynamics,
+    DerivedSde,
     dynamics,
     new_noise,
     one_state,
     square_root,
 )
-from itoforge.derivations.printing import text
 from itoforge.derivations.result import Step
-from itoforge.derivations.symbols import TIME, function
+from itoforge.files.errors import InputError
+from itoforge.sde.factors import own_coefficients
+from itoforge.sde.generator import differential, generator, loadings
+from itoforge.sde.model import Model
+from itoforge.symbolic.domains.cases import nonzero, unsettled
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.factoring import factored, shortest
+from itoforge.symbolic.polynomials import line
+from itoforge.symbolic.printing import text
+from itoforge.symbolic.symbols import TIME, function
 
 
-def sum_of_squares(model: Model, n: sp.Expr | int, state: int = 0) -> Dynamics:
+def sum_of_squares(model: Model, n: sp.Expr | int, state: int = 0) -> DerivedSde:
     """The SDE of X₁² + … + Xₙ², for n independent copies of a state that share its start."""
     n, x = sp.S(n), model.states[state]
     if n.has(TIME, *model.states) or (n.is_number and not (n.is_Integer and n > 0)):
@@ -69,7 +71,7 @@ def sum_of_squares(model: Model, n: sp.Expr | int, state: int = 0) -> Dynamics:
     return dynamics(model, own_model, "Sum of squares", steps, ((r, definition),))
 
 
-def squared_components(model: Model, state: int = 0) -> Dynamics:
+def squared_components(model: Model, state: int = 0) -> DerivedSde:
     """The Ornstein-Uhlenbeck process of which a square-root state is a sum of squared copies."""
     x = model.states[state]
     drift, variance = own_coefficients(model, state)
@@ -98,7 +100,7 @@ def squared_components(model: Model, state: int = 0) -> Dynamics:
         Step(f"This is the SDE of {x} if the dimension is a whole number:", n, count),
     )
     definition = summed.abbreviations[0][1]
-    return Dynamics(
+    return DerivedSde(
         f"For a whole number {n}, a sum of {n} squared Ornstein-Uhlenbeck processes",
         left,
         expr,

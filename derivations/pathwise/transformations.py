@@ -8,29 +8,32 @@ import mpmath as mp
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.derivations.assumptions.cases import unsettled
-from itoforge.derivations.assumptions.wellposed import with_implied_domain
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.factoring import factored
-from itoforge.derivations.factors import line, power_terms, shortest
-from itoforge.derivations.generator import differential, generator, ito, loadings
-from itoforge.derivations.model import Model
-from itoforge.derivations.polynomials import polynomial
-from itoforge.derivations.printing import text
+from itoforge.derivations.pathwise.ito import ito
 from itoforge.derivations.result import Derived, Step
-from itoforge.derivations.symbols import TIME, function
+from itoforge.sde.generator import differential, generator, loadings
+from itoforge.sde.model import Model
+from itoforge.sde.wellposed import with_implied_domain
+from itoforge.symbolic.domains.cases import unsettled
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.evaluate import evaluate
+from itoforge.symbolic.factoring import factored, shortest
+from itoforge.symbolic.polynomials import line, polynomial, power_terms
+from itoforge.symbolic.printing import text
+from itoforge.symbolic.symbols import TIME, function
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Dynamics(Derived):
+class DerivedSde(Derived):
     """An SDE that was derived, and the one-state model that it defines."""
 
     model: Model
 
 
+Dynamics = DerivedSde  # the name in stored pickles
+
+
 @lru_cache(maxsize=128)
-def transformed(model: Model, f: sp.Expr, name: str = "") -> Dynamics:
+def transformed(model: Model, f: sp.Expr, name: str = "") -> DerivedSde:
     """The SDE of y = f(t, states), if its drift and variance rate are functions of t and y."""
     y = model.fresh(*filter(None, (name, "y", "z", "u")))
     if not f.has(*model.states):
@@ -61,7 +64,7 @@ def transformed(model: Model, f: sp.Expr, name: str = "") -> Dynamics:
     price = shortest(sp.powsimp(premium / noise)) if premium and noise != 0 else sp.S.Zero
     own = one_state(model, y, start, drift, noise, driver)
     own = with_implied_domain(replace(own, rate=rate, risk=(price,)))
-    return dynamics(model, own, f"Dynamics of {text(f)}", steps, ((y, f),))
+    return dynamics(model, own, f"DerivedSde of {text(f)}", steps, ((y, f),))
 
 
 def one_state(
@@ -89,7 +92,7 @@ def dynamics(
     title: str,
     steps: list[Step],
     names: tuple[tuple[sp.Expr, sp.Expr], ...],
-) -> Dynamics:
+) -> DerivedSde:
     """The SDE of `new` as a result, with a long-run level named if its formula is long."""
     (y,), (drift,), noise = new.states, new.drift, new.diffusion[0, 0]
     short = drift
@@ -105,7 +108,7 @@ def dynamics(
     left = function("d")(y)
     expr, shown = (differential(new, mu, (noise,)) for mu in (drift, short))
     steps = [*steps, Step(f"In terms of {y} alone", left, expr)]
-    return Dynamics(
+    return DerivedSde(
         title,
         left,
         expr,

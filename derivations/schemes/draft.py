@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.derivations.model import Model
 from itoforge.derivations.schemes.recipe import (
     MIDDLE,
     STEP,
@@ -15,7 +14,8 @@ from itoforge.derivations.schemes.recipe import (
     Minimum,
     OfTime,
 )
-from itoforge.derivations.symbols import TIME
+from itoforge.sde.model import Model
+from itoforge.symbolic.symbols import TIME
 
 
 def working_bounds(model: Model) -> tuple[tuple[sp.Expr, sp.Expr], ...]:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from itoforge.derivations.model import Model
 from itoforge.derivations.schemes import taming
 from itoforge.derivations.schemes.draft import Draft
 from itoforge.derivations.schemes.recipe import STEP, Orders, Scheme
+from itoforge.sde.model import Model
 
 ORDERS = Orders(strong=0.5, weak=1)
 ADDITIVE_ORDERS = Orders(strong=1, weak=1)

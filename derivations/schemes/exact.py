@@ -10,9 +10,6 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.model import Model
-from itoforge.derivations.polynomials import polynomial
 from itoforge.derivations.schemes.draft import Draft
 from itoforge.derivations.schemes.recipe import (
     STEP,
@@ -23,8 +20,11 @@ from itoforge.derivations.schemes.recipe import (
     Scheme,
     of_time,
 )
-from itoforge.derivations.schemes.square_root import Factor, Flow, square_root_factor
-from itoforge.derivations.symbols import TIME
+from itoforge.derivations.schemes.square_root import Factor, StepMean, square_root_factor
+from itoforge.sde.model import Model
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.polynomials import polynomial
+from itoforge.symbolic.symbols import TIME
 
 ORDERS = Orders(strong=1, weak=math.inf)
 
@@ -191,7 +191,7 @@ def _draw_factor(
         call = Call("flow", (OfTime(factor.speed), OfTime(factor.inflow)))
         _, inflow = draft.unpack(["_", draft.label(x, "inflow")], call)
     else:
-        flow = Flow.of(draft, factor, factor.inflow)
+        flow = StepMean.of(draft, factor, factor.inflow)
         decay, scale, inflow = flow.decay, factor.variance * flow.span / 4, flow.inflow * flow.span
     law = (("scale", scale), ("inflow", inflow), ("carried", decay * y))
     name = f"{x}_next" if y == x else draft.label(x, "next_coordinate")

@@ -10,11 +10,11 @@ from itertools import combinations, combinations_with_replacement
 
 import sympy as sp
 
-from itoforge.derivations.model import Model
-from itoforge.derivations.polynomials import polynomial
 from itoforge.derivations.schemes import euler
 from itoforge.derivations.schemes.draft import Draft
 from itoforge.derivations.schemes.recipe import STEP, Orders, Scheme
+from itoforge.sde.model import Model
+from itoforge.symbolic.polynomials import polynomial
 
 ORDERS = Orders(strong=1, weak=1)
 

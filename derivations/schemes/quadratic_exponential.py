@@ -9,12 +9,12 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.model import Model
 from itoforge.derivations.schemes import euler, taming
 from itoforge.derivations.schemes.draft import Draft
 from itoforge.derivations.schemes.recipe import STEP, Call, Maximum, Orders, Scheme
-from itoforge.derivations.schemes.square_root import Factor, Flow, square_root_factor
+from itoforge.derivations.schemes.square_root import Factor, StepMean, square_root_factor
+from itoforge.sde.model import Model
+from itoforge.symbolic.errors import NotDerivable
 
 ORDERS = Orders(strong=1, weak=2)  # of a factor on its own; other states have Euler's
 
@@ -78,7 +78,7 @@ def _factor_move(draft: Draft, factor: Factor, amplitude: sp.Expr, z: sp.Expr) -
 
     inflow = draft.frozen(factor.inflow)
     is_inward = draft.model.state_domain.implies(factor.inflow >= 0)
-    flow = Flow.of(draft, factor, inflow if is_inward else Maximum(inflow, 0))
+    flow = StepMean.of(draft, factor, inflow if is_inward else Maximum(inflow, 0))
     y = let("distance", factor.coordinate(factor.state))
     mean = let("mean", flow.decay * y + flow.span * flow.inflow)
     unit = let("unit", sp.sqrt(flow.span * flow.decay * y + flow.span**2 * flow.inflow / 2))

@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from itoforge.derivations.symbols import TIME
+from itoforge.symbolic.symbols import TIME
 
 STEP = sp.Dummy("h", positive=True)
 MIDDLE = sp.Dummy("middle", real=True)  # the time halfway through the step

@@ -8,20 +8,20 @@ from itertools import combinations
 
 import sympy as sp
 
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.expectations.growth import finite_moment_conditions
-from itoforge.derivations.expectations.moments import mean
-from itoforge.derivations.factoring import factored
-from itoforge.derivations.model import Model
-from itoforge.derivations.polynomials import polynomial
+from itoforge.derivations.moments.transient import mean
 from itoforge.derivations.schemes.euler import euler
 from itoforge.derivations.schemes.exact import exact
 from itoforge.derivations.schemes.milstein import milstein
 from itoforge.derivations.schemes.quadratic_exponential import quadratic_exponential
 from itoforge.derivations.schemes.recipe import PRICED, Scheme
 from itoforge.derivations.schemes.taylor import taylor
-from itoforge.derivations.symbols import TIME
-from itoforge.derivations.term_structure.affine import affine_parts
+from itoforge.sde.affine import affine_parts
+from itoforge.sde.growth import finite_moment_conditions
+from itoforge.sde.model import Model
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.factoring import factored
+from itoforge.symbolic.polynomials import polynomial
+from itoforge.symbolic.symbols import TIME
 
 
 @lru_cache(maxsize=64)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from itoforge.derivations.model import Model
 from itoforge.derivations.schemes.draft import Draft
 from itoforge.derivations.schemes.recipe import STEP, StepExpDiff
-from itoforge.derivations.symbols import TIME
+from itoforge.sde.model import Model
+from itoforge.symbolic.symbols import TIME
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def square_root_factor(model: Model, index: int) -> Factor | None:
 
 
 @dataclass(frozen=True)
-class Flow:
+class StepMean:
     """A factor's mean over one step with constant coefficients: y goes to decay·y + span·inflow."""
 
     inflow: sp.Expr
@@ -75,7 +75,7 @@ class Flow:
     span: sp.Expr
 
     @classmethod
-    def of(cls, draft: Draft, factor: Factor, inflow: sp.Expr) -> "Flow":
+    def of(cls, draft: Draft, factor: Factor, inflow: sp.Expr) -> "StepMean":
         def let(word: str, value: sp.Expr) -> sp.Expr:
             return draft.let(draft.label(factor.state, word), value)
 

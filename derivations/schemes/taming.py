@@ -9,9 +9,9 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from itoforge.derivations.model import Model
 from itoforge.derivations.schemes.draft import Draft
 from itoforge.derivations.schemes.recipe import STEP, Limited
+from itoforge.sde.model import Model
 
 _BOUNDED = (sp.sin, sp.cos, sp.tanh, sp.atan, sp.erf, sp.erfc, sp.sign)
 _STEEP = sp.Integer(100)  # stands for the degree of what outgrows every power

@@ -6,11 +6,11 @@ derivative is needed, because the coefficients are frozen at the middle of the s
 
 import sympy as sp
 
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.model import Model
 from itoforge.derivations.schemes import euler, milstein
 from itoforge.derivations.schemes.draft import Draft
 from itoforge.derivations.schemes.recipe import STEP, Orders, Scheme
+from itoforge.sde.model import Model
+from itoforge.symbolic.errors import NotDerivable
 
 ORDERS = Orders(strong=1, weak=2)
 

@@ -8,7 +8,8 @@ import pytest
 from scipy import stats
 
 import itoforge
-from itoforge.derivations.errors import InputError, NotDerivable
+from itoforge.files.errors import InputError
+from itoforge.symbolic.errors import NotDerivable
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "audit_quantlib.py"
 audit = partial(itoforge.audit, points=15)

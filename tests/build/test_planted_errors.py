@@ -7,10 +7,10 @@ from types import ModuleType
 
 import pytest
 
-from itoforge.derivations import catalogue
+from itoforge.notation import catalogue
 from itoforge.generated import cir
 from itoforge.verification.evidence import formulas, paths, steps
-from itoforge.verification.evidence.trial import Trial, set_up
+from itoforge.verification.evidence.scenario import Scenario, set_up
 
 
 class Planter(ast.NodeTransformer):
@@ -53,7 +53,7 @@ def planted(sound, monkeypatch, *plant):
     module = ModuleType("planted")
     monkeypatch.setitem(sys.modules, "planted", module)
     exec(compile(tree, "planted", "exec"), vars(module))
-    return Trial(sound.model, module, sound.values, sound.horizon)
+    return Scenario(sound.model, module, sound.values, sound.horizon)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from html import unescape
 
 import pytest
 
-from itoforge.derivations.notation.reader import read_text
+from itoforge.notation.reader import read_text
 from itoforge.verification.driver import judge_all
 from itoforge.verification.report.chapter import build_chapter
 from itoforge.verification.report.findings import Findings

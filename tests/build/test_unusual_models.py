@@ -3,11 +3,11 @@
 import pytest
 
 from itoforge.codegen.compiling import compile_model
-from itoforge.derivations.notation.reader import read_sde
-from itoforge.derivations.typical import typical_values
+from itoforge.notation.reader import read_sde
+from itoforge.sde.typical import typical_values
 from itoforge.verification.evidence.gather import gather
 from itoforge.verification.evidence.paths import between_schemes
-from itoforge.verification.evidence.trial import set_up
+from itoforge.verification.evidence.scenario import set_up
 
 BRIDGE = "dx = (b - x)/(T - t) dt + dW"
 

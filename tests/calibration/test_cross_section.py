@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, stats
 
 import itoforge
-from itoforge.derivations.errors import InputError
+from itoforge.files.errors import InputError
 from itoforge.runtime import Curve
 
 TIMES = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 20, 30])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from itoforge.calibration.reading.curves import read_curve
-from itoforge.derivations.errors import InputError
+from itoforge.files.errors import InputError
 
 DATA = Path(__file__).parent / "data"
 TIMES, RATES = (0.25, 1.0, 5.0, 10.0), (-0.001, 0.005, 0.0125, 0.02)

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import itoforge
-from itoforge.derivations.errors import InputError
+from itoforge.files.errors import InputError
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 STEP = 1 / 12

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from itoforge.calibration.stored import load_fit
-from itoforge.derivations.errors import InputError
+from itoforge.files.errors import InputError
 from itoforge.generated import cir
 
 DATA = Path(__file__).parent / "data"

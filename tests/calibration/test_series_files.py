@@ -9,7 +9,7 @@ import pytest
 from itoforge.calibration.reading.columns import column_from, read_column
 from itoforge.calibration.reading.series import Selection, make_series
 from itoforge.calibration.reading.spelling import Spelling
-from itoforge.derivations.errors import InputError
+from itoforge.files.errors import InputError
 
 DATA = Path(__file__).parent / "data"
 DAYS = [date(1999, 12, 29), date(1999, 12, 30), date(1999, 12, 31)]

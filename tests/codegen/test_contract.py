@@ -7,9 +7,9 @@ import re
 
 import pytest
 
-from itoforge.codegen.imports import RUNTIME_NAMES
-from itoforge.codegen.names import METHODS
-from itoforge.derivations import catalogue
+from itoforge.codegen.python.imports import RUNTIME_NAMES
+from itoforge.codegen.python.names import METHODS
+from itoforge.notation import catalogue
 from itoforge.runtime import v1
 from itoforge.runtime.arithmetic.arrays import OPERATIONS
 

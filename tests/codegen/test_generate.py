@@ -12,7 +12,7 @@ import pytest
 import itoforge
 from itoforge.codegen import packaging
 from itoforge.codegen.module import module_source
-from itoforge.derivations.notation.reader import read_sde
+from itoforge.notation.reader import read_sde
 
 ROOT = Path(__file__).parents[2]
 JACOBI = "dx = speed_of_mean_reversion*(l - x) dt + volatility_at_one_half*sqrt(x*(1 - x)) dW"

@@ -10,10 +10,10 @@ import pytest
 
 import itoforge
 from itoforge.codegen.module import module_source
-from itoforge.codegen.names import ATTRIBUTES
-from itoforge.derivations import catalogue
-from itoforge.derivations.notation.reader import read_sde
+from itoforge.codegen.python.names import ATTRIBUTES
 from itoforge.generated import cir, ckls, heston, hull_white, merton
+from itoforge.notation import catalogue
+from itoforge.notation.reader import read_sde
 
 MODULES = [importlib.import_module(f"itoforge.generated.{name}") for name in catalogue.names()]
 MOMENTS, BONDS = ("mean", "variance"), ("bond", "zero_rate", "forward_rate")

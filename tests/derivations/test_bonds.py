@@ -6,22 +6,22 @@ import mpmath as mp
 import pytest
 import sympy as sp
 
-from itoforge.derivations import catalogue
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.notation.reader import read_text
-from itoforge.derivations.symbols import TIME, function, symbol
-from itoforge.derivations.term_structure.affine import affine_form, log_model
-from itoforge.derivations.term_structure.bonds import (
+from itoforge.derivations.affine.bonds import (
     bond,
     forward_rate,
     long_yield,
     term_structure,
     zero_rate,
 )
-from itoforge.derivations.term_structure.curve_fit import curve_fit
-from itoforge.derivations.term_structure.riccati import riccati_equations, riccati_system
-from itoforge.derivations.term_structure.transform import log_transform, transform
+from itoforge.derivations.affine.curve_fit import curve_fit
+from itoforge.derivations.affine.riccati import riccati_equations, riccati_system
+from itoforge.derivations.affine.transform import log_transform, transform
+from itoforge.notation import catalogue
+from itoforge.notation.reader import read_text
+from itoforge.sde.affine import affine_form, log_model
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.evaluate import evaluate
+from itoforge.symbolic.symbols import TIME, function, symbol
 
 t = TIME
 T, kappa, theta, sigma, risk = map(symbol, ["T", "kappa", "theta", "sigma", "lambda"])

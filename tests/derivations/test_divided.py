@@ -2,9 +2,9 @@ import mpmath as mp
 import pytest
 import sympy as sp
 
-from itoforge.derivations.divided import ExpDiff, Expm1, LogRatio, MatrixExp, elementary
-from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.symbols import symbol
+from itoforge.symbolic.evaluate import evaluate
+from itoforge.symbolic.stable_functions import ExpDiff, Expm1, LogRatio, MatrixExp, elementary
+from itoforge.symbolic.symbols import symbol
 
 z = symbol("z")
 

@@ -3,8 +3,8 @@ import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from itoforge.derivations.assumptions.domain import Domain
-from itoforge.derivations.symbols import function, symbol
+from itoforge.symbolic.domains.domain import Domain
+from itoforge.symbolic.symbols import function, symbol
 
 a, b, c, t = map(symbol, "abct")
 

@@ -1,9 +1,10 @@
 import sympy as sp
 
-from itoforge.derivations import catalogue
-from itoforge.derivations.generator import generator, ito, loadings
-from itoforge.derivations.notation.reader import read_sde
-from itoforge.derivations.symbols import symbol
+from itoforge.derivations.pathwise.ito import ito
+from itoforge.notation import catalogue
+from itoforge.notation.reader import read_sde
+from itoforge.sde.generator import generator, loadings
+from itoforge.symbolic.symbols import symbol
 
 a, b, rho, t, x, y = map(symbol, ["a", "b", "rho", "t", "x", "y"])
 

@@ -8,15 +8,16 @@ import pytest
 import sympy as sp
 from scipy.linalg import solve_continuous_lyapunov
 
-from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.expectations.moments import mean, variance
-from itoforge.derivations.expectations.stationary import stationary_variance
-from itoforge.derivations.factoring import factored
-from itoforge.derivations.notation.reader import read_sde
-from itoforge.derivations.symbols import TIME, symbol
-from itoforge.derivations.term_structure.bonds import bond, maturity
+from itoforge.derivations.affine.bonds import bond, maturity
+from itoforge.derivations.moments.stationary import stationary_variance
+from itoforge.derivations.moments.transient import mean, variance
+from itoforge.files.errors import InputError
+from itoforge.notation.reader import read_sde
 from itoforge.runtime.correlation import least_eigenvalue
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.evaluate import evaluate
+from itoforge.symbolic.factoring import factored
+from itoforge.symbolic.symbols import TIME, symbol
 
 
 def correlated(count, rho):

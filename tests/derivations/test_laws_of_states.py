@@ -8,18 +8,14 @@ import sympy as sp
 from scipy import integrate, stats
 
 from itoforge.api.sources import load_model
-from itoforge.derivations.distributions import families
-from itoforge.derivations.distributions.forward import confirm_density
-from itoforge.derivations.distributions.laws import (
-    integrated_rate_law,
-    joint_law,
-    rate_law,
-    transition_law,
-)
-from itoforge.derivations.distributions.speed_measure import stationary_law
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.symbols import TIME, function, symbol
+from itoforge.derivations.laws import families
+from itoforge.derivations.laws.forward import confirm_density
+from itoforge.derivations.laws.gaussian import integrated_rate_law, joint_law
+from itoforge.derivations.laws.stationary import stationary_law
+from itoforge.derivations.laws.transition import rate_law, transition_law
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.evaluate import evaluate
+from itoforge.symbolic.symbols import TIME, function, symbol
 
 K, M, S, Y0, T = 0.7, 0.4, 0.5, 0.3, 1.3
 DECAY = math.exp(-K * T)

@@ -6,10 +6,15 @@ import mpmath as mp
 import pytest
 import sympy as sp
 
-from itoforge.derivations import catalogue
-from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.expectations.moments import (
+from itoforge.derivations.linear_odes.substitution import confirm
+from itoforge.derivations.linear_odes.system import Forms, Span
+from itoforge.derivations.moments.stationary import (
+    half_life,
+    stationary_covariance,
+    stationary_moment,
+    stationary_variance,
+)
+from itoforge.derivations.moments.transient import (
     central_moment,
     conditional_expectation,
     covariance,
@@ -19,17 +24,13 @@ from itoforge.derivations.expectations.moments import (
     variance,
     with_integral,
 )
-from itoforge.derivations.expectations.stationary import (
-    half_life,
-    stationary_covariance,
-    stationary_moment,
-    stationary_variance,
-)
-from itoforge.derivations.linear.substitution import confirm
-from itoforge.derivations.linear.system import Forms, Span
-from itoforge.derivations.notation.reader import read_text
-from itoforge.derivations.symbols import TIME, function, symbol
-from itoforge.derivations.term_structure.affine import log_model
+from itoforge.files.errors import InputError
+from itoforge.notation import catalogue
+from itoforge.notation.reader import read_text
+from itoforge.sde.affine import log_model
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.evaluate import evaluate
+from itoforge.symbolic.symbols import TIME, function, symbol
 
 t = TIME
 kappa, theta, sigma, r0, s, gamma = map(symbol, ["kappa", "theta", "sigma", "r0", "s", "gamma"])

@@ -3,12 +3,12 @@
 import mpmath as mp
 import pytest
 
-from itoforge.derivations import catalogue
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.expectations.moments import covariance, expectation, mean, variance
-from itoforge.derivations.notation.reader import read_sde
-from itoforge.derivations.symbols import TIME, symbol
+from itoforge.derivations.moments.transient import covariance, expectation, mean, variance
+from itoforge.notation import catalogue
+from itoforge.notation.reader import read_sde
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.evaluate import evaluate
+from itoforge.symbolic.symbols import TIME, symbol
 
 HESTON = {
     "S0": 2,

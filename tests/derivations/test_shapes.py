@@ -6,10 +6,10 @@ import sympy as sp
 from scipy.integrate import solve_ivp
 
 from itoforge.api.sources import load_model
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.symbols import symbol
-from itoforge.derivations.term_structure.shapes import SHAPES, has_shape, yield_shapes
+from itoforge.derivations.affine.shapes import SHAPES, has_shape, yield_shapes
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.evaluate import evaluate
+from itoforge.symbolic.symbols import symbol
 
 AFFINE = "dr = (a - k*r) dt + sqrt(g*r + d) dW; assume g > 0"
 GAUSSIAN = "dr = (a - k*r) dt + sqrt(d) dW; assume d > 0"

@@ -9,14 +9,14 @@ from sympy.core.function import AppliedUndef
 
 from itoforge.api.formulas import read_formula
 from itoforge.api.sources import load_model
-from itoforge.derivations.errors import NotDerivable
 from itoforge.derivations.pathwise.discrete import elasticity, euler_step
 from itoforge.derivations.pathwise.measures import deflator, to_squared_bessel
 from itoforge.derivations.pathwise.paths import ItoIntegral
 from itoforge.derivations.pathwise.solutions import integral_representation, strong_solution
 from itoforge.derivations.pathwise.squares import squared_components, sum_of_squares
 from itoforge.derivations.pathwise.transformations import transformed
-from itoforge.derivations.symbols import TIME, symbol
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.symbols import TIME, symbol
 
 STEPS = 4000
 GRID = np.linspace(0, 1, STEPS + 1)

@@ -4,16 +4,16 @@ import mpmath as mp
 import pytest
 import sympy as sp
 
-from itoforge.derivations import catalogue
-from itoforge.derivations.assumptions.domain import Domain
-from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.expectations.moments import mean
-from itoforge.derivations.linear.substitution import holds_exactly
-from itoforge.derivations.linear.system import Span
-from itoforge.derivations.notation.reader import read_sde
-from itoforge.derivations.symbols import TIME, symbol
-from itoforge.derivations.term_structure.bonds import term_structure
-from itoforge.derivations.term_structure.scalar_riccati import ScalarRiccati
+from itoforge.derivations.affine.bonds import term_structure
+from itoforge.derivations.affine.scalar_riccati import ScalarRiccati
+from itoforge.derivations.linear_odes.substitution import holds_exactly
+from itoforge.derivations.linear_odes.system import Span
+from itoforge.derivations.moments.transient import mean
+from itoforge.notation import catalogue
+from itoforge.notation.reader import read_sde
+from itoforge.symbolic.domains.domain import Domain
+from itoforge.symbolic.evaluate import evaluate
+from itoforge.symbolic.symbols import TIME, symbol
 
 c, k, h, u, kappa, sigma = map(symbol, ["c", "k", "h", "u", "kappa", "sigma"])
 SLIP = 1 + sp.Rational(1, 10**200)

@@ -1,9 +1,9 @@
 import pytest
 import sympy as sp
 
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.notation.reader import read_sde
-from itoforge.derivations.symbols import symbol
+from itoforge.files.errors import InputError
+from itoforge.notation.reader import read_sde
+from itoforge.symbolic.symbols import symbol
 
 a, b, c, x0 = map(symbol, ["a", "b", "c", "x0"])
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from itoforge.verification.documents import check_document
+from itoforge.verification.documents.judging import check_document
 
 OU = r"Let $dX_t = k(m - X_t)\,dt + \sigma\,dZ_t$ with $k > 0$."
 GBM = r"Let $dS_t = \mu S_t\,dt + \sigma S_t\,dB_t$."

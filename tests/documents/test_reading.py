@@ -9,10 +9,10 @@ from string import ascii_lowercase
 
 import pytest
 
-from itoforge.derivations.documents.reading import find_claims, read_document
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.limits import LimitError
-from itoforge.derivations.notation.reader import read_text
+from itoforge.files.errors import InputError
+from itoforge.files.limits import LimitError
+from itoforge.notation.reader import read_text
+from itoforge.verification.documents.reading import find_claims, read_document
 
 SDE = r"Let $$dr_t = a(b - r_t)\,dt + \sigma\,dW_t.$$" + "\n\n"
 MEAN = r"E[r_t] = b + (r_0 - b)e^{-at}"

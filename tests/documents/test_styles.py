@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from itoforge.derivations.documents.reading import read_document
-from itoforge.derivations.notation.reader import read_text
-from itoforge.verification.documents import check_document
+from itoforge.notation.reader import read_text
+from itoforge.verification.documents.judging import check_document
+from itoforge.verification.documents.reading import read_document
 from itoforge.verification.driver import judge_all
 
 STYLES = sorted((Path(__file__).parent / "styles").iterdir())

@@ -4,10 +4,11 @@ import codecs
 
 import pytest
 
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.files import read_user_text, write_atomically
-from itoforge.derivations.notation.reader import read_file, read_text
-from itoforge.derivations.notation.unparse import unparse
+from itoforge.files.errors import InputError
+from itoforge.files.reading import read_user_text
+from itoforge.files.writing import write_atomically
+from itoforge.notation.reader import read_file, read_text
+from itoforge.notation.unparse import unparse
 
 CLEAN = """model m "Ito's"
 dr = kappa*(theta - r) dt

@@ -7,11 +7,11 @@ from fractions import Fraction
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from itoforge.derivations.errors import InputError, Place
-from itoforge.derivations.notation.parser import parse_formula
-from itoforge.derivations.notation.passage import Passage
-from itoforge.derivations.notation.reader import read_text
-from itoforge.derivations.notation.syntax import (
+from itoforge.files.errors import InputError, Place
+from itoforge.notation.parser import parse_formula
+from itoforge.notation.passage import Passage
+from itoforge.notation.reader import read_text
+from itoforge.notation.syntax import (
     Call,
     Differential,
     Logic,
@@ -22,7 +22,7 @@ from itoforge.derivations.notation.syntax import (
     Relation,
     Sum,
 )
-from itoforge.derivations.notation.unparse import unparse
+from itoforge.notation.unparse import unparse
 
 MODEL = "dr = kappa*(theta(t) - r) dt + sigma_1*gamma*E dW"
 VOCABULARY = read_text(MODEL)[0].vocabulary

@@ -2,8 +2,8 @@
 
 import pytest
 
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.notation.reader import read_sde, read_text
+from itoforge.files.errors import InputError
+from itoforge.notation.reader import read_sde, read_text
 
 MODEL = """
 dr = kappa*(rbar - r) dt + sigma_r*sqrt(r) dW

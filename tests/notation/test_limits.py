@@ -4,8 +4,8 @@ import tracemalloc
 
 import pytest
 
-from itoforge.derivations import limits
-from itoforge.derivations.notation.reader import read_file, read_text
+from itoforge.files import limits
+from itoforge.notation.reader import read_file, read_text
 
 
 def doubling(template, first):

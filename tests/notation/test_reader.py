@@ -3,11 +3,11 @@
 import pytest
 import sympy as sp
 
-from itoforge.derivations import catalogue
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.notation.reader import read_sde, read_text
-from itoforge.derivations.notation.unparse import unparse
-from itoforge.derivations.symbols import TIME, function, symbol
+from itoforge.files.errors import InputError
+from itoforge.notation import catalogue
+from itoforge.notation.reader import read_sde, read_text
+from itoforge.notation.unparse import unparse
+from itoforge.symbolic.symbols import TIME, function, symbol
 
 a, b, r, x, sigma, rho = map(symbol, ["a", "b", "r", "x", "sigma", "rho"])
 

@@ -1,7 +1,7 @@
 import pytest
 
 from itoforge.codegen.compiling import compile_model
-from itoforge.derivations.notation.reader import read_sde
+from itoforge.notation.reader import read_sde
 from itoforge.runtime import Curve
 
 

@@ -14,7 +14,7 @@ import typer
 import itoforge
 from itoforge import runtime
 from itoforge.cli.main import app
-from itoforge.derivations import catalogue
+from itoforge.notation import catalogue
 from itoforge.runtime import v1
 
 RECORD = Path(__file__).with_name("surface.txt")

@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 import pytest
 
-from itoforge.derivations import catalogue
-from itoforge.derivations.notation.reader import read_sde
 from itoforge.derivations.schemes.selection import schemes
 from itoforge.generated import brennan_schwartz, cir, dothan, g2pp, heston, vasicek
+from itoforge.notation import catalogue
+from itoforge.notation.reader import read_sde
 
 MODELS = {
     "dothan": dothan.Model(r0=1, mu=0.3, sigma=0.6),

@@ -7,8 +7,8 @@ import mpmath as mp
 import pytest
 from latex2mathml.converter import convert
 
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.notation.reader import read_file, read_text
+from itoforge.files.errors import InputError
+from itoforge.notation.reader import read_file, read_text
 from itoforge.verification.judge import judge, screen
 
 CLAIMS = {

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from itoforge.derivations.notation.reader import read_file
+from itoforge.notation.reader import read_file
 from itoforge.verification import textbook
 from itoforge.verification.diagnosis.diagnose import diagnose
 from itoforge.verification.judge import judge, reading

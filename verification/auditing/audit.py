@@ -11,9 +11,10 @@ import mpmath as mp
 import numpy as np
 import sympy as sp
 
-from itoforge.codegen.names import field_names
-from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.model import Model
+from itoforge.codegen.python.names import field_names
+from itoforge.files.errors import InputError
+from itoforge.sde.model import Model
+from itoforge.symbolic.errors import NotDerivable
 from itoforge.verification.auditing.points import Point, Sampler
 from itoforge.verification.auditing.result import Audit, Trial
 from itoforge.verification.auditing.truth import Truth, derive_truth, settled

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from itoforge.derivations.model import Model
-from itoforge.derivations.printing import text
-from itoforge.derivations.typical import typical_values
+from itoforge.sde.model import Model
+from itoforge.sde.typical import typical_values
+from itoforge.symbolic.printing import text
 from itoforge.verification.auditing.truth import Truth, settled
 
 Point = dict[sp.Symbol, float]

@@ -8,14 +8,15 @@ from typing import Any
 import mpmath as mp
 import sympy as sp
 
-from itoforge.derivations.distributions import laws
-from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.expectations import moments, stationary
-from itoforge.derivations.model import Model
+from itoforge.derivations.affine import bonds
+from itoforge.derivations.laws import transition
+from itoforge.derivations.moments import stationary, transient
 from itoforge.derivations.result import Derived
-from itoforge.derivations.symbols import TIME
-from itoforge.derivations.term_structure import bonds
+from itoforge.files.errors import InputError
+from itoforge.sde.model import Model
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.evaluate import evaluate
+from itoforge.symbolic.symbols import TIME
 
 Inputs = Mapping[sp.Symbol, Any]
 
@@ -24,7 +25,7 @@ _OF_MATURITY = {
     "zero_rate": bonds.zero_rate,
     "forward_rate": bonds.forward_rate,
 }
-_OF_TIME = {"mean": moments.mean, "variance": moments.variance}
+_OF_TIME = {"mean": transient.mean, "variance": transient.variance}
 _OF_STATE: dict[str, Callable[[Model, int], Derived]] = {
     "stationary_mean": lambda model, state: stationary.stationary_moment(model, 1, state),
     "stationary_variance": stationary.stationary_variance,
@@ -94,10 +95,10 @@ def derive_truth(model: Model, quantity: str, state: int, n: int | None) -> Trut
     if quantity in _OF_STATE:
         return _truth(_OF_STATE[quantity](model, state))
     if n is not None:
-        return _truth(moments.moment(model, n, state), t=TIME)
+        return _truth(transient.moment(model, n, state), t=TIME)
     if quantity == "covariance":
         s = model.fresh("s", "u")
-        return _truth(moments.covariance(model, s, TIME, state, state), s=s, t=TIME)
+        return _truth(transient.covariance(model, s, TIME, state, state), s=s, t=TIME)
     return _density(model, state, is_log=quantity == "logpdf")
 
 
@@ -107,7 +108,7 @@ def _truth(derived: Derived, **arguments: sp.Symbol) -> Truth:
 
 
 def _density(model: Model, state: int, *, is_log: bool) -> Truth:
-    law = laws.transition_law(model, state)
+    law = transition.transition_law(model, state)
     density, x = law.density, law.variable
     lower, upper = law.family.support()
     try:

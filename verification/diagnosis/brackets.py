@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from itoforge.derivations.notation.syntax import Call, Node, Power, Product, Sum
+from itoforge.notation.syntax import Call, Node, Power, Product, Sum
 from itoforge.verification.diagnosis.trees import (
     OPPOSITE,
     Factor,

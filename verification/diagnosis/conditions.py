@@ -12,16 +12,17 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from itoforge.derivations.assumptions.cases import unsettled
-from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.notation.statements import Claim, Section
-from itoforge.derivations.notation.syntax import Call, Membership, Name, Node, Relation
-from itoforge.derivations.notation.translate import Translator
-from itoforge.derivations.printing import text
-from itoforge.derivations.symbols import TIME, function
-from itoforge.verification.algebra.limits import limit
-from itoforge.verification.algebra.normal_form import vanishes
+from itoforge.files.errors import InputError
+from itoforge.notation.statements import Claim, Section
+from itoforge.notation.syntax import Call, Membership, Name, Node, Relation
+from itoforge.notation.translate import Translator
+from itoforge.symbolic.algebra.limits import limit
+from itoforge.symbolic.algebra.normal_form import vanishes
+from itoforge.symbolic.domains.cases import unsettled
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.evaluate import evaluate
+from itoforge.symbolic.printing import text
+from itoforge.symbolic.symbols import TIME, function
 from itoforge.verification.diagnosis.discrepancy import Discrepancy
 from itoforge.verification.diagnosis.sites import sites
 from itoforge.verification.diagnosis.trees import number
@@ -29,7 +30,7 @@ from itoforge.verification.diagnosis.trials import as_tree, verdict_on
 from itoforge.verification.judge import obligations
 from itoforge.verification.language.cases import over_cases
 from itoforge.verification.language.names import shape_in
-from itoforge.verification.language.obligations import Assertion, Comparison, Obligation
+from itoforge.verification.language.obligations import Assertion, Obligation, ValueRelation
 from itoforge.verification.language.statements import Link
 from itoforge.verification.numerics.points import points
 from itoforge.verification.verdict import Kind
@@ -75,7 +76,7 @@ def _candidates(section: Section, claim: Claim) -> Iterator[sp.Basic | str]:
             case = unsettled(section.model.domain, *each.context.domain.conditions)
             own = (c for c in case if c.free_symbols <= {*section.model.parameters})
             yield from dict.fromkeys((needed, sp.And(needed, *own))) if needed.free_symbols else ()
-    error = Discrepancy(section.model, [each for each in found if isinstance(each, Comparison)])
+    error = Discrepancy(section.model, [each for each in found if isinstance(each, ValueRelation)])
     yield from error.regions()
     equalities = error.equalities()
     yield from (e for e in equalities if e.lhs in section.model.starts)
@@ -115,7 +116,7 @@ def _stationary(section: Section, claim: Claim, times: list[sp.Symbol]) -> Itera
         return
 
     def settles(each: Obligation) -> bool:
-        if not isinstance(each, Comparison) or each.relation != "=":
+        if not isinstance(each, ValueRelation) or each.relation != "=":
             return False
         domain, claimed = each.context.domain, each.claimed
         kept = (c.xreplace(later) for c in domain.conditions if c.has(*times))

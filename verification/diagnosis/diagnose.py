@@ -3,10 +3,11 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.notation.statements import Claim, Section
-from itoforge.derivations.notation.syntax import Call, Logic, Name, Node, Relation
-from itoforge.derivations.notation.unparse import unparse
+from itoforge.files.errors import InputError
+from itoforge.notation.statements import Claim, Section
+from itoforge.notation.syntax import Call, Logic, Name, Node, Relation
+from itoforge.notation.unparse import unparse
+from itoforge.symbolic.errors import NotDerivable
 from itoforge.verification.diagnosis.conditions import holds_if
 from itoforge.verification.diagnosis.repair import Repair, Search
 from itoforge.verification.judge import reading

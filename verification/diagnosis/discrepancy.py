@@ -12,15 +12,15 @@ from itertools import combinations
 import mpmath as mp
 import sympy as sp
 
-from itoforge.derivations.assumptions.cases import relation
-from itoforge.derivations.assumptions.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.factors import line
-from itoforge.derivations.model import Model
-from itoforge.verification.algebra.cases import NeedsCases
-from itoforge.verification.algebra.inequalities import factors
+from itoforge.sde.model import Model
+from itoforge.symbolic.algebra.cases import NeedsCases
+from itoforge.symbolic.algebra.inequalities import factors
+from itoforge.symbolic.domains.cases import relation
+from itoforge.symbolic.domains.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.polynomials import line
 from itoforge.verification.diagnosis.trials import is_small
-from itoforge.verification.language.obligations import Comparison
+from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.numerics.enclosure import enclose
 from itoforge.verification.numerics.points import Point, points
 from itoforge.verification.settle import quick_witness
@@ -33,7 +33,7 @@ _KINKS = (sp.Abs, sp.Min, sp.Max, sp.Piecewise)
 class Discrepancy:
     """The comparisons of a refuted claim, over its first few cases."""
 
-    def __init__(self, model: Model, comparisons: list[Comparison]) -> None:
+    def __init__(self, model: Model, comparisons: list[ValueRelation]) -> None:
         self._model, self._all = model, comparisons
         self._failing = [c for c in comparisons if c.relation != "=" or quick_witness(c)]
         sides = sp.Tuple(*(side for each in comparisons for side in (each.true, each.claimed)))
@@ -42,7 +42,7 @@ class Discrepancy:
         self.times = [x for x in symbols if x not in own and _TIME_NAME.fullmatch(x.name)]
         self._constants = [x for x in symbols if x not in (*self.times, *model.states)]
 
-    def _point(self, claim: Comparison, count: int) -> list[Point]:
+    def _point(self, claim: ValueRelation, count: int) -> list[Point]:
         used = (claim.true, claim.claimed, *self._constants, *self.times)
         return list(points(claim.context.domain, used, count, signed=False))
 
@@ -125,7 +125,7 @@ class Discrepancy:
         )
 
 
-def _is_uneven(claim: Comparison) -> bool:
+def _is_uneven(claim: ValueRelation) -> bool:
     """Whether it can hold in just a part of its domain, and is quick to evaluate."""
     sides = sp.Tuple(claim.true, claim.claimed)
     roots = (p.base for p in sides.atoms(sp.Pow) if not p.exp.is_integer)
@@ -133,7 +133,7 @@ def _is_uneven(claim: Comparison) -> bool:
     return claim.relation != "=" or (has_kink and not sides.has(sp.Integral))
 
 
-def _factors(claim: Comparison) -> list[sp.Expr]:
+def _factors(claim: ValueRelation) -> list[sp.Expr]:
     gap = claim.true - claim.claimed
     if not is_small(gap):
         return []
@@ -144,7 +144,7 @@ def _factors(claim: Comparison) -> list[sp.Expr]:
     return []
 
 
-def _sides(claim: Comparison, point: Point, digits: int) -> list[mp.mpc] | None:
+def _sides(claim: ValueRelation, point: Point, digits: int) -> list[mp.mpc] | None:
     try:
         sides = [point.concrete(side) for side in (claim.true, claim.claimed)]
         digits = 12 if sp.Tuple(*sides).has(sp.Integral) else digits
@@ -157,7 +157,7 @@ def _are_close(a: mp.mpc, b: mp.mpc) -> bool:
     return bool(a == b or abs(a - b) < 1e-10 * min(abs(a), abs(b)))
 
 
-def _holds_at(claim: Comparison, point: Point) -> bool | None:
+def _holds_at(claim: ValueRelation, point: Point) -> bool | None:
     sides = _sides(claim, point, 30)
     if sides is None:
         return None
@@ -166,7 +166,7 @@ def _holds_at(claim: Comparison, point: Point) -> bool | None:
     return bool((sides[0].real > sides[1].real) == (">" in claim.relation))
 
 
-def _vanishes_at(claim: Comparison, point: Point, x: sp.Symbol, value: sp.Expr) -> bool:
+def _vanishes_at(claim: ValueRelation, point: Point, x: sp.Symbol, value: sp.Expr) -> bool:
     """Whether the sides agree near this value, without both going to zero or to infinity."""
     moved = Point({**point.values, x: value.xreplace(point.values) + _NUDGE}, point.functions)
     sides = _sides(claim, moved, 110)

@@ -3,16 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from itoforge.derivations.notation.syntax import (
-    Call,
-    Differential,
-    Name,
-    Node,
-    Number,
-    Power,
-    Product,
-    Sum,
-)
+from itoforge.notation.syntax import Call, Differential, Name, Node, Number, Power, Product, Sum
 from itoforge.verification.diagnosis.brackets import rebracketed
 from itoforge.verification.diagnosis.sites import BINDERS, Site
 from itoforge.verification.diagnosis.trees import (

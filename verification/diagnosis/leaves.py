@@ -6,19 +6,12 @@ from contextlib import suppress
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.generator import noise_differentials
-from itoforge.derivations.notation.syntax import (
-    Call,
-    Differential,
-    Name,
-    Node,
-    Power,
-    Product,
-    Relation,
-)
 from itoforge.derivations.pathwise.solutions import strong_solution
-from itoforge.derivations.symbols import DT, TIME, symbol
+from itoforge.files.errors import InputError
+from itoforge.notation.syntax import Call, Differential, Name, Node, Power, Product, Relation
+from itoforge.sde.generator import noise_differentials
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.symbols import DT, TIME, symbol
 from itoforge.verification.diagnosis.sites import definition_of, sites
 from itoforge.verification.diagnosis.trees import number
 from itoforge.verification.diagnosis.trials import as_tree

@@ -6,16 +6,16 @@ from itertools import combinations, islice
 
 import sympy as sp
 
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.notation.statements import Section
-from itoforge.derivations.notation.syntax import Call, Differential, Name, Node
-from itoforge.derivations.notation.vocabulary import BUILT_INS
-from itoforge.verification.algebra.cases import NeedsCases
-from itoforge.verification.algebra.inequalities import factors
+from itoforge.notation.statements import Section
+from itoforge.notation.syntax import Call, Differential, Name, Node
+from itoforge.notation.vocabulary import BUILT_INS
+from itoforge.symbolic.algebra.cases import NeedsCases
+from itoforge.symbolic.algebra.inequalities import factors
+from itoforge.symbolic.errors import NotDerivable
 from itoforge.verification.diagnosis.sites import Site, definition_of
 from itoforge.verification.diagnosis.trees import factors_of, multiplied, number, size
 from itoforge.verification.diagnosis.trials import as_tree, is_small
-from itoforge.verification.language.obligations import Comparison
+from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.language.statements import Link
 
 Part = tuple[Node, int]  # with its size
@@ -57,7 +57,7 @@ def _errors(link: Link) -> Iterator[sp.Expr]:
     """The true value over the claimed one, and the true value less the claimed one."""
     with suppress(NotDerivable, NeedsCases, ArithmeticError):
         for each in islice(link.obligations(), 3):
-            if isinstance(each, Comparison) and is_small(gap := each.true - each.claimed):
+            if isinstance(each, ValueRelation) and is_small(gap := each.true - each.claimed):
                 for error in (each.true / each.claimed, gap) if each.claimed != 0 else (gap,):
                     product = sp.Mul(*(f**n for f, n in factors(error, each.context.domain)))
                     opened = sp.powsimp(sp.expand(product))

@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.notation.statements import Claim, Section
-from itoforge.derivations.notation.syntax import Name, Relation
+from itoforge.notation.statements import Claim, Section
+from itoforge.notation.syntax import Name, Relation
+from itoforge.symbolic.errors import NotDerivable
 from itoforge.verification.diagnosis.edits import Edit, edits, insertions
 from itoforge.verification.diagnosis.leaves import Leaves
 from itoforge.verification.diagnosis.parts import Part, missing_parts, quantities

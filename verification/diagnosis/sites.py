@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from itoforge.derivations.notation.statements import Claim, Definition, Section
-from itoforge.derivations.notation.syntax import Call, Differential, Name, Node, Relation
+from itoforge.notation.statements import Claim, Definition, Section
+from itoforge.notation.syntax import Call, Differential, Name, Node, Relation
 
 BINDERS = ("integral", "ito_integral", "limit", "diff", "substitute")
 

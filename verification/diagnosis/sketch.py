@@ -9,20 +9,12 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.notation.statements import Section
-from itoforge.derivations.notation.syntax import (
-    Call,
-    Name,
-    Node,
-    Number,
-    Power,
-    Product,
-    Relation,
-    Sum,
-)
-from itoforge.derivations.notation.unparse import unparse
-from itoforge.verification.algebra.cases import NeedsCases
+from itoforge.files.errors import InputError
+from itoforge.notation.statements import Section
+from itoforge.notation.syntax import Call, Name, Node, Number, Power, Product, Relation, Sum
+from itoforge.notation.unparse import unparse
+from itoforge.symbolic.algebra.cases import NeedsCases
+from itoforge.symbolic.errors import NotDerivable
 from itoforge.verification.diagnosis.floats import (
     DENSITIES,
     FUNCTIONS,

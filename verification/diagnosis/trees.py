@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import Literal
 
-from itoforge.derivations.notation.syntax import Call, Differential, Node, Number, Product, Sum
+from itoforge.notation.syntax import Call, Differential, Node, Number, Product, Sum
 
 Sign = Literal["+", "-"]
 Operator = Literal["*", "/"]

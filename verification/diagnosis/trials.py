@@ -2,12 +2,13 @@
 
 import sympy as sp
 
-from itoforge.derivations.errors import InputError, NotDerivable, Place
-from itoforge.derivations.notation.parser import parse_formula
-from itoforge.derivations.notation.passage import Passage
-from itoforge.derivations.notation.statements import Claim, Section
-from itoforge.derivations.notation.syntax import Node
-from itoforge.derivations.printing import text
+from itoforge.files.errors import InputError, Place
+from itoforge.notation.parser import parse_formula
+from itoforge.notation.passage import Passage
+from itoforge.notation.statements import Claim, Section
+from itoforge.notation.syntax import Node
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.printing import text
 from itoforge.verification.judge import judge
 from itoforge.verification.verdict import Kind
 

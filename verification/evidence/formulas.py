@@ -15,19 +15,19 @@ import mpmath as mp
 import numpy as np
 import sympy as sp
 
-from itoforge.codegen.names import field_names
-from itoforge.derivations.distributions import laws
-from itoforge.derivations.distributions.speed_measure import stationary_law
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.expectations import moments, stationary
+from itoforge.codegen.python.names import field_names
+from itoforge.derivations.affine import bonds
+from itoforge.derivations.affine.transform import transform
+from itoforge.derivations.laws import transition
+from itoforge.derivations.laws.stationary import stationary_law
+from itoforge.derivations.moments import stationary, transient
 from itoforge.derivations.result import Derived
-from itoforge.derivations.symbols import TIME
-from itoforge.derivations.term_structure import bonds
-from itoforge.derivations.term_structure.transform import transform
 from itoforge.runtime import NotAvailable
-from itoforge.verification.evidence.comparison import Comparison
-from itoforge.verification.evidence.trial import Trial
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.evaluate import evaluate
+from itoforge.symbolic.symbols import TIME
+from itoforge.verification.evidence.measurement import Measurement
+from itoforge.verification.evidence.scenario import Scenario
 
 TOLERANCE = 1e-11  # relative
 _TINY = sp.Rational(1, 10**9)
@@ -46,7 +46,7 @@ class _Quantity:
     at_corners: bool = True
 
 
-def comparisons(trial: Trial) -> list[Comparison]:
+def comparisons(trial: Scenario) -> list[Measurement]:
     """For each closed form, the worst of its comparisons."""
     corners = [("", trial), *_corners(trial)]
     found = []
@@ -60,14 +60,16 @@ def comparisons(trial: Trial) -> list[Comparison]:
     return found
 
 
-def _corners(trial: Trial) -> Iterator[tuple[str, Trial]]:
+def _corners(trial: Scenario) -> Iterator[tuple[str, Scenario]]:
     numbers = {p: trial.values[p] for p in trial.model.parameters}
     for p in numbers:
         if trial.model.domain.contains({**numbers, p: _TINY}):
             yield f"{p} = 1e-9", trial.at({p: _TINY})
 
 
-def _compared(quantity: _Quantity, derived: Derived, note: str, trial: Trial) -> Comparison | None:
+def _compared(
+    quantity: _Quantity, derived: Derived, note: str, trial: Scenario
+) -> Measurement | None:
     point = {**trial.values, **quantity.arguments}
     try:
         if not all(evaluate(condition, point) for condition in derived.conditions):
@@ -79,7 +81,7 @@ def _compared(quantity: _Quantity, derived: Derived, note: str, trial: Trial) ->
     allowed = TOLERANCE * abs(reference) + doubt
     if abs(value - reference) > allowed:
         allowed += TOLERANCE / 100 * _condition(derived.expr, point)
-    return Comparison(quantity.name, "mpmath", value, reference, allowed, note=note)
+    return Measurement(quantity.name, "mpmath", value, reference, allowed, note=note)
 
 
 def _reference(expr: sp.Expr, point: Mapping[Any, Any]) -> tuple[float, float]:
@@ -96,7 +98,7 @@ def _condition(expr: sp.Expr, point: Mapping[Any, Any]) -> float:
     return float(sum(abs(evaluate(expr, at, _DIGITS, 2) - value) for at in nudged) / _NUDGE.evalf())
 
 
-def _quantities(trial: Trial) -> Iterator[_Quantity]:
+def _quantities(trial: Scenario) -> Iterator[_Quantity]:
     for state in range(len(trial.model.states)):
         yield from _of_state(trial, state)
     if trial.model.rate is not None:
@@ -108,14 +110,14 @@ def _method(name: str, *arguments: Any, **keywords: Any) -> Callable[[Any], Any]
     return lambda instance: getattr(instance, name)(*arguments, **keywords)
 
 
-def _of_state(trial: Trial, i: int) -> Iterator[_Quantity]:
+def _of_state(trial: Scenario, i: int) -> Iterator[_Quantity]:
     model, t, which = trial.model, trial.horizon, trial.of_state(i)
     early = model.fresh("s", "u")
     at = {TIME: sp.Rational(t), early: sp.Rational(t) / 4}
     listed: list[tuple[str, tuple[Any, ...], Callable[[], Derived]]] = [
-        ("mean", (t,), partial(moments.mean, model, i)),
-        ("variance", (t,), partial(moments.variance, model, i)),
-        ("moment", (3, t), partial(moments.moment, model, 3, i)),
+        ("mean", (t,), partial(transient.mean, model, i)),
+        ("variance", (t,), partial(transient.variance, model, i)),
+        ("moment", (3, t), partial(transient.moment, model, 3, i)),
         ("stationary_mean", (), partial(stationary.stationary_moment, model, 1, i)),
         ("stationary_variance", (), partial(stationary.stationary_variance, model, i)),
         ("stationary_moment", (3,), partial(stationary.stationary_moment, model, 3, i)),
@@ -131,13 +133,13 @@ def _of_state(trial: Trial, i: int) -> Iterator[_Quantity]:
         pair = {"first": i, "second": j} if which else {}
         yield _Quantity(
             f"{label} of {model.states[i]}, {other}" if which else label,
-            partial(moments.covariance, model, early, TIME, i, j),
+            partial(transient.covariance, model, early, TIME, i, j),
             _method("covariance", t / 4, t, **pair),
             at,
         )
     x = float(trial.values[model.starts[i]]) * 1.0625
     for name, times, law_of in (
-        ("pdf", (t,), laws.transition_law),
+        ("pdf", (t,), transition.transition_law),
         ("stationary_pdf", (), stationary_law),
     ):
         with suppress(NotDerivable):
@@ -153,7 +155,7 @@ def _of_state(trial: Trial, i: int) -> Iterator[_Quantity]:
             )
 
 
-def _of_bonds(trial: Trial) -> Iterator[_Quantity]:
+def _of_bonds(trial: Scenario) -> Iterator[_Quantity]:
     model, T = trial.model, 2.5 * trial.horizon
     at = {bonds.maturity(model): sp.Rational(T), TIME: sp.Rational(T) / 4}
     for derive in (bonds.bond, bonds.zero_rate, bonds.forward_rate):
@@ -187,7 +189,7 @@ def _of_bonds(trial: Trial) -> Iterator[_Quantity]:
     )
 
 
-def _of_transform(trial: Trial) -> Iterator[_Quantity]:
+def _of_transform(trial: Scenario) -> Iterator[_Quantity]:
     model, t = trial.model, trial.horizon
     weights = [sp.Dummy(f"u{i}", positive=True) for i in range(len(model.states))]
     mu = sp.Dummy("mu", positive=True) if model.rate is not None else sp.S.Zero

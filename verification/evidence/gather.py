@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from itoforge.verification.evidence import formulas, instruments, paths, steps
-from itoforge.verification.evidence.comparison import Comparison
-from itoforge.verification.evidence.trial import Trial
+from itoforge.verification.evidence.measurement import Measurement
+from itoforge.verification.evidence.scenario import Scenario
 
 
 @dataclass(frozen=True)
 class Evidence:
     """`faults` are failures that have no numbers; `untested` says what could not be tried."""
 
-    comparisons: tuple[Comparison, ...] = ()
+    comparisons: tuple[Measurement, ...] = ()
     faults: tuple[str, ...] = ()
     untested: tuple[str, ...] = ()
 
@@ -21,15 +21,15 @@ class Evidence:
         return [*self.faults, *(str(c) for c in self.comparisons if not c.passed)]
 
 
-def gather(trial: Trial) -> Evidence:
-    tests: dict[str, Callable[[Trial], Iterable[Comparison]]] = {
+def gather(trial: Scenario) -> Evidence:
+    tests: dict[str, Callable[[Scenario], Iterable[Measurement]]] = {
         "closed forms": formulas.comparisons,
         "simulators' steps": steps.comparisons,
         "simulated paths": paths.comparisons,
         "schemes beside each other": paths.between_schemes,
         "pricers": lambda trial: instruments.comparisons(trial.instance, trial.horizon),
     }
-    found: list[Comparison] = []
+    found: list[Measurement] = []
     faults = []
     for name, test in tests.items():
         try:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from itoforge.runtime import Curve
-from itoforge.verification.evidence.comparison import Comparison, against_simulation, with_bias
+from itoforge.verification.evidence.measurement import Measurement, against_simulation, with_bias
 
 _PATHS = 40_000
 _STEPS = 96
@@ -31,7 +31,7 @@ class _Instrument:
     payoff: Callable[[Any], Any]
 
 
-def comparisons(instance: Any, horizon: float) -> list[Comparison]:
+def comparisons(instance: Any, horizon: float) -> list[Measurement]:
     """One comparison for each instrument that the model offers, within `horizon` years."""
     times = horizon * np.arange(1, _PERIODS + 1) / _PERIODS
     found = _compared(instance, times, _offered(instance, times))
@@ -54,7 +54,7 @@ def comparisons(instance: Any, horizon: float) -> list[Comparison]:
     return found
 
 
-def _compared(model: Any, times: Any, instruments: list[_Instrument]) -> list[Comparison]:
+def _compared(model: Any, times: Any, instruments: list[_Instrument]) -> list[Measurement]:
     if not instruments or not hasattr(model, "mc_expectation"):
         return []
 

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from itoforge.verification.evidence.comparison import (
-    Comparison,
+from itoforge.verification.evidence.measurement import (
+    Measurement,
     Simulated,
     against_simulation,
     with_bias,
 )
-from itoforge.verification.evidence.trial import Trial
+from itoforge.verification.evidence.scenario import Scenario
 
 _SEED = 7
 _STEPS = 64
@@ -34,7 +34,7 @@ class _Statistic:
     sample: Callable[[Any], Any]
 
 
-def comparisons(trial: Trial) -> Iterator[Comparison]:
+def comparisons(trial: Scenario) -> Iterator[Measurement]:
     instance, times = trial.instance, [trial.horizon / 2, trial.horizon]
     statistics = list(_statistics(trial, *times))
     scale = float(np.max(instance.simulate(times, 2, seed=_SEED, backend="numpy") ** 2))
@@ -58,7 +58,7 @@ def comparisons(trial: Trial) -> Iterator[Comparison]:
             yield against_simulation(f"bond({trial.horizon:g})", price, estimate, note)
 
 
-def between_schemes(trial: Trial) -> Iterator[Comparison]:
+def between_schemes(trial: Scenario) -> Iterator[Measurement]:
     """For states with no known variance: each scheme beside Euler's, whose step is tested exactly.
 
     The statistics are bounded, so that their standard errors hold whatever the tails.
@@ -91,7 +91,7 @@ def between_schemes(trial: Trial) -> Iterator[Comparison]:
                 yield against_simulation(name, own.value, both, note)
 
 
-def _has_variance(trial: Trial, state: int) -> bool:
+def _has_variance(trial: Scenario, state: int) -> bool:
     with suppress(ValueError, AttributeError):
         return bool(np.isfinite(trial.instance.variance(trial.horizon, **trial.of_state(state))))
     return False
@@ -110,7 +110,7 @@ def _run(
     return method(*arguments, steps=steps, **options)
 
 
-def _statistics(trial: Trial, s: float, t: float) -> Iterator[_Statistic]:
+def _statistics(trial: Scenario, s: float, t: float) -> Iterator[_Statistic]:
     """Those that the model has in closed form, at these parameter values."""
     instance, states = trial.instance, trial.model.states
 

@@ -11,15 +11,15 @@ from itertools import combinations_with_replacement
 import numpy as np
 import sympy as sp
 
-from itoforge.derivations.generator import loadings
-from itoforge.verification.evidence.comparison import Comparison
-from itoforge.verification.evidence.trial import Trial
+from itoforge.sde.generator import loadings
+from itoforge.verification.evidence.measurement import Measurement
+from itoforge.verification.evidence.scenario import Scenario
 
 _SHARE = 2.0**-26  # of the horizon; terms of higher order are about this small
 _TOLERANCE = 1e-3
 
 
-def comparisons(trial: Trial) -> Iterator[Comparison]:
+def comparisons(trial: Scenario) -> Iterator[Measurement]:
     for scheme in ("euler", "milstein"):
         if scheme in trial.instance.schemes:
             yield from _of_scheme(trial, scheme, risk_neutral=False)
@@ -27,7 +27,7 @@ def comparisons(trial: Trial) -> Iterator[Comparison]:
                 yield from _of_scheme(trial, scheme, risk_neutral=True)
 
 
-def _of_scheme(trial: Trial, scheme: str, risk_neutral: bool) -> Iterator[Comparison]:
+def _of_scheme(trial: Scenario, scheme: str, risk_neutral: bool) -> Iterator[Measurement]:
     model = trial.model.risk_neutral if risk_neutral else trial.model
     h, m = trial.horizon * _SHARE, len(model.noises)
     starts = np.array([trial.at_start(x) for x in model.states])
@@ -46,9 +46,9 @@ def _of_scheme(trial: Trial, scheme: str, risk_neutral: bool) -> Iterator[Compar
     moves = np.array(moved or [still])
     note = scheme + (", risk-neutral" if risk_neutral else "")
 
-    def compared(name: str, value: float, expr: sp.Expr, scale: float) -> Comparison:
+    def compared(name: str, value: float, expr: sp.Expr, scale: float) -> Measurement:
         reference = trial.at_start(expr)
-        return Comparison(
+        return Measurement(
             name,
             "mpmath",
             float(value),

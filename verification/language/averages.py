@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 
 import sympy as sp
 
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.notation.syntax import Call, Node
-from itoforge.derivations.notation.translate import Scope
-from itoforge.derivations.symbols import DT, TIME
-from itoforge.verification.algebra.cases import Undecided
+from itoforge.files.errors import InputError
+from itoforge.notation.syntax import Call, Node
+from itoforge.notation.translate import Scope
+from itoforge.symbolic.algebra.cases import Undecided
+from itoforge.symbolic.symbols import DT, TIME
 from itoforge.verification.language.calculus import limit_of
 from itoforge.verification.language.differentials import (
     by_ito_table,

@@ -4,17 +4,17 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from itoforge.derivations.assumptions.charts import constraint
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.generator import differential
-from itoforge.derivations.notation.syntax import Call, Name
-from itoforge.derivations.notation.translate import Scope
-from itoforge.derivations.printing import text
-from itoforge.derivations.symbols import TIME, symbol
-from itoforge.verification.algebra.cases import NeedsCases, Undecided, sign
-from itoforge.verification.algebra.integrals import definite
-from itoforge.verification.algebra.limits import eventual_sign, limit, substituted
-from itoforge.verification.algebra.normal_form import vanishes
+from itoforge.files.errors import InputError
+from itoforge.notation.syntax import Call, Name
+from itoforge.notation.translate import Scope
+from itoforge.sde.generator import differential
+from itoforge.symbolic.algebra.cases import NeedsCases, Undecided, sign
+from itoforge.symbolic.algebra.limits import eventual_sign, limit, substituted
+from itoforge.symbolic.algebra.normal_form import vanishes
+from itoforge.symbolic.domains.slack_variables import constraint
+from itoforge.symbolic.printing import text
+from itoforge.symbolic.symbols import TIME, symbol
+from itoforge.verification.integrals import definite
 from itoforge.verification.language.context import Context
 from itoforge.verification.language.expectations import without_certainties
 from itoforge.verification.language.future import placeholder

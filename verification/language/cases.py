@@ -7,15 +7,16 @@ from typing import TypeVar
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.derivations.assumptions.domain import Domain
-from itoforge.derivations.assumptions.signs import NONPOSITIVE
-from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.notation.statements import Claim, Section
-from itoforge.derivations.notation.syntax import Membership, Node
-from itoforge.derivations.notation.unparse import unparse
-from itoforge.derivations.printing import text
-from itoforge.derivations.symbols import TIME, symbol
-from itoforge.verification.algebra.cases import NeedsCases, Undecided
+from itoforge.files.errors import InputError
+from itoforge.notation.statements import Claim, Section
+from itoforge.notation.syntax import Membership, Node
+from itoforge.notation.unparse import unparse
+from itoforge.symbolic.algebra.cases import NeedsCases, Undecided
+from itoforge.symbolic.domains.domain import Domain
+from itoforge.symbolic.domains.signs import NONPOSITIVE
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.printing import text
+from itoforge.symbolic.symbols import TIME, symbol
 from itoforge.verification.language.context import Context, for_all_times, opening
 from itoforge.verification.language.names import check_names
 from itoforge.verification.language.reading import Reader

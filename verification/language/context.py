@@ -8,12 +8,9 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.solvers.solveset import invert_real
 
-from itoforge.derivations.assumptions.domain import Domain
-from itoforge.derivations.assumptions.wellposed import with_implied_domain
-from itoforge.derivations.model import Model
-from itoforge.derivations.printing import text
-from itoforge.derivations.symbols import TIME
-from itoforge.verification.algebra.cases import (
+from itoforge.sde.model import Model
+from itoforge.sde.wellposed import with_implied_domain
+from itoforge.symbolic.algebra.cases import (
     Aside,
     NeedsCases,
     Undecided,
@@ -24,9 +21,12 @@ from itoforge.verification.algebra.cases import (
     stated,
     without,
 )
-from itoforge.verification.algebra.inequalities import ALWAYS, factors, holds
-from itoforge.verification.algebra.limits import substituted
-from itoforge.verification.algebra.normal_form import vanishes
+from itoforge.symbolic.algebra.inequalities import ALWAYS, factors, holds
+from itoforge.symbolic.algebra.limits import substituted
+from itoforge.symbolic.algebra.normal_form import vanishes
+from itoforge.symbolic.domains.domain import Domain
+from itoforge.symbolic.printing import text
+from itoforge.symbolic.symbols import TIME
 
 # In a model's coefficients t is the running time, so the claim's own t goes in under this name.
 HELD = sp.Dummy("t", real=True)

@@ -2,11 +2,11 @@
 
 import sympy as sp
 
-from itoforge.derivations.generator import noise_differentials
-from itoforge.derivations.model import Model
-from itoforge.derivations.polynomials import polynomial
-from itoforge.derivations.symbols import DT
-from itoforge.verification.algebra.cases import Undecided
+from itoforge.sde.generator import noise_differentials
+from itoforge.sde.model import Model
+from itoforge.symbolic.algebra.cases import Undecided
+from itoforge.symbolic.polynomials import polynomial
+from itoforge.symbolic.symbols import DT
 
 
 def has_differentials(expr: sp.Expr, model: Model) -> bool:

@@ -4,22 +4,23 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from itoforge.derivations.distributions import families
-from itoforge.derivations.distributions.families import fixed
-from itoforge.derivations.distributions.law import Law
-from itoforge.derivations.distributions.laws import transition_law
-from itoforge.derivations.distributions.speed_measure import stationary_law
-from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.notation.syntax import Call, Node
-from itoforge.derivations.notation.translate import Scope
-from itoforge.derivations.symbols import TIME
-from itoforge.verification.algebra.cases import Undecided
-from itoforge.verification.algebra.integrals import closed_where_possible
-from itoforge.verification.algebra.normal_form import reduced
+from itoforge.derivations.laws import families
+from itoforge.derivations.laws.derived_law import Law
+from itoforge.derivations.laws.families import fixed
+from itoforge.derivations.laws.stationary import stationary_law
+from itoforge.derivations.laws.transition import transition_law
+from itoforge.files.errors import InputError
+from itoforge.notation.syntax import Call, Node
+from itoforge.notation.translate import Scope
+from itoforge.symbolic.algebra.cases import Undecided
+from itoforge.symbolic.algebra.normal_form import reduced
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.symbols import TIME
+from itoforge.verification.integrals import closed_where_possible
 from itoforge.verification.language.averages import eventually
 from itoforge.verification.language.expectations import Expectations
 from itoforge.verification.language.future import Future, placeholder
-from itoforge.verification.language.obligations import Comparison
+from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.language.reading import Reader
 
 
@@ -94,7 +95,7 @@ def density(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
 
 def law_comparisons(
     reader: Reader, subject: sp.Expr, stated: sp.Expr, place: Node
-) -> Iterator[Comparison]:
+) -> Iterator[ValueRelation]:
     """That `subject` has the law `stated`, given the time of any state that this holds."""
     paths, context = reader.paths, reader.context
     subject, stated = (reader.restricted(paths.explicit(side)) for side in (subject, stated))
@@ -110,7 +111,7 @@ def law_comparisons(
         if origin != 0 and len(paths.atoms(subject)) == 1:
             context.presuppose(atom.args[0] >= origin)
     for true, relation, claimed, quantity in _parameters(reader, y, law, origin):
-        yield Comparison(true, relation, claimed, context, quantity)
+        yield ValueRelation(true, relation, claimed, context, quantity)
 
 
 Parameter = tuple[sp.Expr, str, sp.Expr, str]

@@ -6,15 +6,15 @@ from itertools import combinations_with_replacement
 
 import sympy as sp
 
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.expectations import moments
-from itoforge.derivations.expectations.gaussian import is_gaussian, normal_moment
-from itoforge.derivations.expectations.growth import FastGrowth, finite_moment_conditions
-from itoforge.derivations.polynomials import polynomial, power_product
-from itoforge.derivations.symbols import TIME
-from itoforge.verification.algebra.cases import Undecided
-from itoforge.verification.algebra.limits import substituted
-from itoforge.verification.algebra.normal_form import NormalForm, reduced
+from itoforge.derivations.moments import transient
+from itoforge.derivations.moments.gaussian import is_gaussian, normal_moment
+from itoforge.sde.growth import FastGrowth, finite_moment_conditions
+from itoforge.symbolic.algebra.cases import Undecided
+from itoforge.symbolic.algebra.limits import substituted
+from itoforge.symbolic.algebra.normal_form import NormalForm, reduced
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.polynomials import polynomial, power_product
+from itoforge.symbolic.symbols import TIME
 from itoforge.verification.language.blow_up import until_blow_up
 from itoforge.verification.language.context import Context
 from itoforge.verification.language.future import Future, placeholder
@@ -45,7 +45,7 @@ class Expectations:
         except FastGrowth:
             if self._paths.in_logarithms(expr, self._origin, self._context) == expr:
                 # The derivation's own refusal shows the equation that is open or unsafe.
-                moments.expectation(model, sp.Add(*map(self._paths.process, atoms)))
+                transient.expectation(model, sp.Add(*map(self._paths.process, atoms)))
                 raise
         return self._exponential(expr)
 
@@ -90,7 +90,7 @@ class Expectations:
         if not self._context.precedes(x.args[0], y.args[0]):
             x, y = y, x
         future, early, late = self._future([x, y]), x.args[0], y.args[0]
-        found = moments.covariance(
+        found = transient.covariance(
             future.model,
             _LATE if early == late else _EARLY,
             _LATE,
@@ -109,8 +109,8 @@ class Expectations:
         future = self._future(list(last))
         monomial = power_product(tuple(last.values()), list(map(self._paths.process, last)))
         if not earlier:
-            return future.value(moments.expectation(future.model, monomial), {TIME: late})
-        found = moments.conditional_expectation(future.model, monomial, _EARLY, _LATE)
+            return future.value(transient.expectation(future.model, monomial), {TIME: late})
+        found = transient.conditional_expectation(future.model, monomial, _EARLY, _LATE)
         then = {x: self._paths.at(x, earlier[-1]) for x in future.model.states}
         carried = future.value(found, {_EARLY: earlier[-1], _LATE: late}).xreplace(then)
         return self.mean(carried * sp.Mul(*(a**n for a, n in used.items() if a not in last)))

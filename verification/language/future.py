@@ -7,8 +7,8 @@ from functools import cache
 import sympy as sp
 
 from itoforge.derivations.result import Derived
-from itoforge.derivations.symbols import TIME
-from itoforge.verification.algebra.integrals import closed_where_possible
+from itoforge.symbolic.symbols import TIME
+from itoforge.verification.integrals import closed_where_possible
 from itoforge.verification.language.context import HELD, Context
 from itoforge.verification.language.paths import Paths
 

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import pairwise
 
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.notation.claim_words import OPERATORS, SIGNATURES
-from itoforge.derivations.notation.statements import Claim, Section
-from itoforge.derivations.notation.syntax import Call, Logic, Membership, Name, Node, Relation
-from itoforge.derivations.notation.translate import CONSTANTS
-from itoforge.derivations.notation.unparse import unparse
-from itoforge.derivations.notation.vocabulary import BUILT_INS, nearest
-from itoforge.derivations.term_structure.shapes import SHAPES
+from itoforge.derivations.affine.shapes import SHAPES
+from itoforge.files.errors import InputError
+from itoforge.notation.claim_words import OPERATORS, SIGNATURES
+from itoforge.notation.statements import Claim, Section
+from itoforge.notation.syntax import Call, Logic, Membership, Name, Node, Relation
+from itoforge.notation.translate import CONSTANTS
+from itoforge.notation.unparse import unparse
+from itoforge.notation.vocabulary import BUILT_INS, nearest
 
 PREDICATES = ("reaches", "absorbed", "recurrent", "explodes")
 _BINDING = ("integral", "ito_integral", "limit", "diff", "substitute")

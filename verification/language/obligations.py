@@ -8,7 +8,7 @@ from itoforge.verification.language.context import Context, Guarded
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ValueRelation:
     """`true relation claimed`, between two values that are not random.
 
     `quantity` says what they are, if not simply the two sides.
@@ -42,4 +42,4 @@ class Assertion:
     rivals: tuple[tuple[sp.Basic, str], ...] = ()  # what may be true instead, in the same form
 
 
-Obligation = Comparison | Assertion
+Obligation = ValueRelation | Assertion

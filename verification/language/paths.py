@@ -12,13 +12,13 @@ from functools import cache, cmp_to_key
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.derivations.expectations.growth import driving_states
-from itoforge.derivations.generator import generator, loadings
-from itoforge.derivations.model import Model
-from itoforge.derivations.symbols import TIME, function, symbol
-from itoforge.verification.algebra.cases import Undecided
-from itoforge.verification.algebra.identities import replaced
-from itoforge.verification.algebra.normal_form import NormalForm
+from itoforge.sde.generator import generator, loadings
+from itoforge.sde.growth import driving_states
+from itoforge.sde.model import Model
+from itoforge.symbolic.algebra.cases import Undecided
+from itoforge.symbolic.algebra.identities import replaced
+from itoforge.symbolic.algebra.normal_form import NormalForm
+from itoforge.symbolic.symbols import TIME, function, symbol
 from itoforge.verification.language.context import HELD, Context
 
 _CLOCK = sp.Dummy("s", real=True)

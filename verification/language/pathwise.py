@@ -5,25 +5,25 @@ from contextlib import suppress
 
 import sympy as sp
 
-from itoforge.derivations.ends.boundaries import reaches
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.printing import text
-from itoforge.derivations.symbols import TIME, symbol
-from itoforge.verification.algebra.cases import Undecided, sign, without
-from itoforge.verification.algebra.identities import is_continuous, is_zero
-from itoforge.verification.algebra.inequalities import at_all_times, holds
-from itoforge.verification.algebra.limits import NoValue
-from itoforge.verification.algebra.normal_form import reduced, vanishes
+from itoforge.derivations.boundaries.classification import reaches
+from itoforge.symbolic.algebra.cases import Undecided, sign, without
+from itoforge.symbolic.algebra.identities import is_continuous, is_zero
+from itoforge.symbolic.algebra.inequalities import at_all_times, holds
+from itoforge.symbolic.algebra.limits import NoValue
+from itoforge.symbolic.algebra.normal_form import reduced, vanishes
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.printing import text
+from itoforge.symbolic.symbols import TIME, symbol
 from itoforge.verification.language.context import Context
 from itoforge.verification.language.expectations import Expectations, without_certainties
 from itoforge.verification.language.future import Future, placeholder
-from itoforge.verification.language.obligations import Assertion, Comparison, Obligation
+from itoforge.verification.language.obligations import Assertion, Obligation, ValueRelation
 from itoforge.verification.language.paths import Paths
 
 _SOON = sp.Rational(1, 10**9)
 
 
-def without_chance(claim: Comparison, paths: Paths, is_pointwise: bool) -> Iterator[Obligation]:
+def without_chance(claim: ValueRelation, paths: Paths, is_pointwise: bool) -> Iterator[Obligation]:
     """Obligations that are equivalent to a comparison. It ends in Undecided if they only follow."""
     context, sides = claim.context, sp.Tuple(claim.true, claim.claimed)
     if context.restricted(TIME) == 0:
@@ -52,13 +52,13 @@ def without_chance(claim: Comparison, paths: Paths, is_pointwise: bool) -> Itera
         yield from _equality(claim, true, claimed, paths)
 
 
-def _is_plainly_true(claim: Comparison, sides: sp.Tuple, paths: Paths) -> bool:
+def _is_plainly_true(claim: ValueRelation, sides: sp.Tuple, paths: Paths) -> bool:
     plain = _in_coordinates(claim, sides, paths)
     shown = vanishes if paths.is_random(sides) else is_zero
     return shown(plain.true - plain.claimed, plain.context.domain)
 
 
-def _in_coordinates(claim: Comparison, sides: sp.Tuple, paths: Paths) -> Comparison:
+def _in_coordinates(claim: ValueRelation, sides: sp.Tuple, paths: Paths) -> ValueRelation:
     """Each value of a process as a variable, which ranges over the interval of that process."""
     context = claim.context
     sides = sp.Tuple(*(paths.restricted(paths.bare(side), context) for side in sides))
@@ -70,13 +70,13 @@ def _in_coordinates(claim: Comparison, sides: sp.Tuple, paths: Paths) -> Compari
     context = context.assuming(*at_all_times(context.domain, sp.Tuple(true, claimed)).conditions)
     if not names:
         true, claimed = context.resolved(true), context.resolved(claimed)
-    return Comparison(true, claim.relation, claimed, context, claim.quantity)
+    return ValueRelation(true, claim.relation, claimed, context, claim.quantity)
 
 
 def _is_null(gap: sp.Expr, paths: Paths, context: Context, depth: int) -> bool:
     """Whether a process is shown to be zero: it starts at zero, and Itô's lemma keeps it there."""
     atoms = paths.atoms(gap)
-    if _is_plainly_true(Comparison(gap, "=", sp.S.Zero, context), sp.Tuple(gap, 0), paths):
+    if _is_plainly_true(ValueRelation(gap, "=", sp.S.Zero, context), sp.Tuple(gap, 0), paths):
         return True
     if not atoms or not depth:
         return False
@@ -118,7 +118,7 @@ def _is_smooth(expr: sp.Expr, paths: Paths, context: Context) -> bool:
 
 def _avoids_zero(value: sp.Expr, paths: Paths, context: Context) -> bool:
     sides = sp.Tuple(paths.in_logarithms(value, sp.S.Zero, context), 0)
-    plain = _in_coordinates(Comparison(value, "=", sp.S.Zero, context), sides, paths)
+    plain = _in_coordinates(ValueRelation(value, "=", sp.S.Zero, context), sides, paths)
     if 0 not in plain.context.domain.signs(plain.true):
         return True
     if paths.atoms(value) != [value] or not paths.are_states(value):
@@ -147,19 +147,21 @@ def _running(
 
 
 def _equality(
-    claim: Comparison, true: sp.Expr, claimed: sp.Expr, paths: Paths
+    claim: ValueRelation, true: sp.Expr, claimed: sp.Expr, paths: Paths
 ) -> Iterator[Obligation]:
     """Two quantities are equal just if their difference has mean 0 and variance 0."""
     context, known = claim.context, Expectations(paths, claim.context)
     of = f" of {claim.quantity}" if claim.quantity else ""
     try:
-        yield Comparison(known.mean(true), "=", known.mean(claimed), context, f"the mean{of}")
+        yield ValueRelation(known.mean(true), "=", known.mean(claimed), context, f"the mean{of}")
         spread = known.covariance(true, true)
-        yield Comparison(
+        yield ValueRelation(
             spread, "=", known.covariance(claimed, claimed), context, f"the variance{of}"
         )
         together = known.covariance(true, claimed)
-        yield Comparison(spread, "=", together, context, f"the covariance with the true value{of}")
+        yield ValueRelation(
+            spread, "=", together, context, f"the covariance with the true value{of}"
+        )
         if not spread.has(sp.oo):
             return
     except NotDerivable:
@@ -170,10 +172,10 @@ def _equality(
 
 def _near_start(
     sides: list[sp.Expr], quantity: str, paths: Paths, context: Context, depth: int
-) -> Iterator[Comparison]:
+) -> Iterator[ValueRelation]:
     """Equal processes have equal values, drifts and noises at their start, and so on."""
     if not paths.atoms(*sides):
-        yield Comparison(sides[0], "=", sides[1], context, quantity)
+        yield ValueRelation(sides[0], "=", sides[1], context, quantity)
         return
     latest = paths.times(paths.atoms(*sides), context)[-1]
     sides, time, start, along = _running(sides, paths, context)
@@ -198,7 +200,7 @@ def _near_start(
 
 
 def _inequality(
-    claim: Comparison, true: sp.Expr, claimed: sp.Expr, paths: Paths
+    claim: ValueRelation, true: sp.Expr, claimed: sp.Expr, paths: Paths
 ) -> Iterator[Obligation]:
     """True for every value of the states, or else a level that a path must not reach."""
     context, atoms = claim.context, paths.atoms(true, claimed)
@@ -224,7 +226,7 @@ def _inequality(
     index, relation = future.index(atom), claim.relation
     start = {atom: model.starts[index]}
     weak = relation if 0 in context.domain.signs(TIME) else relation.rstrip("=") + "="
-    yield Comparison(true.xreplace(start), weak, claimed, context, "the value at time 0")
+    yield ValueRelation(true.xreplace(start), weak, claimed, context, "the value at time 0")
     for end in model.bounds[index]:
         if "=" in relation and end.is_finite is not False and not sign(bound - end, context.domain):
             raise Undecided("the level is an end of the state's interval")

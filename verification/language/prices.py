@@ -5,16 +5,17 @@ from functools import lru_cache
 
 import sympy as sp
 
-from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.model import Model
-from itoforge.derivations.notation.syntax import Call
-from itoforge.derivations.notation.translate import Scope
-from itoforge.derivations.symbols import TIME
-from itoforge.derivations.term_structure.bonds import maturity, term_structure
-from itoforge.derivations.term_structure.riccati import riccati_system
-from itoforge.verification.algebra.cases import Undecided
-from itoforge.verification.algebra.integrals import closed_where_possible
-from itoforge.verification.algebra.limits import substituted
+from itoforge.derivations.affine.bonds import maturity, term_structure
+from itoforge.derivations.affine.riccati import riccati_system
+from itoforge.files.errors import InputError
+from itoforge.notation.syntax import Call
+from itoforge.notation.translate import Scope
+from itoforge.sde.model import Model
+from itoforge.symbolic.algebra.cases import Undecided
+from itoforge.symbolic.algebra.limits import substituted
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.symbols import TIME
+from itoforge.verification.integrals import closed_where_possible
 from itoforge.verification.language.blow_up import until_blow_up
 from itoforge.verification.language.calculus import limit_of
 from itoforge.verification.language.context import HELD

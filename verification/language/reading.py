@@ -7,13 +7,13 @@ from typing import Self
 
 import sympy as sp
 
-from itoforge.derivations.errors import InputError
-from itoforge.derivations.notation.statements import Section
-from itoforge.derivations.notation.syntax import Call, Differential, Name, Node, Power, Product
-from itoforge.derivations.notation.translate import Scope, Translator
-from itoforge.derivations.notation.unparse import unparse
-from itoforge.derivations.symbols import DT, TIME, symbol
-from itoforge.verification.algebra.cases import NeedsCases, Undecided
+from itoforge.files.errors import InputError
+from itoforge.notation.statements import Section
+from itoforge.notation.syntax import Call, Differential, Name, Node, Power, Product
+from itoforge.notation.translate import Scope, Translator
+from itoforge.notation.unparse import unparse
+from itoforge.symbolic.algebra.cases import NeedsCases, Undecided
+from itoforge.symbolic.symbols import DT, TIME, symbol
 from itoforge.verification.language.context import Context
 from itoforge.verification.language.differentials import by_ito_table
 from itoforge.verification.language.names import is_operator, is_word

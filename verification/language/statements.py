@@ -6,21 +6,22 @@ from itertools import pairwise
 
 import sympy as sp
 
-from itoforge.derivations.ends import boundaries
-from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.notation.syntax import Call, Logic, Name, Node, Relation
-from itoforge.derivations.notation.translate import Scope
-from itoforge.derivations.notation.unparse import unparse
-from itoforge.derivations.symbols import DT, TIME
-from itoforge.derivations.term_structure.shapes import SHAPES, has_shape
-from itoforge.verification.algebra.cases import Undecided
-from itoforge.verification.algebra.normal_form import vanishes
+from itoforge.derivations.affine.shapes import SHAPES, has_shape
+from itoforge.derivations.boundaries import classification
+from itoforge.files.errors import InputError
+from itoforge.notation.syntax import Call, Logic, Name, Node, Relation
+from itoforge.notation.translate import Scope
+from itoforge.notation.unparse import unparse
+from itoforge.symbolic.algebra.cases import Undecided
+from itoforge.symbolic.algebra.normal_form import vanishes
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.symbols import DT, TIME
 from itoforge.verification.language import averages, calculus, distributions, prices
 from itoforge.verification.language.context import HELD
 from itoforge.verification.language.differentials import coefficients, has_differentials
 from itoforge.verification.language.future import Future
 from itoforge.verification.language.names import PREDICATES, shape_in
-from itoforge.verification.language.obligations import Assertion, Comparison, Obligation
+from itoforge.verification.language.obligations import Assertion, Obligation, ValueRelation
 from itoforge.verification.language.pathwise import without_chance
 from itoforge.verification.language.reading import Reader, Word
 
@@ -102,7 +103,7 @@ class Link:
         if self.subject is self.sides[1]:
             left, right, relation = right, left, _MIRRORED.get(relation, relation)
         is_pointwise = any(side.is_pointwise for side in self.sides)
-        for each in _by_differential(Comparison(left, relation, right, reader.context)):
+        for each in _by_differential(ValueRelation(left, relation, right, reader.context)):
             yield from without_chance(each, reader.paths, is_pointwise)
 
 
@@ -138,7 +139,7 @@ def condition(reader: Reader, node: Node) -> sp.Basic:
         atom = reader.paths.at(reader.state(node.operands[0], node), TIME)
         future = Future(reader.paths, context, [atom], sp.S.Zero)
         levels = [reader.fixed(level, {}) for level in node.operands[1:]]
-        test = getattr(boundaries, node.function)
+        test = getattr(classification, node.function)
         return future.value(test(future.model, *levels, future.index(atom)), {})
     if isinstance(node, Relation) and "~" in node.operators:
         raise Undecided("a law can be claimed, but not denied or assumed")
@@ -158,7 +159,7 @@ def _side(reader: Reader, node: Node) -> Side:
     return Side(node, value, notes.quantities > 0, notes.is_pointwise)
 
 
-def _by_differential(claim: Comparison) -> Iterator[Comparison]:
+def _by_differential(claim: ValueRelation) -> Iterator[ValueRelation]:
     """The comparison itself, or if it holds differentials, one for each coefficient."""
     context, model = claim.context, claim.context.base
     if not has_differentials(sp.Tuple(claim.true, claim.claimed), model):
@@ -173,8 +174,10 @@ def _by_differential(claim: Comparison) -> Iterator[Comparison]:
         # Some noises are the same, so only the variance of the difference has a meaning.
         gap = sp.Add(*((true[unit] - claimed[unit]) * unit for unit in noises))
         variance = coefficients(gap**2, model)[DT]
-        yield Comparison(variance, "=", sp.S.Zero, context, "the variance rate of the difference")
+        yield ValueRelation(
+            variance, "=", sp.S.Zero, context, "the variance rate of the difference"
+        )
         units = [unit for unit in units if unit not in noises]
     for unit in sorted(units, key=lambda unit: unit == 1):
         quantity = "the part with no differential" if unit == 1 else f"the {unit} coefficient"
-        yield Comparison(true[unit], claim.relation, claimed[unit], context, quantity)
+        yield ValueRelation(true[unit], claim.relation, claimed[unit], context, quantity)

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import sympy as sp
 
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.symbols import TIME
-from itoforge.derivations.term_structure.transform import log_transform
-from itoforge.verification.algebra.cases import Undecided
+from itoforge.derivations.affine.transform import log_transform
+from itoforge.symbolic.algebra.cases import Undecided
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.symbols import TIME
 from itoforge.verification.language.context import HELD
 from itoforge.verification.language.future import Future
 

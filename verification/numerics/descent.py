@@ -7,7 +7,7 @@ from math import inf, log10
 import mpmath as mp
 import sympy as sp
 
-from itoforge.derivations.assumptions.domain import Domain
+from itoforge.symbolic.domains.domain import Domain
 from itoforge.verification.numerics.enclosure import enclose
 from itoforge.verification.numerics.points import Point, decimal, is_inside
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import mpmath as mp
 import sympy as sp
 
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.evaluate import evaluate
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.evaluate import evaluate
 from itoforge.verification.numerics.quadrature import integrate
 
 _MARGIN = 12  # bits by which a value must exceed its error, in order to count as not zero

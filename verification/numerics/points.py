@@ -9,12 +9,12 @@ from itertools import islice
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.derivations.assumptions.domain import Domain
-from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.symbols import TIME, symbol
-from itoforge.verification.algebra.cases import Aside
-from itoforge.verification.algebra.inequalities import ALWAYS
-from itoforge.verification.algebra.integrals import closed_where_possible
+from itoforge.symbolic.algebra.cases import Aside
+from itoforge.symbolic.algebra.inequalities import ALWAYS
+from itoforge.symbolic.domains.domain import Domain
+from itoforge.symbolic.evaluate import evaluate
+from itoforge.symbolic.symbols import TIME, symbol
+from itoforge.verification.integrals import closed_where_possible
 
 NEAR, WIDE, FAR = 0.7, 2.0, 4.5  # how many powers of ten the values range over, either way
 _BATCH = 4

@@ -8,9 +8,9 @@ from math import inf, log10
 import mpmath as mp
 import sympy as sp
 
-from itoforge.derivations.printing import text
+from itoforge.symbolic.printing import text
 from itoforge.verification.language.context import Context
-from itoforge.verification.language.obligations import Comparison
+from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.numerics.enclosure import Ball, enclose
 from itoforge.verification.numerics.points import Point
 from itoforge.verification.verdict import Shown, Witness
@@ -26,7 +26,7 @@ class Finding(Enum):
 
 
 @dataclass(frozen=True)
-class Trial:
+class PointCheck:
     """`digits` were worked with, and `size` is log₂ of the larger side."""
 
     finding: Finding
@@ -35,7 +35,7 @@ class Trial:
     size: float = 0
 
 
-def trial(claim: Comparison, point: Point, wanted: int) -> Trial:
+def trial(claim: ValueRelation, point: Point, wanted: int) -> PointCheck:
     """Work with more and more digits, until the sides differ or are equal to `wanted` digits."""
     sides = point.concrete(claim.true), point.concrete(claim.claimed)
     has_integral = sp.Tuple(*sides).has(sp.Integral)
@@ -57,22 +57,24 @@ def trial(claim: Comparison, point: Point, wanted: int) -> Trial:
         if gap.error < (0 if is_null else size) - wanted / log10(2) and (
             attempt or not is_null or has_integral
         ):
-            return Trial(Finding.EQUAL, point, digits, size)
+            return PointCheck(Finding.EQUAL, point, digits, size)
         digits *= 2
-    return Trial(Finding.NO_VALUE, point)
+    return PointCheck(Finding.NO_VALUE, point)
 
 
-def _different(claim: Comparison, point: Point, digits: int, true: Ball, claimed: Ball) -> Trial:
+def _different(
+    claim: ValueRelation, point: Point, digits: int, true: Ball, claimed: Ball
+) -> PointCheck:
     is_complex = claim.relation == "=" and sp.Tuple(claim.true, claim.claimed).has(sp.I)
     if not (is_complex or (true.is_real and claimed.is_real)):
-        return Trial(Finding.NOT_REAL if true.is_real else Finding.UNCLEAR, point, digits)
+        return PointCheck(Finding.NOT_REAL if true.is_real else Finding.UNCLEAR, point, digits)
     gap = true.minus(claimed).value.real
     if claim.relation == "=" or (gap > 0) != (">" in claim.relation):
-        return Trial(Finding.FAILS, point, digits)
-    return Trial(Finding.HOLDS, point, digits)
+        return PointCheck(Finding.FAILS, point, digits)
+    return PointCheck(Finding.HOLDS, point, digits)
 
 
-def witness(claim: Comparison, found: Trial, is_tie: bool = False) -> Witness | None:
+def witness(claim: ValueRelation, found: PointCheck, is_tie: bool = False) -> Witness | None:
     """The failure of a trial, if it is the same with twice the digits. A tie must be exact."""
     point = found.point
     sides = point.concrete(claim.true), point.concrete(claim.claimed)

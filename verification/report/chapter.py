@@ -9,11 +9,12 @@ from markupsafe import Markup
 
 from itoforge.codegen.compiling import compile_model
 from itoforge.codegen.module import module_source
-from itoforge.derivations import catalogue
-from itoforge.derivations.errors import InputError, NotDerivable
-from itoforge.derivations.model import Model
+from itoforge.files.errors import InputError
+from itoforge.notation import catalogue
+from itoforge.sde.model import Model
+from itoforge.symbolic.errors import NotDerivable
 from itoforge.verification.evidence.gather import Evidence, gather
-from itoforge.verification.evidence.trial import set_up
+from itoforge.verification.evidence.scenario import set_up
 from itoforge.verification.report.picture import Picture
 from itoforge.verification.report.plots import model_pictures
 from itoforge.verification.report.worked import WorkedTopic, equations, worked_topics

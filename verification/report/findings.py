@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from math import isfinite
 from typing import Any
 
-from itoforge.derivations.documents.drafting import PassedOver
-from itoforge.verification.evidence.comparison import Comparison
+from itoforge.verification.documents.drafting import PassedOver
+from itoforge.verification.evidence.measurement import Measurement
 from itoforge.verification.report.chapter import Chapter
 from itoforge.verification.report.picture import Picture
 from itoforge.verification.verdict import KINDS, Verdict, exit_code
@@ -72,7 +72,7 @@ def _model(stem: str, chapter: Chapter) -> dict[str, Any]:
     }
 
 
-def _test(comparison: Comparison) -> dict[str, Any]:
+def _test(comparison: Measurement) -> dict[str, Any]:
     fields = {
         **vars(comparison),
         "standard_errors": comparison.standard_errors,

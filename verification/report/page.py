@@ -6,8 +6,8 @@ from pathlib import PurePath
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from itoforge.verification.evidence.comparison import STANDARD_ERRORS
 from itoforge.verification.evidence.formulas import TOLERANCE
+from itoforge.verification.evidence.measurement import STANDARD_ERRORS
 from itoforge.verification.report.findings import Findings
 from itoforge.verification.report.mathml import mathml
 

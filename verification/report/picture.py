@@ -7,7 +7,7 @@ from typing import Any
 
 import matplotlib
 
-from itoforge.derivations.figures import literal
+from itoforge.files.figures import literal
 
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from itoforge.derivations.errors import NotDerivable
-from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.figures import literal
-from itoforge.derivations.term_structure.shapes import yield_shapes
-from itoforge.verification.evidence.trial import Trial
+from itoforge.derivations.affine.shapes import yield_shapes
+from itoforge.files.figures import literal
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.evaluate import evaluate
+from itoforge.verification.evidence.scenario import Scenario
 from itoforge.verification.report.picture import Picture, chart_style, new_chart, picture
 
 _PATHS = 20_000
 _STEPS = 250
 
 
-def model_pictures(trial: Trial) -> tuple[Picture, ...]:
+def model_pictures(trial: Scenario) -> tuple[Picture, ...]:
     """Each picture that the model allows at the trial's values."""
     pictures = []
     with chart_style(), warnings.catch_warnings(action="ignore"):
@@ -39,7 +39,7 @@ def model_pictures(trial: Trial) -> tuple[Picture, ...]:
     return tuple(pictures)
 
 
-def _shown_state(trial: Trial) -> int:
+def _shown_state(trial: Scenario) -> int:
     """The first state with a known law, or else the first."""
     for state, x in enumerate(trial.model.states):
         with suppress(ValueError):
@@ -48,7 +48,7 @@ def _shown_state(trial: Trial) -> int:
     return 0
 
 
-def _shared_noise(trial: Trial, state: int, horizon: float) -> Picture:
+def _shared_noise(trial: Scenario, state: int, horizon: float) -> Picture:
     model = trial.model
     axes = new_chart("years", str(model.states[state]))
     times = np.linspace(0, horizon, _STEPS + 1)
@@ -62,7 +62,7 @@ def _shared_noise(trial: Trial, state: int, horizon: float) -> Picture:
     return picture(axes, "Paths on the same noise, with one parameter changed at a time.")
 
 
-def _variants(trial: Trial, state: int) -> Iterator[tuple[str, Trial]]:
+def _variants(trial: Scenario, state: int) -> Iterator[tuple[str, Scenario]]:
     """The trial, and the same with a parameter of the drift, and one of the noise, changed."""
     model = trial.model
     yield "test values", trial
@@ -75,7 +75,7 @@ def _variants(trial: Trial, state: int) -> Iterator[tuple[str, Trial]]:
                 break
 
 
-def _band(trial: Trial, state: int, times: Any, paths: Any) -> Picture:
+def _band(trial: Scenario, state: int, times: Any, paths: Any) -> Picture:
     axes, which = new_chart("years", str(trial.model.states[state])), trial.of_state(state)
     fine = np.linspace(0, times[-1], 81)
     with suppress(ValueError):
@@ -90,7 +90,7 @@ def _band(trial: Trial, state: int, times: Any, paths: Any) -> Picture:
     return picture(axes, f"The mean, and two standard deviations either side; {_PATHS:,} paths.")
 
 
-def _densities(trial: Trial, state: int, times: Any, paths: Any) -> Picture:
+def _densities(trial: Scenario, state: int, times: Any, paths: Any) -> Picture:
     axes = new_chart(str(trial.model.states[state]), "density")
     caption = "Histograms of simulated paths; the law has no closed form."
     for colour, column in enumerate((2, 6, 16)):
@@ -109,7 +109,7 @@ def _densities(trial: Trial, state: int, times: Any, paths: Any) -> Picture:
     return picture(axes, caption)
 
 
-def _yield_curves(trial: Trial) -> Iterator[Picture]:
+def _yield_curves(trial: Scenario) -> Iterator[Picture]:
     model = trial.model
     if model.rate is None or not model.rate.has(*model.states):
         return
@@ -135,7 +135,7 @@ def _yield_curves(trial: Trial) -> Iterator[Picture]:
         yield picture(axes, caption)
 
 
-def _starts_by_shape(trial: Trial) -> list[tuple[str, sp.Expr]]:
+def _starts_by_shape(trial: Scenario) -> list[tuple[str, sp.Expr]]:
     """A start below the derived thresholds, one between them and one above, where they exist."""
     if trial.model.rate != trial.model.states[0]:
         return []

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
-from itoforge.derivations.generator import differential, noise_differentials
-from itoforge.derivations.model import Model
-from itoforge.derivations.printing import latex
 from itoforge.derivations.result import Step
 from itoforge.derivations.survey import Gap, survey
 from itoforge.derivations.survey_output import display, new_steps, readable
-from itoforge.derivations.symbols import DT, TIME
+from itoforge.sde.generator import differential, noise_differentials
+from itoforge.sde.model import Model
+from itoforge.symbolic.printing import latex
+from itoforge.symbolic.symbols import DT, TIME
 from itoforge.verification.report.mathml import mathml
 
 

@@ -3,10 +3,10 @@
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.derivations.evaluate import evaluate
-from itoforge.derivations.printing import text
-from itoforge.verification.algebra.cases import stated
-from itoforge.verification.algebra.inequalities import holds
+from itoforge.symbolic.algebra.cases import stated
+from itoforge.symbolic.algebra.inequalities import holds
+from itoforge.symbolic.evaluate import evaluate
+from itoforge.symbolic.printing import text
 from itoforge.verification.language.context import Context
 from itoforge.verification.language.obligations import Assertion
 from itoforge.verification.numerics.enclosure import enclose

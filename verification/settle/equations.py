@@ -7,19 +7,19 @@ from math import log10
 
 import sympy as sp
 
-from itoforge.derivations.errors import NotDerivable
-from itoforge.verification.algebra.identities import is_zero
-from itoforge.verification.algebra.normal_form import NormalForm, reduced, vanishes
+from itoforge.symbolic.algebra.identities import is_zero
+from itoforge.symbolic.algebra.normal_form import NormalForm, reduced, vanishes
+from itoforge.symbolic.errors import NotDerivable
 from itoforge.verification.language.context import Guarded
-from itoforge.verification.language.obligations import Comparison
+from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.numerics.enclosure import enclose
-from itoforge.verification.numerics.witnesses import Finding, Trial, trial
+from itoforge.verification.numerics.witnesses import Finding, PointCheck, trial
 from itoforge.verification.settle.search import PROVED, Outcome, quick_witness, searched, undecided
 
 _MOST_DIGITS = 2000
 
 
-def settle_equation(claim: Comparison) -> Outcome:
+def settle_equation(claim: ValueRelation) -> Outcome:
     """Two points come first, as they are cheap and would catch a false proof; quadrature is not."""
     domain, gap = claim.context.domain, claim.true - claim.claimed
     if sp.Tuple(claim.true, claim.claimed).has(sp.nan, sp.zoo):
@@ -53,7 +53,7 @@ def settle_equation(claim: Comparison) -> Outcome:
         raise
 
 
-def _closer(claim: Comparison, rest: sp.Expr, tried: Trial) -> Trial:
+def _closer(claim: ValueRelation, rest: sp.Expr, tried: PointCheck) -> PointCheck:
     """The exact difference may be too small to show in the sides. It says how many digits would."""
     if tried.finding is not Finding.EQUAL or rest.has(sp.Integral):
         return tried

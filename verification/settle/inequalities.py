@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import sympy as sp
 
-from itoforge.derivations.assumptions.domain import Domain
-from itoforge.verification.algebra.inequalities import factors, holds, is_large, is_tangled
-from itoforge.verification.algebra.limits import NoValue
-from itoforge.verification.algebra.normal_form import vanishes
+from itoforge.symbolic.algebra.inequalities import factors, holds, is_large, is_tangled
+from itoforge.symbolic.algebra.limits import NoValue
+from itoforge.symbolic.algebra.normal_form import vanishes
+from itoforge.symbolic.domains.domain import Domain
 from itoforge.verification.language.context import Context, Guarded
-from itoforge.verification.language.obligations import Comparison
+from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.numerics.descent import descend
-from itoforge.verification.numerics.witnesses import Finding, Trial, trial, witness
+from itoforge.verification.numerics.witnesses import Finding, PointCheck, trial, witness
 from itoforge.verification.settle.search import (
     PROVED,
     Outcome,
@@ -23,7 +23,7 @@ from itoforge.verification.settle.search import (
 )
 
 
-def settle_inequality(claim: Comparison, depth: int = 2) -> Outcome:
+def settle_inequality(claim: ValueRelation, depth: int = 2) -> Outcome:
     """`depth` is how many equalities may still be imposed at once, to look at edges and corners."""
     if found := quick_witness(claim):
         return Outcome("refuted", found)
@@ -65,7 +65,7 @@ def settle_inequality(claim: Comparison, depth: int = 2) -> Outcome:
     return outcome if is_proved else _by_points(claim, gap, parts)
 
 
-def _without_proof(claim: Comparison, edges: list[sp.Expr]) -> Outcome:
+def _without_proof(claim: ValueRelation, edges: list[sp.Expr]) -> Outcome:
     """For a formula on which a proof would only use up the time."""
     outcomes = (_on_face(face, 0, must_prove=False) for face in _faces(claim, edges))
     return next((each for each in outcomes if each.kind != "proved"), None) or searched(claim)
@@ -83,7 +83,7 @@ def _may_vanish(expressions: Iterable[sp.Expr], domain: Domain) -> list[sp.Expr]
     return [e for e in dict.fromkeys(expressions) if not is_large(e) and 0 in domain.signs(e)]
 
 
-def _faces(claim: Comparison, zeros: list[sp.Expr]) -> Iterator[Comparison]:
+def _faces(claim: ValueRelation, zeros: list[sp.Expr]) -> Iterator[ValueRelation]:
     """The claim where one of these is zero, unless that is a pole, of which it says nothing."""
     context = claim.context
     faces: list[Context] = []
@@ -97,7 +97,7 @@ def _faces(claim: Comparison, zeros: list[sp.Expr]) -> Iterator[Comparison]:
         yield replace(claim, true=true, claimed=claimed, context=face)
 
 
-def _on_face(claim: Comparison, depth: int, must_prove: bool) -> Outcome:
+def _on_face(claim: ValueRelation, depth: int, must_prove: bool) -> Outcome:
     if must_prove:
         return settle_inequality(claim, depth - 1) if depth else undecided("it has too many edges")
     if found := quick_witness(claim):
@@ -108,15 +108,15 @@ def _on_face(claim: Comparison, depth: int, must_prove: bool) -> Outcome:
     return _tie(claim) if is_tie else PROVED
 
 
-def _tie(claim: Comparison) -> Outcome:
+def _tie(claim: ValueRelation) -> Outcome:
     """A strict inequality between sides that are known to be equal."""
     for point in points_of(claim, 4):
-        if found := witness(claim, Trial(Finding.EQUAL, point, 30), is_tie=True):
+        if found := witness(claim, PointCheck(Finding.EQUAL, point, 30), is_tie=True):
             return Outcome("refuted", found)
     return undecided("the sides are equal somewhere, but no such point was found")
 
 
-def _by_points(claim: Comparison, gap: sp.Expr, parts: list[sp.Expr]) -> Outcome:
+def _by_points(claim: ValueRelation, gap: sp.Expr, parts: list[sp.Expr]) -> Outcome:
     """Random points, and then a walk towards the zeros of each factor whose sign is not known."""
     outcome, domain = searched(claim, [gap, *parts]), claim.context.domain
     if outcome.kind != "agrees" or claim.has_integral:

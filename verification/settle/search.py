@@ -8,12 +8,12 @@ from itertools import chain, islice
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.derivations.errors import NotDerivable
-from itoforge.verification.algebra.cases import Aside
+from itoforge.symbolic.algebra.cases import Aside
+from itoforge.symbolic.errors import NotDerivable
 from itoforge.verification.language.context import Guarded
-from itoforge.verification.language.obligations import Comparison
+from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.numerics.points import FAR, NEAR, WIDE, Point, points
-from itoforge.verification.numerics.witnesses import Finding, Trial, trial, witness
+from itoforge.verification.numerics.witnesses import Finding, PointCheck, trial, witness
 from itoforge.verification.verdict import Kind, Witness
 
 # How many points and digits make an agreement. Quadrature is slow, so it is asked for fewer.
@@ -37,7 +37,7 @@ def undecided(reason: str) -> Outcome:
     return Outcome("undecided", reason=reason)
 
 
-def quick_witness(claim: Comparison) -> Witness | None:
+def quick_witness(claim: ValueRelation) -> Witness | None:
     """A failure at one of the first few points."""
     with suppress(NotDerivable):
         for point in points_of(claim, 2):
@@ -48,9 +48,9 @@ def quick_witness(claim: Comparison) -> Witness | None:
 
 
 def searched(
-    claim: Comparison,
+    claim: ValueRelation,
     unsigned: Iterable[sp.Expr] = (),
-    look_closer: Callable[[Trial], Trial] = lambda tried: tried,
+    look_closer: Callable[[PointCheck], PointCheck] = lambda tried: tried,
 ) -> Outcome:
     """Look all over the domain, and on both sides of the zeros of what is `unsigned`."""
     if beyond := _past_blow_up(claim):
@@ -93,7 +93,7 @@ def searched(
     return Outcome("agrees", points=len(findings), digits=digits)
 
 
-def _past_blow_up(claim: Comparison) -> Outcome | None:
+def _past_blow_up(claim: ValueRelation) -> Outcome | None:
     """If a side is infinite anywhere, that is where to look, and there is no agreement."""
     is_met = False
     for guarded in sp.ordered(sp.Tuple(claim.true, claim.claimed).atoms(Guarded)):
@@ -108,7 +108,7 @@ def _past_blow_up(claim: Comparison) -> Outcome | None:
 
 
 def points_of(
-    claim: Comparison, count: int, decades: float = NEAR, region: sp.Basic = sp.true
+    claim: ValueRelation, count: int, decades: float = NEAR, region: sp.Basic = sp.true
 ) -> Iterator[Point]:
     """Points with a value for every parameter of the model, used or not."""
     context = claim.context

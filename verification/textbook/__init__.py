@@ -3,8 +3,8 @@
 from functools import cache
 from importlib.resources import files
 
-from itoforge.derivations.notation.reader import read_text
-from itoforge.derivations.notation.statements import Section
+from itoforge.notation.reader import read_text
+from itoforge.notation.statements import Section
 
 TEXTS = ("rates", "equilibrium", "affine", "squareroot", "reversion")
 

@@ -1,0 +1,1 @@
+"""What a generated module holds: one file for each group of methods."""

@@ -1,0 +1,168 @@
+"""Formulas for a moment whose order is known only at run time."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations_with_replacement
+
+import sympy as sp
+
+from itoforge.codegen.python.formula import Call
+from itoforge.codegen.python.methods import Methods, Written
+from itoforge.derivations.affine.transform import transform
+from itoforge.derivations.moments import stationary, transient
+from itoforge.derivations.moments.equations import raw_flow
+from itoforge.derivations.moments.gaussian import is_gaussian
+from itoforge.sde.affine import log_model
+from itoforge.sde.generator import generator
+from itoforge.sde.growth import driving_states
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.polynomials import polynomial
+from itoforge.symbolic.printing import text
+from itoforge.symbolic.symbols import TIME
+
+Powers = tuple[int, ...]
+
+
+class AnyOrder:
+    """Writes the generator of each state once, for its moments and for their limits."""
+
+    def __init__(self, methods: Methods) -> None:
+        self._methods = methods
+        self._formulas = methods.formulas
+        self._model = methods.model
+        self._order = methods.model.fresh("n")
+        self._generators: dict[int, Call] = {}
+
+    def moment(self, name: str, state: int) -> Written:
+        """E[X(t)ⁿ], by the first method that suits the structure."""
+        for method in (self._normal, self._polynomial, self._geometric):
+            try:
+                return method(name, state)
+            except NotDerivable:
+                continue
+        return self._lowest(name, state)
+
+    def limit(self, name: str, state: int) -> Written:
+        """The limit of E[X(t)ⁿ], which needs that of the mean."""
+        model = self._model
+        conditions = stationary.stationary_moment(model, 1, state).conditions
+        table = self._generator(state)
+        if self._varies(state):
+            raise NotDerivable("the coefficients depend on time")
+        call = self._formulas.add_call(
+            name,
+            lambda n, *given: f"limiting_moment(fn, {n}, {_call(table, '0.0', *given)})",
+            [self._order, *table.inputs],
+            [self._order],
+            conditions=(*transient.moment(model, 2, state).conditions, *conditions),
+        )
+        words = f"The steady state of the moment equations of {model.states[state]}"
+        return Written(call, f"{words}; infinite if they diverge.")
+
+    def _normal(self, name: str, state: int) -> Written:
+        x = self._model.states[state]
+        if not is_gaussian(self._model, x):
+            raise NotDerivable(f"{x} is not normal")
+        mean, variance = transient.mean(self._model, state), transient.variance(self._model, state)
+        call = self._formulas.add_call(
+            name,
+            lambda *values: f"normal_moment({', '.join(values)})",
+            [self._order, mean.stable, variance.stable],
+            [self._order, TIME],
+            conditions=(*mean.conditions, *variance.conditions),
+        )
+        return Written(call, f"E[{x}^n] = mean*E[{x}^(n - 1)] + (n - 1)*variance*E[{x}^(n - 2)]")
+
+    def _polynomial(self, name: str, state: int) -> Written:
+        model, x = self._model, self._model.states[state]
+        conditions = transient.moment(model, 2, state).conditions
+        table = self._generator(state)
+        starts = [model.starts[i] for i in self._variables(state)]
+
+        def layout(n: str, t: str, *values: str) -> str:
+            opening = f"fn, {n}, {t}, [{', '.join(values[: len(starts)])}]"
+            given = values[len(starts) :]
+            if self._varies(state):
+                return f"varying_moment({', '.join([opening, table.function, *given])})"
+            return f"polynomial_moment({opening}, {_call(table, t, *given)})"
+
+        values = [self._order, TIME, *starts, *table.inputs]
+        call = self._formulas.add_call(name, layout, values, values[:2], conditions=conditions)
+        power = x**self._order
+        ratio = sp.expand(generator(model, power) / power)
+        parts = sp.collect(ratio, x, evaluate=False)
+        slope = sp.Add(*(sp.factor(c) * sp.powsimp(power * m) for m, c in parts.items()))
+        return Written(call, f"d/dt E[{text(power)}] = E[{text(slope)}]")
+
+    def _geometric(self, name: str, state: int) -> Written:
+        """For a state whose logarithm is affine, a moment is a transform of that logarithm."""
+        model, x = self._model, self._model.states[state]
+        weights = [-self._order * int(other == x) for other in model.states]
+        found = transform(log_model(model, (x,)), weights)
+        found = replace(found, conditions=(model.starts[state] > 0, *found.conditions))
+        call = self._methods.write(name, found, [self._order, TIME]).call
+        return Written(
+            call, f"E[{x}^n] = E[exp(n*log({x}))], a transform; infinite once it explodes."
+        )
+
+    def _lowest(self, name: str, state: int) -> Written:
+        """Only the orders that have closed forms of their own."""
+        found = [transient.mean(self._model, state)]
+        try:
+            found.append(transient.moment(self._model, 2, state))
+            words = "No method here gives higher orders."
+        except NotDerivable as reason:
+            words = f"Higher orders are not known: {reason}"
+        n = self._order
+        branches = [(f.stable, sp.Eq(n, k)) for k, f in enumerate(found, 1)]
+        conditions = [n <= len(found), *(c for f in found for c in f.conditions)]
+        value = sp.Piecewise(*branches, (1, True))
+        return Written(self._formulas.add(name, value, [n, TIME], conditions=conditions), words)
+
+    def _variables(self, state: int) -> list[int]:
+        """The state, then those that drive it."""
+        states = self._model.states
+        driving = map(states.index, driving_states(self._model, [states[state]]))
+        return list(dict.fromkeys([state, *driving]))
+
+    def _varies(self, state: int) -> bool:
+        return any(c.has(TIME) for c in self._terms(state).values())
+
+    def _terms(self, state: int) -> dict[tuple[Powers, Powers], sp.Expr]:
+        """The coefficient of each derivative and monomial in the generator."""
+        flow, places = raw_flow(self._model).flow, self._variables(state)
+        assert flow.covariance is not None
+        variables = [self._model.states[i] for i in places]
+        factors = {(i,): flow.drift[i] for i in places}
+        for i, j in combinations_with_replacement(places, 2):
+            factors[i, j] = flow.covariance[i, j] / (1 + (i == j))  # type: ignore[index]
+        terms: dict[tuple[Powers, Powers], sp.Expr] = {}
+        for indices, factor in factors.items():
+            coefficients = polynomial(factor, variables)
+            if coefficients is None or any(sum(m) > len(indices) for m in coefficients):
+                raise NotDerivable(f"the moment equations of {variables[0]} do not close")
+            derivative = tuple(indices.count(i) for i in places)
+            terms |= {(derivative, m): c for m, c in sorted(coefficients.items())}
+        return terms
+
+    def _generator(self, state: int) -> Call:
+        if state not in self._generators:
+            terms = self._terms(state)
+            names = ", ".join(str(self._model.states[i]) for i in self._variables(state))
+            suffix = f"_{self._model.states[state]}" * (len(self._model.states) > 1)
+            self._generators[state] = self._formulas.add_call(
+                f"generator{suffix}",
+                lambda *values: _table(list(terms), values),
+                list(terms.values()),
+                [TIME],
+                summary=f"The generator as {{(derivative, monomial): coefficient}}, in {names}.",
+            )
+        return self._generators[state]
+
+
+def _table(keys: Sequence[object], values: Sequence[str]) -> str:
+    return "{" + ", ".join(f"{key}: {value}" for key, value in zip(keys, values, strict=True)) + "}"
+
+
+def _call(table: Call, *arguments: str) -> str:
+    return f"{table.function}({', '.join(['fn', *arguments])})"

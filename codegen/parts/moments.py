@@ -1,0 +1,114 @@
+"""Methods for the moments of the states: at a time, across two times, and in the long run."""
+
+from dataclasses import replace
+from itertools import product
+
+import sympy as sp
+
+from itoforge.codegen.parts.any_order import AnyOrder
+from itoforge.codegen.python.methods import Methods, Written, listed
+from itoforge.derivations.moments import stationary, transient
+from itoforge.derivations.result import Derived
+from itoforge.sde.growth import driving_states
+from itoforge.sde.model import Model
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.symbols import TIME
+
+
+def add_moments(methods: Methods) -> None:
+    model, write = methods.model, methods.write
+    orders = AnyOrder(methods)
+    methods.by_state(
+        "mean",
+        "The real-world mean at time t.",
+        lambda name, i: write(name, transient.mean(model, i), [TIME]),
+        "t",
+    )
+    methods.by_state(
+        "variance",
+        "The real-world variance at time t.",
+        lambda name, i: write(name, transient.variance(model, i), [TIME]),
+        "t",
+    )
+    methods.by_state("moment", "The raw moment of order n at time t.", orders.moment, "n", "t")
+    _add_covariance(methods)
+    methods.by_state(
+        "stationary_mean",
+        "The limit of the mean.",
+        lambda name, i: write(name, stationary.stationary_moment(model, 1, i)),
+    )
+    methods.by_state(
+        "stationary_variance",
+        "The limit of the variance.",
+        lambda name, i: _stationary_variance(methods, name, i),
+    )
+    methods.by_state("stationary_moment", "The limit of the moment of order n.", orders.limit, "n")
+    methods.by_state(
+        "half_life",
+        "The time in which a gap between the mean and its long-run path halves.",
+        lambda name, i: write(name, stationary.half_life(model, i)),
+    )
+
+
+def _add_covariance(methods: Methods) -> None:
+    model = methods.model
+    earlier = model.fresh("s", "u")
+    pairs = list(product(range(len(model.states)), repeat=2))
+
+    def write(name: str, k: int) -> Written:
+        return methods.write(
+            name, transient.covariance(model, earlier, TIME, *pairs[k]), [earlier, TIME]
+        )
+
+    signature = ["s: ArrayLike", "t: ArrayLike"]
+    paragraphs = ["The real-world covariance between times s and t, in either order."]
+    try:
+        if len(pairs) == 1:
+            written = write("covariance", 0)
+            states, entries, formulas = "0, 0", [written.call.function], [written.shown]
+        else:
+            labels = [f"{model.states[i]}_and_{model.states[j]}" for i, j in pairs]
+            states, (entries, formulas) = (
+                "first, second",
+                methods.entries("covariance", labels, write),
+            )
+            signature += ["first: State = None", "second: State = None"]
+            paragraphs.append(
+                "It is that of state `first` at s with state `second` at t. "
+                "Each that is not given adds an axis."
+            )
+    except NotDerivable as reason:
+        methods.lack(reason, "covariance")
+        return
+    size = len(model.states)
+    rows = listed([listed(entries[i : i + size]) for i in range(0, len(entries), size)])
+    lines = [
+        's, t = self._time("s", s), self._time("t", t)',
+        f"return self._by_pair({states}, {rows}, s, t)",
+    ]
+    paragraphs.append("\n".join([f"For {earlier} <= t:", *formulas]))
+    methods.add("covariance", signature, paragraphs, lines)
+
+
+def _stationary_variance(methods: Methods, name: str, state: int) -> Written:
+    found = stationary.stationary_variance(methods.model, state)
+    written = methods.write(name, _or_infinite(methods.model, state, found))
+    return replace(written, shown=str(found))
+
+
+def _or_infinite(model: Model, state: int, variance: Derived) -> Derived:
+    """Where a lone state's mean settles, with noise there, and its variance does not, that is ∞."""
+    x = model.states[state]
+    if driving_states(model, [x]) != (x,):
+        return variance
+    try:
+        mean = stationary.stationary_moment(model, 1, state)
+    except NotDerivable:
+        return variance
+    settled = model.domain.given(*mean.conditions)
+    finite = sp.And(*(c for c in variance.conditions if not settled.implies(c)))
+    if finite == sp.true:
+        return variance
+    noisy = sp.Ne(model.covariance[state, state].xreplace({x: mean.expr}), 0)
+    value = sp.Piecewise((variance.expr, finite), (sp.oo, True))
+    return replace(variance, stable=value, conditions=(*mean.conditions, finite | noisy))

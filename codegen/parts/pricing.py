@@ -1,0 +1,145 @@
+"""Which pricers the model's structure allows.
+
+Instruments and solvers are runtime classes. What is written here is the mathematics that they ask
+of a model, as private methods; `pricing_hooks` holds those.
+"""
+
+import sympy as sp
+
+from itoforge.codegen.parts.curve_fitting import add_from_curve
+from itoforge.codegen.parts.pricing_hooks import Hooks
+from itoforge.codegen.python.layout import literal
+from itoforge.codegen.python.methods import Methods
+from itoforge.derivations.affine.curve_fit import curve_fit
+from itoforge.derivations.affine.riccati import (
+    RiccatiSystem,
+    discounted_system,
+    riccati_system,
+    short_rate,
+)
+from itoforge.sde.affine import geometric_states, log_model
+from itoforge.sde.growth import driving_states
+from itoforge.sde.model import Model
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.polynomials import polynomial
+from itoforge.symbolic.symbols import TIME
+
+_BONDS = ("bond", "zero_rate", "forward_rate")
+_DISCOUNTING = ("coupon_bond", "par_rate", "simple_forward_rate")
+_OPTIONS = ("bond_option", "cap", "floor")
+
+
+def add_pricing(methods: Methods) -> None:
+    """Bonds with no closed form, the instruments, and `from_curve`."""
+    hooks = Hooks(methods)
+    for add, names in (
+        (_add_asset_option, ("option",)),
+        (_add_bonds, (*_BONDS, *_DISCOUNTING)),
+        (_add_bond_options, (*_OPTIONS, "swaption")),
+        (add_from_curve, ("from_curve",)),
+    ):
+        try:
+            add(hooks)
+        except NotDerivable as reason:
+            methods.lack(reason, *names)
+
+
+def _factors(model: Model) -> list[int]:
+    """The states that the short rate depends on, directly or not."""
+    driving = driving_states(model.risk_neutral, short_rate(model).free_symbols)
+    return [model.states.index(state) for state in driving]
+
+
+def _add_bonds(hooks: Hooks) -> None:
+    model, factors = hooks.model, _factors(hooks.model)
+    if all(map(hooks.methods.has, (*_BONDS, "bond_coefficients"))):
+        hooks.methods.inherit("Discounting")
+        return
+    try:
+        system = riccati_system(model)
+    except NotDerivable as reason:
+        if len(factors) > 1:
+            raise NotDerivable(
+                f"{reason}, and the PDE solver takes one factor; use mc_bond"
+            ) from None
+        hooks.pde(factors[0])
+        hooks.methods.inherit("PdeBonds", *_BONDS)
+    else:
+        hooks.riccati(system, model.starts)
+        hooks.methods.inherit("RiccatiBonds", *_BONDS, "bond_coefficients")
+
+
+def _add_bond_options(hooks: Hooks) -> None:
+    model, factors = hooks.model, _factors(hooks.model)
+    if not factors:
+        raise NotDerivable("its short rate is not random")
+    try:
+        system = riccati_system(model)
+    except NotDerivable as reason:
+        raise NotDerivable(f"{reason}; use mc_price") from None
+    hooks.loadings(factors)
+    is_linear = all(
+        slope.diff(b).free_symbols.isdisjoint(system.unknowns)
+        for slope in system.slopes
+        for b in system.unknowns
+    )
+    if is_linear and hooks.covariance(factors):
+        hooks.methods.inherit("GaussianOptions")
+        return
+    try:
+        # A fitted function of time does not change the shape of the factors' law.
+        plain = curve_fit(model).base
+    except NotDerivable:
+        plain = model
+    hooks.factor_transform(plain, factors)
+    if len(factors) > 1:
+        hooks.methods.inherit("AffineOptions")
+        hooks.methods.lack(
+            "it has several factors and they are not all Gaussian; use mc_price", "swaption"
+        )
+    elif coefficients := _square_root(system, factors[0]):
+        hooks.square_root([model.starts[factors[0]], *coefficients])
+        hooks.methods.inherit("SquareRootOptions")
+    else:
+        hooks.methods.inherit("OneFactorOptions")
+
+
+def _square_root(system: RiccatiSystem, factor: int) -> list[sp.Expr] | None:
+    """Inflow, speed, slope and weight, if they are constant and the variance is slope·x."""
+    unknown = [system.unknowns[factor]]
+    own, level = (polynomial(e, unknown) or {} for e in (system.slopes[factor], system.level))
+    zero = sp.S.Zero
+    found = [
+        -level.get((1,), zero),
+        -own.get((1,), zero),
+        -2 * own.get((2,), zero),
+        own.get((0,), zero),
+    ]
+    return None if (2,) in level or sp.Tuple(*found).has(TIME) else found
+
+
+def _add_asset_option(hooks: Hooks) -> None:
+    """An asset is a state with dS = S·(a dt + b dW) that has no bearing on the short rate."""
+    model = hooks.model
+    pricing = model.risk_neutral
+    assets = geometric_states(pricing)
+    if not assets:
+        raise NotDerivable("that needs an asset, a state with dS = S*(a dt + b dW)")
+    if model.rate is None:
+        raise NotDerivable(
+            f"the drift of {assets[0]} does not show the short rate, as (r - q)*{assets[0]} would; "
+            "add a line such as `rate r`"
+        )
+    assets = tuple(s for s in assets if model.states.index(s) not in _factors(model))
+    if not assets:
+        if (model.rate,) != model.states:
+            raise NotDerivable("the short rate depends on the asset; use mc_price")
+        raise NotDerivable(
+            f"its one state is taken for the short rate; if {model.rate} is an asset, "
+            "name the rate in a line such as `rate 0.03`, or `rate r` for a parameter r"
+        )
+    logarithmic, index = log_model(pricing, assets[:1]), model.states.index(assets[0])
+    system = discounted_system(logarithmic, short_rate(model), (logarithmic.states[index],))
+    hooks.asset_transform(logarithmic, system, index)
+    hooks.constant("_ASSET", literal(str(assets[0])))
+    hooks.methods.inherit("AssetOptions")

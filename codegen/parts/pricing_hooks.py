@@ -1,0 +1,188 @@
+"""The private methods through which the runtime's pricers see a model."""
+
+from collections.abc import Mapping, Sequence
+
+import sympy as sp
+
+from itoforge.codegen.parts.explosion import transform_conditions
+from itoforge.codegen.parts.term_structure import loading_name
+from itoforge.codegen.python.methods import Methods, listed, stable_form
+from itoforge.codegen.python.names import Names, identifier
+from itoforge.codegen.python.statements import block
+from itoforge.derivations.affine.riccati import RiccatiSystem, riccati_system, short_rate
+from itoforge.derivations.affine.transform import log_transform
+from itoforge.derivations.moments.transient import covariance, variance
+from itoforge.sde.model import Model
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.stable_functions import MatrixExp
+from itoforge.symbolic.symbols import TIME
+
+_SUMMARIES = {
+    "transform": "log E[exp(-integral of r - u.x(t))], risk-neutral, with a price in logarithms.",
+    "margin": "How long after t that transform explodes.",
+}
+
+
+class Hooks:
+    """Writes each hook into `methods`. The runtime's `v1` says what they must compute."""
+
+    def __init__(self, methods: Methods) -> None:
+        self.methods = methods
+        self.model = methods.model
+
+    def method(self, name: str, arguments: Sequence[str], summary: str, *lines: str) -> None:
+        signature = [f"{argument}: Value" for argument in arguments]
+        self.methods.add(name, signature, [summary], lines, returns="Value")
+
+    def constant(self, name: str, value: str) -> None:
+        self.methods.define(name, f"{name} = {value}")
+
+    def pde(self, factor: int) -> None:
+        pricing = self.model.risk_neutral
+        x, spread = pricing.states[factor], pricing.covariance[factor, factor]
+        parts = {"drift": pricing.drift[factor], "variance": spread, "rate": short_rate(pricing)}
+        names = Names.on_self(self.model, reserved=parts)
+        lines = _assignments(parts, names)
+        summary = "The risk-neutral drift and variance, and the short rate."
+        self.method("_pde_coefficients", [names[TIME], names[x]], summary, *lines)
+        zeros = (z for entry in pricing.diffusion.row(factor) for z in _zeros(entry, x))
+        points = dict.fromkeys([*pricing.bounds[factor], *zeros])
+        kept = [p for p in points if p != 0 and not p.is_infinite and not p.has(TIME)]
+        summary = "The start, then the points other than 0 that the state may be unable to cross."
+        self._values("_pde_states", summary, [pricing.starts[factor], *kept])
+        if sp.Tuple(*parts.values()).has(TIME):
+            self.constant("_TIME_HOMOGENEOUS", "False")
+        corners = sp.Tuple(parts["drift"], parts["rate"]).atoms(sp.Abs, sp.Max, sp.Min)
+        if any(corner.has(x) for corner in corners):
+            self.constant("_HAS_KINKS", "True")
+
+    def riccati(self, system: RiccatiSystem, starts: Sequence[sp.Expr]) -> None:
+        """The equations of an asset's transform include those of the bond, so the first serves."""
+        if self.methods.has("_riccati_slopes"):
+            return
+        names = Names.on_self(self.model, reserved=("B", "level"))
+        for index, unknown in enumerate(system.unknowns):
+            names.bind(unknown, f"B[{index}]")
+        slopes = {
+            names.fresh(f"slope_{x}"): slope
+            for x, slope in zip(self.model.states, system.slopes, strict=True)
+        }
+        lines = _assignments({"level": system.level, **slopes}, names)
+        summary = "The derivatives of A and of each B by the time to maturity."
+        self.method("_riccati_slopes", [names[TIME], "B"], summary, *lines)
+        self._values("_riccati_starts", "What each B multiplies at time 0.", starts)
+
+    def loadings(self, factors: Sequence[int]) -> None:
+        summary = "B for each factor, in P(t, T) = exp(A - B.x)."
+        if self.methods.has("RiccatiBonds"):
+            value = f"self._numerical_loadings(t, T, {list(factors)})"
+        else:
+            names = [loading_name(self.model, i) for i in factors]
+            value = listed([f"self._evaluate(_{identifier(name)}, T, t)" for name in names])
+        self.method("_loadings", ["t", "T"], summary, f"return {value}")
+
+    def covariance(self, factors: Sequence[int]) -> bool:
+        """Write the factors' covariance if it has a closed form, and say whether it has."""
+        try:
+            pairs = [(i, j) for n, i in enumerate(factors) for j in factors[: n + 1]]
+            value = listed([self._pricing_covariance(i, j) for i, j in pairs])
+        except NotDerivable:
+            return False
+        summary = "The lower triangle of the factors' risk-neutral covariance, row by row."
+        self.method("_factor_covariance", ["t"], summary, f"return {value}")
+        return True
+
+    def _pricing_covariance(self, i: int, j: int) -> str:
+        pricing, x, y = self.model.risk_neutral, self.model.states[i], self.model.states[j]
+        result = variance(pricing, i) if i == j else covariance(pricing, TIME, TIME, i, j)
+        name = f"pricing_variance_{x}" if i == j else f"pricing_covariance_{x}_and_{y}"
+        summary = f"Cov[{x}(t), {y}(t)], risk-neutral."
+        form, formulas = stable_form(result), self.methods.formulas
+        return formulas.shared(name, form, [TIME], result.conditions, summary).through(
+            "_evaluate", "t"
+        )
+
+    def square_root(self, coefficients: Sequence[sp.Expr]) -> None:
+        summary = "The start, the risk-neutral inflow and speed, variance / x, and d(rate)/dx."
+        self._values("_square_root_factor", summary, coefficients)
+
+    def factor_transform(self, plain: Model, factors: Sequence[int]) -> None:
+        given = {i: f"u[{n}]" for n, i in enumerate(factors)}
+        summary = "log E[exp(-integral of r - u.x(t))] for the factors x, risk-neutral."
+        if not self._closed_transform("factor", "u", summary, plain.risk_neutral, given):
+            self.riccati(riccati_system(self.model), self.model.starts)
+            self._numerical_transform("factor", "u", summary, given)
+
+    def asset_transform(self, logarithmic: Model, system: RiccatiSystem, index: int) -> None:
+        given = {index: "-z"}
+        summary = f"log E[exp(-integral of r)*{self.model.states[index]}(t)^z], risk-neutral."
+        if not self._closed_transform("asset", "z", summary, logarithmic, given):
+            self.riccati(system, logarithmic.starts)
+            self._numerical_transform("asset", "z", summary, given)
+
+    def _closed_transform(
+        self, stem: str, argument: str, summary: str, model: Model, given: Mapping[int, str]
+    ) -> bool:
+        """Write the closed form, unless it needs quadrature at each u: the ODEs are then quicker.
+
+        It is continued analytically past an explosion, so its domain is written beside it.
+        """
+        weights = {i: sp.Symbol(model.fresh(f"u_{self.model.states[i]}").name) for i in given}
+        every = [weights.get(i, sp.S.Zero) for i in range(len(model.states))]
+        try:
+            result = log_transform(model, every, mu=sp.S.One)
+        except NotDerivable:
+            return False
+        form = stable_form(result)
+        areas = form.atoms(sp.Integral, MatrixExp)
+        conditions = transform_conditions(result, *weights.values())
+        limits = [c for c in conditions if c.has(*weights.values())]
+        if any(area.has(*weights.values()) for area in areas) or not all(
+            isinstance(c, sp.Lt | sp.Gt) for c in limits
+        ):
+            return False
+        written = {"transform": (form, summary)}
+        if limits:
+            margins = [c.gts - c.lts for c in limits]
+            margin = sp.Min(*margins, evaluate=False) if margins[1:] else margins[0]
+            words = f"For real {argument}, this is above 0 where the transform is finite."
+            written["margin"] = margin, words
+        for name, (expr, words) in written.items():
+            inputs = [TIME, *weights.values()]
+            call = self.methods.formulas.add(
+                f"{stem}_{name}", expr, inputs, summary=_SUMMARIES[name]
+            )
+            value = f"return {call.through('_evaluate_raw', 't', *given.values())}"
+            self.method(f"_{stem}_{name}", ["t", argument], words, value)
+        return True
+
+    def _numerical_transform(
+        self, stem: str, argument: str, summary: str, given: Mapping[int, str]
+    ) -> None:
+        self.methods.inherit("RiccatiTransform")
+        weights = [given.get(i, "0.0") for i in range(len(self.model.states))]
+        value = f"return self._numerical_transform(t, {listed(weights)})"
+        self.method(f"_{stem}_transform", ["t", argument], summary, value)
+
+    def _values(self, name: str, summary: str, values: Sequence[sp.Expr]) -> None:
+        code = block(values, Names.on_self(self.model))
+        self.method(name, [], summary, *code.lines, f"return {listed(code.values)}")
+
+
+def _assignments(values: Mapping[str, sp.Expr], names: Names) -> list[str]:
+    """Statements that give each value its name, and return the list of them."""
+    code = block(list(values.values()), names)
+    own = [f"{name} = {text}" for name, text in zip(values, code.values, strict=True)]
+    return [*code.lines, *own, f"return {listed(list(values))}"]
+
+
+def _zeros(noise: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+    """Where the linear factors of a diffusion coefficient vanish."""
+    if noise.is_Mul or noise.is_Pow or isinstance(noise, sp.Abs):
+        parts = noise.args if noise.is_Mul else noise.args[:1]
+        return [zero for part in parts for zero in _zeros(part, x)]
+    slope = noise.diff(x)
+    if slope != 0 and not slope.has(x):
+        return [-noise.xreplace({x: 0}) / slope]
+    factored = sp.factor(noise) if noise.is_Add and noise.is_polynomial(x) else noise
+    return _zeros(factored, x) if factored.is_Mul or factored.is_Pow else []

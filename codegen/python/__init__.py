@@ -1,0 +1,1 @@
+"""How Python spells it: names, expressions, statements and layout."""

@@ -1,0 +1,114 @@
+"""The assignments of a scheme as lines of Python."""
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from itoforge.codegen.python.names import Names
+from itoforge.codegen.python.statements import block
+from itoforge.derivations.schemes.recipe import Argument, Assignment, Call, Nested, OfTime
+from itoforge.sde.model import Model
+from itoforge.symbolic.symbols import TIME
+
+_RESERVED = ("step", "special", "priced", "_")
+_WIDTH = 66
+_SPECIAL = {
+    sp.erf: "erf",
+    sp.erfc: "erfc",
+    sp.gamma: "gamma",
+    sp.besseli: "iv",
+    sp.polygamma: "polygamma",
+}
+
+
+class Body:
+    """The lines of one method, in which parameters are read from `self`."""
+
+    def __init__(self, model: Model) -> None:
+        self.names = Names.on_self(model, _RESERVED)
+        self.lines: list[str] = []
+
+    def assign(self, assignment: Assignment) -> None:
+        target, value = assignment.target, assignment.value
+        text = self._call(value) if isinstance(value, Call) else self.text(value)
+        if isinstance(target, tuple):
+            names = ["_" if t.name == "_" else self.names[t] for t in target]
+            self.lines.append(f"{', '.join(names) if names[1:] else f'({names[0]},)'} = {text}")
+        else:
+            self.lines.append(f"{self.names[target]} = {text}")
+
+    def text(self, value: Argument, name: str = "coefficient") -> str:
+        """Code for the value. Any lines that it needs first are added to `lines`."""
+        if not isinstance(value, OfTime):
+            lines, text = self._nested(value)
+            self.lines += lines
+            return text
+        lines, text = self._nested(value.value)
+        t = self.names[TIME]
+        if not lines and len(text) <= _WIDTH - 6:
+            return f"lambda {t}: {text}"
+        name = self.names.fresh(name)
+        self.lines += [""] * (self.lines[-1:] != [""]) + [f"def {name}({t}: Value) -> Value:"]
+        self.lines += [*(f"    {line}" for line in lines), f"    return {text}", ""]
+        return name
+
+    def _call(self, call: Call) -> str:
+        arguments = [self.text(a) for a in call.arguments]
+        arguments += [f"{keyword}={self.text(a, keyword)}" for keyword, a in call.keywords]
+        return f"step.{call.method}({', '.join(arguments)})"
+
+    def _nested(self, value: Nested) -> tuple[Sequence[str], str]:
+        code = block([_printable(e) for e in _leaves(value)], self.names, width=_WIDTH)
+        texts = iter(code.values)
+
+        def laid_out(part: Nested) -> str:
+            return f"[{', '.join(map(laid_out, part))}]" if isinstance(part, tuple) else next(texts)
+
+        return code.lines, laid_out(value)
+
+
+def needed(
+    assignments: Sequence[Assignment], results: Sequence[sp.Basic]
+) -> tuple[list[Assignment], set[sp.Symbol]]:
+    """The assignments that the results depend on, and every symbol that is read."""
+    read = set().union(*(result.free_symbols for result in results))
+    kept = []
+    for assignment in reversed(assignments):
+        target, value = assignment.target, assignment.value
+        if isinstance(target, tuple):  # kept whole, so that the same seed gives the same noise
+            unused = sp.Dummy("_")
+            assignment = Assignment(tuple(t if t in read else unused for t in target), value)
+        elif target not in read:
+            continue
+        parts = (
+            [*value.arguments, *dict(value.keywords).values()]
+            if isinstance(value, Call)
+            else [value]
+        )
+        read.update(s for part in parts for leaf in _leaves(part) for s in leaf.free_symbols)
+        kept.append(assignment)
+    return kept[::-1], read
+
+
+def _leaves(value: Argument) -> list[sp.Basic]:
+    if isinstance(value, OfTime):
+        return _leaves(value.value)
+    return (
+        [leaf for part in value for leaf in _leaves(part)] if isinstance(value, tuple) else [value]
+    )
+
+
+def _printable(expr: sp.Basic) -> sp.Basic:
+    """`expr` with the functions that NumPy lacks rewritten, or taken from SciPy."""
+    if not expr.has(sp.coth, sp.Heaviside, *_SPECIAL):
+        return expr
+    expr = expr.replace(sp.coth, lambda x: 1 / sp.tanh(x))
+    expr = expr.replace(sp.Heaviside, lambda x, *_: (1 + sp.sign(x)) / 2)
+    expr = expr.replace(sp.polygamma, lambda n, x: _special("digamma")(x))
+    for function, name in _SPECIAL.items():
+        expr = expr.replace(function, _special(name))
+    return expr
+
+
+def _special(name: str) -> sp.FunctionClass:
+    return type(f"special_{name}", (sp.Function,), {"runtime_name": f"special.{name}"})

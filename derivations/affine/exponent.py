@@ -1,0 +1,278 @@
+"""A and B in closed form, by the structure of their Riccati equations.
+
+Each B is constant, or solves a Riccati equation of its own, or belongs to a linear system. A is
+then a sum of integrals. Other systems have no closed form, and are left to a numerical solver.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+
+import sympy as sp
+from sympy.utilities.iterables import strongly_connected_components
+
+from itoforge.derivations.affine.riccati import RiccatiSystem
+from itoforge.derivations.affine.scalar_riccati import Parts, ScalarRiccati
+from itoforge.derivations.linear_odes.forcing import forcing_terms
+from itoforge.derivations.linear_odes.integrals import before_poles, bound_variables, integral
+from itoforge.derivations.linear_odes.limits import area_in_unknowns
+from itoforge.derivations.linear_odes.solve import Solution
+from itoforge.derivations.linear_odes.substitution import confirm
+from itoforge.derivations.linear_odes.system import Forms, Span, StateEquations
+from itoforge.sde.model import Model
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.polynomials import polynomial, power_product
+from itoforge.symbolic.printing import text
+from itoforge.symbolic.symbols import TIME
+
+END = sp.Dummy("T", real=True)  # results are in TIME and END, for callers to replace
+_SPAN = Span(END, TIME, backward=True)
+_AREA = sp.Dummy("area")
+# Past these a closed form takes minutes to derive and to write, and a numerical solver is quicker.
+_MOST_UNKNOWNS = 10
+_MOST_LEVEL_TERMS = 44
+
+
+class Exponent:
+    """The solution of a Riccati system from B = `starts` and A = 0 at time END."""
+
+    def __init__(self, model: Model, system: RiccatiSystem, starts: Sequence[sp.Expr]) -> None:
+        self.model, self.system = model, system
+        self.starts = dict(zip(system.unknowns, starts, strict=True))
+        self._taken = (
+            *model.states,
+            *model.parameters,
+            *model.functions,
+            *sp.Tuple(*starts).free_symbols,
+            "T",
+        )
+        self.constant = _constant_unknowns(system, self.starts)
+        self.slopes = {
+            b: slope.xreplace(self.constant)
+            for b, slope in zip(system.unknowns, system.slopes, strict=True)
+            if b not in self.constant
+        }
+        self.level = system.level.xreplace(self.constant)
+        self._require_small()
+        self.quadratic = {b: found for b in self.slopes if (found := self._scalar(b))}
+        self.linear = {b: s for b, s in self.slopes.items() if b not in self.quadratic}
+        self._require_linear()
+        # ∂B/∂T solves the linearised equations, from the slope of B at maturity.
+        self._changes = {b: sp.Dummy(f"d{b}") for b in self.slopes}
+        self._known: dict[sp.Symbol, Forms] = {}
+        self._split_level()
+
+    @cached_property
+    def blow_up(self) -> sp.Expr:
+        """The time to maturity from which the expectation is infinite, for real arguments."""
+        times = [y.blow_up for y in self.quadratic.values() if y.blow_up != sp.oo]
+        return sp.Min(*times, evaluate=False) if len(times) > 1 else next(iter(times), sp.oo)
+
+    @cached_property
+    def clear_of_poles(self) -> tuple[sp.Basic, ...]:
+        conditions = before_poles([*self.slopes.values(), self.level], self.model.domain)
+        return tuple(c.xreplace({TIME: END}) for c in conditions)
+
+    def loading(self, b: sp.Symbol) -> Forms:
+        """One B."""
+        if b in self.quadratic:
+            y = self.quadratic[b]
+            beyond = sp.oo if self.model.domain.implies(y.h <= 0) else -sp.oo
+            stable = y.stable(lambda parts: parts.value, beyond)
+            return Forms(y.exact.value, stable)
+        return Forms(*[self.constant[b]] * 2) if b in self.constant else self._linear_value(b)
+
+    def exponent(self, states: Sequence[sp.Expr]) -> Forms:
+        """A − B·states."""
+        at = dict(zip(self.system.unknowns, states, strict=True))
+        expr, stable = self._rest_of_level
+        for b, x in at.items():
+            if b in self.quadratic:
+                y = self.quadratic[b]
+                expr += self._own_level(b, y.exact) - y.exact.value * x
+                stable += y.stable(lambda p, b=b, x=x: self._own_level(b, p) - p.value * x, sp.oo)  # type: ignore[misc]
+            elif x != 0:
+                expr, stable = expr - self.loading(b).expr * x, stable - self.loading(b).stable * x
+        return Forms(expr, stable)
+
+    def short_level(self) -> sp.Expr:
+        """A, with the names of the B's wherever that is shorter."""
+        own = (self._own_level(b, _named(y, b)) for b, y in self.quadratic.items())
+        return self._steady_short + self._timed_area.expr + sp.Add(*own)
+
+    def forward(self, states: Sequence[sp.Expr]) -> tuple[sp.Expr, Forms]:
+        """−∂/∂T of A − B·states: first with the names of the B's, then in full."""
+        at = dict(zip(self.system.unknowns, states, strict=True))
+        # The part of A whose integrand depends on time is differentiated under the integral.
+        chain = sp.Add(*(self._timed.diff(b) * d for b, d in self._changes.items()))
+        timed = self._area(-chain, -self._timed.xreplace({**self.starts, TIME: END}))
+        short = timed.expr - self._steady
+        expr, stable = (timed[k] - self._steady.xreplace(self._values(k)) for k in (0, 1))
+        for b in self.slopes:
+            own = -sp.Add(*(w * b**n for n, w in enumerate(self._own.get(b, ()), 1)))
+            if b in self.quadratic:
+                y = self.quadratic[b]
+
+                def share(parts: Parts, b: sp.Symbol = b, own: sp.Expr = own) -> sp.Expr:
+                    return own.xreplace({b: parts.value}) + parts.slope * at[b]
+
+                change = Forms(share(y.exact), y.stable(share, -sp.oo))
+                short += own + self.slopes[b] * at[b]
+            else:
+                change = Forms(*(form * at[b] for form in self._linear_value(self._changes[b])))
+                short += change.expr
+            expr, stable = expr + change.expr, stable + change.stable
+        return short, Forms(expr, stable)
+
+    def confirm(self) -> None:
+        """Substitute A and every B back into the equations."""
+        system = self.system
+        solutions = {b: self.loading(b) for b in system.unknowns}
+        solutions[_AREA] = self.exponent([sp.S.Zero] * len(system.unknowns))
+        slopes = {**dict(zip(system.unknowns, system.slopes, strict=True)), _AREA: system.level}
+        confirm(solutions, slopes, {**self.starts, _AREA: sp.S.Zero}, _SPAN)
+
+    def _scalar(self, b: sp.Symbol) -> ScalarRiccati | None:
+        slope = self.slopes[b]
+        terms = polynomial(slope, [b]) or {}
+        if (2,) not in terms or slope.has(TIME, *self.slopes.keys() - {b}):
+            return None
+        c, k, h = (sign * terms.get((n,), sp.S.Zero) for n, sign in enumerate((1, -1, -1)))
+        return ScalarRiccati(c, k, h, self.starts[b], _SPAN.elapsed, self.model.domain)
+
+    def _require_small(self) -> None:
+        terms = len(polynomial(self.level, list(self.slopes)) or ())
+        if len(self.slopes) > _MOST_UNKNOWNS or terms > _MOST_LEVEL_TERMS:
+            raise NotDerivable(
+                f"there are {len(self.slopes)} Riccati equations, and {terms} terms in that of A: "
+                "too many for a closed form"
+            )
+
+    def _require_linear(self) -> None:
+        edges = [(b, a) for b, slope in self.linear.items() for a in self.linear if slope.has(a)]
+        for block in strongly_connected_components((list(self.linear), edges)):
+            for b in block:
+                slope = self.linear[b]
+                if slope.has(*self.quadratic) or any(
+                    slope.diff(a).has(*self.slopes) for a in block
+                ):
+                    why = "a time-dependent coefficient" if slope.has(TIME) else "another unknown"
+                    raise NotDerivable(
+                        f"the Riccati equation d{b}/d(T - t) = {text(slope)} has no closed form: "
+                        f"it is not linear and is driven by {why}"
+                    )
+
+    def _split_level(self) -> None:
+        """Sort A's integrand: constant multiples of powers of a Riccati B; constant; the rest."""
+        unknowns = list(self.slopes)
+        self._own = {b: [sp.S.Zero, sp.S.Zero] for b in self.quadratic}
+        self._steady = self._timed = sp.S.Zero
+        for monomial, coefficient in (polynomial(self.level, unknowns) or {}).items():
+            product = power_product(monomial, unknowns)
+            b, power = product.as_base_exp()
+            steady, timed = sp.expand_mul(coefficient).as_independent(TIME, as_Add=True)
+            steady = steady if timed != 0 else coefficient
+            if b in self.quadratic:
+                self._own[b][power - 1] = steady
+            elif product.has(*self.quadratic) or any(s.has(TIME) for s in self.linear.values()):
+                timed = coefficient
+            else:
+                self._steady += steady * product
+            self._timed += timed * product
+
+    def _own_level(self, b: sp.Symbol, parts: Parts) -> sp.Expr:
+        linear, square = self._own[b]
+        return linear * parts.area + (square * parts.square_area if square != 0 else 0)
+
+    @cached_property
+    def _flow(self) -> StateEquations:
+        changes = [self._changes[b] for b in self.linear]
+        linearised = [
+            sp.Add(*(slope.diff(a) * self._changes[a] for a in self.linear))
+            for slope in self.linear.values()
+        ]
+        at_maturity = [slope.xreplace({**self.starts, TIME: END}) for slope in self.linear.values()]
+        return StateEquations(
+            (*self.linear, *changes),
+            (*(self.starts[b] for b in self.linear), *at_maturity),
+            (*self.linear.values(), *linearised),
+        )
+
+    def _solve(self, flow: StateEquations, variable: sp.Symbol) -> Forms:
+        weights = polynomial(variable, flow.variables) or {}
+        solution = Solution(flow.system(weights), _SPAN, self.model.domain, self._taken)
+        return solution.forms(weights)
+
+    def _linear_value(self, variable: sp.Symbol) -> Forms:
+        if variable not in self._known:
+            self._known[variable] = self._solve(self._flow, variable)
+        return self._known[variable]
+
+    def _values(self, form: int) -> dict[sp.Symbol, sp.Expr]:
+        return {b: self.loading(b)[form] for b in self.slopes}
+
+    def _area(self, integrand: sp.Expr, start: sp.Expr = sp.S.Zero) -> Forms:
+        """start + ∫ₜᵀ of a polynomial in the B's and their changes with maturity."""
+        flow, domain = self._flow, self.model.domain
+        terms = polynomial(integrand, flow.variables) or {}
+        nonlinear = [*self.quadratic, *(self._changes[b] for b in self.quadratic)]
+        if (
+            not integrand.has(*nonlinear)
+            and not sp.Tuple(*flow.drift).has(TIME)
+            and all(forcing_terms(c) is not None for c in terms.values())
+        ):
+            extended = StateEquations(
+                (*flow.variables, _AREA), (*flow.starts, start), (*flow.drift, integrand)
+            )
+            return self._solve(extended, _AREA)
+        values = {b: self.loading(b) for b in self.slopes if integrand.has(b)}
+        for b, change in self._changes.items():
+            if integrand.has(change) and b in self.quadratic:
+                y = self.quadratic[b]
+                values[change] = Forms(y.exact.slope, y.stable(lambda parts: parts.slope, -sp.oo))
+            elif integrand.has(change):
+                values[change] = self._linear_value(change)
+        areas = []
+        for form in (0, 1):
+            terms_at = [
+                t.xreplace({v: f[form] for v, f in values.items()})
+                for t in sp.Add.make_args(integrand)
+            ]
+            [s] = bound_variables(1, sp.Tuple(*terms_at), self._taken)
+            parts = (
+                integral(t.xreplace({TIME: s}), s, _SPAN, domain, bool(form)) for t in terms_at
+            )
+            areas.append(start + sp.Add(*parts))
+        return Forms(*areas)
+
+    @cached_property
+    def _steady_short(self) -> sp.Expr:
+        named = area_in_unknowns(self._flow, self._steady, _SPAN.elapsed)
+        return self._steady_area.expr if named is None else named
+
+    @cached_property
+    def _steady_area(self) -> Forms:
+        return self._area(self._steady)
+
+    @cached_property
+    def _timed_area(self) -> Forms:
+        return self._area(self._timed)
+
+    @cached_property
+    def _rest_of_level(self) -> Forms:
+        expr = self._steady_short.xreplace(self._values(0)) + self._timed_area.expr
+        return Forms(expr, self._steady_area.stable + self._timed_area.stable)
+
+
+def _named(y: ScalarRiccati, b: sp.Symbol) -> Parts:
+    return y.exact._replace(value=b, square_area=y.square_area(b, y.exact.area))
+
+
+def _constant_unknowns(
+    system: RiccatiSystem, starts: Mapping[sp.Symbol, sp.Expr]
+) -> dict[sp.Symbol, sp.Expr]:
+    """The largest set of B's whose slopes vanish while all of them keep their starting values."""
+    slopes = dict(zip(system.unknowns, system.slopes, strict=True))
+    constant = dict(starts)
+    while moving := [b for b in constant if sp.expand(slopes[b].xreplace(constant)) != 0]:
+        constant = {b: start for b, start in constant.items() if b not in moving}
+    return constant

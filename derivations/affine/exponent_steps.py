@@ -1,0 +1,64 @@
+"""A solved Riccati system as a reader sees it: its steps, its abbreviations and its conditions."""
+
+from collections.abc import Mapping
+
+import sympy as sp
+
+from itoforge.derivations.affine.exponent import END, Exponent
+from itoforge.derivations.linear_odes.substitution import CONFIRMED
+from itoforge.derivations.result import Step
+from itoforge.symbolic.printing import text
+from itoforge.symbolic.symbols import TIME
+
+Times = Mapping[sp.Symbol, sp.Expr]  # what stands for TIME and END
+
+
+def solution_steps(solved: Exponent, at: Times) -> list[Step]:
+    """How each B is found, and then A."""
+    steps = []
+    for b in solved.system.unknowns:
+        value = solved.loading(b).expr.xreplace(at)
+        start = f"from {b} = {text(solved.starts[b])} at maturity"
+        if b in solved.constant:
+            steps.append(Step(f"{b} does not move {start}.", None, None))
+        elif b in solved.linear:
+            steps.append(Step(f"The equation of {b} is linear. Solve it {start}", b, value))
+        else:
+            y, w = solved.quadratic[b], solved.model.fresh("w", "u")
+            tau = solved.model.fresh("tau", "s")
+            path = sp.Function(str(w))(tau)
+            linear = path.diff(tau, 2) + y.k * path.diff(tau) - y.h * y.c * path
+            words = f"With {tau} the time to maturity, linearise the equation of {b} by putting"
+            steps += [
+                Step(words, b, path.diff(tau) / (y.h * path)),
+                Step("This gives", linear, sp.S.Zero),
+                Step("whose two exponents differ by", None, y.gamma),
+                Step(f"Solve it {start}", b, y.textbook.value.xreplace(at)),
+            ]
+            if y.is_complex:
+                words = (
+                    "With the logarithm taken continuous in time, not principal, its integral is"
+                )
+                steps.append(Step(words, *(f.area.xreplace(at) for f in (y.exact, y.textbook))))
+            elif y.blow_up != sp.oo:
+                words = f"{b} is infinite from the first zero of {w} on, at the time to maturity"
+                steps.append(Step(words, None, y.blow_up))
+    level = solved.model.fresh("A", "a")
+    words = f"Integrate the equation of {level}, from {level} = 0 at maturity"
+    return [*steps, Step(words, level, solved.short_level().xreplace(at)), CONFIRMED]
+
+
+def named_parts(solved: Exponent, short: sp.Expr, at: Times) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
+    """The meanings of the B's and the A that `short` names."""
+    level = solved.model.fresh("A", "a")
+    last = [(level, solved.short_level())] if short.has(level) else []
+    shown = sp.Tuple(short, *(value for _, value in last))
+    first = [(b, solved.loading(b).expr) for b in solved.slopes if shown.has(b)]
+    return tuple((name, value.xreplace(at)) for name, value in first + last)
+
+
+def conditions_of(solved: Exponent, at: Times) -> tuple[sp.Basic, ...]:
+    """That maturity comes before any singularity of the coefficients and any blow-up."""
+    times = [y.blow_up for y in solved.quadratic.values() if y.blow_up != sp.oo]
+    finite = [sp.Lt((END - TIME).xreplace(at), time.xreplace(at), evaluate=False) for time in times]
+    return (*(c.xreplace(at) for c in solved.clear_of_poles), *finite)

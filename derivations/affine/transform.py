@@ -1,0 +1,113 @@
+"""The joint transform E[exp(−u·X(t) − μ·∫₀ᵗ integrand)] of an affine model, from its start.
+
+Arguments that hold a symbol not declared real, or I, are complex. The result is then on the branch
+that is continuous in t, and it exists where the transform at their real parts is finite.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import sympy as sp
+
+from itoforge.derivations.abbreviations import with_named_roots
+from itoforge.derivations.affine.exponent import END, Exponent
+from itoforge.derivations.affine.exponent_steps import conditions_of, named_parts, solution_steps
+from itoforge.derivations.affine.riccati import discounted_system, equation_steps, short_rate
+from itoforge.derivations.result import Derived, E, Step, at_time
+from itoforge.files.errors import InputError
+from itoforge.sde.model import Model
+from itoforge.symbolic.symbols import TIME
+
+_FROM_START = {END: TIME, TIME: sp.S.Zero}
+
+
+def transform(
+    model: Model, weights: Sequence[sp.Expr], mu: sp.Expr = 0, integrand: sp.Expr | None = None
+) -> Derived:
+    """E[exp(−weights·X(t) − mu·∫₀ᵗ integrand)], under the model's own measure.
+
+    The integrand is the short rate unless given. For real arguments, the stable form is infinite
+    where the conditions on t fail.
+    """
+    found = log_transform(model, weights, mu, integrand)
+    expr, stable, short = (
+        sp.exp(f, evaluate=False) for f in (found.expr, found.stable, found.short)
+    )
+    left = found.left.args[0]
+    steps = (*found.steps[:-1], replace(found.steps[-1], left=left, right=short))
+    return replace(
+        found, title="Transform", left=left, expr=expr, stable=stable, short=short, steps=steps
+    )
+
+
+def log_transform(
+    model: Model, weights: Sequence[sp.Expr], mu: sp.Expr = 0, integrand: sp.Expr | None = None
+) -> Derived:
+    """The logarithm of `transform` that is continuous in t: A − B·X(0)."""
+    if len(weights) != len(model.states):
+        problem = f"the transform got {len(weights)} weights for {len(model.states)} states"
+        raise InputError(problem, "give one for each state")
+    if integrand is None:
+        integrand = sp.S.Zero if mu == 0 else short_rate(model)
+    return _log_transform(model, (*map(sp.S, weights), sp.S(mu)), sp.S(integrand))
+
+
+@lru_cache(maxsize=128)
+def _log_transform(model: Model, arguments: tuple[sp.Expr, ...], integrand: sp.Expr) -> Derived:
+    # The solvers read I and t as parts of an equation, so such arguments go in as symbols.
+    held = {
+        a: sp.Dummy(f"u{n}", real=a.is_real or None)
+        for n, a in enumerate(arguments)
+        if a.has(sp.I, TIME)
+    }
+    at = {**_FROM_START, **{dummy: a for a, dummy in held.items()}}
+    solved = _solve(model, [held.get(a, a) for a in arguments], integrand)
+    solved.confirm()
+    expr, stable = (form.xreplace(at) for form in solved.exponent(model.starts))
+
+    *weights, mu = arguments
+    s, T, level = model.fresh("s", "v"), model.fresh("T"), model.fresh("A", "a")
+    paid = sp.Add(*(u * at_time(model, x) for u, x in zip(weights, model.states, strict=True)))
+    accrued = at_time(model, integrand.xreplace({TIME: s}), s)
+    paid += mu * sp.Integral(accrued, (s, 0, TIME)) if mu * integrand != 0 else 0
+    left = sp.log(E(sp.exp(-paid)), evaluate=False)
+    pairs = zip(solved.system.unknowns, model.starts, strict=True)
+    short = level - sp.Add(*(solved.constant.get(b, b) * x for b, x in pairs))
+    named, short = named_parts(solved, short, at), short.xreplace(at)
+    if {*sp.Tuple(*arguments).free_symbols} & {level, *solved.system.unknowns}:
+        named, short = (), expr
+    working = {**at, END: T, TIME: TIME}
+    steps = (
+        Step(f"The model is affine, so try exp({level} - B*x) from time t to a horizon {T}."),
+        *equation_steps(model, solved.system, T),
+        *solution_steps(solved, working),
+        Step("From time 0 to the horizon t", left, short),
+    )
+    conditions = (
+        _finite(model, arguments, integrand)
+        if held or _has_complex(arguments)
+        else conditions_of(solved, at)
+    )
+    found = Derived(
+        "Logarithm of the transform", left, expr, steps, conditions, stable, named, short
+    )
+    return with_named_roots(model, found)
+
+
+def _solve(model: Model, arguments: Sequence[sp.Expr], integrand: sp.Expr) -> Exponent:
+    *weights, mu = arguments
+    weighted = tuple(x for x, u in zip(model.states, weights, strict=True) if u != 0)
+    return Exponent(model, discounted_system(model, mu * integrand, weighted), weights)
+
+
+def _has_complex(arguments: Sequence[sp.Expr]) -> bool:
+    return any(not s.is_real for a in arguments for s in a.free_symbols)
+
+
+def _finite(model: Model, arguments: Sequence[sp.Expr], integrand: sp.Expr) -> tuple[sp.Basic, ...]:
+    """The conditions of the transform at the real parts, which bounds this one in modulus."""
+    parts = [sp.re(a) if a.has(sp.I) or _has_complex([a]) else a for a in arguments]
+    held = {p: sp.Dummy("x", real=True) for p in parts if p.has(sp.re, sp.im, TIME)}
+    solved = _solve(model, [held.get(p, p) for p in parts], integrand)
+    return conditions_of(solved, {**_FROM_START, **{dummy: p for p, dummy in held.items()}})

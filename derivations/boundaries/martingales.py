@@ -1,0 +1,85 @@
+"""Whether the noise that drives a state is a martingale, or only a local one.
+
+With an affine drift, ∫ noise dW is a martingale just if ∫ x/variance dx diverges at each infinite
+end. A geometric state whose volatility is another state is one, after its drift is taken out,
+exactly if that other state does not explode under the measure that has the first as its numeraire.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import sympy as sp
+
+from itoforge.derivations.boundaries.classification import Ends, decide, explodes, is_stuck
+from itoforge.derivations.boundaries.feller import diffusion_of
+from itoforge.derivations.criterion import Classification, criterion
+from itoforge.derivations.result import Step
+from itoforge.sde.factors import is_driven
+from itoforge.sde.growth import FastGrowth, driving_states, finite_moment_conditions
+from itoforge.sde.model import Model, reduced
+from itoforge.symbolic.domains.cases import Case
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.factoring import shortest
+from itoforge.symbolic.polynomials import line, power_terms
+from itoforge.symbolic.symbols import TIME
+
+_TITLE = "Martingale property"
+
+
+@lru_cache(maxsize=128)
+def martingale(model: Model, state: int = 0) -> Classification:
+    """When the state, less the integral of its drift, is a true martingale, not a local one."""
+    x = model.states[state]
+    subject = str(x) if model.drift[state] == 0 else f"{x} less its accumulated drift"
+    statement = f"{subject} is a true martingale"
+    try:
+        if not finite_moment_conditions(model, (x,)):
+            steps = (Step("The coefficients grow at most linearly, so all moments are finite."),)
+            return criterion(_TITLE, statement, sp.true, steps, ())
+    except FastGrowth:
+        pass
+    if is_driven(model, state):
+        return _geometric(model, state, statement)
+    diffusion = diffusion_of(model, state)
+    if line(diffusion.drift, x) is None:
+        raise NotDerivable(f"the test needs the drift of {x} to be affine")
+
+    def test(end: Ends, _: Case) -> bool:
+        far = (end(side) for side, place in enumerate(diffusion.ends) if place.is_infinite)
+        return not any(each.is_noise_superlinear for each in far) or is_stuck(end)
+
+    partition, conditions = decide(diffusion, test)
+    words = (
+        "A stochastic integral is always a local martingale. With an affine drift it loses mean "
+        "through an infinite end, and is a strict local martingale, if this is integrable there:"
+    )
+    steps = (Step(words, None, shortest(x / diffusion.variance)),)
+    return criterion(_TITLE, statement, partition.where(True), steps, conditions)
+
+
+def _geometric(model: Model, state: int, statement: str) -> Classification:
+    x = model.states[state]
+    drivers = [y for y in driving_states(model, [x]) if y != x]
+    other = model.states.index(drivers[0])
+    growth, variance, tilt = (
+        reduced(model, shortest(e))
+        for e in (
+            model.drift[state] / x,
+            model.covariance[state, state] / x**2,
+            model.covariance[state, other] / x,
+        )
+    )
+    if len(drivers) > 1 or growth.has(*model.states) or sp.Tuple(variance, tilt).has(x):
+        raise NotDerivable(f"the test needs {x} to be geometric, with one state as its volatility")
+    # An explosion costs mean only if it makes the accumulated variance infinite.
+    terms = power_terms(variance, drivers[0]) or {}
+    if len(terms) != 1 or tilt.has(TIME) or not model.domain.implies(next(iter(terms)) > 0):
+        raise NotDerivable(f"the test needs the variance of {x} to be a power of {drivers[0]}")
+    drift = list(model.drift)
+    drift[other] += tilt
+    found = explodes(replace(model, drift=tuple(drift)), other)
+    words = f"With {x} as the numeraire, Girsanov's theorem gives {drivers[0]} the drift"
+    closing = Step(f"The mean of {x} loses the probability of such an explosion.")
+    steps = (Step(words, None, drift[other]), *found.steps, closing)
+    holds = sp.to_nnf(sp.Not(found.expr), simplify=False)
+    return criterion(_TITLE, statement, holds, steps, found.conditions)

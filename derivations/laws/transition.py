@@ -1,0 +1,282 @@
+"""Transition laws, from the form of the coefficients.
+
+With a variance rate v(t)·(x − c)^p, the state is normal for p = 0, non-central chi-square for p = 1
+and lognormal for p = 2, if its drift has the matching form. For other p, x^(2 − p) has p = 1.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import sympy as sp
+
+from itoforge.derivations.laws.derived_law import Law, law_of
+from itoforge.derivations.laws.families import (
+    Family,
+    LogNormal,
+    NoncentralChiSquare,
+    Normal,
+    PoweredChiSquare,
+    fixed,
+    named,
+)
+from itoforge.derivations.laws.forward import SOLVES, confirm_density
+from itoforge.derivations.laws.gaussian import (
+    linear_law,
+)
+from itoforge.derivations.linear_odes.integrals import before_poles
+from itoforge.derivations.linear_odes.solve import Solution
+from itoforge.derivations.linear_odes.system import Forms, LinearSystem, Span
+from itoforge.derivations.moments import gaussian
+from itoforge.derivations.result import Step, at_time
+from itoforge.sde.factors import is_driven, own_coefficients
+from itoforge.sde.model import Model
+from itoforge.symbolic.domains.cases import nonzero, unsettled
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.factoring import factored, shortest
+from itoforge.symbolic.polynomials import line, power_terms
+from itoforge.symbolic.printing import text
+from itoforge.symbolic.symbols import TIME, function
+
+
+@dataclass(frozen=True)
+class _Found:
+    """A family with the equations of its moving parameters, before it is checked."""
+
+    family: Family
+    slopes: Mapping[sp.Expr, sp.Expr]
+    steps: tuple[Step, ...]
+    conditions: tuple[sp.Basic, ...]
+    spread: tuple[sp.Basic, ...] = ()
+
+
+@lru_cache(maxsize=256)
+def transition_law(model: Model, state: int = 0) -> Law:
+    """The law of a state at time t, given the starts."""
+    x = model.states[state]
+    if is_driven(model, state) and gaussian.is_gaussian(model, x):
+        return linear_law(model, x, "Transition law")
+    drift, variance = own_coefficients(model, state)
+    level, centre, power = _as_power(variance, x)
+    start = model.starts[state] - centre
+    moved = drift.xreplace({x: x + centre})
+    straight = line(moved, x)
+    if power == 0 and straight:
+        found = _normal(model, *straight, level, start)
+    elif power == 1 and straight:
+        found = _chi_square(model, *straight, level, start, centre)
+    elif power == 2:
+        found = _lognormal(model, x, moved, level, start, centre)
+    else:
+        found = _powered(model, x, moved, level, start, centre, power)
+    defined = nonzero(model.domain, sp.denom(centre))
+    conditions = unsettled(model.domain, *defined, *found.conditions)
+    spread = unsettled(model.domain, TIME > 0, *nonzero(model.domain, level), *found.spread)
+    inside = model.domain.given(*conditions, *spread)
+    if model.domain.given(*conditions).is_empty():
+        needed = " and ".join(map(text, conditions))
+        raise NotDerivable(f"{x} has a known transition law only if {needed}")
+    confirm_density(found.family, x, drift, variance, inside, found.slopes)
+    left = at_time(model, x)
+    return law_of(
+        model, "Transition law", left, found.family, found.steps, conditions, spread, [SOLVES]
+    )
+
+
+@lru_cache(maxsize=128)
+def rate_law(model: Model) -> Law:
+    """The law of the short rate at time t, if it is Gaussian or affine in one chi-square state."""
+    if model.rate is None or not model.rate.has(*model.states):
+        raise NotDerivable("the model has no random short rate")
+    if model.rate in model.states:
+        return transition_law(model, model.states.index(model.rate))
+    title = "Law of the short rate"
+    used = [x for x in model.states if model.rate.has(x)]
+    straight = line(model.rate, used[0])
+    if straight and gaussian.is_gaussian(model, model.rate):
+        return linear_law(model, model.rate, title)
+    if len(used) == 1 and straight:
+        law = transition_law(model, model.states.index(used[0]))
+        if isinstance(law.family, NoncentralChiSquare):
+            return _rescaled(model, law, law.family, *straight, title)
+    raise NotDerivable(f"{text(model.rate)} is neither normal nor affine in one chi-square state")
+
+
+def _rescaled(
+    model: Model, law: Law, old: NoncentralChiSquare, slope: sp.Expr, offset: sp.Expr, title: str
+) -> Law:
+    scale, central, carried = (
+        replace(p, expr=slope * p.expr, stable=slope * p.stable)
+        for p in (old.scale, old.central, old.carried)
+    )
+    family = replace(
+        old,
+        scale=named(model.fresh("c", "c_t"), scale.expr, scale.stable),
+        shift=fixed(offset + slope * old.shift.expr),
+        central=replace(central, left=central.expr),
+        carried=replace(carried, left=carried.expr),
+    )
+    assert model.rate is not None
+    left = at_time(model, model.rate)
+    steps = (
+        *law.steps[:-2],
+        Step("The short rate is an affine function of that state", None, left),
+    )
+    spread = (*law.density.conditions, *nonzero(model.domain, slope))
+    return law_of(model, title, left, family, steps, law.conditions, spread)
+
+
+def _as_power(variance: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    """The level v, the centre c and the power p of a variance rate v·(x − c)^p."""
+    level, varying = factored(variance).as_independent(x, as_Add=False)
+    centres, power = set(), sp.S.Zero
+    for factor in sp.Mul.make_args(varying) if varying.has(x) else ():
+        base, exponent = factor.as_base_exp()
+        straight = line(base, x)
+        if not straight or exponent.has(x, TIME):
+            break
+        centres.add(factored(-straight[1] / straight[0]))
+        level, power = level * straight[0] ** exponent, power + exponent
+    else:
+        if len(centres) <= 1 and not sp.Tuple(*centres).has(TIME):
+            return shortest(level), (*centres, sp.S.Zero)[0], power
+    raise NotDerivable(
+        f"the variance rate {text(variance)} is not a power of a linear function of {x}, "
+        "so the transition law is in none of the families known here"
+    )
+
+
+def _solved(
+    model: Model, rate: sp.Expr, forcing: sp.Expr, start: sp.Expr = sp.S.Zero
+) -> tuple[Forms, tuple[sp.Basic, ...]]:
+    """The solution of y′ = rate·y + forcing, and the times for which it holds."""
+    row = {key: a for key, a in (("y", rate), ("one", forcing)) if a != 0}
+    system = LinearSystem({"y": row, "one": {}}, {"y": start, "one": sp.S.One}).pruned()
+    taken = (*model.states, *model.parameters, *model.functions)
+    forms = Solution(system, Span(), model.domain, taken).forms({"y": sp.S.One})
+    return forms, before_poles(system.coefficients, model.domain)
+
+
+def _equation(words: str, name: sp.Symbol, slope: sp.Expr, value: sp.Expr) -> tuple[Step, Step]:
+    return Step(words, sp.Derivative(name, TIME), slope), Step("and so", name, value)
+
+
+def _normal(
+    model: Model, slope: sp.Expr, intercept: sp.Expr, level: sp.Expr, start: sp.Expr
+) -> _Found:
+    m, v = model.fresh("m", "m_t"), model.fresh("v", "v_t")
+    mean, poles = _solved(model, slope, intercept, start)
+    variance, more = _solved(model, 2 * slope, level)
+    slopes = {m: slope * m + intercept, v: 2 * slope * v + level}
+    steps = (
+        Step("A linear drift and a noise that is free of the state keep a normal law normal."),
+        *_equation("Its mean follows", m, slopes[m], mean.expr),
+        *_equation("Its variance follows", v, slopes[v], variance.expr),
+    )
+    return _Found(Normal(named(m, *mean), named(v, *variance)), slopes, steps, (*poles, *more))
+
+
+def _lognormal(
+    model: Model, x: sp.Symbol, drift: sp.Expr, level: sp.Expr, start: sp.Expr, centre: sp.Expr
+) -> _Found:
+    z, y = sp.Dummy(positive=True), sp.Dummy(real=True)
+    relative = sp.expand_log(sp.expand_mul(drift.xreplace({x: z}) / z)).xreplace({sp.log(z): y})
+    straight = line(shortest(relative), y)
+    if not straight or sp.Tuple(*straight).has(z):
+        raise _no_family(x, drift.xreplace({x: x - centre}), level * (x - centre) ** 2)
+    pull, growth = straight[0], straight[1] - level / 2
+    scale = start if pull == 0 else sp.S.One
+    inner = _normal(model, pull, growth, level, sp.S.Zero if pull == 0 else sp.log(start))
+    assert isinstance(inner.family, Normal)
+    logarithm = sp.log((x - centre) / scale)
+    opening = Step(
+        f"By Itô's lemma, {text(logarithm)} has the drift", None, pull * logarithm + growth
+    )
+    family = LogNormal(inner.family.mean, inner.family.variance, fixed(scale), fixed(centre))
+    conditions = (*inner.conditions, *([] if pull == 0 else [start > 0]))
+    spread = nonzero(model.domain, scale)
+    return _Found(family, inner.slopes, (opening, *inner.steps), conditions, spread)
+
+
+def _chi_square(
+    model: Model,
+    slope: sp.Expr,
+    inflow: sp.Expr,
+    level: sp.Expr,
+    start: sp.Expr,
+    centre: sp.Expr,
+) -> _Found:
+    """For the drift slope·z + inflow and the variance rate level·z, where z is x − centre."""
+    inflow, level = shortest(inflow), shortest(level)
+    degrees = factored(4 * inflow / level)
+    if degrees.has(TIME):
+        raise NotDerivable(
+            f"the dimension {text(degrees)} changes with time, so the law is no chi-square"
+        )
+    c, d = model.fresh("c", "c_t"), model.fresh("nu", "d")
+    n = model.fresh("omega", "zeta")
+    scale, poles = _solved(model, slope, level / 4)
+    central, _ = _solved(model, slope, inflow)
+    carried, _ = _solved(model, slope, sp.S.Zero, start)
+    noncentrality = named(n, carried.expr / scale.expr, carried.stable / scale.stable)
+    family = NoncentralChiSquare(
+        named(c, *scale),
+        named(d, degrees),
+        noncentrality,
+        fixed(centre),
+        named(central.expr, *central),
+        named(carried.expr, *carried),
+    )
+    slopes = {c: slope * c + level / 4, n: -n * level / (4 * c)}
+    u = model.fresh("u", "w")
+    laplace = sp.exp(-u * c * n / (1 + 2 * u * c)) * (1 + 2 * u * c) ** (-d / 2)
+    transform = function("E")(sp.exp(-u * function("Z")(TIME)))
+    steps = (
+        Step(
+            "Let Z be the distance from the point where the noise vanishes. Its drift and variance "
+            "rate are affine, and the backward equation is solved by",
+            transform,
+            laplace,
+        ),
+        Step("provided that the dimension is", d, degrees),
+        *_equation("that the scale follows", c, slopes[c], scale.expr),
+        Step("and that the start is carried along by the drift", c * n, carried.expr),
+    )
+    inward = degrees >= 0 if inflow.has(TIME) else inflow * level >= 0
+    conditions = (*poles, inward, start * level >= 0)
+    return _Found(family, slopes, steps, conditions, nonzero(model.domain, sp.numer(degrees)))
+
+
+def _powered(
+    model: Model,
+    x: sp.Symbol,
+    drift: sp.Expr,
+    level: sp.Expr,
+    start: sp.Expr,
+    centre: sp.Expr,
+    power: sp.Expr,
+) -> _Found:
+    z = sp.Dummy(positive=True)
+    terms = power_terms(drift.xreplace({x: z}), z)
+    if centre != 0 or terms is None or not terms.keys() <= {sp.S.One, sp.expand(power - 1)}:
+        raise _no_family(x, drift.xreplace({x: x - centre}), level * (x - centre) ** power)
+    k = factored(2 - power)
+    slope = k * terms.get(sp.S.One, 0)
+    inflow = k * (terms.get(sp.expand(power - 1), 0) + (k - 1) * level / 2)
+    inner = _chi_square(model, slope, inflow, k**2 * level, start**k, sp.S.Zero)
+    assert isinstance(inner.family, NoncentralChiSquare)
+    # Below dimension 2 the power reaches zero, where the state is absorbed or explodes.
+    conditions = [start > 0, *nonzero(model.domain, k)]
+    noisy = model.domain.given(*conditions, *nonzero(model.domain, level))
+    conditions += unsettled(noisy, inner.family.degrees.expr >= 2)
+    opening = Step(f"By Itô's lemma, {text(x**k)} has the drift", None, slope * x**k + inflow)
+    family = PoweredChiSquare(inner.family, fixed(1 / k))
+    poles = [condition for condition in inner.conditions if condition.has(TIME)]
+    return _Found(family, inner.slopes, (opening, *inner.steps), (*conditions, *poles))
+
+
+def _no_family(x: sp.Symbol, drift: sp.Expr, variance: sp.Expr) -> NotDerivable:
+    return NotDerivable(
+        f"with the drift {text(drift)} and the variance rate {text(variance)}, no power or "
+        f"logarithm of {x} is normal or chi-square"
+    )

@@ -1,0 +1,157 @@
+"""A linear ODE system, and how one arises from a generator that acts on polynomials."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations_with_replacement
+from typing import Any, NamedTuple
+
+import sympy as sp
+from sympy.utilities.iterables import strongly_connected_components
+
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.polynomials import (
+    Monomial,
+    Polynomial,
+    collected,
+    lowered,
+    polynomial,
+    power_product,
+    times,
+)
+from itoforge.symbolic.symbols import TIME
+
+MAX_UNKNOWNS = 2000
+Unknown = Any  # any hashable name for an unknown; often a monomial
+Row = Mapping[Unknown, sp.Expr]
+
+
+class Forms(NamedTuple):
+    """One function written twice: compactly, and safely for floating point."""
+
+    expr: sp.Expr
+    stable: sp.Expr
+
+
+class NotClosed(NotDerivable):
+    """The generator maps `monomial` to something that is no polynomial."""
+
+    def __init__(self, monomial: Monomial) -> None:
+        super().__init__("the equations do not close")
+        self.monomial = monomial
+
+
+@dataclass(frozen=True)
+class Span:
+    """Time running from `origin` to `end`: forwards, or backwards as from a maturity."""
+
+    origin: sp.Expr = sp.S.Zero
+    end: sp.Expr = TIME
+    backward: bool = False
+
+    @property
+    def direction(self) -> int:
+        return -1 if self.backward else 1
+
+    @property
+    def elapsed(self) -> sp.Expr:
+        return self.direction * (self.end - self.origin)
+
+
+@dataclass(frozen=True)
+class LinearSystem:
+    """dy_i/dτ = Σ_j rows[i][j]·y_j with y_i = starts[i] at τ = 0, where τ is the time elapsed.
+
+    Coefficients may depend on the calendar time `TIME`.
+    """
+
+    rows: Mapping[Unknown, Row]
+    starts: Mapping[Unknown, sp.Expr]
+
+    @cached_property
+    def blocks(self) -> list[list[Unknown]]:
+        """The sets of unknowns that must be solved together, each after those it depends on."""
+        edges = [(i, j) for i, row in self.rows.items() for j in row]
+        place = {unknown: n for n, unknown in enumerate(self.rows)}
+        components = strongly_connected_components((list(self.rows), edges))
+        return [sorted(block, key=place.__getitem__) for block in components]
+
+    @cached_property
+    def coefficients(self) -> set[sp.Expr]:
+        return {a for row in self.rows.values() for a in row.values()}
+
+    @cached_property
+    def is_constant(self) -> bool:
+        return not any(a.has(TIME) for a in self.coefficients)
+
+    def matrix(self, unknowns: Sequence[Unknown]) -> sp.Matrix:
+        """The coefficients among these unknowns."""
+        return sp.Matrix([[self.rows[i].get(j, 0) for j in unknowns] for i in unknowns])
+
+    def needed(self, unknowns: Iterable[Unknown]) -> list[Unknown]:
+        """These unknowns, then all that they depend on."""
+        return list(closure(unknowns, self.rows.__getitem__))
+
+    def pruned(self) -> "LinearSystem":
+        """The system without the unknowns that stay at zero."""
+        alive: set[Unknown] = set()
+        for block in self.blocks:
+            if any(self.starts[i] != 0 or not alive.isdisjoint(self.rows[i]) for i in block):
+                alive.update(block)
+        rows = {
+            i: {j: a for j, a in row.items() if j in alive}
+            for i, row in self.rows.items()
+            if i in alive
+        }
+        return LinearSystem(rows, {i: self.starts[i] for i in rows})
+
+
+def closure(seeds: Iterable[Unknown], row_of: Callable[..., Row]) -> dict[Unknown, Row]:
+    """The rows of `seeds` and of every unknown that those rows lead to."""
+    rows: dict[Unknown, Row] = {}
+    waiting = list(seeds)
+    for unknown in waiting:
+        if unknown not in rows:
+            rows[unknown] = row_of(unknown)
+            waiting.extend(rows[unknown])
+        if len(rows) > MAX_UNKNOWNS:
+            raise NotDerivable(f"this needs more than {MAX_UNKNOWNS} equations; lower the order")
+    return rows
+
+
+@dataclass(frozen=True)
+class StateEquations:
+    """Variables with a drift and, unless they are deterministic, an instantaneous covariance."""
+
+    variables: tuple[sp.Symbol, ...]
+    starts: tuple[sp.Expr, ...]
+    drift: tuple[sp.Expr, ...]
+    covariance: sp.ImmutableMatrix | None = None
+
+    @cached_property
+    def _terms(self) -> list[tuple[tuple[int, ...], Polynomial | None]]:
+        """The generator, as the variables to differentiate by and the coefficient of that."""
+        terms: list[tuple[tuple[int, ...], sp.Expr]] = [((i,), a) for i, a in enumerate(self.drift)]
+        if self.covariance is not None:
+            pairs = combinations_with_replacement(range(len(self.variables)), 2)
+            terms += [((i, j), self.covariance[i, j] / (2 if i == j else 1)) for i, j in pairs]
+        return [(by, polynomial(a, self.variables)) for by, a in terms if a != 0]
+
+    def image(self, monomial: Monomial) -> Polynomial:
+        """The generator applied to a monomial."""
+        found = []
+        for by, coefficient in self._terms:
+            rest, count = monomial, 1
+            for index in by:
+                rest, count = lowered(rest, index), count * rest[index]
+            if count and coefficient is None:
+                raise NotClosed(monomial)
+            if count and coefficient:
+                found += [(times(rest, m), count * a) for m, a in coefficient.items()]
+        return collected(found)
+
+    def system(self, monomials: Iterable[Monomial]) -> LinearSystem:
+        """The equations for the expectations of these monomials and of all that they need."""
+        rows = closure(monomials, self.image)
+        starts = {m: power_product(m, self.starts) for m in rows}
+        return LinearSystem(rows, starts).pruned()

@@ -1,0 +1,187 @@
+"""The linear equations that the generator gives for moments, raw and central."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import sympy as sp
+
+from itoforge.derivations.linear_odes.system import LinearSystem, NotClosed, StateEquations, Unknown
+from itoforge.derivations.result import COV, VAR, E, Step, at_time
+from itoforge.sde.generator import generator
+from itoforge.sde.growth import FastGrowth, finite_moment_conditions, numeraire_conditions
+from itoforge.sde.model import Model, reduced
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.factoring import factored
+from itoforge.symbolic.polynomials import Polynomial, polynomial, power_product
+from itoforge.symbolic.printing import text
+from itoforge.symbolic.symbols import TIME, function
+
+MARTINGALE = Step(
+    "The coefficients grow at most linearly, so all moments are finite and the stochastic "
+    "integral has mean zero."
+)
+_BY_NUMERAIRE = Step(
+    "With the price as numeraire the other states still grow at most linearly, so the price has "
+    "no bubble and the stochastic integral has mean zero."
+)
+
+
+@dataclass(frozen=True)
+class MomentFlow:
+    """A model's generator in variables whose moments are wanted, and how to name those moments."""
+
+    model: Model
+    flow: StateEquations
+    meanings: tuple[sp.Expr, ...]  # what each variable stands for, for display
+    is_central: bool = False
+
+    def polynomial(self, expr: sp.Expr) -> Polynomial:
+        terms = polynomial(expr, self.flow.variables)
+        if terms is None:
+            raise NotDerivable(f"{text(expr)} is not a polynomial in the states")
+        return terms
+
+    def system(self, monomials: Iterable[tuple[int, ...]]) -> LinearSystem:
+        """The closed equations for these moments, or NotDerivable showing an open one."""
+        try:
+            return self.flow.system(monomials)
+        except NotClosed as failure:
+            culprit = power_product(failure.monomial[: len(self.model.states)], self.model.states)
+            shown = _open_equation(self.model, culprit)
+            raise NotDerivable(f"the moment equations do not close: {shown}") from None
+
+    def label(self, monomial: Unknown) -> sp.Expr:
+        """The moment of a monomial, such as E[r(t)^2] or Var[r(t)]·E[r(t)]."""
+        count = len(self.model.states)
+        random, known = monomial[:count], monomial[count:]
+        factor = power_product(known, self.meanings[count:])
+        if self.is_central and sum(random) == 2:
+            pair = [
+                at_time(self.model, x) for x, n in zip(self.model.states, random, strict=True) if n
+            ]
+            return factor * (VAR if len(pair) == 1 else COV)(*pair)
+        return factor * (E(power_product(random, self.meanings[:count])) if any(random) else 1)
+
+    def centred(self, expr: sp.Expr) -> sp.Expr:
+        """f(m + d) − f(m), for the flow of the deviations d from the path m."""
+        count, variables = len(self.model.states), self.flow.variables
+        moved = {x: variables[i] + variables[count + i] for i, x in enumerate(self.model.states)}
+        terms = self.polynomial(expr.xreplace(moved))
+        return sp.Add(
+            *(c * power_product(m, variables) for m, c in terms.items() if any(m[:count]))
+        )
+
+
+@lru_cache(maxsize=128)
+def raw_flow(model: Model) -> MomentFlow:
+    """The states themselves."""
+    drift = tuple(reduced(model, mu) for mu in model.drift)
+    covariance = model.covariance.applyfunc(lambda entry: reduced(model, entry))
+    flow = StateEquations(model.states, model.starts, drift, covariance)
+    return MomentFlow(model, flow, tuple(at_time(model, x) for x in model.states))
+
+
+@lru_cache(maxsize=128)
+def central_flow(model: Model) -> MomentFlow:
+    """The deviations d = X − m from the noiseless path m, which is the mean if the drift is linear.
+
+    Central moments come from these equations directly, so nothing is subtracted. A linear factor of
+    a variance, such as 1 − x, is one more variable, so that it is not formed by subtraction either.
+    """
+    raw, count = raw_flow(model).flow, len(model.states)
+    assert raw.covariance is not None
+    deviations = [sp.Dummy(f"d{i}", real=True) for i in range(count)]
+    path = [sp.Dummy(f"m{i}", real=True) for i in range(count)]
+    on_path = dict(zip(model.states, path, strict=True))
+    moved = {x: m + d for x, m, d in zip(model.states, path, deviations, strict=True)}
+    is_linear = all(
+        (terms := polynomial(mu, model.states)) is not None and all(sum(m) <= 1 for m in terms)
+        for mu in raw.drift
+    )
+    centres = [
+        E(at_time(model, x)) if is_linear else function(f"m_{x}")(TIME) for x in model.states
+    ]
+    variables, starts = [*deviations, *path], [*[sp.S.Zero] * count, *model.starts]
+    drift = [mu.xreplace(moved) - mu.xreplace(on_path) for mu in raw.drift]
+    drift += [mu.xreplace(on_path) for mu in raw.drift]
+    meanings = [at_time(model, x) - m for x, m in zip(model.states, centres, strict=True)] + centres
+
+    covariance = raw.covariance.applyfunc(lambda e: factored(e) if e.has(sp.Add) else e)
+    lines: dict[sp.Expr, sp.Expr] = {}
+    for line in sp.ordered(covariance.atoms(sp.Add)):
+        for i, x in enumerate(model.states):
+            if (equation := _own_equation(model, line, x, raw.drift[i])) is not None:
+                level = sp.Dummy(f"level{len(lines)}", real=True)
+                lines[line] = level + line.diff(x) * deviations[i]
+                variables.append(level)
+                starts.append(line.xreplace({x: model.starts[i]}))
+                drift.append(equation[0] * level + equation[1])
+                meanings.append(line.xreplace({x: centres[i]}))
+    padded = sp.diag(covariance.xreplace({**lines, **moved}), sp.zeros(len(variables) - count))
+    flow = StateEquations(tuple(variables), tuple(starts), tuple(drift), sp.ImmutableMatrix(padded))
+    return MomentFlow(model, flow, tuple(meanings), is_linear)
+
+
+def _own_equation(
+    model: Model, line: sp.Expr, x: sp.Symbol, drift: sp.Expr
+) -> tuple[sp.Expr, sp.Expr] | None:
+    """The a and b in line′ = a·line + b, if `line` and the drift of x are linear in x alone."""
+    slope, speed = line.diff(x), drift.diff(x)
+    if slope == 0 or line.has(TIME):
+        return None
+    inflow = sp.expand(slope * drift - speed * line)
+    if sp.Tuple(slope, speed, inflow, line.xreplace({x: sp.S.Zero})).has(*model.states):
+        return None
+    return speed, factored(inflow)
+
+
+def validity(model: Model, expr: sp.Expr) -> tuple[sp.Basic, ...]:
+    """The conditions under which the moment equations of a polynomial hold."""
+    states = tuple(x for x in model.states if expr.has(x))
+    try:
+        return finite_moment_conditions(model, states)
+    except FastGrowth as growth:
+        if (conditions := numeraire_conditions(model, expr)) is not None:
+            return conditions
+        image = polynomial(reduced(model, generator(model, expr)), model.states)
+        degree = max(map(sum, polynomial(expr, model.states) or [()]))
+        shown = _open_equation(model, expr)
+        if image is None or any(sum(monomial) > degree for monomial in image):
+            raise FastGrowth(f"the moment equations do not close: {shown}") from None
+        raise FastGrowth(
+            f"{growth}, so the stochastic integral need not have mean zero, "
+            f"and {shown} may be false"
+        ) from None
+
+
+def martingale_step(model: Model, expr: sp.Expr) -> Step:
+    """The reason behind `validity`."""
+    try:
+        finite_moment_conditions(model, tuple(x for x in model.states if expr.has(x)))
+    except FastGrowth:
+        return _BY_NUMERAIRE
+    return MARTINGALE
+
+
+def _expected_drift(model: Model, expr: sp.Expr) -> sp.Expr:
+    groups: dict[sp.Expr, list[sp.Expr]] = {}
+    for term in sp.Add.make_args(sp.expand_mul(reduced(model, generator(model, expr)))):
+        constant, random = sp.powsimp(term).as_independent(*model.states, as_Add=False)
+        groups.setdefault(random, []).append(constant)
+    return sp.Add(
+        *(
+            sp.Add(*parts) * (E(at_time(model, random)) if random.has(*model.states) else random)
+            for random, parts in groups.items()
+        )
+    )
+
+
+def _open_equation(model: Model, expr: sp.Expr) -> str:
+    return f"d/dt {text(E(at_time(model, expr)))} = {text(_expected_drift(model, expr))}"
+
+
+def ito_step(model: Model, expr: sp.Expr) -> Step:
+    """The first line of each derivation of a moment."""
+    drift = sp.collect(sp.expand_mul(generator(model, expr)), model.states)
+    return Step(f"By Itô's lemma, the drift of {text(expr)} is", None, drift)

@@ -1,1 +1,0 @@
-"""The notation of `.ito` files and SDE strings."""

@@ -1,0 +1,237 @@
+"""From a model's parsed statements to the `Model`, with the checks that span statements."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from itoforge.files.errors import InputError
+from itoforge.notation.equations import EquationTranslator, read_dynamics, sides, subjects
+from itoforge.notation.statements import Definition
+from itoforge.notation.syntax import Differential, Membership, Name, Node, Relation
+from itoforge.notation.translate import Translator
+from itoforge.notation.unparse import unparse
+from itoforge.notation.vocabulary import Vocabulary, nearest
+from itoforge.sde.model import Model
+from itoforge.sde.wellposed import with_implied_domain
+from itoforge.symbolic.domains.domain import Domain
+from itoforge.symbolic.printing import text
+from itoforge.symbolic.symbols import TIME, start_name, symbol
+
+Setting = tuple[sp.Expr, sp.Expr]
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A model block, parsed but not yet understood."""
+
+    name: str
+    title: str
+    formulas: Sequence[tuple[str, Node]]  # each with the keyword of its statement
+    vocabulary: Vocabulary
+    parameters: Sequence[str]
+    definitions: Sequence[Definition]
+    used_definitions: frozenset[str]  # those that the dynamics rely on
+    claimed_names: set[str]  # those that claims and abbreviations mention
+
+    def under(self, keyword: str) -> list[Node]:
+        return [node for own, node in self.formulas if own == keyword]
+
+
+def assemble(draft: Draft) -> Model:
+    translator = Translator(draft.vocabulary, draft.definitions)
+    states = tuple(map(symbol, draft.vocabulary.states))
+    dynamics = read_dynamics(
+        draft.under(""), EquationTranslator(draft.vocabulary, draft.definitions)
+    )
+    rate, risk = _rate(draft, translator, states), _risk(draft, translator)
+    everything = sp.Tuple(
+        *dynamics.drift, *dynamics.diffusion, *dynamics.correlation, rate or 0, *risk
+    )
+    values = sorted(everything.atoms(AppliedUndef), key=str)
+    for value in values:
+        if str(value.func) in draft.vocabulary.noises:
+            problem = f"the Brownian motion {text(value)} stands in a coefficient"
+            remedy = f"make it a state of its own, as in dY = d{value.func}"
+            raise InputError(problem, remedy, draft.formulas[0][1].place)
+        if len(value.args) > 1 or value.has(*states):
+            problem = f"{text(value)} is an unknown function of more than time"
+            raise InputError(
+                problem, "write it out, or define it with `let`", draft.formulas[0][1].place
+            )
+    parameters = tuple(map(symbol, draft.parameters))
+    model = with_implied_domain(
+        Model(
+            name=draft.name,
+            title=draft.title,
+            states=states,
+            starts=parameters[: len(states)],
+            noises=draft.vocabulary.noises,
+            drift=dynamics.drift,
+            diffusion=dynamics.diffusion,
+            correlation=dynamics.correlation,
+            rate=rate,
+            risk=risk,
+            parameters=parameters,
+            functions=tuple(dict.fromkeys(value.func for value in values)),
+            domain=(assumed := _domain(draft, translator)),
+            bounds=(),
+        )
+    )
+    if model.domain.is_empty():
+        needs = model.domain.conditions[len(assumed.conditions) :]
+        problem = f"the SDE makes sense only if {', '.join(map(text, needs))}, which cannot hold"
+        if sp.false in needs:
+            problem = "a root or logarithm of the SDE turns complex, or a correlation exceeds 1"
+        remedy = "check the assumptions, each root and logarithm, and the correlations"
+        raise InputError(problem, remedy, draft.formulas[0][1].place)
+    return replace(
+        model,
+        defaults=tuple(_settings(draft, "default", translator, model)),
+        examples=tuple(_settings(draft, "example", translator, model)),
+        source=_source(draft, translator, model),
+    )
+
+
+def rate_name(draft: Draft) -> str | None:
+    """The `r` of `rate r = x + y`."""
+    labels = [node.operands[0] for node in draft.under("rate") if isinstance(node, Relation)]
+    return labels[0].name if labels and isinstance(labels[0], Name) else None
+
+
+def _rate(draft: Draft, translator: Translator, states: tuple[sp.Symbol, ...]) -> sp.Expr | None:
+    lines = draft.under("rate")
+    if not lines:
+        return states[0] if len(states) == 1 else None
+    if len(lines) > 1:
+        raise InputError("the rate is given twice", "remove one", lines[1].place)
+    if not isinstance(lines[0], Relation):
+        return translator.expression(lines[0])
+    label, formula = sides(lines[0], "write rate r = x + y")
+    rate = translator.expression(formula)
+    is_taken = unparse(label) in ("t", *draft.vocabulary.states, *draft.vocabulary.names)
+    if not isinstance(label, Name) or (is_taken and rate != symbol(label.name)):
+        problem = f"{unparse(label)} cannot name the rate"
+        raise InputError(problem, "use a name that has no other meaning", label.place)
+    return rate
+
+
+def _risk(draft: Draft, translator: Translator) -> tuple[sp.Expr, ...]:
+    driving = {name for node in draft.under("") for name in subjects(node)}
+    prices: dict[str, sp.Expr] = {}
+    for line in draft.under("risk"):
+        left, right = sides(line, "write risk dW = …")
+        noise = subjects(left)[0] if isinstance(left, Differential) else ""
+        if noise not in draft.vocabulary.noises or noise not in driving or noise in prices:
+            known = ", ".join(f"d{n}" for n in draft.vocabulary.noises if n in driving) or "none"
+            problem = f"{unparse(left)} is no noise of this model, or has its price of risk already"
+            raise InputError(problem, f"name each once; the noises are {known}", left.place)
+        prices[noise] = translator.expression(right)
+    return tuple(prices.get(noise, sp.S.Zero) for noise in draft.vocabulary.noises)
+
+
+def _domain(draft: Draft, translator: Translator) -> Domain:
+    known = {"t", *draft.vocabulary.names, *draft.claimed_names}
+    domain, earlier = Domain(), []
+    for node in draft.under("assume"):
+        if isinstance(node, Membership):
+            if node.kind != "integer":
+                raise InputError("parameters are real", "say this in a claim's `given`", node.place)
+            named = {translator.expression(node.operands[0])}
+            domain = replace(domain, integers=domain.integers | named)
+        else:
+            condition = translator.condition(node)
+            named, domain = condition.free_symbols, domain.given(condition)
+            earlier.append((node, condition))
+        for name in sorted(map(str, named)):
+            if name in draft.vocabulary.states:
+                problem = f"{name} is a state, and assumptions are about parameters"
+                raise InputError(problem, f"write {start_name(name)} for its start", node.place)
+            if name not in known:
+                raise _unknown(name, known, node)
+    if domain.is_empty():
+        raise _contradiction(earlier)
+    return domain
+
+
+def _contradiction(assumptions: list[tuple[Node, sp.Basic]]) -> InputError:
+    """Name a set of assumptions that cannot hold together, and has none to spare."""
+    for candidate in assumptions[::-1]:
+        others = [other for other in assumptions if other is not candidate]
+        if Domain().given(*(condition for _, condition in others)).is_empty():
+            assumptions = others
+    written = " and ".join(unparse(node) for node, _ in assumptions)
+    several = len(assumptions) > 1
+    problem = (
+        f"the assumptions {written} contradict each other"
+        if several
+        else f"the assumption {written} contradicts itself"
+    )
+    return InputError(problem, "remove or correct one", assumptions[-1][0].place)
+
+
+def _unknown(name: str, known: set[str], node: Node) -> InputError:
+    guess = nearest(name, known - {"t"})
+    remedy = f"did you mean {guess}?" if guess else f"its names are {', '.join(sorted(known))}"
+    place = next((n.place for n in node.walk() if n == Name(name)), node.place)
+    return InputError(f"the model has no parameter {name}", remedy, place)
+
+
+def _settings(
+    draft: Draft, keyword: str, translator: Translator, model: Model
+) -> Iterator[Setting]:
+    """The `name = value` pairs of `default` or `example`; a value may use those before it."""
+    settings: dict[sp.Expr, sp.Expr] = {}
+    allowed = {*model.parameters, *(f(TIME) for f in model.functions if keyword == "example")}
+    for node in draft.under(keyword):
+        left, right = sides(node, f"write {keyword} name = value")
+        key, value = translator.expression(left), translator.expression(right).xreplace(settings)
+        if key not in allowed:
+            raise _unknown(unparse(left), {str(name) for name in allowed}, node)
+        if key in settings:
+            raise InputError(f"{key} has two {keyword} values", "remove one", left.place)
+        if value.free_symbols - key.free_symbols - {TIME} or (
+            key.is_Symbol and not (value.is_number and value.is_real)
+        ):
+            raise InputError(f"{unparse(right)} is not a real number", "give one", right.place)
+        settings[key] = value
+        numbers = {k: v for k, v in settings.items() if k.is_Symbol}
+        parts = [Domain((c,)) for c in model.domain.conditions]
+        broken = [text(part.conditions[0]) for part in parts if not part.contains(numbers)]
+        if not model.domain.contains(numbers):
+            needed = broken[0] if broken else "a whole number"
+            problem = f"{unparse(node)}, but the model assumes {needed}"
+            raise InputError(problem, "choose a value inside the domain", node.place)
+    yield from settings.items()
+
+
+def _source(draft: Draft, translator: Translator, model: Model) -> str:
+    """The model's own statements, without what only its claims need."""
+    own = {TIME, *model.parameters}
+
+    def written(node: Node) -> str:
+        inner = node.operands[0] if isinstance(node, Membership) else None
+        value = translator.expression(inner) if inner else translator.condition(node)
+        if not value.free_symbols <= own:
+            return ""
+        abbreviated = {
+            n.name if isinstance(n, Name) else getattr(n, "function", "") for n in node.walk()
+        }
+        is_plain = inner or abbreviated.isdisjoint(
+            translator.definitions.keys() - draft.used_definitions
+        )
+        return unparse(node) if is_plain else text(value)
+
+    lines = [f'model {model.name} "{model.title}"' if model.title else f"model {model.name}"]
+    for d in draft.definitions:
+        head = f"{d.name}({', '.join(d.arguments)})" if d.arguments else d.name
+        if d.name in draft.used_definitions:
+            lines.append(f"let {head} = {unparse(d.body)}" if d.body else f"unknown {head}")
+    lines += [
+        f"{k} {unparse(node)}".strip() for k, node in draft.formulas if k in ("", "rate", "risk")
+    ]
+    for keyword, show in (("assume", written), ("default", unparse), ("example", unparse)):
+        if parts := [part for part in map(show, draft.under(keyword)) if part]:
+            lines.append(f"{keyword} {', '.join(parts)}")
+    return "\n".join(lines) + "\n"

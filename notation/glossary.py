@@ -1,0 +1,128 @@
+"""A first pass over a model's statements, to learn its names before any formula is parsed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from itoforge.files.errors import InputError
+from itoforge.files.limits import MOST_NOISES, MOST_STATES, LimitError
+from itoforge.notation.lines import Line
+from itoforge.notation.tokens import lex, unprimed
+from itoforge.notation.translate import CONSTANTS
+from itoforge.notation.vocabulary import BUILT_INS, Vocabulary, compact
+from itoforge.symbolic.symbols import start_name
+
+Words = list[str]
+
+
+@dataclass(frozen=True)
+class Glossary:
+    vocabulary: Vocabulary
+    parameters: tuple[str, ...]  # the starts, then the others in order of appearance
+    used_definitions: frozenset[str]  # the abbreviations that the dynamics rely on
+    rate: str | None  # the name that a `rate` line gives to the short rate, if it is a new one
+
+
+def survey_names(lines: Sequence[Line]) -> Glossary:
+    """What the names of one `model` block mean."""
+    bare = Vocabulary(_states([line for line in lines if not line.keyword]))
+
+    def under(*keywords: str) -> list[Words]:
+        return [f for line in lines if line.keyword in keywords for f in _formulas(line, bare)]
+
+    defined = {compact(words[0]): words for words in under("let", "unknown") if words}
+    # The `r` of `rate r = …` labels the rate, and `r(0) = …` is a condition: neither is dynamics.
+    dynamic = [words for words in under("") if any(map(bare.differential_of, words))]
+    dynamic += [words[2:] if words[1:2] == ["="] else words for words in under("rate")]
+    dynamic += under("risk")
+    used: set[str] = set()
+    for formula in dynamic:  # grows as abbreviations are met
+        for name in map(compact, formula):
+            if name in defined and name not in used:
+                used.add(name)
+                dynamic.append(_body(defined[name]))
+
+    settled = {words[0] for words in under("assume", "default", "example") if words}
+    noises, functions, names = _sorted_names(dynamic, bare, {*defined}, "pi" in settled)
+    if len(noises) > MOST_NOISES:
+        problem = f"the model has more than the limit of {MOST_NOISES} noises"
+        raise LimitError(problem, "use fewer", lines[0].place)
+    abbreviations = {words[0] for words in defined.values() if words[1:2] != ["("]}
+    functions |= {words[0] for words in defined.values()} - abbreviations
+    parameters = tuple(name for name in names if name not in functions)
+    known = frozenset({*parameters, *abbreviations})
+    vocabulary = Vocabulary(bare.states, noises, frozenset(functions), known)
+    labels = (words[0] for words in under("rate") if words[1:2] == ["="])
+    rate = next((vocabulary.standard(name) for name in labels if not vocabulary.knows(name)), None)
+    return Glossary(vocabulary, parameters, frozenset(defined[name][0] for name in used), rate)
+
+
+def _formulas(line: Line, vocabulary: Vocabulary) -> Iterator[Words]:
+    """The words of each formula of a statement, which has commas between them."""
+    words: Words = []
+    depth = 0
+    for token in lex(line.body, vocabulary):
+        depth += (token.type == "OPEN") - (token.type == "CLOSE")
+        if token.type == "_COMMA" and not depth:
+            yield words
+            words = []
+        else:
+            words.append(unprimed(token.value))
+    yield words
+
+
+def _body(definition: Words) -> Words:
+    """The right side of a definition, with its arguments blanked out."""
+    cut = definition.index("=") if "=" in definition else len(definition)
+    arguments = {compact(w) for w in definition[1:cut] if w[0].isalpha()} - {"t"}
+    return ["1" if compact(word) in arguments else word for word in definition[cut + 1 :]]
+
+
+def _sorted_names(
+    formulas: list[Words], bare: Vocabulary, defined: set[str], has_own_pi: bool
+) -> tuple[tuple[str, ...], set[str], list[str]]:
+    """The noises, the unknown functions and the parameters, each as it is first spelled."""
+    noises: dict[str, None] = {}
+    functions: dict[str, str] = {}
+    names = {compact(start): start for start in map(start_name, bare.states)}
+    reserved = {"t", *BUILT_INS, *defined, *map(compact, bare.states)}
+    for formula in formulas:
+        for index, name in enumerate(formula):
+            following = formula[index + 1 : index + 4]
+            if subject := bare.differential_of(name):
+                if subject not in ("t", *bare.states):
+                    noises[subject] = None
+            elif not name[0].isalpha() or compact(name) in reserved or bare.process_at_t(name):
+                continue
+            elif following == ["(", "t", ")"]:
+                functions.setdefault(compact(name), name)
+            elif name not in CONSTANTS or _is_parameter(name, following, has_own_pi):
+                names.setdefault(compact(name), name)
+    return tuple(noises), set(functions.values()), list(names.values())
+
+
+def _is_parameter(constant: str, following: Words, has_own_pi: bool) -> bool:
+    """`e` is one unless it is raised to a power; `pi` only if it is bounded or given a value."""
+    if constant == "e":
+        return following[:1] not in (["^"], ["**"])
+    return constant == "pi" and has_own_pi
+
+
+def _states(equations: Sequence[Line]) -> tuple[str, ...]:
+    """A state is the X of the one `dX` on the left of an equation."""
+    states: dict[str, str] = {}
+    nothing = Vocabulary()
+    for line in equations:
+        for words in _formulas(line, nothing):
+            left = [w for w in words[: words.index("=") if "=" in words else 0] if w != "("]
+            named = [w for w in left[:1] if w[0] == "d" and w[1:2].isalpha()]
+            named += [w for w in left[1:] if nothing.differential_of(w)]
+            if len(named) == 1 and left[1:] != ["^", "2"] and left[1:3] != [")", "^"]:
+                state = named[0][1:].removesuffix("_t")
+                if state in ("t", "oo", *BUILT_INS):
+                    problem = f"a state cannot be called {state}"
+                    raise InputError(problem, "choose another name", line.place)
+                states.setdefault(compact(state), state)
+            if len(states) > MOST_STATES:
+                problem = f"the model has more than the limit of {MOST_STATES} states"
+                raise LimitError(problem, "use fewer", line.place)
+    return tuple(states.values())

@@ -1,0 +1,122 @@
+"""What the names of one model mean to the parser."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cached_property
+
+import sympy as sp
+
+from itoforge.notation.claim_words import CLAIM_WORDS
+from itoforge.symbolic.symbols import start_name
+
+# Each built-in with its SymPy function and its number of arguments; None is two or more.
+BUILT_INS: dict[str, tuple[sp.FunctionClass, int | None]] = {
+    **{name: (getattr(sp, name), 1) for name in ("exp", "log", "sqrt", "erf", "erfc", "atan")},
+    **{name: (getattr(sp, name), 1) for name in ("sin", "cos", "tan")},
+    **{name: (getattr(sp, name), 1) for name in ("sinh", "cosh", "tanh", "coth")},
+    "ln": (sp.log, 1),
+    "abs": (sp.Abs, 1),
+    "min": (sp.Min, None),
+    "max": (sp.Max, None),
+    "besseli": (sp.besseli, 2),
+    "gamma_function": (sp.gamma, 1),
+}
+
+_NOISE = re.compile(r"[WwBZz](bar|hat|tilde|prime)?[0-9]*(_[A-Za-z0-9]+)*")
+_MARKS = str.maketrans(
+    dict(zip("₀₁₂₃₄₅₆₇₈₉", "0123456789", strict=True))
+    | {"ₜ": "_t", "\u0302": "hat", "\u0303": "tilde", "\u0304": "bar", "\u0305": "bar"}
+)
+
+
+def spelled(name: str) -> str:
+    """A name in ASCII: `κ` is `kappa`, `Σ` is `Sigma`, and `x₁` is `x1`."""
+    if name.isascii():
+        return name
+    if name == "∞":
+        return "oo"
+    return "".join(c if c.isascii() else _greek(c) for c in name.translate(_MARKS))
+
+
+def compact(name: str) -> str:
+    """`sigma1` for `sigma_1`. Names that differ only in this way are one name."""
+    return re.sub(r"(?<=[A-Za-z])_(?=[0-9])", "", name)
+
+
+def is_noise(name: str) -> bool:
+    """Whether a Brownian motion may be called so: `W`, `z2`, `W_S` or `Wtilde`."""
+    return bool(_NOISE.fullmatch(name))
+
+
+def _greek(letter: str) -> str:
+    words = unicodedata.name(unicodedata.normalize("NFKC", letter), "X").split()
+    name = words[-1].lower().replace("lamda", "lambda")
+    return name.capitalize() if "CAPITAL" in words else name
+
+
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    """The known name that is most like this one."""
+    by_case = {other.lower(): other for other in sorted(known)}
+    close = get_close_matches(name.lower(), by_case, n=1, cutoff=0.4)
+    return by_case[close[0]] if close else None
+
+
+@dataclass(frozen=True)
+class Vocabulary:
+    """The names in force. `names` are the parameters and the abbreviations without arguments."""
+
+    states: tuple[str, ...] = ()
+    noises: tuple[str, ...] = ()
+    functions: frozenset[str] = frozenset()
+    names: frozenset[str] = frozenset()
+    in_claims: bool = False
+    rate: str | None = None  # in claims, the `r` of `rate r = x + y` is a process too
+
+    def standard(self, name: str) -> str:
+        """The spelling that the model uses for a name, such as `r0` for `r_0`."""
+        name = compact(spelled(name))
+        return self._spellings.get(name, name)
+
+    def knows(self, name: str) -> bool:
+        return compact(name) in self._spellings
+
+    def is_process(self, name: str) -> bool:
+        return name in self.states or name in self.noises or name == self.rate
+
+    def is_start(self, name: str) -> bool:
+        return self.standard(name) in map(start_name, self.states)
+
+    def process_at_t(self, name: str) -> str | None:
+        """The `r` of `r_t`, if that is a state or a noise."""
+        process = self.standard(name.removesuffix("_t"))
+        return process if name.endswith("_t") and self.is_process(process) else None
+
+    def differential_of(self, name: str) -> str | None:
+        """The `t`, state, noise or (in a claim) abbreviation of which this is the differential."""
+        if not name.startswith("d") or self.knows(name):
+            return None
+        rest = self.standard(name[1:].removesuffix("_t"))
+        is_subject = rest == "t" or rest in self.states or is_noise(rest)
+        return rest if is_subject or (self.in_claims and self.knows(rest)) else None
+
+    def is_callable(self, name: str) -> bool:
+        if name in BUILT_INS or name in self.functions or name in (*self.states, self.rate):
+            return True
+        is_word = name in CLAIM_WORDS or name in self.noises
+        return self.in_claims and is_word and name not in self.names
+
+    @cached_property
+    def _spellings(self) -> dict[str, str]:
+        starts = map(start_name, self.states)
+        known = (
+            *filter(None, [self.rate]),
+            *self.noises,
+            *self.functions,
+            *self.names,
+            *starts,
+            *self.states,
+        )
+        return {compact(name): name for name in known}

@@ -1,0 +1,1 @@
+"""The model, its generator, its well-posedness and its structure."""

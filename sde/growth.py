@@ -1,0 +1,143 @@
+"""When a stochastic integral may be dropped from an expectation.
+
+If drift and noise grow at most linearly, every moment is finite, so the stochastic integral in
+d(polynomial) is a martingale. A state may also grow like any power of states that do not depend
+on it. Without such a reason the integral is only a local martingale: dX = σ·X^(3/2) dW has no
+drift, and yet its mean falls.
+
+One factor of a price such as Heston's S is allowed too, by a change of measure.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import lru_cache
+
+import sympy as sp
+
+from itoforge.sde.affine import geometric_states
+from itoforge.sde.model import Model, reduced
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.polynomials import polynomial
+from itoforge.symbolic.printing import text
+
+_BOUNDED = (sp.sin, sp.cos, sp.tanh, sp.atan, sp.erf, sp.sign)
+
+
+class FastGrowth(NotDerivable):
+    """A coefficient is not shown to grow at most linearly."""
+
+
+def driving_states(model: Model, states: Iterable[sp.Symbol]) -> tuple[sp.Symbol, ...]:
+    """These states and all that their equations depend on, in the model's order."""
+    used, found = _states_used(model), [x for x in states if x in model.states]
+    for state in found:
+        found += used[state].difference(found)
+    return tuple(x for x in model.states if x in found)
+
+
+@lru_cache(maxsize=128)
+def _states_used(model: Model) -> dict[sp.Symbol, set[sp.Symbol]]:
+    shared = model.correlation.free_symbols
+    return {
+        x: (model.drift[i].free_symbols | model.diffusion.row(i).free_symbols | shared)
+        & {*model.states}
+        for i, x in enumerate(model.states)
+    }
+
+
+@lru_cache(maxsize=256)
+def finite_moment_conditions(model: Model, states: tuple[sp.Symbol, ...]) -> tuple[sp.Basic, ...]:
+    """What must hold, beyond the domain, for these states to have finite moments of all orders."""
+    needed: list[sp.Basic] = []
+    driving = driving_states(model, states)
+    bounds = dict(zip(model.states, model.bounds, strict=True))
+    unbounded = {x for x in driving if any(end.is_infinite for end in bounds[x])}
+    for state in driving:
+        i = model.states.index(state)
+        own = {x for x in unbounded if state in driving_states(model, [x])}
+        own &= {*driving_states(model, [state])}
+        for coefficient in (model.drift[i], *model.diffusion.row(i)):
+            for term in sp.Add.make_args(sp.expand_mul(coefficient)):
+                conditions = _linear_growth(model, term, own, unbounded)
+                if conditions is None:
+                    raise FastGrowth(
+                        f"{text(term)} in the equation of {state} is not bounded by a linear "
+                        "function of the states"
+                    )
+                needed += [c for c in conditions if not model.domain.implies(c)]
+    return tuple(dict.fromkeys(needed))
+
+
+@lru_cache(maxsize=256)
+def numeraire_conditions(model: Model, expr: sp.Expr) -> tuple[sp.Basic, ...] | None:
+    """What must hold for the moment equations of p + S·q, with p and q polynomials free of S.
+
+    Let dS = S·(a(t) dt + b dW), and let the other states be free of S. With S as numeraire their
+    drifts gain their covariance with log S. If they grow at most linearly then too, they do not
+    explode, so S·exp(−∫a) is a true martingale and E[S·q] = E[S]·E′[q]. Otherwise this gives None.
+    """
+    for price in geometric_states(model):
+        i, per_unit = model.states.index(price), {price: sp.S.One}
+        powers = polynomial(expr, [price])
+        driving = driving_states(model, expr.free_symbols)
+        others = tuple(x for x in driving if x != price)
+        if (
+            powers is None
+            or max(powers, default=()) != (1,)
+            or price in driving_states(model, others)
+            or model.drift[i].xreplace(per_unit).has(*others)
+        ):
+            continue
+        gains = (reduced(model, c).xreplace(per_unit) for c in model.covariance.row(i))
+        moved = replace(model, drift=tuple(a + b for a, b in zip(model.drift, gains, strict=True)))
+        needed: list[sp.Basic] = []
+        try:
+            for loading in model.diffusion.row(i).xreplace(per_unit):
+                _degree(model, loading, {*others}, needed)  # so that ∫b² is finite
+            needed += finite_moment_conditions(model, others)
+            needed += finite_moment_conditions(moved, others)
+        except FastGrowth:
+            continue
+        return tuple(c for c in dict.fromkeys(needed) if not model.domain.implies(c))
+    return None
+
+
+def _linear_growth(
+    model: Model, term: sp.Expr, own: set[sp.Symbol], unbounded: set[sp.Symbol]
+) -> list[sp.Basic] | None:
+    conditions: list[sp.Basic] = []
+    try:
+        degree = _degree(model, term, unbounded, conditions)
+        # By Young's inequality x^a·y^b ≤ x + y^c for a < 1, and y has all its moments already.
+        if not model.domain.implies(_degree(model, term, own, []) < 1):
+            conditions.append(degree <= 1)
+    except FastGrowth:
+        return None
+    return None if conditions and model.domain.given(*conditions).is_empty() else conditions
+
+
+def _degree(
+    model: Model, expr: sp.Expr, growing: set[sp.Symbol], conditions: list[sp.Basic]
+) -> sp.Expr:
+    """A d with |expr| ≤ C·(1 + |x|)^d, where x holds the `growing` states."""
+    if not expr.has(*model.states) or isinstance(expr, _BOUNDED):
+        return sp.S.Zero
+    if expr.is_Symbol:
+        return sp.S(int(expr in growing))
+    if expr.is_Mul:
+        return sp.Add(*(_degree(model, a, growing, conditions) for a in expr.args))
+    if isinstance(expr, sp.Add | sp.Abs | sp.Min | sp.Max):
+        return sp.Max(*(_degree(model, a, growing, conditions) for a in expr.args))
+    implies = model.state_domain.implies
+    if isinstance(expr, sp.exp) and implies(
+        expr.exp.as_independent(*model.states, as_Add=True)[1] <= 0
+    ):
+        return sp.S.Zero
+    if expr.is_Pow and not expr.exp.has(*model.states):
+        floor, rest = expr.base.as_independent(*model.states, as_Add=True)
+        if implies(expr.exp <= 0) and implies(floor > 0) and implies(rest >= 0):
+            return sp.S.Zero
+        if (expr.exp >= 0) is not sp.true:
+            conditions.append(expr.exp >= 0)
+        return expr.exp * _degree(model, expr.base, growing, conditions)
+    raise FastGrowth

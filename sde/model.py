@@ -1,0 +1,120 @@
+"""A model: an Itô SDE with its parameter domain, short rate and market price of risk."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import sympy as sp
+
+from itoforge.symbolic.domains.domain import Domain
+from itoforge.symbolic.polynomials import polynomial
+from itoforge.symbolic.symbols import TIME, symbol
+
+
+@dataclass(frozen=True)
+class Model:
+    """dX = drift dt + diffusion dW, with dW dWᵀ = correlation dt and X(0) = starts.
+
+    Coefficients are expressions in the states, the parameters, `TIME` and unknown functions of it.
+    A model is hashable, so derivations are cached on it.
+    """
+
+    name: str
+    title: str
+    states: tuple[sp.Symbol, ...]
+    starts: tuple[sp.Expr, ...]
+    noises: tuple[str, ...]
+    drift: tuple[sp.Expr, ...]
+    diffusion: sp.ImmutableMatrix  # a row for each state, a column for each noise
+    correlation: sp.ImmutableMatrix
+    rate: sp.Expr | None  # None if there are several states and no `rate` line
+    risk: tuple[sp.Expr, ...]  # for each noise
+    parameters: tuple[sp.Symbol, ...]  # the starts, then the others in order of appearance
+    functions: tuple[sp.FunctionClass, ...]
+    domain: Domain  # what was assumed, and what the SDE needs in order to make sense
+    bounds: tuple[tuple[sp.Expr, sp.Expr], ...]  # a closed interval that each state stays in
+    defaults: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
+    examples: tuple[tuple[sp.Expr, sp.Expr], ...] = ()  # a key is a parameter, or theta(t)
+    source: str = field(default="", compare=False)  # `.ito` text that reads back as this model
+
+    @cached_property
+    def covariance(self) -> sp.ImmutableMatrix:
+        """The instantaneous covariance of the states, per unit of time."""
+        product = self.diffusion * self.correlation * self.diffusion.T
+        return product.applyfunc(sp.powsimp)
+
+    @cached_property
+    def state_domain(self) -> Domain:
+        """`domain`, with time non-negative and each state inside its bounds."""
+        inside = [
+            condition
+            for state, (lower, upper) in zip(self.states, self.bounds, strict=True)
+            for condition in (state >= lower, state <= upper)
+        ]
+        return self.domain.given(TIME >= 0, *inside)
+
+    @cached_property
+    def is_time_homogeneous(self) -> bool:
+        """Whether the real-world drift and noise are free of time."""
+        return not sp.Tuple(*self.drift, self.diffusion, self.correlation).has(TIME)
+
+    @cached_property
+    def risk_neutral(self) -> "Model":
+        """The model under the pricing measure: drift − diffusion × risk, and no price of risk."""
+        if not any(self.risk):
+            return self
+        premia = self.diffusion * sp.Matrix(self.risk)
+        drift = tuple(mu - sp.powsimp(p) for mu, p in zip(self.drift, premia, strict=True))
+        return replace(self, drift=drift, risk=(sp.S.Zero,) * len(self.noises))
+
+    def specialised(self, values: Mapping[sp.Symbol, sp.Expr]) -> "Model":
+        """The model with some parameters replaced by numbers or by expressions in others."""
+
+        def put(expressions: Iterable[sp.Expr]) -> tuple[sp.Expr, ...]:
+            return tuple(e.xreplace(values) for e in expressions)
+
+        kept = [p for p in self.parameters if p not in values]
+        brought = {s for p in self.parameters if p in values for s in values[p].free_symbols}
+        return replace(
+            self,
+            starts=put(self.starts),
+            drift=put(self.drift),
+            diffusion=self.diffusion.xreplace(values),
+            correlation=self.correlation.xreplace(values),
+            rate=None if self.rate is None else self.rate.xreplace(values),
+            risk=put(self.risk),
+            parameters=(*kept, *sorted(brought - {*kept, TIME}, key=str)),
+            domain=self.domain.specialised(values),
+            bounds=tuple((a.xreplace(values), b.xreplace(values)) for a, b in self.bounds),
+            defaults=tuple(pair for pair in self.defaults if pair[0] not in values),
+            examples=tuple(pair for pair in self.examples if pair[0] not in values),
+            source="",
+        )
+
+    def fresh(self, *preferred: str) -> sp.Symbol:
+        """A symbol that the model does not use: the first free name given, or a numbered one."""
+        taken = {str(s) for s in (TIME, *self.states, *self.parameters, *self.functions)}
+        taken |= {str(s) for s in self.domain.symbols}
+        numbered = (f"{preferred[0]}_{n}" for n in range(1, len(taken) + 2))
+        return symbol(next(name for name in (*preferred, *numbered) if name not in taken))
+
+
+def reduced(model: Model, expr: sp.Expr) -> sp.Expr:
+    """`expr` as a visible polynomial in the states, if their bounds make it one.
+
+    For x ≥ 0 this turns √(c·x)·√x into √c·x, and |x| into x.
+    """
+    if polynomial(expr, model.states) is not None:
+        return expr
+    positive = {
+        state: sp.Dummy(str(state), positive=True)
+        for state, (lower, _) in zip(model.states, model.bounds, strict=True)
+        if lower.is_nonnegative
+    }
+    back = {dummy: state for state, dummy in positive.items()}
+    signed = sp.factor_terms(expr.xreplace(positive))
+    for attempt in (sp.powsimp, sp.expand, sp.cancel):
+        candidate = attempt(signed).xreplace(back)
+        if polynomial(candidate, model.states) is not None:
+            return candidate
+    return expr

@@ -1,0 +1,109 @@
+"""What an SDE needs in order to make sense, and the interval that each state then stays in.
+
+`sqrt(r)` needs r0 >= 0 and a drift that does not point out of the half-line at zero. These
+conditions join the domain, so that no verdict rests on a point where the process does not exist.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from itoforge.sde.model import Model
+from itoforge.symbolic.domains.correlations import correlation_conditions
+from itoforge.symbolic.domains.domain import Domain
+from itoforge.symbolic.symbols import TIME
+
+
+def with_implied_domain(model: Model) -> Model:
+    """The model with the conditions that its form implies, and with the bounds of its states."""
+    domain = model.domain
+    bounds = {x: [-sp.oo, sp.oo] for x in model.states}
+
+    def need(*conditions: sp.Basic) -> None:
+        nonlocal domain
+        for condition in conditions:
+            is_constant = not condition.has(TIME, AppliedUndef, *model.states)
+            if is_constant and not domain.implies(condition):
+                domain = domain.given(condition)
+
+    need(*correlation_conditions(model.correlation))
+    coefficients = sp.Tuple(*model.drift, *model.diffusion, *model.correlation)
+    at_start = dict(zip(model.states, model.starts, strict=True))
+    for power in sp.ordered(coefficients.atoms(sp.Pow)):
+        if power.exp.is_negative:
+            need(*(sp.Ne(f.xreplace(at_start), 0) for f in sp.Mul.make_args(power.base)))
+    for inside, relation in _radicands(sp.Tuple(coefficients, model.rate or 0)):
+        involved = inside.free_symbols & at_start.keys()
+        if len(involved) == 1 and not inside.has(TIME):
+            (x,) = involved
+            ends, conditions = _ends(inside, x, at_start[x], domain)
+            need(*conditions)
+            for side, end in enumerate(ends):
+                if end.is_infinite is not True:
+                    bounds[x][side] = end
+                    need(relation(at_start[x], end) if side == 0 else relation(end, at_start[x]))
+                    need(*_inward(model, x, end, 1 - 2 * side))
+        need(relation(inside.xreplace(at_start), 0))
+    for i, x in enumerate(model.states):
+        if bounds[x][0] is -sp.oo and _stays_positive(model, i, domain):
+            bounds[x][0] = sp.S.Zero
+    return replace(model, domain=domain, bounds=tuple((a, b) for a, b in bounds.values()))
+
+
+def _radicands(expr: sp.Basic) -> list[tuple[sp.Expr, type[sp.Rel]]]:
+    """What must not be negative: bases of fractional powers, and arguments of logarithms."""
+    roots = {p.base for p in expr.atoms(sp.Pow) if not p.exp.is_integer}
+    logarithms = {logarithm.args[0] for logarithm in expr.atoms(sp.log)}
+    return [(a, sp.Gt) for a in sp.ordered(logarithms)] + [(a, sp.Ge) for a in sp.ordered(roots)]
+
+
+def _ends(
+    inside: sp.Expr, x: sp.Symbol, start: sp.Expr, domain: Domain
+) -> tuple[tuple[sp.Expr, sp.Expr], list[sp.Basic]]:
+    """The interval of `x` on which `inside` is not negative, and the conditions for that."""
+    polynomial = inside.as_poly(x)
+    factors = [] if polynomial is None else polynomial.factor_list()[1]
+    roots = [sp.factor(-f.nth(0) / f.nth(1)) for f, k in factors if f.degree() == 1 and k % 2]
+    if len(roots) == 1 and polynomial.degree() % 2:
+        lead, root = polynomial.LC(), roots[0]
+        if domain.implies(lead < 0) or domain.implies(start < root):
+            return (-sp.oo, root), [lead <= 0]
+        if domain.implies(sp.Ne(sp.denom(root), 0)):
+            return (root, sp.oo), [lead >= 0]
+    if len(roots) == 2 and polynomial.degree() == 2:
+        lead = polynomial.LC()
+        # With no assumption to order the roots, (x - a)*(b - x) is taken to mean a <= b.
+        rising = [f for f in sp.Mul.make_args(inside) if f.diff(x) == 1]
+        roots.sort(key=lambda root: not any(f.xreplace({x: root}) == 0 for f in rising))
+        low, high = roots[::-1] if domain.implies(roots[1] <= roots[0]) else roots
+        if domain.implies(lead <= 0) or (
+            lead.could_extract_minus_sign() and not domain.implies(lead > 0)
+        ):
+            return (low, high), [lead <= 0, low <= high]
+    return (-sp.oo, sp.oo), []
+
+
+def _inward(model: Model, x: sp.Symbol, end: sp.Expr, direction: int) -> Iterator[sp.Basic]:
+    """The drift at an end must not point outward, under either measure."""
+    index = model.states.index(x)
+    for drift in (model.drift[index], model.risk_neutral.drift[index]):
+        push = sp.factor(direction * drift.xreplace({x: end}))
+        if not push.has(sp.zoo, sp.nan, sp.oo, -sp.oo) and not _has_power_of_zero(push):
+            yield push >= 0
+
+
+def _has_power_of_zero(expr: sp.Expr) -> bool:
+    return any(power.base == 0 for power in expr.atoms(sp.Pow))
+
+
+def _stays_positive(model: Model, index: int, domain: Domain) -> bool:
+    """Whether the noise dies at zero, and neither the drift there nor the start is negative."""
+    at_zero = {model.states[index]: sp.S.Zero}
+    pushes = [m.drift[index].xreplace(at_zero) for m in (model, model.risk_neutral)]
+    return (
+        all(entry.xreplace(at_zero) == 0 for entry in model.diffusion.row(index))
+        and not sp.Tuple(*pushes).has(sp.zoo, sp.nan, sp.oo, -sp.oo)
+        and all(domain.implies(value >= 0) for value in (model.starts[index], *pushes))
+    )

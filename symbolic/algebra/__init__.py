@@ -1,0 +1,1 @@
+"""Exact methods: zero tests, inequalities and limits."""

@@ -1,0 +1,153 @@
+"""Limits at infinity, by comparing the growth of exp(λx)·xᵏ·log(x)ᵐ.
+
+SymPy's `limit` answers for generic parameters. Here every sign that matters is asked of the domain,
+so a rate or a leading coefficient that may be zero gets a case of its own.
+"""
+
+from typing import TypeAlias
+
+import sympy as sp
+
+from itoforge.symbolic.algebra.cases import Undecided, is_nonzero, sign
+from itoforge.symbolic.algebra.normal_form import NormalForm, reduced
+from itoforge.symbolic.domains.domain import Domain
+
+Scale: TypeAlias = sp.ImmutableMatrix  # λ, k and m
+_LEVEL = Scale([0, 0, 0])
+_CONTINUOUS = (sp.atan, sp.erf, sp.erfc, sp.sin, sp.cos, sp.Abs)
+
+
+class Growth:
+    """The behaviour of expressions as the positive symbol `x` grows."""
+
+    def __init__(self, x: sp.Symbol, domain: Domain) -> None:
+        self._x, self._domain = x, domain
+        self._log = sp.Dummy("log", positive=True)
+        self._vanishing: list[sp.Symbol] = []  # each stands for something that tends to zero
+        self._bounded: list[sp.Symbol] = []
+
+    def limit(self, expr: sp.Expr) -> sp.Expr:
+        return self._limit(self._rewritten(expr))
+
+    def eventual_sign(self, expr: sp.Expr) -> int:
+        return sign(self._lead(self._rewritten(expr))[0], self._domain)
+
+    def _limit(self, expr: sp.Expr) -> sp.Expr:
+        terms = self._terms(expr)
+        trends = {scale: self._compare(scale, _LEVEL) for scale in terms}
+        if growing := {scale: c for scale, c in terms.items() if trends[scale] > 0}:
+            return sign(self._dominant(growing)[0], self._domain) * sp.oo
+        return self._settled(sp.Add(*(c for scale, c in terms.items() if trends[scale] == 0)))
+
+    def _lead(self, expr: sp.Expr) -> tuple[sp.Expr, Scale]:
+        return self._dominant(self._terms(expr))
+
+    def _terms(self, expr: sp.Expr) -> dict[Scale, sp.Expr]:
+        """The terms of the numerator, each over the leading term of the denominator."""
+        form = NormalForm(self._domain)
+        quotient = form.convert(expr)
+        weight, shift = sp.S.One, _LEVEL
+        for factor, power in quotient.bottom.items():
+            below = form.polynomial(dict(factor))
+            if below.has(self._x, self._log, *self._vanishing, *self._bounded):
+                below, scale = self._dominant(self._grouped(below))
+                shift += power * scale
+            weight /= below**power
+        grouped = self._grouped(form.polynomial(quotient.top))
+        return {scale - shift: weight * c for scale, c in grouped.items()}
+
+    def _grouped(self, polynomial: sp.Expr) -> dict[Scale, sp.Expr]:
+        groups: dict[Scale, sp.Expr] = {}
+        for term in sp.Add.make_args(polynomial):
+            steady, varying = term.as_independent(self._x, self._log, as_Add=False)
+            scale = _LEVEL
+            for factor in sp.Mul.make_args(varying) if varying != 1 else ():
+                scale += self._scale(factor)
+            scale = scale.applyfunc(sp.expand)
+            groups[scale] = groups.get(scale, 0) + steady
+        return groups
+
+    def _scale(self, factor: sp.Expr) -> Scale:
+        base, power = factor.as_base_exp()
+        if base is sp.E:
+            scale = Scale([power.diff(self._x), power.diff(self._log), 0])
+        else:
+            scale = Scale([0, power, 0] if base == self._x else [0, 0, power])
+        if base not in (sp.E, self._x, self._log) or scale.has(self._x, self._log):
+            raise Undecided("a term grows in a way that there is no method for")
+        return scale
+
+    def _compare(self, first: Scale, second: Scale) -> int:
+        gaps = (reduced(gap, self._domain) for gap in first - second)
+        return next((found for gap in gaps if (found := sign(gap, self._domain))), 0)
+
+    def _dominant(self, terms: dict[Scale, sp.Expr]) -> tuple[sp.Expr, Scale]:
+        (top, coefficient), *others = terms.items()
+        for scale, c in others:
+            order = self._compare(scale, top)
+            if order >= 0:
+                top, coefficient = scale, c if order else c + coefficient
+        coefficient = self._settled(coefficient)
+        if not is_nonzero(coefficient, self._domain):
+            raise Undecided("the leading terms of a limit cancel")
+        return coefficient, top
+
+    def _settled(self, coefficient: sp.Expr) -> sp.Expr:
+        value = coefficient.xreplace(dict.fromkeys(self._vanishing, sp.S.Zero))
+        if value.has(*self._bounded):
+            raise Undecided("a term oscillates, so there may be no limit")
+        if value.has(sp.zoo, sp.nan):
+            raise Undecided("the leading terms of a limit cancel")
+        return value
+
+    def _small(self) -> sp.Symbol:
+        self._vanishing.append(sp.Dummy("small", real=True))
+        return self._vanishing[-1]
+
+    def _rewritten(self, expr: sp.Expr) -> sp.Expr:
+        """A rational function of x, log x, exp(λx), exp(k·log x), and small or bounded unknowns."""
+        if not expr.has(self._x) or expr == self._x:
+            return expr
+        if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
+            return expr.func(*map(self._rewritten, expr.args))
+        if isinstance(expr, sp.sinh | sp.cosh | sp.tanh | sp.coth):
+            return self._rewritten(expr.rewrite(sp.exp))
+        if expr.is_Pow:
+            return self._exp(self._rewritten(expr.exp) * self._logarithm(expr.base))
+        if isinstance(expr, sp.exp):
+            return self._exp(self._rewritten(expr.exp))
+        if isinstance(expr, sp.log):
+            return self._logarithm(expr.args[0])
+        if not isinstance(expr, _CONTINUOUS):
+            raise Undecided(f"there is no method for the limit of {expr.func.__name__}")
+        inner = self.limit(expr.args[0])
+        if inner.is_infinite and isinstance(expr, sp.sin | sp.cos):
+            self._bounded.append(sp.Dummy("bounded", real=True))
+            return self._bounded[-1]
+        return expr.func(inner) + self._small()
+
+    def _logarithm(self, inside: sp.Expr) -> sp.Expr:
+        if not inside.has(self._x):
+            return sp.log(inside)
+        if inside == self._x:
+            return self._log
+        coefficient, (rate, power, logs) = self._lead(self._rewritten(inside))
+        if logs != 0:
+            raise Undecided("there is no method for a logarithm of a logarithm")
+        return sp.log(coefficient) + rate * self._x + power * self._log + self._small()
+
+    def _exp(self, exponent: sp.Expr) -> sp.Expr:
+        linear = sp.S.Zero
+        for variable in (self._x, self._log):
+            slope = exponent.diff(variable)
+            if slope.has(self._x, self._log, *self._vanishing, *self._bounded):
+                slope = self._limit((exponent - linear) / variable)
+            if slope is -sp.oo and linear == 0:
+                return self._small()
+            if slope.is_infinite:
+                raise Undecided("an exponent grows in a way that there is no method for")
+            linear += slope * variable
+        rest = reduced(exponent - linear, self._domain)
+        if not rest.has(self._x, self._log, *self._vanishing, *self._bounded):
+            return sp.exp(linear + rest)
+        return sp.exp(linear + self._limit(rest)) * (1 + self._small())

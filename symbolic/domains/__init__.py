@@ -1,0 +1,1 @@
+"""Parameter domains, and the signs that follow from what is assumed."""

@@ -1,0 +1,175 @@
+"""SymPy expressions as people write them: in the notation of `.ito` files, and in LaTeX."""
+
+import re
+from typing import Any
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter, greek_letters_set
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
+
+from itoforge.symbolic.symbols import DT, TIME
+
+# Functions of these names stand for the operators, and take square brackets.
+_OPERATORS = ("E", "Var", "Cov")
+_DIFFERENTIAL = re.compile(r"d(t|[WwBZz]_?\d*)")
+_LATEX_ESCAPES = {
+    **{c: "\\" + c for c in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+}
+
+
+def text(expr: sp.Basic) -> str:
+    """Plain text, such as `kappa*(theta - r)` or `sigma^2*exp(-2*kappa*t)`."""
+    return str(_Text().doprint(expr)).replace("**", "^")
+
+
+def latex(expr: sp.Basic) -> str:
+    """LaTeX mathematics, without delimiters."""
+    return str(_Latex({"ln_notation": True}).doprint(expr))
+
+
+def escape_latex(words: str) -> str:
+    """Words that LaTeX will set as they stand."""
+    return "".join(_LATEX_ESCAPES.get(c, c) for c in words)
+
+
+def _positive_first(terms: list[sp.Expr]) -> list[sp.Expr]:
+    """Lead with a positive term, so that `-r + theta` reads `theta - r`; or with the drift."""
+    if all(map(_differential_in, terms)):
+        return sorted(
+            terms, key=lambda term: (_differential_in(term) != DT, str(_differential_in(term)))
+        )
+    terms = sorted(
+        terms,
+        key=lambda term: (_is_noise(term), term != TIME or not all(t.is_Symbol for t in terms)),
+    )
+    lead = next((i for i, term in enumerate(terms) if not term.could_extract_minus_sign()), 0)
+    return [terms[lead], *terms[:lead], *terms[lead + 1 :]]
+
+
+def _is_noise(term: sp.Expr) -> bool:
+    """Whether the term holds a stochastic integral or a Brownian motion."""
+    names = (type(part).__name__ for part in sp.preorder_traversal(term))
+    return any(name == "ItoIntegral" or re.fullmatch(r"W_?\d*", name) for name in names)
+
+
+def _differential_in(term: sp.Expr) -> sp.Symbol | None:
+    """The `dt` or `dW` that is a factor of this term."""
+    symbols = (factor for factor in sp.Mul.make_args(term) if factor.is_Symbol)
+    return next((s for s in symbols if _DIFFERENTIAL.fullmatch(s.name)), None)
+
+
+def _coefficient(printer: Any, term: sp.Mul, differential: sp.Symbol) -> str:
+    """What stands before the differential, in brackets if it is a sum."""
+    rest = term.xreplace({differential: 1})
+    if rest.is_Add:
+        return str(printer.parenthesize(rest, PRECEDENCE["Mul"]))
+    return "-" if rest == -1 else str(printer._print(rest))
+
+
+def _is_operator(expr: sp.Function) -> bool:
+    # `E(t)` with a bare symbol is the value of a state or function that is called E.
+    return expr.func.__name__ in _OPERATORS and expr.args != (TIME,)
+
+
+class _Text(StrPrinter):  # type: ignore[misc]
+    def _as_ordered_terms(self, expr: sp.Add, order: str | None = None) -> list[sp.Expr]:
+        return _positive_first(super()._as_ordered_terms(expr, order))
+
+    def _print_Mul(self, expr: sp.Mul) -> str:
+        if differential := _differential_in(expr):
+            return f"{_coefficient(self, expr, differential)} {differential}"
+        return str(super()._print_Mul(expr))
+
+    def _call(self, name: str, *arguments: sp.Basic) -> str:
+        return f"{name}({self.stringify(arguments, ', ')})"
+
+    def _print_Function(self, expr: sp.Function) -> str:
+        if _is_operator(expr):
+            return f"{expr.func.__name__}[{self.stringify(expr.args, ', ')}]"
+        return self._call(
+            {"Abs": "abs", "gamma": "gamma_function"}.get(expr.func.__name__, expr.func.__name__),
+            *expr.args,
+        )
+
+    def _print_Min(self, expr: sp.Min) -> str:
+        return self._call("min", *expr.args)
+
+    def _print_Max(self, expr: sp.Max) -> str:
+        return self._call("max", *expr.args)
+
+    def _print_Exp1(self, expr: sp.Basic) -> str:
+        return "exp(1)"
+
+    def _print_ImaginaryUnit(self, expr: sp.Basic) -> str:
+        return "sqrt(-1)"
+
+    def _print_Dummy(self, expr: sp.Dummy) -> str:
+        return str(expr.name)
+
+    def _print_Integral(self, expr: sp.Integral) -> str:
+        written = str(self._print(expr.function))
+        for limits in expr.limits:
+            written = f"integral({written}, {self.stringify(limits, ', ')})"
+        return written
+
+    def _print_Derivative(self, expr: sp.Derivative) -> str:
+        written = str(self._print(expr.expr))
+        for variable in expr.variables:
+            written = f"diff({written}, {self._print(variable)})"
+        return written
+
+    def _print_Limit(self, expr: sp.Limit) -> str:
+        return self._call("limit", *expr.args[:3])
+
+    def _print_Relational(self, expr: sp.Rel) -> str:
+        operator = "=" if expr.rel_op == "==" else expr.rel_op
+        return f"{self._print(expr.lhs)} {operator} {self._print(expr.rhs)}"
+
+    def _print_And(self, expr: sp.And) -> str:
+        parts = [(self._print(a), isinstance(a, sp.Or)) for a in sp.ordered(expr.args)]
+        return " and ".join(f"({part})" if loose else part for part, loose in parts)
+
+    def _print_Or(self, expr: sp.Or) -> str:
+        parts = [(self._print(a), isinstance(a, sp.And)) for a in sp.ordered(expr.args)]
+        return " or ".join(f"({part})" if grouped else part for part, grouped in parts)
+
+    def _print_Sum(self, expr: sp.Sum) -> str:
+        return self._call("sum", expr.function, *expr.limits[0])
+
+
+class _Latex(LatexPrinter):  # type: ignore[misc]
+    def _as_ordered_terms(self, expr: sp.Add, order: str | None = None) -> list[sp.Expr]:
+        return _positive_first(super()._as_ordered_terms(expr, order))
+
+    def _print_Mul(self, expr: sp.Mul) -> str:
+        if differential := _differential_in(expr):
+            return _coefficient(self, expr, differential) + str(self._print(differential))
+        return str(super()._print_Mul(expr))
+
+    def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
+        differential = _DIFFERENTIAL.fullmatch(expr.name)
+        if differential:
+            return r"\,d" + str(super()._print_Symbol(sp.Symbol(differential[1])))
+        stem, _, word = expr.name.partition("_")
+        if len(word) > 2 and word.isalpha() and word.islower() and word not in greek_letters_set:
+            return rf"{super()._print_Symbol(sp.Symbol(stem), style)}_{{\mathrm{{{word}}}}}"
+        return str(super()._print_Symbol(expr, style))
+
+    def _hprint_Function(self, func: str) -> str:
+        if (
+            re.fullmatch(r"[a-z]{3,}(_[a-z]{2,})+", func)
+            and func.split("_")[0] not in greek_letters_set
+        ):
+            return rf"\text{{{func.replace('_', ' ')}}}"
+        return str(super()._hprint_Function(func))
+
+    def _print_Function(self, expr: sp.Function, exp: Any = None) -> str:
+        if not _is_operator(expr):
+            return str(super()._print_Function(expr, exp))
+        inside = ", ".join(self._print(a) for a in expr.args)
+        power = "" if exp is None else f"^{{{exp}}}"
+        return rf"\operatorname{{{expr.func.__name__}}}\left[{inside}\right]{power}"

@@ -1,1 +1,0 @@
-"""Exact methods: zero, signs, integrals and limits."""
