@@ -68,7 +68,8 @@ def compare(
 ) -> Comparison:
     """Fit all by `method`, or else exactly if all have a law and by Euler's likelihood if not."""
     estimations = [
-        Estimation(m, series, given, n) for m, n in zip(models, _names(models), strict=True)
+        Estimation(m.as_diffusion(), series, given, n)
+        for m, n in zip(models, _names(models), strict=True)
     ]
     notes = list(series.notes())
     if method is None:
@@ -110,7 +111,7 @@ def _likelihood_ratios(
         return {}, ["no likelihood-ratio tests: CKLS cannot give zero or negative rates"]
     if series.steps.size <= _CKLS_PARAMETERS:
         return {}, ["no likelihood-ratio tests: there are too few observations for CKLS"]
-    general = Estimation(_ckls(), series, {}, "CKLS").fit("euler")
+    general = Estimation(_ckls().as_diffusion(), series, {}, "CKLS").fit("euler")
     tests, irregular = {}, []
     for estimation in nested:
         fit = fits[estimation.name]

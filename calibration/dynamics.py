@@ -1,7 +1,6 @@
 """What the structure of a one-factor SDE says about fitting it to a series."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from itertools import islice
 
 import numpy as np
@@ -13,7 +12,8 @@ from itoforge.calibration.optimiser.region import make_region
 from itoforge.calibration.reading.series import Series
 from itoforge.calibration.unknowns import own_values, start_values
 from itoforge.files.errors import InputError
-from itoforge.sde.model import Model
+from itoforge.sde.caching import cached
+from itoforge.sde.model import Diffusion, Model
 from itoforge.symbolic.symbols import TIME
 
 
@@ -21,7 +21,7 @@ def usable_series(
     models: Sequence[Model], series: Series, fixed: Mapping[str, float], drop_outside: bool
 ) -> Series:
     """The series that all the models can give. Other rows go only if the user says so."""
-    for model in models:
+    for model in map(Model.as_diffusion, models):
         _require_one_factor(model)
         with np.errstate(all="ignore"):
             outside = _impossible_rows(model, series, own_values(model, fixed))
@@ -43,7 +43,7 @@ def usable_series(
     return series
 
 
-def _require_one_factor(model: Model) -> None:
+def _require_one_factor(model: Diffusion) -> None:
     if len(model.states) != 1:
         raise InputError(
             f"{model.name} has {len(model.states)} states, and one series shows only one",
@@ -58,16 +58,16 @@ def _require_one_factor(model: Model) -> None:
         raise InputError(f"{model.name} has no noise, so it has no likelihood", "add a dW term")
 
 
-@lru_cache(maxsize=64)
-def free_start(model: Model) -> sp.Symbol | None:
+@cached(maxsize=64)
+def free_start(model: Diffusion) -> sp.Symbol | None:
     """The starting value, if it is a parameter that any observation can take the place of."""
     start = model.starts[0]
     is_free = start.is_Symbol and not sp.Tuple(*model.drift, model.covariance).has(start)
     return start if is_free else None
 
 
-@lru_cache(maxsize=64)
-def state_conditions(model: Model) -> tuple[sp.Basic, ...]:
+@cached(maxsize=64)
+def state_conditions(model: Diffusion) -> tuple[sp.Basic, ...]:
     """What every observation must satisfy, in terms of the state."""
     state, start, (lower, upper) = model.states[0], free_start(model), model.bounds[0]
     conditions = [state >= lower, state <= upper]
@@ -76,7 +76,7 @@ def state_conditions(model: Model) -> tuple[sp.Basic, ...]:
     return tuple(condition for condition in dict.fromkeys(conditions) if condition != sp.true)
 
 
-def series_conditions(model: Model, series: Series) -> list[sp.Basic]:
+def series_conditions(model: Diffusion, series: Series) -> list[sp.Basic]:
     """The domain, and what the smallest and largest observation demand of the parameters."""
     state, start = model.states[0], free_start(model)
     extremes = [sp.Rational(repr(float(x))) for x in (series.values.min(), series.values.max())]
@@ -87,7 +87,9 @@ def series_conditions(model: Model, series: Series) -> list[sp.Basic]:
     ]
 
 
-def _impossible_rows(model: Model, series: Series, held: Mapping[str, float]) -> NDArray[np.bool_]:
+def _impossible_rows(
+    model: Diffusion, series: Series, held: Mapping[str, float]
+) -> NDArray[np.bool_]:
     """Observations outside the state space, or where the noise vanishes: they have no density."""
     state = model.states[0]
     names = [p.name for p in model.parameters if p.name not in held]
@@ -110,7 +112,7 @@ def _impossible_rows(model: Model, series: Series, held: Mapping[str, float]) ->
     return ~possible
 
 
-def drift_slope(model: Model) -> sp.Expr | None:
+def drift_slope(model: Diffusion) -> sp.Expr | None:
     """β, if the drift is α + βx with constant α and β."""
     state = model.states[0]
     slope = derivative(model.drift[0], state)
@@ -118,8 +120,8 @@ def drift_slope(model: Model) -> sp.Expr | None:
     return None if slope.has(state) or model.drift[0].has(TIME) else slope
 
 
-@lru_cache(maxsize=64)
-def is_regression(model: Model, names: tuple[str, ...]) -> bool:
+@cached(maxsize=64)
+def is_regression(model: Diffusion, names: tuple[str, ...]) -> bool:
     """Whether Euler's likelihood is that of a weighted straight line with a free scale.
 
     It then has one stationary point wherever the parameters can be told apart.
@@ -133,14 +135,14 @@ def is_regression(model: Model, names: tuple[str, ...]) -> bool:
     return not (derivative(variance, in_noise[0]) / variance).has(model.states[0], TIME)
 
 
-def half_life(model: Model, values: Mapping[str, float]) -> float | None:
+def half_life(model: Diffusion, values: Mapping[str, float]) -> float | None:
     """The time in which the expected distance from the long-run mean halves, for a linear drift."""
     slope = drift_slope(model)
     speed = 0.0 if slope is None else -float(vectorised(slope)(values))
     return float(np.log(2) / speed) if speed > 1e-9 else None
 
 
-def feller_condition(model: Model, values: Mapping[str, float]) -> bool | None:
+def feller_condition(model: Diffusion, values: Mapping[str, float]) -> bool | None:
     """Whether 2·drift ≥ d(variance)/dx, inward, at each bound where the noise is a square root."""
     if not model.is_time_homogeneous:
         return None
@@ -154,7 +156,7 @@ def feller_condition(model: Model, values: Mapping[str, float]) -> bool | None:
     return all(verdicts) if verdicts else None
 
 
-def is_nested_in_ckls(model: Model, held: Mapping[str, float]) -> bool:
+def is_nested_in_ckls(model: Diffusion, held: Mapping[str, float]) -> bool:
     """Whether the drift is α + βx and the variance σ²x^(2γ) for x > 0, with all four constant."""
     fixed = {p: sp.Rational(repr(held[p.name])) for p in model.parameters if p.name in held}
     x = sp.Dummy(positive=True)

@@ -32,7 +32,7 @@ from itoforge.calibration.unknowns import (
     start_values,
 )
 from itoforge.files.errors import InputError
-from itoforge.sde.model import Model
+from itoforge.sde.model import Diffusion
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.symbols import TIME
 
@@ -44,7 +44,7 @@ _SURGE = 20
 class Estimation:
     """A model, a series that it can give, and the values that the user fixed."""
 
-    model: Model
+    model: Diffusion
     series: Series
     given: Mapping[str, float]
     name: str
@@ -203,7 +203,7 @@ class Estimation:
         return {p.name: values[p.name] for p in model.parameters}, notes
 
 
-def _has_law(model: Model) -> bool:
+def _has_law(model: Diffusion) -> bool:
     if bundled_module(model) is None:  # Asking first may spare generating a module for nothing.
         from itoforge.derivations.laws.transition import transition_law
 

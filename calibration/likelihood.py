@@ -14,7 +14,7 @@ from itoforge.calibration.optimiser.search import Objective
 from itoforge.calibration.reading.numerals import Floats
 from itoforge.calibration.reading.series import Series
 from itoforge.calibration.stored import instance_of
-from itoforge.sde.model import Model
+from itoforge.sde.model import Diffusion
 from itoforge.symbolic.symbols import TIME
 
 # Arrays this short stay in the cache, and the allocator reuses them: each element costs a third.
@@ -25,7 +25,7 @@ _BLOCK = 16_000
 class Transitions:
     """The moves of a one-factor model from `starts`, at `times`, to `ends`, `steps` later."""
 
-    model: Model
+    model: Diffusion
     starts: Floats
     ends: Floats
     times: Floats
@@ -33,7 +33,7 @@ class Transitions:
     floor: float = 0.0  # a share of the mean variance that is added to each of Euler's variances
 
     @classmethod
-    def of(cls, model: Model, series: Series) -> Self:
+    def of(cls, model: Diffusion, series: Series) -> Self:
         return cls(model, series.values[:-1], series.values[1:], series.times[:-1], series.steps)
 
     @cached_property

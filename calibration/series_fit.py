@@ -60,7 +60,7 @@ class SeriesFit(FittedModel):
     @property
     def residuals(self) -> Floats:
         """One for each step: independent standard normals if the model is true."""
-        transitions = Transitions.of(self._stored.model, self._series)
+        transitions = Transitions.of(self._stored.model.as_diffusion(), self._series)
         return transitions.residuals(self._stored.values, 0 if self.method == "exact" else np.inf)
 
     def _findings(self) -> dict[str, Any]:

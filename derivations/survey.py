@@ -33,7 +33,8 @@ from itoforge.files.errors import InputError
 from itoforge.files.limits import HIGHEST_MOMENT, LimitError
 from itoforge.sde.affine import log_model
 from itoforge.sde.generator import generator
-from itoforge.sde.model import Model
+from itoforge.sde.model import Diffusion, Model
+from itoforge.sde.structure import is_gaussian
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME, function
@@ -110,8 +111,8 @@ def function_topic(model: Model, f: sp.Expr) -> Topic:
     """Itô's lemma for f, and the SDE of f in its own terms."""
 
     def fill(notes: _Notes) -> None:
-        notes.add(ito(model, f))
-        notes.seek("In its own terms", partial(transformed, model, f))
+        notes.add(ito(model.as_diffusion(), f))
+        notes.seek("In its own terms", partial(transformed, model.as_diffusion(), f))
 
     return _topic(f"The function {text(f)}", model, fill)
 
@@ -128,13 +129,16 @@ def equilibrium_topics(found: Equilibrium) -> list[Topic]:
 
 
 def _rate_dynamics(model: Model) -> Derived:
-    found = transformed(model, short_rate(model), "r")
+    found = transformed(model.as_diffusion(), short_rate(model), "r")
     return replace(found, title="Dynamics of the short rate")
 
 
 def _topic(title: str, model: Model, fill: Callable[[_Notes], None]) -> Topic:
     notes = _Notes(model)
-    fill(notes)
+    try:
+        fill(notes)
+    except NotDerivable as reason:  # as when the topic is for diffusions only
+        notes.gaps.append(Gap(title, str(reason)))
     return Topic(title, tuple(notes.results), tuple(_merged(notes.gaps)))
 
 
@@ -146,12 +150,12 @@ def _merged(gaps: Iterable[Gap]) -> list[Gap]:
     return [Gap(", ".join(names), reason) for reason, names in titles.items()]
 
 
-def _is_random(model: Model, state: int) -> bool:
+def _is_random(model: Diffusion, state: int) -> bool:
     return bool(model.covariance[state, state] != 0)
 
 
 def _paths(notes: _Notes) -> None:
-    model = notes.model
+    model = notes.model.as_diffusion()
     for i in range(len(model.states)):
         notes.seek("Solution", partial(integral_representation, model, i), i)
         notes.add(euler_step(model, i), i)
@@ -189,8 +193,8 @@ def _moments(notes: _Notes, order: int) -> None:
 
 
 def _laws(notes: _Notes) -> None:
-    model = notes.model
-    is_joint = len(model.states) > 1 and any(model.covariance) and gaussian.is_gaussian(model)
+    model = notes.model.as_diffusion()
+    is_joint = len(model.states) > 1 and any(model.covariance) and is_gaussian(model)
     if is_joint:
         notes.seek("Joint transition law", partial(gaussian.joint_law, model))
     for i in range(len(model.states)):
@@ -236,7 +240,7 @@ def _transform(model: Model) -> Derived:
 
 
 def _boundaries(notes: _Notes) -> None:
-    model = notes.model
+    model = notes.model.as_diffusion()
     for i in range(len(model.states)):
         if _is_random(model, i):
             if notes.seek("Boundaries", partial(classification.boundary, model, LOWER, i), i):
@@ -256,7 +260,7 @@ def _bonds(notes: _Notes) -> None:
         for derive in (bonds.zero_rate, bonds.forward_rate):
             notes.offer(partial(derive, model))
         notes.offer(partial(bonds.long_yield, model))
-        notes.offer(lambda: yield_shapes(model).cases)
+        notes.offer(lambda: yield_shapes(model.as_diffusion()).cases)
         notes.offer(lambda: curve_fit(model).formula)
     elif model.rate is not None:
         try:
@@ -276,7 +280,7 @@ def _bond_equation(model: Model) -> Derived:
 
 
 def _changes(notes: _Notes) -> None:
-    model = notes.model
+    model = notes.model.as_diffusion()
     if model.rate is not None and model.rate not in model.states:
         notes.offer(partial(_rate_dynamics, model))
     if any(model.risk):

@@ -6,6 +6,7 @@ from functools import lru_cache
 import sympy as sp
 
 from itoforge.sde.model import Model, reduced
+from itoforge.sde.structure import geometric_states, per_unit
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import polynomial
 from itoforge.symbolic.printing import text
@@ -27,7 +28,7 @@ class AffineForm:
 @lru_cache(maxsize=128)
 def affine_form(model: Model) -> AffineForm:
     """The coefficients under the model's own measure. Raises NotDerivable if it is not affine."""
-    states, size = model.states, len(model.states)
+    states, size = model.as_diffusion().states, len(model.states)
     drifts = sp.ImmutableMatrix(
         [
             affine_parts(model, mu, f"the drift of {x}")
@@ -60,28 +61,18 @@ def affine_parts(model: Model, expr: sp.Expr, what: str) -> tuple[sp.Expr, ...]:
 
 
 @lru_cache(maxsize=128)
-def geometric_states(model: Model) -> tuple[sp.Symbol, ...]:
-    """The states with dS = S·(a dt + b dW), where a and b are free of S and b is not zero."""
-    return tuple(
-        x
-        for i, x in enumerate(model.states)
-        if any(entry != 0 for entry in model.diffusion.row(i))
-        and not any(_per_unit(c, x).has(x) for c in (model.drift[i], *model.diffusion.row(i)))
-    )
-
-
-@lru_cache(maxsize=128)
 def log_model(model: Model, states: tuple[sp.Symbol, ...] | None = None) -> Model:
     """The model with log S in the place of each geometric state S, or of those given.
 
     Each such state must start above zero.
     """
+    model = model.as_diffusion()  # Itô's term below is that of a continuous path
     for x in geometric_states(model) if states is None else states:
         i, logarithm = model.states.index(x), model.fresh(f"log_{x}")
         back = {x: sp.exp(logarithm)}
         drift, diffusion = list(model.drift), model.diffusion.as_mutable()
-        drift[i] = _per_unit(drift[i], x) - _per_unit(model.covariance[i, i], x**2) / 2
-        diffusion[i, :] = diffusion[i, :].applyfunc(lambda entry, x=x: _per_unit(entry, x))
+        drift[i] = per_unit(drift[i], x) - per_unit(model.covariance[i, i], x**2) / 2
+        diffusion[i, :] = diffusion[i, :].applyfunc(lambda entry, x=x: per_unit(entry, x))
         model = replace(
             model,
             states=(*model.states[:i], logarithm, *model.states[i + 1 :]),
@@ -95,8 +86,3 @@ def log_model(model: Model, states: tuple[sp.Symbol, ...] | None = None) -> Mode
             source="",
         )
     return model
-
-
-def _per_unit(expr: sp.Expr, unit: sp.Expr) -> sp.Expr:
-    quotient = expr / unit
-    return sp.expand_mul(quotient) if quotient.has(*unit.free_symbols) else quotient

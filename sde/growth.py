@@ -8,14 +8,13 @@ drift, and yet its mean falls.
 One factor of a price such as Heston's S is allowed too, by a change of measure.
 """
 
-from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 
 import sympy as sp
 
-from itoforge.sde.affine import geometric_states
 from itoforge.sde.model import Model, reduced
+from itoforge.sde.structure import driving_states, geometric_states
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import polynomial
 from itoforge.symbolic.printing import text
@@ -25,24 +24,6 @@ _BOUNDED = (sp.sin, sp.cos, sp.tanh, sp.atan, sp.erf, sp.sign)
 
 class FastGrowth(NotDerivable):
     """A coefficient is not shown to grow at most linearly."""
-
-
-def driving_states(model: Model, states: Iterable[sp.Symbol]) -> tuple[sp.Symbol, ...]:
-    """These states and all that their equations depend on, in the model's order."""
-    used, found = _states_used(model), [x for x in states if x in model.states]
-    for state in found:
-        found += used[state].difference(found)
-    return tuple(x for x in model.states if x in found)
-
-
-@lru_cache(maxsize=128)
-def _states_used(model: Model) -> dict[sp.Symbol, set[sp.Symbol]]:
-    shared = model.correlation.free_symbols
-    return {
-        x: (model.drift[i].free_symbols | model.diffusion.row(i).free_symbols | shared)
-        & {*model.states}
-        for i, x in enumerate(model.states)
-    }
 
 
 @lru_cache(maxsize=256)

@@ -3,10 +3,13 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NewType, Self
 
 import sympy as sp
 
+from itoforge.sde.terms import Brownian, Drift, Term
 from itoforge.symbolic.domains.domain import Domain
+from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import polynomial
 from itoforge.symbolic.symbols import TIME, symbol
 
@@ -36,10 +39,26 @@ class Model:
     defaults: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
     examples: tuple[tuple[sp.Expr, sp.Expr], ...] = ()  # a key is a parameter, or theta(t)
     source: str = field(default="", compare=False)  # `.ito` text that reads back as this model
+    further_terms: tuple[Term, ...] = ()  # beyond the drift and the Brownian noise
+
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """All the terms of the SDE, the drift first. The generator is the sum of their shares."""
+        drift, noise = Drift(self.states, self.drift), Brownian(self.states, self.covariance)
+        return (drift, noise, *self.further_terms)
+
+    def as_diffusion(self) -> "Diffusion":
+        """Return the model as a `Diffusion`, or raise NotDerivable if it has further terms."""
+        if self.further_terms:
+            names = " and ".join(term.name for term in self.further_terms)
+            raise NotDerivable(
+                f"this is derived only for continuous paths, and the model has {names}"
+            )
+        return Diffusion(self)
 
     @cached_property
     def covariance(self) -> sp.ImmutableMatrix:
-        """The instantaneous covariance of the states, per unit of time."""
+        """The covariance of the Brownian term alone, per unit of time."""
         product = self.diffusion * self.correlation * self.diffusion.T
         return product.applyfunc(sp.powsimp)
 
@@ -59,7 +78,7 @@ class Model:
         return not sp.Tuple(*self.drift, self.diffusion, self.correlation).has(TIME)
 
     @cached_property
-    def risk_neutral(self) -> "Model":
+    def risk_neutral(self) -> Self:
         """The model under the pricing measure: drift − diffusion × risk, and no price of risk."""
         if not any(self.risk):
             return self
@@ -67,7 +86,7 @@ class Model:
         drift = tuple(mu - sp.powsimp(p) for mu, p in zip(self.drift, premia, strict=True))
         return replace(self, drift=drift, risk=(sp.S.Zero,) * len(self.noises))
 
-    def specialised(self, values: Mapping[sp.Symbol, sp.Expr]) -> "Model":
+    def specialised(self, values: Mapping[sp.Symbol, sp.Expr]) -> Self:
         """The model with some parameters replaced by numbers or by expressions in others."""
 
         def put(expressions: Iterable[sp.Expr]) -> tuple[sp.Expr, ...]:
@@ -89,6 +108,7 @@ class Model:
             defaults=tuple(pair for pair in self.defaults if pair[0] not in values),
             examples=tuple(pair for pair in self.examples if pair[0] not in values),
             source="",
+            further_terms=tuple(t.mapped(lambda e: e.xreplace(values)) for t in self.further_terms),
         )
 
     def fresh(self, *preferred: str) -> sp.Symbol:
@@ -97,6 +117,11 @@ class Model:
         taken |= {str(s) for s in self.domain.symbols}
         numbered = (f"{preferred[0]}_{n}" for n in range(1, len(taken) + 2))
         return symbol(next(name for name in (*preferred, *numbered) if name not in taken))
+
+
+# A model whose only terms are its drift and its Brownian noise. Code that is right only for
+# continuous paths takes this type, and `Model.as_diffusion` is the one way to get it.
+Diffusion = NewType("Diffusion", Model)
 
 
 def reduced(model: Model, expr: sp.Expr) -> sp.Expr:

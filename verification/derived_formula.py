@@ -68,7 +68,9 @@ def _law(reader: Reader, value: sp.Expr) -> tuple[Node, str, sp.Basic] | None:
     ):
         return None
     state, time = reader.paths.process(atoms[0]), atoms[0].args[0]
-    found = (stationary_law if time is sp.oo else transition_law)(model, model.states.index(state))
+    found = (stationary_law if time is sp.oo else transition_law)(
+        model.as_diffusion(), model.states.index(state)
+    )
     return Call((Name(str(time)),), state.name), "~", found.expr.xreplace({HELD: TIME})
 
 

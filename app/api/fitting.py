@@ -108,7 +108,7 @@ def fit(
     series = usable_series(models, make_series(observed, selection), fixed, drop_outside)
     if isinstance(model, list | tuple):
         return compare(models, series, fixed, method)
-    return Estimation(models[0], series, fixed, models[0].name).fit(method)
+    return Estimation(models[0].as_diffusion(), series, fixed, models[0].name).fit(method)
 
 
 @_keywords_in_errors

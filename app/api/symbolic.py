@@ -67,7 +67,7 @@ class SymbolicModel:
 
     def _repr_latex_(self) -> str:
         own = self._model
-        changes = (ito(own, x).expr for x in own.states)
+        changes = (ito(own.as_diffusion(), x).expr for x in own.states)
         rows = (rf"d{latex(x)} &= {latex(dx)}" for x, dx in zip(own.states, changes, strict=True))
         return r"$\displaystyle \begin{aligned} " + r" \\ ".join(rows) + r" \end{aligned}$"
 
@@ -111,31 +111,31 @@ class SymbolicModel:
     def ito(self, f: Formula) -> Derived:
         """d(f) by Itô's lemma."""
         found = read_function(self._model, f)
-        return ito(knowing(self._model, found), found)
+        return ito(knowing(self._model, found).as_diffusion(), found)
 
     def dynamics(self, f: Formula, name: str = "y") -> Derived:
         """The SDE of f in terms of f alone. `itoforge.model` takes the result as a model."""
         if not (name.isascii() and name.isidentifier()):
             raise InputError(f"{name!r} cannot name a state", "use letters, digits and _")
         found = read_function(self._model, f)
-        return transformed(knowing(self._model, found), found, name)
+        return transformed(knowing(self._model, found).as_diffusion(), found, name)
 
     def sum_of_squares(self, n: Formula = "n", state: str | None = None) -> Derived:
         """The SDE of the sum of the squares of n independent copies of a state."""
         count = read_constant(self._model, n)
-        return sum_of_squares(knowing(self._model, count), count, self._index(state))
+        return sum_of_squares(knowing(self._model, count).as_diffusion(), count, self._index(state))
 
     def solution(self, state: str | None = None) -> Derived:
         """The strong solution; for a noise that is not linear, the integral representation."""
-        return solutions.integral_representation(self._model, self._index(state))
+        return solutions.integral_representation(self._model.as_diffusion(), self._index(state))
 
     def euler_step(self, state: str | None = None) -> Derived:
         """The discrete form, to first order."""
-        return discrete.euler_step(self._model, self._index(state))
+        return discrete.euler_step(self._model.as_diffusion(), self._index(state))
 
     def elasticity(self, state: str | None = None) -> Derived:
         """The elasticity of the volatility with respect to the state."""
-        return discrete.elasticity(self._model, self._index(state))
+        return discrete.elasticity(self._model.as_diffusion(), self._index(state))
 
     # Moments
 
@@ -183,19 +183,19 @@ class SymbolicModel:
 
     def law(self, state: str | None = None) -> Law:
         """The law of a state at time t. Its `.density` is a result too."""
-        return transition.transition_law(self._model, self._index(state))
+        return transition.transition_law(self._model.as_diffusion(), self._index(state))
 
     def joint_law(self) -> Derived:
         """The multivariate normal law of the states of a Gaussian model."""
-        return gaussian.joint_law(self._model)
+        return gaussian.joint_law(self._model.as_diffusion())
 
     def stationary_law(self, state: str | None = None) -> Law:
         """The limit of `law` as t → ∞."""
-        return stationary_law(self._model, self._index(state))
+        return stationary_law(self._model.as_diffusion(), self._index(state))
 
     def integrated_rate_law(self) -> Law:
         """The normal law of the short rate's integral from 0 to t."""
-        return gaussian.integrated_rate_law(self._model)
+        return gaussian.integrated_rate_law(self._model.as_diffusion())
 
     def transform(self, u: Formula | Sequence[Formula], mu: Formula = 0) -> Derived:
         """E[exp(−u·X(t) − mu·∫₀ᵗ r ds)], with one u for each state."""
@@ -208,19 +208,19 @@ class SymbolicModel:
     def boundaries(self, state: str | None = None) -> tuple[Derived, Derived]:
         """Feller's classification of the lower and the upper end of a state's range."""
         i = self._index(state)
-        return classification.boundary(self._model, LOWER, i), classification.boundary(
-            self._model, UPPER, i
-        )
+        return classification.boundary(
+            self._model.as_diffusion(), LOWER, i
+        ), classification.boundary(self._model.as_diffusion(), UPPER, i)
 
     def reaches(self, level: Formula, state: str | None = None) -> Derived:
         """The condition under which the state can reach a level in finite time."""
         return classification.reaches(
-            self._model, read_constant(self._model, level), self._index(state)
+            self._model.as_diffusion(), read_constant(self._model, level), self._index(state)
         )
 
     def martingale(self, state: str | None = None) -> Derived:
         """The condition under which the state, less its drift, is a true martingale."""
-        return martingale(self._model, self._index(state))
+        return martingale(self._model.as_diffusion(), self._index(state))
 
     # Bonds
 
@@ -251,7 +251,7 @@ class SymbolicModel:
 
     def yield_shapes(self) -> Derived:
         """The conditions for an increasing, a humped and a decreasing yield curve."""
-        return yield_shapes(self._model).cases
+        return yield_shapes(self._model.as_diffusion()).cases
 
     def curve_fit(self) -> Derived:
         """The function of time that makes the model reprice a market curve."""
@@ -261,11 +261,11 @@ class SymbolicModel:
 
     def deflator(self) -> Derived:
         """The state-price deflator."""
-        return measures.deflator(self._model)
+        return measures.deflator(self._model.as_diffusion())
 
     def to_squared_bessel(self, state: str | None = None) -> Derived:
         """The changes of scale and measure that make a square-root state squared Bessel."""
-        return measures.to_squared_bessel(self._model, self._index(state))
+        return measures.to_squared_bessel(self._model.as_diffusion(), self._index(state))
 
     def consumption_equilibrium(
         self,

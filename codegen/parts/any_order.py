@@ -11,10 +11,9 @@ from itoforge.codegen.python.methods import Methods, Written
 from itoforge.derivations.affine.transform import transform
 from itoforge.derivations.moments import stationary, transient
 from itoforge.derivations.moments.equations import raw_flow
-from itoforge.derivations.moments.gaussian import is_gaussian
 from itoforge.sde.affine import log_model
-from itoforge.sde.generator import generator
-from itoforge.sde.growth import driving_states
+from itoforge.sde.generator import derivative_coefficients, generator
+from itoforge.sde.structure import driving_states, is_gaussian
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import polynomial
 from itoforge.symbolic.printing import text
@@ -131,14 +130,11 @@ class AnyOrder:
     def _terms(self, state: int) -> dict[tuple[Powers, Powers], sp.Expr]:
         """The coefficient of each derivative and monomial in the generator."""
         flow, places = raw_flow(self._model).flow, self._variables(state)
-        assert flow.covariance is not None
         variables = [self._model.states[i] for i in places]
-        factors = {(i,): flow.drift[i] for i in places}
-        for i, j in combinations_with_replacement(places, 2):
-            factors[i, j] = flow.covariance[i, j] / (1 + (i == j))  # type: ignore[index]
+        operator = derivative_coefficients(flow.terms)
         terms: dict[tuple[Powers, Powers], sp.Expr] = {}
-        for indices, factor in factors.items():
-            coefficients = polynomial(factor, variables)
+        for indices in (by for n in (1, 2) for by in combinations_with_replacement(places, n)):
+            coefficients = polynomial(operator[tuple(sorted(indices))], variables)
             if coefficients is None or any(sum(m) > len(indices) for m in coefficients):
                 raise NotDerivable(f"the moment equations of {variables[0]} do not close")
             derivative = tuple(indices.count(i) for i in places)

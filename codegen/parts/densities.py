@@ -11,9 +11,9 @@ from itoforge.derivations.laws import families
 from itoforge.derivations.laws.derived_law import Law
 from itoforge.derivations.laws.stationary import stationary_law
 from itoforge.derivations.laws.transition import transition_law
-from itoforge.derivations.moments.gaussian import is_gaussian
 from itoforge.derivations.result import Derived
-from itoforge.sde.model import Model
+from itoforge.sde.model import Diffusion
+from itoforge.sde.structure import is_gaussian
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.symbols import TIME
 
@@ -30,7 +30,7 @@ def add_densities(methods: Methods) -> None:
     model = methods.model
     try:
         _add_law(methods, "transition_law", transition_law, [TIME])
-        is_joint = len(model.states) > 1 and is_gaussian(model, sp.Add(*model.states))
+        is_joint = len(model.states) > 1 and is_gaussian(model)
         methods.inherit("JointlyNormal" if is_joint else "TransitionLaw")
     except NotDerivable as reason:
         methods.lack(reason, *_TRANSITION)
@@ -42,13 +42,13 @@ def add_densities(methods: Methods) -> None:
 
 
 def _add_law(
-    methods: Methods, name: str, derive: Callable[[Model, int], Law], times: Sequence[sp.Symbol]
+    methods: Methods, name: str, derive: Callable[[Diffusion, int], Law], times: Sequence[sp.Symbol]
 ) -> None:
     states = methods.model.states
     statements, formulas, refusals = {}, [], {}
     for i, x in enumerate(states):
         try:
-            law = derive(methods.model, i)
+            law = derive(methods.model.as_diffusion(), i)
             stem = name + f"_of_{x}" * (len(states) > 1)
             statements[i] = f"return {_construction(methods, stem, law, times)}"
             formulas.append(shown(law))
@@ -93,7 +93,7 @@ def _runtime_family(family: families.Family) -> tuple[str, dict[str, sp.Expr]]:
             return "ChiSquare", _stable(family, "scale", "central", "carried", "shift")
         case families.PoweredChiSquare():
             base = _stable(family.base, "scale", "central", "carried")
-            return "PoweredChiSquare", base | _stable(family, "power")
+            return "PoweredChiSquare", base | _stable(family, "power", "shift")
         case families.Gamma():
             shape, scale, shift = _stable(family, "shape", "scale", "shift").values()
             central = sp.factor(shape * scale)

@@ -5,8 +5,8 @@ from dataclasses import replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.sde.affine import geometric_states
 from itoforge.sde.model import Model
+from itoforge.sde.structure import geometric_states
 
 
 def with_implied_rate(model: Model) -> Model:

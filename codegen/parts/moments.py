@@ -9,8 +9,8 @@ from itoforge.codegen.parts.any_order import AnyOrder
 from itoforge.codegen.python.methods import Methods, Written, listed
 from itoforge.derivations.moments import stationary, transient
 from itoforge.derivations.result import Derived
-from itoforge.sde.growth import driving_states
 from itoforge.sde.model import Model
+from itoforge.sde.structure import driving_states
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.symbols import TIME
 

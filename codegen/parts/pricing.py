@@ -17,9 +17,9 @@ from itoforge.derivations.affine.riccati import (
     riccati_system,
     short_rate,
 )
-from itoforge.sde.affine import geometric_states, log_model
-from itoforge.sde.growth import driving_states
+from itoforge.sde.affine import log_model
 from itoforge.sde.model import Model
+from itoforge.sde.structure import driving_states, geometric_states
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import polynomial
 from itoforge.symbolic.symbols import TIME

@@ -44,7 +44,7 @@ def _body(model: Model) -> str:
     body.names.bind(PRICED, "priced")
     methods: dict[str, _Method] = {}  # by summary and measure, so that equal steps are written once
     entries = []
-    for scheme in schemes(model):
+    for scheme in schemes(model.as_diffusion()):
         key = f"{scheme.summary} {scheme.conditions}"
         try:
             if key not in methods:
@@ -71,19 +71,19 @@ def _description(model: Model, body: Body) -> dict[str, str]:
     keywords = {
         "states": f"[{', '.join(literal(str(x)) for x in model.states)}]",
         "starts": body.text(model.starts),
-        "bounds": body.text(working_bounds(model)),
+        "bounds": body.text(working_bounds(model.as_diffusion())),
         "noises": str(len(model.noises)),
     }
     if model.rate is not None:
         keywords["rate"] = "self._simulated_rate"
     if model.functions:
         keywords["functions"] = f"[{', '.join(body.names[f] for f in model.functions)}]"
-    if times := poles(model):
+    if times := poles(model.as_diffusion()):
         keywords["poles"] = body.text(times)
     with suppress(NotDerivable):  # They only guide the default number of steps.
-        if found := speeds(model):
+        if found := speeds(model.as_diffusion()):
             keywords["speeds"] = body.text(of_time(found), "speeds")
-    means = mean_equation(model)
+    means = mean_equation(model.as_diffusion())
     if means.indices:
         keywords["mean_of"] = str(list(means.indices))
         if means.conditions:

@@ -6,8 +6,9 @@ from itoforge.codegen.parts.explosion import transform_conditions
 from itoforge.codegen.python.methods import Methods, shown
 from itoforge.derivations.affine.transform import log_transform
 from itoforge.derivations.result import Derived
-from itoforge.sde.affine import affine_form, geometric_states, log_model
+from itoforge.sde.affine import affine_form, log_model
 from itoforge.sde.model import Model
+from itoforge.sde.structure import geometric_states
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.symbols import TIME
 

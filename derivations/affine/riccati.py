@@ -10,10 +10,10 @@ from functools import lru_cache
 import sympy as sp
 
 from itoforge.derivations.result import Derived, Step
-from itoforge.sde.affine import affine_form, affine_parts
-from itoforge.sde.generator import generator
-from itoforge.sde.growth import driving_states
+from itoforge.sde.affine import affine_parts
+from itoforge.sde.generator import generator, on_exponential
 from itoforge.sde.model import Model
+from itoforge.sde.structure import driving_states
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.factoring import factored
 from itoforge.symbolic.polynomials import polynomial, power_product
@@ -58,35 +58,20 @@ def discounted_system(
 
     States that cannot affect the result need not be affine.
     """
-    size = len(model.states)
     driving = driving_states(model, [*rate.free_symbols, *weighted])
-    kept = [int(x in driving) for x in model.states]
-    form = affine_form(
-        replace(
-            model,
-            drift=tuple(keep * mu for keep, mu in zip(kept, model.drift, strict=True)),
-            diffusion=sp.ImmutableMatrix(sp.diag(*kept) * model.diffusion),
-        )
-    )
-    constant, *loadings = affine_parts(model, rate, "the rate")
-    letter = model.fresh("B", "b")
-    unknowns = (letter,) if size == 1 else tuple(model.fresh(f"{letter}_{x}") for x in model.states)
-
-    def right_side(own: sp.Expr, linear: sp.Matrix, quadratic: sp.Matrix) -> sp.Expr:
-        terms = [a * b for a, b in zip(linear, unknowns, strict=True)]
-        terms += [
-            -quadratic[i, j] / 2 * unknowns[i] * unknowns[j]
-            for i in range(size)
-            for j in range(size)
-        ]
-        return own + sp.Add(*terms)
-
-    slopes = tuple(
-        right_side(loadings[k], form.drift_matrix[:, k], form.covariance_slopes[k])
-        for k in range(size)
-    )
-    level = -right_side(constant, form.drift_constant, form.covariance_constant)
-    return RiccatiSystem(unknowns, slopes, level)
+    letter, several = model.fresh("B", "b"), len(model.states) > 1
+    unknowns = tuple(model.fresh(f"{letter}_{x}") if several else letter for x in model.states)
+    weights = [
+        b if x in driving else sp.S.Zero for x, b in zip(model.states, unknowns, strict=True)
+    ]
+    # Each row splits one summand of ρ − 𝒢f/f, for f = exp(−B·x), into a constant and slopes in x.
+    rows = []
+    for name, coefficient, factor in on_exponential(model.terms, weights):
+        number, rest = factor.as_coeff_Mul()
+        rows.append([-number * part * rest for part in affine_parts(model, coefficient, name)])
+    rows.append([*affine_parts(model, rate, "the rate")])
+    constant, *slopes = (sp.Add(*column) for column in zip(*rows, strict=True))
+    return RiccatiSystem(unknowns, tuple(slopes), -constant)
 
 
 @lru_cache(maxsize=128)

@@ -7,7 +7,6 @@ positive. It never falls if ∫₀^∞ (forward − long yield) dT ≤ 0, since 
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import mpmath as mp
@@ -16,8 +15,9 @@ import sympy as sp
 from itoforge.derivations.criterion import Classification, classification, criterion
 from itoforge.derivations.result import Derived, Step
 from itoforge.files.errors import InputError
-from itoforge.sde.factors import own_coefficients
-from itoforge.sde.model import Model
+from itoforge.sde.caching import cached
+from itoforge.sde.model import Diffusion
+from itoforge.sde.structure import affine_state, own_coefficients
 from itoforge.symbolic.domains.cases import nonzero, unsettled
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.evaluate import evaluate
@@ -51,8 +51,8 @@ class _Rate(NamedTuple):
     level: sp.Expr
 
 
-@lru_cache(maxsize=128)
-def yield_shapes(model: Model) -> YieldShapes:
+@cached(maxsize=128)
+def yield_shapes(model: Diffusion) -> YieldShapes:
     """The thresholds between the shapes, in terms of today's short rate."""
     rate, domain = _short_rate(model), model.domain
     noisy = unsettled(domain, rate.slope > 0) if rate.slope != 0 else nonzero(domain, rate.level)
@@ -82,7 +82,7 @@ def yield_shapes(model: Model) -> YieldShapes:
     return YieldShapes(lower, upper, found)
 
 
-def _lower_threshold(model: Model, rate: _Rate, conditions: tuple[sp.Basic, ...]) -> Derived:
+def _lower_threshold(model: Diffusion, rate: _Rate, conditions: tuple[sp.Basic, ...]) -> Derived:
     title, low = "Largest short rate with an increasing curve", model.fresh("r_low")
     today, speed, inflow, slope, level = rate
     b = model.fresh("B", "b")
@@ -122,7 +122,7 @@ def _lower_threshold(model: Model, rate: _Rate, conditions: tuple[sp.Basic, ...]
     return Derived(title, low, expr, tuple(steps), conditions, abbreviations=shown, short=short)
 
 
-def has_shape(model: Model, shape: str) -> Classification:
+def has_shape(model: Diffusion, shape: str) -> Classification:
     """When today's yield curve is increasing, decreasing or humped."""
     if shape not in SHAPES:
         raise InputError(f"{shape!r} is no shape of a curve", f"choose from {', '.join(SHAPES)}")
@@ -131,7 +131,7 @@ def has_shape(model: Model, shape: str) -> Classification:
     return criterion(cases.title, statement, cases.expr[place], cases.steps, cases.conditions)
 
 
-def _short_rate(model: Model) -> _Rate:
+def _short_rate(model: Diffusion) -> _Rate:
     used = [x for x in model.states if model.rate is not None and model.rate.has(x)]
     if len(used) != 1 or model.rate is None:
         raise NotDerivable("the short rate is not a function of one state")
@@ -139,21 +139,21 @@ def _short_rate(model: Model) -> _Rate:
     drift, variance = own_coefficients(model.risk_neutral, state)
     if sp.Tuple(drift, variance, model.rate).has(TIME):
         raise NotDerivable("the coefficients depend on time, so the curve can have any shape")
-    rate, pull, noise = (line(e, x) for e in (model.rate, drift, variance))
-    if not (rate and pull and noise):
+    rate, form = line(model.rate, x), affine_state(model.risk_neutral, state)
+    if not (rate and form):
         raise NotDerivable("the model is not affine")
     scale, offset = rate
     return _Rate(
         model.rate.xreplace({x: model.starts[state]}),
-        shortest(-pull[0]),
-        shortest(scale * pull[1] - pull[0] * offset),
-        factored(scale * noise[0]),
-        shortest(scale**2 * noise[1] - scale * noise[0] * offset),
+        shortest(-form.slope),
+        shortest(scale * form.inflow - form.slope * offset),
+        factored(scale * form.loading),
+        shortest(scale**2 * form.level - scale * form.loading * offset),
     )
 
 
 def _confirm(
-    model: Model, conditions: tuple[sp.Basic, ...], area: sp.Expr, closed: sp.Expr
+    model: Diffusion, conditions: tuple[sp.Basic, ...], area: sp.Expr, closed: sp.Expr
 ) -> None:
     for point in model.domain.given(*conditions).sample(area.free_symbols, 1):
         exact = evaluate(closed, point, 30)

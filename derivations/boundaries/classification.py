@@ -1,7 +1,6 @@
 """What a one-factor diffusion does at the ends of its interval, and what follows from that."""
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import TypeVar
 
 import sympy as sp
@@ -10,15 +9,16 @@ from itoforge.derivations.boundaries.feller import (
     LOWER,
     UPPER,
     Degenerate,
-    Diffusion,
     End,
+    ScalarDiffusion,
     diffusion_of,
 )
 from itoforge.derivations.boundaries.scale_and_speed import scale_density, speed_density
 from itoforge.derivations.criterion import Classification, classification, criterion
 from itoforge.derivations.result import Step
-from itoforge.sde.factors import is_driven
-from itoforge.sde.model import Model
+from itoforge.sde.caching import cached
+from itoforge.sde.model import Diffusion
+from itoforge.sde.structure import is_driven
 from itoforge.symbolic.domains.cases import Case, Partition, split, unsettled
 from itoforge.symbolic.domains.signs import NEGATIVE, POSITIVE, ZERO
 from itoforge.symbolic.errors import NotDerivable
@@ -38,7 +38,7 @@ _TEST = Step(
 
 
 def decide(
-    diffusion: Diffusion, question: Callable[[Ends, Case], Outcome]
+    diffusion: ScalarDiffusion, question: Callable[[Ends, Case], Outcome]
 ) -> tuple[Partition[Outcome], tuple[sp.Basic, ...]]:
     """The answer to a question about the ends in each case, and where the question has one."""
 
@@ -57,7 +57,7 @@ def decide(
     return partition, (*diffusion.conditions, *unsettled(diffusion.domain, partition.answered()))
 
 
-def feller_steps(diffusion: Diffusion) -> tuple[Step, ...]:
+def feller_steps(diffusion: ScalarDiffusion) -> tuple[Step, ...]:
     """The scale and speed densities, from which each of these results starts."""
     x, (lower, upper) = diffusion.state, diffusion.ends
     ratio = shortest(2 * diffusion.drift / diffusion.variance)
@@ -80,7 +80,7 @@ def feller_steps(diffusion: Diffusion) -> tuple[Step, ...]:
 def _criterion(
     title: str,
     statement: str,
-    diffusion: Diffusion,
+    diffusion: ScalarDiffusion,
     reason: str,
     test: Callable[[Ends, Case], bool],
 ) -> Classification:
@@ -94,8 +94,8 @@ def is_stuck(end: Ends) -> bool:
     return end(LOWER).holds_start or end(UPPER).holds_start
 
 
-@lru_cache(maxsize=128)
-def boundary(model: Model, side: int, state: int = 0) -> Classification:
+@cached(maxsize=128)
+def boundary(model: Diffusion, side: int, state: int = 0) -> Classification:
     """Feller's classification of the lower (0) or the upper (1) end of a state's interval."""
     diffusion = diffusion_of(model, state)
     partition, conditions = decide(diffusion, lambda end, _: end(side).kind)
@@ -118,8 +118,10 @@ def boundary(model: Model, side: int, state: int = 0) -> Classification:
     return classification(title, cases, tuple(steps), conditions)
 
 
-@lru_cache(maxsize=256)
-def reaches(model: Model, level: sp.Expr, state: int = 0, surely: bool = False) -> Classification:
+@cached(maxsize=256)
+def reaches(
+    model: Diffusion, level: sp.Expr, state: int = 0, surely: bool = False
+) -> Classification:
     """When the state is at `level` at some t > 0: with positive probability, or almost surely."""
     if _is_linear_ode(model, state):
         return _reaches_without_noise(model, _constant(model, level), state)
@@ -151,7 +153,7 @@ def reaches(model: Model, level: sp.Expr, state: int = 0, surely: bool = False) 
     return _criterion("Reaching a level", statement, diffusion, reason, test)
 
 
-def _is_linear_ode(model: Model, state: int) -> bool:
+def _is_linear_ode(model: Diffusion, state: int) -> bool:
     """Whether the state has no noise, and a constant drift that is a straight line in itself."""
     x, drift = model.states[state], model.drift[state]
     if is_driven(model, state) or drift.has(TIME) or line(drift, x) is None:
@@ -159,7 +161,7 @@ def _is_linear_ode(model: Model, state: int) -> bool:
     return model.state_domain.implies(sp.Eq(model.covariance[state, state], 0))
 
 
-def _reaches_without_noise(model: Model, level: sp.Expr, state: int) -> Classification:
+def _reaches_without_noise(model: Diffusion, level: sp.Expr, state: int) -> Classification:
     x, start, drift = model.states[state], model.starts[state], model.drift[state]
     holds = sp.false
     if not level.is_infinite:
@@ -172,8 +174,8 @@ def _reaches_without_noise(model: Model, level: sp.Expr, state: int) -> Classifi
     return criterion("Reaching a level", f"{x} reaches {text(level)}", holds, (reason,), ())
 
 
-@lru_cache(maxsize=128)
-def absorbed(model: Model, level: sp.Expr, state: int = 0) -> Classification:
+@cached(maxsize=128)
+def absorbed(model: Diffusion, level: sp.Expr, state: int = 0) -> Classification:
     """When the state almost surely reaches `level` in finite time, and stays there."""
     diffusion, level = diffusion_of(model, state), _constant(model, level)
 
@@ -192,8 +194,8 @@ def absorbed(model: Model, level: sp.Expr, state: int = 0) -> Classification:
     return _criterion("Absorption", statement, diffusion, reason, test)
 
 
-@lru_cache(maxsize=128)
-def explodes(model: Model, state: int = 0) -> Classification:
+@cached(maxsize=128)
+def explodes(model: Diffusion, state: int = 0) -> Classification:
     """When the state becomes infinite in finite time, with positive probability."""
     if _is_linear_ode(model, state):
         growth = Step("With no noise and a linear drift, it grows exponentially at most.")
@@ -208,8 +210,8 @@ def explodes(model: Model, state: int = 0) -> Classification:
     return _criterion("Explosion", f"{diffusion.state} can explode", diffusion, reason, test)
 
 
-@lru_cache(maxsize=128)
-def recurrent(model: Model, state: int = 0) -> Classification:
+@cached(maxsize=128)
+def recurrent(model: Diffusion, state: int = 0) -> Classification:
     """When the state almost surely returns to every inner level, again and again."""
     diffusion = diffusion_of(model, state)
 
@@ -228,8 +230,8 @@ def settles(end: Ends) -> bool:
     return all(each.has_finite_mass and each.returns for each in both) and not is_stuck(end)
 
 
-@lru_cache(maxsize=128)
-def has_stationary_law(model: Model, state: int = 0) -> Classification:
+@cached(maxsize=128)
+def has_stationary_law(model: Diffusion, state: int = 0) -> Classification:
     """When the law of the state tends to one that is not a single point."""
     diffusion = diffusion_of(model, state)
     reason = "A recurrent state settles into a law if its speed measure is finite."
@@ -237,14 +239,14 @@ def has_stationary_law(model: Model, state: int = 0) -> Classification:
     return _criterion("Stationarity", statement, diffusion, reason, lambda end, _: settles(end))
 
 
-def _constant(model: Model, level: sp.Expr) -> sp.Expr:
+def _constant(model: Diffusion, level: sp.Expr) -> sp.Expr:
     level = sp.S(level)
     if level.has(TIME, *model.states):
         raise NotDerivable(f"the level {text(level)} is not a constant")
     return level
 
 
-def _side_of(level: sp.Expr, diffusion: Diffusion, case: Case) -> int | None:
+def _side_of(level: sp.Expr, diffusion: ScalarDiffusion, case: Case) -> int | None:
     """The end at which the level lies; None if it lies between them, and -1 if beyond."""
     for side, (end, outward) in enumerate(zip(diffusion.ends, (NEGATIVE, POSITIVE), strict=True)):
         if level == end:

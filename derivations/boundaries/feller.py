@@ -7,12 +7,13 @@ With q < p − 1 the drift decides alone. Otherwise s′ ~ z^(−β) and the spe
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import sympy as sp
 
-from itoforge.sde.factors import own_coefficients
-from itoforge.sde.model import Model
+from itoforge.sde.caching import cached
+from itoforge.sde.model import Diffusion
+from itoforge.sde.structure import own_coefficients
 from itoforge.symbolic.domains.cases import Case, nonzero, unsettled
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.domains.leading_power import Leading, NoPowerLaw, leading
@@ -32,7 +33,7 @@ class Degenerate(Exception):
 
 
 @dataclass(frozen=True)
-class Diffusion:
+class ScalarDiffusion:
     """A time-homogeneous state whose noise does not vanish strictly between its `ends`."""
 
     state: sp.Symbol
@@ -73,8 +74,8 @@ def _inside(expr: sp.Expr) -> sp.Expr:
     return expr.replace(lambda e: e.is_Add and e.has(_Z), sp.expand_mul)
 
 
-@lru_cache(maxsize=128)
-def diffusion_of(model: Model, state: int = 0) -> Diffusion:
+@cached(maxsize=128)
+def diffusion_of(model: Diffusion, state: int = 0) -> ScalarDiffusion:
     """The state on the widest interval about its start in which the coefficients are regular."""
     x, start = model.states[state], model.starts[state]
     drift, variance = own_coefficients(model, state)
@@ -110,7 +111,7 @@ def diffusion_of(model: Model, state: int = 0) -> Diffusion:
     if sp.Tuple(drift, variance).has(sp.Abs):
         within = domain.given(x > lower, x < upper)
         drift, variance = within.simplify(drift), within.simplify(variance)
-    return Diffusion(
+    return ScalarDiffusion(
         x, start, drift, variance, (lower, upper), conditions, model.domain.given(*conditions)
     )
 
@@ -124,7 +125,7 @@ def _bases(product: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
 class End:
     """One end in one case. Each property asks only about the signs that it needs."""
 
-    def __init__(self, diffusion: Diffusion, side: int, case: Case) -> None:
+    def __init__(self, diffusion: ScalarDiffusion, side: int, case: Case) -> None:
         self._diffusion, self._side, self._case = diffusion, side, case
         self.place = diffusion.ends[side]
         noise = self._leading(1)

@@ -6,7 +6,6 @@ exactly if that other state does not explode under the measure that has the firs
 """
 
 from dataclasses import replace
-from functools import lru_cache
 
 import sympy as sp
 
@@ -14,9 +13,10 @@ from itoforge.derivations.boundaries.classification import Ends, decide, explode
 from itoforge.derivations.boundaries.feller import diffusion_of
 from itoforge.derivations.criterion import Classification, criterion
 from itoforge.derivations.result import Step
-from itoforge.sde.factors import is_driven
-from itoforge.sde.growth import FastGrowth, driving_states, finite_moment_conditions
-from itoforge.sde.model import Model, reduced
+from itoforge.sde.caching import cached
+from itoforge.sde.growth import FastGrowth, finite_moment_conditions
+from itoforge.sde.model import Diffusion, reduced
+from itoforge.sde.structure import driving_states, is_driven
 from itoforge.symbolic.domains.cases import Case
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.factoring import shortest
@@ -26,8 +26,8 @@ from itoforge.symbolic.symbols import TIME
 _TITLE = "Martingale property"
 
 
-@lru_cache(maxsize=128)
-def martingale(model: Model, state: int = 0) -> Classification:
+@cached(maxsize=128)
+def martingale(model: Diffusion, state: int = 0) -> Classification:
     """When the state, less the integral of its drift, is a true martingale, not a local one."""
     x = model.states[state]
     subject = str(x) if model.drift[state] == 0 else f"{x} less its accumulated drift"
@@ -57,7 +57,7 @@ def martingale(model: Model, state: int = 0) -> Classification:
     return criterion(_TITLE, statement, partition.where(True), steps, conditions)
 
 
-def _geometric(model: Model, state: int, statement: str) -> Classification:
+def _geometric(model: Diffusion, state: int, statement: str) -> Classification:
     x = model.states[state]
     drivers = [y for y in driving_states(model, [x]) if y != x]
     other = model.states.index(drivers[0])

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from itoforge.derivations.boundaries.feller import LOWER, UPPER, Diffusion
+from itoforge.derivations.boundaries.feller import LOWER, UPPER, ScalarDiffusion
 from itoforge.derivations.linear_odes.integrals import bound_variables
 from itoforge.symbolic.domains.domain import interior_point
 from itoforge.symbolic.factoring import factored, shortest, total
@@ -24,18 +24,18 @@ class Kernel:
         return sp.Mul(*parts) * sp.exp(sign * self.rest)
 
 
-def scale_density(diffusion: Diffusion) -> sp.Expr:
+def scale_density(diffusion: ScalarDiffusion) -> sp.Expr:
     """exp(−∫2·drift/variance)."""
     return _potential(diffusion).expression(-1)
 
 
-def speed_density(diffusion: Diffusion) -> sp.Expr:
+def speed_density(diffusion: ScalarDiffusion) -> sp.Expr:
     """exp(∫2·drift/variance)/variance."""
     return speed_kernel(diffusion).expression()
 
 
 @lru_cache(maxsize=128)
-def speed_kernel(diffusion: Diffusion) -> Kernel:
+def speed_kernel(diffusion: ScalarDiffusion) -> Kernel:
     """The speed density with its powers apart, from which its family can be read."""
     potential = _potential(diffusion)
     powers = dict(potential.powers)
@@ -47,7 +47,7 @@ def speed_kernel(diffusion: Diffusion) -> Kernel:
     return Kernel({base: power for base, power in powers.items() if power != 0}, potential.rest)
 
 
-def _positive(base: sp.Expr, diffusion: Diffusion) -> sp.Expr:
+def _positive(base: sp.Expr, diffusion: ScalarDiffusion) -> sp.Expr:
     """A factor that has no zero between the ends, scaled so that it is positive there."""
     x, (lower, upper) = diffusion.state, diffusion.ends
     straight = line(base, x)
@@ -59,7 +59,7 @@ def _positive(base: sp.Expr, diffusion: Diffusion) -> sp.Expr:
 
 
 @lru_cache(maxsize=128)
-def _potential(diffusion: Diffusion) -> Kernel:
+def _potential(diffusion: ScalarDiffusion) -> Kernel:
     """exp(∫2·drift/variance): by powers of the distance from an end, or by partial fractions."""
     x = diffusion.state
     ratio = 2 * diffusion.drift / factored(diffusion.variance)
@@ -76,7 +76,7 @@ def _potential(diffusion: Diffusion) -> Kernel:
     return found
 
 
-def _of_powers(ratio: sp.Expr, distance: sp.Expr, diffusion: Diffusion) -> Kernel | None:
+def _of_powers(ratio: sp.Expr, distance: sp.Expr, diffusion: ScalarDiffusion) -> Kernel | None:
     """For a sum of powers of the distance, and a term log(distance)/distance."""
     x = diffusion.state
     slope = distance.diff(x)
@@ -97,7 +97,7 @@ def _of_powers(ratio: sp.Expr, distance: sp.Expr, diffusion: Diffusion) -> Kerne
     return Kernel({distance: pole[1]} if pole[1] != 0 else {}, rest)
 
 
-def _of_fractions(ratio: sp.Expr, diffusion: Diffusion) -> Kernel | None:
+def _of_fractions(ratio: sp.Expr, diffusion: ScalarDiffusion) -> Kernel | None:
     x = diffusion.state
     powers: dict[sp.Expr, sp.Expr] = {}
     rest = sp.S.Zero

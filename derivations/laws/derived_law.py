@@ -8,7 +8,7 @@ import sympy as sp
 from itoforge.derivations.abbreviations import with_named_roots
 from itoforge.derivations.laws.families import Family, MultivariateNormal
 from itoforge.derivations.result import Derived, Step
-from itoforge.sde.model import Model
+from itoforge.sde.model import Diffusion
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.printing import latex, text
 from itoforge.symbolic.stable_functions import ExpDiff
@@ -46,13 +46,13 @@ class JointLaw(Distribution):
     family: MultivariateNormal
 
 
-def density_variable(model: Model) -> sp.Symbol:
+def density_variable(model: Diffusion) -> sp.Symbol:
     """The symbol in which this model's densities are written."""
     return model.fresh("x", "y", "z")
 
 
 def law_of(
-    model: Model,
+    model: Diffusion,
     title: str,
     left: sp.Expr,
     family: Family,

@@ -28,6 +28,9 @@ def named(name: sp.Symbol, value: sp.Expr, stable: sp.Expr | None = None) -> Der
     return Derived("Parameter", left, value, stable=value if stable is None else stable)
 
 
+_NO_SHIFT = fixed(sp.S.Zero)
+
+
 @dataclass(frozen=True)
 class Family(ABC):
     """`notation`, `formula` and `typical` are written in the names of the parameters."""
@@ -144,27 +147,28 @@ class NoncentralChiSquare(Family):
 
 @dataclass(frozen=True)
 class PoweredChiSquare(Family):
-    """base^power, where the base has no shift and a positive scale."""
+    """shift + base^power, where the base has no shift and a positive scale."""
 
     base: NoncentralChiSquare
     power: Derived
+    shift: Derived = _NO_SHIFT
     words = "a power of a non-central chi-square variable"
 
     def notation(self) -> sp.Expr:
-        return sp.Pow(self.base.notation(), self.power.left, evaluate=False)
+        return self.shift.left + sp.Pow(self.base.notation(), self.power.left, evaluate=False)
 
     def formula(self, x: sp.Expr) -> sp.Expr:
-        inverse = 1 / self.power.left
-        return self.base.formula(x**inverse) * abs(inverse) * x ** (inverse - 1)
+        y, inverse = x - self.shift.left, 1 / self.power.left
+        return self.base.formula(y**inverse) * abs(inverse) * y ** (inverse - 1)
 
     def typical(self) -> sp.Expr:
-        return self.base.typical() ** self.power.left
+        return self.shift.left + self.base.typical() ** self.power.left
 
     def support(self) -> Interval:
-        return sp.S.Zero, sp.oo
+        return self.shift.expr, sp.oo
 
     def parameters(self) -> tuple[Derived, ...]:
-        return (*self.base.parameters(), self.power)
+        return (*self.base.parameters(), self.power, self.shift)
 
 
 @dataclass(frozen=True)

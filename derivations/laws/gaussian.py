@@ -1,7 +1,6 @@
 """Laws in Gaussian models, where means and covariances say everything."""
 
 from dataclasses import replace
-from functools import lru_cache
 from itertools import combinations_with_replacement
 
 import sympy as sp
@@ -9,7 +8,6 @@ import sympy as sp
 from itoforge.derivations.abbreviations import with_named_roots
 from itoforge.derivations.laws.derived_law import JointLaw, Law, law_of
 from itoforge.derivations.laws.families import MultivariateNormal, Normal, named
-from itoforge.derivations.moments import gaussian
 from itoforge.derivations.moments.transient import (
     covariance,
     expectation,
@@ -18,7 +16,9 @@ from itoforge.derivations.moments.transient import (
     with_integral,
 )
 from itoforge.derivations.result import Step, at_time
-from itoforge.sde.model import Model
+from itoforge.sde.caching import cached
+from itoforge.sde.model import Diffusion
+from itoforge.sde.structure import is_gaussian
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import line
 from itoforge.symbolic.printing import text
@@ -31,12 +31,7 @@ _NORMAL = Step(
 )
 
 
-def is_gaussian(model: Model) -> bool:
-    """Whether all the states are jointly normal."""
-    return gaussian.is_gaussian(model, sp.Add(*model.states))
-
-
-def linear_law(model: Model, f: sp.Expr, title: str, left: sp.Expr | None = None) -> Law:
+def linear_law(model: Diffusion, f: sp.Expr, title: str, left: sp.Expr | None = None) -> Law:
     """The law at time t of an affine function of jointly normal states."""
     weights = {i: f.diff(x) for i, x in enumerate(model.states) if f.has(x)}
     if sp.Tuple(*weights.values()).has(*model.states):
@@ -62,7 +57,7 @@ def linear_law(model: Model, f: sp.Expr, title: str, left: sp.Expr | None = None
 
 
 def normal_law(
-    model: Model,
+    model: Diffusion,
     title: str,
     left: sp.Expr,
     centre: tuple[sp.Expr, sp.Expr],
@@ -79,13 +74,13 @@ def normal_law(
     return law_of(model, title, left, family, steps, conditions, later)
 
 
-@lru_cache(maxsize=128)
-def integrated_rate_law(model: Model) -> Law:
+@cached(maxsize=128)
+def integrated_rate_law(model: Diffusion) -> Law:
     """The law of the integral of the short rate from 0 to t, where that is normal."""
     if model.rate is None:
         raise NotDerivable("the model has no short rate")
     is_affine = all(line(model.rate, x) for x in model.states)
-    if not (is_affine and gaussian.is_gaussian(model, model.rate)):
+    if not (is_affine and is_gaussian(model, model.rate)):
         raise NotDerivable("the short rate is not normal, so its integral is not normal either")
     whole = with_integral(model, model.rate)
     s = model.fresh("s", "u")
@@ -104,8 +99,8 @@ def integrated_rate_law(model: Model) -> Law:
     return replace(law, steps=(opening, *law.steps))
 
 
-@lru_cache(maxsize=128)
-def joint_law(model: Model) -> JointLaw:
+@cached(maxsize=128)
+def joint_law(model: Diffusion) -> JointLaw:
     """The multivariate normal law of all the states at time t."""
     if not is_gaussian(model):
         raise NotDerivable("the states are not jointly normal")

@@ -1,11 +1,9 @@
 """The stationary law: the speed measure, normalised, where the state settles into it."""
 
-from functools import lru_cache
-
 import sympy as sp
 
 from itoforge.derivations.boundaries.classification import Ends, decide, feller_steps, settles
-from itoforge.derivations.boundaries.feller import LOWER, UPPER, Diffusion, diffusion_of
+from itoforge.derivations.boundaries.feller import LOWER, UPPER, ScalarDiffusion, diffusion_of
 from itoforge.derivations.boundaries.scale_and_speed import speed_kernel
 from itoforge.derivations.laws.derived_law import Law, density_variable, law_of
 from itoforge.derivations.laws.families import (
@@ -22,11 +20,11 @@ from itoforge.derivations.laws.families import (
 from itoforge.derivations.laws.forward import SOLVES, confirm_density
 from itoforge.derivations.laws.gaussian import normal_law
 from itoforge.derivations.linear_odes.integrals import bound_variables
-from itoforge.derivations.moments import gaussian
 from itoforge.derivations.moments.stationary import stationary_moment, stationary_variance
 from itoforge.derivations.result import Step, at_time
-from itoforge.sde.factors import is_driven
-from itoforge.sde.model import Model
+from itoforge.sde.caching import cached
+from itoforge.sde.model import Diffusion
+from itoforge.sde.structure import is_driven, is_gaussian
 from itoforge.symbolic.domains.cases import Case, unsettled
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.factoring import factored
@@ -35,15 +33,15 @@ from itoforge.symbolic.polynomials import polynomial, power_terms
 _TITLE = "Stationary law"
 
 
-@lru_cache(maxsize=128)
-def stationary_law(model: Model, state: int = 0) -> Law:
+@cached(maxsize=128)
+def stationary_law(model: Diffusion, state: int = 0) -> Law:
     """The limit of the law of a state as t → ∞.
 
     The conditions leave out a sticky end, where the limit has an atom beside this density.
     """
     x = model.states[state]
     left = at_time(model, x, sp.oo)
-    if is_driven(model, state) and gaussian.is_gaussian(model, x):
+    if is_driven(model, state) and is_gaussian(model, x):
         centre, spread = stationary_moment(model, 1, state), stationary_variance(model, state)
         needed = unsettled(model.domain, *centre.conditions, *spread.conditions)
         return normal_law(model, _TITLE, left, (centre.expr,) * 2, (spread.expr,) * 2, needed)
@@ -68,7 +66,7 @@ def _has_density(end: Ends, _: Case) -> bool:
     return settles(end) and not (end(LOWER).is_sticky or end(UPPER).is_sticky)
 
 
-def _family(model: Model, diffusion: Diffusion) -> Family:
+def _family(model: Diffusion, diffusion: ScalarDiffusion) -> Family:
     """The named family whose density has the form of the speed density, if there is one."""
     x, (lower, upper) = diffusion.state, diffusion.ends
     kernel = speed_kernel(diffusion)
@@ -107,7 +105,7 @@ def _family(model: Model, diffusion: Diffusion) -> Family:
     return SpeedDensity(shape, y, lower, upper, named(model.fresh("Z", "C"), total))
 
 
-def _bell(model: Model, exponent: sp.Expr, x: sp.Symbol) -> Normal | None:
+def _bell(model: Diffusion, exponent: sp.Expr, x: sp.Symbol) -> Normal | None:
     """The normal law whose density is proportional to exp(exponent), if there is one."""
     terms = polynomial(exponent, [x])
     if terms is None or max(terms, default=None) != (2,):

@@ -1,12 +1,12 @@
 """Transition laws, from the form of the coefficients.
 
 With a variance rate v(t)·(x − c)^p, the state is normal for p = 0, non-central chi-square for p = 1
-and lognormal for p = 2, if its drift has the matching form. For other p, x^(2 − p) has p = 1.
+and lognormal for p = 2, if its drift has the matching form. For other p, (x − c)^(2 − p) has
+p = 1.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import sympy as sp
 
@@ -27,14 +27,21 @@ from itoforge.derivations.laws.gaussian import (
 from itoforge.derivations.linear_odes.integrals import before_poles
 from itoforge.derivations.linear_odes.solve import Solution
 from itoforge.derivations.linear_odes.system import Forms, LinearSystem, Span
-from itoforge.derivations.moments import gaussian
 from itoforge.derivations.result import Step, at_time
-from itoforge.sde.factors import is_driven, own_coefficients
-from itoforge.sde.model import Model
+from itoforge.sde.caching import cached
+from itoforge.sde.model import Diffusion
+from itoforge.sde.structure import (
+    SquareRootFactor,
+    is_driven,
+    is_gaussian,
+    own_coefficients,
+    power_variance,
+    square_root_factor,
+)
 from itoforge.symbolic.domains.cases import nonzero, unsettled
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.factoring import factored, shortest
-from itoforge.symbolic.polynomials import line, power_terms
+from itoforge.symbolic.polynomials import line
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME, function
 
@@ -50,14 +57,15 @@ class _Found:
     spread: tuple[sp.Basic, ...] = ()
 
 
-@lru_cache(maxsize=256)
-def transition_law(model: Model, state: int = 0) -> Law:
+@cached(maxsize=256)
+def transition_law(model: Diffusion, state: int = 0) -> Law:
     """The law of a state at time t, given the starts."""
     x = model.states[state]
-    if is_driven(model, state) and gaussian.is_gaussian(model, x):
+    if is_driven(model, state) and is_gaussian(model, x):
         return linear_law(model, x, "Transition law")
     drift, variance = own_coefficients(model, state)
-    level, centre, power = _as_power(variance, x)
+    noise = power_variance(variance, x)
+    level, centre, power = noise.level, noise.centre, noise.power
     start = model.starts[state] - centre
     moved = drift.xreplace({x: x + centre})
     straight = line(moved, x)
@@ -67,8 +75,10 @@ def transition_law(model: Model, state: int = 0) -> Law:
         found = _chi_square(model, *straight, level, start, centre)
     elif power == 2:
         found = _lognormal(model, x, moved, level, start, centre)
+    elif (factor := square_root_factor(model, state)) and factor.direction == 1:
+        found = _powered(model, factor, model.starts[state] - factor.end)
     else:
-        found = _powered(model, x, moved, level, start, centre, power)
+        raise _no_family(x, drift, level * (x - centre) ** power)
     defined = nonzero(model.domain, sp.denom(centre))
     conditions = unsettled(model.domain, *defined, *found.conditions)
     spread = unsettled(model.domain, TIME > 0, *nonzero(model.domain, level), *found.spread)
@@ -83,8 +93,8 @@ def transition_law(model: Model, state: int = 0) -> Law:
     )
 
 
-@lru_cache(maxsize=128)
-def rate_law(model: Model) -> Law:
+@cached(maxsize=128)
+def rate_law(model: Diffusion) -> Law:
     """The law of the short rate at time t, if it is Gaussian or affine in one chi-square state."""
     if model.rate is None or not model.rate.has(*model.states):
         raise NotDerivable("the model has no random short rate")
@@ -93,7 +103,7 @@ def rate_law(model: Model) -> Law:
     title = "Law of the short rate"
     used = [x for x in model.states if model.rate.has(x)]
     straight = line(model.rate, used[0])
-    if straight and gaussian.is_gaussian(model, model.rate):
+    if straight and is_gaussian(model, model.rate):
         return linear_law(model, model.rate, title)
     if len(used) == 1 and straight:
         law = transition_law(model, model.states.index(used[0]))
@@ -103,7 +113,12 @@ def rate_law(model: Model) -> Law:
 
 
 def _rescaled(
-    model: Model, law: Law, old: NoncentralChiSquare, slope: sp.Expr, offset: sp.Expr, title: str
+    model: Diffusion,
+    law: Law,
+    old: NoncentralChiSquare,
+    slope: sp.Expr,
+    offset: sp.Expr,
+    title: str,
 ) -> Law:
     scale, central, carried = (
         replace(p, expr=slope * p.expr, stable=slope * p.stable)
@@ -126,28 +141,8 @@ def _rescaled(
     return law_of(model, title, left, family, steps, law.conditions, spread)
 
 
-def _as_power(variance: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-    """The level v, the centre c and the power p of a variance rate v·(x − c)^p."""
-    level, varying = factored(variance).as_independent(x, as_Add=False)
-    centres, power = set(), sp.S.Zero
-    for factor in sp.Mul.make_args(varying) if varying.has(x) else ():
-        base, exponent = factor.as_base_exp()
-        straight = line(base, x)
-        if not straight or exponent.has(x, TIME):
-            break
-        centres.add(factored(-straight[1] / straight[0]))
-        level, power = level * straight[0] ** exponent, power + exponent
-    else:
-        if len(centres) <= 1 and not sp.Tuple(*centres).has(TIME):
-            return shortest(level), (*centres, sp.S.Zero)[0], power
-    raise NotDerivable(
-        f"the variance rate {text(variance)} is not a power of a linear function of {x}, "
-        "so the transition law is in none of the families known here"
-    )
-
-
 def _solved(
-    model: Model, rate: sp.Expr, forcing: sp.Expr, start: sp.Expr = sp.S.Zero
+    model: Diffusion, rate: sp.Expr, forcing: sp.Expr, start: sp.Expr = sp.S.Zero
 ) -> tuple[Forms, tuple[sp.Basic, ...]]:
     """The solution of y′ = rate·y + forcing, and the times for which it holds."""
     row = {key: a for key, a in (("y", rate), ("one", forcing)) if a != 0}
@@ -162,7 +157,7 @@ def _equation(words: str, name: sp.Symbol, slope: sp.Expr, value: sp.Expr) -> tu
 
 
 def _normal(
-    model: Model, slope: sp.Expr, intercept: sp.Expr, level: sp.Expr, start: sp.Expr
+    model: Diffusion, slope: sp.Expr, intercept: sp.Expr, level: sp.Expr, start: sp.Expr
 ) -> _Found:
     m, v = model.fresh("m", "m_t"), model.fresh("v", "v_t")
     mean, poles = _solved(model, slope, intercept, start)
@@ -177,7 +172,7 @@ def _normal(
 
 
 def _lognormal(
-    model: Model, x: sp.Symbol, drift: sp.Expr, level: sp.Expr, start: sp.Expr, centre: sp.Expr
+    model: Diffusion, x: sp.Symbol, drift: sp.Expr, level: sp.Expr, start: sp.Expr, centre: sp.Expr
 ) -> _Found:
     z, y = sp.Dummy(positive=True), sp.Dummy(real=True)
     relative = sp.expand_log(sp.expand_mul(drift.xreplace({x: z}) / z)).xreplace({sp.log(z): y})
@@ -199,7 +194,7 @@ def _lognormal(
 
 
 def _chi_square(
-    model: Model,
+    model: Diffusion,
     slope: sp.Expr,
     inflow: sp.Expr,
     level: sp.Expr,
@@ -247,30 +242,19 @@ def _chi_square(
     return _Found(family, slopes, steps, conditions, nonzero(model.domain, sp.numer(degrees)))
 
 
-def _powered(
-    model: Model,
-    x: sp.Symbol,
-    drift: sp.Expr,
-    level: sp.Expr,
-    start: sp.Expr,
-    centre: sp.Expr,
-    power: sp.Expr,
-) -> _Found:
-    z = sp.Dummy(positive=True)
-    terms = power_terms(drift.xreplace({x: z}), z)
-    if centre != 0 or terms is None or not terms.keys() <= {sp.S.One, sp.expand(power - 1)}:
-        raise _no_family(x, drift.xreplace({x: x - centre}), level * (x - centre) ** power)
-    k = factored(2 - power)
-    slope = k * terms.get(sp.S.One, 0)
-    inflow = k * (terms.get(sp.expand(power - 1), 0) + (k - 1) * level / 2)
+def _powered(model: Diffusion, factor: SquareRootFactor, start: sp.Expr) -> _Found:
+    """Derive the law of a state that is a shifted power of a square-root process."""
+    k = factored(factor.power)
+    slope, inflow, level = -factor.speed, factor.inflow, shortest(factor.variance / factor.power**2)
+    y = (factor.state - factor.end) ** k
     inner = _chi_square(model, slope, inflow, k**2 * level, start**k, sp.S.Zero)
     assert isinstance(inner.family, NoncentralChiSquare)
     # Below dimension 2 the power reaches zero, where the state is absorbed or explodes.
     conditions = [start > 0, *nonzero(model.domain, k)]
     noisy = model.domain.given(*conditions, *nonzero(model.domain, level))
     conditions += unsettled(noisy, inner.family.degrees.expr >= 2)
-    opening = Step(f"By Itô's lemma, {text(x**k)} has the drift", None, slope * x**k + inflow)
-    family = PoweredChiSquare(inner.family, fixed(1 / k))
+    opening = Step(f"By Itô's lemma, {text(y)} has the drift", None, slope * y + inflow)
+    family = PoweredChiSquare(inner.family, fixed(1 / k), fixed(factor.end))
     poles = [condition for condition in inner.conditions if condition.has(TIME)]
     return _Found(family, inner.slopes, (opening, *inner.steps), (*conditions, *poles))
 

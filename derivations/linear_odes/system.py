@@ -3,21 +3,18 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations_with_replacement
 from typing import Any, NamedTuple
 
 import sympy as sp
 from sympy.utilities.iterables import strongly_connected_components
 
+from itoforge.sde.generator import on_monomial
+from itoforge.sde.terms import Drift, Term
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import (
     Monomial,
     Polynomial,
-    collected,
-    lowered,
-    polynomial,
     power_product,
-    times,
 )
 from itoforge.symbolic.symbols import TIME
 
@@ -121,34 +118,22 @@ def closure(seeds: Iterable[Unknown], row_of: Callable[..., Row]) -> dict[Unknow
 
 @dataclass(frozen=True)
 class StateEquations:
-    """Variables with a drift and, unless they are deterministic, an instantaneous covariance."""
+    """Variables with a drift and, unless they are deterministic, the terms of their noise."""
 
     variables: tuple[sp.Symbol, ...]
     starts: tuple[sp.Expr, ...]
     drift: tuple[sp.Expr, ...]
-    covariance: sp.ImmutableMatrix | None = None
+    noise: tuple[Term, ...] = ()
 
     @cached_property
-    def _terms(self) -> list[tuple[tuple[int, ...], Polynomial | None]]:
-        """The generator, as the variables to differentiate by and the coefficient of that."""
-        terms: list[tuple[tuple[int, ...], sp.Expr]] = [((i,), a) for i, a in enumerate(self.drift)]
-        if self.covariance is not None:
-            pairs = combinations_with_replacement(range(len(self.variables)), 2)
-            terms += [((i, j), self.covariance[i, j] / (2 if i == j else 1)) for i, j in pairs]
-        return [(by, polynomial(a, self.variables)) for by, a in terms if a != 0]
+    def terms(self) -> tuple[Term, ...]:
+        return (Drift(self.variables, self.drift), *self.noise)
 
     def image(self, monomial: Monomial) -> Polynomial:
-        """The generator applied to a monomial."""
-        found = []
-        for by, coefficient in self._terms:
-            rest, count = monomial, 1
-            for index in by:
-                rest, count = lowered(rest, index), count * rest[index]
-            if count and coefficient is None:
-                raise NotClosed(monomial)
-            if count and coefficient:
-                found += [(times(rest, m), count * a) for m, a in coefficient.items()]
-        return collected(found)
+        """Apply the generator to a monomial, or raise NotClosed."""
+        if (found := on_monomial(self.terms, monomial)) is None:
+            raise NotClosed(monomial)
+        return found
 
     def system(self, monomials: Iterable[Monomial]) -> LinearSystem:
         """The equations for the expectations of these monomials and of all that they need."""

@@ -11,6 +11,8 @@ from itoforge.derivations.result import COV, VAR, E, Step, at_time
 from itoforge.sde.generator import generator
 from itoforge.sde.growth import FastGrowth, finite_moment_conditions, numeraire_conditions
 from itoforge.sde.model import Model, reduced
+from itoforge.sde.structure import is_linear
+from itoforge.sde.terms import Brownian
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.factoring import factored
 from itoforge.symbolic.polynomials import Polynomial, polynomial, power_product
@@ -77,8 +79,8 @@ class MomentFlow:
 def raw_flow(model: Model) -> MomentFlow:
     """The states themselves."""
     drift = tuple(reduced(model, mu) for mu in model.drift)
-    covariance = model.covariance.applyfunc(lambda entry: reduced(model, entry))
-    flow = StateEquations(model.states, model.starts, drift, covariance)
+    noise = tuple(term.mapped(lambda entry: reduced(model, entry)) for term in model.terms[1:])
+    flow = StateEquations(model.states, model.starts, drift, noise)
     return MomentFlow(model, flow, tuple(at_time(model, x) for x in model.states))
 
 
@@ -90,24 +92,19 @@ def central_flow(model: Model) -> MomentFlow:
     a variance, such as 1 − x, is one more variable, so that it is not formed by subtraction either.
     """
     raw, count = raw_flow(model).flow, len(model.states)
-    assert raw.covariance is not None
+    covariance = model.as_diffusion().covariance.applyfunc(lambda entry: reduced(model, entry))
     deviations = [sp.Dummy(f"d{i}", real=True) for i in range(count)]
     path = [sp.Dummy(f"m{i}", real=True) for i in range(count)]
     on_path = dict(zip(model.states, path, strict=True))
     moved = {x: m + d for x, m, d in zip(model.states, path, deviations, strict=True)}
-    is_linear = all(
-        (terms := polynomial(mu, model.states)) is not None and all(sum(m) <= 1 for m in terms)
-        for mu in raw.drift
-    )
-    centres = [
-        E(at_time(model, x)) if is_linear else function(f"m_{x}")(TIME) for x in model.states
-    ]
+    is_mean = all(is_linear(model, mu) for mu in raw.drift)
+    centres = [E(at_time(model, x)) if is_mean else function(f"m_{x}")(TIME) for x in model.states]
     variables, starts = [*deviations, *path], [*[sp.S.Zero] * count, *model.starts]
     drift = [mu.xreplace(moved) - mu.xreplace(on_path) for mu in raw.drift]
     drift += [mu.xreplace(on_path) for mu in raw.drift]
     meanings = [at_time(model, x) - m for x, m in zip(model.states, centres, strict=True)] + centres
 
-    covariance = raw.covariance.applyfunc(lambda e: factored(e) if e.has(sp.Add) else e)
+    covariance = covariance.applyfunc(lambda e: factored(e) if e.has(sp.Add) else e)
     lines: dict[sp.Expr, sp.Expr] = {}
     for line in sp.ordered(covariance.atoms(sp.Add)):
         for i, x in enumerate(model.states):
@@ -119,8 +116,9 @@ def central_flow(model: Model) -> MomentFlow:
                 drift.append(equation[0] * level + equation[1])
                 meanings.append(line.xreplace({x: centres[i]}))
     padded = sp.diag(covariance.xreplace({**lines, **moved}), sp.zeros(len(variables) - count))
-    flow = StateEquations(tuple(variables), tuple(starts), tuple(drift), sp.ImmutableMatrix(padded))
-    return MomentFlow(model, flow, tuple(meanings), is_linear)
+    noise = Brownian(tuple(variables), sp.ImmutableMatrix(padded))
+    flow = StateEquations(noise.variables, tuple(starts), tuple(drift), (noise,))
+    return MomentFlow(model, flow, tuple(meanings), is_mean)
 
 
 def _own_equation(

@@ -5,18 +5,7 @@ from functools import cache
 
 import sympy as sp
 
-from itoforge.sde.growth import driving_states
-from itoforge.sde.model import Model
 from itoforge.symbolic.polynomials import Monomial, lowered, polynomial
-
-
-def is_gaussian(model: Model, expr: sp.Expr) -> bool:
-    """Whether the states in `expr` have a linear drift and a noise that is free of the states."""
-    places = [model.states.index(x) for x in driving_states(model, expr.free_symbols)]
-    drifts = [polynomial(model.drift[i], model.states) for i in places]
-    return not model.covariance.extract(places, places).has(*model.states) and all(
-        terms is not None and all(sum(m) <= 1 for m in terms) for terms in drifts
-    )
 
 
 def normal_moment(

@@ -7,8 +7,9 @@ import sympy as sp
 
 from itoforge.derivations.affine.transform import log_transform
 from itoforge.derivations.result import COV, VAR, Derived, E, Step, at_time
-from itoforge.sde.affine import geometric_states, log_model
+from itoforge.sde.affine import log_model
 from itoforge.sde.model import Model
+from itoforge.sde.structure import geometric_states
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import Monomial, polynomial, power_product, times
 from itoforge.symbolic.stable_functions import Expm1

@@ -22,7 +22,7 @@ from itoforge.derivations.moments.equations import (
     raw_flow,
     validity,
 )
-from itoforge.derivations.moments.gaussian import is_gaussian, normal_moment
+from itoforge.derivations.moments.gaussian import normal_moment
 from itoforge.derivations.moments.geometric import (
     geometric_covariance,
     geometric_moment,
@@ -31,8 +31,9 @@ from itoforge.derivations.moments.geometric import (
 from itoforge.derivations.result import COV, VAR, Derived, E, Step, at_time
 from itoforge.files.errors import InputError
 from itoforge.sde.generator import differential, loadings
-from itoforge.sde.growth import FastGrowth, driving_states
+from itoforge.sde.growth import FastGrowth
 from itoforge.sde.model import Model
+from itoforge.sde.structure import driving_states, is_gaussian
 from itoforge.symbolic.factoring import factored
 from itoforge.symbolic.polynomials import power_product
 from itoforge.symbolic.symbols import TIME

@@ -3,13 +3,13 @@
 import sympy as sp
 
 from itoforge.derivations.result import VAR, Derived, Step, at_time
-from itoforge.sde.factors import own_coefficients
-from itoforge.sde.model import Model
+from itoforge.sde.model import Diffusion
+from itoforge.sde.structure import own_coefficients
 from itoforge.symbolic.factoring import shortest
 from itoforge.symbolic.symbols import TIME, function
 
 
-def elasticity(model: Model, state: int = 0) -> Derived:
+def elasticity(model: Diffusion, state: int = 0) -> Derived:
     """The relative change of a state's volatility for a relative change of the state."""
     x = model.states[state]
     _, variance = own_coefficients(model, state)
@@ -26,7 +26,7 @@ def elasticity(model: Model, state: int = 0) -> Derived:
     return Derived("Elasticity of the volatility", left, expr, tuple(steps), stable=expr)
 
 
-def euler_step(model: Model, state: int = 0) -> Derived:
+def euler_step(model: Diffusion, state: int = 0) -> Derived:
     """The state a time h later, to first order, with a standard normal epsilon for each noise."""
     x, h = model.states[state], model.fresh("h", "Delta")
     numbers = [""] if len(model.noises) == 1 else range(1, len(model.noises) + 1)

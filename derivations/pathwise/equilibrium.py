@@ -5,14 +5,14 @@ rate is minus the relative drift of ζ, and the price of a noise is minus its co
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import sympy as sp
 
 from itoforge.derivations.result import Derived, Step
 from itoforge.files.errors import InputError
+from itoforge.sde.caching import cached
 from itoforge.sde.generator import differential, generator, loadings
-from itoforge.sde.model import Model
+from itoforge.sde.model import Diffusion, Model
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.factoring import factored, shortest
 from itoforge.symbolic.polynomials import polynomial, power_product
@@ -24,7 +24,7 @@ class Equilibrium(Derived):
     """The short rate, with the price of each noise, and the model that has both."""
 
     prices: tuple[Derived, ...]
-    model: Model
+    model: Diffusion
 
     def __str__(self) -> str:
         return "\n".join([super().__str__(), *map(str, self.prices)])
@@ -35,7 +35,7 @@ class Equilibrium(Derived):
         return r",\quad ".join([super().latex(), *(price.latex() for price in self.prices)])
 
 
-@lru_cache(maxsize=64)
+@cached(maxsize=64)
 def consumption_equilibrium(
     model: Model,
     state: int = 0,
@@ -43,6 +43,7 @@ def consumption_equilibrium(
     impatience: sp.Expr | None = None,
 ) -> Equilibrium:
     """For an investor with constant relative risk aversion who consumes this state."""
+    model = model.as_diffusion()
     c = model.states[state]
     gamma = model.fresh("gamma", "R") if risk_aversion is None else risk_aversion
     delta = model.fresh("delta", "beta") if impatience is None else impatience
@@ -58,9 +59,10 @@ def consumption_equilibrium(
     return _implied(model, model, marginal, [Step(words, _deflator(model), marginal)])
 
 
-@lru_cache(maxsize=64)
+@cached(maxsize=64)
 def production_equilibrium(model: Model, state: int = 0) -> Equilibrium:
     """For an investor with log utility and no horizon, whose wealth earns this state's return."""
+    model = model.as_diffusion()
     eta = model.states[state]
     growth = _relative(model.drift[state], eta)
     risks = [_relative(entry, eta) for entry in model.diffusion.row(state)]
@@ -73,7 +75,7 @@ def production_equilibrium(model: Model, state: int = 0) -> Equilibrium:
     W, c, A = model.fresh("V", "Y"), model.fresh("c", "C"), model.fresh("A", "K")
     delta = model.fresh("delta", "beta")
 
-    def investor(consumption: sp.Expr) -> Model:
+    def investor(consumption: sp.Expr) -> Diffusion:
         return replace(
             model,
             states=(*model.states, W),
@@ -108,7 +110,7 @@ def production_equilibrium(model: Model, state: int = 0) -> Equilibrium:
     return _implied(model, investor(consumption), marginal, steps)
 
 
-def _deflator(model: Model) -> sp.Symbol:
+def _deflator(model: Diffusion) -> sp.Symbol:
     return model.fresh("zeta", "M")
 
 
@@ -116,7 +118,9 @@ def _relative(expr: sp.Expr, level: sp.Expr) -> sp.Expr:
     return shortest(sp.Add(*(sp.powsimp(term / level) for term in sp.Add.make_args(expr))))
 
 
-def _implied(model: Model, economy: Model, marginal: sp.Expr, steps: list[Step]) -> Equilibrium:
+def _implied(
+    model: Diffusion, economy: Diffusion, marginal: sp.Expr, steps: list[Step]
+) -> Equilibrium:
     zeta = _deflator(model)
     # Through the logarithm, whose derivatives are free of the level of marginal utility.
     logarithm = sp.expand_log(sp.log(marginal), force=True)
@@ -150,7 +154,7 @@ def _implied(model: Model, economy: Model, marginal: sp.Expr, steps: list[Step])
     return Equilibrium(title, r, rate, tuple(steps), prices=tuple(prices), model=priced)
 
 
-def _gathered(expr: sp.Expr, model: Model) -> sp.Expr:
+def _gathered(expr: sp.Expr, model: Diffusion) -> sp.Expr:
     """A polynomial in the states, with each coefficient collected by the model's parameters."""
     terms = polynomial(expr, model.states)
     if terms is None:

@@ -4,11 +4,11 @@ import sympy as sp
 
 from itoforge.derivations.result import Derived, Step
 from itoforge.sde.generator import differential, generator, loadings
-from itoforge.sde.model import Model
+from itoforge.sde.model import Diffusion
 from itoforge.symbolic.symbols import DT, TIME, symbol
 
 
-def ito(model: Model, f: sp.Expr) -> Derived:
+def ito(model: Diffusion, f: sp.Expr) -> Derived:
     """d(f) by Itô's lemma, for f twice differentiable in the states."""
     left = sp.Function("d")(f)
     f_symbol = model.fresh("f", "g")
@@ -34,7 +34,7 @@ def ito(model: Model, f: sp.Expr) -> Derived:
     return Derived("Itô's lemma", left, result, tuple(steps))
 
 
-def _tidy(expr: sp.Expr, model: Model) -> sp.Expr:
+def _tidy(expr: sp.Expr, model: Diffusion) -> sp.Expr:
     """The shortest of a few ways to write a coefficient."""
     expanded = sp.powsimp(sp.expand(expr))
     forms = (expr, sp.collect(expanded, model.states), sp.factor_terms(expanded))

@@ -1,7 +1,6 @@
 """Changes of measure, by Girsanov's theorem."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import sympy as sp
 
@@ -10,13 +9,13 @@ from itoforge.derivations.linear_odes.integrals import bound_variables
 from itoforge.derivations.pathwise.paths import against_noise
 from itoforge.derivations.pathwise.transformations import new_noise, one_state
 from itoforge.derivations.result import Derived, Step, at_time
-from itoforge.sde.factors import own_coefficients
+from itoforge.sde.caching import cached
 from itoforge.sde.generator import differential, generator, loadings, noise_differentials
-from itoforge.sde.model import Model
+from itoforge.sde.model import Diffusion
+from itoforge.sde.structure import affine_state, own_coefficients
 from itoforge.symbolic.domains.cases import nonzero, unsettled
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.factoring import factored, shortest
-from itoforge.symbolic.polynomials import line
 from itoforge.symbolic.symbols import DT, TIME, function
 
 
@@ -24,10 +23,10 @@ from itoforge.symbolic.symbols import DT, TIME, function
 class MeasureChange(Derived):
     """`expr` is the density of the old measure against the new, under which `model` holds."""
 
-    model: Model
+    model: Diffusion
 
 
-def _accumulated(model: Model, f: sp.Expr, s: sp.Symbol) -> sp.Expr:
+def _accumulated(model: Diffusion, f: sp.Expr, s: sp.Symbol) -> sp.Expr:
     """∫₀ᵗ f ds along the path."""
     steady, moving = at_time(model, f.xreplace({TIME: s}), s).as_independent(s, as_Add=True)
     if moving == 0:
@@ -36,12 +35,12 @@ def _accumulated(model: Model, f: sp.Expr, s: sp.Symbol) -> sp.Expr:
     return steady * TIME + constant * sp.Integral(varying, (s, 0, TIME))
 
 
-def _variable(model: Model) -> sp.Dummy:
+def _variable(model: Diffusion) -> sp.Dummy:
     return bound_variables(1, sp.S.Zero, (*model.states, *model.parameters, *model.functions))[0]
 
 
-@lru_cache(maxsize=128)
-def deflator(model: Model) -> Derived:
+@cached(maxsize=128)
+def deflator(model: Diffusion) -> Derived:
     """The state-price deflator: ζ(t) times any price is a local martingale in the real world."""
     rate, prices, s = short_rate(model), sp.Matrix(model.risk), _variable(model)
     determinant = factored(model.correlation.det()) if any(prices) else sp.S.One
@@ -75,8 +74,8 @@ def deflator(model: Model) -> Derived:
     return Derived("State-price deflator", left, expr, steps, nonzero(model.domain, determinant))
 
 
-@lru_cache(maxsize=128)
-def pricing_dynamics(model: Model, state: int = 0) -> Derived:
+@cached(maxsize=128)
+def pricing_dynamics(model: Diffusion, state: int = 0) -> Derived:
     """The SDE of a state under the pricing measure."""
     x, pricing = model.states[state], model.risk_neutral
     left = function("d")(x)
@@ -88,19 +87,17 @@ def pricing_dynamics(model: Model, state: int = 0) -> Derived:
     return Derived("Dynamics under the pricing measure", left, expr, tuple(steps))
 
 
-@lru_cache(maxsize=128)
-def to_squared_bessel(model: Model, state: int = 0) -> MeasureChange:
+@cached(maxsize=128)
+def to_squared_bessel(model: Diffusion, state: int = 0) -> MeasureChange:
     """Rescale a square-root state and remove its reversion, leaving a squared Bessel process."""
     x = model.states[state]
     drift, variance = own_coefficients(model, state)
-    pull, noise = line(drift, x), line(variance, x)
-    if not (pull and noise and noise[0] != 0 and noise[1] == 0) or sp.Tuple(drift, variance).has(
-        TIME
-    ):
+    form = affine_state(model, state)
+    if not (form and form.is_square_root) or sp.Tuple(drift, variance).has(TIME):
         raise NotDerivable(f"{x} is not a square-root process with constant coefficients")
-    y, scale, s = model.fresh("X", "Y", "U"), 4 / noise[0], _variable(model)
-    dimension, start = factored(scale * pull[1]), scale * model.starts[state]
-    conditions = nonzero(model.domain, noise[0])
+    y, scale, s = model.fresh("X", "Y", "U"), 4 / form.loading, _variable(model)
+    dimension, start = factored(scale * form.inflow), scale * model.starts[state]
+    conditions = nonzero(model.domain, form.loading)
     bessel = replace(
         one_state(model, y, start, dimension, 2 * sp.sqrt(y), new_noise(model)),
         rate=None,

@@ -6,7 +6,6 @@ exponential of the proportional parts, and Y free of the state.
 """
 
 from dataclasses import replace
-from functools import lru_cache
 
 import sympy as sp
 
@@ -18,38 +17,39 @@ from itoforge.derivations.moments.transient import propagator
 from itoforge.derivations.pathwise.paths import against_noise
 from itoforge.derivations.pathwise.transformations import transformed
 from itoforge.derivations.result import Derived, Step, at_time
+from itoforge.sde.caching import cached
 from itoforge.sde.generator import differential, generator, loadings
-from itoforge.sde.growth import driving_states
-from itoforge.sde.model import Model
+from itoforge.sde.model import Diffusion, Model, reduced
+from itoforge.sde.structure import driving_states, is_linear
 from itoforge.symbolic.domains.cases import unsettled
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.factoring import shortest
-from itoforge.symbolic.polynomials import line, polynomial
+from itoforge.symbolic.polynomials import line
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME, function
 
 
 def strong_solution(model: Model, state: int = 0) -> Derived:
     """X(t) in terms of the starts and the path of the noise alone."""
-    found = integral_representation(model, state)
-    if not _is_explicit(model, found):
+    found = integral_representation(model.as_diffusion(), state)
+    if not _is_explicit(model.as_diffusion(), found):
         x = model.states[state]
         raise NotDerivable(f"the noise of {x} is not linear, so {x} has no explicit solution")
     return found
 
 
-@lru_cache(maxsize=128)
-def integral_representation(model: Model, state: int = 0) -> Derived:
+@cached(maxsize=128)
+def integral_representation(model: Diffusion, state: int = 0) -> Derived:
     """X(t) with the linear part of its equation solved; states may remain under the integrals."""
     found = _representation(model, state)
     return replace(found, title="Solution") if _is_explicit(model, found) else found
 
 
-def _is_explicit(model: Model, found: Derived) -> bool:
+def _is_explicit(model: Diffusion, found: Derived) -> bool:
     return not found.expr.has(*(function(str(x)) for x in model.states))
 
 
-def _representation(model: Model, state: int) -> Derived:
+def _representation(model: Diffusion, state: int) -> Derived:
     x = model.states[state]
     block = [model.states.index(y) for y in driving_states(model, [x])]
     drift = line(model.drift[state], x)
@@ -58,29 +58,28 @@ def _representation(model: Model, state: int) -> Derived:
     straight = [noise for noise in noises if noise]
     if drift and len(straight) == len(noises) and any(b for b, _ in straight) and not feeds_back:
         return _by_exponential(model, state, drift, straight)
-    terms = [polynomial(raw_flow(model).flow.drift[i], model.states) for i in block]
-    if all(each is not None and all(sum(m) <= 1 for m in each) for each in terms):
+    if all(is_linear(model, reduced(model, model.drift[i])) for i in block):
         return _by_propagator(model, state, block)
     if len(block) == 1 and model.drift[state].has(sp.log(x)):
         return _by_logarithm(model, state)
     raise NotDerivable(f"the drift {text(model.drift[state])} is not linear in the states")
 
 
-def _variables(model: Model, how_many: int, inner: sp.Expr = sp.S.Zero) -> list[sp.Dummy]:
+def _variables(model: Diffusion, how_many: int, inner: sp.Expr = sp.S.Zero) -> list[sp.Dummy]:
     return bound_variables(how_many, inner, (*model.states, *model.parameters, *model.functions))
 
 
-def _on_path(model: Model, expr: sp.Expr, s: sp.Symbol) -> sp.Expr:
+def _on_path(model: Diffusion, expr: sp.Expr, s: sp.Symbol) -> sp.Expr:
     return at_time(model, expr.xreplace({TIME: s}), s)
 
 
-def _poles(model: Model, block: list[int]) -> tuple[sp.Basic, ...]:
+def _poles(model: Diffusion, block: list[int]) -> tuple[sp.Basic, ...]:
     coefficients = (c for i in block for c in (model.drift[i], *model.diffusion.row(i)))
     parts = (p for c in coefficients for p in c.atoms(sp.Pow) if not p.has(*model.states))
     return before_poles(sp.ordered(set(parts)), model.domain)
 
 
-def _by_propagator(model: Model, state: int, block: list[int]) -> Derived:
+def _by_propagator(model: Diffusion, state: int, block: list[int]) -> Derived:
     x, flow = model.states[state], raw_flow(model)
     weights = flow.polynomial(x)
     taken = (*model.states, *model.parameters, *model.functions)
@@ -115,7 +114,10 @@ def _by_propagator(model: Model, state: int, block: list[int]) -> Derived:
 
 
 def _by_exponential(
-    model: Model, state: int, drift: tuple[sp.Expr, sp.Expr], noises: list[tuple[sp.Expr, sp.Expr]]
+    model: Diffusion,
+    state: int,
+    drift: tuple[sp.Expr, sp.Expr],
+    noises: list[tuple[sp.Expr, sp.Expr]],
 ) -> Derived:
     x = model.states[state]
     slopes, levels = (sp.Matrix([noise[k] for noise in noises]) for k in (0, 1))
@@ -162,7 +164,12 @@ def _by_exponential(
 
 
 def _confirm_product(
-    model: Model, state: int, growth: sp.Expr, inflow: sp.Expr, slopes: sp.Matrix, levels: sp.Matrix
+    model: Diffusion,
+    state: int,
+    growth: sp.Expr,
+    inflow: sp.Expr,
+    slopes: sp.Matrix,
+    levels: sp.Matrix,
 ) -> None:
     """Itô's lemma for exp(L)·Y, with L and Y as the solution defines them, must give the SDE."""
     L, Y = sp.Dummy(real=True), sp.Dummy(real=True)
@@ -180,7 +187,7 @@ def _confirm_product(
             raise NotDerivable("the solution that was found fails its substitution into the SDE")
 
 
-def _by_logarithm(model: Model, state: int) -> Derived:
+def _by_logarithm(model: Diffusion, state: int) -> Derived:
     x = model.states[state]
     logarithm = transformed(model, sp.log(x))
     if logarithm.model.noises != model.noises:

@@ -13,9 +13,9 @@ from itoforge.derivations.pathwise.transformations import (
 )
 from itoforge.derivations.result import Step
 from itoforge.files.errors import InputError
-from itoforge.sde.factors import own_coefficients
 from itoforge.sde.generator import differential, generator, loadings
-from itoforge.sde.model import Model
+from itoforge.sde.model import Diffusion
+from itoforge.sde.structure import affine_state, own_coefficients
 from itoforge.symbolic.domains.cases import nonzero, unsettled
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.factoring import factored, shortest
@@ -24,7 +24,7 @@ from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME, function
 
 
-def sum_of_squares(model: Model, n: sp.Expr | int, state: int = 0) -> DerivedSde:
+def sum_of_squares(model: Diffusion, n: sp.Expr | int, state: int = 0) -> DerivedSde:
     """The SDE of X₁² + … + Xₙ², for n independent copies of a state that share its start."""
     n, x = sp.S(n), model.states[state]
     if n.has(TIME, *model.states) or (n.is_number and not (n.is_Integer and n > 0)):
@@ -71,20 +71,20 @@ def sum_of_squares(model: Model, n: sp.Expr | int, state: int = 0) -> DerivedSde
     return dynamics(model, own_model, "Sum of squares", steps, ((r, definition),))
 
 
-def squared_components(model: Model, state: int = 0) -> DerivedSde:
+def squared_components(model: Diffusion, state: int = 0) -> DerivedSde:
     """The Ornstein-Uhlenbeck process of which a square-root state is a sum of squared copies."""
     x = model.states[state]
     drift, variance = own_coefficients(model, state)
-    pull, noise = line(drift, x), line(variance, x)
-    if not (pull and noise and noise[0] != 0 and noise[1] == 0):
+    form = affine_state(model, state)
+    if not (form and form.is_square_root):
         raise NotDerivable(f"{x} is not a square-root process")
-    count = factored(4 * pull[1] / noise[0])
+    count = factored(4 * form.inflow / form.loading)
     if count.has(TIME) or (count.is_number and not (count.is_Integer and count > 0)):
         raise NotDerivable(f"the dimension {text(count)} of {x} is not a positive whole number")
     y, n = model.fresh("X", "Y", "U"), model.fresh("n", "m")
     start = sp.sqrt(model.starts[state] / count)
-    root = square_root(model, noise[0], y) / 2
-    part = one_state(model, y, start, pull[0] * y / 2, root, new_noise(model))
+    root = square_root(model, form.loading, y) / 2
+    part = one_state(model, y, start, form.slope * y / 2, root, new_noise(model))
     part = replace(part, rate=None)
     summed = sum_of_squares(part, n)
     back = {n: count, summed.model.states[0]: x}
@@ -105,7 +105,9 @@ def squared_components(model: Model, state: int = 0) -> DerivedSde:
         left,
         expr,
         steps,
-        unsettled(model.domain, *nonzero(model.domain, noise[0]), *nonzero(model.domain, pull[1])),
+        unsettled(
+            model.domain, *nonzero(model.domain, form.loading), *nonzero(model.domain, form.inflow)
+        ),
         abbreviations=((x, definition), (n, count)),
         short=expr,
         model=part,

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import mpmath as mp
 import sympy as sp
@@ -10,8 +9,9 @@ from sympy.core.function import AppliedUndef
 
 from itoforge.derivations.pathwise.ito import ito
 from itoforge.derivations.result import Derived, Step
+from itoforge.sde.caching import cached
 from itoforge.sde.generator import differential, generator, loadings
-from itoforge.sde.model import Model
+from itoforge.sde.model import Diffusion
 from itoforge.sde.wellposed import with_implied_domain
 from itoforge.symbolic.domains.cases import unsettled
 from itoforge.symbolic.errors import NotDerivable
@@ -26,14 +26,14 @@ from itoforge.symbolic.symbols import TIME, function
 class DerivedSde(Derived):
     """An SDE that was derived, and the one-state model that it defines."""
 
-    model: Model
+    model: Diffusion
 
 
 Dynamics = DerivedSde  # the name in stored pickles
 
 
-@lru_cache(maxsize=128)
-def transformed(model: Model, f: sp.Expr, name: str = "") -> DerivedSde:
+@cached(maxsize=128)
+def transformed(model: Diffusion, f: sp.Expr, name: str = "") -> DerivedSde:
     """The SDE of y = f(t, states), if its drift and variance rate are functions of t and y."""
     y = model.fresh(*filter(None, (name, "y", "z", "u")))
     if not f.has(*model.states):
@@ -63,13 +63,13 @@ def transformed(model: Model, f: sp.Expr, name: str = "") -> DerivedSde:
     start = f.xreplace({**dict(zip(model.states, model.starts, strict=True)), TIME: sp.S.Zero})
     price = shortest(sp.powsimp(premium / noise)) if premium and noise != 0 else sp.S.Zero
     own = one_state(model, y, start, drift, noise, driver)
-    own = with_implied_domain(replace(own, rate=rate, risk=(price,)))
-    return dynamics(model, own, f"DerivedSde of {text(f)}", steps, ((y, f),))
+    own = with_implied_domain(replace(own, rate=rate, risk=(price,))).as_diffusion()
+    return dynamics(model, own, f"Dynamics of {text(f)}", steps, ((y, f),))
 
 
 def one_state(
-    model: Model, y: sp.Symbol, start: sp.Expr, drift: sp.Expr, noise: sp.Expr, driver: str
-) -> Model:
+    model: Diffusion, y: sp.Symbol, start: sp.Expr, drift: sp.Expr, noise: sp.Expr, driver: str
+) -> Diffusion:
     """The model dy = drift dt + noise d(driver), on the parameters of `model`."""
     return replace(
         model,
@@ -87,8 +87,8 @@ def one_state(
 
 
 def dynamics(
-    old: Model,
-    new: Model,
+    old: Diffusion,
+    new: Diffusion,
     title: str,
     steps: list[Step],
     names: tuple[tuple[sp.Expr, sp.Expr], ...],
@@ -120,14 +120,14 @@ def dynamics(
     )
 
 
-def new_noise(model: Model) -> str:
+def new_noise(model: Diffusion) -> str:
     """A name for one more Brownian motion."""
     taken = {*model.noises, *map(str, (*model.states, *model.parameters))}
     names = ("W", "B", "Z", *(f"W{n}" for n in range(len(taken) + 1)))
     return next(name for name in names if name not in taken)
 
 
-def square_root(model: Model, variance: sp.Expr, y: sp.Symbol) -> sp.Expr:
+def square_root(model: Diffusion, variance: sp.Expr, y: sp.Symbol) -> sp.Expr:
     """A root of a variance rate. Its sign is free, so squares come out with no absolute value."""
     outside, inside = sp.S.One, sp.S.One
     for factor in sp.Mul.make_args(factored(variance)):
@@ -144,7 +144,7 @@ def square_root(model: Model, variance: sp.Expr, y: sp.Symbol) -> sp.Expr:
 class _Rewriter:
     """Writes functions of the states as functions of y = f, by solving for one of the states."""
 
-    def __init__(self, model: Model, f: sp.Expr, y: sp.Symbol) -> None:
+    def __init__(self, model: Diffusion, f: sp.Expr, y: sp.Symbol) -> None:
         self._model, self._f, self._y = model, f, y
         is_positive = model.state_domain.implies(f >= 0)
         self._signed = sp.Dummy(str(y), positive=True) if is_positive else y

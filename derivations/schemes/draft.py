@@ -14,11 +14,11 @@ from itoforge.derivations.schemes.recipe import (
     Minimum,
     OfTime,
 )
-from itoforge.sde.model import Model
+from itoforge.sde.model import Diffusion
 from itoforge.symbolic.symbols import TIME
 
 
-def working_bounds(model: Model) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
+def working_bounds(model: Diffusion) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
     """The model's bounds, lifted at the parameter values that remove their cause.
 
     r^γ keeps r from going negative, unless γ = 0. A drift of a/x keeps a positive x so, if a > 0.
@@ -43,7 +43,7 @@ def working_bounds(model: Model) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
     return tuple(found)
 
 
-def _pole_strength(model: Model, index: int) -> sp.Expr | None:
+def _pole_strength(model: Diffusion, index: int) -> sp.Expr | None:
     """The constant a of the steepest term a/xⁿ in a state's own drift."""
     state, strengths = model.states[index], dict[int, sp.Expr]()
     for term in sp.Add.make_args(sp.expand_mul(model.drift[index])):
@@ -59,7 +59,7 @@ def _pole_strength(model: Model, index: int) -> sp.Expr | None:
 class Draft:
     """Collects the assignments of one step."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Diffusion) -> None:
         self.model = model
         self.assignments: list[Assignment] = []
         self.bounds = dict(zip(model.states, working_bounds(model), strict=True))

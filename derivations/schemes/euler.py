@@ -11,7 +11,7 @@ import sympy as sp
 from itoforge.derivations.schemes import taming
 from itoforge.derivations.schemes.draft import Draft
 from itoforge.derivations.schemes.recipe import STEP, Orders, Scheme
-from itoforge.sde.model import Model
+from itoforge.sde.model import Diffusion
 
 ORDERS = Orders(strong=0.5, weak=1)
 ADDITIVE_ORDERS = Orders(strong=1, weak=1)
@@ -27,7 +27,7 @@ class Terms:
     moves: dict[sp.Symbol, sp.Expr]
 
 
-def euler(model: Model) -> Scheme:
+def euler(model: Diffusion) -> Scheme:
     draft = Draft(model)
     results = finish(draft, terms(draft).moves)
     truncated = any(not end.is_infinite for ends in model.bounds for end in ends)

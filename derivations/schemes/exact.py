@@ -6,7 +6,6 @@ drawn from its non-central chi-square law.
 """
 
 import math
-from dataclasses import dataclass
 
 import sympy as sp
 
@@ -20,8 +19,14 @@ from itoforge.derivations.schemes.recipe import (
     Scheme,
     of_time,
 )
-from itoforge.derivations.schemes.square_root import Factor, StepMean, square_root_factor
-from itoforge.sde.model import Model
+from itoforge.derivations.schemes.square_root import StepMean
+from itoforge.sde.model import Diffusion
+from itoforge.sde.structure import (
+    GaussianCoordinate,
+    SquareRootFactor,
+    gaussian_coordinate,
+    square_root_factor,
+)
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import polynomial
 from itoforge.symbolic.symbols import TIME
@@ -29,26 +34,12 @@ from itoforge.symbolic.symbols import TIME
 ORDERS = Orders(strong=1, weak=math.inf)
 
 
-@dataclass(frozen=True)
-class _Gaussian:
-    """d(coordinate) = drift dt + loadings·dW, for the state or for log(state − centre)."""
-
-    state: sp.Symbol
-    centre: sp.Expr | None
-    drift: sp.Expr
-    loadings: tuple[sp.Expr, ...]
-
-    @property
-    def coordinate(self) -> sp.Expr:
-        return self.state if self.centre is None else sp.log(self.state - self.centre)
-
-
-def exact(model: Model) -> Scheme:
+def exact(model: Diffusion) -> Scheme:
     if model.correlation.has(*model.states):
         raise NotDerivable("the correlation depends on the states")
-    found = [_gaussian(model, i) or _factor(model, i) for i in range(len(model.states))]
-    gaussians = [each for each in found if isinstance(each, _Gaussian)]
-    factors = [each for each in found if isinstance(each, Factor)]
+    found = [gaussian_coordinate(model, i) or _factor(model, i) for i in range(len(model.states))]
+    gaussians = [each for each in found if isinstance(each, GaussianCoordinate)]
+    factors = [each for each in found if isinstance(each, SquareRootFactor)]
     draft, conditions = Draft(model), list[sp.Basic]()
     following: dict[sp.Symbol, sp.Expr] = {}
     areas: dict[sp.Symbol, sp.Expr] = {}
@@ -82,37 +73,7 @@ def exact(model: Model) -> Scheme:
     )
 
 
-def _gaussian(model: Model, i: int) -> _Gaussian | None:
-    x, drift, loadings = model.states[i], model.drift[i], tuple(model.diffusion.row(i))
-    additive = not sp.Tuple(*loadings).has(*model.states)
-    if additive and not drift.diff(x).has(*model.states):
-        return _Gaussian(x, None, drift, loadings) if _is_free(model, i) else None
-    slopes = tuple(b.diff(x) for b in loadings)
-    if sp.Tuple(*slopes).has(*model.states):
-        return None
-    pairs = list(zip(loadings, slopes, strict=True))
-    centre = next((sp.cancel(x - b / slope) for b, slope in pairs if slope != 0), sp.S.Zero)
-    if centre.has(TIME, *model.states) or any(
-        sp.expand(b - s * (x - centre)) != 0 for b, s in pairs
-    ):
-        return None
-    if sp.denom(centre).free_symbols and not model.domain.implies(sp.Ne(sp.denom(centre), 0)):
-        return None
-    u = sp.Dummy("u", positive=True)
-    relative = sp.expand_log(sp.expand_mul(drift.xreplace({x: centre + u}) / u), force=True)
-    variance = (
-        sp.expand((sp.Matrix([slopes]) * model.correlation * sp.Matrix(slopes))[0]) if slopes else 0
-    )
-    return _Gaussian(x, centre, relative.xreplace({u: x - centre}) - variance / sp.S(2), slopes)
-
-
-def _is_free(model: Model, i: int) -> bool:
-    """A normal law cannot honour a bound, which a root of the state in the rate would set."""
-    noiseless = all(b == 0 for b in model.diffusion.row(i))
-    return noiseless or all(end.is_infinite for end in model.bounds[i])
-
-
-def _factor(model: Model, i: int) -> Factor:
+def _factor(model: Diffusion, i: int) -> SquareRootFactor:
     factor = square_root_factor(model, i)
     alone = all(c == 0 for j, c in enumerate(model.covariance.row(i)) if j != i)
     if factor is None or not alone or factor.inflow.has(*model.states):
@@ -122,7 +83,9 @@ def _factor(model: Model, i: int) -> Factor:
     return factor
 
 
-def _linear(model: Model, expr: sp.Expr, gaussians: list[_Gaussian]) -> tuple[sp.Expr, ...] | None:
+def _linear(
+    model: Diffusion, expr: sp.Expr, gaussians: list[GaussianCoordinate]
+) -> tuple[sp.Expr, ...] | None:
     """The weight of each coordinate in `expr` and then its constant term, if it is linear."""
     standing = {g.coordinate: sp.Dummy() for g in gaussians}
     terms = polynomial(expr.xreplace(standing), list(standing.values()))
@@ -134,7 +97,10 @@ def _linear(model: Model, expr: sp.Expr, gaussians: list[_Gaussian]) -> tuple[sp
 
 
 def _draw_gaussians(
-    draft: Draft, gaussians: list[_Gaussian], rate: sp.Expr | None, conditions: list[sp.Basic]
+    draft: Draft,
+    gaussians: list[GaussianCoordinate],
+    rate: sp.Expr | None,
+    conditions: list[sp.Basic],
 ) -> tuple[dict[sp.Symbol, sp.Expr], sp.Expr]:
     """The next states, and the integral of `rate`."""
     model, zero = draft.model, sp.S.Zero
@@ -178,7 +144,7 @@ def _draw_gaussians(
 
 def _draw_factor(
     draft: Draft,
-    factor: Factor,
+    factor: SquareRootFactor,
     following: dict[sp.Symbol, sp.Expr],
     areas: dict[sp.Symbol, sp.Expr],
     conditions: list[sp.Basic],

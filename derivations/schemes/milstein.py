@@ -13,13 +13,13 @@ import sympy as sp
 from itoforge.derivations.schemes import euler
 from itoforge.derivations.schemes.draft import Draft
 from itoforge.derivations.schemes.recipe import STEP, Orders, Scheme
-from itoforge.sde.model import Model
+from itoforge.sde.model import Diffusion
 from itoforge.symbolic.polynomials import polynomial
 
 ORDERS = Orders(strong=1, weak=1)
 
 
-def milstein(model: Model) -> Scheme:
+def milstein(model: Diffusion) -> Scheme:
     if not model.diffusion.has(*model.states):
         return replace(euler.euler(model), name="milstein")
     draft = Draft(model)
@@ -34,7 +34,7 @@ def milstein(model: Model) -> Scheme:
     )
 
 
-def commute(model: Model) -> bool:
+def commute(model: Diffusion) -> bool:
     """Whether Lʲ bₖ = Lᵏ bⱼ for every two noises."""
     b = model.diffusion
     return all(
@@ -55,7 +55,7 @@ def moves(draft: Draft, terms: euler.Terms) -> dict[sp.Symbol, sp.Expr]:
     return found
 
 
-def _along(model: Model, direction: Iterable[sp.Expr], i: int, k: int) -> sp.Expr:
+def _along(model: Diffusion, direction: Iterable[sp.Expr], i: int, k: int) -> sp.Expr:
     """The derivative, in this direction, of state i's loading on noise k."""
     pairs = zip(direction, model.states, strict=True)
     return sp.Add(*(weight * model.diffusion[i, k].diff(x) for weight, x in pairs))

@@ -12,8 +12,9 @@ import sympy as sp
 from itoforge.derivations.schemes import euler, taming
 from itoforge.derivations.schemes.draft import Draft
 from itoforge.derivations.schemes.recipe import STEP, Call, Maximum, Orders, Scheme
-from itoforge.derivations.schemes.square_root import Factor, StepMean, square_root_factor
-from itoforge.sde.model import Model
+from itoforge.derivations.schemes.square_root import StepMean
+from itoforge.sde.model import Diffusion
+from itoforge.sde.structure import SquareRootFactor, square_root_factor
 from itoforge.symbolic.errors import NotDerivable
 
 ORDERS = Orders(strong=1, weak=2)  # of a factor on its own; other states have Euler's
@@ -23,14 +24,14 @@ ORDERS = Orders(strong=1, weak=2)  # of a factor on its own; other states have E
 class _Move:
     """A factor's step. `martingale` stands for ∫ √y dW."""
 
-    factor: Factor
+    factor: SquareRootFactor
     following: sp.Expr
     area: sp.Expr
     shock: sp.Expr
     martingale: sp.Expr
 
 
-def quadratic_exponential(model: Model) -> Scheme:
+def quadratic_exponential(model: Diffusion) -> Scheme:
     factors = _independent_factors(model)
     if not factors:
         raise NotDerivable("no state is a square-root factor with a noise of its own")
@@ -58,9 +59,9 @@ def quadratic_exponential(model: Model) -> Scheme:
     )
 
 
-def _independent_factors(model: Model) -> dict[int, tuple[Factor, sp.Expr]]:
+def _independent_factors(model: Diffusion) -> dict[int, tuple[SquareRootFactor, sp.Expr]]:
     """By the one noise that drives it, each factor with the a in dy = ... + a √y dW."""
-    found: dict[int, tuple[Factor, sp.Expr]] = {}
+    found: dict[int, tuple[SquareRootFactor, sp.Expr]] = {}
     for i in range(len(model.states)):
         factor = square_root_factor(model, i)
         noises = [k for k, b in enumerate(model.diffusion.row(i)) if b != 0]
@@ -72,7 +73,7 @@ def _independent_factors(model: Model) -> dict[int, tuple[Factor, sp.Expr]]:
     return found
 
 
-def _factor_move(draft: Draft, factor: Factor, amplitude: sp.Expr, z: sp.Expr) -> _Move:
+def _factor_move(draft: Draft, factor: SquareRootFactor, amplitude: sp.Expr, z: sp.Expr) -> _Move:
     def let(word: str, value: sp.Expr | Call) -> sp.Expr:
         return draft.let(draft.label(factor.state, word), value)
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from itertools import combinations
 
 import sympy as sp
@@ -16,24 +15,25 @@ from itoforge.derivations.schemes.quadratic_exponential import quadratic_exponen
 from itoforge.derivations.schemes.recipe import PRICED, Scheme
 from itoforge.derivations.schemes.taylor import taylor
 from itoforge.sde.affine import affine_parts
+from itoforge.sde.caching import cached
 from itoforge.sde.growth import finite_moment_conditions
-from itoforge.sde.model import Model
+from itoforge.sde.model import Diffusion
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.factoring import factored
 from itoforge.symbolic.polynomials import polynomial
 from itoforge.symbolic.symbols import TIME
 
 
-@lru_cache(maxsize=64)
-def under_either_measure(model: Model) -> Model:
+@cached(maxsize=64)
+def under_either_measure(model: Diffusion) -> Diffusion:
     """The model whose drift is real-world at `PRICED` = 0 and risk-neutral at 1."""
     pairs = zip(model.drift, model.risk_neutral.drift, strict=True)
     drift = tuple(real - PRICED * (real - neutral) for real, neutral in pairs)
     return replace(model, drift=drift, risk=(sp.S.Zero,) * len(model.noises))
 
 
-@lru_cache(maxsize=64)
-def schemes(model: Model) -> tuple[Scheme, ...]:
+@cached(maxsize=64)
+def schemes(model: Diffusion) -> tuple[Scheme, ...]:
     """The best first. One that only a single measure allows has that among its conditions."""
     special = [*_derived(exact, model), *_derived(quadratic_exponential, model)]
     # Taylor's scheme is long, and adds nothing where one of those always applies.
@@ -44,7 +44,7 @@ def schemes(model: Model) -> tuple[Scheme, ...]:
     return (*special, *([] if is_covered else _derived(taylor, model)), *general)
 
 
-def _derived(method: Callable[[Model], Scheme], model: Model) -> list[Scheme]:
+def _derived(method: Callable[[Diffusion], Scheme], model: Diffusion) -> list[Scheme]:
     """The method's scheme for both measures, or else one for each measure that allows it."""
     try:
         found = [method(under_either_measure(model))]
@@ -59,7 +59,7 @@ def _derived(method: Callable[[Model], Scheme], model: Model) -> list[Scheme]:
     return [scheme for scheme in found if sp.false not in scheme.conditions]
 
 
-def poles(model: Model) -> tuple[sp.Expr, ...]:
+def poles(model: Diffusion) -> tuple[sp.Expr, ...]:
     """The times at which a divisor that is linear in time vanishes, as at the end of a bridge."""
     coefficients = sp.Tuple(*under_either_measure(model).drift, *model.diffusion, model.rate or 0)
     powers = (p for p in coefficients.atoms(sp.Pow) if p.has(TIME) and p.exp.is_negative)
@@ -72,7 +72,7 @@ def poles(model: Model) -> tuple[sp.Expr, ...]:
     return tuple(time for time in sp.ordered(found) if not model.domain.implies(time <= 0))
 
 
-def speeds(model: Model) -> tuple[sp.Expr, ...]:
+def speeds(model: Diffusion) -> tuple[sp.Expr, ...]:
     """How fast each state reverts, and each pair turns about each other, at the start values."""
     slopes = sp.Matrix(under_either_measure(model).drift).jacobian(model.states)
     found = [-slopes[i, i] for i in range(slopes.rows)]
@@ -92,7 +92,7 @@ class MeanEquation:
     conditions: tuple[sp.Basic, ...]
 
 
-def mean_equation(model: Model) -> MeanEquation:
+def mean_equation(model: Diffusion) -> MeanEquation:
     """The largest closed system of means, which serve as control variates."""
     either, size = under_either_measure(model), len(model.states)
     rows: dict[int, tuple[sp.Expr, ...]] = {}
@@ -115,7 +115,7 @@ def mean_equation(model: Model) -> MeanEquation:
     )
 
 
-def _martingale_conditions(model: Model, index: int) -> tuple[sp.Basic, ...]:
+def _martingale_conditions(model: Diffusion, index: int) -> tuple[sp.Basic, ...]:
     """When the noise of this state drops out of its mean, under both measures."""
     conditions: list[sp.Basic] = []
     for version in dict.fromkeys([model, model.risk_neutral]):

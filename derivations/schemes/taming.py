@@ -11,7 +11,7 @@ import sympy as sp
 
 from itoforge.derivations.schemes.draft import Draft
 from itoforge.derivations.schemes.recipe import STEP, Limited
-from itoforge.sde.model import Model
+from itoforge.sde.model import Diffusion
 
 _BOUNDED = (sp.sin, sp.cos, sp.tanh, sp.atan, sp.erf, sp.erfc, sp.sign)
 _STEEP = sp.Integer(100)  # stands for the degree of what outgrows every power
@@ -52,7 +52,7 @@ def loading(
     return Limited(draft.frozen(expr, at), draft.let(draft.label(state, "noise_limit"), limit))
 
 
-def is_singular(model: Model, expr: sp.Expr) -> bool:
+def is_singular(model: Diffusion, expr: sp.Expr) -> bool:
     """Whether `expr` may be infinite or undefined at a finite state."""
     implies = model.state_domain.implies
     poles = [
@@ -68,7 +68,7 @@ def _size_at_start(draft: Draft, expr: sp.Expr) -> sp.Expr:
     return sp.S.Zero if value.has(sp.zoo, sp.nan) else sp.Abs(value, evaluate=False)
 
 
-def _outgrows(model: Model, state: sp.Symbol, expr: sp.Expr) -> sp.Basic:
+def _outgrows(model: Diffusion, state: sp.Symbol, expr: sp.Expr) -> sp.Basic:
     """The condition on the parameters under which `expr` grows faster than the state."""
     if not any(end.is_infinite for end in model.bounds[model.states.index(state)]):
         return sp.false

@@ -9,13 +9,15 @@ import sympy as sp
 from itoforge.derivations.schemes import euler, milstein
 from itoforge.derivations.schemes.draft import Draft
 from itoforge.derivations.schemes.recipe import STEP, Orders, Scheme
-from itoforge.sde.model import Model
+from itoforge.sde.generator import applied
+from itoforge.sde.model import Diffusion
+from itoforge.sde.terms import Brownian, Drift
 from itoforge.symbolic.errors import NotDerivable
 
 ORDERS = Orders(strong=1, weak=2)
 
 
-def taylor(model: Model) -> Scheme:
+def taylor(model: Diffusion) -> Scheme:
     if not milstein.commute(model) or model.correlation.has(*model.states):
         raise NotDerivable("the noises do not commute")
     kinks = sp.Tuple(*model.drift, *model.diffusion).atoms(
@@ -42,21 +44,20 @@ def _second_order(draft: Draft, terms: euler.Terms, i: int) -> sp.Expr:
     model, x = draft.model, draft.model.states[i]
     noises = range(len(model.noises))
     b = sp.Matrix(len(model.states), len(noises), lambda n, k: terms.loadings[model.states[n]][k])
-    covariance = b * model.correlation * b.T
-
-    def along(direction: list[sp.Expr], f: sp.Expr) -> sp.Expr:
-        return sp.Add(*(w * f.diff(y) for w, y in zip(direction, model.states, strict=True)))
-
-    def generator(f: sp.Expr) -> sp.Expr:
-        bends = (along(list(covariance.row(n)), f.diff(y)) for n, y in enumerate(model.states))
-        return along(list(terms.drifts.values()), f) + sp.Add(*bends) / 2
+    # These are the coefficients as Euler's step uses them, which may be tamed.
+    tamed = (
+        Drift(model.states, tuple(terms.drifts.values())),
+        Brownian(model.states, sp.ImmutableMatrix(b * model.correlation * b.T)),
+    )
 
     def let(word: str, value: sp.Expr) -> sp.Expr:
         return draft.let(draft.label(x, word), value)
 
-    drift = let("drift_change", STEP * draft.frozen(generator(model.drift[i])) / 2)
+    drift = let("drift_change", STEP * draft.frozen(applied(tamed, model.drift[i])) / 2)
     rates = (
-        along(list(b.col(k)), model.drift[i]) + generator(model.diffusion[i, k]) for k in noises
+        Drift(model.states, tuple(b.col(k))).applied(model.drift[i])
+        + applied(tamed, model.diffusion[i, k])
+        for k in noises
     )
     loadings = [let("loading_change", STEP * draft.frozen(rate) / 2) for rate in rates]
     change = drift * STEP + sum(c * dw for c, dw in zip(loadings, terms.increments, strict=True))

@@ -108,7 +108,7 @@ def _truth(derived: Derived, **arguments: sp.Symbol) -> Truth:
 
 
 def _density(model: Model, state: int, *, is_log: bool) -> Truth:
-    law = transition.transition_law(model, state)
+    law = transition.transition_law(model.as_diffusion(), state)
     density, x = law.density, law.variable
     lower, upper = law.family.support()
     try:

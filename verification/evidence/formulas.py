@@ -143,7 +143,7 @@ def _of_state(trial: Scenario, i: int) -> Iterator[_Quantity]:
         ("stationary_pdf", (), stationary_law),
     ):
         with suppress(NotDerivable):
-            law = law_of(model, i)
+            law = law_of(model.as_diffusion(), i)
             lower, upper = law.family.support()
             inside = (*law.density.conditions, law.variable > lower, law.variable < upper)
             yield _Quantity(

@@ -25,7 +25,7 @@ def coefficients(expr: sp.Expr, model: Model) -> dict[sp.Expr, sp.Expr]:
         if in_time + len(present) <= 1:
             found[noises[present[0]] if present else DT**in_time] += coefficient
         elif not in_time and len(present) == 2:
-            found[DT] += coefficient * model.correlation[present[0], present[1]]
+            found[DT] += coefficient * model.as_diffusion().correlation[present[0], present[1]]
     return found
 
 

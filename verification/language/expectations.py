@@ -7,8 +7,9 @@ from itertools import combinations_with_replacement
 import sympy as sp
 
 from itoforge.derivations.moments import transient
-from itoforge.derivations.moments.gaussian import is_gaussian, normal_moment
+from itoforge.derivations.moments.gaussian import normal_moment
 from itoforge.sde.growth import FastGrowth, finite_moment_conditions
+from itoforge.sde.structure import is_gaussian
 from itoforge.symbolic.algebra.cases import Undecided
 from itoforge.symbolic.algebra.limits import substituted
 from itoforge.symbolic.algebra.normal_form import NormalForm, reduced
@@ -78,7 +79,7 @@ class Expectations:
         if weights is None:
             return False
         model = self._future(list(weights)).model
-        return is_gaussian(model, sp.Add(*model.states))
+        return is_gaussian(model)
 
     def _future(self, atoms: Sequence[sp.Expr]) -> Future:
         return Future(self._paths, self._context, atoms, self._origin)

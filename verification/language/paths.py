@@ -13,8 +13,8 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from itoforge.sde.generator import generator, loadings
-from itoforge.sde.growth import driving_states
 from itoforge.sde.model import Model
+from itoforge.sde.structure import driving_states
 from itoforge.symbolic.algebra.cases import Undecided
 from itoforge.symbolic.algebra.identities import replaced
 from itoforge.symbolic.algebra.normal_form import NormalForm

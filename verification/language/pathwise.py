@@ -125,7 +125,7 @@ def _avoids_zero(value: sp.Expr, paths: Paths, context: Context) -> bool:
         return False
     model = context.model
     index = model.states.index(paths.process(value))
-    found = reaches(model, sp.S.Zero, index)
+    found = reaches(model.as_diffusion(), sp.S.Zero, index)
     needed = sp.And(*found.conditions, sp.Not(found.expr), sp.Ne(model.starts[index], 0))
     return holds(needed, context.domain)
 
@@ -230,5 +230,5 @@ def _inequality(
     for end in model.bounds[index]:
         if "=" in relation and end.is_finite is not False and not sign(bound - end, context.domain):
             raise Undecided("the level is an end of the state's interval")
-    met = future.value(reaches(future.model, bound, index), {})
+    met = future.value(reaches(future.model.as_diffusion(), bound, index), {})
     yield Assertion(sp.Not(met), f"{model.states[index]} never reaches {text(bound)}", context)

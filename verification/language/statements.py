@@ -131,7 +131,7 @@ def condition(reader: Reader, node: Node) -> sp.Basic:
         connective = {"and": sp.And, "or": sp.Or, "not": sp.Not}[node.connective]
         return connective(*(condition(reader, part) for part in node.operands))
     if shape := shape_in(node, reader.section):
-        found = has_shape(context.pricing, shape)
+        found = has_shape(context.pricing.as_diffusion(), shape)
         context.require(tuple(c.xreplace({HELD: TIME}) for c in found.conditions), "the shape")
         holds = found.expr.xreplace({HELD: TIME})
         return holds if getattr(node, "operators", ()) == ("=",) else sp.Not(holds)

@@ -140,7 +140,7 @@ def _starts_by_shape(trial: Scenario) -> list[tuple[str, sp.Expr]]:
     if trial.model.rate != trial.model.states[0]:
         return []
     try:
-        shapes = yield_shapes(trial.model)
+        shapes = yield_shapes(trial.model.as_diffusion())
         bounds = (shapes.lower, shapes.upper)
         if not all(evaluate(c, trial.values) for bound in bounds for c in bound.conditions):
             return []

@@ -1,0 +1,265 @@
+"""The one recogniser of structure: which states are Gaussian, geometric or square-root.
+
+Schemes, laws, pricers and calibration ask here, so that they agree on what a model is. Every answer
+is read from the coefficients, and is a frozen value.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import sympy as sp
+
+from itoforge.sde.caching import cached
+from itoforge.sde.model import Diffusion, Model, reduced
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.factoring import factored, shortest
+from itoforge.symbolic.polynomials import line, polynomial
+from itoforge.symbolic.printing import text
+from itoforge.symbolic.symbols import TIME
+
+
+def driving_states(model: Model, states: Iterable[sp.Symbol]) -> tuple[sp.Symbol, ...]:
+    """Return these states and all that their equations depend on, in the model's order."""
+    used, found = _states_used(model), [x for x in states if x in model.states]
+    for state in found:
+        found += used[state].difference(found)
+    return tuple(x for x in model.states if x in found)
+
+
+@cached(maxsize=128)
+def _states_used(model: Model) -> dict[sp.Symbol, set[sp.Symbol]]:
+    shared = model.correlation.free_symbols
+    return {
+        x: (model.drift[i].free_symbols | model.diffusion.row(i).free_symbols | shared)
+        & {*model.states}
+        for i, x in enumerate(model.states)
+    }
+
+
+def is_driven(model: Model, state: int) -> bool:
+    """Say whether the equation of this state involves another."""
+    return len(driving_states(model, [model.states[state]])) > 1
+
+
+def own_coefficients(model: Diffusion, state: int) -> tuple[sp.Expr, sp.Expr]:
+    """Return the drift and the variance rate of a state that is a Markov process by itself."""
+    x = model.states[state]
+    drift, variance = (
+        reduced(model, shortest(e)) for e in (model.drift[state], model.covariance[state, state])
+    )
+    others = [str(y) for y in model.states if y != x and sp.Tuple(drift, variance).has(y)]
+    if others:
+        raise NotDerivable(f"the equation of {x} involves {' and '.join(others)}")
+    if variance == 0:
+        raise NotDerivable(f"{x} has no noise")
+    return drift, variance
+
+
+def is_linear(model: Model, expr: sp.Expr) -> bool:
+    """Say whether `expr` is a constant plus a multiple of each state."""
+    terms = polynomial(expr, model.states)
+    return terms is not None and all(sum(monomial) <= 1 for monomial in terms)
+
+
+def is_gaussian(model: Model, expr: sp.Expr | None = None) -> bool:
+    """Say whether the states in `expr`, or else all the states, are jointly normal.
+
+    They are if their drift is linear, and their noise is Brownian and free of the states.
+    """
+    states = model.states if expr is None else driving_states(model, expr.free_symbols)
+    places = [model.states.index(x) for x in states]
+    is_additive = not model.covariance.extract(places, places).has(*model.states)
+    return (
+        is_additive
+        and not model.further_terms
+        and all(is_linear(model, model.drift[i]) for i in places)
+    )
+
+
+@dataclass(frozen=True)
+class AffineState:
+    """A state x with the drift slope·x + inflow and the variance rate level + loading·x."""
+
+    slope: sp.Expr
+    inflow: sp.Expr
+    loading: sp.Expr
+    level: sp.Expr
+
+    @property
+    def is_square_root(self) -> bool:
+        return bool(self.loading != 0 and self.level == 0)
+
+
+def affine_state(model: Diffusion, state: int) -> AffineState | None:
+    """Return the coefficients of a state that is Markov by itself, if they are affine in it."""
+    drift, variance = (line(e, model.states[state]) for e in own_coefficients(model, state))
+    return AffineState(*drift, *variance) if drift and variance else None
+
+
+@cached(maxsize=128)
+def geometric_states(model: Model) -> tuple[sp.Symbol, ...]:
+    """Return the states with dS = S·(a dt + b dW), where a and b are free of S and b is not zero."""
+    return tuple(
+        x
+        for i, x in enumerate(model.states)
+        if any(entry != 0 for entry in model.diffusion.row(i))
+        and not any(per_unit(c, x).has(x) for c in (model.drift[i], *model.diffusion.row(i)))
+    )
+
+
+def per_unit(expr: sp.Expr, unit: sp.Expr) -> sp.Expr:
+    """Divide `expr` by `unit`, and cancel it from each term."""
+    quotient = expr / unit
+    return sp.expand_mul(quotient) if quotient.has(*unit.free_symbols) else quotient
+
+
+@dataclass(frozen=True)
+class GaussianCoordinate:
+    """d(coordinate) = drift dt + loadings·dW, for the state or for log(state − centre)."""
+
+    state: sp.Symbol
+    centre: sp.Expr | None
+    drift: sp.Expr
+    loadings: tuple[sp.Expr, ...]
+
+    @property
+    def coordinate(self) -> sp.Expr:
+        return self.state if self.centre is None else sp.log(self.state - self.centre)
+
+
+def gaussian_coordinate(model: Diffusion, i: int) -> GaussianCoordinate | None:
+    """Find the coordinate of a state, itself or a shifted logarithm, whose noise is additive."""
+    x, drift, loadings = model.states[i], model.drift[i], tuple(model.diffusion.row(i))
+    additive = not sp.Tuple(*loadings).has(*model.states)
+    if additive and not drift.diff(x).has(*model.states):
+        return GaussianCoordinate(x, None, drift, loadings) if _is_free(model, i) else None
+    slopes = tuple(b.diff(x) for b in loadings)
+    if sp.Tuple(*slopes).has(*model.states):
+        return None
+    pairs = list(zip(loadings, slopes, strict=True))
+    centre = next((sp.cancel(x - b / slope) for b, slope in pairs if slope != 0), sp.S.Zero)
+    if centre.has(TIME, *model.states) or any(
+        sp.expand(b - s * (x - centre)) != 0 for b, s in pairs
+    ):
+        return None
+    if sp.denom(centre).free_symbols and not model.domain.implies(sp.Ne(sp.denom(centre), 0)):
+        return None
+    u = sp.Dummy("u", positive=True)
+    relative = sp.expand_log(sp.expand_mul(drift.xreplace({x: centre + u}) / u), force=True)
+    variance = (
+        sp.expand((sp.Matrix([slopes]) * model.correlation * sp.Matrix(slopes))[0]) if slopes else 0
+    )
+    return GaussianCoordinate(
+        x, centre, relative.xreplace({u: x - centre}) - variance / sp.S(2), slopes
+    )
+
+
+def _is_free(model: Model, i: int) -> bool:
+    """A normal law cannot honour a bound, which a root of the state in the rate would set."""
+    noiseless = all(b == 0 for b in model.diffusion.row(i))
+    return noiseless or all(end.is_infinite for end in model.bounds[i])
+
+
+@dataclass(frozen=True)
+class PowerVariance:
+    """The variance rate level·(x − centre)^power."""
+
+    level: sp.Expr
+    centre: sp.Expr
+    power: sp.Expr
+
+
+def power_variance(variance: sp.Expr, x: sp.Symbol) -> PowerVariance:
+    """Write a variance rate as a power of a linear function of x, or raise NotDerivable."""
+    level, varying = factored(variance).as_independent(x, as_Add=False)
+    centres, power = set(), sp.S.Zero
+    for factor in sp.Mul.make_args(varying) if varying.has(x) else ():
+        base, exponent = factor.as_base_exp()
+        straight = line(base, x)
+        if not straight or exponent.has(x, TIME):
+            break
+        centres.add(factored(-straight[1] / straight[0]))
+        level, power = level * straight[0] ** exponent, power + exponent
+    else:
+        if len(centres) <= 1 and not sp.Tuple(*centres).has(TIME):
+            return PowerVariance(shortest(level), (*centres, sp.S.Zero)[0], power)
+    raise NotDerivable(
+        f"the variance rate {text(variance)} is not a power of a linear function of {x}, "
+        "so the transition law is in none of the families known here"
+    )
+
+
+@dataclass(frozen=True)
+class SquareRootFactor:
+    """A state whose coordinate y follows dy = (inflow − speed·y) dt + √(variance·y) dW.
+
+    Here y = (direction·(state − end))^power, as 1/r is in a 3/2 model. Only the inflow may depend
+    on other states.
+    """
+
+    state: sp.Symbol
+    end: sp.Expr
+    direction: int
+    power: sp.Expr
+    inflow: sp.Expr
+    speed: sp.Expr
+    variance: sp.Expr
+
+    def coordinate(self, value: sp.Expr) -> sp.Expr:
+        return (self.direction * (value - self.end)) ** self.power
+
+    def value(self, coordinate: sp.Expr) -> sp.Expr:
+        return self.end + self.direction * coordinate ** (1 / self.power)
+
+    def over_root(self, expr: sp.Expr) -> sp.Expr | None:
+        """expr/√y, if that is free of the state."""
+        y = sp.Dummy("y", positive=True)
+        ratio = _with_roots_split(expr.xreplace({self.state: self.value(y)})) / sp.sqrt(y)
+        ratio = sp.factor_terms(ratio)
+        return None if ratio.has(y) else ratio
+
+
+def square_root_factor(model: Diffusion, index: int) -> SquareRootFactor | None:
+    """Find the power of the distance from a bound that is a square-root process."""
+    state, (lower, upper) = model.states[index], model.bounds[index]
+    if not lower.is_infinite and not upper.is_infinite:
+        return None
+    end, direction = (upper, -1) if not upper.is_infinite else (lower, 1)
+    end = sp.S.Zero if end.is_infinite else end
+    u = sp.Dummy("u", positive=True)
+    shifted = {state: end + direction * u}
+    variances = _monomials(model.covariance[index, index].xreplace(shifted), u)
+    drifts = _monomials(direction * model.drift[index].xreplace(shifted), u)
+    if variances is None or drifts is None or len(variances) != 1:
+        return None
+    ((exponent, size),) = variances.items()
+    power = 2 - exponent
+    if power == 0 or power.has(TIME, *model.states) or {*drifts} - {sp.S.One, 1 - power}:
+        return None
+    if power == 1 and lower.is_infinite and upper.is_infinite:
+        return None
+    # Itô's lemma for u^power.
+    inflow = power * (drifts.get(1 - power, 0) + (power - 1) * size / 2)
+    speed = -power * drifts.get(sp.S.One, sp.S.Zero)
+    if sp.Tuple(speed, size).has(*model.states):
+        return None
+    return SquareRootFactor(state, end, direction, power, inflow, speed, power**2 * size)
+
+
+def _with_roots_split(expr: sp.Expr) -> sp.Expr:
+    return expr.replace(
+        lambda e: e.is_Pow and not e.exp.is_integer,
+        lambda e: sp.expand_power_base(sp.factor_terms(sp.expand_mul(e.base)) ** e.exp),
+    )
+
+
+def _monomials(expr: sp.Expr, u: sp.Symbol) -> dict[sp.Expr, sp.Expr] | None:
+    """The coefficient of each power of u, if `expr` is a sum of powers."""
+    found: dict[sp.Expr, sp.Expr] = {}
+    for term in sp.Add.make_args(sp.expand_mul(_with_roots_split(expr))):
+        coefficient, rest = term.as_independent(u, as_Add=False)
+        base, exponent = sp.powsimp(rest).as_base_exp() if rest.has(u) else (u, sp.S.Zero)
+        if base != u or exponent.has(u):
+            return None
+        found[sp.expand(exponent)] = found.get(sp.expand(exponent), sp.S.Zero) + coefficient
+    return {exponent: c for exponent, c in found.items() if sp.expand(c) != 0}
