@@ -14,6 +14,7 @@ from itoforge.calibration.unknowns import own_values, start_values
 from itoforge.files.errors import InputError
 from itoforge.sde.caching import cached
 from itoforge.sde.model import Diffusion, Model
+from itoforge.sde.structure import drift_slope
 from itoforge.symbolic.symbols import TIME
 
 
@@ -110,14 +111,6 @@ def _impossible_rows(
         if {s.name for s in condition.free_symbols} <= given:
             possible &= vectorised(condition)(known)
     return ~possible
-
-
-def drift_slope(model: Diffusion) -> sp.Expr | None:
-    """β, if the drift is α + βx with constant α and β."""
-    state = model.states[0]
-    slope = derivative(model.drift[0], state)
-    slope = sp.expand(slope) if slope.has(state) else slope
-    return None if slope.has(state) or model.drift[0].has(TIME) else slope
 
 
 @cached(maxsize=64)

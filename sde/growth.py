@@ -29,6 +29,7 @@ class FastGrowth(NotDerivable):
 @lru_cache(maxsize=256)
 def finite_moment_conditions(model: Model, states: tuple[sp.Symbol, ...]) -> tuple[sp.Basic, ...]:
     """What must hold, beyond the domain, for these states to have finite moments of all orders."""
+    model = model.as_diffusion()  # a further term would need conditions of its own
     needed: list[sp.Basic] = []
     driving = driving_states(model, states)
     bounds = dict(zip(model.states, model.bounds, strict=True))

@@ -41,6 +41,11 @@ class Model:
     source: str = field(default="", compare=False)  # `.ito` text that reads back as this model
     further_terms: tuple[Term, ...] = ()  # beyond the drift and the Brownian noise
 
+    def __post_init__(self) -> None:
+        for term in self.further_terms:
+            if term.variables != self.states:
+                raise NotDerivable(f"this changes the states, which {term.name} cannot follow")
+
     @cached_property
     def terms(self) -> tuple[Term, ...]:
         """All the terms of the SDE, the drift first. The generator is the sum of their shares."""

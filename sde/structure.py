@@ -28,7 +28,8 @@ def driving_states(model: Model, states: Iterable[sp.Symbol]) -> tuple[sp.Symbol
 
 @cached(maxsize=128)
 def _states_used(model: Model) -> dict[sp.Symbol, set[sp.Symbol]]:
-    shared = model.correlation.free_symbols
+    # A further term is taken to tie every state to every other.
+    shared = {*model.states} if model.further_terms else model.correlation.free_symbols
     return {
         x: (model.drift[i].free_symbols | model.diffusion.row(i).free_symbols | shared)
         & {*model.states}
@@ -76,6 +77,13 @@ def is_gaussian(model: Model, expr: sp.Expr | None = None) -> bool:
     )
 
 
+def drift_slope(model: Diffusion) -> sp.Expr | None:
+    """Return β, if the drift of the first state is α + βx with constant α and β."""
+    state, drift = model.states[0], model.drift[0]
+    straight = line(drift, state) or line(sp.expand(drift), state)
+    return None if straight is None or drift.has(TIME) else straight[0]
+
+
 @dataclass(frozen=True)
 class AffineState:
     """A state x with the drift slope·x + inflow and the variance rate level + loading·x."""
@@ -98,7 +106,7 @@ def affine_state(model: Diffusion, state: int) -> AffineState | None:
 
 @cached(maxsize=128)
 def geometric_states(model: Model) -> tuple[sp.Symbol, ...]:
-    """Return the states with dS = S·(a dt + b dW), where a and b are free of S and b is not zero."""
+    """Return the states with dS = S·(a dt + b dW), where a and b ≠ 0 are free of S."""
     return tuple(
         x
         for i, x in enumerate(model.states)

@@ -13,7 +13,7 @@ from itoforge.codegen.python.steps import Body, needed
 from itoforge.derivations.schemes.draft import working_bounds
 from itoforge.derivations.schemes.recipe import MIDDLE, PRICED, STEP, Scheme, of_time
 from itoforge.derivations.schemes.selection import mean_equation, poles, schemes, speeds
-from itoforge.sde.model import Model
+from itoforge.sde.model import Diffusion, Model
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.symbols import TIME
 
@@ -33,18 +33,18 @@ class _Method:
 
 def part(model: Model) -> Part:
     try:
-        body = _body(model)
+        body = _body(model.as_diffusion())
     except NotDerivable as error:
         return Part(lacks=tuple((name, str(error)) for name in _METHODS))
     return Part(imports=_IMPORTS, bases=("Simulator",), body=body)
 
 
-def _body(model: Model) -> str:
+def _body(model: Diffusion) -> str:
     body = Body(model)
     body.names.bind(PRICED, "priced")
     methods: dict[str, _Method] = {}  # by summary and measure, so that equal steps are written once
     entries = []
-    for scheme in schemes(model.as_diffusion()):
+    for scheme in schemes(model):
         key = f"{scheme.summary} {scheme.conditions}"
         try:
             if key not in methods:
@@ -66,24 +66,24 @@ def _body(model: Model) -> str:
     )
 
 
-def _description(model: Model, body: Body) -> dict[str, str]:
+def _description(model: Diffusion, body: Body) -> dict[str, str]:
     """The arguments of `Dynamics`, but for the schemes."""
     keywords = {
         "states": f"[{', '.join(literal(str(x)) for x in model.states)}]",
         "starts": body.text(model.starts),
-        "bounds": body.text(working_bounds(model.as_diffusion())),
+        "bounds": body.text(working_bounds(model)),
         "noises": str(len(model.noises)),
     }
     if model.rate is not None:
         keywords["rate"] = "self._simulated_rate"
     if model.functions:
         keywords["functions"] = f"[{', '.join(body.names[f] for f in model.functions)}]"
-    if times := poles(model.as_diffusion()):
+    if times := poles(model):
         keywords["poles"] = body.text(times)
     with suppress(NotDerivable):  # They only guide the default number of steps.
-        if found := speeds(model.as_diffusion()):
+        if found := speeds(model):
             keywords["speeds"] = body.text(of_time(found), "speeds")
-    means = mean_equation(model.as_diffusion())
+    means = mean_equation(model)
     if means.indices:
         keywords["mean_of"] = str(list(means.indices))
         if means.conditions:
@@ -103,7 +103,7 @@ def _entry(body: Body, scheme: Scheme, method: str) -> list[str]:
     return arguments + ["brownian=False"] * (not scheme.brownian)
 
 
-def _short_rate(model: Model, rate: sp.Expr) -> _Method:
+def _short_rate(model: Diffusion, rate: sp.Expr) -> _Method:
     body = Body(model)
     arguments = ["self", *(f"{body.names[x]}: Value" for x in (TIME, *model.states))]
     result = body.text(rate)
@@ -111,7 +111,7 @@ def _short_rate(model: Model, rate: sp.Expr) -> _Method:
     return _Method("_simulated_rate", arguments, "Value", summary, body.lines, result)
 
 
-def _step(model: Model, scheme: Scheme, name: str) -> _Method:
+def _step(model: Diffusion, scheme: Scheme, name: str) -> _Method:
     body = Body(model)
     assignments, read = needed(scheme.assignments, scheme.results)
     given = [s for s in (STEP, MIDDLE, PRICED) if s in read]

@@ -31,8 +31,9 @@ from itoforge.symbolic.symbols import TIME, function
 
 def strong_solution(model: Model, state: int = 0) -> Derived:
     """X(t) in terms of the starts and the path of the noise alone."""
-    found = integral_representation(model.as_diffusion(), state)
-    if not _is_explicit(model.as_diffusion(), found):
+    model = model.as_diffusion()
+    found = integral_representation(model, state)
+    if not _is_explicit(model, found):
         x = model.states[state]
         raise NotDerivable(f"the noise of {x} is not linear, so {x} has no explicit solution")
     return found

@@ -67,7 +67,10 @@ def _variants(trial: Scenario, state: int) -> Iterator[tuple[str, Scenario]]:
     model = trial.model
     yield "test values", trial
     numbers = {p: trial.values[p] for p in model.parameters}
-    for part, factor in ((model.drift[state], 3), (model.covariance[state, state], sp.S.Half)):
+    for part, factor in (
+        (model.drift[state], 3),
+        (model.as_diffusion().covariance[state, state], sp.S.Half),
+    ):
         for p in model.parameters:
             changed = {p: factor * numbers[p]}
             if part.has(p) and numbers[p] and model.domain.contains(numbers | changed):
