@@ -111,6 +111,7 @@ class Context:
             correlation=base.correlation.applyfunc(put),
             rate=None if base.rate is None else put(base.rate),
             risk=tuple(map(put, base.risk)),
+            further_terms=tuple(term.mapped(put) for term in base.further_terms),
             parameters=(*base.parameters, *new),
             functions=tuple(f for f in base.functions if f != unknown),
             domain=Domain(integers=base.domain.integers).given(*map(put, base.domain.conditions)),

@@ -41,7 +41,7 @@ class Future:
                 for condition in (start >= lower, start <= upper)
             ]
             self.model = replace(
-                model,
+                model.as_diffusion(),
                 starts=starts,
                 drift=tuple(mu.xreplace(later) for mu in model.drift),
                 diffusion=model.diffusion.xreplace(later),
