@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from itoforge.files.errors import InputError
 from itoforge.files.limits import MOST_NOISES, MOST_STATES, LimitError
 from itoforge.notation.lines import Line
-from itoforge.notation.tokens import lex, unprimed
+from itoforge.notation.tokens import lex, unprimed, without_arguments
 from itoforge.notation.translate import CONSTANTS
-from itoforge.notation.vocabulary import BUILT_INS, Vocabulary, compact
+from itoforge.notation.vocabulary import Vocabulary, compact
+from itoforge.symbolic.functions import RESERVED, UNRESERVED
 from itoforge.symbolic.symbols import start_name
 
 Words = list[str]
@@ -42,7 +43,12 @@ def survey_names(lines: Sequence[Line]) -> Glossary:
                 dynamic.append(_body(defined[name]))
 
     settled = {words[0] for words in under("assume", "default", "example") if words}
-    noises, functions, names = _sorted_names(dynamic, bare, {*defined}, "pi" in settled)
+    # A function's name is the model's own if it is given a value, or stands without a bracket.
+    own = {words[0] for words in under("default", "example") if words}
+    for words in (*dynamic, *under("assume", "default", "example")):
+        own |= without_arguments(words)
+    taken = {*defined, *RESERVED, *(UNRESERVED - own)}
+    noises, functions, names = _sorted_names(dynamic, bare, taken, "pi" in settled)
     if len(noises) > MOST_NOISES:
         problem = f"the model has more than the limit of {MOST_NOISES} noises"
         raise LimitError(problem, "use fewer", lines[0].place)
@@ -78,13 +84,13 @@ def _body(definition: Words) -> Words:
 
 
 def _sorted_names(
-    formulas: list[Words], bare: Vocabulary, defined: set[str], has_own_pi: bool
+    formulas: list[Words], bare: Vocabulary, taken: set[str], has_own_pi: bool
 ) -> tuple[tuple[str, ...], set[str], list[str]]:
     """The noises, the unknown functions and the parameters, each as it is first spelled."""
     noises: dict[str, None] = {}
     functions: dict[str, str] = {}
     names = {compact(start): start for start in map(start_name, bare.states)}
-    reserved = {"t", *BUILT_INS, *defined, *map(compact, bare.states)}
+    reserved = {"t", *taken, *map(compact, bare.states)}
     for formula in formulas:
         for index, name in enumerate(formula):
             following = formula[index + 1 : index + 4]
@@ -118,7 +124,7 @@ def _states(equations: Sequence[Line]) -> tuple[str, ...]:
             named += [w for w in left[1:] if nothing.differential_of(w)]
             if len(named) == 1 and left[1:] != ["^", "2"] and left[1:3] != [")", "^"]:
                 state = named[0][1:].removesuffix("_t")
-                if state in ("t", "oo", *BUILT_INS):
+                if state in ("t", "oo", *RESERVED):
                     problem = f"a state cannot be called {state}"
                     raise InputError(problem, "choose another name", line.place)
                 states.setdefault(compact(state), state)

@@ -17,8 +17,9 @@ from itoforge.notation.parser import parse_claim, parse_conditions
 from itoforge.notation.passage import Passage, plain_characters
 from itoforge.notation.statements import Claim, Definition, Section
 from itoforge.notation.syntax import Call, Name, Node, Number, Relation
-from itoforge.notation.vocabulary import BUILT_INS, Vocabulary, nearest
+from itoforge.notation.vocabulary import Vocabulary, nearest
 from itoforge.sde.model import Model
+from itoforge.symbolic.functions import RESERVED
 from itoforge.symbolic.symbols import start_name
 
 _HEADING = re.compile(r'([A-Za-z_][A-Za-z0-9_.-]*)(?:\s+"(.*)")?', re.DOTALL)
@@ -172,7 +173,7 @@ def _definition(node: Node, line: Line, vocabulary: Vocabulary) -> Definition:
     if line.keyword == "let" and (body is None or not (is_call or isinstance(head, Name))):
         raise InputError("this defines nothing", "write let NAME = … or let f(x) = …", node.place)
     name = head.function if isinstance(head, Call) else getattr(head, "name", "")
-    if name in ("t", *vocabulary.states, *BUILT_INS):
+    if name in ("t", *vocabulary.states, *RESERVED):
         raise InputError(f"{name} already has a meaning", "choose another name", node.place)
     return Definition(name, arguments, body, node.place or line.place)
 

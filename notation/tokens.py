@@ -1,7 +1,8 @@
 """From text to tokens whose kinds reflect what the model's names mean."""
 
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
 
@@ -15,6 +16,7 @@ from itoforge.notation.latex.embedded import embedded_tokens
 from itoforge.notation.passage import Passage
 from itoforge.notation.spelling import call, derivative, enclosed, token_at
 from itoforge.notation.vocabulary import Vocabulary, spelled
+from itoforge.symbolic.functions import UNRESERVED
 
 _KEYWORDS = {
     "and": "AND",
@@ -88,6 +90,8 @@ def tagged(tokens: list[Token], passage: Passage, vocabulary: Vocabulary) -> lis
     A SYMBOL is a name that LaTeX has already shown to be no call and no differential.
     """
     tokens = _paired(tokens, passage)
+    if own := without_arguments([token.value for token in tokens]):
+        vocabulary = replace(vocabulary, names=vocabulary.names | own)
     result: list[Token] = []
     index = 0
     while index < len(tokens):
@@ -100,6 +104,12 @@ def tagged(tokens: list[Token], passage: Passage, vocabulary: Vocabulary) -> lis
         result += found
         index += 1 + used
     return result
+
+
+def without_arguments(words: Sequence[str]) -> set[str]:
+    """Find the unreserved names of functions that a formula uses as variables."""
+    pairs = zip(words, (*words[1:], ""), strict=False)
+    return {word for word, after in pairs if word in UNRESERVED and after not in _CLOSERS}
 
 
 def _meaning(

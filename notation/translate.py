@@ -21,7 +21,8 @@ from itoforge.notation.syntax import (
     Sum,
 )
 from itoforge.notation.unparse import unparse
-from itoforge.notation.vocabulary import BUILT_INS, Vocabulary
+from itoforge.notation.vocabulary import Vocabulary
+from itoforge.symbolic.functions import BRANCHED, BY_SPELLING, RESERVED, by_formula
 from itoforge.symbolic.symbols import TIME, function, start_name, symbol
 
 Scope = Mapping[str, sp.Expr]  # the arguments and bound variables in force
@@ -65,7 +66,7 @@ class Translator:
 
     def name(self, node: Name, scope: Scope) -> sp.Expr:
         """A name that is neither bound nor an abbreviation."""
-        if node.name in BUILT_INS or node.name in self.vocabulary.functions:
+        if node.name in RESERVED or node.name in self.vocabulary.functions:
             problem = f"{node.name} is a function, and has no argument here"
             raise InputError(problem, f"write {node.name}(…), or use another name", node.place)
         is_own = node.name in self.vocabulary.names or node.name in self.vocabulary.states
@@ -85,6 +86,9 @@ class Translator:
             raise InputError(
                 f"{unparse(node)} reads as the state at another time", remedy, node.place
             )
+        if node.function in BY_SPELLING:
+            problem = f"{node.function} is a name of this model, and is used as a function here"
+            raise InputError(problem, "give the model's one another name", node.place)
         raise InputError(f"{node.function}(…) belongs in a claim", "remove it here", node.place)
 
     def differential(self, node: Differential, scope: Scope) -> sp.Expr:
@@ -121,15 +125,26 @@ class Translator:
             case Call(function=name) if (known := self.definitions.get(name)) and known.body:
                 values_of = self.arguments(node, scope, len(known.arguments))
                 return self._expand(known, dict(zip(known.arguments, values_of, strict=True)), node)
-            case Call(function=name) if name in BUILT_INS:
-                apply, count = BUILT_INS[name]
-                return apply(*self.arguments(node, scope, count))
+            case Call(function=name) if self.vocabulary.is_built_in(name):
+                return self._built_in(node, scope)
             case Call():
                 return self.call(node, scope)
             case Differential():
                 return self.differential(node, scope)
         problem = f"{unparse(node)} is a statement, where a value is expected"
         raise InputError(problem, "check the brackets", node.place)
+
+    def _built_in(self, node: Call, scope: Scope) -> sp.Expr:
+        """Apply a function of the table.
+
+        A claim gets an inverse function as roots and logarithms, because those are where the judge
+        looks for the points at which Itô's lemma, a limit or an integral can fail.
+        """
+        known = BY_SPELLING[node.function]
+        value = known.sympy(*self.arguments(node, scope, known.arity))
+        if self.vocabulary.in_claims and node.function not in RESERVED:
+            return value.replace(lambda part: isinstance(part, BRANCHED), by_formula)
+        return value
 
     def _product(self, node: Product, scope: Scope) -> sp.Expr:
         factors = [self.expression(factor, scope) for factor in node.operands]

@@ -7,23 +7,11 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
 
-import sympy as sp
-
 from itoforge.notation.claim_words import CLAIM_WORDS
+from itoforge.symbolic.functions import BY_SPELLING, RESERVED
 from itoforge.symbolic.symbols import start_name
 
-# Each built-in with its SymPy function and its number of arguments; None is two or more.
-BUILT_INS: dict[str, tuple[sp.FunctionClass, int | None]] = {
-    **{name: (getattr(sp, name), 1) for name in ("exp", "log", "sqrt", "erf", "erfc", "atan")},
-    **{name: (getattr(sp, name), 1) for name in ("sin", "cos", "tan")},
-    **{name: (getattr(sp, name), 1) for name in ("sinh", "cosh", "tanh", "coth")},
-    "ln": (sp.log, 1),
-    "abs": (sp.Abs, 1),
-    "min": (sp.Min, None),
-    "max": (sp.Max, None),
-    "besseli": (sp.besseli, 2),
-    "gamma_function": (sp.gamma, 1),
-}
+BUILT_INS = frozenset(BY_SPELLING)
 
 _NOISE = re.compile(r"[WwBZz](bar|hat|tilde|prime)?[0-9]*(_[A-Za-z0-9]+)*")
 _MARKS = str.maketrans(
@@ -102,8 +90,12 @@ class Vocabulary:
         is_subject = rest == "t" or rest in self.states or is_noise(rest)
         return rest if is_subject or (self.in_claims and self.knows(rest)) else None
 
+    def is_built_in(self, name: str) -> bool:
+        """Say whether the name is a function of the table, and not one of the model's own."""
+        return name in RESERVED or (name in BUILT_INS and not self.knows(name))
+
     def is_callable(self, name: str) -> bool:
-        if name in BUILT_INS or name in self.functions or name in (*self.states, self.rate):
+        if self.is_built_in(name) or name in self.functions or name in (*self.states, self.rate):
             return True
         is_word = name in CLAIM_WORDS or name in self.noises
         return self.in_claims and is_word and name not in self.names

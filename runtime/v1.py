@@ -13,7 +13,7 @@ after the field that it takes, or after that with one more underscore. It uses P
 calls the functions of time, and takes every other operation from the `Arithmetic` `fn`:
 
   exp expm1 log log1p sqrt sin cos tan sinh cosh tanh arcsin arccos arctan arctan2 arcsinh arctanh
-  abs sign maximum minimum real imag where gamma lgamma erf erfc
+  abs sign maximum minimum real imag where gamma lgamma erf erfc arccosh besseli
   exp_diff log_ratio matrix_exp riccati_value riccati_integral riccati_blow_up
   require choose integral
 

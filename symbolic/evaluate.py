@@ -9,22 +9,18 @@ from mpmath.calculus.quadrature import GaussLegendre
 from sympy.core.function import AppliedUndef
 
 from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.functions import MPMATH
 
 Value = Any  # an mpmath real or complex number
 Point = Mapping[Any, Any]  # a symbol to a number; an unknown function to a callable or a Lambda
 
 _GAUSS = GaussLegendre(mp.mp)
 
-# SymPy and mpmath have the same names for these.
-_SHARED = (
-    "exp log sin cos tan cot sinh cosh tanh coth asin acos atan atan2 asinh acosh atanh erf erfc "
-    "sign arg re im floor gamma loggamma besseli besselk factorial binomial"
-)
 _FUNCTIONS: dict[type, Callable[..., Value]] = {
-    **{getattr(sp, name): getattr(mp, name) for name in _SHARED.split()},
-    sp.Abs: abs,
-    sp.Min: min,
-    sp.Max: max,
+    **MPMATH,
+    **{
+        getattr(sp, n): getattr(mp, n) for n in ("arg", "floor", "besselk", "factorial", "binomial")
+    },
     sp.ceiling: mp.ceil,
     sp.conjugate: mp.conj,
     sp.Pow: mp.power,

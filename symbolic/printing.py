@@ -8,6 +8,7 @@ from sympy.printing.latex import LatexPrinter, greek_letters_set
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
+from itoforge.symbolic.functions import BY_CLASS
 from itoforge.symbolic.symbols import DT, TIME
 
 # Functions of these names stand for the operators, and take square brackets.
@@ -90,16 +91,10 @@ class _Text(StrPrinter):  # type: ignore[misc]
     def _print_Function(self, expr: sp.Function) -> str:
         if _is_operator(expr):
             return f"{expr.func.__name__}[{self.stringify(expr.args, ', ')}]"
-        return self._call(
-            {"Abs": "abs", "gamma": "gamma_function"}.get(expr.func.__name__, expr.func.__name__),
-            *expr.args,
-        )
+        spellings = BY_CLASS[expr.func].spellings.split() if expr.func in BY_CLASS else []
+        return self._call(spellings[0] if spellings else expr.func.__name__, *expr.args)
 
-    def _print_Min(self, expr: sp.Min) -> str:
-        return self._call("min", *expr.args)
-
-    def _print_Max(self, expr: sp.Max) -> str:
-        return self._call("max", *expr.args)
+    _print_Min = _print_Max = _print_Function
 
     def _print_Exp1(self, expr: sp.Basic) -> str:
         return "exp(1)"

@@ -3,6 +3,7 @@
 import sympy as sp
 
 from itoforge.notation.claim_words import OPERATORS
+from itoforge.notation.latex.commands import FUNCTIONS
 from itoforge.notation.syntax import (
     Call,
     Differential,
@@ -19,7 +20,7 @@ from itoforge.notation.unparse import unparse
 from itoforge.symbolic.printing import escape_latex, latex
 
 _RELATIONS = {"<=": r"\le", ">=": r"\ge", "!=": r"\ne", "~": r"\;\sim\;"}
-_UPRIGHT = ("sin", "cos", "tan", "sinh", "cosh", "tanh", "coth", "log", "ln", "min", "max")
+_COMMANDS = FUNCTIONS.keys() - {"erf", "erfc"}  # the functions that LaTeX itself defines
 _LONGEST_EXPONENT = 90  # characters; beyond this a superscript is too small to read
 
 
@@ -125,5 +126,5 @@ def _call(node: Call) -> str:
         count = 2 if name == "Cov" else 1
         inside = r" \mid ".join([", ".join(parts[:count]), *parts[count:]])
         return rf"\,\operatorname{{{name}}}\left[{inside}\right]"
-    head = f"\\,\\{name}" if name in (*_UPRIGHT, "exp") else _name(name).removesuffix(r"\,")
+    head = f"\\,\\{name}" if name in _COMMANDS else _name(name).removesuffix(r"\,")
     return head + _bracketed(", ".join(parts))

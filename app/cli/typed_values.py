@@ -1,10 +1,8 @@
 """A value as it is typed on the command line: a number such as 5% or 1/12, or a formula in t."""
 
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 from itoforge.files.errors import InputError, Place
@@ -12,15 +10,10 @@ from itoforge.notation.parser import parse_formula
 from itoforge.notation.passage import Passage
 from itoforge.notation.translate import Translator
 from itoforge.notation.vocabulary import Vocabulary
-from itoforge.runtime.arguments import Array
+from itoforge.symbolic.arrays import vectorised
 from itoforge.symbolic.errors import NotDerivable
-from itoforge.symbolic.evaluate import evaluate
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME
-
-_UFUNCS: dict[type, Any] = {sp.Add: np.add, sp.Mul: np.multiply, sp.Pow: np.power}
-_UFUNCS |= {sp.Max: np.maximum, sp.Min: np.minimum, sp.Abs: np.abs, sp.exp: np.exp}
-_UFUNCS |= {sp.log: np.log, sp.sin: np.sin, sp.cos: np.cos, sp.tanh: np.tanh}
 
 
 @dataclass(frozen=True)
@@ -30,7 +23,7 @@ class _Formula:
     expr: sp.Expr
 
     def __call__(self, t: Any) -> Any:
-        return _at_times(self.expr, np.asarray(t, dtype=float))
+        return vectorised(self.expr)({TIME.name: t})
 
 
 def read_value(name: str, written: str, *, is_function: bool = False) -> sp.Expr:
@@ -61,14 +54,3 @@ def as_text(value: sp.Expr | float | str) -> str:
     if isinstance(value, str):
         return value
     return text(value) if getattr(value, "free_symbols", None) else f"{float(value):.10g}"
-
-
-def _at_times(expr: sp.Expr, t: Array) -> Any:
-    if expr == TIME:
-        return t
-    if expr.is_number:
-        return float(expr)
-    if expr.func not in _UFUNCS:
-        return np.vectorize(lambda s: float(evaluate(expr, {TIME: float(s)}, 18)))(t)
-    ufunc, parts = _UFUNCS[expr.func], [_at_times(part, t) for part in expr.args]
-    return reduce(ufunc, parts) if parts[1:] else ufunc(parts[0])

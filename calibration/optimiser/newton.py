@@ -5,11 +5,11 @@ from itertools import combinations
 
 import numpy as np
 
-from itoforge.calibration.arrays import Values
 from itoforge.calibration.optimiser.quadratic import scales_of
 from itoforge.calibration.optimiser.region import Region, VectorFunction
 from itoforge.calibration.optimiser.search import Objective, remembering
 from itoforge.calibration.reading.numerals import Floats
+from itoforge.symbolic.arrays import Values
 
 # Differences span this many standard errors: far above rounding, and still local.
 _STENCIL = 2e-3

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from itoforge.calibration.arrays import ArrayFunction, derivative, vectorised
 from itoforge.calibration.reading.numerals import Floats
 from itoforge.files.errors import InputError
+from itoforge.symbolic.arrays import ArrayFunction, derivative, vectorised
 from itoforge.symbolic.printing import text
 
 VectorFunction = Callable[[Floats], Floats]

@@ -12,6 +12,7 @@ from sympy.core.function import AppliedUndef
 
 from itoforge.codegen.python.names import Names
 from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.functions import BY_CLASS, by_formula
 
 # "fn" is the arithmetic that the runtime hands to a formula; "np" is for use in a method.
 Dialect = Literal["fn", "np"]
@@ -19,17 +20,9 @@ Dialect = Literal["fn", "np"]
 _COMPARISON, _LOGIC, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(7)
 _SIMPLE_OPERAND = re.compile(r"-?[\w.]+(e-\d+)?")
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
-_SAME_NAME = ("exp", "expm1", "log", "log1p", "sin", "cos", "tan", "sinh", "cosh", "tanh", "sign")
-_NUMPY = {
-    **{name: name for name in _SAME_NAME},
-    **{name: "arc" + name[1:] for name in ("asin", "acos", "atan", "atan2", "asinh", "atanh")},
-    "Abs": "abs",
-    "Max": "maximum",
-    "Min": "minimum",
-    "re": "real",
-    "im": "imag",
-}
-_SPECIAL = {"gamma": "gamma", "loggamma": "lgamma", "erf": "erf", "erfc": "erfc"}
+_NUMPY = {kind.__name__: f.numpy for kind, f in BY_CLASS.items() if f.numpy and not f.runtime}
+_NUMPY |= {"expm1": "expm1", "log1p": "log1p"}
+_SPECIAL = {kind.__name__: f.runtime for kind, f in BY_CLASS.items() if f.runtime}
 _STABLE = {"ExpDiff": "exp_diff", "LogRatio": "log_ratio"}
 _STABLE |= {"RiccatiValue": "riccati_value", "RiccatiIntegral": "riccati_integral"}
 _FUNCTIONS: dict[Dialect, dict[str, str]] = {
@@ -89,6 +82,8 @@ class _Printer:
             return self.choice(expr.args)
         if isinstance(expr, sp.UnevaluatedExpr):
             return self.text(expr.args[0])
+        if expr.func in BY_CLASS and not BY_CLASS[expr.func].numpy:
+            return f"({self.text(by_formula(expr))[0]})", _ATOM
         return self.call(expr), _ATOM
 
     def constant(self, expr: sp.Basic) -> tuple[str, int]:

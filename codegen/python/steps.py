@@ -8,17 +8,12 @@ from itoforge.codegen.python.names import Names
 from itoforge.codegen.python.statements import block
 from itoforge.derivations.schemes.recipe import Argument, Assignment, Call, Nested, OfTime
 from itoforge.sde.model import Model
+from itoforge.symbolic.functions import BY_CLASS, by_formula
 from itoforge.symbolic.symbols import TIME
 
 _RESERVED = ("step", "special", "priced", "_")
 _WIDTH = 66
-_SPECIAL = {
-    sp.erf: "erf",
-    sp.erfc: "erfc",
-    sp.gamma: "gamma",
-    sp.besseli: "iv",
-    sp.polygamma: "polygamma",
-}
+_SPECIAL = {kind: f.numpy for kind, f in BY_CLASS.items() if f.numpy.startswith("special.")}
 
 
 class Body:
@@ -100,15 +95,15 @@ def _leaves(value: Argument) -> list[sp.Basic]:
 
 def _printable(expr: sp.Basic) -> sp.Basic:
     """`expr` with the functions that NumPy lacks rewritten, or taken from SciPy."""
-    if not expr.has(sp.coth, sp.Heaviside, *_SPECIAL):
+    if not expr.has(sp.coth, sp.Heaviside, sp.polygamma, *_SPECIAL):
         return expr
-    expr = expr.replace(sp.coth, lambda x: 1 / sp.tanh(x))
+    expr = expr.replace(lambda part: isinstance(part, sp.coth), by_formula)
     expr = expr.replace(sp.Heaviside, lambda x, *_: (1 + sp.sign(x)) / 2)
-    expr = expr.replace(sp.polygamma, lambda n, x: _special("digamma")(x))
+    expr = expr.replace(sp.polygamma, lambda n, x: _special("special.digamma")(x))
     for function, name in _SPECIAL.items():
         expr = expr.replace(function, _special(name))
     return expr
 
 
 def _special(name: str) -> sp.FunctionClass:
-    return type(f"special_{name}", (sp.Function,), {"runtime_name": f"special.{name}"})
+    return type(name.replace(".", "_"), (sp.Function,), {"runtime_name": name})

@@ -17,7 +17,8 @@ from sympy.core.function import AppliedUndef
 
 from itoforge.derivations.linear_odes.system import Forms, Span
 from itoforge.derivations.result import Step
-from itoforge.symbolic.algebra.exponential_identities import is_zero
+from itoforge.symbolic.algebra.normal_form import vanishes
+from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.evaluate import Value, evaluate
 from itoforge.symbolic.stable_functions import MatrixExp
@@ -62,7 +63,8 @@ def confirm(
 def holds_exactly(form: sp.Expr, slope: sp.Expr, start: sp.Expr, span: Span) -> bool:
     """Whether `form` is proved to have this slope and start. False means only "not shown"."""
     first = form.xreplace({TIME: span.origin})
-    return is_zero(first - start) and is_zero(span.direction * form.diff(TIME) - slope)
+    residuals = (first - start, span.direction * form.diff(TIME) - slope)
+    return all(vanishes(residual, Domain()) for residual in residuals)
 
 
 class _Facts(NamedTuple):

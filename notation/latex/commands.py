@@ -1,5 +1,7 @@
 """What LaTeX's commands and characters mean in a formula."""
 
+from itoforge.symbolic.functions import RESERVED, UNRESERVED
+
 
 def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
@@ -10,12 +12,11 @@ GREEK = _words(
     mu nu xi pi varpi rho varrho sigma varsigma tau upsilon phi varphi chi psi omega ell
     Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"""
 )
-FUNCTIONS = {
-    **{
-        name: name for name in _words("exp ln log sin cos tan sinh cosh tanh coth min max erf erfc")
-    },
-    "arctan": "atan",
-}
+# These words are always functions, and each has its name in the notation.
+FUNCTIONS = {name: name for name in RESERVED - _words("sqrt abs besseli gamma_function")}
+FUNCTIONS["arctan"] = "atan"
+# These are functions as commands, in \operatorname, or before a bracket, and otherwise names.
+OPTIONAL_FUNCTIONS = (UNRESERVED | {"besseli"}) - FUNCTIONS.keys()
 # The moments, by every name they go under.
 MOMENTS = {
     **dict.fromkeys(("E", "Exp", "expect"), "E"),

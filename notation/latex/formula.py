@@ -103,7 +103,7 @@ class Formula:
             not cursor
             or after.ends_term
             or after.is_("sign", "*", "|", "mid")
-            or after.is_("word", *commands.FUNCTIONS)
+            or after.is_("word", *commands.FUNCTIONS, *commands.OPTIONAL_FUNCTIONS)
             or calculus.starts_differential(self, cursor)
         )
         if not is_clear:
@@ -138,7 +138,7 @@ class Formula:
     def _plain(self, cursor: Cursor) -> list[Token]:
         """A factor whose meaning does not depend on the model."""
         atom = cursor.take()
-        if atom.is_("word", *commands.FUNCTIONS):
+        if atom.is_("word", *commands.FUNCTIONS, *commands.OPTIONAL_FUNCTIONS):
             return self._function(atom, cursor)
         if atom.kind == "number":
             base = [token_at(atom, "NUMBER", atom.value)]
@@ -174,7 +174,7 @@ class Formula:
         )
 
     def _function(self, atom: Atom, cursor: Cursor) -> list[Token]:
-        name, own = commands.FUNCTIONS[atom.value], cursor.scripts()
+        name, own = commands.FUNCTIONS.get(atom.value, atom.value), cursor.scripts()
         if own.above and values(own.above) == ["-", "1"]:
             place = self.passage.at(atom.start_pos)
             raise ambiguous(f"1/{name}(…)", f"the inverse of {name}", place)

@@ -85,8 +85,8 @@ class _Scanner:
             return []
         if name in commands.GREEK:
             return [self._atom("letter", name, lexeme)]
-        if name in commands.FUNCTIONS or name == "lim":
-            word = self._atom("word", name, lexeme)
+        if name in commands.FUNCTIONS or name in commands.OPTIONAL_FUNCTIONS or name == "lim":
+            word = self._operator(name, lexeme)
             # `\exp{-x}` prints without brackets, and is meant with them.
             is_braced = name != "lim" and self._stream.peek() == "{"
             inner = self._argument() if is_braced else ()
@@ -171,7 +171,14 @@ class _Scanner:
         word = "".join(values(inner))
         if word.lower() in commands.PROSE:
             return [self._atom("text", word, lexeme)]
+        if lexeme.text == "\\operatorname" and word in commands.OPTIONAL_FUNCTIONS:
+            return [self._operator(word, lexeme)]
         return inner if re.fullmatch("d.", word) else [self._atom("word", word, lexeme)]
+
+    def _operator(self, name: str, lexeme: Lexeme) -> Atom:
+        """Make the word for a function, marked if it could otherwise be taken for a name."""
+        font = "operator" if name in commands.OPTIONAL_FUNCTIONS else ""
+        return replace(self._atom("word", name, lexeme), font=font)
 
     def _text(self, lexeme: Lexeme) -> list[Atom]:
         self._accept("*")
@@ -185,6 +192,7 @@ class _Scanner:
         if words in ("d", "e", "E", "N", "Q", "P", "V"):
             return [self._atom("letter", words, lexeme)]
         is_word = words in commands.MOMENTS or words in commands.FUNCTIONS or words == "lim"
+        is_word |= words in commands.OPTIONAL_FUNCTIONS and self._stream.peek() in ("(", "\\left")
         return [self._atom("word" if is_word else "text", words, lexeme)] if words else []
 
     def _environment(self, lexeme: Lexeme) -> Atom:

@@ -37,7 +37,7 @@ class Symbol:
 
 def starts_symbol(atom: Atom) -> bool:
     if atom.kind == "word":
-        return atom.value not in commands.FUNCTIONS and atom.value != "lim"
+        return atom.value not in (*commands.FUNCTIONS, "lim") and atom.font != "operator"
     return atom.kind == "letter" or atom.is_("command", *_ACCENTS)
 
 
@@ -46,6 +46,10 @@ def symbol(formula: "Formula", cursor: Cursor) -> list[Token]:
     at = cursor.peek()
     if not starts_symbol(at):
         return []
+    if at.is_("word", *commands.OPTIONAL_FUNCTIONS) and formula.vocabulary.is_built_in(at.value):
+        after = cursor.peek(2 if cursor.peek(1).is_("script", "^") else 1)
+        if after.is_("bracket", "()", "[]"):
+            return []
     found = take_symbol(formula, cursor)
     return applied(formula, found, at, cursor)
 

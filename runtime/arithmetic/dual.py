@@ -30,6 +30,7 @@ _DERIVATIVES: dict[str, Formula] = {
     "arccos": lambda fn, x: -1 / fn.sqrt(1 - x**2),
     "arctan": lambda fn, x: 1 / (1 + x**2),
     "arcsinh": lambda fn, x: 1 / fn.sqrt(1 + x**2),
+    "arccosh": lambda fn, x: 1 / (fn.sqrt(x - 1) * fn.sqrt(x + 1)),
     "arctanh": lambda fn, x: 1 / (1 - x**2),
     "abs": lambda fn, x: fn.where(x >= 0, 1.0, -1.0),
     "sign": lambda fn, x: 0.0,

@@ -9,9 +9,9 @@ from itoforge.symbolic.algebra.cases import without
 from itoforge.symbolic.algebra.normal_form import reduced, vanishes
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.domains.signs import NONNEGATIVE, POSITIVE
+from itoforge.symbolic.functions import SMOOTH
 
-_ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc, AppliedUndef)
-_CONTINUOUS = (*_ENTIRE, sp.tanh, sp.atan, sp.Abs)  # on the real line
+_CONTINUOUS = (*SMOOTH, sp.Abs, AppliedUndef)  # on the real line
 
 
 def is_zero(expr: sp.Expr, domain: Domain, depth: int = 3) -> bool:

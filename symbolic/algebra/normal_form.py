@@ -11,6 +11,7 @@ from itoforge.symbolic.algebra.extensions import Extensions
 from itoforge.symbolic.algebra.quotients import Monomial, Number, Quotient, constant, scaled
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.domains.signs import NONNEGATIVE, NONPOSITIVE
+from itoforge.symbolic.functions import BRANCHED, by_formula
 from itoforge.symbolic.stable_functions import ExpDiff, LogRatio
 
 _EXPONENTIAL = (sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.coth)
@@ -129,7 +130,11 @@ class NormalForm(Extensions):
         return self.sum([*sizes, self.log(self.convert(rest))])
 
     def _function(self, expr: sp.Expr) -> Quotient:
+        if isinstance(expr, (*BRANCHED, sp.cot)):
+            return self.convert(by_formula(expr))
         if isinstance(expr, _EXPONENTIAL):
+            if expr.has(sp.atan) and (opened := sp.expand_trig(expr)) != expr:
+                return self.convert(opened)
             x = sp.Dummy()
             return self.convert(expr.func(x).rewrite(sp.exp).xreplace({x: expr.args[0]}))
         if isinstance(expr, ExpDiff | LogRatio):

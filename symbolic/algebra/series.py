@@ -8,8 +8,8 @@ import sympy as sp
 from itoforge.symbolic.algebra.cases import Undecided, is_nonzero, sign
 from itoforge.symbolic.algebra.normal_form import reduced
 from itoforge.symbolic.domains.domain import Domain
+from itoforge.symbolic.functions import SMOOTH
 
-_SMOOTH = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.atan, sp.erf, sp.erfc)
 _BEYOND_ALL = 1000  # the order of exp(−1/ε)
 
 
@@ -52,7 +52,7 @@ class Expander:
             return self._power(self.series(expr.base), expr.exp)
         if isinstance(expr, sp.tan | sp.coth):
             return self.series(expr.rewrite(sp.exp))
-        if isinstance(expr, (*_SMOOTH, sp.log)):
+        if expr.func in (*SMOOTH, sp.log):
             return self._function(expr.func, self.series(expr.args[0]))
         raise Undecided(f"there is no method for the limit of {expr.func.__name__}")
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from itoforge.notation.syntax import Call, Node, Power, Product, Sum
-from itoforge.verification.diagnosis.trees import (
+from itoforge.notation.trees import (
     OPPOSITE,
     Factor,
     Term,

@@ -16,6 +16,7 @@ from itoforge.files.errors import InputError
 from itoforge.notation.statements import Claim, Section
 from itoforge.notation.syntax import Call, Membership, Name, Node, Relation
 from itoforge.notation.translate import Translator
+from itoforge.notation.trees import number
 from itoforge.symbolic.algebra.limits import limit
 from itoforge.symbolic.algebra.normal_form import vanishes
 from itoforge.symbolic.domains.cases import unsettled
@@ -25,7 +26,6 @@ from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME, function
 from itoforge.verification.diagnosis.discrepancy import Discrepancy
 from itoforge.verification.diagnosis.sites import sites
-from itoforge.verification.diagnosis.trees import number
 from itoforge.verification.diagnosis.trials import as_tree, verdict_on
 from itoforge.verification.judge import obligations
 from itoforge.verification.language.cases import over_cases

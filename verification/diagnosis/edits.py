@@ -4,11 +4,10 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from itoforge.notation.syntax import Call, Differential, Name, Node, Number, Power, Product, Sum
-from itoforge.verification.diagnosis.brackets import rebracketed
-from itoforge.verification.diagnosis.sites import BINDERS, Site
-from itoforge.verification.diagnosis.trees import (
+from itoforge.notation.trees import (
     INVERSE,
     OPPOSITE,
+    WITH_VARIABLE,
     Factor,
     added,
     factors_of,
@@ -19,6 +18,8 @@ from itoforge.verification.diagnosis.trees import (
     size,
     terms_of,
 )
+from itoforge.verification.diagnosis.brackets import rebracketed
+from itoforge.verification.diagnosis.sites import Site
 
 _TWINS = (
     {"sin", "cos"},
@@ -119,7 +120,11 @@ def _of_leaf(site: Site, names: Sequence[str]) -> Iterator[Edit]:
             if other > 0 and other != value and (other.denominator == 1 or value.denominator > 1):
                 # A factor or an exponent of 1 is better struck out.
                 yield Edit(2.1 if other == 1 else 1.5, kind, Number(other))
-    is_end = isinstance(site.parent, Call) and site.parent.function in BINDERS and site.path[-1] > 1
+    is_end = (
+        isinstance(site.parent, Call)
+        and site.parent.function in WITH_VARIABLE
+        and site.path[-1] > 1
+    )
     if is_end and isinstance(node, Name | Number) and node != number(0):
         yield Edit(1.6, "a wrong limit", number(0))
     if isinstance(node, Name):

@@ -1,12 +1,16 @@
 """The functions and laws that claims can name, on arrays of complex floats."""
 
-import math
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 import sympy as sp
 from scipy import special
+
+from itoforge.symbolic.arrays import vectorised
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.functions import BY_SPELLING
 
 Value = Any  # a complex array: an axis for each enclosing integral, and a last one for the edits
 
@@ -15,42 +19,30 @@ class Opaque(Exception):
     """This part of a formula cannot be worked out from its tree."""
 
 
+def applied(function: sp.Lambda, arguments: Sequence[Value]) -> Value:
+    """Evaluate a formula, such as one that stands in for an unknown function."""
+    at = {x.name: value for x, value in zip(function.variables, arguments, strict=True)}
+    try:
+        return np.atleast_1d(vectorised(function.expr, complex)(at)) + 0j
+    except NotDerivable:
+        raise Opaque from None
+
+
+def _from_table(name: str) -> Callable[..., Value]:
+    @cache
+    def formula(count: int) -> sp.Lambda:
+        variables = sp.symbols(f"x:{count}")
+        return sp.Lambda(variables, BY_SPELLING[name].sympy(*variables))
+
+    return lambda *arguments: applied(formula(len(arguments)), arguments)
+
+
 FUNCTIONS: dict[str, Callable[..., Value]] = {
-    **{
-        name: getattr(np, name)
-        for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
-    },
-    **{name: getattr(special, name) for name in ("erf", "erfc")},
-    "ln": np.log,
-    "atan": np.arctan,
-    "coth": lambda x: 1 / np.tanh(x),
-    "abs": lambda x: np.abs(x) + 0j,
-    "min": lambda *xs: np.minimum.reduce(np.broadcast_arrays(*xs)),
-    "max": lambda *xs: np.maximum.reduce(np.broadcast_arrays(*xs)),
-    "besseli": lambda order, x: special.iv(order.real, x),
-    "gamma_function": special.gamma,
+    **{name: _from_table(name) for name in BY_SPELLING},
+    "besseli": lambda order, x: special.iv(order.real, x),  # SciPy takes no complex order
     "real_part": lambda z: z.real + 0j,
     "imaginary_part": lambda z: z.imag + 0j,
 }
-
-
-def applied(function: sp.Lambda, arguments: Sequence[Value]) -> Value:
-    """One of the simple formulas that stand in for an unknown function."""
-    at = dict(zip(function.variables, arguments, strict=True))
-
-    def value(expr: sp.Expr) -> Value:
-        if expr in at or expr.is_number:
-            return at[expr] if expr in at else np.array([complex(expr)])
-        parts = [value(argument) for argument in expr.args]
-        if expr.is_Add or expr.is_Mul:
-            return sum(parts) if expr.is_Add else math.prod(parts)
-        if expr.is_Pow:
-            return parts[0] ** parts[1]
-        if expr.func.__name__ not in FUNCTIONS:
-            raise Opaque
-        return FUNCTIONS[expr.func.__name__](*parts)
-
-    return value(function.expr)
 
 
 def _chi_square(degrees: Value, centre: Value, x: Value) -> Value:

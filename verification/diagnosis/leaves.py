@@ -9,11 +9,11 @@ from sympy.core.function import AppliedUndef
 from itoforge.derivations.pathwise.solutions import strong_solution
 from itoforge.files.errors import InputError
 from itoforge.notation.syntax import Call, Differential, Name, Node, Power, Product, Relation
+from itoforge.notation.trees import number
 from itoforge.sde.generator import noise_differentials
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.symbols import DT, TIME, symbol
 from itoforge.verification.diagnosis.sites import definition_of, sites
-from itoforge.verification.diagnosis.trees import number
 from itoforge.verification.diagnosis.trials import as_tree
 from itoforge.verification.language.statements import Link
 from itoforge.verification.numerics.enclosure import enclose

@@ -8,12 +8,12 @@ import sympy as sp
 
 from itoforge.notation.statements import Section
 from itoforge.notation.syntax import Call, Differential, Name, Node
+from itoforge.notation.trees import factors_of, multiplied, number, size
 from itoforge.notation.vocabulary import BUILT_INS
 from itoforge.symbolic.algebra.cases import NeedsCases
 from itoforge.symbolic.algebra.inequalities import factors
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.verification.diagnosis.sites import Site, definition_of
-from itoforge.verification.diagnosis.trees import factors_of, multiplied, number, size
 from itoforge.verification.diagnosis.trials import as_tree, is_small
 from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.language.statements import Link

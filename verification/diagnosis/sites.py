@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 from itoforge.notation.statements import Claim, Definition, Section
 from itoforge.notation.syntax import Call, Differential, Name, Node, Relation
-
-BINDERS = ("integral", "ito_integral", "limit", "diff", "substitute")
+from itoforge.notation.trees import WITH_VARIABLE, label, replaced
 
 
 @dataclass(frozen=True)
@@ -23,8 +22,7 @@ class Site:
 
 def definition_of(section: Section, node: Node) -> Definition | None:
     """The abbreviation that this name or call stands for."""
-    name = node.name if isinstance(node, Name) else getattr(node, "function", None)
-    count = len(node.children)
+    name, count = label(node), len(node.children)
     known = (d for d in section.definitions if d.name == name and len(d.arguments) == count)
     return next((d for d in known if d.body is not None), None)
 
@@ -52,7 +50,7 @@ def _below(site: Site) -> Iterator[Site]:
     node = site.node
     if isinstance(node, Differential) and isinstance(node.operands[0], Name):
         return
-    binds = isinstance(node, Call) and node.function in BINDERS and len(node.operands) > 1
+    binds = isinstance(node, Call) and node.function in WITH_VARIABLE and len(node.operands) > 1
     for n, child in enumerate(node.children):
         if not (binds and n in (1, 4)):
             variable = node.children[1] if binds and n == 0 else None
@@ -70,12 +68,3 @@ def rewritten(section: Section, claim: Claim, site: Site, node: Node) -> tuple[S
     edited = replace(site.owner, body=replaced(site.owner.body, site.path, node))
     definitions = tuple(edited if d is site.owner else d for d in section.definitions)
     return replace(section, definitions=definitions), claim
-
-
-def replaced(tree: Node, path: tuple[int, ...], node: Node) -> Node:
-    """The tree with `node` at the end of the path."""
-    if not path:
-        return node
-    children = list(tree.children)
-    children[path[0]] = replaced(children[path[0]], path[1:], node)
-    return tree.with_children(tuple(children))

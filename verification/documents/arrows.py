@@ -8,9 +8,9 @@ from itoforge.notation.latex.atoms import Atom
 from itoforge.notation.latex.calculus import approach
 from itoforge.notation.parser import parse_tokens
 from itoforge.notation.syntax import Call, Name, Node
+from itoforge.notation.trees import NOW, label, relation
 from itoforge.verification.documents.flow import Flow
 from itoforge.verification.documents.links import Link, is_time
-from itoforge.verification.documents.trees import NOW, label, relation
 from itoforge.verification.documents.views import Term
 
 ARROWS = ("→", "↓", "↑")

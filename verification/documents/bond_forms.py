@@ -11,6 +11,7 @@ from dataclasses import replace
 from itoforge.notation.latex.atoms import Atoms
 from itoforge.notation.latex.symbols import TIME_LETTERS
 from itoforge.notation.syntax import Call, Name, Node, Power, Product, Sum
+from itoforge.notation.trees import NOW, ZERO, label, minus, plus
 from itoforge.notation.vocabulary import Vocabulary
 from itoforge.symbolic.symbols import start_name
 from itoforge.verification.documents import cues
@@ -18,7 +19,7 @@ from itoforge.verification.documents.dynamics import letters, stem
 from itoforge.verification.documents.flow import Flow, Mention
 from itoforge.verification.documents.heads import Head
 from itoforge.verification.documents.namings import Naming
-from itoforge.verification.documents.trees import NOW, ZERO, label, minus, plus, tree_of
+from itoforge.verification.documents.parsing import tree_of
 
 _IS_PRICE = re.compile(r"(denotes?|be|is|for) the (\S+ ){0,3}(price|value)\b")
 _SPAN, _MATURITY = Name("tau"), Name("T")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itoforge.files.errors import Place
 from itoforge.notation.latex.atoms import Atom, split
 from itoforge.notation.syntax import Name, Node, Relation
+from itoforge.notation.trees import NOW, calls, number, relation
 from itoforge.verification.documents.arrows import ARROWS, SIDES, as_limit
 from itoforge.verification.documents.definitions import Definitions
 from itoforge.verification.documents.dynamics import letters, stem
@@ -19,16 +20,8 @@ from itoforge.verification.documents.links import (
 )
 from itoforge.verification.documents.members import conditional_normal, members
 from itoforge.verification.documents.namings import quantity
+from itoforge.verification.documents.parsing import MOMENTS, PRICES, parsed
 from itoforge.verification.documents.settings import Setting, Settings
-from itoforge.verification.documents.trees import (
-    MOMENTS,
-    NOW,
-    PRICES,
-    calls,
-    number,
-    parsed,
-    relation,
-)
 from itoforge.verification.documents.views import Term, View
 
 _INEQUALITIES = ("<", "<=", ">", ">=")

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 
 from itoforge.notation.latex.atoms import values
 from itoforge.notation.syntax import Node, Relation
+from itoforge.notation.trees import calls, label
 from itoforge.verification.documents import cues
 from itoforge.verification.documents.conditions import stated
 from itoforge.verification.documents.flow import Flow, Mention
 from itoforge.verification.documents.links import Link, is_time
-from itoforge.verification.documents.trees import calls, constants, label
+from itoforge.verification.documents.parsing import constants
 from itoforge.verification.documents.views import View
 
 _RECENT = 60  # formulas that are searched for conditions, and

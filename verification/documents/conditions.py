@@ -10,10 +10,11 @@ from itoforge.notation.latex.atoms import Atoms, split, values
 from itoforge.notation.statements import Section
 from itoforge.notation.syntax import Call, Differential, Name, Node, Relation
 from itoforge.notation.translate import Translator
+from itoforge.notation.trees import ZERO, label, relation
 from itoforge.notation.vocabulary import BUILT_INS, Vocabulary
 from itoforge.verification.documents import cues
 from itoforge.verification.documents.flow import Flow, Mention
-from itoforge.verification.documents.trees import ZERO, label, relation, tree_of
+from itoforge.verification.documents.parsing import tree_of
 
 _COMPARISONS = {r: r for r in ("=", "<", "<=", ">", ">=", "!=")} | {
     "→": "=",

@@ -9,6 +9,7 @@ from itoforge.notation.latex.atoms import Atom, Atoms, values, walk
 from itoforge.notation.latex.commands import MOMENTS
 from itoforge.notation.latex.symbols import TIME_LETTERS
 from itoforge.notation.syntax import Node
+from itoforge.notation.trees import free, label
 from itoforge.notation.vocabulary import Vocabulary
 from itoforge.verification.documents import cues
 from itoforge.verification.documents.bond_forms import bond_namings
@@ -16,8 +17,8 @@ from itoforge.verification.documents.dynamics import letters, stem
 from itoforge.verification.documents.flow import NEIGHBOURS, Flow, Mention
 from itoforge.verification.documents.heads import RESERVED, Head, Substitution, head_of
 from itoforge.verification.documents.namings import named_quantity
+from itoforge.verification.documents.parsing import tree_of
 from itoforge.verification.documents.settings import Setting, Settings
-from itoforge.verification.documents.trees import free, label, tree_of
 
 _NO_PARAMETERS = RESERVED | TIME_LETTERS | {"given", "lim", "F", "P", "Q", *MOMENTS}
 _WINDOW = 20  # definitions of one name that are looked at, on either side

@@ -3,19 +3,8 @@
 from collections.abc import Iterator
 
 from itoforge.notation.syntax import Differential, Name, Node, Number
-from itoforge.notation.unparse import unparse
-from itoforge.verification.documents.dynamics import letters, stem
-from itoforge.verification.documents.links import (
-    CALCULUS,
-    Link,
-    has_substance,
-    is_quantity,
-    is_time,
-)
-from itoforge.verification.documents.trees import (
-    MOMENTS,
+from itoforge.notation.trees import (
     NOW,
-    PRICES,
     TWO,
     ZERO,
     calls,
@@ -25,6 +14,16 @@ from itoforge.verification.documents.trees import (
     label,
     rewritten,
 )
+from itoforge.notation.unparse import unparse
+from itoforge.verification.documents.dynamics import letters, stem
+from itoforge.verification.documents.links import (
+    CALCULUS,
+    Link,
+    has_substance,
+    is_quantity,
+    is_time,
+)
+from itoforge.verification.documents.parsing import MOMENTS, PRICES
 from itoforge.verification.documents.views import FOREIGN_NOISE
 
 _RANDOM_LETTERS = ("i", "epsilon", "varepsilon")  # seldom a real constant

@@ -9,10 +9,10 @@ from itoforge.notation.lines import Line
 from itoforge.notation.parser import parse_formula
 from itoforge.notation.passage import Passage
 from itoforge.notation.statements import Claim, Definition, Section
+from itoforge.notation.trees import label
 from itoforge.notation.unparse import unparse
 from itoforge.verification.documents.readings import Reading, with_definitions
 from itoforge.verification.documents.settings import Setting
-from itoforge.verification.documents.trees import label
 
 _LARGEST_BLOCK = 40  # definitions; more would make each claim slower to read
 

@@ -11,11 +11,12 @@ from itoforge.notation.lines import Line
 from itoforge.notation.passage import Passage
 from itoforge.notation.syntax import Call, Differential, Name, Node, Product
 from itoforge.notation.tokens import unprimed
+from itoforge.notation.trees import NOW, label, rewritten
 from itoforge.notation.unparse import unparse
 from itoforge.notation.vocabulary import BUILT_INS, Vocabulary, compact, is_noise
 from itoforge.verification.documents import cues
 from itoforge.verification.documents.flow import Flow, Mention
-from itoforge.verification.documents.trees import NOW, label, parsed, rewritten, tree_of
+from itoforge.verification.documents.parsing import parsed, tree_of
 
 _PLAIN = Vocabulary()
 

@@ -10,17 +10,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from itoforge.notation.syntax import Call, Name, Node, Power, Product, Sum
-from itoforge.notation.unparse import unparse
-from itoforge.notation.vocabulary import BUILT_INS
-from itoforge.symbolic.symbols import start_name
-from itoforge.verification.documents.flow import Flow
-from itoforge.verification.documents.links import CALCULUS, Link
-from itoforge.verification.documents.plainness import is_plain, leaves_room
-from itoforge.verification.documents.special_cases import special_cases
-from itoforge.verification.documents.trees import (
-    MOMENTS,
+from itoforge.notation.trees import (
     NOW,
-    PRICES,
     TWO,
     ZERO,
     calls,
@@ -29,9 +20,17 @@ from itoforge.verification.documents.trees import (
     minus,
     plus,
     relation,
-    replaced,
     rewritten,
+    substituted,
 )
+from itoforge.notation.unparse import unparse
+from itoforge.notation.vocabulary import BUILT_INS
+from itoforge.symbolic.symbols import start_name
+from itoforge.verification.documents.flow import Flow
+from itoforge.verification.documents.links import CALCULUS, Link
+from itoforge.verification.documents.parsing import MOMENTS, PRICES
+from itoforge.verification.documents.plainness import is_plain, leaves_room
+from itoforge.verification.documents.special_cases import special_cases
 
 _FOREVER = Name("oo")
 _LATEST_FIRST = ("T", "t", "u", "s")
@@ -110,7 +109,7 @@ def _leading_order(link: Link, flow: Flow) -> Iterator[Guess]:
     if not leaves_room(link, flow, lambda _: False):
         return
     variable, origin = Name(horizon), Name(dates[1]) if dates[1:] and not steps else ZERO
-    error, change = minus(left, right), minus(right, replaced(right, {variable: origin}))
+    error, change = minus(left, right), minus(right, substituted(right, {variable: origin}))
     relative = Product((error, change), ("*", "/"))
     short: Node = Call((relative, variable, origin), "limit")
     if not any(isinstance(n, Power) and horizon in free_names(n) for n in right.walk()):

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from itoforge.notation.claim_words import CLAIM_WORDS
 from itoforge.notation.latex.atoms import Atoms, values
 from itoforge.notation.syntax import Call, Name, Node, Product
-from itoforge.notation.vocabulary import BUILT_INS, Vocabulary
+from itoforge.notation.trees import NOW, ZERO, label, minus, plus
+from itoforge.notation.vocabulary import Vocabulary
+from itoforge.symbolic import functions
 from itoforge.verification.documents.flow import Mention
-from itoforge.verification.documents.trees import NOW, ZERO, label, minus, plus, tree_of
+from itoforge.verification.documents.parsing import tree_of
 
-RESERVED = frozenset({"t", "T", "e", "d", "pi", "oo", *BUILT_INS, *CLAIM_WORDS})
+RESERVED = frozenset({"t", "T", "e", "d", "pi", "oo", *functions.RESERVED, *CLAIM_WORDS})
 _EQUALITIES = ("=", ":=", "≡")
 _SPAN = minus(Name("T"), NOW)
 

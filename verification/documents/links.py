@@ -8,22 +8,21 @@ from itoforge.files.errors import Place
 from itoforge.notation.latex.symbols import TIME_LETTERS
 from itoforge.notation.statements import Definition
 from itoforge.notation.syntax import Call, Differential, Name, Node, Relation
-from itoforge.symbolic.symbols import start_name
-from itoforge.verification.documents.dynamics import stem
-from itoforge.verification.documents.flow import Mention
-from itoforge.verification.documents.trees import (
-    MOMENTS,
+from itoforge.notation.trees import (
     NOW,
-    PRICES,
     ZERO,
     calls,
     free_names,
     label,
     minus,
     relation,
-    replaced,
     rewritten,
+    substituted,
 )
+from itoforge.symbolic.symbols import start_name
+from itoforge.verification.documents.dynamics import stem
+from itoforge.verification.documents.flow import Mention
+from itoforge.verification.documents.parsing import MOMENTS, PRICES
 from itoforge.verification.documents.views import Term, View
 
 CALCULUS = ("integral", "ito_integral", "limit", "diff", "substitute")
@@ -98,7 +97,7 @@ def expanded(node: Node, definitions: dict[str, Definition]) -> Node:
         others = {name: d for name, d in definitions.items() if name not in known.arguments}
         arguments = (expanded(argument, definitions) for argument in use.children)
         values: dict[Node, Node] = dict(zip(map(Name, known.arguments), arguments, strict=True))
-        return replaced(expanded(known.body, others), values)
+        return substituted(expanded(known.body, others), values)
 
     return rewritten(node, written_out)
 
@@ -133,8 +132,8 @@ def _with_present(term: Term, view: View) -> Node:
         if len(known.operands) == 1 and isinstance(pair := known.operands[0], Relation):
             subject, value = pair.operands[0], pair.operands[-1]
             if isinstance(value, Name) and (value.name in states or value.name in term.variables):
-                tree = replaced(
-                    replaced(tree, {known: Call((subject,), "given")}), {value: subject}
+                tree = substituted(
+                    substituted(tree, {known: Call((subject,), "given")}), {value: subject}
                 )
                 term.variables.discard(value.name)
     starts = {Call((Name(start_name(s)),), "given") for s in states}

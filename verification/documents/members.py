@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from itoforge.notation.latex.atoms import Atom, Atoms, Kind, values, walk
 from itoforge.notation.syntax import Call, Name, Node
+from itoforge.notation.trees import free_names, label, rewritten
 from itoforge.notation.vocabulary import is_noise
 from itoforge.verification.documents.dynamics import letters
 from itoforge.verification.documents.flow import Mention
 from itoforge.verification.documents.links import is_time
-from itoforge.verification.documents.trees import free_names, label, rewritten
 from itoforge.verification.documents.views import Term, View
 
 

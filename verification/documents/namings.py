@@ -9,12 +9,13 @@ from dataclasses import dataclass
 from itoforge.notation.latex.atoms import values
 from itoforge.notation.latex.commands import MOMENTS
 from itoforge.notation.syntax import Call, Name, Node, Power
+from itoforge.notation.trees import NOW, TWO
 from itoforge.notation.vocabulary import Vocabulary
 from itoforge.verification.documents import cues
 from itoforge.verification.documents.dynamics import stem
 from itoforge.verification.documents.flow import Flow, Mention
 from itoforge.verification.documents.heads import Head
-from itoforge.verification.documents.trees import NOW, TWO, tree_of
+from itoforge.verification.documents.parsing import tree_of
 
 _PHRASE = re.compile(
     r"\b(?P<lead>the|its|with|and|has|have|a|an) (?P<limit>stationary |long-(?:run|term) "

@@ -13,6 +13,7 @@ from itoforge.notation.latex.atoms import values
 from itoforge.notation.lines import Line
 from itoforge.notation.statements import Definition, Section
 from itoforge.notation.syntax import Call, Name, Node, Power, Product, Sum
+from itoforge.notation.trees import BINDERS, TWO, ZERO, calls, free_names, label, relation
 from itoforge.notation.unparse import unparse
 from itoforge.notation.vocabulary import BUILT_INS
 from itoforge.verification.documents import cues
@@ -21,17 +22,8 @@ from itoforge.verification.documents.conditions import consistent
 from itoforge.verification.documents.flow import Flow
 from itoforge.verification.documents.guesses import guesses, stationary
 from itoforge.verification.documents.links import Link, is_time
+from itoforge.verification.documents.parsing import MOMENTS
 from itoforge.verification.documents.settings import Setting
-from itoforge.verification.documents.trees import (
-    BINDERS,
-    MOMENTS,
-    TWO,
-    ZERO,
-    calls,
-    free_names,
-    label,
-    relation,
-)
 from itoforge.verification.documents.views import Term
 
 _ORDER_OF_TIMES = ("s", "u", "t", "tprime", "S", "T")

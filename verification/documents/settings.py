@@ -15,6 +15,7 @@ from itoforge.notation.passage import Passage
 from itoforge.notation.reader import read_lines
 from itoforge.notation.statements import Section
 from itoforge.notation.syntax import Call, Name, Node
+from itoforge.notation.trees import NOW, free, free_names, label
 from itoforge.notation.unparse import unparse
 from itoforge.notation.vocabulary import Vocabulary
 from itoforge.verification.documents import cues
@@ -22,7 +23,7 @@ from itoforge.verification.documents.comments import Comments
 from itoforge.verification.documents.conditions import consistent, stated
 from itoforge.verification.documents.dynamics import Equation, line_at, systems, written
 from itoforge.verification.documents.flow import Flow, Mention
-from itoforge.verification.documents.trees import NOW, free, free_names, label, tree_of
+from itoforge.verification.documents.parsing import tree_of
 
 _CORRELATION = re.compile(r"d[WwBZz]\w*\s*\*?\s*d[WwBZz]")
 

@@ -9,19 +9,12 @@ from itoforge.files.errors import InputError
 from itoforge.notation.parser import parse_conditions
 from itoforge.notation.passage import Passage
 from itoforge.notation.syntax import Name, Node
+from itoforge.notation.trees import ZERO, calls, free_names, label, number, relation
 from itoforge.sde.model import Model
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import start_name
 from itoforge.verification.documents.links import Link
-from itoforge.verification.documents.trees import (
-    MOMENTS,
-    ZERO,
-    calls,
-    free_names,
-    label,
-    number,
-    relation,
-)
+from itoforge.verification.documents.parsing import MOMENTS
 
 _ONE = number("1")
 _MOST_PAIRS = 12

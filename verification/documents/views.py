@@ -12,12 +12,12 @@ from itoforge.notation.latex.symbols import TIME_LETTERS
 from itoforge.notation.statements import Definition
 from itoforge.notation.syntax import Call, Differential, Name, Node
 from itoforge.notation.translate import CONSTANTS
-from itoforge.notation.vocabulary import BUILT_INS
+from itoforge.notation.trees import NOW, free, label, rewritten, substituted
 from itoforge.verification.documents.definitions import Definitions, Entry
 from itoforge.verification.documents.dynamics import letters
 from itoforge.verification.documents.flow import Mention
+from itoforge.verification.documents.parsing import parsed
 from itoforge.verification.documents.settings import Setting
-from itoforge.verification.documents.trees import NOW, free, label, parsed, replaced, rewritten
 
 FOREIGN_NOISE = "is not the model's noise"
 
@@ -90,7 +90,9 @@ class View:
         term.tree = rewritten(tree, lambda node: self._completed(node, mention, term, bound))
         for node in free(term.tree, frozenset(bound)):
             name = label(node)
-            is_word = isinstance(node, Call) and name in (*BUILT_INS, *CLAIM_WORDS, "given")
+            is_word = isinstance(node, Call) and (
+                self.vocabulary.is_built_in(name) or name in (*CLAIM_WORDS, "given")
+            )
             if is_word or name in CONSTANTS or (name in bound and name in self.vocabulary.noises):
                 continue
             found = self._find(name, mention, len(node.children))
@@ -157,10 +159,12 @@ class View:
         if not usable or entry.mention.statement.is_frayed:
             return None
         term = min(usable, key=lambda found: len(found.variables - {"t"}) > 0)
-        term.tree = replaced(term.tree, {Name(name): value for name, value in entry.substitution})
+        term.tree = substituted(
+            term.tree, {Name(name): value for name, value in entry.substitution}
+        )
         if "t" in entry.formals:
             states = {*self.vocabulary.states} - {*entry.formals}
-            term.tree = replaced(term.tree, {Name(s): Call((NOW,), s) for s in states})
+            term.tree = substituted(term.tree, {Name(s): Call((NOW,), s) for s in states})
         return term
 
     def _completed(

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 
 from itoforge.notation.latex.atoms import values
+from itoforge.notation.trees import NOW, calls, label
 from itoforge.verification.documents import cues
 from itoforge.verification.documents.dynamics import letters, stem
 from itoforge.verification.documents.flow import FORMULA, Flow, Mention
 from itoforge.verification.documents.links import Link
+from itoforge.verification.documents.parsing import MOMENTS, tree_of
 from itoforge.verification.documents.plainness import is_plain
 from itoforge.verification.documents.settings import Setting, Settings
-from itoforge.verification.documents.trees import MOMENTS, NOW, calls, label, tree_of
 
 
 def doubts_of_wording(link: Link, flow: Flow, settings: Settings) -> Iterator[str]:

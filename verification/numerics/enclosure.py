@@ -4,7 +4,7 @@ Two precisions can agree on a wrong value: (exp(x) − 1)/x is 0 at both if x is
 that is carried through every operation cannot be fooled in that way.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from math import inf, log2
 from typing import Any, NamedTuple
 
@@ -13,20 +13,11 @@ import sympy as sp
 
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.evaluate import evaluate
+from itoforge.symbolic.functions import MPMATH
 from itoforge.verification.numerics.quadrature import integrate
 
 _MARGIN = 12  # bits by which a value must exceed its error, in order to count as not zero
 _LARGEST_EXPONENT = 40  # bits
-_NAMED = (
-    *(sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.coth, sp.atan, sp.atanh, sp.atan2),
-    *(sp.erf, sp.erfc, sp.gamma, sp.besseli, sp.re, sp.im, sp.sign),
-)
-_FUNCTIONS: dict[type, Callable[..., Any]] = {
-    **{function: getattr(mp, function.__name__) for function in _NAMED},
-    sp.Abs: abs,
-    sp.Min: min,
-    sp.Max: max,
-}
 
 
 class Ball(NamedTuple):
@@ -127,8 +118,8 @@ class _Walk:
         if isinstance(expr, sp.Piecewise):
             at = {x: ball.value for x, ball in self._known.items() if x.is_Symbol}
             return self.ball(next(e for e, case in expr.args if evaluate(case, at, mp.mp.dps)))
-        apply = _FUNCTIONS.get(expr.func) or getattr(expr.func, "evaluate_mp", None)
-        if not (apply or isinstance(expr, sp.Add | sp.Mul | sp.Pow | sp.exp | sp.log)):
+        apply: Any = MPMATH.get(expr.func) or getattr(expr.func, "evaluate_mp", None)
+        if not (apply or isinstance(expr, sp.Add | sp.Mul | sp.Pow)):
             raise NotDerivable(f"{expr.func.__name__} has no numerical value")
         first, *others = parts = [self.ball(argument) for argument in expr.args]
         if expr.is_Add:
@@ -140,8 +131,10 @@ class _Walk:
             return first
         if expr.is_Pow:
             return _power(first, others[0], int(expr.exp) if expr.exp.is_Integer else None)
-        if apply is None:
+        if isinstance(expr, sp.exp | sp.log):
             return _exp(first) if isinstance(expr, sp.exp) else _log(first)
+        if isinstance(expr, sp.sign) and not first.is_nonzero and first.error > -inf:
+            raise ArithmeticError("a sign is lost in rounding")
         values = [part.value.real if part.is_real else part.value for part in parts]
         # Each argument moves by a different multiple of its error, lest the effects cancel.
         moved = [
