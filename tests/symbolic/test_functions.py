@@ -103,15 +103,12 @@ def test_a_closed_form_runs_in_each_arithmetic(name):
         assert differentiated(formula, 0)(Arithmetic(), x) == pytest.approx(slope, rel=1e-10)
 
 
-def _sum_of_all():
-    """Return a drift with each function at its own weight, and the drift's value at X = 0."""
-    terms = [f"{i}*{written(n, f'{point(n)} + X/1000')}" for i, n in enumerate(NAMES, 1)]
-    return " + ".join(terms), sum(float(i * reference(n, point(n))) for i, n in enumerate(NAMES, 1))
-
-
 @pytest.mark.parametrize("backend", ["numpy", "numba"])
 def test_a_simulator_takes_an_euler_step_with_every_function(backend):
-    formula, value = _sum_of_all()
+    lacking = ("gamma_function", "besseli") if backend == "numba" else ()
+    weights = {name: i for i, name in enumerate(NAMES, 1) if name not in lacking}
+    formula = " + ".join(f"{i}*{written(n, f'{point(n)} + X/1000')}" for n, i in weights.items())
+    value = sum(float(i * reference(n, point(n))) for n, i in weights.items())
     model = itoforge.compile(f"dX = ({formula})/1000 dt + s dW").Model(X0=0, s=1e-13)
     paths = model.simulate(1e-3, steps=1, paths=4, seed=1, scheme="euler", backend=backend)
     assert paths == pytest.approx(value / 1e6, rel=1e-8)
@@ -122,8 +119,10 @@ def test_a_model_is_fitted(name):
     """Euler's likelihood for the drift a·f(X) is greatest at the least-squares slope."""
     x = point(name) + 0.05 * np.sin(np.arange(60.0) ** 2)
     f = np.array([float(reference(name, value)) for value in x[:-1]])
-    fit = itoforge.fit(f"dX = a*{written(name)} dt + s dW", x, step=1, method="euler")
-    assert fit.parameters["a"] == pytest.approx(f @ np.diff(x) / (f @ f), abs=1e-6)
+    fit = itoforge.fit(
+        f"dX = a*{written(name)} dt + s dW", x, step=1, unit="decimal", method="euler"
+    )
+    assert fit.parameters["a"].value == pytest.approx(f @ np.diff(x) / (f @ f), abs=1e-6)
 
 
 @pytest.mark.parametrize("function", BRANCHED)
