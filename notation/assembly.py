@@ -7,6 +7,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from itoforge.files.errors import InputError
+from itoforge.notation import trees
 from itoforge.notation.equations import EquationTranslator, read_dynamics, sides, subjects
 from itoforge.notation.statements import Definition
 from itoforge.notation.syntax import Differential, Membership, Name, Node, Relation
@@ -215,9 +216,7 @@ def _source(draft: Draft, translator: Translator, model: Model) -> str:
         value = translator.expression(inner) if inner else translator.condition(node)
         if not value.free_symbols <= own:
             return ""
-        abbreviated = {
-            n.name if isinstance(n, Name) else getattr(n, "function", "") for n in node.walk()
-        }
+        abbreviated = set(map(trees.label, node.walk()))
         is_plain = inner or abbreviated.isdisjoint(
             translator.definitions.keys() - draft.used_definitions
         )

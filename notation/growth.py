@@ -15,6 +15,7 @@ from itoforge.files.errors import InputError, Place
 from itoforge.notation.claim_words import OPERATORS
 from itoforge.notation.statements import Definition
 from itoforge.notation.syntax import Call, Name, Node, Number, Power, Product, Sum
+from itoforge.notation.trees import label
 
 _EXPLOSIVE = {"exp": mpmath.exp, "sinh": mpmath.sinh, "cosh": mpmath.cosh}
 _LARGEST_VALUE = mpmath.mpf(10) ** limits.LARGEST_POWER
@@ -51,7 +52,7 @@ class Gauge:
         if isinstance(node, Name) and node.name in scope:
             return scope[node.name]
         parts = [self._bulk(child, scope, level + 1) for child in node.children]
-        name = node.name if isinstance(node, Name) else getattr(node, "function", "")
+        name = label(node)
         known = self._definitions.get(name)
         if known and known.body and len(known.arguments) == len(parts):
             if name in self._expanding:

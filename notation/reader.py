@@ -3,12 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from fractions import Fraction
 from pathlib import Path
 
 from itoforge.files.errors import InputError, Place
 from itoforge.files.limits import LARGEST_FILE
 from itoforge.files.reading import read_user_text
+from itoforge.notation import trees
 from itoforge.notation.assembly import Draft, assemble, rate_name
 from itoforge.notation.glossary import survey_names
 from itoforge.notation.growth import Gauge
@@ -16,7 +16,7 @@ from itoforge.notation.lines import KEYWORDS, Line, statements
 from itoforge.notation.parser import parse_claim, parse_conditions
 from itoforge.notation.passage import Passage, plain_characters
 from itoforge.notation.statements import Claim, Definition, Section
-from itoforge.notation.syntax import Call, Name, Node, Number, Relation
+from itoforge.notation.syntax import Call, Name, Node, Relation
 from itoforge.notation.vocabulary import Vocabulary, nearest
 from itoforge.sde.model import Model
 from itoforge.symbolic.functions import RESERVED
@@ -132,8 +132,7 @@ def _sets_start(node: Node, vocabulary: Vocabulary) -> bool:
     """Whether a formula beside the equations is a condition such as `r(0) = theta`."""
     left = node.children[0] if isinstance(node, Relation) else None
     return any(
-        left in (Name(start_name(state)), Call((Number(Fraction(0)),), state))
-        for state in vocabulary.states
+        left in (Name(start_name(state)), Call((trees.ZERO,), state)) for state in vocabulary.states
     )
 
 
@@ -172,7 +171,7 @@ def _definition(node: Node, line: Line, vocabulary: Vocabulary) -> Definition:
         raise InputError("this declares no function", "write unknown g(x, t)", node.place)
     if line.keyword == "let" and (body is None or not (is_call or isinstance(head, Name))):
         raise InputError("this defines nothing", "write let NAME = … or let f(x) = …", node.place)
-    name = head.function if isinstance(head, Call) else getattr(head, "name", "")
+    name = trees.label(head)
     if name in ("t", *vocabulary.states, *RESERVED):
         raise InputError(f"{name} already has a meaning", "choose another name", node.place)
     return Definition(name, arguments, body, node.place or line.place)

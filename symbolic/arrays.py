@@ -74,6 +74,9 @@ def _from_library(name: str) -> Any:
 def derivative(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     """Differentiate for numerical use.
 
-    Powers are collected, so that x^g has the slope g·x^(g − 1) and not 0/0 at zero.
+    Powers are collected, so that x^g has the slope g·x^(g − 1) and not 0/0 at zero. A jump at a
+    fixed place has the slope 0. One that a parameter moves keeps its delta, which has no value.
     """
-    return sp.powsimp(expr.diff(symbol))
+    slope = expr.diff(symbol)
+    fixed = [delta for delta in slope.atoms(sp.DiracDelta) if delta.free_symbols == {symbol}]
+    return sp.powsimp(slope.xreplace(dict.fromkeys(fixed, sp.S.Zero)))

@@ -8,6 +8,18 @@ ModelArgument = Annotated[
     str,
     typer.Argument(metavar="MODEL", help="A catalogue name, a .ito file, or an SDE in quotes."),
 ]
+ModelOrFit = Annotated[
+    str,
+    typer.Argument(
+        metavar="MODEL", help="A catalogue name, a .ito file, an SDE, or a fit saved as JSON."
+    ),
+]
+ParameterValues = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[name=value]...", help="Parameters; a function of time is a formula in t."
+    ),
+]
 AssumeOption = Annotated[
     str, typer.Option("--assume", help='Conditions on the parameters, such as "a > 0, s > 0".')
 ]
@@ -15,3 +27,8 @@ TimeLimitOption = Annotated[float, typer.Option("--time-limit", help="Seconds fo
 WorkersOption = Annotated[
     int | None, typer.Option("--workers", help="Processes to use; by default one a core, up to 4.")
 ]
+
+
+def notify(note: str) -> None:
+    """Print a note on standard error, so that it stays out of a piped result."""
+    typer.echo(note, err=True)

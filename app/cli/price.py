@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from itoforge.cli import file_options as flags
-from itoforge.cli.arguments import AssumeOption
+from itoforge.cli.arguments import AssumeOption, ModelOrFit, ParameterValues, notify
 from itoforge.files.errors import InputError
 
 
@@ -15,18 +15,8 @@ def _term(help_text: str, metavar: str, *names: str) -> Any:
 
 
 def command(
-    model: Annotated[
-        str,
-        typer.Argument(
-            metavar="MODEL", help="A catalogue name, a .ito file, an SDE, or a fit saved as JSON."
-        ),
-    ],
-    parameters: Annotated[
-        list[str] | None,
-        typer.Argument(
-            metavar="[name=value]...", help="Parameters; a function of time is a formula in t."
-        ),
-    ] = None,
+    model: ModelOrFit,
+    parameters: ParameterValues = None,
     instrument: Annotated[
         str | None,
         _term(
@@ -90,9 +80,6 @@ def command(
     from itoforge.cli import instances, price_table
     from itoforge.files.figures import figure_format
     from itoforge.files.writing import write_atomically
-
-    def notify(note: str) -> None:
-        typer.echo(note, err=True)
 
     writers = {"text": price_table.as_text, "json": price_table.as_json, "csv": price_table.as_csv}
     require_choice("--format", form, writers)

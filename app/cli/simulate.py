@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from itoforge.cli import file_options as flags
-from itoforge.cli.arguments import AssumeOption
+from itoforge.cli.arguments import AssumeOption, ModelOrFit, ParameterValues, notify
 from itoforge.files.errors import InputError
 
 _USUAL_STEPS = 100
@@ -17,18 +17,8 @@ def _option(metavar: str, help_text: str, *names: str) -> Any:
 
 
 def command(
-    model: Annotated[
-        str,
-        typer.Argument(
-            metavar="MODEL", help="A catalogue name, a .ito file, an SDE, or a fit saved as JSON."
-        ),
-    ],
-    parameters: Annotated[
-        list[str] | None,
-        typer.Argument(
-            metavar="[name=value]...", help="Parameters; a function of time is a formula in t."
-        ),
-    ] = None,
+    model: ModelOrFit,
+    parameters: ParameterValues = None,
     horizon: Annotated[
         str | None, _option("YEARS", "How far to go; 1 by default.", "-T", "--horizon")
     ] = None,
@@ -83,9 +73,6 @@ def command(
     from itoforge.files.figures import figure_format
     from itoforge.runtime.simulation.options import Options
     from itoforge.runtime.simulation.simulator import plan_paths
-
-    def notify(note: str) -> None:
-        typer.echo(note, err=True)
 
     require_choice("--format", form, ("text", "json"))
     if plot is not None:

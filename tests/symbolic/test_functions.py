@@ -125,6 +125,13 @@ def test_a_model_is_fitted(name):
     assert fit.parameters["a"].value == pytest.approx(f @ np.diff(x) / (f @ f), abs=1e-6)
 
 
+def test_a_volatility_with_a_jump_is_fitted():
+    x = np.sin(np.arange(1, 60.0) ** 2) / 5
+    fit = itoforge.fit("dX = s*(2 + sign(X)) dW", x, step=1, unit="decimal", method="euler")
+    expected = np.sqrt(np.mean((np.diff(x) / (2 + np.sign(x[:-1]))) ** 2))
+    assert fit.parameters["s"].value == pytest.approx(expected, rel=1e-6)
+
+
 @pytest.mark.parametrize("function", BRANCHED)
 @pytest.mark.parametrize("x", [-2.5, -0.5, 0.25, 3, 0.5 + 2j, -2 - 1j])
 def test_a_formula_keeps_the_principal_branch(function, x):

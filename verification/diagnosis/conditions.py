@@ -16,7 +16,7 @@ from itoforge.files.errors import InputError
 from itoforge.notation.statements import Claim, Section
 from itoforge.notation.syntax import Call, Membership, Name, Node, Relation
 from itoforge.notation.translate import Translator
-from itoforge.notation.trees import number
+from itoforge.notation.trees import label, number
 from itoforge.symbolic.algebra.limits import limit
 from itoforge.symbolic.algebra.normal_form import vanishes
 from itoforge.symbolic.domains.cases import unsettled
@@ -164,10 +164,9 @@ def _finiteness(section: Section, claim: Claim) -> Iterator[sp.Basic]:
     """The signs that make each weight in an exponent negative, for states that are positive."""
 
     def at_one(node: Node) -> Node:
-        name = getattr(node, "function", None) or getattr(node, "name", None)
-        if name in (*section.vocabulary.states, section.rate_name or ""):
+        if label(node) in (*section.vocabulary.states, section.rate_name):
             return number(1)
-        if name == "integral":
+        if label(node) == "integral":
             return at_one(node.children[0])
         return node.with_children(tuple(map(at_one, node.children)))
 

@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 from itoforge.derivations.pathwise.solutions import strong_solution
 from itoforge.files.errors import InputError
 from itoforge.notation.syntax import Call, Differential, Name, Node, Power, Product, Relation
-from itoforge.notation.trees import number
+from itoforge.notation.trees import label, number
 from itoforge.sde.generator import noise_differentials
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.symbols import DT, TIME, symbol
@@ -98,9 +98,7 @@ class Leaves:
         every = [site.node for site in sites(section, link.node)]
         every += [node for tree in trees.values() for node in tree.walk()]
         integrands = (n.children[0] for n in every if getattr(n, "function", "") == "ito_integral")
-        has_rate = section.rate_name in {
-            getattr(n, "name", getattr(n, "function", "")) for n in every
-        }
+        has_rate = any(label(node) == section.rate_name for node in every)
         return None if trees != found or has_rate or any(map(self.is_random, integrands)) else trees
 
     def is_process(self, name: str) -> bool:
@@ -120,7 +118,7 @@ class Leaves:
     def is_random(self, node: Node) -> bool:
         """Whether it holds a differential, or a process with no value, that no word averages."""
         if id(node) not in self._random:
-            name = getattr(node, "name", None) or getattr(node, "function", "")
+            name = label(node)
             known = definition_of(self._reader.section, node)
             if isinstance(node, Differential):
                 found = True

@@ -12,6 +12,7 @@ import numpy as np
 from itoforge.files.errors import InputError
 from itoforge.notation.statements import Section
 from itoforge.notation.syntax import Call, Name, Node, Number, Power, Product, Relation, Sum
+from itoforge.notation.trees import label
 from itoforge.notation.unparse import unparse
 from itoforge.symbolic.algebra.cases import NeedsCases
 from itoforge.symbolic.errors import NotDerivable
@@ -177,7 +178,7 @@ class Sketch:
     def _on_path(self, node: Node, scope: Scope) -> Value | None:
         """A state, a noise or an Itô integral, where the k-th noise is sin(t + k) − sin(k)."""
         solutions, noises = self._leaves.solutions or {}, self._leaves.noises
-        name = getattr(node, "name", None) or getattr(node, "function", "")
+        name = label(node)
         if name == "ito_integral" and isinstance(variable := node.children[1], Name):
             noise = unparse(node.children[4]).removeprefix("d") if node.children[4:] else noises[0]
             k = noises.index(noise) if noise in noises else np.nan
