@@ -125,7 +125,7 @@ def _implausible(model: Model, values: Mapping[str, float]) -> list[str]:
     if model.functions or model.rate is None:
         return []
     slopes = sp.Matrix([model.rate]).jacobian(model.states)
-    variance = (slopes * model.as_diffusion().covariance * slopes.T)[0, 0]
+    variance = (slopes * model.covariance * slopes.T)[0, 0]
     today = variance.xreplace({**dict(zip(model.states, model.starts, strict=True)), TIME: 0})
     volatility = float(np.sqrt(vectorised(sp.S(today))(values)))
     caution = (
@@ -148,7 +148,7 @@ def _equilibrium_unknowns(
     pricing = model.risk_neutral
     # A curve depends on the pricing dynamics near the start, and on the start itself.
     nearby = {x: start + x for x, start in zip(model.states, model.starts, strict=True)}
-    parts = (*pricing.drift, *pricing.as_diffusion().covariance, model.rate)
+    parts = (*pricing.drift, *pricing.covariance, model.rate)
     seen = sp.Tuple(*parts).free_symbols
     starts = [s for x, s in zip(model.states, model.starts, strict=True) if x in seen]
     random = np.random.default_rng(0)
@@ -158,10 +158,7 @@ def _equilibrium_unknowns(
     # A factor's weight in the rate does no more than a change of the factor's scale.
     for name, default in numbers_by_name(model.defaults).items():
         if name not in {
-            s.name
-            for s in sp.Tuple(
-                *pricing.drift, pricing.as_diffusion().covariance, *starts
-            ).free_symbols
+            s.name for s in sp.Tuple(*pricing.drift, pricing.covariance, *starts).free_symbols
         }:
             held.setdefault(name, default)
     names = [p.name for p in model.parameters if p.name not in held]
@@ -182,7 +179,7 @@ def _unknowns_on_curve(
     if surplus := sorted(held.keys() - taken):
         raise InputError(f"{surplus[0]} follows from the curve", "leave it out")
     # The function absorbs a price of risk, and the starts of Gaussian factors.
-    shaping = {s.name for s in sp.Tuple(*model.drift, model.as_diffusion().covariance).free_symbols}
+    shaping = {s.name for s in sp.Tuple(*model.drift, model.covariance).free_symbols}
     defaults = numbers_by_name(model.defaults)
     for name in taken:
         if name in defaults and (options is None or name not in shaping):

@@ -103,7 +103,7 @@ def find_unknowns(
     notes: list[str] = []
     for whole in sorted(n.name for n in model.domain.integers if n.name in names):
         raise InputError(f"{whole} is an integer, and cannot be estimated", f"give {whole}=VALUE")
-    dynamics = sp.Tuple(*model.drift, model.as_diffusion().covariance, *model.starts)
+    dynamics = sp.Tuple(*model.drift, model.covariance, *model.starts)
     unseen = [p.name for p in model.parameters if not dynamics.has(p)]
     priced = [p.name for p in model.parameters if p.name in unseen and sp.Tuple(*model.risk).has(p)]
     fallbacks = dict.fromkeys(priced, 0.0) | numbers_by_name(model.defaults)

@@ -49,8 +49,9 @@ class Model:
     @cached_property
     def terms(self) -> tuple[Term, ...]:
         """All the terms of the SDE, the drift first. The generator is the sum of their shares."""
-        drift, noise = Drift(self.states, self.drift), Brownian(self.states, self.covariance)
-        return (drift, noise, *self.further_terms)
+        product = self.diffusion * self.correlation * self.diffusion.T
+        noise = Brownian(self.states, product.applyfunc(sp.powsimp))
+        return (Drift(self.states, self.drift), noise, *self.further_terms)
 
     def as_diffusion(self) -> "Diffusion":
         """Return the model as a `Diffusion`, or raise NotDerivable if it has further terms."""
@@ -63,9 +64,10 @@ class Model:
 
     @cached_property
     def covariance(self) -> sp.ImmutableMatrix:
-        """The covariance of the Brownian term alone, per unit of time."""
-        product = self.diffusion * self.correlation * self.diffusion.T
-        return product.applyfunc(sp.powsimp)
+        """The covariance of the states per unit of time. Only a diffusion will give it."""
+        _, noise = self.as_diffusion().terms
+        assert isinstance(noise, Brownian)
+        return noise.covariance
 
     @cached_property
     def state_domain(self) -> Domain:

@@ -4,7 +4,7 @@ Schemes, laws, pricers and calibration ask here, so that they agree on what a mo
 is read from the coefficients, and is a frozen value.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -56,10 +56,18 @@ def own_coefficients(model: Diffusion, state: int) -> tuple[sp.Expr, sp.Expr]:
     return drift, variance
 
 
+def linear_parts(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> tuple[sp.Expr, ...] | None:
+    """Return the constant in `expr` and then the coefficient of each variable, if it is linear."""
+    terms, size = polynomial(expr, variables), len(variables)
+    if terms is None or any(sum(monomial) > 1 for monomial in terms):
+        return None
+    monomials = (tuple(int(i == k) for i in range(size)) for k in range(-1, size))
+    return tuple(terms.get(monomial, sp.S.Zero) for monomial in monomials)
+
+
 def is_linear(model: Model, expr: sp.Expr) -> bool:
     """Say whether `expr` is a constant plus a multiple of each state."""
-    terms = polynomial(expr, model.states)
-    return terms is not None and all(sum(monomial) <= 1 for monomial in terms)
+    return linear_parts(expr, model.states) is not None
 
 
 def is_gaussian(model: Model, expr: sp.Expr | None = None) -> bool:
@@ -69,12 +77,9 @@ def is_gaussian(model: Model, expr: sp.Expr | None = None) -> bool:
     """
     states = model.states if expr is None else driving_states(model, expr.free_symbols)
     places = [model.states.index(x) for x in states]
-    is_additive = not model.covariance.extract(places, places).has(*model.states)
-    return (
-        is_additive
-        and not model.further_terms
-        and all(is_linear(model, model.drift[i]) for i in places)
-    )
+    if model.further_terms or model.covariance.extract(places, places).has(*model.states):
+        return False
+    return all(is_linear(model, model.drift[i]) for i in places)
 
 
 def drift_slope(model: Diffusion) -> sp.Expr | None:
@@ -201,17 +206,30 @@ def power_variance(variance: sp.Expr, x: sp.Symbol) -> PowerVariance:
 class SquareRootFactor:
     """A state whose coordinate y follows dy = (inflow − speed·y) dt + √(variance·y) dW.
 
-    Here y = (direction·(state − end))^power, as 1/r is in a 3/2 model. Only the inflow may depend
-    on other states.
+    Here y = u^power, where u = direction·(state − end), as 1/r is in a 3/2 model. By Itô's lemma
+    that holds if du = (growth·u + push·u^(1 − power)) dt + √(level·u^(2 − power)) dW. Only the
+    push, and so the inflow, may depend on other states.
     """
 
     state: sp.Symbol
     end: sp.Expr
     direction: int
     power: sp.Expr
-    inflow: sp.Expr
-    speed: sp.Expr
-    variance: sp.Expr
+    growth: sp.Expr
+    push: sp.Expr
+    level: sp.Expr
+
+    @property
+    def inflow(self) -> sp.Expr:
+        return self.power * (self.push + (self.power - 1) * self.level / 2)
+
+    @property
+    def speed(self) -> sp.Expr:
+        return -self.power * self.growth
+
+    @property
+    def variance(self) -> sp.Expr:
+        return self.power**2 * self.level
 
     def coordinate(self, value: sp.Expr) -> sp.Expr:
         return (self.direction * (value - self.end)) ** self.power
@@ -246,12 +264,10 @@ def square_root_factor(model: Diffusion, index: int) -> SquareRootFactor | None:
         return None
     if power == 1 and lower.is_infinite and upper.is_infinite:
         return None
-    # Itô's lemma for u^power.
-    inflow = power * (drifts.get(1 - power, 0) + (power - 1) * size / 2)
-    speed = -power * drifts.get(sp.S.One, sp.S.Zero)
-    if sp.Tuple(speed, size).has(*model.states):
+    growth, push = (drifts.get(p, sp.S.Zero) for p in (sp.S.One, 1 - power))
+    if sp.Tuple(growth, size).has(*model.states):
         return None
-    return SquareRootFactor(state, end, direction, power, inflow, speed, power**2 * size)
+    return SquareRootFactor(state, end, direction, power, growth, push, size)
 
 
 def _with_roots_split(expr: sp.Expr) -> sp.Expr:

@@ -109,6 +109,6 @@ def _or_infinite(model: Model, state: int, variance: Derived) -> Derived:
     finite = sp.And(*(c for c in variance.conditions if not settled.implies(c)))
     if finite == sp.true:
         return variance
-    noisy = sp.Ne(model.as_diffusion().covariance[state, state].xreplace({x: mean.expr}), 0)
+    noisy = sp.Ne(model.covariance[state, state].xreplace({x: mean.expr}), 0)
     value = sp.Piecewise((variance.expr, finite), (sp.oo, True))
     return replace(variance, stable=value, conditions=(*mean.conditions, finite | noisy))

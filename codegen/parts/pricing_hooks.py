@@ -39,7 +39,7 @@ class Hooks:
 
     def pde(self, factor: int) -> None:
         pricing = self.model.risk_neutral
-        x, spread = pricing.states[factor], pricing.as_diffusion().covariance[factor, factor]
+        x, spread = pricing.states[factor], pricing.covariance[factor, factor]
         parts = {"drift": pricing.drift[factor], "variance": spread, "rate": short_rate(pricing)}
         names = Names.on_self(self.model, reserved=parts)
         lines = _assignments(parts, names)

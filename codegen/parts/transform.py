@@ -6,7 +6,7 @@ from itoforge.codegen.parts.explosion import transform_conditions
 from itoforge.codegen.python.methods import Methods, shown
 from itoforge.derivations.affine.transform import log_transform
 from itoforge.derivations.result import Derived
-from itoforge.sde.affine import affine_form, log_model
+from itoforge.sde.affine import log_model, require_affine
 from itoforge.sde.model import Model
 from itoforge.sde.structure import geometric_states
 from itoforge.symbolic.errors import NotDerivable
@@ -58,7 +58,7 @@ def _solved(
 def _affine(model: Model) -> Model:
     """The model if it is affine, or else with a price such as Heston's S in logarithms."""
     try:
-        affine_form(model)
+        require_affine(model)
     except NotDerivable:
         rate = sp.S(model.rate or 0)
         prices = tuple(x for x in geometric_states(model) if not rate.has(x))

@@ -87,9 +87,7 @@ def _free_function(model: Model) -> tuple[sp.FunctionClass, int | None]:
 def _only_shifts(model: Model, state: int) -> bool:
     x = model.states[state]
     loading = short_rate(model).diff(x)
-    others = sp.Tuple(
-        *model.drift[:state], *model.drift[state + 1 :], model.as_diffusion().covariance
-    )
+    others = sp.Tuple(*model.drift[:state], *model.drift[state + 1 :], model.covariance)
     return not (
         others.has(x)
         or loading == 0

@@ -59,7 +59,7 @@ class _Found:
 
 @cached(maxsize=256)
 def transition_law(model: Diffusion, state: int = 0) -> Law:
-    """The law of a state at time t, given the starts."""
+    """Derive the law of a state at time t, given the starting values."""
     x = model.states[state]
     if is_driven(model, state) and is_gaussian(model, x):
         return linear_law(model, x, "Transition law")
@@ -144,7 +144,7 @@ def _rescaled(
 def _solved(
     model: Diffusion, rate: sp.Expr, forcing: sp.Expr, start: sp.Expr = sp.S.Zero
 ) -> tuple[Forms, tuple[sp.Basic, ...]]:
-    """The solution of y′ = rate·y + forcing, and the times for which it holds."""
+    """Solve y′ = rate·y + forcing, and give the times for which the solution holds."""
     row = {key: a for key, a in (("y", rate), ("one", forcing)) if a != 0}
     system = LinearSystem({"y": row, "one": {}}, {"y": start, "one": sp.S.One}).pruned()
     taken = (*model.states, *model.parameters, *model.functions)
@@ -201,7 +201,7 @@ def _chi_square(
     start: sp.Expr,
     centre: sp.Expr,
 ) -> _Found:
-    """For the drift slope·z + inflow and the variance rate level·z, where z is x − centre."""
+    """Derive the law of centre + z, where dz = (slope·z + inflow) dt + √(level·z) dW."""
     inflow, level = shortest(inflow), shortest(level)
     degrees = factored(4 * inflow / level)
     if degrees.has(TIME):
@@ -244,10 +244,10 @@ def _chi_square(
 
 def _powered(model: Diffusion, factor: SquareRootFactor, start: sp.Expr) -> _Found:
     """Derive the law of a state that is a shifted power of a square-root process."""
-    k = factored(factor.power)
-    slope, inflow, level = -factor.speed, factor.inflow, shortest(factor.variance / factor.power**2)
-    y = (factor.state - factor.end) ** k
-    inner = _chi_square(model, slope, inflow, k**2 * level, start**k, sp.S.Zero)
+    k, level = factored(factor.power), shortest(factor.level)
+    factor = replace(factor, power=k, level=level)
+    y, slope, inflow = factor.coordinate(factor.state), k * factor.growth, factor.inflow
+    inner = _chi_square(model, slope, inflow, factor.variance, start**k, sp.S.Zero)
     assert isinstance(inner.family, NoncentralChiSquare)
     # Below dimension 2 the power reaches zero, where the state is absorbed or explodes.
     conditions = [start > 0, *nonzero(model.domain, k)]

@@ -92,7 +92,7 @@ def central_flow(model: Model) -> MomentFlow:
     a variance, such as 1 − x, is one more variable, so that it is not formed by subtraction either.
     """
     raw, count = raw_flow(model).flow, len(model.states)
-    covariance = model.as_diffusion().covariance.applyfunc(lambda entry: reduced(model, entry))
+    covariance = model.covariance.applyfunc(lambda entry: reduced(model, entry))
     deviations = [sp.Dummy(f"d{i}", real=True) for i in range(count)]
     path = [sp.Dummy(f"m{i}", real=True) for i in range(count)]
     on_path = dict(zip(model.states, path, strict=True))

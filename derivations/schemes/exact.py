@@ -25,10 +25,10 @@ from itoforge.sde.structure import (
     GaussianCoordinate,
     SquareRootFactor,
     gaussian_coordinate,
+    linear_parts,
     square_root_factor,
 )
 from itoforge.symbolic.errors import NotDerivable
-from itoforge.symbolic.polynomials import polynomial
 from itoforge.symbolic.symbols import TIME
 
 ORDERS = Orders(strong=1, weak=math.inf)
@@ -86,14 +86,12 @@ def _factor(model: Diffusion, i: int) -> SquareRootFactor:
 def _linear(
     model: Diffusion, expr: sp.Expr, gaussians: list[GaussianCoordinate]
 ) -> tuple[sp.Expr, ...] | None:
-    """The weight of each coordinate in `expr` and then its constant term, if it is linear."""
+    """Return the weight of each coordinate in `expr` and then its constant, if it is linear."""
     standing = {g.coordinate: sp.Dummy() for g in gaussians}
-    terms = polynomial(expr.xreplace(standing), list(standing.values()))
-    if terms is None or any(sum(m) > 1 or c.has(*model.states) for m, c in terms.items()):
+    parts = linear_parts(expr.xreplace(standing), list(standing.values()))
+    if parts is None or sp.Tuple(*parts).has(*model.states):
         return None
-    size = len(gaussians)
-    units = [tuple(int(j == i) for j in range(size)) for i in range(size + 1)]
-    return tuple(terms.get(unit, sp.S.Zero) for unit in units)
+    return (*parts[1:], parts[0])
 
 
 def _draw_gaussians(

@@ -14,7 +14,7 @@ from itoforge.derivations.schemes import euler
 from itoforge.derivations.schemes.draft import Draft
 from itoforge.derivations.schemes.recipe import STEP, Orders, Scheme
 from itoforge.sde.model import Diffusion
-from itoforge.symbolic.polynomials import polynomial
+from itoforge.sde.structure import is_linear
 
 ORDERS = Orders(strong=1, weak=1)
 
@@ -67,8 +67,7 @@ def _coefficient(draft: Draft, terms: euler.Terms, i: int, pairs: list[tuple[int
     value = sp.Add(*(_along(model, model.diffusion.col(j), i, k) for j, k in pairs)) / 2
     if value == 0:
         return value
-    monomials = polynomial(value, model.states)
-    if monomials is None or any(sum(monomial) > 1 for monomial in monomials):
+    if not is_linear(model, value):
         loadings = sp.Matrix(list(terms.loadings.values()))
         value = sum(_along(model, loadings.col(j), i, k) for j, k in pairs) / 2
         bend = draft.let(draft.label(x, "bend"), draft.frozen(value))

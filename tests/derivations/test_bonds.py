@@ -18,7 +18,7 @@ from itoforge.derivations.affine.riccati import riccati_equations, riccati_syste
 from itoforge.derivations.affine.transform import log_transform, transform
 from itoforge.notation import catalogue
 from itoforge.notation.reader import read_text
-from itoforge.sde.affine import affine_form, log_model
+from itoforge.sde.affine import affine_parts, log_model
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.evaluate import evaluate
 from itoforge.symbolic.symbols import TIME, function, symbol
@@ -248,7 +248,8 @@ def test_the_affine_test_names_what_fails(text, reason):
 
 def test_roots_that_multiply_to_a_state_are_affine():
     text = "dx = -x dt + sqrt(c*x) dW\nrisk dW = l*sqrt(x)\nassume c > 0, x0 > 0"
-    slope = affine_form(model(text).risk_neutral).drift_matrix[0, 0]
+    pricing = model(text).risk_neutral
+    _, slope = affine_parts(pricing, pricing.drift[0], "the drift")
     assert sp.expand(slope + 1 + symbol("l") * sp.sqrt(symbol("c"))) == 0
 
 

@@ -100,7 +100,8 @@ def test_a_new_term_reaches_the_moment_and_riccati_equations(jumping):
 
 def test_a_model_with_jumps_refuses_to_be_a_diffusion(jumping):
     assert not is_gaussian(jumping)
-    for derive in (type(jumping).as_diffusion, variance, lambda model: with_integral(model, x)):
+    readers = (lambda model: model.covariance, lambda model: with_integral(model, x))
+    for derive in (type(jumping).as_diffusion, variance, *readers):
         with pytest.raises(NotDerivable, match="unit jumps"):
             derive(jumping)
 

@@ -118,7 +118,7 @@ def _density(model: Model, state: int, *, is_log: bool) -> Truth:
         start = {**dict(zip(model.states, model.starts, strict=True)), TIME: 0}
         spread = (
             model.starts[state],
-            sp.sqrt(model.as_diffusion().covariance[state, state].subs(start) * TIME),
+            sp.sqrt(model.covariance[state, state].subs(start) * TIME),
         )
     formula = density.expr.replace(sp.besseli, _BesselI)
     formula = sp.log(formula, evaluate=False) if is_log else formula

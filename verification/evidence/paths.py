@@ -135,7 +135,7 @@ def _statistics(trial: Scenario, s: float, t: float) -> Iterator[_Statistic]:
             (f"variance({t:g})", "variance", (t,), partial(_power, i, x, 2)),
             (f"moment(3, {t:g})", "moment", (3, t), partial(_power, i, 0.0, 3)),
         ]
-        if trial.at_start(trial.model.as_diffusion().covariance[i, i]):
+        if trial.at_start(trial.model.covariance[i, i]):
             listed.append((f"cdf({x:.4g}, {t:g})", "cdf", (x, t), partial(_is_below, i, x)))
         for name, method, arguments, sample in listed:
             yield from offered(

@@ -57,7 +57,7 @@ def _of_scheme(trial: Scenario, scheme: str, risk_neutral: bool) -> Iterator[Mea
             note=note,
         )
 
-    spread = np.sqrt([abs(trial.at_start(c)) for c in model.as_diffusion().covariance.diagonal()])
+    spread = np.sqrt([abs(trial.at_start(c)) for c in model.covariance.diagonal()])
     # Rounding of the state, and the next order in h, both scale with these.
     scales = 1e-3 * (np.abs(starts) + spread) / trial.horizon + 1e-12
     for i, drift in enumerate(model.drift):
@@ -81,6 +81,6 @@ def _of_scheme(trial: Scenario, scheme: str, risk_neutral: bool) -> Iterator[Mea
         yield compared(
             name,
             value,
-            model.as_diffusion().covariance[i, j],
+            model.covariance[i, j],
             1e-2 * spread[i] * spread[j] + 1e-5 * scales[i] * scales[j] + h,
         )

@@ -134,7 +134,7 @@ class Paths:
         for atom in self.atoms(expr):
             if (x := self.process(atom)) in model.states:
                 i = model.states.index(x)
-                drift = model.drift[i] / x - model.as_diffusion().covariance[i, i] / x**2 / 2
+                drift = model.drift[i] / x - model.covariance[i, i] / x**2 / 2
                 parts = sp.Tuple(*(sp.expand(e) for e in (drift, *model.diffusion.row(i) / x)))
                 if not parts.has(x) and any(parts[1:]):
                     clocked = {TIME: _CLOCK, HELD: TIME}

@@ -69,7 +69,7 @@ def _variants(trial: Scenario, state: int) -> Iterator[tuple[str, Scenario]]:
     numbers = {p: trial.values[p] for p in model.parameters}
     for part, factor in (
         (model.drift[state], 3),
-        (model.as_diffusion().covariance[state, state], sp.S.Half),
+        (model.covariance[state, state], sp.S.Half),
     ):
         for p in model.parameters:
             changed = {p: factor * numbers[p]}
