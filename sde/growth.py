@@ -16,10 +16,9 @@ import sympy as sp
 from itoforge.sde.model import Model, reduced
 from itoforge.sde.structure import driving_states, geometric_states
 from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.functions import BOUNDED
 from itoforge.symbolic.polynomials import polynomial
 from itoforge.symbolic.printing import text
-
-_BOUNDED = (sp.sin, sp.cos, sp.tanh, sp.atan, sp.erf, sp.sign)
 
 
 class FastGrowth(NotDerivable):
@@ -102,7 +101,7 @@ def _degree(
     model: Model, expr: sp.Expr, growing: set[sp.Symbol], conditions: list[sp.Basic]
 ) -> sp.Expr:
     """A d with |expr| ≤ C·(1 + |x|)^d, where x holds the `growing` states."""
-    if not expr.has(*model.states) or isinstance(expr, _BOUNDED):
+    if not expr.has(*model.states) or isinstance(expr, BOUNDED):
         return sp.S.Zero
     if expr.is_Symbol:
         return sp.S(int(expr in growing))

@@ -21,7 +21,7 @@ def taylor(model: Diffusion) -> Scheme:
     if not milstein.commute(model) or model.correlation.has(*model.states):
         raise NotDerivable("the noises do not commute")
     kinks = sp.Tuple(*model.drift, *model.diffusion).atoms(
-        sp.Abs, sp.Max, sp.Min, sp.besseli, sp.gamma
+        sp.Abs, sp.sign, sp.Max, sp.Min, sp.besseli, sp.gamma
     )
     if any(kink.has(*model.states) for kink in kinks):
         raise NotDerivable("a coefficient has no second derivative that can be used")
