@@ -1,0 +1,9 @@
+from collections.abc import Iterable
+
+from sympy import Basic, Mul
+from sympy.printing.printer import Printer
+
+class StrPrinter(Printer):
+    def stringify(self, args: Iterable[Basic], sep: str, level: int = ...) -> str: ...
+    def parenthesize(self, item: Basic, level: int, strict: bool = ...) -> str: ...
+    def _print_Mul(self, expr: Mul) -> str: ...

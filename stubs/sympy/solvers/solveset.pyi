@@ -1,0 +1,3 @@
+from sympy import Basic, Expr, Symbol
+
+def invert_real(f_x: Expr, y: Expr | int, x: Symbol) -> tuple[Expr, Basic]: ...
