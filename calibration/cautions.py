@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from itoforge.calibration.arrays import vectorised
 from itoforge.calibration.likelihood import Transitions
 from itoforge.calibration.reading.numerals import Floats
 from itoforge.sde.structure import drift_slope
+from itoforge.symbolic.arrays import vectorised
 
 # Above this, sigma's standard error from the likelihood is too small by a factor of 1.4 or more.
 _HEAVY_KURTOSIS = 5

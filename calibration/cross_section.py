@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from itoforge.calibration.arrays import vectorised
 from itoforge.calibration.curve_fit import BASIS_POINTS, CurveFit
 from itoforge.calibration.optimiser.region import Region, VectorFunction, make_region
 from itoforge.calibration.optimiser.search import Optimum, search, sum_of_squares
@@ -28,6 +27,7 @@ from itoforge.calibration.unknowns import (
 from itoforge.codegen.python.names import field_names
 from itoforge.files.errors import InputError
 from itoforge.sde.model import Model
+from itoforge.symbolic.arrays import vectorised
 from itoforge.symbolic.symbols import TIME
 
 _PLAUSIBLE = (0.0005, 0.03)  # a short rate's volatility in a year

@@ -7,7 +7,6 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from itoforge.calibration.arrays import derivative, vectorised
 from itoforge.calibration.optimiser.region import make_region
 from itoforge.calibration.reading.series import Series
 from itoforge.calibration.unknowns import own_values, start_values
@@ -15,6 +14,7 @@ from itoforge.files.errors import InputError
 from itoforge.sde.caching import cached
 from itoforge.sde.model import Diffusion, Model
 from itoforge.sde.structure import drift_slope
+from itoforge.symbolic.arrays import derivative, vectorised
 from itoforge.symbolic.symbols import TIME
 
 

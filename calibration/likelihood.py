@@ -7,7 +7,6 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import ndtri_exp
 
-from itoforge.calibration.arrays import Values, vectorised
 from itoforge.calibration.optimiser.newton import minus_sum
 from itoforge.calibration.optimiser.region import Region
 from itoforge.calibration.optimiser.search import Objective
@@ -15,6 +14,7 @@ from itoforge.calibration.reading.numerals import Floats
 from itoforge.calibration.reading.series import Series
 from itoforge.calibration.stored import instance_of
 from itoforge.sde.model import Diffusion
+from itoforge.symbolic.arrays import Values, vectorised
 from itoforge.symbolic.symbols import TIME
 
 # Arrays this short stay in the cache, and the allocator reuses them: each element costs a third.

@@ -8,12 +8,12 @@ from itertools import islice
 import numpy as np
 import sympy as sp
 
-from itoforge.calibration.arrays import Values, vectorised
 from itoforge.calibration.optimiser.region import Region, make_region
 from itoforge.calibration.reading.numerals import Floats
 from itoforge.codegen.python.names import field_names
 from itoforge.files.errors import InputError
 from itoforge.sde.model import Model
+from itoforge.symbolic.arrays import Values, vectorised
 
 
 @dataclass(frozen=True)

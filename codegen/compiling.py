@@ -49,7 +49,16 @@ def _module_name(model: Model, source: str) -> str:
         *(model.parameters, model.domain.conditions, model.bounds),
         *(model.defaults, model.examples, () if model.rate is None else model.rate),
     )
-    key = repr((_generator_digest(), model.name, model.title, source, sp.srepr(mathematics)))
+    key = repr(
+        (
+            _generator_digest(),
+            model.name,
+            model.title,
+            source,
+            sp.srepr(mathematics),
+            model.further_terms,
+        )
+    )
     stem = re.sub(r"[^a-z0-9]+", "_", model.name.lower())[:40]
     return f"itoforge_{stem}_{_digest(key)[:20]}"
 

@@ -47,15 +47,15 @@ class Derived:
     """
 
     title: str
-    left: sp.Basic
-    expr: sp.Basic
+    left: sp.Expr
+    expr: sp.Expr
     steps: tuple[Step, ...] = ()
     conditions: tuple[sp.Basic, ...] = ()
-    stable: sp.Basic | None = None
+    stable: sp.Expr | None = None
     abbreviations: tuple[tuple[sp.Basic, sp.Basic], ...] = ()
-    short: sp.Basic | None = None
+    short: sp.Expr | None = None
 
-    def shown(self) -> sp.Basic:
+    def shown(self) -> sp.Expr:
         """`expr` with its abbreviations in place: `short`, or else found by substitution."""
         if self.short is not None:
             return self.short

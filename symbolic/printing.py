@@ -76,7 +76,7 @@ def _is_operator(expr: sp.Function) -> bool:
     return expr.func.__name__ in _OPERATORS and expr.args != (TIME,)
 
 
-class _Text(StrPrinter):  # type: ignore[misc]
+class _Text(StrPrinter):
     def _as_ordered_terms(self, expr: sp.Add, order: str | None = None) -> list[sp.Expr]:
         return _positive_first(super()._as_ordered_terms(expr, order))
 
@@ -136,7 +136,7 @@ class _Text(StrPrinter):  # type: ignore[misc]
         return self._call("sum", expr.function, *expr.limits[0])
 
 
-class _Latex(LatexPrinter):  # type: ignore[misc]
+class _Latex(LatexPrinter):
     def _as_ordered_terms(self, expr: sp.Add, order: str | None = None) -> list[sp.Expr]:
         return _positive_first(super()._as_ordered_terms(expr, order))
 

@@ -15,7 +15,7 @@ import sympy as sp
 _GUARD_BITS = 30
 
 
-class ExpDiff(sp.Function):  # type: ignore[misc]
+class ExpDiff(sp.Function):
     """exp[z0, …, zn], the divided difference of exp: ExpDiff(0, z) = (e^z − 1)/z.
 
     It is entire and symmetric, and positive for real nodes. Nodes may repeat.
@@ -54,7 +54,7 @@ class ExpDiff(sp.Function):  # type: ignore[misc]
         return +column[0]
 
 
-class LogRatio(sp.Function):  # type: ignore[misc]
+class LogRatio(sp.Function):
     """LogRatio(n, x) = ∫₀¹ sⁿ⁻¹/(1 + x·s)ⁿ ds for x > −1 and an integer n ≥ 1.
 
     LogRatio(1, x) = log(1 + x)/x, and the higher orders are its derivatives, scaled.
@@ -87,7 +87,7 @@ class LogRatio(sp.Function):  # type: ignore[misc]
         return +value
 
 
-class Expm1(sp.Function):  # type: ignore[misc]
+class Expm1(sp.Function):
     """e^x − 1. Unlike x·ExpDiff(0, x), it may be given an infinite x."""
 
     runtime_name = "expm1"
@@ -100,7 +100,7 @@ class Expm1(sp.Function):  # type: ignore[misc]
         return sp.exp(self.args[0]) - 1
 
 
-class MatrixExp(sp.Function):  # type: ignore[misc]
+class MatrixExp(sp.Function):
     """MatrixExp(n, M₁₁, M₁₂, …, Mₙₙ, v₁, …, vₙ): the first component of exp(M)·v.
 
     It stands in where eigenvalues may be complex or have no short closed form.

@@ -10,7 +10,7 @@ from itoforge.derivations.result import Derived
 from itoforge.symbolic.symbols import TIME
 
 
-class RiccatiBlowUp(sp.Function):  # type: ignore[misc]
+class RiccatiBlowUp(sp.Function):
     """RiccatiBlowUp(c, k, h, u): when y′ = c − k·y − h·y² with y(0) = u becomes infinite."""
 
     runtime_name = "riccati_blow_up"

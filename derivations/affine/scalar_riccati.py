@@ -238,7 +238,7 @@ def _entire(zeros: int, total: sp.Expr, product: sp.Expr) -> sp.Expr:
     return MatrixExp.of(matrix, [0] * (size - 1) + [1])
 
 
-class RiccatiValue(sp.Function):  # type: ignore[misc]
+class RiccatiValue(sp.Function):
     """RiccatiValue(c, k, h, u, t) = y(t), for complex coefficients too."""
 
     @classmethod
@@ -246,7 +246,7 @@ class RiccatiValue(sp.Function):  # type: ignore[misc]
         return _flow(*arguments)[0]
 
 
-class RiccatiIntegral(sp.Function):  # type: ignore[misc]
+class RiccatiIntegral(sp.Function):
     """RiccatiIntegral(c, k, h, u, t) = ∫₀ᵗ y = log(w)/h, with the logarithm continuous in t."""
 
     @classmethod

@@ -7,7 +7,7 @@ import sympy as sp
 from itoforge.symbolic.symbols import TIME, function, symbol
 
 
-class ItoIntegral(sp.Expr):  # type: ignore[misc]
+class ItoIntegral(sp.Expr):
     """ItoIntegral(f, s, a, b, W) is ∫ f dW(s) from a to b."""
 
     is_commutative = True

@@ -66,7 +66,7 @@ class Draft:
         self._held: dict[sp.Expr, sp.Expr] = {}
         self._averages: dict[sp.Expr, sp.Expr] = {}
 
-    def let(self, name: str, value: sp.Basic | Call) -> sp.Basic:
+    def let(self, name: str, value: sp.Expr | Call) -> sp.Expr:
         """A variable for the value, or the value itself if it is no longer than a name."""
         if isinstance(value, sp.Basic) and value.is_Atom:
             return value

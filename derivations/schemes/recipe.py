@@ -12,23 +12,23 @@ MIDDLE = sp.Dummy("middle", real=True)  # the time halfway through the step
 PRICED = sp.Dummy("priced", real=True)  # 1 under the risk-neutral measure, 0 under the real-world
 
 
-class Maximum(sp.Function):  # type: ignore[misc]
+class Maximum(sp.Function):
     """`Max`, without SymPy's slow attempt to order the arguments."""
 
     runtime_name = "np.maximum"
 
 
-class Minimum(sp.Function):  # type: ignore[misc]
+class Minimum(sp.Function):
     runtime_name = "np.minimum"
 
 
-class Limited(sp.Function):  # type: ignore[misc]
+class Limited(sp.Function):
     """Limited(value, limit) is the value cut off at ±limit, and 0 where it is undefined."""
 
     runtime_name = "step.limited"
 
 
-class StepExpDiff(sp.Function):  # type: ignore[misc]
+class StepExpDiff(sp.Function):
     """A divided difference of exp, to be evaluated as it stands."""
 
     runtime_name = "step.exp_diff"

@@ -25,7 +25,7 @@ class NeedsCases(Exception):
         self.conditions = conditions
 
 
-class Aside(BooleanFunction):  # type: ignore[misc]
+class Aside(BooleanFunction):
     """A condition that points must meet, but that is too involved for a `Domain` to reason with."""
 
     @classmethod

@@ -13,7 +13,7 @@ from sympy.utilities.iterables import connected_components
 _MOST_FOR_MINORS = 4  # n noises have 2ⁿ principal minors, of up to n! terms
 
 
-class LeastEigenvalue(sp.Function):  # type: ignore[misc]
+class LeastEigenvalue(sp.Function):
     """That of the correlation matrix with these entries below its diagonal, row by row."""
 
     runtime_name = "least_eigenvalue"

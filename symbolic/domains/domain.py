@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import islice
+from typing import TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -14,6 +15,8 @@ from itoforge.symbolic.domains.signs import ANY, NONNEGATIVE, NONPOSITIVE, Signs
 from itoforge.symbolic.domains.slack_variables import SlackForm, constraint, slack_forms
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.evaluate import evaluate
+
+_Formula = TypeVar("_Formula", bound=sp.Basic)
 
 Point = dict[sp.Symbol, sp.Expr]
 
@@ -85,7 +88,7 @@ class Domain:
         expr, allowed = constraint(condition)
         return self.signs(expr) <= allowed
 
-    def simplify(self, expr: sp.Basic) -> sp.Basic:
+    def simplify(self, expr: _Formula) -> _Formula:
         """Resolve absolute values, extremes and roots of products, where signs allow it."""
         return sp.bottom_up(expr, self._resolved)
 

@@ -218,3 +218,9 @@ def test_a_latex_word_is_a_name_unless_it_is_written_as_a_function():
     assert drift(r"$\mathrm{sech}^2(X)$") == sp.cosh(X) ** -2
     with pytest.raises(InputError, match="is a name of this model"):
         drift(r"sec*$\sec(X)$")
+
+
+def test_a_claim_treats_an_unreserved_name_as_any_other():
+    assert verdict("cot(T) = 2*T", "dX = dW\nlet cot(u) = 2*u").verdict == "proved"
+    with pytest.raises(InputError, match="has no name sec"):
+        verdict("sec = 1")

@@ -126,7 +126,7 @@ def _density(model: Model, state: int, *, is_log: bool) -> Truth:
     return Truth(formula, density.expr, conditions, {"x": x, "t": TIME}, spread)
 
 
-class _BesselI(sp.Function):  # type: ignore[misc]
+class _BesselI(sp.Function):
     """I_ν(z). At the orders that a small volatility gives, mpmath's series would never end."""
 
     @classmethod

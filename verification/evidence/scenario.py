@@ -35,7 +35,7 @@ class Scenario:
 
     model: Model
     module: ModuleType
-    values: Mapping[Any, sp.Basic]
+    values: Mapping[Any, sp.Expr]
     horizon: float = _LONGEST
 
     @cached_property
@@ -104,7 +104,7 @@ def _suits(trial: Scenario) -> bool:
 
 def _set_up(model: Model, module: ModuleType, numbers: Values) -> Scenario:
     examples = dict(model.examples)
-    values: dict[Any, sp.Basic] = dict(numbers)
+    values: dict[Any, sp.Expr] = dict(numbers)
     for k, f in enumerate(model.functions):
         stand_in = sp.Rational(3 + k, 40) * (1 + TIME / (7 + k))
         values[f] = sp.Lambda(TIME, examples.get(f(TIME), stand_in))

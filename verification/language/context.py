@@ -34,7 +34,7 @@ HELD = sp.Dummy("t", real=True)
 Solved = tuple[sp.Symbol, sp.Expr]
 
 
-class Guarded(sp.Function):  # type: ignore[misc]
+class Guarded(sp.Function):
     """A function whose arguments keep their branches."""
 
 
@@ -99,7 +99,7 @@ class Context:
         """With a formula in t for an unknown function."""
         known = sp.Lambda(TIME, body)
 
-        def put(expr: sp.Basic) -> sp.Basic:
+        def put(expr: sp.Expr) -> sp.Expr:
             return expr.replace(unknown, known)
 
         base = self.base

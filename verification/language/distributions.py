@@ -24,7 +24,7 @@ from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.language.reading import Reader
 
 
-class Stated(sp.Function):  # type: ignore[misc]
+class Stated(sp.Function):
     """A law that a claim names."""
 
 

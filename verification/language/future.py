@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
+from typing import TypeVar
 
 import sympy as sp
 
@@ -11,6 +12,8 @@ from itoforge.symbolic.symbols import TIME
 from itoforge.verification.integrals import closed_where_possible
 from itoforge.verification.language.context import HELD, Context
 from itoforge.verification.language.paths import Paths
+
+_Formula = TypeVar("_Formula", bound=sp.Basic)
 
 
 @cache
@@ -57,7 +60,7 @@ class Future:
     def index(self, atom: sp.Expr) -> int:
         return self.model.states.index(self.paths.process(atom))
 
-    def moved(self, expr: sp.Basic, times: dict[sp.Symbol, sp.Expr]) -> sp.Basic:
+    def moved(self, expr: _Formula, times: dict[sp.Symbol, sp.Expr]) -> _Formula:
         """A derived formula in the claim's terms; `times` says what its own times stand for."""
         elapsed = {own: time - self.origin for own, time in times.items()}
         return expr.xreplace({**self._back, **elapsed})

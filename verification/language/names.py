@@ -10,11 +10,12 @@ from itoforge.notation.claim_words import OPERATORS, SIGNATURES
 from itoforge.notation.statements import Claim, Section
 from itoforge.notation.syntax import Call, Logic, Membership, Name, Node, Relation
 from itoforge.notation.translate import CONSTANTS
+from itoforge.notation.trees import WITH_VARIABLE
 from itoforge.notation.unparse import unparse
 from itoforge.notation.vocabulary import BUILT_INS, nearest
+from itoforge.symbolic.functions import RESERVED
 
 PREDICATES = ("reaches", "absorbed", "recurrent", "explodes")
-_BINDING = ("integral", "ito_integral", "limit", "diff", "substitute")
 _TIME_NAMES = ("t", "T", "s", "tau")
 _TIME_SLOTS = {
     **dict.fromkeys(("bond", "zero_rate", "forward_rate", "bond_A", "bond_B"), slice(0, 2)),
@@ -82,7 +83,7 @@ def check_names(section: Section, claim: Claim) -> tuple[str, ...]:
             raise InputError(
                 f"the model has no name {node.name}", f"did you mean {close[0]}?", node.place
             )
-        if node.name not in known and node.name not in BUILT_INS and model.states:
+        if node.name not in known and node.name not in RESERVED and model.states:
             guess = nearest(node.name, {*known, *BUILT_INS, *SIGNATURES} - {"t", "e"})
             declare = f"declare it, as in `given {node.name} > 0`"
             remedy = f"did you mean {guess}? If not, {declare}" if guess else declare
@@ -147,13 +148,13 @@ class _Survey:
             self._declare(
                 operands[_TIME_SLOTS.get(name, slice(0))], bound, name not in ("pdf", "cdf")
             )
-            if name in _BINDING:
+            if name in WITH_VARIABLE:
                 variable = _variable(node)
                 if name in ("diff", "limit"):
                     self._declare(operands[1:2], bound, True)
                 self.visit(operands[0], bound | {variable})
                 operands = operands[2:]
-        elif name not in BUILT_INS:
+        elif not self.section.vocabulary.is_built_in(name):
             formals = next((d.arguments for d in self.section.definitions if d.name == name), ())
             is_own = not formals  # a process, or a function of time in the SDE
             for formal, operand in zip(formals or "t" * len(operands), operands, strict=False):

@@ -8,6 +8,7 @@ model grows by one state for each, and from then on Itô's lemma and the moment 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache, cmp_to_key
+from typing import TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -20,6 +21,8 @@ from itoforge.symbolic.algebra.identities import replaced
 from itoforge.symbolic.algebra.normal_form import NormalForm
 from itoforge.symbolic.symbols import TIME, function, symbol
 from itoforge.verification.language.context import HELD, Context
+
+_Formula = TypeVar("_Formula", bound=sp.Basic)
 
 _CLOCK = sp.Dummy("s", real=True)
 
@@ -63,7 +66,7 @@ class Paths:
         """`expr` with each bare state x written x(t)."""
         return replaced(expr, {x: self.at(x, TIME) for x in self._model.states})
 
-    def bare(self, expr: sp.Basic) -> sp.Basic:
+    def bare(self, expr: _Formula) -> _Formula:
         return expr.xreplace({self.at(x, TIME): x for x in self._model.states})
 
     def restricted(self, expr: sp.Expr, context: Context) -> sp.Expr:

@@ -96,7 +96,7 @@ def _unsolved(model: Model) -> list[sp.Expr]:
     slopes = (*system.slopes, system.level)
     parameters = tuple(sp.ordered(sp.Tuple(*slopes).free_symbols - {TIME, *system.unknowns}))
 
-    class Unsolved(sp.Function):  # type: ignore[misc]
+    class Unsolved(sp.Function):
         is_real = True
 
         @classmethod

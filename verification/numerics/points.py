@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
+from typing import TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -16,6 +17,8 @@ from itoforge.symbolic.evaluate import evaluate
 from itoforge.symbolic.symbols import TIME, symbol
 from itoforge.verification.integrals import closed_where_possible
 
+_Formula = TypeVar("_Formula", bound=sp.Basic)
+
 NEAR, WIDE, FAR = 0.7, 2.0, 4.5  # how many powers of ten the values range over, either way
 _BATCH = 4
 
@@ -25,7 +28,7 @@ class Point:
     values: Mapping[sp.Symbol, sp.Expr]
     functions: Mapping[sp.FunctionClass, sp.Lambda]
 
-    def concrete(self, expr: sp.Basic) -> sp.Basic:
+    def concrete(self, expr: _Formula) -> _Formula:
         """`expr` with the unknown functions filled in, and then the integrals that close."""
         if not self.functions:
             return expr
