@@ -55,8 +55,13 @@ class Derived:
     abbreviations: tuple[tuple[sp.Basic, sp.Basic], ...] = ()
     short: sp.Expr | None = None
 
+    @property
+    def stable_expr(self) -> sp.Expr:
+        """The form to evaluate in floating point: `stable` where there is one, or else `expr`."""
+        return self.expr if self.stable is None else self.stable
+
     def shown(self) -> sp.Expr:
-        """`expr` with its abbreviations in place: `short`, or else found by substitution."""
+        """Return `expr` with its abbreviations in place: `short`, or else found by substitution."""
         if self.short is not None:
             return self.short
         shown = self.expr
