@@ -63,7 +63,7 @@ def _on_mean_reversion(
 def _bias(phi: float, has_level: bool) -> float:
     """The bias of the speed, times the span of the data, to first order: 4 or 2 for short steps.
 
-    The least-squares coefficient φ of an AR(1) on n steps is too low by (1 + 3φ)/n, or by 2φ/n if
-    the mean is known, and taking −log φ adds (1 − φ²)/(2φ²n).
+    The least-squares coefficient φ of an AR(1) on n steps is too low by (1 + 3φ)/n (Kendall,
+    1954), or by 2φ/n if the mean is known, and taking −log φ adds (1 − φ²)/(2φ²n).
     """
     return (1 / phi + 3 if has_level else 2) + (1 / phi**2 - 1) / 2

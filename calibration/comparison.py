@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 from itoforge.calibration.dynamics import is_nested_in_ckls
@@ -66,11 +65,9 @@ class Comparison(Result):
 def compare(
     models: Sequence[Model], series: Series, given: Mapping[str, float], method: str | None
 ) -> Comparison:
-    """Fit all by `method`, or else exactly if all have a law and by Euler's likelihood if not."""
-    estimations = [
-        Estimation(m.as_diffusion(), series, given, n)
-        for m, n in zip(models, _names(models), strict=True)
-    ]
+    """Fit each model by `method`; by default exactly if all have a law, else by Euler's."""
+    named = zip(models, _names(models), strict=True)
+    estimations = [Estimation(model.as_diffusion(), series, given, name) for model, name in named]
     notes = list(series.notes())
     if method is None:
         lawless = next((e.name for e in estimations if e.why_not_exact), None)
@@ -79,13 +76,13 @@ def compare(
             notes.append(f"method: Euler's likelihood for all, since {lawless} has no exact one")
     fits = {estimation.name: estimation.fit(method) for estimation in estimations}
     tests, test_notes = _likelihood_ratios(estimations, fits, series)
-    notes += _merged({estimation.name: estimation.held_notes for estimation in estimations})
+    notes += _merged({estimation.name: estimation.unknowns.notes for estimation in estimations})
     warnings = _merged({name: fit.warnings for name, fit in fits.items()})
     return Comparison(fits, tests, (*notes, *test_notes), tuple(warnings))
 
 
 def _merged(remarks: Mapping[str, Sequence[str]]) -> list[str]:
-    """Remarks on each model, with those that differ only in their figures said once."""
+    """List the remarks on each model, saying once those that differ only in their figures."""
     alike: dict[str, list[tuple[str, str]]] = {}
     for name, own in remarks.items():
         for remark in own:
@@ -111,7 +108,8 @@ def _likelihood_ratios(
         return {}, ["no likelihood-ratio tests: CKLS cannot give zero or negative rates"]
     if series.steps.size <= _CKLS_PARAMETERS:
         return {}, ["no likelihood-ratio tests: there are too few observations for CKLS"]
-    general = Estimation(_ckls().as_diffusion(), series, {}, "CKLS").fit("euler")
+    ckls = read_sde(_CKLS + "\nexample alpha = 0.02, beta = -0.3, sigma = 0.2, gamma = 0.7")
+    general = Estimation(ckls.as_diffusion(), series, {}, "CKLS").fit("euler")
     tests, irregular = {}, []
     for estimation in nested:
         fit = fits[estimation.name]
@@ -124,11 +122,6 @@ def _likelihood_ratios(
             irregular.append(fit.name)
     caveat = "the chi-square law needs a stationary fit off its bounds"
     return tests, [f"p is only a guide for {', '.join(irregular)}: {caveat}"] if irregular else []
-
-
-@cache
-def _ckls() -> Model:
-    return read_sde(_CKLS + "\nexample alpha = 0.02, beta = -0.3, sigma = 0.2, gamma = 0.7")
 
 
 def _names(models: Sequence[Model]) -> list[str]:

@@ -9,8 +9,8 @@ import numpy as np
 import sympy as sp
 
 from itoforge.calibration.curve_fit import BASIS_POINTS, CurveFit
-from itoforge.calibration.optimiser.region import Region, VectorFunction, make_region
-from itoforge.calibration.optimiser.search import Optimum, search, sum_of_squares
+from itoforge.calibration.optimiser.region import make_region
+from itoforge.calibration.optimiser.search import search, sum_of_squares
 from itoforge.calibration.reading.curves import MarketCurve
 from itoforge.calibration.reading.numerals import Floats
 from itoforge.calibration.reading.option_quotes import OptionQuotes
@@ -36,7 +36,7 @@ _PLAUSIBLE = (0.0005, 0.03)  # a short rate's volatility in a year
 def fit_to_curve(
     model: Model, market: MarketCurve, options: OptionQuotes | None, given: Mapping[str, float]
 ) -> CurveFit:
-    """A model with an unknown function takes the curve as it is; any other comes near it."""
+    """Build a model with a function of time on the curve, or fit any other by least squares."""
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about the accuracy of prices at points that are discarded
         held = own_values(model, given)
@@ -48,10 +48,7 @@ def fit_to_curve(
 
 
 def _least_squares(
-    model: Model,
-    unknowns: Unknowns,
-    market: MarketCurve,
-    options: OptionQuotes | None,
+    model: Model, unknowns: Unknowns, market: MarketCurve, options: OptionQuotes | None
 ) -> CurveFit:
     region = unknowns.region
     curve = market.curve if model.functions else None
@@ -76,17 +73,23 @@ def _least_squares(
     typical = start_values(model)
     if curve is None and model.rate == model.states[0] and model.starts[0].is_Symbol:
         typical[model.starts[0].name] = float(target[0])
+    # The dearer a price, the fewer the starts and the digits.
+    if options is not None:
+        precision, effort = 1e-7, {"most": 5, "iterations": 50}
+    elif "bond" in getattr(model_class(model), "_CLOSED_FORMS", ()):
+        precision, effort = 1e-10, {"agreeing": 3, "most": 8}
+    else:
+        precision, effort = 1e-4, {"most": 1, "iterations": 30}
     try:
-        optimum = _search(residuals, region, typical, model, has_options=options is not None)
+        optimum = search(sum_of_squares(residuals, region, precision), region, typical, **effort)
     except InputError:
         if refusals:
             raise refusals[0] from None
         raise
     uncertainty = assess(unknowns, optimum, 2 * optimum.value / spare if spare else None)
     values = region.values(optimum.point)
-    stored = StoredFit(
-        model, {p.name: values[p.name] for p in model.parameters if p.name in values}, curve
-    )
+    own = {p.name: values[p.name] for p in model.parameters if p.name in values}
+    stored = StoredFit(model, own, curve)
     return CurveFit(
         name=model.name,
         method="least_squares" if curve is None else "from_curve" if options is None else "options",
@@ -102,26 +105,8 @@ def _least_squares(
     )
 
 
-def _search(
-    residuals: VectorFunction,
-    region: Region,
-    typical: Mapping[str, float],
-    model: Model,
-    *,
-    has_options: bool,
-) -> Optimum:
-    """The dearer a price, the fewer the starts and the digits."""
-    if has_options:
-        return search(
-            sum_of_squares(residuals, region, 1e-7), region, typical, most=5, iterations=50
-        )
-    if "bond" in getattr(model_class(model), "_CLOSED_FORMS", ()):
-        return search(sum_of_squares(residuals, region), region, typical, agreeing=3, most=8)
-    return search(sum_of_squares(residuals, region, 1e-4), region, typical, most=1, iterations=30)
-
-
 def _implausible(model: Model, values: Mapping[str, float]) -> list[str]:
-    """A curve shows volatility only through convexity, so least squares may buy shape with it."""
+    """Warn of an implausible volatility, which a curve determines only through convexity."""
     if model.functions or model.rate is None:
         return []
     slopes = sp.Matrix([model.rate]).jacobian(model.states)
@@ -156,10 +141,9 @@ def _equilibrium_unknowns(
     points[TIME.name] = random.uniform(0, market.maturities[-1], 25)
     evidence = Evidence("a yield curve", (*(e.xreplace(nearby) for e in parts), *starts), points)
     # A factor's weight in the rate does no more than a change of the factor's scale.
+    moving = {s.name for s in sp.Tuple(*pricing.drift, pricing.covariance, *starts).free_symbols}
     for name, default in numbers_by_name(model.defaults).items():
-        if name not in {
-            s.name for s in sp.Tuple(*pricing.drift, pricing.covariance, *starts).free_symbols
-        }:
+        if name not in moving:
             held.setdefault(name, default)
     names = [p.name for p in model.parameters if p.name not in held]
     return find_unknowns(model, names, held, model.domain.conditions, evidence)

@@ -13,15 +13,16 @@ from itoforge.calibration.unknowns import own_values, start_values
 from itoforge.files.errors import InputError
 from itoforge.sde.caching import cached
 from itoforge.sde.model import Diffusion, Model
-from itoforge.sde.structure import drift_slope
+from itoforge.sde.structure import drift_slope, linear_parts, power_variance
 from itoforge.symbolic.arrays import derivative, vectorised
+from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.symbols import TIME
 
 
 def usable_series(
     models: Sequence[Model], series: Series, fixed: Mapping[str, float], drop_outside: bool
 ) -> Series:
-    """The series that all the models can give. Other rows go only if the user says so."""
+    """Return the series if every model can give it. Rows are dropped only if the user says so."""
     for model in map(Model.as_diffusion, models):
         _require_one_factor(model)
         with np.errstate(all="ignore"):
@@ -63,15 +64,15 @@ def _require_one_factor(model: Diffusion) -> None:
 def free_start(model: Diffusion) -> sp.Symbol | None:
     """The starting value, if it is a parameter that any observation can take the place of."""
     start = model.starts[0]
-    is_free = start.is_Symbol and not sp.Tuple(*model.drift, model.covariance).has(start)
-    return start if is_free else None
+    is_used = sp.Tuple(*model.drift, model.covariance).has(start)
+    return start if isinstance(start, sp.Symbol) and not is_used else None
 
 
 @cached(maxsize=64)
 def state_conditions(model: Diffusion) -> tuple[sp.Basic, ...]:
-    """What every observation must satisfy, in terms of the state."""
+    """Return the conditions on the state that every observation must satisfy."""
     state, start, (lower, upper) = model.states[0], free_start(model), model.bounds[0]
-    conditions = [state >= lower, state <= upper]
+    conditions: list[sp.Basic] = [state >= lower, state <= upper]
     if start is not None:
         conditions += [c.xreplace({start: state}) for c in model.domain.conditions if c.has(start)]
     return tuple(condition for condition in dict.fromkeys(conditions) if condition != sp.true)
@@ -91,7 +92,7 @@ def series_conditions(model: Diffusion, series: Series) -> list[sp.Basic]:
 def _impossible_rows(
     model: Diffusion, series: Series, held: Mapping[str, float]
 ) -> NDArray[np.bool_]:
-    """Observations outside the state space, or where the noise vanishes: they have no density."""
+    """Mark the observations with no density: outside the state space, or with no noise."""
     state = model.states[0]
     names = [p.name for p in model.parameters if p.name not in held]
     region = make_region(names, held, model.domain.conditions)
@@ -156,6 +157,9 @@ def is_nested_in_ckls(model: Diffusion, held: Mapping[str, float]) -> bool:
     drift, variance = (
         e.xreplace({**fixed, model.states[0]: x}) for e in (model.drift[0], model.covariance[0, 0])
     )
-    if drift.has(TIME) or variance.has(TIME) or sp.expand(drift.diff(x, 2)) != 0:
+    if drift.has(TIME) or variance.has(TIME) or linear_parts(sp.expand(drift), [x]) is None:
         return False
-    return not sp.cancel(sp.powsimp(sp.expand(x * variance.diff(x)) / sp.expand(variance))).has(x)
+    try:
+        return power_variance(variance, x).centre == 0
+    except NotDerivable:
+        return False

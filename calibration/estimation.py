@@ -50,9 +50,9 @@ class Estimation:
     name: str
 
     def fit(self, method: str | None = None) -> SeriesFit:
-        """By `method`, or else exactly if the transition law is known and by Euler's if not."""
+        """Fit by `method`; by default exactly if the transition law is known, else by Euler's."""
         require_choice("--method", method, METHODS)
-        notes = [*self.series.notes(), *self.held_notes]
+        notes = [*self.series.notes(), *self.unknowns.notes]
         reason = self.why_not_exact if method in (None, "exact") else None
         if reason and method:
             problem = f"{self.name} has no exact likelihood: {reason}"
@@ -63,11 +63,7 @@ class Estimation:
 
     @property
     def region(self) -> Region:
-        return self._unknowns.region
-
-    @property
-    def held_notes(self) -> tuple[str, ...]:
-        return self._unknowns.notes
+        return self.unknowns.region
 
     @cached_property
     def why_not_exact(self) -> str | None:
@@ -97,7 +93,7 @@ class Estimation:
             objective = newton_objective(terms, region, self._rough.curvature)
             optimum = descend(objective, region, self._rough.point)
         values, start_note = self._with_start(region.values(optimum.point))
-        uncertainty = assess(self._unknowns, optimum)
+        uncertainty = assess(self.unknowns, optimum)
         return SeriesFit(
             name=self.name,
             method=method,
@@ -118,7 +114,7 @@ class Estimation:
         return Transitions.of(self.model, self.series)
 
     @cached_property
-    def _unknowns(self) -> Unknowns:
+    def unknowns(self) -> Unknowns:
         model, series = self.model, self.series
         held = own_values(model, self.given)
         make_region((), held, model.domain.conditions)  # refuses values outside the domain
@@ -144,7 +140,7 @@ class Estimation:
 
     @cached_property
     def _guide(self) -> Optimum:
-        """Where the search of the exact likelihood starts.
+        """The Euler estimate from which the search of the exact likelihood starts.
 
         Euler's variance is far too small for a step from next to a bound, and one such step can
         throw the estimates off by any amount. A floor under the variance prevents that.
@@ -162,7 +158,7 @@ class Estimation:
             if dynamics.is_regression(self.model, region.names):
                 first = search(objective, region, typical, most=1)
                 is_inside = np.all(region.slacks(first.point) > 1e-6)
-                if first.converged and is_inside and not self._unknowns.loose_at(first.point):
+                if first.converged and is_inside and not self.unknowns.unidentified_at(first.point):
                     return first
             return search(objective, region, typical)
 
@@ -191,7 +187,7 @@ class Estimation:
         return replace(optimum, converged=False) if is_forgetful else optimum
 
     def _with_start(self, values: dict[str, float]) -> tuple[dict[str, float], list[str]]:
-        """The fitted model runs on from the last observation, unless it is tied to the first."""
+        """Set the start to the last observation, unless the model is tied to the first."""
         start, model = self.model.starts[0], self.model
         notes = []
         if start.is_Symbol and start.name not in own_values(model, self.given):

@@ -1,4 +1,4 @@
-"""The generalised method of moments, on the conditions of Chan, Karolyi, Longstaff and Sanders.
+"""Hansen's (1982) GMM, on the conditions of Chan, Karolyi, Longstaff and Sanders (1992).
 
 With e = Δx − drift·Δt, both e and e² − variance·Δt have mean zero and are uncorrelated with the
 level x. These four conditions serve any model with at most two parameters in its drift and two in
@@ -23,7 +23,7 @@ _ROUNDS = 100
 def estimate_by_moments(
     transitions: Transitions, region: Region, start: Floats
 ) -> tuple[Optimum, int]:
-    """Iterated efficient GMM, and the number of conditions. Hansen's J is twice the value."""
+    """Return the iterated GMM optimum, whose value is half of J, and the number of conditions."""
     model = transitions.model
     if not model.is_time_homogeneous:
         problem = "the moment conditions use the level alone, and this model depends on time"

@@ -45,7 +45,7 @@ class Transitions:
         return [self._part(slice(i, i + _BLOCK)) for i in range(0, self.steps.size, _BLOCK)]
 
     def euler_mean(self, values: Values) -> Floats:
-        """Of each change, with the coefficients frozen over its step."""
+        """Return the mean of each change, with the coefficients frozen over its step."""
         return np.asarray(self._at_starts(self.model.drift[0], values) * self.steps)
 
     def euler_variance(self, values: Values) -> Floats:
@@ -59,9 +59,8 @@ class Transitions:
         terms = []
         for block in self.blocks:
             mean, variance = block.euler_moments(values)
-            terms.append(
-                (np.log(2 * np.pi * variance) + (block.changes - mean) ** 2 / variance) / -2
-            )
+            squares = (block.changes - mean) ** 2 / variance
+            terms.append((np.log(2 * np.pi * variance) + squares) / -2)
         return np.concatenate(terms)
 
     def exact_terms(self, values: Values) -> Floats:
@@ -84,10 +83,10 @@ class Transitions:
         return shocks
 
     def _part(self, rows: Any) -> Self:
-        starts, ends, times, steps = (
-            a[rows] for a in (self.starts, self.ends, self.times, self.steps)
+        starts, ends = self.starts[rows], self.ends[rows]
+        return replace(
+            self, starts=starts, ends=ends, times=self.times[rows], steps=self.steps[rows]
         )
-        return replace(self, starts=starts, ends=ends, times=times, steps=steps)
 
     def _at_starts(self, coefficient: Any, values: Values) -> Any:
         state = self.model.states[0].name
@@ -99,7 +98,7 @@ class Transitions:
 
     @cached_property
     def _spans(self) -> Floats | float:
-        """One number if the steps are equal, which spares the law most of its work."""
+        """The steps, as one number if they are equal, which spares the law most of its work."""
         return float(self.steps[0]) if np.ptp(self.steps) <= 1e-9 * self.steps[0] else self.steps
 
 
@@ -136,5 +135,5 @@ def euler_objective(transitions: Transitions, region: Region) -> Objective:
 
 
 def _dot(first: Floats, second: Floats) -> float:
-    """Not by BLAS, whose threads cost more to wake than a product this small takes."""
+    """Take a dot product without BLAS, whose threads cost more to wake than it takes."""
     return float(np.einsum("i,i", first, second))

@@ -93,10 +93,8 @@ def _draw_residuals(axes: Any, places: Floats, errors: Floats) -> None:
 def _forecast(stored: StoredFit, series: Series, ahead: Floats) -> Floats | None:
     """Quantiles of paths from the last observation, at the estimates as if they were the truth."""
     start = stored.model.starts[0]
-    if (
-        not stored.model.is_time_homogeneous
-        or not start.is_Symbol
-        or stored.model.drift[0].has(start)
+    if not (stored.model.is_time_homogeneous and start.is_Symbol) or stored.model.drift[0].has(
+        start
     ):
         return None
     model = stored.instance(**{start.name: float(series.values[-1])})

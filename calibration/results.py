@@ -31,7 +31,7 @@ class Parameter:
 
 
 class Result(ABC):
-    """Something that prints as a table, saves as JSON and can be drawn."""
+    """A result that prints as a table, saves as JSON and can be drawn."""
 
     notes: tuple[str, ...]  # what was read and assumed
     warnings: tuple[str, ...]

@@ -13,11 +13,7 @@ from itoforge.calibration.reading.numerals import Floats
 from itoforge.calibration.reading.series import Series
 from itoforge.calibration.results import FittedModel, aligned
 
-METHODS = {
-    "exact": "exact maximum likelihood",
-    "euler": "Euler maximum likelihood",
-    "gmm": "GMM",
-}
+METHODS = {"exact": "exact maximum likelihood", "euler": "Euler maximum likelihood", "gmm": "GMM"}
 
 
 @dataclass(frozen=True)
@@ -86,11 +82,9 @@ class SeriesFit(FittedModel):
         }
 
     def _lines(self) -> list[str]:
+        label = "log-likelihood (Euler's)" if self.method == "gmm" else "log-likelihood"
         facts = [
-            (
-                "log-likelihood" + " (Euler's)" * (self.method == "gmm"),
-                f"{self.log_likelihood:.4f}",
-            ),
+            (label, f"{self.log_likelihood:.4f}"),
             ("AIC", f"{self.aic:.2f}"),
             ("BIC", f"{self.bic:.2f}"),
         ]

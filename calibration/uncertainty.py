@@ -31,7 +31,7 @@ class Uncertainty:
 
 
 def assess(unknowns: Unknowns, optimum: Optimum, variance: float | None = 1.0) -> Uncertainty:
-    """The covariance is `variance` over the curvature, along the limits that the optimum is on."""
+    """Find standard errors from `variance` over the curvature, along the active limits."""
     region, point = unknowns.region, optimum.point
     if not point.size:
         return Uncertainty({}, True, ())
@@ -40,8 +40,8 @@ def assess(unknowns: Unknowns, optimum: Optimum, variance: float | None = 1.0) -
     )
     is_active = region.slacks(point) <= _ON_LIMIT * (np.abs(region.normals(point)) @ reach) + 1e-11
     variances, is_flat = _inverse_curvature(region, optimum, is_active)
-    tangled = unknowns.loose_at(point) or _running_off(unknowns, optimum, variance or 0)
-    is_loose = is_flat | np.isin(region.names, tangled)
+    confounded = unknowns.unidentified_at(point) or _running_off(unknowns, optimum, variance or 0)
+    is_loose = is_flat | np.isin(region.names, confounded)
     errors = np.where(
         is_loose, np.nan, np.sqrt(variances * (np.nan if variance is None else variance))
     )
@@ -50,12 +50,10 @@ def assess(unknowns: Unknowns, optimum: Optimum, variance: float | None = 1.0) -
         for name, value, error in zip(region.names, point, errors, strict=True)
     }
     # Parameters that merge only as they grow or vanish are on their way to no optimum at all.
-    converged = optimum.converged and len(tangled) < 2
-    warnings = (
-        []
-        if converged
-        else ["the search did not converge: these are the best values that it found"]
-    )
+    converged = optimum.converged and len(confounded) < 2
+    warnings = []
+    if not converged:
+        warnings.append("the search did not converge: these are the best values that it found")
     warnings += [
         f"the fit is on the bound of {text(limit.condition)}: the data would go beyond it, "
         "and the standard errors take it as fixed"
@@ -70,24 +68,22 @@ def assess(unknowns: Unknowns, optimum: Optimum, variance: float | None = 1.0) -
 
 
 def _running_off(unknowns: Unknowns, optimum: Optimum, variance: float) -> list[str]:
-    """Two parameters that fit no worse with one ten times as large and the other a tenth.
+    """Find two parameters that fit no worse with one ten times as large and the other a tenth.
 
     A search along such a hyperbola stops early, since each short step gains next to nothing.
     """
-    region, pair = unknowns.region, unknowns.loose_at(optimum.point, 0.02)
+    region, pair = unknowns.region, unknowns.unidentified_at(optimum.point, 0.02)
+    no_worse = optimum.value + 1e-4 * variance
     for first, second in permutations(pair, 2):
         point = optimum.point.copy()
         point[[region.names.index(first), region.names.index(second)]] *= 10, 0.1
-        if (
-            region.contains(point)
-            and optimum.objective.value(point) <= optimum.value + 1e-4 * variance
-        ):
+        if region.contains(point) and optimum.objective.value(point) <= no_worse:
             return [first, second]
     return []
 
 
 def _inverse_curvature(region: Region, optimum: Optimum, is_active: Flags) -> tuple[Floats, Flags]:
-    """Its diagonal, NaN for a parameter that a limit pins, and which parameters it is flat in."""
+    """Return the inverse Hessian's diagonal, NaN where a limit pins it, and a mask of flatness."""
     point, scale = optimum.point, scales_of(optimum.curvature)
     curvature, _ = lagrangian_curvature(
         region, point, optimum.gradient, optimum.curvature, is_active

@@ -24,7 +24,7 @@ class Evidence:
     expressions: tuple[sp.Expr, ...]
     points: Values
 
-    def tangled(self, region: Region, point: Floats, below: float) -> list[str]:
+    def confounded(self, region: Region, point: Floats, below: float) -> list[str]:
         """The parameters that can move together from this point and change almost nothing."""
         if not point.size:
             return []
@@ -48,9 +48,9 @@ class Unknowns:
     evidence: Evidence | None = None
     notes: tuple[str, ...] = ()
 
-    def loose_at(self, point: Floats, below: float = 1e-5) -> list[str]:
-        """Those that have lost their meaning here, as κ and θ have if κθ is all that is left."""
-        return self.evidence.tangled(self.region, point, below) if self.evidence else []
+    def unidentified_at(self, point: Floats, below: float = 1e-5) -> list[str]:
+        """Return the parameters not identified here, as κ and θ are if only κθ matters."""
+        return self.evidence.confounded(self.region, point, below) if self.evidence else []
 
 
 def numbers_by_name(pairs: Sequence[tuple[sp.Expr, sp.Expr]]) -> dict[str, float]:
@@ -59,12 +59,12 @@ def numbers_by_name(pairs: Sequence[tuple[sp.Expr, sp.Expr]]) -> dict[str, float
 
 
 def start_values(model: Model) -> dict[str, float]:
-    """Where a search begins, as far as the model says."""
+    """Return the model's defaults and examples, from which a search begins."""
     return numbers_by_name(model.defaults) | numbers_by_name(model.examples)
 
 
 def own_values(model: Model, given: Mapping[str, float]) -> dict[str, float]:
-    """Those of the user's values that the model has, by their names in the SDE."""
+    """Return the user's values for this model's parameters, by their names in the SDE."""
     fields = field_names(model)
     spellings = {s: p.name for p in model.parameters for s in (fields[p.name], p.name)}
     values = {}
@@ -94,7 +94,7 @@ def find_unknowns(
     conditions: Sequence[sp.Basic],
     evidence: Evidence,
 ) -> Unknowns:
-    """Those of `names` that the evidence can tell apart.
+    """Choose the parameters among `names` that the evidence can tell apart.
 
     Where several act alike, a price of risk or a parameter with a default gives way. If none can,
     the choice is the user's.
@@ -109,15 +109,15 @@ def find_unknowns(
     fallbacks = dict.fromkeys(priced, 0.0) | numbers_by_name(model.defaults)
     while True:
         region = make_region(names, held, conditions)
-        tangled = _tangled(region, evidence, start_values(model))
-        if not tangled:
+        confounded = _confounded(region, evidence, start_values(model))
+        if not confounded:
             return Unknowns(region, evidence, tuple(notes))
-        yielding = sorted((n for n in tangled if n in fallbacks), key=lambda n: n not in unseen)
+        yielding = sorted((n for n in confounded if n in fallbacks), key=lambda n: n not in unseen)
         if not yielding:
-            what = " and ".join(tangled) + (" apart" if len(tangled) > 1 else "")
+            what = " and ".join(confounded) + (" apart" if len(confounded) > 1 else "")
             raise InputError(
-                f"{evidence.name} cannot {'tell' if len(tangled) > 1 else 'determine'} {what}",
-                f"fix {'one' if len(tangled) > 1 else 'it'}, as in {tangled[-1]}=VALUE",
+                f"{evidence.name} cannot {'tell' if len(confounded) > 1 else 'determine'} {what}",
+                f"fix {'one' if len(confounded) > 1 else 'it'}, as in {confounded[-1]}=VALUE",
             )
         name = yielding[0]
         names.remove(name)
@@ -125,15 +125,15 @@ def find_unknowns(
         notes.append(f"{name} is held at {held[name]:g}: {evidence.name} cannot determine it")
 
 
-def _tangled(region: Region, evidence: Evidence, typical: Mapping[str, float]) -> list[str]:
-    """The parameters that are tangled wherever one starts."""
+def _confounded(region: Region, evidence: Evidence, typical: Mapping[str, float]) -> list[str]:
+    """The parameters that are confounded wherever one starts."""
     seen = {symbol.name for each in evidence.expressions for symbol in each.free_symbols}
     if absent := [name for name in region.names if name not in seen]:
         return absent[:1]
     starts = (s for s in region.starts(typical) if np.isfinite(evidence.at(region.values(s))).all())
-    tangled: list[str] = []
+    confounded: list[str] = []
     for start in islice(starts, 4):
-        if not (found := evidence.tangled(region, start, 1e-8)):
+        if not (found := evidence.confounded(region, start, 1e-8)):
             return []
-        tangled = tangled or found
-    return tangled
+        confounded = confounded or found
+    return confounded

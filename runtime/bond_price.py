@@ -10,7 +10,7 @@ _LARGEST_TOTAL = 32.0
 
 
 def bond_price(fn: Arithmetic, terms: Formula, zero_rate: Formula, T: Value, *rest: Value) -> Value:
-    """exp(Σ terms), or exp(−T·zero_rate). Both formulas take the arguments (fn, T, *rest).
+    """Return exp(Σ terms), or exp(−T·zero_rate). Both formulas take (fn, T, *rest).
 
     Derivatives and wide numbers always take the second, which has no singular points.
     """

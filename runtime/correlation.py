@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 
 def least_eigenvalue(*entries: ArrayLike) -> Any:
-    """That of the correlation matrix with these entries below its diagonal, row by row.
+    """Return the least eigenvalue of a correlation matrix, given its lower triangle by rows.
 
     It is rounded to 12 decimals, so that a singular matrix gives zero.
     """

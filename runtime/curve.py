@@ -19,7 +19,7 @@ class Curve(Discounting):
     """Discount factors P(T) through nodes given as continuously compounded zero rates.
 
     `interpolation` is one of
-      - "monotone_cubic": a shape-preserving cubic (PCHIP) in log P. Forward rates are continuous,
+      - "monotone_cubic": Fritsch and Butland's (1984) PCHIP in log P. Forward rates are continuous,
         and keep their sign between two nodes;
       - "log_linear": linear in log P, so forward rates are constant between nodes;
       - "linear_zero": linear in the zero rate, which is constant before the first node.

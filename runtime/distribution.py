@@ -77,7 +77,7 @@ class TransitionLaw(_Distribution):
 
 
 class JointlyNormal(TransitionLaw):
-    """With no `state`, the density is the joint one, and x has the states on its last axis."""
+    """A normal law. With no `state` the density is joint, and x has the states on its last axis."""
 
     mean: Callable[..., Real]
     covariance: Callable[..., Real]

@@ -57,7 +57,7 @@ def evaluate(formula: Formula, arguments: Sequence[Value], shape: tuple[int, ...
 
 
 def _by_order(formula: Formula, arguments: Sequence[Value], shape: tuple[int, ...]) -> Any:
-    """A first argument of integers holds orders of moments, which a formula takes one at a time."""
+    """Evaluate a formula for one order of moment at a time. Its first argument holds the orders."""
     orders, *rest = arguments
     result = np.zeros(shape)
     for n in np.unique(orders).tolist():

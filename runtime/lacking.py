@@ -19,5 +19,5 @@ class _Lacking:
 
 
 def lacking(reason: str) -> Any:
-    """Stands in a class for a method that the model cannot have."""
+    """Return the class attribute that stands for a method that the model cannot have."""
     return _Lacking(reason)

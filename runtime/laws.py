@@ -5,7 +5,7 @@ elsewhere, and its distribution function is a step. Parameters broadcast with ea
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -171,14 +171,12 @@ class Beta:
         return beta.logpdf(x, self.first, self.second, self.lower, self.upper - self.lower)
 
     def log_tails(self, x: Any) -> tuple[Any, Any]:
-        mirrored = replace(self, first=self.second, second=self.first)
-        return self._left(x - self.lower), mirrored._left(self.upper - x)
-
-    def _left(self, distance: Any) -> Any:
         from scipy.special import betainc
 
-        share = np.clip(distance / (self.upper - self.lower), 0, 1)
-        return np.log(betainc(self.first, self.second, share))
+        width = self.upper - self.lower
+        below, above = (np.clip(gap / width, 0, 1) for gap in (x - self.lower, self.upper - x))
+        left = betainc(self.first, self.second, below)
+        return np.log(left), np.log(betainc(self.second, self.first, above))
 
 
 def joint_normal_log_density(x: Any, mean: Any, covariance: Any) -> Any:

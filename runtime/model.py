@@ -67,6 +67,10 @@ class ModelBase:
     def _assume_until(self, t: Array) -> None:
         """Check the assumptions on the functions of time at the times `t`."""
 
+    def _breaks(self, horizon: float) -> list[float]:
+        """Return the times at which a function of time jumps or kinks, in order."""
+        return sorted({t for name in self._functions for t in getattr(self, name).breaks(horizon)})
+
     def _time(self, name: str, value: ArrayLike) -> Real:
         """A checked time, up to which the functions of time are sampled against the assumptions."""
         checked = time(name, value)
@@ -88,13 +92,13 @@ class ModelBase:
         return self._evaluate_arrays(formula, arguments) if value is None else value
 
     def _evaluate_raw(self, formula: Formula, *given: Value) -> Value:
-        """The same for a solver: NaN passes, and only the fields that it takes decide its shape."""
+        """Evaluate a formula for a solver: NaN passes, and only its own fields set its shape."""
         arguments = given + self._reader(formula, len(given))(self)
         value = in_floats(formula, arguments)
         return evaluate(formula, arguments) if value is None else value
 
     def _reader(self, formula: Formula, given: int) -> Callable[[Any], tuple[Value, ...]]:
-        """After `fn` and the given ones, an argument is the field of its name, or `l_` for `l`."""
+        """Return a getter of the fields that a formula's last arguments name (`l_` names `l`)."""
         if formula not in _READERS:
             code, known = formula.__code__, (*self._parameters, *self._functions)
             arguments = code.co_varnames[1 + given : code.co_argcount]

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from itoforge.runtime.arguments import real, require
 from itoforge.runtime.arithmetic.arrays import Arithmetic, Value, breaks_of
 from itoforge.runtime.arithmetic.dual import DualArithmetic
+from itoforge.runtime.special.matrix_exp import is_absent
 
 Powers: TypeAlias = tuple[int, ...]
 Terms: TypeAlias = Mapping[tuple[Powers, Powers], Value]
@@ -37,7 +38,7 @@ def polynomial_moment(
 ) -> Value:
     """E[X(t)^n] for constant coefficients, as a matrix exponential."""
     monomials, rows = _system(n, terms, len(starts))
-    scaled = [[entry if _is_absent(entry) else entry * t for entry in row] for row in rows]
+    scaled = [[entry if is_absent(entry) else entry * t for entry in row] for row in rows]
     return fn.matrix_exp(scaled, _at(starts, monomials))
 
 
@@ -52,7 +53,7 @@ def limiting_moment(fn: Arithmetic, n: int, terms: Terms) -> Value:
     limits: list[Value] = [1.0]
     for k in range(1, n + 1):
         decay, *lower = rows[n - k][n - k :]
-        inflow = sum(c * m for c, m in zip(lower, limits[::-1], strict=True) if not _is_absent(c))
+        inflow = sum(c * m for c, m in zip(lower, limits[::-1], strict=True) if not is_absent(c))
         limits.append(fn.choose(decay < 0, _quotient(inflow, -decay), _divergent(fn, inflow)))
     return limits[-1]
 
@@ -158,10 +159,6 @@ def _system(
 
 def _at(point: Sequence[Value], monomials: Sequence[Powers]) -> list[Value]:
     return [math.prod(x**p for x, p in zip(point, m, strict=True) if p) for m in monomials]
-
-
-def _is_absent(entry: Value) -> bool:
-    return type(entry) is int and entry == 0
 
 
 def _quotient(top: Value, bottom: Value) -> Callable[[], Value]:

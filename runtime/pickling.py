@@ -16,10 +16,8 @@ def recipe(cls: type) -> tuple[Any, tuple[Any, ...]]:
     """A function and its arguments that make an empty instance of `cls` in any process."""
     module = sys.modules.get(cls.__module__)
     is_generated = hasattr(module, "FORMAT_VERSION") and hasattr(module, "SOURCE")
-    if module is None or not is_generated or cls.__module__.startswith(_INSTALLED):
-        return object.__new__, (cls,)
-    source = _source(module)
-    if not source:
+    is_installed = cls.__module__.startswith(_INSTALLED)
+    if is_installed or not (module and is_generated and (source := _source(module))):
         return object.__new__, (cls,)
     return _empty_instance, (module.__name__, module.__file__, source, cls.__qualname__)
 

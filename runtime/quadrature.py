@@ -1,7 +1,7 @@
 """Many integrals at once, each adaptively, and the search for a function's jumps and kinks.
 
-The rule is Clenshaw-Curtis on 33 points, checked against its 17-point half. It samples up to the
-ends of a panel, so neither a jump nor a thin boundary layer can hide between a node and an end.
+The rule is Clenshaw and Curtis's (1960) on 33 points, checked against its 17-point half. It samples
+up to the ends of a panel, so no jump or thin boundary layer can hide between a node and an end.
 """
 
 import warnings
@@ -54,7 +54,7 @@ def integrate(integrand: Integrand, lower: Array, upper: Array, breaks: Array) -
 
 
 def integrate_one(integrand: Integrand, lower: Array, upper: Array, breaks: Array) -> Any:
-    """The same for one function over many intervals: each piece between breaks is done once."""
+    """Integrate one function over many intervals, doing each piece between breaks once."""
     start, end = np.minimum(lower, upper), np.maximum(lower, upper)
     first, last = np.searchsorted(breaks, start), np.searchsorted(breaks, end, "right") - 1
     spans = first <= last
@@ -96,7 +96,7 @@ def find_breaks(function: Callable[[Array], Any], horizon: float) -> Array:
 
 
 def _jumps_at(function: Callable[[Array], Any], edges: Array, scale: float) -> Array:
-    """Those edges of panels at which the function happens to jump, so that no panel saw it."""
+    """Return the edges of panels at which the function jumps, since no panel sees such a jump."""
     edges = np.unique(edges)[1:-1]
     change = function(edges + 2 * np.spacing(edges)) - function(edges - 2 * np.spacing(edges))
     return np.asarray(edges[np.abs(change) > 1e-11 * scale])

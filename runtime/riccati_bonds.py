@@ -24,10 +24,7 @@ class RiccatiTransform(ModelBase):
         def _riccati_starts(self) -> Sequence[Any]: ...
 
     def _integrate(self, terminal: Sequence[Any], t: Array, T: Array, size: float = 1.0) -> Any:
-        horizon = float(np.max(T, initial=0))
-        breaks = sorted(
-            {b for name in self._functions for b in getattr(self, name).breaks(horizon)}
-        )
+        breaks = self._breaks(float(np.max(T, initial=0)))
         return integrate_riccati(self._riccati_slopes, terminal, t, T, self._shape, breaks, size)
 
     def _exponent(self, solution: Any) -> Any:

@@ -5,7 +5,7 @@ With γ² = k² + 4·h·c, m = (γ − k)/2, p = (γ + k)/2 and E = (1 − e^(�
 Nothing here divides by a small h or γ, so h = 0 is an ordinary value.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,14 +15,8 @@ _SERIES_RADIUS = 0.25
 _NEGLIGIBLE = 1e-100
 
 
-class _Roots(NamedTuple):
-    gamma: Any  # with a real part that is not negative
-    m: Any
-    p: Any
-
-
 def riccati_value(c: Any, k: Any, h: Any, u: Any, t: Any) -> Any:
-    """y(t)."""
+    """Return the solution y(t)."""
     arguments = c, k, h, u, t
     c, k, h, u, t = _complex(arguments)
     with np.errstate(all="ignore"):
@@ -34,7 +28,7 @@ def riccati_value(c: Any, k: Any, h: Any, u: Any, t: Any) -> Any:
 
 
 def riccati_integral(c: Any, k: Any, h: Any, u: Any, t: Any) -> Any:
-    """∫₀ᵗ y."""
+    """Return the integral of the solution from 0 to t."""
     arguments = c, k, h, u, t
     c, k, h, u, t = _complex(arguments)
     with np.errstate(all="ignore"):
@@ -81,12 +75,12 @@ def _like(arguments: tuple[Any, ...], value: Any) -> Any:
     return (value if any(map(np.iscomplexobj, arguments)) else value.real)[()]
 
 
-def _roots(c: Any, k: Any, h: Any) -> _Roots:
-    """The smaller of m and p comes from m·p = h·c, not from a subtraction."""
+def _roots(c: Any, k: Any, h: Any) -> tuple[Any, Any, Any]:
+    """Return γ with Re γ ≥ 0, m and p. The smaller of m and p is taken from m·p = h·c."""
     k = np.where((np.abs(k) < _NEGLIGIBLE) & (np.abs(h * c) < _NEGLIGIBLE**2), _NEGLIGIBLE, k)
     gamma = np.sqrt(k * k + 4 * h * c)
     m, p = (gamma - k) / 2, (gamma + k) / 2
-    return _Roots(gamma, *np.where(np.abs(p) >= np.abs(m), (h * c / p, p), (m, h * c / m)))
+    return gamma, *np.where(np.abs(p) >= np.abs(m), (h * c / p, p), (m, h * c / m))
 
 
 def _exp_ratio(z: Any) -> Any:
@@ -120,9 +114,8 @@ def _spiral_angle(centre: Any, arm: Any, gamma: Any, t: Any) -> Any:
     switch = np.where(
         outside, np.fmin(np.log(np.abs(arm) / np.abs(centre)) / np.abs(gamma.real), t.real), 0
     )
-    early = np.angle(1 + np.nan_to_num(np.exp(gamma * switch) * (centre / arm))) - np.angle(
-        1 + centre / arm
-    )
+    at_switch = np.nan_to_num(np.exp(gamma * switch) * (centre / arm))
+    early = np.angle(1 + at_switch) - np.angle(1 + centre / arm)
     late = np.angle(1 + ratio * np.exp(-gamma * t)) - np.angle(1 + ratio * np.exp(-gamma * switch))
     angle = np.where(outside, early - gamma.imag * switch, 0) + np.where(switch < t.real, late, 0)
     return np.nan_to_num(angle)

@@ -40,9 +40,8 @@ class Sensitivities(ModelBase):
         `m.sensitivities("bond", 5)["r0"]` is ∂P/∂r0. Functions of time are held fixed. A quantity
         that is no closed form, such as an option, is differenced, to about eight digits.
         """
-        if not isinstance(quantity, str) or quantity.startswith(
-            ("_", "mc_", "sim", "sens", "from")
-        ):
+        no_formulas = ("_", "mc_", "sim", "sens", "from")
+        if not isinstance(quantity, str) or quantity.startswith(no_formulas):
             raise ValueError(f"quantity = {quantity!r}, but it must name a formula, such as 'bond'")
         if quantity not in dir(self) or not callable(getattr(self, quantity)):
             raise ValueError(f"quantity = {quantity!r}, but that is not a method of the model")
@@ -76,9 +75,9 @@ class Sensitivities(ModelBase):
         return model
 
     def _evaluate_arrays(self, formula: Formula, arguments: Sequence[Value]) -> Any:
-        if not self._varied:
-            return super()._evaluate_arrays(formula, arguments)
         values = super()._evaluate_arrays(formula, arguments)
+        if not self._varied:
+            return values
         if not np.isfinite(values).all():
             raise ValueError(_INFINITE)
         positions = [i for i, a in enumerate(arguments) if a is self._varied[0]]

@@ -12,7 +12,7 @@ from itoforge.runtime.model import ModelBase, Real
 
 
 class Transform(ModelBase):
-    """With several states, u has an entry for each. A price such as Heston's S enters as log S."""
+    """The transform. u has an entry for each state; a price such as Heston's S enters as log S."""
 
     def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
         raise NotImplementedError

@@ -37,7 +37,7 @@ _FLAG = re.compile(
 
 
 def _keywords_in_errors(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """Messages name the command's flags; a caller in Python needs the keywords."""
+    """Wrap a function so that its errors name Python's keywords, not the command's flags."""
 
     def keyword(flag: re.Match[str]) -> str:
         name = _KEYWORDS.get(flag[1], flag[1].replace("-", "_"))
@@ -88,9 +88,8 @@ def fit(
     `method` is "exact", "euler" or "gmm"; the default is exact where the transition law is known.
     Other keywords are the flags of `itoforge fit`, with `start` and `end` for --from and --to.
     """
-    models = [
-        load_model(each, assume) for each in (model if isinstance(model, list | tuple) else [model])
-    ]
+    sources = model if isinstance(model, list | tuple) else [model]
+    models = [load_model(source, assume) for source in sources]
     if not models:
         raise InputError("the list of models is empty", "give at least one")
     fixed = fixed or {}
@@ -130,7 +129,7 @@ def fit_curve(
     loaded = load_model(model, assume)
     require_known([loaded], fixed or {})
     if isinstance(curve, str | os.PathLike):
-        market = _market_curve(curve, **reading)
+        market = curves.read_curve(Path(curve), **reading)
     elif isinstance(curve, Curve) and not reading:
         market = curves.MarketCurve(curve, np.array(curve.times))
     else:
@@ -153,33 +152,10 @@ def read_curve(path: _Path, **reading: Any) -> Curve:
     The keywords are `date`, `quotes`, `compounding`, `interpolation`, `maturity_unit`, `column`,
     `unit`, `date_order`, `decimal`, `encoding` and `sheet`. What was read is logged at level INFO.
     """
-    market = _market_curve(path, **reading)
+    market = curves.read_curve(Path(path), **reading)
     for note in market.notes:
         logging.getLogger("itoforge").info(note)
     return market.curve
-
-
-def _market_curve(
-    path: _Path,
-    *,
-    date: object = None,
-    quotes: str | None = None,
-    compounding: str | None = None,
-    interpolation: str | None = None,
-    maturity_unit: str | None = None,
-    column: str | None = None,
-    **spelling: str | None,
-) -> curves.MarketCurve:
-    return curves.read_curve(
-        Path(path),
-        date=_text(date),
-        quotes=quotes,
-        compounding=compounding,
-        interpolation=interpolation,
-        maturity_unit=maturity_unit,
-        column=_text(column),
-        spelling=Spelling(**spelling),
-    )
 
 
 def _text(value: object) -> str | None:

@@ -25,7 +25,7 @@ def _section(source: str) -> Section:
 
 
 def read_formula(model: Model, formula: Formula) -> sp.Expr:
-    """The formula in SymPy. A name that the model lacks is a new real constant."""
+    """Return the formula in SymPy. A name that the model lacks is a new real constant."""
     if isinstance(formula, sp.Expr):
         return formula.xreplace({s: symbol(s.name) for s in formula.free_symbols})
     if isinstance(formula, bool) or not isinstance(formula, str | int | float):
@@ -41,7 +41,7 @@ def read_formula(model: Model, formula: Formula) -> sp.Expr:
 
 
 def read_function(model: Model, formula: Formula) -> sp.Expr:
-    """A formula that involves the states."""
+    """Read a formula, and refuse it unless it involves a state."""
     found = read_formula(model, formula)
     if not found.has(*model.states):
         remedy = f"its states are {', '.join(map(str, model.states))}"
@@ -50,7 +50,7 @@ def read_function(model: Model, formula: Formula) -> sp.Expr:
 
 
 def read_constant(model: Model, formula: Formula) -> sp.Expr:
-    """A formula that is free of the states."""
+    """Read a formula, and refuse it if it involves a state."""
     found = read_formula(model, formula)
     if found.has(*model.states):
         raise InputError(f"{formula} involves a state", "give a number, or a formula in parameters")
@@ -58,13 +58,13 @@ def read_constant(model: Model, formula: Formula) -> sp.Expr:
 
 
 def knowing(model: Model, *formulas: sp.Expr) -> Model:
-    """The model with these formulas' new names as parameters, so that no result reuses one."""
+    """Return the model with the formulas' new names as parameters, so that no result reuses one."""
     new = sp.Tuple(*formulas).free_symbols - {TIME, *model.states, *model.parameters}
     return replace(model, parameters=(*model.parameters, *sp.ordered(new))) if new else model
 
 
 def state_index(model: Model, state: str | None) -> int:
-    """The place of a state; by default the first."""
+    """Return the position of the named state, or 0 if none is named."""
     names = [str(x) for x in model.states]
     if state is None:
         return 0

@@ -35,7 +35,7 @@ from itoforge.files.errors import InputError
 from itoforge.files.limits import HIGHEST_MOMENT, LimitError
 from itoforge.notation.reader import read_sde
 from itoforge.notation.source_text import source_text
-from itoforge.sde.model import Model
+from itoforge.sde.model import Diffusion, Model
 from itoforge.symbolic.printing import latex, text
 from itoforge.symbolic.symbols import TIME
 
@@ -89,9 +89,8 @@ class SymbolicModel:
         """The model with parameters or starts replaced: `substitute(r0="theta", kappa=0)`."""
         own, given = self._model, {}
         for name, value in values.items():
-            found = next(
-                (p for p in own.parameters if str(p) in (name, name.removesuffix("_"))), None
-            )
+            spellings = (name, name.removesuffix("_"))
+            found = next((p for p in own.parameters if str(p) in spellings), None)
             if found is None:
                 remedy = f"its parameters are {', '.join(self.parameters)}"
                 raise InputError(f"the model has no parameter {name}", remedy)
@@ -127,15 +126,15 @@ class SymbolicModel:
 
     def solution(self, state: str | None = None) -> Derived:
         """The strong solution; for a noise that is not linear, the integral representation."""
-        return solutions.integral_representation(self._model.as_diffusion(), self._index(state))
+        return solutions.integral_representation(self._diffusion, self._index(state))
 
     def euler_step(self, state: str | None = None) -> Derived:
         """The discrete form, to first order."""
-        return discrete.euler_step(self._model.as_diffusion(), self._index(state))
+        return discrete.euler_step(self._diffusion, self._index(state))
 
     def elasticity(self, state: str | None = None) -> Derived:
         """The elasticity of the volatility with respect to the state."""
-        return discrete.elasticity(self._model.as_diffusion(), self._index(state))
+        return discrete.elasticity(self._diffusion, self._index(state))
 
     # Moments
 
@@ -183,19 +182,19 @@ class SymbolicModel:
 
     def law(self, state: str | None = None) -> Law:
         """The law of a state at time t. Its `.density` is a result too."""
-        return transition.transition_law(self._model.as_diffusion(), self._index(state))
+        return transition.transition_law(self._diffusion, self._index(state))
 
     def joint_law(self) -> Derived:
         """The multivariate normal law of the states of a Gaussian model."""
-        return gaussian.joint_law(self._model.as_diffusion())
+        return gaussian.joint_law(self._diffusion)
 
     def stationary_law(self, state: str | None = None) -> Law:
         """The limit of `law` as t → ∞."""
-        return stationary_law(self._model.as_diffusion(), self._index(state))
+        return stationary_law(self._diffusion, self._index(state))
 
     def integrated_rate_law(self) -> Law:
         """The normal law of the short rate's integral from 0 to t."""
-        return gaussian.integrated_rate_law(self._model.as_diffusion())
+        return gaussian.integrated_rate_law(self._diffusion)
 
     def transform(self, u: Formula | Sequence[Formula], mu: Formula = 0) -> Derived:
         """E[exp(−u·X(t) − mu·∫₀ᵗ r ds)], with one u for each state."""
@@ -206,21 +205,18 @@ class SymbolicModel:
     # Boundaries
 
     def boundaries(self, state: str | None = None) -> tuple[Derived, Derived]:
-        """Feller's classification of the lower and the upper end of a state's range."""
-        i = self._index(state)
-        return classification.boundary(
-            self._model.as_diffusion(), LOWER, i
-        ), classification.boundary(self._model.as_diffusion(), UPPER, i)
+        """Feller's classification of the lower and the upper boundary of a state's range."""
+        own, i = self._diffusion, self._index(state)
+        return classification.boundary(own, LOWER, i), classification.boundary(own, UPPER, i)
 
     def reaches(self, level: Formula, state: str | None = None) -> Derived:
         """The condition under which the state can reach a level in finite time."""
-        return classification.reaches(
-            self._model.as_diffusion(), read_constant(self._model, level), self._index(state)
-        )
+        own = self._diffusion
+        return classification.reaches(own, read_constant(own, level), self._index(state))
 
     def martingale(self, state: str | None = None) -> Derived:
         """The condition under which the state, less its drift, is a true martingale."""
-        return martingale(self._model.as_diffusion(), self._index(state))
+        return martingale(self._diffusion, self._index(state))
 
     # Bonds
 
@@ -251,7 +247,7 @@ class SymbolicModel:
 
     def yield_shapes(self) -> Derived:
         """The conditions for an increasing, a humped and a decreasing yield curve."""
-        return yield_shapes(self._model.as_diffusion()).cases
+        return yield_shapes(self._diffusion).cases
 
     def curve_fit(self) -> Derived:
         """The function of time that makes the model reprice a market curve."""
@@ -261,11 +257,11 @@ class SymbolicModel:
 
     def deflator(self) -> Derived:
         """The state-price deflator."""
-        return measures.deflator(self._model.as_diffusion())
+        return measures.deflator(self._diffusion)
 
     def to_squared_bessel(self, state: str | None = None) -> Derived:
         """The changes of scale and measure that make a square-root state squared Bessel."""
-        return measures.to_squared_bessel(self._model.as_diffusion(), self._index(state))
+        return measures.to_squared_bessel(self._diffusion, self._index(state))
 
     def consumption_equilibrium(
         self,
@@ -282,8 +278,12 @@ class SymbolicModel:
         return equilibrium.consumption_equilibrium(own, self._index(state), *given)
 
     def production_equilibrium(self, state: str | None = None) -> equilibrium.Equilibrium:
-        """The same under log utility, if this state is the value of the one investment."""
+        """The short rate and prices of risk under log utility, if this state is the investment."""
         return equilibrium.production_equilibrium(self._model, self._index(state))
+
+    @property
+    def _diffusion(self) -> Diffusion:
+        return self._model.as_diffusion()
 
     def _index(self, state: str | None) -> int:
         return state_index(self._model, state)

@@ -1,6 +1,9 @@
 """Arguments that several commands share."""
 
-from typing import Annotated
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
 
 import typer
 
@@ -27,6 +30,20 @@ TimeLimitOption = Annotated[float, typer.Option("--time-limit", help="Seconds fo
 WorkersOption = Annotated[
     int | None, typer.Option("--workers", help="Processes to use; by default one a core, up to 4.")
 ]
+
+
+def option(flags: str, metavar: str | None, help_text: str) -> Any:
+    """Declare an option. `flags` are its spellings, separated by spaces."""
+    return typer.Option(*flags.split(), metavar=metavar, help=help_text)
+
+
+@contextmanager
+def warnings_as_notes() -> Iterator[None]:
+    """Print each distinct warning of the block once, when the block ends."""
+    with warnings.catch_warnings(record=True) as caught:
+        yield
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        notify(f"warning: {message}")
 
 
 def notify(note: str) -> None:

@@ -51,7 +51,7 @@ def command(
     """
     from itoforge.api.auditing import audit
     from itoforge.calibration.reading.spelling import require_choice
-    from itoforge.cli.instances import read_number
+    from itoforge.cli.typed_values import read_number
 
     require_choice("--format", form, ("text", "json"))
     pairs = (assignment.partition("=") for assignment in assignments or [])
@@ -91,13 +91,10 @@ def _loaded(reference: str) -> Iterator[Any]:
             module = SimpleNamespace(**runpy.run_path(home)) if is_file else import_module(home)
             found = attrgetter(name)(module)
         except (Exception, SystemExit) as error:  # the user's code may fail in any way
-            reason = f"{type(error).__name__}: {error}".replace(
-                "'types.SimpleNamespace' object", "it"
-            )
-            problem = f"{name} cannot be loaded ({reason})"
-            raise InputError(
-                problem, "check the name, and that the file runs", Place(home)
-            ) from None
+            reason = str(error).replace("'types.SimpleNamespace' object", "it")
+            problem = f"{name} cannot be loaded ({type(error).__name__}: {reason})"
+            remedy = "check the name, and that the file runs"
+            raise InputError(problem, remedy, Place(home)) from None
         yield found
     finally:
         sys.path.remove(folder)

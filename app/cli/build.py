@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from itoforge.cli.arguments import AssumeOption, TimeLimitOption, WorkersOption
+from itoforge.cli.arguments import AssumeOption, TimeLimitOption, WorkersOption, option
 from itoforge.cli.progress import progress
 from itoforge.files.errors import InputError, Place
 
@@ -24,8 +24,7 @@ def command(
         ),
     ] = None,
     output: Annotated[
-        Path,
-        typer.Option("--output", "-o", metavar="DIR", help="Where the report and the modules go."),
+        Path, option("--output -o", "DIR", "Where the report and the modules go.")
     ] = Path("itoforge-out"),
     assume: AssumeOption = "",
     time_limit: TimeLimitOption = 30,
@@ -78,14 +77,14 @@ def command(
 
 
 def _summary(findings: "Findings") -> Iterator[str]:
-    """All that needs attention, and then the counts."""
+    """Yield a line for each finding that needs attention, and then the counts."""
     from itoforge.verification.verdict import tally
 
     yield from (str(v) for v in findings.verdicts if v.is_failure or v.verdict == "undecided")
     yield from (f"{file}: no formula could be judged" for file in findings.unjudged_files)
-    for stem, chapter in findings.chapters.items():
-        yield from (f"{stem}: failed: {failure}" for failure in chapter.evidence.failures)
-        yield from (f"{stem}: untested: {reason}" for reason in chapter.evidence.untested)
+    for name, chapter in findings.chapters.items():
+        yield from (f"{name}: failed: {failure}" for failure in chapter.evidence.failures)
+        yield from (f"{name}: untested: {reason}" for reason in chapter.evidence.untested)
     counts = findings.counts()
     if findings.verdicts or findings.passed_over:
         yield tally(findings.verdicts, len(findings.passed_over))

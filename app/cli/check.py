@@ -2,9 +2,8 @@
 
 import json
 from collections.abc import Iterator
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -18,17 +17,12 @@ if TYPE_CHECKING:
 _REPORT_EVERY = 50  # claims between lines of progress, where there is no terminal
 
 
-class Format(StrEnum):
-    TEXT = "text"
-    JSON = "json"
-
-
 def command(
     files: Annotated[
         list[Path] | None,
         typer.Argument(metavar="[FILE]...", help=".ito, .md or .tex files; if none, the textbook."),
     ] = None,
-    output_format: Annotated[Format, typer.Option("--format")] = Format.TEXT,
+    form: Annotated[Literal["text", "json"], typer.Option("--format")] = "text",
     time_limit: TimeLimitOption = 30,
     workers: WorkersOption = None,
     draft: Annotated[
@@ -56,7 +50,7 @@ def command(
     if not found.verdicts and not found.passed_over:
         remedy = "a .ito file needs a line `claim ID: …`, and a document an SDE and a formula"
         raise InputError("there is nothing to judge", remedy, Place(", ".join(map(str, paths))))
-    typer.echo(_json(found) if output_format is Format.JSON else "\n".join(_lines(found)))
+    typer.echo(_json(found) if form == "json" else "\n".join(_lines(found)))
     if not found.verdicts:
         typer.echo("itoforge: no formula could be judged", err=True)
     raise typer.Exit(exit_code(found.verdicts) if found.verdicts else 3)

@@ -1,59 +1,43 @@
 """The flags that say how to read a file of rates, shared by the commands that read one."""
 
+from collections.abc import Callable
+from inspect import Parameter, signature
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import typer
-
-
-def _option(flag: str, metavar: str, help_text: str, panel: str = "Reading files") -> Any:
-    return typer.Option(flag, metavar=metavar, help=help_text, rich_help_panel=panel)
-
+from itoforge.cli.arguments import option
 
 CurveFile = Annotated[
-    Path | None,
-    _option("--curve", "FILE", "A file of zero rates, par yields or discount factors.", "Curves"),
+    Path | None, option("--curve", "FILE", "A file of zero rates, par yields or discount factors.")
 ]
-Date = Annotated[
-    str | None, _option("--date", "DATE", "The day whose curve to read, or 'last'.", "Curves")
-]
-Quotes = Annotated[
-    str | None, _option("--quotes", "zero|par|discount", "What the curve's numbers are.", "Curves")
-]
-Compounding = Annotated[
-    str | None,
-    _option(
-        "--compounding",
+FlatCurve = Annotated[str | None, option("--flat-curve", "RATE", "Fit to a flat curve.")]
+
+CURVE_FLAGS = {
+    "date": ("DATE", "The day whose curve to read, or 'last'."),
+    "quotes": ("zero|par|discount", "What the curve's numbers are."),
+    "compounding": (
         "RULE",
         "continuous (the default for zero rates), annual, semiannual (for par yields), "
         "quarterly, monthly or simple.",
-        "Curves",
     ),
-]
-MaturityUnit = Annotated[
-    str | None,
-    _option(
-        "--maturity-unit", "years|months|days", "The unit of maturities that have none.", "Curves"
-    ),
-]
-Unit = Annotated[
-    str | None, _option("--unit", "percent|decimal|bp", "The unit of the file's rates.")
-]
-DateOrder = Annotated[str | None, _option("--date-order", "dmy|mdy|ymd", "How to read 01/02/2024.")]
-Decimal = Annotated[str | None, _option("--decimal", "point|comma", "The file's decimal mark.")]
-Encoding = Annotated[
-    str | None, _option("--encoding", "NAME", "The file's encoding, such as cp1252.")
-]
-Sheet = Annotated[str | None, _option("--sheet", "NAME", "The sheet of a workbook.")]
-ColumnName = Annotated[
-    str | None, _option("--column", "NAME", "The column to read: its name, maturity or position.")
-]
-Interpolation = Annotated[
-    str | None,
-    _option(
-        "--interpolation",
-        "RULE",
-        "monotone_cubic (the default), log_linear or linear_zero.",
-        "Curves",
-    ),
-]
+    "interpolation": ("RULE", "monotone_cubic (the default), log_linear or linear_zero."),
+    "maturity_unit": ("years|months|days", "The unit of maturities that have none."),
+}
+_FILE_FLAGS = {
+    "column": ("NAME", "The column to read: its name, maturity or position."),
+    "unit": ("percent|decimal|bp", "The unit of the file's rates."),
+    "date_order": ("dmy|mdy|ymd", "How to read 01/02/2024."),
+    "decimal": ("point|comma", "The file's decimal mark."),
+    "encoding": ("NAME", "The file's encoding, such as cp1252."),
+    "sheet": ("NAME", "The sheet of a workbook."),
+}
+
+
+def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the flags above in place of the command's last parameter, `**reading`."""
+    *parameters, _ = signature(command).parameters.values()
+    for name, (metavar, help_text) in (CURVE_FLAGS | _FILE_FLAGS).items():
+        flag = Annotated[str | None, option(f"--{name.replace('_', '-')}", metavar, help_text)]
+        parameters.append(Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=flag))
+    vars(command)["__signature__"] = signature(command).replace(parameters=parameters)
+    return command

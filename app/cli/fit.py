@@ -7,18 +7,15 @@ from typing import Annotated, Any
 
 import typer
 
-from itoforge.cli import file_options as flags
-from itoforge.cli.arguments import AssumeOption
+from itoforge.cli.arguments import AssumeOption, option
+from itoforge.cli.file_options import CURVE_FLAGS, CurveFile, with_reading_flags
 from itoforge.files.errors import InputError
 
 # Unlike an SDE, the value has no differential in it.
 _ASSIGNMENT = re.compile(r"([^\W\d][\w']*)\s*=\s*((?!.*d[tWwBZz])[^=\s]{0,40})")
 
 
-def _flag(name: str, metavar: str | None, help_text: str) -> Any:
-    return typer.Option(name, metavar=metavar, help=help_text)
-
-
+@with_reading_flags
 def command(
     arguments: Annotated[
         list[str],
@@ -29,44 +26,33 @@ def command(
         ),
     ],
     method: Annotated[
-        str | None, _flag("--method", "exact|euler|gmm", "By default exact, if the law is known.")
+        str | None, option("--method", "exact|euler|gmm", "By default exact, if the law is known.")
     ] = None,
-    column: flags.ColumnName = None,
-    start: Annotated[str | None, _flag("--from", "DATE", "The first day, month or year.")] = None,
-    end: Annotated[str | None, _flag("--to", "DATE", "The last day, month or year.")] = None,
+    start: Annotated[str | None, option("--from", "DATE", "The first day, month or year.")] = None,
+    end: Annotated[str | None, option("--to", "DATE", "The last day, month or year.")] = None,
     step: Annotated[
         str | None,
-        _flag("--step", "RULE", "monthly, weekly, business, calendar, or years such as 1/252."),
+        option("--step", "RULE", "monthly, weekly, business, calendar, or years such as 1/252."),
     ] = None,
     duplicates: Annotated[
-        str | None, _flag("--duplicates", "first|last|mean", "What to keep of a repeated date.")
+        str | None, option("--duplicates", "first|last|mean", "What to keep of a repeated date.")
     ] = None,
     drop_outside: Annotated[
-        bool, _flag("--drop-outside", None, "Leave out rates that the model cannot give.")
+        bool, option("--drop-outside", None, "Leave out rates that the model cannot give.")
     ] = False,
-    curve: flags.CurveFile = None,
-    date: flags.Date = None,
-    quotes: flags.Quotes = None,
-    compounding: flags.Compounding = None,
-    interpolation: flags.Interpolation = None,
-    maturity_unit: flags.MaturityUnit = None,
+    curve: CurveFile = None,
     options: Annotated[
-        Path | None, _flag("--options", "FILE", "Cap or swaption prices to calibrate to.")
+        Path | None, option("--options", "FILE", "Cap or swaption prices to calibrate to.")
     ] = None,
-    unit: flags.Unit = None,
-    date_order: flags.DateOrder = None,
-    decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None,
-    sheet: flags.Sheet = None,
     assume: AssumeOption = "",
-    form: Annotated[str, _flag("--format", "text|json", "What to print.")] = "text",
+    form: Annotated[str, option("--format", "text|json", "What to print.")] = "text",
     output: Annotated[
-        Path | None,
-        typer.Option(
-            "-o", "--output", metavar="FILE", help="Save the fit, for price and simulate."
-        ),
+        Path | None, option("-o --output", "FILE", "Save the fit, for price and simulate.")
     ] = None,
-    plot: Annotated[Path | None, _flag("--plot", "FILE", "Draw the fit and its residuals.")] = None,
+    plot: Annotated[
+        Path | None, option("--plot", "FILE", "Draw the fit and its residuals.")
+    ] = None,
+    **reading: Any,
 ) -> None:
     """Estimate a model from a series of rates, a yield curve or option prices.
 
@@ -74,7 +60,7 @@ def command(
     """
     from itoforge.api import fitting
     from itoforge.calibration.reading.spelling import require_choice
-    from itoforge.cli.instances import read_number
+    from itoforge.cli.typed_values import read_number
     from itoforge.files.figures import figure_format
 
     require_choice("--format", form, ("text", "json"))
@@ -83,11 +69,9 @@ def command(
     models, file, written = _sorted_out(arguments, curve)
     fixed = {name: read_number(name, value) for name, value in written.items()}
     _require_distinct(file, options, output, plot)
-    common = {"fixed": fixed, "assume": assume, "column": column, "unit": unit}
-    common |= {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    of_curve = {"options": options, **{name: reading.pop(name) for name in CURVE_FLAGS}}
+    common = {"fixed": fixed, "assume": assume, **reading}
     of_series = {"method": method, "start": start, "end": end, "step": step}
-    of_curve = {"date": date, "quotes": quotes, "compounding": compounding, "options": options}
-    of_curve |= {"interpolation": interpolation, "maturity_unit": maturity_unit}
     if curve is not None or any(of_curve.values()):
         if len(models) > 1 or any(of_series.values()) or duplicates or drop_outside:
             raise InputError(
@@ -100,10 +84,6 @@ def command(
         chosen = models if len(models) > 1 else models[0]
         cleaning = {"duplicates": duplicates, "drop_outside": drop_outside}
         result = unwrap(fitting.fit)(chosen, file, **common, **of_series, **cleaning)
-    _report(result, form, output, plot)
-
-
-def _report(result: Any, form: str, output: Path | None, plot: Path | None) -> None:
     for note in result.notes:
         typer.echo(note, err=True)
     typer.echo(result.to_json() if form == "json" else "\n".join(result._lines()))
@@ -116,7 +96,7 @@ def _report(result: Any, form: str, output: Path | None, plot: Path | None) -> N
 
 
 def _sorted_out(arguments: list[str], curve: Path | None) -> tuple[list[str], Path, dict[str, str]]:
-    """The models, the file of data and the fixed values."""
+    """Split the arguments into the models, the file of data and the fixed values."""
     names: list[str] = []
     fixed: dict[str, str] = {}
     for argument in arguments:
@@ -131,7 +111,7 @@ def _sorted_out(arguments: list[str], curve: Path | None) -> tuple[list[str], Pa
 
 
 def _require_distinct(*paths: Path | None) -> None:
-    """An output must not replace the data, or the other output."""
+    """Refuse an output that would replace the data or the other output."""
     resolved = [path.resolve() for path in paths if path is not None]
     for path in resolved:
         if resolved.count(path) > 1:

@@ -7,6 +7,7 @@ import typer
 
 from itoforge.cli.arguments import AssumeOption
 from itoforge.files.errors import InputError, Place
+from itoforge.files.writing import write_atomically
 
 
 def command(
@@ -51,7 +52,6 @@ def _write_module(model: str, assume: str, output: Path | None, check: bool) -> 
     from itoforge.api.sources import load_model
     from itoforge.codegen.module import module_source
     from itoforge.codegen.packaging import differences
-    from itoforge.files.writing import write_atomically
 
     if output is not None and output.suffix != ".py":
         remedy = "give a file that ends in .py, or add --standalone to write a package"
@@ -79,7 +79,6 @@ def _write_package(model: str, assume: str, output: Path | None) -> None:
 
 def _write_catalogue(output: Path | None, check: bool) -> None:
     from itoforge.codegen import packaging
-    from itoforge.files.writing import write_atomically
 
     folder = output or packaging.package_folder("generated")
     sources = packaging.catalogue_sources()

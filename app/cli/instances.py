@@ -6,25 +6,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import sympy as sp
 
 from itoforge.api.sources import load_model
 from itoforge.calibration.reading.curves import read_curve
-from itoforge.calibration.reading.spelling import Spelling
 from itoforge.calibration.stored import instance_of, load_fit, model_class
-from itoforge.cli.typed_values import as_argument, as_text, read_value
+from itoforge.cli.typed_values import as_argument, as_text, read_number, read_value
 from itoforge.codegen.python.names import field_names
 from itoforge.files.errors import InputError
 from itoforge.notation.vocabulary import Vocabulary, nearest
-from itoforge.runtime.arguments import Array
 from itoforge.runtime.curve import Curve
 from itoforge.sde.model import Model
 from itoforge.symbolic.symbols import TIME
 
 Notify = Callable[[str], None]
-
-_LONGEST_RANGE = 100_000
 
 
 @dataclass(frozen=True)
@@ -38,9 +33,9 @@ class Instance:
 
 
 def load_curve(
-    path: Path | None, notify: Notify, *, flat: str | None = None, **flags: str | None
+    path: Path | None, notify: Notify, *, flat: str | None = None, **flags: Any
 ) -> Curve | None:
-    """The curve of --curve or --flat-curve. `flags` are those of `read_curve` and `Spelling`."""
+    """The curve of --curve or --flat-curve. `flags` are the keywords of `read_curve`."""
     if path is None:
         if unused := [name for name, value in flags.items() if value is not None]:
             flag = "--" + unused[0].replace("_", "-")
@@ -48,8 +43,7 @@ def load_curve(
         return None if flat is None else Curve.flat(read_number("--flat-curve", flat))
     if flat is not None:
         raise InputError("there are two curves", "give --curve or --flat-curve, not both")
-    spelling = {name: flags.pop(name, None) for name in Spelling.__dataclass_fields__}
-    market = read_curve(path, spelling=Spelling(**spelling), **flags)
+    market = read_curve(path, **flags)
     for note in market.notes:
         notify(note)
     return market.curve
@@ -88,13 +82,10 @@ def load_instance(
     examples = _examples(model)
     if needed and not values and all(name in examples for name in needed):
         values = {n: v for n, v in examples.items() if fitted.get(n, 0) is not None}
-        shown = " ".join(
-            f"{name}={as_text(value)}".replace(" ", "") for name, value in values.items()
-        )
-        notify(f"no parameters were given, so these are the model's example: {shown}")
+        notify(f"no parameters were given, so these are the model's example: {_typed(values)}")
     if missing := [name for name in needed if name not in values]:
-        hints = (f"{n}={as_text(examples.get(n, '…'))}".replace(" ", "") for n in missing)
-        remedy = f"add {'them' if missing[1:] else 'it'}, as in {' '.join(hints)}"
+        hints = _typed({name: examples.get(name, "…") for name in missing})
+        remedy = f"add {'them' if missing[1:] else 'it'}, as in {hints}"
         if not curve and hasattr(model_class(model), "from_curve"):
             remedy += ", or fit the function of time to a curve with --curve FILE"
         raise InputError(f"{model.name} needs a value for {', '.join(missing)}", remedy)
@@ -108,29 +99,12 @@ def load_instance(
     return Instance(model, generated, record, curve)
 
 
-def read_number(name: str, written: str) -> float:
-    """A number, which may be written as 1/12, 5% or exp(-0.04)."""
-    return float(read_value(name, written))
-
-
-def read_numbers(flag: str, written: str) -> Array:
-    """A list such as 5, or 1,2,5, or FROM:TO:STEP with both ends included."""
-    parts: list[Any] = []
-    for part in written.split(","):
-        ends = [read_number(flag, number.strip()) for number in part.split(":")]
-        if len(ends) == 1:
-            parts.append(ends)
-        elif len(ends) == 3 and ends[2] > 0 and 0 <= (ends[1] - ends[0]) / ends[2] < _LONGEST_RANGE:
-            count = int((ends[1] - ends[0]) / ends[2] + 1e-9) + 1
-            parts.append([float(f"{ends[0] + k * ends[2]:.15g}") for k in range(count)])
-        else:
-            remedy = f"write FROM:TO:STEP upwards, as in 1:30:0.5, in under {_LONGEST_RANGE} steps"
-            raise InputError(f"{flag} has {part!r}, which is not a range", remedy)
-    return np.concatenate(parts)
+def _typed(values: Mapping[str, sp.Expr | float | str]) -> str:
+    return " ".join(f"{name}={as_text(value)}".replace(" ", "") for name, value in values.items())
 
 
 def _fitted_names(model: Model) -> dict[str, float | None]:
-    """What `from_curve` does not need: None for what it sets, and a default for the others."""
+    """Map each name that `from_curve` does not need to its default, or to None if it sets it."""
     generated = model_class(model)
     if not hasattr(generated, "from_curve"):
         raise InputError(

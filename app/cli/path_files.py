@@ -26,7 +26,7 @@ def check_name(output: Path, inputs: Sequence[Path | None]) -> None:
 
 
 def write(run: Run, output: Path) -> None:
-    """A CSV file has a row for each path and time; a .npy file is what `simulate` returns."""
+    """Write the paths: as CSV, a row for each path and time; as .npy, what `simulate` returns."""
     is_csv = output.suffix.lower() == ".csv"
     row = 10 + 20 * len(run.names) if is_csv else 8 * len(run.plan.states)
     needed = run.paths * len(run.plan.times) * row
@@ -62,7 +62,7 @@ def _npy(run: Run) -> Iterator[bytes]:
 
 
 def draw(whole: Run, path: Path) -> None:
-    """A few paths, with the band and the mean of some thousands, and the exact mean."""
+    """Draw a few paths, the band and the mean of some thousands, and the exact mean."""
     count = len(whole.plan.times)
     kept = np.unique(np.linspace(0, count - 1, min(count, _DRAWN_TIMES)).round().astype(int))
     run = replace(whole, plan=whole.plan.keeping(kept.tolist()))

@@ -10,6 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from itoforge.calibration.results import aligned
 from itoforge.cli.instances import Instance
 from itoforge.runtime.simulation.batch import PADDING, Reals
 from itoforge.runtime.simulation.execution import in_order
@@ -37,27 +38,24 @@ class Run:
     def names(self) -> list[str]:
         """The states, and the short rate if it moves with them and is not one of them."""
         model = self.instance.model
-        is_extra = (
-            model.rate is not None and model.rate.has(*model.states) and not model.rate.is_Atom
-        )
-        extra = [str(model.fresh("rate", "short_rate"))] if is_extra else []
-        return [*self.plan.states, *extra]
+        if model.rate is None or model.rate.is_Atom or not model.rate.has(*model.states):
+            return list(self.plan.states)
+        return [*self.plan.states, str(model.fresh("rate", "short_rate"))]
 
     def values(self, first: int, count: int) -> Reals:
-        """What `names` lists, as (paths, times, names)."""
+        """Simulate these paths, and return their values as (paths, times, names)."""
         states = len(self.plan.states)
         if len(self.names) == states:
             return self.plan.run(first, count, states).transpose(2, 0, 1)
         return np.delete(self.plan.run(first, count, states + 2), states, axis=1).transpose(2, 0, 1)
 
     def pieces(self, use: Callable[[int, Reals], Result]) -> Iterator[Result]:
-        """use(first path, values) for consecutive batches."""
+        """Yield use(first path, values) for consecutive batches."""
         size = self.plan.batch_size(len(self.plan.states) + 2, _BATCH_VALUES)
 
         def work(piece: int) -> Result:
-            return use(
-                piece * size, self.values(piece * size, min(size, self.paths - piece * size))
-            )
+            first = piece * size
+            return use(first, self.values(first, min(size, self.paths - first)))
 
         results = in_order(work, -(-self.paths // size), size * (self.plan.steps + 8), self.threads)
         with Meter(None) as meter, closing(results):
@@ -108,8 +106,7 @@ class Summary:
             state, *numbers = asdict(row).values()
             forms = zip(numbers, ("g", ".6g", ".1e", ".6g", ".6g", ".1e", ".6g"), strict=True)
             table.append([state, *("-" if math.isnan(x) else format(x, form) for x, form in forms)])
-        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-        return "\n".join([title, *("  ".join(map(str.rjust, row, widths)) for row in table)])
+        return "\n".join([title, *aligned(table, left=())])
 
     def as_json(self) -> str:
         run, plan = self.run, self.run.plan
@@ -119,13 +116,9 @@ class Summary:
         ]
         record = {"version": 1, "model": run.instance.model.name}
         record |= {"parameters": dict(run.instance.values), "measure": _measure(run)}
-        record |= {
-            "paths": run.paths,
-            "steps": plan.steps,
-            "scheme": plan.scheme,
-            "seed": plan.seed,
-        }
-        return json.dumps({**record, "exploded": self.exploded, "moments": moments}, indent=2)
+        record |= {"paths": run.paths, "steps": plan.steps, "scheme": plan.scheme}
+        record |= {"seed": plan.seed, "exploded": self.exploded, "moments": moments}
+        return json.dumps(record, indent=2)
 
 
 def summarise(whole: Run) -> Summary:

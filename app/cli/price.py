@@ -5,77 +5,57 @@ from typing import Annotated, Any
 
 import typer
 
-from itoforge.cli import file_options as flags
-from itoforge.cli.arguments import AssumeOption, ModelOrFit, ParameterValues, notify
+from itoforge.cli.arguments import (
+    AssumeOption,
+    ModelOrFit,
+    ParameterValues,
+    notify,
+    option,
+    warnings_as_notes,
+)
+from itoforge.cli.file_options import CurveFile, FlatCurve, with_reading_flags
 from itoforge.files.errors import InputError
 
 
-def _term(help_text: str, metavar: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=help_text, rich_help_panel="Instruments")
-
-
+@with_reading_flags
 def command(
     model: ModelOrFit,
     parameters: ParameterValues = None,
     instrument: Annotated[
         str | None,
-        _term(
-            "curve (the default), coupon_bond, bond_option, cap, floor, swaption or option.",
-            "NAME",
+        option(
             "--instrument",
+            "NAME",
+            "curve (the default), coupon_bond, bond_option, cap, floor, swaption or option.",
         ),
     ] = None,
     kind: Annotated[
-        str | None, _term("call or put; payer or receiver for a swaption.", "KIND", "--kind")
+        str | None, option("--kind", "KIND", "call or put; payer or receiver for a swaption.")
     ] = None,
-    strike: Annotated[str | None, _term("A price, or a rate.", "LIST", "--strike")] = None,
-    expiry: Annotated[str | None, _term("Years from today.", "LIST", "--expiry")] = None,
+    strike: Annotated[str | None, option("--strike", "LIST", "A price, or a rate.")] = None,
+    expiry: Annotated[str | None, option("--expiry", "LIST", "Years from today.")] = None,
     maturity: Annotated[
-        str | None, _term("Years from today.", "LIST", "--maturity", "--maturities")
+        str | None, option("--maturity --maturities", "LIST", "Years from today.")
     ] = None,
-    start: Annotated[str | None, _term("When a cap or floor begins.", "LIST", "--start")] = None,
-    coupon: Annotated[str | None, _term("A bond's rate a year.", "LIST", "--coupon")] = None,
+    start: Annotated[str | None, option("--start", "LIST", "When a cap or floor begins.")] = None,
+    coupon: Annotated[str | None, option("--coupon", "LIST", "A bond's rate a year.")] = None,
     frequency: Annotated[
-        float | None, _term("Payments a year; 2 by default.", "N", "--frequency")
+        float | None, option("--frequency", "N", "Payments a year; 2 by default.")
     ] = None,
-    curve: flags.CurveFile = None,
-    flat_curve: Annotated[
-        str | None,
-        typer.Option(
-            "--flat-curve", metavar="RATE", help="Fit to a flat curve.", rich_help_panel="Curves"
-        ),
-    ] = None,
-    date: flags.Date = None,
-    quotes: flags.Quotes = None,
-    compounding: flags.Compounding = None,
-    interpolation: flags.Interpolation = None,
-    maturity_unit: flags.MaturityUnit = None,
-    column: flags.ColumnName = None,
-    unit: flags.Unit = None,
-    date_order: flags.DateOrder = None,
-    decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None,
-    sheet: flags.Sheet = None,
+    curve: CurveFile = None,
+    flat_curve: FlatCurve = None,
     assume: AssumeOption = "",
     form: Annotated[
-        str | None,
-        typer.Option(
-            "--format", metavar="text|json|csv", help="By default text, or as the output's name."
-        ),
+        str | None, option("--format", "text|json|csv", "By default text, or as the output's name.")
     ] = None,
-    output: Annotated[
-        Path | None, typer.Option("-o", "--output", metavar="FILE", help="Write the table here.")
-    ] = None,
-    plot: Annotated[
-        Path | None, typer.Option("--plot", metavar="FILE", help="Draw the table.")
-    ] = None,
+    output: Annotated[Path | None, option("-o --output", "FILE", "Write the table here.")] = None,
+    plot: Annotated[Path | None, option("--plot", "FILE", "Draw the table.")] = None,
+    **reading: Any,
 ) -> None:
     """Print a model's yield curve, or the prices of an instrument on a notional of 1.
 
     A LIST is 5, or 1,2,5, or FROM:TO:STEP. Every combination of the lists is priced.
     """
-    import warnings
-
     from itoforge.calibration.reading.spelling import require_choice
     from itoforge.cli import instances, price_table
     from itoforge.files.figures import figure_format
@@ -93,15 +73,10 @@ def command(
     lists = {"strike": strike, "expiry": expiry, "maturity": maturity, "start": start}
     request = price_table.request(instrument, kind, frequency, {**lists, "coupon": coupon})
 
-    reading = {"date": date, "quotes": quotes, "compounding": compounding, "column": column}
-    reading |= {"interpolation": interpolation, "maturity_unit": maturity_unit, "unit": unit}
-    reading |= {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
     market = instances.load_curve(curve, notify, flat=flat_curve, **reading)
     instance = instances.load_instance(model, parameters or [], notify, assume=assume, curve=market)
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings_as_notes():
         table = price_table.priced(instance, request)
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        notify(f"warning: {message}")
 
     write = writers.get(form or (output.suffix.lower()[1:] if output else ""), price_table.as_text)
     if output is None:

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from itoforge.calibration.reading.spelling import require_choice
+from itoforge.calibration.results import aligned
 from itoforge.calibration.stored import curve_record
-from itoforge.cli.instances import Instance, read_numbers
+from itoforge.cli.instances import Instance
+from itoforge.cli.typed_values import read_numbers
 from itoforge.files.errors import InputError
 from itoforge.files.figures import literal, new_figure, save_figure
 from itoforge.runtime.arguments import Array
@@ -63,7 +65,7 @@ def request(
     frequency: float | None,
     lists: Mapping[str, str | None],
 ) -> Request:
-    """The flags, checked against the instrument before any model is loaded."""
+    """Check the flags against the instrument, before any model is loaded."""
     name = (instrument or "curve").replace("-", "_")
     require_choice("--instrument", name, _INSTRUMENTS)
     needed, optional = _INSTRUMENTS[name]
@@ -118,9 +120,7 @@ def as_text(table: Table) -> str:
         return f"{value:.10f}" if value == 0 or 1e-5 <= abs(value) < 1e7 else f"{value:.6e}"
 
     columns = [[name, *(cell(name, v) for v in values)] for name, values in table.columns.items()]
-    widths = [max(map(len, column)) for column in columns]
-    lines = ("  ".join(map(str.rjust, row, widths)) for row in zip(*columns, strict=True))
-    return "\n".join([table.title, *lines])
+    return "\n".join([table.title, *aligned(list(zip(*columns, strict=True)), left=())])
 
 
 def as_csv(table: Table) -> str:
@@ -146,7 +146,7 @@ def as_json(table: Table) -> str:
 
 
 def draw(table: Table, path: Path) -> None:
-    """Rates and discount factors against maturity, or prices against the longest list."""
+    """Draw rates and discount factors against maturity, or prices against the longest list."""
     lists = table.request.lists
     across = max(lists, key=lambda name: len(lists[name]))
     order = np.argsort(table.columns[across], kind="stable")

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import typer
 
@@ -31,8 +31,5 @@ def progress(activity: str, line_every: int = 1) -> Iterator[Advance]:
         if not sys.stderr.isatty() and not done % line_every:
             typer.echo(f"{activity} {done}{f'/{total}' if total else ''} {item}".rstrip(), err=True)
 
-    if sys.stderr.isatty():
-        with bar:
-            yield advance
-    else:
+    with bar if sys.stderr.isatty() else nullcontext():
         yield advance

@@ -38,10 +38,8 @@ def newton_objective(
             curvature = inverse.T @ hessian @ inverse
             if not np.isfinite(hessian).all():
                 break
-            information, sizes = (
-                curvature,
-                np.abs(np.linalg.eigvalsh(hessian / np.outer(lengths, lengths))),
-            )
+            information = curvature
+            sizes = np.abs(np.linalg.eigvalsh(hessian / np.outer(lengths, lengths)))
             if sizes.min() > 0.1 and sizes.max() < 10:  # else the axes were poor, so take the new
                 break
         return inverse.T @ gradient + curvature @ (point - centre), curvature

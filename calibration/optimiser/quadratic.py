@@ -21,7 +21,7 @@ def scales_of(curvature: Floats) -> Floats:
 def lagrangian_curvature(
     region: Region, point: Floats, gradient: Floats, hessian: Floats, is_active: NDArray[np.bool_]
 ) -> tuple[Floats, Floats]:
-    """The curvature that one feels along these limits, which may bend, and those pressed on.
+    """Return the Hessian of the Lagrangian, and the active limits that the gradient presses on.
 
     The second result holds their unit normals in rows, in units of `scales_of(hessian)`.
     """
@@ -65,16 +65,15 @@ class Quadratic:
         return cls(region, point, scale, gradient * scale, convex, normals, slacks)
 
     def gain(self, point: Floats | None = None) -> float:
-        """The fall foreseen on moving to a point, or to the best one."""
+        """Return the predicted fall of the objective on moving to a point, or to the best one."""
         step = self._step(0.0, 1.0) if point is None else (point - self.point) / self.scale
         return float(-step @ (self.gradient + self.curvature @ step / 2))
 
     def moved(self, damping: Floats, share: float) -> Floats:
         target = self.point + self.scale * self._step(damping, share)
         for edge in (self.region.lower, self.region.upper) if share == 1 else ():
-            target = np.where(
-                np.abs(target - edge) < 1e-9 * np.abs(self.point - edge), edge, target
-            )
+            is_on_edge = np.abs(target - edge) < 1e-9 * np.abs(self.point - edge)
+            target = np.where(is_on_edge, edge, target)
         return self.region.pulled_inside(target, self.scale)
 
     def _step(self, damping: Floats | float, share: float) -> Floats:
@@ -84,7 +83,7 @@ class Quadratic:
         normals = self.normals @ whitening.T
         shortfall = normals @ gradient - share * self.slacks
         if np.any(shortfall > 0):
-            # The nearest point with normals @ y >= shortfall: Lawson and Hanson's reduction.
+            # The nearest point with normals @ y >= shortfall: Lawson and Hanson (1974).
             lengths = np.maximum(np.linalg.norm(normals, axis=1), 1e-300)
             size = np.max(shortfall / lengths)
             system = np.vstack([normals.T / lengths, np.maximum(shortfall / lengths / size, -1e8)])

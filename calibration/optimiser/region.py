@@ -29,7 +29,7 @@ class Limit:
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """Points are vectors of the parameters `names`."""
+    """The feasible set of the parameters `names`. A point is a vector of their values."""
 
     names: tuple[str, ...]
     held: Mapping[str, float]
@@ -161,7 +161,7 @@ def make_region(
 
 
 def _slack(condition: sp.Basic) -> sp.Expr:
-    """Non-negative where the condition holds, but for single points, which a search never hits."""
+    """Return an expression that is ≥ 0 where the condition holds, but for isolated points."""
     if isinstance(condition, sp.Or | sp.And):
         return (sp.Max if isinstance(condition, sp.Or) else sp.Min)(*map(_slack, condition.args))
     if isinstance(condition, sp.Eq | sp.Ne):

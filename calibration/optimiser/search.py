@@ -72,7 +72,7 @@ def sum_of_squares(
 
 
 def remembering(function: VectorFunction) -> VectorFunction:
-    """A search asks for the value at a point, and then for the derivatives there."""
+    """Cache the latest values, since a search asks for a value and then for derivatives there."""
     by_bytes = lru_cache(maxsize=3)(lambda key: function(np.frombuffer(key)))
     return lambda point: by_bytes(point.tobytes())
 
@@ -108,7 +108,7 @@ def search(
 
 
 def descend(objective: Objective, region: Region, start: Floats, iterations: int = 100) -> Optimum:
-    """Levenberg and Marquardt's method, each step a quadratic programme within the limits."""
+    """Minimise by Levenberg (1944) and Marquardt (1963), each step a QP within the limits."""
     point, value = start, objective.value(start)
     gradient, curvature = np.zeros(start.size), np.zeros((start.size, start.size))
     widest = np.zeros(start.size)
@@ -152,7 +152,7 @@ def descend(objective: Objective, region: Region, start: Floats, iterations: int
 def _try(
     objective: Objective, model: Quadratic, value: float, damping: Floats
 ) -> tuple[Floats, float, float]:
-    """A damped step: where it leads, the value there, and the gain that was foreseen."""
+    """Try a damped step, and return its end, the value there and the predicted gain."""
 
     def step(quadratic: Quadratic) -> tuple[Floats, float]:
         trial = quadratic.moved(damping * model.scale**2, _TOWARD_LIMIT)
@@ -168,7 +168,7 @@ def _try(
 
 
 def _left_after(model: Quadratic, point: Floats, promise: float, gained: float) -> float:
-    """What a further Newton step would gain, if this one was so short that its Hessian holds.
+    """Estimate the gain of a further Newton step, if this one was so short that its Hessian holds.
 
     The gain departs from the promise by the cubic term, which also gives the gradient that is left.
     Across the step, the Hessian changes by about as large a share as the parameters do.

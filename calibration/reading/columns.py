@@ -29,7 +29,7 @@ def read_column(path: Path, name: str | None = None, spelling: Spelling = UNSPEC
 
 
 def column_from(data: Any, times: Any, name: str | None, spelling: Spelling) -> Column:
-    """An array, or a pandas series or frame. `times` holds dates or years, in place of an index."""
+    """Read an array or a pandas object. `times` holds dates or years, in place of an index."""
     if hasattr(data, "columns") and hasattr(data, "to_csv"):
         table = find_table(split_text(data.to_csv(sep="\t"), "data frame"))
         column = _column_of(table, name, replace(spelling, unit=spelling.unit or "decimal"))
@@ -55,8 +55,8 @@ def column_from(data: Any, times: Any, name: str | None, spelling: Spelling) -> 
 
 
 def _column_of(table: Table, name: str | None, spelling: Spelling) -> Column:
-    clock = table.column_named(_TIME_NAMES) if table.date_column is None else None
-    index = table.choose_column(name, [c for c in table.number_columns if c != clock])
+    time_column = table.column_named(_TIME_NAMES) if table.date_column is None else None
+    index = table.choose_column(name, [c for c in table.number_columns if c != time_column])
     cells = table.cells(index)
     numbers = read_numbers(cells, spelling.decimal)
     if np.isnan(numbers.values).all():
@@ -76,16 +76,16 @@ def _column_of(table: Table, name: str | None, spelling: Spelling) -> Column:
     if table.date_column is not None:
         dates, order = read_dates(table.cells(table.date_column), spelling.date_order)
         return replace(column, dates=dates, notes=(*notes, *([f"dates: {order}"] if order else [])))
-    if clock is None:
+    if time_column is None:
         notes.append("order: no dates, so the first row is taken as the oldest")
         return replace(column, notes=tuple(notes))
-    return _clocked(replace(column, notes=tuple(notes)), table, clock, spelling)
+    return _with_time_column(replace(column, notes=tuple(notes)), table, time_column, spelling)
 
 
-def _clocked(column: Column, table: Table, clock: int, spelling: Spelling) -> Column:
-    """Time by a column of numbers: years if it says so or has fractions, else a count of steps."""
-    cells = table.cells(clock)
-    if clock not in table.number_columns:
+def _with_time_column(column: Column, table: Table, time_column: int, spelling: Spelling) -> Column:
+    """Take times from a column: years if it says so or has fractions, else a count of steps."""
+    cells = table.cells(time_column)
+    if time_column not in table.number_columns:
         raise InputError(
             f"{cells[0].text!r} is not a date", "write it as 2024-01-31", cells[0].place
         )
@@ -93,7 +93,7 @@ def _clocked(column: Column, table: Table, clock: int, spelling: Spelling) -> Co
     if np.isnan(times).any():
         place = cells[int(np.argmax(np.isnan(times)))].place
         raise InputError("this row has no time", "fill it in, or remove the row", place)
-    name = table.name(clock).lower()
+    name = table.name(time_column).lower()
     if "year" in name or (name in ("t", "time", "times", "date") and np.any(times % 1)):
         return replace(column, times=times)
     return replace(column, counts=times)

@@ -18,7 +18,7 @@ from itoforge.calibration.reading.numerals import (
     read_numbers,
     settle_unit,
 )
-from itoforge.calibration.reading.spelling import UNSPECIFIED, Spelling, require_choice
+from itoforge.calibration.reading.spelling import Spelling, require_choice
 from itoforge.calibration.reading.tables import Table, find_table, list_some
 from itoforge.calibration.reading.tenors import (
     MATURITY_UNITS,
@@ -79,15 +79,17 @@ class _Day:
 def read_curve(
     path: Path,
     *,
-    date: str | None = None,
+    date: object = None,
     quotes: str | None = None,
     compounding: str | None = None,
     interpolation: str | None = None,
     maturity_unit: str | None = None,
-    column: str | None = None,
-    spelling: Spelling = UNSPECIFIED,
+    column: object = None,
+    **written: str | None,
 ) -> MarketCurve:
     """The curve through the quotes of `date`, which a file with one curve does not need."""
+    spelling = Spelling(**written)
+    date, column = (None if value is None else str(value) for value in (date, column))
     require_choice("--quotes", quotes, _QUOTE_NAMES)
     require_choice("--compounding", compounding, ("continuous", "simple", *_FREQUENCIES))
     require_choice("--maturity-unit", maturity_unit, MATURITY_UNITS)
@@ -143,9 +145,8 @@ def _values(table: Table, day: _Day, quotes: str, spelling: Spelling) -> tuple[F
     cells = day.cells + day.context
     numbers = read_numbers(cells, spelling.decimal)
     values = numbers.values[: len(day.cells)]
-    if np.isnan(values).all():
-        return values, []
-    if quotes == "discount" and not any(numbers.signs) and np.nanmax(values) < 3:
+    may_be_factors = quotes == "discount" and not any(numbers.signs)
+    if np.isnan(values).all() or (may_be_factors and np.nanmax(values) < 3):
         return values, []
     unit, evidence = settle_unit(cells, numbers, spelling.unit, table.named_unit(day.columns))
     return as_decimals(values, unit), [f"unit: {unit}, {evidence}"]
@@ -179,7 +180,7 @@ def _kind_of_quotes(table: Table, day: _Day, path: Path) -> tuple[str, str]:
 def _tall_day(
     table: Table, date: str | None, name: str | None, quotes: str | None, spelling: Spelling
 ) -> _Day | None:
-    """A row for each maturity, if the table has a column of maturities."""
+    """Read a table with a row for each maturity; None if it has no column of maturities."""
     key = _maturity_column(table)
     if key is None:
         return None
@@ -227,7 +228,7 @@ def _years_to(dates: list[Cell], today: str | None, spelling: Spelling) -> tuple
 
 
 def _wide_day(table: Table, date: str | None, spelling: Spelling) -> _Day:
-    """A row for each date, under the header that states the most maturities."""
+    """Read a table with a row for each date, under the header that states the most maturities."""
     columns = table.number_columns
 
     def stated(header_index: int) -> tuple[int, int]:

@@ -36,7 +36,7 @@ _MONTHS = {
     for length in range(3, len(name) + 1)
     if name[:length] != "jui"  # juin or juillet
 }
-_CLOCK = re.compile(
+_TIME_OF_DAY = re.compile(
     r"(?:t|,? +)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?([ap]m)? ?(?:z|utc|gmt|uhr)?"
     r"(?: ?[-+]\d\d(?::?\d\d)?)?$"
 )
@@ -107,11 +107,8 @@ def read_period(text: str, flag: str) -> tuple[np.datetime64, np.datetime64]:
     if len(days) != 1:
         raise InputError(f"{flag} {text} is not {'one' if days else 'a'} date", remedy)
     first = np.datetime64(days.pop(), "D")
-    after = (
-        first.astype("M8[M]") + np.timedelta64(parts.months, "M")
-        if parts.months
-        else first + np.timedelta64(1, "D")
-    )
+    length = np.timedelta64(parts.months, "M") if parts.months else np.timedelta64(1, "D")
+    after = first.astype("M8[M]" if parts.months else "M8[D]") + length
     return first.astype("M8[s]"), after.astype("M8[s]")
 
 
@@ -191,9 +188,9 @@ def _parts(text: str, numeric: bool) -> _Parts | None:
         text = "".join(
             c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c)
         )
-    if ":" in text and (clock := _CLOCK.search(text)):
-        hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
-        text, seconds = text[: clock.start()], 3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0)
+    if ":" in text and (time := _TIME_OF_DAY.search(text)):
+        hour = int(time[1]) % 12 + 12 * (time[4] == "pm") if time[4] else int(time[1])
+        text, seconds = text[: time.start()], 3600 * hour + 60 * int(time[2]) + int(time[3] or 0)
     if not text[:1].isdigit() or not _THREE.fullmatch(text):
         text = _FILLER.sub("", text).strip(" ,.")
     if three := _THREE.fullmatch(text):
@@ -205,9 +202,8 @@ def _parts(text: str, numeric: bool) -> _Parts | None:
         return _Parts((int(first), int(second), int(third)), orders, seconds)
     for pattern, months in _PERIODS:
         if period := pattern.fullmatch(text):
-            return _Parts(
-                (int(period["year"]), (int(period["n"]) - 1) * months + 1, 1), months=months
-            )
+            first_month = (int(period["n"]) - 1) * months + 1
+            return _Parts((int(period["year"]), first_month, 1), months=months)
     if week := re.fullmatch(r"([12]\d{3})-?w([0-5]\d)", text):
         fourth = date(int(week[1]), 1, 4)  # always in week 1
         monday = fourth + timedelta(days=7 * (int(week[2]) - 1) - fourth.weekday())

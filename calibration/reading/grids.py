@@ -118,9 +118,8 @@ def _merit(sample: str, separator: str, file: str) -> float:
     cells = [cell for row in rows for cell in row.cells if has_digit(cell)]
     share = sum(is_number(cell) or is_date(cell) for cell in cells) / max(len(cells), 1)
     # Spaces also stand inside titles and dates, so they must do clearly better to be chosen.
-    return share * (0.9 if separator in (_WIDE_SPACE, _SPACE) else 1) + (
-        0.5 if share and separator in "\t;|" else 0
-    )
+    weight = 0.9 if separator in (_WIDE_SPACE, _SPACE) else 1
+    return share * weight + (0.5 if share and separator in "\t;|" else 0)
 
 
 def _split(text: str, separator: str, file: str) -> Iterator[tuple[int, Sequence[str]]]:

@@ -91,7 +91,7 @@ def read_numbers(cells: Sequence[Cell], decimal: str | None) -> Numbers:
 
 
 def as_decimals(values: Floats, unit: str) -> Floats:
-    """Rounded to 15 digits, so that 4.68% is the very number that 0.0468 is."""
+    """Convert rates to decimals of 15 digits, so that 4.68% is the very number that 0.0468 is."""
     if unit == "decimal":
         return values
     return np.array([float(f"{value:.15g}") for value in (values / PER_UNIT[unit]).tolist()])
@@ -217,7 +217,7 @@ def _decimal_mark(cells: Sequence[Cell], matches: Sequence[re.Match[str] | None]
 
 
 def _sentinels(cells: Sequence[Cell], values: Floats) -> list[int]:
-    """Cells such as -999 that lie far outside all the other values."""
+    """Find the codes for a missing value, such as -999, that lie far outside the other values."""
     large = np.flatnonzero(np.abs(values) >= 99)
     codes = [i for i in large.tolist() if _SENTINEL.fullmatch(cells[i].text)]
     others = np.abs(np.delete(values, codes))

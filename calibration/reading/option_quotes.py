@@ -43,28 +43,26 @@ class OptionQuotes:
     notes: tuple[str, ...]
 
     def prices(self, model: Any) -> Floats:
-        """What a generated model makes of each."""
+        """Return a generated model's price of each option."""
         prices = np.empty(len(self.kind))
         for kind, frequency in dict.fromkeys(zip(self.kind, self.frequency.tolist(), strict=True)):
             rows = (np.array(self.kind) == kind) & (self.frequency == frequency)
-            terms = {"strike": self.strike[rows], "maturity": self.maturity[rows]}
+            expiry, maturity, strike = self.expiry[rows], self.maturity[rows], self.strike[rows]
             if kind in ("cap", "floor"):
                 pricer = getattr(model, kind)
-                prices[rows] = pricer(start=self.expiry[rows], frequency=frequency, **terms)
+                prices[rows] = pricer(strike, maturity, start=expiry, frequency=frequency)
             else:
-                prices[rows] = model.swaption(
-                    kind, expiry=self.expiry[rows], frequency=frequency, **terms
-                )
+                prices[rows] = model.swaption(kind, strike, expiry, maturity, frequency=frequency)
         return prices
 
 
 def read_option_quotes(path: Path, curve: Curve, spelling: Spelling) -> OptionQuotes:
-    """Strikes and prices are decimals, unless a cell or its header says % or bp."""
+    """Read a file of quotes. Numbers are decimals, unless a cell or its header says % or bp."""
     return _quotes(read_grid(path, spelling), curve, spelling.decimal)
 
 
 def option_quotes_from(records: Iterable[Mapping[str, Any]], curve: Curve) -> OptionQuotes:
-    """From one mapping for each option, with the keys that a file has as columns."""
+    """Read one mapping for each option, with the keys that a file has as columns."""
     records = list(records)
     keys = tuple(dict.fromkeys(key for record in records for key in record))
     rows = [Row(i, tuple(str(r.get(key, "")) for key in keys)) for i, r in enumerate(records, 1)]
@@ -82,24 +80,19 @@ class _Sheet:
 
     def cells(self, name: str) -> list[Cell]:
         column = _column(self.header, name)
-        return [
-            self.grid.cell(row, self.grid.width if column is None else column) for row in self.rows
-        ]
+        column = self.grid.width if column is None else column
+        return [self.grid.cell(row, column) for row in self.rows]
 
     def amounts(self, name: str) -> Floats:
         numbers = read_numbers(self.cells(name), self.decimal)
         column = _column(self.header, name)
         named = None if column is None else unit_named_in([self.header[column].replace("_", " ")])
-        return np.asarray(
-            numbers.values / [PER_UNIT[s or named or "decimal"] for s in numbers.signs]
-        )
+        return numbers.values / np.array([PER_UNIT[s or named or "decimal"] for s in numbers.signs])
 
     def years(self, name: str) -> Floats:
-        tenors = [read_tenor(cell.text) for cell in self.cells(name)]
-        plain = [
-            Cell("" if t is not None else c.text, c.place)
-            for c, t in zip(self.cells(name), tenors, strict=True)
-        ]
+        cells = self.cells(name)
+        tenors = [read_tenor(cell.text) for cell in cells]
+        plain = [c if t is None else Cell("", c.place) for c, t in zip(cells, tenors, strict=True)]
         given = np.array(tenors, dtype=float)
         return np.where(np.isnan(given), read_numbers(plain, self.decimal).values, given)
 
@@ -121,9 +114,8 @@ def _quotes(grid: Grid, curve: Curve, decimal: str | None) -> OptionQuotes:
     if at is None or at + 1 == len(grid.rows):
         raise InputError("no column of prices was found", _FORMAT, Place(grid.file))
     header = grid.rows[at]
-    sheet = _Sheet(
-        grid, header, tuple(row for row in grid.rows[at + 1 :] if row.filled > 1), decimal
-    )
+    rows = tuple(row for row in grid.rows[at + 1 :] if row.filled > 1)
+    sheet = _Sheet(grid, header, rows, decimal)
     for row in sheet.rows:
         if any(row.cells[len(header.cells) :]):
             place = grid.cell(row, len(header.cells)).place
@@ -142,22 +134,15 @@ def _quotes(grid: Grid, curve: Curve, decimal: str | None) -> OptionQuotes:
     sheet.require(is_dated, "maturity", "give the years from today to the end, or give a tenor")
     frequency = np.nan_to_num(sheet.amounts("frequency"), nan=2)
     sheet.require((frequency > 0) & (frequency <= 366), "frequency", "give the payments a year")
-    forward = np.array(
-        [
-            curve.par_rate(T, start=t, frequency=f)
-            for t, T, f in zip(expiry, maturity, frequency, strict=True)
-        ]
-    )
+    swaps = zip(expiry, maturity, frequency, strict=True)
+    forward = np.array([curve.par_rate(T, start=t, frequency=f) for t, T, f in swaps])
     is_atm = [cell.text.lower() in ("atm", "") for cell in sheet.cells("strike")]
     strike, price = np.where(is_atm, forward, sheet.amounts("strike")), sheet.amounts("price")
     is_near = np.abs(strike - forward) < _FURTHEST_STRIKE
     sheet.require(is_near, "strike", "write it as 0.035, 3.5% or ATM")
     remedy = "write it for a notional of 1, as 0.0125, 1.25% or 125 bp"
-    sheet.require(
-        (price >= 0) & (price < np.minimum(_FURTHEST_STRIKE * (maturity - expiry), 1)),
-        "price",
-        remedy,
-    )
+    highest = np.minimum(_FURTHEST_STRIKE * (maturity - expiry), 1)
+    sheet.require((price >= 0) & (price < highest), "price", remedy)
     counts = ", ".join(f"{kinds.count(kind)} {kind}" for kind in _KINDS if kind in kinds)
     payments = ", ".join(f"{f:g}" for f in np.unique(frequency))
     note = f"read {grid.file}: {counts}; {sum(is_atm)} at the money; {payments} payments a year"

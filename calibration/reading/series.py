@@ -45,7 +45,7 @@ class Column:
     lines: Indices  # lines of the file, or positions in the array
     dates: Dates | None = None
     times: Floats | None = None  # in years
-    counts: Floats | None = None  # in steps of unknown length; used when there is no better clock
+    counts: Floats | None = None  # in steps of unknown length; used if there are no dates or times
     file: str | None = None
     name: str = ""
     unit: str = "decimal"
@@ -62,7 +62,7 @@ class Column:
         )
 
     @property
-    def clock(self) -> Floats:
+    def sort_keys(self) -> Floats:
         """Numbers that put the rows in order of time."""
         if self.dates is not None:
             return self.dates.astype("M8[s]").astype(float)
@@ -125,7 +125,7 @@ class Series:
         return f"{show_step(self.step)} year from each row to the next, as asked"
 
     def notes(self) -> tuple[str, ...]:
-        """What was read, for the user to check."""
+        """Describe what was read, for the user to check."""
         dates = self.column.dates
         span = "" if dates is None else f", {show_date(dates[0])} to {show_date(dates[-1])}"
         dropped = ", ".join(f"{count} {reason}" for reason, count in self.dropped) or "none"
@@ -141,7 +141,7 @@ class Series:
 
 def make_series(column: Column, selection: Selection) -> Series:
     """Sort, cut to the dates asked for, drop missing values, settle duplicates and find steps."""
-    column = _to_whole_days(column.take(np.argsort(column.clock, kind="stable")))
+    column = _to_whole_days(column.take(np.argsort(column.sort_keys, kind="stable")))
     dropped = {}
     size = column.values.size
     column = _within_dates(column, selection)
@@ -166,7 +166,7 @@ def _enough(column: Column) -> Column:
 
 
 def _to_whole_days(column: Column) -> Column:
-    """The time of day counts only in a series that has several observations a day."""
+    """Drop the time of day, unless the series has several observations a day."""
     if column.dates is None or column.dates.size < 2:
         return column
     days = column.dates.astype("M8[D]")
@@ -191,7 +191,7 @@ def _within_dates(column: Column, selection: Selection) -> Column:
 
 
 def _without_duplicates(column: Column, keep: str | None) -> Column:
-    _, firsts, counts = np.unique(column.clock, return_index=True, return_counts=True)
+    _, firsts, counts = np.unique(column.sort_keys, return_index=True, return_counts=True)
     if firsts.size == column.values.size:
         return column
     if keep is None:
@@ -213,9 +213,8 @@ def _without_duplicates(column: Column, keep: str | None) -> Column:
 def _steps(column: Column, step: str | float | None) -> tuple[Floats, str | float | None]:
     if isinstance(step, float):
         is_counted = column.dates is None and column.times is None
-        return step * (
-            np.diff(column.clock) if is_counted else np.ones(column.lines.size - 1)
-        ), step
+        counts = np.diff(column.sort_keys) if is_counted else np.ones(column.lines.size - 1)
+        return step * counts, step
     if column.dates is None:
         if column.times is not None and step is None:
             return np.diff(column.times), None

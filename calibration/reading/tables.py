@@ -89,7 +89,7 @@ class Table:
         return next((i for i, name in enumerate(names) if re.fullmatch(pattern, name, re.I)), None)
 
     def choose_column(self, wanted: str | None, among: Sequence[int]) -> int:
-        """A column by its name, its maturity, its position or a part of its name."""
+        """Find a column by its name, its maturity, its position or a part of its name."""
         if not among:
             raise InputError("no column holds numbers", "check the file's contents", self.place)
         found = list(among) if wanted is None else self._matching(wanted, among)
@@ -170,7 +170,7 @@ def _key(label: str) -> str:
 
 
 def _with_joined_dates(grid: Grid) -> Grid:
-    """Columns for the year, the month and perhaps the day, as one column of dates."""
+    """Join columns for the year, the month and perhaps the day into one column of dates."""
     for index, header in enumerate(grid.rows[:_MOST_HEADERS]):
         found = [
             next((i for i, cell in enumerate(header.cells) if re.fullmatch(words, cell, re.I)), -1)
@@ -198,11 +198,7 @@ def _date_column(grid: Grid) -> int | None:
     for column in range(grid.width):
         texts = [row[column] for row in sample if has_digit(row[column])]
         headed = any(_DATE_WORDS.search(row[column]) for row in sample[:_MOST_HEADERS])
-        dates = [
-            text
-            for text in texts
-            if is_date(text, numeric=headed or (len(text) == 8 and text.isdigit()))
-        ]
+        dates = [t for t in texts if is_date(t, numeric=headed or (len(t) == 8 and t.isdigit()))]
         # Numbers are dates only if nearly all can be: a rate of 10.2019 happens to look like one.
         is_mostly_dates = 2 * len(dates) > len(texts) and 4 * len(dates) >= numeric_rows
         if is_mostly_dates and len(dates) >= 0.9 * sum(map(is_number, texts)):
@@ -220,7 +216,7 @@ def _dated_rows(grid: Grid, column: int) -> list[bool]:
 
 
 def _numeric_rows(grid: Grid) -> list[bool]:
-    """With no dates, data runs from the first row with a number to the last, less any totals."""
+    """Mark the data of a grid with no dates: its first to last row of numbers, less any totals."""
     numeric = [i for i, row in enumerate(grid.rows) if any(map(is_number, row.cells))]
     # A detail such as "Rows, 12" is known by its label, and by the header that follows it.
     for i, row in enumerate(grid.rows[:_MOST_HEADERS]):
@@ -260,7 +256,7 @@ def _check_skipped(table: Table) -> None:
 
 
 def _check_widths(table: Table) -> None:
-    """A row with a cell too many or too few would put a wrong number under a header."""
+    """Refuse a row with a cell too many or too few, which would shift numbers between columns."""
     names = table.names
     named = max((len(row.cells) for row in table.headers if row.filled > 1), default=0)
     usual = Counter(len(row.cells) for row in table.rows).most_common(1)[0][0]

@@ -72,7 +72,7 @@ def _unit_named(headers: Sequence[str]) -> str | None:
 
 
 def _unit_by_pattern(numbers: Floats) -> str | None:
-    """Curves in years have fractions or end on a round year; in months they step by half-years."""
+    """Guess the unit: years have fractions or a round last value, and months step by six."""
     longest = numbers.max()
     if longest <= 100 and np.any(numbers % 1):
         return "years"

@@ -114,7 +114,7 @@ def narrow(value: Value) -> Any:
 
 
 def widened(arguments: Sequence[Value]) -> list[Value]:
-    """The arguments of a formula; orders, which are integers, and functions stay as they are."""
+    """Widen a formula's arguments. Orders, which are integers, and functions stay as they are."""
     return [a if callable(a) or type(a) is int else widen(a) for a in arguments]
 
 

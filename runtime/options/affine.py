@@ -39,21 +39,21 @@ class AffineOptions(BondOptions):
         return option_value(log_moment, margin, sign, strike, shape)
 
     def _factor_margin(self, t: Array, u: Any) -> Any:
-        """Above 0 at the real u where the transform is finite, if it does not show that itself."""
+        """Return a number that is above 0 at the real u where the transform is finite."""
         return 1.0
 
     def _moment(self, expiry: Array, loadings: Sequence[Any], z: Any) -> Any:
         return self._factor_transform(expiry, [z * loading for loading in loadings])
 
     def _level(self, expiry: Array, maturity: Array, loadings: Sequence[Any]) -> Array:
-        """A, such that the bond's mean under the forward measure is its forward price."""
+        """Return the A that makes the bond's mean under the forward measure its forward price."""
         forward = self._finite_discount(maturity) / self._finite_discount(expiry)
         moment = self._moment(expiry, loadings, 1.0) - self._moment(expiry, loadings, 0.0)
         return np.asarray(np.log(forward) - np.real(moment))
 
 
 class OneFactorOptions(AffineOptions, Swaptions):
-    """Adds swaptions by Jamshidian's decomposition.
+    """Bond options with one factor, and swaptions by Jamshidian's (1989) decomposition.
 
     The coupon bond is worth 1 at just one state, even if its coupons are negative, and every
     zero-coupon bond crosses its own price at that state in the same direction.

@@ -10,7 +10,7 @@ from itoforge.runtime.options.fourier import option_value
 
 
 class AssetOptions:
-    """Needs the asset's discounted moments."""
+    """Options on an asset, priced from the model's discounted moments of it."""
 
     _shape: tuple[int, ...]
 
@@ -24,12 +24,10 @@ class AssetOptions:
         sign, strike, expiry = sign_of(kind), finite("strike", strike), years("expiry", expiry)
         require(strike >= 0, "it is a price of the asset, and cannot be negative", strike=strike)
         shape = joint_shape(self._shape, strike, expiry)
-        transform, margin = (
-            partial(self._asset_transform, expiry),
-            partial(self._asset_margin, expiry),
-        )
+        transform = partial(self._asset_transform, expiry)
+        margin = partial(self._asset_margin, expiry)
         return plain(option_value(transform, margin, sign, strike, shape))
 
     def _asset_margin(self, t: Array, z: Any) -> Any:
-        """Above 0 at the real z where the transform is finite, if it does not show that itself."""
+        """Return a number that is above 0 at the real z where the transform is finite."""
         return 1.0

@@ -89,7 +89,7 @@ class _Integrand:
 
 
 def _crossing(integrand: _Integrand) -> tuple[Array, Any]:
-    """The best c, and whether the integrand falls for ever: then the option cannot be exercised."""
+    """Return the best c, and whether the integrand falls for ever, which decides exercise."""
     shape = integrand.shape
     best, least = np.full(shape, 0.5), integrand.height(np.full((1, *shape), 0.5))[0]
     pole, side, distance = np.zeros(shape), np.zeros(shape), np.zeros(shape)
@@ -174,6 +174,5 @@ def _direction(
         beaten = is_open & (variation > np.min(np.where(is_open, np.inf, variation), axis=0))
         variation, is_open = np.where(beaten, np.inf, variation), is_open & ~beaten
     best = np.argmin(variation, axis=0)
-    return _pick(tilts, best), np.where(
-        _pick(variation, best) < np.inf, _pick(length, best), np.nan
-    )
+    found = _pick(variation, best) < np.inf
+    return _pick(tilts, best), np.where(found, _pick(length, best), np.nan)

@@ -26,7 +26,7 @@ _MOST_NODES = 70_000
 
 
 class GaussianOptions(Swaptions):
-    """Needs the bond's loadings and the covariance of the factors."""
+    """Bond options and swaptions, priced from the bond's loadings and the factors' covariance."""
 
     if TYPE_CHECKING:
 
@@ -40,9 +40,8 @@ class GaussianOptions(Swaptions):
         deviation = np.linalg.norm(self._exposures(expiry, maturity), axis=-1)
         with np.errstate(all="ignore"):
             d = np.log(bond / cost) / deviation
-            black = bond * ndtr(sign * (d + deviation / 2)) - cost * ndtr(
-                sign * (d - deviation / 2)
-            )
+            d1, d2 = d + deviation / 2, d - deviation / 2
+            black = bond * ndtr(sign * d1) - cost * ndtr(sign * d2)
         return np.asarray(np.maximum(sign * np.where(deviation > 0, black, bond - cost), 0))
 
     def _coupon_option(self, sign: int, payments: Array, dates: Array, expiry: Array) -> Array:
@@ -64,14 +63,10 @@ class GaussianOptions(Swaptions):
         return np.asarray(np.maximum(values, 0))
 
     def _exposures(self, expiry: Array, maturity: Array) -> Array:
-        """The vectors l, on a last axis."""
-        triangle, loadings = (
-            np.stack(np.broadcast_arrays(*entries), axis=-1)
-            for entries in (
-                self._factor_covariance(plain(expiry)),
-                self._loadings(plain(expiry), plain(maturity)),
-            )
-        )
+        """Return the exposures l = √Σ·B of the bond to the normals Z, on a last axis."""
+        t, T = plain(expiry), plain(maturity)
+        triangle = np.stack(np.broadcast_arrays(*self._factor_covariance(t)), axis=-1)
+        loadings = np.stack(np.broadcast_arrays(*self._loadings(t, T)), axis=-1)
         require(np.isfinite(triangle).all(axis=-1), "the variance overflows", expiry=expiry)
         count = loadings.shape[-1]
         if count == 1:

@@ -60,7 +60,7 @@ class BondOptions(Discounting):
     def _strip(
         self, sign: int, strike: ArrayLike, start: ArrayLike, maturity: ArrayLike, frequency: float
     ) -> Any:
-        """A caplet is a put, struck at 1, on a bond whose face value is 1 + strike·accrual."""
+        """Sum caplets or floorlets: options, struck at 1, on a bond of face 1 + strike·accrual."""
         strike = finite("strike", strike)
         start, maturity = interval("start", start, "maturity", maturity)
         periods = schedule(start, maturity, frequency, self._axes(strike, start, maturity))
@@ -71,7 +71,7 @@ class BondOptions(Discounting):
 
 
 class Swaptions(BondOptions):
-    """Adds the option on a swap, which is one on a coupon bond, struck at 1."""
+    """Bond options, and the option on a swap, which is one on a coupon bond struck at 1."""
 
     if TYPE_CHECKING:
 

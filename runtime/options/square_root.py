@@ -1,4 +1,4 @@
-"""Options on bonds for one square-root factor, from the non-central chi-square law."""
+"""Bond options for one square-root factor, by the formula of Cox, Ingersoll and Ross (1985)."""
 
 from typing import TYPE_CHECKING, Any
 

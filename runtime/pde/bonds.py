@@ -82,14 +82,13 @@ class PdeBonds(Discounting, ModelBase):
     def _solve_one(self, maturities: Array, quantity: Quantity) -> Array:
         start, *candidates = map(float, self._pde_states())
         horizon = float(maturities[-1])
-        breakpoints = {t for name in self._functions for t in getattr(self, name).breaks(horizon)}
         problem = Problem(
             self._pde_coefficients,
             start,
             tuple(candidates),
             horizon,
             self._TIME_HOMOGENEOUS,
-            tuple(sorted(breakpoints)),
+            tuple(self._breaks(horizon)),
             self._HAS_KINKS,
         )
         results = solve(problem, maturities[maturities > 0], quantity)

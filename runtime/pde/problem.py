@@ -36,7 +36,7 @@ class Problem:
         return rows
 
     def sampled(self, x: Array) -> Array:
-        """`at` for times throughout the horizon, on a new second axis."""
+        """Return the coefficients at times throughout the horizon, on a new second axis."""
         if self.is_time_homogeneous:
             return self.at(0.0, x)[:, None]
         edges = np.union1d(np.linspace(0, self.horizon, 17), self.inner_breakpoints)

@@ -56,7 +56,7 @@ def reach(problem: Problem, offsets: Array, states: Array) -> Reach:
     if count < 2:
         return Reach(offsets[:1], np.zeros(1), undefined_at)
     rows, states, offsets = rows[..., :count], states[:count], offsets[1:count]
-    way, horizon = _Way.along(states, rows, lean=1), problem.horizon
+    way, horizon = _Path.along(states, rows, lean=1), problem.horizon
 
     gains = horizon * np.maximum.accumulate(np.maximum(-way.rate, 0))
     energies = _ENERGIES[:, None] / horizon
@@ -64,13 +64,13 @@ def reach(problem: Problem, offsets: Array, states: Array) -> Reach:
     actions = np.max(costs - energies * horizon, axis=0) - gains
     if gains[-1] > _RUNAWAY and actions[-1] < _RUNAWAY:
         # Crediting the lowest rate for the whole time is too crude to settle the far field.
-        _settle_far_field(way, _Way.along(states, rows, lean=-1), horizon)
+        _settle_far_field(way, _Path.along(states, rows, lean=-1), horizon)
         ends = np.arange(count - 1, 0, -8)[::-1]
         offsets, actions = offsets[ends - 1], np.array([way.action(n, horizon) for n in ends])
     return Reach(offsets, np.minimum.accumulate(actions[::-1])[::-1], undefined_at)
 
 
-def _settle_far_field(easy: "_Way", hard: "_Way", horizon: float) -> None:
+def _settle_far_field(easy: "_Path", hard: "_Path", horizon: float) -> None:
     """Return only if the far field is out of reach under the most generous reading of the SDE."""
     if hard.action(len(hard.widths), horizon * (1 - _MARGIN)) < -_RUNAWAY:
         raise InfinitePrice
@@ -82,7 +82,7 @@ def _settle_far_field(easy: "_Way", hard: "_Way", horizon: float) -> None:
 
 
 @dataclass(frozen=True)
-class _Way:
+class _Path:
     """Coefficients on the intervals between successive states. The drift is that outwards."""
 
     widths: Array
@@ -91,8 +91,8 @@ class _Way:
     rate: Array
 
     @classmethod
-    def along(cls, states: Array, rows: Array, lean: int) -> "_Way":
-        """The reading that most helps (lean = 1) or hinders (−1) a path on its way out.
+    def along(cls, states: Array, rows: Array, lean: int) -> "_Path":
+        """Take the coefficients that most help (lean = 1) or hinder (−1) a path on its way out.
 
         That is the extreme over time, and over the drift's Itô correction, which the leading order
         of large deviations leaves open.

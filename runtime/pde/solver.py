@@ -98,7 +98,7 @@ def _march(problem: Problem, grid: Grid, level: int, maturities: Array) -> Array
 def _extrapolated_step(
     differences: Differences, values: Array, t: float, dt: float, problem: Problem
 ) -> Array:
-    """From t back to t − dt, by runs of 1 to 7 implicit steps combined so that errors cancel."""
+    """Step from t to t − dt, by Richardson extrapolation of runs of 1 to 7 implicit steps."""
     change = np.zeros_like(values)
     for count, weight in zip(_SUBSTEPS, _WEIGHTS, strict=True):
         run = values

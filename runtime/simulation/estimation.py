@@ -197,9 +197,9 @@ def _controls(dynamics: Dynamics, plan: Plan, channels: int, sobol: bool) -> _Co
     slots = later[:: -(len(later) if sobol else -(-len(later) // _MOST_CONTROL_TIMES))][::-1]
     rows = list(dynamics.mean_of)
     system = LinearSystem(dynamics.mean_slopes, dynamics.mean_levels, [[0.0]] * len(rows))
-    flow = transitions(system, np.append(0.0, plan.times[slots]), dynamics.breakpoints)
+    transition = transitions(system, np.append(0.0, plan.times[slots]), dynamics.breakpoints)
     means, found = plan.starts[rows], []
-    for slot, matrix, shift in zip(slots, flow.matrix, flow.shift, strict=True):
+    for slot, matrix, shift in zip(slots, transition.matrix, transition.shift, strict=True):
         means = matrix @ means + shift[:, 0]
         found += [
             (slot, row, mean) for row, mean in zip(rows, means, strict=True) if row < channels

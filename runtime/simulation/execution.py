@@ -17,7 +17,7 @@ _THREAD_TASK, _EXECUTOR_TASK = 2**24, 2**27
 def in_order(
     work: Callable[[int], Result], pieces: int, cost: int, threads: int | None, executor: Any = None
 ) -> Generator[Result, None, None]:
-    """work(0), work(1), ..., each of about `cost` path-steps. Closing it cancels what is left.
+    """Yield work(0), work(1), ..., of about `cost` path-steps each. Closing cancels the rest.
 
     Pieces are grouped into tasks only to save overhead, so the grouping changes no result.
     """
@@ -51,7 +51,7 @@ def _groups(pieces: int, size: int) -> Iterator[range]:
 def _gathered(
     executor: Any, task: Callable[[range], list[Result]], groups: Iterator[range], ahead: int
 ) -> Iterator[Result]:
-    """Only `ahead` tasks exist at a time, so memory does not grow with the number of paths."""
+    """Yield results in order, with only `ahead` tasks at a time, so that memory stays bounded."""
     pending: deque[Future[list[Result]]] = deque()
     try:
         for group in groups:
@@ -76,7 +76,7 @@ def _run_pickled(work: bytes, group: range) -> list[Any]:
 
 
 def _pickled(work: object) -> bytes:
-    """Pickled here, because a process pool by itself cannot send a lambda."""
+    """Pickle the work with cloudpickle, because a process pool by itself cannot send a lambda."""
     try:
         from cloudpickle import dumps
     except ImportError:  # in a standalone package

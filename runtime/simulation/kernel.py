@@ -89,12 +89,10 @@ class Emitter:
             normals = self._given_normals(loop.index, offset) + now.read()
             row = builder.mul(loop.index, arguments.columns)
             advanced, shown = program.run(
-                {
-                    "state": carried.read().__getitem__,
-                    "normal": normals.__getitem__,
-                    "key": keys.__getitem__,
-                    "column": lambda i: self._entry(arguments.table, builder.add(row, WORD(i))),
-                }
+                lambda i: self._entry(arguments.table, builder.add(row, WORD(i))),
+                state=carried.read(),
+                normal=normals,
+                key=keys,
             )
             carried.write(advanced)
             self._show(shown, loop.index, offset)

@@ -54,7 +54,7 @@ def run(batch: Batch) -> None:
 
 
 def _width() -> int:
-    """Paths in a group: four registers, so that there is work to do while a square root runs."""
+    """Return the paths in a group: four registers, so that work goes on during a square root."""
     features = numba.config.CPU_FEATURES
     features = get_host_cpu_features() if features is None else features
     return 32 if "+avx512f" in features else 16 if "+avx" in features else 8
@@ -111,7 +111,7 @@ def _compile(emit: Callable[..., Any], digest: str) -> Any:
 
 
 def _cached(shell: Any, signature: Any) -> Any:
-    """From the disk. An entry that cannot be read is compiled and written again."""
+    """Load a kernel from disk. An entry that cannot be read is compiled and written again."""
     try:
         return numba.cfunc(signature, cache=True)(shell)
     except Exception:

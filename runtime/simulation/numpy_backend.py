@@ -17,14 +17,7 @@ def run(batch: Batch) -> None:
                 pairs = normals_for_two_steps(stream, sign, program.normals - batch.given.shape[1])
             normals = [*batch.given[step], *(pair[step % 2] for pair in pairs)]
             keys = [stream.word() for _ in range(program.keys)]
-            carried, shown = program.run(
-                {
-                    "state": carried.__getitem__,
-                    "normal": normals.__getitem__,
-                    "key": keys.__getitem__,
-                    "column": row.__getitem__,
-                }
-            )
+            carried, shown = program.run(row.__getitem__, state=carried, normal=normals, key=keys)
             if slot >= 0:
                 for channel, value in enumerate(shown()[:channels]):
                     batch.out[slot, channel] = value

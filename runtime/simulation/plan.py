@@ -54,11 +54,8 @@ class Plan:
     def batch_size(self, channels: int, most_values: int, most_paths: int = 8192) -> int:
         """Paths in a batch that holds at most so many values and is soon done."""
         given = 0 if self.increments is None else self.steps * self.noises
-        most = min(
-            most_paths,
-            most_values // (len(self.times) * channels + given),
-            2**27 // (self.steps + 1),
-        )
+        fitting = most_values // (len(self.times) * channels + given)
+        most = min(most_paths, fitting, 2**27 // (self.steps + 1))
         return max(PADDING, most - most % PADDING)
 
     def run(self, first: int, count: int, channels: int, normals: Reals | None = None) -> Reals:
@@ -77,12 +74,8 @@ class Plan:
         if self.times[0] == 0:
             out[0] = self.starts[:channels, None]
         if self.steps:
-            inputs = (
-                self.program,
-                self.table,
-                self.starts[: len(self.program.carried)],
-                self.slots,
-            )
+            starts = self.starts[: len(self.program.carried)]
+            inputs = self.program, self.table, starts, self.slots
             _runner(self.backend)(Batch(*inputs, self.seed, first, self.mirrored, given, out))
         out = out[:, :, :count]
         if not np.isfinite(out).all():
@@ -95,7 +88,7 @@ class Plan:
 
 @cache
 def _runner(backend: Backend) -> Callable[[Batch], None]:
-    """Imported on first use, for Numba is slow to load."""
+    """Import a back end on first use, since Numba is slow to load."""
     run: Callable[[Batch], None] = importlib.import_module(f"{__package__}.{backend}_backend").run
     return run
 
@@ -109,7 +102,7 @@ def make_plan(
     integral: bool,
     stepwise: bool,
 ) -> Plan:
-    """`integral`: the integral of the rate is used. `stepwise`: `times` may be meant as a grid."""
+    """Plan a run. `integral` says that ∫r is used, and `stepwise` that `times` may be a grid."""
     if passed := [pole for pole in dynamics.poles if 0 < pole < times[-1] * (1 - 1e-14)]:
         raise ValueError(
             f"a coefficient of the model is infinite at t = {min(passed):g}, so no path reaches "
@@ -207,12 +200,12 @@ def _speed(dynamics: Dynamics, horizon: float) -> float:
 
 
 def _default_steps(horizon: float, speed: float) -> int:
-    """50 a year and 20 in the time of reversion, but from 100 to 100,000 in all."""
+    """Return 50 steps a year and 20 in the time of reversion, but from 100 to 100,000 in all."""
     return math.ceil(min(max(100.0, 50.0 * horizon, 20.0 * abs(speed) * horizon), 100_000.0))
 
 
 def _grid(times: Reals, steps: int) -> tuple[Reals, NDArray[np.int64]]:
-    """Cuts each interval evenly, so that no step is longer than the horizon over `steps`."""
+    """Cut each interval evenly, so that no step is longer than the horizon over `steps`."""
     knots = times if times[0] == 0 else np.concatenate([[0.0], times])
     shares = np.diff(knots) / (knots[-1] or 1.0) * steps
     ends = np.cumsum(np.maximum(np.ceil(shares - 1e-6), 1).astype(np.int64))

@@ -6,7 +6,7 @@ table with a row for each step. The rest becomes the program. A program holds no
 and no callable of the user's, so one kernel serves all parameters and any process can run it.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -30,23 +30,27 @@ class Program:
     keys: int
 
     def __hash__(self) -> int:
-        """Quick, for it is taken with every batch."""
+        """Hash only a few fields, since the hash is taken with every batch."""
         return hash((len(self.instructions), self.carried, self.shown))
 
     def run(
-        self, sources: Mapping[Source, Callable[[int], Value]]
+        self, column: Callable[[int], Value], **drawn: Sequence[Value]
     ) -> tuple[list[Value], Callable[[], list[Value]]]:
-        """The carried values, and a function for what is shown, which few steps need."""
+        """Return the carried values, and a function for what is shown, which few steps need.
+
+        `drawn` holds the step's values of the sources "state", "normal" and "key".
+        """
         values: list[Value] = []
 
         def results(numbers: tuple[int, ...]) -> list[Value]:
             for operation, operands in self.instructions[len(values) : max(numbers) + 1]:
                 if not isinstance(operation, str):
                     values.append(operation(*(values[i] for i in operands)))
-                elif operation == "flag":
-                    values.append(sources["column"](*operands) != 0.0)
+                elif operation in drawn:
+                    values.append(drawn[operation][operands[0]])
                 else:
-                    values.append(sources[operation](*operands))
+                    entry = column(*operands)
+                    values.append(entry != 0.0 if operation == "flag" else entry)
             return [values[i] for i in numbers]
 
         return results(self.carried), lambda: results(self.shown)
@@ -120,16 +124,16 @@ class Recorded(np.lib.mixins.NDArrayOperatorsMixin):
         raise TypeError("a step cannot branch on a state; use np.where")
 
     def _times(self, column: Value) -> "Recorded":
-        """A run of factors that no path changes is multiplied out in the table."""
-        base, factor = (
-            (self._multiple[0], self._multiple[1] * column) if self._multiple else (self, column)
-        )
+        """Multiply by a column. A run of such factors is multiplied out in the table."""
+        base, factor = self, column
+        if self._multiple:
+            base, factor = self._multiple[0], self._multiple[1] * column
         product = self.recorder.apply(np.multiply, base, factor)
         product._multiple = base, factor
         return product
 
     def _power_in_halves(self, halves: int) -> Value:
-        """Products and square roots are quicker than exp and log, and allow a negative base."""
+        """Raise to halves/2 by products and roots, which are quick and allow a negative base."""
         if halves < 0:
             return 1.0 / self._power_in_halves(-halves)
         if halves == 0:

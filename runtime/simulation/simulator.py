@@ -135,9 +135,8 @@ class Simulator:
 def plan_paths(model: Simulator, times: Reals, options: Options, *, risk_neutral: bool) -> Plan:
     """The plan that `simulate` runs, for a caller that streams the paths elsewhere."""
     priced = float(bool(risk_neutral))
-    return make_plan(
-        _dynamics(model, priced, times[-1]), priced, times, options, integral=False, stepwise=True
-    )
+    dynamics = _dynamics(model, priced, times[-1])
+    return make_plan(dynamics, priced, times, options, integral=False, stepwise=True)
 
 
 def _dynamics(model: Any, priced: float, horizon: float) -> Dynamics:
@@ -167,13 +166,12 @@ def _estimate(
     *,
     discounts: bool = False,
 ) -> Estimate:
-    """`after_states` is how many of the integral and the rate the payoff may read."""
-    dynamics = _dynamics(model, float(risk_neutral), times[-1])
+    """Estimate a payoff that may read the first `after_states` of the integral and the rate."""
+    priced = float(risk_neutral)
+    dynamics = _dynamics(model, priced, times[-1])
     if discounts and not dynamics.rate:
         raise ValueError(NO_RATE)
-    plan = make_plan(
-        dynamics, float(risk_neutral), times, options, integral=after_states > 0, stepwise=False
-    )
+    plan = make_plan(dynamics, priced, times, options, integral=after_states > 0, stepwise=False)
     channels = len(dynamics.states) + (after_states if dynamics.rate else 0)
     return estimate(dynamics, plan, payoff, channels, options)
 

@@ -36,18 +36,16 @@ def _directions(dimensions: int, levels: int) -> Words:
 class SobolNoise:
     """One scrambling of the first `points` points, a power of two.
 
-    Each scrambling is unbiased, so the spread of several gives the error. It is Matoušek's: a
-    random triangular matrix and a random shift, on the binary digits. SciPy has the same, but takes
-    longer to set one up than its paths take to simulate.
+    Each scrambling is unbiased, so the spread of several gives the error. It is Matoušek's
+    (1998): a random triangular matrix and a random shift, on the binary digits. SciPy has the same,
+    but takes longer to set one up than its paths take to simulate.
     """
 
     def __init__(self, grid: Reals, noises: int, points: int, seed: int, scrambling: int) -> None:
         self._grid, self._noises = grid, noises
         self._generator = np.random.Generator(np.random.Philox(key=seed + (scrambling << 64)))
-        levels, dimensions = (
-            points.bit_length() - 1,
-            min((len(grid) - 1) * noises, _MOST_DIMENSIONS),
-        )
+        levels = points.bit_length() - 1
+        dimensions = min((len(grid) - 1) * noises, _MOST_DIMENSIONS)
         plain = _directions(dimensions, levels)
         random = self._generator.integers(2**_BITS, size=(levels + 1, dimensions), dtype=np.uint64)
         self._shift, self._directions = random[-1], np.zeros_like(plain)

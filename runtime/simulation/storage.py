@@ -18,14 +18,14 @@ _BATCH_VALUES = 2**16  # small enough to be transposed in the processor's cache
 
 
 def stored_paths(plan: Plan, options: Options) -> Reals:
-    """(paths, times, states). Warns of paths that exploded."""
+    """Return the paths as (paths, times, states), and warn of any that exploded."""
     paths = (options.paths or _DEFAULT_PATHS) if plan.increments is None else len(plan.increments)
     states = len(plan.states)
     stored = _allocated((paths, len(plan.times), states))
     size = plan.batch_size(states, _BATCH_VALUES)
 
     def fill(piece: int) -> tuple[int, int]:
-        """How many of its paths exploded, and the first time at which any had."""
+        """Fill one piece, and return how many of its paths exploded and the first such time."""
         part = stored[piece * size : (piece + 1) * size]
         part[:] = plan.run(piece * size, len(part), states).transpose(2, 0, 1)
         if np.isfinite(part).all():
@@ -62,7 +62,7 @@ def _allocated(shape: tuple[int, int, int]) -> Reals:
 
 
 def _free_memory() -> int:
-    """Bytes, as far as the system and the container say."""
+    """Return the free memory in bytes, as far as the system and the container say."""
     limits = [2**62]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))

@@ -18,7 +18,7 @@ class Tally:
 
     @classmethod
     def of(cls, samples: Reals, controls: int) -> "Tally":
-        """From (rows, samples). No BLAS is used, because its rounding depends on its threads."""
+        """Tally (rows, samples) without BLAS, whose rounding depends on its threads."""
         means = samples.mean(axis=1)
         centred = samples - means[:, None]
         products = np.empty((len(samples), controls))
@@ -27,7 +27,7 @@ class Tally:
         return cls(samples.shape[1], means, (centred * centred).sum(axis=1), products)
 
     def merged(self, other: "Tally") -> "Tally":
-        """Chan's update, which takes no difference of large sums."""
+        """Merge two tallies without cancellation, by Chan, Golub and LeVeque (1979)."""
         count, gap = self.count + other.count, other.means - self.means
         weighted = gap * (self.count * other.count / count)
         control_gap = gap[len(gap) - self.products.shape[1] :]

@@ -22,7 +22,7 @@ _POINTS_AT_ONCE = 512
 
 
 def log_density(x: Floats, shape: Any, count: Floats) -> Floats:
-    """For finite x ≥ 0. With shape = 0 it is that of the part that is not at zero.
+    """Return the log-density at finite x ≥ 0. With shape = 0 it leaves out the atom at zero.
 
     The shape may be one number for all points, which is quicker.
     """

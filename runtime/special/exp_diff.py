@@ -30,9 +30,8 @@ def exp_diff_float(a: float, b: float, *more: float) -> float:
     if len(more) > 1:
         nodes = sorted((a, b, *more))
         if len(nodes) > 4:
-            return math.exp(nodes[-1]) * _span(
-                [z - nodes[-1] for z in nodes], 0, len(nodes) - 1, {}
-            )
+            shifted = [z - nodes[-1] for z in nodes]
+            return math.exp(nodes[-1]) * _span(shifted, 0, len(nodes) - 1, {})
         a, b, c, d = nodes
         if d - a < _CLOSE_FOUR:
             return math.exp(b) * float(_taylor(a - b, c - b, d - b))
@@ -107,7 +106,7 @@ def _remainder(z: Any) -> Any:
 
 
 def _of_three(a: Any, b: Any, c: Any) -> Any:
-    """Of nodes in increasing order."""
+    """Return exp[a, b, c] for nodes in increasing order."""
     if _is_zero(b) and (_is_zero(a) or _is_zero(c)) and np.ndim(z := c if _is_zero(a) else a):
         return _remainder(z)
     spread = c - a
@@ -131,7 +130,7 @@ def _of_three(a: Any, b: Any, c: Any) -> Any:
 
 
 def _of_four(a: Any, b: Any, c: Any, d: Any) -> Any:
-    """Of nodes in increasing order."""
+    """Return exp[a, b, c, d] for nodes in increasing order."""
     spread = d - a
     close = spread < _CLOSE_FOUR
     if close.all():
@@ -233,7 +232,7 @@ def _table(z: Sequence[Any]) -> Any:
 
 
 def _of_complex(nodes: Sequence[Any]) -> Any:
-    """Opitz's formula: the corner of exp of the bidiagonal matrix that has the nodes on it."""
+    """Apply Opitz's (1964) formula: the corner of exp of a bidiagonal matrix of the nodes."""
     size = len(nodes)
     rows = [[nodes[i] if j == i else int(j == i + 1) for j in range(size)] for i in range(size)]
     return matrix_exp(rows, [0] * (size - 1) + [1])

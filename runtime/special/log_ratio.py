@@ -72,11 +72,9 @@ def _second_order(x: Any, largest: float) -> Any:
     inverse = 1 / (2 + x)
     u = x * inverse
     square = u * u
-    total = (
-        2 / 9
-        if largest < 0.025
-        else ((2 / 15 * square + 2 / 13) * square + 2 / 11) * square + 2 / 9
-    )
+    total = 2 / 9
+    if largest >= 0.025:
+        total += ((2 / 15 * square + 2 / 13) * square + 2 / 11) * square
     total = ((total * square + 2 / 7) * square + 2 / 5) * square + 2 / 3
     return inverse * (1 / (1 + x) + u * inverse * total)
 

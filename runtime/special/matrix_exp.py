@@ -19,7 +19,9 @@ _ENTRIES_AT_ONCE = 2**16
 def matrix_exp(rows: Sequence[Sequence[Any]], vector: Sequence[Any], shift: Any = 0.0) -> Any:
     """(exp(M − shift·I)·v)[0], where each entry of M and of v is a number or an array."""
     size = len(vector)
-    entries = [(i, j, e) for i, row in enumerate(rows) for j, e in enumerate(row) if _is_set(e)]
+    entries = [
+        (i, j, e) for i, row in enumerate(rows) for j, e in enumerate(row) if not is_absent(e)
+    ]
     given = [shift, *vector, *(e for _, _, e in entries)]
     shape = np.broadcast_shapes(*{np.shape(e) for e in given})
     kind = complex if any(np.iscomplexobj(e) for e in given) else float
@@ -44,8 +46,9 @@ def growth_rate(rows: Sequence[Sequence[Any]]) -> Any:
     return np.linalg.eigvals(matrix).real.max(axis=-1)
 
 
-def _is_set(entry: Any) -> bool:
-    return type(entry) is not int or entry != 0
+def is_absent(entry: Any) -> bool:
+    """Say whether an entry is the integer 0, which marks a term that the equations lack."""
+    return type(entry) is int and entry == 0
 
 
 def _diagonal(matrix: NDArray[Any]) -> NDArray[Any]:

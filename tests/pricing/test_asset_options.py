@@ -113,7 +113,7 @@ def test_perfect_correlation_against_the_law_of_the_variance():
 
 
 def test_time_dependent_coefficients_go_through_the_riccati_equations(typed):
-    """Running the clock at the speed g(t) gives Lewis's case once the integral of g is 1."""
+    """A time change at the speed g(t) gives Lewis's case once the integral of g is 1."""
     model = typed(
         "dS = -0.01*S dt + sqrt(g(t)*v)*S dW1; dv = 4*g(t)*(0.25 - v) dt + sqrt(g(t)*v) dW2;"
         "dW1*dW2 = -0.5 dt; rate r",

@@ -83,7 +83,7 @@ def test_black_karasinski_against_a_hermite_expansion(typed):
 
 
 def test_coefficients_that_jump_in_time(typed):
-    """Dothan on a clock that has run 10 years by t = 4."""
+    """Dothan under a time change that has run 10 years by t = 4."""
 
     def speed(t):
         return np.where(t < 1.5, 5.0, 1.0)

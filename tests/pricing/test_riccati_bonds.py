@@ -38,7 +38,7 @@ def test_a_blow_up_is_infinite(mixed):
     assert model.forward_rate(12) == model.zero_rate(12) == -np.inf
 
 
-def test_a_square_root_factor_on_a_clock_that_jumps(typed):
+def test_a_square_root_factor_under_a_time_change_that_jumps(typed):
     Model = typed("dx = g(t)*(a - k*x) dt + s*sqrt(g(t)*x) dW; rate r = g(t)*x", "g(t) > 0")
     model = Model(x0=0.03, a=0.012, k=0.3, s=0.1, g=lambda t: np.where(t < 1.3, 2.0, 1.0))
     exact = cir.Model(r0=0.03, kappa=0.3, theta=0.04, sigma=0.1)
