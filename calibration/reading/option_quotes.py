@@ -87,7 +87,8 @@ class _Sheet:
         numbers = read_numbers(self.cells(name), self.decimal)
         column = _column(self.header, name)
         named = None if column is None else unit_named_in([self.header[column].replace("_", " ")])
-        return numbers.values / np.array([PER_UNIT[s or named or "decimal"] for s in numbers.signs])
+        per_unit = [PER_UNIT[sign or named or "decimal"] for sign in numbers.signs]
+        return np.asarray(numbers.values / per_unit)
 
     def years(self, name: str) -> Floats:
         cells = self.cells(name)
