@@ -37,11 +37,12 @@ def _narrowed(model: Model, assume: str) -> Model:
     lines = [line for line in model.source.splitlines() if line.split()[0] not in settings]
     domain = read_sde("\n".join(lines), assume).domain
     for keyword, pairs in settings.items():
-        kept: dict[sp.Expr, sp.Expr] = {}
+        kept: dict[sp.Symbol, sp.Expr] = {}
         for key, value in pairs:
-            if not key.is_Symbol or domain.contains({**kept, key: value}):
+            given = {key: value} if isinstance(key, sp.Symbol) else {}
+            if not given or domain.contains(kept | given):
                 lines.append(f"{keyword} {text(key)} = {text(value)}")
-                kept |= {key: value} if key.is_Symbol else {}
+                kept |= given
     return read_sde("\n".join(lines), assume)
 
 

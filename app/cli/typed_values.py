@@ -93,11 +93,13 @@ def read_times(horizon: str | None, times: str | None, steps: int | None) -> Arr
 
 def as_argument(value: sp.Expr | float) -> _Formula | float:
     """Convert a value to what a generated `Model` takes: a float or a callable."""
-    return _Formula(value) if getattr(value, "free_symbols", None) else float(value)
+    return _Formula(value) if isinstance(value, sp.Expr) and value.free_symbols else float(value)
 
 
 def as_text(value: sp.Expr | float | str) -> str:
     """The value as it could be typed."""
     if isinstance(value, str):
         return value
-    return text(value) if getattr(value, "free_symbols", None) else f"{float(value):.10g}"
+    if isinstance(value, sp.Expr) and value.free_symbols:
+        return text(value)
+    return f"{float(value):.10g}"
