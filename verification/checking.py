@@ -21,7 +21,7 @@ Progress = Callable[[Verdict, int | None], object]
 
 @dataclass(frozen=True)
 class Checked:
-    """`passed_over` and `draft` come from documents alone."""
+    """What a check found. Only documents give `passed_over` and `draft`."""
 
     sections: tuple[Section, ...] = ()
     verdicts: tuple[Verdict, ...] = ()
@@ -36,7 +36,7 @@ def check_files(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Checked:
-    """With no paths, the bundled textbook. Every `.ito` file is read before anything is judged."""
+    """Judge the files, or with none the textbook. Every `.ito` file is read before judging."""
     files = [Path(path) for path in paths]
     sources: list[Path | tuple[Section, ...]] = [
         path if is_document(path) else read_file(path) for path in files

@@ -7,10 +7,11 @@ from dataclasses import replace
 from itoforge.files.errors import InputError
 from itoforge.notation.statements import Claim, Section
 from itoforge.verification.diagnosis.diagnose import diagnose as diagnosed
-from itoforge.verification.jobs import Job, WorkerDied, cores, run_jobs
+from itoforge.verification.jobs import cores, run_jobs
 from itoforge.verification.judge import judge, unjudged
 from itoforge.verification.language.names import check_names
 from itoforge.verification.verdict import Verdict
+from itoforge.verification.worker import Job, WorkerDied
 
 TIME_LIMIT = 30.0  # seconds for each claim
 _CLAIMS_PER_WORKER = 6  # fewer do not repay the start of a process
@@ -26,7 +27,7 @@ def judge_all(
     progress: Callable[[Verdict], object] | None = None,
     diagnose: bool = True,
 ) -> list[Verdict]:
-    """The verdict on every claim, in order. Raises InputError for one that cannot be read.
+    """Judge every claim, in order. Raises InputError for one that cannot be read.
 
     `progress` is called in the caller's thread with each verdict as it arrives.
     """
@@ -51,7 +52,7 @@ def judge_each(
     workers: int | None = None,
     diagnose: bool = True,
 ) -> list[Answer]:
-    """The same for any claims, with the error in the place of each that cannot be read."""
+    """Judge these claims, in order. One that cannot be read gives its error, not a verdict."""
     answers = dict(_answers(list(pairs), time_limit, workers, diagnose))
     return [answers[index] for index in range(len(answers))]
 
@@ -59,7 +60,7 @@ def judge_each(
 def _answers(
     pairs: Sequence[tuple[Section, Claim]], time_limit: float, workers: int | None, diagnose: bool
 ) -> Generator[tuple[int, Answer], None, None]:
-    """First the verdicts, then the diagnoses, so that a slow diagnosis cannot cost a refutation."""
+    """Judge all claims before diagnosing any, so that a slow diagnosis cannot cost a refutation."""
     if workers is None:
         workers = min(cores(), 1 + len(pairs) // _CLAIMS_PER_WORKER)
     # A section goes over without its claims, or time would grow as the square of their number.

@@ -1,5 +1,7 @@
 """Definite integrals: in closed form where that is safe, and otherwise left standing."""
 
+from typing import TypeVar
+
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
@@ -12,9 +14,11 @@ from itoforge.symbolic.algebra.normal_form import NormalForm, antiderivative
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.domains.signs import NEGATIVE
 
+Formula = TypeVar("Formula", bound=sp.Basic)
+
 
 def definite(f: sp.Expr, s: sp.Symbol, lower: sp.Expr, upper: sp.Expr, domain: Domain) -> sp.Expr:
-    """∫ f ds from `lower` to `upper`, which is not less. `s` occurs nowhere else."""
+    """Integrate f ds from `lower` to `upper`, which is not less. `s` occurs nowhere else."""
     if lower == upper:
         return sp.S.Zero
     standing = sp.Integral(f, (s, lower, upper))
@@ -29,8 +33,8 @@ def definite(f: sp.Expr, s: sp.Symbol, lower: sp.Expr, upper: sp.Expr, domain: D
     return standing if closed is None else closed
 
 
-def closed_where_possible(expr: sp.Expr, domain: Domain) -> sp.Expr:
-    """`expr` with each integral of exponentials and powers worked out."""
+def closed_where_possible(expr: Formula, domain: Domain) -> Formula:
+    """Work out each integral of exponentials and powers in `expr`."""
 
     def closed(f: sp.Expr, *limits: sp.Tuple) -> sp.Expr:
         for s, lower, upper in limits:
@@ -83,16 +87,15 @@ def _improper(
 
 
 def _gaussian(f: sp.Expr, s: sp.Symbol, domain: Domain) -> sp.Expr | None:
-    """Over the whole line, for sums of sⁿ·exp(a·s² + b·s) with a < 0."""
+    """Integrate a sum of terms sⁿ·exp(a·s² + b·s), with a < 0, over the whole line."""
     terms = []
     for weight, varying in list(NormalForm(domain).parts(f, [s])):
         factors = sp.Mul.make_args(varying)
         exponent = sp.Add(*(factor.exp for factor in factors if isinstance(factor, sp.exp)))
         base, n = sp.Mul(*(x for x in factors if not isinstance(x, sp.exp))).as_base_exp()
         a, b = exponent.diff(s, 2) / 2, exponent.diff(s).xreplace({s: 0})
-        if base not in (1, s) or not (n.is_Integer and n > 0) or a.has(s):
-            return None
-        if domain.signs(a) != NEGATIVE:
+        is_power = base in (1, s) and n.is_Integer and n > 0
+        if not is_power or a.has(s) or domain.signs(a) != NEGATIVE:
             return None
         slope = sp.Dummy()
         mass = sp.sqrt(-sp.pi / a) * sp.exp(exponent.xreplace({s: 0}) - slope**2 / (4 * a))

@@ -10,9 +10,7 @@ from queue import Empty, SimpleQueue
 from typing import Any
 
 from itoforge.files.errors import InputError
-from itoforge.verification.worker import Job, Worker, WorkerDied
-
-__all__ = ["Job", "WorkerDied", "cores", "dismiss", "run_jobs"]
+from itoforge.verification.worker import Job, Worker
 
 _MOST_WORKERS = 4  # unless more are asked for; each holds SymPy and repeats some derivations
 
@@ -29,7 +27,7 @@ def cores() -> int:
 def run_jobs(
     jobs: Sequence[Job], *, time_limit: float, workers: int | None = None
 ) -> Generator[tuple[int, Any], None, None]:
-    """The index and the result of each job, as they finish. Closing the generator stops the rest.
+    """Yield the index and result of each job as it ends. Closing the generator stops the rest.
 
     A result is the job's value, the exception that it raised, a TimeoutError or a WorkerDied.
     """

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from itoforge.files.errors import InputError
-from itoforge.notation.statements import Claim, Section
+from itoforge.notation.statements import Claim, Definition, Section
 from itoforge.notation.syntax import Call, Name, Node, Relation
+from itoforge.notation.trees import label, relation
 from itoforge.notation.unparse import unparse
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.printing import latex, text
@@ -18,7 +19,9 @@ from itoforge.verification.language.context import Context
 from itoforge.verification.language.obligations import Obligation, ValueRelation
 from itoforge.verification.language.statements import Link
 from itoforge.verification.numerics.points import FAR, NEAR, points
-from itoforge.verification.settle import PROVED, Outcome, quick_witness, settle
+from itoforge.verification.numerics.witnesses import quick_witness
+from itoforge.verification.settle import settle
+from itoforge.verification.settle.search import PROVED, Outcome, undecided
 from itoforge.verification.typeset import typeset
 from itoforge.verification.verdict import Verdict
 
@@ -45,12 +48,12 @@ class _Finding:
 
 
 def judge(section: Section, claim: Claim) -> Verdict:
-    """Raises InputError if the claim cannot be read, or its conditions contradict each other."""
+    """Judge a claim. Raises InputError if it cannot be read, or its conditions contradict."""
     worst: _Finding | None = None
     contexts = []
     for context, result in over_cases(section, claim, _worst_link):
         contexts.append(context)
-        found = result if isinstance(result, _Finding) else _Finding(_refusal(result), [], 0)
+        found = result if isinstance(result, _Finding) else _Finding(undecided(str(result)), [], 0)
         if found.outcome.kind == "undecided":
             if context.is_empty():
                 continue
@@ -64,12 +67,12 @@ def judge(section: Section, claim: Claim) -> Verdict:
         place = claim.given[0].place if claim.given else claim.place
         raise InputError(problem, "check its `given` and the order of its times", place)
     if worst.outcome.kind == "proved" and not any(map(_has_point, contexts)):
-        worst = replace(worst, outcome=Outcome("undecided", reason="no point meets its conditions"))
+        worst = replace(worst, outcome=undecided("no point meets its conditions"))
     return _verdict(section, claim, worst)
 
 
 def unjudged(section: Section, claim: Claim, reason: str | None = None) -> Verdict:
-    """The verdict `undecided`, with all that can be said without any mathematics."""
+    """Return the verdict `undecided`, with all that can be said without any mathematics."""
     used = _abbreviations(section, claim)
     given = r",\ ".join(map(typeset, claim.given))
     return Verdict(
@@ -88,20 +91,26 @@ def unjudged(section: Section, claim: Claim, reason: str | None = None) -> Verdi
 
 
 def reading(claim: Claim) -> str:
-    """The claim with every product and bracket spelled out."""
+    """Write the claim with every product and bracket spelled out."""
     given = ", ".join(map(unparse, claim.given))
     return unparse(claim.statement) + (f" given {given}" if given else "")
 
 
-def obligations(section: Section, claim: Claim) -> Iterator[tuple[int, Obligation]]:
-    """All that must hold, in every case, each with the index of its link. Nothing is settled."""
+def as_equation(definition: Definition) -> Relation:
+    """Write a `let` line as an equation."""
+    assert definition.body is not None
+    name, arguments = definition.name, tuple(map(Name, definition.arguments))
+    return relation(Call(arguments, name) if arguments else Name(name), "=", definition.body)
 
-    def listed(chain: list[Link]) -> list[tuple[int, Obligation]]:
-        found = []
-        for index, link in enumerate(chain):
+
+def obligations(section: Section, claim: Claim) -> Iterator[Obligation]:
+    """Yield all that must hold for the claim to be true, in every case, without settling it."""
+
+    def listed(chain: list[Link]) -> list[Obligation]:
+        found: list[Obligation] = []
+        for link in chain:
             with suppress(NotDerivable):
-                for obligation in link.obligations():
-                    found.append((index, obligation))
+                found.extend(link.obligations())
         return found
 
     for _, result in over_cases(section, claim, listed):
@@ -110,7 +119,7 @@ def obligations(section: Section, claim: Claim) -> Iterator[tuple[int, Obligatio
 
 
 def screen(section: Section, claim: Claim) -> bool:
-    """A quick test. False if the claim cannot be read, or fails at one of a few points."""
+    """Say whether the claim can be read, and holds at a few points."""
 
     def survives(chain: list[Link]) -> bool:
         found = (obligation for link in chain for obligation in link.obligations())
@@ -123,18 +132,14 @@ def screen(section: Section, claim: Claim) -> bool:
 
 
 def _abbreviations(section: Section, claim: Claim) -> list[Node]:
-    """The `let` lines that the claim relies on, directly or through others."""
+    """Return the `let` lines that the claim relies on, directly or through others."""
     left = {definition.name: definition for definition in section.definitions}
     trees = [claim.statement, *claim.given]
     found: list[Node] = []
     for tree in trees:
         for node in tree.walk():
-            name = node.name if isinstance(node, Name) else getattr(node, "function", "")
-            if (known := left.pop(name, None)) and known.body:
-                head = (
-                    Call(tuple(map(Name, known.arguments)), name) if known.arguments else Name(name)
-                )
-                found.append(Relation((head, known.body), ("=",)))
+            if (known := left.pop(label(node), None)) and known.body:
+                found.append(as_equation(known))
                 trees.append(known.body)
     return found
 
@@ -154,17 +159,13 @@ def _outcomes(link: Link) -> Iterator[Outcome]:
     try:
         yield from map(settle, link.obligations())
     except NotDerivable as refusal:
-        yield _refusal(refusal)
+        yield undecided(str(refusal))
     except ZeroDivisionError:
-        yield Outcome("undecided", reason="a formula divides by zero")
-
-
-def _refusal(refusal: NotDerivable) -> Outcome:
-    return Outcome("undecided", reason=str(refusal))
+        yield undecided("a formula divides by zero")
 
 
 def _in_case(found: _Finding) -> Outcome:
-    """Say where it is undecided, if that is only in one of its cases."""
+    """Add to the reason for `undecided` the case in which it arose."""
     where, outcome = " and ".join(map(text, found.case)), found.outcome
     return replace(outcome, reason=f"where {where}, {outcome.reason}") if where else outcome
 
@@ -196,8 +197,8 @@ def _verdict(section: Section, claim: Claim, found: _Finding) -> Verdict:
         typeset_case = _GIVEN + r",\ ".join(map(latex, found.case))
     for each in (*chain[found.index : found.index + 1], *chain):
         if derived := derived_formula(each):
-            left, relation, value = derived
-            words, marks = _RELATIONS[relation]
+            left, kind, value = derived
+            words, marks = _RELATIONS[kind]
             return replace(
                 verdict,
                 derived=f"{unparse(left)} {words} {text(value)}{case}",

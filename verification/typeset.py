@@ -16,6 +16,7 @@ from itoforge.notation.syntax import (
     Relation,
     Sum,
 )
+from itoforge.notation.trees import NOW, factors_of, terms_of
 from itoforge.notation.unparse import unparse
 from itoforge.symbolic.printing import escape_latex, latex
 
@@ -25,17 +26,15 @@ _LONGEST_EXPONENT = 90  # characters; beyond this a superscript is too small to 
 
 
 def typeset(node: Node) -> str:
-    """LaTeX mathematics, without delimiters."""
+    """Write a syntax tree as LaTeX mathematics, without delimiters."""
     match node:
         case Name(name="oo"):
             return r"\infty"
         case Name(name=name):
             return _name(name)
-        case Sum(operands=terms, signs=signs):
-            pairs = zip(signs, terms, strict=True)
-            return " ".join(f"{sign} {_within(term, Sum)}" for sign, term in pairs).removeprefix(
-                "+ "
-            )
+        case Sum():
+            terms = (f"{sign} {_within(term, Sum)}" for sign, term in terms_of(node))
+            return " ".join(terms).removeprefix("+ ")
         case Product():
             return _product(node)
         case Power(operands=(base, exponent)):
@@ -48,10 +47,8 @@ def typeset(node: Node) -> str:
             inside = typeset(subject)
             return r"\,d" + f"{{{_bracketed(inside) if subject.children else inside}}}"
         case Relation(operands=(first, *others), operators=relations):
-            links = zip(relations, others, strict=True)
-            return typeset(first) + "".join(
-                f" {_RELATIONS.get(r, r)} {typeset(x)}" for r, x in links
-            )
+            links = zip(relations, map(typeset, others), strict=True)
+            return typeset(first) + "".join(f" {_RELATIONS.get(r, r)} {x}" for r, x in links)
         case Logic(operands=parts, connective=connective):
             joined = rf"\ \text{{{connective}}}\ ".join(_within(part, Logic) for part in parts)
             return rf"\text{{not}}\ {joined}" if connective == "not" else joined
@@ -61,7 +58,7 @@ def typeset(node: Node) -> str:
 
 
 def _name(name: str) -> str:
-    """A letter, or a word set upright with room on either side."""
+    """Typeset a name: as a letter, or as an upright word with room on either side."""
     written = latex(sp.Symbol(name))
     is_word = len(name) > 2 and "\\" not in written and ("{" not in written or len(name) > 6)
     return rf"\,\text{{{escape_latex(name)}}}\," if is_word else written
@@ -76,10 +73,10 @@ def _within(node: Node, *loose: type[Node]) -> str:
 
 
 def _product(node: Product) -> str:
-    """A division takes all that stands before it, back to the last one, as its numerator."""
+    """Typeset a product. A fraction's numerator is all that stands since the last division."""
     done: list[str] = []
     waiting: list[Node] = []
-    for operator, factor in zip(node.operators, node.operands, strict=True):
+    for operator, factor in factors_of(node):
         if operator == "*":
             waiting.append(factor)
             continue
@@ -122,7 +119,7 @@ def _call(node: Call) -> str:
             return rf"\frac{{\partial{power}}}{{\partial {{{x}}}{power}}} {inside}"
         case "substitute", [_, x, value]:
             return rf"\left. {first} \right|_{{{x} = {value}}}"
-    if name in OPERATORS and node.operands != (Name("t"),):
+    if name in OPERATORS and node.operands != (NOW,):
         count = 2 if name == "Cov" else 1
         inside = r" \mid ".join([", ".join(parts[:count]), *parts[count:]])
         return rf"\,\operatorname{{{name}}}\left[{inside}\right]"

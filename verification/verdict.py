@@ -1,8 +1,9 @@
 """The outcome of judging one claim, and the exit code and JSON for a list of them."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from math import isfinite
 from typing import Any, Literal
 
 Kind = Literal["proved", "agrees", "refuted", "undecided"]
@@ -99,25 +100,26 @@ class Verdict:
     __repr__ = __str__
 
 
-def exit_code(verdicts: Iterable[Verdict]) -> int:
-    """1 if a claim is refuted or an erratum is not; else 3 if a claim is undecided; else 0."""
-    code = 0
-    for verdict in verdicts:
-        if verdict.is_failure:
-            return 1
-        if verdict.verdict == "undecided":
-            code = 3
-    return code
+def exit_code(verdicts: Sequence[Verdict]) -> int:
+    """Return 1 if a claim is refuted or an erratum is not; else 3 if one is undecided; else 0."""
+    if any(verdict.is_failure for verdict in verdicts):
+        return 1
+    return 3 if any(verdict.verdict == "undecided" for verdict in verdicts) else 0
 
 
 def tally(verdicts: Sequence[Verdict], passed_over: int = 0) -> str:
-    """One line with the number of each verdict."""
+    """Write one line with the number of each verdict."""
     counts = Counter(verdict.verdict for verdict in verdicts)
     parts = {kind: f"{counts[kind]} {kind}" for kind in KINDS}
     if known := sum(v.is_erratum and v.verdict == "refuted" for v in verdicts):
         parts["refuted"] += f" ({known} marked as errata)"
     rest = f"; {passed_over} passed over" if passed_over else ""
     return f"{len(verdicts)} judged: {', '.join(parts.values())}{rest}"
+
+
+def json_safe(fields: Mapping[str, Any]) -> dict[str, Any]:
+    """Write each NaN and infinity as text, since JSON has neither."""
+    return {k: str(v) if isinstance(v, float) and not isfinite(v) else v for k, v in fields.items()}
 
 
 def _present(fields: Mapping[str, Any]) -> dict[str, Any]:

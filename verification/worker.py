@@ -62,7 +62,7 @@ class Worker:
         return self._owner == os.getpid() and self._process.poll() is None
 
     def run(self, job: Job, seconds: float) -> Any:
-        """The job's value or exception. After a TimeoutError or WorkerDied the process is gone."""
+        """Return the job's value or exception. A TimeoutError or WorkerDied ends the process."""
         is_new = job.shared is not self._shared
         self._send(pickle.dumps((job.function, job.arguments, (job.shared,) if is_new else ())))
         self._shared = job.shared

@@ -7,8 +7,8 @@ from types import ModuleType
 
 import pytest
 
-from itoforge.notation import catalogue
 from itoforge.generated import cir
+from itoforge.notation import catalogue
 from itoforge.verification.evidence import formulas, paths, steps
 from itoforge.verification.evidence.scenario import Scenario, set_up
 
@@ -60,7 +60,7 @@ def planted(sound, monkeypatch, *plant):
     "test", [formulas, steps, paths], ids=lambda test: test.__name__.split(".")[-1]
 )
 def test_the_sound_module_passes(sound, test):
-    found = list(test.comparisons(sound))
+    found = list(test.measurements(sound))
     assert len(found) > 5
     assert [str(c) for c in found if not c.passed] == []
 
@@ -82,5 +82,5 @@ def test_the_sound_module_passes(sound, test):
     ids=lambda value: getattr(value, "__name__", str(value)).split(".")[-1],
 )
 def test_a_planted_error_is_noticed(sound, monkeypatch, test, function, name, factor, noticed):
-    trial = planted(sound, monkeypatch, function, name, factor)
-    assert any(c.quantity.startswith(noticed) for c in test.comparisons(trial) if not c.passed)
+    scenario = planted(sound, monkeypatch, function, name, factor)
+    assert any(c.quantity.startswith(noticed) for c in test.measurements(scenario) if not c.passed)

@@ -21,7 +21,7 @@ def test_the_evidence_passes_a_sound_model(sde):
     model = read_sde(sde)
     evidence = gather(set_up(model, compile_model(model)))
     assert evidence.failures == []
-    assert {c.against for c in evidence.comparisons} == {"mpmath", "Monte Carlo"}
+    assert {c.against for c in evidence.measurements} == {"mpmath", "Monte Carlo"}
 
 
 def test_values_are_found_far_from_the_usual_ones():
@@ -32,16 +32,16 @@ def test_values_are_found_far_from_the_usual_ones():
 def test_a_slip_in_the_default_scheme_shows_with_no_closed_form(monkeypatch):
     model = read_sde("dx = -a*sin(x) dt + s dW; dy = -y dt + x dW")
     module = compile_model(model)
-    trial = set_up(model, module)
-    assert all(c.passed for c in between_schemes(trial))
-    name = f"_{trial.instance.schemes[0]}_step"
+    scenario = set_up(model, module)
+    assert all(c.passed for c in between_schemes(scenario))
+    name = f"_{scenario.instance.schemes[0]}_step"
     step = getattr(module.Model, name)
 
     def drifting(self, given, *states):
         return [x + 0.01 * given.h for x in step(self, given, *states)]
 
     monkeypatch.setattr(module.Model, name, drifting)
-    assert not all(c.passed for c in between_schemes(trial))
+    assert not all(c.passed for c in between_schemes(scenario))
 
 
 def test_a_bridge_is_simulated_to_its_end_and_no_further():

@@ -10,7 +10,8 @@ import pytest
 
 import itoforge
 from itoforge.verification import worker
-from itoforge.verification.jobs import Job, WorkerDied, run_jobs
+from itoforge.verification.jobs import run_jobs
+from itoforge.verification.worker import Job, WorkerDied
 
 MODEL = "dr = kappa*(theta - r) dt + sigma dW\n"
 TRUE = "E[r(t)] = theta + (r0 - theta)*exp(-kappa*t)"

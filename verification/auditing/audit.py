@@ -54,9 +54,8 @@ def audit_function(
     keywords = _keywords(function, spellings, model, held)
     notes = _hold_the_rest(model, truth, keywords, held)
     trials, unknown = {}, 0
-    for region, point in Sampler(model, truth, held, seed, horizon).points(
-        points, keywords.values()
-    ):
+    sampler = Sampler(model, truth, held, seed, horizon)
+    for region, point in sampler.points(points, keywords.values()):
         true = truth.at(point)
         if true is None or not (true == 0 or mp.isinf(true) or _FLOATS[0] < abs(true) < _FLOATS[1]):
             unknown += 1
@@ -66,10 +65,9 @@ def audit_function(
             trials[key] = _judged(region, inputs, outcome, true, tolerance, truth, point)
     if not trials:
         raise NotDerivable(f"the formula for {quantity} has no value at any point that was tried")
-    left_out = (
-        f"{unknown} more points were left out: no true value is known there, or no float holds it"
-    )
-    notes += [left_out] * bool(unknown)
+    if unknown:
+        why = "no true value is known there, or no float holds it"
+        notes.append(f"{unknown} more points were left out: {why}")
     return Audit(model.name, quantity, tolerance, tuple(trials.values()), tuple(notes))
 
 
@@ -81,15 +79,15 @@ def _state_index(model: Model, state: str | None) -> int:
 
 
 def _spellings(model: Model, truth: Truth) -> dict[str, sp.Symbol]:
-    """The names by which each input may be asked for, the usual ones first."""
+    """Map each name by which an input may be asked for to its symbol, the usual names first."""
     fields = field_names(model)
     pairs = [(name, p) for p in model.parameters for name in (fields[p.name], p.name)]
     pairs += [(symbol.name, symbol) for symbol in truth.arguments.values()]
-    pairs += [
-        (n, s) for role, s in truth.arguments.items() for n in (role, *_OTHER_NAMES.get(role, ()))
-    ]
-    starts = zip(model.states, model.starts, strict=True)
-    pairs += [(n, start) for x, start in starts if start.is_Symbol for n in (f"{x}_0", x.name)]
+    for role, symbol in truth.arguments.items():
+        pairs += [(name, symbol) for name in (role, *_OTHER_NAMES.get(role, ()))]
+    for x, start in zip(model.states, model.starts, strict=True):
+        if isinstance(start, sp.Symbol):
+            pairs += [(f"{x}_0", start), (x.name, start)]
     spellings: dict[str, sp.Symbol] = {}
     for name, symbol in pairs:
         spellings.setdefault(name, symbol)
@@ -109,7 +107,7 @@ def _held(spellings: Mapping[str, sp.Symbol], fixed: Mapping[str, float]) -> Poi
 def _keywords(
     function: Callable[..., Any], spellings: Mapping[str, sp.Symbol], model: Model, held: Point
 ) -> dict[str, sp.Symbol]:
-    """What to pass under each of the function's names. Position is never used to guess."""
+    """Map each argument of the function to the input it takes. Position is never used to guess."""
     usual = {symbol: name for name, symbol in reversed(list(spellings.items()))}
     defaults = dict(model.defaults)
     needed = {usual[s]: s for s in dict.fromkeys(spellings.values()) if s not in defaults}
@@ -139,7 +137,7 @@ def _keywords(
 def _hold_the_rest(
     model: Model, truth: Truth, keywords: Mapping[str, sp.Symbol], held: Point
 ) -> list[str]:
-    """An input that the function does not take stays at its default, if the truth depends on it."""
+    """Hold each input that the function does not take at its default, and return notes on that."""
     notes, defaults = [], dict(model.defaults)
     for symbol in (*model.parameters, *truth.arguments.values()):
         if symbol in held or symbol in keywords.values():
@@ -157,7 +155,7 @@ def _hold_the_rest(
 
 
 def _outcome(function: Callable[..., Any], inputs: Mapping[str, float]) -> float | str:
-    """The function's answer, or what it raised."""
+    """Return the function's answer, or a description of what it raised."""
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
@@ -193,9 +191,7 @@ def _judged(
 
 
 def _rounding_effect(truth: Truth, point: Point, true: Any) -> float:
-    """How far the truth moves if each input moves in its last bits: large if ill-conditioned."""
+    """Return how far the true value moves when each input moves in its last bits."""
     nudge = 1 + _ROUNDINGS * sys.float_info.epsilon
     moved = (settled(truth.formula, {**point, s: v * nudge}) for s, v in point.items() if v)
-    return float(
-        sum(abs(value - true) for value in moved if value is not None and mp.isfinite(value))
-    )
+    return float(sum(abs(v - true) for v in moved if v is not None and mp.isfinite(v)))

@@ -3,6 +3,8 @@
 import random
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
+from math import inf
 
 import sympy as sp
 
@@ -44,7 +46,7 @@ class Sampler:
         self._typical = {p: float(v) for p, v in typical_values(model, exact).items()} | dict(held)
 
     def points(self, count: int, probed: Collection[sp.Symbol]) -> Iterator[tuple[str, Point]]:
-        """`count` ordinary points, the `probed` inputs' corners, and `count` pairs of those."""
+        """Yield `count` ordinary points, the `probed` inputs' corners, and `count` pairs."""
         corners = [c for c in self._corners() if c.symbol in probed and c.symbol not in self._held]
         for _ in range(count):
             yield from self._drawn(ORDINARY, [], tries=20)
@@ -64,9 +66,8 @@ class Sampler:
             yield _Corner(f"{p} near 0", p, [sign * small for small in _SMALL for sign in (1, -1)])
             sign = -1 if self._typical[p] > 0 else 1
             yield _Corner(f"{p} {'<' if sign < 0 else '>'} 0", p, [sign * size / 10, sign * size])
-            yield _Corner(
-                f"{p} large", p, [float(f"{-sign * size * n:.3g}") for n in (10, 40, 200)]
-            )
+            large = [float(f"{-sign * size * n:.3g}") for n in (10, 40, 200)]
+            yield _Corner(f"{p} large", p, large)
         if (t := self._time) is not None:
             yield _Corner(f"{t} = 0", t, [0.0])
             yield _Corner(f"{t} near 0", t, [1e-9, 1e-6, 1 / 365])
@@ -77,13 +78,13 @@ class Sampler:
             yield _Corner("far tails", self._truth.arguments["x"], tails)
         for edge in self._edges():
             linear = (p for p in self._varied if edge.has(p) and not edge.diff(p).has(p))
-            if (p := next(linear, None)) is not None:
+            for p in islice(linear, 1):
                 root = -edge.subs(p, 0) / edge.diff(p)
                 nearby = [root * (1 + sp.Rational(gap)) for gap in (0, 1e-12, -1e-9, 1e-6, -1e-4)]
                 yield _Corner(f"{p} near {text(root)}", p, nearby)
 
     def _edges(self) -> list[sp.Expr]:
-        """Sums that vanish at the domain's edge, or in a denominator of the textbook formula."""
+        """Return the sums that vanish at the domain's edge, or in a textbook denominator."""
         powers = self._truth.elementary.atoms(sp.Pow)
         found = [power.base for power in powers if power.exp.is_negative]
         found += [c.lhs - c.rhs for c in self._model.domain.conditions if c.is_Relational]
@@ -121,9 +122,10 @@ class Sampler:
         return point
 
     def _is_inside(self, point: Point) -> bool:
-        if not all(abs(value) < float("inf") for value in point.values()):
+        if not all(abs(value) < inf for value in point.values()):
             return False
         s, t = self._truth.arguments.get("s"), self._time
-        if not 0 <= point.get(s, 0) <= point.get(t, float("inf")):
+        earlier = 0 if s is None else point.get(s, 0)
+        if not 0 <= earlier <= (inf if t is None else point[t]):
             return False
         return self._model.domain.contains({p: sp.Rational(v) for p, v in point.items()})

@@ -1,9 +1,9 @@
 """What an audit found."""
 
 import json
-import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+
+from itoforge.verification.verdict import json_safe
 
 _MOST_SHOWN = 10
 
@@ -28,7 +28,7 @@ class Trial:
 
 @dataclass(frozen=True, repr=False)
 class Audit:
-    """Every trial at which the true value is known and fits in a float."""
+    """The result of an audit: every call at which the true value is known and fits in a float."""
 
     model: str
     quantity: str
@@ -67,7 +67,7 @@ class Audit:
             "regions": [
                 {"region": name, **part._counts()} for name, part in self._regions().items()
             ],
-            "worst": [_trial_record(trial) for trial in self._examples()],
+            "worst": [json_safe(vars(trial)) for trial in self._examples()],
             "notes": list(self.notes),
         }
         return json.dumps(record, indent=2, allow_nan=False)
@@ -97,21 +97,11 @@ class Audit:
     def _regions(self) -> dict[str, "Audit"]:
         names = dict.fromkeys(trial.region for trial in self.trials)
         parts = {name: tuple(t for t in self.trials if t.region == name) for name in names}
-        return {
-            n: Audit(self.model, self.quantity, self.tolerance, t, ()) for n, t in parts.items()
-        }
+        return {name: replace(self, trials=part, notes=()) for name, part in parts.items()}
 
     def _examples(self) -> list[Trial]:
-        """From the mildest region on, since a fault at ordinary values explains all the others."""
+        """Pick each failing region's worst call, mildest region first: it explains the rest."""
         parts = self._regions().values()
         wrong = [part.wrong[0] for part in parts if part.wrong][:_MOST_SHOWN]
         refused = [part.refused[0] for part in parts if part.refused and not part.wrong]
         return wrong + refused[:_MOST_SHOWN] or self.worst[:1]
-
-
-def _trial_record(trial: Trial) -> dict[str, Any]:
-    """JSON has no NaN or infinity, so those are written as text."""
-    return {
-        name: str(value) if isinstance(value, float) and not math.isfinite(value) else value
-        for name, value in vars(trial).items()
-    }

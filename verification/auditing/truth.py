@@ -56,7 +56,7 @@ class Truth:
     spread: tuple[sp.Expr, sp.Expr] | None = None  # for a density: a centre and a width
 
     def at(self, inputs: Inputs) -> Any:
-        """The value to at least 25 digits, or None where the formula does not give one."""
+        """Return the true value to at least 25 digits, or None where the formula gives none."""
         try:
             if not all(evaluate(condition, inputs) for condition in self.conditions):
                 return None
@@ -66,7 +66,7 @@ class Truth:
 
 
 def settled(formula: sp.Expr, inputs: Inputs) -> Any:
-    """A value that survives doubling the precision. At 0/0 it is the limit, if there is one."""
+    """Evaluate a formula, if doubling the precision confirms the value. At 0/0, take the limit."""
     for digits, nudge in ((_DIGITS, 0), (4 * _DIGITS, _NUDGE)):
         try:
             first = evaluate(formula, _nudged(inputs, nudge), digits)
@@ -116,10 +116,7 @@ def _density(model: Model, state: int, *, is_log: bool) -> Truth:
         spread = mean, sp.sqrt(variance)
     except NotDerivable:  # those of one Euler step will do to place points
         start = {**dict(zip(model.states, model.starts, strict=True)), TIME: 0}
-        spread = (
-            model.starts[state],
-            sp.sqrt(model.covariance[state, state].subs(start) * TIME),
-        )
+        spread = model.starts[state], sp.sqrt(model.covariance[state, state].subs(start) * TIME)
     formula = density.expr.replace(sp.besseli, _BesselI)
     formula = sp.log(formula, evaluate=False) if is_log else formula
     conditions = (*density.conditions, x > lower, x < upper)
@@ -150,7 +147,7 @@ class _BesselI(sp.Function):
 
 
 def _nudged(inputs: Inputs, nudge: Any) -> Inputs:
-    """Each input moved by a different tiny amount, so that equal ones part."""
+    """Move each input by a different tiny amount, so that no two are equal."""
     if not nudge:
         return inputs
     with mp.workdps(8 * _DIGITS):

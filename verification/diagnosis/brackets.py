@@ -11,6 +11,7 @@ from itoforge.notation.trees import (
     added,
     factors_of,
     multiplied,
+    replaced,
     terms_of,
 )
 
@@ -18,7 +19,7 @@ Rebuild = Callable[[Node], Node]
 
 
 def rebracketed(node: Node) -> Iterator[Node]:
-    """Each way in which a bracket inside this node could take in more of it, or less."""
+    """Yield each formula in which one bracket of this node takes in more, or less."""
     if isinstance(node, Sum):
         yield from _taking_terms(node)
     if isinstance(node, Product):
@@ -35,16 +36,12 @@ def rebracketed(node: Node) -> Iterator[Node]:
     for inner, rebuild in _edge(node, last=False):
         terms = terms_of(inner)
         for cut in range(1, len(terms) if inner is not node else 0):
-            yield added(
-                [
-                    *terms[:cut],
-                    (terms[cut][0], rebuild(added([("+", terms[cut][1]), *terms[cut + 1 :]]))),
-                ]
-            )
+            (sign, first), *rest = terms[cut:]
+            yield added([*terms[:cut], (sign, rebuild(added([("+", first), *rest])))])
 
 
 def _taking_terms(node: Sum) -> Iterator[Node]:
-    """a·b + c as a·(b + c), and a + b/c as (a + b)/c."""
+    """Widen a bracket over terms: a·b + c becomes a·(b + c), and a + b/c becomes (a + b)/c."""
     terms = terms_of(node)
     for i, (sign, term) in enumerate(terms):
         for inner, rebuild in _edge(term, last=True):
@@ -59,7 +56,7 @@ def _taking_terms(node: Sum) -> Iterator[Node]:
 
 
 def _taking_factors(node: Product) -> Iterator[Node]:
-    """exp(a + b)·c as exp(a + b·c), and a/b·c as a/(b·c)."""
+    """Widen a bracket over factors: exp(a + b)·c becomes exp(a + b·c), and a/b·c a/(b·c)."""
     factors = factors_of(node)
     for i, (operator, factor) in enumerate(factors):
         for inner, rebuild in _edge(factor, last=True):
@@ -70,7 +67,7 @@ def _taking_factors(node: Product) -> Iterator[Node]:
 
 
 def _edge(node: Node, last: bool) -> Iterator[tuple[Node, Rebuild]]:
-    """Each part that ends where the node ends, or begins where it begins, and how to replace it."""
+    """Yield each part at the end (or start) of the node, with a function that replaces it."""
     yield node, lambda new: new
     factors = factors_of(node)
     for cut in range(1, len(factors) - 1) if last else range(2, len(factors)):
@@ -90,5 +87,4 @@ def _between(before: list[Factor], after: list[Factor], new: Node) -> Node:
 
 
 def _inside(node: Node, place: int, rebuild: Rebuild, new: Node) -> Node:
-    children = node.children
-    return node.with_children((*children[:place], rebuild(new), *children[place + 1 :]))
+    return replaced(node, (place,), rebuild(new))

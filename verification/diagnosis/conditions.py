@@ -26,7 +26,7 @@ from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME, function
 from itoforge.verification.diagnosis.discrepancy import Discrepancy
 from itoforge.verification.diagnosis.sites import sites
-from itoforge.verification.diagnosis.trials import as_tree, verdict_on
+from itoforge.verification.diagnosis.variants import as_tree, verdict_on
 from itoforge.verification.judge import obligations
 from itoforge.verification.language.cases import over_cases
 from itoforge.verification.language.names import shape_in
@@ -49,7 +49,7 @@ class Condition(NamedTuple):
 
 
 def holds_if(section: Section, claim: Claim, is_infinite: bool) -> Condition | None:
-    """The first condition that stands. `is_infinite` says that the true value was infinite."""
+    """Find a condition that makes the claim true. `is_infinite`: the true value was infinite."""
     is_transform = is_infinite and _exponents(section, claim)
     candidates = _finiteness(section, claim) if is_transform else _candidates(section, claim)
     for condition in islice(candidates, _MOST_JUDGED):
@@ -63,12 +63,12 @@ def holds_if(section: Section, claim: Claim, is_infinite: bool) -> Condition | N
 
 
 def _candidates(section: Section, claim: Claim) -> Iterator[sp.Basic | str]:
-    """Conditions that are still to be judged, and words for those that are already shown."""
+    """Yield conditions that are still to be judged, and as text those already shown."""
     if exact := _exact(section, claim):
         yield exact
     # The later cases of a transform are about its blow-up, and are slow to read.
     most = 1 if _exponents(section, claim) else _MOST_OBLIGATIONS
-    found = [each for _, each in islice(obligations(section, claim), most)]
+    found = list(islice(obligations(section, claim), most))
     for each in found:
         # With a logarithm in it, no proof would be found, and the search for one is long.
         if isinstance(each, Assertion) and not each.condition.has(sp.log):
@@ -87,8 +87,7 @@ def _candidates(section: Section, claim: Claim) -> Iterator[sp.Basic | str]:
 
 
 def _exact(section: Section, claim: Claim) -> str | None:
-    """For a statement about boundaries or shapes, the condition that is equivalent to it."""
-
+    """Return the condition equivalent to a statement about boundaries or shapes, if it can hold."""
     parts = [node for node in claim.statement.walk() if isinstance(node, Relation)]
     if not all(shape_in(node, section) for node in parts):
         return None
@@ -110,7 +109,7 @@ def _exact(section: Section, claim: Claim) -> str | None:
 
 
 def _stationary(section: Section, claim: Claim, times: list[sp.Symbol]) -> Iterator[str]:
-    """If the claimed value depends only on gaps between the times, and is the true one's limit."""
+    """Describe the stationary limit, if the claimed value is the true one's as all times grow."""
     model, later = section.model, {x: x + _LATER for x in times}
     if not times or not model.is_time_homogeneous:
         return
@@ -137,12 +136,8 @@ def _stationary(section: Section, claim: Claim, times: list[sp.Symbol]) -> Itera
     trees = [tree for condition in reverting if (tree := as_tree(section, condition))]
     if len(trees) < len(reverting) or sp.false in reverting:
         return
-    results = (
-        found
-        for _, found in over_cases(
-            section, replace(claim, given=(*claim.given, *trees)), all_settle
-        )
-    )
+    reverts = replace(claim, given=(*claim.given, *trees))
+    results = (found for _, found in over_cases(section, reverts, all_settle))
     if next(results, False) is True and all(found is True for found in results):
         names = " and ".join(x.name for x in times)
         words = f"the stationary limit, {names} -> oo" + (" together" if times[1:] else "")
@@ -150,18 +145,14 @@ def _stationary(section: Section, claim: Claim, times: list[sp.Symbol]) -> Itera
 
 
 def _exponents(section: Section, claim: Claim) -> list[Node]:
-    """The X of each E[exp(X)]."""
-    means = (
-        s.node for s in sites(section, claim.statement) if getattr(s.node, "function", "") == "E"
-    )
-    inside = (mean.children[0] for mean in means)
-    return [
-        node.operands[0] for node in inside if isinstance(node, Call) and node.function == "exp"
-    ]
+    """Return the X of each E[exp(X)] in the claim."""
+    nodes = (site.node for site in sites(section, claim.statement))
+    inside = (n.operands[0] for n in nodes if isinstance(n, Call) and n.function == "E")
+    return [n.operands[0] for n in inside if isinstance(n, Call) and n.function == "exp"]
 
 
 def _finiteness(section: Section, claim: Claim) -> Iterator[sp.Basic]:
-    """The signs that make each weight in an exponent negative, for states that are positive."""
+    """Yield the signs that make each weight in an exponent negative, for positive states."""
 
     def at_one(node: Node) -> Node:
         if label(node) in (*section.vocabulary.states, section.rate_name):
@@ -180,8 +171,7 @@ def _finiteness(section: Section, claim: Claim) -> Iterator[sp.Basic]:
             weights = translator.expression(at_one(exponent))
             for x in sp.ordered(weights.free_symbols - {TIME, *model.parameters}):
                 real = function("real_part")(x) if Name(x.name) in imaginary else x
-                conditions.append(
-                    real <= 0 if model.domain.implies(weights.diff(x) > 0) else real >= 0
-                )
+                rises = model.domain.implies(weights.diff(x) > 0)
+                conditions.append(real <= 0 if rises else real >= 0)
     if conditions:
         yield sp.And(*conditions)

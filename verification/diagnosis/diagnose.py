@@ -5,18 +5,18 @@ from dataclasses import replace
 
 from itoforge.files.errors import InputError
 from itoforge.notation.statements import Claim, Section
-from itoforge.notation.syntax import Call, Logic, Name, Node, Relation
+from itoforge.notation.syntax import Logic, Node, Relation
 from itoforge.notation.unparse import unparse
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.verification.diagnosis.conditions import holds_if
 from itoforge.verification.diagnosis.repair import Repair, Search
-from itoforge.verification.judge import reading
+from itoforge.verification.judge import as_equation, reading
 from itoforge.verification.typeset import typeset
 from itoforge.verification.verdict import Verdict
 
 
 def diagnose(section: Section, claim: Claim, verdict: Verdict) -> Verdict:
-    """The verdict on a refuted claim, with `holds_if` and `repair` where they are found.
+    """Add `holds_if` and `repair` to the verdict on a refuted claim, where they are found.
 
     A repair is proved before it is given; in a chain, it is of the link that fails.
     """
@@ -31,14 +31,14 @@ def diagnose(section: Section, claim: Claim, verdict: Verdict) -> Verdict:
     links = _links(claim.statement)
     index = (verdict.link or 1) - 1
     link, is_continued = links[min(index, len(links) - 1)]
-    found = None
     with suppress(InputError, NotDerivable):
-        found = Search(section, replace(claim, statement=link), keep_left=is_continued).best()
-    return _with_repair(verdict, section, claim, found) if found else verdict
+        if found := Search(section, replace(claim, statement=link), keep_left=is_continued).best():
+            return _with_repair(verdict, section, found)
+    return verdict
 
 
 def _links(statement: Node) -> list[tuple[Node, bool]]:
-    """Each link as the judge counts them, and whether it continues a chain."""
+    """List the links as the judge counts them, each with whether it continues a chain."""
     if isinstance(statement, Logic) and statement.connective == "and":
         return [link for part in statement.operands for link in _links(part)]
     if not isinstance(statement, Relation) or "!=" in statement.operators:
@@ -49,14 +49,11 @@ def _links(statement: Node) -> list[tuple[Node, bool]]:
     ]
 
 
-def _with_repair(verdict: Verdict, section: Section, claim: Claim, found: Repair) -> Verdict:
+def _with_repair(verdict: Verdict, section: Section, found: Repair) -> Verdict:
     words, marks = [], []
     for old, new in zip(section.definitions, found.section.definitions, strict=True):
         if new is not old and new.body is not None:
-            head = (
-                Call(tuple(map(Name, new.arguments)), new.name) if new.arguments else Name(new.name)
-            )
-            equation = Relation((head, new.body), ("=",))
+            equation = as_equation(new)
             words.append(f"let {unparse(equation)}")
             marks.append(typeset(equation))
     if any(site.owner is None for site, _ in found.made):

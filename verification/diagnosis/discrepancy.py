@@ -19,14 +19,15 @@ from itoforge.symbolic.domains.cases import relation
 from itoforge.symbolic.domains.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import line
-from itoforge.verification.diagnosis.trials import is_small
+from itoforge.verification.diagnosis.variants import is_small
 from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.numerics.enclosure import enclose
 from itoforge.verification.numerics.points import Point, points
-from itoforge.verification.settle import quick_witness
+from itoforge.verification.numerics.witnesses import quick_witness
 
 _NUDGE = sp.Rational(1, 10**24)  # off a removable singularity
 _TIME_NAME = re.compile(r"([tTsu]|tau|h|dt|Delta)(_?\d*|prime)")
+_SIGNS = (NONNEGATIVE, NONPOSITIVE, POSITIVE, NEGATIVE)
 _KINKS = (sp.Abs, sp.Min, sp.Max, sp.Piecewise)
 
 
@@ -47,7 +48,7 @@ class Discrepancy:
         return list(points(claim.context.domain, used, count, signed=False))
 
     def regions(self) -> Iterator[sp.Basic]:
-        """Signs and orders that hold at some points where the claim does, and at no other."""
+        """Yield inequalities that hold at some points where the claim does, and at no other."""
         is_uneven = any(map(_is_uneven, self._all))
         contexts = list(dict.fromkeys(each.context for each in self._all))
         if len(contexts) == 1 and not is_uneven:
@@ -68,66 +69,56 @@ class Discrepancy:
             return
         gaps = [*self._constants, *(a - b for a, b in combinations(self.times, 2))]
         gaps += [f for each in self._all for f in _factors(each) if not f.has(*self.times)]
-        gaps += [
-            c.lhs - c.rhs
-            for each in self._all
-            for c in each.context.domain.conditions
-            if isinstance(c, sp.Rel)
-        ]
+        conditions = (c for each in self._all for c in each.context.domain.conditions)
+        gaps += [c.lhs - c.rhs for c in conditions if isinstance(c, sp.Rel)]
         gaps += [a - b for a, b in combinations(self._constants, 2)]
-        scored: list[tuple[int, int, sp.Basic]] = []
-        for gap in dict.fromkeys(gaps):
-            for allowed in (NONNEGATIVE, NONPOSITIVE, POSITIVE, NEGATIVE):
-                condition = relation(gap, allowed)
-                if isinstance(condition, sp.Rel) and not any(
-                    _meets(condition, at) is not False for at in bad
-                ):
-                    count = sum(_meets(condition, at) is True for at in good)
-                    scored += [(-count, len(scored), condition)] if count else []
-        yield from (condition for *_, condition in sorted(scored)[:3])
+        candidates = (relation(gap, signs) for gap in dict.fromkeys(gaps) for signs in _SIGNS)
+        scored = [
+            (sum(_meets(c, at) is True for at in good), c)
+            for c in candidates
+            if isinstance(c, sp.Rel) and all(_meets(c, at) is False for at in bad)
+        ]
+        yield from (c for count, c in sorted(scored, key=lambda pair: -pair[0])[:3] if count)
 
-    def equalities(self) -> list[sp.Basic]:
-        """Values of one constant at which the error vanishes, yet the claim says something."""
-        if not self._failing:
+    def equalities(self) -> list[sp.Eq]:
+        """Find values of one constant at which the error vanishes, and the sides do not."""
+        if {each.relation for each in self._failing} != {"="}:
             return []
         claim = self._failing[0]
-        if any(each.relation != "=" for each in self._failing) or not (
-            found := self._point(claim, 1)
-        ):
+        if not (found := self._point(claim, 1)):
             return []
         order = sorted(self._constants, key=lambda x: x not in self._model.starts)
-        options = []
+        options: list[tuple[sp.Symbol, sp.Expr]] = []
         for factor in _factors(claim):
             if not factor.has(*self.times, *self._model.states):
                 solved = ((x, line(factor, x)) for x in order if factor.has(x))
                 options += [(x, sp.factor(-s[1] / s[0])) for x, s in solved if s and s[0] != 0][:1]
-        options += [(a, b) for a, b in combinations(order, 2)]
+        options += combinations(order, 2)
         options += [(x, sp.S(value)) for value in (0, 1) for x in order]
-        domain, kept = claim.context.domain, []
-        for x, value in dict.fromkeys(options):
-            if 0 in domain.signs(x - value) and _vanishes_at(claim, found[0], x, value):
-                kept.append(sp.Eq(x, value, evaluate=False))
-        return sorted(kept, key=lambda e: (self._is_noiseless(e), e.rhs == 0))
+        kept = (
+            sp.Eq(x, value, evaluate=False)
+            for x, value in dict.fromkeys(options)
+            if 0 in claim.context.domain.signs(x - value)
+            and _vanishes_at(claim, found[0], x, value)
+        )
+        equations = (e for e in kept if isinstance(e, sp.Eq))
+        return sorted(equations, key=lambda e: (self._is_noiseless(e), e.rhs == 0))
 
     def is_shift_free(self, times: list[sp.Symbol]) -> bool:
         """Whether the claimed value seems to stay the same when these times all move on."""
-        for claim in self._failing[:1]:
-            if claim.claimed.has(sp.Derivative, sp.Subs):
-                break
-            moved = claim.claimed.xreplace({x: x + 1 for x in times})
-            pair = replace(claim, true=moved, relation="=")
-            return any(_holds_at(pair, point) for point in self._point(claim, 1))
-        return False
+        if not self._failing or (claim := self._failing[0]).claimed.has(sp.Derivative, sp.Subs):
+            return False
+        pair = replace(claim, true=claim.claimed.xreplace({x: x + 1 for x in times}), relation="=")
+        return any(_holds_at(pair, point) for point in self._point(claim, 1))
 
     def _is_noiseless(self, equality: sp.Eq) -> bool:
-        return not any(self._model.diffusion.xreplace({equality.lhs: equality.rhs})) and bool(
-            self._model.noises
-        )
+        noise = self._model.diffusion.xreplace({equality.lhs: equality.rhs})
+        return bool(self._model.noises) and not any(noise)
 
 
 def _is_uneven(claim: ValueRelation) -> bool:
-    """Whether it can hold in just a part of its domain, and is quick to evaluate."""
-    sides = sp.Tuple(claim.true, claim.claimed)
+    """Say whether a relation can hold in just a part of its domain, and is quick to evaluate."""
+    sides = claim.sides
     roots = (p.base for p in sides.atoms(sp.Pow) if not p.exp.is_integer)
     has_kink = sides.has(*_KINKS) or any(base.is_Mul or base.is_Pow for base in roots)
     return claim.relation != "=" or (has_kink and not sides.has(sp.Integral))
@@ -135,12 +126,9 @@ def _is_uneven(claim: ValueRelation) -> bool:
 
 def _factors(claim: ValueRelation) -> list[sp.Expr]:
     gap = claim.true - claim.claimed
-    if not is_small(gap):
-        return []
     with suppress(ArithmeticError, NotDerivable, NeedsCases):
-        return [
-            f for f, power in factors(gap, claim.context.domain) if power > 0 and f.free_symbols
-        ]
+        found = factors(gap, claim.context.domain) if is_small(gap) else ()
+        return [f for f, power in found if power > 0 and f.free_symbols]
     return []
 
 

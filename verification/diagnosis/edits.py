@@ -1,6 +1,7 @@
 """The slips that a formula may have, as edits at one site, each with a cost for its rarity."""
 
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 from itoforge.notation.syntax import Call, Differential, Name, Node, Number, Power, Product, Sum
@@ -8,7 +9,6 @@ from itoforge.notation.trees import (
     INVERSE,
     OPPOSITE,
     WITH_VARIABLE,
-    Factor,
     added,
     factors_of,
     multiplied,
@@ -21,14 +21,8 @@ from itoforge.notation.trees import (
 from itoforge.verification.diagnosis.brackets import rebracketed
 from itoforge.verification.diagnosis.sites import Site
 
-_TWINS = (
-    {"sin", "cos"},
-    {"sinh", "cosh"},
-    {"tanh", "coth"},
-    {"min", "max"},
-    {"exp", "log"},
-    {"erf", "erfc"},
-)
+_PAIRS = {"sin": "cos", "sinh": "cosh", "tanh": "coth", "min": "max", "exp": "log", "erf": "erfc"}
+_TWINS = _PAIRS | {second: first for first, second in _PAIRS.items()}
 _TIMES = {"t", "T", "s", "u", "tau", "h"}
 _PER_NODE = 0.08  # what each node of an inserted or removed part adds to the cost
 
@@ -42,7 +36,7 @@ class Edit(NamedTuple):
 
 
 def edits(site: Site, names: Sequence[str]) -> Iterator[Edit]:
-    """The edits that bring in nothing but a small number or one of `names`."""
+    """Yield the edits of a site that bring in nothing but a small number or one of `names`."""
     node, parent = site.node, site.parent
     if isinstance(node, Differential):
         return
@@ -60,18 +54,14 @@ def edits(site: Site, names: Sequence[str]) -> Iterator[Edit]:
         yield from _of_sum(node)
     if isinstance(node, Product):
         yield from _of_product(node)
-    if isinstance(node, Call):
-        for twins in _TWINS:
-            if node.function in twins:
-                yield Edit(
-                    2.2, "a wrong function", Call(node.operands, (twins - {node.function}).pop())
-                )
+    if isinstance(node, Call) and node.function in _TWINS:
+        yield Edit(2.2, "a wrong function", Call(node.operands, _TWINS[node.function]))
     for other in rebracketed(node):
         yield Edit(2.7, "a misplaced bracket", other)
 
 
 def insertions(site: Site, parts: Sequence[tuple[Node, int]]) -> Iterator[Edit]:
-    """The edits that bring in one of these parts, each given with its size."""
+    """Yield the edits of a site that bring in one of these parts, each given with its size."""
     node = site.node
     is_whole, is_term = _is_whole(site), isinstance(site.parent, Sum)
     if isinstance(node, Differential) and not is_whole:
@@ -104,9 +94,9 @@ def _is_whole(site: Site) -> bool:
 
 
 def _of_leaf(site: Site, names: Sequence[str]) -> Iterator[Edit]:
-    node = site.node
+    node, parent = site.node, site.parent
     if isinstance(node, Number):
-        is_exponent = isinstance(site.parent, Power) and site.path[-1] == 1
+        is_exponent = isinstance(parent, Power) and site.path[-1] == 1
         kind = "a wrong exponent" if is_exponent else "a wrong number"
         value = node.value
         others = (
@@ -114,18 +104,14 @@ def _of_leaf(site: Site, names: Sequence[str]) -> Iterator[Edit]:
             value / 2,
             value + 1,
             value - 1,
-            *(value * 0 + n for n in (1, 2, 3, 4, 6, 8, 12)),
+            *map(Fraction, (1, 2, 3, 4, 6, 8, 12)),
         )
         for other in dict.fromkeys(others):
             if other > 0 and other != value and (other.denominator == 1 or value.denominator > 1):
                 # A factor or an exponent of 1 is better struck out.
                 yield Edit(2.1 if other == 1 else 1.5, kind, Number(other))
-    is_end = (
-        isinstance(site.parent, Call)
-        and site.parent.function in WITH_VARIABLE
-        and site.path[-1] > 1
-    )
-    if is_end and isinstance(node, Name | Number) and node != number(0):
+    is_limit = isinstance(parent, Call) and parent.function in WITH_VARIABLE and site.path[-1] > 1
+    if is_limit and isinstance(node, Name | Number) and node != number(0):
         yield Edit(1.6, "a wrong limit", number(0))
     if isinstance(node, Name):
         for name in dict.fromkeys((*site.bound, *names)):
@@ -136,15 +122,13 @@ def _of_leaf(site: Site, names: Sequence[str]) -> Iterator[Edit]:
 
 def _of_exponent(site: Site) -> Iterator[Edit]:
     node, kind = site.node, "a wrong exponent"
+    is_base = isinstance(site.parent, Power) and site.path[-1] == 0
     if isinstance(node, Power):
         yield Edit(1.6, kind, node.operands[0])
     elif isinstance(node, Call) and node.function in ("sqrt", "abs"):
-        yield Edit(
-            1.9, kind if node.function == "sqrt" else "a stray absolute value", node.operands[0]
-        )
-    elif not isinstance(node, Number) and not (
-        isinstance(site.parent, Power) and site.path[-1] == 0
-    ):
+        slip = kind if node.function == "sqrt" else "a stray absolute value"
+        yield Edit(1.9, slip, node.operands[0])
+    elif not (isinstance(node, Number) or is_base):
         yield Edit(1.7, kind, Power((node, number(2))))
         yield Edit(2.1, kind, Call((node,), "sqrt"))
         yield Edit(2.5, kind, Power((node, number(3))))
@@ -163,11 +147,8 @@ def _of_sum(node: Sum) -> Iterator[Edit]:
             yield Edit(2.8 + _PER_NODE * size(term), "a stray term", added([*before, *after]))
         if after:
             product = multiplied([*factors_of(term), *factors_of(after[0][1])])
-            yield Edit(
-                2.5,
-                "a sum in the place of a product",
-                added([*before, (sign, product), *after[1:]]),
-            )
+            joined = added([*before, (sign, product), *after[1:]])
+            yield Edit(2.5, "a sum in the place of a product", joined)
 
 
 def _of_product(node: Product) -> Iterator[Edit]:
@@ -182,17 +163,11 @@ def _of_product(node: Product) -> Iterator[Edit]:
         yield Edit(2.3, "a factor on the wrong side of a fraction", inverted)
         if operator == "/" and isinstance(factor, Name | Power | Sum):
             for n in (2, 4):
-                doubled: Factor = ("/", scaled(factor, "*", number(n)))
-                yield Edit(
-                    1.9 + n / 100, "a missing factor", multiplied([*before, doubled, *after])
-                )
+                smaller = multiplied([*before, ("/", scaled(factor, "*", number(n))), *after])
+                yield Edit(1.9 + n / 100, "a missing factor", smaller)
         for sign in OPPOSITE if before and operator == "*" else ():
-            kind = "a missing + or -"
-            yield Edit(
-                2.4,
-                kind,
-                added([("+", multiplied(before)), (sign, multiplied([("*", factor), *after]))]),
-            )
+            kind, rest = "a missing + or -", multiplied([("*", factor), *after])
+            yield Edit(2.4, kind, added([("+", multiplied(before)), (sign, rest)]))
             if before[-1][0] == "*" and len(factors) > 2:
                 pair = added([("+", before[-1][1]), (sign, factor)])
                 yield Edit(2.9, kind, multiplied([*before[:-1], ("*", pair), *after]))

@@ -1,6 +1,6 @@
 """The functions and laws that claims can name, on arrays of complex floats."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -19,7 +19,7 @@ class Opaque(Exception):
     """This part of a formula cannot be worked out from its tree."""
 
 
-def applied(function: sp.Lambda, arguments: Sequence[Value]) -> Value:
+def applied(function: sp.Lambda, *arguments: Value) -> Value:
     """Evaluate a formula, such as one that stands in for an unknown function."""
     at = {x.name: value for x, value in zip(function.variables, arguments, strict=True)}
     try:
@@ -34,7 +34,7 @@ def _from_table(name: str) -> Callable[..., Value]:
         variables = sp.symbols(f"x:{count}")
         return sp.Lambda(variables, BY_SPELLING[name].sympy(*variables))
 
-    return lambda *arguments: applied(formula(len(arguments)), arguments)
+    return lambda *arguments: applied(formula(len(arguments)), *arguments)
 
 
 FUNCTIONS: dict[str, Callable[..., Value]] = {

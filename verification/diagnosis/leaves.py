@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import partial
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -13,8 +14,9 @@ from itoforge.notation.trees import label, number
 from itoforge.sde.generator import noise_differentials
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.symbols import DT, TIME, symbol
+from itoforge.verification.diagnosis.floats import FUNCTIONS, applied
 from itoforge.verification.diagnosis.sites import definition_of, sites
-from itoforge.verification.diagnosis.trials import as_tree
+from itoforge.verification.diagnosis.variants import as_tree
 from itoforge.verification.language.statements import Link
 from itoforge.verification.numerics.enclosure import enclose
 from itoforge.verification.numerics.points import Point, points
@@ -24,7 +26,9 @@ _DECADES = 0.35
 
 
 class Leaves:
-    """A random part stands at its mean, or in a law at its mean plus its standard deviation.
+    """The values of a sketch's leaves.
+
+    A random part stands at its mean, or in a law at its mean plus its standard deviation.
 
     In Itô's lemma, states and differentials are coordinates of the point. Where the states have
     `solutions`, a sketch follows them along a smooth path of the noise instead.
@@ -45,23 +49,16 @@ class Leaves:
         for name in names:
             with suppress(InputError, NotDerivable):
                 values.append(reader.expression(Name(name)))
-        self._point = self._generic_point(values)
-        solved = {x: self._point.concrete(value) for x, value in context.values.items()}
-        at = {
-            **self._point.values,
-            **{x: v.xreplace(self._point.values) for x, v in solved.items()},
-        }
-        at.pop(TIME, None)
-        bodies = (*self._point.functions.items(), *context.functions)
-        self.functions = {
-            str(f): sp.Lambda(
-                body.variables, body.expr.xreplace({x: at[x] for x in body.free_symbols})
-            )
-            for f, body in bodies
-        }
+        self._point = point = self._generic_point(values)
+        solved = {x: point.concrete(v).xreplace(point.values) for x, v in context.values.items()}
+        at = {**point.values, **solved}
+        self.functions = dict(FUNCTIONS)
+        for f, body in (*point.functions.items(), *context.functions):
+            formula = body.expr.xreplace({x: at[x] for x in body.free_symbols})
+            self.functions[str(f)] = partial(applied, sp.Lambda(body.variables, formula))
 
     def _generic_point(self, values: list[sp.Expr]) -> Point:
-        """Of a few points, the one whose values differ most from each other and from 1."""
+        """Choose, of a few points, the one with the most distinct values other than 1."""
         reader, model = self._reader, self._reader.context.base
         whole = sp.Tuple(*values, *reader.context.values.values())
         declared = {d.name: len(d.arguments) for d in reader.section.definitions}
@@ -77,7 +74,7 @@ class Leaves:
         return max(found, key=lambda point: len({abs(v) for v in point.values.values()} - {1}))
 
     def _solutions(self, link: Link) -> dict[str, Node] | None:
-        """Each state as a formula in t, if the claim and these hold no random Itô integrand.
+        """Return each state as a formula in t, unless an Itô integrand is random.
 
         Such an identity is continuous in the path of the noise, so it holds on a smooth one too.
         """
@@ -88,10 +85,10 @@ class Leaves:
         try:
             for i, x in enumerate(model.states):
                 solution = strong_solution(model, i).expr
-                named = {
-                    v: symbol(v.name) for v in solution.atoms(sp.Dummy) - solution.free_symbols
-                }
-                found[x.name] = as_tree(section, solution.xreplace(named))
+                bound = solution.atoms(sp.Dummy) - solution.free_symbols
+                found[x.name] = as_tree(
+                    section, solution.xreplace({v: symbol(v.name) for v in bound})
+                )
         except NotDerivable:
             return None
         trees = {name: tree for name, tree in found.items() if tree}
@@ -116,7 +113,7 @@ class Leaves:
         return bool(random) and getattr(node, "function", "") not in ("real_part", "imaginary_part")
 
     def is_random(self, node: Node) -> bool:
-        """Whether it holds a differential, or a process with no value, that no word averages."""
+        """Say whether a node holds a differential or a process outside any expectation."""
         if id(node) not in self._random:
             name = label(node)
             known = definition_of(self._reader.section, node)
@@ -148,12 +145,11 @@ class Leaves:
         expr = reader.restricted(reader.expression(node))
         if self._is_pointwise or not reader.paths.is_random(expr):
             return self._number(reader.paths.bare(expr))
-        mean = self._number(reader.restricted(reader.expression(Call((node,), "E"))))
-        if not self.is_law:
-            return mean
-        return (
-            mean + self._number(reader.restricted(reader.expression(Call((node,), "Var")))) ** 0.5
-        )
+        mean = self._statistic("E", node)
+        return mean + self._statistic("Var", node) ** 0.5 if self.is_law else mean
+
+    def _statistic(self, word: str, node: Node) -> complex:
+        return self._number(self._reader.restricted(self._reader.expression(Call((node,), word))))
 
     def _number(self, expr: sp.Expr) -> complex:
         concrete = self._point.concrete(expr)

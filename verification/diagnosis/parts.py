@@ -13,8 +13,9 @@ from itoforge.notation.vocabulary import BUILT_INS
 from itoforge.symbolic.algebra.cases import NeedsCases
 from itoforge.symbolic.algebra.inequalities import factors
 from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.factoring import shorter
 from itoforge.verification.diagnosis.sites import Site, definition_of
-from itoforge.verification.diagnosis.trials import as_tree, is_small
+from itoforge.verification.diagnosis.variants import as_tree, is_small
 from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.language.statements import Link
 
@@ -24,7 +25,7 @@ _LARGEST_PART = 24  # nodes
 
 
 def missing_parts(link: Link, names: Sequence[str], found: Sequence[Site]) -> list[Part]:
-    """The errors first, and then the rest from the smallest."""
+    """List the parts that an edit may insert: the errors first, then the rest by size."""
     section = link.reader.section
     errors = [tree for expr in _errors(link) if (tree := as_tree(section, expr))]
     trees: list[Node] = [number(1), *map(Name, names)]
@@ -32,15 +33,13 @@ def missing_parts(link: Link, names: Sequence[str], found: Sequence[Site]) -> li
     trees += [run for tree in trees for run in _runs(tree)]
     trees += [node for tree in errors for node in tree.walk()]
     ordered = dict.fromkeys([*errors, *sorted(trees, key=size)])
-    small = ((tree, size(tree)) for tree in ordered if tree != number(0))
-    plain = (
-        part for part in small if part[1] <= _LARGEST_PART and not quantities(section, part[0])
-    )
+    small = (tree for tree in ordered if tree != number(0) and size(tree) <= _LARGEST_PART)
+    plain = ((tree, size(tree)) for tree in small if not quantities(section, tree))
     return list(islice(plain, _MOST_PARTS))
 
 
 def quantities(section: Section, tree: Node) -> int:
-    """How many things in the tree have to be derived. An edit must neither add nor drop one."""
+    """Count the derived quantities in a tree. An edit must neither add nor drop one."""
     plain = (*BUILT_INS, *section.vocabulary.functions)
     count = 0
     for node in tree.walk():
@@ -54,22 +53,20 @@ def quantities(section: Section, tree: Node) -> int:
 
 
 def _errors(link: Link) -> Iterator[sp.Expr]:
-    """The true value over the claimed one, and the true value less the claimed one."""
+    """Yield the ratio and the difference of the true and the claimed value."""
     with suppress(NotDerivable, NeedsCases, ArithmeticError):
         for each in islice(link.obligations(), 3):
             if isinstance(each, ValueRelation) and is_small(gap := each.true - each.claimed):
                 for error in (each.true / each.claimed, gap) if each.claimed != 0 else (gap,):
                     product = sp.Mul(*(f**n for f, n in factors(error, each.context.domain)))
                     opened = sp.powsimp(sp.expand(product))
-                    best = min(
-                        sp.powsimp(product), opened, sp.factor_terms(opened), key=sp.count_ops
-                    )
+                    best = shorter(shorter(sp.powsimp(product), opened), sp.factor_terms(opened))
                     if best.free_symbols:
                         yield -best if best.could_extract_minus_sign() and not best.is_Add else best
 
 
 def _runs(tree: Node) -> Iterator[Node]:
-    """The shorter products that are written inside a product."""
+    """Yield the shorter products that are written inside a product."""
     listed = factors_of(tree)
     for begin, end in combinations(range(len(listed) + 1), 2):
         if 1 < end - begin < len(listed) and listed[begin][0] == "*":

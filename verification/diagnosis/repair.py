@@ -4,8 +4,9 @@ Edits are sifted in a sketch, the survivors screened at a few exact points, and 
 Every limit on the search is a count, so the result does not depend on the machine's speed.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 
 from itoforge.notation.statements import Claim, Section
@@ -16,7 +17,7 @@ from itoforge.verification.diagnosis.leaves import Leaves
 from itoforge.verification.diagnosis.parts import Part, missing_parts, quantities
 from itoforge.verification.diagnosis.sites import Site, definition_of, rewritten, sites
 from itoforge.verification.diagnosis.sketch import Sketch
-from itoforge.verification.diagnosis.trials import verdict_on
+from itoforge.verification.diagnosis.variants import verdict_on
 from itoforge.verification.judge import screen
 from itoforge.verification.language.cases import over_cases
 from itoforge.verification.language.statements import Link
@@ -42,51 +43,41 @@ class Repair:
     made: tuple[tuple[Site, Edit], ...]
 
     def then(self, site: Site, edit: Edit) -> "Repair":
-        return Repair(
-            *rewritten(self.section, self.claim, site, edit.node), (*self.made, (site, edit))
-        )
+        section, claim = rewritten(self.section, self.claim, site, edit.node)
+        return Repair(section, claim, (*self.made, (site, edit)))
 
 
 class Search:
-    """For a claim that is one relation. With `keep_left`, its left side is known to be right."""
+    """The search for a repair of one relation. With `keep_left`, the left side is not edited."""
 
     def __init__(self, section: Section, claim: Claim, keep_left: bool) -> None:
         self._start = Repair(section, claim, ())
         self._keep_left, self._judged = keep_left, 0
         self._sites = sites(section, claim.statement)[:_MOST_SITES]
-        used = [
-            s.node.name
-            for s in self._sites
-            if isinstance(s.node, Name) and s.node.name not in s.bound
-        ]
+        named = ((s.node.name, s.bound) for s in self._sites if isinstance(s.node, Name))
+        used = [name for name, bound in named if name not in bound]
         own = [str(p) for p in section.model.parameters]
         self._names = [n for n in dict.fromkeys([*used, "t", *own]) if n not in ("e", "oo")]
         self._subject = 0
         self._link: Link | None = None
-        self._leaves: Leaves | None = None
         self._sketch: Sketch | None = None
         for _, found in islice(over_cases(section, claim, self._sketched), 6):
             if found is True:
                 break
 
     def _sketched(self, chain: list[Link]) -> bool:
-        """Whether the relation is seen to fail in this case."""
+        """Sketch the relation in one case of its domain, and say whether to look no further."""
         link, statement = chain[0], self._start.claim.statement
         self._subject = int(len(link.sides) == 2 and link.subject is link.sides[1])
-        if (
-            not isinstance(statement, Relation)
-            or statement.operators[0] not in "=~"
-            or not link.sides
-        ):
+        if not (isinstance(statement, Relation) and statement.operators[0] in "=~" and link.sides):
             return True
-        leaves = Leaves(link, self._names)
-        sketch = Sketch(self._start.section, statement, leaves)
+        sketch = Sketch(self._start.section, statement, Leaves(link, self._names))
         if sketch.fails:
-            self._link, self._leaves, self._sketch = link, leaves, sketch
+            self._link, self._sketch = link, sketch
         return sketch.fails
 
     def best(self) -> Repair | None:
-        """The repair from the first kind of search that has one, the smallest slips first."""
+        """Return the first repair that is proved, trying the smallest slips first."""
         statement = self._start.claim.statement
         if isinstance(statement, Relation) and statement.operators[0] in _TURNED:
             return self._first_proved(self._of_inequality(statement), _MOST_UNSEEN)
@@ -102,20 +93,18 @@ class Search:
         small = [each for each in inserted if each.made[0][1].cost <= _SMALL_INSERTION]
         about = [site for site in hidden if site.side == self._subject]
         return (
-            self._first_proved(iter(small), _MOST_SCREENED)
+            self._first_proved(small, _MOST_SCREENED)
             or self._first_proved(self._unseen(about), _MOST_ON_SUBJECT)
-            or self._by_two_edits()
+            or self._by_two_edits(sketch)
             or self._first_proved((each for each in inserted if each not in small), _MOST_SCREENED)
         )
 
-    def _by_two_edits(self) -> Repair | None:
-        """Two small slips at once, such as a sign and a number."""
-        if self._sketch is None or self._leaves is None:
-            return None
-        seen = [site for site in self._sites if id(site.node) in self._sketch.seen]
+    def _by_two_edits(self, unedited: Sketch) -> Repair | None:
+        """Find a repair of two small slips at once, such as a sign and a number."""
+        seen = [site for site in self._sites if id(site.node) in unedited.seen]
         for first in islice(self._unseen(seen, with_names=False), _MOST_FIRST_OF_TWO):
             assert isinstance(first.claim.statement, Relation)
-            sketch = Sketch(first.section, first.claim.statement, self._leaves, may_derive=False)
+            sketch = Sketch(first.section, first.claim.statement, unedited.leaves, may_derive=False)
             if found := self._first_proved(self._passing(first, sketch, (), 2.05), 2):
                 return found
         return None
@@ -125,7 +114,7 @@ class Search:
         return edit.cost + on_subject + _IN_ABBREVIATION * (site.owner is not None)
 
     def _allowed(self, found: Sequence[Site]) -> list[Site]:
-        """The sites, without those of a left side that is right, or of its abbreviations."""
+        """Drop the sites of a left side that must be kept, and those of its abbreviations."""
         if not self._keep_left:
             return list(found)
         left = Relation(self._start.claim.statement.children[:1], ())
@@ -136,9 +125,8 @@ class Search:
         if site.owner is None:
             return self._names
         order = [d.name for d in self._start.section.definitions]
-        inside = {
-            s.node.name for s in self._sites if s.owner is site.owner and isinstance(s.node, Name)
-        }
+        own = (s.node for s in self._sites if s.owner is site.owner)
+        inside = {node.name for node in own if isinstance(node, Name)}
         # An abbreviation may bring in only those before it, so that none comes to use itself.
         later = set(order[order.index(site.owner.name) :]) - inside
         return [name for name in self._names if name not in later]
@@ -146,7 +134,7 @@ class Search:
     def _passing(
         self, start: Repair, sketch: Sketch, parts: Sequence[Part] = (), limit: float = 10
     ) -> Iterator[Repair]:
-        """The edits, or insertions of `parts`, with which the sketch holds, cheapest first."""
+        """Yield the edits, or insertions of `parts`, that pass in the sketch, cheapest first."""
         found = []
         every = self._sites if start is self._start else sites(start.section, start.claim.statement)
         free = [p for p in parts if not any(definition_of(start.section, n) for n in p[0].walk())]
@@ -161,7 +149,7 @@ class Search:
             yield start.then(site, edit)
 
     def _hidden(self, sketch: Sketch) -> list[Site]:
-        """The sites inside the sketch's leaves, and in the abbreviations that those use."""
+        """Return the sites inside the sketch's leaves, and in the abbreviations that those use."""
         leaves = Relation(tuple(n for n in sketch.hidden if n.children), ())
         inside = {id(s.node) for s in sites(self._start.section, leaves) if s.parent is not leaves}
         return [site for site in self._sites if id(site.node) in inside]
@@ -178,30 +166,26 @@ class Search:
         return (self._start.then(*pair) for pair in ordered)
 
     def _of_inequality(self, statement: Relation) -> Iterator[Repair]:
-        """Many edits make an inequality true by accident, so only its direction is tried."""
+        """Turn an inequality round. Other edits would often make it true by accident."""
         whole = Site(statement, None, (), None, (), 1)
         for relation in _TURNED[statement.operators[0]]:
             edit = Edit(1, "a wrong inequality", replace(statement, operators=(relation,)))
             yield self._start.then(whole, edit)
 
-    def _first_proved(self, candidates: Iterator[Repair], most: int) -> Repair | None:
+    def _first_proved(self, candidates: Iterable[Repair], most: int) -> Repair | None:
         for each in islice(candidates, most):
-            if self._judged < _MOST_JUDGED and _keeps_quantities(each) and _survives(each):
+            if self._judged < _MOST_JUDGED and _survives(each):
                 self._judged += 1
                 if verdict_on(each.section, each.claim) == "proved":
                     return each
         return None
 
 
-def _keeps_quantities(candidate: Repair) -> bool:
-    section = candidate.section
-    return all(
-        quantities(section, site.node) == quantities(section, edit.node)
-        for site, edit in candidate.made
-    )
-
-
 def _survives(candidate: Repair) -> bool:
+    """Say whether the edits keep every derived quantity, and pass the quick screen."""
+    count = partial(quantities, candidate.section)
+    if any(count(site.node) != count(edit.node) for site, edit in candidate.made):
+        return False
     try:
         return screen(candidate.section, candidate.claim)
     except (NotDerivable, TypeError, ValueError, RecursionError):

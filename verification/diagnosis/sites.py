@@ -21,14 +21,14 @@ class Site:
 
 
 def definition_of(section: Section, node: Node) -> Definition | None:
-    """The abbreviation that this name or call stands for."""
+    """Return the abbreviation that this name or call stands for."""
     name, count = label(node), len(node.children)
     known = (d for d in section.definitions if d.name == name and len(d.arguments) == count)
     return next((d for d in known if d.body is not None), None)
 
 
 def sites(section: Section, statement: Node) -> list[Site]:
-    """Each value in the statement, the right side first, and then in its abbreviations."""
+    """List the sites of a statement, the right side first, and then those of its abbreviations."""
     found: list[Site] = []
     waiting: list[Site] = []
     seen: set[str] = set()
@@ -55,13 +55,12 @@ def _below(site: Site) -> Iterator[Site]:
         if not (binds and n in (1, 4)):
             variable = node.children[1] if binds and n == 0 else None
             bound = (*site.bound, variable.name) if isinstance(variable, Name) else site.bound
-            yield from _below(
-                replace(site, node=child, parent=node, path=(*site.path, n), bound=bound)
-            )
+            path = (*site.path, n)
+            yield from _below(replace(site, node=child, parent=node, path=path, bound=bound))
 
 
 def rewritten(section: Section, claim: Claim, site: Site, node: Node) -> tuple[Section, Claim]:
-    """The section and the claim with `node` in the place of the site."""
+    """Return the section and the claim with `node` in the place of the site."""
     if site.owner is None:
         return section, replace(claim, statement=replaced(claim.statement, site.path, node))
     assert site.owner.body is not None

@@ -12,18 +12,11 @@ import numpy as np
 from itoforge.files.errors import InputError
 from itoforge.notation.statements import Section
 from itoforge.notation.syntax import Call, Name, Node, Number, Power, Product, Relation, Sum
-from itoforge.notation.trees import label
+from itoforge.notation.trees import NOW, label
 from itoforge.notation.unparse import unparse
 from itoforge.symbolic.algebra.cases import NeedsCases
 from itoforge.symbolic.errors import NotDerivable
-from itoforge.verification.diagnosis.floats import (
-    DENSITIES,
-    FUNCTIONS,
-    LAWS,
-    Opaque,
-    Value,
-    applied,
-)
+from itoforge.verification.diagnosis.floats import DENSITIES, LAWS, Opaque, Value
 from itoforge.verification.diagnosis.leaves import Leaves
 from itoforge.verification.diagnosis.sites import definition_of
 
@@ -33,7 +26,6 @@ _TOLERANCE = 1e-6
 _STEP = 1e-3
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(14)
 _DEEPEST = 3  # integrals within integrals
-_NOW = Name("t")
 
 
 class Sketch:
@@ -43,7 +35,7 @@ class Sketch:
         self, section: Section, statement: Relation, leaves: Leaves, may_derive: bool = True
     ) -> None:
         self._may_derive = may_derive
-        self._section, self._statement, self._leaves = section, statement, leaves
+        self._section, self._statement, self.leaves = section, statement, leaves
         self._target: Node | None = None
         self._others: Sequence[Node] = ()
         self._memo: dict[int, Value] | None = None
@@ -59,7 +51,7 @@ class Sketch:
         self._may_derive = False
 
     def passing(self, target: Node, others: Sequence[Node]) -> list[int]:
-        """The places of those replacements for `target` with which the sides agree."""
+        """Return the indices of those replacements for `target` with which the sides agree."""
         self._target, self._others = target, others
         try:
             return [int(n) for n in np.flatnonzero(self._gap() < _TOLERANCE)] if others else []
@@ -76,11 +68,10 @@ class Sketch:
 
     def _value(self, node: Node, scope: Scope) -> Value:
         if self._memo is not None:
-            if id(node) not in self._memo or scope is not self._memo_scope:
-                value = self._worked(node, scope)
-                if scope is not self._memo_scope:
-                    return value
-                self._memo[id(node)] = value
+            if scope is not self._memo_scope:
+                return self._worked(node, scope)
+            if id(node) not in self._memo:
+                self._memo[id(node)] = self._worked(node, scope)
             return self._memo[id(node)]
         if node is self._target:
             return self._replacements(scope)
@@ -98,7 +89,7 @@ class Sketch:
                     values.append(np.array([np.nan + 0j]))
         finally:
             self._memo = None
-        if all(value.ndim == 1 for value in values) and all(v.size == 1 for v in values):
+        if all(value.shape == (1,) for value in values):
             return np.concatenate(values)
         # Where the node is reached with edited arguments, each replacement takes its own column.
         columns = [v[..., n : n + 1] if v.shape[-1] > 1 else v for n, v in enumerate(values)]
@@ -106,7 +97,7 @@ class Sketch:
 
     def _worked(self, node: Node, scope: Scope) -> Value:
         is_free = not scope and not self._outer
-        if is_free and self._has_chance and self._leaves.is_nonlinear(node):
+        if is_free and self._has_chance and self.leaves.is_nonlinear(node):
             return self._leaf(node)
         try:
             return self._arithmetic(node, scope)
@@ -122,10 +113,10 @@ class Sketch:
         return self._known[key][1]
 
     def _read(self, node: Node) -> Value:
-        if not (self._may_derive or isinstance(node, Name) or self._leaves.knows(node)):
+        if not (self._may_derive or isinstance(node, Name) or self.leaves.knows(node)):
             raise Opaque  # deriving anew for each edit is what a sketch is there to avoid
         try:
-            value = self._leaves.value(node)
+            value = self.leaves.value(node)
         except (InputError, NotDerivable, ArithmeticError):
             raise Opaque from None
         except NeedsCases:
@@ -133,9 +124,8 @@ class Sketch:
                 raise
             raise Opaque from None
         # An Itô integral has mean zero however it is edited.
-        if self._target is None and not (
-            value == 0 and getattr(node, "function", "") == "ito_integral"
-        ):
+        is_blind = value == 0 and label(node) == "ito_integral"
+        if self._target is None and not is_blind:
             self._opaque.append(node)
         return np.array([value])
 
@@ -145,11 +135,8 @@ class Sketch:
         if isinstance(node, Sum):
             total = 0
             for sign, term in zip(node.signs, node.operands, strict=True):
-                total = (
-                    total + self._value(term, scope)
-                    if sign == "+"
-                    else total - self._value(term, scope)
-                )
+                value = self._value(term, scope)
+                total = total + value if sign == "+" else total - value
             return total + 0j
         if isinstance(node, Product):
             product = 1
@@ -165,10 +152,10 @@ class Sketch:
             arguments = (self._value(argument, scope) for argument in node.children)
             inner = dict(zip(known.arguments, arguments, strict=True))
             return self._value(known.body, inner or scope)
-        if self._leaves.solutions is not None and (value := self._on_path(node, scope)) is not None:
+        if self.leaves.solutions is not None and (value := self._on_path(node, scope)) is not None:
             return value
         if isinstance(node, Name) and not (
-            self._leaves.is_process(node.name) and "t" in {*scope, *self._outer}
+            self.leaves.is_process(node.name) and "t" in {*scope, *self._outer}
         ):
             return self._leaf(node)
         if isinstance(node, Call):
@@ -176,8 +163,8 @@ class Sketch:
         raise Opaque
 
     def _on_path(self, node: Node, scope: Scope) -> Value | None:
-        """A state, a noise or an Itô integral, where the k-th noise is sin(t + k) − sin(k)."""
-        solutions, noises = self._leaves.solutions or {}, self._leaves.noises
+        """Evaluate a state, a noise or an Itô integral, with sin(t + k) − sin(k) as noise k."""
+        solutions, noises = self.leaves.solutions or {}, self.leaves.noises
         name = label(node)
         if name == "ito_integral" and isinstance(variable := node.children[1], Name):
             noise = unparse(node.children[4]).removeprefix("d") if node.children[4:] else noises[0]
@@ -185,38 +172,31 @@ class Sketch:
             return self._integral(node, variable.name, scope, lambda s: np.cos(s + k))
         if len(node.children) > 1 or name not in (*solutions, *noises):
             return None
-        time = self._value(node.children[0] if node.children else _NOW, scope)
+        time = self._value(node.children[0] if node.children else NOW, scope)
         if name in solutions:
             return self._value(solutions[name], {"t": time})
         return np.sin(time + noises.index(name)) - np.sin(noises.index(name))
 
     def _call(self, node: Call, scope: Scope) -> Value:
         name, operands = node.function, node.operands
-        if name in FUNCTIONS and name not in self._leaves.functions:
-            return FUNCTIONS[name](*(self._value(operand, scope) for operand in operands))
-        if name in self._leaves.functions:
-            arguments = [self._value(operand, scope) for operand in operands]
-            return applied(self._leaves.functions[name], arguments)
-        if name in ("integral", "diff", "substitute") and isinstance(operands[1], Name):
-            return self._calculus(node, operands[1].name, scope)
-        if name in LAWS and self._leaves.is_law:
-            mean, variance = LAWS[name](*(self._value(operand, scope) for operand in operands))
+        values = (self._value(operand, scope) for operand in operands)
+        if name in self.leaves.functions:
+            return self.leaves.functions[name](*values)
+        match name, operands:
+            case "substitute", (body, Name(name=x), value):
+                return self._value(body, {**scope, x: self._value(value, scope)})
+            case "diff", (body, Name(name=x), *order):
+                return self._derivative(body, x, scope, order[0] if order else None)
+            case "integral", (_, Name(name=x), *_):
+                return self._integral(node, x, scope, lambda _: 1)
+            case "pdf", (Call() as law, point, *_) if law.function in DENSITIES:
+                self._visited.add(id(law))
+                arguments = (self._value(each, scope) for each in (*law.operands, point))
+                return DENSITIES[law.function](*arguments)
+        if name in LAWS and self.leaves.is_law:
+            mean, variance = LAWS[name](*values)
             return mean + np.sqrt(variance)
-        law = operands[0]
-        if name == "pdf" and isinstance(law, Call) and law.function in DENSITIES:
-            self._visited.add(id(law))
-            return DENSITIES[law.function](
-                *(self._value(e, scope) for e in (*law.operands, operands[1]))
-            )
         raise Opaque
-
-    def _calculus(self, node: Call, x: str, scope: Scope) -> Value:
-        body, _, *rest = node.operands
-        if node.function == "substitute":
-            return self._value(body, {**scope, x: self._value(rest[0], scope)})
-        if node.function == "diff":
-            return self._derivative(body, x, scope, rest[0] if rest else None)
-        return self._integral(node, x, scope, lambda _: 1)
 
     def _integral(
         self, node: Node, x: str, scope: Scope, weight: Callable[[Value], Value]

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
+from operator import methodcaller
 from typing import Any
 
 import mpmath as mp
@@ -46,11 +47,11 @@ class _Quantity:
     at_corners: bool = True
 
 
-def comparisons(trial: Scenario) -> list[Measurement]:
-    """For each closed form, the worst of its comparisons."""
-    corners = [("", trial), *_corners(trial)]
+def measurements(scenario: Scenario) -> list[Measurement]:
+    """Measure each closed form against mpmath, and keep its worst result."""
+    corners = [("", scenario), *_corners(scenario)]
     found = []
-    for quantity in _quantities(trial):
+    for quantity in _quantities(scenario):
         with suppress(NotDerivable, NotAvailable):
             derived = quantity.derive()
             is_quick = quantity.at_corners and not derived.expr.has(sp.Integral)
@@ -60,24 +61,24 @@ def comparisons(trial: Scenario) -> list[Measurement]:
     return found
 
 
-def _corners(trial: Scenario) -> Iterator[tuple[str, Scenario]]:
-    numbers = {p: trial.values[p] for p in trial.model.parameters}
+def _corners(scenario: Scenario) -> Iterator[tuple[str, Scenario]]:
+    numbers = {p: scenario.values[p] for p in scenario.model.parameters}
     for p in numbers:
-        if trial.model.domain.contains({**numbers, p: _TINY}):
-            yield f"{p} = 1e-9", trial.at({p: _TINY})
+        if scenario.model.domain.contains({**numbers, p: _TINY}):
+            yield f"{p} = 1e-9", scenario.at({p: _TINY})
 
 
 def _compared(
-    quantity: _Quantity, derived: Derived, note: str, trial: Scenario
+    quantity: _Quantity, derived: Derived, note: str, scenario: Scenario
 ) -> Measurement | None:
-    point = {**trial.values, **quantity.arguments}
+    point = {**scenario.values, **quantity.arguments}
     try:
         if not all(evaluate(condition, point) for condition in derived.conditions):
             return None
         reference, doubt = _reference(derived.expr, point)
     except (ArithmeticError, TypeError, ValueError):
         return None  # The textbook form has no value here.
-    value = float(quantity.compute(trial.instance))
+    value = float(quantity.compute(scenario.instance))
     allowed = TOLERANCE * abs(reference) + doubt
     if abs(value - reference) > allowed:
         allowed += TOLERANCE / 100 * _condition(derived.expr, point)
@@ -85,33 +86,29 @@ def _compared(
 
 
 def _reference(expr: sp.Expr, point: Mapping[Any, Any]) -> tuple[float, float]:
-    """The value, and how far it moves when the precision or the quadrature is halved."""
+    """Return the value, and how far it moves when the precision or the quadrature is halved."""
     settings = [(40, 3), (30, 2)] if expr.has(sp.Integral) else [(_DIGITS, 0), (_DIGITS // 2, 0)]
     fine, coarse = (evaluate(expr, point, digits, degree) for digits, degree in settings)
     return float(mp.re(fine)), float(abs(fine - coarse))
 
 
 def _condition(expr: sp.Expr, point: Mapping[Any, Any]) -> float:
-    """Σ|x ∂f/∂x|: rounding the inputs moves the value by this many units of rounding."""
+    """Return Σ|x ∂f/∂x|, the factor by which rounding of the inputs moves the value."""
     value = evaluate(expr, point, _DIGITS, 2)
     nudged = ({**point, x: point[x] * (1 + _NUDGE)} for x in expr.free_symbols)
     return float(sum(abs(evaluate(expr, at, _DIGITS, 2) - value) for at in nudged) / _NUDGE.evalf())
 
 
-def _quantities(trial: Scenario) -> Iterator[_Quantity]:
-    for state in range(len(trial.model.states)):
-        yield from _of_state(trial, state)
-    if trial.model.rate is not None:
-        yield from _of_bonds(trial)
-    yield from _of_transform(trial)
+def _quantities(scenario: Scenario) -> Iterator[_Quantity]:
+    for state in range(len(scenario.model.states)):
+        yield from _of_state(scenario, state)
+    if scenario.model.rate is not None:
+        yield from _of_bonds(scenario)
+    yield from _of_transform(scenario)
 
 
-def _method(name: str, *arguments: Any, **keywords: Any) -> Callable[[Any], Any]:
-    return lambda instance: getattr(instance, name)(*arguments, **keywords)
-
-
-def _of_state(trial: Scenario, i: int) -> Iterator[_Quantity]:
-    model, t, which = trial.model, trial.horizon, trial.of_state(i)
+def _of_state(scenario: Scenario, i: int) -> Iterator[_Quantity]:
+    model, t, which = scenario.model, scenario.horizon, scenario.of_state(i)
     early = model.fresh("s", "u")
     at = {TIME: sp.Rational(t), early: sp.Rational(t) / 4}
     listed: list[tuple[str, tuple[Any, ...], Callable[[], Derived]]] = [
@@ -124,20 +121,20 @@ def _of_state(trial: Scenario, i: int) -> Iterator[_Quantity]:
         ("half_life", (), partial(stationary.half_life, model, i)),
     ]
     for name, arguments, derive in listed:
-        label = trial.label(f"{name}({', '.join(f'{a:g}' for a in arguments)})", i)
+        label = scenario.label(f"{name}({', '.join(f'{a:g}' for a in arguments)})", i)
         # Coupled limits come from a numerical solve, which refuses a speed lost in rounding.
         at_corners = name != "stationary_moment" or not which
-        yield _Quantity(label, derive, _method(name, *arguments, **which), at, at_corners)
+        yield _Quantity(label, derive, methodcaller(name, *arguments, **which), at, at_corners)
     for j, other in enumerate(model.states):
         label = f"covariance({t / 4:g}, {t:g})"
         pair = {"first": i, "second": j} if which else {}
         yield _Quantity(
             f"{label} of {model.states[i]}, {other}" if which else label,
             partial(transient.covariance, model, early, TIME, i, j),
-            _method("covariance", t / 4, t, **pair),
+            methodcaller("covariance", t / 4, t, **pair),
             at,
         )
-    x = float(trial.values[model.starts[i]]) * 1.0625
+    x = float(scenario.values[model.starts[i]]) * 1.0625
     for name, times, law_of in (
         ("pdf", (t,), transition.transition_law),
         ("stationary_pdf", (), stationary_law),
@@ -147,21 +144,21 @@ def _of_state(trial: Scenario, i: int) -> Iterator[_Quantity]:
             lower, upper = law.family.support()
             inside = (*law.density.conditions, law.variable > lower, law.variable < upper)
             yield _Quantity(
-                trial.label(f"{name}({', '.join(f'{a:.4g}' for a in (x, *times))})", i),
+                scenario.label(f"{name}({', '.join(f'{a:.4g}' for a in (x, *times))})", i),
                 partial(Derived, name, law.left, law.density.expr, conditions=inside),
-                _method(name, x, *times, **which),
+                methodcaller(name, x, *times, **which),
                 {**at, law.variable: sp.Rational(x)},
                 at_corners=False,
             )
 
 
-def _of_bonds(trial: Scenario) -> Iterator[_Quantity]:
-    model, T = trial.model, 2.5 * trial.horizon
+def _of_bonds(scenario: Scenario) -> Iterator[_Quantity]:
+    model, T = scenario.model, 2.5 * scenario.horizon
     at = {bonds.maturity(model): sp.Rational(T), TIME: sp.Rational(T) / 4}
     for derive in (bonds.bond, bonds.zero_rate, bonds.forward_rate):
         name = derive.__name__
-        yield _Quantity(f"{name}({T:g})", partial(derive, model), _method(name, T), at)
-    yield _Quantity("long_yield()", partial(bonds.long_yield, model), _method("long_yield"))
+        yield _Quantity(f"{name}({T:g})", partial(derive, model), methodcaller(name, T), at)
+    yield _Quantity("long_yield()", partial(bonds.long_yield, model), methodcaller("long_yield"))
 
     def coefficient(index: int) -> Derived:
         structure = bonds.term_structure(model)
@@ -170,37 +167,35 @@ def _of_bonds(trial: Scenario) -> Iterator[_Quantity]:
     def computed(index: int, instance: Any) -> Any:
         return np.hstack(instance.bond_coefficients(T, T / 4))[index]
 
-    for k, name in enumerate(["A", *(trial.label("B", i) for i in range(len(model.states)))]):
-        yield _Quantity(
-            f"{name} from {T / 4:g} to {T:g}", partial(coefficient, k), partial(computed, k), at
-        )
+    for k, name in enumerate(["A", *(scenario.label("B", i) for i in range(len(model.states)))]):
+        label = f"{name} from {T / 4:g} to {T:g}"
+        yield _Quantity(label, partial(coefficient, k), partial(computed, k), at)
 
-    def slope(p: sp.Symbol) -> Derived:
+    p = model.starts[0]
+
+    def slope() -> Derived:
         price = bonds.bond(model)
         return Derived("", price.left, price.expr.diff(p), conditions=price.conditions)
 
-    p = model.starts[0]
     yield _Quantity(
         f"sensitivity of bond({T:g}) to {p}",
-        partial(slope, p),
+        slope,
         lambda instance: instance.sensitivities("bond", T)[field_names(model)[str(p)]],
         at,
         at_corners=False,
     )
 
 
-def _of_transform(trial: Scenario) -> Iterator[_Quantity]:
-    model, t = trial.model, trial.horizon
+def _of_transform(scenario: Scenario) -> Iterator[_Quantity]:
+    model, t = scenario.model, scenario.horizon
     weights = [sp.Dummy(f"u{i}", positive=True) for i in range(len(model.states))]
     mu = sp.Dummy("mu", positive=True) if model.rate is not None else sp.S.Zero
     u = [0.75 / (i + 1) for i in range(len(weights))]
+    at = {TIME: sp.Rational(t), **dict(zip(weights, map(sp.Rational, u), strict=True))}
+    at |= dict.fromkeys(mu.free_symbols, sp.S.Half)
     yield _Quantity(
         f"transform({t:g}, …)",
         partial(transform, model, tuple(weights), mu),
-        _method("transform", u if len(u) > 1 else u[0], t, 0.5 if mu else 0),
-        {
-            TIME: sp.Rational(t),
-            **dict(zip(weights, map(sp.Rational, u), strict=True)),
-            **({mu: sp.S.Half} if mu else {}),
-        },
+        methodcaller("transform", u if len(u) > 1 else u[0], t, 0.5 if mu else 0),
+        at,
     )

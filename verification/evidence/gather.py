@@ -12,30 +12,28 @@ from itoforge.verification.evidence.scenario import Scenario
 class Evidence:
     """`faults` are failures that have no numbers; `untested` says what could not be tried."""
 
-    comparisons: tuple[Measurement, ...] = ()
+    measurements: tuple[Measurement, ...] = ()
     faults: tuple[str, ...] = ()
     untested: tuple[str, ...] = ()
 
     @property
     def failures(self) -> list[str]:
-        return [*self.faults, *(str(c) for c in self.comparisons if not c.passed)]
+        return [*self.faults, *(str(c) for c in self.measurements if not c.passed)]
 
 
-def gather(trial: Scenario) -> Evidence:
+def gather(scenario: Scenario) -> Evidence:
     tests: dict[str, Callable[[Scenario], Iterable[Measurement]]] = {
-        "closed forms": formulas.comparisons,
-        "simulators' steps": steps.comparisons,
-        "simulated paths": paths.comparisons,
+        "closed forms": formulas.measurements,
+        "simulators' steps": steps.measurements,
+        "simulated paths": paths.measurements,
         "schemes beside each other": paths.between_schemes,
-        "pricers": lambda trial: instruments.comparisons(trial.instance, trial.horizon),
+        "pricers": lambda scenario: instruments.comparisons(scenario.instance, scenario.horizon),
     }
     found: list[Measurement] = []
     faults = []
     for name, test in tests.items():
         try:
-            found.extend(test(trial))
-        except (
-            Exception
-        ) as error:  # Whatever generated code raises at ordinary values is its fault.
+            found.extend(test(scenario))
+        except Exception as error:  # Whatever is raised at ordinary values is the code's fault.
             faults.append(f"the test of the {name} raised {type(error).__name__}: {error}")
     return Evidence(tuple(found), tuple(faults))

@@ -6,6 +6,7 @@ from `bond_coefficients`, which the coupon bond and the bond's own evidence hold
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,26 +33,25 @@ class _Instrument:
 
 
 def comparisons(instance: Any, horizon: float) -> list[Measurement]:
-    """One comparison for each instrument that the model offers, within `horizon` years."""
+    """Measure each instrument that the model offers against its paths, within `horizon` years."""
     times = horizon * np.arange(1, _PERIODS + 1) / _PERIODS
     found = _compared(instance, times, _offered(instance, times))
     if hasattr(instance, "from_curve"):
-        curve = Curve.from_zero_rates(
-            horizon * _CURVE_SHARES, _CURVE_RATES, interpolation="linear_zero"
-        )
+        nodes = horizon * _CURVE_SHARES
+        curve = Curve.from_zero_rates(nodes, _CURVE_RATES, interpolation="linear_zero")
         values = {name: getattr(instance, name) for name in instance._CURVE_PARAMETERS}
         fitted = instance.from_curve(curve, **values)
         bonds = [
-            _Instrument(
-                f"curve-fitted bond({T:g})",
-                curve.bond(T),
-                lambda path, k=k: path.discount[:, k],  # type: ignore[misc]
-            )
+            _Instrument(f"curve-fitted bond({T:g})", curve.bond(T), partial(_discount, k))
             for k, T in enumerate(times)
             if k % 2
         ]
         found += _compared(fitted, times, bonds)
     return found
+
+
+def _discount(date: int, path: Any) -> Any:
+    return path.discount[:, date]
 
 
 def _compared(model: Any, times: Any, instruments: list[_Instrument]) -> list[Measurement]:
@@ -61,10 +61,8 @@ def _compared(model: Any, times: Any, instruments: list[_Instrument]) -> list[Me
     def payoffs(path: Any) -> Any:
         return np.stack([instrument.payoff(path) for instrument in instruments], axis=1)
 
-    def estimate(steps: int) -> Any:
-        options = {"paths": _PATHS, "steps": steps, "seed": _SEED, "risk_neutral": True}
-        return model.mc_expectation(payoffs, times, **options)
-
+    options = {"paths": _PATHS, "seed": _SEED, "risk_neutral": True}
+    estimate = partial(model.mc_expectation, payoffs, times, **options)
     return [
         against_simulation(instrument.name, instrument.value, simulated)
         for instrument, simulated in zip(instruments, with_bias(estimate, _STEPS), strict=True)
@@ -87,20 +85,17 @@ def _offered(model: Any, times: Any) -> list[_Instrument]:
     if hasattr(model, "option"):
         # A call struck at 0 is the asset. The put's payoff is bounded, so its error is honest.
         strike = model.option("call", 0.0, horizon) / model.bond(horizon)
-        instruments.append(
-            _Instrument(
-                f"option(put, strike={strike:.4g}, expiry={horizon:g})",
-                model.option("put", strike, horizon),
-                lambda path: (
-                    path.discount[:, -1] * np.maximum(strike - path[model._ASSET][:, -1], 0)
-                ),
-            )
-        )
+
+        def put(path: Any) -> Any:
+            return path.discount[:, -1] * np.maximum(strike - path[model._ASSET][:, -1], 0)
+
+        label = f"option(put, strike={strike:.4g}, expiry={horizon:g})"
+        instruments.append(_Instrument(label, model.option("put", strike, horizon), put))
     return instruments
 
 
 def _on_rates(model: Any, times: Any) -> list[_Instrument]:
-    """Options at the money, which is where their prices say most about the volatility."""
+    """List options on rates, at the money, where prices say most about the volatility."""
     first, expiry, horizon = times[0], times[1], times[-1]
     period, frequency = first, 1 / first
 

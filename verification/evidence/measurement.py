@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-STANDARD_ERRORS = 4.5  # a right result lies further off once in 150,000 comparisons
+STANDARD_ERRORS = 4.5  # a right result lies further off once in 150,000 measurements
 _ROUNDING = 1e-11  # relative; what is allowed where a simulation has no noise
 _COARSER = 4
 
@@ -52,8 +52,7 @@ class Measurement:
         )
 
 
-@dataclass(frozen=True)
-class Simulated:
+class Simulated(NamedTuple):
     """A Monte Carlo estimate, with an estimate of the size of its discretisation bias."""
 
     value: float
@@ -61,13 +60,13 @@ class Simulated:
     bias: float
 
 
-def with_bias(estimate: Callable[[int], Any], steps: int) -> list[Simulated]:
-    """Run `estimate(steps)`, and again on a coarser grid to measure the bias.
+def with_bias(estimate: Callable[..., Any], steps: int) -> list[Simulated]:
+    """Run `estimate` with so many `steps`, and again on a coarser grid to measure the bias.
 
     A weak error of first order is k times as large on a grid k times as coarse, so the runs
     differ by k − 1 times the bias. The estimate may hold several values; each gives one result.
     """
-    fine, coarse = estimate(steps), estimate(max(steps // _COARSER, 1))
+    fine, coarse = estimate(steps=steps), estimate(steps=max(steps // _COARSER, 1))
     bias = np.abs(np.subtract(coarse.value, fine.value)) / (_COARSER - 1)
     columns = (np.ravel(column).tolist() for column in (fine.value, fine.stderr, bias))
     return [Simulated(*row) for row in zip(*columns, strict=True)]
@@ -82,14 +81,6 @@ def against_simulation(
     reaches them.
     """
     rounding = _ROUNDING * abs(value) + _ROUNDING**2 * abs(scale)
-    allowed = STANDARD_ERRORS * simulated.stderr + 2 * simulated.bias + rounding
-    return Measurement(
-        quantity,
-        "Monte Carlo",
-        float(value),
-        simulated.value,
-        allowed,
-        simulated.stderr,
-        simulated.bias,
-        note,
-    )
+    mean, stderr, bias = simulated
+    allowed = STANDARD_ERRORS * stderr + 2 * bias + rounding
+    return Measurement(quantity, "Monte Carlo", float(value), mean, allowed, stderr, bias, note)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -34,9 +35,9 @@ class _Statistic:
     sample: Callable[[Any], Any]
 
 
-def comparisons(trial: Scenario) -> Iterator[Measurement]:
-    instance, times = trial.instance, [trial.horizon / 2, trial.horizon]
-    statistics = list(_statistics(trial, *times))
+def measurements(scenario: Scenario) -> Iterator[Measurement]:
+    instance, times = scenario.instance, [scenario.horizon / 2, scenario.horizon]
+    statistics = list(_statistics(scenario, *times))
     scale = float(np.max(instance.simulate(times, 2, seed=_SEED, backend="numpy") ** 2))
 
     def payoff(batch: Any) -> Any:
@@ -47,24 +48,22 @@ def comparisons(trial: Scenario) -> Iterator[Measurement]:
         options, note = _setting(rank, scheme)
         if statistics:
             estimates = with_bias(
-                partial(_run, instance.mc_expectation, (payoff, times), options), _STEPS
+                partial(instance.mc_expectation, payoff, times, **options), _STEPS
             )
             for statistic, estimate in zip(statistics, estimates, strict=True):
                 yield against_simulation(statistic.name, statistic.value, estimate, note, scale)
-        if hasattr(instance, "bond") and np.isfinite(price := instance.bond(trial.horizon)):
-            (estimate,) = with_bias(
-                partial(_run, instance.mc_bond, (trial.horizon,), options), _STEPS
-            )
-            yield against_simulation(f"bond({trial.horizon:g})", price, estimate, note)
+        if hasattr(instance, "bond") and np.isfinite(price := instance.bond(scenario.horizon)):
+            (estimate,) = with_bias(partial(instance.mc_bond, scenario.horizon, **options), _STEPS)
+            yield against_simulation(f"bond({scenario.horizon:g})", price, estimate, note)
 
 
-def between_schemes(trial: Scenario) -> Iterator[Measurement]:
-    """For states with no known variance: each scheme beside Euler's, whose step is tested exactly.
+def between_schemes(scenario: Scenario) -> Iterator[Measurement]:
+    """Measure each scheme against Euler's, for the states with no known variance.
 
     The statistics are bounded, so that their standard errors hold whatever the tails.
     """
-    instance, t, count = trial.instance, trial.horizon, len(trial.model.states)
-    unknown = [i for i in range(count) if not _has_variance(trial, i)]
+    instance, t, count = scenario.instance, scenario.horizon, len(scenario.model.states)
+    unknown = [i for i in range(count) if not _has_variance(scenario, i)]
     if not unknown:
         return
     pilot = instance.simulate(t, 1000, steps=_STEPS, seed=1, scheme="euler", backend="numpy")
@@ -77,10 +76,12 @@ def between_schemes(trial: Scenario) -> Iterator[Measurement]:
         return np.hstack([bent, bent**2])
 
     def estimates(rank: int, scheme: str) -> list[Simulated]:
-        run = partial(_run, instance.mc_expectation, (payoff, t), _setting(rank, scheme)[0])
+        run = partial(instance.mc_expectation, payoff, t, **_setting(rank, scheme)[0])
         return with_bias(run, _STEPS)
 
-    names = [trial.label(f"{what}({t:g})", i) for what in ("location", "spread") for i in unknown]
+    names = [
+        scenario.label(f"{what}({t:g})", i) for what in ("location", "spread") for i in unknown
+    ]
     references = estimates(1, "euler")
     for rank, scheme in enumerate(instance.schemes):
         if rank == 0 or scheme not in ("euler", "milstein"):
@@ -91,67 +92,52 @@ def between_schemes(trial: Scenario) -> Iterator[Measurement]:
                 yield against_simulation(name, own.value, both, note)
 
 
-def _has_variance(trial: Scenario, state: int) -> bool:
+def _has_variance(scenario: Scenario, state: int) -> bool:
     with suppress(ValueError, AttributeError):
-        return bool(np.isfinite(trial.instance.variance(trial.horizon, **trial.of_state(state))))
+        return bool(
+            np.isfinite(scenario.instance.variance(scenario.horizon, **scenario.of_state(state)))
+        )
     return False
 
 
 def _setting(rank: int, scheme: str) -> tuple[dict[str, Any], str]:
-    """The options of a run, and their description."""
+    """Return the options of a run, and their description."""
     backend, paths = ("numpy", _NUMPY_PATHS) if rank else ("numba", _PATHS)
     options = {"paths": paths, "seed": _SEED, "scheme": scheme, "backend": backend}
     return {**options, "threads": 1, "progress": False}, f"{scheme}, {backend}, {paths:,} paths"
 
 
-def _run(
-    method: Callable[..., Any], arguments: tuple[Any, ...], options: dict[str, Any], steps: int
-) -> Any:
-    return method(*arguments, steps=steps, **options)
+def _statistics(scenario: Scenario, s: float, t: float) -> Iterator[_Statistic]:
+    """Yield the statistics that the model has in closed form, at these parameter values."""
+    instance, states = scenario.instance, scenario.model.states
 
-
-def _statistics(trial: Scenario, s: float, t: float) -> Iterator[_Statistic]:
-    """Those that the model has in closed form, at these parameter values."""
-    instance, states = trial.instance, trial.model.states
-
-    def offered(
-        name: str, compute: Callable[[], Any], sample: Callable[[Any], Any]
-    ) -> list[_Statistic]:
-        with suppress(
-            ValueError
-        ):  # The refusal of a formula that should exist fails beside mpmath.
-            if np.isfinite(value := float(compute())):
-                return [_Statistic(name, value, sample)]
-        return []
-
+    candidates: list[tuple[str, Callable[[Any], Any], Callable[[Any], Any]]] = []
     centres = {}
     for i in range(len(states)):
-        which = trial.of_state(i)
+        which = scenario.of_state(i)
         with suppress(ValueError):
             centres[i] = instance.mean([s, t], **which)
-        x = centres[i][1] if i in centres else trial.at_start(states[i])
+        x = centres[i][1] if i in centres else scenario.at_start(states[i])
         listed = [
             (f"mean({t:g})", "mean", (t,), partial(_power, i, 0.0, 1)),
             (f"variance({t:g})", "variance", (t,), partial(_power, i, x, 2)),
             (f"moment(3, {t:g})", "moment", (3, t), partial(_power, i, 0.0, 3)),
         ]
-        if trial.at_start(trial.model.covariance[i, i]):
+        if scenario.at_start(scenario.model.covariance[i, i]):
             listed.append((f"cdf({x:.4g}, {t:g})", "cdf", (x, t), partial(_is_below, i, x)))
         for name, method, arguments, sample in listed:
-            yield from offered(
-                trial.label(name, i), partial(_call, instance, method, arguments, which), sample
+            candidates.append(
+                (scenario.label(name, i), methodcaller(method, *arguments, **which), sample)
             )
     for i, j in product(centres, repeat=2):
         pair = {"first": i, "second": j} if len(states) > 1 else {}
-        yield from offered(
-            f"covariance({s:g}, {t:g})" + (f" of {states[i]}, {states[j]}" if pair else ""),
-            partial(_call, instance, "covariance", (s, t), pair),
-            partial(_comoment, i, centres[i][0], j, centres[j][1]),
-        )
-
-
-def _call(instance: Any, method: str, arguments: tuple[Any, ...], keywords: dict[str, int]) -> Any:
-    return getattr(instance, method)(*arguments, **keywords)
+        name = f"covariance({s:g}, {t:g})" + (f" of {states[i]}, {states[j]}" if pair else "")
+        sample = partial(_comoment, i, centres[i][0], j, centres[j][1])
+        candidates.append((name, methodcaller("covariance", s, t, **pair), sample))
+    for name, compute, statistic in candidates:
+        with suppress(ValueError):  # A wrongly refused formula fails the test against mpmath.
+            if np.isfinite(value := float(compute(instance))):
+                yield _Statistic(name, value, statistic)
 
 
 def _power(state: int, centre: float, n: int, states: Any) -> Any:

@@ -19,27 +19,24 @@ _SHARE = 2.0**-26  # of the horizon; terms of higher order are about this small
 _TOLERANCE = 1e-3
 
 
-def comparisons(trial: Scenario) -> Iterator[Measurement]:
+def measurements(scenario: Scenario) -> Iterator[Measurement]:
     for scheme in ("euler", "milstein"):
-        if scheme in trial.instance.schemes:
-            yield from _of_scheme(trial, scheme, risk_neutral=False)
-            if any(trial.model.risk):
-                yield from _of_scheme(trial, scheme, risk_neutral=True)
+        if scheme in scenario.instance.schemes:
+            yield from _of_scheme(scenario, scheme, risk_neutral=False)
+            if any(scenario.model.risk):
+                yield from _of_scheme(scenario, scheme, risk_neutral=True)
 
 
-def _of_scheme(trial: Scenario, scheme: str, risk_neutral: bool) -> Iterator[Measurement]:
-    model = trial.model.risk_neutral if risk_neutral else trial.model
-    h, m = trial.horizon * _SHARE, len(model.noises)
-    starts = np.array([trial.at_start(x) for x in model.states])
-    if any(
-        trial.at_start(x - end) == 0
-        for x, ends in zip(model.states, model.bounds, strict=True)
-        for end in ends
-    ):
+def _of_scheme(scenario: Scenario, scheme: str, risk_neutral: bool) -> Iterator[Measurement]:
+    model = scenario.model.risk_neutral if risk_neutral else scenario.model
+    h, m = scenario.horizon * _SHARE, len(model.noises)
+    starts = np.array([scenario.at_start(x) for x in model.states])
+    bounds = zip(model.states, model.bounds, strict=True)
+    if any(scenario.at_start(x - bound) == 0 for x, interval in bounds for bound in interval):
         return  # A step from the edge of the state space is truncated.
     shocks = np.sqrt(m * h) * np.vstack([np.zeros(m), np.eye(m), -np.eye(m)])
     noise = {"increments": shocks[:, None, :]} if m else {"paths": 1}
-    ends = trial.instance.simulate(
+    ends = scenario.instance.simulate(
         [h], scheme=scheme, backend="numpy", risk_neutral=risk_neutral, **noise
     )
     still, *moved = ends.reshape(len(shocks), -1) - starts
@@ -47,40 +44,24 @@ def _of_scheme(trial: Scenario, scheme: str, risk_neutral: bool) -> Iterator[Mea
     note = scheme + (", risk-neutral" if risk_neutral else "")
 
     def compared(name: str, value: float, expr: sp.Expr, scale: float) -> Measurement:
-        reference = trial.at_start(expr)
-        return Measurement(
-            name,
-            "mpmath",
-            float(value),
-            reference,
-            _TOLERANCE * (abs(reference) + scale),
-            note=note,
-        )
+        reference = scenario.at_start(expr)
+        allowed = _TOLERANCE * (abs(reference) + scale)
+        return Measurement(name, "mpmath", float(value), reference, allowed, note=note)
 
-    spread = np.sqrt([abs(trial.at_start(c)) for c in model.covariance.diagonal()])
+    spread = np.sqrt([abs(scenario.at_start(c)) for c in model.covariance.diagonal()])
     # Rounding of the state, and the next order in h, both scale with these.
-    scales = 1e-3 * (np.abs(starts) + spread) / trial.horizon + 1e-12
+    scales = 1e-3 * (np.abs(starts) + spread) / scenario.horizon + 1e-12
     for i, drift in enumerate(model.drift):
-        yield compared(trial.label("drift", i), moves[:, i].mean() / h, drift, scales[i])
+        yield compared(scenario.label("drift", i), moves[:, i].mean() / h, drift, scales[i])
         if scheme == "milstein" and m and not risk_neutral:
-            bend = sum(
-                model.correlation[j, k] * loadings(model, model.diffusion[i, k])[j]
-                for j in range(m)
-                for k in range(m)
-            )
+            slopes = [loadings(model, entry) for entry in model.diffusion.row(i)]
+            bend = sp.Add(*(model.correlation[j, k] * slopes[k][j] for j, k in np.ndindex(m, m)))
             curvature = 2 * (moves[:, i].mean() - still[i]) / h
-            yield compared(trial.label("Milstein's correction", i), curvature, bend, scales[i])
+            yield compared(scenario.label("Milstein's correction", i), curvature, bend, scales[i])
     deviations = moves - moves.mean(axis=0)
     for i, j in combinations_with_replacement(range(0 if risk_neutral else len(starts)), 2):
-        name = (
-            trial.label("variance rate", i)
-            if i == j
-            else f"covariation of {model.states[i]}, {model.states[j]}"
-        )
+        pair = f"covariation of {model.states[i]}, {model.states[j]}"
+        name = scenario.label("variance rate", i) if i == j else pair
         value = deviations[:, i] @ deviations[:, j] / len(moves) / h
-        yield compared(
-            name,
-            value,
-            model.covariance[i, j],
-            1e-2 * spread[i] * spread[j] + 1e-5 * scales[i] * scales[j] + h,
-        )
+        scale = 1e-2 * spread[i] * spread[j] + 1e-5 * scales[i] * scales[j] + h
+        yield compared(name, value, model.covariance[i, j], scale)

@@ -17,6 +17,7 @@ from itoforge.verification.language.differentials import (
 )
 from itoforge.verification.language.expectations import Expectations
 from itoforge.verification.language.future import placeholder
+from itoforge.verification.language.paths import time_of
 from itoforge.verification.language.reading import Reader
 
 Statistic = Callable[..., sp.Expr]  # of an `Expectations` and the random quantities
@@ -49,9 +50,8 @@ def average(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
     if origin is None:
         return eventually(reader, statistic, values)
     since = reader.restricted(origin)
-    for atom in reader.paths.atoms(*values):
-        if atom.args[0] is not sp.oo and len(reader.paths.atoms(*values)) == 1:
-            reader.context.presuppose(atom.args[0] >= since)
+    if len(atoms := reader.paths.atoms(*values)) == 1 and atoms[0].args[0] is not sp.oo:
+        reader.context.presuppose(atoms[0].args[0] >= since)
     found = eventually(reader, statistic, values, since)
     if origin != TIME:
         return found
@@ -61,12 +61,11 @@ def average(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
 def eventually(
     reader: Reader, statistic: Statistic, values: Sequence[sp.Expr], origin: sp.Expr = sp.S.Zero
 ) -> sp.Expr:
-    """A statistic of some values. If a process is taken at the time oo, then its limit."""
-    paths = reader.paths
-    if not any(atom.args == (sp.oo,) for atom in paths.atoms(*values)):
-        return statistic(Expectations(paths, reader.context, origin), *values)
-    far = placeholder("far")
+    """Return a statistic of some values, or its limit if a process is taken at the time oo."""
+    paths, far = reader.paths, placeholder("far")
     later = {atom: atom.func(far) for atom in paths.atoms(*values) if atom.args == (sp.oo,)}
+    if not later:
+        return statistic(Expectations(paths, reader.context, origin), *values)
 
     def work(local: Reader) -> sp.Expr:
         known = Expectations(paths, local.context, origin)
@@ -76,7 +75,7 @@ def eventually(
 
 
 def _origin(reader: Reader, node: Node, scope: Scope) -> sp.Expr:
-    """The time of `E[X | s]`, `E[X | r(s)]` or `E[X, s]`."""
+    """Return the time s of `E[X | s]`, `E[X | r(s)]` or `E[X, s]`."""
     if isinstance(node, Call) and node.function == "given":
         node = node.operands[0]
     value = reader.paths.explicit(reader.expression(node, scope))
@@ -84,9 +83,8 @@ def _origin(reader: Reader, node: Node, scope: Scope) -> sp.Expr:
     if not atoms:
         return sp.S.Zero if value in reader.context.base.starts else reader.time(node, scope)
     if atoms != [value] or not reader.paths.are_states(value):
-        raise InputError(
-            "this is no time and no state", "write E[X | s] or E[X | r(s)]", node.place
-        )
+        remedy = "write E[X | s] or E[X | r(s)]"
+        raise InputError("this is no time and no state", remedy, node.place)
     if len(reader.paths.model(atoms, reader.context).states) > 1:
         raise Undecided("an expectation is conditioned on all the states at a time; write E[X | s]")
-    return value.args[0]
+    return time_of(value)

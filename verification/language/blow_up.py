@@ -18,7 +18,7 @@ class Finite(Guarded):
 
 
 def until_blow_up(value: sp.Expr, conditions: Iterable[sp.Basic], context: Context) -> sp.Expr:
-    """`value` where the horizon is short enough, and infinity elsewhere.
+    """Return `value` where the horizon is short enough, and infinity elsewhere.
 
     A horizon that is given piecewise would take more cases than any proof could get through, so
     it stays in the formula, for points to test.

@@ -5,8 +5,9 @@ from collections.abc import Callable
 import sympy as sp
 
 from itoforge.files.errors import InputError
-from itoforge.notation.syntax import Call, Name
+from itoforge.notation.syntax import Call
 from itoforge.notation.translate import Scope
+from itoforge.notation.trees import label
 from itoforge.sde.generator import differential
 from itoforge.symbolic.algebra.cases import NeedsCases, Undecided, sign
 from itoforge.symbolic.algebra.limits import eventual_sign, limit, substituted
@@ -15,10 +16,9 @@ from itoforge.symbolic.domains.slack_variables import constraint
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME, symbol
 from itoforge.verification.integrals import definite
-from itoforge.verification.language.context import Context
 from itoforge.verification.language.expectations import without_certainties
 from itoforge.verification.language.future import placeholder
-from itoforge.verification.language.reading import Reader
+from itoforge.verification.language.reading import Reader, Result
 
 _CLOSE = sp.Rational(1, 10**9)
 
@@ -48,8 +48,8 @@ def ito_integral(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
 def _over(
     reader: Reader, node: Call, scope: Scope, ends: tuple[sp.Expr, sp.Expr], noise: int | None
 ) -> sp.Expr:
-    """The integral between ends that are in order, cut wherever the integrand changes its form."""
-    (lower, upper), context, name = ends, reader.context, _name(node)
+    """Integrate between ordered limits, cutting wherever the integrand changes its form."""
+    (lower, upper), context, name = ends, reader.context, label(node.operands[1])
     s = placeholder(name, len(reader.bound))
     if lower == upper:
         return sp.S.Zero
@@ -76,7 +76,7 @@ def _over(
         if not (is_above := context.precedes(root, lower)) and not context.precedes(upper, root):
             raise _Cut(root)
         inward = 1 if is_above else -1
-        gaps = ((case, *constraint(case)) for case in need.conditions)
+        gaps = ((c, *constraint(c)) for c in need.conditions if isinstance(c, sp.Rel))
         return next(c for c, g, met in gaps if inward * sign(g.diff(s), context.domain) in met)
 
     inside = {**scope, name: s}
@@ -107,7 +107,7 @@ def derivative(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
 
     def work(local: Reader) -> sp.Expr:
         value = local.expression(node.operands[0], inside)
-        for _ in range(order):
+        for _ in range(int(order)):
             value = _slope(local, value, x)
         return value
 
@@ -116,16 +116,14 @@ def derivative(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
 
 
 def _slope(reader: Reader, value: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    """The derivative: along the path for a process with no noise, and otherwise the partial one."""
+    """Differentiate along the path for a process with no noise, and otherwise partially."""
     paths = reader.paths
     if x in reader.context.base.states:
         reader.notes.is_pointwise = True
         return paths.bare(value).diff(x)
     _refuse_hidden(reader, value, x)
-    held, slope = {}, sp.S.Zero
-    for atom in paths.atoms(value):
-        held[atom] = sp.Dummy(real=True)
-    plain = value.xreplace(held)
+    held = {atom: sp.Dummy(real=True) for atom in paths.atoms(value)}
+    plain, slope = value.xreplace(held), sp.S.Zero
     for atom in (atom for atom in held if atom.has(x)):
         now = placeholder("now")
         drift, *noises = paths.differential(atom.func(now), now, reader.context)
@@ -138,13 +136,12 @@ def _slope(reader: Reader, value: sp.Expr, x: sp.Symbol) -> sp.Expr:
 
 
 def substitution(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
-    name, model = _name(node), reader.context.base
-    value, x = reader.expression(node.operands[2], scope), symbol(_name(node))
+    name, model = label(node.operands[1]), reader.context.base
+    value, x = reader.expression(node.operands[2], scope), symbol(name)
     if name in scope or x not in (*model.states, *model.parameters):
         return reader.expression(node.operands[0], {**scope, name: value})
-    inner = reader.paths.bare(
-        _moving(reader, x, x, lambda local: local.expression(node.operands[0], scope))
-    )
+    inner = _moving(reader, x, x, lambda local: local.expression(node.operands[0], scope))
+    inner = reader.paths.bare(inner)
     _refuse_hidden(reader, inner, x)
     domain = reader.context.released(x).domain
     if x in model.parameters:
@@ -178,7 +175,7 @@ def limiting(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
 def limit_of(
     reader: Reader, work: Callable[[Reader], sp.Expr], x: sp.Symbol, target: sp.Expr
 ) -> sp.Expr:
-    """The limit of what `work` gives, from each side on which the domain lets x come."""
+    """Return the limit of what `work` gives, from each side on which the domain lets x come."""
     context = reader.context.released(x)
     is_own = x in (*context.base.parameters, *context.base.states)
     if target.is_infinite:
@@ -212,14 +209,14 @@ def limit_of(
 
 
 def ito_parts(reader: Reader, node: Call, scope: Scope) -> list[sp.Expr]:
-    """The drift of the first argument, and its loading on each noise."""
+    """Return the drift of the first argument, and its loading on each noise."""
     now = scope.get("t", TIME)
-    running = now if now == TIME else placeholder("now")
+    running = TIME if now == TIME else placeholder("now")
     reader.notes.is_pointwise = True
 
-    def work(local: Reader) -> sp.Expr:
+    def work(local: Reader) -> list[sp.Expr]:
         f = local.paths.explicit(local.expression(node.operands[0], {**scope, "t": running}))
-        return sp.Tuple(*local.paths.differential(f, running, local.context, bare=now == TIME))
+        return local.paths.differential(f, running, local.context, bare=now == TIME)
 
     parts = _moving(reader, running, now, work)
     return [reader.paths.bare(part.xreplace({running: now})) for part in parts]
@@ -239,14 +236,9 @@ def diffusion(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
     return ito_parts(reader, node, scope)[1 + noise]
 
 
-def _name(node: Call) -> str:
-    variable = node.operands[1]
-    return variable.name if isinstance(variable, Name) else getattr(variable, "function", "")
-
-
 def _variable(reader: Reader, node: Call, scope: Scope) -> tuple[sp.Symbol, sp.Expr, Scope]:
-    """The symbol that moves, its value outside, and the scope for the first argument."""
-    name = _name(node)
+    """Return the symbol that varies, its value outside, and the scope for the first argument."""
+    name = label(node.operands[1])
     own = symbol(name)
     is_formula = name in reader.definitions or name == reader.section.rate_name
     if is_formula and name not in (*scope, *reader.vocabulary.states):
@@ -260,11 +252,9 @@ def _variable(reader: Reader, node: Call, scope: Scope) -> tuple[sp.Symbol, sp.E
     return x, at, {**scope, name: x}
 
 
-def _moving(
-    reader: Reader, x: sp.Symbol, at: sp.Expr, work: Callable[[Reader], sp.Expr]
-) -> sp.Expr:
+def _moving(reader: Reader, x: sp.Symbol, at: sp.Expr, work: Callable[[Reader], Result]) -> Result:
     """Do some work in which x is free to move about the value that it has in the context."""
-    outer: Context = reader.context
+    outer = reader.context
     released = outer.released(x)
     if released == outer and x == at:
         return work(reader)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -19,17 +18,16 @@ from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME, symbol
 from itoforge.verification.language.context import Context, for_all_times, opening
 from itoforge.verification.language.names import check_names
-from itoforge.verification.language.reading import Reader
+from itoforge.verification.language.reading import Reader, Result
 from itoforge.verification.language.statements import WORDS, Link, condition, links
 
-Result = TypeVar("Result")
 MOST_CASES = 200
 
 
 def over_cases(
     section: Section, claim: Claim, work: Callable[[list[Link]], Result]
 ) -> Iterator[tuple[Context, Result | NotDerivable]]:
-    """What `work` makes of the claim's links in each case, the generic cases first.
+    """Apply `work` to the claim's links in each case of its domain, the generic cases first.
 
     Whenever reading or `work` asks for cases, the claim is read afresh in each. An equality such as
     kappa = 0 therefore changes the model before anything is derived from it.
@@ -80,7 +78,7 @@ def over_cases(
 
 
 def _is_tight(presupposed: sp.Basic, context: Context) -> bool:
-    """Whether it could hold only as an equality, like -t >= 0, leaving little to judge."""
+    """Say whether a condition could hold only as an equality, as -t >= 0 does."""
     if not isinstance(presupposed, sp.Ge | sp.Le):
         return False
     return context.domain.signs(presupposed.gts - presupposed.lts) == NONPOSITIVE
@@ -98,11 +96,8 @@ def _narrowed(reader: Reader, node: Node) -> list[Context]:
     context, given = reader.context, condition(reader, node)
     if isinstance(given, sp.Eq):
         for value, body in (given.args, given.args[::-1]):
-            if (
-                isinstance(value, AppliedUndef)
-                and value.args == (TIME,)
-                and not body.has(value.func)
-            ):
+            is_unknown = isinstance(value, AppliedUndef) and value.args == (TIME,)
+            if is_unknown and not body.has(value.func):
                 return [context.defining(value.func, body)]
     is_universal = not given.has(*context.base.states)
     return context.split(sp.And(*for_all_times(given)) if is_universal else given)

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
+from typing import cast
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -27,6 +28,7 @@ from itoforge.symbolic.algebra.normal_form import vanishes
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME
+from itoforge.verification.integrals import Formula
 
 # In a model's coefficients t is the running time, so the claim's own t goes in under this name.
 HELD = sp.Dummy("t", real=True)
@@ -75,31 +77,31 @@ class Context:
         return any(isinstance(s, sp.Basic) and s.has(*self.base.states) for s in said)
 
     def assuming(self, *conditions: sp.Basic) -> "Context":
-        """With these inequalities, which are already in terms of the symbols left."""
+        """Add these inequalities, in which the context's equalities are already put in."""
         new = [c for c in map(set_aside, conditions) if c not in (True, *self.domain.conditions)]
         return _shared(replace(self, steps=(*self.steps, *new)))
 
     def split(self, condition: sp.Basic) -> list["Context"]:
-        """Contexts that together make up the part of this one where the condition holds."""
+        """Return contexts that together make up the part of this one where the condition holds."""
         try:
             return list(self._split(sp.S(condition).xreplace(self.values)))
         except TypeError:
             return []  # a side has no real value here
 
     def released(self, variable: sp.Symbol) -> "Context":
-        """Without the equalities in which a variable takes part, so that it can move."""
+        """Drop the equalities in which a variable takes part, so that it can vary."""
         kept = (s for s in self.steps if not (isinstance(s, tuple) and sp.Tuple(*s).has(variable)))
         return _shared(replace(self, steps=tuple(kept)))
 
     def forgetting(self, variable: sp.Symbol) -> "Context":
-        """Without the inequalities that hold a variable."""
+        """Drop the inequalities in which a variable takes part."""
         return _shared(replace(self, steps=(*self.steps, _Forgotten(variable))))
 
     def defining(self, unknown: sp.FunctionClass, body: sp.Expr) -> "Context":
-        """With a formula in t for an unknown function."""
+        """Replace an unknown function by a formula in t."""
         known = sp.Lambda(TIME, body)
 
-        def put(expr: sp.Expr) -> sp.Expr:
+        def put(expr: Formula) -> Formula:
             return expr.replace(unknown, known)
 
         base = self.base
@@ -120,13 +122,13 @@ class Context:
         return Context(with_implied_domain(model), steps, (*self.functions, (unknown, known)))
 
     def defined(self, expr: sp.Expr) -> sp.Expr:
-        """`expr` with the given functions put in."""
+        """Put the given functions into `expr`."""
         for unknown, known in self.functions:
             expr = expr.replace(unknown, known)
         return expr
 
     def restricted(self, expr: sp.Expr) -> sp.Expr:
-        """`expr` with the equalities put in."""
+        """Put the context's equalities into `expr`."""
         return substituted(expr, self.values, self.domain)
 
     def presuppose(self, condition: sp.Basic) -> None:
@@ -135,7 +137,7 @@ class Context:
             raise NeedsCases(condition)
 
     def decides(self, condition: sp.Basic) -> bool:
-        """Whether the condition holds, which must be the same throughout."""
+        """Say whether the condition holds. Raises NeedsCases if it does so only in part."""
         if isinstance(condition, sp.And | sp.Or):
             combine = all if isinstance(condition, sp.And) else any
             return combine(self.decides(part) for part in sp.ordered(condition.args))
@@ -150,13 +152,13 @@ class Context:
         raise NeedsCases(condition, sp.Not(condition))
 
     def require(self, conditions: tuple[sp.Basic, ...], what: str) -> None:
-        """The conditions of a derived result. Where they fail, nothing is known."""
+        """Raise Undecided unless the conditions of a derived result hold."""
         for condition in conditions:
             if not self.decides(condition):
                 raise Undecided(f"{what} is derived only if {text(condition)}")
 
     def resolved(self, expr: sp.Expr) -> sp.Expr:
-        """`expr` with the branch of each abs, min, max and piecewise formula chosen."""
+        """Choose the branch of each abs, min, max and piecewise formula in `expr`."""
         if not expr.has(sp.Abs, sp.Min, sp.Max, sp.Piecewise, sp.sign):
             return expr
         if isinstance(expr, sp.Piecewise):
@@ -169,11 +171,9 @@ class Context:
                 return sp.S(sign(self.restricted(parts[0]), self.domain))
             return parts[0] if self.precedes(sp.S.Zero, parts[0]) else -parts[0]
         if isinstance(expr, sp.Min | sp.Max):
-            best, *others = parts
-            for other in others:
-                best = best if self.precedes(best, other) == isinstance(expr, sp.Min) else other
-            return best
-        return expr.func(*parts)
+            is_min = isinstance(expr, sp.Min)
+            return reduce(lambda a, b: a if self.precedes(a, b) == is_min else b, parts)
+        return cast(sp.Expr, expr.func(*parts))
 
     def precedes(self, first: sp.Expr, second: sp.Expr) -> bool:
         """True if first ≤ second throughout, False if second ≤ first throughout."""
@@ -249,7 +249,7 @@ class Context:
         yield self.assuming(equation)
 
     def setting(self, x: sp.Symbol, value: sp.Expr) -> "Context":
-        """With a value for x, in terms of the symbols left."""
+        """Add the equality x = value, where no symbol of `value` is solved for already."""
         return _shared(replace(self, steps=(*self.steps, (x, value))))
 
     def _specialised(self, model: Model) -> Model:
@@ -274,17 +274,17 @@ class Context:
 
 @lru_cache(maxsize=1024)
 def _shared(context: Context) -> Context:
-    """The first of equal contexts, whose cached model the others can use."""
+    """Return one instance for all equal contexts, so that they share its cached model."""
     return context
 
 
 def opening(model: Model) -> Context:
-    """The model with no further condition."""
+    """Return the context of a model with no further condition."""
     return _shared(Context(model))
 
 
 def for_all_times(condition: sp.Basic) -> tuple[sp.Basic, ...]:
-    """An assumption, and if it is about an unknown function, the same for every time."""
+    """Return an assumption, and if it is about an unknown function, its form for every time."""
     is_universal = any(value.args == (TIME,) for value in condition.atoms(AppliedUndef))
     return (condition, condition.xreplace({TIME: ALWAYS})) if is_universal else (condition,)
 
@@ -315,7 +315,7 @@ def _contradicts(condition: sp.Basic, others: Domain) -> bool:
 
 
 def _roots(gap: sp.Expr, x: sp.Symbol, domain: Domain) -> list[sp.Expr]:
-    """All real solutions for x, if the equation is of degree two or can be undone step by step."""
+    """Solve gap = 0 for real x, if it is of degree two or can be inverted step by step."""
     low = gap.as_poly(x)
     if low is not None and low.degree() <= 2 and is_nonzero(low.LC(), domain):
         if low.degree() == 1:

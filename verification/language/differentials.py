@@ -9,12 +9,12 @@ from itoforge.symbolic.polynomials import polynomial
 from itoforge.symbolic.symbols import DT
 
 
-def has_differentials(expr: sp.Expr, model: Model) -> bool:
-    return bool(expr.has(DT, *noise_differentials(model)))
+def has_differentials(expr: sp.Basic, model: Model) -> bool:
+    return expr.has(DT, *noise_differentials(model))
 
 
 def coefficients(expr: sp.Expr, model: Model) -> dict[sp.Expr, sp.Expr]:
-    """The coefficients of 1, dt and each dW, once dW·dW′ is ρ·dt and other products are zero."""
+    """Return the coefficients of 1, dt and each dW, with dW·dW′ = ρ·dt and other products 0."""
     noises = noise_differentials(model)
     terms = polynomial(expr, (DT, *noises))
     if terms is None:
@@ -30,7 +30,7 @@ def coefficients(expr: sp.Expr, model: Model) -> dict[sp.Expr, sp.Expr]:
 
 
 def by_ito_table(expr: sp.Expr, model: Model, over: sp.Expr = sp.S.One) -> sp.Expr:
-    """`expr` as a linear form in the differentials, and then divided by `over`."""
+    """Reduce `expr` to a linear form in the differentials, and then divide it by `over`."""
     if not has_differentials(expr, model):
         return expr / over if over != 1 else expr
     return sp.Add(*(c * unit / over for unit, c in coefficients(expr, model).items()))

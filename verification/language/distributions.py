@@ -16,11 +16,12 @@ from itoforge.symbolic.algebra.cases import Undecided
 from itoforge.symbolic.algebra.normal_form import reduced
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.symbols import TIME
-from itoforge.verification.integrals import closed_where_possible
+from itoforge.verification.integrals import Formula, closed_where_possible
 from itoforge.verification.language.averages import eventually
 from itoforge.verification.language.expectations import Expectations
 from itoforge.verification.language.future import Future, placeholder
 from itoforge.verification.language.obligations import ValueRelation
+from itoforge.verification.language.paths import time_of
 from itoforge.verification.language.reading import Reader
 
 
@@ -49,13 +50,13 @@ def stated_law(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
 
 
 def density(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
-    """pdf and cdf: of a state at a time, or of a named law."""
+    """Read pdf or cdf, of a state at a time or of a named law."""
     context, x = reader.context, placeholder("x")
     first = reader.expression(node.operands[0], scope)
     if isinstance(first, Stated):
         family, point = _family(first), reader.fixed(node.operands[1], scope)
 
-        def moved(expr: sp.Expr) -> sp.Expr:
+        def moved(expr: Formula) -> Formula:
             return expr
 
     else:
@@ -66,7 +67,7 @@ def density(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
         law = _law(future, atom)
         family = law.family
 
-        def moved(expr: sp.Expr) -> sp.Expr:
+        def moved(expr: Formula) -> Formula:
             return closed_where_possible(future.moved(expr, {TIME: atom.args[0]}), context.domain)
 
         for condition in law.density.conditions:
@@ -81,13 +82,11 @@ def density(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
     if node.function == "pdf":
         return formula
     if isinstance(family, families.Normal | families.LogNormal):
-        z, side = x, sp.S.One
+        score = family.mean.expr - x
         if isinstance(family, families.LogNormal):
-            z, side = (
-                sp.log((x - family.shift.expr) / family.scale.expr),
-                sp.sign(family.scale.expr),
-            )
-        score = side * (family.mean.expr - z) / sp.sqrt(2 * family.variance.expr)
+            scale = family.scale.expr
+            score = sp.sign(scale) * (family.mean.expr - sp.log((x - family.shift.expr) / scale))
+        score /= sp.sqrt(2 * family.variance.expr)
         return sp.erfc(context.resolved(moved(score)).xreplace({x: point})) / 2
     inside = context.assuming(x > lower, x < upper)
     return sp.Integral(inside.resolved(moved(family.density(x))), (x, lower, point))
@@ -96,7 +95,7 @@ def density(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
 def law_comparisons(
     reader: Reader, subject: sp.Expr, stated: sp.Expr, place: Node
 ) -> Iterator[ValueRelation]:
-    """That `subject` has the law `stated`, given the time of any state that this holds."""
+    """Yield what must hold if `subject` has the law `stated`, given the states that it names."""
     paths, context = reader.paths, reader.context
     subject, stated = (reader.restricted(paths.explicit(side)) for side in (subject, stated))
     laws, unit = stated.atoms(Stated), sp.Dummy()
@@ -107,9 +106,8 @@ def law_comparisons(
     [law] = laws
     y = (subject - line.xreplace({unit: 0})) / line.diff(unit)
     origin = [sp.S.Zero, *paths.times(paths.atoms(stated), context)][-1]
-    for atom in paths.atoms(subject):
-        if origin != 0 and len(paths.atoms(subject)) == 1:
-            context.presuppose(atom.args[0] >= origin)
+    if origin != 0 and len(atoms := paths.atoms(subject)) == 1:
+        context.presuppose(time_of(atoms[0]) >= origin)
     for true, relation, claimed, quantity in _parameters(reader, y, law, origin):
         yield ValueRelation(true, relation, claimed, context, quantity)
 
@@ -184,7 +182,7 @@ def _by_family(
 
 
 def _by_moments(reader: Reader, y: sp.Expr, law: Stated, origin: sp.Expr) -> Iterator[Parameter]:
-    """Moments can refute a law, though they do not prove one."""
+    """Compare the first three moments, which can refute a law but not prove one."""
     a, b = law.args
     if isinstance(law, LogNormal):
         mean, excess = sp.exp(a + b / 2), sp.exp(b) - 1
@@ -197,12 +195,8 @@ def _by_moments(reader: Reader, y: sp.Expr, law: Stated, origin: sp.Expr) -> Ite
         cumulants = (a + b, 2 * a + 4 * b, 8 * a + 24 * b)
     mean = eventually(reader, Expectations.mean, [y], origin)
     yield mean, "=", cumulants[0], "the mean"
-    yield (
-        eventually(reader, Expectations.covariance, [y, y], origin),
-        "=",
-        cumulants[1],
-        "the variance",
-    )
+    variance = eventually(reader, Expectations.covariance, [y, y], origin)
+    yield variance, "=", cumulants[1], "the variance"
     third = eventually(reader, Expectations.mean, [(y - mean) ** 3], origin)
     yield third, "=", cumulants[2], "the third central moment"
 

@@ -16,6 +16,7 @@ from itoforge.symbolic.algebra.normal_form import NormalForm, reduced
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import polynomial, power_product
 from itoforge.symbolic.symbols import TIME
+from itoforge.verification.integrals import Formula
 from itoforge.verification.language.blow_up import until_blow_up
 from itoforge.verification.language.context import Context
 from itoforge.verification.language.future import Future, placeholder
@@ -28,7 +29,7 @@ _EARLY, _LATE = placeholder("s"), placeholder("u")
 
 
 class Expectations:
-    """Given all that is known at the time `origin`. Arguments are restricted and explicit."""
+    """Means and covariances given the time `origin`, of restricted and explicit expressions."""
 
     def __init__(self, paths: Paths, context: Context, origin: sp.Expr = sp.S.Zero) -> None:
         self._paths, self._context, self._origin = paths, context, origin
@@ -53,21 +54,19 @@ class Expectations:
     def covariance(self, first: sp.Expr, second: sp.Expr) -> sp.Expr:
         a, b = self.linear(first), self.linear(second)
         if a is not None and b is not None:
-            try:
+            with suppress(FastGrowth):
                 return self._bilinear(a, b)
-            except FastGrowth:
-                pass
         return self.mean(first * second) - self.mean(first) * self.mean(second)
 
     def unknown(self, expr: sp.Expr) -> list[sp.Expr]:
-        """The values in `expr` that lie after the origin."""
+        """Return the values of processes in `expr` that lie after the origin."""
         atoms = self._paths.atoms(expr)
         if self._origin == 0:
             return atoms
         return [a for a in atoms if not self._context.precedes(a.args[0], self._origin)]
 
     def linear(self, expr: sp.Expr) -> Linear | None:
-        """The weights of the unknown values, if `expr` is affine in them."""
+        """Return the weights of the unknown values, if `expr` is affine in them."""
         names = _named(self.unknown(expr))
         plain = expr.xreplace(names)
         weights = {atom: plain.diff(name) for atom, name in names.items()}
@@ -76,10 +75,7 @@ class Expectations:
     def is_normal(self, expr: sp.Expr) -> bool:
         """Whether `expr` is affine in processes that are jointly normal."""
         weights = self.linear(expr)
-        if weights is None:
-            return False
-        model = self._future(list(weights)).model
-        return is_gaussian(model)
+        return weights is not None and is_gaussian(self._future(list(weights)).model)
 
     def _future(self, atoms: Sequence[sp.Expr]) -> Future:
         return Future(self._paths, self._context, atoms, self._origin)
@@ -91,17 +87,12 @@ class Expectations:
         if not self._context.precedes(x.args[0], y.args[0]):
             x, y = y, x
         future, early, late = self._future([x, y]), x.args[0], y.args[0]
-        found = transient.covariance(
-            future.model,
-            _LATE if early == late else _EARLY,
-            _LATE,
-            future.index(x),
-            future.index(y),
-        )
+        first = _LATE if early == late else _EARLY
+        found = transient.covariance(future.model, first, _LATE, future.index(x), future.index(y))
         return future.value(found, {_EARLY: early, _LATE: late})
 
     def _moment(self, atoms: list[sp.Expr], powers: tuple[int, ...]) -> sp.Expr:
-        """By the tower property, from the latest time back."""
+        """Return the mean of a monomial by the tower property, from the latest time back."""
         used = {atom: n for atom, n in zip(atoms, powers, strict=True) if n}
         if not used:
             return sp.S.One
@@ -117,7 +108,7 @@ class Expectations:
         return self.mean(carried * sp.Mul(*(a**n for a, n in used.items() if a not in last)))
 
     def _exponential(self, expr: sp.Expr) -> sp.Expr:
-        """A sum of terms P·exp(X), with P a monomial and X linear."""
+        """Return the mean of a sum of terms P·exp(X), with P a monomial and X linear."""
         # Only what lies ahead is rewritten: the values before the origin are constants.
         ahead = {
             atom: self._paths.in_logarithms(atom, self._origin, self._context)
@@ -126,9 +117,8 @@ class Expectations:
         expr = expr.xreplace(ahead)
         names = _named(self.unknown(expr))
         back, terms = {name: atom for atom, name in names.items()}, []
-        for weight, varying in list(
-            NormalForm(self._context.domain).parts(expr.xreplace(names), back)
-        ):
+        parts = NormalForm(self._context.domain).parts(expr.xreplace(names), back)
+        for weight, varying in list(parts):
             factors = sp.Mul.make_args(varying)
             exponent = sp.Add(*(f.exp for f in factors if isinstance(f, sp.exp))).xreplace(back)
             plain = sp.Mul(*(f for f in factors if not isinstance(f, sp.exp)))
@@ -141,17 +131,15 @@ class Expectations:
             factor = plain.xreplace(back)
             terms.append(weight * (self._tilted(factor, weights) if weights else self.mean(factor)))
         total = sp.Add(*terms)
-        if (
-            sum(sp.oo in sp.Mul.make_args(abs(term)) for term in terms if term.has(sp.oo, -sp.oo))
-            > 1
-        ):
+        unbounded = (term for term in terms if term.has(sp.oo, -sp.oo))
+        if sum(sp.oo in sp.Mul.make_args(abs(term)) for term in unbounded) > 1:
             raise Undecided("several terms of an expectation are infinite")
         if self._origin != 0 and not total.has(sp.oo, -sp.oo, sp.Piecewise):
             return reduced(total, self._context.domain)  # the logarithms at the origin cancel
         return total
 
     def _tilted(self, factor: sp.Expr, weights: Linear) -> sp.Expr:
-        """E[factor·exp(Σ weight·value)]."""
+        """Return E[factor·exp(Σ weight·value)]."""
         exponent = sp.Add(*(w * atom for atom, w in weights.items()))
         names = _named(self.unknown(factor))
         if self.is_normal(sp.Add(*weights, *names)):
@@ -171,23 +159,20 @@ class Expectations:
         if guarded != logarithm:
             raise Undecided("an exponential moment may be infinite")
         # A factor comes from differentiating by a further weight on its value.
-        nudged = {a: weights.get(a, 0) + names.get(a, 0) for a in {**weights, **names}}
+        nudged = {a: weights.get(a, sp.S.Zero) + names.get(a, 0) for a in {**weights, **names}}
         value = sp.exp(self._log_transform(nudged)[0])
         for atom, n in factor.as_powers_dict().items():
             value = value.diff(names[atom], n)
         return substituted(value, dict.fromkeys(names.values(), sp.S.Zero), self._context.domain)
 
     def _log_transform(self, weights: Linear) -> Transform:
-        """log E[exp(Σ weight·value)], in an affine model, by the tower property."""
+        """Return log E[exp(Σ weight·value)] in an affine model, by the tower property."""
         if not weights:
             return sp.S.Zero, ()
         *earlier, late = self._paths.times(weights, self._context)
-        last = {self._paths.process(a): w for a, w in weights.items() if a.args == (late,)}
-        since = earlier[-1] if earlier else self._origin
-        future = Future(
-            self._paths, self._context, [a for a in weights if a.args == (late,)], since
-        )
-        step, horizons = one_step(future, last, late)
+        last = [atom for atom in weights if atom.args == (late,)]
+        future = Future(self._paths, self._context, last, earlier[-1] if earlier else self._origin)
+        step, horizons = one_step(future, {self._paths.process(a): weights[a] for a in last}, late)
         if not earlier:
             return step, horizons
         exponent = step + sp.Add(*(w * a for a, w in weights.items() if a.args != (late,)))
@@ -199,8 +184,8 @@ class Expectations:
         return rest + before, (*horizons, *others)
 
 
-def without_certainties(expr: sp.Expr, paths: Paths, context: Context) -> sp.Expr:
-    """`expr` with each process that no noise reaches replaced by its solution, if that is known."""
+def without_certainties(expr: Formula, paths: Paths, context: Context) -> Formula:
+    """Replace each process that no noise reaches by its solution, if that is known."""
     solved = {}
     for atom in paths.atoms(expr):
         if not any(paths.model([atom], context).diffusion):

@@ -3,22 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
-from typing import TypeVar
 
 import sympy as sp
 
 from itoforge.derivations.result import Derived
 from itoforge.symbolic.symbols import TIME
-from itoforge.verification.integrals import closed_where_possible
+from itoforge.verification.integrals import Formula, closed_where_possible
 from itoforge.verification.language.context import HELD, Context
 from itoforge.verification.language.paths import Paths
-
-_Formula = TypeVar("_Formula", bound=sp.Basic)
 
 
 @cache
 def placeholder(name: str, depth: int = -1) -> sp.Symbol:
-    """A symbol that no claim holds, the same each time so that derivations are cached.
+    """Return a symbol that no claim holds, the same each time so that derivations are cached.
 
     Bound variables of one name are told apart by the depth at which they are bound.
     """
@@ -26,7 +23,7 @@ def placeholder(name: str, depth: int = -1) -> sp.Symbol:
 
 
 class Future:
-    """`model` starts at `origin`, from the values that the processes have then."""
+    """The model of some processes, restarted at `origin` from the values that they have then."""
 
     def __init__(
         self, paths: Paths, context: Context, atoms: Sequence[sp.Expr], origin: sp.Expr
@@ -52,21 +49,19 @@ class Future:
                 parameters=(*starts, *model.parameters),
                 domain=model.domain.given(since >= 0, *inside),
             )
-            self._back[since] = origin
-            self._back.update(
-                (start, paths.at(x, origin)) for x, start in zip(model.states, starts, strict=True)
-            )
+            then = (paths.at(x, origin) for x in model.states)
+            self._back |= {since: origin, **dict(zip(starts, then, strict=True))}
 
     def index(self, atom: sp.Expr) -> int:
         return self.model.states.index(self.paths.process(atom))
 
-    def moved(self, expr: _Formula, times: dict[sp.Symbol, sp.Expr]) -> _Formula:
-        """A derived formula in the claim's terms; `times` says what its own times stand for."""
+    def moved(self, expr: Formula, times: dict[sp.Symbol, sp.Expr]) -> Formula:
+        """Write a derived formula in the claim's terms; `times` maps its times to the claim's."""
         elapsed = {own: time - self.origin for own, time in times.items()}
         return expr.xreplace({**self._back, **elapsed})
 
     def value(self, found: Derived, times: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
-        """The same for a result, whose conditions must hold."""
+        """Write a derived result in the claim's terms, and require its conditions."""
         conditions = tuple(self.paths.bare(self.moved(c, times)) for c in found.conditions)
         self.context.require(conditions, f"the {found.title.lower()}")
         return closed_where_possible(self.moved(found.expr, times), self.context.domain)

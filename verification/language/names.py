@@ -1,5 +1,6 @@
 """The names in a claim: which are known, which are times, and which are slips of the pen."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import pairwise
@@ -10,7 +11,7 @@ from itoforge.notation.claim_words import OPERATORS, SIGNATURES
 from itoforge.notation.statements import Claim, Section
 from itoforge.notation.syntax import Call, Logic, Membership, Name, Node, Relation
 from itoforge.notation.translate import CONSTANTS
-from itoforge.notation.trees import WITH_VARIABLE
+from itoforge.notation.trees import NOW, WITH_VARIABLE, label
 from itoforge.notation.unparse import unparse
 from itoforge.notation.vocabulary import BUILT_INS, nearest
 from itoforge.symbolic.functions import RESERVED
@@ -27,7 +28,7 @@ _TIME_SLOTS = {
 
 
 def shape_in(node: Node, section: Section) -> str | None:
-    """The `humped` of `shape = humped`."""
+    """Return the shape that a statement such as `shape = humped` names, or None."""
     if not isinstance(node, Relation) or node.operators not in (("=",), ("!=",)):
         return None
     left, right = node.operands
@@ -50,11 +51,7 @@ def is_operator(call: Call, section: Section) -> bool:
     if call.function not in OPERATORS or is_word(call.function, section):
         return call.function in OPERATORS
     processes = (*section.vocabulary.states, *section.vocabulary.noises)
-    return any(
-        getattr(node, "name", None) in processes or getattr(node, "function", None) in processes
-        for operand in call.operands
-        for node in operand.walk()
-    )
+    return any(label(node) in processes for operand in call.operands for node in operand.walk())
 
 
 def check_names(section: Section, claim: Claim) -> tuple[str, ...]:
@@ -71,28 +68,26 @@ def check_names(section: Section, claim: Claim) -> tuple[str, ...]:
     own = {"t", *section.vocabulary.names, *section.vocabulary.states, *model.noises, *CONSTANTS}
     own |= {*map(str, model.parameters), *([section.rate_name] if section.rate_name else [])}
     own |= {definition.name for definition in section.definitions}
-    given = {node.name for part in claim.given for node in part.walk() if isinstance(node, Name)}
+    given = {name for part in claim.given for name in _names(part)}
     assumed = {*map(str, model.domain.symbols)}
     known = own | given | assumed | survey.arguments.keys()
     known |= _on_both_sides(claim.statement)
     for node in survey.used:
         # A name that only `given` holds declares nothing, so one that is nearly right is a slip.
-        if node.name in given - stated - own - assumed and (
-            close := get_close_matches(node.name, sorted(own), 1, 0.85)
-        ):
-            raise InputError(
-                f"the model has no name {node.name}", f"did you mean {close[0]}?", node.place
-            )
+        is_idle = node.name in given - stated - own - assumed
+        problem = f"the model has no name {node.name}"
+        if is_idle and (close := get_close_matches(node.name, sorted(own), 1, 0.85)):
+            raise InputError(problem, f"did you mean {close[0]}?", node.place)
         if node.name not in known and node.name not in RESERVED and model.states:
             guess = nearest(node.name, {*known, *BUILT_INS, *SIGNATURES} - {"t", "e"})
             declare = f"declare it, as in `given {node.name} > 0`"
             remedy = f"did you mean {guess}? If not, {declare}" if guess else declare
-            raise InputError(f"the model has no name {node.name}", remedy, node.place)
+            raise InputError(problem, remedy, node.place)
     return tuple(n for n, is_time in survey.arguments.items() if is_time and n not in own | given)
 
 
 def _on_both_sides(statement: Node) -> set[str]:
-    """Names inside an expectation and on another side too, like the u of E[exp(u*X)] = f(u)."""
+    """Find names both in an expectation and on another side, like the u of E[exp(u*X)] = f(u)."""
     found: set[str] = set()
     for relation in (node for node in statement.walk() if isinstance(node, Relation)):
         pairs = list(pairwise(relation.operands))
@@ -145,9 +140,8 @@ class _Survey:
         operands, name = node.operands, node.function
         if is_word(name, self.section) or is_operator(node, self.section):
             _check_count(node)
-            self._declare(
-                operands[_TIME_SLOTS.get(name, slice(0))], bound, name not in ("pdf", "cdf")
-            )
+            times = operands[_TIME_SLOTS.get(name, slice(0))]
+            self._declare(times, bound, name not in ("pdf", "cdf"))
             if name in WITH_VARIABLE:
                 variable = _variable(node)
                 if name in ("diff", "limit"):
@@ -161,19 +155,15 @@ class _Survey:
                 declared = [operand]
                 if not (is_own or isinstance(operand, Name) or formal in _TIME_NAMES):
                     declared = [n for n in operand.walk() if getattr(n, "name", "") in _TIME_NAMES]
-                self._declare(tuple(declared), bound, True, formal in _TIME_NAMES)
+                self._declare(declared, bound, True, formal in _TIME_NAMES)
             self._expand(name, bound)
         for operand in operands:
             self.visit(operand, bound)
 
     def _declare(
-        self,
-        operands: tuple[Node, ...],
-        bound: frozenset[str],
-        by_name: bool,
-        is_time: bool = False,
+        self, operands: Sequence[Node], bound: frozenset[str], by_name: bool, is_time: bool = False
     ) -> None:
-        """Names in the place of a time are known. One that is a whole argument may be a time."""
+        """Record the names in the place of a time as known, and whether each is a time."""
         for operand in operands:
             if isinstance(operand, Call) and is_word(operand.function, self.section):
                 continue  # a law, whose parameters are no times
@@ -196,7 +186,7 @@ def _check_count(node: Call) -> None:
 
 def _variable(node: Call) -> str:
     variable = node.operands[1]
-    if isinstance(variable, Call) and variable.operands == (Name("t"),):
+    if isinstance(variable, Call) and variable.operands == (NOW,):
         return variable.function
     if not isinstance(variable, Name):
         problem = f"the second argument of {node.function} names its variable"

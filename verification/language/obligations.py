@@ -21,15 +21,18 @@ class ValueRelation:
     quantity: str | None = None
 
     @property
+    def sides(self) -> sp.Tuple:
+        return sp.Tuple(self.true, self.claimed)
+
+    @property
     def has_integral(self) -> bool:
-        return bool(self.true.has(sp.Integral) or self.claimed.has(sp.Integral))
+        return self.sides.has(sp.Integral)
 
     @property
     def has_infinity(self) -> bool:
         """Whether infinity occurs, other than as the end of an integral or a horizon."""
-        sides = sp.Tuple(self.true, self.claimed)
-        plain = sides.xreplace({part: sp.Dummy() for part in sides.atoms(sp.Integral, Guarded)})
-        return bool(plain.has(sp.oo, -sp.oo))
+        hidden = {part: sp.Dummy() for part in self.sides.atoms(sp.Integral, Guarded)}
+        return self.sides.xreplace(hidden).has(sp.oo, -sp.oo)
 
 
 @dataclass(frozen=True)

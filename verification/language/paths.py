@@ -5,31 +5,29 @@ the factors that do not move are taken out: ∫ₜᵀ exp(−κ(T − u)) dW is 
 model grows by one state for each, and from then on Itô's lemma and the moment equations apply.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cmp_to_key
-from typing import TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from itoforge.sde.generator import generator, loadings
 from itoforge.sde.model import Model
-from itoforge.sde.structure import driving_states
+from itoforge.sde.structure import driving_states, geometric_states
 from itoforge.symbolic.algebra.cases import Undecided
 from itoforge.symbolic.algebra.identities import replaced
 from itoforge.symbolic.algebra.normal_form import NormalForm
 from itoforge.symbolic.symbols import TIME, function, symbol
+from itoforge.verification.integrals import Formula
 from itoforge.verification.language.context import HELD, Context
 
-_Formula = TypeVar("_Formula", bound=sp.Basic)
-
-_CLOCK = sp.Dummy("s", real=True)
+_RUNNING = sp.Dummy("s", real=True)
 
 
 @dataclass(frozen=True)
 class _Process:
-    """It starts at 0. Its coefficients are in `_CLOCK` and in the values of processes then."""
+    """A process from 0, with coefficients in the time `_RUNNING` and in processes at that time."""
 
     drift: sp.Expr
     loadings: tuple[sp.Expr, ...]
@@ -38,6 +36,24 @@ class _Process:
 @cache
 def _path(process: sp.Symbol) -> sp.FunctionClass:
     return function(process.name)
+
+
+def time_of(atom: sp.Expr) -> sp.Expr:
+    """Return the time at which the value of a process is taken."""
+    time: sp.Expr = atom.args[0]
+    return time
+
+
+def submodel(model: Model, kept: list[int]) -> Model:
+    """Return the model with only the states of these indices."""
+    return replace(
+        model,
+        states=tuple(model.states[i] for i in kept),
+        starts=tuple(model.starts[i] for i in kept),
+        drift=tuple(model.drift[i] for i in kept),
+        diffusion=model.diffusion.extract(kept, list(range(len(model.noises)))),
+        bounds=tuple(model.bounds[i] for i in kept),
+    )
 
 
 class Paths:
@@ -55,7 +71,7 @@ class Paths:
         return self._symbols[atom.func]
 
     def atoms(self, *expressions: sp.Basic) -> list[sp.Expr]:
-        """The values of processes that occur."""
+        """Return the values of processes, such as r(s), that occur in the expressions."""
         values = sp.Tuple(*expressions).atoms(AppliedUndef)
         return list(sp.ordered(value for value in values if value.func in self._symbols))
 
@@ -63,22 +79,20 @@ class Paths:
         return expr.has(*self._model.states) or bool(self.atoms(expr))
 
     def explicit(self, expr: sp.Expr) -> sp.Expr:
-        """`expr` with each bare state x written x(t)."""
+        """Write each bare state x as x(t)."""
         return replaced(expr, {x: self.at(x, TIME) for x in self._model.states})
 
-    def bare(self, expr: _Formula) -> _Formula:
+    def bare(self, expr: Formula) -> Formula:
         return expr.xreplace({self.at(x, TIME): x for x in self._model.states})
 
     def restricted(self, expr: sp.Expr, context: Context) -> sp.Expr:
-        """`expr` under the context's equalities, with each process at time 0 at its start."""
+        """Put the context's equalities into `expr`, and each process at time 0 at its start."""
         expr = context.restricted(expr)
         starts = dict(zip(self._model.states, self._model.starts, strict=True))
         settled = {}
         for atom in self.atoms(expr):
-            time = sp.expand(atom.args[0])
-            settled[atom] = (
-                atom.func(time) if time != 0 else starts.get(self.process(atom), sp.S.Zero)
-            )
+            time, start = sp.expand(time_of(atom)), starts.get(self.process(atom), sp.S.Zero)
+            settled[atom] = start if time == 0 else atom.func(time)
         if all(old == new for old, new in settled.items()):
             return expr
         return context.restricted(expr.xreplace(settled))
@@ -88,11 +102,14 @@ class Paths:
         return all(self.process(atom) in self._model.states for atom in self.atoms(expr))
 
     def times(self, atoms: Iterable[sp.Expr], context: Context) -> list[sp.Expr]:
-        """The times of these values, from the earliest."""
-        order = cmp_to_key(lambda a, b: -1 if context.precedes(a, b) else 1)
-        return sorted(sp.ordered({atom.args[0] for atom in atoms}), key=order)
+        """Return the times of these values, from the earliest."""
 
-    def depends(self, expr: sp.Expr, variable: sp.Symbol) -> bool:
+        def order(first: sp.Expr, second: sp.Expr) -> int:
+            return -1 if context.precedes(first, second) else 1
+
+        return sorted(sp.ordered({*map(time_of, atoms)}), key=cmp_to_key(order))
+
+    def depends(self, expr: sp.Basic, variable: sp.Symbol) -> bool:
         """Whether a process in `expr` depends on the variable, out of reach of substitution."""
         used = {self.process(atom) for atom in self.atoms(expr)}
         if variable in self._model.parameters and used & {*self._model.states}:
@@ -101,7 +118,7 @@ class Paths:
         return any(part.has(variable) or self.depends(part, variable) for part in parts)
 
     def interval(self, atom: sp.Expr, context: Context) -> tuple[sp.Expr, sp.Expr]:
-        """A closed interval that a value lies in."""
+        """Return a closed interval in which the value of a process lies."""
         x, model = self.process(atom), context.model
         if x in model.states:
             return model.bounds[model.states.index(x)]
@@ -113,48 +130,41 @@ class Paths:
         return self._integrating(sp.S.One, noise)
 
     def integral(
-        self,
-        f: sp.Expr,
-        s: sp.Symbol,
-        ends: tuple[sp.Expr, sp.Expr],
-        noise: int | None,
-        at: Context,
+        self, f: sp.Expr, s: sp.Symbol, ends: Sequence[sp.Expr], noise: int | None, at: Context
     ) -> sp.Expr:
-        """∫ f ds between the ends, or ∫ f dW for the noise of that index."""
+        """Return ∫ f ds between the limits `ends`, or ∫ f dW for the noise of that index."""
         if self.depends(f, s):
             raise Undecided("an inner integral does not separate from the outer variable")
         terms = []
         for weight, varying in list(NormalForm(at.domain).parts(f, [s])):
             if any(atom.args != (s,) for atom in self.atoms(varying)):
                 raise Undecided("an integrand mixes the values of a process at different times")
-            process = self._integrating(varying.xreplace({s: _CLOCK}), noise)
+            process = self._integrating(varying.xreplace({s: _RUNNING}), noise)
             terms.append(weight * (self.at(process, ends[1]) - self.at(process, ends[0])))
         return sp.Add(*terms)
 
     def in_logarithms(self, expr: sp.Expr, origin: sp.Expr, context: Context) -> sp.Expr:
-        """`expr` with each geometric state S(u) written S(origin)·exp(L(u) − L(origin))."""
+        """Write each geometric state S(u) in `expr` as S(origin)·exp(L(u) − L(origin))."""
         model, rewritten = context.model, {}
         for atom in self.atoms(expr):
-            if (x := self.process(atom)) in model.states:
+            if (x := self.process(atom)) in geometric_states(model):
                 i = model.states.index(x)
                 drift = model.drift[i] / x - model.covariance[i, i] / x**2 / 2
                 parts = sp.Tuple(*(sp.expand(e) for e in (drift, *model.diffusion.row(i) / x)))
-                if not parts.has(x) and any(parts[1:]):
-                    clocked = {TIME: _CLOCK, HELD: TIME}
-                    clocked.update({y: self.at(y, _CLOCK) for y in model.states})
-                    first, *others = parts.xreplace(clocked)
-                    log = self._adding(_Process(first, tuple(others)))
-                    growth = self.at(log, atom.args[0]) - self.at(log, origin)
-                    rewritten[atom] = self.at(x, origin) * sp.exp(growth)
+                then = {y: self.at(y, _RUNNING) for y in model.states}
+                first, *others = parts.xreplace({TIME: _RUNNING, HELD: TIME, **then})
+                log = self._adding(_Process(first, tuple(others)))
+                growth = self.at(log, time_of(atom)) - self.at(log, origin)
+                rewritten[atom] = self.at(x, origin) * sp.exp(growth)
         return self.restricted(expr.xreplace(rewritten), context)
 
     def model(self, atoms: Iterable[sp.Expr], context: Context) -> Model:
-        """The processes of these values and all that drive them, as one model."""
+        """Build one model of the processes of these values and all that drive them."""
         model = context.model
         for process, x in self._added.items():
             parts = sp.Tuple(*map(context.restricted, (process.drift, *process.loadings)))
             plain = {atom: self.process(atom) for atom in self.atoms(parts)}
-            drift, *row = parts.xreplace({**plain, TIME: HELD, _CLOCK: TIME})
+            drift, *row = parts.xreplace({**plain, TIME: HELD, _RUNNING: TIME})
             model = replace(
                 model,
                 states=(*model.states, x),
@@ -164,20 +174,12 @@ class Paths:
                 bounds=(*model.bounds, (-sp.oo, sp.oo)),
             )
         kept = [model.states.index(x) for x in driving_states(model, {*map(self.process, atoms)})]
-        return replace(
-            model,
-            states=tuple(model.states[i] for i in kept),
-            starts=tuple(model.starts[i] for i in kept),
-            drift=tuple(model.drift[i] for i in kept),
-            diffusion=model.diffusion.extract(kept, list(range(len(model.noises)))),
-            bounds=tuple(model.bounds[i] for i in kept),
-            rate=None,
-        )
+        return replace(submodel(model, kept), rate=None)
 
     def differential(
         self, expr: sp.Expr, time: sp.Symbol, context: Context, bare: bool = False
     ) -> list[sp.Expr]:
-        """By Itô's lemma, the drift of `expr` as `time` runs, and its loading on each noise."""
+        """Return the Itô drift of `expr` as `time` runs, and its loading on each noise."""
         atoms = self.atoms(expr)
         moving = [atom for atom in atoms if atom.args == (time,)]
         if any(atom.has(time) for atom in atoms if atom not in moving) or self.depends(expr, time):
@@ -190,8 +192,8 @@ class Paths:
         parts = [f.diff(TIME), *[sp.S.Zero] * len(model.noises)]
         if moving:
             parts = [generator(model, f), *loadings(model, f)]
-        back = {TIME: time, HELD: TIME, **{dummy: atom for atom, dummy in held.items()}}
-        back.update({x: self.at(x, time) for x in model.states})
+        back: dict[sp.Expr, sp.Expr] = {dummy: atom for atom, dummy in held.items()}
+        back.update({TIME: time, HELD: TIME, **{x: self.at(x, time) for x in model.states}})
         if bare:
             back = {old: new for old, new in back.items() if old not in self._model.states}
         back = {old: new for old, new in back.items() if old != new}

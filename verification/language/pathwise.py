@@ -24,8 +24,8 @@ _SOON = sp.Rational(1, 10**9)
 
 
 def without_chance(claim: ValueRelation, paths: Paths, is_pointwise: bool) -> Iterator[Obligation]:
-    """Obligations that are equivalent to a comparison. It ends in Undecided if they only follow."""
-    context, sides = claim.context, sp.Tuple(claim.true, claim.claimed)
+    """Reduce a relation to non-random obligations. Raises Undecided last if they are weaker."""
+    context, sides = claim.context, claim.sides
     if context.restricted(TIME) == 0:
         # The present is the start, so a state is no coordinate of its own.
         if not context.speaks_of_states:
@@ -59,7 +59,7 @@ def _is_plainly_true(claim: ValueRelation, sides: sp.Tuple, paths: Paths) -> boo
 
 
 def _in_coordinates(claim: ValueRelation, sides: sp.Tuple, paths: Paths) -> ValueRelation:
-    """Each value of a process as a variable, which ranges over the interval of that process."""
+    """Replace each value of a process by a variable that ranges over the process's interval."""
     context = claim.context
     sides = sp.Tuple(*(paths.restricted(paths.bare(side), context) for side in sides))
     names = {atom: symbol(text(atom)) for atom in paths.atoms(sides)}
@@ -133,39 +133,35 @@ def _avoids_zero(value: sp.Expr, paths: Paths, context: Context) -> bool:
 def _running(
     values: list[sp.Expr], paths: Paths, context: Context
 ) -> tuple[list[sp.Expr], sp.Symbol, sp.Expr, Context]:
-    """The values with their latest time as a symbol, the time before it, and all times between."""
+    """Make the latest time a running symbol; return the values, it, its start and its context."""
     *before, start, latest = [sp.S.Zero, *paths.times(paths.atoms(*values), context)]
     fixed = {*context.base.parameters, *sp.Tuple(*before, start).free_symbols}
     free = [x for x in sp.ordered(latest.free_symbols - fixed) if latest.diff(x) == 1]
     if not free or any(value.has(free[0]) for value in context.values.values()):
         raise Undecided(f"the time {text(latest)} does not run freely")
-    time = latest if latest.is_Symbol else placeholder("now", len(before))
-    values = [
-        paths.restricted(v.xreplace({free[0]: free[0] + time - latest}), context) for v in values
-    ]
+    time = latest if isinstance(latest, sp.Symbol) else placeholder("now", len(before))
+    shift = {free[0]: free[0] + time - latest}
+    values = [paths.restricted(value.xreplace(shift), context) for value in values]
     return values, time, start, context.forgetting(free[0]).assuming(time >= start)
 
 
 def _equality(
     claim: ValueRelation, true: sp.Expr, claimed: sp.Expr, paths: Paths
 ) -> Iterator[Obligation]:
-    """Two quantities are equal just if their difference has mean 0 and variance 0."""
+    """Test equality by moments: it holds just if the difference has mean 0 and variance 0."""
     context, known = claim.context, Expectations(paths, claim.context)
     of = f" of {claim.quantity}" if claim.quantity else ""
-    try:
-        yield ValueRelation(known.mean(true), "=", known.mean(claimed), context, f"the mean{of}")
+
+    def equal(left: sp.Expr, right: sp.Expr, statistic: str) -> ValueRelation:
+        return ValueRelation(left, "=", right, context, statistic + of)
+
+    with suppress(NotDerivable):
+        yield equal(known.mean(true), known.mean(claimed), "the mean")
         spread = known.covariance(true, true)
-        yield ValueRelation(
-            spread, "=", known.covariance(claimed, claimed), context, f"the variance{of}"
-        )
-        together = known.covariance(true, claimed)
-        yield ValueRelation(
-            spread, "=", together, context, f"the covariance with the true value{of}"
-        )
+        yield equal(spread, known.covariance(claimed, claimed), "the variance")
+        yield equal(spread, known.covariance(true, claimed), "the covariance with the true value")
         if not spread.has(sp.oo):
             return
-    except NotDerivable:
-        pass
     yield from _near_start([true, claimed], claim.quantity or "the value", paths, context, 3)
     raise Undecided("Itô's lemma does not show that the two sides follow the same path")
 
@@ -173,7 +169,7 @@ def _equality(
 def _near_start(
     sides: list[sp.Expr], quantity: str, paths: Paths, context: Context, depth: int
 ) -> Iterator[ValueRelation]:
-    """Equal processes have equal values, drifts and noises at their start, and so on."""
+    """Compare two processes at their start: values, drifts, noises, and theirs in turn."""
     if not paths.atoms(*sides):
         yield ValueRelation(sides[0], "=", sides[1], context, quantity)
         return
@@ -202,11 +198,11 @@ def _near_start(
 def _inequality(
     claim: ValueRelation, true: sp.Expr, claimed: sp.Expr, paths: Paths
 ) -> Iterator[Obligation]:
-    """True for every value of the states, or else a level that a path must not reach."""
+    """Reduce an inequality that some values of the states break to a level not being reached."""
     context, atoms = claim.context, paths.atoms(true, claimed)
     model = paths.model(atoms, context)
-    for x, ends in zip(model.states, model.bounds, strict=True):
-        for end in (end for end in ends if end.is_finite is not False):
+    for x, bounds in zip(model.states, model.bounds, strict=True):
+        for end in (end for end in bounds if end.is_finite is not False):
             # x^γ keeps a path from crossing zero only if γ > 0.
             for power in model.diffusion.xreplace({x: end}).atoms(sp.Pow):
                 if power.base == 0:

@@ -1,5 +1,6 @@
 """The words for bonds and rates, and `risk_neutral`."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -26,7 +27,7 @@ _NOW, _MATURITY = placeholder("now"), placeholder("T")
 
 
 def price(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
-    """bond, zero_rate, forward_rate, bond_A and bond_B."""
+    """Read bond, zero_rate, forward_rate, bond_A or bond_B."""
     if reader.context.base.rate is None:
         raise InputError("the model has no short rate", "add a line `rate r = …`", node.place)
     *first, last = (reader.time(operand, scope) for operand in node.operands[:2])
@@ -43,16 +44,15 @@ def _price(reader: Reader, node: Call, now: sp.Expr, end: sp.Expr) -> sp.Expr:
     times = {own: reader.restricted(time) for own, time in times.items()}
     context.presuppose(times[_NOW] <= times[_MATURITY])
     level, loadings, conditions = _coefficients(model)
-    states: tuple[sp.Expr, ...] = model.starts
+    states: Sequence[sp.Expr] = model.starts
     if now != 0:
         reader.notes.is_pointwise = True
-        states = (
-            model.states if now == TIME else tuple(reader.paths.at(x, now) for x in model.states)
-        )
+        states = model.states if now == TIME else [reader.paths.at(x, now) for x in model.states]
     needed = tuple(condition.xreplace(times) for condition in conditions)
     exponent = level - sp.Add(*(b * x for b, x in zip(loadings, states, strict=True)))
+    has_timed_rate = model.rate is not None and model.rate.has(TIME)
     # With constant coefficients, the only condition is that the price has not blown up.
-    may_blow_up = word == "bond" and model.is_time_homogeneous and not sp.S(model.rate).has(TIME)
+    may_blow_up = word == "bond" and model.is_time_homogeneous and not has_timed_rate
     if not may_blow_up:
         context.require(needed, "the bond price")
     if word == "bond_B":
@@ -78,7 +78,7 @@ def risk_neutral(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
 
 @lru_cache(maxsize=128)
 def _coefficients(model: Model) -> tuple[sp.Expr, tuple[sp.Expr, ...], tuple[sp.Basic, ...]]:
-    """A and each B, with the conditions under which they are finite."""
+    """Return the bond coefficients A and B, with the conditions under which they are finite."""
     times = {TIME: _NOW, maturity(model): _MATURITY}
     riccati_system(model)  # which refuses a model that is not affine
     try:
@@ -91,7 +91,7 @@ def _coefficients(model: Model) -> tuple[sp.Expr, tuple[sp.Expr, ...], tuple[sp.
 
 
 def _unsolved(model: Model) -> list[sp.Expr]:
-    """Each B and then A, as functions that are known only by their Riccati equations."""
+    """Return each B and then A, as functions that are known only by their Riccati equations."""
     system = riccati_system(model)
     slopes = (*system.slopes, system.level)
     parameters = tuple(sp.ordered(sp.Tuple(*slopes).free_symbols - {TIME, *system.unknowns}))
@@ -108,8 +108,8 @@ def _unsolved(model: Model) -> list[sp.Expr]:
                 raise Undecided("the Riccati equations have no closed form to differentiate")
             at = {b: kind(*self.args) for b, kind in zip(system.unknowns, kinds, strict=False)}
             at.update({TIME: self.args[0], **dict(zip(parameters, self.args[2:], strict=True))})
-            return (-1) ** argindex * slopes[kinds.index(self.func)].xreplace(at)
+            return sp.Integer(-1) ** argindex * slopes[kinds.index(self.func)].xreplace(at)
 
     names = [f"bond_{b}" for b in (*system.unknowns, "A")]
-    kinds = [type(name, (Unsolved,), {}) for name in names]
+    kinds = [sp.FunctionClass(name, (Unsolved,), {}) for name in names]
     return [kind(_NOW, _MATURITY, *parameters) for kind in kinds]

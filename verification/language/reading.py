@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Self, TypeVar
 
 import sympy as sp
 
@@ -11,6 +11,7 @@ from itoforge.files.errors import InputError
 from itoforge.notation.statements import Section
 from itoforge.notation.syntax import Call, Differential, Name, Node, Power, Product
 from itoforge.notation.translate import Scope, Translator
+from itoforge.notation.trees import NOW, factors_of
 from itoforge.notation.unparse import unparse
 from itoforge.symbolic.algebra.cases import NeedsCases, Undecided
 from itoforge.symbolic.symbols import DT, TIME, symbol
@@ -20,6 +21,7 @@ from itoforge.verification.language.names import is_operator, is_word
 from itoforge.verification.language.paths import Paths
 
 Word = Callable[["Reader", Call, Scope], sp.Expr]
+Result = TypeVar("Result")
 _MOST_RETRIES = 12
 
 
@@ -34,7 +36,7 @@ class Notes:
 
 
 class Reader(Translator):
-    """`words` gives the meaning of each function of the claim language."""
+    """A translator for claims. `words` gives the meaning of each function of the claim language."""
 
     def __init__(
         self,
@@ -50,15 +52,15 @@ class Reader(Translator):
         self._words, self._complex = words, complex_names
 
     def under(self, context: Context, *bound: sp.Symbol) -> Self:
-        """The same reader in another context, perhaps with more bound variables."""
+        """Copy this reader into another context, perhaps with more bound variables."""
         other = copy(self)
         other.context, other.bound = context, (*self.bound, *bound)
         return other
 
     def locally(
-        self, work: Callable[[Self], sp.Expr], choose: Callable[[NeedsCases], sp.Basic]
-    ) -> sp.Expr:
-        """Do some work where `choose` knows which of its cases applies, or raises."""
+        self, work: Callable[[Self], Result], choose: Callable[[NeedsCases], sp.Basic]
+    ) -> Result:
+        """Run `work`. When it needs cases, assume the one that `choose` picks, and run it again."""
         reader = self
         for _ in range(_MOST_RETRIES):
             try:
@@ -71,28 +73,27 @@ class Reader(Translator):
         return self.paths.restricted(expr, self.context)
 
     def fixed(self, node: Node, scope: Scope) -> sp.Expr:
-        """A value that must not be random, with the context's equalities put in."""
+        """Read a value that must not be random, and put the context's equalities in."""
         value = self.expression(node, scope)
         if self.paths.is_random(value):
             raise Undecided(f"{unparse(node)} is random, where a fixed value is needed")
         return self.restricted(value)
 
     def time(self, node: Node, scope: Scope) -> sp.Expr:
-        """A time, which is taken not to be negative."""
+        """Read a time, and presuppose that it is not negative."""
         value = self.expression(node, scope)
         if self.paths.is_random(value) or value.has(sp.I):
             problem = f"{unparse(node)} stands in the place of a time"
             raise InputError(problem, "write a * if a product is meant", node.place)
         if value.is_extended_negative:
-            raise InputError(
-                f"the time {unparse(node)} is negative", "times start at 0", node.place
-            )
+            problem = f"the time {unparse(node)} is negative"
+            raise InputError(problem, "times start at 0", node.place)
         if value is not sp.oo:
             self.context.presuppose(self.restricted(value) >= 0)
         return value
 
     def state(self, node: Node | None, user: Call) -> sp.Symbol:
-        """The state that an argument names, or if there is none, the only state."""
+        """Return the state that an argument names, or with no argument the only state."""
         states = self.vocabulary.states
         name = states[0] if node is None and len(states) == 1 else unparse(node or user)
         if (name := name.removesuffix("(t)")) not in states:
@@ -101,7 +102,7 @@ class Reader(Translator):
         return symbol(name)
 
     def noise(self, node: Node | None, user: Call) -> int:
-        """The index of the noise that an argument names, or if there is none, of the only noise."""
+        """Return the index of the noise that an argument names, or else of the only noise."""
         noises = self.context.base.noises
         name = noises[0] if node is None and len(noises) == 1 else unparse(node or user)
         name = name.removeprefix("d") if isinstance(node, Differential) else name
@@ -116,10 +117,7 @@ class Reader(Translator):
             return self._plain(self.call(node, scope or {}))
         value = super().expression(node, scope)
         if isinstance(node, Product | Power):
-            over_dt = isinstance(node, Product) and ("/", Differential((Name("t"),))) in zip(
-                node.operators, node.operands, strict=True
-            )
-            scale = DT if over_dt else 1
+            scale = DT if ("/", Differential((NOW,))) in factors_of(node) else sp.S.One
             value = by_ito_table(value * scale, self.context.base, scale)
         return self._plain(value) if isinstance(node, Call | Power) else value
 
@@ -155,8 +153,8 @@ class Reader(Translator):
             return symbol(f"d{name}")  # even if an abbreviation such as B(T) has the same letter
         known = self.definitions.get(name)
         if known and len(known.arguments) == 1:
-            subject = Call((Name("t"),), known.name, place=subject.place)
-        if subject == Name("t"):
+            subject = Call((NOW,), known.name, place=subject.place)
+        if subject == NOW:
             return DT
         self.notes.quantities += 1
         return self._words["d"](self, Call((subject,), "d", place=node.place), scope)
@@ -178,7 +176,7 @@ class Reader(Translator):
         return value.xreplace({TIME: time, **dict(zip(model.states, then, strict=True))})
 
     def _plain(self, value: sp.Expr) -> sp.Expr:
-        """With the branch of abs, min and max chosen, unless that depends on chance."""
+        """Choose the branch of each abs, min and max, unless the value is random."""
         if self.paths.is_random(value) or value.has(*self.notes.kinked):
             return value
         return self.context.resolved(value)

@@ -66,6 +66,12 @@ class Side:
     is_derived: bool
     is_pointwise: bool
 
+    def derived(self) -> sp.Expr:
+        """Return the value, or raise the refusal."""
+        if isinstance(self.value, NotDerivable):
+            raise self.value
+        return self.value
+
 
 @dataclass(frozen=True)
 class Link:
@@ -81,7 +87,7 @@ class Link:
         return next((side for side in self.sides if side.is_derived), None)
 
     def obligations(self) -> Iterator[Obligation]:
-        """In the order in which they should be tried. It ends in Undecided if they are too weak."""
+        """Yield the obligations in the order to try. Raises Undecided last if they are weak."""
         reader = self.reader
         if not self.sides:
             shapes = SHAPES if shape_in(self.node, reader.section) else ()
@@ -90,10 +96,7 @@ class Link:
             yield Assertion(*own, reader.context, tuple(rivals))
             return
         assert isinstance(self.node, Relation)
-        [relation], (left, right) = self.node.operators, (side.value for side in self.sides)
-        for value in (left, right):
-            if isinstance(value, NotDerivable):
-                raise value
+        [relation], (left, right) = self.node.operators, (side.derived() for side in self.sides)
         if relation == "~":
             for each in distributions.law_comparisons(reader, left, right, self.sides[1].node):
                 yield from without_chance(each, reader.paths, True)
@@ -108,14 +111,11 @@ class Link:
 
 
 def links(reader: Reader, statement: Node) -> list[Link]:
-    """Every side is read before any link is judged, so that all presuppositions apply to each."""
+    """Split a statement into links. All sides are read first, so presuppositions apply to each."""
     if isinstance(statement, Logic) and statement.connective == "and":
         return [link for part in statement.operands for link in links(reader, part)]
-    if (
-        not isinstance(statement, Relation)
-        or shape_in(statement, reader.section)
-        or "!=" in statement.operators
-    ):
+    is_shape = shape_in(statement, reader.section)
+    if not isinstance(statement, Relation) or is_shape or "!=" in statement.operators:
         return [Link(statement, (), reader)]
     sides = pairwise([_side(reader, node) for node in statement.operands])
     return [
@@ -125,7 +125,7 @@ def links(reader: Reader, statement: Node) -> list[Link]:
 
 
 def condition(reader: Reader, node: Node) -> sp.Basic:
-    """A statement as a condition on the parameters, and on states as coordinates."""
+    """Read a statement as a condition on the parameters, and on states as coordinates."""
     context = reader.context
     if isinstance(node, Logic):
         connective = {"and": sp.And, "or": sp.Or, "not": sp.Not}[node.connective]
@@ -143,10 +143,10 @@ def condition(reader: Reader, node: Node) -> sp.Basic:
         return future.value(test(future.model, *levels, future.index(atom)), {})
     if isinstance(node, Relation) and "~" in node.operators:
         raise Undecided("a law can be claimed, but not denied or assumed")
-    found = reader.paths.bare(reader.condition(node))
-    if reader.paths.atoms(found) or has_differentials(found, context.base):
+    stated = reader.paths.bare(reader.condition(node))
+    if reader.paths.atoms(stated) or has_differentials(stated, context.base):
         raise Undecided(f"{unparse(node)} is a condition on a random path")
-    return found
+    return stated
 
 
 def _side(reader: Reader, node: Node) -> Side:
@@ -160,9 +160,9 @@ def _side(reader: Reader, node: Node) -> Side:
 
 
 def _by_differential(claim: ValueRelation) -> Iterator[ValueRelation]:
-    """The comparison itself, or if it holds differentials, one for each coefficient."""
+    """Yield the relation itself, or if it holds differentials, one for each coefficient."""
     context, model = claim.context, claim.context.base
-    if not has_differentials(sp.Tuple(claim.true, claim.claimed), model):
+    if not has_differentials(claim.sides, model):
         yield claim
         return
     true, claimed = coefficients(claim.true, model), coefficients(claim.claimed, model)
@@ -174,9 +174,8 @@ def _by_differential(claim: ValueRelation) -> Iterator[ValueRelation]:
         # Some noises are the same, so only the variance of the difference has a meaning.
         gap = sp.Add(*((true[unit] - claimed[unit]) * unit for unit in noises))
         variance = coefficients(gap**2, model)[DT]
-        yield ValueRelation(
-            variance, "=", sp.S.Zero, context, "the variance rate of the difference"
-        )
+        quantity = "the variance rate of the difference"
+        yield ValueRelation(variance, "=", sp.S.Zero, context, quantity)
         units = [unit for unit in units if unit not in noises]
     for unit in sorted(units, key=lambda unit: unit == 1):
         quantity = "the part with no differential" if unit == 1 else f"the {unit} coefficient"

@@ -11,16 +11,13 @@ from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.symbols import TIME
 from itoforge.verification.language.context import HELD
 from itoforge.verification.language.future import Future
+from itoforge.verification.language.paths import submodel
 
 Transform = tuple[sp.Expr, tuple[sp.Basic, ...]]  # a logarithm, and when it is finite
 
 
-def one_step(
-    future: Future,
-    weights: Mapping[sp.Symbol, sp.Expr],
-    time: sp.Expr,
-) -> Transform:
-    """log E[exp(Σ weight·process)] at a time.
+def one_step(future: Future, weights: Mapping[sp.Symbol, sp.Expr], time: sp.Expr) -> Transform:
+    """Return log E[exp(Σ weight·process)] at one time, and the conditions for it to be finite.
 
     A process that only accumulates the others goes in as the transform's time integral.
     """
@@ -36,22 +33,13 @@ def one_step(
     if len(accrued) == 1:
         mu, integrand = -accrued[0][0], accrued[0][1]
     known = sp.Tuple(*weights.values()).free_symbols | {*model.parameters}
-    facts = (
-        c.xreplace({TIME: HELD}) for c in future.context.domain.conditions if isinstance(c, sp.Rel)
-    )
-    model = replace(
-        model,
-        states=tuple(model.states[i] for i in kept),
-        starts=tuple(model.starts[i] for i in kept),
-        drift=tuple(model.drift[i] for i in kept),
-        diffusion=model.diffusion.extract(kept, list(range(len(model.noises)))),
-        bounds=tuple(model.bounds[i] for i in kept),
-        domain=model.domain.given(*(c for c in facts if c.free_symbols <= known)),
-    )
+    relations = (c for c in future.context.domain.conditions if isinstance(c, sp.Rel))
+    facts = (c.xreplace({TIME: HELD}) for c in relations)
+    domain = model.domain.given(*(c for c in facts if c.free_symbols <= known))
+    model = replace(submodel(model, kept), domain=domain)
+    u = [-weights.get(x, sp.S.Zero) for x in model.states]
     try:
-        found = log_transform(
-            model, [-weights.get(x, sp.S.Zero) for x in model.states], mu, integrand
-        )
+        found = log_transform(model, u, mu, integrand)
     except NotDerivable as reason:
         raise Undecided(f"the transform has no closed form: {reason}") from None
     conditions = found.conditions

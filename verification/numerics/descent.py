@@ -18,7 +18,7 @@ _TOUCH = 1e-7  # a sum that is this small a share of its terms may well be zero 
 def descend(
     total: sp.Expr, starts: Sequence[Point], domain: Domain
 ) -> Iterator[tuple[Point, bool]]:
-    """The ends of two walks, and whether the sum seems to touch zero there, inside the domain."""
+    """Yield the end point of each of two walks, and whether the sum seems to touch zero there."""
     moving = sorted(total.free_symbols - domain.integers, key=str)
     rng = random.Random(0)
 

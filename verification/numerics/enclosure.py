@@ -1,10 +1,12 @@
 """Values with a running bound on their error, so that lost digits are seen to be lost.
 
 Two precisions can agree on a wrong value: (exp(x) − 1)/x is 0 at both if x is small enough. A bound
-that is carried through every operation cannot be fooled in that way.
+that is carried through every operation cannot be fooled in that way. This is ball arithmetic, as in
+van der Hoeven (2009) and Johansson (2017).
 """
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from math import inf, log2
 from typing import Any, NamedTuple
 
@@ -14,7 +16,7 @@ import sympy as sp
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.evaluate import evaluate
 from itoforge.symbolic.functions import MPMATH
-from itoforge.verification.numerics.quadrature import integrate
+from itoforge.verification.numerics.quadrature import integrate, magnitude
 
 _MARGIN = 12  # bits by which a value must exceed its error, in order to count as not zero
 _LARGEST_EXPONENT = 40  # bits
@@ -29,7 +31,7 @@ class Ball(NamedTuple):
     @property
     def size(self) -> float:
         """An upper bound on log₂ of the modulus of `value`."""
-        return float(mp.mag(self.value)) if self.value else -inf
+        return magnitude(self.value)
 
     @property
     def is_nonzero(self) -> bool:
@@ -48,9 +50,9 @@ class Ball(NamedTuple):
 def enclose(
     expressions: Sequence[sp.Expr], point: Mapping[sp.Symbol, sp.Expr], digits: int
 ) -> list[Ball]:
-    """The values at an exact point. Raises ArithmeticError where one cannot be found."""
+    """Evaluate the expressions at an exact point, with error bounds, or raise ArithmeticError."""
     with mp.workdps(digits):
-        at = {symbol: _Walk({}).ball(value) for symbol, value in point.items()}
+        at: dict[sp.Expr, Ball] = {x: _Walk({}).ball(value) for x, value in point.items()}
         try:
             balls = list(map(_Walk(at).ball, expressions))
         except (TypeError, ValueError, mp.libmp.NoConvergence) as error:
@@ -68,7 +70,7 @@ def _total(*errors: float) -> float:
 def _rounded(value: Any, *errors: float) -> Ball:
     if not mp.isfinite(value):
         return Ball(value, -inf)
-    return Ball(value, _total(Ball(value, 0).size - mp.mp.prec + 1, *errors))
+    return Ball(value, _total(magnitude(value) - mp.mp.prec + 1, *errors))
 
 
 def _product(a: Ball, b: Ball) -> Ball:
@@ -81,7 +83,7 @@ def _exp(x: Ball) -> Ball:
     if x.error > -1 or (x.size > _LARGEST_EXPONENT and mp.isfinite(x.value)):
         raise OverflowError("an exponent is too large")
     value = mp.exp(x.value)
-    return _rounded(value, Ball(value, 0).size + x.error + 1)
+    return _rounded(value, magnitude(value) + x.error + 1)
 
 
 def _log(x: Ball) -> Ball:
@@ -98,7 +100,7 @@ def _power(base: Ball, exponent: Ball, whole: int | None) -> Ball:
     if whole is None:
         return _exp(_product(exponent, _log(base)))
     value = base.value**whole
-    return _rounded(value, Ball(value, 0).size + base.error - base.size + 3 + log2(abs(whole)))
+    return _rounded(value, magnitude(value) + base.error - base.size + 3 + log2(abs(whole)))
 
 
 class _Walk:
@@ -126,9 +128,7 @@ class _Walk:
             lost = max(part.size for part in parts) - mp.mp.prec
             return _rounded(mp.fsum(part.value for part in parts), lost, *(p.error for p in parts))
         if expr.is_Mul:
-            for other in others:
-                first = _product(first, other)
-            return first
+            return reduce(_product, parts)
         if expr.is_Pow:
             return _power(first, others[0], int(expr.exp) if expr.exp.is_Integer else None)
         if isinstance(expr, sp.exp | sp.log):
@@ -143,7 +143,7 @@ class _Walk:
         ]
         value = apply(*values)
         change = apply(*moved) - value if mp.isfinite(value) and moved != values else 0
-        return _rounded(value, Ball(value, 0).size - mp.mp.prec + 4, Ball(change, 0).size)
+        return _rounded(value, magnitude(value) - mp.mp.prec + 4, magnitude(change))
 
     def _integral(self, expr: sp.Integral) -> Ball:
         *inner, (variable, lower, upper) = expr.limits
@@ -164,7 +164,7 @@ class _Walk:
 
             value, error = integrate(at, ends[0].value.real, ends[1].value.real)
             values.append(value)
-            errors += [error, *(Ball(value, 0).size + end.error + _MARGIN for end in ends)]
+            errors += [error, *(magnitude(value) + end.error + _MARGIN for end in ends)]
         return _rounded(mp.fsum(values), *errors)
 
 

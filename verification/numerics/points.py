@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
-from typing import TypeVar
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -15,9 +14,7 @@ from itoforge.symbolic.algebra.inequalities import ALWAYS
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.evaluate import evaluate
 from itoforge.symbolic.symbols import TIME, symbol
-from itoforge.verification.integrals import closed_where_possible
-
-_Formula = TypeVar("_Formula", bound=sp.Basic)
+from itoforge.verification.integrals import Formula, closed_where_possible
 
 NEAR, WIDE, FAR = 0.7, 2.0, 4.5  # how many powers of ten the values range over, either way
 _BATCH = 4
@@ -28,8 +25,8 @@ class Point:
     values: Mapping[sp.Symbol, sp.Expr]
     functions: Mapping[sp.FunctionClass, sp.Lambda]
 
-    def concrete(self, expr: _Formula) -> _Formula:
-        """`expr` with the unknown functions filled in, and then the integrals that close."""
+    def concrete(self, expr: Formula) -> Formula:
+        """Fill in the unknown functions, and then work out the integrals that close."""
         if not self.functions:
             return expr
         for unknown, body in self.functions.items():
@@ -46,7 +43,7 @@ def points(
     decades: float = NEAR,
     signed: bool = True,
 ) -> Iterator[Point]:
-    """Up to `count` points with values for all that is free in the expressions or the domain.
+    """Yield up to `count` points, with values for all free symbols and unknown functions.
 
     Unknown functions are positive unless `signed`, or unless the domain forbids that.
     """
@@ -99,7 +96,7 @@ def _meets_aside(domain: Domain, values: Mapping[sp.Symbol, sp.Expr]) -> bool:
 
 
 def _readable(domain: Domain, point: dict[sp.Symbol, sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
-    """The point in as few decimal digits as keep it inside the domain."""
+    """Round the point to as few decimal digits as keep it inside the domain."""
     for digits in (2, 3, 4, 6, 9, 14):
         rounded = {x: decimal(value, digits) for x, value in point.items()}
         if rounded == point or is_inside(domain, rounded):
@@ -108,7 +105,7 @@ def _readable(domain: Domain, point: dict[sp.Symbol, sp.Expr]) -> dict[sp.Symbol
 
 
 def decimal(value: sp.Expr, digits: int) -> sp.Expr:
-    """A number rounded to so many significant digits, exactly."""
+    """Round a number to so many significant digits, as an exact rational."""
     return value if value.is_Integer else sp.Rational(str(value.evalf(digits)))
 
 

@@ -2,6 +2,7 @@
 
 mpmath's `quad` stops when the absolute change is small, so it reports a narrow peak that falls
 between its nodes as an accurate zero. Here the change must be small beside the integral of |f|.
+Gauss–Legendre is tried first, and then the tanh-sinh rule of Takahasi and Mori (1974).
 """
 
 from collections.abc import Callable
@@ -18,7 +19,7 @@ _GAUSS, _TANH_SINH = GaussLegendre(mp.mp), TanhSinh(mp.mp)
 
 
 def integrate(f: Integrand, lower: Any, upper: Any) -> tuple[Any, float]:
-    """The integral and log₂ of its error. Raises ArithmeticError if it does not converge."""
+    """Return the integral and log₂ of its error. Raises ArithmeticError if it does not converge."""
     if upper < lower:
         value, error = integrate(f, upper, lower)
         return -value, error
@@ -46,21 +47,21 @@ def _by_rule(
         for x, weight in nodes:
             if a < x < b and (found := _at(f, x, may_fail=rule is _TANH_SINH and terms != [])):
                 terms.append(step * weight * found[0])
-                noise = max(noise, found[1] + _size(step * weight) + len(nodes).bit_length())
+                noise = max(noise, found[1] + magnitude(step * weight) + len(nodes).bit_length())
         if rule is _TANH_SINH:
             # The outermost terms measure what is cut off, which is large if the integral diverges.
-            edge = max(map(_size, terms[-4:]), default=-inf) + 4
+            edge = max(map(magnitude, terms[-4:]), default=-inf) + 4
         kept = 0.5 if rule is _TANH_SINH else 0
         previous, total = total, kept * total + mp.fsum(terms)
         mass = kept * mass + mp.fsum(terms, absolute=True)
-        change = max(_size(total - previous), edge)
-        if degree > first and change <= max(_size(mass) - precision / 2, noise):
+        change = max(magnitude(total - previous), edge)
+        if degree > first and change <= max(magnitude(mass) - precision / 2, noise):
             return total, max(change, noise) + 1
     return None
 
 
 def _at(f: Integrand, x: Any, may_fail: bool) -> tuple[Any, float] | None:
-    """f(x), or None at a node so near an end that it overflows."""
+    """Return f(x), or None at a node so near a limit of the integral that it overflows."""
     try:
         return f(x)
     except OverflowError:
@@ -69,12 +70,13 @@ def _at(f: Integrand, x: Any, may_fail: bool) -> tuple[Any, float] | None:
         raise
 
 
-def _size(x: Any) -> float:
+def magnitude(x: Any) -> float:
+    """Return an upper bound on log₂|x|."""
     return float(mp.mag(x)) if x else -inf
 
 
 def _peak(f: Integrand, lower: Any, upper: Any) -> Any:
-    """Where |f| is largest, roughly; a cut there puts the densest nodes on it."""
+    """Find roughly where |f| is largest; a cut there puts the densest nodes on it."""
     if mp.isfinite(upper - lower):
         grid = [lower + (upper - lower) * k / 16 for k in range(1, 16)]
     else:

@@ -1,6 +1,7 @@
 """A comparison tried at one point, and the witness if it fails there."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum, auto
 from math import inf, log10
@@ -8,11 +9,12 @@ from math import inf, log10
 import mpmath as mp
 import sympy as sp
 
+from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.printing import text
 from itoforge.verification.language.context import Context
 from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.numerics.enclosure import Ball, enclose
-from itoforge.verification.numerics.points import Point
+from itoforge.verification.numerics.points import NEAR, Point, points
 from itoforge.verification.verdict import Shown, Witness
 
 
@@ -27,7 +29,7 @@ class Finding(Enum):
 
 @dataclass(frozen=True)
 class PointCheck:
-    """`digits` were worked with, and `size` is log₂ of the larger side."""
+    """What one point showed, at `digits` working digits. `size` is log₂ of the larger side."""
 
     finding: Finding
     point: Point
@@ -35,7 +37,29 @@ class PointCheck:
     size: float = 0
 
 
-def trial(claim: ValueRelation, point: Point, wanted: int) -> PointCheck:
+def points_of(
+    claim: ValueRelation, count: int, decades: float = NEAR, region: sp.Basic = sp.true
+) -> Iterator[Point]:
+    """Yield points of the claim's domain, with a value for every parameter, used or not."""
+    context = claim.context
+    used = (claim.true, claim.claimed, *context.values.values())
+    free = [x for x in context.base.parameters if x not in context.values]
+    # A function of either sign could push a bounded state out of its interval.
+    is_unbounded = all(end.is_infinite for bounds in context.base.bounds for end in bounds)
+    return points(context.domain.given(region), (*used, *free), count, decades, is_unbounded)
+
+
+def quick_witness(claim: ValueRelation) -> Witness | None:
+    """Return a witness against the claim, if one of the first two points gives one."""
+    with suppress(NotDerivable):
+        for point in points_of(claim, 2):
+            tried = check_at(claim, point, 8 if claim.has_integral else 20)
+            if tried.finding is Finding.FAILS and (found := witness(claim, tried)):
+                return found
+    return None
+
+
+def check_at(claim: ValueRelation, point: Point, wanted: int) -> PointCheck:
     """Work with more and more digits, until the sides differ or are equal to `wanted` digits."""
     sides = point.concrete(claim.true), point.concrete(claim.claimed)
     has_integral = sp.Tuple(*sides).has(sp.Integral)
@@ -65,7 +89,7 @@ def trial(claim: ValueRelation, point: Point, wanted: int) -> PointCheck:
 def _different(
     claim: ValueRelation, point: Point, digits: int, true: Ball, claimed: Ball
 ) -> PointCheck:
-    is_complex = claim.relation == "=" and sp.Tuple(claim.true, claim.claimed).has(sp.I)
+    is_complex = claim.relation == "=" and claim.sides.has(sp.I)
     if not (is_complex or (true.is_real and claimed.is_real)):
         return PointCheck(Finding.NOT_REAL if true.is_real else Finding.UNCLEAR, point, digits)
     gap = true.minus(claimed).value.real
@@ -75,7 +99,7 @@ def _different(
 
 
 def witness(claim: ValueRelation, found: PointCheck, is_tie: bool = False) -> Witness | None:
-    """The failure of a trial, if it is the same with twice the digits. A tie must be exact."""
+    """Make a witness of a failure, if twice the digits confirm it. A tie must be exact."""
     point = found.point
     sides = point.concrete(claim.true), point.concrete(claim.claimed)
     try:
@@ -97,7 +121,7 @@ def witness(claim: ValueRelation, found: PointCheck, is_tie: bool = False) -> Wi
 def located(
     context: Context, point: Point, expressions: Iterable[sp.Basic]
 ) -> dict[str, Shown] | None:
-    """The whole point, with what the equalities fix, or None if that is outside the domain."""
+    """Complete the point with what the equalities fix. Returns None if it leaves the domain."""
     model = context.base
     missing = sp.Tuple(*context.values.values(), *model.parameters).free_symbols
     missing -= {*point.values, *context.values}
@@ -116,17 +140,14 @@ def located(
         x.name: _coordinate(values[x]) for x in (*own, *others) if type(x) is sp.Symbol
     }
     for unknown, body in sorted(point.functions.items(), key=str):
-        tenths = {
-            n: sp.Symbol(str(float(abs(n)))) * sp.sign(n)
-            for n in body.atoms(sp.Rational)
-            if n.q > 1
-        }
+        fractions = (n for n in body.atoms(sp.Rational) if n.q > 1)
+        tenths = {n: sp.Symbol(str(float(abs(n)))) * sp.sign(n) for n in fractions}
         at[text(unknown(*body.variables))] = text(body.expr.xreplace(tenths))
     return at
 
 
 def _coordinate(value: sp.Expr) -> Shown:
-    """A float, unless the point is known to lose something by it."""
+    """Show a coordinate as a float, unless that would lose some of its decimal digits."""
     number = float(value)
     if value.is_Rational and sp.Rational(repr(number) if abs(number) < inf else 0) != value:
         is_decimal = max(sp.factorint(value.q, limit=5), default=1) <= 5

@@ -3,7 +3,6 @@
 import inspect
 from dataclasses import dataclass, field, replace
 from importlib import import_module
-from types import ModuleType
 
 from markupsafe import Markup
 
@@ -34,30 +33,20 @@ class Chapter:
 
 
 def build_chapter(model: Model) -> Chapter:
-    """For a catalogue model the installed module is tested, since users import that one."""
-    is_bundled = (
-        model.name in catalogue.names() and model.source == catalogue.load(model.name).source
-    )
+    """Derive, generate and test a model. Of a catalogue model, the installed module is tested."""
+    name = model.name
+    is_bundled = name in catalogue.names() and model.source == catalogue.load(name).source
     chapter = Chapter(model, Evidence(), equations=equations(model), topics=worked_topics(model))
     try:
-        module = (
-            import_module(f"itoforge.generated.{model.name}")
-            if is_bundled
-            else compile_model(model)
-        )
+        module = import_module(f"itoforge.generated.{name}") if is_bundled else compile_model(model)
         chapter = replace(chapter, code=inspect.getsource(module))
-        trial = set_up(model, module)
+        scenario = set_up(model, module)
     except (NotDerivable, InputError) as reason:
         return replace(chapter, evidence=Evidence(untested=(str(reason),)))
-    evidence = gather(trial)
-    if is_bundled and _is_stale(model, module):
-        stale = (
-            "the installed module is not what the generator writes; run `itoforge generate --all`"
-        )
+    evidence = gather(scenario)
+    if is_bundled and chapter.code != module_source(model):
+        remedy = "run `itoforge generate --all`"
+        stale = f"the installed module is not what the generator writes; {remedy}"
         evidence = replace(evidence, faults=(*evidence.faults, stale))
-    pictures = () if evidence.faults else model_pictures(trial)
-    return replace(chapter, evidence=evidence, values=trial.described(), pictures=pictures)
-
-
-def _is_stale(model: Model, module: ModuleType) -> bool:
-    return inspect.getsource(module) != module_source(model)
+    pictures = () if evidence.faults else model_pictures(scenario)
+    return replace(chapter, evidence=evidence, values=scenario.described(), pictures=pictures)

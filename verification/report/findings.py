@@ -3,19 +3,18 @@
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from math import isfinite
 from typing import Any
 
 from itoforge.verification.documents.drafting import PassedOver
 from itoforge.verification.evidence.measurement import Measurement
 from itoforge.verification.report.chapter import Chapter
 from itoforge.verification.report.picture import Picture
-from itoforge.verification.verdict import KINDS, Verdict, exit_code
+from itoforge.verification.verdict import KINDS, Verdict, exit_code, json_safe
 
 
 @dataclass(frozen=True)
 class Findings:
-    """`chapters` goes by the name of each model's module."""
+    """All that a build found. `chapters` is keyed by the name of each model's module."""
 
     verdicts: tuple[Verdict, ...]
     chapters: Mapping[str, Chapter]
@@ -31,7 +30,7 @@ class Findings:
             **{kind: kinds[kind] for kind in KINDS},
             "unexpected": sum(verdict.is_failure for verdict in self.verdicts),
             "models": len(evidence),
-            "tests": sum(len(e.comparisons) + len(e.faults) for e in evidence),
+            "tests": sum(len(e.measurements) + len(e.faults) for e in evidence),
             "failed_tests": sum(len(e.failures) for e in evidence),
             "untested_models": sum(bool(e.untested) for e in evidence),
         }
@@ -49,38 +48,29 @@ class Findings:
             "counts": self.counts(),
             "claims": [verdict.to_json() for verdict in self.verdicts],
             "passed_over": [formula.to_json() for formula in self.passed_over],
-            "models": [_model(stem, chapter) for stem, chapter in self.chapters.items()],
+            "models": [_model(module, chapter) for module, chapter in self.chapters.items()],
         }
 
 
-def _model(stem: str, chapter: Chapter) -> dict[str, Any]:
+def _model(module: str, chapter: Chapter) -> dict[str, Any]:
     evidence, topics = chapter.evidence, chapter.topics
     return {
         "name": chapter.model.name,
         "title": chapter.model.title,
         "source": chapter.model.source,
-        "module": chapter.code and f"{stem}.py",
+        "module": chapter.code and f"{module}.py",
         "passed": not evidence.failures and not evidence.untested,
         "results": [{"title": r.title, "text": r.text} for topic in topics for r in topic.results],
         "not_derived": [
             {"title": g.title, "reason": g.reason} for topic in topics for g in topic.gaps
         ],
         "test_values": chapter.values,
-        "tests": [_test(comparison) for comparison in evidence.comparisons],
+        "tests": [_test(measurement) for measurement in evidence.measurements],
         "failures": evidence.failures,
         "untested": list(evidence.untested),
     }
 
 
-def _test(comparison: Measurement) -> dict[str, Any]:
-    fields = {
-        **vars(comparison),
-        "standard_errors": comparison.standard_errors,
-        "passed": comparison.passed,
-    }
-    # JSON has no infinity and no NaN.
-    return {
-        name: str(value) if isinstance(value, float) and not isfinite(value) else value
-        for name, value in fields.items()
-        if value is not None
-    }
+def _test(measurement: Measurement) -> dict[str, Any]:
+    derived = {"standard_errors": measurement.standard_errors, "passed": measurement.passed}
+    return json_safe({k: v for k, v in (vars(measurement) | derived).items() if v is not None})

@@ -11,7 +11,7 @@ _RELATIONS = ("~", "∼", "⟺", "⇔")  # the converter leaves these without sp
 
 
 def mathml(latex: str) -> Markup:
-    """A formula set in display style. What cannot be converted is shown as its source."""
+    """Convert a formula, in display style. What cannot be converted is shown as its source."""
     try:
         root = convert_to_element(latex)
     except Exception:  # The converter's errors share no base class.

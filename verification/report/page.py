@@ -23,17 +23,14 @@ def page(findings: Findings) -> str:
     environment.filters |= {"mathml": mathml, "basename": lambda path: PurePath(path).name}
     by_id = {(v.file, v.id): v for v in findings.verdicts if v.verdict in ("proved", "agrees")}
     refuted = [v for v in findings.verdicts if v.verdict == "refuted"]
+    others = [v for v in findings.verdicts if v.verdict != "refuted"]
     # What nobody expected comes first.
     refuted.sort(key=lambda verdict: verdict.is_erratum)
     return environment.get_template("report.html.jinja").render(
         findings=findings,
         counts=findings.counts(),
         errata=[(v, by_id.get((v.file, f"{v.id}-corrected"))) for v in refuted],
-        open_claims=[
-            v
-            for v in findings.verdicts
-            if v.verdict != "refuted" and (v.is_failure or v.verdict == "undecided")
-        ],
+        open_claims=[v for v in others if v.is_failure or v.verdict == "undecided"],
         files=[(file, list(group)) for file, group in groupby(findings.verdicts, lambda v: v.file)],
         standard_errors=STANDARD_ERRORS,
         tolerance=TOLERANCE,

@@ -33,7 +33,7 @@ def chart_style() -> Any:
 
 
 def new_chart(across: str, up: str) -> Any:
-    """Axes with these labels. The margins are fixed: fitting them would double the cost."""
+    """Return axes with these labels. The margins are fixed: fitting them would double the cost."""
     from matplotlib.figure import Figure
 
     axes = Figure(figsize=(4.6, 3.1)).add_axes((0.155, 0.145, 0.825, 0.82))
@@ -46,9 +46,7 @@ def picture(axes: Any, caption: str) -> Picture:
     if axes.get_legend_handles_labels()[0]:
         axes.legend()
     image = io.BytesIO()
-    axes.figure.savefig(
-        image, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-    )
-    return Picture(
-        caption, "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
-    )
+    metadata = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+    axes.figure.savefig(image, format="svg", metadata=metadata)
+    encoded = base64.b64encode(image.getvalue()).decode()
+    return Picture(caption, f"data:image/svg+xml;base64,{encoded}")

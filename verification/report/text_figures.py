@@ -33,10 +33,8 @@ def _paths(figure: dict[str, Any]) -> Picture:
         label = settings.pop("label")
         instance = _instance(**settings)
         paths = instance.simulate(times, increments=np.sqrt(times[1]) * draws, backend="numpy")
-        lines = axes.plot(
-            times, paths.T, f"C{colour}", linewidth=0.8, alpha=1 if count == 1 else 0.4
-        )
-        lines[0].set_label(label)
+        alpha = 1 if count == 1 else 0.4
+        axes.plot(times, paths.T, f"C{colour}", linewidth=0.8, alpha=alpha)[0].set_label(label)
         if figure.get("with_mean"):
             axes.plot(times, instance.mean(times), "k", label="mean")
     return picture(axes, figure["caption"])
@@ -44,9 +42,8 @@ def _paths(figure: dict[str, Any]) -> Picture:
 
 def _densities(figure: dict[str, Any]) -> Picture:
     axes, instance = new_chart("rate", "density"), _instance(figure["model"], **figure["values"])
-    x = instance.stationary_mean() + np.sqrt(instance.stationary_variance()) * np.linspace(
-        -3, 3, 200
-    )
+    deviation = np.sqrt(instance.stationary_variance())
+    x = instance.stationary_mean() + deviation * np.linspace(-3, 3, 200)
     for t in figure["densities_at"]:
         axes.plot(x, instance.pdf(x, t), label=f"t = {t:g}")
     return picture(axes, figure["caption"])

@@ -36,9 +36,7 @@ def worked_topics(model: Model) -> tuple[WorkedTopic, ...]:
         results = []
         for found in topic.results:
             steps = [(step.words, step.formula_latex()) for step in new_steps(found, shown)]
-            typeset = tuple(
-                (words, mathml(formula) if formula else None) for words, formula in steps
-            )
+            typeset = tuple((words, mathml(tex) if tex else None) for words, tex in steps)
             whole = readable(model, found)
             results.append(WorkedResult(found.title, str(whole), mathml(display(whole)), typeset))
         topics.append(WorkedTopic(topic.title, tuple(results), topic.gaps))
@@ -46,7 +44,7 @@ def worked_topics(model: Model) -> tuple[WorkedTopic, ...]:
 
 
 def equations(model: Model) -> tuple[Markup, ...]:
-    """The SDE, its correlations, its short rate and its domain."""
+    """Typeset the SDE, its correlations, its short rate and its domain."""
     rows = [
         f"d{latex(x)} = {latex(differential(model, model.drift[i], tuple(model.diffusion.row(i))))}"
         for i, x in enumerate(model.states)

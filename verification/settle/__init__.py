@@ -4,9 +4,7 @@ from itoforge.verification.language.obligations import Assertion, Obligation
 from itoforge.verification.settle.assertions import settle_assertion
 from itoforge.verification.settle.equations import settle_equation
 from itoforge.verification.settle.inequalities import settle_inequality
-from itoforge.verification.settle.search import PROVED, Outcome, quick_witness
-
-__all__ = ["PROVED", "Outcome", "quick_witness", "settle"]
+from itoforge.verification.settle.search import Outcome
 
 
 def settle(obligation: Obligation) -> Outcome:

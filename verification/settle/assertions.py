@@ -1,5 +1,7 @@
 """Whether a condition on the parameters holds on a whole domain."""
 
+from collections.abc import Iterable
+
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
@@ -17,7 +19,7 @@ from itoforge.verification.verdict import Witness
 
 
 def settle_assertion(claim: Assertion) -> Outcome:
-    """It is true just if no point of the domain meets its negation."""
+    """Settle a condition, which is true just if no point of the domain meets its negation."""
     context = claim.context
     for point in points(context.domain, [claim.condition, *context.base.parameters], 24):
         if _is_clearly_false(claim.condition, point) and (found := _denied(claim, context, point)):
@@ -54,13 +56,13 @@ def _denied(claim: Assertion, case: Context, point: Point) -> Outcome | None:
 def _is_clearly_false(condition: sp.Basic, point: Point) -> bool:
     if not condition.free_symbols <= point.values.keys():
         return False
-    if condition.has(AppliedUndef) or not _are_clear(list(condition.atoms(sp.Rel)), point):
+    if condition.has(AppliedUndef) or not _are_clear(condition.atoms(sp.Rel), point):
         return False
     return not evaluate(condition, point.values)
 
 
-def _are_clear(relations: list[sp.Rel], point: Point) -> bool:
-    """Whether the sides of each are real and differ by more than rounding, at two precisions."""
+def _are_clear(relations: Iterable[sp.Rel], point: Point) -> bool:
+    """Say whether the sides of each relation are real and differ by more than rounding."""
     gaps = [point.concrete(c.lhs - c.rhs) for c in relations]
     try:
         balls = [ball for digits in (50, 100) for ball in enclose(gaps, point.values, digits)]

@@ -13,24 +13,21 @@ from itoforge.symbolic.errors import NotDerivable
 from itoforge.verification.language.context import Guarded
 from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.numerics.enclosure import enclose
-from itoforge.verification.numerics.witnesses import Finding, PointCheck, trial
-from itoforge.verification.settle.search import PROVED, Outcome, quick_witness, searched, undecided
+from itoforge.verification.numerics.witnesses import Finding, PointCheck, check_at, quick_witness
+from itoforge.verification.settle.search import PROVED, Outcome, searched, undecided
 
 _MOST_DIGITS = 2000
 
 
 def settle_equation(claim: ValueRelation) -> Outcome:
-    """Two points come first, as they are cheap and would catch a false proof; quadrature is not."""
+    """Settle an equation. Unless it needs quadrature, two points first guard the proof."""
     domain, gap = claim.context.domain, claim.true - claim.claimed
-    if sp.Tuple(claim.true, claim.claimed).has(sp.nan, sp.zoo):
+    if claim.sides.has(sp.nan, sp.zoo):
         return undecided("a side has no value")
     if claim.true in (sp.oo, -sp.oo) and claim.true == claim.claimed:
         return PROVED
-    if (
-        claim.has_integral
-        and not (claim.has_infinity or gap.has(Guarded))
-        and vanishes(gap, domain)
-    ):
+    is_finite = not (claim.has_infinity or gap.has(Guarded))
+    if claim.has_integral and is_finite and vanishes(gap, domain):
         return PROVED
     if found := quick_witness(claim):
         return Outcome("refuted", found)
@@ -54,7 +51,7 @@ def settle_equation(claim: ValueRelation) -> Outcome:
 
 
 def _closer(claim: ValueRelation, rest: sp.Expr, tried: PointCheck) -> PointCheck:
-    """The exact difference may be too small to show in the sides. It says how many digits would."""
+    """Check a point again with more digits, if the exact difference is too small to have shown."""
     if tried.finding is not Finding.EQUAL or rest.has(sp.Integral):
         return tried
     point = tried.point
@@ -63,7 +60,7 @@ def _closer(claim: ValueRelation, rest: sp.Expr, tried: PointCheck) -> PointChec
         if gap.is_nonzero:
             needed = int((max(tried.size, 0) - gap.size) * log10(2)) + 20
             if needed <= _MOST_DIGITS and not claim.has_integral:
-                tried = trial(claim, point, needed)
+                tried = check_at(claim, point, needed)
             if tried.finding in (Finding.EQUAL, Finding.NO_VALUE):
                 return replace(tried, finding=Finding.UNCLEAR)
     return tried

@@ -9,22 +9,22 @@ from itoforge.symbolic.algebra.inequalities import factors, holds, is_large, is_
 from itoforge.symbolic.algebra.limits import NoValue
 from itoforge.symbolic.algebra.normal_form import vanishes
 from itoforge.symbolic.domains.domain import Domain
-from itoforge.verification.language.context import Context, Guarded
+from itoforge.verification.language.context import Guarded
 from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.numerics.descent import descend
-from itoforge.verification.numerics.witnesses import Finding, PointCheck, trial, witness
-from itoforge.verification.settle.search import (
-    PROVED,
-    Outcome,
+from itoforge.verification.numerics.witnesses import (
+    Finding,
+    PointCheck,
+    check_at,
     points_of,
     quick_witness,
-    searched,
-    undecided,
+    witness,
 )
+from itoforge.verification.settle.search import PROVED, Outcome, searched, undecided
 
 
 def settle_inequality(claim: ValueRelation, depth: int = 2) -> Outcome:
-    """`depth` is how many equalities may still be imposed at once, to look at edges and corners."""
+    """Settle an inequality. Up to `depth` equalities are imposed, to look at edges and corners."""
     if found := quick_witness(claim):
         return Outcome("refuted", found)
     domain, is_strict = claim.context.domain, "=" not in claim.relation
@@ -66,7 +66,7 @@ def settle_inequality(claim: ValueRelation, depth: int = 2) -> Outcome:
 
 
 def _without_proof(claim: ValueRelation, edges: list[sp.Expr]) -> Outcome:
-    """For a formula on which a proof would only use up the time."""
+    """Test the edges and then random points, where a proof would only use up the time."""
     outcomes = (_on_face(face, 0, must_prove=False) for face in _faces(claim, edges))
     return next((each for each in outcomes if each.kind != "proved"), None) or searched(claim)
 
@@ -84,11 +84,9 @@ def _may_vanish(expressions: Iterable[sp.Expr], domain: Domain) -> list[sp.Expr]
 
 
 def _faces(claim: ValueRelation, zeros: list[sp.Expr]) -> Iterator[ValueRelation]:
-    """The claim where one of these is zero, unless that is a pole, of which it says nothing."""
+    """Yield the claim on each set where one of `zeros` vanishes, unless it has a pole there."""
     context = claim.context
-    faces: list[Context] = []
-    for expr in _may_vanish(zeros, context.domain):
-        faces += context.split(sp.Eq(expr, 0))
+    faces = [f for e in _may_vanish(zeros, context.domain) for f in context.split(sp.Eq(e, 0))]
     for face in dict.fromkeys(face for face in faces if face.values != context.values):
         try:
             true, claimed = (face.restricted(side) for side in (claim.true, claim.claimed))
@@ -102,14 +100,12 @@ def _on_face(claim: ValueRelation, depth: int, must_prove: bool) -> Outcome:
         return settle_inequality(claim, depth - 1) if depth else undecided("it has too many edges")
     if found := quick_witness(claim):
         return Outcome("refuted", found)
-    is_tie = "=" not in claim.relation and vanishes(
-        claim.true - claim.claimed, claim.context.domain
-    )
-    return _tie(claim) if is_tie else PROVED
+    is_strict, gap = "=" not in claim.relation, claim.true - claim.claimed
+    return _tie(claim) if is_strict and vanishes(gap, claim.context.domain) else PROVED
 
 
 def _tie(claim: ValueRelation) -> Outcome:
-    """A strict inequality between sides that are known to be equal."""
+    """Refute a strict inequality whose sides are known to be equal."""
     for point in points_of(claim, 4):
         if found := witness(claim, PointCheck(Finding.EQUAL, point, 30), is_tie=True):
             return Outcome("refuted", found)
@@ -117,14 +113,14 @@ def _tie(claim: ValueRelation) -> Outcome:
 
 
 def _by_points(claim: ValueRelation, gap: sp.Expr, parts: list[sp.Expr]) -> Outcome:
-    """Random points, and then a walk towards the zeros of each factor whose sign is not known."""
+    """Try random points, and then walk towards the zeros of each factor of unknown sign."""
     outcome, domain = searched(claim, [gap, *parts]), claim.context.domain
     if outcome.kind != "agrees" or claim.has_integral:
         return outcome
     starts = [point for point in points_of(claim, 8) if not point.functions]
     for factor in (f for f in parts if f.is_Add and not holds(sp.Ne(f, 0), domain)):
         for end, touches in descend(factor, starts, domain):
-            tried = trial(claim, end, 20)
+            tried = check_at(claim, end, 20)
             if tried.finding is Finding.FAILS and (found := witness(claim, tried)):
                 return Outcome("refuted", found)
             if touches and "=" not in claim.relation:

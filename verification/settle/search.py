@@ -1,7 +1,6 @@
 """The search for a witness, which ends in agreement if it finds none."""
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import chain, islice
 
@@ -9,11 +8,16 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from itoforge.symbolic.algebra.cases import Aside
-from itoforge.symbolic.errors import NotDerivable
 from itoforge.verification.language.context import Guarded
 from itoforge.verification.language.obligations import ValueRelation
-from itoforge.verification.numerics.points import FAR, NEAR, WIDE, Point, points
-from itoforge.verification.numerics.witnesses import Finding, PointCheck, trial, witness
+from itoforge.verification.numerics.points import FAR, NEAR, WIDE
+from itoforge.verification.numerics.witnesses import (
+    Finding,
+    PointCheck,
+    check_at,
+    points_of,
+    witness,
+)
 from itoforge.verification.verdict import Kind, Witness
 
 # How many points and digits make an agreement. Quadrature is slow, so it is asked for fewer.
@@ -37,16 +41,6 @@ def undecided(reason: str) -> Outcome:
     return Outcome("undecided", reason=reason)
 
 
-def quick_witness(claim: ValueRelation) -> Witness | None:
-    """A failure at one of the first few points."""
-    with suppress(NotDerivable):
-        for point in points_of(claim, 2):
-            tried = trial(claim, point, 8 if claim.has_integral else 20)
-            if tried.finding is Finding.FAILS and (found := witness(claim, tried)):
-                return found
-    return None
-
-
 def searched(
     claim: ValueRelation,
     unsigned: Iterable[sp.Expr] = (),
@@ -56,7 +50,7 @@ def searched(
     if beyond := _past_blow_up(claim):
         return beyond
     count, digits = _BY_QUADRATURE if claim.has_integral else _PLAIN
-    sides = sp.Tuple(claim.true, claim.claimed)
+    sides = claim.sides
     numbers = sides.atoms(sp.Rational)
     longest = max((len(str(n.p * n.q)) for n in numbers), default=0)
     # Only where a sign is that of a rational function can the domain steer points to both sides.
@@ -66,26 +60,22 @@ def searched(
     spreads = (NEAR, WIDE if claim.has_integral else FAR)
     everywhere = chain(
         points_of(claim, count // 2),
-        *(
-            points_of(claim, count // 12, decades, region)
-            for region in regions
-            for decades in spreads
-        ),
+        *(points_of(claim, count // 12, wide, region) for region in regions for wide in spreads),
         points_of(claim, count // 3, WIDE),
         points_of(claim, count // 6, spreads[1] + 0.1),
     )
-    trials = []
+    checks = []
     # With nothing to vary, one evaluation says all.
     is_constant = not (sides.free_symbols or sides.atoms(AppliedUndef))
     for point in islice(everywhere, 1 if is_constant else None):
-        tried = look_closer(trial(claim, point, digits + (longest if longest > 6 else 0)))
+        tried = look_closer(check_at(claim, point, digits + (longest if longest > 6 else 0)))
         if tried.finding is Finding.FAILS and (found := witness(claim, tried)):
             return Outcome("refuted", found)
-        trials.append(tried)
-    for tried in trials:
+        checks.append(tried)
+    for tried in checks:
         if tried.finding is Finding.NOT_REAL and (found := witness(claim, tried)):
             return Outcome("refuted", found, "the claimed value is not real there")
-    findings = [tried.finding for tried in trials if tried.finding is not Finding.NO_VALUE]
+    findings = [tried.finding for tried in checks if tried.finding is not Finding.NO_VALUE]
     if not set(findings) <= {Finding.EQUAL, Finding.HOLDS}:
         return undecided("the sides differ, but only where no witness can be confirmed")
     if len(findings) < (1 if is_constant else count // 2):
@@ -94,26 +84,13 @@ def searched(
 
 
 def _past_blow_up(claim: ValueRelation) -> Outcome | None:
-    """If a side is infinite anywhere, that is where to look, and there is no agreement."""
+    """Look for a witness where a side is infinite. If there is such a place, nothing agrees."""
     is_met = False
-    for guarded in sp.ordered(sp.Tuple(claim.true, claim.claimed).atoms(Guarded)):
+    for guarded in sp.ordered(claim.sides.atoms(Guarded)):
         region = Aside(guarded.args[1] < 0)
         for point in chain(*(points_of(claim, 8, wide, region) for wide in (NEAR, 1.2, WIDE, FAR))):
-            tried, is_met = trial(claim, point, 8), True
-            if tried.finding in (Finding.FAILS, Finding.NOT_REAL) and (
-                found := witness(claim, tried)
-            ):
+            tried, is_met = check_at(claim, point, 8), True
+            differs = tried.finding in (Finding.FAILS, Finding.NOT_REAL)
+            if differs and (found := witness(claim, tried)):
                 return Outcome("refuted", found)
     return undecided("an expectation is infinite on part of the domain") if is_met else None
-
-
-def points_of(
-    claim: ValueRelation, count: int, decades: float = NEAR, region: sp.Basic = sp.true
-) -> Iterator[Point]:
-    """Points with a value for every parameter of the model, used or not."""
-    context = claim.context
-    used = (claim.true, claim.claimed, *context.values.values())
-    free = [x for x in context.base.parameters if x not in context.values]
-    # A function of either sign could push a bounded state out of its interval.
-    is_unbounded = all(end.is_infinite for ends in context.base.bounds for end in ends)
-    return points(context.domain.given(region), (*used, *free), count, decades, is_unbounded)

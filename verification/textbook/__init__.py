@@ -12,10 +12,6 @@ TEXTS = ("rates", "equilibrium", "affine", "squareroot", "reversion")
 @cache
 def sections() -> tuple[Section, ...]:
     """Every model of every text, each with its claims."""
-    return tuple(
-        section
-        for name in TEXTS
-        for section in read_text(
-            files(__package__).joinpath(f"{name}.ito").read_text(encoding="utf-8"), f"{name}.ito"
-        )
-    )
+    paths = (files(__package__).joinpath(f"{name}.ito") for name in TEXTS)
+    texts = (read_text(path.read_text(encoding="utf-8"), path.name) for path in paths)
+    return tuple(section for text in texts for section in text)

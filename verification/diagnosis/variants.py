@@ -1,4 +1,4 @@
-"""What both halves of a diagnosis need: a formula as a tree, and the judge's word on a variant."""
+"""Variants of a refuted claim: their formulas as syntax trees, and the verdicts on them."""
 
 import sympy as sp
 
@@ -23,7 +23,7 @@ def is_small(error: sp.Expr) -> bool:
 
 
 def as_tree(section: Section, expr: sp.Basic) -> Node | None:
-    """The tree of a derived formula or condition, if the notation can say it."""
+    """Return the syntax tree of a derived formula or condition, if the notation can say it."""
     if expr.has(sp.Dummy, sp.I, sp.nan, sp.zoo):
         return None
     try:
@@ -33,7 +33,7 @@ def as_tree(section: Section, expr: sp.Basic) -> Node | None:
 
 
 def verdict_on(section: Section, claim: Claim) -> Kind:
-    """The judge's word. A variant that has no meaning is undecided."""
+    """Judge a variant of a claim. One that has no meaning is undecided."""
     try:
         return judge(section, claim).verdict
     except (InputError, NotDerivable, ArithmeticError):
