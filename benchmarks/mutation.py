@@ -31,13 +31,14 @@ from itoforge.notation.syntax import (
     Relation,
     Sum,
 )
+from itoforge.notation.trees import replaced
 from itoforge.notation.vocabulary import BUILT_INS
 from itoforge.symbolic.algebra.cases import NeedsCases
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.evaluate import evaluate
 from itoforge.verification import textbook
 from itoforge.verification.diagnosis.edits import edits
-from itoforge.verification.diagnosis.sites import replaced, sites
+from itoforge.verification.diagnosis.sites import sites
 from itoforge.verification.driver import judge_each
 from itoforge.verification.judge import reading
 from itoforge.verification.language.cases import over_cases

@@ -191,8 +191,8 @@ def _of_transform(scenario: Scenario) -> Iterator[_Quantity]:
     weights = [sp.Dummy(f"u{i}", positive=True) for i in range(len(model.states))]
     mu = sp.Dummy("mu", positive=True) if model.rate is not None else sp.S.Zero
     u = [0.75 / (i + 1) for i in range(len(weights))]
-    at = {TIME: sp.Rational(t), **dict(zip(weights, map(sp.Rational, u), strict=True))}
-    at |= dict.fromkeys(mu.free_symbols, sp.S.Half)
+    at = dict(zip((TIME, *weights), map(sp.Rational, (t, *u)), strict=True))
+    at |= dict.fromkeys(mu.free_symbols, sp.Rational(1, 2))
     yield _Quantity(
         f"transform({t:g}, …)",
         partial(transform, model, tuple(weights), mu),
