@@ -5,6 +5,7 @@ import linecache
 import re
 import sys
 import threading
+from contextlib import suppress
 from functools import cache, lru_cache
 from importlib import import_module
 from importlib.util import module_from_spec, spec_from_file_location
@@ -23,7 +24,7 @@ _IMPORTING = threading.RLock()
 
 
 def compile_model(model: Model) -> ModuleType:
-    """The module for `model`, generated unless this model and this generator have met before.
+    """Return the module for `model`, which is generated only if the cache lacks it.
 
     Processes that compile at once write the same bytes, each atomically. Where the cache cannot be
     written, the module lives in memory alone.
@@ -37,7 +38,8 @@ def compile_model(model: Model) -> ModuleType:
                 from itoforge.codegen.module import module_source
 
                 source = module_source(model)
-                _store(path, source)
+                with suppress(InputError):  # The cache only saves time.
+                    write_atomically(path, source + _seal(source))
             _execute(name, path, source)
         return sys.modules[name]
 
@@ -49,18 +51,10 @@ def _module_name(model: Model, source: str) -> str:
         *(model.parameters, model.domain.conditions, model.bounds),
         *(model.defaults, model.examples, () if model.rate is None else model.rate),
     )
-    key = repr(
-        (
-            _generator_digest(),
-            model.name,
-            model.title,
-            source,
-            sp.srepr(mathematics),
-            model.further_terms,
-        )
-    )
-    stem = re.sub(r"[^a-z0-9]+", "_", model.name.lower())[:40]
-    return f"itoforge_{stem}_{_digest(key)[:20]}"
+    words = (model.name, model.title, source)
+    key = repr((_generator_digest(), *words, sp.srepr(mathematics), model.further_terms))
+    label = re.sub(r"[^a-z0-9]+", "_", model.name.lower())[:40]
+    return f"itoforge_{label}_{_digest(key)[:20]}"
 
 
 @cache
@@ -90,13 +84,6 @@ def _stored(path: Path) -> str | None:
         return None
     source = text[: -len(_seal(""))]
     return source if text == source + _seal(source) else None
-
-
-def _store(path: Path, source: str) -> None:
-    try:
-        write_atomically(path, source + _seal(source))
-    except InputError:
-        return  # The cache only saves time.
 
 
 def _execute(name: str, path: Path, source: str) -> None:

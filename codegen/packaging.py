@@ -20,7 +20,7 @@ _IMPORT = re.compile(r"^(\s*from )itoforge\.runtime\b\.?", re.MULTILINE)
 
 
 def package_folder(package: str) -> Path:
-    """Where a subpackage's sources are. In a development install that is behind a link."""
+    """Return the folder of a subpackage's sources, behind the link of a development install."""
     spec = find_spec(f"itoforge.{package}")
     assert spec is not None and spec.origin is not None
     return Path(spec.origin).resolve().parent

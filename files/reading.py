@@ -51,7 +51,7 @@ def decode(data: bytes, place: Place) -> str:
 
 
 def _encodings(data: bytes) -> Iterator[str]:
-    """What the bytes may be, the likeliest first."""
+    """Yield the encodings that the bytes may have, the likeliest first."""
     if marked := [encoding for mark, encoding in _MARKS if data.startswith(mark)]:
         yield marked[0]
     elif data.rstrip(b"\0").count(0) > len(data) / 5:  # a few are only padding

@@ -9,6 +9,6 @@ def ambiguous(first: str, second: str, place: Place | None) -> InputError:
 
 
 def noise_or_function(name: str, place: Place | None) -> InputError:
-    """For `B_t`, where `dB` is a noise and `B(T)` a function."""
+    """Return the error for `B_t`, where `dB` is a noise and `B(T)` a function."""
     problem = f"this is ambiguous: it may mean the Brownian motion {name} or the function {name}"
     return InputError(problem, "give one of the two another name", place)

@@ -1,6 +1,6 @@
 """From a model's parsed statements to the `Model`, with the checks that span statements."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -9,6 +9,7 @@ from sympy.core.function import AppliedUndef
 from itoforge.files.errors import InputError
 from itoforge.notation import trees
 from itoforge.notation.equations import EquationTranslator, read_dynamics, sides, subjects
+from itoforge.notation.glossary import Glossary
 from itoforge.notation.statements import Definition
 from itoforge.notation.syntax import Differential, Membership, Name, Node, Relation
 from itoforge.notation.translate import Translator
@@ -20,7 +21,7 @@ from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME, start_name, symbol
 
-Setting = tuple[sp.Expr, sp.Expr]
+_Settings = dict[sp.Expr, sp.Expr]
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,13 @@ class Draft:
     name: str
     title: str
     formulas: Sequence[tuple[str, Node]]  # each with the keyword of its statement
-    vocabulary: Vocabulary
-    parameters: Sequence[str]
+    glossary: Glossary
     definitions: Sequence[Definition]
-    used_definitions: frozenset[str]  # those that the dynamics rely on
     claimed_names: set[str]  # those that claims and abbreviations mention
+
+    @property
+    def vocabulary(self) -> Vocabulary:
+        return self.glossary.vocabulary
 
     def under(self, keyword: str) -> list[Node]:
         return [node for own, node in self.formulas if own == keyword]
@@ -43,13 +46,11 @@ class Draft:
 def assemble(draft: Draft) -> Model:
     translator = Translator(draft.vocabulary, draft.definitions)
     states = tuple(map(symbol, draft.vocabulary.states))
-    dynamics = read_dynamics(
-        draft.under(""), EquationTranslator(draft.vocabulary, draft.definitions)
-    )
+    in_equations = EquationTranslator(draft.vocabulary, draft.definitions)
+    dynamics = read_dynamics(draft.under(""), in_equations)
     rate, risk = _rate(draft, translator, states), _risk(draft, translator)
-    everything = sp.Tuple(
-        *dynamics.drift, *dynamics.diffusion, *dynamics.correlation, rate or 0, *risk
-    )
+    coefficients = (*dynamics.drift, *dynamics.diffusion, *dynamics.correlation)
+    everything = sp.Tuple(*coefficients, rate or 0, *risk)
     values = sorted(everything.atoms(AppliedUndef), key=str)
     for value in values:
         if str(value.func) in draft.vocabulary.noises:
@@ -58,10 +59,9 @@ def assemble(draft: Draft) -> Model:
             raise InputError(problem, remedy, draft.formulas[0][1].place)
         if len(value.args) > 1 or value.has(*states):
             problem = f"{text(value)} is an unknown function of more than time"
-            raise InputError(
-                problem, "write it out, or define it with `let`", draft.formulas[0][1].place
-            )
-    parameters = tuple(map(symbol, draft.parameters))
+            remedy = "write it out, or define it with `let`"
+            raise InputError(problem, remedy, draft.formulas[0][1].place)
+    parameters = tuple(map(symbol, draft.glossary.parameters))
     model = with_implied_domain(
         Model(
             name=draft.name,
@@ -89,8 +89,8 @@ def assemble(draft: Draft) -> Model:
         raise InputError(problem, remedy, draft.formulas[0][1].place)
     return replace(
         model,
-        defaults=tuple(_settings(draft, "default", translator, model)),
-        examples=tuple(_settings(draft, "example", translator, model)),
+        defaults=tuple(_of_symbols(_settings(draft, "default", translator, model)).items()),
+        examples=tuple(_settings(draft, "example", translator, model).items()),
         source=_source(draft, translator, model),
     )
 
@@ -139,7 +139,7 @@ def _domain(draft: Draft, translator: Translator) -> Domain:
         if isinstance(node, Membership):
             if node.kind != "integer":
                 raise InputError("parameters are real", "say this in a claim's `given`", node.place)
-            named = {translator.expression(node.operands[0])}
+            named = translator.expression(node.operands[0]).free_symbols
             domain = replace(domain, integers=domain.integers | named)
         else:
             condition = translator.condition(node)
@@ -163,12 +163,9 @@ def _contradiction(assumptions: list[tuple[Node, sp.Basic]]) -> InputError:
         if Domain().given(*(condition for _, condition in others)).is_empty():
             assumptions = others
     written = " and ".join(unparse(node) for node, _ in assumptions)
-    several = len(assumptions) > 1
-    problem = (
-        f"the assumptions {written} contradict each other"
-        if several
-        else f"the assumption {written} contradicts itself"
-    )
+    problem = f"the assumption {written} contradicts itself"
+    if len(assumptions) > 1:
+        problem = f"the assumptions {written} contradict each other"
     return InputError(problem, "remove or correct one", assumptions[-1][0].place)
 
 
@@ -179,11 +176,9 @@ def _unknown(name: str, known: set[str], node: Node) -> InputError:
     return InputError(f"the model has no parameter {name}", remedy, place)
 
 
-def _settings(
-    draft: Draft, keyword: str, translator: Translator, model: Model
-) -> Iterator[Setting]:
+def _settings(draft: Draft, keyword: str, translator: Translator, model: Model) -> _Settings:
     """The `name = value` pairs of `default` or `example`; a value may use those before it."""
-    settings: dict[sp.Expr, sp.Expr] = {}
+    settings: _Settings = {}
     allowed = {*model.parameters, *(f(TIME) for f in model.functions if keyword == "example")}
     for node in draft.under(keyword):
         left, right = sides(node, f"write {keyword} name = value")
@@ -197,14 +192,18 @@ def _settings(
         ):
             raise InputError(f"{unparse(right)} is not a real number", "give one", right.place)
         settings[key] = value
-        numbers = {k: v for k, v in settings.items() if k.is_Symbol}
+        numbers = _of_symbols(settings)
         parts = [Domain((c,)) for c in model.domain.conditions]
         broken = [text(part.conditions[0]) for part in parts if not part.contains(numbers)]
         if not model.domain.contains(numbers):
             needed = broken[0] if broken else "a whole number"
             problem = f"{unparse(node)}, but the model assumes {needed}"
             raise InputError(problem, "choose a value inside the domain", node.place)
-    yield from settings.items()
+    return settings
+
+
+def _of_symbols(settings: _Settings) -> dict[sp.Symbol, sp.Expr]:
+    return {key: value for key, value in settings.items() if isinstance(key, sp.Symbol)}
 
 
 def _source(draft: Draft, translator: Translator, model: Model) -> str:
@@ -216,16 +215,14 @@ def _source(draft: Draft, translator: Translator, model: Model) -> str:
         value = translator.expression(inner) if inner else translator.condition(node)
         if not value.free_symbols <= own:
             return ""
-        abbreviated = set(map(trees.label, node.walk()))
-        is_plain = inner or abbreviated.isdisjoint(
-            translator.definitions.keys() - draft.used_definitions
-        )
+        unused = translator.definitions.keys() - draft.glossary.used_definitions
+        is_plain = inner or unused.isdisjoint(map(trees.label, node.walk()))
         return unparse(node) if is_plain else text(value)
 
     lines = [f'model {model.name} "{model.title}"' if model.title else f"model {model.name}"]
     for d in draft.definitions:
         head = f"{d.name}({', '.join(d.arguments)})" if d.arguments else d.name
-        if d.name in draft.used_definitions:
+        if d.name in draft.glossary.used_definitions:
             lines.append(f"let {head} = {unparse(d.body)}" if d.body else f"unknown {head}")
     lines += [
         f"{k} {unparse(node)}".strip() for k, node in draft.formulas if k in ("", "rate", "risk")

@@ -8,6 +8,7 @@ import sympy as sp
 from itoforge.files.errors import InputError
 from itoforge.notation.syntax import Differential, Name, Node, Product, Relation, Sum
 from itoforge.notation.translate import Scope, Translator
+from itoforge.notation.trees import factors_of
 from itoforge.notation.unparse import unparse
 from itoforge.symbolic.symbols import symbol
 
@@ -42,7 +43,7 @@ def subjects(node: Node) -> list[str]:
 
 
 def read_dynamics(equations: Sequence[Node], translator: EquationTranslator) -> Coefficients:
-    """An equation gives one state's differential, or the product of two noises."""
+    """Read the equations, each of which gives one state's differential or two noises' product."""
     states, noises = translator.vocabulary.states, translator.vocabulary.noises
     basis = [symbol(f"d{name}") for name in ("t", *noises)]
     solved: dict[sp.Symbol, sp.Expr] = {}
@@ -86,18 +87,15 @@ def _solved(left: Node, right: Node, differential: sp.Symbol, translator: Transl
 
 def _correlation(left: Node, right: Node, translator: Translator) -> sp.Expr:
     _check_terms(right)
-    plain = isinstance(left, Product) and left.operators == ("*", "*")
-    if (
-        not plain
-        or set(subjects(right)) - {"t"}
-        or not all(isinstance(f, Differential) for f in left.children)
-    ):
+    is_pair = isinstance(left, Product) and left.operators == ("*", "*")
+    is_pair = is_pair and all(isinstance(factor, Differential) for factor in left.children)
+    if not is_pair or set(subjects(right)) - {"t"}:
         raise InputError("this is no correlation", "write dW1*dW2 = rho dt", left.place)
     return translator.expression(right).diff(symbol("dt"))
 
 
 def _check_terms(node: Node) -> None:
-    """Each term must be a multiple of exactly one differential."""
+    """Refuse a term that is not a multiple of exactly one differential."""
     if isinstance(node, Differential) or unparse(node) == "0":
         return
     if not subjects(node):
@@ -109,9 +107,7 @@ def _check_terms(node: Node) -> None:
             _check_terms(term)
         return
     if isinstance(node, Product):
-        carriers = [
-            (o, f) for o, f in zip(node.operators, node.operands, strict=True) if subjects(f)
-        ]
+        carriers = [(operator, factor) for operator, factor in factors_of(node) if subjects(factor)]
         if len(carriers) == 1 and carriers[0][0] == "*":
             _check_terms(carriers[0][1])
             return

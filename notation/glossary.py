@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from itoforge.files.errors import InputError
 from itoforge.files.limits import MOST_NOISES, MOST_STATES, LimitError
-from itoforge.notation.lines import Line
+from itoforge.notation.lines import DEFINITIONS, Line
 from itoforge.notation.tokens import lex, unprimed, without_arguments
 from itoforge.notation.translate import CONSTANTS
 from itoforge.notation.vocabulary import Vocabulary, compact
@@ -24,13 +24,13 @@ class Glossary:
 
 
 def survey_names(lines: Sequence[Line]) -> Glossary:
-    """What the names of one `model` block mean."""
+    """Find out what the names of one `model` block mean."""
     bare = Vocabulary(_states([line for line in lines if not line.keyword]))
 
     def under(*keywords: str) -> list[Words]:
         return [f for line in lines if line.keyword in keywords for f in _formulas(line, bare)]
 
-    defined = {compact(words[0]): words for words in under("let", "unknown") if words}
+    defined = {compact(words[0]): words for words in under(*DEFINITIONS) if words}
     # The `r` of `rate r = …` labels the rate, and `r(0) = …` is a condition: neither is dynamics.
     dynamic = [words for words in under("") if any(map(bare.differential_of, words))]
     dynamic += [words[2:] if words[1:2] == ["="] else words for words in under("rate")]
@@ -107,14 +107,14 @@ def _sorted_names(
 
 
 def _is_parameter(constant: str, following: Words, has_own_pi: bool) -> bool:
-    """`e` is one unless it is raised to a power; `pi` only if it is bounded or given a value."""
+    """Say whether `e` (not raised to a power) or `pi` (bounded or set) is a parameter."""
     if constant == "e":
         return following[:1] not in (["^"], ["**"])
     return constant == "pi" and has_own_pi
 
 
 def _states(equations: Sequence[Line]) -> tuple[str, ...]:
-    """A state is the X of the one `dX` on the left of an equation."""
+    """Find the states: each is the X of the one `dX` on the left of an equation."""
     states: dict[str, str] = {}
     nothing = Vocabulary()
     for line in equations:

@@ -66,7 +66,8 @@ class Gauge:
         bulk = self._combined(node, name, parts)
         self._check_extent(bulk.size, bulk.depth)
         if bulk.weight > limits.LARGEST_POWER or abs(bulk.value or 0) > _LARGEST_VALUE:
-            raise _too_large(node)
+            problem = f"this power is past the limit of {limits.LARGEST_POWER} digits or degrees"
+            raise limits.LimitError(problem, "use a smaller one", node.place)
         return bulk
 
     def _combined(self, node: Node, name: str, parts: list[_Bulk]) -> _Bulk:
@@ -104,7 +105,7 @@ class Gauge:
 
 
 def _value(node: Node, name: str, values: list[mpmath.mpf | None]) -> mpmath.mpf | None:
-    """Roughly what a constant comes to, as far as that matters for its size."""
+    """Estimate the value of a constant, as far as that matters for its size."""
     is_exponent = isinstance(node, Power) or name in (*_EXPLOSIVE, "gamma_function")
     if is_exponent and abs(values[-1] or 0) > limits.LARGEST_EXPONENT:
         problem = f"this exponent is past the limit of {limits.LARGEST_EXPONENT}"
@@ -125,8 +126,3 @@ def _value(node: Node, name: str, values: list[mpmath.mpf | None]) -> mpmath.mpf
     if name in ("sqrt", "abs", "min", "max") and isinstance(node, Call):
         return max(map(abs, known)) ** (0.5 if name == "sqrt" else 1)
     return None
-
-
-def _too_large(node: Node) -> InputError:
-    problem = f"this power is past the limit of {limits.LARGEST_POWER} digits or degrees"
-    return limits.LimitError(problem, "use a smaller one", node.place)

@@ -7,18 +7,9 @@ from dataclasses import dataclass
 from itoforge.files.errors import Place
 from itoforge.notation.passage import Passage, plain_characters
 
-KEYWORDS = (
-    "model",
-    "rate",
-    "risk",
-    "assume",
-    "default",
-    "example",
-    "let",
-    "unknown",
-    "claim",
-    "erratum",
-)
+DEFINITIONS = ("let", "unknown")
+CLAIMS = ("claim", "erratum")
+KEYWORDS = ("model", "rate", "risk", "assume", "default", "example", *DEFINITIONS, *CLAIMS)
 _KEYWORD = re.compile(rf"({'|'.join(KEYWORDS)})(?:\s+|$)")
 _BEFORE_COMMENT = re.compile(r'(?:[^"#]++|"[^"]*+"|")*+')
 _STATEMENT = re.compile(r'(?:[^;"$]++|"[^"]*+"|\$\$[^$]++\$\$|\$[^$]*+\$|["$])++')

@@ -32,18 +32,18 @@ _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
 
 
 def parse_conditions(passage: Passage, vocabulary: Vocabulary) -> tuple[Node, ...]:
-    """Formulas with commas between them."""
+    """Parse formulas with commas between them."""
     tree = _parse(lex(passage, vocabulary), passage, vocabulary, "conditions")
     return _Builder(passage).each(tree)
 
 
 def parse_formula(passage: Passage, vocabulary: Vocabulary) -> Node:
-    """One expression or relation."""
+    """Parse one expression or relation."""
     return parse_tokens(lex(passage, vocabulary), passage, vocabulary)
 
 
 def parse_tokens(tokens: list[Token], passage: Passage, vocabulary: Vocabulary) -> Node:
-    """The same, from tokens that point into `passage`."""
+    """Parse one expression or relation from tokens that point into `passage`."""
     first, *others = _Builder(passage).each(_parse(tokens, passage, vocabulary, "conditions"))
     if others:
         raise InputError("one formula is expected here", "remove the comma", others[0].place)
@@ -51,7 +51,7 @@ def parse_tokens(tokens: list[Token], passage: Passage, vocabulary: Vocabulary) 
 
 
 def parse_claim(passage: Passage, vocabulary: Vocabulary) -> tuple[Node, tuple[Node, ...]]:
-    """A statement, and the conditions after its `given`."""
+    """Parse a statement, and the conditions after its `given`."""
     statement, *given = _parse(lex(passage, vocabulary), passage, vocabulary, "claim").children
     builder = _Builder(passage)
     return builder.build(statement), builder.each(given[0]) if given else ()
@@ -139,14 +139,13 @@ class _Builder:
     def _relation(self, place: Place, *parts: Any) -> Node:
         return Relation(tuple(map(self.build, parts[::2])), tuple(t.value for t in parts[1::2]))
 
-    def _signed(self, place: Place, sign: Token, inner: Any) -> Node:
-        return self._sum(place, sign, inner)
-
     def _sum(self, place: Place, *parts: Any) -> Node:
         if len(parts) % 2:
             parts = (Token("SIGN", "+"), *parts)
         terms, signs = tuple(map(self.build, parts[1::2])), tuple(t.value for t in parts[::2])
         return terms[0] if signs == ("+",) else Sum(terms, signs)
+
+    _signed = _sum
 
     def _power(self, place: Place, base: Any, mark: Token, exponent: Any = None) -> Node:
         if exponent is not None:

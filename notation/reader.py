@@ -12,7 +12,7 @@ from itoforge.notation import trees
 from itoforge.notation.assembly import Draft, assemble, rate_name
 from itoforge.notation.glossary import survey_names
 from itoforge.notation.growth import Gauge
-from itoforge.notation.lines import KEYWORDS, Line, statements
+from itoforge.notation.lines import CLAIMS, DEFINITIONS, KEYWORDS, Line, statements
 from itoforge.notation.parser import parse_claim, parse_conditions
 from itoforge.notation.passage import Passage, plain_characters
 from itoforge.notation.statements import Claim, Definition, Section
@@ -24,7 +24,6 @@ from itoforge.symbolic.symbols import start_name
 
 _HEADING = re.compile(r'([A-Za-z_][A-Za-z0-9_.-]*)(?:\s+"(.*)")?', re.DOTALL)
 _LABEL = re.compile(r"([A-Za-z0-9_.-]+)\s*:")
-_CLAIMS = ("claim", "erratum")
 
 
 def read_file(path: Path | str) -> tuple[Section, ...]:
@@ -33,7 +32,7 @@ def read_file(path: Path | str) -> tuple[Section, ...]:
 
 
 def read_text(text: str, file: str = "<text>") -> tuple[Section, ...]:
-    """The same for text in memory; `file` names it in messages."""
+    """Read the models of text in memory; `file` names it in messages."""
     return read_lines(list(statements(text, file)), file)
 
 
@@ -66,9 +65,8 @@ def read_lines(lines: Sequence[Line], file: str) -> tuple[Section, ...]:
         blocks[-1].append(line)
     sections = tuple(_section(block, file) for block in blocks)
     _refuse_repeats("claim", [(c.id, c.place) for s in sections for c in s.claims])
-    _refuse_repeats(
-        "model", [(s.model.name, b[0].place) for s, b in zip(sections, blocks, strict=True)]
-    )
+    headings = [(s.model.name, b[0].place) for s, b in zip(sections, blocks, strict=True)]
+    _refuse_repeats("model", headings)
     return sections
 
 
@@ -91,21 +89,19 @@ def _section(lines: list[Line], file: str) -> Section:
     definitions = tuple(
         _definition(node, line, in_claims)
         for line in lines
-        if line.keyword in ("let", "unknown")
+        if line.keyword in DEFINITIONS
         for node in parse_conditions(line.body, in_claims)
     )
-    claims = tuple(_claim(line, in_claims) for line in lines if line.keyword in _CLAIMS)
+    claims = tuple(_claim(line, in_claims) for line in lines if line.keyword in CLAIMS)
     own: list[tuple[str, Node]] = []
     for line in lines:
-        if line.keyword not in ("let", "unknown", *_CLAIMS):
+        if line.keyword not in (*DEFINITIONS, *CLAIMS):
             for node in parse_conditions(line.body, vocabulary):
                 if line.keyword or not _sets_start(node, vocabulary):
                     own.append((line.keyword, node))
-                elif isinstance(value := node.children[-1], Name) and not vocabulary.knows(
-                    value.name
-                ):
+                elif isinstance(x := node.children[-1], Name) and not vocabulary.knows(x.name):
                     # `X(0) = x` gives the start a second name.
-                    definitions += (Definition(value.name, (), node.children[0], line.place),)
+                    definitions += (Definition(x.name, (), node.children[0], line.place),)
                 else:
                     own.append(("assume", node))
     _refuse_repeats("name", [(d.name, d.place) for d in definitions])
@@ -113,18 +109,9 @@ def _section(lines: list[Line], file: str) -> Section:
     gauge = Gauge(vocabulary.states, definitions)
     for formula in (*(node for _, node in own), *claimed):
         gauge.check(formula)
-    trees = (*claimed, *(d.body for d in definitions if d.body))
-    mentioned = {node.name for tree in trees for node in tree.walk() if isinstance(node, Name)}
-    draft = Draft(
-        name,
-        title,
-        own,
-        vocabulary,
-        glossary.parameters,
-        definitions,
-        glossary.used_definitions,
-        mentioned,
-    )
+    bodies = (*claimed, *(d.body for d in definitions if d.body))
+    mentioned = {node.name for tree in bodies for node in tree.walk() if isinstance(node, Name)}
+    draft = Draft(name, title, own, glossary, definitions, mentioned)
     return Section(assemble(draft), in_claims, definitions, claims, rate_name(draft))
 
 
@@ -138,8 +125,8 @@ def _sets_start(node: Node, vocabulary: Vocabulary) -> bool:
 
 def _heading(line: Line, file: str) -> tuple[str, str]:
     if line.keyword != "model":
-        stem = "model" if file.startswith("<") else re.sub(r"[^A-Za-z0-9_]", "_", Path(file).stem)
-        return stem if stem[:1].isalpha() else f"model_{stem}", ""
+        name = "model" if file.startswith("<") else re.sub(r"[^A-Za-z0-9_]", "_", Path(file).name)
+        return name if name[:1].isalpha() else f"model_{name}", ""
     heading = _HEADING.fullmatch(line.body.text)
     if not heading:
         remedy = 'write model NAME "title", with letters, digits and _ in the name'
@@ -148,7 +135,7 @@ def _heading(line: Line, file: str) -> tuple[str, str]:
 
 
 def _check_keyword(line: Line) -> None:
-    """A statement with no keyword must be an equation for a differential."""
+    """Refuse a statement that has no keyword and is no equation for a differential."""
     word = re.match(r"[A-Za-z]+(?=\s+\w)", line.body.text)
     is_start = re.match(r"\w+(\(0\)|0|₀)\s*=", line.body.text)
     if line.keyword or is_start or (line.body.text.startswith(("d", "$", "(")) and not word):

@@ -18,14 +18,8 @@ from itoforge.notation.spelling import call, derivative, enclosed, token_at
 from itoforge.notation.vocabulary import Vocabulary, spelled
 from itoforge.symbolic.functions import UNRESERVED
 
-_KEYWORDS = {
-    "and": "AND",
-    "or": "OR",
-    "not": "NOT",
-    "given": "_GIVEN",
-    "integer": "KIND",
-    "complex": "KIND",
-}
+_KEYWORDS = {"and": "AND", "or": "OR", "not": "NOT", "given": "_GIVEN"}
+_KEYWORDS |= dict.fromkeys(("integer", "complex"), "KIND")
 _PLAIN = {
     **dict.fromkeys("−–", "-"),
     **dict.fromkeys("·⋅×∗", "*"),
@@ -151,9 +145,9 @@ def _meaning(
 
 
 def unprimed(name: str) -> str:
-    """`tprime` for `t'`, and `sigmaprime_1` for `sigma_1'`."""
-    stem, mark, index = name.rstrip("'").partition("_")
-    return stem + "prime" * name.count("'") + mark + index
+    """Spell out the primes of a name: `tprime` for `t'`, and `sigmaprime_1` for `sigma_1'`."""
+    base, mark, index = name.rstrip("'").partition("_")
+    return base + "prime" * name.count("'") + mark + index
 
 
 def _kind(name: str, bracket: str, is_first: bool, vocabulary: Vocabulary) -> str:
@@ -181,10 +175,8 @@ def _paired(tokens: list[Token], passage: Passage) -> list[Token]:
             _check_depth(len(opened), token, passage)
         elif token.type in ("CLOSE", "CLOSE_BAR"):
             if not opened:
-                remedy = "remove it, or open one before it"
-                raise InputError(
-                    f"this '{token}' closes no bracket", remedy, _place(token, passage)
-                )
+                problem, place = f"this '{token}' closes no bracket", _place(token, passage)
+                raise InputError(problem, "remove it, or open one before it", place)
             if token.type == "CLOSE" and _is_conditional(result, opened):
                 bar = opened.pop()
                 result[bar] = token_at(result[bar], "_CONDITIONAL", "|")

@@ -83,9 +83,8 @@ class Translator:
             if time in (TIME, 0):
                 return symbol(node.function if time == TIME else start_name(node.function))
             remedy = f"write {node.function}*(…) for a product"
-            raise InputError(
-                f"{unparse(node)} reads as the state at another time", remedy, node.place
-            )
+            problem = f"{unparse(node)} reads as the state at another time"
+            raise InputError(problem, remedy, node.place)
         if node.function in BY_SPELLING:
             problem = f"{node.function} is a name of this model, and is used as a function here"
             raise InputError(problem, "give the model's one another name", node.place)
@@ -98,10 +97,8 @@ class Translator:
         """The values of exactly `count` arguments, or with None of two or more."""
         found = len(node.operands)
         if found < 2 if count is None else found != count:
-            wanted = {None: "two or more arguments", 1: "one argument"}.get(
-                count, f"{count} arguments"
-            )
-            problem = f"{node.function} takes {wanted}, not {found}"
+            words = {None: "two or more arguments", 1: "one argument"}
+            problem = f"{node.function} takes {words.get(count, f'{count} arguments')}, not {found}"
             raise InputError(problem, "check the commas", node.place)
         return [self.expression(argument, scope) for argument in node.operands]
 
@@ -141,7 +138,7 @@ class Translator:
         looks for the points at which Itô's lemma, a limit or an integral can fail.
         """
         known = BY_SPELLING[node.function]
-        value = known.sympy(*self.arguments(node, scope, known.arity))
+        value: sp.Expr = known.sympy(*self.arguments(node, scope, known.arity))
         if self.vocabulary.in_claims and node.function not in RESERVED:
             return value.replace(lambda part: isinstance(part, BRANCHED), by_formula)
         return value

@@ -34,21 +34,16 @@ def unparse(node: Node) -> str:
             written = " ".join(f"{sign} {_inside(term, Sum)}" for sign, term in pairs)
             return written[2:] if signs[0] == "+" else "-" + written[2:]
         case Product(operands=factors, operators=operators):
-            has_coefficient = not isinstance(factors[0], Differential)
-            joints = [
-                " "
-                if has_coefficient and isinstance(factor, Differential) and operator == "*"
-                else operator
-                for operator, factor in zip(operators, factors, strict=True)
-            ]
-            parts = (joint + _inside(f, Product) for joint, f in zip(joints, factors, strict=True))
-            return "".join(parts)[1:]
+            written, has_coefficient = "", not isinstance(factors[0], Differential)
+            for operator, factor in zip(operators, factors, strict=True):
+                is_spaced = has_coefficient and isinstance(factor, Differential) and operator == "*"
+                written += (" " if is_spaced else operator) + _inside(factor, Product)
+            return written[1:]
         case Power(operands=(base, exponent)):
             return f"{_inside(base, Power)}^{_inside(exponent, Power)}"
         case Call(operands=(*values, Call(function="given", operands=known)), function=function):
-            return (
-                f"{function}[{', '.join(map(unparse, values))} | {', '.join(map(unparse, known))}]"
-            )
+            inside, condition = (", ".join(map(unparse, part)) for part in (values, known))
+            return f"{function}[{inside} | {condition}]"
         case Call(operands=arguments, function=function):
             inside = ", ".join(map(unparse, arguments))
             is_operator = function in OPERATORS and arguments != (Name("t"),)
@@ -56,10 +51,9 @@ def unparse(node: Node) -> str:
         case Differential(operands=(subject,)):
             return f"d{subject.name}" if isinstance(subject, Name) else f"d({unparse(subject)})"
         case Relation(operands=(first, *others), operators=relations):
-            links = (
-                f" {r} {_inside(side, Relation)}" for r, side in zip(relations, others, strict=True)
-            )
-            return _inside(first, Relation) + "".join(links)
+            links = zip(relations, others, strict=True)
+            written = "".join(f" {relation} {_inside(side, Relation)}" for relation, side in links)
+            return _inside(first, Relation) + written
         case Logic(operands=parts_of, connective=connective):
             joined = f" {connective} ".join(_inside(part, Logic) for part in parts_of)
             return f"not {joined}" if connective == "not" else joined

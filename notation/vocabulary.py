@@ -30,7 +30,7 @@ def spelled(name: str) -> str:
 
 
 def compact(name: str) -> str:
-    """`sigma1` for `sigma_1`. Names that differ only in this way are one name."""
+    """Drop the underscore before a digit, so that `sigma_1` and `sigma1` are one name."""
     return re.sub(r"(?<=[A-Za-z])_(?=[0-9])", "", name)
 
 
@@ -103,12 +103,5 @@ class Vocabulary:
     @cached_property
     def _spellings(self) -> dict[str, str]:
         starts = map(start_name, self.states)
-        known = (
-            *filter(None, [self.rate]),
-            *self.noises,
-            *self.functions,
-            *self.names,
-            *starts,
-            *self.states,
-        )
-        return {compact(name): name for name in known}
+        known = (self.rate, *self.noises, *self.functions, *self.names, *starts, *self.states)
+        return {compact(name): name for name in known if name}

@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from itoforge.symbolic.errors import NotDerivable
-from itoforge.symbolic.functions import BY_CLASS, by_formula
+from itoforge.symbolic.functions import BY_CLASS, COMPARISONS, by_formula
 
 Values = Mapping[str, Any]
 ArrayFunction = Callable[[Values], Any]
@@ -21,12 +21,7 @@ _OPERATIONS: dict[Any, Callable[..., Any]] = {
     sp.Pow: operator.pow,
     sp.And: np.logical_and,
     sp.Or: np.logical_or,
-    sp.Eq: operator.eq,
-    sp.Ne: operator.ne,
-    sp.Ge: operator.ge,
-    sp.Gt: operator.gt,
-    sp.Le: operator.le,
-    sp.Lt: operator.lt,
+    **COMPARISONS,
     sp.floor: np.floor,
     sp.Heaviside: np.heaviside,
 }
@@ -53,7 +48,7 @@ def vectorised(expr: sp.Basic, dtype: type = float) -> ArrayFunction:
             [when(values) for _, when in pieces], [value(values) for value, _ in pieces], np.nan
         )
     known = BY_CLASS.get(expr.func)
-    if known and not known.numpy:
+    if known and not known.numpy and isinstance(expr, sp.Expr):
         return vectorised(by_formula(expr), dtype)
     apply = _from_library(known.numpy) if known else _OPERATIONS.get(expr.func)
     if apply is None:

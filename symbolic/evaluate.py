@@ -9,29 +9,23 @@ from mpmath.calculus.quadrature import GaussLegendre
 from sympy.core.function import AppliedUndef
 
 from itoforge.symbolic.errors import NotDerivable
-from itoforge.symbolic.functions import MPMATH
+from itoforge.symbolic.functions import COMPARISONS, MPMATH
 
 Value = Any  # an mpmath real or complex number
 Point = Mapping[Any, Any]  # a symbol to a number; an unknown function to a callable or a Lambda
 
 _GAUSS = GaussLegendre(mp.mp)
 
+_SAME_NAME = ("arg", "floor", "besselk", "factorial", "binomial")  # in SymPy and in mpmath
 _FUNCTIONS: dict[type, Callable[..., Value]] = {
     **MPMATH,
-    **{
-        getattr(sp, n): getattr(mp, n) for n in ("arg", "floor", "besselk", "factorial", "binomial")
-    },
+    **COMPARISONS,
+    **{getattr(sp, n): getattr(mp, n) for n in _SAME_NAME},
     sp.ceiling: mp.ceil,
     sp.conjugate: mp.conj,
     sp.Pow: mp.power,
     sp.Add: lambda *terms: mp.fsum(terms),
     sp.Mul: lambda *factors: mp.fprod(factors),
-    sp.Eq: lambda a, b: a == b,
-    sp.Ne: lambda a, b: a != b,
-    sp.Lt: lambda a, b: a < b,
-    sp.Le: lambda a, b: a <= b,
-    sp.Gt: lambda a, b: a > b,
-    sp.Ge: lambda a, b: a >= b,
     sp.And: lambda *parts: all(parts),
     sp.Or: lambda *parts: any(parts),
     sp.Not: lambda part: not part,
@@ -39,7 +33,7 @@ _FUNCTIONS: dict[type, Callable[..., Value]] = {
 
 
 def evaluate(expr: sp.Basic, point: Point, digits: int = 50, degree: int | None = None) -> Value:
-    """`expr` at `point`, worked with `digits` digits; cancellation may leave fewer that are right.
+    """Evaluate `expr` at `point` with `digits` digits; cancellation may leave fewer right.
 
     Raises ZeroDivisionError at a pole, and NotDerivable for what has no numerical meaning here.
     A SymPy function of this project takes part by having a class method `evaluate_mp`.
@@ -84,9 +78,8 @@ class _Walk:
         if isinstance(expr, sp.Integral):
             *inner, (variable, lower, upper) = expr.limits
             integrand = sp.Integral(expr.function, *inner) if inner else expr.function
-            return self._integral(
-                self._along(integrand, variable), *map(self.value, (lower, upper))
-            )
+            f = self._along(integrand, variable)
+            return self._integral(f, self.value(lower), self.value(upper))
         if isinstance(expr, sp.Derivative):
             *inner, (variable, order) = expr.variable_count
             inside = sp.Derivative(expr.expr, *inner) if inner else expr.expr
@@ -108,7 +101,7 @@ class _Walk:
 def _constant(atom: sp.Basic) -> Value:
     if atom.is_Symbol:
         raise NotDerivable(f"{atom} has no value")
-    if atom in (sp.true, sp.false):
+    if not isinstance(atom, sp.Expr):  # true or false
         return bool(atom)
     if atom.is_Rational:
         return mp.mpf(atom.p) / atom.q

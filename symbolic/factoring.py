@@ -17,7 +17,7 @@ _MOST_WORK = 80  # terms times variables, for SymPy's search for factors, whose 
 
 
 def total(parts: Sequence[sp.Expr]) -> sp.Expr:
-    """A sum, factored if that leaves it no longer, so that a zero is seen to be zero."""
+    """Add the parts, and factor the sum unless that lengthens it, so that a zero is seen."""
     plain = sp.Add(*parts)
     if len(parts) == 1 or not plain.is_Add:
         return plain
@@ -43,7 +43,7 @@ def shorter(first: sp.Expr, second: sp.Expr) -> sp.Expr:
 
 @lru_cache(maxsize=8192)
 def factored(expr: sp.Expr) -> sp.Expr:
-    """A product, of irreducible factors unless they are long. Calls and roots count as variables.
+    """Factor `expr`, fully unless the factors are long. Calls and roots count as variables.
 
     A minus sign goes into a factor where it can, so that m·(1 − m) is not −m·(m − 1). A very long
     expression is left as it is, unless it is zero.
@@ -122,7 +122,7 @@ def _seems_zero(expr: sp.Expr) -> bool:
 def _factors(
     expr: sp.Expr, likely: tuple[sp.Expr, ...]
 ) -> tuple[sp.Expr, list[tuple[sp.Expr, int]]]:
-    """A number, and factors with their powers. The `likely` ones are tried by division first."""
+    """Split `expr` into a number and powers of factors, trying the `likely` ones first."""
     if expr.is_Atom:
         return (expr, []) if expr.is_Rational else (sp.S.One, [(expr, 1)])
     # Sparse arithmetic in a ring is many times faster than expanding the expression.
@@ -146,7 +146,7 @@ def _factors(
 
 
 def _is_plainly_irreducible(expanded: Any) -> bool:
-    """Given that no variable divides it: whether it is a·x + b, with a or b a single term."""
+    """Say whether a polynomial that no variable divides is a·x + b, with a or b one term."""
     powers = zip(*expanded.itermonoms(), strict=True)
     return any(max(column) == 1 and 1 in (column.count(0), column.count(1)) for column in powers)
 

@@ -5,6 +5,7 @@ are read. Their poles are then denominators, which the algebra already watches. 
 principal ones of the NIST Digital Library of Mathematical Functions, §4.23 and §4.37.
 """
 
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -27,6 +28,7 @@ class Function:
     # These hold on the whole real line. Smooth means real and analytic.
     is_bounded: bool = False
     is_smooth: bool = False
+    has_kink: bool = False  # a corner or a jump
 
 
 def _arcsine(x: sp.Expr) -> sp.Expr:
@@ -57,10 +59,10 @@ TABLE = (
     Function("exp", sp.exp, mp.exp, "exp", is_smooth=True),
     Function("log ln", sp.log, mp.log, "log"),
     Function("sqrt", sp.sqrt, numpy="sqrt"),
-    Function("abs", sp.Abs, abs, "abs"),
-    Function("sign sgn", sp.sign, mp.sign, "sign", is_bounded=True),
-    Function("min", sp.Min, min, "minimum", arity=None),
-    Function("max", sp.Max, max, "maximum", arity=None),
+    Function("abs", sp.Abs, abs, "abs", has_kink=True),
+    Function("sign sgn", sp.sign, mp.sign, "sign", is_bounded=True, has_kink=True),
+    Function("min", sp.Min, min, "minimum", arity=None, has_kink=True),
+    Function("max", sp.Max, max, "maximum", arity=None, has_kink=True),
     Function("sin", sp.sin, mp.sin, "sin", is_bounded=True, is_smooth=True),
     Function("cos", sp.cos, mp.cos, "cos", is_bounded=True, is_smooth=True),
     Function("tan", sp.tan, mp.tan, "tan"),
@@ -102,6 +104,11 @@ BY_CLASS: dict[Any, Function] = {f.sympy: f for f in TABLE if isinstance(f.sympy
 MPMATH = {kind: f.mpmath for kind, f in BY_CLASS.items() if f.mpmath}
 BOUNDED: tuple[Any, ...] = tuple(kind for kind, f in BY_CLASS.items() if f.is_bounded)
 SMOOTH: tuple[Any, ...] = tuple(kind for kind, f in BY_CLASS.items() if f.is_smooth)
+KINKED: tuple[Any, ...] = tuple(kind for kind, f in BY_CLASS.items() if f.has_kink)
+COMPARISONS: dict[type, Callable[..., Any]] = {
+    getattr(sp, name): getattr(operator, name.lower())
+    for name in ("Eq", "Ne", "Lt", "Le", "Gt", "Ge")
+}
 # The formulas of these show their branch points, as zeros under a root or a logarithm.
 BRANCHED = (sp.asin, sp.acos, sp.asinh, sp.acosh, sp.atanh)
 

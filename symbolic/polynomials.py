@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from typing import TypeVar
 
 import sympy as sp
 
 from itoforge.symbolic.factoring import total
 
+_Key = TypeVar("_Key")  # a monomial, or the exponent of one variable
 Monomial = tuple[int, ...]
 Polynomial = dict[Monomial, sp.Expr]
 
@@ -51,7 +53,7 @@ def power_product(monomial: Monomial, values: Sequence[sp.Expr]) -> sp.Expr:
     return sp.Mul(*(value**power for value, power in zip(values, monomial, strict=True) if power))
 
 
-def collected(terms: Iterable[tuple[Monomial, sp.Expr]]) -> Polynomial:
+def collected(terms: Iterable[tuple[_Key, sp.Expr]]) -> dict[_Key, sp.Expr]:
     """The sum of these terms, without those that cancel."""
     groups = defaultdict(list)
     for monomial, coefficient in terms:
@@ -79,12 +81,12 @@ def power_terms(expr: sp.Expr, z: sp.Symbol) -> dict[sp.Expr, sp.Expr] | None:
             if base != z or power.has(z):
                 return None
             exponent += power
-        terms.append(((sp.expand(exponent),), coefficient))
-    return {exponent: c for (exponent,), c in collected(terms).items()}
+        terms.append((sp.expand(exponent), coefficient))
+    return collected(terms)
 
 
 def _multiplied_out(expr: sp.Expr, z: sp.Symbol) -> sp.Expr:
-    """`expr` expanded in z, with each part that is free of z left as it was written."""
+    """Expand `expr` in z, leaving each part that is free of z as it was written."""
     if not expr.has(z):
         return expr
     if expr.is_Add:

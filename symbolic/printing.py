@@ -23,30 +23,26 @@ _LATEX_ESCAPES = {
 
 
 def text(expr: sp.Basic) -> str:
-    """Plain text, such as `kappa*(theta - r)` or `sigma^2*exp(-2*kappa*t)`."""
+    """Print `expr` as plain text, such as `kappa*(theta - r)` or `sigma^2*exp(-2*kappa*t)`."""
     return str(_Text().doprint(expr)).replace("**", "^")
 
 
 def latex(expr: sp.Basic) -> str:
-    """LaTeX mathematics, without delimiters."""
+    """Print `expr` as LaTeX mathematics, without delimiters."""
     return str(_Latex({"ln_notation": True}).doprint(expr))
 
 
 def escape_latex(words: str) -> str:
-    """Words that LaTeX will set as they stand."""
+    """Escape words, so that LaTeX sets them as they stand."""
     return "".join(_LATEX_ESCAPES.get(c, c) for c in words)
 
 
 def _positive_first(terms: list[sp.Expr]) -> list[sp.Expr]:
     """Lead with a positive term, so that `-r + theta` reads `theta - r`; or with the drift."""
     if all(map(_differential_in, terms)):
-        return sorted(
-            terms, key=lambda term: (_differential_in(term) != DT, str(_differential_in(term)))
-        )
-    terms = sorted(
-        terms,
-        key=lambda term: (_is_noise(term), term != TIME or not all(t.is_Symbol for t in terms)),
-    )
+        return sorted(terms, key=lambda t: (_differential_in(t) != DT, str(_differential_in(t))))
+    are_symbols = all(term.is_Symbol for term in terms)
+    terms = sorted(terms, key=lambda term: (_is_noise(term), term != TIME or not are_symbols))
     lead = next((i for i, term in enumerate(terms) if not term.could_extract_minus_sign()), 0)
     return [terms[lead], *terms[:lead], *terms[lead + 1 :]]
 
@@ -64,7 +60,7 @@ def _differential_in(term: sp.Expr) -> sp.Symbol | None:
 
 
 def _coefficient(printer: Any, term: sp.Mul, differential: sp.Symbol) -> str:
-    """What stands before the differential, in brackets if it is a sum."""
+    """Print what stands before the differential, in brackets if it is a sum."""
     rest = term.xreplace({differential: 1})
     if rest.is_Add:
         return str(printer.parenthesize(rest, PRECEDENCE["Mul"]))
@@ -83,7 +79,7 @@ class _Text(StrPrinter):
     def _print_Mul(self, expr: sp.Mul) -> str:
         if differential := _differential_in(expr):
             return f"{_coefficient(self, expr, differential)} {differential}"
-        return str(super()._print_Mul(expr))
+        return super()._print_Mul(expr)
 
     def _call(self, name: str, *arguments: sp.Basic) -> str:
         return f"{name}({self.stringify(arguments, ', ')})"
@@ -103,7 +99,7 @@ class _Text(StrPrinter):
         return "sqrt(-1)"
 
     def _print_Dummy(self, expr: sp.Dummy) -> str:
-        return str(expr.name)
+        return expr.name
 
     def _print_Integral(self, expr: sp.Integral) -> str:
         written = str(self._print(expr.function))
@@ -143,28 +139,26 @@ class _Latex(LatexPrinter):
     def _print_Mul(self, expr: sp.Mul) -> str:
         if differential := _differential_in(expr):
             return _coefficient(self, expr, differential) + str(self._print(differential))
-        return str(super()._print_Mul(expr))
+        return super()._print_Mul(expr)
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
         differential = _DIFFERENTIAL.fullmatch(expr.name)
         if differential:
             return r"\,d" + str(super()._print_Symbol(sp.Symbol(differential[1])))
-        stem, _, word = expr.name.partition("_")
+        letter, _, word = expr.name.partition("_")
         if len(word) > 2 and word.isalpha() and word.islower() and word not in greek_letters_set:
-            return rf"{super()._print_Symbol(sp.Symbol(stem), style)}_{{\mathrm{{{word}}}}}"
-        return str(super()._print_Symbol(expr, style))
+            return rf"{super()._print_Symbol(sp.Symbol(letter), style)}_{{\mathrm{{{word}}}}}"
+        return super()._print_Symbol(expr, style)
 
     def _hprint_Function(self, func: str) -> str:
-        if (
-            re.fullmatch(r"[a-z]{3,}(_[a-z]{2,})+", func)
-            and func.split("_")[0] not in greek_letters_set
-        ):
+        is_words = re.fullmatch(r"[a-z]{3,}(_[a-z]{2,})+", func)
+        if is_words and func.split("_")[0] not in greek_letters_set:
             return rf"\text{{{func.replace('_', ' ')}}}"
-        return str(super()._hprint_Function(func))
+        return super()._hprint_Function(func)
 
     def _print_Function(self, expr: sp.Function, exp: Any = None) -> str:
         if not _is_operator(expr):
-            return str(super()._print_Function(expr, exp))
+            return super()._print_Function(expr, exp)
         inside = ", ".join(self._print(a) for a in expr.args)
         power = "" if exp is None else f"^{{{exp}}}"
         return rf"\operatorname{{{expr.func.__name__}}}\left[{inside}\right]{power}"

@@ -7,11 +7,12 @@ functions of the same kind, so the sensitivities of a stable form are stable too
 from collections import Counter
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Any
+from typing import Any, TypeVar
 
 import mpmath
 import sympy as sp
 
+_Formula = TypeVar("_Formula", bound=sp.Basic)
 _GUARD_BITS = 30
 
 
@@ -35,13 +36,13 @@ class ExpDiff(sp.Function):
         return True if all(node.is_extended_real for node in self.args) else None
 
     def elementary(self) -> sp.Expr:
-        """The same function in exponentials, singular where two unlike nodes meet."""
+        """Write the function in exponentials, which is singular where two unlike nodes meet."""
         parts = partial_fractions([sp.expand(node) for node in self.args])
         return sp.Add(*(weight * sp.exp(node) for (node, _), weight in parts.items()))
 
     @classmethod
     def evaluate_mp(cls, *nodes: Any) -> Any:
-        """Newton's table, with as many extra bits as its differences can cancel."""
+        """Evaluate by Newton's table, with as many extra bits as its differences can cancel."""
         points = sorted(map(mpmath.mpmathify, nodes), key=lambda z: (z.real, z.imag))
         closest = min((mpmath.mag(a - b) for a, b in combinations(points, 2) if a != b), default=0)
         with mpmath.extraprec(_GUARD_BITS + len(points) * (8 + max(0, -closest))):
@@ -72,10 +73,10 @@ class LogRatio(sp.Function):
         return True if self.args[1].is_extended_real else None
 
     def elementary(self) -> sp.Expr:
-        """The same function with a logarithm, singular at x = 0."""
+        """Write the function with a logarithm, which is singular at x = 0."""
         order, x = self.args
-        head = sum((x / (1 + x)) ** k / k for k in range(1, order))
-        return (sp.log(1 + x) - head) / x**order
+        head: sp.Expr | int = sum((x / (1 + x)) ** k / k for k in range(1, order))
+        return (sp.log(1 + x) - head) / sp.Pow(x, order)
 
     @classmethod
     def evaluate_mp(cls, order: Any, x: Any) -> Any:
@@ -113,7 +114,7 @@ class MatrixExp(sp.Function):
 
     @classmethod
     def eval(cls, size: sp.Expr, *entries: sp.Expr) -> sp.Expr | None:
-        matrix, vector = entries[: size**2], entries[size**2 :]
+        matrix, vector = entries[: -int(size)], entries[-int(size) :]
         return vector[0] if all(e == 0 for e in matrix) or all(e == 0 for e in vector) else None
 
     @property
@@ -137,7 +138,8 @@ class MatrixExp(sp.Function):
         return rf"\left(\exp{matrix}{vector}\right)_{{1}}" + (f"^{{{exp}}}" if exp else "")
 
     def _eval_derivative(self, variable: sp.Symbol) -> sp.Expr:
-        # The derivative of exp(M) is the upper right block of exp([[M, M′], [0, M]]).
+        # The derivative of exp(M) is the upper right block of exp([[M, M′], [0, M]])
+        # (Van Loan, 1978).
         matrix, change = self.matrix, self.matrix.diff(variable)
         moved = [entry.diff(variable) for entry in self.vector]
         if all(entry == 0 for entry in change):
@@ -167,6 +169,7 @@ def partial_fractions(nodes: Sequence[sp.Expr]) -> dict[tuple[sp.Expr, int], sp.
         for other in nodes:
             if other != node:
                 # One sign and scale for each gap lets equal denominators meet.
+                scale: sp.Expr
                 scale, gap = (node - other).as_content_primitive()
                 scale, gap = (-scale, -gap) if gap.could_extract_minus_sign() else (scale, gap)
                 for k in range(count):
@@ -176,8 +179,7 @@ def partial_fractions(nodes: Sequence[sp.Expr]) -> dict[tuple[sp.Expr, int], sp.
     return weights
 
 
-def elementary(expr: sp.Basic) -> sp.Basic:
-    """`expr` with each ExpDiff, LogRatio and Expm1 written out in exp and log."""
-    return expr.replace(
-        lambda e: isinstance(e, ExpDiff | LogRatio | Expm1), lambda e: e.elementary()
-    )
+def elementary(expr: _Formula) -> _Formula:
+    """Write out each ExpDiff, LogRatio and Expm1 in exp and log."""
+    kinds = (ExpDiff, LogRatio, Expm1)
+    return expr.replace(lambda e: isinstance(e, kinds), lambda e: e.elementary())

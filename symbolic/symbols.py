@@ -14,7 +14,7 @@ def function(name: str) -> sp.FunctionClass:
 
 
 def start_name(state: str) -> str:
-    """What a state's value at time 0 is called: `r0` for `r`, and `x1_0` for `x1`."""
+    """Return the name of a state's value at time 0: `r0` for `r`, and `x1_0` for `x1`."""
     return state + ("_0" if state[-1].isdigit() else "0")
 
 

@@ -7,7 +7,8 @@ from itertools import combinations_with_replacement
 import sympy as sp
 
 from itoforge.codegen.python.formula import Call
-from itoforge.codegen.python.methods import Methods, Written
+from itoforge.codegen.python.methods import Methods, Written, stable_form
+from itoforge.codegen.python.names import Input
 from itoforge.derivations.affine.transform import transform
 from itoforge.derivations.moments import stationary, transient
 from itoforge.derivations.moments.equations import raw_flow
@@ -33,7 +34,7 @@ class AnyOrder:
         self._generators: dict[int, Call] = {}
 
     def moment(self, name: str, state: int) -> Written:
-        """E[X(t)ⁿ], by the first method that suits the structure."""
+        """Write E[X(t)ⁿ] by the first method that suits the structure."""
         for method in (self._normal, self._polynomial, self._geometric):
             try:
                 return method(name, state)
@@ -42,7 +43,7 @@ class AnyOrder:
         return self._lowest(name, state)
 
     def limit(self, name: str, state: int) -> Written:
-        """The limit of E[X(t)ⁿ], which needs that of the mean."""
+        """Write the limit of E[X(t)ⁿ], which needs that of the mean."""
         model = self._model
         conditions = stationary.stationary_moment(model, 1, state).conditions
         table = self._generator(state)
@@ -66,7 +67,7 @@ class AnyOrder:
         call = self._formulas.add_call(
             name,
             lambda *values: f"normal_moment({', '.join(values)})",
-            [self._order, mean.stable, variance.stable],
+            [self._order, stable_form(mean), stable_form(variance)],
             [self._order, TIME],
             conditions=(*mean.conditions, *variance.conditions),
         )
@@ -85,8 +86,9 @@ class AnyOrder:
                 return f"varying_moment({', '.join([opening, table.function, *given])})"
             return f"polynomial_moment({opening}, {_call(table, t, *given)})"
 
-        values = [self._order, TIME, *starts, *table.inputs]
-        call = self._formulas.add_call(name, layout, values, values[:2], conditions=conditions)
+        own = [self._order, TIME]
+        values: list[Input] = [*own, *starts, *table.inputs]
+        call = self._formulas.add_call(name, layout, values, own, conditions=conditions)
         power = x**self._order
         ratio = sp.expand(generator(model, power) / power)
         parts = sp.collect(ratio, x, evaluate=False)
@@ -94,18 +96,17 @@ class AnyOrder:
         return Written(call, f"d/dt E[{text(power)}] = E[{text(slope)}]")
 
     def _geometric(self, name: str, state: int) -> Written:
-        """For a state whose logarithm is affine, a moment is a transform of that logarithm."""
+        """Write the moment of a state whose logarithm is affine, as a transform of that."""
         model, x = self._model, self._model.states[state]
         weights = [-self._order * int(other == x) for other in model.states]
         found = transform(log_model(model, (x,)), weights)
         found = replace(found, conditions=(model.starts[state] > 0, *found.conditions))
         call = self._methods.write(name, found, [self._order, TIME]).call
-        return Written(
-            call, f"E[{x}^n] = E[exp(n*log({x}))], a transform; infinite once it explodes."
-        )
+        words = f"E[{x}^n] = E[exp(n*log({x}))], a transform; infinite once it explodes."
+        return Written(call, words)
 
     def _lowest(self, name: str, state: int) -> Written:
-        """Only the orders that have closed forms of their own."""
+        """Write only the orders that have closed forms of their own."""
         found = [transient.mean(self._model, state)]
         try:
             found.append(transient.moment(self._model, 2, state))
@@ -113,13 +114,13 @@ class AnyOrder:
         except NotDerivable as reason:
             words = f"Higher orders are not known: {reason}"
         n = self._order
-        branches = [(f.stable, sp.Eq(n, k)) for k, f in enumerate(found, 1)]
+        branches = [(stable_form(f), sp.Eq(n, k)) for k, f in enumerate(found, 1)]
         conditions = [n <= len(found), *(c for f in found for c in f.conditions)]
         value = sp.Piecewise(*branches, (1, True))
         return Written(self._formulas.add(name, value, [n, TIME], conditions=conditions), words)
 
     def _variables(self, state: int) -> list[int]:
-        """The state, then those that drive it."""
+        """Return the index of the state, and then those of the states that drive it."""
         states = self._model.states
         driving = map(states.index, driving_states(self._model, [states[state]]))
         return list(dict.fromkeys([state, *driving]))

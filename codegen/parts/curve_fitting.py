@@ -14,48 +14,39 @@ from itoforge.symbolic.symbols import TIME
 
 
 def add_from_curve(hooks: Hooks) -> None:
-    """Raises NotDerivable unless one function of time can be solved for from the forward curve."""
+    """Add `from_curve`, or raise NotDerivable unless the curve decides one function of time."""
     model, fit = hooks.model, curve_fit(hooks.model)
-    names = Names(model)
+    methods, names = hooks.methods, Names(model)
     forward, slope = model.fresh("forward"), model.fresh("forward_slope")
     formula = _in_forward(fit, forward, slope)
-    start = _decided_start(model, fit, forward)
+    start = _fitted_start(model, fit, forward)
 
     summary = f"The {fit.function}(t) that reprices a curve, from its forward rate and that slope."
-    call = hooks.methods.formulas.add(
-        "fitted_function", formula, [TIME, forward, slope], summary=summary
-    )
+    call = methods.formulas.add("fitted_function", formula, [TIME, forward, slope], summary=summary)
     value = f"return {call.through('_evaluate', 't', 'forward', 'slope')}"
     hooks.method("_curve_function", ["t", "forward", "slope"], summary, value)
     if start:
-        call = hooks.methods.formulas.add("fitted_start", start[1], [forward])
+        call = methods.formulas.add("fitted_start", start[1], [forward])
         summary = f"The {start[0]} at which today's short rate is `forward`."
         value = f"return {call.through('_evaluate', 'forward')}"
         hooks.method("_curve_start", ["forward"], summary, value)
 
     # A factor that may have either sign starts from 0: the fitted function would undo its start.
-    free = (
-        x0 for x0, ends in zip(model.starts, model.bounds, strict=True) if ends == (-sp.oo, sp.oo)
-    )
+    free = (x0 for i, x0 in enumerate(model.starts) if model.bounds[i] == (-sp.oo, sp.oo))
     defaults = {x0: sp.S.Zero for x0 in free if model.domain.signs(x0) >= {-1, 0, 1}}
     defaults |= {p: value for p, value in model.defaults if value.is_number}
     parameters = [p for p in model.parameters if not start or p != start[0]]
     template = macros("curve_fitting.py.jinja")
-    hooks.methods.define(
-        "from_curve",
-        template.from_curve(
-            function=names.field(fit.function),
-            start=start and names.field(start[0]),
-            parameters=[names.field(p) for p in parameters],
-            functions=[names.field(f) for f in model.functions if f != fit.function],
-            defaults={
-                names.field(p): number(float(defaults[p])) for p in parameters if p in defaults
-            },
-        ),
+    function, fitted_start = names.field(fit.function), start and names.field(start[0])
+    code = template.from_curve(
+        function=function,
+        start=fitted_start,
+        parameters=[names.field(p) for p in parameters],
+        functions=[names.field(f) for f in model.functions if f != fit.function],
+        defaults={names.field(p): number(float(defaults[p])) for p in parameters if p in defaults},
     )
-    hooks.methods.subclass = template.fitted_class(
-        names.field(fit.function), start and names.field(start[0])
-    )
+    methods.define("from_curve", code)
+    methods.subclass = template.fitted_class(function, fitted_start)
 
 
 def _in_forward(fit: CurveFit, forward: sp.Symbol, slope: sp.Symbol) -> sp.Expr:
@@ -64,10 +55,8 @@ def _in_forward(fit: CurveFit, forward: sp.Symbol, slope: sp.Symbol) -> sp.Expr:
     return stable_form(fit.formula).xreplace({market.diff(TIME): slope, market: forward})
 
 
-def _decided_start(
-    model: Model, fit: CurveFit, forward: sp.Symbol
-) -> tuple[sp.Symbol, sp.Expr] | None:
-    """A function in a drift cannot move today's rate, so the start of its state must match it."""
+def _fitted_start(model: Model, fit: CurveFit, forward: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+    """Solve for the start that matches today's rate, which a function in a drift cannot move."""
     if fit.state is None:
         return None
     at_start = {TIME: sp.S.Zero, **dict(zip(model.states, model.starts, strict=True))}

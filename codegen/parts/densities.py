@@ -11,7 +11,6 @@ from itoforge.derivations.laws import families
 from itoforge.derivations.laws.derived_law import Law
 from itoforge.derivations.laws.stationary import stationary_law
 from itoforge.derivations.laws.transition import transition_law
-from itoforge.derivations.result import Derived
 from itoforge.sde.model import Diffusion
 from itoforge.sde.structure import is_gaussian
 from itoforge.symbolic.errors import NotDerivable
@@ -49,8 +48,8 @@ def _add_law(
     for i, x in enumerate(states):
         try:
             law = derive(methods.model.as_diffusion(), i)
-            stem = name + f"_of_{x}" * (len(states) > 1)
-            statements[i] = f"return {_construction(methods, stem, law, times)}"
+            prefix = name + f"_of_{x}" * (len(states) > 1)
+            statements[i] = f"return {_construction(methods, prefix, law, times)}"
             formulas.append(shown(law))
         except NotDerivable as reason:
             refusals[i] = reason
@@ -65,7 +64,7 @@ def _add_law(
     methods.add(f"_{name}", signature, formulas, [*lines, statements[last]], returns="Law")
 
 
-def _construction(methods: Methods, stem: str, law: Law, times: Sequence[sp.Symbol]) -> str:
+def _construction(methods: Methods, prefix: str, law: Law, times: Sequence[sp.Symbol]) -> str:
     family, parameters = _runtime_family(law.family)
     conditions = law.conditions
     arguments = []
@@ -76,7 +75,7 @@ def _construction(methods: Methods, stem: str, law: Law, times: Sequence[sp.Symb
             arguments.append(f"{keyword}={Names.on_self(methods.model)[value]}")
         else:
             summary = _MEANINGS.get(keyword, "") if "ChiSquare" in family else ""
-            call = methods.formulas.shared(f"{stem}_{keyword}", value, times, conditions, summary)
+            call = methods.formulas.shared(f"{prefix}_{keyword}", value, times, conditions, summary)
             arguments.append(f"{keyword}={call.through('_evaluate_raw', *['t'] * len(times))}")
             conditions = ()
     return f"{family}({', '.join(arguments)})"
@@ -101,16 +100,12 @@ def _runtime_family(family: families.Family) -> tuple[str, dict[str, sp.Expr]]:
         case families.InverseGamma():
             shape, scale, shift = _stable(family, "shape", "scale", "shift").values()
             base = {"scale": 1 / (2 * scale), "central": sp.factor(shape / scale)}
-            return "PoweredChiSquare", base | {
-                "carried": sp.S(0),
-                "power": sp.S(-1),
-                "shift": shift,
-            }
+            base |= {"carried": sp.S.Zero, "power": sp.S.NegativeOne, "shift": shift}
+            return "PoweredChiSquare", base
         case families.Beta():
             return "Beta", _stable(family, "first", "second", "lower", "upper")
     raise NotDerivable(f"the law is {family.words}, which `itoforge derive` shows")
 
 
 def _stable(family: families.Family, *names: str) -> dict[str, sp.Expr]:
-    results: dict[str, Derived] = {name: getattr(family, name) for name in names}
-    return {name: stable_form(result) for name, result in results.items()}
+    return {name: stable_form(getattr(family, name)) for name in names}

@@ -32,18 +32,19 @@ def elementary_terms(stable: sp.Expr, time: sp.Symbol) -> tuple[list[sp.Expr], l
     return terms, conditions
 
 
-def _first_case(expr: sp.Basic, conditions: list[sp.Basic]) -> sp.Basic:
+def _first_case(expr: sp.Expr, conditions: list[sp.Basic]) -> sp.Expr:
     if isinstance(expr, sp.Piecewise):
         value, condition = expr.args[0].args
         conditions.append(condition)
         return _first_case(value, conditions)
     if not expr.has(sp.Piecewise):
         return expr
-    return expr.func(*(_first_case(argument, conditions) for argument in expr.args))
+    rebuilt: sp.Expr = expr.func(*(_first_case(argument, conditions) for argument in expr.args))
+    return rebuilt
 
 
 def _exp_diff(*nodes: sp.Expr) -> sp.Expr:
-    """By the recurrence, taking out a zero last, so that what is left is expm1 of single nodes."""
+    """Expand ExpDiff by its recurrence. A zero goes last, to leave expm1 of single nodes."""
     distinct = sorted(set(nodes), key=lambda z: (z == 0, sp.default_sort_key(z)))
     if len(distinct) == 1:
         return sp.exp(nodes[0]) / sp.factorial(len(nodes) - 1)
@@ -51,9 +52,7 @@ def _exp_diff(*nodes: sp.Expr) -> sp.Expr:
     gap = a if b == 0 else sp.factor(a - b)
     if len(nodes) == 2:
         return sp.exp(b) * expm1(gap, evaluate=False) / gap
-    without_a, without_b = (
-        [*nodes[: nodes.index(z)], *nodes[nodes.index(z) + 1 :]] for z in (a, b)
-    )
+    without_a, without_b = (nodes[:i] + nodes[i + 1 :] for i in map(nodes.index, (a, b)))
     return (_exp_diff(*without_b) - _exp_diff(*without_a)) / gap
 
 
@@ -65,7 +64,7 @@ def _log_ratio(order: sp.Integer, x: sp.Expr) -> sp.Expr:
 
 
 def _terms(expr: sp.Expr, time: sp.Symbol) -> list[sp.Expr]:
-    """`expr` multiplied out, leaving whole the sums of parameters and all that is inside a call."""
+    """Multiply `expr` out, but for sums of parameters and all that is inside a call."""
     if expr.is_Add and expr.has(time):
         return [term for part in expr.args for term in _terms(part, time)]
     if not expr.is_Mul:

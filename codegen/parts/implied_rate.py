@@ -10,7 +10,7 @@ from itoforge.sde.structure import geometric_states
 
 
 def with_implied_rate(model: Model) -> Model:
-    """`model` with the rate r, if it has none and each asset's pricing drift is S·(r − yields).
+    """Give `model` the rate r, if it has none and each asset's pricing drift is S·(r − yields).
 
     An asset earns the short rate less what it pays out. So r must be the one term that is added,
     and a name by itself: numbers may be what is left of a difference.

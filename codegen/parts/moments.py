@@ -1,6 +1,8 @@
 """Methods for the moments of the states: at a time, across two times, and in the long run."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import sympy as sp
@@ -16,38 +18,24 @@ from itoforge.symbolic.symbols import TIME
 
 
 def add_moments(methods: Methods) -> None:
-    model, write = methods.model, methods.write
-    orders = AnyOrder(methods)
-    methods.by_state(
-        "mean",
-        "The real-world mean at time t.",
-        lambda name, i: write(name, transient.mean(model, i), [TIME]),
-        "t",
-    )
-    methods.by_state(
-        "variance",
-        "The real-world variance at time t.",
-        lambda name, i: write(name, transient.variance(model, i), [TIME]),
-        "t",
-    )
-    methods.by_state("moment", "The raw moment of order n at time t.", orders.moment, "n", "t")
+    model, orders = methods.model, AnyOrder(methods)
+
+    def writer(
+        derive: Callable[[Model, int], Derived], *times: sp.Symbol
+    ) -> Callable[[str, int], Written]:
+        return lambda name, i: methods.write(name, derive(model, i), times)
+
+    add = methods.by_state
+    add("mean", "The real-world mean at time t.", writer(transient.mean, TIME), "t")
+    add("variance", "The real-world variance at time t.", writer(transient.variance, TIME), "t")
+    add("moment", "The raw moment of order n at time t.", orders.moment, "n", "t")
     _add_covariance(methods)
-    methods.by_state(
-        "stationary_mean",
-        "The limit of the mean.",
-        lambda name, i: write(name, stationary.stationary_moment(model, 1, i)),
-    )
-    methods.by_state(
-        "stationary_variance",
-        "The limit of the variance.",
-        lambda name, i: _stationary_variance(methods, name, i),
-    )
-    methods.by_state("stationary_moment", "The limit of the moment of order n.", orders.limit, "n")
-    methods.by_state(
-        "half_life",
-        "The time in which a gap between the mean and its long-run path halves.",
-        lambda name, i: write(name, stationary.half_life(model, i)),
-    )
+    mean = writer(lambda model, i: stationary.stationary_moment(model, 1, i))
+    add("stationary_mean", "The limit of the mean.", mean)
+    add("stationary_variance", "The limit of the variance.", partial(_stationary_variance, methods))
+    add("stationary_moment", "The limit of the moment of order n.", orders.limit, "n")
+    summary = "The time in which a gap between the mean and its long-run path halves."
+    add("half_life", summary, writer(stationary.half_life))
 
 
 def _add_covariance(methods: Methods) -> None:
@@ -56,9 +44,8 @@ def _add_covariance(methods: Methods) -> None:
     pairs = list(product(range(len(model.states)), repeat=2))
 
     def write(name: str, k: int) -> Written:
-        return methods.write(
-            name, transient.covariance(model, earlier, TIME, *pairs[k]), [earlier, TIME]
-        )
+        found = transient.covariance(model, earlier, TIME, *pairs[k])
+        return methods.write(name, found, [earlier, TIME])
 
     signature = ["s: ArrayLike", "t: ArrayLike"]
     paragraphs = ["The real-world covariance between times s and t, in either order."]
@@ -68,10 +55,8 @@ def _add_covariance(methods: Methods) -> None:
             states, entries, formulas = "0, 0", [written.call.function], [written.shown]
         else:
             labels = [f"{model.states[i]}_and_{model.states[j]}" for i, j in pairs]
-            states, (entries, formulas) = (
-                "first, second",
-                methods.entries("covariance", labels, write),
-            )
+            states = "first, second"
+            entries, formulas = methods.entries("covariance", labels, write)
             signature += ["first: State = None", "second: State = None"]
             paragraphs.append(
                 "It is that of state `first` at s with state `second` at t. "
@@ -97,7 +82,7 @@ def _stationary_variance(methods: Methods, name: str, state: int) -> Written:
 
 
 def _or_infinite(model: Model, state: int, variance: Derived) -> Derived:
-    """Where a lone state's mean settles, with noise there, and its variance does not, that is ∞."""
+    """Make a lone state's variance ∞ where only its mean settles, at a point with noise."""
     x = model.states[state]
     if driving_states(model, [x]) != (x,):
         return variance

@@ -4,7 +4,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from itoforge.codegen.python.layout import literal, short_literal
-from itoforge.codegen.python.names import AMBIGUOUS, Names, field_names
+from itoforge.codegen.python.names import AMBIGUOUS, Input, Names, field_names
 from itoforge.codegen.python.printer import number, python
 from itoforge.codegen.python.rendering import macros
 from itoforge.codegen.python.statements import block
@@ -17,7 +17,7 @@ def fields(model: Model) -> list[str]:
     """A declaration for each parameter and each function of time."""
     names = Names(model)
     defaults = {p: f" = {number(float(v))}" for p, v in model.defaults if v.is_number}
-    kinds = {p: "Real" + defaults.get(p, "") for p in model.parameters}
+    kinds: dict[Input, str] = {p: "Real" + defaults.get(p, "") for p in model.parameters}
     kinds |= dict.fromkeys(model.functions, "Callable[..., Any]")
     return [
         f"{names.field(p)}: {kind}" + "  # noqa: E741" * (names.field(p) in AMBIGUOUS)
@@ -44,7 +44,7 @@ def checks(model: Model) -> list[str]:
 
 
 def checks_in_time(model: Model) -> list[str]:
-    """The same for the assumptions on functions of time, at an array `t` of times."""
+    """Return a check of each assumption on functions of time, at an array `t` of times."""
     names = Names.on_self(model)
     return [
         f"require({python(c, names)}, {short_literal(f'the model assumes {text(c)}')}, t=t)"
@@ -55,7 +55,7 @@ def checks_in_time(model: Model) -> list[str]:
 
 
 def _assumptions(model: Model) -> list[sp.Basic]:
-    """In the order of the fields, with those on one parameter before those on several."""
+    """Sort the assumptions as the fields are, with those on one parameter first."""
 
     def place(condition: sp.Basic) -> tuple[int, list[int], str]:
         involved = [i for i, p in enumerate(model.parameters) if condition.has(p)]

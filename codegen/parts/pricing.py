@@ -11,17 +11,12 @@ from itoforge.codegen.parts.pricing_hooks import Hooks
 from itoforge.codegen.python.layout import literal
 from itoforge.codegen.python.methods import Methods
 from itoforge.derivations.affine.curve_fit import curve_fit
-from itoforge.derivations.affine.riccati import (
-    RiccatiSystem,
-    discounted_system,
-    riccati_system,
-    short_rate,
-)
+from itoforge.derivations.affine.riccati import discounted_system, riccati_system, short_rate
 from itoforge.sde.affine import log_model
 from itoforge.sde.model import Model
-from itoforge.sde.structure import driving_states, geometric_states
+from itoforge.sde.structure import affine_state, driving_states, geometric_states
 from itoforge.symbolic.errors import NotDerivable
-from itoforge.symbolic.polynomials import polynomial
+from itoforge.symbolic.polynomials import line
 from itoforge.symbolic.symbols import TIME
 
 _BONDS = ("bond", "zero_rate", "forward_rate")
@@ -30,7 +25,7 @@ _OPTIONS = ("bond_option", "cap", "floor")
 
 
 def add_pricing(methods: Methods) -> None:
-    """Bonds with no closed form, the instruments, and `from_curve`."""
+    """Add the bonds that have no closed form, the instruments, and `from_curve`."""
     hooks = Hooks(methods)
     for add, names in (
         (_add_asset_option, ("option",)),
@@ -59,9 +54,8 @@ def _add_bonds(hooks: Hooks) -> None:
         system = riccati_system(model)
     except NotDerivable as reason:
         if len(factors) > 1:
-            raise NotDerivable(
-                f"{reason}, and the PDE solver takes one factor; use mc_bond"
-            ) from None
+            why = f"{reason}, and the PDE solver takes one factor; use mc_bond"
+            raise NotDerivable(why) from None
         hooks.pde(factors[0])
         hooks.methods.inherit("PdeBonds", *_BONDS)
     else:
@@ -94,32 +88,31 @@ def _add_bond_options(hooks: Hooks) -> None:
     hooks.factor_transform(plain, factors)
     if len(factors) > 1:
         hooks.methods.inherit("AffineOptions")
-        hooks.methods.lack(
-            "it has several factors and they are not all Gaussian; use mc_price", "swaption"
-        )
-    elif coefficients := _square_root(system, factors[0]):
-        hooks.square_root([model.starts[factors[0]], *coefficients])
+        why = "it has several factors and they are not all Gaussian; use mc_price"
+        hooks.methods.lack(why, "swaption")
+    elif coefficients := _square_root(model, factors[0]):
+        summary = "The start, the risk-neutral inflow and speed, variance / x, and d(rate)/dx."
+        hooks.values("_square_root_factor", summary, [model.starts[factors[0]], *coefficients])
         hooks.methods.inherit("SquareRootOptions")
     else:
         hooks.methods.inherit("OneFactorOptions")
 
 
-def _square_root(system: RiccatiSystem, factor: int) -> list[sp.Expr] | None:
-    """Inflow, speed, slope and weight, if they are constant and the variance is slope·x."""
-    unknown = [system.unknowns[factor]]
-    own, level = (polynomial(e, unknown) or {} for e in (system.slopes[factor], system.level))
-    zero = sp.S.Zero
-    found = [
-        -level.get((1,), zero),
-        -own.get((1,), zero),
-        -2 * own.get((2,), zero),
-        own.get((0,), zero),
-    ]
-    return None if (2,) in level or sp.Tuple(*found).has(TIME) else found
+def _square_root(model: Model, factor: int) -> list[sp.Expr] | None:
+    """Return a square-root factor's inflow, speed, loading and weight in the rate, if constant."""
+    try:
+        form = affine_state(model.risk_neutral.as_diffusion(), factor)
+    except NotDerivable:
+        return None
+    rate = line(short_rate(model), model.states[factor])
+    if not (form and form.is_square_root and rate):
+        return None
+    found = [form.inflow, -form.slope, form.loading, rate[0]]
+    return None if sp.Tuple(*found).has(TIME) else found
 
 
 def _add_asset_option(hooks: Hooks) -> None:
-    """An asset is a state with dS = S·(a dt + b dW) that has no bearing on the short rate."""
+    """Add `option`. An asset has dS = S·(a dt + b dW), and no bearing on the short rate."""
     model = hooks.model
     pricing = model.risk_neutral
     assets = geometric_states(pricing)

@@ -14,6 +14,7 @@ from itoforge.derivations.affine.transform import log_transform
 from itoforge.derivations.moments.transient import covariance, variance
 from itoforge.sde.model import Model
 from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.functions import KINKED
 from itoforge.symbolic.stable_functions import MatrixExp
 from itoforge.symbolic.symbols import TIME
 
@@ -49,15 +50,14 @@ class Hooks:
         points = dict.fromkeys([*pricing.bounds[factor], *zeros])
         kept = [p for p in points if p != 0 and not p.is_infinite and not p.has(TIME)]
         summary = "The start, then the points other than 0 that the state may be unable to cross."
-        self._values("_pde_states", summary, [pricing.starts[factor], *kept])
+        self.values("_pde_states", summary, [pricing.starts[factor], *kept])
         if sp.Tuple(*parts.values()).has(TIME):
             self.constant("_TIME_HOMOGENEOUS", "False")
-        corners = sp.Tuple(parts["drift"], parts["rate"]).atoms(sp.Abs, sp.Max, sp.Min)
-        if any(corner.has(x) for corner in corners):
+        if any(kink.has(x) for kink in sp.Tuple(parts["drift"], parts["rate"]).atoms(*KINKED)):
             self.constant("_HAS_KINKS", "True")
 
     def riccati(self, system: RiccatiSystem, starts: Sequence[sp.Expr]) -> None:
-        """The equations of an asset's transform include those of the bond, so the first serves."""
+        """Write the Riccati equations once. Those of an asset's transform include the bond's."""
         if self.methods.has("_riccati_slopes"):
             return
         names = Names.on_self(self.model, reserved=("B", "level"))
@@ -70,7 +70,7 @@ class Hooks:
         lines = _assignments({"level": system.level, **slopes}, names)
         summary = "The derivatives of A and of each B by the time to maturity."
         self.method("_riccati_slopes", [names[TIME], "B"], summary, *lines)
-        self._values("_riccati_starts", "What each B multiplies at time 0.", starts)
+        self.values("_riccati_starts", "What each B multiplies at time 0.", starts)
 
     def loadings(self, factors: Sequence[int]) -> None:
         summary = "B for each factor, in P(t, T) = exp(A - B.x)."
@@ -97,14 +97,9 @@ class Hooks:
         result = variance(pricing, i) if i == j else covariance(pricing, TIME, TIME, i, j)
         name = f"pricing_variance_{x}" if i == j else f"pricing_covariance_{x}_and_{y}"
         summary = f"Cov[{x}(t), {y}(t)], risk-neutral."
-        form, formulas = stable_form(result), self.methods.formulas
-        return formulas.shared(name, form, [TIME], result.conditions, summary).through(
-            "_evaluate", "t"
-        )
-
-    def square_root(self, coefficients: Sequence[sp.Expr]) -> None:
-        summary = "The start, the risk-neutral inflow and speed, variance / x, and d(rate)/dx."
-        self._values("_square_root_factor", summary, coefficients)
+        form = stable_form(result)
+        call = self.methods.formulas.shared(name, form, [TIME], result.conditions, summary)
+        return call.through("_evaluate", "t")
 
     def factor_transform(self, plain: Model, factors: Sequence[int]) -> None:
         given = {i: f"u[{n}]" for n, i in enumerate(factors)}
@@ -121,7 +116,7 @@ class Hooks:
             self._numerical_transform("asset", "z", summary, given)
 
     def _closed_transform(
-        self, stem: str, argument: str, summary: str, model: Model, given: Mapping[int, str]
+        self, prefix: str, argument: str, summary: str, model: Model, given: Mapping[int, str]
     ) -> bool:
         """Write the closed form, unless it needs quadrature at each u: the ODEs are then quicker.
 
@@ -137,9 +132,8 @@ class Hooks:
         areas = form.atoms(sp.Integral, MatrixExp)
         conditions = transform_conditions(result, *weights.values())
         limits = [c for c in conditions if c.has(*weights.values())]
-        if any(area.has(*weights.values()) for area in areas) or not all(
-            isinstance(c, sp.Lt | sp.Gt) for c in limits
-        ):
+        needs_quadrature = any(area.has(*weights.values()) for area in areas)
+        if needs_quadrature or not all(isinstance(c, sp.Lt | sp.Gt) for c in limits):
             return False
         written = {"transform": (form, summary)}
         if limits:
@@ -147,37 +141,35 @@ class Hooks:
             margin = sp.Min(*margins, evaluate=False) if margins[1:] else margins[0]
             words = f"For real {argument}, this is above 0 where the transform is finite."
             written["margin"] = margin, words
+        formulas, inputs = self.methods.formulas, [TIME, *weights.values()]
         for name, (expr, words) in written.items():
-            inputs = [TIME, *weights.values()]
-            call = self.methods.formulas.add(
-                f"{stem}_{name}", expr, inputs, summary=_SUMMARIES[name]
-            )
+            call = formulas.add(f"{prefix}_{name}", expr, inputs, summary=_SUMMARIES[name])
             value = f"return {call.through('_evaluate_raw', 't', *given.values())}"
-            self.method(f"_{stem}_{name}", ["t", argument], words, value)
+            self.method(f"_{prefix}_{name}", ["t", argument], words, value)
         return True
 
     def _numerical_transform(
-        self, stem: str, argument: str, summary: str, given: Mapping[int, str]
+        self, prefix: str, argument: str, summary: str, given: Mapping[int, str]
     ) -> None:
         self.methods.inherit("RiccatiTransform")
         weights = [given.get(i, "0.0") for i in range(len(self.model.states))]
         value = f"return self._numerical_transform(t, {listed(weights)})"
-        self.method(f"_{stem}_transform", ["t", argument], summary, value)
+        self.method(f"_{prefix}_transform", ["t", argument], summary, value)
 
-    def _values(self, name: str, summary: str, values: Sequence[sp.Expr]) -> None:
+    def values(self, name: str, summary: str, values: Sequence[sp.Expr]) -> None:
         code = block(values, Names.on_self(self.model))
         self.method(name, [], summary, *code.lines, f"return {listed(code.values)}")
 
 
 def _assignments(values: Mapping[str, sp.Expr], names: Names) -> list[str]:
-    """Statements that give each value its name, and return the list of them."""
+    """Return statements that give each value its name, and then return the list of them."""
     code = block(list(values.values()), names)
     own = [f"{name} = {text}" for name, text in zip(values, code.values, strict=True)]
     return [*code.lines, *own, f"return {listed(list(values))}"]
 
 
 def _zeros(noise: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
-    """Where the linear factors of a diffusion coefficient vanish."""
+    """Return the points where the linear factors of a diffusion coefficient vanish."""
     if noise.is_Mul or noise.is_Pow or isinstance(noise, sp.Abs):
         parts = noise.args if noise.is_Mul else noise.args[:1]
         return [zero for part in parts for zero in _zeros(part, x)]

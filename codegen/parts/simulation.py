@@ -2,68 +2,53 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
 
 import sympy as sp
 
-from itoforge.codegen.python.layout import docstring, literal
-from itoforge.codegen.python.part import Part
-from itoforge.codegen.python.rendering import render
+from itoforge.codegen.python.layout import literal
+from itoforge.codegen.python.methods import Methods
+from itoforge.codegen.python.rendering import method_text, render
 from itoforge.codegen.python.steps import Body, needed
 from itoforge.derivations.schemes.draft import working_bounds
 from itoforge.derivations.schemes.recipe import MIDDLE, PRICED, STEP, Scheme, of_time
 from itoforge.derivations.schemes.selection import mean_equation, poles, schemes, speeds
-from itoforge.sde.model import Diffusion, Model
+from itoforge.sde.model import Diffusion
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.symbols import TIME
 
-_IMPORTS = ("from scipy import special",)
 _METHODS = ("simulate", "mc_bond", "mc_expectation", "mc_moment", "mc_price")
 
 
-@dataclass(frozen=True)
-class _Method:
-    name: str
-    arguments: list[str]
-    returns: str
-    docstring: str
-    lines: list[str]
-    result: str
-
-
-def part(model: Model) -> Part:
+def add_simulation(methods: Methods) -> None:
     try:
-        body = _body(model.as_diffusion())
-    except NotDerivable as error:
-        return Part(lacks=tuple((name, str(error)) for name in _METHODS))
-    return Part(imports=_IMPORTS, bases=("Simulator",), body=body)
+        methods.members |= _members(methods.model.as_diffusion())
+        methods.inherit("Simulator")
+    except NotDerivable as reason:
+        methods.lack(reason, *_METHODS)
 
 
-def _body(model: Diffusion) -> str:
+def _members(model: Diffusion) -> dict[str, str]:
+    """Write `_dynamics`, the short rate and the step of each scheme, each under its name."""
     body = Body(model)
     body.names.bind(PRICED, "priced")
-    methods: dict[str, _Method] = {}  # by summary and measure, so that equal steps are written once
+    members = {} if model.rate is None else {"_simulated_rate": _short_rate(model, model.rate)}
+    names: dict[str, str] = {}  # by summary and measure, so that equal steps are written once
     entries = []
     for scheme in schemes(model):
         key = f"{scheme.summary} {scheme.conditions}"
+        is_second = f"_{scheme.name}_step" in members
+        name = f"_{scheme.name}{'_priced' * is_second}_step"
         try:
-            if key not in methods:
-                is_second = any(m.name == f"_{scheme.name}_step" for m in methods.values())
-                methods[key] = _step(model, scheme, f"_{scheme.name}{'_priced' * is_second}_step")
+            if key not in names:
+                members[name], names[key] = _step(model, scheme, name), name
         except NotDerivable:
             if scheme.name == "euler":
                 raise
         else:
-            entries.append(_entry(body, scheme, methods[key].name))
-    keywords = _description(model, body)
-    rate = [] if model.rate is None else [_short_rate(model, model.rate)]
-    return render(
-        "simulation.py.jinja",
-        lines=body.lines,
-        keywords=keywords.items(),
-        schemes=entries,
-        methods=[*rate, *methods.values()],
-    )
+            entries.append(_entry(body, scheme, names[key]))
+    keywords = _description(model, body).items()
+    dynamics = render("simulation.py.jinja", lines=body.lines, keywords=keywords, schemes=entries)
+    return {"_dynamics": dynamics, **members}
 
 
 def _description(model: Diffusion, body: Body) -> dict[str, str]:
@@ -103,15 +88,15 @@ def _entry(body: Body, scheme: Scheme, method: str) -> list[str]:
     return arguments + ["brownian=False"] * (not scheme.brownian)
 
 
-def _short_rate(model: Diffusion, rate: sp.Expr) -> _Method:
+def _short_rate(model: Diffusion, rate: sp.Expr) -> str:
     body = Body(model)
-    arguments = ["self", *(f"{body.names[x]}: Value" for x in (TIME, *model.states))]
-    result = body.text(rate)
-    summary = docstring("The short rate on a path.")
-    return _Method("_simulated_rate", arguments, "Value", summary, body.lines, result)
+    arguments = [f"{body.names[x]}: Value" for x in (TIME, *model.states)]
+    body.lines.append(f"return {body.text(rate)}")
+    summary = "The short rate on a path."
+    return method_text("_simulated_rate", arguments, [summary], body.lines, "Value")
 
 
-def _step(model: Diffusion, scheme: Scheme, name: str) -> _Method:
+def _step(model: Diffusion, scheme: Scheme, name: str) -> str:
     body = Body(model)
     assignments, read = needed(scheme.assignments, scheme.results)
     given = [s for s in (STEP, MIDDLE, PRICED) if s in read]
@@ -121,15 +106,10 @@ def _step(model: Diffusion, scheme: Scheme, name: str) -> _Method:
         body.lines.append(f"{', '.join(body.names[s] for s in given)} = {sources}")
     for assignment in assignments:
         body.assign(assignment)
-    result = body.text(scheme.results)
-    orders = f"Strong order {scheme.orders.strong:g}, weak order {scheme.orders.weak:g}."
+    body.lines.append(f"return {body.text(scheme.results)}")
+    orders = f"Strong order {scheme.orders.strong:g}, weak order {scheme.orders.weak:g}. "
     returned = "the next states" if model.states[1:] else "the next state"
     returned += " and the integral of the short rate over the step" * (model.rate is not None)
-    summary = docstring(
-        f"{scheme.summary}.",
-        f"{orders} Returns {returned}."
-        if math.isfinite(scheme.orders.weak)
-        else f"Returns {returned}.",
-    )
-    arguments = ["self", "step: Step", *(f"{body.names[x]}: Value" for x in model.states)]
-    return _Method(name, arguments, "list[Value]", summary, body.lines, result)
+    details = orders * math.isfinite(scheme.orders.weak) + f"Returns {returned}."
+    arguments = ["step: Step", *(f"{body.names[x]}: Value" for x in model.states)]
+    return method_text(name, arguments, [f"{scheme.summary}.", details], body.lines, "list[Value]")

@@ -6,7 +6,14 @@ import sympy as sp
 
 from itoforge.codegen.parts.elementary import elementary_terms
 from itoforge.codegen.python.formula import Call
-from itoforge.codegen.python.methods import Methods, Written, listed, root_labels, shown
+from itoforge.codegen.python.methods import (
+    Methods,
+    Written,
+    listed,
+    root_labels,
+    shown,
+    stable_form,
+)
 from itoforge.derivations.affine import bonds
 from itoforge.sde.model import Model
 from itoforge.symbolic.errors import NotDerivable
@@ -19,26 +26,14 @@ def add_term_structure(methods: Methods) -> None:
     model, write = methods.model, methods.write
     T = bonds.maturity(model)
     zero_rate = cache(lambda: write("zero_rate", bonds.zero_rate(model), [T]))
-    methods.single(
-        "bond",
-        "The price at time 0 of 1 paid at T.",
-        lambda name: _bond(methods, name, T, zero_rate().call),
-        "T",
-    )
-    methods.single(
-        "zero_rate", "The continuously compounded yield to maturity T.", lambda _: zero_rate(), "T"
-    )
-    methods.single(
-        "forward_rate",
-        "The instantaneous forward rate for time T.",
-        lambda name: write(name, bonds.forward_rate(model), [T]),
-        "T",
-    )
-    methods.single(
-        "long_yield",
-        "The limit of the zero rate at long maturities.",
-        lambda name: write(name, bonds.long_yield(model)),
-    )
+    summary = "The price at time 0 of 1 paid at T."
+    methods.single("bond", summary, lambda name: _bond(methods, name, T, zero_rate().call), "T")
+    summary = "The continuously compounded yield to maturity T."
+    methods.single("zero_rate", summary, lambda _: zero_rate(), "T")
+    summary = "The instantaneous forward rate for time T."
+    methods.single("forward_rate", summary, lambda f: write(f, bonds.forward_rate(model), [T]), "T")
+    summary = "The limit of the zero rate at long maturities."
+    methods.single("long_yield", summary, lambda name: write(name, bonds.long_yield(model)))
     try:
         _add_coefficients(methods, T)
     except NotDerivable as reason:
@@ -51,10 +46,10 @@ def loading_name(model: Model, state: int) -> str:
 
 
 def _bond(methods: Methods, name: str, T: sp.Symbol, zero_rate: Call) -> Written:
-    """exp(−T·zero_rate), with a quicker way to it where there is one."""
+    """Write the bond price exp(−T·zero_rate), with a quicker way to it where there is one."""
     result, add_call = bonds.bond(methods.model), methods.formulas.add_call
     try:
-        terms, conditions = elementary_terms(sp.S(result.stable).args[0], T)
+        terms, conditions = elementary_terms(stable_form(result).args[0], T)
     except NotDerivable:
         layout = f"fn.exp(-{{0}} * {zero_rate.function}(fn, {{1}}))"
     else:

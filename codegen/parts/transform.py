@@ -3,7 +3,7 @@
 import sympy as sp
 
 from itoforge.codegen.parts.explosion import transform_conditions
-from itoforge.codegen.python.methods import Methods, shown
+from itoforge.codegen.python.methods import Methods, shown, stable_form
 from itoforge.derivations.affine.transform import log_transform
 from itoforge.derivations.result import Derived
 from itoforge.sde.affine import log_model, require_affine
@@ -23,13 +23,13 @@ def add_transform(methods: Methods) -> None:
 
 def _add(methods: Methods) -> None:
     model = _affine(methods.model)
-    stems = ["u"] if len(model.states) == 1 else [f"u_{x}" for x in methods.model.states]
-    weights = [sp.Symbol(model.fresh(stem).name) for stem in stems]
+    names = ["u"] if len(model.states) == 1 else [f"u_{x}" for x in methods.model.states]
+    weights = [sp.Symbol(model.fresh(name).name) for name in names]
     mu = sp.Symbol(model.fresh("mu", "nu").name)
     result, restrictions = _solved(model, weights, mu)
     conditions = transform_conditions(result, mu, *weights)
     finite = [c for c in conditions if c.has(TIME, mu, *weights)]
-    value = result.stable
+    value = stable_form(result)
     for condition in finite:
         # Built as it stands: SymPy would multiply out the cases inside the condition.
         value = sp.Basic.__new__(sp.Piecewise, sp.Tuple(value, condition), sp.Tuple(sp.oo, True))
@@ -48,7 +48,7 @@ def _add(methods: Methods) -> None:
 def _solved(
     model: Model, weights: list[sp.Symbol], mu: sp.Symbol
 ) -> tuple[Derived, list[sp.Basic]]:
-    """With the integral of the rate if that has a closed form, and else for mu = 0 alone."""
+    """Derive the transform with the integral of the rate, or failing that for mu = 0 alone."""
     try:
         return log_transform(model, weights, mu), []
     except NotDerivable:

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from functools import partial
 
 import sympy as sp
-from sympy.core.function import AppliedUndef, UndefinedFunction
+from sympy.core.function import AppliedUndef
 
 from itoforge.codegen.python.grouping import Grouping
 from itoforge.codegen.python.layout import short_literal
-from itoforge.codegen.python.names import Names, identifier
+from itoforge.codegen.python.names import Input, Names, identifier, inputs_of, numbered
 from itoforge.codegen.python.rendering import macros
 from itoforge.codegen.python.scope import Scope
 from itoforge.derivations.affine.riccati import maturity
@@ -28,7 +28,7 @@ class Call:
     """A generated function, and the parameters and functions that follow its own arguments."""
 
     function: str
-    inputs: tuple[sp.Basic, ...]
+    inputs: tuple[Input, ...]
 
     def through(self, evaluator: str, *own: str) -> str:
         """The call from a method, in which the runtime supplies the inputs."""
@@ -40,6 +40,7 @@ class Formulas:
 
     def __init__(self, model: Model) -> None:
         self._model = model
+        self._known = inputs_of(model)
         self._names = Names(model)
         self._texts: list[str] = []
         self._taken: set[str] = set()
@@ -81,7 +82,7 @@ class Formulas:
         conditions: Iterable[sp.Basic],
         summary: str,
     ) -> Call:
-        """The same, unless some function already computes just this."""
+        """Write a function as `add` does, unless one already computes just this."""
         needed = self._unsettled(conditions)
         known = self._written.get((expr, *arguments, *needed))
         return known or self.add(name, expr, arguments, conditions=needed, summary=summary)
@@ -90,31 +91,26 @@ class Formulas:
         self,
         name: str,
         layout: Callable[..., str],
-        values: Sequence[sp.Basic],
+        values: Sequence[Input],
         arguments: Sequence[sp.Symbol] = (),
         *,
         conditions: Iterable[sp.Basic] = (),
         labels: Mapping[sp.Basic, str] | None = None,
         summary: str = "",
     ) -> Call:
-        """The same for a function that returns `layout(*the text of each value)`."""
+        """Write a function as `add` does, but one that returns `layout(*each value's text)`."""
         needed = self._unsettled(conditions)
         inputs = self._inputs([*values, *needed], arguments)
-        unknown = [str(s) for s in inputs if s not in self._known()]
+        unknown = [str(s) for s in inputs if s not in self._known]
         if unknown:
             raise NotDerivable(f"its formula depends on {', '.join(unknown)}")
         function = self.name(name)
         self._write(function, layout, values, [*arguments, *inputs], needed, labels, summary)
         return Call(function, tuple(inputs))
 
-    def name(self, stem: str) -> str:
+    def name(self, base: str) -> str:
         """A private name that no other formula has."""
-        name, count = f"_{identifier(stem)}", 1
-        while name in self._taken:
-            count += 1
-            name = f"_{identifier(stem)}_{count}"
-        self._taken.add(name)
-        return name
+        return numbered(f"_{identifier(base)}", self._taken)
 
     def append(self, code: str) -> None:
         """Add module-level code that is not a formula."""
@@ -123,62 +119,53 @@ class Formulas:
     def _unsettled(self, conditions: Iterable[sp.Basic]) -> list[sp.Basic]:
         return [c for c in dict.fromkeys(conditions) if not self._model.state_domain.implies(c)]
 
-    def _known(self) -> tuple[sp.Basic, ...]:
-        return *self._model.parameters, *self._model.functions
-
-    def _inputs(self, values: Sequence[sp.Basic], given: Sequence[sp.Symbol]) -> list[sp.Basic]:
-        functions = {v for v in values if isinstance(v, UndefinedFunction)}
-        expr = sp.Tuple(*(v for v in values if v not in functions))
+    def _inputs(self, values: Sequence[Input], given: Sequence[sp.Symbol]) -> list[Input]:
+        functions = {v for v in values if not isinstance(v, sp.Basic)}
+        expr = sp.Tuple(*(v for v in values if isinstance(v, sp.Basic)))
         functions |= {f.func for f in expr.atoms(AppliedUndef)}
         used = (expr.free_symbols | functions) - {*given}
-        others = sorted(used - {*self._known()}, key=sp.default_sort_key)
-        return [*others, *(s for s in self._known() if s in used)]
+        others = sorted(used - {*self._known}, key=sp.default_sort_key)
+        return [*others, *(s for s in self._known if s in used)]
 
     def _write(
         self,
         function: str,
         layout: Callable[..., str],
-        values: Sequence[sp.Basic],
-        inputs: Sequence[sp.Basic],
+        values: Sequence[Input],
+        inputs: Sequence[Input],
         conditions: Sequence[sp.Basic] = (),
         labels: Mapping[sp.Basic, str] | None = None,
         summary: str = "",
     ) -> None:
         names = self._names.inner()
         arguments = [names[s] for s in inputs]
-        expressions = [*conditions, *(v for v in values if not isinstance(v, UndefinedFunction))]
+        expressions = [*conditions, *(v for v in values if isinstance(v, sp.Basic))]
         labels = {**(labels or {}), **self._labels}
         grouped = Grouping([*expressions, *self._labels])
         labels = {grouped(value): label for value, label in labels.items()}
-        scope = Scope(
-            [*map(grouped, expressions)], names, labels, partial(self._integrand, function)
-        )
+        integrand = partial(self._integrand, function)
+        scope = Scope([*map(grouped, expressions)], names, labels, integrand)
         for condition in conditions:
-            words = short_literal(text(condition))
+            test, words = scope.text(grouped(condition)), short_literal(text(condition))
             shown = [f"{names[s]}={names[s]}" for s in inputs if s in condition.free_symbols]
-            scope.lines.append(
-                f"fn.require({', '.join([scope.text(grouped(condition)), words, *shown])})"
-            )
-        value = layout(*(scope.text(grouped(v)) if v in expressions else names[v] for v in values))
-        body = scope.returning(value)
-        self._texts.append(
-            macros("formula.py.jinja").function(function, arguments, body, summary=summary)
-        )
+            scope.lines.append(f"fn.require({', '.join([test, words, *shown])})")
+        texts = [scope.text(grouped(v)) if isinstance(v, sp.Basic) else names[v] for v in values]
+        template, body = macros("formula.py.jinja"), scope.returning(layout(*texts))
+        self._texts.append(template.function(function, arguments, body, summary=summary))
 
-    def _integrand(self, owner: str, expr: sp.Expr, variable: sp.Symbol) -> list[str | sp.Basic]:
+    def _integrand(self, owner: str, expr: sp.Expr, variable: sp.Symbol) -> tuple[str, list[Input]]:
         """The name of the function for `expr`, and its arguments after `variable`."""
         inputs = self._inputs([expr], [variable])
         if (expr, variable) not in self._integrands:
-            stem = owner.lstrip("_").partition("_integrand")[0] + "_integrand"
-            function = self.name(stem)
+            function = self.name(owner.lstrip("_").partition("_integrand")[0] + "_integrand")
             self._write(function, str, [expr], [variable, *inputs])
             self._integrands[expr, variable] = function
-        return [self._integrands[expr, variable], *inputs]
+        return self._integrands[expr, variable], inputs
 
 
 def _model_labels(model: Model) -> dict[sp.Basic, str]:
     """Names for sums that mean something in any model: speeds, and the time to maturity."""
-    labels = {maturity(model) - TIME: "tau"}
+    labels: dict[sp.Basic, str] = {maturity(model) - TIME: "tau"}
     for measure, name in ((model.risk_neutral, "pricing_speed"), (model, "speed")):
         for x, drift in zip(model.states, measure.drift, strict=True):
             speed = sp.expand(-drift.diff(x))

@@ -12,12 +12,13 @@ import sympy as sp
 def node_like(expr: sp.Basic, parts: Sequence[sp.Basic]) -> sp.Basic:
     """A node of the same kind as `expr`, built with none of SymPy's automatic rewriting."""
     if expr.is_Add or expr.is_Mul or expr.is_Pow:
-        return expr.func(*parts, evaluate=False)
+        operation: sp.Expr = expr.func(*parts, evaluate=False)
+        return operation
     if isinstance(expr, sp.Tuple):
         return sp.Tuple(*parts)
     node = sp.Basic.__new__(type(expr), *parts)
     if isinstance(expr, sp.And | sp.Or | sp.Max | sp.Min):
-        node._argset = frozenset(parts)
+        node._argset = frozenset(parts)  # type: ignore[attr-defined]
     return node
 
 
@@ -44,41 +45,33 @@ class Grouping:
             return self._sum(expr)
         if expr.is_Pow and expr.exp.is_Rational and expr.exp < 0 and expr.exp != -1:
             divisor = self(sp.Pow(expr.base, -expr.exp, evaluate=False))
-            return sp.Pow(divisor, -1, evaluate=False)
+            return node_like(expr, [divisor, sp.S.NegativeOne])
         parts = [self(argument) for argument in expr.args]
         return _product(*parts) if expr.is_Mul else node_like(expr, parts)
 
-    def _sum(self, expr: sp.Expr) -> sp.Expr:
+    def _sum(self, expr: sp.Basic) -> sp.Expr:
         weights = _weights(expr)
         terms = []
         for known in self._sums:
             wanted = _weights(known)
             ratios = {weights.get(part, 0) / weight for part, weight in wanted.items()}
-            if (
-                len(ratios) == 1
-                and 0 not in ratios
-                and known != expr
-                and self._is_first(known, expr)
-            ):
+            is_multiple = len(ratios) == 1 and 0 not in ratios
+            if is_multiple and known != expr and self._is_first(known, expr):
                 terms.append((ratios.pop(), self(known)))
                 weights = {part: w for part, w in weights.items() if part not in wanted}
         terms += [(weight, self(part)) for part, weight in weights.items()]
         sizes = {abs(weight) for weight, _ in terms}
         common = sizes.pop() if len(sizes) == 1 else sp.S.One
-        return _product(
-            common, sp.Add(*(_product(w / common, p) for w, p in terms), evaluate=False)
-        )
+        total = sp.Add(*(_product(w / common, part) for w, part in terms), evaluate=False)
+        return _product(common, total)
 
-    def _is_first(self, known: sp.Expr, expr: sp.Expr) -> bool:
-        """Of two sums that are multiples of each other, only one is written with the other."""
-        return (
-            expr not in self._sums
-            or self._sums.index(known) < self._sums.index(expr)
-            or (len(known.args) < len(expr.args))
-        )
+    def _is_first(self, known: sp.Basic, expr: sp.Basic) -> bool:
+        """Say whether `expr` may use `known`. Of two proportional sums, only one uses the other."""
+        is_earlier = expr not in self._sums or self._sums.index(known) < self._sums.index(expr)
+        return is_earlier or len(known.args) < len(expr.args)
 
 
-def _weights(expr: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+def _weights(expr: sp.Basic) -> dict[sp.Expr, sp.Expr]:
     weights: dict[sp.Expr, sp.Expr] = {}
     for term in expr.args:
         weight, part = term.as_coeff_Mul(rational=True)
@@ -91,7 +84,7 @@ def _minuses(expr: sp.Expr) -> tuple[int, bool]:
     return sum(bool(w < 0) for w in weights), any(w.q != 1 for w in weights)
 
 
-def _product(*parts: sp.Expr) -> sp.Expr:
+def _product(*parts: sp.Basic) -> sp.Expr:
     factors = [factor for part in parts for factor in sp.Mul.make_args(part)]
     number = sp.Mul(*(f for f in factors if f.is_Rational))
     others = [f for f in factors if not f.is_Rational]

@@ -3,7 +3,6 @@
 import ast
 import sys
 from collections import defaultdict
-from collections.abc import Iterable
 
 from itoforge.codegen.python.layout import WIDTH
 
@@ -25,15 +24,16 @@ _OFFERED = (
     "from typing import Any, ClassVar",
     "import numpy as np",
     "from numpy.typing import ArrayLike",
+    "from scipy import special",
     f"from {RUNTIME} import {', '.join(RUNTIME_NAMES)}",
 )
 
 
-def import_block(statements: Iterable[str], code: str) -> str:
-    """Those of `statements` and of the usual imports that `code` uses, in isort's order."""
+def import_block(code: str) -> str:
+    """Return the imports that `code` uses, in isort's order."""
     used = {node.id for node in ast.walk(ast.parse(code)) if isinstance(node, ast.Name)}
     members: defaultdict[tuple[bool, str], set[str]] = defaultdict(set)
-    for node in ast.parse("\n".join([*_OFFERED, *statements])).body:
+    for node in ast.parse("\n".join(_OFFERED)).body:
         assert isinstance(node, ast.Import | ast.ImportFrom)
         for alias in node.names:
             if (alias.asname or alias.name.partition(".")[0]) in used:

@@ -35,11 +35,8 @@ _SIGNS = {">": "positive", ">=": "not_negative", "<": "negative", "==": "zero", 
 _LONGEST_SPELLING = 20
 
 
-def stem(
-    expr: sp.Basic,
-    reduced: sp.Basic,
-    parents: Sequence[sp.Basic],
-    labels: Mapping[sp.Basic, str],
+def value_name(
+    expr: sp.Basic, reduced: sp.Basic, parents: Sequence[sp.Basic], labels: Mapping[sp.Basic, str]
 ) -> str:
     """A name for `expr`, an argument of `parents`. `reduced` has variables for its named parts."""
     if expr.is_Add or expr.is_Mul or expr.is_Piecewise:
@@ -55,10 +52,10 @@ def stem(
         return _power(reduced)
     if expr.is_Relational or expr.is_Boolean:
         return "holds"
-    return exponential_stem(expr) or _function(expr) or _BY_KIND.get(type(expr).__name__, "value")
+    return exponential_name(expr) or _function(expr) or _BY_KIND.get(type(expr).__name__, "value")
 
 
-def branch_stem(test: str, otherwise: sp.Basic) -> str:
+def branch_name(test: str, otherwise: sp.Basic) -> str:
     """A name for the branch that is taken when the condition with this text holds."""
     if otherwise.is_Atom and otherwise.is_infinite:
         return "if_finite"
@@ -67,8 +64,8 @@ def branch_stem(test: str, otherwise: sp.Basic) -> str:
     return "regular"
 
 
-def exponential_stem(expr: sp.Basic) -> str:
-    """exp[z0, …, zn] is an n-fold average of exponentials. Anything else has no such name."""
+def exponential_name(expr: sp.Basic) -> str:
+    """Name exp[z0, …, zn] as an n-fold average of exponentials; give "" for anything else."""
     if type(expr).__name__ not in ("exp", "ExpDiff"):
         return ""
     trend = "decay" if all(_is_negative(z) for z in expr.args if z != 0) else "growth"
@@ -82,7 +79,7 @@ def _is_negative(expr: sp.Basic) -> bool:
         return all(map(_is_negative, expr.args))
     if expr.is_Mul:
         return sum(map(_is_negative, expr.args)) % 2 == 1
-    return bool(expr.is_Number and expr < 0)
+    return bool(expr.is_Number and expr.is_extended_negative)
 
 
 def _role(expr: sp.Basic, parent: sp.Basic, labels: Mapping[sp.Basic, str]) -> str:
@@ -105,7 +102,7 @@ def _function(expr: sp.Basic) -> str:
     return ""
 
 
-def _power(expr: sp.Pow) -> str:
+def _power(expr: sp.Basic) -> str:
     if expr.exp in (2, 3) and expr.base.is_Symbol:
         return f"{expr.base.name}_{'squared' if expr.exp == 2 else 'cubed'}"
     if expr.exp == 2:
@@ -113,10 +110,10 @@ def _power(expr: sp.Pow) -> str:
     return "root" if expr.exp == sp.S.Half else "power"
 
 
-def _term(term: sp.Expr, total: sp.Expr) -> str:
-    """After the symbol among its factors that the fewest terms of `total` have as a factor."""
+def _term(term: sp.Basic, total: sp.Basic) -> str:
+    """Name a term after its symbol that is a factor of the fewest terms of `total`."""
 
-    def factors(product: sp.Expr) -> list[str]:
+    def factors(product: sp.Basic) -> list[str]:
         bases = (factor.as_base_exp()[0] for factor in sp.Mul.make_args(product))
         return [base.name for base in bases if base.is_Symbol]
 
@@ -134,7 +131,7 @@ def _preferred(name: str) -> tuple[bool, bool, list[int]]:
 def _spelled(expr: sp.Basic) -> str:
     """A short product or sum as a name, such as minus_2_kappa_t or one_minus_n."""
     spelled = ""
-    if expr.is_Mul:
+    if isinstance(expr, sp.Mul):
         number, factors = expr.as_coeff_mul()
         if number.is_Integer and number <= 2 and len(factors) <= 2:
             multiple = "" if abs(number) == 1 else f"{abs(number)}_" if number < 0 else "twice_"

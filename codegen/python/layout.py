@@ -15,12 +15,12 @@ def literal(text: str) -> str:
 
 
 def short_literal(text: str, length: int = 76) -> str:
-    """The same for a message, which is cut short if it would not fit on a line."""
+    """A string literal for a message, which is cut short if it would not fit on a line."""
     return literal(text if len(text) <= length else text[: length - 1] + "…")
 
 
 def text_statement(text: str, start: str, indent: int = 0) -> str:
-    """`start` and then a literal for text of any length. A bracket that `start` opens is closed."""
+    """Write `start`, then `text` as a literal of any length, and close what `start` opens."""
     is_call = start.endswith("(")
     line = start + literal(text) + ")" * is_call
     if indent + columns(line) <= WIDTH:

@@ -7,8 +7,7 @@ import sympy as sp
 
 from itoforge.codegen.python.formula import Call, Formulas
 from itoforge.codegen.python.layout import text_statement
-from itoforge.codegen.python.part import Part
-from itoforge.codegen.python.rendering import macros
+from itoforge.codegen.python.rendering import method_text
 from itoforge.derivations.result import Derived
 from itoforge.sde.model import Model
 from itoforge.symbolic.errors import NotDerivable
@@ -30,34 +29,34 @@ class Written:
 
 
 class Methods:
-    """Collects the class and the formulas of a model, but for its simulator."""
+    """Collects the class and the formulas of a model. All its text starts in column 0."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
         self.formulas = Formulas(model)
         self.subclass = ""
         self._bases: list[str] = []
-        self._members: dict[str, str] = {}
-        self._lacks: dict[str, str] = {}
+        self.members: dict[str, str] = {}
+        self.lacks: dict[str, str] = {}  # each method that the model cannot have, and why
 
     def has(self, name: str) -> bool:
         """Whether the class has this member of its own, or this base."""
-        return name in self._members or name in self._bases
+        return name in self.members or name in self._bases
 
     def inherit(self, base: str, *provided: str) -> None:
         """Add a runtime base. It provides these methods, although they have no closed form."""
         self._bases += [base] * (base not in self._bases)
-        self._lacks = {name: why for name, why in self._lacks.items() if name not in provided}
+        self.lacks = {name: why for name, why in self.lacks.items() if name not in provided}
 
     def define(self, name: str, code: str) -> None:
-        """A member of the class, from its text."""
-        self._members[name] = code
+        """Add a member to the class, from its text."""
+        self.members[name] = code
 
     def write(
         self, name: str, result: Derived, arguments: Sequence[sp.Symbol] = (), summary: str = ""
     ) -> Written:
-        """The function for a derived result, from its stable form."""
-        expr, conditions = stable_form(result), result.conditions
+        """Write the function for a derived result, from its stable form."""
+        expr, conditions, labels = stable_form(result), result.conditions, root_labels(result)
         if expr.has(sp.oo, -sp.oo):
             # Past a blow-up the stable form is infinite, which is the answer.
             has_poles = not self.model.is_time_homogeneous
@@ -65,12 +64,7 @@ class Methods:
                 c for c in conditions if not c.has(*arguments) or (has_poles and not c.has(sp.oo))
             )
         call = self.formulas.add(
-            name,
-            expr,
-            arguments,
-            conditions=conditions,
-            labels=root_labels(result),
-            summary=summary,
+            name, expr, arguments, conditions=conditions, labels=labels, summary=summary
         )
         return Written(call, shown(result))
 
@@ -82,17 +76,16 @@ class Methods:
         lines: Sequence[str],
         returns: str = "Real",
     ) -> None:
-        """A method. A public one must be linear in its formulas, as `sensitivities` assumes."""
-        method = macros("method.py.jinja").method
-        self.define(name, method(name, signature, returns, paragraphs, lines))
+        """Add a method. A public one must be linear in its formulas, for `sensitivities`."""
+        self.define(name, method_text(name, signature, paragraphs, lines, returns))
 
     def lack(self, reason: NotDerivable | str, *names: str) -> None:
-        self._lacks |= dict.fromkeys(names, " ".join(str(reason).split()))
+        self.lacks |= dict.fromkeys(names, " ".join(str(reason).split()))
 
     def entries(
         self, name: str, labels: Sequence[str], write: Callable[[str, int], Written]
     ) -> tuple[list[str], list[str]]:
-        """The entries for `_by_state`, and their formulas. Raises NotDerivable if none has one."""
+        """Write the entries for `_by_state`, and their formulas, or raise NotDerivable if none."""
         attempts: list[Written | NotDerivable] = []
         for i, label in enumerate(labels):
             try:
@@ -108,7 +101,7 @@ class Methods:
         return entries, [a.shown for a in attempts if isinstance(a, Written)]
 
     def reason(self, name: str, label: str, why: NotDerivable) -> str:
-        """The name of a constant that says why one state lacks a quantity that another has."""
+        """Write a constant that says why one state lacks a quantity, and return its name."""
         constant = self.formulas.name(f"no_{name}_{label}").upper()
         subject = label.replace("_and_", " and ")
         words = f"this model has no {name.replace('_', ' ')} for {subject}: {why}"
@@ -118,20 +111,19 @@ class Methods:
     def single(
         self, name: str, summary: str, write: Callable[[str], Written], *arguments: str
     ) -> None:
-        """A method of one formula. `arguments` are the names of times, or `n` for an order."""
+        """Add a method of one formula. `arguments` are the names of times, or `n` for an order."""
         try:
             written = write(name)
         except NotDerivable as reason:
             self.lack(reason, name)
             return
-        value = f"return {written.call.through('_evaluate', *arguments)}"
-        lines = [*_checks(arguments), value]
+        lines = [*_checks(arguments), f"return {written.call.through('_evaluate', *arguments)}"]
         self.add(name, _signature(arguments), [summary, written.shown], lines)
 
     def by_state(
         self, name: str, summary: str, write: Callable[[str, int], Written], *arguments: str
     ) -> None:
-        """The same for a quantity that each state has."""
+        """Add a method for a quantity that each state has, with `arguments` as in `single`."""
         states = [str(x) for x in self.model.states]
         if len(states) == 1:
             self.single(name, summary, lambda function: write(function, 0), *arguments)
@@ -144,19 +136,12 @@ class Methods:
         value = f"return self._by_state({', '.join(['state', listed(entries), *arguments])})"
         axis = f"With no `state`, the last axis runs over {', '.join(states)}."
         signature = [*_signature(arguments), "state: State = None"]
-        self.add(
-            name, signature, [summary, "\n".join(formulas), axis], [*_checks(arguments), value]
-        )
+        paragraphs = [summary, "\n".join(formulas), axis]
+        self.add(name, signature, paragraphs, [*_checks(arguments), value])
 
-    def part(self) -> Part:
-        private = {name: code for name, code in self._members.items() if name.startswith("_")}
-        return Part(
-            bases=tuple(b for b in self._bases if _HEIRS.get(b, set()).isdisjoint(self._bases)),
-            public="\n\n".join(code for name, code in self._members.items() if name not in private),
-            lacks=tuple(self._lacks.items()),
-            body="\n\n".join(private.values()),
-            code="\n\n\n".join(filter(None, [self.subclass, self.formulas.code])),
-        )
+    @property
+    def bases(self) -> list[str]:
+        return [base for base in self._bases if _HEIRS.get(base, set()).isdisjoint(self._bases)]
 
 
 def stable_form(result: Derived) -> sp.Expr:
@@ -173,6 +158,7 @@ def root_labels(result: Derived) -> dict[sp.Basic, str]:
 
     The sum that is squared under the only such root is the speed of a Riccati equation.
     """
+    roots: dict[sp.Basic, str]
     roots = {v: key.name for key, v in result.abbreviations if key.is_Symbol and v.is_Pow}
     terms = [term for root in roots for term in sp.Add.make_args(root.base)]
     speeds = [term.base for term in terms if term.is_Pow and term.base.is_Add]

@@ -33,6 +33,7 @@ ATTRIBUTES = frozenset(
         *("Real", "Sequence", "State", "Step", "Value"),
     ]
 )
+Input = sp.Basic | sp.FunctionClass  # a value, or an unknown function of the model
 AMBIGUOUS = ("l", "I", "O")  # linters refuse them as names of variables
 # A variable of one of these names would hide something that a function's body needs.
 _NOT_LOCAL = frozenset(("fn", "math", "np", "self", *RUNTIME_NAMES, *AMBIGUOUS, *keyword.kwlist))
@@ -47,9 +48,13 @@ def identifier(name: str) -> str:
     return name + "_" if keyword.iskeyword(name) else name
 
 
+def inputs_of(model: Model) -> tuple[Input, ...]:
+    return *model.parameters, *model.functions
+
+
 def field_names(model: Model) -> dict[str, str]:
     """The keyword of `Model(...)` for each parameter and function, by its name in the SDE."""
-    written = [str(p) for p in (*model.parameters, *model.functions)]
+    written = [str(p) for p in inputs_of(model)]
     # A formula takes the field `l` as its argument `l_`, so both cannot be fields.
     taken = {*ATTRIBUTES, *(name for name in _NOT_LOCAL if f"{name}_" in written)}
     fields = {name: name for name in written if identifier(name) == name and name not in taken}
@@ -57,6 +62,16 @@ def field_names(model: Model) -> dict[str, str]:
         if name not in fields:
             fields[name] = _unused(identifier(name), {*taken, *fields.values()})
     return {name: fields[name] for name in written}
+
+
+def numbered(base: str, taken: set[str]) -> str:
+    """Take the first of `base`, `base_2`, `base_3` and so on that is free, and return it."""
+    name, count = base, 1
+    while name in taken:
+        count += 1
+        name = f"{base}_{count}"
+    taken.add(name)
+    return name
 
 
 def _unused(name: str, taken: set[str]) -> str:
@@ -76,18 +91,18 @@ class Names:
         self._fields = field_names(model)
         self._taken = {*_NOT_LOCAL, *reserved}
         self._parameters = frozenset(model.parameters)
-        self._constants: set[sp.Basic] = set()
-        self._locals: dict[sp.Basic, str] = {}
-        for symbol in (TIME, *model.parameters, *model.functions, *model.states):
-            stem = self._fields.get(str(symbol)) or identifier(str(symbol))
-            self.bind(symbol, _unused(stem, self._taken))
+        self._constants: set[Input] = set()
+        self._locals: dict[Input, str] = {}
+        for symbol in (TIME, *inputs_of(model), *model.states):
+            base = self._fields.get(str(symbol)) or identifier(str(symbol))
+            self.bind(symbol, _unused(base, self._taken))
 
-    def __getitem__(self, symbol: sp.Basic) -> str:
+    def __getitem__(self, symbol: Input) -> str:
         if symbol not in self._locals:
             self.bind(symbol, self.fresh(symbol.name))
         return self._locals[symbol]
 
-    def bind(self, symbol: sp.Basic, text: str, varies: bool = True) -> None:
+    def bind(self, symbol: Input, text: str, varies: bool = True) -> None:
         """Print `symbol` as `text`, which may be any primary, such as `x[i]` or `self.kappa`."""
         self._locals[symbol] = text
         self._taken.add(text)
@@ -107,17 +122,11 @@ class Names:
         names._constants = {*self._constants}
         return names
 
-    def fresh(self, stem: str) -> str:
-        """A new variable: `stem`, or else `stem_2`, `stem_3` and so on."""
-        name = stem = identifier(stem)
-        count = 1
-        while name in self._taken:
-            count += 1
-            name = f"{stem}_{count}"
-        self._taken.add(name)
-        return name
+    def fresh(self, base: str) -> str:
+        """Return a new variable called `base`, with a number if that name is taken."""
+        return numbered(identifier(base), self._taken)
 
-    def field(self, symbol: sp.Basic) -> str:
+    def field(self, symbol: Input) -> str:
         """The attribute of `Model` that holds a parameter or an unknown function."""
         return self._fields[str(symbol)]
 
@@ -125,6 +134,6 @@ class Names:
     def on_self(cls, model: Model, reserved: Iterable[str] = ()) -> "Names":
         """Names for use inside a method, where a parameter is printed as `self.kappa`."""
         names = cls(model, reserved)
-        for symbol in (*model.parameters, *model.functions):
+        for symbol in inputs_of(model):
             names.bind(symbol, f"self.{names.field(symbol)}")
         return names

@@ -32,7 +32,7 @@ _FUNCTIONS: dict[Dialect, dict[str, str]] = {
 
 
 def python(expr: sp.Basic, names: Names, dialect: Dialect = "np") -> str:
-    """`expr` on one line. A Function class with a `runtime_name` is printed as a call of that."""
+    """Print `expr` on one line. A Function class with a `runtime_name` becomes a call of that."""
     return _Printer(names, dialect).text(sp.S(expr) if isinstance(expr, int) else expr)[0]
 
 
@@ -82,26 +82,28 @@ class _Printer:
             return self.choice(expr.args)
         if isinstance(expr, sp.UnevaluatedExpr):
             return self.text(expr.args[0])
-        if expr.func in BY_CLASS and not BY_CLASS[expr.func].numpy:
+        if isinstance(expr, sp.Expr) and expr.func in BY_CLASS and not BY_CLASS[expr.func].numpy:
             return f"({self.text(by_formula(expr))[0]})", _ATOM
         return self.call(expr), _ATOM
 
     def constant(self, expr: sp.Basic) -> tuple[str, int]:
+        special: dict[sp.Basic, str]
         special = {sp.I: "1j", sp.pi: "math.pi", sp.E: "math.e", sp.nan: "math.nan"}
         special |= {sp.true: "True", sp.false: "False"}
         if expr in special:
             return special[expr], _ATOM
-        if not expr.is_extended_real:
+        if not (isinstance(expr, sp.Expr) and expr.is_extended_real):
             raise NotDerivable(f"{expr} has no numerical value")
+        is_decimal = expr.is_Rational and 10**12 % expr.q == 0
         if expr.is_Integer and abs(expr) < 2**53:
             text = str(expr)
-        elif expr.is_Rational and not _is_decimal(expr) and max(abs(expr.p), expr.q) < 2**53:
+        elif expr.is_Rational and not is_decimal and max(abs(expr.p), expr.q) < 2**53:
             return f"{expr.p} / {expr.q}", _PRODUCT
         else:
             text = number(float(expr))
         return text, _SIGN if text.startswith("-") else _ATOM
 
-    def sum(self, expr: sp.Expr) -> str:
+    def sum(self, expr: sp.Basic) -> str:
         terms = sorted(expr.args, key=lambda term: (_is_negated(term), sp.default_sort_key(term)))
         text = self.inside(terms[0], _PRODUCT)
         for term in terms[1:]:
@@ -109,8 +111,8 @@ class _Printer:
             text += sign + self.inside(size, _PRODUCT)
         return text
 
-    def product(self, expr: sp.Expr) -> str:
-        """The parameters are divided out before time comes in, since only time may be an array."""
+    def product(self, expr: sp.Basic) -> str:
+        """Print a product, dividing out the parameters first, since only time may be an array."""
         number, factors = sp.S.One, []
         for factor in sorted(sp.Mul.make_args(expr), key=self.factor_order):
             if factor.is_Rational:
@@ -123,20 +125,17 @@ class _Printer:
         fixed = [f for f in factors if not self.names.varies(f)]
         if {_is_divisor(f) for f in fixed} != {True, False}:
             fixed = []
-        text = self.quotient(fixed, "", number < 0) if fixed else ""
-        return self.quotient([f for f in factors if f not in fixed], text, number < 0)
+        text = self.quotient(fixed, "", bool(number < 0)) if fixed else ""
+        return self.quotient([f for f in factors if f not in fixed], text, bool(number < 0))
 
     def quotient(self, factors: list[sp.Expr], start: str, is_negated: bool) -> str:
-        """`start` times the factors; with no `start`, the factors alone with their sign."""
+        """Print `start` times the factors; with no `start`, the factors alone with their sign."""
         above = [self.text(f) for f in factors if not _is_divisor(f)]
         texts = [text if binding >= _SIGN else f"({text})" for text, binding in above]
         if is_negated and not start and above and above[0][1] == _POWER:
             texts[0] = f"({texts[0]})"
-        text = (
-            " * ".join([start, *texts])
-            if start
-            else "-" * bool(is_negated) + (" * ".join(texts) or "1")
-        )
+        sign = "-" * is_negated
+        text = " * ".join([start, *texts]) if start else sign + (" * ".join(texts) or "1")
         below = [
             self.inside(f.base, _SIGN) if f.exp == -1 else self.power(f.base, -f.exp)[0]
             for f in factors
@@ -147,7 +146,7 @@ class _Printer:
         return f"{text} / {below[0]}" if below else text
 
     def factor_order(self, factor: sp.Expr) -> tuple[bool, bool, bool, object]:
-        """Numbers, then parameters: these are often scalars, and multiply before any array does."""
+        """Sort numbers first and then parameters, so that scalars multiply before arrays do."""
         is_plain = factor.as_base_exp()[0].is_Symbol
         varies = self.names.varies(factor)
         return not factor.is_Number, varies, not is_plain, sp.default_sort_key(factor)
@@ -187,7 +186,7 @@ class _Printer:
 
 
 def _looks_constant(text: str) -> int:
-    """2 for a number and 1 for capitals. Linters want the more constant side on the right."""
+    """Score a number 2 and capitals 1. Linters want the more constant side on the right."""
     words = re.findall(r"(?<![\w.])(?:self\.)?([^\W\d][\w.]*)", text)
     return 2 if not words else int(all(word.isupper() for word in words))
 
@@ -196,16 +195,12 @@ def _is_divisor(expr: sp.Basic) -> bool:
     return bool(expr.is_Pow and expr.exp.is_Number and expr.exp < 0)
 
 
-def _is_decimal(value: sp.Rational) -> bool:
-    return bool(10**12 % value.q == 0)
-
-
 def _is_negated(term: sp.Expr) -> bool:
     leading = sp.Mul.make_args(term)[0]
     return bool(leading.is_Number and leading.is_extended_negative)
 
 
 def _negated(term: sp.Expr) -> sp.Expr:
-    """-term, without spreading a number over a sum as SymPy would."""
+    """Negate the term, without spreading a number over a sum as SymPy would."""
     leading, *rest = sp.Mul.make_args(term)
     return sp.Mul(*([] if leading == -1 and rest else [-leading]), *rest, evaluate=False)

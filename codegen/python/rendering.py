@@ -1,5 +1,6 @@
 """The Jinja templates in `templates/`, which lay out code and hold no mathematics."""
 
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -23,10 +24,17 @@ def _environment() -> jinja2.Environment:
 
 
 def render(template: str, /, **values: object) -> str:
-    """The template filled in. Pass users' words through `literal` or `docstring`."""
+    """Fill in a template. Pass users' words through `literal` or `docstring`."""
     return _environment().get_template(template).render(values).strip("\n")
 
 
 def macros(template: str) -> Any:
     """The macros of a template, as functions that return text."""
     return _environment().get_template(template).module
+
+
+def method_text(
+    name: str, signature: Sequence[str], doc: Sequence[str], lines: Sequence[str], returns: str
+) -> str:
+    """Return the source of a method, whose docstring has the paragraphs `doc`."""
+    return str(macros("method.py.jinja").method(name, signature, returns, doc, lines))

@@ -5,15 +5,15 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 import sympy as sp
 
 from itoforge.codegen.python.grouping import node_like
-from itoforge.codegen.python.intermediate_names import branch_stem
-from itoforge.codegen.python.names import Names
+from itoforge.codegen.python.intermediate_names import branch_name
+from itoforge.codegen.python.names import Input, Names
 from itoforge.codegen.python.rendering import macros
 from itoforge.codegen.python.statements import Statements
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.stable_functions import MatrixExp
 
 # Writes an integrand in a variable as a function; returns its name, then its other arguments.
-Integrands = Callable[[sp.Expr, sp.Symbol], Sequence[str | sp.Basic]]
+Integrands = Callable[[sp.Expr, sp.Symbol], tuple[str, Sequence[Input]]]
 _WIDTH = 68  # of a right side, which leaves room for a name and two levels of indentation
 
 
@@ -36,13 +36,12 @@ class Scope(Statements):
         if isinstance(expr, sp.Piecewise):
             *cases, otherwise = _cases(expr)
             tests = [self.text(condition) for condition in cases[::2]]
-            for shared in (
-                part for branch in (*cases[1::2], otherwise) for part in self._shared(branch)
-            ):
-                self.text(shared)
+            for branch in (*cases[1::2], otherwise):
+                for shared in self._shared(branch):
+                    self.text(shared)
             pairs = zip(tests, cases[1::2], strict=True)
             arguments = [
-                f"{test}, {self._branch(value, branch_stem(test, otherwise))}"
+                f"{test}, {self._branch(value, branch_name(test, otherwise))}"
                 for test, value in pairs
             ]
             return f"fn.choose({', '.join(arguments)}, {self._branch(otherwise, 'otherwise')})"
@@ -61,20 +60,19 @@ class Scope(Statements):
         if len(limits) != 3:
             raise NotDerivable("it holds an integral without limits")
         integrand = sp.Integral(expr.function, *inner) if inner else expr.function
-        function, *inputs = self._integrand(integrand, limits[0])
+        function, inputs = self._integrand(integrand, limits[0])
         arguments = [function, *map(self.text, limits[1:]), *(self.names[s] for s in inputs)]
         return f"fn.integral({', '.join(arguments)})"
 
-    def _branch(self, expr: sp.Basic, stem: str) -> str:
+    def _branch(self, expr: sp.Basic, label: str) -> str:
         names = self.names.inner()
-        names.fresh(stem)
-        arguments = names, self.labels, self._integrand, self.width - 4
-        scope = Scope([expr], *arguments)
+        names.fresh(label)
+        scope = Scope([expr], names, self.labels, self._integrand, self.width - 4)
         scope.done = dict(self.done)
         body = scope.returning(scope.text(expr))
         if not body.lines and len(body.values[0]) <= self.width:
             return f"lambda: {body.values[0]}"
-        name = self.names.fresh(stem)
+        name = self.names.fresh(label)
         closure = macros("formula.py.jinja").closure(name, body)
         blank = [""] * bool(self.lines and self.lines[-1])
         self.lines += [*blank, *closure.split("\n"), ""]
@@ -90,7 +88,7 @@ class Scope(Statements):
 
 
 def _cases(expr: sp.Piecewise) -> list[sp.Basic]:
-    """Condition, value, condition, value, …, and last the value elsewhere.
+    """List a Piecewise as condition, value, condition, value, …, and last the value elsewhere.
 
     A later condition that could fail to evaluate stays inside that last value.
     """

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from itoforge.codegen.python.grouping import node_like
-from itoforge.codegen.python.intermediate_names import exponential_stem, stem
+from itoforge.codegen.python.intermediate_names import exponential_name, value_name
 from itoforge.codegen.python.names import Names
 from itoforge.codegen.python.printer import Dialect, python
 
@@ -73,10 +73,10 @@ class Statements:
     def _print(self, expr: sp.Basic) -> str:
         return python(expr, self.names, self._dialect)
 
-    def _assign(self, original: sp.Basic, reduced: sp.Basic, call: str = "") -> sp.Symbol:
-        """A variable for `original`, which is `call` or else `reduced`."""
+    def _assign(self, original: sp.Basic, reduced: sp.Basic, call: str = "") -> sp.Basic:
+        """Assign a variable for `original`, computed by `call` or else as `reduced`."""
         text = call or self._print(reduced)
-        label = self.labels.get(original) or self._stem(original, reduced)
+        label = self.labels.get(original) or self._label(original, reduced)
         name = self.names.fresh(label)
         self.lines.append(f"{name} = {text}")
         # A Dummy's index is otherwise random, and it can decide the order of terms.
@@ -84,17 +84,16 @@ class Statements:
         self.names.bind(variable, name, varies=self.names.varies(original))
         return variable
 
-    def _stem(self, original: sp.Basic, reduced: sp.Basic) -> str:
-        parents = self._parents[original]
-        name = stem(original, reduced, parents, self.labels)
-        if sum(exponential_stem(other) == name for other in self._uses) > 1:
+    def _label(self, original: sp.Basic, reduced: sp.Basic) -> str:
+        name = value_name(original, reduced, self._parents[original], self.labels)
+        if sum(exponential_name(other) == name for other in self._uses) > 1:
             # Several exponentials of one kind are told apart by their speeds.
             speeds = sorted(s.name for s in original.free_symbols if not self.names.varies(s))
             name = "_".join([name, *speeds]) if len(speeds) <= 2 else name
         return name
 
     def _reduce(self, expr: sp.Basic) -> sp.Basic:
-        """`expr` with variables in place of the parts that have been assigned."""
+        """Return `expr` with variables in place of the parts that have been assigned."""
         if expr.is_Atom:
             return expr
         if expr not in self.done:

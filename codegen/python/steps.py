@@ -75,26 +75,22 @@ def needed(
             assignment = Assignment(tuple(t if t in read else unused for t in target), value)
         elif target not in read:
             continue
-        parts = (
-            [*value.arguments, *dict(value.keywords).values()]
-            if isinstance(value, Call)
-            else [value]
-        )
-        read.update(s for part in parts for leaf in _leaves(part) for s in leaf.free_symbols)
+        read.update(s for leaf in _leaves(value) for s in leaf.free_symbols)
         kept.append(assignment)
     return kept[::-1], read
 
 
-def _leaves(value: Argument) -> list[sp.Basic]:
-    if isinstance(value, OfTime):
-        return _leaves(value.value)
-    return (
-        [leaf for part in value for leaf in _leaves(part)] if isinstance(value, tuple) else [value]
-    )
+def _leaves(value: Argument | Call) -> list[sp.Basic]:
+    if isinstance(value, Call):
+        parts = [*value.arguments, *dict(value.keywords).values()]
+        return [leaf for part in parts for leaf in _leaves(part)]
+    if isinstance(value, tuple):
+        return [leaf for part in value for leaf in _leaves(part)]
+    return _leaves(value.value) if isinstance(value, OfTime) else [value]
 
 
 def _printable(expr: sp.Basic) -> sp.Basic:
-    """`expr` with the functions that NumPy lacks rewritten, or taken from SciPy."""
+    """Rewrite the functions that NumPy lacks, or take them from SciPy."""
     if not expr.has(sp.coth, sp.Heaviside, sp.polygamma, *_SPECIAL):
         return expr
     expr = expr.replace(lambda part: isinstance(part, sp.coth), by_formula)
@@ -106,4 +102,4 @@ def _printable(expr: sp.Basic) -> sp.Basic:
 
 
 def _special(name: str) -> sp.FunctionClass:
-    return type(name.replace(".", "_"), (sp.Function,), {"runtime_name": name})
+    return sp.FunctionClass(name.replace(".", "_"), (sp.Function,), {"runtime_name": name})

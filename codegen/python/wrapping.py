@@ -16,14 +16,14 @@ _TARGET = re.compile(r"\s*(return |[\w, ]+ = )")
 
 @dataclass(frozen=True)
 class _Outline:
-    """Columns in a line, outside any nesting."""
+    """The columns of a line at which it can be broken, outside any nesting."""
 
     groups: list[list[int]]  # for each pair of brackets: where it opens, has commas, and closes
     operators: list[int]  # the binary operators that bind least
 
 
 def fitted(source: str) -> str:
-    """`source` with each statement that is too long broken at its brackets and operators."""
+    """Break each statement of `source` that is too long at its brackets and operators."""
     lines, in_docstring = [], False
     for line in source.split("\n"):
         is_comment = not in_docstring and line.lstrip().startswith("#")
@@ -48,7 +48,7 @@ def _statement(line: str) -> list[str]:
 
 
 def _item(line: str) -> list[str]:
-    """An expression that is already inside brackets."""
+    """Break an expression that is already inside brackets."""
     if columns(line) <= WIDTH:
         return [line]
     operators = [] if line.lstrip().startswith("lambda") else _outline(line).operators
@@ -97,12 +97,7 @@ def _outline(line: str) -> _Outline:
             depth += 1
         elif depth == 1 and token.string in ",)]}":
             groups[-1].append(start)
-        elif (
-            depth == 0
-            and line[:start].strip()
-            and line[start - 1] == " "
-            and line[end : end + 1] == " "
-        ):
+        elif depth == 0 and line[:start].strip() and line[start - 1] == line[end : end + 1] == " ":
             signs[start] = token.string
         depth -= token.string in ")]}"
     levels = ([at for at, sign in signs.items() if sign in level] for level in _LOOSEST_FIRST)

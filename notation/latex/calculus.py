@@ -49,7 +49,7 @@ def differential(formula: "Formula", cursor: Cursor) -> list[Token]:
 
 
 def _covariation(formula: "Formula", cursor: Cursor, at: Atom) -> list[Token]:
-    """`d⟨X, Y⟩_t` is `dX*dY`."""
+    """Read `d⟨X, Y⟩_t` as `dX*dY`."""
     parts = split(cursor.take().inner, "sign", ",")
     cursor.scripts()
     if values(cursor.peek().inner) == ["t"] and cursor.peek().value == "()":
@@ -89,11 +89,8 @@ def _quotient(formula: "Formula", cursor: Cursor) -> list[Token]:
         is_repeated = bool(part) and part[-1].is_("script", "^")
         count = "".join(values(part[-1].inner)) if is_repeated else "1"
         variable = formula.tokens(part[:-1] if is_repeated else part)
-        if (
-            variable
-            and variable[0].type == "FUNCTION"
-            and formula.vocabulary.is_process(variable[0])
-        ):
+        is_call = bool(variable) and variable[0].type == "FUNCTION"
+        if is_call and formula.vocabulary.is_process(variable[0]):
             variable = [token_at(atom, "SYMBOL", variable[0].value)]
         if count not in ("1", "2", "3", "4") or len(variable) != 1:
             raise formula.refusal("this derivative is not by a plain variable", "name it", atom)
@@ -112,7 +109,7 @@ def _quotient(formula: "Formula", cursor: Cursor) -> list[Token]:
 
 
 def _derived(formula: "Formula", cursor: Cursor, at: Atom) -> list[Token]:
-    """What `\\frac{d}{dt}` applies to."""
+    """Read the operand of `\\frac{d}{dt}`."""
     if cursor.peek().is_("bracket", *BRACKETS):
         return formula.factor(cursor)
     return formula.operand(cursor, formula.source(at), at)
@@ -173,16 +170,12 @@ def _measure(formula: "Formula", cursor: Cursor, at: Atom) -> tuple[list[Token],
     else:
         found = take_symbol(formula, cursor, is_driven=True)
         variable, noise = [token_at(at, "SYMBOL", found.name)], ""
+        has_time = values(cursor.peek().inner)[:1] in (["s"], ["u"])
+        is_process = has_time and found.name not in TIME_LETTERS
         if is_noise(found.name) and (found.time or cursor.peek().value == "()"):
             variable = formula.tokens(found.time or cursor.take().inner)
             noise = formula.vocabulary.standard(found.name)
-        elif (
-            found.time
-            or found.name in formula.vocabulary.noises
-            or (
-                found.name not in TIME_LETTERS and values(cursor.peek().inner)[:1] in (["s"], ["u"])
-            )
-        ):
+        elif found.time or found.name in formula.vocabulary.noises or is_process:
             variable = []
     if [token.type for token in variable] != ["SYMBOL"]:
         problem = "this integral is neither over a variable nor against a Brownian motion"
@@ -216,24 +209,20 @@ def _limit(formula: "Formula", cursor: Cursor, is_first: bool) -> list[Token]:
         formula.sides.add((variable[0].value, side, "".join(t.value for t in target)))
     body = formula.term(cursor)
     if is_first and not any(atom.is_("word", "lim") for atom in cursor.rest()):
-        body += formula.until(
-            cursor, lambda c: c.peek().kind == "relation" or c.peek().value == ","
-        )
+        body += formula.until(cursor, lambda c: c.peek().is_("relation") or c.peek().value == ",")
     return call("limit", at, body, variable, target)
 
 
 def evaluated(formula: "Formula", body: list[Token], at: Atom, scripts: Scripts) -> list[Token]:
-    """`F(s)\\big|_a^b` is F(b) - F(a), and `F\\big|_{s=a}` is F(a)."""
+    """Read `F(s)\\big|_a^b` as F(b) - F(a), and `F\\big|_{s=a}` as F(a)."""
     *named, lower = split(scripts.below or (), "relation", "=")
     upper = split(scripts.above or (), "relation", "=")[-1]
     if named:
         candidates = {token.value for token in formula.tokens(named[0])}
     else:
-        ends = {token.value for token in formula.tokens(lower) + formula.tokens(upper)}
-        free = {
-            t.value for t in body if t.type == "SYMBOL" and not formula.vocabulary.knows(t.value)
-        }
-        candidates = free - {"e", "pi", "oo"} - ends
+        in_limits = {token.value for token in formula.tokens(lower) + formula.tokens(upper)}
+        names = {token.value for token in body if token.type == "SYMBOL"} - {"e", "pi", "oo"}
+        candidates = {name for name in names - in_limits if not formula.vocabulary.knows(name)}
     if len(candidates) != 1 or not lower or not (named or upper):
         problem = "it is not clear which variable runs between these limits"
         raise formula.refusal(problem, "name it, as in _{s=0}^{t}", at)

@@ -45,11 +45,11 @@ class Formula:
                 if atom.value == "~":
                     tokens += probability.law(self, cursor)
             elif atom.is_("sign", "|") and cursor.peek(1).kind == "script" and tokens[term:]:
-                tokens[term:] = calculus.evaluated(
-                    self, tokens[term:], cursor.take(), cursor.scripts()
-                )
+                bar, scripts = cursor.take(), cursor.scripts()
+                tokens[term:] = calculus.evaluated(self, tokens[term:], bar, scripts)
             elif atom.is_("command", "brace"):
-                tokens += self._braced(cursor, is_alone=len(tokens) == term and not _minus(tokens))
+                is_negated = bool(tokens) and tokens[-1].value == "-"
+                tokens += self._braced(cursor, is_alone=len(tokens) == term and not is_negated)
             else:
                 tokens += self.factor(cursor, is_first=not tokens or tokens[-1].type == "RELATION")
             if len(tokens) > 2 * LONGEST_FORMULA:
@@ -81,7 +81,7 @@ class Formula:
             self._depth -= 1
 
     def powered(self, base: list[Token], scripts: Scripts, at: Atom) -> list[Token]:
-        """`base` with its superscript, where nothing else may hang on it."""
+        """Raise `base` to its superscript, and refuse an index or a prime on it."""
         if scripts.below is not None or scripts.primes:
             problem = f"the index or prime on '{self.source(at)}' has no meaning here"
             raise self.refusal(problem, "write it out", at)
@@ -93,7 +93,7 @@ class Formula:
         return raised(base, self.tokens(scripts.above), at)
 
     def operand(self, cursor: Cursor, name: str, at: Atom) -> list[Token]:
-        """What `\\ln x` or `\\mathbb E X` applies to: one factor, if no more could be meant."""
+        """Read the operand in `\\ln x` or `\\mathbb E X`: one factor, if no more could be meant."""
         first = cursor.peek()
         if not cursor or first.ends_term:
             raise self.refusal(f"{name} has no argument", "put one in brackets", at)
@@ -169,9 +169,8 @@ class Formula:
         if not degree:
             return call("sqrt", atom, radicand)
         one = [token_at(atom, "NUMBER", "1"), token_at(atom, "TIMES", "/")]
-        return enclosed(
-            raised(enclosed(radicand, atom), one + enclosed(degree[0], atom), atom), atom
-        )
+        exponent = one + enclosed(degree[0], atom)
+        return enclosed(raised(enclosed(radicand, atom), exponent, atom), atom)
 
     def _function(self, atom: Atom, cursor: Cursor) -> list[Token]:
         name, own = commands.FUNCTIONS.get(atom.value, atom.value), cursor.scripts()
@@ -195,7 +194,3 @@ class Formula:
             return self.refusal(f"'{self.source(atom)}' hangs on nothing", "add brackets", atom)
         problem = f"'{self.source(atom) or 'the end'}' is not understood in a formula"
         return self.refusal(problem, "write this part in another way", atom)
-
-
-def _minus(tokens: list[Token]) -> bool:
-    return bool(tokens) and tokens[-1].value == "-"

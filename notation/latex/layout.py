@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
-from itoforge.notation.latex.atoms import Atom, Atoms, split, values
+from itoforge.notation.latex.atoms import END, Atom, Atoms, split, values
 
 _OPERATORS = ("+", "-", "*", "/")
 _PUNCTUATION = (",", ";", ".", ":")
@@ -59,30 +59,19 @@ def lay_out(atoms: Sequence[Atom]) -> list[Statement | Atom]:
 def _unwrapped(atoms: Sequence[Atom]) -> Iterator[Atom]:
     """The atoms without the environments that only align them."""
     for index, atom in enumerate(atoms):
-        is_value = (
-            index > 0 and atoms[index - 1].kind == "relation" and atoms[index - 1].value != "⇒"
-        )
+        second_last, last = [END, END, *atoms[max(index - 2, 0) : index]][-2:]
         following = atoms[index + 1] if index + 1 < len(atoms) else atom
         if atom.is_("bracket", "{ ") and following.kind == "environment":
             continue
-        if atom.is_("bracket", " }") and index and atoms[index - 1].kind == "environment":
+        if atom.is_("bracket", " }") and last.kind == "environment":
             continue
-        if (
-            atom.kind != "environment"
-            or "matrix" in atom.value
-            or ("cases" in atom.value and is_value)
-        ):
+        is_value = "cases" in atom.value and last.kind == "relation" and last.value != "⇒"
+        if atom.kind != "environment" or "matrix" in atom.value or is_value:
             yield atom
-        elif (
-            index and atoms[index - 1].is_("bracket", "{ ") and _is_after_relation(atoms, index - 1)
-        ):
+        elif last.is_("bracket", "{ ") and second_last.is_("relation", "=", ":=", "≡"):
             yield replace(atom, value="cases")
         else:
             yield from _unwrapped(atom.inner)
-
-
-def _is_after_relation(atoms: Sequence[Atom], index: int) -> bool:
-    return index > 0 and atoms[index - 1].is_("relation", "=", ":=", "≡")
 
 
 def _runs(row: Atoms) -> Iterator[tuple[Atoms | Atom, bool]]:

@@ -114,9 +114,8 @@ class Stream:
         depth = 0
         while (lexeme := self._raw()).text != closer or depth:
             if not lexeme.text:
-                raise self.refusal(
-                    f"a '{closer}' is missing", "add it", found[0] if found else lexeme
-                )
+                at = found[0] if found else lexeme
+                raise self.refusal(f"a '{closer}' is missing", "add it", at)
             depth += (lexeme.text == "{") - (lexeme.text == "}")
             found.append(lexeme)
         return found

@@ -24,7 +24,7 @@ _PRICING = ("Q", "*", "tilde", "hat")
 
 
 def moment(formula: "Formula", cursor: Cursor) -> list[Token]:
-    """`\\mathbb E_t^Q[…]`, `\\operatorname{Var}(… \\mid \\mathcal F_t)` and the like, if next."""
+    """Read `\\mathbb E_t^Q[…]`, `\\operatorname{Var}(… \\mid \\mathcal F_t)` and the like, if next."""
     start, at = cursor.index, cursor.take()
     is_accented = at.is_("command", "tilde", "hat") and len(at.inner) == 1
     letter = at.inner[0] if is_accented else at
@@ -78,7 +78,7 @@ def _marks(formula: "Formula", scripts: Scripts, at: Atom) -> tuple[str, list[To
 
 
 def _conditional(atoms: Atoms) -> tuple[Atoms, Atoms]:
-    """What stands before and after the conditional bar. Other bars come in pairs."""
+    """Split the atoms at the conditional bar. Other bars come in pairs."""
     bars = [i for i, atom in enumerate(atoms) if atom.is_("sign", "|")]
     marks = [i for i, atom in enumerate(atoms) if atom.is_("sign", "mid")]
     cut = marks[0] if marks else bars[-1] if len(bars) % 2 else len(atoms)
@@ -86,7 +86,7 @@ def _conditional(atoms: Atoms) -> tuple[Atoms, Atoms]:
 
 
 def _information(formula: "Formula", atoms: Atoms) -> list[Token]:
-    """What is known, as tokens: `\\mathcal F_t` is the time `t`. The start says nothing new."""
+    """Read a condition: `\\mathcal F_t` is the time `t`, and the start says nothing new."""
     atoms = tuple(atom for atom in atoms if atom.kind != "break")
     if values(atoms[:1]) in (["F"], ["G"], ["I"]) and not formula.vocabulary.knows(atoms[0].value):
         rest = [atom for atom in atoms[1:] if not atom.is_("script", "^")]

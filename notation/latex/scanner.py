@@ -14,6 +14,7 @@ from itoforge.notation.vocabulary import spelled
 
 _WITH_COLUMNS = ("array", "alignat", "alignedat", "tabular", "IEEEeqnarray")
 _SCRIPT_CHARACTERS = {"<super>": "^", "<sub>": "_"}
+_LENGTH = re.compile(r"-?[0-9.]*([a-z]{2}|\\[a-z]+(skip|amount|jot)|\\jot)")
 _BARE_WORD = re.compile(r"[Vv]ar|[Cc]orr|[Cc]ov|min|max|exp|log|ln")
 _TABLES: tuple[tuple[Kind, Mapping[str, str]], ...] = (
     ("relation", commands.RELATIONS),
@@ -108,7 +109,7 @@ class _Scanner:
         return self._dressed(name, lexeme)
 
     def _dressed(self, name: str, lexeme: Lexeme) -> list[Atom]:
-        """Commands that change only how their argument looks."""
+        """Read a command that changes only how its argument looks."""
         if name in commands.FONTS:
             self._accept("*")
             return self._in_font(commands.FONTS[name], lexeme)
@@ -163,9 +164,8 @@ class _Scanner:
     def _in_font(self, font: str, lexeme: Lexeme) -> list[Atom]:
         inner = [replace(a, font=font) if a.kind == "letter" else a for a in self._argument()]
         if len(inner) == 1:
-            return [
-                replace(inner[0], start_pos=lexeme.start_pos, end_pos=self._stream.last.end_pos)
-            ]
+            end = self._stream.last.end_pos
+            return [replace(inner[0], start_pos=lexeme.start_pos, end_pos=end)]
         if not inner or not all(a.kind == "letter" and len(a.value) == 1 for a in inner):
             return inner
         word = "".join(values(inner))
@@ -211,9 +211,7 @@ class _Scanner:
         """Pass the `[2mm]` of a row break, but not a bracket that opens the next row."""
         opener = self._stream.take()
         inside = self._stream.raw_until("]")
-        if not re.fullmatch(
-            r"-?[0-9.]*([a-z]{2}|\\[a-z]+(skip|amount|jot)|\\jot)", _written(inside)
-        ):
+        if not _LENGTH.fullmatch(_written(inside)):
             self._stream.push([opener, *inside, replace(self._stream.last, text="]")])
 
     def _argument(self) -> Atoms:
@@ -274,8 +272,6 @@ def _with_words(atoms: list[Atom]) -> list[Atom]:
     for found in reversed(list(_BARE_WORD.finditer(letters))):
         after = atoms[found.end() : found.end() + 1]
         if after and (after[0].kind == "script" or after[0].value in ("( ", "[ ", "{ ")):
-            first, last = atoms[found.start()], atoms[found.end() - 1]
-            atoms[found.start() : found.end()] = [
-                Atom("word", found[0], first.start_pos, last.end_pos)
-            ]
+            start, end = atoms[found.start()].start_pos, atoms[found.end() - 1].end_pos
+            atoms[found.start() : found.end()] = [Atom("word", found[0], start, end)]
     return atoms

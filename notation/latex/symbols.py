@@ -57,31 +57,27 @@ def symbol(formula: "Formula", cursor: Cursor) -> list[Token]:
 def take_symbol(formula: "Formula", cursor: Cursor, is_driven: bool = False) -> Symbol:
     """Take a letter and its scripts. After the `d` of an SDE, any superscript is a label."""
     vocabulary, at = formula.vocabulary, cursor.take()
-    stem, dots, inside = _stem(formula, at)
-    if stem == "Delta" and cursor.peek().kind == "letter" and not vocabulary.knows(stem):
-        stem += cursor.take().value  # an increment, such as Δt
+    base, dots, inside = _accented(formula, at)
+    if base == "Delta" and cursor.peek().kind == "letter" and not vocabulary.knows(base):
+        base += cursor.take().value  # an increment, such as Δt
     scripts = inside.scripts() if inside else cursor.scripts()
     if inside:
         raise formula.refusal(f"the accent of '{formula.source(at)}' covers too much", "", at)
-    if at.kind == "command" and scripts.above is None:
-        scripts = (
-            replace(scripts, above=cursor.scripts().above)
-            if cursor.peek().value == "^"
-            else scripts
-        )
+    if at.kind == "command" and scripts.above is None and cursor.peek().value == "^":
+        scripts = replace(scripts, above=cursor.scripts().above)
     below, above = scripts.below or (), scripts.above
     label = _index(above[0].inner if above and values(above) == ["()"] else above or ())
     is_marked = bool(above and label) and _is_label(above or (), label, vocabulary)
     if label and above and not is_marked:
-        labelled = _split(stem, below, label, vocabulary)[0]
+        labelled = _split(base, below, label, vocabulary)[0]
         is_marked = is_driven or vocabulary.is_process(vocabulary.standard(labelled))
-        is_marked = is_marked and not vocabulary.knows(_split(stem, below, "", vocabulary)[0])
+        is_marked = is_marked and not vocabulary.knows(_split(base, below, "", vocabulary)[0])
     label, above = (label, None) if is_marked else ("", above)
     if scripts.primes:
-        plain = _split(stem, below, label, vocabulary)
+        plain = _split(base, below, label, vocabulary)
         if vocabulary.standard(plain[0]) in vocabulary.functions:
             return Symbol(vocabulary.standard(plain[0]), plain[1], above, scripts.primes + dots)
-    name, time = _split(stem + "prime" * scripts.primes, below, label, vocabulary)
+    name, time = _split(base + "prime" * scripts.primes, below, label, vocabulary)
     if below and not time and not _index(below):
         problem = f"the index of '{formula.source(at, below[-1])}' is neither a name nor a time"
         raise formula.refusal(problem, "use a plain name", at)
@@ -92,17 +88,17 @@ def take_symbol(formula: "Formula", cursor: Cursor, is_driven: bool = False) -> 
     return Symbol(name, time, above, dots)
 
 
-def _stem(formula: "Formula", atom: Atom) -> tuple[str, int, Cursor]:
+def _accented(formula: "Formula", atom: Atom) -> tuple[str, int, Cursor]:
     """A letter's name with its accents, its dots, and whatever else stands under the accents."""
     if atom.kind != "command":
         return atom.value + atom.font, 0, Cursor(())
     if not atom.inner or not starts_symbol(atom.inner[0]):
         raise formula.refusal(f"'{formula.source(atom)}' is no symbol", "accent one letter", atom)
-    stem, dots, inside = _stem(formula, atom.inner[0])
+    base, dots, inside = _accented(formula, atom.inner[0])
     inside = Cursor((*inside.rest(), *atom.inner[1:]))
     if atom.value in ("dot", "ddot"):
-        return stem, dots + len(atom.value) - 2, inside
-    return stem + atom.value, dots, inside
+        return base, dots + len(atom.value) - 2, inside
+    return base + atom.value, dots, inside
 
 
 def _index(atoms: Atoms) -> str:
@@ -125,16 +121,15 @@ def _is_label(above: Atoms, label: str, vocabulary: Vocabulary) -> bool:
     """Whether a superscript can be no power: a star, a measure, a word or `(1)`."""
     if label == "star" or above[0].font or above[0].kind in ("text", "word"):
         return len(above) == 1
-    return (label in ("P", "Q") and not vocabulary.knows(label)) or (
-        values(above) == ["()"] and label.isdigit()
-    )
+    is_measure = label in ("P", "Q") and not vocabulary.knows(label)
+    return is_measure or (values(above) == ["()"] and label.isdigit())
 
 
-def _split(stem: str, below: Atoms, label: str, vocabulary: Vocabulary) -> tuple[str, Atoms]:
+def _split(base: str, below: Atoms, label: str, vocabulary: Vocabulary) -> tuple[str, Atoms]:
     """The name, and the part of the subscript that is a time."""
 
     def named(index: Atoms) -> str:
-        return "_".join(filter(None, (stem, _index(index), label)))
+        return "_".join(filter(None, (base, _index(index), label)))
 
     def takes_time(name: str) -> bool:
         name = vocabulary.standard(name)
@@ -238,13 +233,10 @@ def _takes_list(formula: "Formula", found: Symbol, at: Atom, bracket: Atom) -> b
 
 
 def _is_lone_state(atoms: Atoms, vocabulary: Vocabulary) -> bool:
-    is_timed = all(a.is_("script", "_") or a.is_("bracket", "()") for a in atoms[1:])
-    return (
-        0 < len(atoms) <= 2
-        and atoms[0].value in vocabulary.states
-        and is_timed
-        and (len(atoms) == 1 or is_time(atoms[1].inner))
-    )
+    if not 0 < len(atoms) <= 2 or atoms[0].value not in vocabulary.states:
+        return False
+    times = [a for a in atoms[1:] if a.is_("script", "_") or a.is_("bracket", "()")]
+    return len(atoms) == 1 or (bool(times) and is_time(times[0].inner))
 
 
 def _call_or_product(

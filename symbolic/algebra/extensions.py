@@ -26,7 +26,7 @@ from itoforge.symbolic.domains.signs import Signs, plus, times
 
 @dataclass(frozen=True)
 class Generator:
-    """`expr`, or exp(`expr`) if it has an `exponent`, which is then `expr` as a quotient."""
+    """A variable of the polynomials: `expr`, or exp(`expr`) if `exponent` is its quotient."""
 
     expr: sp.Expr
     is_real: bool
@@ -70,12 +70,11 @@ class Extensions(Arithmetic):
         written: Callable[[], sp.Expr],
         is_real: bool,
     ) -> Quotient:
-        """A function that is known only to take equal values at equal arguments."""
+        """Return the generator for a call, known only to be equal at equal arguments."""
         index = self.find(head, arguments)
         if index is None:
-            generator = Generator(written(), is_real)
-            index = len(self.generators)
-            self.generators.append(generator)
+            self.generators.append(Generator(written(), is_real))
+            index = len(self.generators) - 1
             self._applied.setdefault(head, []).append((arguments, index))
         return self.monomial([(index, 1)])
 
@@ -100,7 +99,7 @@ class Extensions(Arithmetic):
         return self._logarithm("log", q, self.expression(q), (1, q), is_real=False)
 
     def log_size(self, q: Quotient) -> Quotient:
-        """log|q| for real generators, as a sum over the factors of q."""
+        """Return log|q| for real generators, as a sum over the factors of q."""
         if not q.top:
             raise ZeroDivisionError("the logarithm of zero")
         parts = [(q.top, 1), *((dict(factor), -n) for factor, n in q.bottom.items())]
@@ -131,10 +130,8 @@ class Extensions(Arithmetic):
         return sp.Mul(self.polynomial(q.top), *below)
 
     def polynomial(self, terms: Polynomial) -> sp.Expr:
-        return sp.Add(*(rational(c) * self.power_product(m) for m, c in terms.items()))
-
-    def power_product(self, monomial: Monomial) -> sp.Expr:
-        return sp.Mul(*(self.generators[g].raised(e) for g, e in monomial))
+        products = (sp.Mul(*(self.generators[g].raised(e) for g, e in m)) for m in terms)
+        return sp.Add(*(rational(c) * p for c, p in zip(terms.values(), products, strict=True)))
 
     def factors(self, q: Quotient) -> list[tuple[sp.Expr, int]]:
         """The irreducible factors of a quotient that is not zero, with their powers."""
@@ -151,7 +148,7 @@ class Extensions(Arithmetic):
         return [(part, n) for part, n in found.items() if n]
 
     def _coordinates(self, term: Quotient) -> list[tuple[int, Number]]:
-        """exp(term) as powers of generators, with a new one if the term is independent."""
+        """Write exp(term) as powers of generators, with a new one if the term is independent."""
         if term in self._exponents:
             return [(self._exponentials[self._exponents.index(term)], 1)]
         if any(q.bottom for q in (term, *self._exponents)):

@@ -12,8 +12,8 @@ from itoforge.symbolic.algebra.cases import Undecided, is_nonzero, sign
 from itoforge.symbolic.algebra.normal_form import NormalForm, reduced
 from itoforge.symbolic.domains.domain import Domain
 
-Scale: TypeAlias = sp.ImmutableMatrix  # λ, k and m
-_LEVEL = Scale([0, 0, 0])
+GrowthRate: TypeAlias = sp.ImmutableMatrix  # λ, k and m
+_CONSTANT = GrowthRate([0, 0, 0])
 _CONTINUOUS = (sp.atan, sp.erf, sp.erfc, sp.sin, sp.cos, sp.Abs)
 
 
@@ -34,59 +34,59 @@ class Growth:
 
     def _limit(self, expr: sp.Expr) -> sp.Expr:
         terms = self._terms(expr)
-        trends = {scale: self._compare(scale, _LEVEL) for scale in terms}
-        if growing := {scale: c for scale, c in terms.items() if trends[scale] > 0}:
+        trends = {rate: self._compare(rate, _CONSTANT) for rate in terms}
+        if growing := {rate: c for rate, c in terms.items() if trends[rate] > 0}:
             return sign(self._dominant(growing)[0], self._domain) * sp.oo
-        return self._settled(sp.Add(*(c for scale, c in terms.items() if trends[scale] == 0)))
+        return self._settled(sp.Add(*(c for rate, c in terms.items() if trends[rate] == 0)))
 
-    def _lead(self, expr: sp.Expr) -> tuple[sp.Expr, Scale]:
+    def _lead(self, expr: sp.Expr) -> tuple[sp.Expr, GrowthRate]:
         return self._dominant(self._terms(expr))
 
-    def _terms(self, expr: sp.Expr) -> dict[Scale, sp.Expr]:
+    def _terms(self, expr: sp.Expr) -> dict[GrowthRate, sp.Expr]:
         """The terms of the numerator, each over the leading term of the denominator."""
         form = NormalForm(self._domain)
         quotient = form.convert(expr)
-        weight, shift = sp.S.One, _LEVEL
+        weight, shift = sp.S.One, _CONSTANT
         for factor, power in quotient.bottom.items():
             below = form.polynomial(dict(factor))
             if below.has(self._x, self._log, *self._vanishing, *self._bounded):
-                below, scale = self._dominant(self._grouped(below))
-                shift += power * scale
+                below, rate = self._dominant(self._grouped(below))
+                shift += power * rate
             weight /= below**power
         grouped = self._grouped(form.polynomial(quotient.top))
-        return {scale - shift: weight * c for scale, c in grouped.items()}
+        return {rate - shift: weight * c for rate, c in grouped.items()}
 
-    def _grouped(self, polynomial: sp.Expr) -> dict[Scale, sp.Expr]:
-        groups: dict[Scale, sp.Expr] = {}
+    def _grouped(self, polynomial: sp.Expr) -> dict[GrowthRate, sp.Expr]:
+        groups: dict[GrowthRate, sp.Expr] = {}
         for term in sp.Add.make_args(polynomial):
             steady, varying = term.as_independent(self._x, self._log, as_Add=False)
-            scale = _LEVEL
+            rate = _CONSTANT
             for factor in sp.Mul.make_args(varying) if varying != 1 else ():
-                scale += self._scale(factor)
-            scale = scale.applyfunc(sp.expand)
-            groups[scale] = groups.get(scale, 0) + steady
+                rate += self._rate_of(factor)
+            rate = rate.applyfunc(sp.expand)
+            groups[rate] = groups.get(rate, 0) + steady
         return groups
 
-    def _scale(self, factor: sp.Expr) -> Scale:
+    def _rate_of(self, factor: sp.Expr) -> GrowthRate:
         base, power = factor.as_base_exp()
         if base is sp.E:
-            scale = Scale([power.diff(self._x), power.diff(self._log), 0])
+            rate = GrowthRate([power.diff(self._x), power.diff(self._log), 0])
         else:
-            scale = Scale([0, power, 0] if base == self._x else [0, 0, power])
-        if base not in (sp.E, self._x, self._log) or scale.has(self._x, self._log):
+            rate = GrowthRate([0, power, 0] if base == self._x else [0, 0, power])
+        if base not in (sp.E, self._x, self._log) or rate.has(self._x, self._log):
             raise Undecided("a term grows in a way that there is no method for")
-        return scale
+        return rate
 
-    def _compare(self, first: Scale, second: Scale) -> int:
+    def _compare(self, first: GrowthRate, second: GrowthRate) -> int:
         gaps = (reduced(gap, self._domain) for gap in first - second)
         return next((found for gap in gaps if (found := sign(gap, self._domain))), 0)
 
-    def _dominant(self, terms: dict[Scale, sp.Expr]) -> tuple[sp.Expr, Scale]:
+    def _dominant(self, terms: dict[GrowthRate, sp.Expr]) -> tuple[sp.Expr, GrowthRate]:
         (top, coefficient), *others = terms.items()
-        for scale, c in others:
-            order = self._compare(scale, top)
+        for rate, c in others:
+            order = self._compare(rate, top)
             if order >= 0:
-                top, coefficient = scale, c if order else c + coefficient
+                top, coefficient = rate, c if order else c + coefficient
         coefficient = self._settled(coefficient)
         if not is_nonzero(coefficient, self._domain):
             raise Undecided("the leading terms of a limit cancel")
@@ -105,11 +105,12 @@ class Growth:
         return self._vanishing[-1]
 
     def _rewritten(self, expr: sp.Expr) -> sp.Expr:
-        """A rational function of x, log x, exp(λx), exp(k·log x), and small or bounded unknowns."""
+        """Write `expr` in x, log x, exp(λx), exp(k·log x), and small or bounded unknowns."""
         if not expr.has(self._x) or expr == self._x:
             return expr
         if expr.is_Add or expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer):
-            return expr.func(*map(self._rewritten, expr.args))
+            rebuilt: sp.Expr = expr.func(*map(self._rewritten, expr.args))
+            return rebuilt
         if isinstance(expr, sp.sinh | sp.cosh | sp.tanh | sp.coth):
             return self._rewritten(expr.rewrite(sp.exp))
         if expr.is_Pow:
@@ -124,7 +125,7 @@ class Growth:
         if inner.is_infinite and isinstance(expr, sp.sin | sp.cos):
             self._bounded.append(sp.Dummy("bounded", real=True))
             return self._bounded[-1]
-        return expr.func(inner) + self._small()
+        return sp.Add(expr.func(inner), self._small())
 
     def _logarithm(self, inside: sp.Expr) -> sp.Expr:
         if not inside.has(self._x):
@@ -134,7 +135,7 @@ class Growth:
         coefficient, (rate, power, logs) = self._lead(self._rewritten(inside))
         if logs != 0:
             raise Undecided("there is no method for a logarithm of a logarithm")
-        return sp.log(coefficient) + rate * self._x + power * self._log + self._small()
+        return sp.Add(sp.log(coefficient), rate * self._x, power * self._log, self._small())
 
     def _exp(self, exponent: sp.Expr) -> sp.Expr:
         linear = sp.S.Zero

@@ -20,17 +20,17 @@ def is_zero(expr: sp.Expr, domain: Domain, depth: int = 3) -> bool:
         return True
     if not depth:
         return False
-    ends = {limits[1:] for integral in expr.atoms(sp.Integral) for limits in integral.limits}
+    ranges = {limits[1:] for integral in expr.atoms(sp.Integral) for limits in integral.limits}
     return any(
         _stays_zero(expr, x, start, domain, depth - 1)
-        for lower, upper in sp.ordered(ends)
+        for lower, upper in sp.ordered(ranges)
         for x, start in ((upper, lower), (lower, upper))
         if x in expr.free_symbols and not (start.has(x) or start.is_infinite)
     )
 
 
 def _stays_zero(expr: sp.Expr, x: sp.Symbol, start: sp.Expr, domain: Domain, depth: int) -> bool:
-    """Zero at x = start, and constant on the way from there to any x of the domain."""
+    """Say whether `expr` is zero at x = start, and constant from there to any x of the domain."""
     possible = domain.signs(x - start)
     along = without(domain, x)
     if not {-1, 1} <= possible:
@@ -61,14 +61,14 @@ def _growth(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
 
 
 def replaced(expr: sp.Expr, values: Mapping[sp.Expr, sp.Expr]) -> sp.Expr:
-    """All at once, and also where a derivative of an unknown function is taken."""
+    """Substitute all the values at once, also in derivatives of unknown functions."""
     if not any(v in values for slope in expr.atoms(sp.Derivative) for v in slope.variables):
         return expr.xreplace(values)
     return expr.subs(values, simultaneous=True)
 
 
 def collapsed(expr: sp.Expr) -> sp.Expr:
-    """`expr` without its integrals over an empty range."""
+    """Replace each integral over an empty range by zero."""
     return expr.replace(
         lambda e: isinstance(e, sp.Integral) and any(a == b for _, a, b in e.limits),
         lambda _: sp.S.Zero,
@@ -82,13 +82,13 @@ def is_continuous(expr: sp.Basic, x: sp.Symbol, domain: Domain) -> bool:
     if isinstance(expr, sp.Integral):
         *inner, (s, lower, upper) = expr.limits
         integrand = sp.Integral(expr.function, *inner) if inner else expr.function
+        if not all(is_continuous(limit, x, domain) for limit in (lower, upper)):
+            return False
         if not any(p.has(s, x) for p in _singular(integrand)):
-            return all(is_continuous(end, x, domain) for end in (lower, upper))
+            return True
         ranges = (domain.given(s >= a, s <= b) for a, b in ((lower, upper), (upper, lower)))
-        ranges_met = [r for r in ranges if not r.is_empty()]
-        return all(is_continuous(end, x, domain) for end in (lower, upper)) and all(
-            is_continuous(integrand, v, local) for local in ranges_met for v in (s, x)
-        )
+        met = [local for local in ranges if not local.is_empty()]
+        return all(is_continuous(integrand, v, local) for local in met for v in (s, x))
     if not all(is_continuous(argument, x, domain) for argument in expr.args):
         return False
     if expr.is_Pow and not (expr.exp.is_Integer and expr.exp > 0):

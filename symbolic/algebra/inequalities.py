@@ -1,6 +1,6 @@
 """Proofs of sign beyond what a `Domain` sees: by factors, monotonicity and bounds on logarithms."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import sympy as sp
@@ -64,7 +64,7 @@ def shown_signs(expr: sp.Expr, domain: Domain, depth: int = 3) -> Signs:
     if len(found) == 1:
         return found
     if expr.has(sp.Integral):
-        plain = expr.replace(sp.Integral, lambda *a: _stand_in(a, domain, depth))
+        plain = expr.replace(sp.Integral, lambda f, *limits: _stand_in(f, limits, domain, depth))
         found &= evident_signs(plain, domain)
     if (exponent := _exponent_gap(expr)) is not None and _is_real(exponent, domain):
         return found & shown_signs(exponent, domain, depth)
@@ -103,7 +103,7 @@ def is_tangled(expr: sp.Expr) -> bool:
 
 
 def evident_signs(expr: sp.Expr, domain: Domain) -> Signs:
-    """What the domain says, or of a large expression, what it says of the parts."""
+    """Return the signs that the domain gives to `expr`, or, if it is large, to its parts."""
     if not is_large(expr):
         return domain.signs(expr)
     if expr.is_Add or expr.is_Mul:
@@ -141,15 +141,15 @@ def _of_factor(factor: sp.Expr, domain: Domain, depth: int) -> Signs:
     is_too_long = sp.count_ops(factor) > 3 * _LARGEST or len(factor.atoms(sp.exp)) > 8
     if not depth or is_too_long:
         return found
-    for x, start in _ways(factor, domain):
+    for x, start in _starting_points(factor, domain):
         if len(found) == 1:
             break
         found &= _by_slope(factor, x, start, domain, depth - 1)
     return found
 
 
-def _ways(expr: sp.Expr, domain: Domain) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
-    """Variables inside functions, each with a value to start from; times come first."""
+def _starting_points(expr: sp.Expr, domain: Domain) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
+    """Yield the variables inside functions, each with a value to start from; times first."""
     inside = set().union(*(f.free_symbols for f in expr.atoms(sp.Function, sp.Integral)))
     inside &= expr.free_symbols
     for x in sorted(inside, key=lambda v: (v.name.lower() != TIME.name, v.name))[:3]:
@@ -165,7 +165,7 @@ def _ways(expr: sp.Expr, domain: Domain) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
 
 
 def _by_slope(expr: sp.Expr, x: sp.Symbol, start: sp.Expr, domain: Domain, depth: int) -> Signs:
-    """f(x) = f(start) + ∫f′, for f itself and for f over one of its exponentials."""
+    """Find signs from f(x) = f(start) + ∫f′, for f and for f over one of its exponentials."""
     first = collapsed(replaced(expr, {x: start}))
     if first.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
         return ANY
@@ -185,11 +185,10 @@ def _by_slope(expr: sp.Expr, x: sp.Symbol, start: sp.Expr, domain: Domain, depth
     for rate in list(sp.ordered(r for r in rates if not r.has(x)))[:3]:
         possible = at_start if 0 in sides else frozenset()
         for side in sides - ZERO:
-            if not is_continuous(expr, x, along.given(side * (x - start) >= 0)):
+            distance = side * (x - start)
+            if not is_continuous(expr, x, along.given(distance >= 0)):
                 return ANY
-            slope = shown_signs(
-                expr.diff(x) - rate * expr, along.given(side * (x - start) > 0), depth
-            )
+            slope = shown_signs(expr.diff(x) - rate * expr, along.given(distance > 0), depth)
             possible |= plus(at_start, times(slope, frozenset({side})))
         found &= possible
         if not {-1, 1} <= found:
@@ -198,7 +197,7 @@ def _by_slope(expr: sp.Expr, x: sp.Symbol, start: sp.Expr, domain: Domain, depth
 
 
 def _by_logarithm(expr: sp.Expr, domain: Domain, depth: int) -> Signs:
-    """From 1 − 1/u ≤ log u ≤ u − 1, with equality only at u = 1."""
+    """Find signs from 1 − 1/u ≤ log u ≤ u − 1, where equality holds only at u = 1."""
     logarithms = expr.atoms(sp.log)
     if len(logarithms) != 1 or not depth or is_tangled(expr):
         return ANY
@@ -215,24 +214,24 @@ def _by_logarithm(expr: sp.Expr, domain: Domain, depth: int) -> Signs:
     return found
 
 
-def _stand_in(arguments: tuple[sp.Basic, ...], domain: Domain, depth: int) -> sp.Expr:
+def _stand_in(
+    integrand: sp.Expr, limits: Sequence[sp.Tuple], domain: Domain, depth: int
+) -> sp.Expr:
     """An unknown with the signs that an integral may have."""
-    integrand, *limits = arguments
     width = POSITIVE
     for s, lower, upper in limits[::-1]:
         width = times(width, domain.signs(upper - lower))
         if not domain.implies(lower <= upper):
             return signed_symbol(ANY)
         domain = domain.given(s > lower, s < upper)
-    if not integrand.has(sp.I):
-        return signed_symbol(
-            times(width, shown_signs(integrand, at_all_times(domain, integrand), depth))
-        )
-    return sp.Dummy()
+    if integrand.has(sp.I):
+        return sp.Dummy()
+    possible = shown_signs(integrand, at_all_times(domain, integrand), depth)
+    return signed_symbol(times(width, possible))
 
 
 def at_all_times(domain: Domain, expr: sp.Basic) -> Domain:
-    """The domain, with what it says of an unknown function at every time said of each in `expr`."""
+    """Apply what the domain assumes of an unknown function to each of its values in `expr`."""
     said = [
         condition.xreplace({ALWAYS: value.args[0]})
         for value in sp.ordered(expr.atoms(AppliedUndef))

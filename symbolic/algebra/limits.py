@@ -23,8 +23,7 @@ class NoValue(Undecided):
 def limit(expr: sp.Expr, x: sp.Symbol, target: sp.Expr, side: int, domain: Domain) -> sp.Expr:
     """The limit as x tends to `target`, which if finite is approached from above if `side` is 1."""
     far = expr.xreplace({x: _approach(target, side)})
-    methods = [_by_growth, _by_series]
-    first, second = methods if target.is_infinite else methods[::-1]
+    first, second = (_by_growth, _by_series) if target.is_infinite else (_by_series, _by_growth)
     try:
         try:
             return first(far, domain)
@@ -40,7 +39,7 @@ def eventual_sign(expr: sp.Expr, x: sp.Symbol, target: sp.Expr, side: int, domai
 
 
 def substituted(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr], domain: Domain) -> sp.Expr:
-    """`expr` at these values, with removable singularities filled in."""
+    """Substitute the values into `expr`, filling in removable singularities."""
     for x, value in values.items():
         if x not in expr.free_symbols:
             continue

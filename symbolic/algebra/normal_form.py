@@ -55,7 +55,7 @@ class NormalForm(Extensions):
     def parts(
         self, expr: sp.Expr, variables: Collection[sp.Expr]
     ) -> Iterator[tuple[sp.Expr, sp.Expr]]:
-        """`expr` as a sum of products, of a factor free of the variables and one with them."""
+        """Split `expr` into terms, each as a factor free of the variables and one with them."""
         for steady, varying in self._parts(self.convert(expr), variables):
             yield self.expression(steady), varying
 
@@ -155,22 +155,20 @@ class NormalForm(Extensions):
                 return scaled(self.monomial([(opposite, 1)]), -1)
         if isinstance(expr, sp.besseli | sp.gamma) and (lowered := _by_recurrence(expr)):
             return self.convert(lowered)
-        is_real = (isinstance(expr, _REAL) or expr.func.is_real is True) and self.is_real(
-            *arguments
-        )
+        is_real = isinstance(expr, _REAL) or expr.func.is_real is True
+        is_real = is_real and self.is_real(*arguments)
         return self.opaque((expr.func, len(arguments)), arguments, lambda: expr, is_real)
 
     def _integral(self, expr: sp.Integral) -> Quotient:
-        """By linearity, as differences of antiderivatives that are generators where not known."""
+        """Convert an integral to differences of antiderivatives; unknown ones are generators."""
         *inner, (variable, lower, upper) = expr.limits
         if lower.is_infinite or upper.is_infinite:
             return self._atom(expr)
         integrand = sp.Integral(expr.function, *inner) if inner else expr.function
         s = _bound(_height(integrand))
         terms = []
-        for weight, varying in list(
-            self._parts(self.convert(integrand.xreplace({variable: s})), [s])
-        ):
+        whole = self.convert(integrand.xreplace({variable: s}))
+        for weight, varying in list(self._parts(whole, [s])):
             for end, sign in ((upper, 1), (lower, -1)):
                 terms.append(self.product([scaled(weight, sign), self._primitive(varying, s, end)]))
         return self.sum(terms)
@@ -189,7 +187,7 @@ class NormalForm(Extensions):
 
 
 def antiderivative(term: sp.Expr, s: sp.Symbol) -> sp.Expr | None:
-    """Of sⁿ·exp(λ·s), or None for any other form."""
+    """Return the antiderivative of sⁿ·exp(λ·s), or None for any other form."""
     n, rate = 0, sp.S.Zero
     for factor in sp.Mul.make_args(term) if term != 1 else ():
         base, power = factor.as_base_exp()
@@ -217,7 +215,7 @@ def vanishes(expr: sp.Expr, domain: Domain) -> bool:
 
 
 def reduced(expr: sp.Expr, domain: Domain) -> sp.Expr:
-    """`expr` over one denominator, with all that cancels in its numerator gone."""
+    """Put `expr` over one denominator, and drop all that cancels in its numerator."""
     form = NormalForm(domain)
     return form.expression(form.convert(expr))
 
@@ -228,23 +226,22 @@ def _bound(height: int) -> sp.Symbol:
 
 
 def _height(expr: sp.Basic) -> int:
-    """How deeply integrals are nested."""
+    """Count how deeply integrals are nested."""
     own = len(expr.limits) if isinstance(expr, sp.Integral) else 0
     return own + max(map(_height, expr.args), default=0)
 
 
 def _by_recurrence(expr: sp.Expr) -> sp.Expr | None:
-    """Γ(a) with the number in `a` brought into [0, 1), or a Bessel function's order into [0, 2)."""
-    order, *rest = expr.args
-    shift, symbolic = sp.expand(order).as_coeff_Add()
+    """Bring the number in the argument of Γ into [0, 1), or in a Bessel order into [0, 2)."""
+    shift, symbolic = sp.expand(expr.args[0]).as_coeff_Add()
     if symbolic == 0 or abs(shift) > 8:
         return None
-    order = symbolic + shift
+    order: sp.Expr = symbolic + shift
     if isinstance(expr, sp.gamma):
         if shift < 0:
             return sp.gamma(order + 1) / order
         return (order - 1) * sp.gamma(order - 1) if shift >= 1 else None
-    [z] = rest
+    z: sp.Expr = expr.args[1]
     if shift < 0:
         return sp.besseli(order + 2, z) + 2 * (order + 1) / z * sp.besseli(order + 1, z)
     if shift >= 2:

@@ -140,7 +140,7 @@ class Arithmetic:
 
 
 def primitive(polynomial: Polynomial) -> tuple[Number, Monomial, Factor]:
-    """A polynomial as a number, times a monomial, times what remains."""
+    """Split a polynomial into a number, a monomial, and the factor that remains."""
     powers = [dict(monomial) for monomial in polynomial]
     lowest = ((g, min(p.get(g, 0) for p in powers)) for g in sorted(set().union(*powers)))
     content = tuple((g, e) for g, e in lowest if e)
@@ -150,18 +150,16 @@ def primitive(polynomial: Polynomial) -> tuple[Number, Monomial, Factor]:
 
 
 def factorised(polynomial: Polynomial) -> tuple[Number, Monomial, list[tuple[Factor, int]]]:
-    """The same, with what remains split into irreducible factors and their multiplicities."""
+    """Split a polynomial into a number, a monomial, and powers of irreducible factors."""
     lead, content, rest = primitive(polynomial)
     if len(rest) == 1:
         return lead, content, []
     used = sorted({g for monomial, _ in rest for g, _ in monomial})
     steps = [lcm(*(dict(m).get(g, 0).denominator for m, _ in rest)) for g in used]
-    whole = {
-        tuple(int(dict(m).get(g, 0) * n) for g, n in zip(used, steps, strict=True)): sp.QQ(
-            c.numerator, c.denominator
-        )
-        for m, c in rest
-    }
+    whole = {}
+    for monomial, c in rest:
+        degrees = (int(dict(monomial).get(g, 0) * n) for g, n in zip(used, steps, strict=True))
+        whole[tuple(degrees)] = sp.QQ(c.numerator, c.denominator)
     if max(map(sum, whole)) > _HIGHEST_DEGREE:
         return lead, content, [(rest, 1)]
     number, parts = ring([f"g{g}" for g in used], sp.QQ)[0].from_dict(whole).factor_list()
@@ -180,7 +178,7 @@ def factorised(polynomial: Polynomial) -> tuple[Number, Monomial, list[tuple[Fac
 
 
 def _plain(number: Number) -> Number:
-    """An int where possible, as those hash and multiply much faster."""
+    """Return an int where possible, as those hash and multiply much faster."""
     return number.numerator if number.denominator == 1 else number
 
 

@@ -26,7 +26,7 @@ class Series:
 
     @property
     def lowest(self) -> sp.Expr:
-        return min(self.terms, default=self.order)
+        return min(self.terms, default=self.order, key=float)
 
 
 @dataclass(frozen=True)
@@ -57,14 +57,15 @@ class Expander:
         raise Undecided(f"there is no method for the limit of {expr.func.__name__}")
 
     def _sum(self, parts: list[Series]) -> Series:
-        order = min(part.order for part in parts)
+        order = min((part.order for part in parts), key=float)
         powers = {k for part in parts for k in part.terms if k < order}
         totals = {k: sp.Add(*(part.terms.get(k, 0) for part in parts)) for k in powers}
         terms = {k: reduced(total, self.domain) for k, total in totals.items()}
         return Series({k: c for k, c in terms.items() if c != 0}, order)
 
     def _product(self, a: Series, b: Series) -> Series:
-        order = min(a.lowest + b.order, b.lowest + a.order, a.lowest + b.lowest + self.depth)
+        orders = (a.lowest + b.order, b.lowest + a.order, a.lowest + b.lowest + self.depth)
+        order = min(orders, key=float)
         terms: dict[sp.Expr, sp.Expr] = {}
         for i, x in a.terms.items():
             for j, y in b.terms.items():
@@ -73,7 +74,7 @@ class Expander:
         return Series(terms, order)
 
     def _leading(self, series: Series) -> tuple[sp.Expr, sp.Expr, Series]:
-        """The c, k and h of c·εᵏ·(1 + h)."""
+        """Write the series as c·εᵏ·(1 + h), and return c, k and h."""
         for k, c in sorted(series.terms.items()):
             if is_nonzero(c, self.domain):
                 rest = {i - k: x / c for i, x in series.terms.items() if i > k}

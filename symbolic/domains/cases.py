@@ -14,6 +14,7 @@ import sympy as sp
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.domains.signs import (
     ANY,
+    BY_RELATION,
     NEGATIVE,
     NONNEGATIVE,
     NONPOSITIVE,
@@ -31,18 +32,11 @@ Outcome = TypeVar("Outcome")
 Cube = Mapping[sp.Expr, Signs]  # the signs that each of some expressions may have
 
 _MOST_CASES = 300
-_RELATIONS = {
-    POSITIVE: sp.Gt,
-    NONNEGATIVE: sp.Ge,
-    NEGATIVE: sp.Lt,
-    NONPOSITIVE: sp.Le,
-    ZERO: sp.Eq,
-    NONZERO: sp.Ne,
-}
+_RELATIONS = {signs: operator for operator, signs in BY_RELATION.items()}
 
 
 def relation(expr: sp.Expr, allowed: Signs) -> sp.Basic:
-    """That `expr` has one of these signs, with its negative terms moved to the right."""
+    """State that `expr` has one of these signs, with its negative terms moved to the right."""
     if allowed not in _RELATIONS:
         return sp.S(bool(allowed))
     if expr.is_Pow and expr.exp == 2 and allowed in (POSITIVE, ZERO):
@@ -53,20 +47,17 @@ def relation(expr: sp.Expr, allowed: Signs) -> sp.Basic:
     if left.is_number:
         left, right, allowed = right, left, times(allowed, NEGATIVE)
     size = left.as_coeff_Mul()[0] if right.is_number and left != 0 else 1
-    return _RELATIONS[allowed](left / size, right / size)
+    return sp.Rel(left / size, right / size, _RELATIONS[allowed])
 
 
 def unsettled(domain: Domain, *conditions: sp.Basic) -> tuple[sp.Basic, ...]:
-    """What the conditions add to the domain, with no denominator and no factor of known sign."""
+    """Return what the conditions add to the domain, without denominators or signed factors."""
     allowed: dict[sp.Expr, Signs] = {}
     others = []
-    for part in (
-        part for condition in conditions for part in sp.ordered(sp.And.make_args(sp.S(condition)))
-    ):
+    for part in (part for c in conditions for part in sp.ordered(sp.And.make_args(sp.S(c)))):
         if isinstance(part, sp.Rel):
             core, sign = _core(domain, part.lhs - part.rhs)
-            signs = next(signs for signs, kind in _RELATIONS.items() if isinstance(part, kind))
-            allowed[core] = allowed.get(core, ANY) & times(signs, sign)
+            allowed[core] = allowed.get(core, ANY) & times(BY_RELATION[part.rel_op], sign)
         elif not domain.implies(part):
             others.append(part)
     relations = [
@@ -75,16 +66,15 @@ def unsettled(domain: Domain, *conditions: sp.Basic) -> tuple[sp.Basic, ...]:
         if not domain.signs(core) <= signs
     ]
     for condition in relations[:]:
-        bounds = [
-            c for c in relations if c != condition and c.free_symbols == condition.free_symbols
-        ]
+        bounds = [c for c in relations if c.free_symbols == condition.free_symbols]
+        bounds = [c for c in bounds if c != condition]
         if bounds and Domain(tuple(bounds)).implies(condition):
             relations.remove(condition)
     return tuple(dict.fromkeys([*relations, *others]))
 
 
 def nonzero(domain: Domain, expr: sp.Expr) -> tuple[sp.Basic, ...]:
-    """What keeps each factor of `expr` away from zero."""
+    """Return the conditions that keep each factor of `expr` away from zero."""
     factors = sp.Mul.make_args(factored(expr))
     return unsettled(domain, *(sp.Ne(f.base if f.is_Pow else f, 0) for f in factors))
 
@@ -248,8 +238,8 @@ def _within(small: Cube, large: Cube) -> bool:
 def _widened(cube: Cube, barred: list[dict[sp.Expr, Signs]], whole: Cube) -> Cube:
     """The cube with as few and as weak conditions as keep it apart from the barred ones."""
 
-    def is_apart(trial: Cube) -> bool:
-        return all(any(not other[c] & allowed for c, allowed in trial.items()) for other in barred)
+    def is_apart(wider: Cube) -> bool:
+        return all(any(not other[c] & allowed for c, allowed in wider.items()) for other in barred)
 
     kept = dict(cube)
     order = sorted(cube, key=lambda core: (len(cube[core]) == 1, -sp.count_ops(core)))

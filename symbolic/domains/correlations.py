@@ -14,7 +14,10 @@ _MOST_FOR_MINORS = 4  # n noises have 2ⁿ principal minors, of up to n! terms
 
 
 class LeastEigenvalue(sp.Function):
-    """That of the correlation matrix with these entries below its diagonal, row by row."""
+    """The least eigenvalue of the correlation matrix with these entries below its diagonal.
+
+    The entries are given row by row.
+    """
 
     runtime_name = "least_eigenvalue"
 
@@ -32,7 +35,7 @@ class LeastEigenvalue(sp.Function):
 
     @classmethod
     def evaluate_mp(cls, *entries: Any) -> Any:
-        """To 12 decimals, so that a singular matrix gives zero."""
+        """Evaluate to 12 decimals, so that a singular matrix gives zero."""
         size = (1 + isqrt(1 + 8 * len(entries))) // 2
         matrix = np.eye(size)
         matrix[np.tril_indices(size, -1)] = [float(entry) for entry in entries]
@@ -40,7 +43,7 @@ class LeastEigenvalue(sp.Function):
 
 
 def correlation_conditions(correlation: sp.ImmutableMatrix) -> Iterator[sp.Basic]:
-    """Each group of linked noises has no negative principal minor, or no negative eigenvalue."""
+    """Require of each group of linked noises no negative principal minor, or eigenvalue."""
     indices = list(range(correlation.rows))
     links = [pair for pair in combinations(indices, 2) if correlation[pair] != 0]
     for group in map(sorted, connected_components((indices, links))):

@@ -39,16 +39,12 @@ class Domain:
 
     def given(self, *conditions: sp.Basic) -> "Domain":
         """This domain, narrowed by more conditions."""
-        parts = [
-            part
-            for c in conditions
-            for part in sp.ordered(sp.And.make_args(c))
-            if part is not sp.true
-        ]
-        return replace(self, conditions=tuple(dict.fromkeys([*self.conditions, *parts])))
+        parts = [part for c in conditions for part in sp.ordered(sp.And.make_args(c))]
+        added = [part for part in parts if part is not sp.true]
+        return replace(self, conditions=tuple(dict.fromkeys([*self.conditions, *added])))
 
     def bearing_on(self, expr: sp.Basic) -> "Domain":
-        """Only the conditions linked to the symbols of `expr`; each other may double the charts."""
+        """Keep only the conditions linked to `expr`, since each other may double the work."""
         named, linked, count = self._symbols_by_condition, _names(expr), -1
         while count < (count := len(linked)):
             linked.update(*(own for own in named.values() if own & linked))
@@ -63,7 +59,7 @@ class Domain:
         """Whether the conditions are shown to contradict each other."""
         parts = {self.bearing_on(c) for c in self._symbols_by_condition}
         return sp.false in self.conditions or not all(
-            _charts(part, way) for part in parts for way in (False, True)
+            _covering(part, way) for part in parts for way in (False, True)
         )
 
     def signs(self, expr: sp.Expr) -> Signs:
@@ -79,10 +75,8 @@ class Domain:
         if isinstance(condition, sp.And):
             return all(map(self.implies, condition.args))
         if isinstance(condition, sp.Or):
-            return (
-                any(map(self.implies, condition.args))
-                or self.given(*map(sp.Not, condition.args)).is_empty()
-            )
+            parts = condition.args
+            return any(map(self.implies, parts)) or self.given(*map(sp.Not, parts)).is_empty()
         if not isinstance(condition, sp.Rel):
             return False
         expr, allowed = constraint(condition)
@@ -109,10 +103,8 @@ class Domain:
         about `decades` powers of ten of 1/2. Conditions on unknown functions are not applied.
         """
         wanted = sorted({*symbols, *self.symbols}, key=sp.default_sort_key)
-        candidates = islice(
-            self._candidates(wanted, random.Random(seed), decades), 200 + 40 * count
-        )
-        return list(islice(filter(self.contains, candidates), count))
+        candidates = self._candidates(wanted, random.Random(seed), decades)
+        return list(islice(filter(self.contains, islice(candidates, 200 + 40 * count)), count))
 
     def _candidates(
         self, symbols: list[sp.Symbol], rng: random.Random, decades: float
@@ -131,11 +123,11 @@ class Domain:
                 yield {
                     s: draw(self.signs(s), s in self.integers) / scales.get(s, 1) for s in symbols
                 }
-            # Direct draws miss a thin or distant domain; the charts reach it.
-            if not (covering := _charts(self, False)):
+            # Direct draws miss a thin or distant domain; the slack forms reach it.
+            if not (covering := _covering(self, False)):
                 return
-            chart = covering[0] if rng.random() < 0.8 else rng.choice(covering)
-            local = {s: chart.coordinates.get(s, s) for s in symbols}
+            form = covering[0] if rng.random() < 0.8 else rng.choice(covering)
+            local = {s: form.coordinates.get(s, s) for s in symbols}
             free = dict.fromkeys(v for s in symbols for v in _in_order(local[s]))
             at = {v: draw(signs(v)) for v in free}
             point = {s: local[s].xreplace(at) for s in symbols}
@@ -143,11 +135,13 @@ class Domain:
 
     def _resolved(self, expr: sp.Basic) -> sp.Basic:
         if isinstance(expr, sp.Abs):
-            possible = self.signs(expr.args[0])
+            inside: sp.Expr = expr.args[0]
+            possible = self.signs(inside)
             if possible <= NONNEGATIVE or possible <= NONPOSITIVE:
-                return expr.args[0] if possible <= NONNEGATIVE else -expr.args[0]
+                return inside if possible <= NONNEGATIVE else -inside
         if isinstance(expr, sp.Min | sp.Max):
             side = NONPOSITIVE if isinstance(expr, sp.Min) else NONNEGATIVE
+            candidate: sp.Expr
             for candidate in expr.args:
                 if all(self.signs(candidate - other) <= side for other in expr.args):
                     return candidate
@@ -183,7 +177,7 @@ def _stand_ins(domain: Domain) -> dict[sp.Expr, sp.Expr]:
 
 
 @lru_cache(maxsize=512)
-def _charts(domain: Domain, reverse: bool) -> list[SlackForm]:
+def _covering(domain: Domain, reverse: bool) -> list[SlackForm]:
     usable = (c for c in domain.conditions if isinstance(c, sp.Rel) and not c.has(LeastEigenvalue))
     relations = (c.xreplace(_stand_ins(domain)) for c in usable)
     return slack_forms(map(constraint, relations), reverse)
@@ -199,14 +193,14 @@ def _signs(domain: Domain, expr: sp.Expr) -> Signs:
     expr = expr.xreplace(_stand_ins(domain))
     found = ANY
     for reverse in (False, True):
-        covering = _charts(domain, reverse)
+        covering = _covering(domain, reverse)
         if covering and len(found) > 1:
-            found &= frozenset().union(*(chart.signs_of(expr) for chart in covering))
+            found &= frozenset().union(*(form.signs_of(expr) for form in covering))
     return found
 
 
 def interior_point(lower: sp.Expr, upper: sp.Expr, depth: sp.Expr = sp.S.One) -> sp.Expr:
-    """A point strictly between two ends, of which either may be infinite."""
+    """A point strictly between two bounds, of which either may be infinite."""
     if lower.is_infinite:
         return (1 if upper.is_infinite else upper) - depth
     return lower + depth * (1 if upper.is_infinite else (upper - lower) / 2)

@@ -52,7 +52,7 @@ def _product(parts: list[Leading | None]) -> Leading | None:
 def _lowest(terms: list[Leading], case: Case, is_exact: bool) -> Leading | None:
     """The first power whose coefficients do not cancel. Only exact terms show what follows it."""
     while terms:
-        least, tied = terms[0].exponent, []
+        least = terms[0].exponent
         for term in terms:
             if case.has(term.exponent - least, NEGATIVE):
                 least = term.exponent
@@ -67,7 +67,7 @@ def _lowest(terms: list[Leading], case: Case, is_exact: bool) -> Leading | None:
 
 
 def _of_function(expr: sp.Expr, z: sp.Symbol, case: Case) -> Leading | None:
-    """A function of one argument that tends to a finite value other than zero, or |·|."""
+    """Find the leading term of |·|, or of a function that tends to a finite value but zero."""
     if not isinstance(expr, sp.Abs | sp.exp | sp.log | sp.tanh | sp.atan | sp.cos | sp.cosh):
         raise NoPowerLaw
     inner = leading(expr.args[0], z, case)

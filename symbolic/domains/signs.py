@@ -22,6 +22,9 @@ NONPOSITIVE: Signs = frozenset({-1, 0})
 NONZERO: Signs = frozenset({-1, 1})
 ZERO: Signs = frozenset({0})
 
+BY_RELATION = {"==": ZERO, "!=": NONZERO}  # the signs of left − right
+BY_RELATION |= {">": POSITIVE, ">=": NONNEGATIVE, "<": NEGATIVE, "<=": NONPOSITIVE}
+
 _PROBES = 8
 _LARGEST = 400  # operations; factoring anything larger costs more than the answer is worth
 
@@ -89,7 +92,7 @@ def _changes_sign(expr: sp.Expr) -> bool:
 
 
 def _evident(expr: sp.Expr) -> Signs:
-    """What the shape of the expression shows, with no algebra."""
+    """Return the signs that the shape of the expression allows, with no algebra."""
     if expr.is_Add:
         found = plus(*map(_evident, expr.args))
         return _assumed(expr) if expr.is_number else found
@@ -119,7 +122,7 @@ def _assumed(expr: sp.Expr) -> Signs:
     return frozenset(sign for sign, fact in facts.items() if fact is not False)
 
 
-def _of_power(base: Signs, power: sp.Pow) -> Signs:
+def _of_power(base: Signs, power: sp.Expr) -> Signs:
     exponent = power.exp
     if exponent.is_Integer and exponent % 2:
         found = base
@@ -143,7 +146,7 @@ def _of_factor(factor: sp.Expr) -> Signs:
 
 
 def _of_surd(expr: sp.Expr) -> Signs:
-    """The sign of a + b√c is that of whichever term has the greater square."""
+    """Find the signs of a + b√c, which are those of the term with the greater square."""
     roots = [p for p in expr.atoms(sp.Pow) if p.exp == sp.S.Half and p.base.is_Add]
     if not roots:
         return ANY
@@ -159,7 +162,7 @@ def _of_surd(expr: sp.Expr) -> Signs:
 
 
 def _of_quadratic(expr: sp.Expr) -> Signs:
-    """A quadratic with no two real roots has the sign of its leading coefficient."""
+    """Find the signs of a quadratic with no two real roots, from its leading coefficient."""
     for variable in sp.ordered(expr.free_symbols):
         polynomial = expr.as_poly(variable)
         if polynomial is not None and polynomial.degree() == 2 and _is_real(expr):

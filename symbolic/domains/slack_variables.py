@@ -1,7 +1,7 @@
 """Coordinates in which a set of inequalities turns into the signs of symbols.
 
 Given `x > a`, write x = a + p with p positive; given `0 < x < b`, write x = b/(1 + p). A question
-about the domain is then one about signed symbols. The charts together cover the whole domain and
+about the domain is then one about signed symbols. The forms together cover the whole domain and
 perhaps more, so whatever holds on all of them holds on the domain.
 """
 
@@ -12,6 +12,7 @@ import sympy as sp
 
 from itoforge.symbolic.domains.signs import (
     ANY,
+    BY_RELATION,
     NEGATIVE,
     NONNEGATIVE,
     NONZERO,
@@ -25,7 +26,7 @@ from itoforge.symbolic.domains.signs import (
 )
 
 Constraint = tuple[sp.Expr, Signs]  # an expression, and the signs that it may have
-_MOST_CHARTS = 16
+_MOST_FORMS = 16
 
 
 @dataclass(frozen=True)
@@ -61,12 +62,11 @@ def constraint(condition: sp.Rel) -> Constraint:
     """A relation as an expression with its allowed signs, which are never negative alone."""
     if condition.rel_op in ("<", "<="):
         condition = condition.reversed
-    allowed = {">": POSITIVE, ">=": NONNEGATIVE, "==": ZERO, "!=": NONZERO}
-    return condition.lhs - condition.rhs, allowed[condition.rel_op]
+    return condition.lhs - condition.rhs, BY_RELATION[condition.rel_op]
 
 
 def slack_forms(constraints: Iterable[Constraint], reverse: bool = False) -> list[SlackForm]:
-    """Charts that cover the domain; none if it is shown to be empty.
+    """Return slack forms that cover the domain; none if it is shown to be empty.
 
     Which symbol a constraint is solved for decides what can be shown; `reverse` chooses otherwise.
     """
@@ -74,9 +74,9 @@ def slack_forms(constraints: Iterable[Constraint], reverse: bool = False) -> lis
     pending.sort(key=lambda c: (c[1] != ZERO, c[1] == NONZERO, len(c[0].free_symbols)))
     found = [SlackForm()]
     for expr, allowed in pending:
-        may_split = len(found) < _MOST_CHARTS
+        may_split = len(found) < _MOST_FORMS
         found = [new for old in found for new in _impose(old, expr, allowed, reverse, may_split)]
-    return [chart for chart in found if all(signs(e) & s for e, s in chart.leftover)]
+    return [form for form in found if all(signs(e) & s for e, s in form.leftover)]
 
 
 def _as_bounds(given: Constraint) -> Iterator[Constraint]:
@@ -88,11 +88,8 @@ def _as_bounds(given: Constraint) -> Iterator[Constraint]:
         is_bounded = polynomial is not None and polynomial.degree() == 2
         if is_bounded and polynomial.domain.is_Numerical and polynomial.LC() < 0:
             roots = polynomial.real_roots()
-            yield from (
-                [(x - roots[0], allowed), (roots[1] - x, allowed)]
-                if roots
-                else [(-sp.S.One, allowed)]
-            )
+            gaps = [x - roots[0], roots[1] - x] if roots else [-sp.S.One]
+            yield from ((gap, allowed) for gap in gaps)
             return
     size = next((a for a in sp.Add.make_args(-expr) if isinstance(a, sp.Abs)), None)
     if size is not None and allowed in (POSITIVE, NONNEGATIVE):
@@ -102,14 +99,14 @@ def _as_bounds(given: Constraint) -> Iterator[Constraint]:
 
 
 def _impose(
-    chart: SlackForm, expr: sp.Expr, allowed: Signs, reverse: bool, may_split: bool
+    form: SlackForm, expr: sp.Expr, allowed: Signs, reverse: bool, may_split: bool
 ) -> list[SlackForm]:
-    local = expr.xreplace(chart.coordinates)
+    local = expr.xreplace(form.coordinates)
     if local.has(sp.zoo, sp.nan):
-        return [chart]
-    possible = chart.signs_of(expr)
+        return [form]
+    possible = form.signs_of(expr)
     if possible <= allowed:
-        return [chart]
+        return [form]
     if not possible & allowed:
         return []
     local = _without_signed_factors(local)
@@ -125,18 +122,18 @@ def _impose(
         for v, slope, rest in sorted(linear, key=lambda entry: bool(entry[0].is_nonnegative)):
             value = (signed_symbol(wanted) - rest) / slope
             if signs(value) <= signs(v):
-                return [chart.moved(v, value)]
+                return [form.moved(v, value)]
         for v, slope, rest in linear:
             if wanted != ZERO and signs(slope) == NEGATIVE and signs(rest) <= NONNEGATIVE:
                 shares = _shares(0 in signs(v), 0 in wanted)
                 if may_split or len(shares) == 1:
-                    return [chart.moved(v, -rest / slope * share) for share in shares]
+                    return [form.moved(v, -rest / slope * share) for share in shares]
     # A weakly signed symbol may be all that keeps the constraint from being solved.
     weak = next((v for v in variables if signs(v) == NONNEGATIVE), None)
     if weak is not None and may_split:
-        sides = [chart.moved(weak, side) for side in (signed_symbol(POSITIVE), sp.S.Zero)]
+        sides = [form.moved(weak, side) for side in (signed_symbol(POSITIVE), sp.S.Zero)]
         return [new for side in sides for new in _impose(side, expr, allowed, reverse, False)]
-    return [SlackForm(chart.coordinates, (*chart.leftover, (local, allowed)))]
+    return [SlackForm(form.coordinates, (*form.leftover, (local, allowed)))]
 
 
 def _without_signed_factors(expr: sp.Expr) -> sp.Expr:
@@ -147,6 +144,6 @@ def _without_signed_factors(expr: sp.Expr) -> sp.Expr:
 
 
 def _shares(with_zero: bool, with_one: bool) -> list[sp.Expr]:
-    """Expressions that together range over the unit interval, with the ends asked for."""
+    """Expressions that together range over the unit interval, with the end points asked for."""
     share = 1 / (1 + signed_symbol(NONNEGATIVE if with_one else POSITIVE))
     return [share, sp.S.Zero] if with_zero else [share]
