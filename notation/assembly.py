@@ -1,6 +1,6 @@
 """From a model's parsed statements to the `Model`, with the checks that span statements."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -139,8 +139,9 @@ def _domain(draft: Draft, translator: Translator) -> Domain:
         if isinstance(node, Membership):
             if node.kind != "integer":
                 raise InputError("parameters are real", "say this in a claim's `given`", node.place)
-            named = translator.expression(node.operands[0]).free_symbols
-            domain = replace(domain, integers=domain.integers | named)
+            named: Collection[sp.Expr] = [translator.expression(node.operands[0])]
+            whole = {name for name in named if isinstance(name, sp.Symbol)}
+            domain = replace(domain, integers=domain.integers | whole)
         else:
             condition = translator.condition(node)
             named, domain = condition.free_symbols, domain.given(condition)

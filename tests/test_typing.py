@@ -30,6 +30,7 @@ EXAMPLES = {
     "_Operation": [sp.Add, sp.Mul, sp.Max, sp.Min],
     "_Singletons": [sp.S],
     "_WithLimits": [sp.Integral, sp.Sum],
+    "FunctionClass": [sp.Function("f")],
     "MatrixBase": [sp.Matrix([x]), sp.ImmutableMatrix([x])],
     "PolyRing": [PolyRing([x], sp.QQ)],
 }
@@ -64,6 +65,8 @@ def declared(body):
             yield node.name, node
         elif isinstance(node, ast.AnnAssign) and ast.unparse(node.annotation) != "TypeAlias":
             yield node.target.id, node
+        elif isinstance(node, ast.Assign) and isinstance(node.value, ast.Name):
+            yield from ((alias.id, node) for alias in node.targets)
 
 
 def missing_from(module, source):
@@ -95,7 +98,8 @@ def test_sympy_has_every_name_in_the_stub():
 
 def test_an_invented_name_in_the_stub_is_found():
     source = "def no_such_function(): ...\nclass Expr:\n    def xreplce(self): ..."
-    assert list(missing_from(sp, source)) == ["no_such_function", "Expr.xreplce"]
+    source += "\n    sbus = subs"
+    assert list(missing_from(sp, source)) == ["no_such_function", "Expr.xreplce", "Expr.sbus"]
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from itertools import combinations_with_replacement
 import sympy as sp
 
 from itoforge.codegen.python.formula import Call
-from itoforge.codegen.python.methods import Methods, Written, stable_form
+from itoforge.codegen.python.methods import Methods, Written
 from itoforge.codegen.python.names import Input
 from itoforge.derivations.affine.transform import transform
 from itoforge.derivations.moments import stationary, transient
@@ -67,7 +67,7 @@ class AnyOrder:
         call = self._formulas.add_call(
             name,
             lambda *values: f"normal_moment({', '.join(values)})",
-            [self._order, stable_form(mean), stable_form(variance)],
+            [self._order, mean.stable_expr, variance.stable_expr],
             [self._order, TIME],
             conditions=(*mean.conditions, *variance.conditions),
         )
@@ -114,7 +114,7 @@ class AnyOrder:
         except NotDerivable as reason:
             words = f"Higher orders are not known: {reason}"
         n = self._order
-        branches = [(stable_form(f), sp.Eq(n, k)) for k, f in enumerate(found, 1)]
+        branches = [(f.stable_expr, sp.Eq(n, k)) for k, f in enumerate(found, 1)]
         conditions = [n <= len(found), *(c for f in found for c in f.conditions)]
         value = sp.Piecewise(*branches, (1, True))
         return Written(self._formulas.add(name, value, [n, TIME], conditions=conditions), words)

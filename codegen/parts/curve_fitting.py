@@ -3,7 +3,6 @@
 import sympy as sp
 
 from itoforge.codegen.parts.pricing_hooks import Hooks
-from itoforge.codegen.python.methods import stable_form
 from itoforge.codegen.python.names import Names
 from itoforge.codegen.python.printer import number
 from itoforge.codegen.python.rendering import macros
@@ -52,7 +51,7 @@ def add_from_curve(hooks: Hooks) -> None:
 def _in_forward(fit: CurveFit, forward: sp.Symbol, slope: sp.Symbol) -> sp.Expr:
     """The fitting function, with plain symbols for the market's forward rate and its slope."""
     market = fit.forward(TIME)
-    return stable_form(fit.formula).xreplace({market.diff(TIME): slope, market: forward})
+    return fit.formula.stable_expr.xreplace({market.diff(TIME): slope, market: forward})
 
 
 def _fitted_start(model: Model, fit: CurveFit, forward: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:

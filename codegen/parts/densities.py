@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import sympy as sp
 
-from itoforge.codegen.python.methods import Methods, shown, stable_form
+from itoforge.codegen.python.methods import Methods, shown
 from itoforge.codegen.python.names import Names
 from itoforge.codegen.python.printer import number
 from itoforge.derivations.laws import families
@@ -108,4 +108,4 @@ def _runtime_family(family: families.Family) -> tuple[str, dict[str, sp.Expr]]:
 
 
 def _stable(family: families.Family, *names: str) -> dict[str, sp.Expr]:
-    return {name: stable_form(getattr(family, name)) for name in names}
+    return {name: getattr(family, name).stable_expr for name in names}

@@ -18,7 +18,7 @@ class RiccatiBlowUp(sp.Function):
 
 def transform_conditions(transform: Derived, *arguments: sp.Symbol) -> list[sp.Basic]:
     """The conditions of a transform at complex `arguments`, each explosion time as one call."""
-    solutions = sp.Tuple(transform.stable or 0).atoms(RiccatiValue, RiccatiIntegral)
+    solutions = transform.stable_expr.atoms(RiccatiValue, RiccatiIntegral)
     equations = sorted({y.args[:4] for y in solutions}, key=sp.default_sort_key)
     spelled = [c for c in transform.conditions if c.has(sp.atan2, sp.atanh) and c.lts == TIME]
     if len(spelled) != len(equations):

@@ -6,7 +6,7 @@ import sympy as sp
 
 from itoforge.codegen.parts.explosion import transform_conditions
 from itoforge.codegen.parts.term_structure import loading_name
-from itoforge.codegen.python.methods import Methods, listed, stable_form
+from itoforge.codegen.python.methods import Methods, listed
 from itoforge.codegen.python.names import Names, identifier
 from itoforge.codegen.python.statements import block
 from itoforge.derivations.affine.riccati import RiccatiSystem, riccati_system, short_rate
@@ -97,7 +97,7 @@ class Hooks:
         result = variance(pricing, i) if i == j else covariance(pricing, TIME, TIME, i, j)
         name = f"pricing_variance_{x}" if i == j else f"pricing_covariance_{x}_and_{y}"
         summary = f"Cov[{x}(t), {y}(t)], risk-neutral."
-        form = stable_form(result)
+        form = result.stable_expr
         call = self.methods.formulas.shared(name, form, [TIME], result.conditions, summary)
         return call.through("_evaluate", "t")
 
@@ -128,7 +128,7 @@ class Hooks:
             result = log_transform(model, every, mu=sp.S.One)
         except NotDerivable:
             return False
-        form = stable_form(result)
+        form = result.stable_expr
         areas = form.atoms(sp.Integral, MatrixExp)
         conditions = transform_conditions(result, *weights.values())
         limits = [c for c in conditions if c.has(*weights.values())]

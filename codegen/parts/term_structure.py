@@ -6,14 +6,7 @@ import sympy as sp
 
 from itoforge.codegen.parts.elementary import elementary_terms
 from itoforge.codegen.python.formula import Call
-from itoforge.codegen.python.methods import (
-    Methods,
-    Written,
-    listed,
-    root_labels,
-    shown,
-    stable_form,
-)
+from itoforge.codegen.python.methods import Methods, Written, listed, root_labels, shown
 from itoforge.derivations.affine import bonds
 from itoforge.sde.model import Model
 from itoforge.symbolic.errors import NotDerivable
@@ -49,7 +42,7 @@ def _bond(methods: Methods, name: str, T: sp.Symbol, zero_rate: Call) -> Written
     """Write the bond price exp(−T·zero_rate), with a quicker way to it where there is one."""
     result, add_call = bonds.bond(methods.model), methods.formulas.add_call
     try:
-        terms, conditions = elementary_terms(stable_form(result).args[0], T)
+        terms, conditions = elementary_terms(result.stable_expr.args[0], T)
     except NotDerivable:
         layout = f"fn.exp(-{{0}} * {zero_rate.function}(fn, {{1}}))"
     else:

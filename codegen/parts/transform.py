@@ -3,7 +3,7 @@
 import sympy as sp
 
 from itoforge.codegen.parts.explosion import transform_conditions
-from itoforge.codegen.python.methods import Methods, shown, stable_form
+from itoforge.codegen.python.methods import Methods, shown
 from itoforge.derivations.affine.transform import log_transform
 from itoforge.derivations.result import Derived
 from itoforge.sde.affine import log_model, require_affine
@@ -29,7 +29,7 @@ def _add(methods: Methods) -> None:
     result, restrictions = _solved(model, weights, mu)
     conditions = transform_conditions(result, mu, *weights)
     finite = [c for c in conditions if c.has(TIME, mu, *weights)]
-    value = stable_form(result)
+    value = result.stable_expr
     for condition in finite:
         # Built as it stands: SymPy would multiply out the cases inside the condition.
         value = sp.Basic.__new__(sp.Piecewise, sp.Tuple(value, condition), sp.Tuple(sp.oo, True))

@@ -56,7 +56,7 @@ class Methods:
         self, name: str, result: Derived, arguments: Sequence[sp.Symbol] = (), summary: str = ""
     ) -> Written:
         """Write the function for a derived result, from its stable form."""
-        expr, conditions, labels = stable_form(result), result.conditions, root_labels(result)
+        expr, conditions, labels = result.stable_expr, result.conditions, root_labels(result)
         if expr.has(sp.oo, -sp.oo):
             # Past a blow-up the stable form is infinite, which is the answer.
             has_poles = not self.model.is_time_homogeneous
@@ -142,11 +142,6 @@ class Methods:
     @property
     def bases(self) -> list[str]:
         return [base for base in self._bases if _HEIRS.get(base, set()).isdisjoint(self._bases)]
-
-
-def stable_form(result: Derived) -> sp.Expr:
-    """The form of a result that is safe in floating point."""
-    return result.expr if result.stable is None else result.stable
 
 
 def listed(items: Sequence[str]) -> str:

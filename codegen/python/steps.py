@@ -80,7 +80,7 @@ def needed(
     return kept[::-1], read
 
 
-def _leaves(value: Argument | Call) -> list[sp.Basic]:
+def _leaves(value: "Argument | Call") -> list[sp.Basic]:
     if isinstance(value, Call):
         parts = [*value.arguments, *dict(value.keywords).values()]
         return [leaf for part in parts for leaf in _leaves(part)]

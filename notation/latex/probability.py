@@ -24,7 +24,7 @@ _PRICING = ("Q", "*", "tilde", "hat")
 
 
 def moment(formula: "Formula", cursor: Cursor) -> list[Token]:
-    """Read `\\mathbb E_t^Q[…]`, `\\operatorname{Var}(… \\mid \\mathcal F_t)` and the like, if next."""
+    """Read a moment such as `\\mathbb E_t^Q[…]` or `\\operatorname{Var}(…)`, if one is next."""
     start, at = cursor.index, cursor.take()
     is_accented = at.is_("command", "tilde", "hat") and len(at.inner) == 1
     letter = at.inner[0] if is_accented else at

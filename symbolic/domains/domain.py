@@ -141,8 +141,8 @@ class Domain:
                 return inside if possible <= NONNEGATIVE else -inside
         if isinstance(expr, sp.Min | sp.Max):
             side = NONPOSITIVE if isinstance(expr, sp.Min) else NONNEGATIVE
-            candidate: sp.Expr
-            for candidate in expr.args:
+            candidates: tuple[sp.Expr, ...] = expr.args
+            for candidate in candidates:
                 if all(self.signs(candidate - other) <= side for other in expr.args):
                     return candidate
         if expr.is_Pow and not expr.exp.is_integer and (expr.base.is_Mul or expr.base.is_Pow):

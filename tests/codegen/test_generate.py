@@ -167,3 +167,9 @@ def test_compile_takes_each_kind_of_model(tmp_path):
     assert itoforge.compile(SMALL) is not itoforge.compile(SMALL, assume="drift > 0")
     with pytest.raises(ValueError, match="type int is no model"):
         itoforge.compile(3)
+
+
+@pytest.mark.parametrize(("drift", "has_kinks"), [("-sign(r)", True), ("-tanh(r)", False)])
+def test_the_pde_solver_is_told_of_a_jump_in_the_drift(drift, has_kinks):
+    source = module_source(read_sde(f"dr = {drift} dt + dW"))
+    assert ("_HAS_KINKS = True" in source) == has_kinks
