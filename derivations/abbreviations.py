@@ -1,6 +1,5 @@
 """Names for the square roots in a formula, as in "where gamma = sqrt(kappa^2 + 2*sigma^2)"."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import TypeVar
 
@@ -11,10 +10,11 @@ from itoforge.sde.model import Model
 from itoforge.symbolic.symbols import TIME
 
 Result = TypeVar("Result", bound=Derived)
+_Tree = TypeVar("_Tree", bound=sp.Basic)
 
 
 def with_named_roots(model: Model, found: Result) -> Result:
-    """`found`, with a name for each square root of a sum that it shows more than once."""
+    """Name each square root of a sum that a result shows more than once."""
     shown = found.shown()
     displayed = [shown, *(value for _, value in found.abbreviations)]
     uses = [e.base for part in displayed for e in sp.preorder_traversal(part) if _is_root(e)]
@@ -25,7 +25,7 @@ def with_named_roots(model: Model, found: Result) -> Result:
     if sp.Tuple(found.expr, *(name for name, _ in found.abbreviations)).has(*names.values()):
         return found  # an argument has taken the name
 
-    def named(expr: sp.Basic) -> sp.Basic:
+    def named(expr: _Tree) -> _Tree:
         roots = (e for e in expr.atoms(sp.Pow) if _is_root(e) and e.base in names)
         return expr.xreplace({e: names[e.base] ** (2 * e.exp) for e in roots})
 
@@ -36,7 +36,7 @@ def with_named_roots(model: Model, found: Result) -> Result:
         right = None if step.right is None else named(step.right)
         due = [name for name in unnamed if right is not None and right.has(name)]
         if right in due and step.left is None:
-            steps.append(Step(step.words, right, unnamed.pop(right)))
+            steps.append(Step(step.words, right, unnamed.pop(due[0])))
         else:
             steps += [Step("Write", name, unnamed.pop(name)) for name in due]
             steps.append(replace(step, right=right))
@@ -48,8 +48,6 @@ def _is_root(expr: sp.Basic) -> bool:
     return bool(is_half_power and expr.base.is_Add and not expr.has(TIME))
 
 
-def _names(model: Model, how_many: int) -> Iterable[sp.Symbol]:
-    if how_many == 1:
-        return [model.fresh("gamma", "nu", "omega")]
+def _names(model: Model, count: int) -> list[sp.Symbol]:
     letter = model.fresh("gamma", "nu", "omega")
-    return [model.fresh(f"{letter}_{n + 1}") for n in range(how_many)]
+    return [letter] if count == 1 else [model.fresh(f"{letter}_{n + 1}") for n in range(count)]

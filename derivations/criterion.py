@@ -1,6 +1,8 @@
 """Results that are statements rather than formulas."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import sympy as sp
 
@@ -15,16 +17,11 @@ class Classification(Derived):
     cases: tuple[tuple[str, sp.Basic], ...]
 
     def __str__(self) -> str:
-        lines = [
-            words + _qualifier(holds, " if and only if " + text(holds))
-            for words, holds in self.cases
-        ]
+        lines = [words + _qualifier(holds) for words, holds in self.cases]
         lines += [f"  where {text(name)} = {text(value)}" for name, value in self.abbreviations]
         if self.conditions:
             lines.append("  given " + ", ".join(map(text, self.conditions)))
         return "\n".join(lines)
-
-    __repr__ = __str__
 
     def latex(self) -> str:
         rows = [
@@ -44,12 +41,12 @@ class Classification(Derived):
 
 def classification(
     title: str,
-    cases: list[tuple[str, sp.Basic]],
+    cases: Sequence[tuple[str, sp.Basic]],
     steps: tuple[Step, ...],
     conditions: tuple[sp.Basic, ...],
 ) -> Classification:
-    """Several statements; `expr` holds their conditions in order."""
-    holds = sp.Tuple(*(condition for _, condition in cases))
+    """Return a result of several statements, whose `expr` is the Tuple of their conditions."""
+    holds = cast("sp.Expr", sp.Tuple(*(condition for _, condition in cases)))
     return Classification(title, sp.Symbol("cases"), holds, steps, conditions, cases=tuple(cases))
 
 
@@ -60,18 +57,19 @@ def criterion(
     steps: tuple[Step, ...],
     conditions: tuple[sp.Basic, ...],
 ) -> Classification:
-    """One statement; `expr` is the condition that is equivalent to it."""
+    """Return a result of one statement, whose `expr` is the condition that is equivalent to it."""
     if holds in (True, False):
         closing = Step(f"So {statement}." if holds else f"So it is false that {statement}.")
     else:
         closing = Step(f"So {statement} if and only if", None, holds)
-    return Classification(
-        title, sp.Symbol("holds"), holds, (*steps, closing), conditions, cases=((statement, holds),)
-    )
+    left, expr, cases = sp.Symbol("holds"), cast("sp.Expr", holds), ((statement, holds),)
+    return Classification(title, left, expr, (*steps, closing), conditions, cases=cases)
 
 
-def _qualifier(holds: sp.Basic, general: str) -> str:
-    return general if holds not in (True, False) else "" if holds else ": never"
+def _qualifier(holds: sp.Basic) -> str:
+    if holds in (True, False):
+        return "" if holds else ": never"
+    return f" if and only if {text(holds)}"
 
 
 def _words(words: str) -> str:

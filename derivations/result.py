@@ -1,6 +1,7 @@
 """A derived formula with the steps that led to it, and how both are shown."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import sympy as sp
 
@@ -54,6 +55,7 @@ class Derived:
     stable: sp.Expr | None = None
     abbreviations: tuple[tuple[sp.Basic, sp.Basic], ...] = ()
     short: sp.Expr | None = None
+    _SIGNS: ClassVar[tuple[str, str]] = ("=", "=")  # between the two sides, in text and in LaTeX
 
     @property
     def stable_expr(self) -> sp.Expr:
@@ -70,16 +72,17 @@ class Derived:
         return shown
 
     def __str__(self) -> str:
-        lines = [f"{text(self.left)} = {text(self.shown())}"]
+        lines = [f"{text(self.left)} {self._SIGNS[0]} {text(self.shown())}"]
         lines += [f"  where {text(name)} = {text(value)}" for name, value in self.abbreviations]
         if self.conditions:
             lines.append("  if " + ", ".join(map(text, self.conditions)))
         return "\n".join(lines)
 
-    __repr__ = __str__
+    def __repr__(self) -> str:
+        return str(self)
 
     def latex(self) -> str:
-        parts = [f"{latex(self.left)} = {latex(self.shown())}"]
+        parts = [f"{latex(self.left)} {self._SIGNS[1]} {latex(self.shown())}"]
         parts += [f"{latex(name)} = {latex(value)}" for name, value in self.abbreviations]
         if self.conditions:
             parts.append(r"\text{if } " + r",\ ".join(map(latex, self.conditions)))
@@ -90,5 +93,10 @@ class Derived:
 
 
 def at_time(model: Model, expr: sp.Expr, time: sp.Expr = TIME) -> sp.Expr:
-    """`expr` with each state x written x(time), for display."""
-    return expr.xreplace({x: function(str(x))(time) for x in model.states})
+    """Write `expr` along the path at `time`, with each state x as x(time)."""
+    return expr.xreplace({TIME: time, **{x: function(str(x))(time) for x in model.states}})
+
+
+def all_conditions(*results: Derived) -> tuple[sp.Basic, ...]:
+    """Return the conditions of all these results, each once."""
+    return tuple(dict.fromkeys(c for result in results for c in result.conditions))

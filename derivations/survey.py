@@ -17,7 +17,6 @@ from itoforge.derivations.boundaries import classification
 from itoforge.derivations.boundaries.feller import LOWER, UPPER
 from itoforge.derivations.boundaries.martingales import martingale
 from itoforge.derivations.laws import gaussian, transition
-from itoforge.derivations.laws.derived_law import Law
 from itoforge.derivations.laws.families import Normal
 from itoforge.derivations.laws.stationary import stationary_law
 from itoforge.derivations.moments import stationary, transient
@@ -33,7 +32,7 @@ from itoforge.files.errors import InputError
 from itoforge.files.limits import HIGHEST_MOMENT, LimitError
 from itoforge.sde.affine import log_model
 from itoforge.sde.generator import generator
-from itoforge.sde.model import Diffusion, Model
+from itoforge.sde.model import Model
 from itoforge.sde.structure import is_gaussian
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.printing import text
@@ -143,15 +142,11 @@ def _topic(title: str, model: Model, fill: Callable[[_Notes], None]) -> Topic:
 
 
 def _merged(gaps: Iterable[Gap]) -> list[Gap]:
-    """One gap for each reason."""
+    """Merge the gaps that have the same reason."""
     titles: dict[str, list[str]] = {}
     for gap in gaps:
         titles.setdefault(gap.reason, []).append(gap.title)
     return [Gap(", ".join(names), reason) for reason, names in titles.items()]
-
-
-def _is_random(model: Diffusion, state: int) -> bool:
-    return bool(model.covariance[state, state] != 0)
 
 
 def _paths(notes: _Notes) -> None:
@@ -173,9 +168,8 @@ def _moments(notes: _Notes, order: int) -> None:
         if has_mean and notes.seek("Variance", partial(transient.variance, model, i), i):
             with_variance.append(i)
             for n in range(2, order + 1):
-                if not notes.seek(
-                    f"Moment of order {n}", partial(transient.moment, model, n, i), i
-                ):
+                moment = partial(transient.moment, model, n, i)
+                if not notes.seek(f"Moment of order {n}", moment, i):
                     break
             if notes.offer(partial(transient.covariance, model, s, TIME, i, i), i):
                 found = notes.results.pop()
@@ -198,25 +192,17 @@ def _laws(notes: _Notes) -> None:
     if is_joint:
         notes.seek("Joint transition law", partial(gaussian.joint_law, model))
     for i in range(len(model.states)):
-        if not is_joint and notes.seek(
-            "Transition law", partial(transition.transition_law, model, i), i
-        ):
-            _add_density(notes, transition.transition_law(model, i), i)
+        law = partial(transition.transition_law, model, i)
+        is_found = not is_joint and notes.seek("Transition law", law, i)
+        if is_found and not isinstance(law().family, Normal):
+            # The density is shown in the names that the law has just defined.
+            notes.add(replace(law().density, steps=(), abbreviations=()), i)
         notes.seek("Stationary law", partial(stationary_law, model, i), i)
     if model.rate not in model.states:
         notes.offer(partial(transition.rate_law, model))
-    if (
-        not notes.offer(partial(gaussian.integrated_rate_law, model))
-        and any(model.covariance)
-        and not is_joint
-    ):
+    is_normal = notes.offer(partial(gaussian.integrated_rate_law, model))
+    if not is_normal and any(model.covariance) and not is_joint:
         notes.offer(partial(_transform, model))
-
-
-def _add_density(notes: _Notes, law: Law, state: int) -> None:
-    """The density, in the names that the law has just defined."""
-    if not isinstance(law.family, Normal):
-        notes.add(replace(law.density, steps=(), abbreviations=()), state)
 
 
 def _transform(model: Model) -> Derived:
@@ -228,10 +214,8 @@ def _transform(model: Model) -> Derived:
     if logs != model and not is_random:
         if len(model.states) == 1 or logs.states[0] == model.states[0]:
             raise NotDerivable("the law of that price says more")
-        weights = [
-            u if x not in model.states else 0 for u, x in zip(weights, logs.states, strict=True)
-        ]
-        return transform(logs, weights)
+        pairs = zip(weights, logs.states, strict=True)
+        return transform(logs, [u if x not in model.states else 0 for u, x in pairs])
     mu = model.fresh("mu", "nu", "w") if is_random else sp.S.Zero
     # Weights of one sign keep the transform of positive states finite at all times.
     signs = [sp.Ge(w, 0) for w in (*weights, mu) if w != 0 and sp.S.Zero in model.bounds[0]]
@@ -242,7 +226,7 @@ def _transform(model: Model) -> Derived:
 def _boundaries(notes: _Notes) -> None:
     model = notes.model.as_diffusion()
     for i in range(len(model.states)):
-        if _is_random(model, i):
+        if model.covariance[i, i] != 0:
             if notes.seek("Boundaries", partial(classification.boundary, model, LOWER, i), i):
                 notes.seek("Upper boundary", partial(classification.boundary, model, UPPER, i), i)
                 notes.offer(partial(classification.recurrent, model, i), i)
@@ -257,9 +241,8 @@ def _bonds(notes: _Notes) -> None:
     if model.rate is not None and not model.rate.has(*model.states):
         return
     if notes.seek("Bond price", partial(bonds.bond, model)):
-        for derive in (bonds.zero_rate, bonds.forward_rate):
+        for derive in (bonds.zero_rate, bonds.forward_rate, bonds.long_yield):
             notes.offer(partial(derive, model))
-        notes.offer(partial(bonds.long_yield, model))
         notes.offer(lambda: yield_shapes(model.as_diffusion()).cases)
         notes.offer(lambda: curve_fit(model).formula)
     elif model.rate is not None:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import takewhile
 from textwrap import fill, indent
 from typing import Any
 
@@ -23,9 +24,7 @@ def _statements(model: Model) -> list[str]:
 
 def new_steps(found: Derived, shown: set[Step]) -> Iterator[Step]:
     """The steps of a result, without the opening that an earlier result has shown already."""
-    repeated = next(
-        (n for n, step in enumerate(found.steps) if step not in shown), len(found.steps)
-    )
+    repeated = len(list(takewhile(shown.__contains__, found.steps)))
     shown.update(found.steps)
     if repeated > 1:
         yield Step("Begin as above.")
@@ -33,7 +32,7 @@ def new_steps(found: Derived, shown: set[Step]) -> Iterator[Step]:
 
 
 def readable(model: Model, found: Derived) -> Derived:
-    """`found` for display, with a name for a blow-up time that a condition spells out by cases."""
+    """Prepare a result for display, by naming a blow-up time that a condition gives by cases."""
     spelled = sp.Tuple(*found.conditions).atoms(sp.Piecewise)
     if len(spelled) != 1:
         return found
@@ -66,7 +65,7 @@ def _paragraphs(found: Derived) -> Iterator[str]:
 
 
 def as_text(model: Model, topics: Sequence[Topic], steps: bool = False) -> str:
-    """For a terminal. A definition that a topic has given once is not repeated."""
+    """Write a survey for a terminal. A definition that a topic has given once is not repeated."""
     lines = [model.title or model.name, *(f"  {line}" for line in _statements(model))]
     shown: set[Step] = set()
     for topic in topics:
@@ -90,7 +89,7 @@ def as_text(model: Model, topics: Sequence[Topic], steps: bool = False) -> str:
 
 
 def as_latex(model: Model, topics: Sequence[Topic], steps: bool = False) -> str:
-    """A document that compiles as it stands."""
+    """Write a survey as a LaTeX document that compiles as it stands."""
     lines = [
         r"\documentclass{article}",
         r"\usepackage{amsmath,amssymb}",
@@ -107,26 +106,20 @@ def as_latex(model: Model, topics: Sequence[Topic], steps: bool = False) -> str:
             lines += [step.latex() for step in new_steps(found, shown)] if steps else []
             lines.append(rf"\[ {display(readable(model, found))} \]")
         for gap in topic.gaps:
-            lines.append(
-                rf"\paragraph{{{escape_latex(gap.title)}}} Not derived: {escape_latex(gap.reason)}."
-            )
+            title, reason = escape_latex(gap.title), escape_latex(gap.reason)
+            lines.append(rf"\paragraph{{{title}}} Not derived: {reason}.")
     return "\n".join([*lines, r"\end{document}"]) + "\n"
 
 
 def display(found: Derived) -> str:
     """A result in LaTeX, with each of its definitions on a line of its own."""
     rows = found.latex().split(r",\quad ")
-    return (
-        rows[0]
-        if len(rows) == 1
-        else r"\begin{array}{l} "
-        + r" \\ ".join(rf"\displaystyle {row}" for row in rows)
-        + r" \end{array}"
-    )
+    lines = r" \\ ".join(rf"\displaystyle {row}" for row in rows)
+    return rows[0] if len(rows) == 1 else rf"\begin{{array}}{{l}} {lines} \end{{array}}"
 
 
 def as_json(model: Model, topics: Sequence[Topic], steps: bool = False) -> str:
-    """Each formula is complete, and written in the notation of `.ito` files."""
+    """Write a survey as JSON, with each formula complete and in the notation of `.ito` files."""
     document = {
         "version": 1,
         "model": model.name,

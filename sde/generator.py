@@ -51,7 +51,7 @@ def derivative_coefficients(terms: Iterable[Term]) -> dict[tuple[int, ...], sp.E
 
 
 def loadings(model: Model, f: sp.Expr) -> tuple[sp.Expr, ...]:
-    """The coefficient of each noise in d(f)."""
+    """Return the coefficient of each noise in d(f)."""
     gradient = sp.Matrix([[f.diff(x) for x in model.states]])
     return tuple(sp.powsimp(entry) for entry in gradient * model.diffusion)
 
@@ -62,6 +62,6 @@ def noise_differentials(model: Model) -> tuple[sp.Symbol, ...]:
 
 
 def differential(model: Model, drift: sp.Expr, noises: tuple[sp.Expr, ...]) -> sp.Expr:
-    """`drift dt + noise dW + …` as one expression."""
+    """Return `drift dt + noise dW + …` as one expression."""
     pairs = zip(noises, noise_differentials(model), strict=True)
     return drift * DT + sp.Add(*(loading * dw for loading, dw in pairs))

@@ -27,7 +27,7 @@ class FastGrowth(NotDerivable):
 
 @lru_cache(maxsize=256)
 def finite_moment_conditions(model: Model, states: tuple[sp.Symbol, ...]) -> tuple[sp.Basic, ...]:
-    """What must hold, beyond the domain, for these states to have finite moments of all orders."""
+    """Return what must hold, beyond the domain, for all moments of these states to be finite."""
     model = model.as_diffusion()  # a further term would need conditions of its own
     needed: list[sp.Basic] = []
     driving = driving_states(model, states)
@@ -51,7 +51,7 @@ def finite_moment_conditions(model: Model, states: tuple[sp.Symbol, ...]) -> tup
 
 @lru_cache(maxsize=256)
 def numeraire_conditions(model: Model, expr: sp.Expr) -> tuple[sp.Basic, ...] | None:
-    """What must hold for the moment equations of p + S·q, with p and q polynomials free of S.
+    """Return the conditions for the moment equations of p + S·q, for polynomials free of S.
 
     Let dS = S·(a(t) dt + b dW), and let the other states be free of S. With S as numeraire their
     drifts gain their covariance with log S. If they grow at most linearly then too, they do not
@@ -100,7 +100,7 @@ def _linear_growth(
 def _degree(
     model: Model, expr: sp.Expr, growing: set[sp.Symbol], conditions: list[sp.Basic]
 ) -> sp.Expr:
-    """A d with |expr| ≤ C·(1 + |x|)^d, where x holds the `growing` states."""
+    """Return a d with |expr| ≤ C·(1 + |x|)^d, where x holds the `growing` states."""
     if not expr.has(*model.states) or isinstance(expr, BOUNDED):
         return sp.S.Zero
     if expr.is_Symbol:

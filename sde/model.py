@@ -71,13 +71,25 @@ class Model:
 
     @cached_property
     def state_domain(self) -> Domain:
-        """`domain`, with time non-negative and each state inside its bounds."""
+        """The domain of the parameters, with time non-negative and each state in its bounds."""
         inside = [
             condition
             for state, (lower, upper) in zip(self.states, self.bounds, strict=True)
             for condition in (state >= lower, state <= upper)
         ]
         return self.domain.given(TIME >= 0, *inside)
+
+    @property
+    def start_values(self) -> dict[sp.Symbol, sp.Expr]:
+        return dict(zip(self.states, self.starts, strict=True))
+
+    def at_start(self, expr: sp.Expr) -> sp.Expr:
+        """Return the value of `expr` at time 0."""
+        return expr.xreplace({**self.start_values, TIME: sp.S.Zero})
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(map(str, (*self.states, *self.parameters, *self.functions)))
 
     @cached_property
     def is_time_homogeneous(self) -> bool:
@@ -119,9 +131,8 @@ class Model:
         )
 
     def fresh(self, *preferred: str) -> sp.Symbol:
-        """A symbol that the model does not use: the first free name given, or a numbered one."""
-        taken = {str(s) for s in (TIME, *self.states, *self.parameters, *self.functions)}
-        taken |= {str(s) for s in self.domain.symbols}
+        """Return a symbol that the model does not use: the first free name, or a numbered one."""
+        taken = {*self.names, *map(str, (TIME, *self.domain.symbols))}
         numbered = (f"{preferred[0]}_{n}" for n in range(1, len(taken) + 2))
         return symbol(next(name for name in (*preferred, *numbered) if name not in taken))
 
@@ -132,7 +143,7 @@ Diffusion = NewType("Diffusion", Model)
 
 
 def reduced(model: Model, expr: sp.Expr) -> sp.Expr:
-    """`expr` as a visible polynomial in the states, if their bounds make it one.
+    """Rewrite `expr` as a polynomial in the states, if their bounds make it one.
 
     For x ≥ 0 this turns √(c·x)·√x into √c·x, and |x| into x.
     """

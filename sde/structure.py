@@ -13,9 +13,11 @@ from itoforge.sde.caching import cached
 from itoforge.sde.model import Diffusion, Model, reduced
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.factoring import factored, shortest
-from itoforge.symbolic.polynomials import line, polynomial
+from itoforge.symbolic.polynomials import line, polynomial, power_terms
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME
+
+Line = tuple[sp.Expr, sp.Expr]  # a slope and an intercept
 
 
 def driving_states(model: Model, states: Iterable[sp.Symbol]) -> tuple[sp.Symbol, ...]:
@@ -109,21 +111,42 @@ def affine_state(model: Diffusion, state: int) -> AffineState | None:
     return AffineState(*drift, *variance) if drift and variance else None
 
 
+def linear_coefficients(model: Model, state: int) -> list[Line] | None:
+    """Return the drift and then each loading as a line in the state, if all are linear in it."""
+    coefficients = (model.drift[state], *model.diffusion.row(state))
+    lines = [found for c in coefficients if (found := line(c, model.states[state]))]
+    return lines if len(lines) == len(coefficients) else None
+
+
+def relative_coefficients(model: Model, state: int) -> list[sp.Expr] | None:
+    """Return a and then each b, if the state has dS = S·(a dt + b·dW) with both free of S."""
+    x = model.states[state]
+    relative = [per_unit(c, x) for c in (model.drift[state], *model.diffusion.row(state))]
+    return None if sp.Tuple(*relative).has(x) else relative
+
+
 @cached(maxsize=128)
 def geometric_states(model: Model) -> tuple[sp.Symbol, ...]:
-    """Return the states with dS = S·(a dt + b dW), where a and b ≠ 0 are free of S."""
-    return tuple(
-        x
-        for i, x in enumerate(model.states)
-        if any(entry != 0 for entry in model.diffusion.row(i))
-        and not any(per_unit(c, x).has(x) for c in (model.drift[i], *model.diffusion.row(i)))
-    )
+    """Return the states that have relative coefficients, and some noise."""
+    noisy = (i for i in range(len(model.states)) if any(b != 0 for b in model.diffusion.row(i)))
+    return tuple(model.states[i] for i in noisy if relative_coefficients(model, i))
 
 
 def per_unit(expr: sp.Expr, unit: sp.Expr) -> sp.Expr:
     """Divide `expr` by `unit`, and cancel it from each term."""
     quotient = expr / unit
     return sp.expand_mul(quotient) if quotient.has(*unit.free_symbols) else quotient
+
+
+def stochastic_volatility(model: Diffusion, state: int) -> tuple[int, sp.Expr, sp.Expr] | None:
+    """Return the one driver of a geometric S, the variance rate of log S, and their covariance."""
+    x = model.states[state]
+    other, *more = (model.states.index(y) for y in driving_states(model, [x]) if y != x)
+    rates = (model.drift[state], model.covariance[state, state] / x, model.covariance[state, other])
+    growth, variance, covariance = (reduced(model, shortest(rate / x)) for rate in rates)
+    if more or growth.has(*model.states) or sp.Tuple(variance, covariance).has(x):
+        return None
+    return other, variance, covariance
 
 
 @dataclass(frozen=True)
@@ -159,18 +182,14 @@ def gaussian_coordinate(model: Diffusion, i: int) -> GaussianCoordinate | None:
         return None
     u = sp.Dummy("u", positive=True)
     relative = sp.expand_log(sp.expand_mul(drift.xreplace({x: centre + u}) / u), force=True)
-    variance = (
-        sp.expand((sp.Matrix([slopes]) * model.correlation * sp.Matrix(slopes))[0]) if slopes else 0
-    )
-    return GaussianCoordinate(
-        x, centre, relative.xreplace({u: x - centre}) - variance / sp.S(2), slopes
-    )
+    variance = sp.expand(sp.Matrix(slopes).dot(model.correlation * sp.Matrix(slopes)))
+    return GaussianCoordinate(x, centre, relative.xreplace({u: x - centre}) - variance / 2, slopes)
 
 
 def _is_free(model: Model, i: int) -> bool:
-    """A normal law cannot honour a bound, which a root of the state in the rate would set."""
+    """Say whether a state is unbounded or has no noise, for a normal law honours no bound."""
     noiseless = all(b == 0 for b in model.diffusion.row(i))
-    return noiseless or all(end.is_infinite for end in model.bounds[i])
+    return noiseless or all(bound.is_infinite for bound in model.bounds[i])
 
 
 @dataclass(frozen=True)
@@ -180,6 +199,15 @@ class PowerVariance:
     level: sp.Expr
     centre: sp.Expr
     power: sp.Expr
+
+    def drift_line(self, drift: sp.Expr, x: sp.Symbol) -> Line | None:
+        """Write a drift as a line in z = x − centre; for the power 2, drift/z as one in log z."""
+        if self.power != 2:
+            return line(drift.xreplace({x: x + self.centre}), x)
+        z = sp.Dummy(positive=True)
+        relative = sp.expand_log(sp.expand_mul(drift.xreplace({x: z + self.centre}) / z))
+        in_logarithm = shortest(relative.xreplace({sp.log(z): x}))
+        return None if in_logarithm.has(z) else line(in_logarithm, x)
 
 
 def power_variance(variance: sp.Expr, x: sp.Symbol) -> PowerVariance:
@@ -206,13 +234,13 @@ def power_variance(variance: sp.Expr, x: sp.Symbol) -> PowerVariance:
 class SquareRootFactor:
     """A state whose coordinate y follows dy = (inflow − speed·y) dt + √(variance·y) dW.
 
-    Here y = u^power, where u = direction·(state − end), as 1/r is in a 3/2 model. By Itô's lemma
+    Here y = u^power, where u = direction·(state − bound), as 1/r is in a 3/2 model. By Itô's lemma
     that holds if du = (growth·u + push·u^(1 − power)) dt + √(level·u^(2 − power)) dW. Only the
     push, and so the inflow, may depend on other states.
     """
 
     state: sp.Symbol
-    end: sp.Expr
+    bound: sp.Expr
     direction: int
     power: sp.Expr
     growth: sp.Expr
@@ -232,13 +260,13 @@ class SquareRootFactor:
         return self.power**2 * self.level
 
     def coordinate(self, value: sp.Expr) -> sp.Expr:
-        return (self.direction * (value - self.end)) ** self.power
+        return (self.direction * (value - self.bound)) ** self.power
 
     def value(self, coordinate: sp.Expr) -> sp.Expr:
-        return self.end + self.direction * coordinate ** (1 / self.power)
+        return self.bound + self.direction * coordinate ** (1 / self.power)
 
     def over_root(self, expr: sp.Expr) -> sp.Expr | None:
-        """expr/√y, if that is free of the state."""
+        """Return expr/√y, if that is free of the state."""
         y = sp.Dummy("y", positive=True)
         ratio = _with_roots_split(expr.xreplace({self.state: self.value(y)})) / sp.sqrt(y)
         ratio = sp.factor_terms(ratio)
@@ -250,12 +278,12 @@ def square_root_factor(model: Diffusion, index: int) -> SquareRootFactor | None:
     state, (lower, upper) = model.states[index], model.bounds[index]
     if not lower.is_infinite and not upper.is_infinite:
         return None
-    end, direction = (upper, -1) if not upper.is_infinite else (lower, 1)
-    end = sp.S.Zero if end.is_infinite else end
+    bound, direction = (upper, -1) if not upper.is_infinite else (lower, 1)
+    bound = sp.S.Zero if bound.is_infinite else bound
     u = sp.Dummy("u", positive=True)
-    shifted = {state: end + direction * u}
-    variances = _monomials(model.covariance[index, index].xreplace(shifted), u)
-    drifts = _monomials(direction * model.drift[index].xreplace(shifted), u)
+    rates = sp.Tuple(model.covariance[index, index], direction * model.drift[index])
+    shifted = rates.xreplace({state: bound + direction * u})
+    variances, drifts = (power_terms(sp.expand_mul(_with_roots_split(e)), u) for e in shifted)
     if variances is None or drifts is None or len(variances) != 1:
         return None
     ((exponent, size),) = variances.items()
@@ -267,7 +295,7 @@ def square_root_factor(model: Diffusion, index: int) -> SquareRootFactor | None:
     growth, push = (drifts.get(p, sp.S.Zero) for p in (sp.S.One, 1 - power))
     if sp.Tuple(growth, size).has(*model.states):
         return None
-    return SquareRootFactor(state, end, direction, power, growth, push, size)
+    return SquareRootFactor(state, bound, direction, power, growth, push, size)
 
 
 def _with_roots_split(expr: sp.Expr) -> sp.Expr:
@@ -275,15 +303,3 @@ def _with_roots_split(expr: sp.Expr) -> sp.Expr:
         lambda e: e.is_Pow and not e.exp.is_integer,
         lambda e: sp.expand_power_base(sp.factor_terms(sp.expand_mul(e.base)) ** e.exp),
     )
-
-
-def _monomials(expr: sp.Expr, u: sp.Symbol) -> dict[sp.Expr, sp.Expr] | None:
-    """The coefficient of each power of u, if `expr` is a sum of powers."""
-    found: dict[sp.Expr, sp.Expr] = {}
-    for term in sp.Add.make_args(sp.expand_mul(_with_roots_split(expr))):
-        coefficient, rest = term.as_independent(u, as_Add=False)
-        base, exponent = sp.powsimp(rest).as_base_exp() if rest.has(u) else (u, sp.S.Zero)
-        if base != u or exponent.has(u):
-            return None
-        found[sp.expand(exponent)] = found.get(sp.expand(exponent), sp.S.Zero) + coefficient
-    return {exponent: c for exponent, c in found.items() if sp.expand(c) != 0}

@@ -21,16 +21,16 @@ _LARGE_OTHERS = ("3.3", "0.8", "1.4", "0.6", "1.7", "0.45", "1.2", "0.7", "2.1")
 def typical_values(
     model: Model, held: Mapping[sp.Symbol, sp.Expr] | None = None, *, large: bool = False
 ) -> Values:
-    """Exact values inside the domain: those `held`, then the `example`, then positive ones.
+    """Return exact values in the domain: those `held`, then the `example`, then positive ones.
 
     A default is passed over, since it is usually a zero that would hide its terms.
     """
     held = dict(held or {})
     starts, others = map(cycle, (_LARGE_STARTS, _LARGE_OTHERS) if large else (_STARTS, _OTHERS))
-    wished = {
+    wished: Values = {
         p: sp.Rational(next(starts if p in model.starts else others)) for p in model.parameters
     }
-    examples = {p: value for p, value in model.examples if p.is_Symbol}
+    examples = {p: value for p, value in model.examples if isinstance(p, sp.Symbol)}
     wished |= examples | held
     if model.domain.contains(wished):
         return wished

@@ -13,11 +13,12 @@ from sympy.core.function import AppliedUndef
 from itoforge.sde.model import Model
 from itoforge.symbolic.domains.correlations import correlation_conditions
 from itoforge.symbolic.domains.domain import Domain
+from itoforge.symbolic.functions import BRANCHED, by_formula
 from itoforge.symbolic.symbols import TIME
 
 
 def with_implied_domain(model: Model) -> Model:
-    """The model with the conditions that its form implies, and with the bounds of its states."""
+    """Return the model with the conditions that its form implies, and its states' bounds."""
     domain = model.domain
     bounds = {x: [-sp.oo, sp.oo] for x in model.states}
 
@@ -30,7 +31,7 @@ def with_implied_domain(model: Model) -> Model:
 
     need(*correlation_conditions(model.correlation))
     coefficients = sp.Tuple(*model.drift, *model.diffusion, *model.correlation)
-    at_start = dict(zip(model.states, model.starts, strict=True))
+    at_start = model.start_values
     for power in sp.ordered(coefficients.atoms(sp.Pow)):
         if power.exp.is_negative:
             need(*(sp.Ne(f.xreplace(at_start), 0) for f in sp.Mul.make_args(power.base)))
@@ -38,13 +39,17 @@ def with_implied_domain(model: Model) -> Model:
         involved = inside.free_symbols & at_start.keys()
         if len(involved) == 1 and not inside.has(TIME):
             (x,) = involved
-            ends, conditions = _ends(inside, x, at_start[x], domain)
+            interval, conditions = _interval(inside, x, at_start[x], domain)
             need(*conditions)
-            for side, end in enumerate(ends):
-                if end.is_infinite is not True:
-                    bounds[x][side] = end
-                    need(relation(at_start[x], end) if side == 0 else relation(end, at_start[x]))
-                    need(*_inward(model, x, end, 1 - 2 * side))
+            for side, bound in enumerate(interval):
+                # A root that lies beyond the bound of another is never reached.
+                is_beyond = ((1 - 2 * side) * (bounds[x][side] - bound)).is_positive
+                if not (bound.is_infinite or is_beyond):
+                    bounds[x][side] = bound
+                    need(
+                        relation(at_start[x], bound) if side == 0 else relation(bound, at_start[x])
+                    )
+                    need(*_inward(model, x, bound, 1 - 2 * side))
         need(relation(inside.xreplace(at_start), 0))
     for i, x in enumerate(model.states):
         if bounds[x][0] is -sp.oo and _stays_positive(model, i, domain):
@@ -53,16 +58,19 @@ def with_implied_domain(model: Model) -> Model:
 
 
 def _radicands(expr: sp.Basic) -> list[tuple[sp.Expr, type[sp.Rel]]]:
-    """What must not be negative: bases of fractional powers, and arguments of logarithms."""
-    roots = {p.base for p in expr.atoms(sp.Pow) if not p.exp.is_integer}
-    logarithms = {logarithm.args[0] for logarithm in expr.atoms(sp.log)}
-    return [(a, sp.Gt) for a in sp.ordered(logarithms)] + [(a, sp.Ge) for a in sp.ordered(roots)]
+    """Return what must be positive, under a logarithm, or not negative, under a root."""
+    # An inverse function counts by its formula. Only that of atanh has a logarithm that can fail.
+    formulas = sp.Tuple(expr, *map(by_formula, expr.atoms(*BRANCHED)))
+    roots = {p.base for p in formulas.atoms(sp.Pow) if not p.exp.is_integer}
+    logs = sp.Tuple(expr, *map(by_formula, expr.atoms(sp.atanh))).atoms(sp.log)
+    positive = [(a, sp.Gt) for a in sp.ordered({logarithm.args[0] for logarithm in logs})]
+    return [*positive, *((a, sp.Ge) for a in sp.ordered(roots))]
 
 
-def _ends(
+def _interval(
     inside: sp.Expr, x: sp.Symbol, start: sp.Expr, domain: Domain
 ) -> tuple[tuple[sp.Expr, sp.Expr], list[sp.Basic]]:
-    """The interval of `x` on which `inside` is not negative, and the conditions for that."""
+    """Return the interval of x on which `inside` is not negative, and the conditions for that."""
     polynomial = inside.as_poly(x)
     factors = [] if polynomial is None else polynomial.factor_list()[1]
     roots = [sp.factor(-f.nth(0) / f.nth(1)) for f, k in factors if f.degree() == 1 and k % 2]
@@ -85,11 +93,11 @@ def _ends(
     return (-sp.oo, sp.oo), []
 
 
-def _inward(model: Model, x: sp.Symbol, end: sp.Expr, direction: int) -> Iterator[sp.Basic]:
-    """The drift at an end must not point outward, under either measure."""
+def _inward(model: Model, x: sp.Symbol, bound: sp.Expr, direction: int) -> Iterator[sp.Basic]:
+    """Yield the conditions that the drift at a bound points inward, under each measure."""
     index = model.states.index(x)
     for drift in (model.drift[index], model.risk_neutral.drift[index]):
-        push = sp.factor(direction * drift.xreplace({x: end}))
+        push = sp.factor(direction * drift.xreplace({x: bound}))
         if not push.has(sp.zoo, sp.nan, sp.oo, -sp.oo) and not _has_power_of_zero(push):
             yield push >= 0
 

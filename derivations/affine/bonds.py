@@ -1,6 +1,5 @@
 """Bond prices and rates of an affine model: P(t, T) = exp(A − B·x), under the pricing measure."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -8,15 +7,16 @@ import sympy as sp
 
 from itoforge.derivations.abbreviations import with_named_roots
 from itoforge.derivations.affine.exponent import END, Exponent
-from itoforge.derivations.affine.exponent_steps import conditions_of, named_parts, solution_steps
-from itoforge.derivations.affine.riccati import (
-    maturity,
-    riccati_equations,
-    riccati_system,
-    short_rate,
+from itoforge.derivations.affine.exponent_steps import (
+    Times,
+    conditions_of,
+    named_parts,
+    solution_steps,
 )
+from itoforge.derivations.affine.riccati import maturity as maturity
+from itoforge.derivations.affine.riccati import riccati_equations, riccati_system, short_rate
 from itoforge.derivations.linear_odes.limits import essential, steady_state
-from itoforge.derivations.linear_odes.system import StateEquations
+from itoforge.derivations.linear_odes.system import Forms, StateEquations
 from itoforge.derivations.result import Derived, Step
 from itoforge.sde.model import Model
 from itoforge.symbolic.errors import NotDerivable
@@ -24,15 +24,7 @@ from itoforge.symbolic.factoring import shortest
 from itoforge.symbolic.polynomials import polynomial
 from itoforge.symbolic.symbols import TIME, function
 
-__all__ = [
-    "TermStructure",
-    "bond",
-    "forward_rate",
-    "long_yield",
-    "maturity",
-    "term_structure",
-    "zero_rate",
-]
+_UNSETTLED = "there is no finite long yield, for B does not settle"
 
 
 @dataclass(frozen=True)
@@ -49,11 +41,11 @@ class TermStructure:
 def term_structure(model: Model) -> TermStructure:
     """The solution of the bond's Riccati equations. Raises NotDerivable if none is closed."""
     solved, T = _solved(model), maturity(model)
-    at = {END: T}
+    at: Times = {END: T}
     steps, conditions = _steps(model), conditions_of(solved, at)
 
-    def result(name: sp.Symbol, forms: Sequence[sp.Expr], short: sp.Expr | None = None) -> Derived:
-        expr, stable = (form.xreplace(at) for form in forms)
+    def result(name: sp.Symbol, forms: Forms, short: sp.Expr | None = None) -> Derived:
+        expr, stable = forms.xreplace(at)
         named = () if short is None else named_parts(solved, short, at)
         short = None if short is None else short.xreplace(at)
         left = function(str(name))(TIME, T)
@@ -74,44 +66,30 @@ def term_structure(model: Model) -> TermStructure:
 @lru_cache(maxsize=128)
 def bond(model: Model) -> Derived:
     """The price at time 0 of 1 paid at T."""
-    T = maturity(model)
-    at = {END: T, TIME: sp.S.Zero}
-    exponents = _solved(model).exponent(model.starts)
-    expr, stable = (sp.exp(form.xreplace(at), evaluate=False) for form in exponents)
+    expr, stable = (sp.exp(form, evaluate=False) for form in _log_price(model))
     short = sp.exp(_short_exponent(model))
-    return _result(model, "Bond price", "Therefore", function("bond")(T), short, expr, stable, at)
+    return _result(model, "Bond price", "Therefore", "bond", short, expr, stable)
 
 
 @lru_cache(maxsize=128)
 def zero_rate(model: Model) -> Derived:
-    """−log(bond)/T. The stable form is finite and accurate down to T = 0."""
-    solved, T = _solved(model), maturity(model)
-    at = {END: T, TIME: sp.S.Zero}
-    expr, stable = (-form.xreplace(at) for form in solved.exponent(model.starts))
+    """Derive the zero rate −log(bond)/T. Its stable form is accurate down to T = 0."""
+    T, (expr, stable) = maturity(model), (-form for form in _log_price(model))
     divided = _over(stable, T)
     if divided is None:
-        now = short_rate(model).xreplace(
-            {TIME: sp.S.Zero, **dict(zip(model.states, model.starts, strict=True))}
-        )
-        divided = sp.Piecewise((stable / T, T > 0), (now, True))
+        divided = sp.Piecewise((stable / T, T > 0), (model.at_start(short_rate(model)), True))
     short = -_short_exponent(model) / T
     words = "The zero rate is minus the logarithm of the price, over the maturity"
-    return _result(
-        model, "Zero rate", words, function("zero_rate")(T), short, expr / T, divided, at
-    )
+    return _result(model, "Zero rate", words, "zero_rate", short, expr / T, divided)
 
 
 @lru_cache(maxsize=128)
 def forward_rate(model: Model) -> Derived:
     """The instantaneous forward rate, −∂log(bond)/∂T."""
-    T = maturity(model)
-    at = {END: T, TIME: sp.S.Zero}
     short, forms = _solved(model).forward(model.starts)
-    expr, stable = (form.xreplace(at) for form in forms)
+    expr, stable = forms.xreplace(_today(model))
     words = "The forward rate is minus the slope of the logarithm of the price in the maturity"
-    return _result(
-        model, "Forward rate", words, function("forward_rate")(T), short, expr, stable, at
-    )
+    return _result(model, "Forward rate", words, "forward_rate", short, expr, stable)
 
 
 @lru_cache(maxsize=128)
@@ -127,16 +105,14 @@ def long_yield(model: Model) -> Derived:
         limits[b] = expr, stable
         conditions += needed
     if any(model.domain.implies(sp.Not(condition)) for condition in conditions):
-        raise NotDerivable("there is no finite long yield, for B does not settle")
+        raise NotDerivable(_UNSETTLED)
     linear = tuple(solved.linear)
-    flow = StateEquations(linear, (sp.S.Zero,) * len(linear), tuple(solved.linear.values()))
+    equations = StateEquations(linear, (sp.S.Zero,) * len(linear), tuple(solved.linear.values()))
     units = {b: next(iter(polynomial(b, linear) or ())) for b in linear}
     try:
-        values, needed_too = steady_state(flow.system(units.values()), model.domain)
+        values, needed_too = steady_state(equations.system(units.values()), model.domain)
     except NotDerivable as reason:
-        raise NotDerivable(
-            f"there is no finite long yield, for B does not settle: {reason}"
-        ) from None
+        raise NotDerivable(f"{_UNSETTLED}: {reason}") from None
     limits.update({b: (values.get(unit, sp.S.Zero),) * 2 for b, unit in units.items()})
     expr, stable = (-solved.level.xreplace({b: v[k] for b, v in limits.items()}) for k in (0, 1))
     if not solved.quadratic and len(linear) <= 2:
@@ -167,22 +143,22 @@ def _steps(model: Model) -> tuple[Step, ...]:
 
 def _short_exponent(model: Model) -> sp.Expr:
     solved = _solved(model)
-    pairs = zip(solved.system.unknowns, model.starts, strict=True)
     level = model.fresh("A", "a") if solved.level.has(*solved.slopes) else solved.short_level()
-    return level - sp.Add(*(solved.constant.get(b, b) * x for b, x in pairs))
+    return solved.short_exponent(level)
+
+
+def _today(model: Model) -> Times:
+    return {END: maturity(model), TIME: sp.S.Zero}
+
+
+def _log_price(model: Model) -> Forms:
+    return _solved(model).exponent(model.starts).xreplace(_today(model))
 
 
 def _result(
-    model: Model,
-    title: str,
-    words: str,
-    left: sp.Expr,
-    short: sp.Expr,
-    expr: sp.Expr,
-    stable: sp.Expr,
-    at: Mapping[sp.Symbol, sp.Expr],
+    model: Model, title: str, words: str, name: str, short: sp.Expr, expr: sp.Expr, stable: sp.Expr
 ) -> Derived:
-    solved = _solved(model)
+    solved, at, left = _solved(model), _today(model), function(name)(maturity(model))
     named, short = named_parts(solved, short, at), short.xreplace(at)
     steps = (*_steps(model), Step(words, left, short))
     found = Derived(title, left, expr, steps, conditions_of(solved, at), stable, named, short)
@@ -190,7 +166,7 @@ def _result(
 
 
 def _over(expr: sp.Expr, T: sp.Symbol) -> sp.Expr | None:
-    """expr/T, if a factor T can be taken out of each of its terms."""
+    """Return expr/T, if a factor T can be taken out of each of its terms."""
     if expr in (0, sp.oo, -sp.oo):
         return expr
     if expr == T or (expr.is_Pow and expr.base == T and expr.exp.is_positive):
@@ -200,9 +176,9 @@ def _over(expr: sp.Expr, T: sp.Symbol) -> sp.Expr | None:
             if (part := _over(expr.args[i], T)) is not None:
                 return sp.Mul(*expr.args[:i], part, *expr.args[i + 1 :])
     if expr.is_Add:
-        terms = [_over(term, T) for term in expr.args]
-        return None if None in terms else sp.Add(*terms)
+        terms = [part for term in expr.args if (part := _over(term, T)) is not None]
+        return sp.Add(*terms) if len(terms) == len(expr.args) else None
     if isinstance(expr, sp.Piecewise):
-        cases = [(_over(value, T), condition) for value, condition in expr.args]
-        return None if any(value is None for value, _ in cases) else sp.Piecewise(*cases)
+        cases = [(part, when) for value, when in expr.args if (part := _over(value, T)) is not None]
+        return sp.Piecewise(*cases) if len(cases) == len(expr.args) else None
     return None

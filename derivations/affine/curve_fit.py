@@ -11,8 +11,8 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from itoforge.derivations.abbreviations import with_named_roots
-from itoforge.derivations.affine.bonds import forward_rate, maturity
-from itoforge.derivations.affine.riccati import short_rate
+from itoforge.derivations.affine.bonds import forward_rate
+from itoforge.derivations.affine.riccati import maturity, short_rate
 from itoforge.derivations.linear_odes.substitution import CONFIRMED, confirm
 from itoforge.derivations.linear_odes.system import Forms, Span
 from itoforge.derivations.result import Derived, Step
@@ -41,31 +41,25 @@ class CurveFit:
 
 @lru_cache(maxsize=128)
 def curve_fit(model: Model) -> CurveFit:
-    """The fit by a shift of the rate, or else by a term in a drift; or NotDerivable."""
+    """Fit a curve by a shift of the rate, or else by a term in a drift; or raise NotDerivable."""
     rate = short_rate(model)
     unknown, state = _free_function(model)
     value, forward = unknown(TIME), function(str(model.fresh("f", "f_M")))
     base = _without(model, unknown)
     shift = _shift(base, forward)
     if state is None:
-        expr, stable = (form / rate.diff(value) for form in (shift.expr, shift.stable))
+        weight = rate.diff(value)
+        expr, stable, short = (f / weight for f in (shift.expr, shift.stable_expr, shift.shown()))
         steps = (*shift.steps, Step("The function enters the rate directly, so", value, expr))
-        formula = replace(
-            shift,
-            title="Curve fit",
-            left=value,
-            expr=expr,
-            stable=stable,
-            steps=steps,
-            short=shift.shown() / rate.diff(value),
-        )
+        named = shift.abbreviations
+        formula = Derived("Curve fit", value, expr, steps, shift.conditions, stable, named, short)
     else:
         formula = _drift_term(model, base, value, state, forward, shift)
     return CurveFit(unknown, base, formula, shift, forward, state)
 
 
 def _free_function(model: Model) -> tuple[sp.FunctionClass, int | None]:
-    """A function that does nothing but shift the rate, and the state in whose drift it stands."""
+    """Find a function that only shifts the rate, and the state in whose drift it stands."""
     rate, drift = short_rate(model), model.risk_neutral.drift
     places: list[tuple[int | None, sp.Expr]] = [(None, rate), *enumerate(drift)]
     for place, expr in places:
@@ -113,10 +107,9 @@ def _without(model: Model, unknown: sp.FunctionClass) -> Model:
 
 def _shift(base: Model, forward: sp.FunctionClass) -> Derived:
     own = forward_rate(base)
-    assert own.stable is not None
     at = {maturity(base): TIME}
     expr, stable, short = (
-        forward(TIME) - f.xreplace(at) for f in (own.expr, own.stable, own.shown())
+        forward(TIME) - f.xreplace(at) for f in (own.expr, own.stable_expr, own.shown())
     )
     left = function("shift")(TIME)
     steps = (
@@ -142,24 +135,18 @@ def _drift_term(
     # The state's own start solves the homogeneous equation, so it would only cancel.
     starts = (*base.starts[:state], sp.S.Zero, *base.starts[state + 1 :])
     own = forward_rate(replace(base, starts=starts))
-    assert own.stable is not None
     market = forward(TIME).diff(TIME) - slope * forward(TIME)
-    forms = [form.xreplace({maturity(base): TIME}) for form in (own.expr, own.stable)]
+    forms = [form.xreplace({maturity(base): TIME}) for form in (own.expr, own.stable_expr)]
     corrections = [_merged(slope * form - form.diff(TIME)) for form in forms]
     if not corrections[0].has(sp.Integral, AppliedUndef):
         corrections[0] = min(factored(sp.expand(corrections[0])), corrections[0], key=sp.count_ops)
     expr, stable = (market / weight + correction / weight for correction in corrections)
 
-    at_start = short_rate(base).xreplace(
-        {TIME: sp.S.Zero, **dict(zip(model.states, model.starts, strict=True))}
-    )
+    at_start = model.at_start(short_rate(base))
     name = sp.Dummy("shift")
-    confirm(
-        {name: Forms(shift.expr, shift.stable)},
-        {name: slope * name + weight * expr},
-        {name: forward(0) - at_start},
-        Span(),
-    )
+    solution = Forms(shift.expr, shift.stable_expr)
+    start = forward(0) - at_start
+    confirm({name: solution}, {name: slope * name + weight * expr}, {name: start}, Span())
     words = f"The function moves {x} by a deterministic amount, so the shift obeys"
     steps = (
         *shift.steps,
@@ -168,13 +155,12 @@ def _drift_term(
         Step("Solve for the function", value, expr),
         CONFIRMED,
     )
-    return with_named_roots(
-        model, Derived("Curve fit", value, expr, steps, shift.conditions, stable)
-    )
+    found = Derived("Curve fit", value, expr, steps, shift.conditions, stable)
+    return with_named_roots(model, found)
 
 
 def _merged(expr: sp.Expr) -> sp.Expr:
-    """A sum with its integrals over the same span under one sign, where their terms can cancel."""
+    """Put the integrals over one span under one sign, where their terms can cancel."""
     empty = (e for e in expr.atoms(sp.Integral) if e.limits[-1][1] == e.limits[-1][2])
     expr = expr.xreplace(dict.fromkeys(empty, sp.S.Zero))
     if not expr.has(sp.Integral):

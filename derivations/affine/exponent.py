@@ -5,7 +5,7 @@ then a sum of integrals. Other systems have no closed form, and are left to a nu
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
 from sympy.utilities.iterables import strongly_connected_components
@@ -13,7 +13,7 @@ from sympy.utilities.iterables import strongly_connected_components
 from itoforge.derivations.affine.riccati import RiccatiSystem
 from itoforge.derivations.affine.scalar_riccati import Parts, ScalarRiccati
 from itoforge.derivations.linear_odes.forcing import forcing_terms
-from itoforge.derivations.linear_odes.integrals import before_poles, bound_variables, integral
+from itoforge.derivations.linear_odes.integrals import bound_variables, integral
 from itoforge.derivations.linear_odes.limits import area_in_unknowns
 from itoforge.derivations.linear_odes.solve import Solution
 from itoforge.derivations.linear_odes.substitution import confirm
@@ -38,13 +38,7 @@ class Exponent:
     def __init__(self, model: Model, system: RiccatiSystem, starts: Sequence[sp.Expr]) -> None:
         self.model, self.system = model, system
         self.starts = dict(zip(system.unknowns, starts, strict=True))
-        self._taken = (
-            *model.states,
-            *model.parameters,
-            *model.functions,
-            *sp.Tuple(*starts).free_symbols,
-            "T",
-        )
+        self._taken = (*model.names, *sp.Tuple(*starts).free_symbols, "T")
         self.constant = _constant_unknowns(system, self.starts)
         self.slopes = {
             b: slope.xreplace(self.constant)
@@ -67,40 +61,37 @@ class Exponent:
         times = [y.blow_up for y in self.quadratic.values() if y.blow_up != sp.oo]
         return sp.Min(*times, evaluate=False) if len(times) > 1 else next(iter(times), sp.oo)
 
-    @cached_property
-    def clear_of_poles(self) -> tuple[sp.Basic, ...]:
-        conditions = before_poles([*self.slopes.values(), self.level], self.model.domain)
-        return tuple(c.xreplace({TIME: END}) for c in conditions)
-
     def loading(self, b: sp.Symbol) -> Forms:
-        """One B."""
+        """Return the solution for one B."""
         if b in self.quadratic:
             y = self.quadratic[b]
             beyond = sp.oo if self.model.domain.implies(y.h <= 0) else -sp.oo
-            stable = y.stable(lambda parts: parts.value, beyond)
-            return Forms(y.exact.value, stable)
+            return y.forms(lambda parts: parts.value, beyond)
         return Forms(*[self.constant[b]] * 2) if b in self.constant else self._linear_value(b)
 
     def exponent(self, states: Sequence[sp.Expr]) -> Forms:
-        """A − B·states."""
-        at = dict(zip(self.system.unknowns, states, strict=True))
+        """Return the exponent A − B·states."""
         expr, stable = self._rest_of_level
-        for b, x in at.items():
+        for b, x in zip(self.system.unknowns, states, strict=True):
             if b in self.quadratic:
-                y = self.quadratic[b]
-                expr += self._own_level(b, y.exact) - y.exact.value * x
-                stable += y.stable(lambda p, b=b, x=x: self._own_level(b, p) - p.value * x, sp.oo)  # type: ignore[misc]
+                share = self.quadratic[b].forms(partial(self._own_exponent, b, x), sp.oo)
+                expr, stable = expr + share.expr, stable + share.stable
             elif x != 0:
                 expr, stable = expr - self.loading(b).expr * x, stable - self.loading(b).stable * x
         return Forms(expr, stable)
 
+    def short_exponent(self, level: sp.Expr) -> sp.Expr:
+        """Return level − B·X(0), with each B that is not constant shown by its name."""
+        pairs = zip(self.system.unknowns, self.model.starts, strict=True)
+        return level - sp.Add(*(self.constant.get(b, b) * x for b, x in pairs))
+
     def short_level(self) -> sp.Expr:
-        """A, with the names of the B's wherever that is shorter."""
+        """Return A, written with the names of the B's wherever that is shorter."""
         own = (self._own_level(b, _named(y, b)) for b, y in self.quadratic.items())
         return self._steady_short + self._timed_area.expr + sp.Add(*own)
 
     def forward(self, states: Sequence[sp.Expr]) -> tuple[sp.Expr, Forms]:
-        """−∂/∂T of A − B·states: first with the names of the B's, then in full."""
+        """Return −∂/∂T of A − B·states: first with the names of the B's, then in full."""
         at = dict(zip(self.system.unknowns, states, strict=True))
         # The part of A whose integrand depends on time is differentiated under the integral.
         chain = sp.Add(*(self._timed.diff(b) * d for b, d in self._changes.items()))
@@ -110,12 +101,7 @@ class Exponent:
         for b in self.slopes:
             own = -sp.Add(*(w * b**n for n, w in enumerate(self._own.get(b, ()), 1)))
             if b in self.quadratic:
-                y = self.quadratic[b]
-
-                def share(parts: Parts, b: sp.Symbol = b, own: sp.Expr = own) -> sp.Expr:
-                    return own.xreplace({b: parts.value}) + parts.slope * at[b]
-
-                change = Forms(share(y.exact), y.stable(share, -sp.oo))
+                change = self.quadratic[b].forms(partial(_own_forward, b, at[b], own), -sp.oo)
                 short += own + self.slopes[b] * at[b]
             else:
                 change = Forms(*(form * at[b] for form in self._linear_value(self._changes[b])))
@@ -152,9 +138,8 @@ class Exponent:
         for block in strongly_connected_components((list(self.linear), edges)):
             for b in block:
                 slope = self.linear[b]
-                if slope.has(*self.quadratic) or any(
-                    slope.diff(a).has(*self.slopes) for a in block
-                ):
+                is_nonlinear = any(slope.diff(a).has(*self.slopes) for a in block)
+                if is_nonlinear or slope.has(*self.quadratic):
                     why = "a time-dependent coefficient" if slope.has(TIME) else "another unknown"
                     raise NotDerivable(
                         f"the Riccati equation d{b}/d(T - t) = {text(slope)} has no closed form: "
@@ -171,20 +156,23 @@ class Exponent:
             b, power = product.as_base_exp()
             steady, timed = sp.expand_mul(coefficient).as_independent(TIME, as_Add=True)
             steady = steady if timed != 0 else coefficient
-            if b in self.quadratic:
-                self._own[b][power - 1] = steady
+            if isinstance(b, sp.Symbol) and b in self.quadratic:
+                self._own[b][int(power) - 1] = steady
             elif product.has(*self.quadratic) or any(s.has(TIME) for s in self.linear.values()):
                 timed = coefficient
             else:
                 self._steady += steady * product
             self._timed += timed * product
 
+    def _own_exponent(self, b: sp.Symbol, x: sp.Expr, parts: Parts) -> sp.Expr:
+        return self._own_level(b, parts) - parts.value * x
+
     def _own_level(self, b: sp.Symbol, parts: Parts) -> sp.Expr:
         linear, square = self._own[b]
         return linear * parts.area + (square * parts.square_area if square != 0 else 0)
 
     @cached_property
-    def _flow(self) -> StateEquations:
+    def _equations(self) -> StateEquations:
         changes = [self._changes[b] for b in self.linear]
         linearised = [
             sp.Add(*(slope.diff(a) * self._changes[a] for a in self.linear))
@@ -197,56 +185,48 @@ class Exponent:
             (*self.linear.values(), *linearised),
         )
 
-    def _solve(self, flow: StateEquations, variable: sp.Symbol) -> Forms:
-        weights = polynomial(variable, flow.variables) or {}
-        solution = Solution(flow.system(weights), _SPAN, self.model.domain, self._taken)
-        return solution.forms(weights)
+    def _solve(self, odes: StateEquations, variable: sp.Symbol) -> Forms:
+        weights = polynomial(variable, odes.variables) or {}
+        return Solution(odes.system(weights), _SPAN, self.model.domain, self._taken).forms(weights)
 
     def _linear_value(self, variable: sp.Symbol) -> Forms:
         if variable not in self._known:
-            self._known[variable] = self._solve(self._flow, variable)
+            self._known[variable] = self._solve(self._equations, variable)
         return self._known[variable]
 
     def _values(self, form: int) -> dict[sp.Symbol, sp.Expr]:
         return {b: self.loading(b)[form] for b in self.slopes}
 
     def _area(self, integrand: sp.Expr, start: sp.Expr = sp.S.Zero) -> Forms:
-        """start + ∫ₜᵀ of a polynomial in the B's and their changes with maturity."""
-        flow, domain = self._flow, self.model.domain
-        terms = polynomial(integrand, flow.variables) or {}
+        """Return start + ∫ₜᵀ integrand, for a polynomial in the B's and their slopes in T."""
+        odes, domain = self._equations, self.model.domain
+        terms = polynomial(integrand, odes.variables) or {}
         nonlinear = [*self.quadratic, *(self._changes[b] for b in self.quadratic)]
         if (
             not integrand.has(*nonlinear)
-            and not sp.Tuple(*flow.drift).has(TIME)
+            and not sp.Tuple(*odes.drift).has(TIME)
             and all(forcing_terms(c) is not None for c in terms.values())
         ):
-            extended = StateEquations(
-                (*flow.variables, _AREA), (*flow.starts, start), (*flow.drift, integrand)
-            )
-            return self._solve(extended, _AREA)
+            variables, drift = (*odes.variables, _AREA), (*odes.drift, integrand)
+            return self._solve(StateEquations(variables, (*odes.starts, start), drift), _AREA)
         values = {b: self.loading(b) for b in self.slopes if integrand.has(b)}
         for b, change in self._changes.items():
             if integrand.has(change) and b in self.quadratic:
-                y = self.quadratic[b]
-                values[change] = Forms(y.exact.slope, y.stable(lambda parts: parts.slope, -sp.oo))
+                values[change] = self.quadratic[b].forms(lambda parts: parts.slope, -sp.oo)
             elif integrand.has(change):
                 values[change] = self._linear_value(change)
         areas = []
         for form in (0, 1):
-            terms_at = [
-                t.xreplace({v: f[form] for v, f in values.items()})
-                for t in sp.Add.make_args(integrand)
-            ]
-            [s] = bound_variables(1, sp.Tuple(*terms_at), self._taken)
-            parts = (
-                integral(t.xreplace({TIME: s}), s, _SPAN, domain, bool(form)) for t in terms_at
-            )
-            areas.append(start + sp.Add(*parts))
+            at = {v: forms[form] for v, forms in values.items()}
+            parts = [term.xreplace(at) for term in sp.Add.make_args(integrand)]
+            [s] = bound_variables(1, sp.Tuple(*parts), self._taken)
+            each = (integral(f.xreplace({TIME: s}), s, _SPAN, domain, bool(form)) for f in parts)
+            areas.append(start + sp.Add(*each))
         return Forms(*areas)
 
     @cached_property
     def _steady_short(self) -> sp.Expr:
-        named = area_in_unknowns(self._flow, self._steady, _SPAN.elapsed)
+        named = area_in_unknowns(self._equations, self._steady, _SPAN.elapsed)
         return self._steady_area.expr if named is None else named
 
     @cached_property
@@ -261,6 +241,10 @@ class Exponent:
     def _rest_of_level(self) -> Forms:
         expr = self._steady_short.xreplace(self._values(0)) + self._timed_area.expr
         return Forms(expr, self._steady_area.stable + self._timed_area.stable)
+
+
+def _own_forward(b: sp.Symbol, x: sp.Expr, own: sp.Expr, parts: Parts) -> sp.Expr:
+    return own.xreplace({b: parts.value}) + parts.slope * x
 
 
 def _named(y: ScalarRiccati, b: sp.Symbol) -> Parts:

@@ -5,22 +5,24 @@ from collections.abc import Mapping
 import sympy as sp
 
 from itoforge.derivations.affine.exponent import END, Exponent
+from itoforge.derivations.linear_odes.integrals import before_poles
 from itoforge.derivations.linear_odes.substitution import CONFIRMED
 from itoforge.derivations.result import Step
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME
 
 Times = Mapping[sp.Symbol, sp.Expr]  # what stands for TIME and END
+_CONTINUOUS = "With the logarithm taken continuous in time, not principal, its integral is"
 
 
 def solution_steps(solved: Exponent, at: Times) -> list[Step]:
-    """How each B is found, and then A."""
+    """Return the steps that find each B, and then A."""
     steps = []
     for b in solved.system.unknowns:
         value = solved.loading(b).expr.xreplace(at)
         start = f"from {b} = {text(solved.starts[b])} at maturity"
         if b in solved.constant:
-            steps.append(Step(f"{b} does not move {start}.", None, None))
+            steps.append(Step(f"{b} does not move {start}."))
         elif b in solved.linear:
             steps.append(Step(f"The equation of {b} is linear. Solve it {start}", b, value))
         else:
@@ -36,10 +38,9 @@ def solution_steps(solved: Exponent, at: Times) -> list[Step]:
                 Step(f"Solve it {start}", b, y.textbook.value.xreplace(at)),
             ]
             if y.is_complex:
-                words = (
-                    "With the logarithm taken continuous in time, not principal, its integral is"
+                steps.append(
+                    Step(_CONTINUOUS, *(f.area.xreplace(at) for f in (y.exact, y.textbook)))
                 )
-                steps.append(Step(words, *(f.area.xreplace(at) for f in (y.exact, y.textbook))))
             elif y.blow_up != sp.oo:
                 words = f"{b} is infinite from the first zero of {w} on, at the time to maturity"
                 steps.append(Step(words, None, y.blow_up))
@@ -58,7 +59,8 @@ def named_parts(solved: Exponent, short: sp.Expr, at: Times) -> tuple[tuple[sp.E
 
 
 def conditions_of(solved: Exponent, at: Times) -> tuple[sp.Basic, ...]:
-    """That maturity comes before any singularity of the coefficients and any blow-up."""
+    """Return the conditions that maturity comes before any singularity and any blow-up."""
     times = [y.blow_up for y in solved.quadratic.values() if y.blow_up != sp.oo]
     finite = [sp.Lt((END - TIME).xreplace(at), time.xreplace(at), evaluate=False) for time in times]
-    return (*(c.xreplace(at) for c in solved.clear_of_poles), *finite)
+    poles = before_poles([*solved.slopes.values(), solved.level], solved.model.domain)
+    return (*(c.xreplace({TIME: END}).xreplace(at) for c in poles), *finite)

@@ -2,6 +2,7 @@
 
 If drift and covariance are affine in the states, and so is the rate ρ, then
 E[exp(−u·X(T) − ∫ₜᵀ ρ) | X(t) = x] = exp(A − B·x), where A = 0 and B = u at t = T.
+See Duffie and Kan (1996), and Duffie, Pan and Singleton (2000).
 """
 
 from dataclasses import dataclass, replace
@@ -54,7 +55,7 @@ def riccati_system(model: Model) -> RiccatiSystem:
 def discounted_system(
     model: Model, rate: sp.Expr, weighted: tuple[sp.Symbol, ...]
 ) -> RiccatiSystem:
-    """The equations for discounting at `rate`, with u = 0 for all states but those `weighted`.
+    """Derive the equations for discounting at `rate`, with u = 0 but for the states `weighted`.
 
     States that cannot affect the result need not be affine.
     """
@@ -76,7 +77,7 @@ def discounted_system(
 
 @lru_cache(maxsize=128)
 def riccati_equations(model: Model) -> tuple[Derived, ...]:
-    """∂B/∂t for each state and then ∂A/∂t, for the bond price P(t, T) = exp(A − B·x).
+    """Derive ∂B/∂t for each state and then ∂A/∂t, for the bond price exp(A − B·x).
 
     They exist for every affine model, whether or not they can be solved.
     """
@@ -89,30 +90,24 @@ def riccati_equations(model: Model) -> tuple[Derived, ...]:
     ]
     price = function(str(model.fresh("P", "F")))(TIME, *model.states)
     steps.append(Step("The discounted price has no drift", generator(pricing, price), rate * price))
-    equations = equation_steps(model, system, T)
-    *loadings, level = (step.left.expr for step in equations)  # type: ignore[union-attr]
+    equations = calendar_equations(model, system, T)
+    *loadings, level = (equation.left.args[0] for equation in equations)
     exponent = level - sp.Add(*(b * x for b, x in zip(loadings, model.states, strict=True)))
     words = "The drift, the covariance and the rate are affine in the states, so try"
     steps.append(Step(words, price, sp.exp(exponent)))
-    title = "Riccati equation"
-    return tuple(
-        Derived(title, step.left, step.right, (*steps, *equations[: n + 1]))
-        for n, step in enumerate(equations)
-    )
+    steps += [equation.steps[0] for equation in equations]
+    numbered = enumerate(equations, len(steps) - len(equations) + 1)
+    return tuple(replace(equation, steps=tuple(steps[:count])) for count, equation in numbered)
 
 
-def equation_steps(model: Model, system: RiccatiSystem, T: sp.Expr) -> tuple[Step, ...]:
-    """The equations in calendar time: one for each B, and last the one for A."""
-    shown = {b: function(str(b))(TIME, T) for b in system.unknowns}
-    level = function(str(model.fresh("A", "a")))(TIME, T)
-
-    def negated(expr: sp.Expr) -> sp.Expr:
-        terms = (polynomial(expr, system.unknowns) or {}).items()
-        return sp.Add(*(factored(-c) * power_product(m, [*shown.values()]) for m, c in terms))
-
-    steps = [
-        Step(f"The terms in {x} give", sp.Derivative(shown[b], TIME), negated(slope))
-        for x, b, slope in zip(model.states, system.unknowns, system.slopes, strict=True)
-    ]
-    words = "The terms free of the states give"
-    return (*steps, Step(words, sp.Derivative(level, TIME), negated(system.level)))
+def calendar_equations(model: Model, system: RiccatiSystem, T: sp.Expr) -> list[Derived]:
+    """Return the equation of each B and then of A in calendar time, each with its one step."""
+    shown = [function(str(b))(TIME, T) for b in (*system.unknowns, model.fresh("A", "a"))]
+    words = [*(f"The terms in {x} give" for x in model.states), "The terms free of the states give"]
+    found = []
+    for unknown, slope, why in zip(shown, (*system.slopes, system.level), words, strict=True):
+        terms = (polynomial(slope, system.unknowns) or {}).items()
+        left = sp.Derivative(unknown, TIME)
+        right = sp.Add(*(factored(-c) * power_product(m, shown[:-1]) for m, c in terms))
+        found.append(Derived("Riccati equation", left, right, (Step(why, left, right),)))
+    return found

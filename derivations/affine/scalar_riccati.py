@@ -13,12 +13,13 @@ from typing import Any, NamedTuple
 import mpmath
 import sympy as sp
 
+from itoforge.derivations.linear_odes.system import Forms
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.stable_functions import ExpDiff, LogRatio, MatrixExp
 
 
 class Parts(NamedTuple):
-    """y(t), ∫₀ᵗ y, ∫₀ᵗ y² and y′(t)."""
+    """The solution y(t), with ∫₀ᵗ y, ∫₀ᵗ y² and y′(t)."""
 
     value: sp.Expr
     area: sp.Expr
@@ -60,7 +61,7 @@ class ScalarRiccati:
 
     @cached_property
     def textbook(self) -> Parts:
-        """The usual forms. For complex coefficients their logarithm may be on the wrong branch."""
+        """The textbook's solution. With complex coefficients its log may be on a wrong branch."""
         c, k, h, u, t, gamma = self.c, self.k, self.h, self.u, self.t, self.gamma
         if self.discriminant.is_nonpositive:
             return self._oscillating()
@@ -80,15 +81,19 @@ class ScalarRiccati:
 
     @property
     def exact(self) -> Parts:
-        """The textbook's forms, as far as they are true."""
+        """The textbook's solution, with the continuous logarithm for complex coefficients."""
         if not self.is_complex:
             return self.textbook
         area = self.continuous.area
         square_area = self.square_area(self.textbook.value, area)
         return self.textbook._replace(area=area, square_area=square_area)
 
+    def forms(self, combine: Callable[[Parts], sp.Expr], beyond: sp.Expr) -> Forms:
+        """Return the compact and the stable form of a combination of the parts."""
+        return Forms(combine(self.exact), self.stable(combine, beyond))
+
     def stable(self, combine: Callable[[Parts], sp.Expr], beyond: sp.Expr) -> sp.Expr:
-        """A combination of the parts that is free of cancellation, and `beyond` after a blow-up."""
+        """Combine the parts free of cancellation. After a blow-up the value is `beyond`."""
         if self.is_complex:
             return combine(self.continuous)
         cases = []
@@ -141,7 +146,7 @@ class ScalarRiccati:
         return self.c - self.k * y - self.h * y**2
 
     def square_area(self, value: sp.Expr, area: sp.Expr) -> sp.Expr:
-        """∫y² from y and ∫y, by integrating the equation."""
+        """Return ∫y² from y and ∫y, by integrating the equation."""
         return (self.c * self.t - self.k * area - value + self.u) / self.h
 
     def _first_of(self, *cases: tuple[sp.Expr, sp.Basic]) -> sp.Expr:
@@ -167,22 +172,20 @@ class ScalarRiccati:
         else:
             last = self._by_divided(*(_entire(n, k * t, q * t**2) for n in (0, 1, 2)))
             half_turn = -self.discriminant * t**2 < 4 * sp.pi**2
-            last = last._replace(is_finite=last.is_finite & half_turn)
+            last = last._replace(is_finite=sp.And(last.is_finite, half_turn))
             reverts = (k > 0) & (self.discriminant > 0)
         if self.discriminant.is_nonpositive:
             return [last]
         m, p = (self.gamma - k) / 2, (self.gamma + k) / 2
         nodes = (m * t, -p * t)
         spread = self._by_divided(ExpDiff(*nodes), ExpDiff(0, *nodes), ExpDiff(0, 0, *nodes), m)
-        first = (
-            []
-            if self.domain.implies(k <= 0)
-            else [self._reverting(spread.parts)._replace(applies=reverts)]
-        )
-        return [*first, spread._replace(applies=self.discriminant > 0), last]
+        branches = [spread._replace(applies=self.discriminant > 0), last]
+        if self.domain.implies(k <= 0):
+            return branches
+        return [self._reverting(spread.parts)._replace(applies=reverts), *branches]
 
     def _reverting(self, divided: Parts) -> _Branch:
-        """For k > 0, with the growth e^(m·t) of w taken out, and m found without subtraction."""
+        """Solve for k > 0, with the growth e^(m·t) of w taken out and no subtraction in m."""
         c, h, u, t, gamma = self.c, self.h, self.u, self.t, self.gamma
         level = 2 * c / (gamma + self.k)
         mean_decay = ExpDiff(0, -gamma * t)
@@ -204,7 +207,10 @@ class ScalarRiccati:
     def _by_divided(
         self, first: sp.Expr, second: sp.Expr, third: sp.Expr, m: sp.Expr | None = None
     ) -> _Branch:
-        """From exp[m·t, −p·t] and that with the node 0 once and twice: w = 1 + h·(u·G′ + c·G)."""
+        """Solve from exp[m·t, −p·t], and from that with the node 0 added once and twice.
+
+        These divided differences give the G in w = 1 + h·(u·G′ + c·G).
+        """
         c, k, h, u, t = self.c, self.k, self.h, self.u, self.t
         weighted = u * first + c * t * second
         x = h * t * weighted
@@ -218,24 +224,23 @@ class ScalarRiccati:
         if u == 0:
             remainder = _log_remainder(x)
             near = c**2 * t**3 * (first * second / (1 + x) + k * t * second**2 * remainder - third)
-            square_area = sp.Piecewise(
-                (near, sp.Abs(x, evaluate=False) < sp.S.Half), (square_area, True)
-            )
+            is_small = sp.Abs(x, evaluate=False) < sp.S.Half
+            square_area = sp.Piecewise((near, is_small), (square_area, True))
         slope = self._slope(u) * sp.exp(-k * t) / (1 + x) ** 2
         return _Branch(sp.true, x > -1, Parts(value, area, square_area, slope))
 
 
 def _log_remainder(x: sp.Expr) -> sp.Expr:
-    """(x − log(1 + x))/x²."""
+    """Return (x − log(1 + x))/x² in a form that is stable near 0."""
     return 1 / (1 + x) - LogRatio(2, x)
 
 
 def _entire(zeros: int, total: sp.Expr, product: sp.Expr) -> sp.Expr:
-    """exp[0, …, 0, a, b], where a and b, perhaps complex, solve z² + total·z = product."""
+    """Return exp[0, …, 0, a, b], where a and b, perhaps complex, solve z² + total·z = product."""
     size = zeros + 2
     matrix = sp.Matrix(size, size, lambda i, j: int(j == i + 1))
     matrix[-1, -2:] = sp.Matrix([[product, -total]])
-    return MatrixExp.of(matrix, [0] * (size - 1) + [1])
+    return MatrixExp.of(matrix, [sp.S.Zero] * (size - 1) + [sp.S.One])
 
 
 class RiccatiValue(sp.Function):
@@ -243,7 +248,7 @@ class RiccatiValue(sp.Function):
 
     @classmethod
     def evaluate_mp(cls, *arguments: Any) -> Any:
-        return _flow(*arguments)[0]
+        return _solution(*arguments)[0]
 
 
 class RiccatiIntegral(sp.Function):
@@ -251,10 +256,10 @@ class RiccatiIntegral(sp.Function):
 
     @classmethod
     def evaluate_mp(cls, *arguments: Any) -> Any:
-        return _flow(*arguments)[1]
+        return _solution(*arguments)[1]
 
 
-def _flow(*arguments: Any) -> tuple[Any, Any]:
+def _solution(*arguments: Any) -> tuple[Any, Any]:
     c, k, h, u, t = map(mpmath.mpmathify, arguments)
     exp_diff = ExpDiff.evaluate_mp
     if h == 0 or t == 0 or c == u == 0:
@@ -279,7 +284,7 @@ def _flow(*arguments: Any) -> tuple[Any, Any]:
 
 
 def _spiral_angle(centre: Any, arm: Any, gamma: Any, t: Any) -> Any:
-    """How far centre + arm·e^(−γ·s) turns about 0 as s goes from 0 to t, for Re γ ≥ 0.
+    """Return the angle that centre + arm·e^(−γ·s) turns about 0 for s in [0, t], if Re γ ≥ 0.
 
     While the arm is the longer, the point turns with it; afterwards it cannot go round 0 again.
     """

@@ -42,7 +42,7 @@ class YieldShapes:
 
 
 class _Rate(NamedTuple):
-    """Its pricing drift is inflow − speed·r, and its variance rate slope·r + level."""
+    """A short rate with the pricing drift inflow − speed·r and variance rate slope·r + level."""
 
     today: sp.Expr
     speed: sp.Expr
@@ -123,12 +123,12 @@ def _lower_threshold(model: Diffusion, rate: _Rate, conditions: tuple[sp.Basic, 
 
 
 def has_shape(model: Diffusion, shape: str) -> Classification:
-    """When today's yield curve is increasing, decreasing or humped."""
+    """Derive when today's yield curve is increasing, decreasing or humped."""
     if shape not in SHAPES:
         raise InputError(f"{shape!r} is no shape of a curve", f"choose from {', '.join(SHAPES)}")
     cases, place = yield_shapes(model).cases, SHAPES.index(shape)
     statement = cases.cases[place][0]
-    return criterion(cases.title, statement, cases.expr[place], cases.steps, cases.conditions)
+    return criterion(cases.title, statement, cases.expr.args[place], cases.steps, cases.conditions)
 
 
 def _short_rate(model: Diffusion) -> _Rate:
@@ -144,7 +144,7 @@ def _short_rate(model: Diffusion) -> _Rate:
         raise NotDerivable("the model is not affine")
     scale, offset = rate
     return _Rate(
-        model.rate.xreplace({x: model.starts[state]}),
+        model.at_start(model.rate),
         shortest(-form.slope),
         shortest(scale * form.inflow - form.slope * offset),
         factored(scale * form.loading),

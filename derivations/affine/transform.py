@@ -12,37 +12,41 @@ import sympy as sp
 
 from itoforge.derivations.abbreviations import with_named_roots
 from itoforge.derivations.affine.exponent import END, Exponent
-from itoforge.derivations.affine.exponent_steps import conditions_of, named_parts, solution_steps
-from itoforge.derivations.affine.riccati import discounted_system, equation_steps, short_rate
+from itoforge.derivations.affine.exponent_steps import (
+    Times,
+    conditions_of,
+    named_parts,
+    solution_steps,
+)
+from itoforge.derivations.affine.riccati import calendar_equations, discounted_system, short_rate
 from itoforge.derivations.result import Derived, E, Step, at_time
 from itoforge.files.errors import InputError
 from itoforge.sde.model import Model
 from itoforge.symbolic.symbols import TIME
 
-_FROM_START = {END: TIME, TIME: sp.S.Zero}
+_Scalar = sp.Expr | int
+_FROM_START: Times = {END: TIME, TIME: sp.S.Zero}
 
 
 def transform(
-    model: Model, weights: Sequence[sp.Expr], mu: sp.Expr = 0, integrand: sp.Expr | None = None
+    model: Model, weights: Sequence[_Scalar], mu: _Scalar = 0, integrand: sp.Expr | None = None
 ) -> Derived:
-    """E[exp(−weights·X(t) − mu·∫₀ᵗ integrand)], under the model's own measure.
+    """Derive E[exp(−weights·X(t) − mu·∫₀ᵗ integrand)], under the model's own measure.
 
     The integrand is the short rate unless given. For real arguments, the stable form is infinite
     where the conditions on t fail.
     """
     found = log_transform(model, weights, mu, integrand)
-    expr, stable, short = (
-        sp.exp(f, evaluate=False) for f in (found.expr, found.stable, found.short)
-    )
+    forms = (found.expr, found.stable_expr, found.shown())
+    expr, stable, short = (sp.exp(form, evaluate=False) for form in forms)
     left = found.left.args[0]
     steps = (*found.steps[:-1], replace(found.steps[-1], left=left, right=short))
-    return replace(
-        found, title="Transform", left=left, expr=expr, stable=stable, short=short, steps=steps
-    )
+    named = found.abbreviations
+    return Derived("Transform", left, expr, steps, found.conditions, stable, named, short)
 
 
 def log_transform(
-    model: Model, weights: Sequence[sp.Expr], mu: sp.Expr = 0, integrand: sp.Expr | None = None
+    model: Model, weights: Sequence[_Scalar], mu: _Scalar = 0, integrand: sp.Expr | None = None
 ) -> Derived:
     """The logarithm of `transform` that is continuous in t: A − B·X(0)."""
     if len(weights) != len(model.states):
@@ -61,37 +65,32 @@ def _log_transform(model: Model, arguments: tuple[sp.Expr, ...], integrand: sp.E
         for n, a in enumerate(arguments)
         if a.has(sp.I, TIME)
     }
-    at = {**_FROM_START, **{dummy: a for a, dummy in held.items()}}
+    at: Times = {**_FROM_START, **{dummy: a for a, dummy in held.items()}}
     solved = _solve(model, [held.get(a, a) for a in arguments], integrand)
     solved.confirm()
-    expr, stable = (form.xreplace(at) for form in solved.exponent(model.starts))
+    expr, stable = solved.exponent(model.starts).xreplace(at)
 
     *weights, mu = arguments
     s, T, level = model.fresh("s", "v"), model.fresh("T"), model.fresh("A", "a")
     paid = sp.Add(*(u * at_time(model, x) for u, x in zip(weights, model.states, strict=True)))
-    accrued = at_time(model, integrand.xreplace({TIME: s}), s)
+    accrued = at_time(model, integrand, s)
     paid += mu * sp.Integral(accrued, (s, 0, TIME)) if mu * integrand != 0 else 0
     left = sp.log(E(sp.exp(-paid)), evaluate=False)
-    pairs = zip(solved.system.unknowns, model.starts, strict=True)
-    short = level - sp.Add(*(solved.constant.get(b, b) * x for b, x in pairs))
+    short = solved.short_exponent(level)
     named, short = named_parts(solved, short, at), short.xreplace(at)
     if {*sp.Tuple(*arguments).free_symbols} & {level, *solved.system.unknowns}:
         named, short = (), expr
     working = {**at, END: T, TIME: TIME}
     steps = (
         Step(f"The model is affine, so try exp({level} - B*x) from time t to a horizon {T}."),
-        *equation_steps(model, solved.system, T),
+        *(equation.steps[0] for equation in calendar_equations(model, solved.system, T)),
         *solution_steps(solved, working),
         Step("From time 0 to the horizon t", left, short),
     )
-    conditions = (
-        _finite(model, arguments, integrand)
-        if held or _has_complex(arguments)
-        else conditions_of(solved, at)
-    )
-    found = Derived(
-        "Logarithm of the transform", left, expr, steps, conditions, stable, named, short
-    )
+    is_complex = held or _has_complex(arguments)
+    conditions = _finite(model, arguments, integrand) if is_complex else conditions_of(solved, at)
+    title = "Logarithm of the transform"
+    found = Derived(title, left, expr, steps, conditions, stable, named, short)
     return with_named_roots(model, found)
 
 

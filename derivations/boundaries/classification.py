@@ -5,15 +5,9 @@ from typing import TypeVar
 
 import sympy as sp
 
-from itoforge.derivations.boundaries.feller import (
-    LOWER,
-    UPPER,
-    Degenerate,
-    End,
-    ScalarDiffusion,
-    diffusion_of,
-)
-from itoforge.derivations.boundaries.scale_and_speed import scale_density, speed_density
+from itoforge.derivations.boundaries import feller
+from itoforge.derivations.boundaries.feller import LOWER, UPPER, ScalarDiffusion, diffusion_of
+from itoforge.derivations.boundaries.scale_and_speed import potential, speed_kernel
 from itoforge.derivations.criterion import Classification, classification, criterion
 from itoforge.derivations.result import Step
 from itoforge.sde.caching import cached
@@ -28,7 +22,7 @@ from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME, function
 
 Outcome = TypeVar("Outcome")
-Ends = Callable[[int], End]
+Boundaries = Callable[[int], feller.Boundary]
 
 _TEST = Step(
     "By Feller's test, an end attracts if the scale density is integrable there. It is reached in "
@@ -38,41 +32,34 @@ _TEST = Step(
 
 
 def decide(
-    diffusion: ScalarDiffusion, question: Callable[[Ends, Case], Outcome]
+    diffusion: ScalarDiffusion, question: Callable[[Boundaries, Case], Outcome]
 ) -> tuple[Partition[Outcome], tuple[sp.Basic, ...]]:
-    """The answer to a question about the ends in each case, and where the question has one."""
+    """Answer a question about the boundaries in each case, and say where it has an answer."""
 
     def procedure(case: Case) -> Outcome | None:
         try:
-            ends = End(diffusion, LOWER, case), End(diffusion, UPPER, case)
-            return question(ends.__getitem__, case)
-        except Degenerate:
+            both = feller.Boundary(diffusion, LOWER, case), feller.Boundary(diffusion, UPPER, case)
+            return question(both.__getitem__, case)
+        except feller.Degenerate:
             return None
 
     partition = split(diffusion.domain, procedure)
     if not partition.outcomes():
-        raise NotDerivable(
-            f"the noise of {diffusion.state} does not vanish at the end of its range"
-        )
+        x = diffusion.state
+        raise NotDerivable(f"the noise of {x} does not vanish at the end of its range")
     return partition, (*diffusion.conditions, *unsettled(diffusion.domain, partition.answered()))
 
 
 def feller_steps(diffusion: ScalarDiffusion) -> tuple[Step, ...]:
     """The scale and speed densities, from which each of these results starts."""
-    x, (lower, upper) = diffusion.state, diffusion.ends
+    x, (lower, upper) = diffusion.state, diffusion.bounds
     ratio = shortest(2 * diffusion.drift / diffusion.variance)
+    between = f"Between {text(lower)} and {text(upper)}"
+    scale, speed = potential(diffusion).expression(-1), speed_kernel(diffusion).expression()
     return (
-        Step(
-            f"Between {text(lower)} and {text(upper)}, twice the drift over the variance is",
-            None,
-            ratio,
-        ),
-        Step(
-            "The scale density is exp of minus its integral",
-            function("scale")(x),
-            scale_density(diffusion),
-        ),
-        Step("The speed density is", function("speed")(x), speed_density(diffusion)),
+        Step(f"{between}, twice the drift over the variance is", None, ratio),
+        Step("The scale density is exp of minus its integral", function("scale")(x), scale),
+        Step("The speed density is", function("speed")(x), speed),
         _TEST,
     )
 
@@ -82,32 +69,30 @@ def _criterion(
     statement: str,
     diffusion: ScalarDiffusion,
     reason: str,
-    test: Callable[[Ends, Case], bool],
+    test: Callable[[Boundaries, Case], bool],
 ) -> Classification:
     partition, conditions = decide(diffusion, test)
     steps = (*feller_steps(diffusion), Step(reason))
     return criterion(title, statement, partition.where(True), steps, conditions)
 
 
-def is_stuck(end: Ends) -> bool:
+def is_stuck(at: Boundaries) -> bool:
     """Whether the path starts at an end that it never leaves."""
-    return end(LOWER).holds_start or end(UPPER).holds_start
+    return at(LOWER).holds_start or at(UPPER).holds_start
 
 
 @cached(maxsize=128)
 def boundary(model: Diffusion, side: int, state: int = 0) -> Classification:
     """Feller's classification of the lower (0) or the upper (1) end of a state's interval."""
     diffusion = diffusion_of(model, state)
-    partition, conditions = decide(diffusion, lambda end, _: end(side).kind)
-    place = f"{diffusion.state} = {text(diffusion.ends[side])}"
+    partition, conditions = decide(diffusion, lambda at, _: at(side).kind)
+    place = f"{diffusion.state} = {text(diffusion.bounds[side])}"
     cases = [(f"{place} is {kind}", partition.where(kind)) for kind in sorted(partition.outcomes())]
     z = model.fresh("z", "y", "w")
-    drift, variance = (
-        e.xreplace(dict.fromkeys(e.atoms(sp.Dummy), z)) for e in diffusion.local[side]
-    )
-    where = (
-        "the reciprocal of the size" if diffusion.is_far(diffusion.ends[side]) else "the distance"
-    )
+    local = sp.Tuple(*diffusion.local[side])
+    drift, variance = local.xreplace(dict.fromkeys(local.atoms(sp.Dummy), z))
+    is_far = diffusion.is_far(diffusion.bounds[side])
+    where = "the reciprocal of the size" if is_far else "the distance"
     steps = [
         *feller_steps(diffusion),
         Step(f"Near {place}, let {z} be {where}. The drift moves it at the rate", None, drift),
@@ -122,28 +107,25 @@ def boundary(model: Diffusion, side: int, state: int = 0) -> Classification:
 def reaches(
     model: Diffusion, level: sp.Expr, state: int = 0, surely: bool = False
 ) -> Classification:
-    """When the state is at `level` at some t > 0: with positive probability, or almost surely."""
+    """Derive when the state hits `level` at some t > 0: with positive probability, or surely."""
     if _is_linear_ode(model, state):
         return _reaches_without_noise(model, _constant(model, level), state)
     diffusion, level = diffusion_of(model, state), _constant(model, level)
 
-    def test(end: Ends, case: Case) -> bool:
-        side = _side_of(level, diffusion, case)
-        if is_stuck(end):
+    def test(at: Boundaries, case: Case) -> bool:
+        def starts_there() -> bool:
             return not level.is_infinite and case.has(diffusion.start - level, ZERO)
+
+        side = _side_of(level, diffusion, case)
+        if is_stuck(at):
+            return starts_there()
         if side == -1:
             return False
         if side is not None:
-            return end(side).is_attainable and (
-                not surely
-                or (not level.is_infinite and case.has(diffusion.start - level, ZERO))
-                or end(1 - side).returns
-            )
-        if not surely or (end(LOWER).returns and end(UPPER).returns):
+            return at(side).is_attainable and (not surely or starts_there() or at(1 - side).returns)
+        if not surely or (at(LOWER).returns and at(UPPER).returns) or starts_there():
             return True
-        if case.has(diffusion.start - level, ZERO):
-            return True
-        return end(UPPER if case.has(diffusion.start - level, POSITIVE) else LOWER).returns
+        return at(UPPER if case.has(diffusion.start - level, POSITIVE) else LOWER).returns
 
     how = "almost surely" if surely else "with positive probability"
     reason = "An inner level can always be reached, and an end if it passes the test."
@@ -176,16 +158,16 @@ def _reaches_without_noise(model: Diffusion, level: sp.Expr, state: int) -> Clas
 
 @cached(maxsize=128)
 def absorbed(model: Diffusion, level: sp.Expr, state: int = 0) -> Classification:
-    """When the state almost surely reaches `level` in finite time, and stays there."""
+    """Derive when the state almost surely reaches `level` in finite time, and stays there."""
     diffusion, level = diffusion_of(model, state), _constant(model, level)
 
-    def test(end: Ends, case: Case) -> bool:
+    def test(at: Boundaries, case: Case) -> bool:
         side = _side_of(level, diffusion, case)
         if side is None or side == -1 or level.is_infinite:
             return False
-        if is_stuck(end):
-            return end(side).holds_start
-        return end(side).is_attainable and not end(side).releases and end(1 - side).returns
+        if is_stuck(at):
+            return at(side).holds_start
+        return at(side).is_attainable and not at(side).releases and at(1 - side).returns
 
     reason = (
         "It must be an end that is reached and not left, and paths must come back from the other."
@@ -196,15 +178,15 @@ def absorbed(model: Diffusion, level: sp.Expr, state: int = 0) -> Classification
 
 @cached(maxsize=128)
 def explodes(model: Diffusion, state: int = 0) -> Classification:
-    """When the state becomes infinite in finite time, with positive probability."""
+    """Derive when the state becomes infinite in finite time, with positive probability."""
     if _is_linear_ode(model, state):
         growth = Step("With no noise and a linear drift, it grows exponentially at most.")
         return criterion("Explosion", f"{model.states[state]} can explode", sp.false, (growth,), ())
     diffusion = diffusion_of(model, state)
 
-    def test(end: Ends, _: Case) -> bool:
-        far = (end(side) for side in (LOWER, UPPER) if diffusion.ends[side].is_infinite)
-        return any(each.is_attainable for each in far) and not is_stuck(end)
+    def test(at: Boundaries, _: Case) -> bool:
+        far = (at(side) for side in (LOWER, UPPER) if diffusion.bounds[side].is_infinite)
+        return any(each.is_attainable for each in far) and not is_stuck(at)
 
     reason = "A path explodes by reaching an infinite end."
     return _criterion("Explosion", f"{diffusion.state} can explode", diffusion, reason, test)
@@ -212,11 +194,11 @@ def explodes(model: Diffusion, state: int = 0) -> Classification:
 
 @cached(maxsize=128)
 def recurrent(model: Diffusion, state: int = 0) -> Classification:
-    """When the state almost surely returns to every inner level, again and again."""
+    """Derive when the state almost surely returns to every inner level, again and again."""
     diffusion = diffusion_of(model, state)
 
-    def test(end: Ends, _: Case) -> bool:
-        return end(LOWER).returns and end(UPPER).returns and not is_stuck(end)
+    def test(at: Boundaries, _: Case) -> bool:
+        return at(LOWER).returns and at(UPPER).returns and not is_stuck(at)
 
     reason = (
         "Paths come back from an end that does not attract, or that the drift pushes them out of."
@@ -224,19 +206,19 @@ def recurrent(model: Diffusion, state: int = 0) -> Classification:
     return _criterion("Recurrence", f"{diffusion.state} is recurrent", diffusion, reason, test)
 
 
-def settles(end: Ends) -> bool:
+def settles(at: Boundaries) -> bool:
     """Whether the state is recurrent and its speed measure is finite."""
-    both = (end(LOWER), end(UPPER))
-    return all(each.has_finite_mass and each.returns for each in both) and not is_stuck(end)
+    both = (at(LOWER), at(UPPER))
+    return all(each.has_finite_mass and each.returns for each in both) and not is_stuck(at)
 
 
 @cached(maxsize=128)
 def has_stationary_law(model: Diffusion, state: int = 0) -> Classification:
-    """When the law of the state tends to one that is not a single point."""
+    """Derive when the law of the state tends to one that is not a single point."""
     diffusion = diffusion_of(model, state)
     reason = "A recurrent state settles into a law if its speed measure is finite."
     statement = f"{diffusion.state} has a stationary law"
-    return _criterion("Stationarity", statement, diffusion, reason, lambda end, _: settles(end))
+    return _criterion("Stationarity", statement, diffusion, reason, lambda at, _: settles(at))
 
 
 def _constant(model: Diffusion, level: sp.Expr) -> sp.Expr:
@@ -247,8 +229,8 @@ def _constant(model: Diffusion, level: sp.Expr) -> sp.Expr:
 
 
 def _side_of(level: sp.Expr, diffusion: ScalarDiffusion, case: Case) -> int | None:
-    """The end at which the level lies; None if it lies between them, and -1 if beyond."""
-    for side, (end, outward) in enumerate(zip(diffusion.ends, (NEGATIVE, POSITIVE), strict=True)):
+    """Return the side whose boundary is `level`; None for a level inside, -1 for one outside."""
+    for side, (end, outward) in enumerate(zip(diffusion.bounds, (NEGATIVE, POSITIVE), strict=True)):
         if level == end:
             return side
         if not (level.is_infinite or end.is_infinite):

@@ -1,4 +1,4 @@
-"""Feller's test at one end of the interval of a one-factor diffusion.
+"""Feller's test (Feller 1952) at one boundary of a one-factor diffusion.
 
 In a coordinate z that falls to zero at the end, let the variance rate be ~ v·z^p and the drift
 ~ c·z^q. The scale density is s′ = exp(−∫2·drift/variance) and the speed density 1/(variance·s′).
@@ -34,13 +34,13 @@ class Degenerate(Exception):
 
 @dataclass(frozen=True)
 class ScalarDiffusion:
-    """A time-homogeneous state whose noise does not vanish strictly between its `ends`."""
+    """A time-homogeneous state whose noise does not vanish strictly between its `bounds`."""
 
     state: sp.Symbol
     start: sp.Expr
     drift: sp.Expr
     variance: sp.Expr
-    ends: tuple[sp.Expr, sp.Expr]
+    bounds: tuple[sp.Expr, sp.Expr]
     conditions: tuple[sp.Basic, ...]
     domain: Domain  # with the conditions
 
@@ -51,16 +51,15 @@ class ScalarDiffusion:
         At an infinite end z is 1/|x|, and Itô's term is left out of the drift: it adds 2 to β.
         """
         found = []
-        for end, inward in zip(self.ends, (1, -1), strict=True):
+        for end, inward in zip(self.bounds, (1, -1), strict=True):
             x, drift, variance = self.state, self.drift, self.variance
-            at = {x: -inward / _Z if end.is_infinite else end + inward * _Z}
+            at: dict[sp.Expr, sp.Expr] = {x: -inward / _Z if end.is_infinite else end + inward * _Z}
             if (end == 0 or end is sp.oo) and sp.Tuple(drift, variance).has(sp.log(x)):
                 drift, variance = sp.expand(drift / x - variance / x**2 / 2), variance / x**2
                 at = {sp.log(x): -inward / _Z, x: sp.exp(-inward / _Z)}
             slope = inward * _Z**2 if self.is_far(end) else sp.S(inward)
-            found.append(
-                (slope * _inside(drift.xreplace(at)), slope**2 * _inside(variance.xreplace(at)))
-            )
+            drift, variance = (_inside(e.xreplace(at)) for e in (drift, variance))
+            found.append((slope * drift, slope**2 * variance))
         return tuple(found)
 
     def is_far(self, end: sp.Expr) -> bool:
@@ -70,50 +69,48 @@ class ScalarDiffusion:
 
 
 def _inside(expr: sp.Expr) -> sp.Expr:
-    """With differences such as (a + z) − a carried out inside each factor."""
+    """Carry out differences such as (a + z) − a inside each factor."""
     return expr.replace(lambda e: e.is_Add and e.has(_Z), sp.expand_mul)
 
 
 @cached(maxsize=128)
 def diffusion_of(model: Diffusion, state: int = 0) -> ScalarDiffusion:
-    """The state on the widest interval about its start in which the coefficients are regular."""
+    """Restrict a state to the widest interval about its start with regular coefficients."""
     x, start = model.states[state], model.starts[state]
     drift, variance = own_coefficients(model, state)
     if sp.Tuple(drift, variance).has(TIME):
         raise NotDerivable(f"the coefficients of {x} depend on time")
     level, varying = factored(variance).as_independent(x, as_Add=False)
     needed = [*nonzero(model.domain, level)]
-    domain, ends = model.domain.given(*needed), list(model.bounds[state])
+    domain, bounds = model.domain.given(*needed), list(model.bounds[state])
     poles = [p.base for p in drift.atoms(sp.Pow) if p.has(x) and not domain.implies(p.exp >= 0)]
     critical = [f for e in (varying, *sp.ordered(poles)) for f in _bases(factored(e), x)]
     for base in sorted(critical, key=lambda base: line(base, x) is None):
         straight = line(base, x)
         if straight is None:
-            within = domain.given(x > ends[LOWER], x < ends[UPPER])
+            within = domain.given(x > bounds[LOWER], x < bounds[UPPER])
             if 0 in within.signs(base):
                 raise NotDerivable(f"{text(base)} may be zero; assume the signs of its terms")
             continue
         root = factored(-straight[1] / straight[0])
         needed += nonzero(domain, straight[0])
-        if not (domain.implies(root <= ends[LOWER]) or domain.implies(root >= ends[UPPER])):
+        if not (domain.implies(root <= bounds[LOWER]) or domain.implies(root >= bounds[UPPER])):
             side = UPPER if domain.implies(start <= root) and start != root else LOWER
             inward = 1 - 2 * side
-            ends[side] = root
+            bounds[side] = root
             needed.append(inward * (start - root) >= 0)
             push = drift.xreplace({x: root})
             if not push.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
                 needed.append(inward * push >= 0)
         domain = model.domain.given(*needed)
     conditions = unsettled(model.domain, *needed)
-    if model.domain.given(*conditions).is_empty():
+    if (allowed := model.domain.given(*conditions)).is_empty():
         raise NotDerivable(f"{x} has no noise, or passes through a point where its noise vanishes")
-    lower, upper = ends
+    lower, upper = bounds
     if sp.Tuple(drift, variance).has(sp.Abs):
         within = domain.given(x > lower, x < upper)
         drift, variance = within.simplify(drift), within.simplify(variance)
-    return ScalarDiffusion(
-        x, start, drift, variance, (lower, upper), conditions, model.domain.given(*conditions)
-    )
+    return ScalarDiffusion(x, start, drift, variance, (lower, upper), conditions, allowed)
 
 
 def _bases(product: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
@@ -122,14 +119,13 @@ def _bases(product: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     return [b.args[0] if isinstance(b, sp.Abs) else b for b in bases]
 
 
-class End:
-    """One end in one case. Each property asks only about the signs that it needs."""
+class Boundary:
+    """One boundary in one case of the parameters. A property asks only for the signs it needs."""
 
     def __init__(self, diffusion: ScalarDiffusion, side: int, case: Case) -> None:
         self._diffusion, self._side, self._case = diffusion, side, case
-        self.place = diffusion.ends[side]
-        noise = self._leading(1)
-        if noise is None:
+        self.place = diffusion.bounds[side]
+        if (noise := self._leading(1)) is None:
             raise Degenerate
         self._noise = noise
         self._is_far = diffusion.is_far(self.place)
@@ -169,7 +165,7 @@ class End:
 
     @property
     def _is_near(self) -> bool:
-        """Whether the drift or the noise, whichever decides, ends the way in finite time."""
+        """Whether the drift or the noise, whichever dominates, gets here in finite time."""
         if self._beta is None and self._drift:
             return self._case.has(self._drift.exponent - 1, NEGATIVE)
         return self._case.has(self._noise.exponent - 2, NEGATIVE)

@@ -3,20 +3,21 @@
 With an affine drift, ∫ noise dW is a martingale just if ∫ x/variance dx diverges at each infinite
 end. A geometric state whose volatility is another state is one, after its drift is taken out,
 exactly if that other state does not explode under the measure that has the first as its numeraire.
+See Delbaen and Shirakawa (2002) for the first test, and Sin (1998) for the second.
 """
 
 from dataclasses import replace
 
 import sympy as sp
 
-from itoforge.derivations.boundaries.classification import Ends, decide, explodes, is_stuck
+from itoforge.derivations.boundaries.classification import Boundaries, decide, explodes, is_stuck
 from itoforge.derivations.boundaries.feller import diffusion_of
 from itoforge.derivations.criterion import Classification, criterion
 from itoforge.derivations.result import Step
 from itoforge.sde.caching import cached
 from itoforge.sde.growth import FastGrowth, finite_moment_conditions
-from itoforge.sde.model import Diffusion, reduced
-from itoforge.sde.structure import driving_states, is_driven
+from itoforge.sde.model import Diffusion
+from itoforge.sde.structure import is_driven, stochastic_volatility
 from itoforge.symbolic.domains.cases import Case
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.factoring import shortest
@@ -28,7 +29,7 @@ _TITLE = "Martingale property"
 
 @cached(maxsize=128)
 def martingale(model: Diffusion, state: int = 0) -> Classification:
-    """When the state, less the integral of its drift, is a true martingale, not a local one."""
+    """Derive when the state, less the integral of its drift, is a true martingale."""
     x = model.states[state]
     subject = str(x) if model.drift[state] == 0 else f"{x} less its accumulated drift"
     statement = f"{subject} is a true martingale"
@@ -44,9 +45,9 @@ def martingale(model: Diffusion, state: int = 0) -> Classification:
     if line(diffusion.drift, x) is None:
         raise NotDerivable(f"the test needs the drift of {x} to be affine")
 
-    def test(end: Ends, _: Case) -> bool:
-        far = (end(side) for side, place in enumerate(diffusion.ends) if place.is_infinite)
-        return not any(each.is_noise_superlinear for each in far) or is_stuck(end)
+    def test(at: Boundaries, _: Case) -> bool:
+        far = (at(side) for side, place in enumerate(diffusion.bounds) if place.is_infinite)
+        return not any(each.is_noise_superlinear for each in far) or is_stuck(at)
 
     partition, conditions = decide(diffusion, test)
     words = (
@@ -59,26 +60,18 @@ def martingale(model: Diffusion, state: int = 0) -> Classification:
 
 def _geometric(model: Diffusion, state: int, statement: str) -> Classification:
     x = model.states[state]
-    drivers = [y for y in driving_states(model, [x]) if y != x]
-    other = model.states.index(drivers[0])
-    growth, variance, tilt = (
-        reduced(model, shortest(e))
-        for e in (
-            model.drift[state] / x,
-            model.covariance[state, state] / x**2,
-            model.covariance[state, other] / x,
-        )
-    )
-    if len(drivers) > 1 or growth.has(*model.states) or sp.Tuple(variance, tilt).has(x):
+    if (volatility := stochastic_volatility(model, state)) is None:
         raise NotDerivable(f"the test needs {x} to be geometric, with one state as its volatility")
+    other, variance, tilt = volatility
+    driver = model.states[other]
     # An explosion costs mean only if it makes the accumulated variance infinite.
-    terms = power_terms(variance, drivers[0]) or {}
+    terms = power_terms(variance, driver) or {}
     if len(terms) != 1 or tilt.has(TIME) or not model.domain.implies(next(iter(terms)) > 0):
-        raise NotDerivable(f"the test needs the variance of {x} to be a power of {drivers[0]}")
+        raise NotDerivable(f"the test needs the variance of {x} to be a power of {driver}")
     drift = list(model.drift)
     drift[other] += tilt
     found = explodes(replace(model, drift=tuple(drift)), other)
-    words = f"With {x} as the numeraire, Girsanov's theorem gives {drivers[0]} the drift"
+    words = f"With {x} as the numeraire, Girsanov's theorem gives {driver} the drift"
     closing = Step(f"The mean of {x} loses the probability of such an explosion.")
     steps = (Step(words, None, drift[other]), *found.steps, closing)
     holds = sp.to_nnf(sp.Not(found.expr), simplify=False)

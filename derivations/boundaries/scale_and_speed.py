@@ -6,7 +6,7 @@ from functools import lru_cache
 import sympy as sp
 
 from itoforge.derivations.boundaries.feller import LOWER, UPPER, ScalarDiffusion
-from itoforge.derivations.linear_odes.integrals import bound_variables
+from itoforge.derivations.linear_odes.integrals import bound_variables, fraction_terms
 from itoforge.symbolic.domains.domain import interior_point
 from itoforge.symbolic.factoring import factored, shortest, total
 from itoforge.symbolic.polynomials import line, polynomial, power_terms
@@ -14,7 +14,7 @@ from itoforge.symbolic.polynomials import line, polynomial, power_terms
 
 @dataclass(frozen=True)
 class Kernel:
-    """Π base^power · exp(rest), where each base is positive between the ends."""
+    """A density Π base^power · exp(rest), where each base is positive between the boundaries."""
 
     powers: dict[sp.Expr, sp.Expr]
     rest: sp.Expr
@@ -24,32 +24,21 @@ class Kernel:
         return sp.Mul(*parts) * sp.exp(sign * self.rest)
 
 
-def scale_density(diffusion: ScalarDiffusion) -> sp.Expr:
-    """exp(−∫2·drift/variance)."""
-    return _potential(diffusion).expression(-1)
-
-
-def speed_density(diffusion: ScalarDiffusion) -> sp.Expr:
-    """exp(∫2·drift/variance)/variance."""
-    return speed_kernel(diffusion).expression()
-
-
 @lru_cache(maxsize=128)
 def speed_kernel(diffusion: ScalarDiffusion) -> Kernel:
     """The speed density with its powers apart, from which its family can be read."""
-    potential = _potential(diffusion)
-    powers = dict(potential.powers)
+    powers, rest = dict(potential(diffusion).powers), potential(diffusion).rest
     for factor in sp.Mul.make_args(factored(diffusion.variance)):
         if factor.has(diffusion.state):
             base, exponent = factor.args if factor.is_Pow else (factor, sp.S.One)
             base = _positive(base, diffusion)
             powers[base] = powers.get(base, 0) - exponent
-    return Kernel({base: power for base, power in powers.items() if power != 0}, potential.rest)
+    return Kernel({base: power for base, power in powers.items() if power != 0}, rest)
 
 
 def _positive(base: sp.Expr, diffusion: ScalarDiffusion) -> sp.Expr:
-    """A factor that has no zero between the ends, scaled so that it is positive there."""
-    x, (lower, upper) = diffusion.state, diffusion.ends
+    """Scale a factor that has no zero between the boundaries so that it is positive there."""
+    x, (lower, upper) = diffusion.state, diffusion.bounds
     straight = line(base, x)
     if straight:
         root = factored(-straight[1] / straight[0])
@@ -59,28 +48,28 @@ def _positive(base: sp.Expr, diffusion: ScalarDiffusion) -> sp.Expr:
 
 
 @lru_cache(maxsize=128)
-def _potential(diffusion: ScalarDiffusion) -> Kernel:
-    """exp(∫2·drift/variance): by powers of the distance from an end, or by partial fractions."""
+def potential(diffusion: ScalarDiffusion) -> Kernel:
+    """Return exp(∫2·drift/variance), the reciprocal of the scale density."""
     x = diffusion.state
     ratio = 2 * diffusion.drift / factored(diffusion.variance)
-    side = UPPER if diffusion.ends[LOWER].is_infinite else LOWER
-    end = diffusion.ends[side]
+    side = UPPER if diffusion.bounds[LOWER].is_infinite else LOWER
+    end = diffusion.bounds[side]
     distance = x if end.is_infinite else (1 - 2 * side) * (x - end)
     found = _of_powers(ratio, distance, diffusion)
     if found is None and ratio.is_rational_function(x):
         found = _of_fractions(ratio, diffusion)
     if found is None:
         [y] = bound_variables(1, ratio, ())
-        middle = interior_point(*diffusion.ends)
+        middle = interior_point(*diffusion.bounds)
         found = Kernel({}, sp.Integral(shortest(ratio).xreplace({x: y}), (y, middle, x)))
     return found
 
 
 def _of_powers(ratio: sp.Expr, distance: sp.Expr, diffusion: ScalarDiffusion) -> Kernel | None:
-    """For a sum of powers of the distance, and a term log(distance)/distance."""
+    """Integrate a sum of powers of the distance, and a term log(distance)/distance."""
     x = diffusion.state
     slope = distance.diff(x)
-    is_whole_line = all(end.is_infinite for end in diffusion.ends)
+    is_whole_line = all(end.is_infinite for end in diffusion.bounds)
     z, logarithm = sp.Dummy(real=True) if is_whole_line else sp.Dummy(positive=True), sp.Dummy()
     local = slope * ratio.xreplace({x: slope * z + distance.xreplace({x: 0}) * -slope})
     terms = power_terms(local.xreplace({sp.log(z): logarithm}), z)
@@ -101,11 +90,7 @@ def _of_fractions(ratio: sp.Expr, diffusion: ScalarDiffusion) -> Kernel | None:
     x = diffusion.state
     powers: dict[sp.Expr, sp.Expr] = {}
     rest = sp.S.Zero
-    opaque = {
-        p: sp.Dummy() for p in ratio.atoms(sp.Pow, sp.Function) if not p.is_rational_function()
-    }
-    back = {dummy: part for part, dummy in opaque.items()}
-    for term in sp.Add.make_args(sp.apart(ratio.xreplace(opaque), x).xreplace(back)):
+    for term in fraction_terms(ratio, x):
         constant, varying = sp.factor(term).as_independent(x, as_Add=False)
         above, below = varying.as_numer_denom()
         base, order = below.as_base_exp()

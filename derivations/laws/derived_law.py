@@ -10,24 +10,15 @@ from itoforge.derivations.laws.families import Family, MultivariateNormal
 from itoforge.derivations.result import Derived, Step
 from itoforge.sde.model import Diffusion
 from itoforge.symbolic.domains.domain import Domain
-from itoforge.symbolic.printing import latex, text
 from itoforge.symbolic.stable_functions import ExpDiff
 from itoforge.symbolic.symbols import TIME, function
 
 
 @dataclass(frozen=True, repr=False)
 class Distribution(Derived):
-    """`left ~ expr`, where `expr` is written as in a claim: Normal(mean, variance), for one."""
+    """The result `left ~ expr`, with `expr` written as in a claim, such as Normal(m, v)."""
 
-    def __str__(self) -> str:
-        lines = super().__str__().split("\n")
-        return "\n".join([f"{text(self.left)} ~ {text(self.shown())}", *lines[1:]])
-
-    __repr__ = __str__
-
-    def latex(self) -> str:
-        left = latex(self.left)
-        return left + r" \sim " + super().latex().removeprefix(f"{left} = ")
+    _SIGNS = ("~", r"\sim")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -65,27 +56,16 @@ def law_of(
     x, names, notation = density_variable(model), family.names(), family.notation()
     domain = model.domain.given(*conditions, *spread)
     # A divided difference of exp is positive, so the stable forms show their signs plainly.
-    signed = {
-        p.left: p.stable.replace(ExpDiff, lambda *_: 1)
-        for p in family.parameters()
-        if p.left in names and p.stable
-    }
-    short = _without_bars(
-        family.formula(x), {**signed, x: family.typical().xreplace(signed)}, domain
-    )
+    parameters = [p for p in family.parameters() if p.left in names]
+    stable = {p.left: p.stable_expr for p in parameters}
+    signed = {name: value.replace(ExpDiff, lambda *_: 1) for name, value in stable.items()}
+    inside = {**signed, x: family.typical().xreplace(signed)}
+    short = _without_bars(family.formula(x), inside, domain)
     shown = tuple((name, value) for name, value in names.items() if short.has(name))
     at_x = function("pdf")(x, TIME) if left.has(TIME) else function("pdf")(x)
     steps = (*steps, Step(f"The law is {family.words}, with the density", at_x, short), *closing)
-    density = Derived(
-        "Density",
-        at_x,
-        short.xreplace(names),
-        steps,
-        tuple(dict.fromkeys((*conditions, *spread))),
-        abbreviations=shown,
-        short=short,
-    )
-    stable = {p.left: p.stable for p in family.parameters() if p.left != p.expr}
+    needed = tuple(dict.fromkeys((*conditions, *spread)))
+    density = Derived("Density", at_x, short.xreplace(names), steps, needed, None, shown, short)
     found = Law(
         title,
         left,
@@ -103,7 +83,7 @@ def law_of(
 
 
 def _without_bars(formula: sp.Expr, values: dict[sp.Expr, sp.Expr], domain: Domain) -> sp.Expr:
-    """`formula` without the absolute values of what is known to be positive."""
+    """Drop from `formula` the absolute value of whatever is known to be positive."""
     bars = formula.atoms(sp.Abs)
     positive = (bar for bar in bars if domain.implies(bar.args[0].xreplace(values) >= 0))
     return formula.xreplace({bar: bar.args[0] for bar in positive})

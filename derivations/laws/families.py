@@ -22,7 +22,7 @@ def fixed(value: sp.Expr | int) -> Derived:
     return Derived("Parameter", value, value, stable=value)
 
 
-def named(name: sp.Symbol, value: sp.Expr, stable: sp.Expr | None = None) -> Derived:
+def named(name: sp.Expr, value: sp.Expr, stable: sp.Expr | None = None) -> Derived:
     """A parameter that is shown by a name, unless its value is as short."""
     left = value if value.is_Atom else name
     return Derived("Parameter", left, value, stable=value if stable is None else stable)
@@ -33,7 +33,7 @@ _NO_SHIFT = fixed(sp.S.Zero)
 
 @dataclass(frozen=True)
 class Family(ABC):
-    """`notation`, `formula` and `typical` are written in the names of the parameters."""
+    """A family of laws. Its `notation`, `formula` and `typical` use the parameters' names."""
 
     words: ClassVar[str]
 
@@ -85,7 +85,7 @@ class Normal(Family):
 
 @dataclass(frozen=True)
 class LogNormal(Family):
-    """shift + scale·exp(N), with N normal of this mean and variance."""
+    """The law of shift + scale·exp(N), with N normal of this mean and variance."""
 
     mean: Derived
     variance: Derived
@@ -111,7 +111,7 @@ class LogNormal(Family):
 
 @dataclass(frozen=True)
 class NoncentralChiSquare(Family):
-    """shift + scale·χ′²(degrees, noncentrality).
+    """The law of shift + scale·χ′²(degrees, noncentrality).
 
     `central` is scale·degrees and `carried` is scale·noncentrality; both stay finite as the noise
     or the time goes to zero.
@@ -147,7 +147,7 @@ class NoncentralChiSquare(Family):
 
 @dataclass(frozen=True)
 class PoweredChiSquare(Family):
-    """shift + base^power, where the base has no shift and a positive scale."""
+    """The law of shift + base^power, where the base has no shift and a positive scale."""
 
     base: NoncentralChiSquare
     power: Derived
@@ -172,16 +172,47 @@ class PoweredChiSquare(Family):
 
 
 @dataclass(frozen=True)
-class Gamma(Family):
-    """shift + scale·G, where G has the density g^(shape − 1)·e^(−g)/Γ(shape)."""
+class Reflected(Family):
+    """The law of −Y, which serves for a state that lies below an upper bound."""
+
+    opposite: PoweredChiSquare
+    words = "a constant less a power of a non-central chi-square variable"
+
+    def notation(self) -> sp.Expr:
+        return -self.opposite.notation()
+
+    def formula(self, x: sp.Expr) -> sp.Expr:
+        return self.opposite.formula(-x)
+
+    def typical(self) -> sp.Expr:
+        return -self.opposite.typical()
+
+    def support(self) -> Interval:
+        return -sp.oo, -self.opposite.shift.expr
+
+    def parameters(self) -> tuple[Derived, ...]:
+        return self.opposite.parameters()
+
+
+@dataclass(frozen=True)
+class _OfGamma(Family):
+    """A function of the gamma variable G, which has the density g^(shape − 1)·e^(−g)/Γ(shape)."""
 
     shape: Derived
     scale: Derived
     shift: Derived
-    words = "gamma"
 
     def notation(self) -> sp.Expr:
-        return self.shift.left + function("Gamma")(self.shape.left, self.scale.left)
+        return self.shift.left + function(type(self).__name__)(self.shape.left, self.scale.left)
+
+    def support(self) -> Interval:
+        return _half_line(self.shift, self.scale)
+
+
+class Gamma(_OfGamma):
+    """The law of shift + scale·G."""
+
+    words = "gamma"
 
     def formula(self, x: sp.Expr) -> sp.Expr:
         y, shape = (x - self.shift.left) / self.scale.left, self.shape.left
@@ -190,21 +221,11 @@ class Gamma(Family):
     def typical(self) -> sp.Expr:
         return self.shift.left + self.scale.left * self.shape.left
 
-    def support(self) -> Interval:
-        return _half_line(self.shift, self.scale)
 
+class InverseGamma(_OfGamma):
+    """The law of shift + scale/G."""
 
-@dataclass(frozen=True)
-class InverseGamma(Family):
-    """shift + scale/G, where G has the density g^(shape − 1)·e^(−g)/Γ(shape)."""
-
-    shape: Derived
-    scale: Derived
-    shift: Derived
     words = "inverse gamma"
-
-    def notation(self) -> sp.Expr:
-        return self.shift.left + function("InverseGamma")(self.shape.left, self.scale.left)
 
     def formula(self, x: sp.Expr) -> sp.Expr:
         y, shape = self.scale.left / (x - self.shift.left), self.shape.left
@@ -213,13 +234,10 @@ class InverseGamma(Family):
     def typical(self) -> sp.Expr:
         return self.shift.left + self.scale.left / self.shape.left
 
-    def support(self) -> Interval:
-        return _half_line(self.shift, self.scale)
-
 
 @dataclass(frozen=True)
 class Beta(Family):
-    """lower + (upper − lower)·B, where B has the density ∝ b^(first − 1)·(1 − b)^(second − 1)."""
+    """The law of lower + (upper − lower)·B, where B is Beta(first, second) on [0, 1]."""
 
     first: Derived
     second: Derived

@@ -4,7 +4,7 @@ The derivatives are central differences at high precision, which share no algebr
 derivation that they check.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any
 
@@ -23,6 +23,7 @@ from itoforge.symbolic.symbols import TIME
 SOLVES = Step("Substituted back, this density solves the forward equation, and it has unit mass.")
 _DIGITS = 80
 _POINTS = 2
+_STEP = mp.mpf(10) ** (-_DIGITS // 4)
 
 
 def confirm_density(
@@ -38,21 +39,18 @@ def confirm_density(
     A parameter that holds an integral enters through its time derivative in `slopes`, with which
     it was solved; any other enters as its formula.
     """
-    names = family.names()
-    standing = [name for name, value in names.items() if value.has(sp.Integral)]
     whole = sp.Tuple(drift, variance, *(p.expr for p in family.parameters()))
     functions = {
         call.func: lambda *at, n=n: 1 / mp.mpf(2) + sum(at) ** 2 / (n + 7)
         for n, call in enumerate(sp.ordered(whole.atoms(AppliedUndef)))
     }
-    formula = family.formula(x)
     later = domain.bearing_on(whole).given(TIME > 0)
     for sample in later.sample(whole.free_symbols - {x}, _POINTS, decades=0.4):
         with mp.workdps(_DIGITS):
             point = {**{s: evaluate(v, {}, _DIGITS) for s, v in sample.items()}, **functions}
             try:
-                moving = _Parameters(names, standing, slopes, point)
-                terms = _forward_terms(formula, family.typical(), x, drift, variance, moving)
+                points = _values_in_time(family.names(), slopes, point)
+                terms = _forward_terms(family, x, drift, variance, points)
             except ZeroDivisionError:
                 continue  # a removable singularity of the closed form
             if not abs(mp.fsum(terms)) <= 1e-20 * mp.fsum(map(abs, terms)):
@@ -61,54 +59,41 @@ def confirm_density(
         raise NotDerivable("the density that was found does not have unit mass")
 
 
-class _Parameters:
-    """The values of a family's names near one point in time."""
-
-    def __init__(
-        self,
-        names: Mapping[sp.Expr, sp.Expr],
-        standing: list[sp.Expr],
-        slopes: Mapping[sp.Expr, sp.Expr],
-        point: Mapping[Any, Any],
-    ) -> None:
-        self._closed = {name: value for name, value in names.items() if name not in standing}
-        self._point = {**point, **{name: mp.mpf(n + 3) / 7 for n, name in enumerate(standing)}}
-        self._slopes: dict[sp.Expr, Any] = {}
-        now = self.after(0)
-        self._slopes = {n: evaluate(slopes[n], now, _DIGITS) for n in standing if n in slopes}
-
-    def after(self, lapse: Any) -> dict[Any, Any]:
-        point = {**self._point, TIME: self._point[TIME] + lapse}
-        point |= {name: point[name] + lapse * slope for name, slope in self._slopes.items()}
-        return point | {name: evaluate(v, point, _DIGITS) for name, v in self._closed.items()}
+def _values_in_time(
+    names: Mapping[sp.Expr, sp.Expr], slopes: Mapping[sp.Expr, sp.Expr], point: dict[Any, Any]
+) -> Iterator[dict[Any, Any]]:
+    """Yield `point` with the values of a family's names: at its time, just before, just after."""
+    standing = [name for name, value in names.items() if value.has(sp.Integral)]
+    point = point | {name: mp.mpf(n + 3) / 7 for n, name in enumerate(standing)}
+    rates: dict[sp.Expr, Any] = {TIME: 1}
+    for lapse in (0, -_STEP, _STEP):
+        at = point | {name: point[name] + lapse * rate for name, rate in rates.items()}
+        at |= {n: evaluate(value, at, _DIGITS) for n, value in names.items() if n not in standing}
+        if not lapse:
+            rates |= {n: evaluate(slopes[n], at, _DIGITS) for n in standing if n in slopes}
+        yield at
 
 
 def _forward_terms(
-    density: sp.Expr,
-    typical: sp.Expr,
-    x: sp.Symbol,
-    drift: sp.Expr,
-    variance: sp.Expr,
-    moving: _Parameters,
+    family: Family, x: sp.Symbol, drift: sp.Expr, variance: sp.Expr, points: Iterator[Any]
 ) -> list[Any]:
-    h = mp.mpf(10) ** (-_DIGITS // 4)
-    now = moving.after(0)
-    centre = evaluate(typical, now, _DIGITS)
-    width = h * (abs(centre) or 1)
-    early, late = (evaluate(density, {**moving.after(s), x: centre}, _DIGITS) for s in (-h, h))
+    density, (now, *neighbours) = family.formula(x), points
+    centre = evaluate(family.typical(), now, _DIGITS)
+    width = _STEP * (abs(centre) or 1)
+    early, late = (evaluate(density, {**point, x: centre}, _DIGITS) for point in neighbours)
     around = [{**now, x: centre + k * width} for k in (-1, 0, 1)]
-    flow = [evaluate(drift * density, point, _DIGITS) for point in around]
+    flux = [evaluate(drift * density, point, _DIGITS) for point in around]
     spread = [evaluate(variance * density, point, _DIGITS) for point in around]
     return [
-        (late - early) / (2 * h),
-        (flow[2] - flow[0]) / (2 * width),
+        (late - early) / (2 * _STEP),
+        (flux[2] - flux[0]) / (2 * width),
         -(spread[2] - 2 * spread[1] + spread[0]) / (2 * width**2),
     ]
 
 
 @cache
 def _has_unit_mass(kind: type[Family]) -> bool:
-    """By quadrature, at parameters for which the density is smooth."""
+    """Check a family's mass by quadrature, at parameters for which its density is smooth."""
     zero, half, two, five = (fixed(sp.S(n) / 2) for n in (0, 1, 4, 10))
     chi_square = families.NoncentralChiSquare(half, five, two, zero, zero, zero)
     members = (
@@ -116,6 +101,7 @@ def _has_unit_mass(kind: type[Family]) -> bool:
         families.LogNormal(half, half, two, half),
         chi_square,
         families.PoweredChiSquare(chi_square, half),
+        families.Reflected(families.PoweredChiSquare(chi_square, half, two)),
         families.Gamma(five, half, two),
         families.InverseGamma(five, two, half),
         families.Beta(two, five, half, two),
@@ -124,6 +110,5 @@ def _has_unit_mass(kind: type[Family]) -> bool:
     if member is None:
         return True  # the speed density is divided by its own integral
     x = sp.Dummy(real=True)
-    return bool(
-        abs(evaluate(sp.Integral(member.formula(x), (x, *member.support())), {}, 6) - 1) < 1e-4
-    )
+    mass = evaluate(sp.Integral(member.formula(x), (x, *member.support())), {}, 6)
+    return bool(abs(mass - 1) < 1e-4)

@@ -2,20 +2,15 @@
 
 from dataclasses import replace
 from itertools import combinations_with_replacement
+from typing import cast
 
 import sympy as sp
 
 from itoforge.derivations.abbreviations import with_named_roots
 from itoforge.derivations.laws.derived_law import JointLaw, Law, law_of
 from itoforge.derivations.laws.families import MultivariateNormal, Normal, named
-from itoforge.derivations.moments.transient import (
-    covariance,
-    expectation,
-    mean,
-    variance,
-    with_integral,
-)
-from itoforge.derivations.result import Step, at_time
+from itoforge.derivations.moments.transient import covariance, mean, with_integral
+from itoforge.derivations.result import Derived, Step, all_conditions, at_time
 from itoforge.sde.caching import cached
 from itoforge.sde.model import Diffusion
 from itoforge.sde.structure import is_gaussian
@@ -42,18 +37,15 @@ def linear_law(model: Diffusion, f: sp.Expr, title: str, left: sp.Expr | None = 
         (weights[i] * weights[j] * (1 if i == j else 2), covariance(model, TIME, TIME, i, j))
         for i, j in combinations_with_replacement(weights, 2)
     ]
-    centre, spread = (
-        [sp.Add(*(w * getattr(d, form) for w, d in parts)) for form in ("expr", "stable")]
-        for parts in (means, spreads)
-    )
-    return normal_law(
-        model,
-        title,
-        at_time(model, f) if left is None else left,
-        (offset + centre[0], offset + centre[1]),
-        (spread[0], spread[1]),
-        tuple(dict.fromkeys(c for _, d in (*means, *spreads) for c in d.conditions)),
-    )
+    centre, spread = _weighted_sum(offset, means), _weighted_sum(sp.S.Zero, spreads)
+    conditions = all_conditions(*(part for _, part in (*means, *spreads)))
+    left = at_time(model, f) if left is None else left
+    return normal_law(model, title, left, centre, spread, conditions)
+
+
+def _weighted_sum(offset: sp.Expr, parts: list[tuple[sp.Expr, Derived]]) -> tuple[sp.Expr, sp.Expr]:
+    expr = sp.Add(*(weight * part.expr for weight, part in parts))
+    return offset + expr, offset + sp.Add(*(weight * part.stable_expr for weight, part in parts))
 
 
 def normal_law(
@@ -84,17 +76,8 @@ def integrated_rate_law(model: Diffusion) -> Law:
         raise NotDerivable("the short rate is not normal, so its integral is not normal either")
     whole = with_integral(model, model.rate)
     s = model.fresh("s", "u")
-    rate = at_time(model, model.rate).xreplace({TIME: s})
-    left = sp.Integral(rate, (s, 0, TIME))
-    centre, spread = expectation(whole, whole.states[-1]), variance(whole, len(model.states))
-    law = normal_law(
-        model,
-        "Law of the integrated rate",
-        left,
-        (centre.expr, centre.stable),
-        (spread.expr, spread.stable),
-        tuple(dict.fromkeys((*centre.conditions, *spread.conditions))),
-    )
+    left = sp.Integral(at_time(model, model.rate, s), (s, 0, TIME))
+    law = linear_law(whole.as_diffusion(), whole.states[-1], "Law of the integrated rate", left)
     opening = Step("Take the integral as one more state, whose drift is", None, model.rate)
     return replace(law, steps=(opening, *law.steps))
 
@@ -119,11 +102,11 @@ def joint_law(model: Diffusion) -> JointLaw:
     )
     found = JointLaw(
         "Joint transition law",
-        at_time(model, sp.Tuple(*model.states)),
+        cast("sp.Expr", sp.Tuple(*(at_time(model, x) for x in model.states))),
         short.xreplace(dict(names)),
         (_NORMAL, *(Step("The moment equations give", *name) for name in names)),
-        tuple(dict.fromkeys(c for part in parts for c in part.conditions)),
-        short.xreplace({part.left: part.stable for part in parts}),
+        all_conditions(*parts),
+        short.xreplace({part.left: part.stable_expr for part in parts}),
         names,
         short,
         family=MultivariateNormal(means, matrix),

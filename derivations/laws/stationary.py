@@ -2,21 +2,12 @@
 
 import sympy as sp
 
-from itoforge.derivations.boundaries.classification import Ends, decide, feller_steps, settles
+from itoforge.derivations.boundaries.classification import Boundaries, decide, feller_steps, settles
 from itoforge.derivations.boundaries.feller import LOWER, UPPER, ScalarDiffusion, diffusion_of
 from itoforge.derivations.boundaries.scale_and_speed import speed_kernel
+from itoforge.derivations.laws import families
 from itoforge.derivations.laws.derived_law import Law, density_variable, law_of
-from itoforge.derivations.laws.families import (
-    Beta,
-    Family,
-    Gamma,
-    InverseGamma,
-    LogNormal,
-    Normal,
-    SpeedDensity,
-    fixed,
-    named,
-)
+from itoforge.derivations.laws.families import Family, Normal, fixed, named
 from itoforge.derivations.laws.forward import SOLVES, confirm_density
 from itoforge.derivations.laws.gaussian import normal_law
 from itoforge.derivations.linear_odes.integrals import bound_variables
@@ -55,20 +46,20 @@ def stationary_law(model: Diffusion, state: int = 0) -> Law:
     family = _family(model, diffusion)
     domain = model.domain.given(*conditions)
     confirm_density(family, x, diffusion.drift, diffusion.variance, domain, {})
-    steps = [*feller_steps(diffusion)]
     words = "Paths come back from both ends, and the speed density has a finite integral"
     holds = partition.where(True)
-    steps.append(Step(f"{words}.") if holds is sp.true else Step(f"{words}, if", None, holds))
+    closing = Step(f"{words}.") if holds is sp.true else Step(f"{words}, if", None, holds)
+    steps = (*feller_steps(diffusion), closing)
     return law_of(model, _TITLE, left, family, steps, conditions, (), [SOLVES])
 
 
-def _has_density(end: Ends, _: Case) -> bool:
-    return settles(end) and not (end(LOWER).is_sticky or end(UPPER).is_sticky)
+def _has_density(at: Boundaries, _: Case) -> bool:
+    return settles(at) and not (at(LOWER).is_sticky or at(UPPER).is_sticky)
 
 
 def _family(model: Diffusion, diffusion: ScalarDiffusion) -> Family:
     """The named family whose density has the form of the speed density, if there is one."""
-    x, (lower, upper) = diffusion.state, diffusion.ends
+    x, (lower, upper) = diffusion.state, diffusion.bounds
     kernel = speed_kernel(diffusion)
     a, b = model.fresh("alpha", "a", "p"), model.fresh("beta", "b", "q")
     found: Family | None = None
@@ -84,25 +75,25 @@ def _family(model: Diffusion, diffusion: ScalarDiffusion) -> Family:
             terms.pop(sp.S.Zero, None)
             if terms.keys() == {1}:
                 scale = named(b, factored(-sign / terms[sp.S.One]))
-                found = Gamma(named(a, factored(power + 1)), scale, fixed(end))
+                found = families.Gamma(named(a, factored(power + 1)), scale, fixed(end))
             elif terms.keys() == {-1}:
                 scale = named(b, factored(-sign * terms[sp.S.NegativeOne]))
-                found = InverseGamma(named(a, factored(-power - 1)), scale, fixed(end))
+                found = families.InverseGamma(named(a, factored(-power - 1)), scale, fixed(end))
             elif not (in_log := rest.xreplace({sp.log(z): x})).has(z):
                 bell = _bell(model, in_log + (power + 1) * x, x)
-                found = bell and LogNormal(bell.mean, bell.variance, fixed(sign), fixed(end))
+                scale, shift = fixed(sign), fixed(end)
+                found = bell and families.LogNormal(bell.mean, bell.variance, scale, shift)
     elif kernel.rest == 0 and kernel.powers.keys() <= {x - lower, upper - x}:
-        first, second = (
-            factored(kernel.powers.get(k, sp.S.Zero) + 1) for k in (x - lower, upper - x)
-        )
-        found = Beta(named(a, first), named(b, second), fixed(lower), fixed(upper))
+        powers = (kernel.powers.get(k, sp.S.Zero) for k in (x - lower, upper - x))
+        first, second = (factored(power + 1) for power in powers)
+        found = families.Beta(named(a, first), named(b, second), fixed(lower), fixed(upper))
     if found:
         return found
     y = density_variable(model)
     shape = kernel.expression().xreplace({x: y})
     [u] = bound_variables(1, shape, ("s",))
     total = sp.Integral(shape.xreplace({y: u}), (u, lower, upper))
-    return SpeedDensity(shape, y, lower, upper, named(model.fresh("Z", "C"), total))
+    return families.SpeedDensity(shape, y, lower, upper, named(model.fresh("Z", "C"), total))
 
 
 def _bell(model: Diffusion, exponent: sp.Expr, x: sp.Symbol) -> Normal | None:

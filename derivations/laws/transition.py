@@ -1,7 +1,7 @@
 """Transition laws, from the form of the coefficients.
 
 With a variance rate v(t)·(x − c)^p, the state is normal for p = 0, non-central chi-square for p = 1
-and lognormal for p = 2, if its drift has the matching form. For other p, (x − c)^(2 − p) has
+and lognormal for p = 2, if its drift has the matching form. For other p, |x − c|^(2 − p) has
 p = 1.
 """
 
@@ -10,40 +10,27 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from itoforge.derivations.laws import families
 from itoforge.derivations.laws.derived_law import Law, law_of
-from itoforge.derivations.laws.families import (
-    Family,
-    LogNormal,
-    NoncentralChiSquare,
-    Normal,
-    PoweredChiSquare,
-    fixed,
-    named,
-)
+from itoforge.derivations.laws.families import Family, NoncentralChiSquare, Normal, fixed, named
 from itoforge.derivations.laws.forward import SOLVES, confirm_density
-from itoforge.derivations.laws.gaussian import (
-    linear_law,
-)
+from itoforge.derivations.laws.gaussian import linear_law
 from itoforge.derivations.linear_odes.integrals import before_poles
 from itoforge.derivations.linear_odes.solve import Solution
 from itoforge.derivations.linear_odes.system import Forms, LinearSystem, Span
 from itoforge.derivations.result import Step, at_time
+from itoforge.sde import structure
 from itoforge.sde.caching import cached
 from itoforge.sde.model import Diffusion
-from itoforge.sde.structure import (
-    SquareRootFactor,
-    is_driven,
-    is_gaussian,
-    own_coefficients,
-    power_variance,
-    square_root_factor,
-)
+from itoforge.sde.structure import Line
 from itoforge.symbolic.domains.cases import nonzero, unsettled
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.factoring import factored, shortest
 from itoforge.symbolic.polynomials import line
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME, function
+
+_RATE_TITLE = "Law of the short rate"
 
 
 @dataclass(frozen=True)
@@ -61,24 +48,26 @@ class _Found:
 def transition_law(model: Diffusion, state: int = 0) -> Law:
     """Derive the law of a state at time t, given the starting values."""
     x = model.states[state]
-    if is_driven(model, state) and is_gaussian(model, x):
+    if structure.is_driven(model, state) and structure.is_gaussian(model, x):
         return linear_law(model, x, "Transition law")
-    drift, variance = own_coefficients(model, state)
-    noise = power_variance(variance, x)
-    level, centre, power = noise.level, noise.centre, noise.power
-    start = model.starts[state] - centre
-    moved = drift.xreplace({x: x + centre})
-    straight = line(moved, x)
-    if power == 0 and straight:
+    drift, variance = structure.own_coefficients(model, state)
+    form = structure.power_variance(variance, x)
+    straight = form.drift_line(drift, x)
+    level, centre, start = form.level, form.centre, model.starts[state] - form.centre
+    if straight and form.power == 0:
         found = _normal(model, *straight, level, start)
-    elif power == 1 and straight:
-        found = _chi_square(model, *straight, level, start, centre)
-    elif power == 2:
-        found = _lognormal(model, x, moved, level, start, centre)
-    elif (factor := square_root_factor(model, state)) and factor.direction == 1:
-        found = _powered(model, factor, model.starts[state] - factor.end)
+    elif straight and form.power == 1:
+        found = _chi_square(model, straight, level, start, centre)
+    elif straight and form.power == 2:
+        found = _lognormal(model, x, straight, level, start, centre)
+    elif factor := structure.square_root_factor(model, state):
+        found = _powered(model, factor, factor.direction * (model.starts[state] - factor.bound))
     else:
-        raise _no_family(x, drift, level * (x - centre) ** power)
+        raise NotDerivable(
+            f"with the drift {text(drift)} and the variance rate "
+            f"{text(level * (x - centre) ** form.power)}, no power or logarithm of {x} is normal "
+            "or chi-square"
+        )
     defined = nonzero(model.domain, sp.denom(centre))
     conditions = unsettled(model.domain, *defined, *found.conditions)
     spread = unsettled(model.domain, TIME > 0, *nonzero(model.domain, level), *found.spread)
@@ -87,10 +76,8 @@ def transition_law(model: Diffusion, state: int = 0) -> Law:
         needed = " and ".join(map(text, conditions))
         raise NotDerivable(f"{x} has a known transition law only if {needed}")
     confirm_density(found.family, x, drift, variance, inside, found.slopes)
-    left = at_time(model, x)
-    return law_of(
-        model, "Transition law", left, found.family, found.steps, conditions, spread, [SOLVES]
-    )
+    title, left = "Transition law", at_time(model, x)
+    return law_of(model, title, left, found.family, found.steps, conditions, spread, [SOLVES])
 
 
 @cached(maxsize=128)
@@ -100,45 +87,36 @@ def rate_law(model: Diffusion) -> Law:
         raise NotDerivable("the model has no random short rate")
     if model.rate in model.states:
         return transition_law(model, model.states.index(model.rate))
-    title = "Law of the short rate"
     used = [x for x in model.states if model.rate.has(x)]
     straight = line(model.rate, used[0])
-    if straight and is_gaussian(model, model.rate):
-        return linear_law(model, model.rate, title)
+    if straight and structure.is_gaussian(model, model.rate):
+        return linear_law(model, model.rate, _RATE_TITLE)
     if len(used) == 1 and straight:
         law = transition_law(model, model.states.index(used[0]))
         if isinstance(law.family, NoncentralChiSquare):
-            return _rescaled(model, law, law.family, *straight, title)
+            return _rescaled(model, law, law.family, straight, at_time(model, model.rate))
     raise NotDerivable(f"{text(model.rate)} is neither normal nor affine in one chi-square state")
 
 
 def _rescaled(
-    model: Diffusion,
-    law: Law,
-    old: NoncentralChiSquare,
-    slope: sp.Expr,
-    offset: sp.Expr,
-    title: str,
+    model: Diffusion, law: Law, old: NoncentralChiSquare, rate: Line, left: sp.Expr
 ) -> Law:
+    """Return the law of a short rate that is a line in a chi-square state."""
+    slope, offset = rate
     scale, central, carried = (
-        replace(p, expr=slope * p.expr, stable=slope * p.stable)
-        for p in (old.scale, old.central, old.carried)
+        (slope * p.expr, slope * p.stable_expr) for p in (old.scale, old.central, old.carried)
     )
     family = replace(
         old,
-        scale=named(model.fresh("c", "c_t"), scale.expr, scale.stable),
+        scale=named(model.fresh("c", "c_t"), *scale),
         shift=fixed(offset + slope * old.shift.expr),
-        central=replace(central, left=central.expr),
-        carried=replace(carried, left=carried.expr),
+        central=named(central[0], *central),
+        carried=named(carried[0], *carried),
     )
-    assert model.rate is not None
-    left = at_time(model, model.rate)
-    steps = (
-        *law.steps[:-2],
-        Step("The short rate is an affine function of that state", None, left),
-    )
+    words = "The short rate is an affine function of that state"
+    steps = (*law.steps[:-2], Step(words, None, left))
     spread = (*law.density.conditions, *nonzero(model.domain, slope))
-    return law_of(model, title, left, family, steps, law.conditions, spread)
+    return law_of(model, _RATE_TITLE, left, family, steps, law.conditions, spread)
 
 
 def _solved(
@@ -147,8 +125,7 @@ def _solved(
     """Solve y′ = rate·y + forcing, and give the times for which the solution holds."""
     row = {key: a for key, a in (("y", rate), ("one", forcing)) if a != 0}
     system = LinearSystem({"y": row, "one": {}}, {"y": start, "one": sp.S.One}).pruned()
-    taken = (*model.states, *model.parameters, *model.functions)
-    forms = Solution(system, Span(), model.domain, taken).forms({"y": sp.S.One})
+    forms = Solution(system, Span(), model.domain, model.names).forms({"y": sp.S.One})
     return forms, before_poles(system.coefficients, model.domain)
 
 
@@ -162,7 +139,7 @@ def _normal(
     m, v = model.fresh("m", "m_t"), model.fresh("v", "v_t")
     mean, poles = _solved(model, slope, intercept, start)
     variance, more = _solved(model, 2 * slope, level)
-    slopes = {m: slope * m + intercept, v: 2 * slope * v + level}
+    slopes: dict[sp.Expr, sp.Expr] = {m: slope * m + intercept, v: 2 * slope * v + level}
     steps = (
         Step("A linear drift and a noise that is free of the state keep a normal law normal."),
         *_equation("Its mean follows", m, slopes[m], mean.expr),
@@ -172,44 +149,32 @@ def _normal(
 
 
 def _lognormal(
-    model: Diffusion, x: sp.Symbol, drift: sp.Expr, level: sp.Expr, start: sp.Expr, centre: sp.Expr
+    model: Diffusion, x: sp.Symbol, drift: Line, level: sp.Expr, start: sp.Expr, centre: sp.Expr
 ) -> _Found:
-    z, y = sp.Dummy(positive=True), sp.Dummy(real=True)
-    relative = sp.expand_log(sp.expand_mul(drift.xreplace({x: z}) / z)).xreplace({sp.log(z): y})
-    straight = line(shortest(relative), y)
-    if not straight or sp.Tuple(*straight).has(z):
-        raise _no_family(x, drift.xreplace({x: x - centre}), level * (x - centre) ** 2)
-    pull, growth = straight[0], straight[1] - level / 2
+    pull, growth = drift[0], drift[1] - level / 2
     scale = start if pull == 0 else sp.S.One
     inner = _normal(model, pull, growth, level, sp.S.Zero if pull == 0 else sp.log(start))
     assert isinstance(inner.family, Normal)
     logarithm = sp.log((x - centre) / scale)
-    opening = Step(
-        f"By Itô's lemma, {text(logarithm)} has the drift", None, pull * logarithm + growth
-    )
-    family = LogNormal(inner.family.mean, inner.family.variance, fixed(scale), fixed(centre))
+    words = f"By Itô's lemma, {text(logarithm)} has the drift"
+    opening, normal = Step(words, None, pull * logarithm + growth), inner.family
+    family = families.LogNormal(normal.mean, normal.variance, fixed(scale), fixed(centre))
     conditions = (*inner.conditions, *([] if pull == 0 else [start > 0]))
     spread = nonzero(model.domain, scale)
     return _Found(family, inner.slopes, (opening, *inner.steps), conditions, spread)
 
 
 def _chi_square(
-    model: Diffusion,
-    slope: sp.Expr,
-    inflow: sp.Expr,
-    level: sp.Expr,
-    start: sp.Expr,
-    centre: sp.Expr,
+    model: Diffusion, drift: Line, level: sp.Expr, start: sp.Expr, centre: sp.Expr
 ) -> _Found:
     """Derive the law of centre + z, where dz = (slope·z + inflow) dt + √(level·z) dW."""
-    inflow, level = shortest(inflow), shortest(level)
+    slope, inflow, level = drift[0], shortest(drift[1]), shortest(level)
     degrees = factored(4 * inflow / level)
     if degrees.has(TIME):
         raise NotDerivable(
             f"the dimension {text(degrees)} changes with time, so the law is no chi-square"
         )
-    c, d = model.fresh("c", "c_t"), model.fresh("nu", "d")
-    n = model.fresh("omega", "zeta")
+    c, d, n = model.fresh("c", "c_t"), model.fresh("nu", "d"), model.fresh("omega", "zeta")
     scale, poles = _solved(model, slope, level / 4)
     central, _ = _solved(model, slope, inflow)
     carried, _ = _solved(model, slope, sp.S.Zero, start)
@@ -222,7 +187,7 @@ def _chi_square(
         named(central.expr, *central),
         named(carried.expr, *carried),
     )
-    slopes = {c: slope * c + level / 4, n: -n * level / (4 * c)}
+    slopes: dict[sp.Expr, sp.Expr] = {c: slope * c + level / 4, n: -n * level / (4 * c)}
     u = model.fresh("u", "w")
     laplace = sp.exp(-u * c * n / (1 + 2 * u * c)) * (1 + 2 * u * c) ** (-d / 2)
     transform = function("E")(sp.exp(-u * function("Z")(TIME)))
@@ -242,25 +207,20 @@ def _chi_square(
     return _Found(family, slopes, steps, conditions, nonzero(model.domain, sp.numer(degrees)))
 
 
-def _powered(model: Diffusion, factor: SquareRootFactor, start: sp.Expr) -> _Found:
+def _powered(model: Diffusion, factor: structure.SquareRootFactor, start: sp.Expr) -> _Found:
     """Derive the law of a state that is a shifted power of a square-root process."""
     k, level = factored(factor.power), shortest(factor.level)
     factor = replace(factor, power=k, level=level)
     y, slope, inflow = factor.coordinate(factor.state), k * factor.growth, factor.inflow
-    inner = _chi_square(model, slope, inflow, factor.variance, start**k, sp.S.Zero)
+    inner = _chi_square(model, (slope, inflow), factor.variance, start**k, sp.S.Zero)
     assert isinstance(inner.family, NoncentralChiSquare)
     # Below dimension 2 the power reaches zero, where the state is absorbed or explodes.
     conditions = [start > 0, *nonzero(model.domain, k)]
     noisy = model.domain.given(*conditions, *nonzero(model.domain, level))
     conditions += unsettled(noisy, inner.family.degrees.expr >= 2)
     opening = Step(f"By Itô's lemma, {text(y)} has the drift", None, slope * y + inflow)
-    family = PoweredChiSquare(inner.family, fixed(1 / k), fixed(factor.end))
+    shift = fixed(factor.direction * factor.bound)
+    signed = families.PoweredChiSquare(inner.family, fixed(1 / k), shift)
+    family = signed if factor.direction == 1 else families.Reflected(signed)
     poles = [condition for condition in inner.conditions if condition.has(TIME)]
     return _Found(family, inner.slopes, (opening, *inner.steps), (*conditions, *poles))
-
-
-def _no_family(x: sp.Symbol, drift: sp.Expr, variance: sp.Expr) -> NotDerivable:
-    return NotDerivable(
-        f"with the drift {text(drift)} and the variance rate {text(variance)}, no power or "
-        f"logarithm of {x} is normal or chi-square"
-    )

@@ -4,20 +4,20 @@ A block with eigenvalues z0, …, zn has exp(M·t) = Σ tᵏ·exp[z0·t, …, zk
 by Newton interpolation, which needs no eigenvectors and holds for equal eigenvalues too.
 """
 
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Container, Sequence
 
 import sympy as sp
 
 from itoforge.derivations.linear_odes.exponentials import (
     ExpSum,
+    Nodes,
     Root,
     combined,
     compact_form,
     factor_count,
     stable_form,
 )
-from itoforge.derivations.linear_odes.system import Forms, LinearSystem, Row, Unknown
+from itoforge.derivations.linear_odes.system import Forms, LinearSystem, Row, Unknown, shared_dummy
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.stable_functions import MatrixExp
@@ -45,7 +45,7 @@ class ConstantSolver:
                 _require_small(system.needed(block))
 
     def forms(self, weights: Row, t: sp.Expr) -> Forms:
-        """Σ weights[i]·y_i after a time t."""
+        """Return Σ weights[i]·y_i after a time t."""
         terms = self._sum(weights)
         if terms is not None and self._irrational.isdisjoint(weights):
             return Forms(compact_form(terms, t), stable_form(terms, t))
@@ -67,7 +67,10 @@ class ConstantSolver:
         known = [i for i in weights if i in self._system.rows]
         if any(i not in self._sums for i in known):
             return None
-        return combined((n, weights[i] * c) for i in known for n, c in self._sums[i].items())
+        return combined(self._terms(weights, known))
+
+    def _terms(self, row: Row, kept: Container[Unknown]) -> list[tuple[Nodes, sp.Expr]]:
+        return [(n, a * c) for j, a in row.items() if j in kept for n, c in self._sums[j].items()]
 
     def _solve(self, block: Sequence[Unknown]) -> None:
         rows = self._system.rows
@@ -80,16 +83,7 @@ class ConstantSolver:
             node.has(sp.I, *self._roots.values()) for node in nodes
         )
         # The start enters as a term with no nodes, and the forcing with those it has.
-        inputs = [
-            [((), self._system.starts[i])]
-            + [
-                (n, a * c)
-                for j, a in rows[i].items()
-                if j in outside
-                for n, c in self._sums[j].items()
-            ]
-            for i in block
-        ]
+        inputs = [[((), self._system.starts[i]), *self._terms(rows[i], outside)] for i in block]
         products = [sp.eye(len(block))]
         for node in nodes[:-1]:
             products.append((products[-1] * (matrix - node * sp.eye(len(block)))).expand())
@@ -109,7 +103,7 @@ class ConstantSolver:
             self._irrational.update(block if irrational else ())
 
     def _eigenvalues(self, matrix: sp.Matrix) -> list[sp.Expr] | None:
-        """With their multiplicities, or None if they take more than square roots."""
+        """Return the eigenvalues with repeats, or None if they take more than square roots."""
         if matrix.rows == 1:
             return [sp.expand(matrix[0, 0])]
         if matrix.rows > _LARGEST_BLOCK:
@@ -127,7 +121,7 @@ class ConstantSolver:
         return [sp.expand(node) for node in nodes]
 
     def _square_root(self, square: sp.Expr) -> sp.Expr:
-        """One of the two roots, with what stays under the radical held as a symbol."""
+        """Return one square root, with what stays under the radical held as a symbol."""
         number, rest = sp.factor(square).as_coeff_Mul()
         outer, inner = sp.sqrt(abs(number)).as_coeff_Mul()
         radicand = sp.sign(number) * inner**2
@@ -137,14 +131,8 @@ class ConstantSolver:
         radicand = sp.expand(radicand)
         if self._domain.implies(radicand <= 0):
             outer, radicand = outer * sp.I, -radicand
-        if radicand == 1:
-            return outer
-        return outer * self._roots.setdefault(radicand, _root_name(len(self._roots)))
-
-
-@cache
-def _root_name(number: int) -> sp.Dummy:
-    return sp.Dummy(f"root{number}", real=True)
+        name = shared_dummy(f"root{len(self._roots)}")
+        return sp.Mul(outer, 1 if radicand == 1 else self._roots.setdefault(radicand, name))
 
 
 def _require_small(unknowns: Sequence[Unknown]) -> None:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from itoforge.symbolic.factoring import factored, shorter, total
+from itoforge.symbolic.polynomials import collected
 from itoforge.symbolic.stable_functions import ExpDiff, partial_fractions
 
 Nodes = tuple[sp.Expr, ...]
@@ -35,12 +36,8 @@ _IMAGINARY = Root(sp.I, sp.S.NegativeOne)
 
 
 def combined(terms: Iterable[tuple[Nodes, sp.Expr]]) -> ExpSum:
-    """The sum of these terms."""
-    groups = defaultdict(list)
-    for nodes, coefficient in terms:
-        groups[tuple(sorted(nodes, key=_order))].append(coefficient)
-    sums = ((nodes, total(parts)) for nodes, parts in groups.items())
-    return {nodes: coefficient for nodes, coefficient in sums if coefficient != 0}
+    """Add up terms, merging those that have the same nodes."""
+    return collected((tuple(sorted(nodes, key=_order)), c) for nodes, c in terms)
 
 
 @lru_cache(maxsize=4096)
@@ -49,7 +46,7 @@ def _order(node: sp.Expr) -> Any:
 
 
 def stable_form(terms: ExpSum, t: sp.Expr) -> sp.Expr:
-    """The sum in ExpDiff."""
+    """Write an exponential sum in divided differences, which do not cancel."""
     return sp.Add(*(c * t ** (len(nodes) - 1) * _divided(nodes, t) for nodes, c in terms.items()))
 
 
@@ -84,7 +81,7 @@ def _progression(nodes: Nodes) -> tuple[sp.Expr, sp.Expr] | None:
 
 
 def _exp(rate: sp.Expr, t: sp.Expr) -> sp.Expr:
-    """e^(rate·t), with a minus sign in front of the bracket and not all through it."""
+    """Return e^(rate·t), with a minus sign in front of the bracket and not all through it."""
     return sp.exp(sp.Mul(-1, -rate, t) if _falls(rate) else rate * t)
 
 
@@ -93,12 +90,12 @@ def _falls(rate: sp.Expr) -> bool:
 
 
 def factor_count(terms: ExpSum) -> int:
-    """About how many factors the long terms have when they are written out in exponentials."""
+    """Estimate how many factors the long terms have when written out in exponentials."""
     return sum(len(n) ** 2 for n in terms if len(n) > _SHORT_TERM and not _progression(n))
 
 
 def compact_form(terms: ExpSum, t: sp.Expr, roots: tuple[Root, ...] = ()) -> sp.Expr:
-    """The sum in elementary functions: term by term or gathered, whichever is shorter.
+    """Write an exponential sum in elementary functions, term by term or gathered if shorter.
 
     Where that would fill pages it stays in ExpDiff.
     """
@@ -143,7 +140,7 @@ def _written_out(nodes: Nodes, coefficient: sp.Expr, t: sp.Expr) -> sp.Expr:
 
 
 def _gathered(terms: ExpSum, t: sp.Expr, root: Root) -> sp.Expr:
-    """The sum with one coefficient for each tᵏ·e^(a·t), times an even or an odd function.
+    """Write the sum with one coefficient for each tᵏ·e^(a·t) times an even or odd function.
 
     With γ the root, they are cosh(ω·γ·t) and sinh(ω·γ·t)/γ; or cos(ω·t) and sin(ω·t) if it is I.
     """

@@ -10,12 +10,13 @@ import sympy as sp
 from sympy.simplify.fu import TR8
 
 from itoforge.derivations.linear_odes.system import LinearSystem, Row, Span, Unknown, closure
-from itoforge.symbolic.factoring import factored, total
+from itoforge.symbolic.factoring import factored, shorter
+from itoforge.symbolic.polynomials import collected
 from itoforge.symbolic.symbols import TIME
 
 
 def forcing_terms(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]] | None:
-    """`expr` as Σ c·g(t), each g a product of t, exp, sin and cos of linear functions; or None."""
+    """Split `expr` into terms c·g(t), each g a product of t, exp, sin and cos; or return None."""
     if not expr.has(TIME):
         return [(expr, sp.S.One)]
     exponential = expr.replace(
@@ -23,16 +24,16 @@ def forcing_terms(expr: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]] | None:
     )
     terms = []
     for term in sp.Add.make_args(sp.expand(exponential)):
-        constant, clock = sp.factor_terms(term).as_independent(TIME, as_Add=False)
-        if not all(map(_is_clock, sp.Mul.make_args(clock))):
+        constant, g = sp.factor_terms(term).as_independent(TIME, as_Add=False)
+        if not all(map(_is_forcing, sp.Mul.make_args(g))):
             return None
-        terms.append((constant, clock))
+        terms.append((constant, g))
     return terms
 
 
-def _is_clock(factor: sp.Expr) -> bool:
+def _is_forcing(factor: sp.Expr) -> bool:
     if factor.is_Pow:
-        return bool(factor.exp.is_Integer and factor.exp > 0 and _is_clock(factor.base))
+        return bool(factor.exp.is_Integer and factor.exp > 0 and _is_forcing(factor.base))
     if isinstance(factor, sp.exp | sp.sin | sp.cos):
         return not factor.args[0].diff(TIME).has(TIME)
     return factor in (TIME, 1)
@@ -49,14 +50,10 @@ def with_forcing_states(
         return None
 
     def row_of(unknown: tuple[Unknown, sp.Expr]) -> Row:
-        i, clock = unknown
-        products = [(i, span.direction * clock.diff(TIME))]
-        products += [(j, clock * a) for j, a in system.rows[i].items()]
-        groups: dict[Unknown, list[sp.Expr]] = {}
-        for j, product in products:
-            for constant, other in forcing_terms(product) or ():
-                groups.setdefault((j, other), []).append(constant)
-        return {j: a for j, parts in groups.items() if (a := total(parts)) != 0}
+        i, g = unknown
+        products = [(i, span.direction * g.diff(TIME))]
+        products += [(j, g * a) for j, a in system.rows[i].items()]
+        return collected(((j, h), c) for j, term in products for c, h in forcing_terms(term) or ())
 
     rows = closure([(i, sp.S.One) for i in wanted], row_of)
     starts = {key: system.starts[key[0]] * key[1].xreplace({TIME: span.origin}) for key in rows}
@@ -64,23 +61,27 @@ def with_forcing_states(
 
 
 def regrouped(expr: sp.Expr, span: Span) -> sp.Expr:
-    """A solution from an origin other than 0, with functions of origin and of time elapsed merged.
+    """Merge the functions of the origin and of the time elapsed in a solution.
 
     For example, sin(ω·s)·cos(ω·(t − s)) + cos(ω·s)·sin(ω·(t − s)) becomes sin(ω·t).
     """
     times = sp.Tuple(span.origin, span.end).free_symbols
-    groups: dict[sp.Expr, list[sp.Expr]] = {}
     merged = expr
     for _ in range(2):
         merged = sp.Add(*(c * TR8(wave) for c, wave in _separated(merged, times)))
-    for constant, wave in _separated(merged, times):
-        groups.setdefault(wave, []).append(constant)
-    gathered = sp.Add(*(factored(sp.Add(*parts)) * wave for wave, parts in groups.items()))
-    return min(gathered, expr, key=sp.count_ops)
+    return shorter(gathered(_separated(merged, times)), expr)
+
+
+def gathered(products: Iterable[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
+    """Return Σ c·g over the pairs (c, g), with one factored coefficient for each g."""
+    sums: dict[sp.Expr, sp.Expr] = {}
+    for coefficient, g in products:
+        sums[g] = sums.get(g, 0) + coefficient
+    return sp.Add(*(factored(coefficient) * g for g, coefficient in sums.items()))
 
 
 def _separated(expr: sp.Expr, times: set[sp.Symbol]) -> list[tuple[sp.Expr, sp.Expr]]:
-    """`expr` multiplied out into pairs of a constant and a function of the times."""
+    """Multiply `expr` out into pairs of a constant and a function of the times."""
     if not expr.has(*times):
         return [(expr, sp.S.One)]
     if expr.is_Add:

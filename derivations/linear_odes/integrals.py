@@ -1,7 +1,6 @@
 """Integrals over time: in closed form for the classes that arise, and otherwise left standing."""
 
 from collections.abc import Iterable
-from functools import cache
 from itertools import count
 
 import sympy as sp
@@ -9,7 +8,7 @@ from sympy.core.function import AppliedUndef
 
 from itoforge.derivations.linear_odes.constant import ConstantSolver
 from itoforge.derivations.linear_odes.forcing import forcing_terms, regrouped, with_forcing_states
-from itoforge.derivations.linear_odes.system import LinearSystem, Span
+from itoforge.derivations.linear_odes.system import LinearSystem, Row, Span, shared_dummy
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.factoring import factored
@@ -21,14 +20,14 @@ _Power = tuple[sp.Expr, sp.Expr, sp.Expr]  # coefficient, linear function, expon
 
 
 def integral(f: sp.Expr, s: sp.Symbol, span: Span, domain: Domain, stable: bool) -> sp.Expr:
-    """∫ f ds over the span, from its earlier end to its later one."""
+    """Return ∫ f ds over the span, from its earlier end to its later one."""
     lower, upper = (span.end, span.origin) if span.backward else (span.origin, span.end)
     constant, varying = f.as_independent(s, as_Add=False)
     if varying == 1 or f == 0:
         return f * (upper - lower)
     closed = None
     if not varying.has(AppliedUndef, sp.Integral):
-        closed = _of_clocks(varying, s, lower, upper, domain, stable)
+        closed = _of_forcing(varying, s, lower, upper, domain, stable)
         if closed is None and (powers := _powers(varying, s, domain)) is not None:
             closed = sp.Add(*(_of_power(power, s, lower, upper, stable) for power in powers))
             closed = factored(closed) if closed.is_rational_function() else closed
@@ -36,36 +35,30 @@ def integral(f: sp.Expr, s: sp.Symbol, span: Span, domain: Domain, stable: bool)
 
 
 def growth(rate: sp.Expr, s: sp.Symbol, span: Span, domain: Domain, stable: bool) -> sp.Expr:
-    """exp(∫ rate ds) over the span. A pole of the rate becomes a power."""
+    """Return exp(∫ rate ds) over the span. A pole of the rate becomes a power."""
     lower, upper = (span.end, span.origin) if span.backward else (span.origin, span.end)
     powers = None if rate.is_polynomial(s) else _powers(rate, s, domain)
     if powers is None:
         constant, varying = rate.as_independent(s, as_Add=True)
         return sp.exp(constant * (upper - lower) + integral(varying, s, span, domain, stable))
     factors = []
-    for coefficient, line, exponent in powers:
+    for term in powers:
+        coefficient, line, exponent = term
         if exponent == -1:
             power = factored(coefficient / line.diff(s))
             factors.append(line.xreplace({s: upper}) ** power / line.xreplace({s: lower}) ** power)
         else:
-            factors.append(
-                sp.exp(_of_power((coefficient, line, exponent), s, lower, upper, stable))
-            )
+            factors.append(sp.exp(_of_power(term, s, lower, upper, stable)))
     return sp.Mul(*factors)
 
 
-def bound_variables(how_many: int, inner: sp.Expr, taken: Iterable[object]) -> list[sp.Dummy]:
+def bound_variables(how_many: int, inner: sp.Basic, taken: Iterable[object]) -> list[sp.Dummy]:
     """Variables of integration whose names are neither taken nor used inside `inner`."""
     used = {*map(str, taken), *(s.name for s in inner.atoms(sp.Symbol))}
     names = (letter + (str(n) if n else "") for n in count() for letter in "suvw")
-    free = (_bound(name) for name in names if name not in used)
-    return [next(free) for _ in range(how_many)]
-
-
-@cache
-def _bound(name: str) -> sp.Dummy:
     # A Dummy cannot capture a time that is substituted later.
-    return sp.Dummy(name, real=True)
+    free = (shared_dummy(name) for name in names if name not in used)
+    return [next(free) for _ in range(how_many)]
 
 
 def before_poles(coefficients: Iterable[sp.Expr], domain: Domain) -> tuple[sp.Basic, ...]:
@@ -86,15 +79,14 @@ def before_poles(coefficients: Iterable[sp.Expr], domain: Domain) -> tuple[sp.Ba
                 continue
             if not base.diff(TIME).has(TIME):
                 zero = -start / base.diff(TIME)
-                conditions.append(
-                    sp.Lt(TIME, zero) if later.implies(zero > 0) else base * start > 0
-                )
+                is_ahead = later.implies(zero > 0)
+                conditions.append(sp.Lt(TIME, zero) if is_ahead else base * start > 0)
             elif not power.exp.is_nonnegative:
                 raise NotDerivable(f"a coefficient may be infinite where {text(base)} = 0")
     return tuple(dict.fromkeys(conditions))
 
 
-def _of_clocks(
+def _of_forcing(
     f: sp.Expr, s: sp.Symbol, lower: sp.Expr, upper: sp.Expr, domain: Domain, stable: bool
 ) -> sp.Expr | None:
     held = sp.Dummy("t", real=True)
@@ -102,9 +94,8 @@ def _of_clocks(
     if forcing_terms(forcing) is None:
         return None
     span = Span(lower.xreplace({TIME: held}), upper.xreplace({TIME: held}))
-    plain = LinearSystem(
-        {"area": {"one": forcing}, "one": {}}, {"area": sp.S.Zero, "one": sp.S.One}
-    )
+    rows: dict[str, Row] = {"area": {"one": forcing}, "one": {}}
+    plain = LinearSystem(rows, {"area": sp.S.Zero, "one": sp.S.One})
     system = with_forcing_states(plain, ["area"], span)
     assert system is not None
     forms = ConstantSolver(system, domain).forms({("area", sp.S.One): sp.S.One}, span.elapsed)
@@ -112,19 +103,21 @@ def _of_clocks(
     return value.xreplace({held: TIME})
 
 
+def fraction_terms(f: sp.Expr, s: sp.Symbol) -> tuple[sp.Expr, ...]:
+    """Return the partial fractions in s of f, whose coefficients may hold calls and roots."""
+    constants = (e for e in f.atoms(sp.Function, sp.Pow) if not e.has(s))
+    opaque = {e: sp.Dummy() for e in constants if not e.is_rational_function()}
+    terms = sp.Add.make_args(sp.apart(f.xreplace(opaque), s))
+    return tuple(term.xreplace({d: e for e, d in opaque.items()}) for term in terms)
+
+
 def _powers(f: sp.Expr, s: sp.Symbol, domain: Domain) -> list[_Power] | None:
-    """`f` as a sum of powers of s and of linear functions that are 1 at s = 0, or None."""
+    """Write f as a sum of powers of s and of lines that are 1 at s = 0, or return None."""
     if f.has(AppliedUndef, sp.Integral):
         return None
     terms = sp.Add.make_args(f)
     if f.is_rational_function(s) and any(_power(term, s, domain) is None for term in terms):
-        opaque = {
-            e: sp.Dummy()
-            for e in f.atoms(sp.Function, sp.Pow)
-            if not e.has(s) and not e.is_rational_function()
-        }
-        terms = sp.Add.make_args(sp.apart(f.xreplace(opaque), s))
-        terms = tuple(term.xreplace({d: e for e, d in opaque.items()}) for term in terms)
+        terms = fraction_terms(f, s)
     powers = [_power(term, s, domain) for term in terms]
     if None in powers:
         terms = sp.Add.make_args(sp.expand(f, power_base=False, power_exp=False))

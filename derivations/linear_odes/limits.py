@@ -17,7 +17,7 @@ _LARGEST_AREA_BLOCK = 3
 _LONGEST_AREA = 300  # operations
 _MOST_TERMS_TO_MERGE = 6
 _SHORT_CONDITION = 6  # operations; comparing longer ones with each other takes seconds
-_CLOCK = sp.Dummy("tau", real=True)
+_ELAPSED = sp.Dummy("tau", real=True)
 
 
 def steady_state(
@@ -44,18 +44,14 @@ def steady_state(
             -sp.Add(*(a * values[j] for j, a in system.rows[i].items() if j not in block))
             for i in block
         ]
-        values.update(zip(block, solve_exactly(matrix, forcing), strict=True))
+        adjugate, determinant = _adjugate(matrix)
+        solved = (factored(entry / determinant) for entry in adjugate * sp.Matrix(forcing))
+        values.update(zip(block, solved, strict=True))
     return values, conditions
 
 
-def solve_exactly(matrix: sp.Matrix, right: Sequence[sp.Expr]) -> list[sp.Expr]:
-    """The factored solution of matrix·x = right, for a matrix that is not singular."""
-    adjugate, determinant = _adjugate(matrix)
-    return [factored(entry / determinant) for entry in adjugate * sp.Matrix(right)]
-
-
 def _adjugate(matrix: sp.Matrix) -> tuple[sp.Matrix, sp.Expr]:
-    """With the determinant."""
+    """Return the adjugate and the determinant of a matrix."""
     if matrix.rows == 1:
         return sp.eye(1), matrix[0, 0]
     # By Cayley-Hamilton. SymPy's own adj_det fails where a coefficient of the polynomial is zero.
@@ -69,20 +65,20 @@ def _adjugate(matrix: sp.Matrix) -> tuple[sp.Matrix, sp.Expr]:
 
 
 def _decay_conditions(matrix: sp.Matrix) -> list[sp.Basic]:
-    """When every eigenvalue has a negative real part, by the Liénard–Chipart criterion."""
+    """Return the Liénard–Chipart conditions for all eigenvalues to have negative real parts."""
     if matrix.rows == 1:
-        return [positive(-matrix[0, 0])]
+        return [_positive(-matrix[0, 0])]
     conditions: list[sp.Basic] = []
     for coefficients, _ in characteristic_factors(matrix):
         a, degree = dict(enumerate([sp.S.One, *coefficients])), len(coefficients)
         hurwitz = sp.Matrix(degree, degree, lambda i, j, a=a: a.get(2 * j - i + 1, 0))
         minors = [hurwitz[:k, :k].det(method="berkowitz") for k in range(degree - 1, 1, -2)]
-        conditions += map(positive, (*coefficients, *minors))
+        conditions += map(_positive, (*coefficients, *minors))
     return conditions
 
 
-def positive(expr: sp.Expr) -> sp.Basic:
-    """expr > 0, as a comparison without minus signs or a common numerical factor."""
+def _positive(expr: sp.Expr) -> sp.Basic:
+    """Write expr > 0 without minus signs or a common numerical factor."""
     terms = sp.Add.make_args(sp.expand(expr).primitive()[1])
     below = [-term for term in terms if term.could_extract_minus_sign()]
     above = [term for term in terms if not term.could_extract_minus_sign()]
@@ -100,20 +96,20 @@ def essential(domain: Domain, conditions: Iterable[sp.Basic]) -> tuple[sp.Basic,
     return tuple(kept)
 
 
-def area_in_unknowns(flow: StateEquations, integrand: sp.Expr, elapsed: sp.Expr) -> sp.Expr | None:
-    """The integral of a polynomial in a deterministic flow's variables, in those variables.
+def area_in_unknowns(odes: StateEquations, integrand: sp.Expr, elapsed: sp.Expr) -> sp.Expr | None:
+    """Write the integral of a polynomial in the unknowns of some ODEs in those same unknowns.
 
     Integrating y′ = M·y + b gives ∫y = M⁻¹·(y − y(0) − b·t), which is how a textbook writes
     Vasicek's A in terms of B. Returns None unless M is constant and regular, with small blocks.
     """
-    weights = polynomial(integrand, flow.variables) or {}
-    system = flow.system(weights)
+    weights = polynomial(integrand, odes.variables) or {}
+    system = odes.system(weights)
     if not system.is_constant:
         return None
     areas: dict[Unknown, sp.Expr] = {}
     for block in system.blocks:
         if not any(block[0]):
-            areas[block[0]] = _CLOCK
+            areas[block[0]] = _ELAPSED
             continue
         if len(block) > _LARGEST_AREA_BLOCK:
             return None
@@ -121,7 +117,7 @@ def area_in_unknowns(flow: StateEquations, integrand: sp.Expr, elapsed: sp.Expr)
         if determinant == 0:
             return None
         changes = [
-            power_product(i, flow.variables)
+            power_product(i, odes.variables)
             - system.starts[i]
             - sp.Add(*(a * areas[j] for j, a in system.rows[i].items() if j not in block))
             for i in block
@@ -131,16 +127,16 @@ def area_in_unknowns(flow: StateEquations, integrand: sp.Expr, elapsed: sp.Expr)
             areas[i] = entry / determinant
             if sp.count_ops(areas[i]) > _LONGEST_AREA:
                 return None
-    variables = (*flow.variables, _CLOCK)
+    variables = (*odes.variables, _ELAPSED)
     by_term = [_gathered(w * areas[m], variables) for m, w in weights.items() if m in areas]
     area = sp.Add(*map(sp.factor_terms, by_term))
     if len(by_term) <= _MOST_TERMS_TO_MERGE:
         area = shorter(_gathered(sp.Add(*by_term), variables), area)
-    return area.xreplace({_CLOCK: elapsed})
+    return area.xreplace({_ELAPSED: elapsed})
 
 
 def _gathered(expr: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
-    """A polynomial with tidy coefficients, and one bracket for terms that share a coefficient."""
+    """Shorten the coefficients of a polynomial, and bracket the terms that share one."""
     groups: dict[sp.Expr, sp.Expr] = {}
     for monomial, coefficient in (polynomial(expr, variables) or {}).items():
         tidy = shortest(coefficient)

@@ -2,15 +2,22 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cache
 
 import sympy as sp
 
 from itoforge.derivations.linear_odes.constant import ConstantSolver
-from itoforge.derivations.linear_odes.forcing import regrouped, with_forcing_states
+from itoforge.derivations.linear_odes.forcing import gathered, regrouped, with_forcing_states
 from itoforge.derivations.linear_odes.integrals import bound_variables, growth, integral
 from itoforge.derivations.linear_odes.substitution import confirm
-from itoforge.derivations.linear_odes.system import Forms, LinearSystem, Row, Span, Unknown, closure
+from itoforge.derivations.linear_odes.system import (
+    Forms,
+    LinearSystem,
+    Row,
+    Span,
+    Unknown,
+    closure,
+    shared_dummy,
+)
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.factoring import factored
@@ -30,20 +37,18 @@ class Solution:
         self, system: LinearSystem, span: Span, domain: Domain, taken: Iterable[object] = ()
     ) -> None:
         self.system, self._span, self._domain = system, span, domain
-        self._taken = {
-            str(name) for name in (*taken, *sp.Tuple(span.origin, span.end).free_symbols)
-        }
+        self._taken = (*taken, *sp.Tuple(span.origin, span.end).free_symbols)
         self._found: dict[tuple[Unknown, bool], sp.Expr] = {}
-        self._clocked = (
-            None if system.is_constant else with_forcing_states(system, system.rows, span)
-        )
-        constant = system if system.is_constant else self._clocked
+        self._extended = None
+        if not system.is_constant:
+            self._extended = with_forcing_states(system, system.rows, span)
+        constant = system if system.is_constant else self._extended
         self._solver = None if constant is None else ConstantSolver(constant, domain)
         self._forms = {i: self._solved({i: sp.S.One}) for i in system.rows}
         self._confirm()
 
     def forms(self, weights: Row) -> Forms:
-        """Σ weights[i]·y_i. An unknown that the system lacks is zero."""
+        """Return Σ weights[i]·y_i. An unknown that the system lacks is zero."""
         if len(weights) == 1:
             [(unknown, weight)] = weights.items()
             expr, stable = self._forms.get(unknown, (sp.S.Zero, sp.S.Zero))
@@ -53,17 +58,16 @@ class Solution:
     def _solved(self, weights: Row) -> Forms:
         if self._solver is None:
             known = [(i, w) for i, w in weights.items() if i in self.system.rows]
-            return Forms(
-                *(sp.Add(*(w * self._varying(i, k) for i, w in known)) for k in (False, True))
-            )
-        if self._clocked is not None:
+            sums = (sp.Add(*(w * self._varying(i, k) for i, w in known)) for k in (False, True))
+            return Forms(*sums)
+        if self._extended is not None:
             weights = {(i, sp.S.One): w for i, w in weights.items()}
         expr, stable = self._solver.forms(weights, self._span.elapsed)
-        is_shifted = self._clocked is not None and self._span.origin != 0
+        is_shifted = self._extended is not None and self._span.origin != 0
         return Forms(regrouped(expr, self._span) if is_shifted else expr, stable)
 
     def _varying(self, unknown: Unknown, stable: bool) -> sp.Expr:
-        """By an integrating factor, or by Duhamel's principle over the constant part."""
+        """Solve for an unknown by an integrating factor, or by Duhamel's principle."""
         if (unknown, stable) not in self._found:
             varies = self.system.rows[unknown].get(unknown, sp.S.Zero).has(TIME)
             value = self._by_ratio(unknown, stable)
@@ -86,7 +90,7 @@ class Solution:
         if rows[z].keys() - {z} or sp.expand(excess) != 0:
             return None
         [s] = bound_variables(1, rows[unknown][z], self._taken)
-        area = integral(rows[unknown][z].xreplace({TIME: s}), s, self._span, self._domain, stable)
+        area = self._integral(sp.S.One, rows[unknown][z], s, stable)
         return self._varying(z, stable) * (Expm1(area) if stable else sp.exp(area) - 1)
 
     def _by_factor(self, unknown: Unknown, stable: bool) -> sp.Expr:
@@ -97,10 +101,10 @@ class Solution:
         rate = row[unknown].xreplace({TIME: u})
         whole = growth(rate, u, span, self._domain, stable)
         kernel = growth(rate, u, replace(span, origin=s), self._domain, stable)
-        carried = kernel * forcing.xreplace({TIME: s})
-        return self.system.starts[unknown] * whole + integral(
-            carried, s, span, self._domain, stable
-        )
+        return self.system.starts[unknown] * whole + self._integral(kernel, forcing, s, stable)
+
+    def _integral(self, kernel: sp.Expr, f: sp.Expr, s: sp.Symbol, stable: bool) -> sp.Expr:
+        return integral(kernel * f.xreplace({TIME: s}), s, self._span, self._domain, stable)
 
     def _by_duhamel(self, unknown: Unknown, stable: bool) -> sp.Expr:
         rows, span = self.system.rows, self._span
@@ -123,9 +127,7 @@ class Solution:
                 forcing = sp.Add(*(rows[i][j] * self._varying(j, stable) for j in driving))
                 [s] = bound_variables(1, forcing, self._taken)
                 kernel = response({i: sp.S.One}, replace(span, origin=s).elapsed)
-                value += integral(
-                    kernel * forcing.xreplace({TIME: s}), s, span, self._domain, stable
-                )
+                value += self._integral(kernel, forcing, s, stable)
         return value
 
     def _refuse_feedback(self, unknown: Unknown, driving: Iterable[Unknown]) -> None:
@@ -137,7 +139,9 @@ class Solution:
 
     def _confirm(self) -> None:
         system = self.system
-        names = {i: _name(n) for n, i in enumerate(system.rows)}
+        names: dict[Unknown, sp.Symbol] = {
+            i: shared_dummy(f"y{n}") for n, i in enumerate(system.rows)
+        }
         slopes = {
             names[i]: sp.Add(*(a * names[j] for j, a in row.items()))
             for i, row in system.rows.items()
@@ -146,21 +150,14 @@ class Solution:
         confirm({names[i]: forms for i, forms in self._forms.items()}, slopes, starts, self._span)
 
 
-@cache
-def _name(number: int) -> sp.Dummy:
-    return sp.Dummy(f"y{number}")
-
-
 def _nesting(expr: sp.Basic) -> int:
     own = len(expr.limits) if isinstance(expr, sp.Integral) else 0
     return own + max(map(_nesting, expr.args), default=0)
 
 
 def _by_start(value: sp.Expr, system: LinearSystem) -> sp.Expr:
-    """A rational solution with the terms of each starting value gathered and factored."""
+    """Gather and factor the terms of each starting value in a rational solution."""
     starts = set().union(*(start.free_symbols for start in system.starts.values()))
-    groups: dict[sp.Expr, list[sp.Expr]] = {}
-    for term in sp.Add.make_args(value):
-        rest, carried = term.as_independent(*starts, as_Add=False) if starts else (term, sp.S.One)
-        groups.setdefault(carried, []).append(rest)
-    return sp.Add(*(carried * factored(sp.Add(*parts)) for carried, parts in groups.items()))
+    if not starts:
+        return factored(value)
+    return gathered(term.as_independent(*starts, as_Add=False) for term in sp.Add.make_args(value))

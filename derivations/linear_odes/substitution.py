@@ -96,7 +96,7 @@ def _holds_at_a_point(
     start: sp.Expr,
     span: Span,
 ) -> bool:
-    """`inputs` are the solutions that `slope` names. Without them only the start is tested."""
+    """Check the start numerically, and the slope too given the `inputs` that it names."""
     exprs = (form, slope, *(inputs or {}).values())
     has_integral = any(sp.Integral in _facts(expr).functions for expr in exprs)
     tolerance = _TOLERANCE_WITH_QUADRATURE if has_integral else _TOLERANCE
@@ -131,7 +131,7 @@ def _sampled(form: sp.Expr, span: Span, length: float) -> tuple[Value, Value, Va
 
 
 def _generic_point(expr: sp.Basic, span: Span, length: float) -> dict[Any, Any]:
-    """A value follows from its name alone, so that every expression is read at the same point."""
+    """Draw each symbol's value from its name, so that all expressions are read at one point."""
     facts = _facts(expr)
     point: dict[Any, Any] = {s: _drawn(s.name) for s in facts.symbols}
     for f in facts.functions:
@@ -152,7 +152,7 @@ def _smooth(level: Value, slope: Value, x: Value) -> Value:
 
 
 def _value(expr: sp.Expr, point: Mapping[Any, Any]) -> Value:
-    """With a short Gauss rule for each integral."""
+    """Evaluate `expr` at a point, with a short Gauss rule for each integral."""
     integrals = set(_outer_integrals(expr)) if sp.Integral in _facts(expr).functions else ()
     known = {integral: _quadrature(integral, point) for integral in integrals}
     return evaluate(expr, {**point, **known}, _DIGITS)
@@ -167,7 +167,7 @@ def _outer_integrals(expr: sp.Basic) -> Iterator[sp.Integral]:
 
 
 def _quadrature(integral: sp.Integral, point: Mapping[Any, Any]) -> Value:
-    """The nodes stay where they are at the anchor, so the rule's error cancels in the residual."""
+    """Integrate with the nodes fixed at the anchor, so that the error cancels in the residual."""
     *inner, (variable, *limits) = integral.limits
     integrand = sp.Integral(integral.function, *inner) if inner else integral.function
     lower, upper = (_value(limit, point) for limit in limits)
@@ -181,5 +181,5 @@ def _quadrature(integral: sp.Integral, point: Mapping[Any, Any]) -> Value:
 
 @cache
 def _gauss_rule() -> list[tuple[Value, Value]]:
-    """Nodes and weights on [0, 1]."""
+    """Return the three Gauss-Legendre nodes on [0, 1] with their weights."""
     return list(zip(*mp.mp.gauss_quadrature(3, "legendre01"), strict=True))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -11,11 +11,7 @@ from sympy.utilities.iterables import strongly_connected_components
 from itoforge.sde.generator import on_monomial
 from itoforge.sde.terms import Drift, Term
 from itoforge.symbolic.errors import NotDerivable
-from itoforge.symbolic.polynomials import (
-    Monomial,
-    Polynomial,
-    power_product,
-)
+from itoforge.symbolic.polynomials import Monomial, Polynomial, power_product
 from itoforge.symbolic.symbols import TIME
 
 MAX_UNKNOWNS = 2000
@@ -28,6 +24,9 @@ class Forms(NamedTuple):
 
     expr: sp.Expr
     stable: sp.Expr
+
+    def xreplace(self, rule: Mapping[Any, sp.Expr]) -> "Forms":
+        return Forms(self.expr.xreplace(rule), self.stable.xreplace(rule))
 
 
 class NotClosed(NotDerivable):
@@ -57,7 +56,7 @@ class Span:
 
 @dataclass(frozen=True)
 class LinearSystem:
-    """dy_i/dτ = Σ_j rows[i][j]·y_j with y_i = starts[i] at τ = 0, where τ is the time elapsed.
+    """The system dy_i/dτ = Σ_j rows[i][j]·y_j with y_i(0) = starts[i], in the time elapsed τ.
 
     Coefficients may depend on the calendar time `TIME`.
     """
@@ -86,7 +85,7 @@ class LinearSystem:
         return sp.Matrix([[self.rows[i].get(j, 0) for j in unknowns] for i in unknowns])
 
     def needed(self, unknowns: Iterable[Unknown]) -> list[Unknown]:
-        """These unknowns, then all that they depend on."""
+        """Return these unknowns, then all that they depend on."""
         return list(closure(unknowns, self.rows.__getitem__))
 
     def pruned(self) -> "LinearSystem":
@@ -101,6 +100,12 @@ class LinearSystem:
             if i in alive
         }
         return LinearSystem(rows, {i: self.starts[i] for i in rows})
+
+
+@cache
+def shared_dummy(name: str) -> sp.Dummy:
+    """Return the one real Dummy of this name, so that equal expressions are found in the caches."""
+    return sp.Dummy(name, real=True)
 
 
 def closure(seeds: Iterable[Unknown], row_of: Callable[..., Row]) -> dict[Unknown, Row]:

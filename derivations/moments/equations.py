@@ -30,7 +30,7 @@ _BY_NUMERAIRE = Step(
 
 
 @dataclass(frozen=True)
-class MomentFlow:
+class MomentEquations:
     """A model's generator in variables whose moments are wanted, and how to name those moments."""
 
     model: Model
@@ -59,35 +59,33 @@ class MomentFlow:
         random, known = monomial[:count], monomial[count:]
         factor = power_product(known, self.meanings[count:])
         if self.is_central and sum(random) == 2:
-            pair = [
-                at_time(self.model, x) for x, n in zip(self.model.states, random, strict=True) if n
-            ]
+            pair = [at_time(self.model, self.model.states[i]) for i, n in enumerate(random) if n]
             return factor * (VAR if len(pair) == 1 else COV)(*pair)
         return factor * (E(power_product(random, self.meanings[:count])) if any(random) else 1)
 
     def centred(self, expr: sp.Expr) -> sp.Expr:
-        """f(m + d) − f(m), for the flow of the deviations d from the path m."""
+        """Return f(m + d) − f(m), for the deviations d from the noiseless path m."""
         count, variables = len(self.model.states), self.flow.variables
         moved = {x: variables[i] + variables[count + i] for i, x in enumerate(self.model.states)}
         terms = self.polynomial(expr.xreplace(moved))
-        return sp.Add(
-            *(c * power_product(m, variables) for m, c in terms.items() if any(m[:count]))
-        )
+        random = (c * power_product(m, variables) for m, c in terms.items() if any(m[:count]))
+        return sp.Add(*random)
 
 
 @lru_cache(maxsize=128)
-def raw_flow(model: Model) -> MomentFlow:
-    """The states themselves."""
+def raw_flow(model: Model) -> MomentEquations:
+    """Return the equations of the raw moments of the states."""
     drift = tuple(reduced(model, mu) for mu in model.drift)
     noise = tuple(term.mapped(lambda entry: reduced(model, entry)) for term in model.terms[1:])
-    flow = StateEquations(model.states, model.starts, drift, noise)
-    return MomentFlow(model, flow, tuple(at_time(model, x) for x in model.states))
+    dynamics = StateEquations(model.states, model.starts, drift, noise)
+    return MomentEquations(model, dynamics, tuple(at_time(model, x) for x in model.states))
 
 
 @lru_cache(maxsize=128)
-def central_flow(model: Model) -> MomentFlow:
-    """The deviations d = X − m from the noiseless path m, which is the mean if the drift is linear.
+def central_equations(model: Model) -> MomentEquations:
+    """Return the equations of the deviations d = X − m from the noiseless path m.
 
+    That path is the mean if the drift is linear.
     Central moments come from these equations directly, so nothing is subtracted. A linear factor of
     a variance, such as 1 − x, is one more variable, so that it is not formed by subtraction either.
     """
@@ -117,8 +115,8 @@ def central_flow(model: Model) -> MomentFlow:
                 meanings.append(line.xreplace({x: centres[i]}))
     padded = sp.diag(covariance.xreplace({**lines, **moved}), sp.zeros(len(variables) - count))
     noise = Brownian(tuple(variables), sp.ImmutableMatrix(padded))
-    flow = StateEquations(noise.variables, tuple(starts), tuple(drift), (noise,))
-    return MomentFlow(model, flow, tuple(meanings), is_mean)
+    dynamics = StateEquations(noise.variables, tuple(starts), tuple(drift), (noise,))
+    return MomentEquations(model, dynamics, tuple(meanings), is_mean)
 
 
 def _own_equation(
@@ -154,7 +152,7 @@ def validity(model: Model, expr: sp.Expr) -> tuple[sp.Basic, ...]:
 
 
 def martingale_step(model: Model, expr: sp.Expr) -> Step:
-    """The reason behind `validity`."""
+    """Return the step that says why the stochastic integral in d(expr) has mean zero."""
     try:
         finite_moment_conditions(model, tuple(x for x in model.states if expr.has(x)))
     except FastGrowth:
@@ -162,21 +160,14 @@ def martingale_step(model: Model, expr: sp.Expr) -> Step:
     return MARTINGALE
 
 
-def _expected_drift(model: Model, expr: sp.Expr) -> sp.Expr:
-    groups: dict[sp.Expr, list[sp.Expr]] = {}
+def _open_equation(model: Model, expr: sp.Expr) -> str:
+    sums: dict[sp.Expr, sp.Expr] = {}
     for term in sp.Add.make_args(sp.expand_mul(reduced(model, generator(model, expr)))):
         constant, random = sp.powsimp(term).as_independent(*model.states, as_Add=False)
-        groups.setdefault(random, []).append(constant)
-    return sp.Add(
-        *(
-            sp.Add(*parts) * (E(at_time(model, random)) if random.has(*model.states) else random)
-            for random, parts in groups.items()
-        )
-    )
-
-
-def _open_equation(model: Model, expr: sp.Expr) -> str:
-    return f"d/dt {text(E(at_time(model, expr)))} = {text(_expected_drift(model, expr))}"
+        moment = E(at_time(model, random)) if random.has(*model.states) else random
+        sums[moment] = sums.get(moment, 0) + constant
+    slope = sp.Add(*(constant * moment for moment, constant in sums.items()))
+    return f"d/dt {text(E(at_time(model, expr)))} = {text(slope)}"
 
 
 def ito_step(model: Model, expr: sp.Expr) -> Step:

@@ -13,7 +13,7 @@ def normal_moment(
     means: Mapping[sp.Symbol, sp.Expr],
     covariances: Mapping[tuple[sp.Symbol, sp.Symbol], sp.Expr],
 ) -> sp.Expr:
-    """E[expr] for a polynomial, by Stein's identity E[X·f] = E[X]·E[f] + Σ Cov[X, Y]·E[∂f/∂Y]."""
+    """Return E[polynomial] by Stein's identity, E[X·f] = E[X]·E[f] + Σ Cov[X, Y]·E[∂f/∂Y]."""
     variables = list(means)
 
     @cache

@@ -6,7 +6,7 @@ from dataclasses import replace
 import sympy as sp
 
 from itoforge.derivations.affine.transform import log_transform
-from itoforge.derivations.result import COV, VAR, Derived, E, Step, at_time
+from itoforge.derivations.result import COV, VAR, Derived, E, Step, all_conditions, at_time
 from itoforge.sde.affine import log_model
 from itoforge.sde.model import Model
 from itoforge.sde.structure import geometric_states
@@ -23,7 +23,7 @@ _REASON = Step(
 def in_logarithms(
     model: Model, expr: sp.Expr
 ) -> tuple[Model, sp.Expr, tuple[sp.Basic, ...]] | None:
-    """If `expr` holds log S: the model of log S, `expr` in its states, and the need for S0 > 0."""
+    """If `expr` holds log S, return the model of log S, `expr` in its states, and S0 > 0."""
     logged = tuple(x for x in model.states if expr.has(sp.log(x)))
     if not logged or not set(logged) <= set(geometric_states(model)):
         return None
@@ -35,7 +35,7 @@ def in_logarithms(
     return logs, expr, tuple(c for c in positive if not model.domain.implies(c))
 
 
-def geometric_moment(model: Model, expr: sp.Expr, refusal: NotDerivable) -> Derived:
+def moment(model: Model, expr: sp.Expr, refusal: NotDerivable) -> Derived:
     """E[expr] for a polynomial in geometric states, from the transform of their logarithms.
 
     Raises `refusal`, the reason why the moment equations fail, if this way fails too.
@@ -43,13 +43,11 @@ def geometric_moment(model: Model, expr: sp.Expr, refusal: NotDerivable) -> Deri
     terms = polynomial(expr, model.states) or {}
     logs = {m: _log_growth(model, m, refusal) for m in terms}
     sizes = {m: c * _size(model, m) for m, c in terms.items()}
-    value, stable = (
-        sp.Add(*(sizes[m] * sp.exp(getattr(logs[m], form)) for m in terms))
-        for form in ("expr", "stable")
-    )
+    value = sp.Add(*(sizes[m] * sp.exp(logs[m].expr) for m in terms))
+    stable = sp.Add(*(sizes[m] * sp.exp(logs[m].stable_expr) for m in terms))
     left = E(at_time(model, expr))
     last = logs[max(terms, key=sum)]
-    conditions = tuple(dict.fromkeys(c for found in logs.values() for c in found.conditions))
+    conditions = all_conditions(*logs.values())
     if len(terms) > 1:
         steps = (_REASON, *last.steps[:-1], Step("Add the terms", left, value))
         return Derived("Expectation", left, value, steps, conditions, stable)
@@ -58,7 +56,7 @@ def geometric_moment(model: Model, expr: sp.Expr, refusal: NotDerivable) -> Deri
     return Derived("Expectation", left, value, steps, conditions, stable, last.abbreviations, short)
 
 
-def geometric_covariance(model: Model, first: int, second: int, refusal: NotDerivable) -> Derived:
+def covariance(model: Model, first: int, second: int, refusal: NotDerivable) -> Derived:
     """Cov[S, R] = E[S]·E[R]·(E[S·R]/(E[S]·E[R]) − 1), infinite once E[S·R] has exploded."""
     units = [tuple(int(i == k) for i in range(len(model.states))) for k in (first, second)]
     one, other, joint = (_log_growth(model, m, refusal) for m in (*units, times(*units)))
@@ -74,14 +72,14 @@ def geometric_covariance(model: Model, first: int, second: int, refusal: NotDeri
     title, left = ("Variance", VAR(*shown)) if first == second else ("Covariance", COV(*shown))
     expr = spread(one.expr + other.expr, joint.expr, lambda x: sp.exp(x) - 1)
     short = size * (sp.exp(joint.shown()) - sp.exp(one.expr + other.expr))
-    stable = spread(sp.Add(one.stable, other.stable), joint.stable, Expm1)
+    stable = spread(one.stable_expr + other.stable_expr, joint.stable_expr, Expm1)
     steps = (_REASON, *joint.steps[:-1], Step("Subtract the product of the means", left, short))
-    conditions = tuple(dict.fromkeys(c for f in (one, other, joint) for c in f.conditions))
+    conditions = all_conditions(one, other, joint)
     return Derived(title, left, expr, steps, conditions, stable, joint.abbreviations, short)
 
 
 def _distributed(term: sp.Expr) -> sp.Expr:
-    """With its polynomial factors multiplied out, so that equal parts of two terms meet."""
+    """Multiply out the polynomial factors of a term, so that equal parts of two terms cancel."""
     factors = sp.Mul.make_args(term)
     plain = sp.Mul(*(f for f in factors if f.is_polynomial()))
     rest = sp.Mul(*(f for f in factors if not f.is_polynomial()))
@@ -91,8 +89,8 @@ def _distributed(term: sp.Expr) -> sp.Expr:
 def _scales(model: Model) -> dict[sp.Symbol, sp.Expr]:
     """Each state's start, which may have either sign; or 1 if a coefficient reads its logarithm."""
     coefficients = sp.Tuple(*model.drift, model.diffusion)
-    pairs = zip(model.states, model.starts, strict=True)
-    return {x: sp.S.One if coefficients.has(sp.log(x)) else start for x, start in pairs}
+    logged = (x for x in model.states if coefficients.has(sp.log(x)))
+    return model.start_values | dict.fromkeys(logged, sp.S.One)
 
 
 def _size(model: Model, powers: Monomial) -> sp.Expr:
@@ -100,11 +98,10 @@ def _size(model: Model, powers: Monomial) -> sp.Expr:
 
 
 def _log_growth(model: Model, powers: Monomial, refusal: NotDerivable) -> Derived:
-    """log E[Π (S/scale)ⁿ]."""
+    """Derive log E[Π (S/scale)ⁿ] for these powers n of the states."""
     raised = tuple(x for x, n in zip(model.states, powers, strict=True) if n)
-    starts = dict(zip(model.states, model.starts, strict=True))
-    scaled = [x for x in raised if _scales(model)[x] == starts[x]]
-    starts |= dict.fromkeys(scaled, sp.S.One)
+    scaled = [x for x in raised if _scales(model)[x] == model.start_values[x]]
+    starts = model.start_values | dict.fromkeys(scaled, sp.S.One)
     logs = log_model(replace(model, starts=tuple(starts.values())), raised)
     in_logs = sp.Tuple(*logs.drift, logs.diffusion)
     if in_logs.has(*(logs.states[model.states.index(x)] for x in scaled)):

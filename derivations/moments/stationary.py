@@ -8,14 +8,14 @@ import sympy as sp
 from itoforge.derivations.abbreviations import with_named_roots
 from itoforge.derivations.linear_odes.limits import essential, steady_state
 from itoforge.derivations.moments.equations import (
-    MomentFlow,
-    central_flow,
+    MomentEquations,
+    central_equations,
     martingale_step,
     raw_flow,
     validity,
 )
 from itoforge.derivations.moments.transient import propagator
-from itoforge.derivations.result import COV, VAR, Derived, E, Step, at_time
+from itoforge.derivations.result import COV, VAR, Derived, E, Step, all_conditions, at_time
 from itoforge.sde.model import Model
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.errors import NotDerivable
@@ -57,7 +57,7 @@ def stationary_covariance(model: Model, lag: sp.Expr, first: int = 0, second: in
     left = sp.Limit(COV(at_time(model, x), at_time(model, y, TIME + lag)), TIME, sp.oo)
     steps = [Step("At equal times", found.left, found.expr) for found in limits.values()]
     steps.append(Step("The later value enters through its conditional mean", left, expr))
-    conditions = essential(model.domain, (c for found in limits.values() for c in found.conditions))
+    conditions = essential(model.domain, all_conditions(*limits.values()))
     found = Derived("Stationary covariance", left, expr, tuple(steps), conditions, stable)
     return with_named_roots(model, found)
 
@@ -82,10 +82,10 @@ def half_life(model: Model, state: int = 0) -> Derived:
 
 
 def _joint(model: Model, f: sp.Expr, g: sp.Expr, left: sp.Expr) -> Derived:
-    flow = central_flow(model)
-    deviations = flow.centred(f), flow.centred(g)
-    found = _limit("Stationary covariance", left, flow, sp.Mul(*deviations), f * g)
-    offset = sp.Mul(*(_limit("", left, flow, d, f * g).expr for d in deviations))
+    equations = central_equations(model)
+    deviations = equations.centred(f), equations.centred(g)
+    found = _limit("Stationary covariance", left, equations, sp.Mul(*deviations), f * g)
+    offset = sp.Mul(*(_limit("", left, equations, d, f * g).expr for d in deviations))
     if offset == 0:
         return found
     expr = factored(found.expr - offset)
@@ -93,12 +93,14 @@ def _joint(model: Model, f: sp.Expr, g: sp.Expr, left: sp.Expr) -> Derived:
     return replace(found, expr=expr, stable=expr, steps=steps)
 
 
-def _limit(title: str, left: sp.Expr, flow: MomentFlow, wanted: sp.Expr, about: sp.Expr) -> Derived:
-    """The limit of E[wanted], a polynomial in the flow's variables that stands for `about`."""
-    model = flow.model
-    weights = flow.polynomial(wanted)
+def _limit(
+    title: str, left: sp.Expr, equations: MomentEquations, wanted: sp.Expr, about: sp.Expr
+) -> Derived:
+    """The limit of E[wanted], a polynomial in the equations's variables that stands for `about`."""
+    model = equations.model
+    weights = equations.polynomial(wanted)
     needed = validity(model, about)
-    system = flow.system(weights)
+    system = equations.system(weights)
     try:
         values, stability = steady_state(system, model.domain)
     except NotDerivable as reason:
@@ -106,10 +108,10 @@ def _limit(title: str, left: sp.Expr, flow: MomentFlow, wanted: sp.Expr, about: 
     expr = factored(sp.Add(*(w * values.get(m, 0) for m, w in weights.items())))
     left = sp.Limit(left, TIME, sp.oo)
     steps = [martingale_step(model, about)]
-    shown = [i for block in system.blocks for i in block if flow.label(i).is_Function]
+    shown = [i for block in system.blocks for i in block if equations.label(i).is_Function]
     for i in shown[-_MOST_SHOWN:]:
-        slope = sp.Add(*(a * flow.label(j) for j, a in system.rows[i].items()))
-        steps.append(Step("Take expectations", sp.Derivative(flow.label(i), TIME), slope))
+        slope = sp.Add(*(a * equations.label(j) for j, a in system.rows[i].items()))
+        steps.append(Step("Take expectations", sp.Derivative(equations.label(i), TIME), slope))
     conditions = essential(model.domain, (*needed, *stability))
     if stability:
         decay = sp.And(*essential(Domain(), stability))

@@ -13,47 +13,42 @@ from itoforge.derivations.linear_odes.solve import Solution
 from itoforge.derivations.linear_odes.steps import worked_solution
 from itoforge.derivations.linear_odes.substitution import CONFIRMED
 from itoforge.derivations.linear_odes.system import Forms, LinearSystem, Span, Unknown
+from itoforge.derivations.moments import geometric
 from itoforge.derivations.moments.equations import (
     MARTINGALE,
-    MomentFlow,
-    central_flow,
+    MomentEquations,
+    central_equations,
     ito_step,
     martingale_step,
     raw_flow,
     validity,
 )
 from itoforge.derivations.moments.gaussian import normal_moment
-from itoforge.derivations.moments.geometric import (
-    geometric_covariance,
-    geometric_moment,
-    in_logarithms,
-)
 from itoforge.derivations.result import COV, VAR, Derived, E, Step, at_time
 from itoforge.files.errors import InputError
 from itoforge.sde.generator import differential, loadings
 from itoforge.sde.growth import FastGrowth
 from itoforge.sde.model import Model
-from itoforge.sde.structure import driving_states, is_gaussian
+from itoforge.sde.structure import driving_states, is_driven, is_gaussian
 from itoforge.symbolic.factoring import factored
-from itoforge.symbolic.polynomials import power_product
+from itoforge.symbolic.polynomials import Polynomial, power_product
 from itoforge.symbolic.symbols import TIME
 
 _EARLIER = sp.Dummy("s", real=True)
+_NORMAL = "The drift is linear and the noise does not depend on the states, so they are normal."
 
 
 def mean(model: Model, state: int = 0) -> Derived:
-    """E[X(t)]."""
     return replace(moment(model, 1, state), title="Mean")
 
 
 def moment(model: Model, n: int, state: int = 0) -> Derived:
-    """E[X(t)ⁿ]."""
+    """Derive the raw moment E[X(t)ⁿ]."""
     _require_order(n)
     return replace(expectation(model, model.states[state] ** n), title=f"Moment of order {n}")
 
 
 def variance(model: Model, state: int = 0) -> Derived:
-    """Var[X(t)]."""
     return central_moment(model, 2, state)
 
 
@@ -62,30 +57,30 @@ def expectation(model: Model, polynomial: sp.Expr) -> Derived:
     """E[polynomial] at time t. The polynomial is in the states and logarithms of geometric ones."""
     polynomial = sp.S(polynomial)
     left = E(at_time(model, polynomial))
-    if rewritten := in_logarithms(model, polynomial):
+    if rewritten := geometric.in_logarithms(model, polynomial):
         logs, in_logs, positive = rewritten
         found = expectation(logs, in_logs)
         return replace(found, left=left, conditions=(*positive, *found.conditions))
-    flow = raw_flow(model)
-    weights = flow.polynomial(polynomial)
+    equations = raw_flow(model)
+    weights = equations.polynomial(polynomial)
     try:
         conditions = validity(model, polynomial)
     except FastGrowth as refusal:
-        return geometric_moment(model, polynomial, refusal)
+        return geometric.moment(model, polynomial, refusal)
     if any(sum(m) > 1 for m in weights) and is_gaussian(model, polynomial):
         return _gaussian_expectation(model, polynomial)
     x, power = polynomial.as_base_exp()
-    if power == 2 and x in model.states and len(driving_states(model, [x])) > 1:
+    if power == 2 and x in model.states and is_driven(model, model.states.index(x)):
         return _from_variance(model, model.states.index(x), left)
     opening = (ito_step(model, polynomial), martingale_step(model, polynomial))
-    return _derived("Expectation", left, flow, weights, opening, conditions)
+    return _derived("Expectation", left, equations, weights, opening, conditions)
 
 
 @lru_cache(maxsize=256)
 def central_moment(model: Model, n: int, state: int = 0) -> Derived:
     """E[(X(t) − E[X(t)])ⁿ], from the equations of the deviation, so without cancellation."""
     _require_order(n)
-    x, flow = model.states[state], central_flow(model)
+    x, equations = model.states[state], central_equations(model)
     shown = at_time(model, x)
     title = "Variance" if n == 2 else f"Central moment of order {n}"
     try:
@@ -93,19 +88,21 @@ def central_moment(model: Model, n: int, state: int = 0) -> Derived:
     except FastGrowth as refusal:
         if n != 2:
             raise
-        return geometric_covariance(model, state, state, refusal)
+        return geometric.covariance(model, state, state, refusal)
     left = VAR(shown) if n == 2 else E((shown - E(shown)) ** n)
-    deviation = flow.centred(x)
+    deviation = equations.centred(x)
     noise = differential(model, sp.S.Zero, loadings(model, x))
     opening = (
         Step(f"Apply Itô's lemma to powers of {x} less its mean, whose noise is", None, noise),
         MARTINGALE,
     )
-    found = _derived(title, left, flow, flow.polynomial(deviation**n), opening, conditions)
-    offset = _expected(flow, deviation)
+    found = _derived(
+        title, left, equations, equations.polynomial(deviation**n), opening, conditions
+    )
+    offset = _expected(equations, deviation)
     if offset.expr == 0:
         return found
-    powers = [_expected(flow, deviation**k) for k in range(n + 1)]
+    powers = [_expected(equations, deviation**k) for k in range(n + 1)]
     expr, stable = (
         sp.Add(*(comb(n, k) * powers[k][form] * (-offset[form]) ** (n - k) for k in range(n + 1)))
         for form in (0, 1)
@@ -122,9 +119,12 @@ def covariance(model: Model, s: sp.Expr, t: sp.Expr, first: int = 0, second: int
     left = COV(at_time(model, x, s), at_time(model, y, t))
     if s == t and first == second:
         found = variance(model, first)
-        return Derived("Covariance", left, *_moved(found, s))
+        expr, stable = Forms(found.expr, found.stable_expr).xreplace({TIME: s})
+        conditions = tuple(c.xreplace({TIME: s}) for c in found.conditions)
+        return Derived("Covariance", left, expr, found.steps, conditions, stable)
     needed = [] if s == t else [*validity(model, y), *_poles(model, y, t)]
-    carried = {y: Forms(sp.S.One, sp.S.One)} if s == t else propagator(model, y, s, t)
+    unmoved: dict[sp.Expr, Forms] = {y: Forms(sp.S.One, sp.S.One)}
+    carried = unmoved if s == t else propagator(model, y, s, t)
     found_now = {f: _covariance_at(model, x, f, s) for f in carried}
     together = {f: forms for f, (forms, _) in found_now.items()}
     earlier = [c for _, conditions in found_now.values() for c in conditions]
@@ -149,10 +149,10 @@ def conditional_expectation(model: Model, polynomial: sp.Expr, s: sp.Expr, t: sp
     """E[polynomial at t | the states at s], for s ≤ t, as a polynomial in the states."""
     s, t, polynomial = sp.S(s), sp.S(t), sp.S(polynomial)
     conditions = validity(model, polynomial) + _poles(model, polynomial)
-    flow = _from_any_state(model)
-    weights = flow.polynomial(polynomial)
-    forms = _solution(model, flow.system(weights), s, t).forms(weights)
-    expr, stable = (form.xreplace({_EARLIER: s, TIME: t}) for form in forms)
+    equations = _from_any_state(model)
+    weights = equations.polynomial(polynomial)
+    forms = _solution(model, equations.system(weights), s, t).forms(weights)
+    expr, stable = forms.xreplace({_EARLIER: s, TIME: t})
     left = E(at_time(model, polynomial, t))
     solved = Step(f"Solve the moment equations from the states at time {s}", left, expr)
     steps = (ito_step(model, polynomial), martingale_step(model, polynomial), solved, CONFIRMED)
@@ -181,61 +181,54 @@ def _require_order(n: int) -> None:
 
 
 def _solution(model: Model, system: LinearSystem, *times: sp.Expr) -> Solution:
-    """From time 0, or with `times`, which will replace both ends, from an earlier time."""
-    taken = (*model.states, *model.parameters, *model.functions, *sp.Tuple(*times).free_symbols)
+    """Solve from time 0, or from an earlier time if `times` will replace both ends of the span."""
+    taken = (*model.names, *sp.Tuple(*times).free_symbols)
     return Solution(system, Span(_EARLIER if times else sp.S.Zero), model.domain, taken)
 
 
 @lru_cache(maxsize=512)
-def _solved(flow: MomentFlow, monomials: tuple[tuple[int, ...], ...]) -> Solution:
-    return _solution(flow.model, flow.system(monomials))
+def _solved(equations: MomentEquations, monomials: tuple[tuple[int, ...], ...]) -> Solution:
+    return _solution(equations.model, equations.system(monomials))
 
 
-def _expected(flow: MomentFlow, expr: sp.Expr) -> Forms:
-    weights = flow.polynomial(expr)
-    return _solved(flow, tuple(weights)).forms(weights)
+def _expected(equations: MomentEquations, expr: sp.Expr) -> Forms:
+    weights = equations.polynomial(expr)
+    return _solved(equations, tuple(weights)).forms(weights)
 
 
 def _derived(
     title: str,
     left: sp.Expr,
-    flow: MomentFlow,
-    weights: dict[tuple[int, ...], sp.Expr],
+    equations: MomentEquations,
+    weights: Polynomial,
     opening: Sequence[Step],
     conditions: tuple[sp.Basic, ...],
 ) -> Derived:
-    solution = _solved(flow, tuple(weights))
+    solution = _solved(equations, tuple(weights))
     expr, stable = solution.forms(weights)
     steps = [*opening, *(Step("That growth bound needs", None, c) for c in conditions)]
-    steps += worked_solution(solution, flow.label, weights)
+    steps += worked_solution(solution, equations.label, weights)
     steps += [Step("Therefore", left, expr), CONFIRMED]
-    poles = before_poles(solution.system.coefficients, flow.model.domain)
+    poles = before_poles(solution.system.coefficients, equations.model.domain)
     found = Derived(title, left, expr, tuple(steps), (*conditions, *poles), stable)
-    return with_named_roots(flow.model, found)
+    return with_named_roots(equations.model, found)
 
 
 @lru_cache(maxsize=128)
-def _from_any_state(model: Model) -> MomentFlow:
-    flow = raw_flow(model)
-    return replace(flow, flow=replace(flow.flow, starts=model.states))
+def _from_any_state(model: Model) -> MomentEquations:
+    equations = raw_flow(model)
+    return replace(equations, flow=replace(equations.flow, starts=model.states))
 
 
 def _poles(model: Model, expr: sp.Expr, time: sp.Expr = TIME) -> tuple[sp.Basic, ...]:
-    """That `time` comes before any singularity in the equations of E[expr]."""
+    """Return the conditions that `time` precedes any singularity in the equations of E[expr]."""
     if model.is_time_homogeneous:
         return ()
-    flow = _from_any_state(model)
-    conditions = before_poles(flow.system(flow.polynomial(expr)).coefficients, model.domain)
+    equations = _from_any_state(model)
+    conditions = before_poles(
+        equations.system(equations.polynomial(expr)).coefficients, model.domain
+    )
     return tuple(c.xreplace({TIME: time}) for c in conditions)
-
-
-def _moved(
-    found: Derived, time: sp.Expr
-) -> tuple[sp.Basic, tuple[Step, ...], tuple[sp.Basic, ...], sp.Basic]:
-    assert found.stable is not None
-    at = {TIME: time}
-    conditions = tuple(c.xreplace(at) for c in found.conditions)
-    return found.expr.xreplace(at), found.steps, conditions, found.stable.xreplace(at)
 
 
 def _covariance_at(
@@ -248,37 +241,38 @@ def _covariance_at(
     except FastGrowth as refusal:
         if f not in model.states:
             raise
-        found = geometric_covariance(model, model.states.index(x), model.states.index(f), refusal)
-        forms, conditions = Forms(found.expr, found.stable), found.conditions
-    return Forms(*(form.xreplace({TIME: time}) for form in forms)), conditions
+        found = geometric.covariance(model, model.states.index(x), model.states.index(f), refusal)
+        forms, conditions = Forms(found.expr, found.stable_expr), found.conditions
+    return forms.xreplace({TIME: time}), conditions
 
 
 @lru_cache(maxsize=1024)
 def _covariance_now(model: Model, f: sp.Expr, g: sp.Expr) -> Forms:
-    flow = central_flow(model)
-    f, g = flow.centred(f), flow.centred(g)
-    parts = zip(_expected(flow, f * g), _expected(flow, f), _expected(flow, g), strict=True)
+    equations = central_equations(model)
+    f, g = equations.centred(f), equations.centred(g)
+    parts = zip(
+        _expected(equations, f * g), _expected(equations, f), _expected(equations, g), strict=True
+    )
     return Forms(*(joint - a * b for joint, a, b in parts))
 
 
 @lru_cache(maxsize=256)
 def propagator(model: Model, y: sp.Symbol, s: sp.Expr, t: sp.Expr) -> dict[sp.Expr, Forms]:
     """The weight of each monomial at s in the conditional mean of y at t."""
-    flow = _from_any_state(model)
-    weights = flow.polynomial(y)
-    rows = flow.system(weights).rows
+    equations = _from_any_state(model)
+    weights = equations.polynomial(y)
+    rows = equations.system(weights).rows
     found = {}
     for source in rows:
         if any(source):
             starts: dict[Unknown, sp.Expr] = {m: sp.S(int(m == source)) for m in rows}
             forms = _solution(model, LinearSystem(rows, starts).pruned(), s, t).forms(weights)
-            at = {_EARLIER: s, TIME: t}
-            found[power_product(source, model.states)] = Forms(*(f.xreplace(at) for f in forms))
+            found[power_product(source, model.states)] = forms.xreplace({_EARLIER: s, TIME: t})
     return found
 
 
 def _gaussian_expectation(model: Model, polynomial: sp.Expr) -> Derived:
-    """From the means and covariances alone, which keeps every order short."""
+    """Derive E[polynomial] from means and covariances alone, which keeps every order short."""
     states = driving_states(model, polynomial.free_symbols)
     used = [x for x in states if polynomial.has(x)]
     means = {x: E(at_time(model, x)) for x in used}
@@ -293,9 +287,7 @@ def _gaussian_expectation(model: Model, polynomial: sp.Expr) -> Derived:
     named = tuple((name, forms.expr) for name, forms in values.items() if short.has(name))
     left = E(at_time(model, polynomial))
     steps = (
-        Step(
-            "The drift is linear and the noise does not depend on the states, so they are normal."
-        ),
+        Step(_NORMAL),
         *(Step("The moment equations give", name, value) for name, value in named),
         CONFIRMED,
         Step("By Isserlis's theorem", left, short),
@@ -307,10 +299,10 @@ def _gaussian_expectation(model: Model, polynomial: sp.Expr) -> Derived:
 
 
 def _from_variance(model: Model, state: int, left: sp.Expr) -> Derived:
-    """E[X²] as E[X]² + Var[X]. Multiplied out for several states, it is many times as long."""
+    """Derive E[X²] as E[X]² + Var[X], which for several states is many times shorter."""
     centre, spread = mean(model, state), variance(model, state)
     short = centre.left**2 + spread.left
-    expr, stable = centre.expr**2 + spread.expr, sp.S(centre.stable) ** 2 + spread.stable
+    expr, stable = centre.expr**2 + spread.expr, centre.stable_expr**2 + spread.stable_expr
     steps = (*spread.steps, Step("Add the square of the mean", left, short))
     named = ((centre.left, centre.expr), (spread.left, spread.expr))
     found = Derived("Expectation", left, expr, steps, spread.conditions, stable, named, short)

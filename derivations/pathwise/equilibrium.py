@@ -29,8 +29,6 @@ class Equilibrium(Derived):
     def __str__(self) -> str:
         return "\n".join([super().__str__(), *map(str, self.prices)])
 
-    __repr__ = __str__
-
     def latex(self) -> str:
         return r",\quad ".join([super().latex(), *(price.latex() for price in self.prices)])
 
@@ -42,7 +40,7 @@ def consumption_equilibrium(
     risk_aversion: sp.Expr | None = None,
     impatience: sp.Expr | None = None,
 ) -> Equilibrium:
-    """For an investor with constant relative risk aversion who consumes this state."""
+    """Derive the equilibrium of a CRRA investor who consumes this state."""
     model = model.as_diffusion()
     c = model.states[state]
     gamma = model.fresh("gamma", "R") if risk_aversion is None else risk_aversion
@@ -61,7 +59,7 @@ def consumption_equilibrium(
 
 @cached(maxsize=64)
 def production_equilibrium(model: Model, state: int = 0) -> Equilibrium:
-    """For an investor with log utility and no horizon, whose wealth earns this state's return."""
+    """Derive the equilibrium of a log investor with no horizon, who earns this state's return."""
     model = model.as_diffusion()
     eta = model.states[state]
     growth = _relative(model.drift[state], eta)
@@ -129,8 +127,7 @@ def _implied(
     rate = _gathered(-sp.expand_mul(generator(economy, logarithm) + variance / 2), model)
     change = differential(model, -rate, tuple(exposures))
     r = model.fresh("r", "r_f")
-    steps = [
-        *steps,
+    steps += [
         Step("It is a state-price deflator. By Itô's lemma", function("d")(zeta) / zeta, change),
         Step("A riskless deposit times the deflator has no drift, so the short rate is", r, rate),
     ]
@@ -155,7 +152,7 @@ def _implied(
 
 
 def _gathered(expr: sp.Expr, model: Diffusion) -> sp.Expr:
-    """A polynomial in the states, with each coefficient collected by the model's parameters."""
+    """Collect each coefficient of a polynomial in the states by the model's parameters."""
     terms = polynomial(expr, model.states)
     if terms is None:
         return shortest(expr)

@@ -9,7 +9,7 @@ from itoforge.symbolic.symbols import DT, TIME, symbol
 
 
 def ito(model: Diffusion, f: sp.Expr) -> Derived:
-    """d(f) by Itô's lemma, for f twice differentiable in the states."""
+    """Derive d(f) by Itô's lemma, for f twice differentiable in the states."""
     left = sp.Function("d")(f)
     f_symbol = model.fresh("f", "g")
     steps = [Step("Take the function", f_symbol, f)]

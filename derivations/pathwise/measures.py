@@ -21,28 +21,25 @@ from itoforge.symbolic.symbols import DT, TIME, function
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class MeasureChange(Derived):
-    """`expr` is the density of the old measure against the new, under which `model` holds."""
+    """A change of measure: `expr` is the density d(old)/d(new); `model` holds under the new."""
 
     model: Diffusion
 
 
 def _accumulated(model: Diffusion, f: sp.Expr, s: sp.Symbol) -> sp.Expr:
-    """∫₀ᵗ f ds along the path."""
-    steady, moving = at_time(model, f.xreplace({TIME: s}), s).as_independent(s, as_Add=True)
+    """Return ∫₀ᵗ f ds along the path."""
+    steady, moving = at_time(model, f, s).as_independent(s, as_Add=True)
     if moving == 0:
         return steady * TIME
     constant, varying = sp.factor_terms(moving).as_independent(s, as_Add=False)
     return steady * TIME + constant * sp.Integral(varying, (s, 0, TIME))
 
 
-def _variable(model: Diffusion) -> sp.Dummy:
-    return bound_variables(1, sp.S.Zero, (*model.states, *model.parameters, *model.functions))[0]
-
-
 @cached(maxsize=128)
 def deflator(model: Diffusion) -> Derived:
     """The state-price deflator: ζ(t) times any price is a local martingale in the real world."""
-    rate, prices, s = short_rate(model), sp.Matrix(model.risk), _variable(model)
+    rate, prices = short_rate(model), sp.Matrix(model.risk)
+    [s] = bound_variables(1, sp.S.Zero, model.names)
     determinant = factored(model.correlation.det()) if any(prices) else sp.S.One
     if determinant == 0:
         raise NotDerivable("the noises are perfectly correlated, so their prices are not separate")
@@ -58,16 +55,13 @@ def deflator(model: Diffusion) -> Derived:
             "the deflator that was found does not have minus the short rate as its drift"
         )
     pairs = zip(weights, model.noises, strict=True)
-    shocks = (against_noise(at_time(model, w.xreplace({TIME: s}), s), s, name) for w, name in pairs)
+    shocks = (against_noise(at_time(model, w, s), s, name) for w, name in pairs)
     expr = sp.exp(-_accumulated(model, rate + drag, s) - sp.Add(*shocks))
     zeta = model.fresh("zeta", "M")
     left, change = function(str(zeta))(TIME), differential(model, -rate, tuple(-weights))
+    words = "The deflator discounts at the short rate and charges for each noise"
     steps = (
-        Step(
-            "The deflator discounts at the short rate and charges for each noise",
-            function("d")(zeta) / zeta,
-            change,
-        ),
+        Step(words, function("d")(zeta) / zeta, change),
         Step("By Itô's lemma for its logarithm", left, expr),
         Step("Itô's lemma, applied to this, gives the equation again."),
     )
@@ -95,7 +89,8 @@ def to_squared_bessel(model: Diffusion, state: int = 0) -> MeasureChange:
     form = affine_state(model, state)
     if not (form and form.is_square_root) or sp.Tuple(drift, variance).has(TIME):
         raise NotDerivable(f"{x} is not a square-root process with constant coefficients")
-    y, scale, s = model.fresh("X", "Y", "U"), 4 / form.loading, _variable(model)
+    [s] = bound_variables(1, sp.S.Zero, model.names)
+    y, scale = model.fresh("X", "Y", "U"), 4 / form.loading
     dimension, start = factored(scale * form.inflow), scale * model.starts[state]
     conditions = nonzero(model.domain, form.loading)
     bessel = replace(
@@ -127,13 +122,6 @@ def to_squared_bessel(model: Diffusion, state: int = 0) -> MeasureChange:
             expr,
         ),
     )
-    return MeasureChange(
-        "Density with respect to a squared Bessel process",
-        left,
-        expr,
-        steps,
-        unsettled(model.domain, *conditions),
-        abbreviations=((y, scale * x), (d, target)),
-        short=expr,
-        model=bessel,
-    )
+    title, names = "Density with respect to a squared Bessel process", ((y, scale * x), (d, target))
+    conditions = unsettled(model.domain, *conditions)
+    return MeasureChange(title, left, expr, steps, conditions, None, names, expr, model=bessel)

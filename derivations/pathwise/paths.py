@@ -30,7 +30,7 @@ class ItoIntegral(sp.Expr):
 
 
 def against_noise(integrand: sp.Expr, s: sp.Symbol, noise: str) -> sp.Expr:
-    """∫₀ᵗ integrand dW(s), with its constant factor outside."""
+    """Return ∫₀ᵗ integrand dW(s), with its constant factor outside."""
     constant, varying = integrand.as_independent(s, as_Add=False)
     if not varying.has(s):
         return integrand * function(noise)(TIME)

@@ -20,17 +20,18 @@ from itoforge.derivations.result import Derived, Step, at_time
 from itoforge.sde.caching import cached
 from itoforge.sde.generator import differential, generator, loadings
 from itoforge.sde.model import Diffusion, Model, reduced
-from itoforge.sde.structure import driving_states, is_linear
+from itoforge.sde.structure import Line, driving_states, is_linear, linear_coefficients
 from itoforge.symbolic.domains.cases import unsettled
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.factoring import shortest
-from itoforge.symbolic.polynomials import line
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME, function
 
+_TITLE = "Integral representation"
+
 
 def strong_solution(model: Model, state: int = 0) -> Derived:
-    """X(t) in terms of the starts and the path of the noise alone."""
+    """Derive X(t) in terms of the starts and the path of the noise alone."""
     model = model.as_diffusion()
     found = integral_representation(model, state)
     if not _is_explicit(model, found):
@@ -41,7 +42,7 @@ def strong_solution(model: Model, state: int = 0) -> Derived:
 
 @cached(maxsize=128)
 def integral_representation(model: Diffusion, state: int = 0) -> Derived:
-    """X(t) with the linear part of its equation solved; states may remain under the integrals."""
+    """Solve the linear part of the equation of X(t). States may remain under the integrals."""
     found = _representation(model, state)
     return replace(found, title="Solution") if _is_explicit(model, found) else found
 
@@ -53,25 +54,15 @@ def _is_explicit(model: Diffusion, found: Derived) -> bool:
 def _representation(model: Diffusion, state: int) -> Derived:
     x = model.states[state]
     block = [model.states.index(y) for y in driving_states(model, [x])]
-    drift = line(model.drift[state], x)
-    noises = [line(entry, x) for entry in model.diffusion.row(state)]
+    lines = linear_coefficients(model, state)
     feeds_back = any(x in driving_states(model, [model.states[i]]) for i in block if i != state)
-    straight = [noise for noise in noises if noise]
-    if drift and len(straight) == len(noises) and any(b for b, _ in straight) and not feeds_back:
-        return _by_exponential(model, state, drift, straight)
+    if lines and any(slope for slope, _ in lines[1:]) and not feeds_back:
+        return _by_exponential(model, state, lines[0], lines[1:])
     if all(is_linear(model, reduced(model, model.drift[i])) for i in block):
         return _by_propagator(model, state, block)
     if len(block) == 1 and model.drift[state].has(sp.log(x)):
         return _by_logarithm(model, state)
     raise NotDerivable(f"the drift {text(model.drift[state])} is not linear in the states")
-
-
-def _variables(model: Diffusion, how_many: int, inner: sp.Expr = sp.S.Zero) -> list[sp.Dummy]:
-    return bound_variables(how_many, inner, (*model.states, *model.parameters, *model.functions))
-
-
-def _on_path(model: Diffusion, expr: sp.Expr, s: sp.Symbol) -> sp.Expr:
-    return at_time(model, expr.xreplace({TIME: s}), s)
 
 
 def _poles(model: Diffusion, block: list[int]) -> tuple[sp.Basic, ...]:
@@ -81,59 +72,45 @@ def _poles(model: Diffusion, block: list[int]) -> tuple[sp.Basic, ...]:
 
 
 def _by_propagator(model: Diffusion, state: int, block: list[int]) -> Derived:
-    x, flow = model.states[state], raw_flow(model)
-    weights = flow.polynomial(x)
-    taken = (*model.states, *model.parameters, *model.functions)
-    path = Solution(flow.system(weights), Span(), model.domain, taken).forms(weights).expr
+    x, equations = model.states[state], raw_flow(model)
+    weights = equations.polynomial(x)
+    path = (
+        Solution(equations.system(weights), Span(), model.domain, model.names).forms(weights).expr
+    )
     earlier = sp.Dummy(real=True)
     kernels = {y: forms.expr for y, forms in propagator(model, x, earlier, TIME).items()}
-    [s] = _variables(model, 1, sp.Add(*kernels.values()))
+    [s] = bound_variables(1, sp.Add(*kernels.values()), model.names)
     kernels = {y: kernel.xreplace({earlier: s}) for y, kernel in kernels.items()}
     rows = {y: model.diffusion.row(model.states.index(y)) for y in kernels}
-    noise = sp.Add(
-        *(
-            against_noise(
-                sp.Add(*(kernels[y] * _on_path(model, rows[y][k], s) for y in kernels)), s, name
-            )
-            for k, name in enumerate(model.noises)
-        )
-    )
+    expr = path
+    for k, name in enumerate(model.noises):
+        loading = sp.Add(*(kernels[y] * at_time(model, rows[y][k], s) for y in kernels))
+        expr += against_noise(loading, s, name)
     left = at_time(model, x)
     steps = [Step("Without the noise, the linear equation has the solution", None, path)]
     for y, kernel in kernels.items():
         words = f"By its integrating factor, a shock to {y} at time {s.name} moves {x} at time t by"
         steps.append(Step(words, None, kernel))
-    steps += [
-        Step("Add up the shocks", left, path + noise),
-        Step(
-            "Both parts were substituted back into the linear equation, so the sum solves the SDE."
-        ),
-    ]
-    return Derived(
-        "Integral representation", left, path + noise, tuple(steps), _poles(model, block)
-    )
+    words = "Both parts were substituted back into the linear equation, so the sum solves the SDE."
+    steps += [Step("Add up the shocks", left, expr), Step(words)]
+    return Derived(_TITLE, left, expr, tuple(steps), _poles(model, block))
 
 
-def _by_exponential(
-    model: Diffusion,
-    state: int,
-    drift: tuple[sp.Expr, sp.Expr],
-    noises: list[tuple[sp.Expr, sp.Expr]],
-) -> Derived:
+def _by_exponential(model: Diffusion, state: int, drift: Line, noises: list[Line]) -> Derived:
     x = model.states[state]
     slopes, levels = (sp.Matrix([noise[k] for noise in noises]) for k in (0, 1))
     growth = drift[0] - sp.powsimp((slopes.T * model.correlation * slopes)[0]) / 2
     inflow = shortest(drift[1] - (slopes.T * model.correlation * levels)[0])
-    _confirm_product(model, state, growth, inflow, slopes, levels)
-    u, s = _variables(model, 2)[::-1]
+    _confirm_product(model, state, (growth, inflow), slopes, levels)
+    s, u = bound_variables(2, sp.S.Zero, model.names)
 
     def over_time(f: sp.Expr, v: sp.Symbol) -> sp.Expr:
-        steady, moving = _on_path(model, f, v).as_independent(v, as_Add=True)
+        steady, moving = at_time(model, f, v).as_independent(v, as_Add=True)
         return steady * TIME + integral(moving, v, Span(), model.domain, stable=False)
 
     def over_noise(f: sp.Matrix, weight: sp.Expr, v: sp.Symbol) -> sp.Expr:
         pairs = zip(f, model.noises, strict=True)
-        return sp.Add(*(against_noise(weight * _on_path(model, g, v), v, w) for g, w in pairs))
+        return sp.Add(*(against_noise(weight * at_time(model, g, v), v, w) for g, w in pairs))
 
     is_homogeneous = inflow == 0 and not any(levels)
     inner = s if is_homogeneous else u
@@ -141,7 +118,7 @@ def _by_exponential(
     Z = function(str(model.fresh("Z", "G", "H")))
     rest = model.starts[state] + over_noise(levels, 1 / Z(s), s)
     if inflow != 0:
-        constant, varying = (_on_path(model, inflow, s) / Z(s)).as_independent(s, as_Add=False)
+        constant, varying = (at_time(model, inflow, s) / Z(s)).as_independent(s, as_Add=False)
         rest += constant * sp.Integral(varying, (s, 0, TIME))
     expr = factor * rest.xreplace({Z(s): factor.xreplace({TIME: s})})
     left, d = at_time(model, x), function("d")
@@ -153,27 +130,19 @@ def _by_exponential(
         Step("Itô's lemma, applied to this product, gives the SDE again."),
     )
     names = () if is_homogeneous else ((Z(TIME), factor),)
-    return Derived(
-        "Integral representation",
-        left,
-        expr,
-        steps,
-        _poles(model, [state]),
-        abbreviations=names,
-        short=expr if is_homogeneous else Z(TIME) * rest,
-    )
+    short = expr if is_homogeneous else Z(TIME) * rest
+    return Derived(_TITLE, left, expr, steps, _poles(model, [state]), None, names, short)
 
 
 def _confirm_product(
     model: Diffusion,
     state: int,
-    growth: sp.Expr,
-    inflow: sp.Expr,
+    drifts: tuple[sp.Expr, sp.Expr],
     slopes: sp.Matrix,
     levels: sp.Matrix,
 ) -> None:
     """Itô's lemma for exp(L)·Y, with L and Y as the solution defines them, must give the SDE."""
-    L, Y = sp.Dummy(real=True), sp.Dummy(real=True)
+    L, Y, (growth, inflow) = sp.Dummy(real=True), sp.Dummy(real=True), drifts
     pair = replace(
         model,
         states=(L, Y),
@@ -197,4 +166,4 @@ def _by_logarithm(model: Diffusion, state: int) -> Derived:
     left, expr = at_time(model, x), sp.exp(found.expr, evaluate=False)
     steps = (*logarithm.steps, *found.steps, Step("Take the exponential", left, expr))
     conditions = unsettled(model.domain, model.starts[state] > 0, *found.conditions)
-    return Derived("Integral representation", left, expr, steps, conditions)
+    return Derived(_TITLE, left, expr, steps, conditions)

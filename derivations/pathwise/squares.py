@@ -58,12 +58,10 @@ def sum_of_squares(model: Diffusion, n: sp.Expr | int, state: int = 0) -> Derive
             "quadratic variation t, which by Lévy's theorem is a Brownian motion."
         ),
     ]
-    own_model = one_state(
-        model, r, n * model.starts[state] ** 2, total, square_root(model, spread, r), driver
-    )
+    start, noise = n * model.starts[state] ** 2, square_root(model, spread, r)
     brought = [s for s in sp.ordered(n.free_symbols) if s not in model.parameters]
     own_model = replace(
-        own_model,
+        one_state(model, r, start, total, noise, driver),
         parameters=(*model.parameters, *brought),
         domain=model.domain.given(n > 0),
         bounds=((sp.S.Zero, sp.oo),),
@@ -78,13 +76,14 @@ def squared_components(model: Diffusion, state: int = 0) -> DerivedSde:
     form = affine_state(model, state)
     if not (form and form.is_square_root):
         raise NotDerivable(f"{x} is not a square-root process")
-    count = factored(4 * form.inflow / form.loading)
+    slope, inflow, level = form.slope, form.inflow, form.loading
+    count = factored(4 * inflow / level)
     if count.has(TIME) or (count.is_number and not (count.is_Integer and count > 0)):
         raise NotDerivable(f"the dimension {text(count)} of {x} is not a positive whole number")
     y, n = model.fresh("X", "Y", "U"), model.fresh("n", "m")
     start = sp.sqrt(model.starts[state] / count)
-    root = square_root(model, form.loading, y) / 2
-    part = one_state(model, y, start, form.slope * y / 2, root, new_noise(model))
+    root = square_root(model, level, y) / 2
+    part = one_state(model, y, start, slope * y / 2, root, new_noise(model))
     part = replace(part, rate=None)
     summed = sum_of_squares(part, n)
     back = {n: count, summed.model.states[0]: x}
@@ -99,16 +98,7 @@ def squared_components(model: Diffusion, state: int = 0) -> DerivedSde:
         *summed.steps,
         Step(f"This is the SDE of {x} if the dimension is a whole number:", n, count),
     )
-    definition = summed.abbreviations[0][1]
-    return DerivedSde(
-        f"For a whole number {n}, a sum of {n} squared Ornstein-Uhlenbeck processes",
-        left,
-        expr,
-        steps,
-        unsettled(
-            model.domain, *nonzero(model.domain, form.loading), *nonzero(model.domain, form.inflow)
-        ),
-        abbreviations=((x, definition), (n, count)),
-        short=expr,
-        model=part,
-    )
+    title = f"For a whole number {n}, a sum of {n} squared Ornstein-Uhlenbeck processes"
+    needed = unsettled(model.domain, *nonzero(model.domain, level), *nonzero(model.domain, inflow))
+    names = ((x, summed.abbreviations[0][1]), (n, count))
+    return DerivedSde(title, left, expr, steps, needed, None, names, expr, model=part)

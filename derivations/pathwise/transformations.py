@@ -19,7 +19,7 @@ from itoforge.symbolic.evaluate import evaluate
 from itoforge.symbolic.factoring import factored, shortest
 from itoforge.symbolic.polynomials import line, polynomial, power_terms
 from itoforge.symbolic.printing import text
-from itoforge.symbolic.symbols import TIME, function
+from itoforge.symbolic.symbols import function
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -60,9 +60,8 @@ def transformed(model: Diffusion, f: sp.Expr, name: str = "") -> DerivedSde:
         driver = model.noises[used[0]]
     premium = rewrite(exposures.dot(sp.Matrix(model.risk)))
     rate = None if model.rate is None or premium is None else rewrite(model.rate)
-    start = f.xreplace({**dict(zip(model.states, model.starts, strict=True)), TIME: sp.S.Zero})
     price = shortest(sp.powsimp(premium / noise)) if premium and noise != 0 else sp.S.Zero
-    own = one_state(model, y, start, drift, noise, driver)
+    own = one_state(model, y, model.at_start(f), drift, noise, driver)
     own = with_implied_domain(replace(own, rate=rate, risk=(price,))).as_diffusion()
     return dynamics(model, own, f"Dynamics of {text(f)}", steps, ((y, f),))
 
@@ -108,16 +107,8 @@ def dynamics(
     left = function("d")(y)
     expr, shown = (differential(new, mu, (noise,)) for mu in (drift, short))
     steps = [*steps, Step(f"In terms of {y} alone", left, expr)]
-    return DerivedSde(
-        title,
-        left,
-        expr,
-        tuple(steps),
-        unsettled(old.domain, *new.domain.conditions),
-        abbreviations=names,
-        short=shown,
-        model=replace(new, drift=(drift,)),
-    )
+    needed, new = unsettled(old.domain, *new.domain.conditions), replace(new, drift=(drift,))
+    return DerivedSde(title, left, expr, tuple(steps), needed, None, names, shown, model=new)
 
 
 def new_noise(model: Diffusion) -> str:
@@ -204,16 +195,14 @@ def _solved(
     elif f.is_Add or f.is_Mul:
         constant, varying = f.as_independent(x, as_Add=f.is_Add)
         if varying != f:
-            yield from _solved(
-                varying, value - constant if f.is_Add else value / constant, x, is_positive
-            )
+            undone = value - constant if f.is_Add else value / constant
+            yield from _solved(varying, undone, x, is_positive)
         elif f.is_Mul and all(part.as_base_exp()[0] == x for part in f.args):
             yield value ** (1 / sp.Add(*(part.as_base_exp()[1] for part in f.args)))
     elif f.is_Pow and not f.exp.has(x):
         root = value ** (1 / f.exp)
-        for signed in (
-            (root, -root) if f.exp.is_even and not (is_positive and f.base == x) else (root,)
-        ):
+        has_two_signs = f.exp.is_even and not (is_positive and f.base == x)
+        for signed in (root, -root) if has_two_signs else (root,):
             yield from _solved(f.base, signed, x, is_positive)
     elif isinstance(f, sp.exp | sp.log):
         inverse = sp.log if isinstance(f, sp.exp) else sp.exp

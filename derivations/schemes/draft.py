@@ -13,9 +13,13 @@ from itoforge.derivations.schemes.recipe import (
     Maximum,
     Minimum,
     OfTime,
+    Orders,
+    Scheme,
 )
 from itoforge.sde.model import Diffusion
 from itoforge.symbolic.symbols import TIME
+
+Values = Mapping[sp.Symbol, sp.Expr]  # something for each state
 
 
 def working_bounds(model: Diffusion) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
@@ -50,10 +54,9 @@ def _pole_strength(model: Diffusion, index: int) -> sp.Expr | None:
         strength, exponent = term.as_coeff_exponent(state)
         if exponent.is_Integer and exponent < 0:
             strengths[int(exponent)] = strengths.get(int(exponent), 0) + strength
-    steepest = strengths[min(strengths)] if strengths else None
-    return (
-        steepest if steepest is not None and steepest.free_symbols <= {*model.parameters} else None
-    )
+    if strengths and (steepest := strengths[min(strengths)]).free_symbols <= {*model.parameters}:
+        return steepest
+    return None
 
 
 class Draft:
@@ -83,6 +86,9 @@ class Draft:
         """`word`, with the state's name if there are several."""
         return word if len(self.model.states) == 1 else f"{state}_{word}"
 
+    def let_for(self, state: sp.Symbol, word: str, value: sp.Expr | Call) -> sp.Expr:
+        return self.let(self.label(state, word), value)
+
     def held(self, state: sp.Symbol, value: sp.Expr | None = None) -> sp.Expr:
         """The state, or a later value of it, moved to the nearest point within its bounds."""
         value = state if value is None else value
@@ -97,7 +103,7 @@ class Draft:
         """Note that the scheme keeps this value within its bounds by itself."""
         self._held[value] = value
 
-    def frozen(self, expr: sp.Expr, at: Mapping[sp.Symbol, sp.Expr] | None = None) -> sp.Expr:
+    def frozen(self, expr: sp.Expr, at: Values | None = None) -> sp.Expr:
         """A coefficient for this step: at the held states, or at the values that `at` gives.
 
         A function of time is replaced by its mean over the step, which misses no brief feature,
@@ -124,12 +130,7 @@ class Draft:
         names = ["z"] if len(noises) == 1 else [f"z{k + 1}" for k in range(len(noises))]
         return self.unpack(names, Call("normals", tuple(arguments)))
 
-    def area(
-        self,
-        rate: sp.Expr,
-        following: Mapping[sp.Symbol, sp.Expr],
-        areas: Mapping[sp.Symbol, sp.Expr] | None = None,
-    ) -> sp.Expr:
+    def area(self, rate: sp.Expr, following: Values, areas: Values | None = None) -> sp.Expr:
         """The integral of `rate` over the step, by trapezoids, or from the states' own `areas`."""
         total = sp.S.Zero
         for state, area in (areas or {}).items():
@@ -142,11 +143,18 @@ class Draft:
             total += sp.Mul(STEP / 2, self.frozen(moving) + self.frozen(moving, ends))
         return total
 
+    def scheme(
+        self, name: str, summary: str, orders: Orders, states: Values, areas: Values | None = None
+    ) -> Scheme:
+        """Finish the step with these next states, and with the integral of any short rate."""
+        results = [states[x] for x in self.model.states]
+        if self.model.rate is not None:
+            results.append(self.let("area", self.area(self.model.rate, states, areas)))
+        return Scheme(name, summary, orders, tuple(self.assignments), tuple(results))
+
     def _may_fail(self, expr: sp.Basic) -> bool:
         if not expr.is_Pow or expr.exp.is_integer or not expr.base.has(*self.model.states):
             return False
         moving = expr.base.as_independent(*self.model.states, as_Add=False)[1]
-        signed = {
-            x for x, ends in zip(self.model.states, self.model.bounds, strict=True) if 0 in ends
-        }
+        signed = {x for i, x in enumerate(self.model.states) if 0 in self.model.bounds[i]}
         return not (expr.base.is_nonnegative or signed.issuperset(sp.Mul.make_args(moving)))

@@ -1,7 +1,7 @@
 """The Euler scheme with full truncation: X′ = X + a(X̄) h + b(X̄) ΔW, for any SDE.
 
 X̄ is X moved to the nearest point within its bounds. X itself may stray outside and X̄ is what is
-reported; flooring or reflecting X would bias the paths upward.
+reported; flooring or reflecting X would bias the paths upward (Lord, Koekkoek and van Dijk 2010).
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from itoforge.derivations.schemes import taming
-from itoforge.derivations.schemes.draft import Draft
+from itoforge.derivations.schemes.draft import Draft, Values
 from itoforge.derivations.schemes.recipe import STEP, Orders, Scheme
 from itoforge.sde.model import Diffusion
 
@@ -29,15 +29,10 @@ class Terms:
 
 def euler(model: Diffusion) -> Scheme:
     draft = Draft(model)
-    results = finish(draft, terms(draft).moves)
-    truncated = any(not end.is_infinite for ends in model.bounds for end in ends)
-    return Scheme(
-        name="euler",
-        summary="Euler's step" + ", with full truncation" * truncated,
-        orders=ORDERS if model.diffusion.has(*model.states) else ADDITIVE_ORDERS,
-        assignments=tuple(draft.assignments),
-        results=results,
-    )
+    truncated = any(not bound.is_infinite for bounds in model.bounds for bound in bounds)
+    summary = "Euler's step" + ", with full truncation" * truncated
+    orders = ORDERS if model.diffusion.has(*model.states) else ADDITIVE_ORDERS
+    return draft.scheme("euler", summary, orders, moved(draft, terms(draft).moves))
 
 
 def terms(draft: Draft) -> Terms:
@@ -47,17 +42,14 @@ def terms(draft: Draft) -> Terms:
     increments = tuple(draft.let(name, sp.sqrt(STEP) * z) for name, z in normals)
     drifts, loadings, moves = {}, {}, {}
     for i, x in enumerate(model.states):
-        drifts[x] = draft.let(draft.label(x, "drift"), taming.drift(draft, x, model.drift[i]))
+        drifts[x] = draft.let_for(x, "drift", taming.drift(draft, x, model.drift[i]))
         row = [taming.loading(draft, x, b) for b in model.diffusion.row(i)]
-        loadings[x] = [draft.let(draft.label(x, "loading"), b) for b in row]
+        loadings[x] = [draft.let_for(x, "loading", b) for b in row]
         noise = sum(b * dw for b, dw in zip(loadings[x], increments, strict=True))
         moves[x] = drifts[x] * STEP + noise
     return Terms(increments, drifts, loadings, moves)
 
 
-def finish(draft: Draft, moves: dict[sp.Symbol, sp.Expr]) -> tuple[sp.Expr, ...]:
-    """The next states, and the integral of the rate."""
-    following = {x: draft.let(f"{x}_next", x + move) for x, move in moves.items()}
-    rate = draft.model.rate
-    area = [] if rate is None else [draft.let("area", draft.area(rate, following))]
-    return (*following.values(), *area)
+def moved(draft: Draft, moves: Values) -> Values:
+    """Return the next value of each state, given its change over the step."""
+    return {x: draft.let(f"{x}_next", x + move) for x, move in moves.items()}

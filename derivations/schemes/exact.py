@@ -9,29 +9,17 @@ import math
 
 import sympy as sp
 
+from itoforge.derivations.schemes import recipe
 from itoforge.derivations.schemes.draft import Draft
-from itoforge.derivations.schemes.recipe import (
-    STEP,
-    Argument,
-    Call,
-    OfTime,
-    Orders,
-    Scheme,
-    of_time,
-)
+from itoforge.derivations.schemes.recipe import STEP, Call, OfTime, Scheme, of_time
 from itoforge.derivations.schemes.square_root import StepMean
+from itoforge.sde import structure
 from itoforge.sde.model import Diffusion
-from itoforge.sde.structure import (
-    GaussianCoordinate,
-    SquareRootFactor,
-    gaussian_coordinate,
-    linear_parts,
-    square_root_factor,
-)
+from itoforge.sde.structure import GaussianCoordinate, SquareRootFactor, gaussian_coordinate
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.symbols import TIME
 
-ORDERS = Orders(strong=1, weak=math.inf)
+ORDERS = recipe.Orders(strong=1, weak=math.inf)
 
 
 def exact(model: Diffusion) -> Scheme:
@@ -45,13 +33,9 @@ def exact(model: Diffusion) -> Scheme:
     areas: dict[sp.Symbol, sp.Expr] = {}
     rate, area = model.rate, sp.S.Zero
     if gaussians:
-        others = {factor.state: sp.S.Zero for factor in factors}
-        share = None if rate is None else rate.xreplace(others)
-        if share is not None:
-            is_mixed = sp.expand(rate - share).has(*(g.state for g in gaussians))
-            share = None if is_mixed or _linear(model, share, gaussians) is None else share
+        share = None if rate is None else _gaussian_share(model, rate, gaussians)
         following, area = _draw_gaussians(draft, gaussians, share, conditions)
-        rate = rate if share is None else sp.expand(rate - share)
+        rate = rate if rate is None or share is None else sp.expand(rate - share)
     for factor in factors:
         _draw_factor(draft, factor, following, areas, conditions)
     results = [following[x] for x in model.states]
@@ -74,7 +58,7 @@ def exact(model: Diffusion) -> Scheme:
 
 
 def _factor(model: Diffusion, i: int) -> SquareRootFactor:
-    factor = square_root_factor(model, i)
+    factor = structure.square_root_factor(model, i)
     alone = all(c == 0 for j, c in enumerate(model.covariance.row(i)) if j != i)
     if factor is None or not alone or factor.inflow.has(*model.states):
         raise NotDerivable(f"the transition law of {model.states[i]} is not known")
@@ -83,12 +67,22 @@ def _factor(model: Diffusion, i: int) -> SquareRootFactor:
     return factor
 
 
+def _gaussian_share(
+    model: Diffusion, rate: sp.Expr, gaussians: list[GaussianCoordinate]
+) -> sp.Expr | None:
+    """Return the part of the rate that is linear in the Gaussian states, if no other has them."""
+    states = [g.state for g in gaussians]
+    share = rate.xreplace({x: sp.S.Zero for x in model.states if x not in states})
+    is_mixed = sp.expand(rate - share).has(*states)
+    return None if is_mixed or _linear(model, share, gaussians) is None else share
+
+
 def _linear(
     model: Diffusion, expr: sp.Expr, gaussians: list[GaussianCoordinate]
 ) -> tuple[sp.Expr, ...] | None:
     """Return the weight of each coordinate in `expr` and then its constant, if it is linear."""
     standing = {g.coordinate: sp.Dummy() for g in gaussians}
-    parts = linear_parts(expr.xreplace(standing), list(standing.values()))
+    parts = structure.linear_parts(expr.xreplace(standing), list(standing.values()))
     if parts is None or sp.Tuple(*parts).has(*model.states):
         return None
     return (*parts[1:], parts[0])
@@ -100,9 +94,10 @@ def _draw_gaussians(
     rate: sp.Expr | None,
     conditions: list[sp.Basic],
 ) -> tuple[dict[sp.Symbol, sp.Expr], sp.Expr]:
-    """The next states, and the integral of `rate`."""
+    """Draw the Gaussian states jointly. Return their next values, and the integral of `rate`."""
     model, zero = draft.model, sp.S.Zero
-    drawn = rate is not None and rate.has(TIME, *model.states)
+    rate = zero if rate is None else rate
+    drawn = rate.has(TIME, *model.states)
     found = [_linear(model, e, gaussians) for e in [g.drift for g in gaussians] + [rate] * drawn]
     rows = [row for row in found if row is not None]
     if len(rows) < len(found):
@@ -117,7 +112,7 @@ def _draw_gaussians(
     noises = [k for k in range(len(model.noises)) if any(g.loadings[k] != 0 for g in gaussians)]
     noises = noises if len(gaussians) < len(model.states) else list(range(len(model.noises)))
     loadings = [tuple(g.loadings[k] for k in noises) or (zero,) for g in gaussians]
-    keywords: dict[str, Argument] = {
+    keywords: dict[str, recipe.Argument] = {
         "slopes": of_time(tuple(row[:-1] + (zero,) * drawn for row in rows)),
         "levels": of_time(tuple(row[-1] for row in rows)),
         "loadings": of_time(tuple(loadings + [(zero,) * len(loadings[0])] * drawn)),
@@ -129,15 +124,16 @@ def _draw_gaussians(
     call = Call("gaussian", (tuple(starts + [zero] * drawn),), tuple(keywords.items()))
     values = draft.unpack(names + ["area"] * drawn, call)
     following = {}
+    value: sp.Expr
     for g, start, value in zip(gaussians, starts, values, strict=False):
         if g.centre is not None:
             value = g.centre + (g.state - g.centre if start == 0 else 1) * sp.exp(value)
             if start != 0:
-                conditions.append(model.starts[model.states.index(g.state)] > g.centre)
+                conditions.append(model.start_values[g.state] > g.centre)
         following[g.state] = draft.let(f"{g.state}_next", value)
         draft.take_as_inside(g.state)
         draft.take_as_inside(following[g.state])
-    return following, values[-1] if drawn else (rate or zero) * STEP
+    return following, values[-1] if drawn else rate * STEP
 
 
 def _draw_factor(
@@ -147,31 +143,30 @@ def _draw_factor(
     areas: dict[sp.Symbol, sp.Expr],
     conditions: list[sp.Basic],
 ) -> None:
-    model, x, flow = draft.model, factor.state, None
-    y = draft.let(draft.label(x, "coordinate"), factor.coordinate(x))
-    if sp.Tuple(factor.inflow, factor.speed, factor.variance).has(TIME):
+    model, x, step = draft.model, factor.state, None
+    y = draft.let_for(x, "coordinate", factor.coordinate(x))
+    if not sp.Tuple(factor.inflow, factor.speed, factor.variance).has(TIME):
+        step = StepMean.of(draft, factor, factor.inflow)
+        decay, scale, inflow = step.decay, factor.variance * step.span / 4, step.inflow * step.span
+    else:
         call = Call("flow", (OfTime(factor.speed), OfTime(factor.variance / 4)))
         decay, scale = draft.unpack([draft.label(x, "decay"), draft.label(x, "scale")], call)
         call = Call("flow", (OfTime(factor.speed), OfTime(factor.inflow)))
         _, inflow = draft.unpack(["_", draft.label(x, "inflow")], call)
-    else:
-        flow = StepMean.of(draft, factor, factor.inflow)
-        decay, scale, inflow = flow.decay, factor.variance * flow.span / 4, flow.inflow * flow.span
     law = (("scale", scale), ("inflow", inflow), ("carried", decay * y))
     name = f"{x}_next" if y == x else draft.label(x, "next_coordinate")
     drawn = draft.let(name, Call("noncentral_chi_square", (), law))
     following[x] = draft.let(f"{x}_next", factor.value(drawn))
     draft.take_as_inside(x)
     draft.take_as_inside(following[x])
-    if factor.power == 1 and flow:
-        areas[x] = factor.end * STEP + factor.direction * flow.area(draft, factor, y, drawn)
+    if factor.power == 1 and step:
+        areas[x] = factor.bound * STEP + factor.direction * step.area(draft, factor, y, drawn)
     if factor.power != 1:
         # A power maps 0 to a point at which the state's own behaviour may differ, so y must never
         # get there. A power near zero would lose the digits of the state.
-        start = model.starts[model.states.index(x)]
         margin = sp.factor(2 * factor.inflow - factor.variance)
         if margin.has(TIME):
             raise NotDerivable(f"{x} may reach the end of its range")
-        conditions += [margin >= 0, factor.direction * (start - factor.end) > 0]
+        conditions += [margin >= 0, factor.direction * (model.start_values[x] - factor.bound) > 0]
         conditions.append(sp.Abs(factor.power) > sp.Rational(1, 1000))
         conditions.append(sp.Abs(factor.power) < 50)

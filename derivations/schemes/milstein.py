@@ -1,4 +1,4 @@
-"""Milstein's scheme: Euler's step, plus ½ Σⱼₖ (Lʲ bₖ)(ΔWⱼ ΔWₖ − ρⱼₖ h), where Lʲ = bⱼ·∇.
+"""Milstein's (1974) scheme: Euler's step, plus ½ Σⱼₖ (Lʲ bₖ)(ΔWⱼ ΔWₖ − ρⱼₖ h), where Lʲ = bⱼ·∇.
 
 The strong order is 1 if the noises commute, Lʲ bₖ = Lᵏ bⱼ, as a single noise does. Otherwise the
 Lévy areas that are left out hold it to 1/2.
@@ -23,15 +23,9 @@ def milstein(model: Diffusion) -> Scheme:
     if not model.diffusion.has(*model.states):
         return replace(euler.euler(model), name="milstein")
     draft = Draft(model)
-    results = euler.finish(draft, moves(draft, euler.terms(draft)))
-    commutes = commute(model)
-    return Scheme(
-        name="milstein",
-        summary="Milstein's step" + ", without the Lévy areas" * (not commutes),
-        orders=ORDERS if commutes else euler.ORDERS,
-        assignments=tuple(draft.assignments),
-        results=results,
-    )
+    following, commutes = euler.moved(draft, moves(draft, euler.terms(draft))), commute(model)
+    summary = "Milstein's step" + ", without the Lévy areas" * (not commutes)
+    return draft.scheme("milstein", summary, ORDERS if commutes else euler.ORDERS, following)
 
 
 def commute(model: Diffusion) -> bool:
@@ -62,27 +56,21 @@ def _along(model: Diffusion, direction: Iterable[sp.Expr], i: int, k: int) -> sp
 
 
 def _coefficient(draft: Draft, terms: euler.Terms, i: int, pairs: list[tuple[int, int]]) -> sp.Expr:
-    """½ Σ Lʲ bₖ over the pairs, for state i; or 0 where the expansion behind it does not hold."""
+    """Return ½ Σ Lʲ bₖ over the pairs, for state i; or 0 where the expansion does not hold."""
     model, x = draft.model, draft.model.states[i]
     value = sp.Add(*(_along(model, model.diffusion.col(j), i, k) for j, k in pairs)) / 2
     if value == 0:
         return value
     if not is_linear(model, value):
         loadings = sp.Matrix(list(terms.loadings.values()))
-        value = sum(_along(model, loadings.col(j), i, k) for j, k in pairs) / 2
-        bend = draft.let(draft.label(x, "bend"), draft.frozen(value))
+        value = sp.Add(*(_along(model, loadings.col(j), i, k) for j, k in pairs)) / 2
+        bend = draft.let_for(x, "bend", draft.frozen(value))
         # Near a singular point or far out, the term may outweigh the one that it corrects.
         holds = 2 * sp.sqrt(STEP) * sp.Abs(bend) < sum(sp.Abs(b) for b in terms.loadings[x])
     else:
-        bend = draft.let(draft.label(x, "bend"), draft.frozen(value))
+        bend = draft.let_for(x, "bend", draft.frozen(value))
         # A path that is held at a bound has no noise to correct.
         lower, upper = draft.bounds[x]
         sides = [(lower, x > lower), (upper, x < upper)]
-        holds = sp.And(
-            *(
-                side
-                for end, side in sides
-                if end.is_infinite is not True and value.subs(x, end) != 0
-            )
-        )
-    return draft.let(draft.label(x, "kept_bend"), sp.Piecewise((bend, holds), (0, True)))
+        holds = sp.And(*(side for b, side in sides if not b.is_infinite and value.subs(x, b) != 0))
+    return draft.let_for(x, "kept_bend", sp.Piecewise((bend, holds), (0, True)))

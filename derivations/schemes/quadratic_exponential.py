@@ -1,20 +1,22 @@
-"""Andersen's quadratic-exponential scheme, for models with a square-root factor.
+"""Andersen's (2008) quadratic-exponential scheme, for models with a square-root factor.
 
 Each factor moves to a non-negative value with its exact conditional mean and variance. Any other
 state takes an Euler step, in its logarithm if it is geometric, with the factors at their averages
 over the step. The part of its noise that it shares with a factor is read from that factor's move.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import sympy as sp
 
 from itoforge.derivations.schemes import euler, taming
-from itoforge.derivations.schemes.draft import Draft
+from itoforge.derivations.schemes.draft import Draft, Values
 from itoforge.derivations.schemes.recipe import STEP, Call, Maximum, Orders, Scheme
 from itoforge.derivations.schemes.square_root import StepMean
 from itoforge.sde.model import Diffusion
-from itoforge.sde.structure import SquareRootFactor, square_root_factor
+from itoforge.sde.structure import SquareRootFactor, relative_coefficients, square_root_factor
 from itoforge.symbolic.errors import NotDerivable
 
 ORDERS = Orders(strong=1, weak=2)  # of a factor on its own; other states have Euler's
@@ -46,21 +48,13 @@ def quadratic_exponential(model: Diffusion) -> Scheme:
     averages = {x: draft.let(f"{x}_average", area / STEP) for x, area in areas.items() if others}
     for x in others:
         following[x] = draft.let(f"{x}_next", _other_state(draft, x, normals, moves, averages))
-    area = (
-        [] if model.rate is None else [draft.let("area", draft.area(model.rate, following, areas))]
-    )
     alone = not others and not any(f.inflow.has(*model.states) for f, _ in factors.values())
-    return Scheme(
-        name="qe",
-        summary="Andersen's quadratic-exponential step",
-        orders=ORDERS if alone else euler.ORDERS,
-        assignments=tuple(draft.assignments),
-        results=(*(following[x] for x in model.states), *area),
-    )
+    orders = ORDERS if alone else euler.ORDERS
+    return draft.scheme("qe", "Andersen's quadratic-exponential step", orders, following, areas)
 
 
 def _independent_factors(model: Diffusion) -> dict[int, tuple[SquareRootFactor, sp.Expr]]:
-    """By the one noise that drives it, each factor with the a in dy = ... + a √y dW."""
+    """Map each noise that alone drives a factor to that factor and its a in a·√y dW."""
     found: dict[int, tuple[SquareRootFactor, sp.Expr]] = {}
     for i in range(len(model.states)):
         factor = square_root_factor(model, i)
@@ -74,46 +68,38 @@ def _independent_factors(model: Diffusion) -> dict[int, tuple[SquareRootFactor, 
 
 
 def _factor_move(draft: Draft, factor: SquareRootFactor, amplitude: sp.Expr, z: sp.Expr) -> _Move:
-    def let(word: str, value: sp.Expr | Call) -> sp.Expr:
-        return draft.let(draft.label(factor.state, word), value)
-
+    let = partial(draft.let_for, factor.state)
     inflow = draft.frozen(factor.inflow)
     is_inward = draft.model.state_domain.implies(factor.inflow >= 0)
-    flow = StepMean.of(draft, factor, inflow if is_inward else Maximum(inflow, 0))
+    step = StepMean.of(draft, factor, inflow if is_inward else Maximum(inflow, 0))
     y = let("distance", factor.coordinate(factor.state))
-    mean = let("mean", flow.decay * y + flow.span * flow.inflow)
-    unit = let("unit", sp.sqrt(flow.span * flow.decay * y + flow.span**2 * flow.inflow / 2))
+    mean = let("mean", step.decay * y + step.span * step.inflow)
+    unit = let("unit", sp.sqrt(step.span * step.decay * y + step.span**2 * step.inflow / 2))
     deviation = let("deviation", draft.frozen(amplitude) * unit)
     shock = let("shock", Call("quadratic_exponential", (mean, deviation, z)))
     moved = Maximum(mean + deviation * shock, 0)
     moved = draft.let(f"{factor.state}_next" if y == factor.state else "next_distance", moved)
     following = draft.let(f"{factor.state}_next", factor.value(moved))
     draft.take_as_inside(following)
-    area = factor.end * STEP + factor.direction * flow.area(draft, factor, y, moved)
-    martingale = let("martingale", 2 * unit * shock / (1 + flow.decay))
+    area = factor.bound * STEP + factor.direction * step.area(draft, factor, y, moved)
+    martingale = let("martingale", 2 * unit * shock / (1 + step.decay))
     return _Move(factor, following, let("area", area), shock, martingale)
 
 
 def _other_state(
-    draft: Draft,
-    x: sp.Symbol,
-    normals: tuple[sp.Expr, ...],
-    moves: dict[int, _Move],
-    averages: dict[sp.Symbol, sp.Expr],
+    draft: Draft, x: sp.Symbol, normals: Sequence[sp.Expr], moves: dict[int, _Move], means: Values
 ) -> sp.Expr:
     model = draft.model
     i, rho = model.states.index(x), model.correlation
     drift, loadings = model.drift[i], list(model.diffusion.row(i))
-    relative = [sp.factor_terms(c) / x for c in (drift, *loadings)]
-    geometric = not any(c.has(x) for c in relative)
-    if geometric:
-        drift, *loadings = relative
+    if geometric := relative_coefficients(model, i):
+        drift, *loadings = map(sp.factor_terms, geometric)
         drift -= sp.factor_terms(sp.expand(model.covariance[i, i] / x**2)) / 2
     noise = sp.S.Zero
     for k, b in enumerate(loadings):
         if k not in moves and b != 0:
             own = normals[k] - sum(draft.frozen(rho[k, f]) * normals[f] for f in moves)
-            loading = taming.loading(draft, x, b, averages)
+            loading = taming.loading(draft, x, b, means)
             noise += draft.let(f"{x}_own_noise", loading * sp.sqrt(STEP) * own)
     for f, move in moves.items():
         shared = sp.Add(*(b * rho[k, f] for k, b in enumerate(loadings)))
@@ -124,5 +110,5 @@ def _other_state(
         else:
             term = taming.loading(draft, x, weight) * move.martingale
         noise += draft.let(f"{x}_shared_noise", term)
-    change = draft.let(f"{x}_drift", taming.drift(draft, x, drift, averages)) * STEP + noise
+    change = draft.let(f"{x}_drift", taming.drift(draft, x, drift, means)) * STEP + noise
     return x * sp.exp(change) if geometric else x + change

@@ -81,7 +81,7 @@ class Orders:
     weak: float
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Scheme:
     """`results` are the next states and then any short rate's integral over the step."""
 

@@ -34,7 +34,7 @@ def under_either_measure(model: Diffusion) -> Diffusion:
 
 @cached(maxsize=64)
 def schemes(model: Diffusion) -> tuple[Scheme, ...]:
-    """The best first. One that only a single measure allows has that among its conditions."""
+    """Return the schemes, best first. One that needs a single measure has that as a condition."""
     special = [*_derived(exact, model), *_derived(quadratic_exponential, model)]
     # Taylor's scheme is long, and adds nothing where one of those always applies.
     is_covered = any(not scheme.conditions for scheme in special)
@@ -52,10 +52,8 @@ def _derived(method: Callable[[Diffusion], Scheme], model: Diffusion) -> list[Sc
         found = []
         for priced, version in enumerate([model, model.risk_neutral] if any(model.risk) else []):
             with suppress(NotDerivable):
-                scheme = method(version)
-                found.append(
-                    replace(scheme, conditions=(*scheme.conditions, sp.Eq(PRICED, priced)))
-                )
+                scheme, measure = method(version), sp.Eq(PRICED, priced)
+                found.append(replace(scheme, conditions=(*scheme.conditions, measure)))
     return [scheme for scheme in found if sp.false not in scheme.conditions]
 
 
@@ -73,18 +71,18 @@ def poles(model: Diffusion) -> tuple[sp.Expr, ...]:
 
 
 def speeds(model: Diffusion) -> tuple[sp.Expr, ...]:
-    """How fast each state reverts, and each pair turns about each other, at the start values."""
+    """Return how fast each state reverts, and each pair rotates, at the start values."""
     slopes = sp.Matrix(under_either_measure(model).drift).jacobian(model.states)
     found = [-slopes[i, i] for i in range(slopes.rows)]
     pairs = combinations(range(slopes.rows), 2)
     found += [sp.sqrt(sp.Abs(slopes[i, j] * slopes[j, i])) for i, j in pairs]
-    at_start = (e.xreplace(dict(zip(model.states, model.starts, strict=True))) for e in found)
+    at_start = (e.xreplace(model.start_values) for e in found)
     return tuple(e for e in at_start if e != 0 and not e.has(sp.zoo, sp.nan))
 
 
 @dataclass(frozen=True)
 class MeanEquation:
-    """m′ = slopes·m + levels for the means of some states. Past the last state comes ∫ rate."""
+    """The ODE m′ = slopes·m + levels of some states' means. After the last state comes ∫ rate."""
 
     indices: tuple[int, ...]
     slopes: tuple[tuple[sp.Expr, ...], ...]
@@ -116,7 +114,7 @@ def mean_equation(model: Diffusion) -> MeanEquation:
 
 
 def _martingale_conditions(model: Diffusion, index: int) -> tuple[sp.Basic, ...]:
-    """When the noise of this state drops out of its mean, under both measures."""
+    """Return the conditions for the noise of a state to have mean zero, under both measures."""
     conditions: list[sp.Basic] = []
     for version in dict.fromkeys([model, model.risk_neutral]):
         try:

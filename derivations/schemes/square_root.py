@@ -1,6 +1,7 @@
 """The mean of a square-root factor over one step, and the mean of its integral."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import sympy as sp
 
@@ -20,9 +21,7 @@ class StepMean:
 
     @classmethod
     def of(cls, draft: Draft, factor: SquareRootFactor, inflow: sp.Expr) -> "StepMean":
-        def let(word: str, value: sp.Expr) -> sp.Expr:
-            return draft.let(draft.label(factor.state, word), value)
-
+        let = partial(draft.let_for, factor.state)
         inflow, speed = let("inflow", inflow), let("speed", draft.frozen(factor.speed))
         span = STEP * StepExpDiff(0, -speed * STEP) if speed != 0 else STEP
         return cls(inflow, speed, let("decay", sp.exp(-speed * STEP)), let("span", span))
@@ -35,8 +34,6 @@ class StepMean:
         """
         if self.speed == 0:
             return sp.Mul(STEP / 2, start + end)
-        weight = draft.let(draft.label(factor.state, "weight"), self.span / (1 + self.decay))
+        weight = draft.let_for(factor.state, "weight", self.span / (1 + self.decay))
         bulge = STEP**2 * StepExpDiff(0, 0, -self.speed * STEP) - weight * self.span
-        return weight * (start + end) + self.inflow * draft.let(
-            draft.label(factor.state, "bulge"), bulge
-        )
+        return weight * (start + end) + self.inflow * draft.let_for(factor.state, "bulge", bulge)

@@ -5,54 +5,46 @@ acts only where one step would move the state by about its own size. A drift tha
 zero is never limited, so that a model that explodes is seen to.
 """
 
-from collections.abc import Mapping
-
 import sympy as sp
 
-from itoforge.derivations.schemes.draft import Draft
+from itoforge.derivations.schemes.draft import Draft, Values
 from itoforge.derivations.schemes.recipe import STEP, Limited
 from itoforge.sde.model import Diffusion
+from itoforge.symbolic.functions import BOUNDED
 
-_BOUNDED = (sp.sin, sp.cos, sp.tanh, sp.atan, sp.erf, sp.erfc, sp.sign)
 _STEEP = sp.Integer(100)  # stands for the degree of what outgrows every power
 
 
-def drift(
-    draft: Draft, state: sp.Symbol, expr: sp.Expr, at: Mapping[sp.Symbol, sp.Expr] | None = None
-) -> sp.Expr:
+def drift(draft: Draft, state: sp.Symbol, expr: sp.Expr, at: Values | None = None) -> sp.Expr:
     """The drift of `state` for this step; `at` is as in `Draft.frozen`."""
     model, size = draft.model, sp.Abs(draft.held(state))
-    terms = sp.Add.make_args(sp.expand_mul(expr)) if is_singular(model, expr) else (expr,)
-    singular = sp.Add(*(term for term in terms if is_singular(model, term)))
+    terms = sp.Add.make_args(sp.expand_mul(expr)) if _is_singular(model, expr) else (expr,)
+    singular = sp.Add(*(term for term in terms if _is_singular(model, term)))
     value = draft.frozen(sp.Add(*terms) - singular, at)
     if singular != 0:
-        start = sp.Abs(model.starts[model.states.index(state)])
+        start = sp.Abs(model.start_values[state])
         scale = sp.Piecewise((start, start > 0), (1, True))
         limit = _size_at_start(draft, singular) + (scale + size) / sp.sqrt(STEP)
-        value += Limited(
-            draft.frozen(singular, at), draft.let(draft.label(state, "push_limit"), limit)
-        )
+        value += Limited(draft.frozen(singular, at), draft.let_for(state, "push_limit", limit))
     steep = _outgrows(model, state, expr)
     if steep is not sp.false:
-        value = draft.let(draft.label(state, "full_drift"), value)
+        value = draft.let_for(state, "full_drift", value)
         limited = Limited(value, (1 + size) / (2 * STEP))
         value = sp.Piecewise((limited, sp.And(value * draft.held(state) < 0, steep)), (value, True))
     return value
 
 
-def loading(
-    draft: Draft, state: sp.Symbol, expr: sp.Expr, at: Mapping[sp.Symbol, sp.Expr] | None = None
-) -> sp.Expr:
+def loading(draft: Draft, state: sp.Symbol, expr: sp.Expr, at: Values | None = None) -> sp.Expr:
     """A coefficient of a noise in the equation of `state`, for this step."""
-    needed = sp.true if is_singular(draft.model, expr) else _outgrows(draft.model, state, expr)
+    needed = sp.true if _is_singular(draft.model, expr) else _outgrows(draft.model, state, expr)
     if needed is sp.false:
         return draft.frozen(expr, at)
     limit = _size_at_start(draft, expr) + (1 + sp.Abs(draft.held(state))) / (2 * sp.sqrt(STEP))
     limit = sp.Piecewise((limit, needed), (sp.oo, True))
-    return Limited(draft.frozen(expr, at), draft.let(draft.label(state, "noise_limit"), limit))
+    return Limited(draft.frozen(expr, at), draft.let_for(state, "noise_limit", limit))
 
 
-def is_singular(model: Diffusion, expr: sp.Expr) -> bool:
+def _is_singular(model: Diffusion, expr: sp.Expr) -> bool:
     """Whether `expr` may be infinite or undefined at a finite state."""
     implies = model.state_domain.implies
     poles = [
@@ -63,8 +55,7 @@ def is_singular(model: Diffusion, expr: sp.Expr) -> bool:
 
 
 def _size_at_start(draft: Draft, expr: sp.Expr) -> sp.Expr:
-    model = draft.model
-    value = draft.frozen(expr, dict(zip(model.states, model.starts, strict=True)))
+    value = draft.frozen(expr, draft.model.start_values)
     return sp.S.Zero if value.has(sp.zoo, sp.nan) else sp.Abs(value, evaluate=False)
 
 
@@ -81,8 +72,8 @@ def _outgrows(model: Diffusion, state: sp.Symbol, expr: sp.Expr) -> sp.Basic:
 
 
 def _degrees(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
-    """Powers of which the greatest bounds the growth of `expr` in x."""
-    if not expr.has(x) or isinstance(expr, _BOUNDED):
+    """Return exponents, of which the greatest bounds the growth of `expr` in x."""
+    if not expr.has(x) or isinstance(expr, BOUNDED):
         return [sp.S.Zero]
     if expr == x:
         return [sp.S.One]
@@ -95,6 +86,6 @@ def _degrees(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
         return sums
     if expr.is_Pow and not expr.exp.has(x):
         degrees = _degrees(expr.base, x)
-        degrees = [max(degrees)] if all(d.is_Number for d in degrees) else degrees
+        degrees = [sp.Max(*degrees)] if all(d.is_Number for d in degrees) else degrees
         return [expr.exp * d for d in degrees]
     return [sp.Rational(1, 100)] if isinstance(expr, sp.log) else [_STEEP]

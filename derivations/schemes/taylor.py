@@ -1,8 +1,10 @@
-"""The simplified Itô-Taylor scheme of weak order 2, for noises that commute.
+"""The simplified Itô-Taylor scheme of weak order 2, for commuting noises (Kloeden and Platen 1992).
 
 It is Milstein's step plus ½ L⁰a h² + ½ Σₖ (Lᵏa + L⁰bₖ) ΔWₖ h, where L⁰ is the generator. No time
 derivative is needed, because the coefficients are frozen at the middle of the step.
 """
+
+from functools import partial
 
 import sympy as sp
 
@@ -30,14 +32,8 @@ def taylor(model: Diffusion) -> Scheme:
     moves = milstein.moves(draft, terms)
     for i, x in enumerate(model.states):
         moves[x] += _second_order(draft, terms, i)
-    results = euler.finish(draft, moves)
-    return Scheme(
-        name="taylor",
-        summary="Milstein's step, with the further terms of the Itô-Taylor series that move a mean",
-        orders=ORDERS,
-        assignments=tuple(draft.assignments),
-        results=results,
-    )
+    summary = "Milstein's step, with the further terms of the Itô-Taylor series that move a mean"
+    return draft.scheme("taylor", summary, ORDERS, euler.moved(draft, moves))
 
 
 def _second_order(draft: Draft, terms: euler.Terms, i: int) -> sp.Expr:
@@ -49,10 +45,7 @@ def _second_order(draft: Draft, terms: euler.Terms, i: int) -> sp.Expr:
         Drift(model.states, tuple(terms.drifts.values())),
         Brownian(model.states, sp.ImmutableMatrix(b * model.correlation * b.T)),
     )
-
-    def let(word: str, value: sp.Expr) -> sp.Expr:
-        return draft.let(draft.label(x, word), value)
-
+    let = partial(draft.let_for, x)
     drift = let("drift_change", STEP * draft.frozen(applied(tamed, model.drift[i])) / 2)
     rates = (
         Drift(model.states, tuple(b.col(k))).applied(model.drift[i])
@@ -66,6 +59,5 @@ def _second_order(draft: Draft, terms: euler.Terms, i: int) -> sp.Expr:
     # Near a singular point or far out, the terms may outweigh those that they correct.
     size = sp.sqrt(STEP) * sp.Abs(drift) + sum(map(sp.Abs, loadings))
     first = sp.sqrt(STEP) * sp.Abs(terms.drifts[x]) + sum(map(sp.Abs, terms.loadings[x]))
-    return let(
-        "change", sp.Piecewise((change, let("extra", size) < let("first", first)), (0, True))
-    )
+    is_smaller = let("extra", size) < let("first", first)
+    return let("change", sp.Piecewise((change, is_smaller), (0, True)))

@@ -64,6 +64,22 @@ def test_the_shifted_three_halves_law_is_the_reciprocal_of_a_chi_square():
     assert model.pdf(c - 0.1, t) == 0
 
 
+def test_a_power_of_the_distance_below_a_bound_has_a_scheme_and_the_mirrored_law():
+    model = load_model("dx = -k*(c-x)*(m-(c-x)) dt + s*(c-x)^(3/2) dW").as_diffusion()
+    assert any(scheme.name == "exact" for scheme in schemes(model))
+    law = transition_law(model)
+    assert law.family.support() == (-sp.oo, symbol("c"))
+    values = {"k": 0.7, "m": 0.4, "s": 0.5, "c": 0.2, "x0": -0.3, "t": 1.3}
+    # y = 1/(c - x) has dy = (k + s^2 - k*m*y) dt + s*sqrt(y) dW, from y = 2.
+    decay = math.exp(-0.28 * 1.3)
+    scale = 0.25 * (1 - decay) / (4 * 0.28)
+    y = stats.ncx2(4 * 0.95 / 0.25, 2 * decay / scale, scale=scale)
+    for point in (0.05, -0.2, -0.9):
+        density = law.density.expr.subs(law.variable, point)
+        found = float(density.subs({p: values[p.name] for p in density.free_symbols}))
+        assert found == pytest.approx(y.pdf(1 / (0.2 - point)) / (0.2 - point) ** 2)
+
+
 @dataclass(frozen=True)
 class UnitJumps(Term):
     """The one state rises by 1 at the rate 3."""

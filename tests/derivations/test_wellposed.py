@@ -20,6 +20,13 @@ a, b, c, x0 = map(symbol, ["a", "b", "c", "x0"])
         ("dx = a*x dt + c*x dW", "", (-sp.oo, sp.oo)),
         ("dx = (b - a*x) dt + c*x dW", "x0 > 0", (-sp.oo, sp.oo)),
         ("dx = -x dt + sqrt(1 + x^2) dW", "", (-sp.oo, sp.oo)),
+        ("dx = -asin(x) dt + c*(1 - x^2) dW", "", (-1, 1)),
+        ("dx = -x dt + c*acos(x/2) dW", "", (-2, 2)),
+        ("dx = -atanh(x) dt + c dW", "", (-1, 1)),
+        ("dx = (2 - x) dt + c*acosh(x) dW", "", (1, sp.oo)),
+        ("dx = (-2 - x) dt + c*acosh(-x) dW", "", (-sp.oo, -1)),
+        ("dx = -asinh(x) dt + c dW", "", (-sp.oo, sp.oo)),
+        ("dx = (1 - x) dt + sqrt(x)*sqrt(x + 1) dW", "", (0, sp.oo)),
     ],
 )
 def test_state_bounds(sde, assume, bounds):
