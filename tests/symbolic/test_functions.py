@@ -52,6 +52,10 @@ def drift(formula, more=""):
     return read_sde(f"dX = ({formula}) dt + dW{more}").drift[0]
 
 
+def loading(formula):
+    return read_sde(f"dX = ({formula}) dW").diffusion[0, 0]
+
+
 def verdict(claim, model="dX = dW"):
     [section] = read_text(f"{model}\nclaim c: {claim}")
     return judge(section, section.claims[0])
@@ -59,9 +63,9 @@ def verdict(claim, model="dX = dW"):
 
 @pytest.mark.parametrize("name", BY_SPELLING)
 def test_each_spelling_is_read_printed_and_evaluated(name):
-    expr, x = drift(written(name)), point(name)
+    expr, x = loading(written(name)), point(name)
     expected = pytest.approx(float(reference(name, x)), rel=1e-13)
-    assert drift(text(expr)) == expr
+    assert loading(text(expr)) == expr
     assert float(evaluate(expr, {X: x})) == expected
     assert float(enclose([expr], {X: sp.Rational(x)}, 30)[0].value) == expected
     assert vectorised(expr)({"X": [x, x]})[1] == expected
@@ -69,7 +73,7 @@ def test_each_spelling_is_read_printed_and_evaluated(name):
     assert FUNCTIONS[name](*(np.array([a + 0j]) for a in arguments))[0] == expected
     if name not in ("sqrt", "abs", "gamma_function"):
         for form in (r"\%s", r"\operatorname{%s}", r"\mathrm{%s}", r"\text{%s}"):
-            assert drift("$" + written(name).replace(name, form % name) + "$") == expr
+            assert loading("$" + written(name).replace(name, form % name) + "$") == expr
 
 
 @pytest.mark.parametrize("name", NAMES)

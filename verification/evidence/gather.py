@@ -27,7 +27,7 @@ def gather(scenario: Scenario) -> Evidence:
         "simulators' steps": steps.measurements,
         "simulated paths": paths.measurements,
         "schemes beside each other": paths.between_schemes,
-        "pricers": lambda scenario: instruments.comparisons(scenario.instance, scenario.horizon),
+        "pricers": lambda scenario: instruments.measurements(scenario.instance, scenario.horizon),
     }
     found: list[Measurement] = []
     faults = []

@@ -32,7 +32,7 @@ class _Instrument:
     payoff: Callable[[Any], Any]
 
 
-def comparisons(instance: Any, horizon: float) -> list[Measurement]:
+def measurements(instance: Any, horizon: float) -> list[Measurement]:
     """Measure each instrument that the model offers against its paths, within `horizon` years."""
     times = horizon * np.arange(1, _PERIODS + 1) / _PERIODS
     found = _compared(instance, times, _offered(instance, times))
