@@ -27,7 +27,7 @@ class Witness:
 
     def place(self) -> str:
         """The point, as in `kappa = 0.5, t = 2`."""
-        return ", ".join(f"{name} = {_short(value)}" for name, value in self.at.items())
+        return _place(self.at)
 
     def values(self) -> tuple[str, str]:
         """The claimed and the true value, to six digits or as many as tell them apart."""
@@ -44,6 +44,28 @@ class Witness:
         what = f"{self.quantity} is " if self.quantity else ""
         claimed, true = self.values()
         return f"{where}{what}claimed {claimed}, true {true}"
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """What a simulation of the model says about an undecided claim, at one point of its domain.
+
+    `stderr` is the standard error of `estimate - claimed`. `agrees` allows for the scheme's bias.
+    """
+
+    at: Mapping[str, Shown]
+    claimed: float
+    estimate: float
+    stderr: float
+    agrees: bool
+
+    def __str__(self) -> str:
+        finding = "agrees" if self.agrees else "disagrees"
+        if not self.agrees and self.stderr:
+            finding += f" by {abs(self.estimate - self.claimed) / self.stderr:.0f} standard errors"
+        where = f" at {_place(self.at)}" if self.at else ""
+        values = f"claimed {self.claimed:.6g}, estimate {self.estimate:.6g} +/- {self.stderr:.2g}"
+        return f"a simulation {finding}{where}: {values}"
 
 
 @dataclass(frozen=True)
@@ -70,6 +92,7 @@ class Verdict:
     where_latex: tuple[str, ...] = ()
     derived_latex: str | None = None
     repair_latex: str | None = None
+    simulation: Simulation | None = None  # evidence on an undecided claim; it decides nothing
 
     @property
     def is_failure(self) -> bool:
@@ -80,6 +103,8 @@ class Verdict:
         """The fields that apply, as `check --format json` prints them."""
         witness = self.witness and {**vars(self.witness), "at": dict(self.witness.at)}
         fields = {**vars(self), "witness": witness and _present(witness)}
+        if self.simulation:
+            fields["simulation"] = {**vars(self.simulation), "at": dict(self.simulation.at)}
         fields["where"] = list(self.where) or None
         return _present({k: v for k, v in fields.items() if not k.endswith("_latex")})
 
@@ -91,6 +116,7 @@ class Verdict:
             "derived": None if self.verdict == "proved" else self.derived,
             "witness": self.witness,
             "reason": self.reason,
+            "evidence": self.simulation,
             "holds if": self.holds_if,
             "repair": self.repair,
         }
@@ -124,6 +150,10 @@ def json_safe(fields: Mapping[str, Any]) -> dict[str, Any]:
 
 def _present(fields: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value is not None}
+
+
+def _place(at: Mapping[str, Shown]) -> str:
+    return ", ".join(f"{name} = {_short(value)}" for name, value in at.items())
 
 
 def _short(value: Shown) -> str:
