@@ -1,10 +1,16 @@
 """What is left of a claim once it is read: things that must hold on a domain."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 
 import sympy as sp
 
 from itoforge.verification.language.context import Context, Guarded
+
+# An obligation may treat random values as free coordinates. That is enough for a proof, but a
+# witness may lie where no path goes. Its `on_support` then yields the obligations that take its
+# place, whose witnesses count. It raises Undecided last if they do not cover the whole support.
+OnSupport = Callable[[], Iterator["Obligation"]]
 
 
 @dataclass(frozen=True)
@@ -19,6 +25,7 @@ class ValueRelation:
     claimed: sp.Expr
     context: Context
     quantity: str | None = None
+    on_support: OnSupport | None = field(default=None, compare=False, repr=False)
 
     @property
     def sides(self) -> sp.Tuple:
@@ -43,6 +50,7 @@ class Assertion:
     words: str
     context: Context
     rivals: tuple[tuple[sp.Basic, str], ...] = ()  # what may be true instead, in the same form
+    on_support: OnSupport | None = field(default=None, compare=False, repr=False)
 
 
 Obligation = ValueRelation | Assertion
