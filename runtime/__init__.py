@@ -6,5 +6,6 @@ Users import the names below, and generated modules import those of `v1`. The re
 from itoforge.runtime.accuracy import AccuracyWarning
 from itoforge.runtime.curve import Curve
 from itoforge.runtime.lacking import NotAvailable
+from itoforge.runtime.options.implied import implied_volatility
 
-__all__ = ["AccuracyWarning", "Curve", "NotAvailable"]
+__all__ = ["AccuracyWarning", "Curve", "NotAvailable", "implied_volatility"]
