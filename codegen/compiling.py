@@ -50,8 +50,9 @@ def _module_name(model: Model, source: str) -> str:
         *(model.states, model.starts, model.drift, model.diffusion, model.correlation, model.risk),
         *(model.parameters, model.domain.conditions, model.bounds),
         *(model.defaults, model.examples, () if model.rate is None else model.rate),
+        () if model.asset is None else model.asset,
     )
-    words = (model.name, model.title, source)
+    words = (model.name, model.title, source, model.asset_name, model.has_rate_line)
     key = repr((_generator_digest(), *words, sp.srepr(mathematics), model.further_terms))
     label = re.sub(r"[^a-z0-9]+", "_", model.name.lower())[:40]
     return f"itoforge_{label}_{_digest(key)[:20]}"

@@ -4,29 +4,33 @@ from collections.abc import Iterable
 
 from itoforge.codegen.parts import parameters
 from itoforge.codegen.parts.densities import add_densities
-from itoforge.codegen.parts.implied_rate import with_implied_rate
 from itoforge.codegen.parts.moments import add_moments
 from itoforge.codegen.parts.pricing import add_pricing
 from itoforge.codegen.parts.simulation import add_simulation
 from itoforge.codegen.parts.term_structure import add_term_structure
 from itoforge.codegen.parts.transform import add_transform
 from itoforge.codegen.python.imports import import_block
-from itoforge.codegen.python.layout import docstring, literal
+from itoforge.codegen.python.layout import docstring, literal, text_statement
 from itoforge.codegen.python.methods import Methods
 from itoforge.codegen.python.names import METHODS, field_names
 from itoforge.codegen.python.rendering import render
 from itoforge.codegen.python.wrapping import fitted
 from itoforge.sde.model import Model
+from itoforge.sde.roles import role_doubts, roles_in_words, with_implied_rate
 from itoforge.symbolic.printing import text
 
 
 def module_source(model: Model) -> str:
     """Return the text of the module for `model`, the same to the byte on every run."""
-    model = with_implied_rate(model)
+    model = with_implied_rate(model)  # A stored model may lack it.
     methods = Methods(model)
     for add in (add_moments, add_densities, add_term_structure, add_transform, add_pricing):
         add(methods)
     add_simulation(methods)
+    for name, doubt in role_doubts(model).items():
+        if name not in methods.lacks:
+            constant = f"_{name.upper()}_DOUBT"
+            methods.define(constant, text_statement(doubt, f"{constant} = ", 4))
     inherited = [name for name in METHODS if name not in methods.lacks and not methods.has(name)]
     inherited += ["bond_with_error"] * methods.has("PdeBonds")
     keywords = field_names(model)
@@ -69,9 +73,7 @@ def _equations(model: Model) -> str:
         factors = [(f"({text(c)})" if c.is_Add else text(c), name) for c, name in pairs if c != 0]
         terms = [f"{factor} d{name.removeprefix('d')}" for factor, name in factors]
         lines.append(f"d{state} = {' + '.join(terms) or '0'}")
-    if model.rate is not None and (model.rate,) != model.states:
-        lines.append(f"short rate = {text(model.rate)}")
-    return "\n".join(lines)
+    return "\n".join([*lines, *roles_in_words(model)])
 
 
 def _tuple(names: Iterable[str]) -> str:

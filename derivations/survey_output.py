@@ -13,13 +13,18 @@ from itoforge.derivations.criterion import Classification
 from itoforge.derivations.result import Derived, Step
 from itoforge.derivations.survey import Topic
 from itoforge.sde.model import Model
+from itoforge.sde.roles import roles
 from itoforge.symbolic.printing import escape_latex, text
 
 _WIDTH = 100
 
 
 def _statements(model: Model) -> list[str]:
-    return [line for line in model.source.splitlines()[1:] if not line.startswith("example")]
+    """The model's own statements, and the asset and the rate where it leaves them unsaid."""
+    lines = [line for line in model.source.splitlines()[1:] if not line.startswith("example")]
+    is_stated = {"asset": model.asset is not None, "short rate": model.has_rate_line}
+    unsaid = ((kind, value) for kind, _, value in roles(model) if not is_stated.get(kind, True))
+    return lines + [f"# the {kind} is {text(value)}" for kind, value in unsaid]
 
 
 def new_steps(found: Derived, shown: set[Step]) -> Iterator[Step]:

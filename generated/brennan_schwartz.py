@@ -51,6 +51,8 @@ class Model(StationaryLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
     """Brennan-Schwartz.
 
     dr = kappa*(theta - r) dt + r*sigma dW
+    short rate = r
+    no price of risk
 
     It inherits stationary_pdf, stationary_logpdf, stationary_cdf, bond, zero_rate,
     forward_rate, coupon_bond, par_rate, simple_forward_rate, sensitivities, simulate,
@@ -168,7 +170,10 @@ class Model(StationaryLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
     bond_coefficients = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
     transform = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
     log_transform = lacking("the model is not affine: the variance rate of r is r^2*sigma^2")
-    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    option = lacking(
+        "that needs an asset: a state with dS = S*(a dt + b dW), or a line such as `asset S = "
+        "exp(x)`"
+    )
     bond_option = lacking(
         "the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price"
     )

@@ -72,6 +72,7 @@ class Model(
 
     dx = kappa*(theta - x) dt + sigma*sqrt(x) dW
     short rate = x + phi(t)
+    no price of risk
 
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, stationary_pdf, stationary_logpdf,
     stationary_cdf, transform, log_transform, coupon_bond, par_rate, simple_forward_rate,
@@ -219,7 +220,10 @@ class Model(
         return FittedModel._fit(curve, x0=x0, kappa=kappa, theta=theta, sigma=sigma)
 
     long_yield = lacking("the coefficients depend on time, so the long yield does too")
-    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    option = lacking(
+        "that needs an asset: a state with dS = S*(a dt + b dW), or a line such as `asset S = "
+        "exp(x)`"
+    )
 
     def _transition_law(self, t: Real, state: int) -> Law:
         """x(t) ~ c*NoncentralChiSquare(nu, omega)

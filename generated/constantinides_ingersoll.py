@@ -47,6 +47,8 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
     """Constantinides-Ingersoll.
 
     dr = c*r^2 dt + r^(3/2)*sigma dW
+    short rate = r
+    no price of risk
 
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, bond, zero_rate, forward_rate,
     coupon_bond, par_rate, simple_forward_rate, sensitivities, simulate, mc_bond, mc_moment,
@@ -87,7 +89,10 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
     bond_coefficients = lacking("the model is not affine: the drift of r is c*r^2")
     transform = lacking("the model is not affine: the drift of r is c*r^2")
     log_transform = lacking("the model is not affine: the drift of r is c*r^2")
-    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    option = lacking(
+        "that needs an asset: a state with dS = S*(a dt + b dW), or a line such as `asset S = "
+        "exp(x)`"
+    )
     bond_option = lacking("the model is not affine: the drift of r is c*r^2; use mc_price")
     cap = lacking("the model is not affine: the drift of r is c*r^2; use mc_price")
     floor = lacking("the model is not affine: the drift of r is c*r^2; use mc_price")

@@ -37,6 +37,7 @@ FORMAT_VERSION = 1
 SOURCE = (
     'model dothan "Dothan"\n'
     "dr = mu*r dt + sigma*r dW\n"
+    "rate r\n"
     "assume sigma >= 0, r0 >= 0\n"
     "default mu = 0\n"
     "example r0 = 0.05, mu = 0.03, sigma = 0.2\n"
@@ -52,6 +53,8 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
     """Dothan.
 
     dr = mu*r dt + r*sigma dW
+    short rate = r
+    no price of risk
 
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, bond, zero_rate, forward_rate,
     coupon_bond, par_rate, simple_forward_rate, sensitivities, simulate, mc_bond, mc_moment,

@@ -81,6 +81,8 @@ class Model(
     dx = -a*x dt + sigma dW1
     dy = -b*y dt + eta dW2
     short rate = x + y + phi(t)
+    correlation dW1*dW2 = rho
+    no price of risk
 
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, stationary_pdf, stationary_logpdf,
     stationary_cdf, transform, log_transform, coupon_bond, par_rate, simple_forward_rate,
@@ -282,7 +284,10 @@ class Model(
         return FittedModel._fit(curve, x0=x0, y0=y0, a=a, sigma=sigma, b=b, eta=eta, rho=rho)
 
     long_yield = lacking("the coefficients depend on time, so the long yield does too")
-    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    option = lacking(
+        "that needs an asset: a state with dS = S*(a dt + b dW), or a line such as `asset S = "
+        "exp(x)`"
+    )
 
     def _transition_law(self, t: Real, state: int) -> Law:
         """x(t) ~ Normal(m, v)

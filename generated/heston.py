@@ -81,7 +81,10 @@ class Model(
 
     dS = S*(r - q) dt + S*sqrt(v) dW1
     dv = kappa*(theta - v) dt + sqrt(v)*xi dW2
+    asset = S
     short rate = r
+    correlation dW1*dW2 = rho
+    no price of risk
 
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, stationary_pdf, stationary_logpdf,
     stationary_cdf, transform, log_transform, coupon_bond, par_rate, simple_forward_rate,

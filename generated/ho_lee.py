@@ -60,6 +60,8 @@ class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities,
     """Ho-Lee.
 
     dr = theta(t) dt + sigma dW
+    short rate = r
+    no price of risk
 
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, transform, log_transform, coupon_bond,
     par_rate, simple_forward_rate, bond_option, cap, floor, swaption, sensitivities, simulate,
@@ -165,7 +167,10 @@ class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities,
     stationary_logpdf = lacking("the coefficients of r depend on time")
     stationary_cdf = lacking("the coefficients of r depend on time")
     long_yield = lacking("the coefficients depend on time, so the long yield does too")
-    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    option = lacking(
+        "that needs an asset: a state with dS = S*(a dt + b dW), or a line such as `asset S = "
+        "exp(x)`"
+    )
 
     def _transition_law(self, t: Real, state: int) -> Law:
         """r(t) ~ Normal(m, v)

@@ -86,6 +86,8 @@ class Model(
     dx1 = (phi1 - kappa1*x1) dt + beta1*sqrt(x1) dW1
     dx2 = (phi2 - kappa2*x2) dt + beta2*sqrt(x2) dW2
     short rate = k1*x1 + k2*x2
+    independent noises
+    no price of risk
 
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, stationary_pdf, stationary_logpdf,
     stationary_cdf, transform, log_transform, coupon_bond, par_rate, simple_forward_rate,
@@ -305,7 +307,10 @@ class Model(
         B = self._by_state(None, [_coefficient_B_x1, _coefficient_B_x2], T, t)
         return A, B
 
-    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    option = lacking(
+        "that needs an asset: a state with dS = S*(a dt + b dW), or a line such as `asset S = "
+        "exp(x)`"
+    )
     swaption = lacking("it has several factors and they are not all Gaussian; use mc_price")
     from_curve = lacking(
         "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "

@@ -49,6 +49,8 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
     """Marsh-Rosenfeld.
 
     dr = mu*r dt + r^gamma*sigma dW
+    short rate = r
+    no price of risk
 
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, bond, zero_rate, forward_rate,
     coupon_bond, par_rate, simple_forward_rate, sensitivities, simulate, mc_bond, mc_moment,
@@ -131,7 +133,10 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
     log_transform = lacking(
         "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2"
     )
-    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    option = lacking(
+        "that needs an asset: a state with dS = S*(a dt + b dW), or a line such as `asset S = "
+        "exp(x)`"
+    )
     bond_option = lacking(
         "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
     )

@@ -52,6 +52,8 @@ class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities,
     """Merton.
 
     dr = mu dt + sigma dW
+    short rate = r
+    no price of risk
 
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, transform, log_transform, coupon_bond,
     par_rate, simple_forward_rate, bond_option, cap, floor, swaption, sensitivities, simulate,
@@ -160,7 +162,10 @@ class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities,
     long_yield = lacking(
         "there is no finite long yield, for B does not settle: its equation does not pull it back"
     )
-    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    option = lacking(
+        "that needs an asset: a state with dS = S*(a dt + b dW), or a line such as `asset S = "
+        "exp(x)`"
+    )
     from_curve = lacking(
         "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
         "phi(t)`, or in the drift of a Gaussian state"

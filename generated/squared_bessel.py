@@ -53,6 +53,8 @@ class Model(TransitionLaw, Transform, SquareRootOptions, Simulator, Sensitivitie
     """Squared Bessel process.
 
     dx = delta dt + 2*sqrt(x) dW
+    short rate = x
+    no price of risk
 
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, transform, log_transform, coupon_bond,
     par_rate, simple_forward_rate, bond_option, cap, floor, swaption, sensitivities, simulate,
@@ -169,7 +171,10 @@ class Model(TransitionLaw, Transform, SquareRootOptions, Simulator, Sensitivitie
     stationary_cdf = lacking(
         "x does not settle: it is not recurrent, or its speed measure is infinite"
     )
-    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    option = lacking(
+        "that needs an asset: a state with dS = S*(a dt + b dW), or a line such as `asset S = "
+        "exp(x)`"
+    )
     from_curve = lacking(
         "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
         "phi(t)`, or in the drift of a Gaussian state"

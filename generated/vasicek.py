@@ -59,6 +59,8 @@ class Model(
     """Vasicek.
 
     dr = kappa*(theta - r) dt + sigma dW
+    short rate = r
+    price of risk dW = lambda
 
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, stationary_pdf, stationary_logpdf,
     stationary_cdf, transform, log_transform, coupon_bond, par_rate, simple_forward_rate,
@@ -194,7 +196,10 @@ class Model(
         B = self._evaluate(_coefficient_B, T, t)
         return A, B
 
-    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    option = lacking(
+        "that needs an asset: a state with dS = S*(a dt + b dW), or a line such as `asset S = "
+        "exp(x)`"
+    )
     from_curve = lacking(
         "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
         "phi(t)`, or in the drift of a Gaussian state"

@@ -57,6 +57,8 @@ class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities,
     """Vasicek with time-dependent volatility.
 
     dr = kappa*(theta - r) dt + sigma(t) dW
+    short rate = r
+    no price of risk
 
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, transform, log_transform, coupon_bond,
     par_rate, simple_forward_rate, bond_option, cap, floor, swaption, sensitivities, simulate,
@@ -175,7 +177,10 @@ class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities,
     stationary_logpdf = lacking("the coefficients of r depend on time")
     stationary_cdf = lacking("the coefficients of r depend on time")
     long_yield = lacking("the coefficients depend on time, so the long yield does too")
-    option = lacking("that needs an asset, a state with dS = S*(a dt + b dW)")
+    option = lacking(
+        "that needs an asset: a state with dS = S*(a dt + b dW), or a line such as `asset S = "
+        "exp(x)`"
+    )
     from_curve = lacking(
         "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
         "phi(t)`, or in the drift of a Gaussian state"

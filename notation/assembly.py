@@ -10,12 +10,14 @@ from itoforge.files.errors import InputError
 from itoforge.notation import trees
 from itoforge.notation.equations import EquationTranslator, read_dynamics, sides, subjects
 from itoforge.notation.glossary import Glossary
+from itoforge.notation.lines import DYNAMICS
 from itoforge.notation.statements import Definition
 from itoforge.notation.syntax import Differential, Membership, Name, Node, Relation
 from itoforge.notation.translate import Translator
 from itoforge.notation.unparse import unparse
 from itoforge.notation.vocabulary import Vocabulary, nearest
 from itoforge.sde.model import Model
+from itoforge.sde.roles import with_implied_rate
 from itoforge.sde.wellposed import with_implied_domain
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.printing import text
@@ -49,8 +51,9 @@ def assemble(draft: Draft) -> Model:
     in_equations = EquationTranslator(draft.vocabulary, draft.definitions)
     dynamics = read_dynamics(draft.under(""), in_equations)
     rate, risk = _rate(draft, translator, states), _risk(draft, translator)
+    asset_name, asset = _asset(draft, translator, states)
     coefficients = (*dynamics.drift, *dynamics.diffusion, *dynamics.correlation)
-    everything = sp.Tuple(*coefficients, rate or 0, *risk)
+    everything = sp.Tuple(*coefficients, rate or 0, asset or 0, *risk)
     values = sorted(everything.atoms(AppliedUndef), key=str)
     for value in values:
         if str(value.func) in draft.vocabulary.noises:
@@ -78,6 +81,9 @@ def assemble(draft: Draft) -> Model:
             functions=tuple(dict.fromkeys(value.func for value in values)),
             domain=(assumed := _domain(draft, translator)),
             bounds=(),
+            asset=asset,
+            asset_name=asset_name,
+            has_rate_line=bool(draft.under("rate")),
         )
     )
     if model.domain.is_empty():
@@ -88,7 +94,7 @@ def assemble(draft: Draft) -> Model:
         remedy = "check the assumptions, each root and logarithm, and the correlations"
         raise InputError(problem, remedy, draft.formulas[0][1].place)
     return replace(
-        model,
+        with_implied_rate(model),
         defaults=tuple(_of_symbols(_settings(draft, "default", translator, model)).items()),
         examples=tuple(_settings(draft, "example", translator, model).items()),
         source=_source(draft, translator, model),
@@ -104,7 +110,7 @@ def rate_name(draft: Draft) -> str | None:
 def _rate(draft: Draft, translator: Translator, states: tuple[sp.Symbol, ...]) -> sp.Expr | None:
     lines = draft.under("rate")
     if not lines:
-        return states[0] if len(states) == 1 else None
+        return states[0] if len(states) == 1 and not draft.under("asset") else None
     if len(lines) > 1:
         raise InputError("the rate is given twice", "remove one", lines[1].place)
     if not isinstance(lines[0], Relation):
@@ -116,6 +122,32 @@ def _rate(draft: Draft, translator: Translator, states: tuple[sp.Symbol, ...]) -
         problem = f"{unparse(label)} cannot name the rate"
         raise InputError(problem, "use a name that has no other meaning", label.place)
     return rate
+
+
+def _asset(
+    draft: Draft, translator: Translator, states: tuple[sp.Symbol, ...]
+) -> tuple[str, sp.Expr | None]:
+    """Read `asset S` or `asset S = exp(x)` as the new name, if there is one, and the price."""
+    lines = draft.under("asset")
+    if not lines:
+        return "", None
+    if len(lines) > 1:
+        raise InputError("the asset is given twice", "name one", lines[1].place)
+    label, formula = None, lines[0]
+    if isinstance(formula, Relation):
+        label, formula = sides(formula, "write asset S = exp(x)")
+    price = translator.expression(formula)
+    if not price.has(*states):
+        known = ", ".join(draft.vocabulary.states) or "none"
+        remedy = f"name a state ({known}), or write a formula in them, as in asset S = exp(x)"
+        raise InputError(f"the asset {unparse(formula)} involves no state", remedy, formula.place)
+    if label is None or label == formula:
+        return "", price
+    is_taken = unparse(label) in ("t", rate_name(draft)) or draft.vocabulary.knows(unparse(label))
+    if not isinstance(label, Name) or is_taken:
+        problem = f"{unparse(label)} cannot name the asset"
+        raise InputError(problem, "use a name that has no other meaning", label.place)
+    return label.name, price
 
 
 def _risk(draft: Draft, translator: Translator) -> tuple[sp.Expr, ...]:
@@ -225,9 +257,7 @@ def _source(draft: Draft, translator: Translator, model: Model) -> str:
         head = f"{d.name}({', '.join(d.arguments)})" if d.arguments else d.name
         if d.name in draft.glossary.used_definitions:
             lines.append(f"let {head} = {unparse(d.body)}" if d.body else f"unknown {head}")
-    lines += [
-        f"{k} {unparse(node)}".strip() for k, node in draft.formulas if k in ("", "rate", "risk")
-    ]
+    lines += [f"{k} {unparse(node)}".strip() for k, node in draft.formulas if k in ("", *DYNAMICS)]
     for keyword, show in (("assume", written), ("default", unparse), ("example", unparse)):
         if parts := [part for part in map(show, draft.under(keyword)) if part]:
             lines.append(f"{keyword} {', '.join(parts)}")

@@ -33,7 +33,7 @@ def survey_names(lines: Sequence[Line]) -> Glossary:
     defined = {compact(words[0]): words for words in under(*DEFINITIONS) if words}
     # The `r` of `rate r = …` labels the rate, and `r(0) = …` is a condition: neither is dynamics.
     dynamic = [words for words in under("") if any(map(bare.differential_of, words))]
-    dynamic += [words[2:] if words[1:2] == ["="] else words for words in under("rate")]
+    dynamic += [words[2:] if words[1:2] == ["="] else words for words in under("rate", "asset")]
     dynamic += under("risk")
     used: set[str] = set()
     for formula in dynamic:  # grows as abbreviations are met

@@ -21,10 +21,15 @@ def source_text(model: Model) -> str:
         if model.correlation[j, k] != 0:
             product = text(model.correlation[j, k] * DT)
             lines.append(f"d{model.noises[j]}*d{model.noises[k]} = {product}")
-    if model.rate is not None and (model.rate,) != model.states:
+    is_stated = model.has_rate_line or model.asset is not None
+    if model.rate is not None and (is_stated or (model.rate,) != model.states):
         lines.append(f"rate {text(model.rate)}")
+    if model.asset is not None:
+        label = f"{model.asset_name} = " if model.asset_name else ""
+        lines.append(f"asset {label}{text(model.asset)}")
     lines += [f"risk d{model.noises[k]} = {text(model.risk[k])}" for k in driving if model.risk[k]]
     used = sp.Tuple(*model.drift, model.diffusion, model.correlation, model.rate or 0, *model.risk)
+    used = sp.Tuple(*used, model.asset or 0)
     known = used.free_symbols | {symbol(start_name(str(x))) for x in model.states}
     lines += [
         f"{x}(0) = {text(start)}"

@@ -1,8 +1,10 @@
 """The base of every generated `Model`: checked parameters, and the evaluation of its formulas."""
 
 import operator
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import fields
+from functools import wraps
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,6 +26,15 @@ _READERS: dict[Formula, Callable[[Any], tuple[Value, ...]]] = {}
 _CHECKED_TIMES = 257
 
 
+def _with_warning(method: Callable[..., Any], doubt: str) -> Callable[..., Any]:
+    @wraps(method)
+    def warning(*arguments: Any, **options: Any) -> Any:
+        warnings.warn(doubt, UserWarning, stacklevel=2)
+        return method(*arguments, **options)
+
+    return warning
+
+
 class ModelBase:
     """The base of each generated dataclass. A parameter is a float or a read-only array."""
 
@@ -32,6 +43,12 @@ class ModelBase:
     _functions: tuple[str, ...]
     _shape: tuple[int, ...]  # that of the parameters, broadcast together
     _scalar: bool  # whether formulas may be tried in plain floats
+
+    def __init_subclass__(cls) -> None:
+        # A class that sets `_MC_PRICE_DOUBT` has a `mc_price` that warns with this text.
+        for name in ("mc_price", "option"):
+            if doubt := vars(cls).get(f"_{name.upper()}_DOUBT"):
+                setattr(cls, name, _with_warning(getattr(cls, name), doubt))
 
     def _accept(
         self, states: tuple[str, ...], parameters: tuple[str, ...], functions: tuple[str, ...]

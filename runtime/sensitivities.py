@@ -33,6 +33,7 @@ class Sensitivities(ModelBase):
         if ModelBase in cls.__bases__:
             own = [name for name, member in vars(cls).items() if inspect.isfunction(member)]
             cls._CLOSED_FORMS = tuple(name for name in own if not name.startswith("_"))
+        super().__init_subclass__()
 
     def sensitivities(self, quantity: str, /, *arguments: Any, **options: Any) -> dict[str, Any]:
         """The derivative of a method's value by each start and parameter, by name.

@@ -29,7 +29,7 @@ is how `sensitivities` differentiates it.
 
 **A base** calls these hooks of `Model`. Those in brackets have defaults.
 
-  ModelBase                       [_assume_until]
+  ModelBase                       [_assume_until _MC_PRICE_DOUBT _OPTION_DOUBT]
   TransitionLaw, JointlyNormal    _transition_law, which returns one of the families of `Law`
   StationaryLaw                   _stationary_law, likewise
   Transform                       _log_transform

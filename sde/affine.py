@@ -47,6 +47,7 @@ def log_model(model: Model, states: tuple[sp.Symbol, ...] | None = None) -> Mode
             diffusion=diffusion.as_immutable().xreplace(back),
             correlation=model.correlation.xreplace(back),
             rate=None if model.rate is None else model.rate.xreplace(back),
+            asset=None if model.asset is None else model.asset.xreplace(back),
             risk=tuple(price.xreplace(back) for price in model.risk),
             source="",
         )

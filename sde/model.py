@@ -30,7 +30,7 @@ class Model:
     drift: tuple[sp.Expr, ...]
     diffusion: sp.ImmutableMatrix  # a row for each state, a column for each noise
     correlation: sp.ImmutableMatrix
-    rate: sp.Expr | None  # None if there are several states and no `rate` line
+    rate: sp.Expr | None  # None if there is no `rate` line, and `sde.roles` finds none
     risk: tuple[sp.Expr, ...]  # for each noise
     parameters: tuple[sp.Symbol, ...]  # the starts, then the others in order of appearance
     functions: tuple[sp.FunctionClass, ...]
@@ -40,6 +40,9 @@ class Model:
     examples: tuple[tuple[sp.Expr, sp.Expr], ...] = ()  # a key is a parameter, or theta(t)
     source: str = field(default="", compare=False)  # `.ito` text that reads back as this model
     further_terms: tuple[Term, ...] = ()  # beyond the drift and the Brownian noise
+    asset: sp.Expr | None = None  # the price that an `asset` line gives, in the states
+    asset_name: str = ""  # the S of `asset S = exp(x)`
+    has_rate_line: bool = field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         for term in self.further_terms:
@@ -120,6 +123,7 @@ class Model:
             diffusion=self.diffusion.xreplace(values),
             correlation=self.correlation.xreplace(values),
             rate=None if self.rate is None else self.rate.xreplace(values),
+            asset=None if self.asset is None else self.asset.xreplace(values),
             risk=put(self.risk),
             parameters=(*kept, *sorted(brought - {*kept, TIME}, key=str)),
             domain=self.domain.specialised(values),

@@ -36,7 +36,8 @@ from itoforge.files.limits import HIGHEST_MOMENT, LimitError
 from itoforge.notation.reader import read_sde
 from itoforge.notation.source_text import source_text
 from itoforge.sde.model import Diffusion, Model
-from itoforge.symbolic.printing import latex, text
+from itoforge.sde.roles import roles
+from itoforge.symbolic.printing import escape_latex, latex, text
 from itoforge.symbolic.symbols import TIME
 
 
@@ -68,7 +69,10 @@ class SymbolicModel:
     def _repr_latex_(self) -> str:
         own = self._model
         changes = (ito(own.as_diffusion(), x).expr for x in own.states)
-        rows = (rf"d{latex(x)} &= {latex(dx)}" for x, dx in zip(own.states, changes, strict=True))
+        rows = [rf"d{latex(x)} &= {latex(dx)}" for x, dx in zip(own.states, changes, strict=True)]
+        for kind, subject, value in roles(own):
+            words = escape_latex(f"{kind} {subject}".strip())
+            rows.append(rf"\text{{{words}}} &= {latex(value)}")
         return r"$\displaystyle \begin{aligned} " + r" \\ ".join(rows) + r" \end{aligned}$"
 
     @property

@@ -17,6 +17,8 @@ from itoforge.cli.typed_values import read_numbers
 from itoforge.files.errors import InputError
 from itoforge.files.figures import literal, new_figure, save_figure
 from itoforge.runtime.arguments import Array
+from itoforge.sde.roles import roles, roles_in_words
+from itoforge.symbolic.printing import text
 
 # The lists that each instrument needs, and the other flags that it takes.
 _INSTRUMENTS = {
@@ -120,7 +122,8 @@ def as_text(table: Table) -> str:
         return f"{value:.10f}" if value == 0 or 1e-5 <= abs(value) < 1e7 else f"{value:.6e}"
 
     columns = [[name, *(cell(name, v) for v in values)] for name, values in table.columns.items()]
-    return "\n".join([table.title, *aligned(list(zip(*columns, strict=True)), left=())])
+    heading = f"{table.title} ({'; '.join(roles_in_words(table.instance.model))})"
+    return "\n".join([heading, *aligned(list(zip(*columns, strict=True)), left=())])
 
 
 def as_csv(table: Table) -> str:
@@ -138,11 +141,24 @@ def as_json(table: Table) -> str:
         "model": instance.model.name,
         "parameters": instance.values,
         **({"curve": curve_record(instance.curve)} if instance.curve else {}),
+        **_roles_record(instance),
         "instrument": table.request.instrument,
         **table.request.settings,
         "rows": [dict(zip(table.columns, map(entry, row), strict=True)) for row in table.rows()],
     }
     return json.dumps(record, indent=2)
+
+
+def _roles_record(instance: Instance) -> dict[str, Any]:
+    found: dict[str, dict[str, str]] = {}
+    for kind, subject, value in roles(instance.model):
+        found.setdefault(kind, {})[subject] = text(value)
+    return {
+        "asset": next(iter(found.get("asset", {}).values()), None),
+        "short_rate": found.get("short rate", {}).get(""),
+        "correlations": found.get("correlation", {}),
+        "prices_of_risk": found.get("price of risk", {}),
+    }
 
 
 def draw(table: Table, path: Path) -> None:

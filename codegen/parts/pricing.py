@@ -14,9 +14,11 @@ from itoforge.derivations.affine.curve_fit import curve_fit
 from itoforge.derivations.affine.riccati import discounted_system, riccati_system, short_rate
 from itoforge.sde.affine import log_model
 from itoforge.sde.model import Model
+from itoforge.sde.roles import option_asset, rate_factors
 from itoforge.sde.structure import affine_state, driving_states, geometric_states
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import line
+from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME
 
 _BONDS = ("bond", "zero_rate", "forward_rate")
@@ -112,27 +114,27 @@ def _square_root(model: Model, factor: int) -> list[sp.Expr] | None:
 
 
 def _add_asset_option(hooks: Hooks) -> None:
-    """Add `option`. An asset has dS = S·(a dt + b dW), and no bearing on the short rate."""
+    """Add `option`, if the model is affine with the asset's logarithm as one of its states."""
     model = hooks.model
-    pricing = model.risk_neutral
-    assets = geometric_states(pricing)
-    if not assets:
-        raise NotDerivable("that needs an asset, a state with dS = S*(a dt + b dW)")
+    pricing, asset = model.risk_neutral, option_asset(model)
+    name = model.asset_name or text(asset)
     if model.rate is None:
         raise NotDerivable(
-            f"the drift of {assets[0]} does not show the short rate, as (r - q)*{assets[0]} would; "
+            f"the drift of {name} does not show the short rate, as (r - q)*{name} would; "
             "add a line such as `rate r`"
         )
-    assets = tuple(s for s in assets if model.states.index(s) not in _factors(model))
-    if not assets:
-        if (model.rate,) != model.states:
-            raise NotDerivable("the short rate depends on the asset; use mc_price")
+    if asset.has(*rate_factors(model)):
+        raise NotDerivable("the short rate depends on the asset; use mc_price")
+    if isinstance(asset, sp.Symbol) and asset in geometric_states(pricing):
+        logarithmic, index = log_model(pricing, (asset,)), model.states.index(asset)
+    elif isinstance(asset, sp.exp) and asset.args[0] in model.states:
+        logarithmic, index = pricing, model.states.index(asset.args[0])
+    else:
         raise NotDerivable(
-            f"its one state is taken for the short rate; if {model.rate} is an asset, "
-            "name the rate in a line such as `rate 0.03`, or `rate r` for a parameter r"
+            f"the asset {name} is neither a state with dS = S*(a dt + b dW) "
+            "nor the exponential of a state; use mc_price"
         )
-    logarithmic, index = log_model(pricing, assets[:1]), model.states.index(assets[0])
     system = discounted_system(logarithmic, short_rate(model), (logarithmic.states[index],))
     hooks.asset_transform(logarithmic, system, index)
-    hooks.constant("_ASSET", literal(str(assets[0])))
+    hooks.constant("_ASSET", literal(name))
     hooks.methods.inherit("AssetOptions")

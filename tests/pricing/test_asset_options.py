@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from itoforge.codegen.parts.implied_rate import with_implied_rate
 from itoforge.generated import heston
 from itoforge.notation.reader import read_sde
+from itoforge.sde.roles import with_implied_rate
 
 LEWIS = {
     "S0": 100,

@@ -9,6 +9,7 @@ from itoforge.derivations.survey import Gap, survey
 from itoforge.derivations.survey_output import display, new_steps, readable
 from itoforge.sde.generator import differential, noise_differentials
 from itoforge.sde.model import Model
+from itoforge.sde.roles import roles
 from itoforge.symbolic.printing import latex
 from itoforge.symbolic.symbols import DT, TIME
 from itoforge.verification.report.mathml import mathml
@@ -44,7 +45,7 @@ def worked_topics(model: Model) -> tuple[WorkedTopic, ...]:
 
 
 def equations(model: Model) -> tuple[Markup, ...]:
-    """Typeset the SDE, its correlations, its short rate and its domain."""
+    """Typeset the SDE, its correlations, asset, short rate, prices of risk and its domain."""
     rows = [
         f"d{latex(x)} = {latex(differential(model, model.drift[i], tuple(model.diffusion.row(i))))}"
         for i, x in enumerate(model.states)
@@ -56,8 +57,11 @@ def equations(model: Model) -> tuple[Markup, ...]:
         for j in range(k)
         if model.correlation[j, k] != 0
     ]
-    if model.rate is not None and model.rate not in model.states[:1]:
-        rows.append(rf"\text{{short rate}} = {latex(model.rate)}")
+    rows += [
+        rf"\text{{{kind}}} = {latex(value)}"
+        for kind, _, value in roles(model)
+        if kind in ("asset", "short rate")
+    ]
     rows += [
         rf"\text{{price of risk of }}{latex(noise)} = {latex(price)}"
         for noise, price in zip(noises, model.risk, strict=True)
