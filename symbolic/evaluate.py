@@ -15,6 +15,7 @@ Value = Any  # an mpmath real or complex number
 Point = Mapping[Any, Any]  # a symbol to a number; an unknown function to a callable or a Lambda
 
 _GAUSS = GaussLegendre(mp.mp)
+_LARGEST_EXACT = 10**4  # numerator or denominator of an exponent
 
 _SAME_NAME = ("arg", "floor", "besselk", "factorial", "binomial")  # in SymPy and in mpmath
 _FUNCTIONS: dict[type, Callable[..., Value]] = {
@@ -42,6 +43,24 @@ def evaluate(expr: sp.Basic, point: Point, digits: int = 50, degree: int | None 
     """
     with mp.workdps(digits):
         return _Walk({key: _given(value) for key, value in point.items()}, degree).value(expr)
+
+
+def is_cheap_exactly(expr: sp.Basic, point: Point) -> bool:
+    """Say whether exact values can be put into `expr` without making an enormous number."""
+    exponents = [power.exp for power in expr.atoms(sp.Pow)]
+    exponents += [call.args[0] for call in expr.atoms(sp.gamma)]
+    # SymPy turns exp(n·log(b)) into a power.
+    exponents += [
+        call.exp.replace(sp.log, lambda _: sp.S.One)
+        for call in expr.atoms(sp.exp)
+        if call.has(sp.log)
+    ]
+    # An inner exponent comes first, since it is put in to find the outer one.
+    for exponent in sp.ordered(e for e in exponents if e.free_symbols):
+        value = exponent.xreplace(point)
+        if value.is_Rational and max(abs(value.p), value.q) > _LARGEST_EXACT:
+            return False
+    return True
 
 
 def _given(value: Any) -> Any:

@@ -46,6 +46,18 @@ def closed_where_possible(expr: Formula, domain: Domain) -> Formula:
     return expr.replace(sp.Integral, closed) if expr.has(sp.Integral) else expr
 
 
+def is_proper(integral: sp.Integral, domain: Domain) -> bool:
+    """Say whether the range is finite, and the integrand is shown to be continuous all over it."""
+    *inner, (s, lower, upper) = integral.limits
+    if lower.is_infinite or upper.is_infinite:
+        return False
+    f = sp.Integral(integral.function, *inner) if inner else integral.function
+    if is_continuous(f, s, Domain()):
+        return True
+    ranges = (domain.given(s >= a, s <= b) for a, b in ((lower, upper), (upper, lower)))
+    return all(along.is_empty() or is_continuous(f, s, along) for along in ranges)
+
+
 def _proper(
     f: sp.Expr, s: sp.Symbol, lower: sp.Expr, upper: sp.Expr, domain: Domain
 ) -> sp.Expr | None:

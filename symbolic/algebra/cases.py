@@ -4,6 +4,7 @@ import sympy as sp
 from sympy.logic.boolalg import BooleanFunction
 
 from itoforge.symbolic.domains.domain import Domain
+from itoforge.symbolic.domains.signs import NEGATIVE, radicands
 from itoforge.symbolic.errors import NotDerivable
 
 _MOST_OPERATIONS = 12
@@ -53,6 +54,12 @@ def sign(expr: sp.Expr, domain: Domain) -> int:
         return min(possible)
     if expr.has(sp.I):
         raise Undecided("the sign of a complex quantity is needed")
+    # The three cases below cover only the points at which `expr` is real.
+    for radicand in radicands(expr):
+        if radicand.free_symbols <= expr.free_symbols and -1 in (own := domain.signs(radicand)):
+            if own == NEGATIVE:
+                raise Undecided("the sign of a complex quantity is needed")
+            raise NeedsCases(radicand >= 0, radicand < 0)
     cases = {1: expr > 0, -1: expr < 0, 0: sp.Eq(expr, 0)}
     raise NeedsCases(*(case for value, case in cases.items() if value in possible))
 

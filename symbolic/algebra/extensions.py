@@ -31,16 +31,19 @@ class Generator:
     expr: sp.Expr
     is_real: bool
     exponent: Quotient | None = None
+    power: tuple[sp.Expr, sp.Expr] | None = None  # b and p, if it is bᵖ with a b that may be zero
 
     @property
     def is_exponential(self) -> bool:
         """Whether it is positive if real; the exponential of a logarithm may be zero."""
-        return self.exponent is not None and not isinstance(self.expr, sp.log)
+        return not (self.exponent is None or self.power or isinstance(self.expr, sp.log))
 
     def raised(self, power: Number) -> sp.Expr:
         n = rational(power)
         if self.exponent is None:
             return self.expr**n
+        if self.power:
+            return self.power[0] ** (n * self.power[1])
         return self.expr.args[0] ** n if isinstance(self.expr, sp.log) else sp.exp(n * self.expr)
 
 
@@ -156,7 +159,9 @@ class Extensions(Arithmetic):
             if weights is not None:
                 return [(self._exponentials[i], weight) for i, weight in weights.items()]
         index, written = len(self.generators), self.expression(term)
-        self.generators.append(Generator(written, self.is_real(term), term))
+        self.generators.append(
+            Generator(written, self.is_real(term), term, self._power_of(written))
+        )
         self._exponents.append(term)
         self._exponentials.append(index)
         for logarithm, rule in self._logarithms.items():
@@ -165,6 +170,15 @@ class Extensions(Arithmetic):
         if written == sp.I * sp.pi:
             self.rules[index] = (Fraction(1, 2), self.unit)
         return [(index, 1)]
+
+    def _power_of(self, exponent: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+        """Return b and p if the exponent is p·log(b) and b may be zero, which exp would hide."""
+        for factor in exponent.args if exponent.is_Mul else ():
+            if isinstance(factor, sp.log) and 0 in self.domain.signs(factor.args[0]):
+                return factor.args[0], sp.Mul(
+                    *(other for other in exponent.args if other != factor)
+                )
+        return None
 
     def _log_generator(self, index: int) -> Quotient:
         if (exponent := self.generators[index].exponent) is not None:

@@ -84,6 +84,8 @@ def is_continuous(expr: sp.Basic, x: sp.Symbol, domain: Domain) -> bool:
         integrand = sp.Integral(expr.function, *inner) if inner else expr.function
         if not all(is_continuous(limit, x, domain) for limit in (lower, upper)):
             return False
+        if (lower.is_infinite or upper.is_infinite) and integrand.has(x):
+            return False  # the convergence need not be uniform in x
         if not any(p.has(s, x) for p in _singular(integrand)):
             return True
         ranges = (domain.given(s >= a, s <= b) for a, b in ((lower, upper), (upper, lower)))

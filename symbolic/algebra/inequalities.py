@@ -87,7 +87,15 @@ def shown_signs(expr: sp.Expr, domain: Domain, depth: int = 3) -> Signs:
         if not power % 2:
             possible = frozenset(map(abs, possible))
         each.append(possible - ZERO if power < 0 else possible)
+    # Where b is zero, b^(p − q) may have a value although its factors b^p and b^−q do not.
+    if any(0 in domain.signs(base) for base in powered(expr)):
+        return found & (times(*each) | ZERO) or found
     return found & times(*each) or found
+
+
+def powered(expr: sp.Expr) -> list[sp.Expr]:
+    """Return the bases of the powers whose exponent is not a rational number."""
+    return [p.base for p in sp.ordered(expr.atoms(sp.Pow)) if not p.exp.is_Rational]
 
 
 def is_large(expr: sp.Expr) -> bool:
@@ -202,6 +210,8 @@ def _by_logarithm(expr: sp.Expr, domain: Domain, depth: int) -> Signs:
     if len(logarithms) != 1 or not depth or is_tangled(expr):
         return ANY
     [logarithm], stand_in = logarithms, sp.Dummy(real=True)
+    if any(integral.has(logarithm) for integral in expr.atoms(sp.Integral)):
+        return ANY
     u, line = logarithm.args[0], expr.xreplace({logarithm: stand_in})
     slope = line.diff(stand_in)
     if slope.has(stand_in) or not domain.signs(u) <= NONNEGATIVE:

@@ -7,6 +7,7 @@ from functools import cache
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from itoforge.symbolic.algebra.cases import Undecided
 from itoforge.symbolic.algebra.extensions import Extensions
 from itoforge.symbolic.algebra.quotients import Monomial, Number, Quotient, constant, scaled
 from itoforge.symbolic.domains.domain import Domain
@@ -218,6 +219,18 @@ def reduced(expr: sp.Expr, domain: Domain) -> sp.Expr:
     """Put `expr` over one denominator, and drop all that cancels in its numerator."""
     form = NormalForm(domain)
     return form.expression(form.convert(expr))
+
+
+def require_off_cut(lead: sp.Expr, inside: sp.Expr, domain: Domain) -> None:
+    """Raise Undecided unless log(`inside`) follows the logarithm of its leading coefficient.
+
+    It need not if that is negative: −1 + i·x has an argument near π or near −π, by the sign of x.
+    """
+    if domain.signs(lead) <= NONNEGATIVE or (lead.is_number and lead.is_real is False):
+        return
+    form = NormalForm(domain)
+    if not form.is_real(form.convert(inside)):
+        raise Undecided("the argument of a root or a logarithm may tend to a branch cut")
 
 
 @cache

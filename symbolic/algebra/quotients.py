@@ -8,10 +8,12 @@ are powers of one generator, and a denominator is just a list of factors.
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from math import lcm
+from math import lcm, log2
 
 import sympy as sp
 from sympy.polys.rings import ring
+
+from itoforge.symbolic.errors import NotDerivable
 
 Number = int | Fraction
 Monomial = tuple[tuple[int, Number], ...]  # each generator's index, in order, with its exponent
@@ -19,6 +21,7 @@ Polynomial = Mapping[Monomial, Number]
 Factor = tuple[tuple[Monomial, Number], ...]  # a polynomial with no monomial factor, led by 1
 
 _HIGHEST_DEGREE = 40  # of a polynomial that is worth factorising
+_MOST_BITS, _MOST_FACTORS = 10**6, 2000  # of a power that is worked out exactly
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,8 @@ class Arithmetic:
     def power(self, q: Quotient, n: int) -> Quotient:
         if n < 0:
             q, n = self._inverse(q), -n
+        if n > 2 and _is_too_large(q, n):
+            raise NotDerivable("a power is too large to work out exactly")
         if len(q.top) == 1 and not q.bottom:
             [(monomial, coefficient)] = q.top.items()
             return scaled(self.monomial((g, e * n) for g, e in monomial), coefficient**n)
@@ -175,6 +180,13 @@ def factorised(polynomial: Polynomial) -> tuple[Number, Monomial, list[tuple[Fac
         lead *= scale**multiplicity
         factors.append((factor, multiplicity))
     return lead, content, factors
+
+
+def _is_too_large(q: Quotient, n: int) -> bool:
+    largest = max((abs(c.numerator) * c.denominator for c in q.top.values()), default=1)
+    if len(q.top) == 1 and not q.bottom:
+        return largest > 1 and n > _MOST_BITS / log2(largest)
+    return n > _MOST_FACTORS
 
 
 def _plain(number: Number) -> Number:

@@ -6,7 +6,7 @@ from functools import reduce
 import sympy as sp
 
 from itoforge.symbolic.algebra.cases import Undecided, is_nonzero, sign
-from itoforge.symbolic.algebra.normal_form import reduced
+from itoforge.symbolic.algebra.normal_form import reduced, require_off_cut
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.functions import SMOOTH
 
@@ -47,12 +47,20 @@ class Expander:
         if expr.is_Mul:
             return reduce(self._product, map(self.series, expr.args))
         if expr.is_Pow and expr.exp.has(self.small):
+            if not (expr.base.has(self.small) or is_nonzero(expr.base, self.domain)):
+                raise Undecided("there is no method for the limit of a power of zero")
             return self.series(sp.exp(expr.exp * sp.log(expr.base), evaluate=False))
+        if isinstance(expr, sp.log) or (expr.is_Pow and not expr.exp.is_Integer):
+            inner = self.series(expr.args[0])
+            require_off_cut(self._leading(inner)[0], expr.args[0], self.domain)
+            return self._power(inner, expr.exp) if expr.is_Pow else self._function(sp.log, inner)
         if expr.is_Pow:
             return self._power(self.series(expr.base), expr.exp)
+        if isinstance(expr, sp.atan) and expr.has(sp.I):
+            raise Undecided("the argument of atan may tend to a branch cut")
         if isinstance(expr, sp.tan | sp.coth):
             return self.series(expr.rewrite(sp.exp))
-        if expr.func in (*SMOOTH, sp.log):
+        if expr.func in SMOOTH:
             return self._function(expr.func, self.series(expr.args[0]))
         raise Undecided(f"there is no method for the limit of {expr.func.__name__}")
 

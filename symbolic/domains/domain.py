@@ -3,7 +3,7 @@
 import random
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 from itertools import islice
 from typing import TypeVar
 
@@ -14,7 +14,7 @@ from itoforge.symbolic.domains.correlations import LeastEigenvalue
 from itoforge.symbolic.domains.signs import ANY, NONNEGATIVE, NONPOSITIVE, Signs, signs
 from itoforge.symbolic.domains.slack_variables import SlackForm, constraint, slack_forms
 from itoforge.symbolic.errors import NotDerivable
-from itoforge.symbolic.evaluate import evaluate
+from itoforge.symbolic.evaluate import evaluate, is_cheap_exactly
 
 _Formula = TypeVar("_Formula", bound=sp.Basic)
 
@@ -110,7 +110,10 @@ class Domain:
         self, symbols: list[sp.Symbol], rng: random.Random, decades: float
     ) -> Iterator[Point]:
         def draw(possible: Signs, whole: bool = False) -> sp.Expr:
-            size = rng.randint(1, 7) if whole else 0.5 * 10 ** rng.uniform(-decades, decades)
+            if whole:
+                count = rng.randint(1, 7) if decades < 1 else int(10 ** rng.uniform(0, decades))
+                return sp.S(rng.choice(sorted(possible - {0}) or [0]) * count)
+            size = 0.5 * 10 ** rng.uniform(-decades, decades)
             return rng.choice(sorted(possible - {0}) or [0]) * sp.Rational(f"{size:.2g}")
 
         if self.is_empty():
@@ -163,17 +166,23 @@ def _in_order(expr: sp.Expr) -> list[sp.Symbol]:
 
 def _holds(condition: sp.Basic, point: Point) -> bool:
     try:
-        settled = condition.xreplace(point)
+        settled = condition.xreplace(point) if is_cheap_exactly(condition, point) else condition
         return bool(settled if settled in (True, False) else evaluate(condition, point))
-    except (TypeError, ZeroDivisionError, NotDerivable):
+    except (TypeError, ArithmeticError, NotDerivable):
         return False  # a side is complex or undefined there
 
 
 @lru_cache(maxsize=512)
 def _stand_ins(domain: Domain) -> dict[sp.Expr, sp.Expr]:
     """A symbol for each value of an unknown function that the conditions name."""
-    values = sp.ordered(set().union(*(c.atoms(AppliedUndef) for c in domain.conditions)))
-    return {value: sp.Symbol(str(value), real=True) for value in values}
+    values = sp.Tuple(*domain.conditions).atoms(AppliedUndef, sp.Derivative, sp.Subs)
+    return {value: _stand_in(value) for value in sp.ordered(values)}
+
+
+@cache
+def _stand_in(value: sp.Expr) -> sp.Expr:
+    """Return a symbol for this value alone; two values may well print alike."""
+    return sp.Dummy(str(value), real=True)
 
 
 @lru_cache(maxsize=512)
@@ -190,7 +199,8 @@ def _names(expr: sp.Basic) -> set[sp.Basic]:
 @lru_cache(maxsize=8192)
 def _signs(domain: Domain, expr: sp.Expr) -> Signs:
     domain = domain.bearing_on(expr)
-    expr = expr.xreplace(_stand_ins(domain))
+    slopes = {slope: _stand_in(slope) for slope in expr.atoms(sp.Derivative, sp.Subs)}
+    expr = expr.xreplace(_stand_ins(domain) | slopes)
     found = ANY
     for reverse in (False, True):
         covering = _covering(domain, reverse)

@@ -37,6 +37,8 @@ def signs(expr: sp.Expr) -> Signs:
         return found
     if _changes_sign(expr):
         return found
+    if (ranged := _within_ranges(expr)) != expr:
+        found &= signs(ranged)
     bounded = _bound_exponentials(expr)
     if bounded != expr:
         return found & signs(bounded)
@@ -85,7 +87,7 @@ def _changes_sign(expr: sp.Expr) -> bool:
         except (ArithmeticError, NotDerivable, TypeError, ValueError):
             return False
         if value.imag == 0 and 1e-10 < abs(value) < 1e10:
-            seen.add(value > 0)
+            seen.add(value.real > 0)
         if len(seen) == 2:
             return True
     return False
@@ -95,7 +97,7 @@ def _evident(expr: sp.Expr) -> Signs:
     """Return the signs that the shape of the expression allows, with no algebra."""
     if expr.is_Add:
         found = plus(*map(_evident, expr.args))
-        return _assumed(expr) if expr.is_number else found
+        return _assumed(expr) if expr.is_number and not expr.has(sp.Integral) else found
     if expr.is_Mul:
         return times(*map(_evident, expr.args))
     if expr.is_Pow:
@@ -104,19 +106,32 @@ def _evident(expr: sp.Expr) -> Signs:
         return POSITIVE
     if isinstance(expr, sp.log) and signs(expr.args[0]) <= NONNEGATIVE:
         return signs(expr.args[0] - 1)
+    if isinstance(expr, sp.erfc | sp.cosh) and _is_real(expr.args[0]):
+        return POSITIVE
+    if isinstance(expr, sp.Abs) and expr.has(sp.Integral):
+        return NONNEGATIVE
     return _assumed(expr)
 
 
 def _is_real(expr: sp.Expr) -> bool:
     """Whether `expr` is real wherever it is defined."""
-    roots = [p.base for p in expr.atoms(sp.Pow) if not p.exp.is_integer]
-    roots += [logarithm.args[0] for logarithm in expr.atoms(sp.log)]
     reals = all(s.is_real for s in expr.free_symbols) and not expr.has(sp.I)
-    return reals and all(signs(root) <= NONNEGATIVE for root in roots)
+    return reals and all(signs(root) <= NONNEGATIVE for root in radicands(expr))
+
+
+def radicands(expr: sp.Expr) -> list[sp.Expr]:
+    """Return what must not be negative if `expr` is to be real, the innermost first."""
+    found = [p.base for p in expr.atoms(sp.Pow) if not p.exp.is_integer]
+    found += [f.args[0] for f in expr.atoms(sp.log, sp.loggamma)]
+    found += [1 - f.args[0] ** 2 for f in expr.atoms(sp.asin, sp.acos, sp.atanh)]
+    found += [f.args[0] - 1 for f in expr.atoms(sp.acosh)]
+    found += [f.args[1] for f in expr.atoms(sp.besseli) if not f.args[0].is_integer]
+    return list(sp.ordered(set(found)))
 
 
 def _assumed(expr: sp.Expr) -> Signs:
-    if not expr.is_extended_real:
+    # SymPy would take the sign of an integral from a quadrature with no bound on its error.
+    if expr.has(sp.Integral) or not expr.is_extended_real:
         return ANY
     facts = {-1: expr.is_extended_negative, 0: expr.is_zero, 1: expr.is_extended_positive}
     return frozenset(sign for sign, fact in facts.items() if fact is not False)
@@ -172,6 +187,23 @@ def _of_quadratic(expr: sp.Expr) -> Signs:
             if len(lead) == 1 and gap <= NONNEGATIVE:
                 return lead | (gap & ZERO)
     return ANY
+
+
+def _within_ranges(expr: sp.Expr) -> sp.Expr:
+    """Replace each of a few bounded functions by an unknown that has the same range."""
+    calls = expr.atoms(sp.erf, sp.erfc, sp.tanh, sp.atan, sp.sin, sp.cos)
+    if len(calls) > 2 or expr.has(sp.Integral):
+        return expr
+    replacements = {}
+    for call in (call for call in sp.ordered(calls) if _is_real(call.args[0])):
+        if isinstance(call, sp.sin | sp.cos):
+            w = sp.Dummy(real=True)
+            replacements[call] = 2 * w / (1 + w**2)
+        else:
+            share = 2 / (1 + sp.Dummy(positive=True))
+            size = sp.pi / 2 if isinstance(call, sp.atan) else 1
+            replacements[call] = share if isinstance(call, sp.erfc) else size * (share - 1)
+    return expr.xreplace(replacements)
 
 
 def _bound_exponentials(expr: sp.Expr) -> sp.Expr:

@@ -57,7 +57,7 @@ def test_json(run, notes):
     assert "witness" not in good
     assert (bad["verdict"], bad["derived"], bad["repair"]) == ("refuted", TRUE, TRUE)
     assert set(bad["witness"]) == {"at", "claimed", "true"}
-    assert set(bad["witness"]["at"]) == {"r0", "kappa", "theta", "sigma", "t"}
+    assert set(bad["witness"]["at"]) == {"r0", "kappa", "theta", "t"}
 
 
 @pytest.mark.parametrize(

@@ -34,10 +34,13 @@ def descend(
     for best in ranked[:2] if moving else ():
         least, step = share(best), 0.5
         side = -1 if least < 0 else 1
-        for _ in range(_STEPS):
+        for taken in range(3 * _STEPS):
+            # A walk that has come near zero goes on, until it is plain whether it gets there.
+            if taken >= _STEPS and not _TOUCH / 100 < abs(least) < 1e-2:
+                break
             x = rng.choice(moving)
             moved = best[x] * sp.Rational(10 ** (step * rng.gauss(0, 1)))
-            values = {**best, x: decimal(moved, 3 - int(log10(step)))}
+            values = {**best, x: decimal(moved, 3 - int(log10(max(step, 1e-30))))}
             if abs(found := share(values)) < inf and side * found < side * least:
                 best, least, step = values, found, min(0.5, step * 1.5)
             else:

@@ -7,6 +7,7 @@ van der Hoeven (2009) and Johansson (2017).
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
+from itertools import combinations, pairwise, product
 from math import inf, log2
 from typing import Any, NamedTuple
 
@@ -15,11 +16,18 @@ import sympy as sp
 
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.evaluate import evaluate
-from itoforge.symbolic.functions import MPMATH
-from itoforge.verification.numerics.quadrature import integrate, magnitude
+from itoforge.symbolic.functions import KINKED, MPMATH
+from itoforge.verification.numerics.quadrature import Diverges, integrate, magnitude
 
 _MARGIN = 12  # bits by which a value must exceed its error, in order to count as not zero
 _LARGEST_EXPONENT = 40  # bits
+_LONGEST = 2**16  # bits of a difference; 1 − exp(−10¹²) would fill the memory if it were exact
+_EXPONENTIAL = (sp.sin, sp.cos, sp.tan, sp.cot, sp.sinh, sp.cosh)
+# The logarithm of a value must stay small enough for a float to hold it to the last bit.
+_LARGEST_ARGUMENT: dict[Any, float] = {sp.erfc: _LARGEST_EXPONENT / 2} | dict.fromkeys(
+    (sp.sinh, sp.cosh, sp.gamma, sp.besseli), _LARGEST_EXPONENT
+)
+_LEVELLING = (*KINKED, sp.atan, sp.atan2, sp.asinh, sp.acosh, sp.re, sp.im)  # cheap at any size
 
 
 class Ball(NamedTuple):
@@ -44,7 +52,9 @@ class Ball(NamedTuple):
     def minus(self, other: "Ball") -> "Ball":
         if mp.isinf(self.value) and self.value == other.value:
             return Ball(mp.mpf(0), -inf)
-        return Ball(mp.fsub(self.value, other.value, exact=True), _total(self.error, other.error))
+        gap = mp.fsub(self.value, other.value, prec=_LONGEST)
+        rounding = magnitude(gap) - _LONGEST + 1 if mp.isfinite(gap) else -inf
+        return Ball(gap, _total(self.error, other.error, rounding))
 
 
 def enclose(
@@ -119,7 +129,8 @@ class _Walk:
             return self._integral(expr)
         if isinstance(expr, sp.Piecewise):
             at = {x: ball.value for x, ball in self._known.items() if x.is_Symbol}
-            return self.ball(next(e for e, case in expr.args if evaluate(case, at, mp.mp.dps)))
+            met = (e for e, case in expr.args if evaluate(case, at, mp.mp.dps))
+            return self.ball(next(met, sp.nan))
         apply: Any = MPMATH.get(expr.func) or getattr(expr.func, "evaluate_mp", None)
         if not (apply or isinstance(expr, sp.Add | sp.Mul | sp.Pow)):
             raise NotDerivable(f"{expr.func.__name__} has no numerical value")
@@ -135,6 +146,11 @@ class _Walk:
             return _exp(first) if isinstance(expr, sp.exp) else _log(first)
         if isinstance(expr, sp.sign) and not first.is_nonzero and first.error > -inf:
             raise ArithmeticError("a sign is lost in rounding")
+        largest = inf if isinstance(expr, _LEVELLING) else _LARGEST_ARGUMENT.get(expr.func, 1000)
+        if any(largest < part.size < inf for part in parts):
+            raise OverflowError("an argument is too large")
+        if isinstance(expr, _EXPONENTIAL) and first.error > -_MARGIN - 8:
+            raise OverflowError("a phase or an exponent is lost in rounding")
         values = [part.value.real if part.is_real else part.value for part in parts]
         # Each argument moves by a different multiple of its error, lest the effects cancel.
         moved = [
@@ -149,6 +165,8 @@ class _Walk:
         *inner, (variable, lower, upper) = expr.limits
         integrand = sp.Integral(expr.function, *inner) if inner else expr.function
         ends = self.ball(lower), self.ball(upper)
+        if not all(end.is_real for end in ends):
+            raise ArithmeticError("a limit of an integral is not real")
         if ends[0].value == ends[1].value:
             return Ball(mp.mpf(0), _total(*(end.error for end in ends)) + _MARGIN)
         steady = {e: b for e, b in self._known.items() if variable not in e.free_symbols}
@@ -157,15 +175,39 @@ class _Walk:
                 steady[part] = self.ball(part)
         values, errors = [], []
         # One term's narrow peak could hide behind another's smooth bulk.
-        for term in sp.Add.make_args(integrand) if not inner else [integrand]:
+        terms = sp.Add.make_args(integrand) if not inner else [integrand]
+        cuts = self._cuts(integrand, variable, ends[0].value.real, ends[1].value.real)
+        for term, (a, b) in product(terms, pairwise(cuts)):
 
             def at(x: Any, term: sp.Expr = term) -> tuple[Any, float]:
                 return _Walk({**steady, variable: _rounded(x)}).ball(term)
 
-            value, error = integrate(at, ends[0].value.real, ends[1].value.real)
+            below = [p for p in term.atoms(sp.Pow) if not p.exp.is_positive]
+            poles = (*(p.base for p in below), *term.atoms(sp.tan, sp.cot, sp.coth, sp.gamma))
+            try:
+                value, error = integrate(at, a, b, any(part.has(variable) for part in poles))
+            except ZeroDivisionError:
+                raise Diverges("an integrand has a pole") from None
             values.append(value)
             errors += [error, *(magnitude(value) + end.error + _MARGIN for end in ends)]
         return _rounded(mp.fsum(values), *errors)
+
+    def _cuts(self, integrand: sp.Expr, x: sp.Symbol, lower: Any, upper: Any) -> list[Any]:
+        """Return the limits and, between them, the kinks that are zeros of polynomials.
+
+        A piece that lies between two nodes would otherwise go unseen.
+        """
+        cuts = set()
+        for kink in integrand.atoms(*KINKED):
+            gaps = [a - b for a, b in combinations(kink.args, 2)] or [kink.args[0]]
+            for gap in gaps:
+                is_known = gap.free_symbols - {x} <= self._known.keys()
+                if gap.has(x) and is_known and (polynomial := gap.as_poly(x)) is not None:
+                    weights = [self.ball(c).value for c in polynomial.all_coeffs()]
+                    roots = mp.polyroots(weights, maxsteps=500, extraprec=4 * mp.mp.prec)
+                    cuts |= {root.real for root in roots if not root.imag}
+        between = (cut for cut in cuts if min(lower, upper) < cut < max(lower, upper))
+        return [lower, *sorted(between, reverse=bool(upper < lower)), upper]
 
 
 def _constant(atom: sp.Expr) -> Ball:

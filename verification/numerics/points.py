@@ -1,23 +1,26 @@
 """Seeded points of a domain, with a concrete function for each unknown one."""
 
 import random
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, pairwise
 
+import mpmath as mp
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.symbolic.algebra.cases import Aside
+from itoforge.symbolic.algebra.cases import Aside, stated
 from itoforge.symbolic.algebra.inequalities import ALWAYS
 from itoforge.symbolic.domains.domain import Domain
-from itoforge.symbolic.evaluate import evaluate
+from itoforge.symbolic.evaluate import evaluate, is_cheap_exactly
 from itoforge.symbolic.symbols import TIME, symbol
 from itoforge.verification.integrals import Formula, closed_where_possible
 
 NEAR, WIDE, FAR = 0.7, 2.0, 4.5  # how many powers of ten the values range over, either way
 _BATCH = 4
+_STEPS = (sp.Rational(1, 1000), sp.Rational(7, 10))  # away from the end of an interval
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,12 @@ class Point:
             expr = expr.replace(unknown, body)
         expr = expr.replace(lambda e: isinstance(e, sp.Derivative | sp.Subs), lambda e: e.doit())
         free = {x: v for x, v in self.values.items() if x in expr.free_symbols}
-        return closed_where_possible(expr.xreplace(free), Domain())
+        if not is_cheap_exactly(expr, free):
+            return expr
+        try:
+            return closed_where_possible(expr.xreplace(free), Domain())
+        except ZeroDivisionError:
+            return expr
 
 
 def points(
@@ -42,10 +50,12 @@ def points(
     count: int,
     decades: float = NEAR,
     signed: bool = True,
+    positive: Collection[sp.FunctionClass] = (),
 ) -> Iterator[Point]:
     """Yield up to `count` points, with values for all free symbols and unknown functions.
 
-    Unknown functions are positive unless `signed`, or unless the domain forbids that.
+    Unknown functions take both signs if `signed`, except those named `positive`. One that the
+    domain does not allow to be positive takes both in any case.
     """
     everything = sp.Tuple(*expressions, *domain.conditions)
     symbols = frozenset(everything.free_symbols)
@@ -55,12 +65,15 @@ def points(
         found = _sample(domain, symbols, batch, decades)
         for number, values in enumerate(found[: count - batch], batch):
             for attempt in range(40 if unknown else 1):
-                either = attempt > 1 or (signed and number % 3 == 2)
-                functions = {
-                    f: _function(unknown[f], number + attempt // 2, rng, either)
-                    for f in sorted(unknown, key=str)
-                }
-                if _admits(domain, point := Point(values, functions)):
+                functions = {}
+                for f in sorted(unknown, key=str):
+                    is_free = signed and f not in positive and number % 3 > 0
+                    either = is_free if attempt < 2 else bool(attempt % 2)
+                    # Two functions of one shape could hide a difference between them.
+                    shape = rng.randrange(60) if number > 3 else number + attempt // 2
+                    spread = min(int(decades), 3) if attempt < 20 else 2
+                    functions[f] = _function(unknown[f], shape, rng, either, spread)
+                if admits(domain, point := Point(values, functions)):
                     yield point
                     break
         if not found and batch >= _BATCH:
@@ -77,6 +90,31 @@ def _sample(
     real = (point for point in found if all(value.is_real for value in point.values()))
     inside = (point for point in real if _meets_aside(domain, point))
     return [_readable(domain, point) for point in islice(inside, _BATCH)]
+
+
+def along(domain: Domain, point: Point, x: sp.Symbol, pieces: int) -> Iterator[Point]:
+    """Move one coordinate over the whole of its interval, and close to each end of it."""
+    others = {y: value for y, value in point.values.items() if y != x}
+    ends: set[sp.Expr] = set()
+    for bound in (c for c in stated(domain) if isinstance(c, sp.Rel) and c.has(x)):
+        gap = bound.lhs - bound.rhs
+        if gap.has(AppliedUndef) or not is_cheap_exactly(gap, others):
+            continue
+        gap = gap.xreplace(others)
+        for branch in {gap.replace(sp.Abs, lambda u, k=k: k * u) for k in (1, -1)}:
+            polynomial = sp.numer(sp.together(branch)).as_poly(x)
+            if polynomial is not None and 0 < polynomial.degree() <= 4:
+                with suppress(TypeError, mp.libmp.NoConvergence):
+                    ends |= {decimal(r, 12) for r in polynomial.nroots() if r.is_real}
+    stops = [end + k * step for end in sorted(ends, key=float) for step in _STEPS for k in (1, -1)]
+    for a, b in pairwise(sorted(ends, key=float)):
+        stops += [a + (b - a) * k / (pieces + 1) for k in range(1, pieces + 1)]
+        stops += [a + (b - a) / 1000, b - (b - a) / 1000]
+    for stop in stops:
+        roundings = ({**others, x: decimal(stop, digits)} for digits in (4, 12))
+        values = next((each for each in roundings if is_inside(domain, each)), None)
+        if values and admits(domain, moved := Point(values, point.functions)):
+            yield moved
 
 
 def is_inside(domain: Domain, values: Mapping[sp.Symbol, sp.Expr]) -> bool:
@@ -109,19 +147,23 @@ def decimal(value: sp.Expr, digits: int) -> sp.Expr:
     return value if value.is_Integer else sp.Rational(str(value.evalf(digits)))
 
 
-def _function(arity: int, number: int, rng: random.Random, signed: bool) -> sp.Lambda:
+def _function(arity: int, number: int, rng: random.Random, signed: bool, spread: int) -> sp.Lambda:
+    """Draw a function that is steady, rises, falls, or has a hump or a dip."""
+    size = sp.S(10) ** rng.randint(-spread, spread) if spread else sp.S.One
+
     def draw() -> sp.Expr:
         return sp.Rational(rng.randint(1, 9), 10) * (rng.choice((-1, 1)) if signed else 1)
 
     if arity == 1:
-        shapes = (draw() * TIME, draw() * sp.exp(-TIME), draw() * TIME + draw() * TIME**2, 0)
-        return sp.Lambda(TIME, draw() + shapes[number % len(shapes)])
+        decay, dip = sp.exp(-TIME), (TIME - 2 * abs(draw())) ** 2
+        shapes = (TIME, decay, TIME + abs(draw()) * TIME**2, 0, 10 * TIME * decay, dip)
+        return sp.Lambda(TIME, size * (draw() + draw() * shapes[number % len(shapes)]))
     xs = [symbol(f"x{i + 1}") for i in range(arity)]
     mixed = sp.exp(sp.Add(*(draw() * x for x in xs)))
     return sp.Lambda(tuple(xs), draw() + sp.Add(*(draw() * x**2 for x in xs)) + mixed)
 
 
-def _admits(domain: Domain, point: Point) -> bool:
+def admits(domain: Domain, point: Point) -> bool:
     """Whether the functions meet the conditions on them, at the point and at all times."""
     values = {x: value for x, value in point.values.items() if x != ALWAYS}
     always = Domain((ALWAYS >= 0,))

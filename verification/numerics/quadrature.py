@@ -18,19 +18,37 @@ Integrand = Callable[[Any], tuple[Any, float]]  # a value, and log₂ of its err
 _GAUSS, _TANH_SINH = GaussLegendre(mp.mp), TanhSinh(mp.mp)
 
 
-def integrate(f: Integrand, lower: Any, upper: Any) -> tuple[Any, float]:
-    """Return the integral and log₂ of its error. Raises ArithmeticError if it does not converge."""
+class Diverges(ArithmeticError):
+    """The quadrature does not settle, so the integral may not exist."""
+
+
+def integrate(
+    f: Integrand, lower: Any, upper: Any, may_have_pole: bool = True
+) -> tuple[Any, float]:
+    """Return the integral and log₂ of its error, or raise Diverges."""
     if upper < lower:
-        value, error = integrate(f, upper, lower)
+        value, error = integrate(f, upper, lower, may_have_pole)
         return -value, error
-    if mp.isfinite(upper - lower) and (found := _by_rule(f, lower, upper, _GAUSS, 2, 5)):
-        return found
+    if mp.isfinite(upper - lower):
+        g = _lopsided(f, lower, upper) if may_have_pole else f
+        if found := _by_rule(g, lower, upper, _GAUSS, 2, 5):
+            return found
     cuts = [lower, _peak(f, lower, upper), upper]
     parts = [_by_rule(f, a, b, _TANH_SINH, 1, 8) for a, b in pairwise(cuts)]
     if None in parts:
-        raise ArithmeticError("an integral does not converge")
+        raise Diverges("an integral does not converge")
     values, errors = zip(*(part for part in parts if part), strict=True)
     return mp.fsum(values), max(errors) + 1
+
+
+def _lopsided(f: Integrand, a: Any, b: Any) -> Integrand:
+    """Change the variable a little, since symmetric nodes give 1/x on (−1, 1) the integral 0."""
+
+    def moved(x: Any) -> tuple[Any, float]:
+        value, error = f(x + (x - a) * (b - x) / (17 * (b - a)))
+        return value * (1 + (a + b - 2 * x) / (17 * (b - a))), error + 1
+
+    return moved
 
 
 def _by_rule(

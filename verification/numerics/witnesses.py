@@ -2,19 +2,24 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from math import inf, log10
 
 import mpmath as mp
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
+from itoforge.sde.model import Model
+from itoforge.symbolic.domains.signs import radicands
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.printing import text
 from itoforge.verification.language.context import Context
 from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.numerics.enclosure import Ball, enclose
+from itoforge.verification.numerics.ordinary import towards_ordinary
 from itoforge.verification.numerics.points import NEAR, Point, points
+from itoforge.verification.numerics.quadrature import Diverges
 from itoforge.verification.verdict import Shown, Witness
 
 
@@ -25,6 +30,7 @@ class Finding(Enum):
     NOT_REAL = auto()  # the sides differ, and the claimed one is not real
     UNCLEAR = auto()  # they differ, but the true one is not real either
     NO_VALUE = auto()
+    DIVERGES = auto()  # the quadrature of an integral does not settle
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class PointCheck:
     point: Point
     digits: int = 0
     size: float = 0
+    shared: float = 0  # how many leading bits two different sides have in common
 
 
 def points_of(
@@ -44,17 +51,28 @@ def points_of(
     context = claim.context
     used = (claim.true, claim.claimed, *context.values.values())
     free = [x for x in context.base.parameters if x not in context.values]
-    # A function of either sign could push a bounded state out of its interval.
-    is_unbounded = all(end.is_infinite for bounds in context.base.bounds for end in bounds)
-    return points(context.domain.given(region), (*used, *free), count, decades, is_unbounded)
+    positive = confining(context.base)
+    return points(context.domain.given(region), (*used, *free), count, decades, True, positive)
 
 
-def quick_witness(claim: ValueRelation) -> Witness | None:
+def confining(model: Model) -> set[sp.FunctionClass]:
+    """Return the unknown functions that, if negative, could push a state out of its interval."""
+    if not model.functions:
+        return set()
+    parts = [root for entry in (*model.drift, *model.diffusion) for root in radicands(entry)]
+    for state, drift, ends in zip(model.states, model.drift, model.bounds, strict=True):
+        for end in (end for end in ends if not end.is_infinite):
+            there = drift.xreplace({state: end})
+            parts.append(drift if there.has(sp.zoo, sp.nan) else there)
+    return {value.func for value in sp.Tuple(*parts).atoms(AppliedUndef)}
+
+
+def quick_witness(claim: ValueRelation, is_shown: bool = False) -> Witness | None:
     """Return a witness against the claim, if one of the first two points gives one."""
     with suppress(NotDerivable):
         for point in points_of(claim, 2):
             tried = check_at(claim, point, 8 if claim.has_integral else 20)
-            if tried.finding is Finding.FAILS and (found := witness(claim, tried)):
+            if tried.finding is Finding.FAILS and (found := witness(claim, tried, False, is_shown)):
                 return found
     return None
 
@@ -72,6 +90,8 @@ def check_at(claim: ValueRelation, point: Point, wanted: int) -> PointCheck:
                 break
             digits *= 3
             continue
+        except Diverges:
+            return PointCheck(Finding.DIVERGES, point)
         except ArithmeticError:
             break
         gap, size = true.minus(claimed), max(true.size, claimed.size)
@@ -92,14 +112,40 @@ def _different(
     is_complex = claim.relation == "=" and claim.sides.has(sp.I)
     if not (is_complex or (true.is_real and claimed.is_real)):
         return PointCheck(Finding.NOT_REAL if true.is_real else Finding.UNCLEAR, point, digits)
-    gap = true.minus(claimed).value.real
-    if claim.relation == "=" or (gap > 0) != (">" in claim.relation):
-        return PointCheck(Finding.FAILS, point, digits)
+    gap = true.minus(claimed)
+    if claim.relation == "=" or (gap.value.real > 0) != (">" in claim.relation):
+        shared = max(true.size, claimed.size) - gap.size if mp.isfinite(gap.value) else 0
+        return PointCheck(Finding.FAILS, point, digits, shared=shared)
     return PointCheck(Finding.HOLDS, point, digits)
 
 
-def witness(claim: ValueRelation, found: PointCheck, is_tie: bool = False) -> Witness | None:
-    """Make a witness of a failure, if twice the digits confirm it. A tie must be exact."""
+def witness(
+    claim: ValueRelation, found: PointCheck, is_tie: bool = False, is_shown: bool = True
+) -> Witness | None:
+    """Make a witness of a failure, if twice the digits confirm it.
+
+    A tie must hold on the claim's whole domain. A witness that `is_shown` to a reader is moved to
+    ordinary values, as far as the claim fails as plainly there.
+    """
+    first = witness_at(claim, found, is_tie)
+    if first is None or not is_shown:
+        return first
+    best = found
+
+    def fails(point: Point) -> bool:
+        nonlocal best
+        tried = replace(found, point=point) if is_tie else check_at(claim, point, 8)
+        if is_plain := tried.finding is found.finding and tried.shared <= max(found.shared, 10):
+            best = tried
+        return is_plain
+
+    with suppress(NotDerivable):
+        towards_ordinary(claim.context, found.point, fails, one_by_one=not claim.has_integral)
+    return first if best is found else witness_at(claim, best, is_tie) or first
+
+
+def witness_at(claim: ValueRelation, found: PointCheck, is_tie: bool) -> Witness | None:
+    """Make a witness at this very point. A tie must be known to be exact."""
     point = found.point
     sides = point.concrete(claim.true), point.concrete(claim.claimed)
     try:
@@ -110,7 +156,7 @@ def witness(claim: ValueRelation, found: PointCheck, is_tie: bool = False) -> Wi
         return None
     true, claimed = second
     gap = true.minus(claimed)
-    at = located(claim.context, point, sides)
+    at = located(claim.context, point, (claim.true, claim.claimed))
     if at is None or not (is_tie or gap.is_nonzero):
         return None
     alike = 0.0 if is_tie or not mp.isfinite(gap.value) else max(true.size, claimed.size) - gap.size
@@ -131,15 +177,18 @@ def located(
         return None
     if not all(values[n].is_integer for n in model.domain.integers if n in values):
         return None
-    used = sp.Tuple(*expressions, *context.values, *context.values.values()).free_symbols
+    bearing = sp.Tuple(*expressions, *context.values, *context.values.values())
+    used = bearing.free_symbols
     others = sorted((x for x in used - {*model.parameters} if x in values), key=str)
-    # Of a large model's parameters, most have nothing to do with any one claim.
-    said = sp.Tuple(*(step for step in context.steps if isinstance(step, sp.Basic))).free_symbols
-    own = [x for x in model.parameters if len(model.states) < 2 or x in used | said]
+    # A parameter that is in neither side and in no condition plays no part.
+    said = sp.Tuple(*(step for step in context.steps if isinstance(step, sp.Basic)))
+    own = [x for x in model.parameters if x in used | said.free_symbols]
     at: dict[str, Shown] = {
         x.name: _coordinate(values[x]) for x in (*own, *others) if type(x) is sp.Symbol
     }
     for unknown, body in sorted(point.functions.items(), key=str):
+        if not sp.Tuple(bearing, said).has(unknown):
+            continue
         fractions = (n for n in body.atoms(sp.Rational) if n.q > 1)
         tenths = {n: sp.Symbol(str(float(abs(n)))) * sp.sign(n) for n in fractions}
         at[text(unknown(*body.variables))] = text(body.expr.xreplace(tenths))

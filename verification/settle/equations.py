@@ -29,7 +29,7 @@ def settle_equation(claim: ValueRelation) -> Outcome:
     is_finite = not (claim.has_infinity or gap.has(Guarded))
     if claim.has_integral and is_finite and vanishes(gap, domain):
         return PROVED
-    if found := quick_witness(claim):
+    if found := quick_witness(claim, is_shown=True):
         return Outcome("refuted", found)
     if claim.has_infinity:
         outcome = searched(claim)
@@ -45,7 +45,7 @@ def settle_equation(claim: ValueRelation) -> Outcome:
     except NotDerivable:
         # What has no numerical value may yet cancel within each side.
         true, claimed = (reduced(side, domain) for side in (claim.true, claim.claimed))
-        if found := quick_witness(replace(claim, true=true, claimed=claimed)):
+        if found := quick_witness(replace(claim, true=true, claimed=claimed), is_shown=True):
             return Outcome("refuted", found)
         raise
 

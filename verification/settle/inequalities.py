@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from itoforge.symbolic.algebra.inequalities import factors, holds, is_large, is_tangled
+from itoforge.symbolic.algebra.inequalities import factors, holds, is_large, is_tangled, powered
 from itoforge.symbolic.algebra.limits import NoValue
 from itoforge.symbolic.algebra.normal_form import vanishes
 from itoforge.symbolic.domains.domain import Domain
@@ -25,7 +25,7 @@ from itoforge.verification.settle.search import PROVED, Outcome, searched, undec
 
 def settle_inequality(claim: ValueRelation, depth: int = 2) -> Outcome:
     """Settle an inequality. Up to `depth` equalities are imposed, to look at edges and corners."""
-    if found := quick_witness(claim):
+    if found := quick_witness(claim, is_shown=True):
         return Outcome("refuted", found)
     domain, is_strict = claim.context.domain, "=" not in claim.relation
     if claim.has_infinity:
@@ -35,7 +35,8 @@ def settle_inequality(claim: ValueRelation, depth: int = 2) -> Outcome:
     gap = claim.true - claim.claimed if ">" in claim.relation else claim.claimed - claim.true
     if gap.has(Guarded):
         return searched(claim)
-    if isinstance(gap, sp.exp) and holds(gap > 0, domain):
+    is_exponential = isinstance(gap, sp.exp) and (is_tangled(gap) or not gap.has(sp.log))
+    if is_exponential and holds(sp.Gt(gap, 0, evaluate=False), domain):
         return PROVED
     if vanishes(gap, domain):
         return _tie(claim) if is_strict else PROVED
@@ -45,8 +46,14 @@ def settle_inequality(claim: ValueRelation, depth: int = 2) -> Outcome:
         return _without_proof(claim, edges[::-1] if is_strict else [])
     below = (power.base for power in sp.ordered(gap.atoms(sp.Pow)) if power.exp.is_negative)
     bases = [f for base in below for f, _ in factors(base, domain)]
+    if is_strict:
+        # b^p and exp(p·log(b)) are zero where b is, as a filled-in singularity may be.
+        logs = (each for call in gap.atoms(sp.exp) for each in call.atoms(sp.log))
+        bases += [*powered(gap), *(each.args[0] for each in sp.ordered(logs))]
+    bases = [base for base in bases if base.free_symbols <= gap.free_symbols]
     poles = _may_vanish(bases, domain)
-    condition = gap > 0 if is_strict else gap >= 0
+    # To compare an integral with zero, SymPy would try a quadrature of its own.
+    condition = sp.Rel(gap, 0, ">" if is_strict else ">=", evaluate=not gap.has(sp.Integral))
     is_proved = _holds_off(condition, poles[:3], domain)
     if is_proved and not is_strict:
         return PROVED
@@ -56,6 +63,8 @@ def settle_inequality(claim: ValueRelation, depth: int = 2) -> Outcome:
     if is_proved and large:
         return undecided("it holds wherever no denominator is zero, but one may be")
     thin = poles if is_proved else [*edges, *parts, *poles, *sp.ordered(gap.free_symbols)]
+    if is_strict and not is_proved:
+        thin += quarter_turns(gap)
     outcome = PROVED
     for face in _faces(claim, thin):
         there = _on_face(face, depth, must_prove=is_proved)
@@ -63,6 +72,13 @@ def settle_inequality(claim: ValueRelation, depth: int = 2) -> Outcome:
             return there
         outcome = outcome if there.kind == "proved" else there
     return outcome if is_proved else _by_points(claim, gap, parts)
+
+
+def quarter_turns(gap: sp.Expr) -> list[sp.Expr]:
+    """Return what is zero where a sine or a cosine in `gap` is 0, 1 or −1."""
+    angles = dict.fromkeys(wave.args[0] for wave in sp.ordered(gap.atoms(sp.sin, sp.cos)))
+    free = [angle for angle in angles if angle.free_symbols <= gap.free_symbols][:2]
+    return [angle - k * sp.pi / 2 for angle in free for k in (1, 2, -1, 3, 4, -2)]
 
 
 def _without_proof(claim: ValueRelation, edges: list[sp.Expr]) -> Outcome:
@@ -98,7 +114,7 @@ def _faces(claim: ValueRelation, zeros: list[sp.Expr]) -> Iterator[ValueRelation
 def _on_face(claim: ValueRelation, depth: int, must_prove: bool) -> Outcome:
     if must_prove:
         return settle_inequality(claim, depth - 1) if depth else undecided("it has too many edges")
-    if found := quick_witness(claim):
+    if found := quick_witness(claim, is_shown=True):
         return Outcome("refuted", found)
     is_strict, gap = "=" not in claim.relation, claim.true - claim.claimed
     return _tie(claim) if is_strict and vanishes(gap, claim.context.domain) else PROVED
@@ -117,6 +133,9 @@ def _by_points(claim: ValueRelation, gap: sp.Expr, parts: list[sp.Expr]) -> Outc
     outcome, domain = searched(claim, [gap, *parts]), claim.context.domain
     if outcome.kind != "agrees" or claim.has_integral:
         return outcome
+    is_periodic = any(not holds(sp.Ne(f, 0), domain) for f in parts if f.has(sp.sin, sp.cos))
+    if is_periodic and "=" not in claim.relation and holds(gap >= 0, domain):
+        outcome = undecided("the sides are in this order, but may touch")
     starts = [point for point in points_of(claim, 8) if not point.functions]
     for factor in (f for f in parts if f.is_Add and not holds(sp.Ne(f, 0), domain)):
         for end, touches in descend(factor, starts, domain):

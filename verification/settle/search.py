@@ -1,6 +1,7 @@
 """The search for a witness, which ends in agreement if it finds none."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
 
@@ -8,21 +9,31 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from itoforge.symbolic.algebra.cases import Aside
+from itoforge.symbolic.algebra.inequalities import is_large
+from itoforge.symbolic.algebra.normal_form import vanishes
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.evaluate import is_cheap_exactly
+from itoforge.verification.integrals import is_proper
 from itoforge.verification.language.context import Guarded
 from itoforge.verification.language.obligations import ValueRelation
-from itoforge.verification.numerics.points import FAR, NEAR, WIDE
+from itoforge.verification.numerics.enclosure import enclose
+from itoforge.verification.numerics.points import FAR, NEAR, WIDE, Point, admits, along, is_inside
+from itoforge.verification.numerics.quadrature import Diverges
 from itoforge.verification.numerics.witnesses import (
     Finding,
     PointCheck,
     check_at,
     points_of,
     witness,
+    witness_at,
 )
 from itoforge.verification.verdict import Kind, Witness
 
 # How many points and digits make an agreement. Quadrature is slow, so it is asked for fewer.
 _PLAIN, _BY_QUADRATURE = (48, 40), (12, 12)
 _MOST_REGIONS = 6
+_SMALL_INTEGERS = sorted(range(-12, 33), key=abs)
+_MAY_DIVERGE = "an integral may diverge on part of the domain"
 
 
 @dataclass(frozen=True)
@@ -54,6 +65,7 @@ def searched(
     numbers = sides.atoms(sp.Rational)
     longest = max((len(str(n.p * n.q)) for n in numbers), default=0)
     # Only where a sign is that of a rational function can the domain steer points to both sides.
+    unsigned = (*_convergence_edges(claim), *unsigned)
     steered = [e for e in dict.fromkeys(unsigned) if e.free_symbols and e.is_rational_function()]
     steered = [e for e in steered if {-1, 1} <= claim.context.domain.signs(e)][:_MOST_REGIONS]
     regions = [region for e in steered for region in (e < 0, e > 0)]
@@ -63,6 +75,7 @@ def searched(
         *(points_of(claim, count // 12, wide, region) for region in regions for wide in spreads),
         points_of(claim, count // 3, WIDE),
         points_of(claim, count // 6, spreads[1] + 0.1),
+        _special_points(claim),
     )
     checks = []
     # With nothing to vary, one evaluation says all.
@@ -75,12 +88,106 @@ def searched(
     for tried in checks:
         if tried.finding is Finding.NOT_REAL and (found := witness(claim, tried)):
             return Outcome("refuted", found, "the claimed value is not real there")
-    findings = [tried.finding for tried in checks if tried.finding is not Finding.NO_VALUE]
+    if any(tried.finding is Finding.DIVERGES for tried in checks) and _improper(claim):
+        return undecided(_MAY_DIVERGE)
+    silent = {Finding.NO_VALUE, Finding.DIVERGES}
+    if "=" not in claim.relation:
+        silent.add(Finding.EQUAL)
+        if tie := _among_equal(claim, [c for c in checks if c.finding is Finding.EQUAL]):
+            return tie
+    findings = [tried.finding for tried in checks if tried.finding not in silent]
     if not set(findings) <= {Finding.EQUAL, Finding.HOLDS}:
         return undecided("the sides differ, but only where no witness can be confirmed")
     if len(findings) < (1 if is_constant else count // 2):
         return undecided(f"no proof was found, and only {len(findings)} points have values")
     return Outcome("agrees", points=len(findings), digits=digits)
+
+
+def if_convergent(claim: ValueRelation) -> Outcome:
+    """Let a proof stand unless an integral, which algebra takes to exist, seems to diverge."""
+    doubtful = [
+        integral
+        for integral in (_improper(claim, plain_only=True) if claim.has_integral else ())
+        if integral.free_symbols <= claim.sides.free_symbols
+    ]
+    edges = _convergence_edges(claim) if doubtful else []
+    regions = [side for edge in edges if edge.free_symbols for side in (edge < 0, edge > 0)]
+    for region in (sp.true, *regions) if doubtful else ():
+        for point in points_of(claim, 1 if regions else 3, NEAR, region):
+            try:
+                enclose(doubtful, point.values, 12)
+            except Diverges:
+                return undecided(_MAY_DIVERGE)
+            except (ArithmeticError, NotDerivable):
+                continue
+    return PROVED
+
+
+def _improper(claim: ValueRelation, plain_only: bool = False) -> list[sp.Integral]:
+    """Return the integrals that are not shown to be proper, or only the short and explicit ones."""
+    found = list(sp.ordered(claim.sides.atoms(sp.Integral)))
+    if plain_only:
+        found = [each for each in found if not (each.has(AppliedUndef) or is_large(each.function))]
+    return [each for each in found if not is_proper(each, claim.context.domain)]
+
+
+def _convergence_edges(claim: ValueRelation) -> list[sp.Expr]:
+    """Return p + 1 for each symbolic power p in an integrand, whose sign decides convergence."""
+    return [
+        power.exp + 1
+        for integral in sp.ordered(claim.sides.atoms(sp.Integral))
+        for power in sp.ordered(integral.function.atoms(sp.Pow))
+        if power.base.free_symbols - integral.free_symbols
+        and power.exp.free_symbols <= claim.sides.free_symbols
+    ]
+
+
+def _special_points(claim: ValueRelation) -> Iterator[Point]:
+    """Yield what chance would miss: small integers, functions that are zero, ends of intervals."""
+    domain = claim.context.domain
+    for first in points_of(claim, 1):
+        values, functions = first.values, first.functions
+        found = [
+            Point({**values, n: sp.S(k)}, functions)
+            for n in sorted(domain.integers & claim.sides.free_symbols, key=str)
+            for k in _SMALL_INTEGERS[: 9 if claim.has_integral else None]
+        ]
+        if claim.relation != "=":
+            found += [
+                Point(values, {**functions, f: sp.Lambda(body.variables, sp.S.Zero)})
+                for f, body in functions.items()
+                if claim.sides.has(f)
+            ]
+        yield from (p for p in found if is_inside(domain, p.values) and admits(domain, p))
+        moving = sorted(claim.sides.free_symbols - domain.integers, key=str)
+        for x in moving if len(moving) < 4 or not claim.has_integral else ():
+            yield from along(domain, first, x, 2 if claim.has_integral else 12)
+
+
+def _among_equal(claim: ValueRelation, equal: list[PointCheck]) -> Outcome | None:
+    """Judge a strict inequality by the points at which its sides cannot be told apart."""
+    gap = claim.true - claim.claimed
+    suspect = [tried for tried in equal if not _is_saturated(gap, tried.point)]
+    for tried in suspect[:4]:
+        there, values = tried.point.concrete(gap), tried.point.values
+        with suppress(NotDerivable):
+            is_cheap = is_cheap_exactly(there, values)
+            is_tie = is_cheap and vanishes(there.xreplace(values), claim.context.domain)
+            if is_tie and (found := witness_at(claim, tried, is_tie=True)):
+                return Outcome("refuted", found)
+    if suspect:
+        return undecided("the sides seem to be equal, at least at some points")
+    return None
+
+
+def _is_saturated(gap: sp.Expr, point: Point) -> bool:
+    """Say whether a function is so far out in its tail that a difference may not show."""
+    for call in gap.atoms(sp.exp, sp.erf, sp.erfc, sp.tanh, sp.coth, sp.sinh, sp.cosh):
+        with suppress(ArithmeticError, NotDerivable):
+            [inside] = enclose([point.concrete(call.args[0])], point.values, 20)
+            if abs(inside.value.real) > (7 if isinstance(call, sp.erf | sp.erfc) else 40):
+                return True
+    return False
 
 
 def _past_blow_up(claim: ValueRelation) -> Outcome | None:

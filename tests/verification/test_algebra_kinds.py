@@ -1,0 +1,144 @@
+"""Claims that tempt algebra or sampling into a wrong verdict, by kind.
+
+Each truth value follows by hand in a line or two. `open` stands for a claim that is false or has no
+meaning, and for which `undecided` will do.
+"""
+
+import pytest
+
+from itoforge.notation.reader import read_text
+from itoforge.verification.judge import judge
+
+ALLOWED = {
+    "proved": {"proved"},
+    "true": {"proved", "agrees"},
+    "refuted": {"refuted"},
+    "open": {"refuted", "undecided"},
+}
+REVERTING = "dy = a*(b - y) dt + c dW\nassume a > 0, c > 0\n"
+GROWING = "dP = g(t)*P dt + c*P dW\nassume P0 > 0, c > 0\n"
+TIMED = "dy = -a*y dt + c(t) dW\nassume a > 0\n"
+ROOT = "dy = a*(b - y) dt + c*sqrt(y) dW\nassume a > 0, b > 0, c > 0, y0 > 0\n"
+SPRING = "dq = p dt\ndp = (-f*p - w^2*q) dt + c dW\nassume f > 0, w > 0, c > 0\n"
+
+KINDS = {
+    "a denominator that vanishes in a limit": [
+        ("proved", "limit(exp(-2*x)/log(1 + 3*exp(-2*x)), x, oo) = 1/3"),
+        ("refuted", "limit(exp(-2*x)/log(1 + 3*exp(-2*x)), x, oo) = 0"),
+        ("proved", "limit(x*exp(x^2)*erfc(x), x, oo) = 1/sqrt(pi)"),
+        ("proved", "limit(x*cdf(Normal(0, 1), x)/pdf(Normal(0, 1), x), x, -oo) = -1"),
+        ("proved", "limit(x^3*exp(-x^2), x, oo) = 0"),
+        ("refuted", "limit(exp(-3*x)/(1 - erf(x)), x, oo) = 0"),
+        ("open", "limit(exp(-x)/sin(x), x, oo) = 0"),
+        ("open", "limit(exp(-x)/atan(exp(-x)), x, oo) = 0"),
+        ("open", "limit(exp(-x)/exp(-x^3), x, oo) = 0"),
+    ],
+    "a rate or a base that is not what it seems": [
+        ("open", "limit(exp(-sqrt(k)*x), x, oo) = 0 given k != 0"),
+        ("proved", "limit(exp(-sqrt(k)*x), x, oo) = 0 given k > 0"),
+        ("open", "limit(k^x, x, 0) = 1 given k >= 0, x > 0"),
+        ("proved", "limit(k^x, x, 0) = 1 given k > 0"),
+        ("open", "limit(k^x, x, oo) = 0 given k < 1"),
+        ("open", "acos(x)^2 >= 0"),
+        ("proved", SPRING + "Cov[q(oo), p(oo)] = 0"),
+    ],
+    "a limit onto a branch cut": [
+        ("open", "limit(sqrt(-4 + sqrt(-1)*x), x, 0) = 2*sqrt(-1)"),
+        ("open", "limit(log(-1 - sqrt(-1)/x), x, oo) = sqrt(-1)*pi"),
+        ("proved", "limit(sqrt(4 + sqrt(-1)*x), x, 0) = 2"),
+        ("proved", "limit(sqrt(-4 + x), x, 0) = 2*sqrt(-1)"),
+    ],
+    "a power whose base may be zero": [
+        ("refuted", "x^p > 0 given x >= 0, p > 0"),
+        ("refuted", "x^(-p) > 0 given x >= 0, p < 0"),
+        ("refuted", "x^p + x^q > 0 given x >= 0, p > 0, q > 0"),
+        ("refuted", "abs(x - 3)^p != 0 given p > 0"),
+        ("refuted", "exp(p*log(x)) > 0 given x >= 0, p = 1/3"),
+        ("proved", "x^p >= 0 given x >= 0, p > 0"),
+        ("proved", "x^p > 0 given x > 0"),
+        ("proved", "1 + x^p > 0 given x >= 0, p > 0"),
+    ],
+    "sides that meet on an edge": [
+        ("refuted", REVERTING + "Var[y(t)] != 0"),
+        ("proved", REVERTING + "Var[y(t)] != 0 given t > 0"),
+        ("refuted", REVERTING + "E[y(t)] != y0 given y0 > b"),
+        ("refuted", ROOT + "bond_B(t, T) != 0"),
+        ("refuted", "(1 - cos(x))/x != 0 given -1 < x < 1"),
+        ("refuted", "1 + sin(x) > 0 given 0 < x < 5"),
+        ("open", "1 + cos(x^3 + x) > 0 given 0 < x < 2"),
+        ("proved", "1 + sin(x) >= 0"),
+    ],
+    "unknown functions": [
+        ("refuted", GROWING + "E[P(t)] >= P0"),
+        ("proved", GROWING + "E[P(t)] > 0"),
+        ("refuted", GROWING + "g(0) < 3"),
+        ("refuted", GROWING + "g(1) <= max(g(0), g(4)) given g(t) > 0"),
+        ("refuted", TIMED + "Var[y(t)] > 0 given t > 0, c(t) >= 0"),
+        ("proved", TIMED + "Var[y(t)] > 0 given t > 0, c(t) > 0"),
+    ],
+    "what random points miss": [
+        ("refuted", "3^n < 100000 given n integer"),
+        ("refuted", "2^n >= n^2 given n integer, n >= 0"),
+        ("refuted", "2^n + 2^(-n) > 9/4 given n integer"),
+        ("refuted", "acos(cos(x)) = x given 0 < x < 3.2"),
+        ("refuted", "asin(sin(x)) = x given x^2 < 2.5"),
+        ("true", "acos(cos(x)) = x given 0 < x < 3.1"),
+    ],
+    "equal sides of a strict inequality": [
+        ("open", "atan(x) + atan(1/x) > pi/2 given x > 0"),
+        ("open", "integral(1/cosh(u)^2, u, 0, oo) < 1"),
+        ("true", "integral(1/cosh(u)^2, u, 0, oo) <= 1"),
+        ("proved", "erf(x) < 1"),
+        ("true", "erf(x + 1) > erf(x)"),
+    ],
+    "integrals that do not exist, or hide a piece": [
+        ("open", "integral(u^(p - 1), u, 0, 1) = 1/p given p != 0"),
+        ("true", "integral(u^(p - 1), u, 0, 1) = 1/p given p > 1"),
+        ("open", "integral(1/(u - 1), u, 0, 2) = 0"),
+        ("open", "integral(tan(u), u, 0, pi) = 0"),
+        ("open", "integral(1/u^2, u, -2, 2) > 0"),
+        ("open", "integral(2/u, u, 0, 1) = 2*integral(1/u, u, 0, 1)"),
+        ("refuted", "integral(max(0, 1/10000 - (u - 1/2)^2), u, 0, 1) = 0"),
+        ("true", "integral(max(0, 1/10000 - (u - 1/2)^2), u, 0, 1) = 4/3000000"),
+    ],
+    "enormous numbers": [
+        ("true", "exp(-exp(x)) + erf(x) < 2"),
+        ("refuted", "2^(3^x) < 5 given 2^(3^x) > 1"),
+    ],
+}
+
+
+def verdict_on(text):
+    model, _, claim = text.rpartition("\n")
+    [section] = read_text(f"{model}\nclaim c: {claim}", "notes.ito")
+    return judge(section, section.claims[0])
+
+
+@pytest.mark.parametrize(
+    ("expected", "text"),
+    [
+        pytest.param(*case, id=f"{kind}: {case[1].splitlines()[-1]}")
+        for kind, cases in KINDS.items()
+        for case in cases
+    ],
+)
+def test_verdict(expected, text):
+    assert verdict_on(text).verdict in ALLOWED[expected]
+
+
+def test_a_zero_of_the_numerator_alone_is_no_witness():
+    assert verdict_on("(exp(x) - 1)/x != 0").verdict != "refuted"
+
+
+def test_a_witness_takes_the_example_and_leaves_out_what_plays_no_part():
+    model = REVERTING + "example a = 0.7, b = 0.04, c = 0.02, y0 = 0.03\n"
+    at = verdict_on(model + "Var[y(t)] = c^2*t").witness.at
+    assert at.keys() == {"a", "c", "t"}
+    assert (at["a"], at["c"]) == (0.7, 0.02)
+
+
+def test_a_witness_leaves_the_example_only_as_far_as_it_must():
+    model = REVERTING + "example a = 0.7, b = 0.04, c = 0.02, y0 = 0.03\n"
+    at = verdict_on(model + "E[y(t)] >= y0").witness.at
+    assert at["a"] == 0.7
+    assert at["y0"] > at["b"]
