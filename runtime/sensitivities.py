@@ -3,23 +3,25 @@
 import copy
 import dataclasses
 import inspect
+import warnings
 from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any, ClassVar
 
 import numpy as np
 
+from itoforge.runtime.accuracy import AccuracyWarning
 from itoforge.runtime.arguments import plain
 from itoforge.runtime.arithmetic.arrays import Formula, Value
 from itoforge.runtime.arithmetic.dual import differentiated
+from itoforge.runtime.differences import slope_at_zero
 from itoforge.runtime.evaluation import evaluate
 from itoforge.runtime.model import ModelBase
 
-_STEP = 2.0**-10  # of a finite difference, relative to the parameter
+_STEP = 2.0**-10  # of a typical finite difference, relative to the parameter
 _LEAST_SCALE = 0.004  # Closed forms are smooth at zero, so a small parameter need not shrink it.
+_TINY = 1e-100
 _INFINITE = "the quantity is infinite here or close by, so it has no derivative"
-_CENTRAL = {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
-_FORWARD = {0: -25 / 12, 1: 4.0, 2: -3.0, 3: 4 / 3, 4: -1 / 4}
-_BACKWARD = {-k: -weight for k, weight in _FORWARD.items()}
 
 
 class Sensitivities(ModelBase):
@@ -39,7 +41,8 @@ class Sensitivities(ModelBase):
         """The derivative of a method's value by each start and parameter, by name.
 
         `m.sensitivities("bond", 5)["r0"]` is ∂P/∂r0. Functions of time are held fixed. A quantity
-        that is no closed form, such as an option, is differenced, to about eight digits.
+        that is no closed form, such as an option, is differenced, to about eight digits;
+        with fewer than six there is an `AccuracyWarning`.
         """
         no_formulas = ("_", "mc_", "sim", "sens", "from")
         if not isinstance(quantity, str) or quantity.startswith(no_formulas):
@@ -54,18 +57,15 @@ class Sensitivities(ModelBase):
         return {name: self._derivative(quantity, value, name) for name in self._parameters}
 
     def _derivative(self, quantity: str, value: Callable[[ModelBase], Any], name: str) -> Any:
-        size = np.abs(getattr(self, name))
         if quantity not in self._CLOSED_FORMS:
             return self._differenced(value, name)
         try:
             exact = value(self._varying(name))
         except NotImplementedError:
-            return self._differenced(value, name, _step(size))
+            return self._differenced(value, name)
         if not any(np.isnan(part).any() for part in _parts(exact)):
             return exact
-        pairs = zip(_parts(exact), _parts(self._differenced(value, name, _step(size))), strict=True)
-        mended = tuple(plain(np.where(np.isnan(a), b, a)) for a, b in pairs)
-        return mended if isinstance(exact, tuple) else mended[0]
+        return self._differenced(value, name, exact)
 
     def _varying(self, name: str) -> "Sensitivities":
         """A copy whose closed forms give their derivatives. It knows the field by its identity."""
@@ -93,21 +93,43 @@ class Sensitivities(ModelBase):
         allowed = 1e4 * np.abs(slope) + np.abs(values) / _step(np.abs(self._varied[0]))
         return plain(np.where(np.isfinite(slope) & (size <= allowed), slope, np.nan))
 
-    def _differenced(self, value: Callable[[ModelBase], Any], name: str, step: Any = None) -> Any:
-        """A fourth-order difference, one-sided where the assumptions allow only that."""
-        centre = getattr(self, name)
-        if step is None:
-            step = _STEP * np.where(np.abs(centre) > 1e-6, np.abs(centre), _LEAST_SCALE)
-        for stencil in (_CENTRAL, _FORWARD, _BACKWARD):
+    def _differenced(self, value: Callable[[ModelBase], Any], name: str, exact: Any = None) -> Any:
+        """Difference the quantity, or only where `exact` is NaN, and warn if that is inaccurate."""
+        centre, whole = getattr(self, name), value(self)
+        unit = np.where(centre == 0, _LEAST_SCALE, np.abs(centre))
+        largest = max(1.0, *(np.max(np.abs(getattr(self, p)), initial=0) for p in self._parameters))
+        reach = float(np.clip(largest / np.max(unit, initial=_TINY), 1, 1 / _TINY))
+
+        @cache
+        def moved(offset: float) -> tuple[Any, ...] | None:
+            changed = centre + offset * unit
+            if np.any(changed == centre):
+                return None
             try:
-                moved = [dataclasses.replace(self, **{name: centre + k * step}) for k in stencil]  # type: ignore[type-var]
-                values = [value(model) for model in moved]
+                return _parts(value(dataclasses.replace(self, **{name: changed})))  # type: ignore[type-var]
             except ValueError:
-                continue
-            if isinstance(values[0], tuple):
-                return tuple(_combined(stencil, part, step) for part in zip(*values, strict=True))
-            return _combined(stencil, values, step)
-        raise ValueError(f"the assumptions leave no room to vary {name}")
+                return None
+
+        found = []
+        for i, part in enumerate(map(np.asarray, _parts(whole))):
+            if not np.isfinite(part).all():
+                raise ValueError(_INFINITE)
+            known = np.nan if exact is None else _parts(exact)[i]
+            # The states may be on the last axis.
+            own = unit if part.shape[part.ndim - unit.ndim :] == unit.shape else unit[..., None]
+            floor = np.abs(part) * np.minimum(own / _LEAST_SCALE, 1)
+            slope, is_accurate = slope_at_zero(partial(_part, moved, i), part, reach, floor)
+            if np.isinf(slope.error).any():
+                if any(map(moved, (_STEP, -_STEP))):
+                    raise ValueError(_INFINITE)
+                raise ValueError(f"the assumptions leave no room to vary {name}")
+            if (doubtful := ~is_accurate & np.isnan(known)).any():
+                worst = np.max(np.where(doubtful, slope.error / own, 0))
+                words = f"the derivative by {name} has an estimated error of {worst:.1e}"
+                reason = "no step converges, as at a kink or a jump"
+                warnings.warn(f"{words}: {reason}", AccuracyWarning, stacklevel=5)
+            found.append(plain(np.where(np.isnan(known), slope.value / own, known)))
+        return tuple(found) if isinstance(whole, tuple) else found[0]
 
 
 def _step(size: Any) -> Any:
@@ -118,11 +140,6 @@ def _parts(result: Any) -> tuple[Any, ...]:
     return result if isinstance(result, tuple) else (result,)
 
 
-def _combined(stencil: dict[int, float], values: Sequence[Any], step: Any) -> Any:
-    if not np.isfinite(values).all():
-        raise ValueError(_INFINITE)
-    changes = (w * np.subtract(v, values[0]) for w, v in zip(stencil.values(), values, strict=True))
-    total = np.asarray(sum(changes))
-    if np.ndim(step) and total.shape[total.ndim - step.ndim :] != step.shape:
-        step = step[..., None]  # The states are on the last axis.
-    return plain(total / step)
+def _part(moved: Callable[[float], tuple[Any, ...] | None], index: int, offset: float) -> Any:
+    parts = moved(offset)
+    return np.asarray(parts[index]) if parts and np.isfinite(parts[index]).all() else None
