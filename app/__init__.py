@@ -17,11 +17,13 @@ if TYPE_CHECKING:
     from itoforge.api.fitting import fit, fit_curve, read_curve
     from itoforge.api.symbolic import model
     from itoforge.files.errors import InputError
+    from itoforge.notation.doubts import ReadingWarning
     from itoforge.symbolic.errors import NotDerivable
 
 __all__ = [
     "InputError",
     "NotDerivable",
+    "ReadingWarning",
     "audit",
     "check",
     "compile",
@@ -34,6 +36,7 @@ __all__ = [
 _HOMES = {
     "InputError": "itoforge.files.errors",
     "NotDerivable": "itoforge.symbolic.errors",
+    "ReadingWarning": "itoforge.notation.doubts",
     "audit": "itoforge.api.auditing",
     "check": "itoforge.api.checking",
     "compile": "itoforge.api.compiling",

@@ -10,6 +10,7 @@ from itoforge.files.limits import LARGEST_FILE
 from itoforge.files.reading import read_user_text
 from itoforge.notation import trees
 from itoforge.notation.assembly import Draft, assemble, rate_name
+from itoforge.notation.doubts import warn_of_doubts
 from itoforge.notation.glossary import survey_names
 from itoforge.notation.growth import Gauge
 from itoforge.notation.lines import CLAIMS, DEFINITIONS, KEYWORDS, Line, statements
@@ -33,7 +34,7 @@ def read_file(path: Path | str) -> tuple[Section, ...]:
 
 def read_text(text: str, file: str = "<text>") -> tuple[Section, ...]:
     """Read the models of text in memory; `file` names it in messages."""
-    return read_lines(list(statements(text, file)), file)
+    return read_lines(list(statements(text, file)), file, text)
 
 
 def read_sde(sde: str, assume: str = "") -> Model:
@@ -42,7 +43,7 @@ def read_sde(sde: str, assume: str = "") -> Model:
     if assume.strip():
         place = Place("<assume>", 1, 1)
         lines.append(Line("assume", Passage(plain_characters(assume), place), place))
-    return only_model(read_lines(lines, "<sde>"), "<sde>")
+    return only_model(read_lines(lines, "<sde>", sde), "<sde>")
 
 
 def only_model(sections: Sequence[Section], file: str) -> Model:
@@ -56,8 +57,8 @@ def only_model(sections: Sequence[Section], file: str) -> Model:
     return models[0]
 
 
-def read_lines(lines: Sequence[Line], file: str) -> tuple[Section, ...]:
-    """Sections from statements that are already split."""
+def read_lines(lines: Sequence[Line], file: str, typed: str = "") -> tuple[Section, ...]:
+    """Sections from split statements. With the text as `typed`, doubtful readings warn."""
     blocks: list[list[Line]] = []
     for line in lines:
         if line.keyword == "model" or not blocks:
@@ -67,6 +68,8 @@ def read_lines(lines: Sequence[Line], file: str) -> tuple[Section, ...]:
     _refuse_repeats("claim", [(c.id, c.place) for s in sections for c in s.claims])
     headings = [(s.model.name, b[0].place) for s, b in zip(sections, blocks, strict=True)]
     _refuse_repeats("model", headings)
+    if typed:
+        warn_of_doubts(typed, blocks, sections)
     return sections
 
 

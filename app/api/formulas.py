@@ -8,9 +8,10 @@ import sympy as sp
 
 from itoforge.files.errors import InputError, Place
 from itoforge.notation.growth import Gauge
+from itoforge.notation.lines import statements
 from itoforge.notation.parser import parse_formula
 from itoforge.notation.passage import Passage, plain_characters
-from itoforge.notation.reader import read_text
+from itoforge.notation.reader import read_lines
 from itoforge.notation.statements import Section
 from itoforge.notation.translate import Translator
 from itoforge.sde.model import Model
@@ -21,7 +22,7 @@ Formula: TypeAlias = str | int | float | sp.Expr
 
 @lru_cache(maxsize=64)
 def _section(source: str) -> Section:
-    return read_text(source, "<sde>")[0]
+    return read_lines(list(statements(source, "<sde>")), "<sde>")[0]
 
 
 def read_formula(model: Model, formula: Formula) -> sp.Expr:

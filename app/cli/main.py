@@ -2,9 +2,10 @@
 
 import io
 import sys
+import warnings
 from importlib import import_module
 from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -42,13 +43,19 @@ def _options(
     """
 
 
+def _show_warning(message: Warning | str, *_origin: Any, **_stream: Any) -> None:
+    typer.echo(f"warning: {message}", err=True)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit with its code."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console may lack Greek letters
     try:
-        app(arguments, prog_name="itoforge")
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="itoforge")
     except (ValueError, NotDerivable, OSError, MemoryError) as error:
         typer.echo(f"itoforge: {error}", err=True)
         sys.exit(BAD_INPUT)
