@@ -6,7 +6,7 @@ from typing import cast
 
 import sympy as sp
 
-from itoforge.derivations.result import Derived, Step
+from itoforge.derivations.result import NOWHERE, Derived, Step
 from itoforge.symbolic.printing import escape_latex, latex, text
 
 
@@ -19,8 +19,10 @@ class Classification(Derived):
     def __str__(self) -> str:
         lines = [words + _qualifier(holds) for words, holds in self.cases]
         lines += [f"  where {text(name)} = {text(value)}" for name, value in self.abbreviations]
-        if self.conditions:
-            lines.append("  given " + ", ".join(map(text, self.conditions)))
+        if sp.false in self.conditions:
+            lines.append(f"  {NOWHERE}")
+        elif self._open_conditions:
+            lines.append("  given " + ", ".join(map(text, self._open_conditions)))
         return "\n".join(lines)
 
     def latex(self) -> str:
@@ -34,8 +36,10 @@ class Classification(Derived):
             _words("where ") + f"{latex(name)} = {latex(value)}"
             for name, value in self.abbreviations
         ]
-        if self.conditions:
-            rows.append(_words("given ") + r",\ ".join(map(latex, self.conditions)))
+        if sp.false in self.conditions:
+            rows.append(_words(NOWHERE))
+        elif self._open_conditions:
+            rows.append(_words("given ") + r",\ ".join(map(latex, self._open_conditions)))
         return r"\begin{array}{l} " + r" \\ ".join(rows) + r" \end{array}"
 
 

@@ -4,12 +4,22 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 import sympy as sp
+from sympy.logic.boolalg import BooleanAtom
 
 from itoforge.sde.model import Model
 from itoforge.symbolic.printing import escape_latex, latex, text
 from itoforge.symbolic.symbols import TIME, function
 
 E, VAR, COV = function("E"), function("Var"), function("Cov")
+NOWHERE = "the method that gives this is valid at no values of the parameters"
+_TRUTHS: dict[sp.Basic, str] = {sp.true: "(this always holds)", sp.false: "(this never holds)"}
+
+
+def spelled_out(expr: sp.Basic) -> str:
+    """Print `expr` with words for a settled condition, and for the last of several cases."""
+    if isinstance(expr, BooleanAtom):
+        return _TRUTHS[expr]
+    return text(expr).replace(", True))", ", otherwise))")
 
 
 @dataclass(frozen=True)
@@ -24,9 +34,11 @@ class Step:
     right: sp.Basic | None = None
 
     def formula_text(self) -> str:
-        return " = ".join(text(side) for side in (self.left, self.right) if side is not None)
+        return " = ".join(spelled_out(side) for side in (self.left, self.right) if side is not None)
 
     def formula_latex(self) -> str:
+        if self.left is None and isinstance(self.right, BooleanAtom):
+            return rf"\text{{{_TRUTHS[self.right]}}}"
         return " = ".join(latex(side) for side in (self.left, self.right) if side is not None)
 
     def __str__(self) -> str:
@@ -62,6 +74,11 @@ class Derived:
         """The form to evaluate in floating point: `stable` where there is one, or else `expr`."""
         return self.expr if self.stable is None else self.stable
 
+    @property
+    def _open_conditions(self) -> tuple[sp.Basic, ...]:
+        """The conditions, without those that always hold."""
+        return tuple(c for c in self.conditions if c is not sp.true)
+
     def shown(self) -> sp.Expr:
         """Return `expr` with its abbreviations in place: `short`, or else found by substitution."""
         if self.short is not None:
@@ -72,10 +89,14 @@ class Derived:
         return shown
 
     def __str__(self) -> str:
-        lines = [f"{text(self.left)} {self._SIGNS[0]} {text(self.shown())}"]
-        lines += [f"  where {text(name)} = {text(value)}" for name, value in self.abbreviations]
-        if self.conditions:
-            lines.append("  if " + ", ".join(map(text, self.conditions)))
+        lines = [f"{text(self.left)} {self._SIGNS[0]} {spelled_out(self.shown())}"]
+        lines += [
+            f"  where {text(name)} = {spelled_out(value)}" for name, value in self.abbreviations
+        ]
+        if sp.false in self.conditions:
+            lines.append(f"  {NOWHERE}")
+        elif self._open_conditions:
+            lines.append("  if " + ", ".join(map(spelled_out, self._open_conditions)))
         return "\n".join(lines)
 
     def __repr__(self) -> str:
@@ -84,8 +105,10 @@ class Derived:
     def latex(self) -> str:
         parts = [f"{latex(self.left)} {self._SIGNS[1]} {latex(self.shown())}"]
         parts += [f"{latex(name)} = {latex(value)}" for name, value in self.abbreviations]
-        if self.conditions:
-            parts.append(r"\text{if } " + r",\ ".join(map(latex, self.conditions)))
+        if sp.false in self.conditions:
+            parts.append(rf"\text{{{NOWHERE}}}")
+        elif self._open_conditions:
+            parts.append(r"\text{if } " + r",\ ".join(map(latex, self._open_conditions)))
         return r",\quad ".join(parts)
 
     def _repr_latex_(self) -> str:

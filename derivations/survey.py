@@ -27,7 +27,7 @@ from itoforge.derivations.pathwise.ito import ito
 from itoforge.derivations.pathwise.solutions import integral_representation
 from itoforge.derivations.pathwise.squares import squared_components
 from itoforge.derivations.pathwise.transformations import transformed
-from itoforge.derivations.result import Derived, Step
+from itoforge.derivations.result import NOWHERE, Derived, Step
 from itoforge.files.errors import InputError
 from itoforge.files.limits import HIGHEST_MOMENT, LimitError
 from itoforge.sde.affine import log_model
@@ -79,7 +79,10 @@ class _Notes:
         return False
 
     def add(self, found: Derived, state: int | None = None) -> None:
-        self.results.append(replace(found, title=self._about(found.title, state)))
+        if sp.false in found.conditions:
+            raise NotDerivable(NOWHERE)
+        title, conditions = self._about(found.title, state), found._open_conditions
+        self.results.append(replace(found, title=title, conditions=conditions))
 
     def _about(self, title: str, state: int | None) -> str:
         if state is None or len(self.model.states) == 1:
@@ -195,8 +198,7 @@ def _laws(notes: _Notes) -> None:
         law = partial(transition.transition_law, model, i)
         is_found = not is_joint and notes.seek("Transition law", law, i)
         if is_found and not isinstance(law().family, Normal):
-            # The density is shown in the names that the law has just defined.
-            notes.add(replace(law().density, steps=(), abbreviations=()), i)
+            notes.add(replace(law().density, steps=()), i)
         notes.seek("Stationary law", partial(stationary_law, model, i), i)
     if model.rate not in model.states:
         notes.offer(partial(transition.rate_law, model))

@@ -10,7 +10,7 @@ from typing import Any
 import sympy as sp
 
 from itoforge.derivations.criterion import Classification
-from itoforge.derivations.result import Derived, Step
+from itoforge.derivations.result import Derived, Step, spelled_out
 from itoforge.derivations.survey import Topic
 from itoforge.sde.model import Model
 from itoforge.sde.roles import roles
@@ -53,7 +53,7 @@ def readable(model: Model, found: Derived) -> Derived:
 def _paragraphs(found: Derived) -> Iterator[str]:
     """The lines of a result; a definition by cases is one paragraph with a line for each."""
     by_cases = {
-        f"  where {text(name)} = {text(value)}": (name, value)
+        f"  where {text(name)} = {spelled_out(value)}": (name, value)
         for name, value in found.abbreviations
         if isinstance(value, sp.Piecewise)
     }

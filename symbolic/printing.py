@@ -1,6 +1,7 @@
 """SymPy expressions as people write them: in the notation of `.ito` files, and in LaTeX."""
 
 import re
+from itertools import count
 from typing import Any
 
 import sympy as sp
@@ -9,7 +10,7 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from itoforge.symbolic.functions import BY_CLASS
-from itoforge.symbolic.symbols import DT, TIME
+from itoforge.symbolic.symbols import DT, TIME, function
 
 # Functions of these names stand for the operators, and take square brackets.
 _OPERATORS = ("E", "Var", "Cov")
@@ -24,17 +25,48 @@ _LATEX_ESCAPES = {
 
 def text(expr: sp.Basic) -> str:
     """Print `expr` as plain text, such as `kappa*(theta - r)` or `sigma^2*exp(-2*kappa*t)`."""
-    return str(_Text().doprint(expr)).replace("**", "^")
+    return str(_Text().doprint(_told_apart(expr))).replace("**", "^")
 
 
 def latex(expr: sp.Basic) -> str:
     """Print `expr` as LaTeX mathematics, without delimiters."""
-    return str(_Latex({"ln_notation": True}).doprint(expr))
+    return str(_Latex({"ln_notation": True}).doprint(_told_apart(expr)))
 
 
 def escape_latex(words: str) -> str:
     """Escape words, so that LaTeX sets them as they stand."""
     return "".join(_LATEX_ESCAPES.get(c, c) for c in words)
+
+
+def _told_apart(expr: sp.Basic) -> sp.Basic:
+    """Rename each variable of integration or summation that is spelled like a symbol around it.
+
+    A bound `Dummy` s and a time s are two symbols, but print as one: s - s would read as 0. Beside
+    a parameter called pi, the constant is written acos(-1).
+    """
+    if not isinstance(expr, sp.Basic) or not expr.has(sp.Integral, sp.Sum, sp.pi):
+        return expr
+    used = {s.name for s in expr.atoms(sp.Symbol)}
+    if "pi" in used:
+        expr = expr.xreplace({sp.pi: function("acos")(sp.S.NegativeOne)})
+
+    def renamed(part: sp.Basic, around: frozenset[str]) -> sp.Basic:
+        if not part.has(sp.Integral, sp.Sum):
+            return part
+        if isinstance(part, sp.Integral | sp.Sum) and all(len(span) == 3 for span in part.limits):
+            *inner, (variable, lower, upper) = part.limits
+            body = part.func(part.function, *inner) if inner else part.function
+            new = variable
+            if variable.name in around:
+                names = (letter + str(n or "") for n in count() for letter in "uvw")
+                name = next(name for name in names if name not in used | around)
+                new = sp.Dummy(name, **variable.assumptions0)
+            body = renamed(body.xreplace({variable: new}), around | {new.name})
+            return part.func(body, (new, renamed(lower, around), renamed(upper, around)))
+        arguments = tuple(renamed(argument, around) for argument in part.args)
+        return part if arguments == part.args else part.func(*arguments)
+
+    return renamed(expr, frozenset(s.name for s in expr.free_symbols))
 
 
 def _positive_first(terms: list[sp.Expr]) -> list[sp.Expr]:

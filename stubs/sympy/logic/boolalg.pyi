@@ -8,3 +8,5 @@ class Boolean(Basic):
 
 class BooleanFunction(Boolean):
     def __new__(cls, *args: Basic | bool, evaluate: bool = ...) -> Boolean: ...  # type: ignore[misc]
+
+class BooleanAtom(Boolean): ...
