@@ -120,7 +120,7 @@ class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities,
 
         For s <= t:
         Cov[r(s), r(t)] = exp(-integral(kappa(v), v, s,
-            t))*integral(sigma(s)^2*exp(-2*integral(kappa(u), u, s, s)), s, 0, s)
+            t))*integral(sigma(w)^2*exp(-2*integral(kappa(u), u, w, s)), w, 0, s)
         """
         s, t = self._time("s", s), self._time("t", t)
         return self._by_pair(0, 0, [[_covariance]], s, t)

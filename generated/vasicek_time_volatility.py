@@ -102,7 +102,7 @@ class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities,
         """The real-world covariance between times s and t, in either order.
 
         For s <= t:
-        Cov[r(s), r(t)] = exp(-kappa*(t - s))*integral(sigma(s)^2*exp(-2*kappa*(s - s)), s, 0,
+        Cov[r(s), r(t)] = exp(-kappa*(t - s))*integral(sigma(u)^2*exp(-2*kappa*(s - u)), u, 0,
             s)
         """
         s, t = self._time("s", s), self._time("t", t)

@@ -1,11 +1,12 @@
 """A first pass over a model's statements, to learn its names before any formula is parsed."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from itoforge.files.errors import InputError
 from itoforge.files.limits import MOST_NOISES, MOST_STATES, LimitError
-from itoforge.notation.lines import DEFINITIONS, Line
+from itoforge.notation.lines import CLAIMS, DEFINITIONS, Line
 from itoforge.notation.tokens import lex, unprimed, without_arguments
 from itoforge.notation.translate import CONSTANTS
 from itoforge.notation.vocabulary import Vocabulary, compact
@@ -13,6 +14,7 @@ from itoforge.symbolic.functions import RESERVED, UNRESERVED
 from itoforge.symbolic.symbols import start_name
 
 Words = list[str]
+_BARE_NAME = re.compile(r"(?<![\w\\{])[A-Za-z]\w*+(?!\s*[(\[{])")
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,10 @@ def survey_names(lines: Sequence[Line]) -> Glossary:
     own = {words[0] for words in under("default", "example") if words}
     for words in (*dynamic, *under("assume", "default", "example")):
         own |= without_arguments(words)
+    # Claims cannot be lexed before the names are known, so their text is searched.
+    for line in lines:
+        if line.keyword in (*CLAIMS, *DEFINITIONS):
+            own.update(_BARE_NAME.findall(line.body.text.split(":", 1)[-1]))
     taken = {*defined, *RESERVED, *(UNRESERVED - own)}
     noises, functions, names = _sorted_names(dynamic, bare, taken, "pi" in settled)
     if len(noises) > MOST_NOISES:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from itoforge.runtime.arguments import Array
 
@@ -27,7 +28,7 @@ class Slope:
     error: Array
     nearby: Array
 
-    def within(self, relative: float, floor: Array) -> Array:
+    def within(self, relative: float, floor: Array) -> NDArray[np.bool_]:
         """Say where the error is small beside the slope or, if that is about 0, beside `floor`."""
         size = np.abs(self.value) + 1e-2 * (self.nearby + floor)
         return np.asarray(self.error <= relative * size)
@@ -42,7 +43,9 @@ class Slope:
         )
 
 
-def slope_at_zero(moved: Moved, centre: Array, reach: float, floor: Array) -> tuple[Slope, Array]:
+def slope_at_zero(
+    moved: Moved, centre: Array, reach: float, floor: Array
+) -> tuple[Slope, NDArray[np.bool_]]:
     """Differentiate `moved`, whose value at 0 is `centre`, and say where the result is accurate.
 
     Steps start at a fraction of the unit. Where rounding spoils those, as for a parameter of 1e-9

@@ -62,7 +62,9 @@ def _told_apart(expr: sp.Basic) -> sp.Basic:
                 name = next(name for name in names if name not in used | around)
                 new = sp.Dummy(name, **variable.assumptions0)
             body = renamed(body.xreplace({variable: new}), around | {new.name})
-            return part.func(body, (new, renamed(lower, around), renamed(upper, around)))
+            span = (new, renamed(lower, around), renamed(upper, around))
+            whole: sp.Basic = part.func(body, span)
+            return whole
         arguments = tuple(renamed(argument, around) for argument in part.args)
         return part if arguments == part.args else part.func(*arguments)
 

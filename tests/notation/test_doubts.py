@@ -66,6 +66,13 @@ def test_the_catalogue_is_silent():
     assert all(read_sde(catalogue.load(name).source).states for name in catalogue.names())
 
 
+def test_a_bare_use_in_a_claim_makes_a_functions_name_a_parameter():
+    sde = "dr = sgn(theta - r) dt + dW; claim sgn: E[r(t)] = theta + (r0 - theta)*exp(-{}*t)"
+    with pytest.warns(itoforge.ReadingWarning, match="the parameter sgn"):
+        assert "sgn" in read_sde(sde.format("sgn")).names
+    assert "sgn" not in read_sde(sde.format("sgn(1)")).names
+
+
 def test_python_is_warned_at_the_callers_line():
     with pytest.warns(itoforge.ReadingWarning) as caught:
         itoforge.model("dX = mu(X) dt + dW").mean()
