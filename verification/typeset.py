@@ -1,10 +1,14 @@
 """A syntax tree in LaTeX, in the order and form in which it was written."""
 
+import re
+from dataclasses import dataclass
+
 import sympy as sp
 
 from itoforge.notation.claim_words import OPERATORS
 from itoforge.notation.latex.commands import FUNCTIONS
 from itoforge.notation.syntax import (
+    Branch,
     Call,
     Differential,
     Logic,
@@ -23,38 +27,71 @@ from itoforge.symbolic.printing import escape_latex, latex
 _RELATIONS = {"<=": r"\le", ">=": r"\ge", "!=": r"\ne", "~": r"\;\sim\;"}
 _COMMANDS = FUNCTIONS.keys() - {"erf", "erfc"}  # the functions that LaTeX itself defines
 _LONGEST_EXPONENT = 90  # characters; beyond this a superscript is too small to read
+HIGHLIGHT = "red"
+_NUMERAL = re.compile(r"(\{|\\color\{\w+\} )*\d")
+
+
+@dataclass(frozen=True)
+class Highlighted(Branch):
+    """One operand in colour, or with `with_operator` its sign too. In a relation, only the sign."""
+
+    with_operator: bool
 
 
 def typeset(node: Node) -> str:
     """Write a syntax tree as LaTeX mathematics, without delimiters."""
     match node:
+        case Highlighted(operands=(inner,)):
+            return _coloured(typeset(inner))
         case Name(name="oo"):
             return r"\infty"
         case Name(name=name):
             return _name(name)
         case Sum():
-            terms = (f"{sign} {_within(term, Sum)}" for sign, term in terms_of(node))
+            terms = (_term(sign, term, n == 0) for n, (sign, term) in enumerate(terms_of(node)))
             return " ".join(terms).removeprefix("+ ")
         case Product():
             return _product(node)
         case Power(operands=(base, exponent)):
-            is_plain = not base.children or (isinstance(base, Call) and base.function != "exp")
+            bare = _bare(base)
+            is_plain = not bare.children or (isinstance(bare, Call) and bare.function != "exp")
             below = typeset(base) if is_plain else _bracketed(typeset(base))
             return f"{{{below}}}^{{{typeset(exponent)}}}"
         case Call():
             return _call(node)
         case Differential(operands=(subject,)):
             inside = typeset(subject)
-            return r"\,d" + f"{{{_bracketed(inside) if subject.children else inside}}}"
+            return r"\,d" + f"{{{_bracketed(inside) if _bare(subject).children else inside}}}"
         case Relation(operands=(first, *others), operators=relations):
-            links = zip(relations, map(typeset, others), strict=True)
-            return typeset(first) + "".join(f" {_RELATIONS.get(r, r)} {x}" for r, x in links)
+            return typeset(first) + "".join(map(_link, relations, others))
         case Logic(operands=parts, connective=connective):
             joined = rf"\ \text{{{connective}}}\ ".join(_within(part, Logic) for part in parts)
             return rf"\text{{not}}\ {joined}" if connective == "not" else joined
         case Membership(operands=(subject,), kind=kind):
             return rf"{typeset(subject)} \in \mathbb{{{'Z' if kind == 'integer' else 'C'}}}"
     return unparse(node)
+
+
+def _coloured(inside: str) -> str:
+    return rf"{{\color{{{HIGHLIGHT}}} {inside}}}"
+
+
+def _bare(node: Node) -> Node:
+    return node.operands[0] if isinstance(node, Highlighted) else node
+
+
+def _term(sign: str, term: Node, is_first: bool) -> str:
+    if isinstance(term, Highlighted) and term.with_operator and (sign == "-" or not is_first):
+        # The empty group keeps the space of a binary sign.
+        return _coloured(f"{'' if is_first else '{}'}{sign} {_within(_bare(term), Sum)}")
+    return f"{sign} {_within(term, Sum)}"
+
+
+def _link(relation: str, side: Node) -> str:
+    sign = _RELATIONS.get(relation, relation)
+    if isinstance(side, Highlighted) and side.with_operator:
+        return rf" \;{_coloured(sign)}\; {typeset(_bare(side))}"
+    return f" {sign} {typeset(side)}"
 
 
 def _name(name: str) -> str:
@@ -69,7 +106,7 @@ def _bracketed(inside: str) -> str:
 
 
 def _within(node: Node, *loose: type[Node]) -> str:
-    return _bracketed(typeset(node)) if isinstance(node, loose) else typeset(node)
+    return _bracketed(typeset(node)) if isinstance(_bare(node), loose) else typeset(node)
 
 
 def _product(node: Product) -> str:
@@ -91,8 +128,7 @@ def _row(factors: list[Node]) -> str:
 
 
 def _joined(parts: list[str]) -> str:
-    dotted = (r"\cdot " + p if i and p.lstrip("{")[0].isdigit() else p for i, p in enumerate(parts))
-    return " ".join(dotted)
+    return " ".join(r"\cdot " * bool(i and _NUMERAL.match(p)) + p for i, p in enumerate(parts))
 
 
 def _call(node: Call) -> str:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from math import isfinite
 from typing import Any, Literal
 
+from itoforge.verification.carets import Mark, underlined
+
 Kind = Literal["proved", "agrees", "refuted", "undecided"]
 KINDS: tuple[Kind, ...] = ("proved", "agrees", "refuted", "undecided")
 
@@ -93,6 +95,7 @@ class Verdict:
     derived_latex: str | None = None
     repair_latex: str | None = None
     simulation: Simulation | None = None  # evidence on an undecided claim; it decides nothing
+    _marks: tuple[Mark, ...] = ()  # what the repair changes
 
     @property
     def is_failure(self) -> bool:
@@ -106,12 +109,13 @@ class Verdict:
         if self.simulation:
             fields["simulation"] = {**vars(self.simulation), "at": dict(self.simulation.at)}
         fields["where"] = list(self.where) or None
-        return _present({k: v for k, v in fields.items() if not k.endswith("_latex")})
+        return _present({k: v for k, v in fields.items() if not k.endswith(("_latex", "_marks"))})
 
     def __str__(self) -> str:
         expected = " (erratum)" if self.is_erratum else ""
         head = f"{self.file}:{self.line}: {self.id}: {self.verdict}{expected}"
         details = {
+            "reading": self.reading,
             "where": None if self.verdict == "proved" else "; ".join(self.where),
             "derived": None if self.verdict == "proved" else self.derived,
             "witness": self.witness,
@@ -120,8 +124,12 @@ class Verdict:
             "holds if": self.holds_if,
             "repair": self.repair,
         }
-        notes = [f"    {label}: {value}" for label, value in details.items() if value]
-        return "\n".join([head, f"    {self.reading}", *notes])
+        lines = [head]
+        for label, value in details.items():
+            if value:
+                start = "    " if label == "reading" else f"    {label}: "
+                lines += underlined(start, str(value), (m for m in self._marks if m.line == label))
+        return "\n".join(lines)
 
     __repr__ = __str__
 

@@ -48,6 +48,7 @@ def test_the_planted_slip_is_undone(name):
         ("reversion-fact35-variance-integral", "integral(exp(-2*alpha*(t - s)), s"),
         ("reversion-4.2.3-l1", "exp(-alpha*(s - u)), u, 0, s)"),
         ("reversion-4.2.3-l5", "(1 - exp(-2*alpha*t))"),
+        ("reversion-table-autocovariance", "(exp(-alpha*abs(s - t)) - exp(-alpha*(t + s)))"),
         ("reversion-4.2.5-mean", "X(0)*exp(-alpha*t)"),
         ("reversion-4.2.5-covariance", "exp(-alpha*(t + s - 2*u))"),
         ("squareroot-21.12-psi", "lambda*(gamma + b + exp(gamma*t)*(gamma - b))"),

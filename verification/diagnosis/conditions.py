@@ -4,7 +4,7 @@ From the most telling to the least: the exact condition of a statement about bou
 a sign or an order, a special start, the stationary limit, and a value of a parameter.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
@@ -48,11 +48,17 @@ class Condition(NamedTuple):
     verdict: Kind  # under it: proved, or agrees
 
 
-def holds_if(section: Section, claim: Claim, is_infinite: bool) -> Condition | None:
-    """Find a condition that makes the claim true. `is_infinite`: the true value was infinite."""
+def holds_if(
+    section: Section, claim: Claim, is_infinite: bool, slips: Sequence[str] = ()
+) -> Condition | None:
+    """Find a condition that makes the claim true.
+
+    `is_infinite` says that the true value was infinite. `slips` are those that a repair undoes.
+    """
     is_transform = is_infinite and _exponents(section, claim)
     candidates = _finiteness(section, claim) if is_transform else _candidates(section, claim)
-    for condition in islice(candidates, _MOST_JUDGED):
+    telling = (c for c in candidates if not _is_coincidence(c, slips))
+    for condition in islice(telling, _MOST_JUDGED):
         if isinstance(condition, str):
             return Condition(condition, "proved")
         if tree := as_tree(section, condition):
@@ -60,6 +66,17 @@ def holds_if(section: Section, claim: Claim, is_infinite: bool) -> Condition | N
             if verdict in ("proved", "agrees"):
                 return Condition(text(condition), verdict)
     return None
+
+
+def _is_coincidence(condition: sp.Basic | str, slips: Sequence[str]) -> bool:
+    """Say whether an equality only hides the slips, as kappa = 1 hides a stray factor kappa.
+
+    A formula that merely lacks a part may be a special case, such as that of a start at 0.
+    """
+    if not slips or not isinstance(condition, sp.Eq):
+        return False
+    is_special_case = all(slip in ("a missing factor", "a missing term") for slip in slips)
+    return not is_special_case or bool(condition.rhs.is_number and condition.rhs != 0)
 
 
 def _candidates(section: Section, claim: Claim) -> Iterator[sp.Basic | str]:

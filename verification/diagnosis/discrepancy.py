@@ -18,6 +18,7 @@ from itoforge.symbolic.algebra.inequalities import factors
 from itoforge.symbolic.domains.cases import relation
 from itoforge.symbolic.domains.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE
 from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.functions import KINKED
 from itoforge.symbolic.polynomials import line
 from itoforge.verification.diagnosis.variants import is_small
 from itoforge.verification.language.obligations import ValueRelation
@@ -28,7 +29,6 @@ from itoforge.verification.numerics.witnesses import quick_witness
 _NUDGE = sp.Rational(1, 10**24)  # off a removable singularity
 _TIME_NAME = re.compile(r"([tTsu]|tau|h|dt|Delta)(_?\d*|prime)")
 _SIGNS = (NONNEGATIVE, NONPOSITIVE, POSITIVE, NEGATIVE)
-_KINKS = (sp.Abs, sp.Min, sp.Max, sp.Piecewise)
 
 
 class Discrepancy:
@@ -120,7 +120,7 @@ def _is_uneven(claim: ValueRelation) -> bool:
     """Say whether a relation can hold in just a part of its domain, and is quick to evaluate."""
     sides = claim.sides
     roots = (p.base for p in sides.atoms(sp.Pow) if not p.exp.is_integer)
-    has_kink = sides.has(*_KINKS) or any(base.is_Mul or base.is_Pow for base in roots)
+    has_kink = sides.has(*KINKED, sp.Piecewise) or any(base.is_Mul or base.is_Pow for base in roots)
     return claim.relation != "=" or (has_kink and not sides.has(sp.Integral))
 
 

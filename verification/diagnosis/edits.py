@@ -9,6 +9,8 @@ from itoforge.notation.trees import (
     INVERSE,
     OPPOSITE,
     WITH_VARIABLE,
+    Operator,
+    Sign,
     added,
     factors_of,
     multiplied,
@@ -18,6 +20,7 @@ from itoforge.notation.trees import (
     size,
     terms_of,
 )
+from itoforge.notation.unparse import unparse
 from itoforge.verification.diagnosis.brackets import rebracketed
 from itoforge.verification.diagnosis.sites import Site
 
@@ -25,14 +28,43 @@ _PAIRS = {"sin": "cos", "sinh": "cosh", "tanh": "coth", "min": "max", "exp": "lo
 _TWINS = _PAIRS | {second: first for first, second in _PAIRS.items()}
 _TIMES = {"t", "T", "s", "u", "tau", "h"}
 _PER_NODE = 0.08  # what each node of an inserted or removed part adds to the cost
+_LONGEST_QUOTED = 60  # characters of a formula in the words for a slip
+_SIGN, _FACTOR = "the sign of {} is wrong", "a factor {} is missing"
 
 
 class Edit(NamedTuple):
-    """`node` takes the place of the site. `kind` says what is wrong with the printed formula."""
+    """`node` takes the place of the site. `kind` says what is wrong with the printed formula.
+
+    `words` says it to a reader, with `parts` in its gaps: by default the site and `node`.
+    """
 
     cost: float
     kind: str
     node: Node
+    words: str = "{} should be {}"
+    parts: tuple[Node, ...] = ()
+
+    def slip(self, site: Site) -> str:
+        """Say what is wrong with the printed formula, as in "a factor 1/2 is missing"."""
+        return self.words.format(*map(_quoted, self.parts or (site.node, self.node)))
+
+
+def _quoted(node: Node) -> str:
+    text, half = unparse(node), _LONGEST_QUOTED // 2
+    return text if len(text) <= _LONGEST_QUOTED else f"{text[:half]}...{text[-half:]}"
+
+
+def _missing_factor(cost: float, edited: Node, operator: Operator, factor: Node) -> Edit:
+    shown = scaled(number(1), "/", factor) if operator == "/" else factor
+    if factors_of(shown)[1:] and factors_of(shown)[1][0] == "*" and operator == "/":
+        shown = shown.children[1]  # 1/exp(x) is written exp(-x)
+    words = _FACTOR.format("({})") if len(terms_of(shown)) > 1 else _FACTOR
+    return Edit(cost, "a missing factor", edited, words, (shown,))
+
+
+def _missing_term(cost: float, edited: Node, sign: Sign, term: Node) -> Edit:
+    shown = term if sign == "+" else added([(sign, term)])
+    return Edit(cost, "a missing term", edited, "a term {} is missing", (shown,))
 
 
 def edits(site: Site, names: Sequence[str]) -> Iterator[Edit]:
@@ -43,21 +75,23 @@ def edits(site: Site, names: Sequence[str]) -> Iterator[Edit]:
     # The sign of a term, or a lone minus sign, is edited as a part of its sum.
     has_own_sign = isinstance(parent, Sum) or (isinstance(node, Sum) and len(node.operands) == 1)
     if not has_own_sign and (_is_whole(site) or isinstance(node, Sum)):
-        yield Edit(1.1, "a wrong sign", negated(node))
+        yield Edit(1.1, "a wrong sign", negated(node), _SIGN)
     if _is_whole(site) and not isinstance(node, Number):
         for n, cost in ((2, 2.0), (4, 2.3), (3, 2.4), (6, 2.6), (8, 2.6)):
-            yield Edit(cost, "a missing factor", scaled(node, "*", number(n)))
-            yield Edit(cost, "a missing factor", scaled(node, "/", number(n)))
+            yield _missing_factor(cost, scaled(node, "*", number(n)), "*", number(n))
+            yield _missing_factor(cost, scaled(node, "/", number(n)), "/", number(n))
     yield from _of_leaf(site, names)
     yield from _of_exponent(site)
     if isinstance(node, Sum):
         yield from _of_sum(node)
     if isinstance(node, Product):
         yield from _of_product(node)
-    if isinstance(node, Call) and node.function in _TWINS:
-        yield Edit(2.2, "a wrong function", Call(node.operands, _TWINS[node.function]))
+    if isinstance(node, Call) and (twin := _TWINS.get(node.function)):
+        yield Edit(
+            2.2, "a wrong function", Call(node.operands, twin), f"{node.function} should be {twin}"
+        )
     for other in rebracketed(node):
-        yield Edit(2.7, "a misplaced bracket", other)
+        yield Edit(2.7, "a misplaced bracket", other, "a bracket is misplaced")
 
 
 def insertions(site: Site, parts: Sequence[tuple[Node, int]]) -> Iterator[Edit]:
@@ -75,15 +109,15 @@ def insertions(site: Site, parts: Sequence[tuple[Node, int]]) -> Iterator[Edit]:
     for part, count in parts:
         extra = _PER_NODE * count
         if is_whole:
-            yield Edit(3 + extra, "a missing factor", scaled(node, "*", part))
-            yield Edit(3.05 + extra, "a missing factor", scaled(node, "/", part))
+            yield _missing_factor(3 + extra, scaled(node, "*", part), "*", part)
+            yield _missing_factor(3.05 + extra, scaled(node, "/", part), "/", part)
         if takes_term:
-            yield Edit(3.3 + bracket + extra, "a missing term", added([*terms, *terms_of(part)]))
-            yield Edit(3.3 + bracket + extra, "a missing term", added([*terms, ("-", part)]))
+            yield _missing_term(3.3 + bracket + extra, added([*terms, *terms_of(part)]), "+", part)
+            yield _missing_term(3.3 + bracket + extra, added([*terms, ("-", part)]), "-", part)
         if coefficient:
             for sign in OPPOSITE:
                 longer = added([*terms_of(multiplied(coefficient)), (sign, part)])
-                yield Edit(3.3 + extra, "a missing term", multiplied([("*", longer), unit]))
+                yield _missing_term(3.3 + extra, multiplied([("*", longer), unit]), sign, part)
         if own <= 4 and count <= 8 and not isinstance(node, Differential):
             yield Edit(3.6 + extra + _PER_NODE * own, "a wrong expression", part)
 
@@ -109,10 +143,13 @@ def _of_leaf(site: Site, names: Sequence[str]) -> Iterator[Edit]:
         for other in dict.fromkeys(others):
             if other > 0 and other != value and (other.denominator == 1 or value.denominator > 1):
                 # A factor or an exponent of 1 is better struck out.
-                yield Edit(2.1 if other == 1 else 1.5, kind, Number(other))
+                edit = Edit(2.1 if other == 1 else 1.5, kind, Number(other))
+                if is_exponent and parent:
+                    edit = edit._replace(parts=(parent, Power((parent.children[0], edit.node))))
+                yield edit
     is_limit = isinstance(parent, Call) and parent.function in WITH_VARIABLE and site.path[-1] > 1
     if is_limit and isinstance(node, Name | Number) and node != number(0):
-        yield Edit(1.6, "a wrong limit", number(0))
+        yield Edit(1.6, "a wrong limit", number(0), "the limit {} should be {}")
     if isinstance(node, Name):
         for name in dict.fromkeys((*site.bound, *names)):
             if name != node.name:
@@ -142,13 +179,16 @@ def _of_sum(node: Sum) -> Iterator[Edit]:
     terms = terms_of(node)
     for i, (sign, term) in enumerate(terms):
         before, after = terms[:i], terms[i + 1 :]
-        yield Edit(1.0, "a wrong sign", added([*before, (OPPOSITE[sign], term), *after]))
+        turned = added([*before, (OPPOSITE[sign], term), *after])
+        yield Edit(1.0, "a wrong sign", turned, _SIGN, (term,))
         if before or after:
-            yield Edit(2.8 + _PER_NODE * size(term), "a stray term", added([*before, *after]))
+            cost, words = 2.8 + _PER_NODE * size(term), "the term {} should not be there"
+            yield Edit(cost, "a stray term", added([*before, *after]), words, (term,))
         if after:
             product = multiplied([*factors_of(term), *factors_of(after[0][1])])
             joined = added([*before, (sign, product), *after[1:]])
-            yield Edit(2.5, "a sum in the place of a product", joined)
+            parts = (added([("+", term), after[0]]), product)
+            yield Edit(2.5, "a sum in the place of a product", joined, parts=parts)
 
 
 def _of_product(node: Product) -> Iterator[Edit]:
@@ -158,16 +198,21 @@ def _of_product(node: Product) -> Iterator[Edit]:
         if isinstance(factor, Differential):
             continue
         cost = 1.4 if isinstance(factor, Number) else 1.55 + _PER_NODE * size(factor)
-        yield Edit(cost, "a stray factor", multiplied([*before, *after]))
+        shown, words = multiplied([(operator, factor)]), "the factor {} should not be there"
+        yield Edit(cost, "a stray factor", multiplied([*before, *after]), words, (shown,))
         inverted = multiplied([*before, (INVERSE[operator], factor), *after])
-        yield Edit(2.3, "a factor on the wrong side of a fraction", inverted)
+        words = "{} belongs in the " + ("denominator" if operator == "*" else "numerator")
+        yield Edit(2.3, "a factor on the wrong side of a fraction", inverted, words, (factor,))
         if operator == "/" and isinstance(factor, Name | Power | Sum):
             for n in (2, 4):
                 smaller = multiplied([*before, ("/", scaled(factor, "*", number(n))), *after])
-                yield Edit(1.9 + n / 100, "a missing factor", smaller)
+                yield _missing_factor(1.9 + n / 100, smaller, "/", number(n))
         for sign in OPPOSITE if before and operator == "*" else ():
             kind, rest = "a missing + or -", multiplied([("*", factor), *after])
-            yield Edit(2.4, kind, added([("+", multiplied(before)), (sign, rest)]))
+            words = f"a {'plus' if sign == '+' else 'minus'} sign is missing before {{}}"
+            split = added([("+", multiplied(before)), (sign, rest)])
+            yield Edit(2.4, kind, split, words, (factor,))
             if before[-1][0] == "*" and len(factors) > 2:
                 pair = added([("+", before[-1][1]), (sign, factor)])
-                yield Edit(2.9, kind, multiplied([*before[:-1], ("*", pair), *after]))
+                split = multiplied([*before[:-1], ("*", pair), *after])
+                yield Edit(2.9, kind, split, words, (factor,))

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from itertools import combinations, islice
+from itertools import combinations, islice, permutations
 
 import sympy as sp
 
+from itoforge.files.errors import InputError
 from itoforge.notation.statements import Section
-from itoforge.notation.syntax import Call, Differential, Name, Node
+from itoforge.notation.syntax import Call, Differential, Name, Node, Product, Sum
 from itoforge.notation.trees import factors_of, multiplied, number, size
 from itoforge.notation.vocabulary import BUILT_INS
 from itoforge.symbolic.algebra.cases import NeedsCases
@@ -36,6 +37,38 @@ def missing_parts(link: Link, names: Sequence[str], found: Sequence[Site]) -> li
     small = (tree for tree in ordered if tree != number(0) and size(tree) <= _LARGEST_PART)
     plain = ((tree, size(tree)) for tree in small if not quantities(section, tree))
     return list(islice(plain, _MOST_PARTS))
+
+
+def replacements(link: Link, found: Sequence[Site]) -> Iterator[tuple[Site, Node]]:
+    """Yield, for each function or bracket that is a factor of a side, what would make it true.
+
+    The other factors must be right: they account for some name of the true value.
+    """
+    reader = link.reader
+    with suppress(NotDerivable, NeedsCases, ArithmeticError, InputError):
+        each = next(link.obligations(), None)
+        if not isinstance(each, ValueRelation) or not is_small(each.true - each.claimed):
+            return
+        for site in found:
+            is_factor = isinstance(site.parent, Product) and len(site.path) == 2 and not site.owner
+            if is_factor and isinstance(site.node, Call | Sum):
+                value = reader.restricted(reader.expression(site.node))
+                needed = sp.powsimp(sp.expand(each.true / (each.claimed / value)))
+                if needed.free_symbols < each.true.free_symbols:
+                    tree = as_tree(reader.section, _in_either_order(needed, reader.notes.case))
+                    yield from [(site, tree)] if tree and size(tree) <= _LARGEST_PART else ()
+
+
+def _in_either_order(expr: sp.Expr, case: Sequence[sp.Basic]) -> sp.Expr:
+    """Extend a formula for the case s <= t to one that is symmetric in s and t."""
+    for order in case:
+        if isinstance(order, sp.Lt | sp.Le | sp.Gt | sp.Ge):
+            gap = order.gts - order.lts
+            for early, late in permutations(gap.free_symbols, 2):
+                if gap == late - early:
+                    middle, half = (early + late) / 2, sp.Abs(gap) / 2
+                    expr = expr.xreplace({early: middle - half, late: middle + half})
+    return expr.xreplace({e: sp.exp(sp.factor(e.args[0])) for e in expr.atoms(sp.exp)})
 
 
 def quantities(section: Section, tree: Node) -> int:

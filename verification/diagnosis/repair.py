@@ -10,11 +10,17 @@ from functools import partial
 from itertools import islice
 
 from itoforge.notation.statements import Claim, Section
-from itoforge.notation.syntax import Name, Relation
+from itoforge.notation.syntax import Name, Node, Number, Relation
 from itoforge.symbolic.errors import NotDerivable
+from itoforge.verification.diagnosis.admissible import (
+    degeneracies,
+    in_quantity,
+    narrows,
+    outside_subject,
+)
 from itoforge.verification.diagnosis.edits import Edit, edits, insertions
 from itoforge.verification.diagnosis.leaves import Leaves
-from itoforge.verification.diagnosis.parts import Part, missing_parts, quantities
+from itoforge.verification.diagnosis.parts import Part, missing_parts, quantities, replacements
 from itoforge.verification.diagnosis.sites import Site, definition_of, rewritten, sites
 from itoforge.verification.diagnosis.sketch import Sketch
 from itoforge.verification.diagnosis.variants import verdict_on
@@ -28,7 +34,7 @@ _MOST_UNSEEN = 30  # edits that the sketch cannot tell apart, and that are scree
 _MOST_ON_SUBJECT = 6
 _MOST_JUDGED = 4
 _MOST_FIRST_OF_TWO = 40
-_ON_SUBJECT = 1.5  # the extra cost of editing what a claim is about, and not what it says of it
+_ON_SUBJECT = 1.5  # the extra cost of an edit on the side that a claim is about
 _IN_ABBREVIATION = 0.05
 _SMALL_INSERTION = 4.1  # the cost up to which an insertion is preferred to two edits
 _TURNED = {"<": ("<=", ">", ">="), ">": (">=", "<", "<="), "<=": (">=",), ">=": ("<=",)}
@@ -41,6 +47,11 @@ class Repair:
     section: Section
     claim: Claim
     made: tuple[tuple[Site, Edit], ...]
+
+    @property
+    def trees(self) -> list[Node]:
+        """The statement, and the body of each abbreviation."""
+        return [self.claim.statement, *(d.body for d in self.section.definitions if d.body)]
 
     def then(self, site: Site, edit: Edit) -> "Repair":
         section, claim = rewritten(self.section, self.claim, site, edit.node)
@@ -69,6 +80,8 @@ class Search:
         """Sketch the relation in one case of its domain, and say whether to look no further."""
         link, statement = chain[0], self._start.claim.statement
         self._subject = int(len(link.sides) == 2 and link.subject is link.sides[1])
+        if link.subject is None and statement.children[1:]:
+            self._subject = int(isinstance(statement.children[0], Number))
         if not (isinstance(statement, Relation) and statement.operators[0] in "=~" and link.sides):
             return True
         sketch = Sketch(self._start.section, statement, Leaves(link, self._names))
@@ -97,7 +110,12 @@ class Search:
             or self._first_proved(self._unseen(about), _MOST_ON_SUBJECT)
             or self._by_two_edits(sketch)
             or self._first_proved((each for each in inserted if each not in small), _MOST_SCREENED)
+            or self._first_proved(self._replacing(self._link), _MOST_JUDGED)
         )
+
+    def _replacing(self, link: Link) -> Iterator[Repair]:
+        for site, node in replacements(link, self._allowed(self._sites)):
+            yield self._start.then(site, Edit(0, "a wrong expression", node))
 
     def _by_two_edits(self, unedited: Sketch) -> Repair | None:
         """Find a repair of two small slips at once, such as a sign and a number."""
@@ -113,8 +131,10 @@ class Search:
         on_subject = _ON_SUBJECT * (site.side == self._subject)
         return edit.cost + on_subject + _IN_ABBREVIATION * (site.owner is not None)
 
-    def _allowed(self, found: Sequence[Site]) -> list[Site]:
-        """Drop the sites of a left side that must be kept, and those of its abbreviations."""
+    def _allowed(self, found: Sequence[Site], start: Repair | None = None) -> list[Site]:
+        """Drop the sites of the claim's subject, and of a left side that must be kept."""
+        start = start or self._start
+        found = outside_subject(start.section, start.claim.statement, self._subject, found)
         if not self._keep_left:
             return list(found)
         left = Relation(self._start.claim.statement.children[:1], ())
@@ -138,7 +158,7 @@ class Search:
         found = []
         every = self._sites if start is self._start else sites(start.section, start.claim.statement)
         free = [p for p in parts if not any(definition_of(start.section, n) for n in p[0].walk())]
-        for site in self._allowed(every):
+        for site in self._allowed(every, start):
             if id(site.node) in sketch.seen:
                 usable = parts if site.owner is None else free
                 proposed = insertions(site, usable) if parts else edits(site, self._names_at(site))
@@ -169,16 +189,34 @@ class Search:
         """Turn an inequality round. Other edits would often make it true by accident."""
         whole = Site(statement, None, (), None, (), 1)
         for relation in _TURNED[statement.operators[0]]:
-            edit = Edit(1, "a wrong inequality", replace(statement, operators=(relation,)))
+            words = f"{statement.operators[0]} should be {relation}"
+            edit = Edit(1, "a wrong inequality", replace(statement, operators=(relation,)), words)
             yield self._start.then(whole, edit)
 
     def _first_proved(self, candidates: Iterable[Repair], most: int) -> Repair | None:
-        for each in islice(candidates, most):
-            if self._judged < _MOST_JUDGED and _survives(each):
+        for each in islice(filter(self._is_printable, candidates), most):
+            if self._judged < _MOST_JUDGED and _survives(each) and not self._narrows(each):
                 self._judged += 1
                 if verdict_on(each.section, each.claim) == "proved":
                     return each
         return None
+
+    def _is_printable(self, candidate: Repair) -> bool:
+        """Say whether the edits bring in no degenerate form, and the two sides still differ."""
+        before, after = (each.trees for each in (self._start, candidate))
+        changed = ((old, new) for old, new in zip(before, after, strict=True) if old is not new)
+        count = partial(degeneracies, candidate.section)
+        is_trivial = len(set(candidate.claim.statement.children)) == 1
+        is_trivial &= len(set(self._start.claim.statement.children)) > 1
+        return not is_trivial and all(count(new) <= count(old) for old, new in changed)
+
+    def _narrows(self, candidate: Repair) -> bool:
+        start = self._start
+        # Only the arguments of a quantity presuppose anything, and the first edit may move them.
+        (site, _), *more = candidate.made
+        is_exposed = more or site.owner or in_quantity(start.section, start.claim.statement, site)
+        edited = (candidate.section, candidate.claim)
+        return bool(is_exposed) and narrows((start.section, start.claim), edited)
 
 
 def _survives(candidate: Repair) -> bool:

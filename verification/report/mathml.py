@@ -6,6 +6,8 @@ from xml.etree.ElementTree import tostring
 from latex2mathml.converter import convert_to_element
 from markupsafe import Markup
 
+from itoforge.verification.typeset import HIGHLIGHT
+
 _UNSAFE_ATTRIBUTES = ("href", "style", "class", "xmlns")
 _RELATIONS = ("~", "∼", "⟺", "⇔")  # the converter leaves these without space
 
@@ -21,6 +23,8 @@ def mathml(latex: str) -> Markup:
         element.text = element.text and html.unescape(element.text)
         for name in _UNSAFE_ATTRIBUTES:
             element.attrib.pop(name, None)
+        if element.get("mathcolor") == HIGHLIGHT:
+            element.attrib = {"class": "changed"}
         if element.tag == "mtable":
             element.set("displaystyle", "true")
         if element.tag == "mi" and element.text in _RELATIONS:
