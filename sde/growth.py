@@ -118,6 +118,8 @@ def _degree(
         floor, rest = expr.base.as_independent(*model.states, as_Add=True)
         if implies(expr.exp <= 0) and implies(floor > 0) and implies(rest >= 0):
             return sp.S.Zero
+        if expr.exp.is_negative:
+            raise FastGrowth
         if (expr.exp >= 0) is not sp.true:
             conditions.append(expr.exp >= 0)
         return expr.exp * _degree(model, expr.base, growing, conditions)

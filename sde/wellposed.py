@@ -35,7 +35,7 @@ def with_implied_domain(model: Model) -> Model:
     for power in sp.ordered(coefficients.atoms(sp.Pow)):
         if power.exp.is_negative:
             need(*(sp.Ne(f.xreplace(at_start), 0) for f in sp.Mul.make_args(power.base)))
-    for inside, relation in _radicands(sp.Tuple(coefficients, model.rate or 0)):
+    for inside, relation in _radicands(sp.Tuple(coefficients, model.rate or 0), domain):
         involved = inside.free_symbols & at_start.keys()
         if len(involved) == 1 and not inside.has(TIME):
             (x,) = involved
@@ -57,11 +57,65 @@ def with_implied_domain(model: Model) -> Model:
     return replace(model, domain=domain, bounds=tuple((a, b) for a, b in bounds.values()))
 
 
-def _radicands(expr: sp.Basic) -> list[tuple[sp.Expr, type[sp.Rel]]]:
+def noisy_ends(model: Model) -> list[tuple[int, int]]:
+    """Return the state and the side of each finite end at which the noise need not vanish."""
+    return [
+        (i, side)
+        for i, x in enumerate(model.states)
+        for side, end in enumerate(model.bounds[i])
+        if not end.is_infinite
+        and any(sp.expand(entry.xreplace({x: end})) != 0 for entry in model.diffusion.row(i))
+    ]
+
+
+def with_own_bounds(model: Model) -> Model:
+    """Drop each end that only another equation asks for, and that the state's noise crosses.
+
+    In dS = √v·S dW₁, dv = −v dt + dW₂ the root needs v ≥ 0, but v is normal. A simulator cuts v off
+    at the bound. A claim about v must not rest on it.
+    """
+    bounds = [list(ends) for ends in model.bounds]
+    for i, side in noisy_ends(model):
+        if not _own_roots(model, i):
+            bounds[i][side] = (-sp.oo, sp.oo)[side]
+    return replace(model, bounds=tuple((a, b) for a, b in bounds))
+
+
+def foreign_roots(model: Model) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
+    """Yield each unbounded noisy state of which another equation takes a root, and the radicand."""
+    for inside, _ in _radicands(sp.Tuple(*model.drift, model.diffusion), model.domain):
+        for i, x in enumerate(model.states):
+            is_line = inside.has(x) and not inside.diff(x).has(x)
+            is_free = all(end.is_infinite for end in model.bounds[i])
+            noise = model.diffusion.row(i)
+            if is_line and is_free and any(noise) and not noise.has(*model.states):
+                yield x, inside
+
+
+def inflow_conditions(model: Model) -> list[sp.Basic]:
+    """Return what unknown functions must meet at all times, for no drift to point out of bounds."""
+    return [
+        condition
+        for x, ends in zip(model.states, model.bounds, strict=True)
+        for end, direction in zip(ends, (1, -1), strict=True)
+        if model.functions and not end.is_infinite
+        for condition in _inward(model, x, end, direction)
+        if condition.has(AppliedUndef) and not condition.has(*model.states)
+    ]
+
+
+def _own_roots(model: Model, index: int) -> bool:
+    """Whether a state's own equation takes a root or a logarithm of it."""
+    own = sp.Tuple(model.drift[index], *model.diffusion.row(index))
+    return any(inside.has(model.states[index]) for inside, _ in _radicands(own, model.domain))
+
+
+def _radicands(expr: sp.Basic, domain: Domain) -> list[tuple[sp.Expr, type[sp.Rel]]]:
     """Return what must be positive, under a logarithm, or not negative, under a root."""
     # An inverse function counts by its formula. Only that of atanh has a logarithm that can fail.
     formulas = sp.Tuple(expr, *map(by_formula, expr.atoms(*BRANCHED)))
-    roots = {p.base for p in formulas.atoms(sp.Pow) if not p.exp.is_integer}
+    whole = {n: sp.Dummy(integer=True) for n in domain.integers}
+    roots = {p.base for p in formulas.atoms(sp.Pow) if not p.exp.xreplace(whole).is_integer}
     logs = sp.Tuple(expr, *map(by_formula, expr.atoms(sp.atanh))).atoms(sp.log)
     positive = [(a, sp.Gt) for a in sp.ordered({logarithm.args[0] for logarithm in logs})]
     return [*positive, *((a, sp.Ge) for a in sp.ordered(roots))]
@@ -98,6 +152,8 @@ def _inward(model: Model, x: sp.Symbol, bound: sp.Expr, direction: int) -> Itera
     index = model.states.index(x)
     for drift in (model.drift[index], model.risk_neutral.drift[index]):
         push = sp.factor(direction * drift.xreplace({x: bound}))
+        if push.has(sp.I) or push.is_extended_real is False:
+            continue  # the bound of another root comes first
         if not push.has(sp.zoo, sp.nan, sp.oo, -sp.oo) and not _has_power_of_zero(push):
             yield push >= 0
 

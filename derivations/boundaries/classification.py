@@ -177,6 +177,21 @@ def absorbed(model: Diffusion, level: sp.Expr, state: int = 0) -> Classification
 
 
 @cached(maxsize=128)
+def tends_to_end(model: Diffusion, side: int, state: int = 0) -> Classification:
+    """Derive when almost every path tends to the lower (0) or the upper (1) end."""
+    diffusion = diffusion_of(model, state)
+
+    def test(at: Boundaries, _: Case) -> bool:
+        if is_stuck(at):
+            return at(side).holds_start
+        return not at(side).returns and at(1 - side).returns
+
+    reason = "Paths must come back from the other end, and not from this one."
+    statement = f"{diffusion.state} tends to {text(diffusion.bounds[side])} almost surely"
+    return _criterion("Convergence", statement, diffusion, reason, test)
+
+
+@cached(maxsize=128)
 def explodes(model: Diffusion, state: int = 0) -> Classification:
     """Derive when the state becomes infinite in finite time, with positive probability."""
     if _is_linear_ode(model, state):

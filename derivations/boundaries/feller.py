@@ -6,6 +6,7 @@ With q < p − 1 the drift decides alone. Otherwise s′ ~ z^(−β) and the spe
 2c/v for q = p − 1 and 0 beyond. The integrals of the test are then integrals of powers.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -58,7 +59,7 @@ class ScalarDiffusion:
                 drift, variance = sp.expand(drift / x - variance / x**2 / 2), variance / x**2
                 at = {sp.log(x): -inward / _Z, x: sp.exp(-inward / _Z)}
             slope = inward * _Z**2 if self.is_far(end) else sp.S(inward)
-            drift, variance = (_inside(e.xreplace(at)) for e in (drift, variance))
+            drift, variance = (_by_leading(_inside(e.xreplace(at))) for e in (drift, variance))
             found.append((slope * drift, slope**2 * variance))
         return tuple(found)
 
@@ -73,6 +74,63 @@ def _inside(expr: sp.Expr) -> sp.Expr:
     return expr.replace(lambda e: e.is_Add and e.has(_Z), sp.expand_mul)
 
 
+def _by_leading(expr: sp.Expr) -> sp.Expr:
+    """Replace each function that has a simple zero or pole at z = 0 by one with the same lead.
+
+    The factor cosh(k·u) tends to 1. It differs between functions, so that no two of them cancel.
+    """
+    orders = {sp.sin: 1, sp.sinh: 1, sp.tan: 1, sp.tanh: 1, sp.cot: -1, sp.coth: -1}
+    found = {}
+    for k, (kind, order) in enumerate(orders.items(), 2):
+        for call in (call for call in expr.atoms(kind) if call.has(_Z)):
+            u = call.args[0]
+            if u.xreplace({_Z: sp.S.Zero}) == 0:
+                found[call] = u**order * sp.cosh(k * u)
+            elif kind is sp.coth:
+                found[call] = 1 / sp.tanh(u)
+    return expr.xreplace(found)
+
+
+def singular_factors(
+    expr: sp.Basic, variables: Sequence[sp.Symbol], with_roots: bool = True
+) -> list[sp.Expr]:
+    """Return the factors at whose zeros `expr` may have a pole or, `with_roots`, turn complex."""
+    found = []
+    for part in sp.ordered(expr.atoms(sp.Pow, sp.Function)):
+        inner = part.args[-1] if isinstance(part, sp.besseli) else part.args[0]
+        if not inner.has(*variables):
+            continue
+        if part.is_Pow:
+            is_root = with_roots and not part.exp.is_integer and not inner.is_nonnegative
+            found += [inner] if is_root or not part.exp.is_nonnegative else []
+        elif isinstance(part, sp.log | sp.coth | sp.besseli):
+            found.append(inner)
+        elif isinstance(part, sp.tan):
+            found.append(sp.cos(inner))
+        elif isinstance(part, sp.cot | sp.gamma):
+            found.append(sp.sin(inner if isinstance(part, sp.cot) else sp.pi * inner))
+        elif isinstance(part, sp.asin | sp.acos | sp.acosh | sp.atanh):
+            found += [1 - inner, 1 + inner]
+    bases = (base for e in found for x in variables for base in _bases(factored(e), x))
+    return list(dict.fromkeys(bases))
+
+
+def _nearest_zeros(base: sp.Expr, x: sp.Symbol, start: sp.Expr) -> list[tuple[sp.Expr, int]] | None:
+    """Return the zeros of the sine or cosine of a line that lie next to the start, and their sides.
+
+    A start that is no number is taken to lie in the principal branch, which becomes a condition.
+    """
+    straight = line(base.args[0], x) if isinstance(base, sp.sin | sp.cos) else None
+    if straight is None or not straight[0].is_number:
+        return None
+    slope, offset = straight
+    first, angle = -sp.pi / 2 if isinstance(base, sp.cos) else sp.S.Zero, slope * start + offset
+    if angle.is_number:
+        first += sp.pi * sp.floor((angle - first) / sp.pi)
+    zeros = [(first - offset) / slope, (first + sp.pi - offset) / slope]
+    return list(zip(zeros, (LOWER, UPPER) if slope > 0 else (UPPER, LOWER), strict=True))
+
+
 @cached(maxsize=128)
 def diffusion_of(model: Diffusion, state: int = 0) -> ScalarDiffusion:
     """Restrict a state to the widest interval about its start with regular coefficients."""
@@ -83,20 +141,35 @@ def diffusion_of(model: Diffusion, state: int = 0) -> ScalarDiffusion:
     level, varying = factored(variance).as_independent(x, as_Add=False)
     needed = [*nonzero(model.domain, level)]
     domain, bounds = model.domain.given(*needed), list(model.bounds[state])
-    poles = [p.base for p in drift.atoms(sp.Pow) if p.has(x) and not domain.implies(p.exp >= 0)]
-    critical = [f for e in (varying, *sp.ordered(poles)) for f in _bases(factored(e), x)]
-    for base in sorted(critical, key=lambda base: line(base, x) is None):
+    whole = {n: sp.Dummy(integer=True, nonnegative=True) for n in domain.integers}
+    whole = {n: stand_in for n, stand_in in whole.items() if domain.implies(n >= 0)}
+    regular = sp.Tuple(drift, variance).replace(
+        lambda e: e.is_Pow and e.exp.xreplace(whole).is_integer and domain.implies(e.exp >= 0),
+        lambda e: sp.exp(e.base),  # which has no singularity but those of the base
+    )
+    critical = [*_bases(factored(varying), x), *singular_factors(regular, [x])]
+    for base in sorted(dict.fromkeys(critical), key=lambda base: line(base, x) is None):
+        base = base.args[0] if isinstance(base, sp.sinh | sp.tanh) else base
         straight = line(base, x)
-        if straight is None:
+        roots: Sequence[tuple[sp.Expr, int | None]] | None = _nearest_zeros(base, x, start)
+        if straight is not None:
+            roots = [(factored(-straight[1] / straight[0]), None)]
+            needed += nonzero(domain, straight[0])
+        if roots is None:
             within = domain.given(x > bounds[LOWER], x < bounds[UPPER])
             if 0 in within.signs(base):
                 raise NotDerivable(f"{text(base)} may be zero; assume the signs of its terms")
             continue
-        root = factored(-straight[1] / straight[0])
-        needed += nonzero(domain, straight[0])
-        if not (domain.implies(root <= bounds[LOWER]) or domain.implies(root >= bounds[UPPER])):
-            side = UPPER if domain.implies(start <= root) and start != root else LOWER
+        for root, side in roots:
+            if domain.implies(root <= bounds[LOWER]) or domain.implies(root >= bounds[UPPER]):
+                if side is not None:
+                    needed.append((1 - 2 * side) * (start - root) >= 0)
+                continue
+            if side is None:
+                side = UPPER if domain.implies(start <= root) and start != root else LOWER
             inward = 1 - 2 * side
+            if not bounds[side].is_infinite:
+                needed.append(inward * (root - bounds[side]) >= 0)
             bounds[side] = root
             needed.append(inward * (start - root) >= 0)
             push = drift.xreplace({x: root})
@@ -130,7 +203,8 @@ class Boundary:
         self._noise = noise
         self._is_far = diffusion.is_far(self.place)
         is_noisy = not self._is_far and case.has(noise.exponent, ZERO)
-        if is_noisy and (self._drift is None or not case.has(self._drift.exponent, NEGATIVE)):
+        # Noise takes a path through a pole of the drift that is integrable.
+        if is_noisy and (self._drift is None or case.has(self._drift.exponent + 1, POSITIVE)):
             raise Degenerate
 
     def _leading(self, which: int) -> Leading | None:
@@ -172,8 +246,10 @@ class Boundary:
 
     @property
     def is_noise_superlinear(self) -> bool:
-        """At an infinite end, whether the variance rate outgrows x²."""
-        return self._case.has(self._noise.exponent - 2, NEGATIVE)
+        """At an infinite end, whether x over the variance rate is integrable."""
+        # In the coordinate log x, that asks only for more than x²·log x.
+        in_logarithm = self.place is sp.oo and self._diffusion.is_far(sp.S.Zero)
+        return self._case.has(self._noise.exponent - (3 if in_logarithm else 2), NEGATIVE)
 
     @property
     def attracts(self) -> bool:

@@ -1,34 +1,37 @@
 """The words E, Var and Cov, with their conditioning and their stationary values."""
 
-from collections.abc import Callable, Sequence
-
 import sympy as sp
 
 from itoforge.files.errors import InputError
 from itoforge.notation.syntax import Call, Node
 from itoforge.notation.translate import Scope
-from itoforge.symbolic.algebra.cases import Undecided
+from itoforge.symbolic.algebra.cases import Undecided, is_nonzero
+from itoforge.symbolic.algebra.normal_form import reduced
+from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import DT, TIME
-from itoforge.verification.language.calculus import limit_of
 from itoforge.verification.language.differentials import (
     by_ito_table,
     coefficients,
     has_differentials,
 )
 from itoforge.verification.language.expectations import Expectations
-from itoforge.verification.language.future import placeholder
+from itoforge.verification.language.long_run import Statistic, eventually, final_atoms
 from itoforge.verification.language.paths import time_of
 from itoforge.verification.language.reading import Reader
-
-Statistic = Callable[..., sp.Expr]  # of an `Expectations` and the random quantities
 
 
 def average(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
     count = 2 if node.function == "Cov" else 1
     was_pointwise, model = reader.notes.is_pointwise, reader.context.base
+    imaginary = reader.paths.imaginary
     values = [reader.expression(operand, scope) for operand in node.operands[:count]]
     values = [reader.restricted(reader.paths.explicit(value)) for value in values]
-    origin = _origin(reader, node.operands[count], scope) if node.operands[count:] else None
+    origin, given = None, None
+    if node.operands[count:]:
+        origin, given = _origin(reader, node.operands[count], scope)
+    if node.function != "E" and reader.paths.is_complex(sp.Tuple(*values), imaginary):
+        raise Undecided("texts differ on whether the variance of a complex value takes a conjugate")
+    values = values * 2 if node.function == "Var" else values
     if origin is None and reader.context.speaks_of_states:
         raise Undecided("`given` does not condition an expectation on a state; write E[X | t]")
     reader.notes.is_pointwise = was_pointwise or origin is not None
@@ -39,8 +42,7 @@ def average(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
         parts = coefficients(value, model)
         return known.mean(parts[sp.S.One]) + known.mean(parts[DT]) * DT
 
-    def covariance(known: Expectations, first: sp.Expr, second: sp.Expr | None = None) -> sp.Expr:
-        second = first if second is None else second
+    def covariance(known: Expectations, first: sp.Expr, second: sp.Expr) -> sp.Expr:
         if not has_differentials(sp.Tuple(first, second), model):
             return known.covariance(first, second)
         apart = by_ito_table(mean(known, first) * mean(known, second), model)
@@ -50,41 +52,70 @@ def average(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
     if origin is None:
         return eventually(reader, statistic, values)
     since = reader.restricted(origin)
-    if len(atoms := reader.paths.atoms(*values)) == 1 and atoms[0].args[0] is not sp.oo:
-        reader.context.presuppose(atoms[0].args[0] >= since)
-    found = eventually(reader, statistic, values, since)
+    if len(atoms := reader.paths.atoms(*values)) == 1 and (time := time_of(atoms[0])) is not sp.oo:
+        is_bridge = given is not None and reader.context.domain.implies(time <= since)
+        if not is_bridge:
+            reader.context.presuppose(time >= since)
+    if since is sp.oo:
+        raise Undecided("an expectation is conditioned only on a finite time")
+    if given is None or since == 0:
+        found = eventually(reader, statistic, values, since)
+    else:
+        found = _given_one_value(reader, statistic, values, reader.restricted(given))
     if origin != TIME:
         return found
     return found.xreplace({reader.paths.at(x, since): x for x in model.states})
 
 
-def eventually(
-    reader: Reader, statistic: Statistic, values: Sequence[sp.Expr], origin: sp.Expr = sp.S.Zero
+def _given_one_value(
+    reader: Reader, statistic: Statistic, values: list[sp.Expr], given: sp.Expr
 ) -> sp.Expr:
-    """Return a statistic of some values, or its limit if a process is taken at the time oo."""
-    paths, far = reader.paths, placeholder("far")
-    later = {atom: atom.func(far) for atom in paths.atoms(*values) if atom.args == (sp.oo,)}
-    if not later:
-        return statistic(Expectations(paths, reader.context, origin), *values)
+    """Return a mean or a covariance given one value of a state, which is less than its past.
 
-    def work(local: Reader) -> sp.Expr:
-        known = Expectations(paths, local.context, origin)
-        return statistic(known, *(value.xreplace(later) for value in values))
+    By the tower property the two agree if the moments given the past depend on that value alone.
+    Otherwise normal variables are regressed on it.
+    """
+    paths, context, since = reader.paths, reader.context, time_of(given)
 
-    return limit_of(reader, work, far, sp.oo)
+    def alone(moment: sp.Expr) -> sp.Expr | None:
+        if not {*paths.atoms(moment)} <= {given}:
+            moment = reduced(moment, context.domain)
+        return moment if {*paths.atoms(moment)} <= {given} else None
+
+    found = alone(eventually(reader, statistic, values, since))
+    if found is not None and len(values) == 1:
+        return found
+    if found is not None:
+        plain = [coefficients(value, context.base)[sp.S.One] for value in dict.fromkeys(values)]
+        means = (eventually(reader, Expectations.mean, [value], since) for value in plain)
+        if all(alone(mean) is not None for mean in means):
+            return found
+    known, everything = Expectations(paths, context), sp.Tuple(given, *values)
+    is_plain = not (has_differentials(everything, context.base) or final_atoms(paths, everything))
+    is_linear = all(known.linear(value) is not None for value in values)
+    if not (is_plain and is_linear and known.is_normal(sp.Add(*paths.atoms(everything)))):
+        raise Undecided(
+            f"this depends on more of the past than {text(given)}; for all that is known by then, "
+            f"write | {text(since)}"
+        )
+    spread, shared = known.covariance(given, given), [known.covariance(v, given) for v in values]
+    weight = shared[0] / spread if is_nonzero(spread, context.domain) else sp.S.Zero
+    if len(values) == 1:
+        return known.mean(values[0]) + weight * (given - known.mean(given))
+    return known.covariance(*values) - weight * shared[1]
 
 
-def _origin(reader: Reader, node: Node, scope: Scope) -> sp.Expr:
-    """Return the time s of `E[X | s]`, `E[X | r(s)]` or `E[X, s]`."""
+def _origin(reader: Reader, node: Node, scope: Scope) -> tuple[sp.Expr, sp.Expr | None]:
+    """Return the time s of `E[X | s]`, `E[X | r(s)]` or `E[X, s]`, and the r(s) if there is one."""
     if isinstance(node, Call) and node.function == "given":
         node = node.operands[0]
     value = reader.paths.explicit(reader.expression(node, scope))
     atoms = reader.paths.atoms(value)
     if not atoms:
-        return sp.S.Zero if value in reader.context.base.starts else reader.time(node, scope)
+        return sp.S.Zero if value in reader.context.base.starts else reader.time(node, scope), None
     if atoms != [value] or not reader.paths.are_states(value):
         remedy = "write E[X | s] or E[X | r(s)]"
         raise InputError("this is no time and no state", remedy, node.place)
     if len(reader.paths.model(atoms, reader.context).states) > 1:
         raise Undecided("an expectation is conditioned on all the states at a time; write E[X | s]")
-    return time_of(value)
+    return time_of(value), value

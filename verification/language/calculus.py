@@ -16,6 +16,7 @@ from itoforge.symbolic.domains.slack_variables import constraint
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME, symbol
 from itoforge.verification.integrals import definite
+from itoforge.verification.language.existence import require_existence
 from itoforge.verification.language.expectations import without_certainties
 from itoforge.verification.language.future import placeholder
 from itoforge.verification.language.reading import Reader, Result
@@ -79,10 +80,12 @@ def _over(
         gaps = ((c, *constraint(c)) for c in need.conditions if isinstance(c, sp.Rel))
         return next(c for c, g, met in gaps if inward * sign(g.diff(s), context.domain) in met)
 
-    inside = {**scope, name: s}
+    inside, derivatives = {**scope, name: s}, reader.notes.derivatives
     try:
         f = reader.under(context.assuming(s > lower, s < upper), s).locally(integrand, choose)
     except _Cut as cut:
+        if reader.notes.derivatives > derivatives:
+            raise Undecided("the integrand is the derivative of something that may jump") from None
         pieces = ((lower, cut.args[0]), (cut.args[0], upper))
         return sp.Add(*(_over(reader, node, scope, piece, noise) for piece in pieces))
     finally:
@@ -96,7 +99,14 @@ def _over(
         problem = "this integrand looks ahead in time"
         raise InputError(problem, f"write each process at {name}, as in r({name})", node.place)
     context.presuppose(lower >= 0)
-    return reader.paths.integral(f, s, ends, noise, context)
+    value = reader.paths.integral(f, s, ends, noise, context)
+    if noise is not None and lower == 0:
+        for atom in reader.paths.atoms(value):
+            if atom.args == (upper,) and upper is not sp.oo:
+                require_existence(atom, reader.paths, context)
+    if noise is not None and (lag := reader.lag(noise, s)) != 0:
+        value -= reader.paths.integral(f * lag, s, ends, None, context)
+    return value
 
 
 def derivative(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
@@ -104,6 +114,7 @@ def derivative(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
     if not (order.is_Integer and order >= 0):
         raise InputError("the order of a derivative is a whole number", "give one", node.place)
     x, at, inside = _variable(reader, node, scope)
+    reader.notes.derivatives += 1
 
     def work(local: Reader) -> sp.Expr:
         value = local.expression(node.operands[0], inside)
@@ -211,6 +222,7 @@ def limit_of(
 def ito_parts(reader: Reader, node: Call, scope: Scope) -> list[sp.Expr]:
     """Return the drift of the first argument, and its loading on each noise."""
     now = scope.get("t", TIME)
+    reader.notes.derivatives += 1
     running = TIME if now == TIME else placeholder("now")
     reader.notes.is_pointwise = True
 

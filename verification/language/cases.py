@@ -9,7 +9,9 @@ from sympy.core.function import AppliedUndef
 from itoforge.files.errors import InputError
 from itoforge.notation.statements import Claim, Section
 from itoforge.notation.syntax import Membership, Node
+from itoforge.notation.trees import label
 from itoforge.notation.unparse import unparse
+from itoforge.sde.wellposed import with_implied_domain
 from itoforge.symbolic.algebra.cases import NeedsCases, Undecided
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.domains.signs import NONPOSITIVE
@@ -41,7 +43,8 @@ def over_cases(
     assumed = section.model.domain
     equalities = [c for c in assumed.conditions if isinstance(c, sp.Eq)]
     others = tuple(c for c in assumed.conditions if c not in equalities)
-    context = opening(replace(section.model, domain=Domain(others, assumed.integers | whole)))
+    model = replace(section.model, domain=Domain(others, assumed.integers | whole))
+    context = opening(with_implied_domain(model) if whole & {*model.parameters} else model)
     first = context.split(sp.And(*equalities, *(symbol(name) >= 0 for name in times)))
     # Each with the number of `given` conditions applied so far, and the branches taken.
     pending: list[tuple[Context, int, tuple[sp.Basic, ...]]] = [(c, 0, ()) for c in first[::-1]]
@@ -71,6 +74,12 @@ def over_cases(
                 yield context, Undecided("its cases cannot be told apart")
             else:
                 pending += cases[::-1]
+        except InputError as error:
+            # The generic case has been read, so a zero divisor here is a pole of this case alone.
+            if not (taken and "divides by zero" in str(error)):
+                raise
+            if not any(label(node) == "cdf" for node in claim.statement.walk()):
+                yield context, Undecided("a formula divides by zero")
         except NotDerivable as refusal:
             yield context, refusal
     if pending:

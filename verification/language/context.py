@@ -7,31 +7,38 @@ from typing import cast
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
-from sympy.solvers.solveset import invert_real
 
 from itoforge.sde.model import Model
-from itoforge.sde.wellposed import with_implied_domain
+from itoforge.sde.wellposed import (
+    inflow_conditions,
+    noisy_ends,
+    with_implied_domain,
+    with_own_bounds,
+)
 from itoforge.symbolic.algebra.cases import (
     Aside,
     NeedsCases,
     Undecided,
     is_nonnegative,
-    is_nonzero,
     set_aside,
     sign,
     stated,
     without,
 )
 from itoforge.symbolic.algebra.inequalities import ALWAYS, factors, holds
-from itoforge.symbolic.algebra.limits import substituted
+from itoforge.symbolic.algebra.limits import NoValue, substituted
 from itoforge.symbolic.algebra.normal_form import vanishes
 from itoforge.symbolic.domains.domain import Domain
+from itoforge.symbolic.functions import KINKED
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME
 from itoforge.verification.integrals import Formula
+from itoforge.verification.language.roots import real_roots, with_values
 
 # In a model's coefficients t is the running time, so the claim's own t goes in under this name.
 HELD = sp.Dummy("t", real=True)
+
+_MOST_NESTED = 6  # how often an equality may give way to those of its factors or its cases
 
 Solved = tuple[sp.Symbol, sp.Expr]
 
@@ -71,20 +78,31 @@ class Context:
         return self._specialised(self.base.risk_neutral)
 
     @cached_property
+    def spoken_states(self) -> tuple[sp.Symbol, ...]:
+        """The states whose values a condition is about."""
+        steps = (sp.Tuple(*s) if isinstance(s, tuple) else s for s in self.steps)
+        said = sp.Tuple(*(s for s in steps if isinstance(s, sp.Basic))).free_symbols
+        return tuple(x for x in self.base.states if x in said)
+
+    @property
     def speaks_of_states(self) -> bool:
-        """Whether a condition is about the value of a state."""
-        said = (sp.Tuple(*s) if isinstance(s, tuple) else s for s in self.steps)
-        return any(isinstance(s, sp.Basic) and s.has(*self.base.states) for s in said)
+        return bool(self.spoken_states)
 
     def assuming(self, *conditions: sp.Basic) -> "Context":
         """Add these inequalities, in which the context's equalities are already put in."""
-        new = [c for c in map(set_aside, conditions) if c not in (True, *self.domain.conditions)]
+        # A bound that an equality may do away with still holds then, if it was given.
+        known = {sp.true, *self.domain.conditions} - (_loose_bounds(self.base).keys() - self.steps)
+        new = [c for c in map(set_aside, map(sp.S, conditions)) if c not in known]
         return _shared(replace(self, steps=(*self.steps, *new)))
 
-    def split(self, condition: sp.Basic) -> list["Context"]:
+    def condition(self, condition: sp.Basic) -> sp.Basic:
+        """Put the context's equalities into a condition."""
+        return with_values(sp.S(condition), self.values, self.domain)
+
+    def split(self, condition: sp.Basic, depth: int = _MOST_NESTED) -> list["Context"]:
         """Return contexts that together make up the part of this one where the condition holds."""
         try:
-            return list(self._split(sp.S(condition).xreplace(self.values)))
+            return list(self._split(self.condition(condition), depth))
         except TypeError:
             return []  # a side has no real value here
 
@@ -119,7 +137,8 @@ class Context:
             domain=Domain(integers=base.domain.integers).given(*map(put, base.domain.conditions)),
         )
         steps = tuple(put(step) if isinstance(step, sp.Basic) else step for step in self.steps)
-        return Context(with_implied_domain(model), steps, (*self.functions, (unknown, known)))
+        model = with_own_bounds(with_implied_domain(model))
+        return Context(model, steps, (*self.functions, (unknown, known)))
 
     def defined(self, expr: sp.Expr) -> sp.Expr:
         """Put the given functions into `expr`."""
@@ -159,7 +178,7 @@ class Context:
 
     def resolved(self, expr: sp.Expr) -> sp.Expr:
         """Choose the branch of each abs, min, max and piecewise formula in `expr`."""
-        if not expr.has(sp.Abs, sp.Min, sp.Max, sp.Piecewise, sp.sign):
+        if not expr.has(*KINKED, sp.Piecewise):
             return expr
         if isinstance(expr, sp.Piecewise):
             return self.resolved(next(value for value, case in expr.args if self.decides(case)))
@@ -190,7 +209,7 @@ class Context:
             if c not in self.base.state_domain.conditions
         )
 
-    def _split(self, condition: sp.Basic) -> Iterator["Context"]:
+    def _split(self, condition: sp.Basic, depth: int) -> Iterator["Context"]:
         if isinstance(condition, sp.Or):
             for part in sp.ordered(condition.args):
                 yield from self.split(part)
@@ -203,11 +222,29 @@ class Context:
         elif condition.has(sp.zoo, sp.nan):
             return
         elif isinstance(condition, sp.Eq):
-            yield from (c for c in self._solved(condition) if not c.domain.is_empty())
+            for case in self._solved(condition, depth):
+                if not case.domain.is_empty():
+                    yield from case._confirmed(condition, self, depth)
         elif not (narrowed := self.assuming(condition)).domain.is_empty():
             yield narrowed
 
-    def _solved(self, equation: sp.Eq) -> Iterator["Context"]:
+    def _confirmed(self, equation: sp.Eq, before: "Context", depth: int) -> list["Context"]:
+        """Put a solution back into its equation, and keep the part on which that holds.
+
+        A zero of the numerator need be none of the quotient: (exp(k·t) − 1)/k is t at k = 0.
+        """
+        gap = equation.lhs - equation.rhs
+        if self.values == before.values or gap.is_polynomial():
+            return [self]
+        try:
+            rest = self.restricted(gap)
+        except NoValue:
+            return []
+        if vanishes(rest, self.domain):
+            return [self]
+        return self.split(sp.Eq(rest, 0), depth - 1)
+
+    def _solved(self, equation: sp.Eq, depth: int) -> Iterator["Context"]:
         gap = equation.lhs - equation.rhs
         if 0 not in self.domain.signs(gap):
             return
@@ -229,19 +266,22 @@ class Context:
             if 0 not in self.domain.signs(slope):
                 yield self.setting(x, -gap.xreplace({x: 0}) / slope)
                 return
+        if depth <= 0:
+            yield self.assuming(equation)
+            return
         zeros = [f for f, n in factors(gap, self.domain) if n > 0 and 0 in self.domain.signs(f)]
-        if len(zeros) != 1 or (zeros[0] / gap).cancel().free_symbols:
+        if len(zeros) != 1 or (depth > _MOST_NESTED - 2 and (zeros[0] / gap).cancel().free_symbols):
             for factor in zeros:
-                yield from self.split(sp.Eq(factor, 0))
+                yield from self.split(sp.Eq(factor, 0), depth - 1)
             return
         for x in (*(x for x, _ in linear), *unknowns):
             try:
-                roots = _roots(gap, x, self.domain)
+                roots = real_roots(gap, x, self.domain)
             except NeedsCases as need:
                 cases = [case for each in need.conditions for case in self.split(each)]
                 if self in cases:
                     continue
-                yield from (solved for case in cases for solved in case.split(equation))
+                yield from (solved for case in cases for solved in case.split(equation, depth))
                 return
             if roots:
                 yield from (self.setting(x, root) for root in roots)
@@ -269,7 +309,7 @@ class Context:
         domain = Domain(tuple(known), self.domain.integers & own)
         if not values and set(known) <= set(model.domain.conditions):
             return replace(plain, domain=domain)
-        return with_implied_domain(replace(plain, domain=domain))
+        return with_own_bounds(with_implied_domain(replace(plain, domain=domain)))
 
 
 @lru_cache(maxsize=1024)
@@ -280,7 +320,7 @@ def _shared(context: Context) -> Context:
 
 def opening(model: Model) -> Context:
     """Return the context of a model with no further condition."""
-    return _shared(Context(model))
+    return _shared(Context(with_own_bounds(model)))
 
 
 def for_all_times(condition: sp.Basic) -> tuple[sp.Basic, ...]:
@@ -292,7 +332,7 @@ def for_all_times(condition: sp.Basic) -> tuple[sp.Basic, ...]:
 @lru_cache(maxsize=2048)
 def _replayed(context: Context) -> tuple[dict[sp.Symbol, sp.Expr], Domain]:
     if not context.steps:
-        domain = context.base.state_domain
+        domain = context.base.state_domain.given(*inflow_conditions(context.base))
         return {}, domain.given(*(c for each in domain.conditions for c in for_all_times(each)))
     values, domain = _replayed(replace(context, steps=context.steps[:-1]))
     step = context.steps[-1]
@@ -301,38 +341,37 @@ def _replayed(context: Context) -> tuple[dict[sp.Symbol, sp.Expr], Domain]:
     if not isinstance(step, tuple):
         return values, domain.given(step)
     solved: dict[sp.Symbol, sp.Expr] = {step[0]: step[1]}
+    now = {**{x: value.xreplace(solved) for x, value in values.items()}, **solved}
+    lost = [c.xreplace(values) for c in _lost_bounds(context.base, now) if c not in context.steps]
     try:
-        domain = domain.specialised(solved)
+        kept = [with_values(c, solved, domain) for c in domain.conditions if c not in lost]
+        return now, Domain(integers=domain.integers.difference(solved)).given(*kept)
     except TypeError:
-        domain = Domain((sp.false,))
-    return {**{x: value.xreplace(solved) for x, value in values.items()}, **solved}, domain
+        return now, Domain((sp.false,))
+
+
+@lru_cache(maxsize=256)
+def _loose_bounds(model: Model) -> dict[sp.Basic, tuple[int, int]]:
+    """Return the bounds that an equality may do away with, as γ = 0 does r ≥ 0 under r^γ dW."""
+    return {
+        (sp.Ge, sp.Le)[side](model.states[i], model.bounds[i][side]): (i, side)
+        for i, side in noisy_ends(model)
+    }
+
+
+def _lost_bounds(model: Model, values: dict[sp.Symbol, sp.Expr]) -> list[sp.Basic]:
+    own = {x: v.xreplace({TIME: HELD}) for x, v in values.items() if x in model.parameters}
+    if not own or not _loose_bounds(model):
+        return []
+    plain = replace(model, risk=(sp.S.Zero,) * len(model.risk), domain=Domain()).specialised(own)
+    try:
+        bounds = with_own_bounds(with_implied_domain(plain)).bounds
+    except TypeError:
+        return list(_loose_bounds(model))  # a coefficient has no value
+    return [c for c, (i, side) in _loose_bounds(model).items() if bounds[i][side].is_infinite]
 
 
 def _contradicts(condition: sp.Basic, others: Domain) -> bool:
     if isinstance(condition, sp.Ne):
         return vanishes(condition.lhs - condition.rhs, others)
     return holds(sp.Not(condition), others)
-
-
-def _roots(gap: sp.Expr, x: sp.Symbol, domain: Domain) -> list[sp.Expr]:
-    """Solve gap = 0 for real x, if it is of degree two or can be inverted step by step."""
-    low = gap.as_poly(x)
-    if low is not None and low.degree() <= 2 and is_nonzero(low.LC(), domain):
-        if low.degree() == 1:
-            return [-low.TC() / low.LC()]
-        a, b, c = low.all_coeffs()
-        if is_nonnegative(discriminant := sp.factor(b**2 - 4 * a * c), domain):
-            root = domain.simplify(sp.sqrt(discriminant))
-            return [(-b + root) / (2 * a), (-b - root) / (2 * a)]
-    if gap.count(x) != 1:
-        return []
-    left, solutions = invert_real(gap, 0, x)
-    if isinstance(solutions, sp.Intersection) and sp.S.Reals in solutions.args:
-        solutions = sp.Intersection(*(part for part in solutions.args if part is not sp.S.Reals))
-    if left != x or not isinstance(solutions, sp.FiniteSet):
-        return []
-    divisors = (p.base for p in solutions.atoms(sp.Pow) if p.exp.is_negative)
-    if not all(is_nonzero(divisor, domain) for divisor in divisors):
-        return []
-    roots = list(sp.ordered(solutions))
-    return roots if all(vanishes(gap.xreplace({x: root}), domain) for root in roots) else []

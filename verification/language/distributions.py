@@ -1,6 +1,6 @@
 """Laws in claims: `X ~ Normal(m, v)`, pdf and cdf."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import sympy as sp
 
@@ -12,14 +12,15 @@ from itoforge.derivations.laws.transition import transition_law
 from itoforge.files.errors import InputError
 from itoforge.notation.syntax import Call, Node
 from itoforge.notation.translate import Scope
-from itoforge.symbolic.algebra.cases import Undecided
-from itoforge.symbolic.algebra.normal_form import reduced
+from itoforge.symbolic.algebra.cases import Undecided, is_nonzero
+from itoforge.symbolic.algebra.normal_form import reduced, vanishes
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.symbols import TIME
 from itoforge.verification.integrals import Formula, closed_where_possible
-from itoforge.verification.language.averages import eventually
+from itoforge.verification.language.context import Context
 from itoforge.verification.language.expectations import Expectations
 from itoforge.verification.language.future import Future, placeholder
+from itoforge.verification.language.long_run import eventually
 from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.language.paths import time_of
 from itoforge.verification.language.reading import Reader
@@ -64,18 +65,25 @@ def density(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
         state = reader.state(node.operands[2] if node.operands[2:] else None, node)
         atom = reader.paths.at(state, reader.restricted(time))
         future = Future(reader.paths, context, [atom], sp.S.Zero)
+        if node.function == "cdf" and (atom.args == (0,) or not any(future.model.diffusion)):
+            return _step(reader, atom, point)
         law = _law(future, atom)
         family = law.family
 
         def moved(expr: Formula) -> Formula:
             return closed_where_possible(future.moved(expr, {TIME: atom.args[0]}), context.domain)
 
-        for condition in law.density.conditions:
-            context.presuppose(moved(condition))
+        for condition in map(moved, law.density.conditions):
+            if node.function == "pdf":
+                context.presuppose(condition)
+            elif not _has_spread(condition, context):
+                return _with_atom(reader, atom, point, family, moved)
     lower, upper = (context.resolved(moved(end)) for end in family.support())
     lower, upper = (lower, upper) if context.precedes(lower, upper) else (upper, lower)
     if point.is_Symbol and point not in reader.bound and node.function == "pdf":
         context.presuppose(sp.And(point > lower, point < upper))
+    if node.function == "pdf" and point.is_finite and point in (lower, upper):
+        raise Undecided("a density has no agreed value at the end of its support")
     if context.decides(point <= lower) or context.decides(point >= upper):
         return sp.S(int(node.function == "cdf" and not context.decides(point <= lower)))
     formula = context.resolved(moved(family.density(x)).xreplace({x: point}))
@@ -90,6 +98,40 @@ def density(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
         return sp.erfc(context.resolved(moved(score)).xreplace({x: point})) / 2
     inside = context.assuming(x > lower, x < upper)
     return sp.Integral(inside.resolved(moved(family.density(x))), (x, lower, point))
+
+
+def _has_spread(condition: sp.Basic, context: Context) -> bool:
+    """Decide a condition for a density, with its edge, such as t = 0, as a case of its own."""
+    if isinstance(condition, sp.Rel):
+        is_nonzero(condition.lhs - condition.rhs, context.domain)
+    return context.decides(condition)
+
+
+def _step(reader: Reader, atom: sp.Expr, point: sp.Expr) -> sp.Expr:
+    """Return the distribution function of a value that is certain."""
+    reader.notes.is_certain = True
+    value = eventually(reader, Expectations.mean, [reader.restricted(atom)])
+    return sp.S(int(reader.context.decides(point >= value)))
+
+
+def _with_atom(
+    reader: Reader,
+    atom: sp.Expr,
+    point: sp.Expr,
+    family: families.Family,
+    moved: Callable[[sp.Expr], sp.Expr],
+) -> sp.Expr:
+    """Return the distribution function of a law that has no density."""
+    context = reader.context
+    if vanishes(eventually(reader, Expectations.covariance, [atom, atom]), context.domain):
+        return _step(reader, atom, point)
+    if isinstance(family, families.NoncentralChiSquare):
+        end, is_absorbed = moved(family.shift.expr), moved(family.degrees.expr) == 0
+        is_above = is_absorbed and context.decides(moved(family.scale.expr) > 0)
+        if is_above and context.decides(point <= end):
+            mass = sp.exp(-moved(family.noncentrality.expr) / 2)
+            return sp.S.Zero if context.decides(point < end) else mass
+    raise Undecided("the law has an atom, and its distribution function is not derived")
 
 
 def law_comparisons(

@@ -10,6 +10,7 @@ from itoforge.derivations.result import Derived
 from itoforge.symbolic.symbols import TIME
 from itoforge.verification.integrals import Formula, closed_where_possible
 from itoforge.verification.language.context import HELD, Context
+from itoforge.verification.language.existence import require_existence
 from itoforge.verification.language.paths import Paths
 
 
@@ -30,6 +31,8 @@ class Future:
     ) -> None:
         self.paths, self.context, self.origin = paths, context, origin
         self.model = model = paths.model(atoms, context)
+        for atom in atoms:
+            require_existence(atom, paths, context)
         self._back: dict[sp.Expr, sp.Expr] = {HELD: TIME}
         if origin != 0:
             starts = tuple(placeholder(f"{x}_s") for x in model.states)
@@ -49,8 +52,8 @@ class Future:
                 parameters=(*starts, *model.parameters),
                 domain=model.domain.given(since >= 0, *inside),
             )
-            then = (paths.at(x, origin) for x in model.states)
-            self._back |= {since: origin, **dict(zip(starts, then, strict=True))}
+            first = (paths.at(x, origin) for x in model.states)
+            self._back |= {since: origin, **dict(zip(starts, first, strict=True))}
 
     def index(self, atom: sp.Expr) -> int:
         return self.model.states.index(self.paths.process(atom))

@@ -18,6 +18,7 @@ from itoforge.sde.structure import driving_states, geometric_states
 from itoforge.symbolic.algebra.cases import Undecided
 from itoforge.symbolic.algebra.identities import replaced
 from itoforge.symbolic.algebra.normal_form import NormalForm
+from itoforge.symbolic.functions import KINKED
 from itoforge.symbolic.symbols import TIME, function, symbol
 from itoforge.verification.integrals import Formula
 from itoforge.verification.language.context import HELD, Context
@@ -62,6 +63,7 @@ class Paths:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._added: dict[_Process, sp.Symbol] = {}
+        self.imaginary = 0  # how many fixed complex values the reading has met
         self._symbols = {_path(x): x for x in model.states}
 
     def at(self, process: sp.Symbol, time: sp.Expr) -> sp.Expr:
@@ -77,6 +79,16 @@ class Paths:
 
     def is_random(self, expr: sp.Basic) -> bool:
         return expr.has(*self._model.states) or bool(self.atoms(expr))
+
+    def has_complex_process(self, expr: sp.Basic) -> bool:
+        """Whether `expr` holds a complex integral. A real sine is integrated as two of them."""
+        used = {self.process(atom) for atom in self.atoms(expr)}
+        parts = [sp.Tuple(p.drift, *p.loadings) for p, x in self._added.items() if x in used]
+        return any(part.has(sp.I) or self.has_complex_process(part) for part in parts)
+
+    def is_complex(self, expr: sp.Basic, since: int = 0) -> bool:
+        """Whether `expr` may be complex, if `imaginary` was `since` before it was read."""
+        return self.imaginary > since if self.has_complex_process(expr) else expr.has(sp.I)
 
     def explicit(self, expr: sp.Expr) -> sp.Expr:
         """Write each bare state x as x(t)."""
@@ -184,7 +196,7 @@ class Paths:
         moving = [atom for atom in atoms if atom.args == (time,)]
         if any(atom.has(time) for atom in atoms if atom not in moving) or self.depends(expr, time):
             raise Undecided(f"Itô's lemma does not apply, as {time} is not just the present time")
-        if any(self.atoms(kink) for kink in expr.atoms(sp.Abs, sp.Min, sp.Max, sp.sign)):
+        if any(self.atoms(kink) for kink in expr.atoms(*KINKED)):
             raise Undecided("Itô's lemma does not apply to abs, min or max of a state")
         model = self.model(moving, context)
         held = {atom: sp.Dummy(real=True) for atom in atoms if atom not in moving}

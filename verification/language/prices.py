@@ -70,7 +70,9 @@ def _price(reader: Reader, node: Call, now: sp.Expr, end: sp.Expr) -> sp.Expr:
 
 def risk_neutral(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
     pricing = replace(reader.context, base=reader.context.base.risk_neutral)
-    value = reader.under(pricing).expression(node.operands[0], scope)
+    inside = reader.under(pricing)
+    inside.risk = reader.risk or reader.context.base.risk
+    value = inside.expression(node.operands[0], scope)
     if reader.paths.atoms(value) and not reader.notes.is_pointwise:
         raise Undecided("risk_neutral applies to expectations, densities and differentials")
     return value

@@ -31,7 +31,11 @@ class Notes:
 
     case: tuple[sp.Basic, ...] = ()  # what sets this case apart from the claim's others
     quantities: int = 0  # how many things had to be derived
+    derivatives: int = 0  # how many were taken
     is_pointwise: bool = False  # whether states stand as coordinates, as in bond(t, T) or d(f)
+    is_certain: bool = False  # whether a law has turned out to be a single point
+    has_pricing_noise: bool = False  # whether a noise is named inside risk_neutral
+    keeps_real_noise: bool = False  # whether that noise is to be read as the real-world one
     kinked: set[sp.Symbol] = field(default_factory=set)  # abs and min of these are left standing
 
 
@@ -49,6 +53,7 @@ class Reader(Translator):
         self.section, self.context = section, context
         self.paths, self.notes = Paths(context.base), Notes()
         self.bound: tuple[sp.Symbol, ...] = ()
+        self.risk: tuple[sp.Expr, ...] = ()  # the prices of risk, inside risk_neutral
         self._words, self._complex = words, complex_names
 
     def under(self, context: Context, *bound: sp.Symbol) -> Self:
@@ -112,10 +117,25 @@ class Reader(Translator):
             raise InputError(f"{user.function} needs a noise", remedy, (node or user).place)
         return noises.index(name)
 
+    def lag(self, noise: int, time: sp.Expr) -> sp.Expr:
+        """Return the rate at which a named noise falls behind the Brownian motion of the measure.
+
+        It is 0, except in the reading that keeps the real-world noise inside risk_neutral.
+        """
+        if not self.risk or self.risk[noise] == 0:
+            return sp.S.Zero
+        self.notes.has_pricing_noise = True
+        if not self.notes.keeps_real_noise:
+            return sp.S.Zero
+        then = {x: self.paths.at(x, time) for x in self.context.base.states}
+        return self.restricted(self.risk[noise].xreplace({TIME: time, **then}))
+
     def expression(self, node: Node, scope: Scope | None = None) -> sp.Expr:
         if isinstance(node, Call) and is_operator(node, self.section):
             return self._plain(self.call(node, scope or {}))
         value = super().expression(node, scope)
+        if value.has(sp.I) and not self.paths.is_random(value):
+            self.paths.imaginary += 1
         if isinstance(node, Product | Power):
             scale = DT if ("/", Differential((NOW,))) in factors_of(node) else sp.S.One
             value = by_ito_table(value * scale, self.context.base, scale)
@@ -150,7 +170,8 @@ class Reader(Translator):
         [subject] = node.operands
         name = getattr(subject, "name", "")
         if name in self.context.base.noises:
-            return symbol(f"d{name}")  # even if an abbreviation such as B(T) has the same letter
+            # This holds even if an abbreviation such as B(T) has the same letter.
+            return symbol(f"d{name}") - self.lag(self.context.base.noises.index(name), TIME) * DT
         known = self.definitions.get(name)
         if known and len(known.arguments) == 1:
             subject = Call((NOW,), known.name, place=subject.place)
@@ -167,7 +188,11 @@ class Reader(Translator):
     def _process(self, name: str, time: sp.Expr, is_coordinate: bool) -> sp.Expr:
         model = self.context.base
         if name in model.noises and name not in self.vocabulary.states:
-            return self.paths.at(self.paths.brownian(model.noises.index(name)), time)
+            noise, s = model.noises.index(name), sp.Dummy("s", real=True)
+            own, lag = self.paths.at(self.paths.brownian(noise), time), self.lag(noise, s)
+            if lag == 0:
+                return own
+            return own - self.paths.integral(lag, s, (sp.S.Zero, time), None, self.context)
         value = symbol(name) if name in self.vocabulary.states else model.rate
         assert value is not None
         if is_coordinate:

@@ -1,7 +1,8 @@
 """A statement as links, each with the obligations that make it true."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import sympy as sp
@@ -17,12 +18,17 @@ from itoforge.symbolic.algebra.normal_form import vanishes
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.symbols import DT, TIME
 from itoforge.verification.language import averages, calculus, distributions, prices
-from itoforge.verification.language.context import HELD
+from itoforge.verification.language.context import HELD, Context
 from itoforge.verification.language.differentials import coefficients, has_differentials
 from itoforge.verification.language.future import Future
 from itoforge.verification.language.names import PREDICATES, shape_in
-from itoforge.verification.language.obligations import Assertion, Obligation, ValueRelation
-from itoforge.verification.language.pathwise import without_chance
+from itoforge.verification.language.obligations import (
+    Assertion,
+    Obligation,
+    OnSupport,
+    ValueRelation,
+)
+from itoforge.verification.language.pathwise import on_paths, without_chance
 from itoforge.verification.language.reading import Reader, Word
 
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<="}
@@ -88,12 +94,30 @@ class Link:
 
     def obligations(self) -> Iterator[Obligation]:
         """Yield the obligations in the order to try. Raises Undecided last if they are weak."""
+        for each in self._as_read():
+            if self.reader.notes.has_pricing_noise:
+                each = _if_refuted(each, partial(self._with_real_noise, each))
+            yield each
+
+    def _with_real_noise(self, refuted: Obligation) -> Iterator[Obligation]:
+        """Yield what lets a refutation stand only if the claim fails in the other reading too."""
+        reader = self.reader.under(self.reader.context)
+        reader.notes = replace(reader.notes, keeps_real_noise=True)
+        for link in links(reader, self.node):
+            for each in link._as_read():
+                yield _if_refuted(each, lambda: iter([refuted]))
+        raise Undecided(
+            "it fails if a noise inside risk_neutral is the Brownian motion of the pricing "
+            "measure, but not if it is the real-world one"
+        )
+
+    def _as_read(self) -> Iterator[Obligation]:
         reader = self.reader
         if not self.sides:
             shapes = SHAPES if shape_in(self.node, reader.section) else ()
             others = [Relation((Name("shape"), Name(shape)), ("=",)) for shape in shapes]
             own, *rivals = ((condition(reader, x), unparse(x)) for x in (self.node, *others))
-            yield Assertion(*own, reader.context, tuple(rivals))
+            yield on_paths(Assertion(*own, reader.context, tuple(rivals)), reader.paths)
             return
         assert isinstance(self.node, Relation)
         [relation], (left, right) = self.node.operators, (side.derived() for side in self.sides)
@@ -103,6 +127,8 @@ class Link:
             return
         if sp.Tuple(left, right).has(distributions.Stated):
             raise InputError("a law is no value", "write X ~ Normal(m, v)", self.node.place)
+        if reader.notes.is_certain and _divides_by_zero(sp.Tuple(left, right), reader):
+            return  # a formula for a law with some spread says nothing where that is zero
         if self.subject is self.sides[1]:
             left, right, relation = right, left, _MIRRORED.get(relation, relation)
         is_pointwise = any(side.is_pointwise for side in self.sides)
@@ -149,6 +175,19 @@ def condition(reader: Reader, node: Node) -> sp.Basic:
     return stated
 
 
+def _if_refuted(obligation: Obligation, instead: OnSupport) -> Obligation:
+    """Return the obligation, with others to take its place once a witness to it counts."""
+    if (narrower := obligation.on_support) is None:
+        return replace(obligation, on_support=instead)
+    return replace(obligation, on_support=lambda: (_if_refuted(o, instead) for o in narrower()))
+
+
+def _divides_by_zero(expr: sp.Basic, reader: Reader) -> bool:
+    below = (p.base for p in expr.atoms(sp.Pow) if p.exp.is_negative)
+    zeros = (vanishes(reader.restricted(base), reader.context.domain) for base in below)
+    return expr.has(sp.zoo, sp.nan) or any(zeros)
+
+
 def _side(reader: Reader, node: Node) -> Side:
     notes = reader.notes
     notes.quantities, notes.is_pointwise = 0, False
@@ -157,6 +196,12 @@ def _side(reader: Reader, node: Node) -> Side:
     except NotDerivable as refusal:
         return Side(node, refusal, True, False)
     return Side(node, value, notes.quantities > 0, notes.is_pointwise)
+
+
+def _are_tied(context: Context) -> bool:
+    """Whether some noise is a combination of the others throughout the domain."""
+    volume = context.model.correlation.det()
+    return vanishes(volume, context.domain) or context.domain.implies(volume <= 0)
 
 
 def _by_differential(claim: ValueRelation) -> Iterator[ValueRelation]:
@@ -170,7 +215,7 @@ def _by_differential(claim: ValueRelation) -> Iterator[ValueRelation]:
     if claim.relation != "=" and units != [DT]:
         raise Undecided("only multiples of dt can be ordered")
     noises = [unit for unit in units if unit not in (1, DT)]
-    if len(noises) > 1 and vanishes(context.model.correlation.det(), context.domain):
+    if len(noises) > 1 and _are_tied(context):
         # Some noises are the same, so only the variance of the difference has a meaning.
         gap = sp.Add(*((true[unit] - claimed[unit]) * unit for unit in noises))
         variance = coefficients(gap**2, model)[DT]
