@@ -8,7 +8,7 @@ from itoforge.runtime.arguments import Array, finite
 
 _MOST_PAYMENTS = 100_000
 # A first period shorter than this share of a whole one is rounding in the dates, not a stub.
-_SHORTEST_STUB = 1e-9
+SHORTEST_STUB = 1e-9
 
 
 @dataclass(frozen=True)
@@ -29,15 +29,21 @@ class Schedule:
         return amounts
 
 
+def payments_a_year(frequency: float) -> float:
+    """`frequency`, checked."""
+    per_year = finite("frequency", frequency)
+    if per_year.ndim or per_year <= 0:
+        raise ValueError(f"frequency = {frequency}, but it must be one number of payments a year")
+    return float(per_year)
+
+
 def schedule(start: Array, maturity: Array, frequency: float, axes: int) -> Schedule:
     """Periods of 1/frequency years counted back from maturity, with a short first one if need be.
 
     Each period's arrays have `axes` axes, so that they broadcast against the other terms.
     """
-    per_year = finite("frequency", frequency)
-    if per_year.ndim or per_year <= 0:
-        raise ValueError(f"frequency = {frequency}, but it must be one number of payments a year")
-    counts = np.maximum(np.ceil((maturity - start) * per_year - _SHORTEST_STUB), 1)
+    per_year = payments_a_year(frequency)
+    counts = np.maximum(np.ceil((maturity - start) * per_year - SHORTEST_STUB), 1)
     most = np.max(counts, initial=1)
     if most > _MOST_PAYMENTS:
         raise ValueError(

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import Array, finite, joint_shape, plain, require, sign_of, years
 from itoforge.runtime.options.fourier import option_value
+from itoforge.runtime.options.quick import ASSET_OPTIONS
 
 
 class AssetOptions:
@@ -21,12 +22,20 @@ class AssetOptions:
 
     def option(self, kind: str, strike: ArrayLike, expiry: ArrayLike) -> Any:
         """A European "call" or "put" on the asset, discounted at the model's short rate."""
-        sign, strike, expiry = sign_of(kind), finite("strike", strike), years("expiry", expiry)
+        sign = sign_of(kind)
+        if (price := ASSET_OPTIONS.single(self, sign, strike, expiry)) is not None:
+            return price
+        strike, expiry = finite("strike", strike), years("expiry", expiry)
         require(strike >= 0, "it is a price of the asset, and cannot be negative", strike=strike)
-        shape = joint_shape(self._shape, strike, expiry)
+        joint_shape(self._shape, strike, expiry)
+        careful = partial(self._careful_option, sign)
+        return plain(ASSET_OPTIONS.prices(self, careful, sign, strike, expiry))
+
+    def _careful_option(self, sign: int, strike: Array, expiry: Array) -> Array:
         transform = partial(self._asset_transform, expiry)
         margin = partial(self._asset_margin, expiry)
-        return plain(option_value(transform, margin, sign, strike, shape))
+        shape = joint_shape(self._shape, strike, expiry)
+        return option_value(transform, margin, sign, strike, shape)
 
     def _asset_margin(self, t: Array, z: Any) -> Any:
         """Return a number that is above 0 at the real z where the transform is finite."""

@@ -7,26 +7,24 @@ which it goes into the money; with one factor that is Jamshidian's decomposition
 directions are integrated by Gauss-Hermite quadrature.
 """
 
-from functools import cache
-from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from itoforge.runtime.accuracy import vouch
 from itoforge.runtime.arguments import Array, plain, require
+from itoforge.runtime.options.hermite import GRID, HALF_GRID, ORDERS, gauss_hermite
+from itoforge.runtime.options.quick import GAUSSIAN_SWAPTIONS, POSITIVE_PARTS
 from itoforge.runtime.options.rates import Swaptions
 
-# Values of Z between which sign changes are sought. No exponential overflows within ±37.
-_HALF_GRID = np.array([0.4, 0.8, 1.2, 1.6, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 10, 13, 17, 22, 29, 37])
-_GRID = np.concatenate([-_HALF_GRID[::-1], [0], _HALF_GRID])
 _LARGEST_DEVIATION = 30
-_ORDERS = (4, 8, 16, 32, 64, 128, 256)
 _MOST_NODES = 70_000
 
 
 class GaussianOptions(Swaptions):
     """Bond options and swaptions, priced from the bond's loadings and the factors' covariance."""
+
+    _QUICK_SWAPTIONS = GAUSSIAN_SWAPTIONS
 
     if TYPE_CHECKING:
 
@@ -54,8 +52,8 @@ class GaussianOptions(Swaptions):
         exposures = np.broadcast_to(exposures, (*worth.shape, exposures.shape[-1]))
         worth = np.concatenate([worth, cost])
         exposures = np.concatenate([exposures, np.zeros_like(exposures[:1])])
-        values, errors = np.zeros(worth.shape[1:]), np.zeros(worth.shape[1:])
-        for index in np.ndindex(values.shape):
+        values, errors = _quick_positive_parts(worth, exposures), np.zeros(worth.shape[1:])
+        for index in map(tuple, np.argwhere(np.isnan(values))):
             own = (slice(None), *index)
             paid = worth[own] != 0
             values[index], errors[index] = _positive_part(worth[own][paid], exposures[own][paid])
@@ -86,6 +84,18 @@ def _square_root(covariance: Array) -> Array:
     return np.asarray(sizes * vectors * np.sqrt(np.where(values > 2e-15, values, 0))[..., None, :])
 
 
+def _quick_positive_parts(worth: Array, exposures: Array) -> Array:
+    """`_positive_part` along the first axis where compiled code gives it, and NaN elsewhere."""
+    dates, shape, factors = len(worth), worth.shape[1:], exposures.shape[-1]
+    count = worth[0].size
+    compiled = POSITIVE_PARTS.get(None, count) if factors <= 2 and count else None
+    if compiled is None:
+        return np.full(shape, np.nan)
+    padded = np.zeros((count, 2, dates))
+    padded[:, :factors] = exposures.reshape(dates, count, factors).transpose(1, 2, 0)
+    return np.asarray(compiled(worth.reshape(dates, count).T.copy(), padded)).reshape(shape)
+
+
 def _positive_part(worth: Array, exposures: Array) -> tuple[float, float]:
     """E[(Σ worth·exp(−l·Z − |l|²/2))⁺], and an estimate of its error."""
     if exposures.shape[1] == 1:
@@ -96,21 +106,14 @@ def _positive_part(worth: Array, exposures: Array) -> tuple[float, float]:
     directions, sizes, _ = np.linalg.svd(rotated[:, 1:], full_matrices=False)
     rest = (directions * sizes)[:, : max(np.count_nonzero(sizes > 1e-8), 1)]
     value = error = np.inf
-    for order in _ORDERS:
+    for order in ORDERS:
         if error <= 1e-13 or order ** rest.shape[1] > _MOST_NODES:
             break
-        nodes, weights = _gauss_hermite(order, rest.shape[1])
+        nodes, weights = gauss_hermite(order, rest.shape[1])
         amplitudes = worth * np.exp(-nodes @ rest.T - np.sum(rest**2, axis=1) / 2)
         previous, value = value, float(weights @ _along(amplitudes, main))
         error = abs(value - previous)
     return value, error
-
-
-@cache
-def _gauss_hermite(order: int, dimensions: int) -> tuple[Array, Array]:
-    nodes, weights = np.polynomial.hermite_e.hermegauss(order)
-    index = np.array(list(product(range(order), repeat=dimensions)))
-    return nodes[index], np.prod(weights[index] / weights.sum(), axis=1)
 
 
 def _along(amplitudes: Array, exposure: Array) -> Array:
@@ -120,10 +123,10 @@ def _along(amplitudes: Array, exposure: Array) -> Array:
     def growth(z: Array) -> Array:
         return np.asarray(np.exp(-exposure * (z[:, None] + exposure / 2)))
 
-    positive = amplitudes @ growth(_GRID).T > 0
+    positive = amplitudes @ growth(GRID).T > 0
     row, cell = np.nonzero(positive[:, 1:] != positive[:, :-1])
     rises, own = positive[row, cell + 1], amplitudes[row]
-    low, high = _GRID[cell], _GRID[cell + 1]
+    low, high = GRID[cell], GRID[cell + 1]
     root = (low + high) / 2
     # Newton's method, kept inside its bracket. The value's error is the square of the root's.
     for _ in range(60):
@@ -137,7 +140,7 @@ def _along(amplitudes: Array, exposure: Array) -> Array:
         if not np.any(np.abs(root - before) > 1e-6):
             break
     # Going outwards from z = 0, each root adds the tail beyond it or takes it away.
-    side = np.where(cell >= len(_HALF_GRID), 1, -1)
+    side = np.where(cell >= len(HALF_GRID), 1, -1)
     tails = np.sum(own * ndtr(-side[:, None] * (root[:, None] + exposure)), axis=1)
-    whole = np.where(positive[:, len(_HALF_GRID)], amplitudes.sum(axis=1), 0)
+    whole = np.where(positive[:, len(HALF_GRID)], amplitudes.sum(axis=1), 0)
     return np.asarray(whole + np.bincount(row, np.where(rises, side, -side) * tails, len(whole)))

@@ -1,6 +1,7 @@
 """Bond options, caps, floors and swaptions: their terms, and how they reduce to one another."""
 
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,11 +17,14 @@ from itoforge.runtime.arguments import (
     years,
 )
 from itoforge.runtime.discounting import Discounting
-from itoforge.runtime.schedule import schedule
+from itoforge.runtime.options.quick import QuickPricer
+from itoforge.runtime.schedule import payments_a_year, schedule
 
 
 class BondOptions(Discounting):
     """The instruments that are sums of options on zero-coupon bonds. The notional is 1."""
+
+    _QUICK_BOND_OPTIONS: ClassVar[QuickPricer | None] = None
 
     if TYPE_CHECKING:
 
@@ -34,7 +38,10 @@ class BondOptions(Discounting):
         self, kind: str, strike: ArrayLike, expiry: ArrayLike, maturity: ArrayLike
     ) -> Any:
         """A European "call" or "put", at `expiry`, on the bond that pays 1 at `maturity`."""
-        sign, strike = sign_of(kind), finite("strike", strike)
+        sign, quick = sign_of(kind), self._QUICK_BOND_OPTIONS
+        if quick and (price := quick.single(self, sign, strike, expiry, maturity)) is not None:
+            return price
+        strike = finite("strike", strike)
         expiry, maturity = years("expiry", expiry), years("maturity", maturity)
         joint_shape(self._shape, strike, expiry, maturity)
         require(strike >= 0, "it is a price of the bond, and cannot be negative", strike=strike)
@@ -73,6 +80,8 @@ class BondOptions(Discounting):
 class Swaptions(BondOptions):
     """Bond options, and the option on a swap, which is one on a coupon bond struck at 1."""
 
+    _QUICK_SWAPTIONS: ClassVar[QuickPricer | None] = None
+
     if TYPE_CHECKING:
 
         def _coupon_option(self, sign: int, payments: Array, dates: Array, expiry: Array) -> Array:
@@ -91,11 +100,28 @@ class Swaptions(BondOptions):
 
         `kind` is "payer" (or "call", on the swap rate) or "receiver" (or "put").
         """
-        sign, strike = -sign_of(kind, payer=1, receiver=-1), finite("strike", strike)
-        expiry, maturity = interval("expiry", expiry, "maturity", maturity)
+        sign, quick = -sign_of(kind, payer=1, receiver=-1), self._QUICK_SWAPTIONS
+        price = (
+            quick.single(self, sign, strike, expiry, maturity, frequency=frequency)
+            if quick
+            else None
+        )
+        if price is not None:
+            return price
+        terms = finite("strike", strike), *interval("expiry", expiry, "maturity", maturity)
+        joint_shape(self._shape, *terms)
+        frequency = payments_a_year(frequency)
+        careful = partial(self._careful_swaption, sign, frequency)
+        if quick is None:
+            return plain(careful(*terms))
+        return plain(quick.prices(self, careful, sign, *terms, frequency=frequency))
+
+    def _careful_swaption(
+        self, sign: int, frequency: float, strike: Array, expiry: Array, maturity: Array
+    ) -> Array:
         periods = schedule(expiry, maturity, frequency, self._axes(strike, expiry, maturity))
         _check_rate(strike, frequency)
-        return plain(self._coupon_option(sign, periods.payments(strike), periods.ends, expiry))
+        return self._coupon_option(sign, periods.payments(strike), periods.ends, expiry)
 
 
 def _check_rate(strike: Array, frequency: float) -> None:

@@ -1,15 +1,15 @@
 """Bond options for one square-root factor, by the formula of Cox, Ingersoll and Ross (1985)."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from itoforge.runtime.arguments import Array
+from itoforge.runtime.arithmetic.arrays import Arithmetic
 from itoforge.runtime.options.affine import OneFactorOptions
-
-# Beyond this sum of degrees of freedom and non-centrality, the two terms of the formula cancel to
-# several digits and their series are long.
-_LARGEST_MEAN = 1e4
+from itoforge.runtime.options.forward_law import forward_law
+from itoforge.runtime.options.quick import SQUARE_ROOT_OPTIONS
 
 
 class SquareRootOptions(OneFactorOptions):
@@ -19,33 +19,36 @@ class SquareRootOptions(OneFactorOptions):
     degenerates (no volatility, no inflow) or is nearly normal, the transform is used instead.
     """
 
+    _QUICK_BOND_OPTIONS = SQUARE_ROOT_OPTIONS
+
     if TYPE_CHECKING:
 
         def _square_root_factor(self) -> tuple[Any, Any, Any, Any, Any]:
             """The start, and the risk-neutral inflow, speed, slope and weight."""
 
     def _bond_option(self, sign: int, strike: Array, expiry: Array, maturity: Array) -> Array:
+        careful = partial(self._careful_bond_option, sign)
+        return SQUARE_ROOT_OPTIONS.prices(self, careful, sign, strike, expiry, maturity)
+
+    def _careful_bond_option(
+        self, sign: int, strike: Array, expiry: Array, maturity: Array
+    ) -> Array:
         from scipy.stats import ncx2
 
-        start, inflow, speed, slope, weight = map(np.asarray, self._square_root_factor())
+        factor = [np.asarray(value) for value in self._square_root_factor()]
         (loading,) = self._loadings(expiry, maturity)
         is_known = (expiry == 0) | (expiry == maturity)
         with np.errstate(all="ignore"):
-            gamma = np.sqrt(speed**2 + 2 * slope * weight)
-            phi = 2 * gamma / (slope * np.expm1(gamma * expiry))
-            psi = np.where(speed > 0, (speed + gamma) / slope, 2 * weight / (gamma - speed))
-            freedom = 4 * inflow / slope
-            memory = 2 * start * phi * (phi + 2 * gamma / slope)
-            suits = (slope > 0) & (weight > 0) & (freedom > 0)
-            if not np.all(is_known | (suits & (freedom + memory / (phi + psi) < _LARGEST_MEAN))):
+            law = forward_law(Arithmetic(), factor, expiry)
+            if not np.all(is_known | law.suits):
                 return super()._bond_option(sign, strike, expiry, maturity)
 
             # The call is exercised below this state.
             critical = (self._level(expiry, maturity, [loading]) - np.log(strike)) / loading
             tail = ncx2.cdf if sign > 0 else ncx2.sf
             bond_chance, cash_chance = (
-                np.where(is_known, 1, tail(2 * critical * rate, freedom, memory / rate))
-                for rate in (phi + psi + loading, phi + psi)
+                np.where(is_known, 1, tail(2 * critical * rate, law.freedom, law.memory / rate))
+                for rate in (law.rate + loading, law.rate)
             )
         bond, cost = self._discount(maturity), strike * self._discount(expiry)
         return np.asarray(np.maximum(sign * (bond * bond_chance - cost * cash_chance), 0))

@@ -13,8 +13,8 @@ import numpy as np
 
 from itoforge.runtime.special.matrix_exp import matrix_exp
 
-_CLOSE_THREE = 0.125
-_CLOSE_FOUR = 0.75
+CLOSE_THREE = 0.125
+CLOSE_FOUR = 0.75
 _TAYLOR_THREE = tuple(1 / math.factorial(k) for k in range(11, 1, -1))
 _TAYLOR_FOUR = tuple(1 / math.factorial(k) for k in range(18, 2, -1))
 
@@ -33,17 +33,17 @@ def exp_diff_float(a: float, b: float, *more: float) -> float:
             shifted = [z - nodes[-1] for z in nodes]
             return math.exp(nodes[-1]) * _span(shifted, 0, len(nodes) - 1, {})
         a, b, c, d = nodes
-        if d - a < _CLOSE_FOUR:
-            return math.exp(b) * float(_taylor(a - b, c - b, d - b))
+        if d - a < CLOSE_FOUR:
+            return math.exp(b) * float(taylor(a - b, c - b, d - b))
         return (exp_diff_float(b, c, d) - exp_diff_float(a, b, c)) / (d - a)
     c = more[0]
-    if not b and not (a and c) and abs(z := a + c) >= _CLOSE_THREE:
+    if not b and not (a and c) and abs(z := a + c) >= CLOSE_THREE:
         return (math.expm1(z) / z - 1) / z
     if c < b:
         a, b, c = (c, a, b) if c < a else (a, c, b)
     spread, low, high = c - a, a - b, b - c
-    if spread < _CLOSE_THREE:
-        return math.exp(b) * float(_taylor(low, -high))
+    if spread < CLOSE_THREE:
+        return math.exp(b) * float(taylor(low, -high))
     upper = math.expm1(high) / high if high else 1.0
     lower = math.expm1(low) / low if low else 1.0
     return (upper - math.exp(high) * lower) / spread * math.exp(c)
@@ -90,10 +90,10 @@ def _of_two(a: Any, b: Any) -> Any:
 
 def _remainder(z: Any) -> Any:
     """exp[0, 0, z], the most common case of three nodes."""
-    close = (np.abs(z) < _CLOSE_THREE).nonzero()
+    close = (np.abs(z) < CLOSE_THREE).nonzero()
     near = z[close]
     if near.size == z.size:
-        return _taylor(z)
+        return taylor(z)
     if near.size:
         z = z.copy()
         z[close] = 1.0
@@ -101,7 +101,7 @@ def _remainder(z: Any) -> Any:
     value -= z
     value /= z * z
     if near.size:
-        value[close] = _taylor(near)
+        value[close] = taylor(near)
     return value
 
 
@@ -110,11 +110,11 @@ def _of_three(a: Any, b: Any, c: Any) -> Any:
     if _is_zero(b) and (_is_zero(a) or _is_zero(c)) and np.ndim(z := c if _is_zero(a) else a):
         return _remainder(z)
     spread = c - a
-    close = spread < _CLOSE_THREE
+    close = spread < CLOSE_THREE
     low = a if _is_zero(b) else a - b
     high = c if _is_zero(b) else c - b
     if close.all():
-        return np.exp(b) * _taylor(low, high)
+        return np.exp(b) * taylor(low, high)
     indices = close.nonzero() if close.any() else None
     if indices:
         spread[indices] = 1.0
@@ -125,24 +125,24 @@ def _of_three(a: Any, b: Any, c: Any) -> Any:
     value /= spread
     if indices:
         b, low, high = (np.broadcast_to(z, value.shape)[indices] for z in (b, low, high))
-        value[indices] = np.exp(b) * _taylor(low, high)
+        value[indices] = np.exp(b) * taylor(low, high)
     return value
 
 
 def _of_four(a: Any, b: Any, c: Any, d: Any) -> Any:
     """Return exp[a, b, c, d] for nodes in increasing order."""
     spread = d - a
-    close = spread < _CLOSE_FOUR
+    close = spread < CLOSE_FOUR
     if close.all():
-        return np.exp(b) * _taylor(a - b, c - b, d - b)
-    value = (_of_three(b, c, d) - _of_three(a, b, c)) / np.maximum(spread, _CLOSE_FOUR)
+        return np.exp(b) * taylor(a - b, c - b, d - b)
+    value = (_of_three(b, c, d) - _of_three(a, b, c)) / np.maximum(spread, CLOSE_FOUR)
     if close.any():
         a, b, c, d = (np.broadcast_to(z, close.shape)[close] for z in (a, b, c, d))
-        value[close] = np.exp(b) * _taylor(a - b, c - b, d - b)
+        value[close] = np.exp(b) * taylor(a - b, c - b, d - b)
     return value
 
 
-def _taylor(u: Any, v: Any = None, w: Any = None) -> Any:
+def taylor(u: Any, v: Any = None, w: Any = None) -> Any:
     """exp[0, 0, u], exp[0, u, v] or exp[0, u, v, w] for close nodes, by Horner's rule."""
     first = second = third = 0.0
     if v is None:
