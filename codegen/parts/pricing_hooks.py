@@ -110,7 +110,9 @@ class Hooks:
 
     def asset_transform(self, logarithmic: Model, system: RiccatiSystem, index: int) -> None:
         given = {index: "-z"}
-        summary = f"log E[exp(-integral of r)*{self.model.states[index]}(t)^z], risk-neutral."
+        x = self.model.states[index]
+        power = f"exp(z*{x}(t))" if logarithmic.states[index] == x else f"{x}(t)^z"
+        summary = f"log E[exp(-integral of r)*{power}], risk-neutral."
         if not self._closed_transform("asset", "z", summary, logarithmic, given):
             self.riccati(system, logarithmic.starts)
             self._numerical_transform("asset", "z", summary, given)

@@ -66,7 +66,7 @@ class Complex:
         if not (isinstance(power, int | float) and float(power).is_integer()):
             return Complex.of(exp(log(self) * power))
         if power < 0:
-            return Complex(1.0) / self**-power
+            return Complex(1.0) / Complex.of(self**-power)
         if power < 2:
             return self if power else Complex(1.0)
         return self ** (power // 2) * self ** (power - power // 2)

@@ -4,7 +4,7 @@ For each expiry, one ladder of real points gives the height of every strike's in
 whose least heights are near one point share the contour through it, and so share the transform.
 A price is kept only if halving the step changes it by less than the tolerance, and too few digits
 have cancelled to matter; both are relative to the price itself, however small. A strike that fails
-is tried again through its own saddle point.
+is tried alone, through its own rung and then through its saddle point.
 """
 
 import math
@@ -25,7 +25,8 @@ EXPIRY, _LOG_STRIKE, _PEAK = 1, 2, 3
 Y, CROSSING, ALONG, ACROSS, _Z, _Z_IMAG, _EXPONENT, _PHASE, _MOMENT, _TERM, _SIZE = range(1, 12)
 ROWS = 12
 
-_DISTANCES = 2.0 ** (np.arange(-6, 32) / 2)
+# The far rungs are for an asset that cannot reach the strike, or hardly moves.
+_DISTANCES = 2.0 ** np.append(np.arange(-6, 32) / 2, np.arange(17, 42, 4))
 _LADDER = np.concatenate([-_DISTANCES[::-1], np.arange(5) / 4, 1 + _DISTANCES])
 _ZERO, _ONE = _DISTANCES.size, _DISTANCES.size + 4
 _LARGEST_LOSS = 3.0  # how far above its least height a strike may go, to share a contour
@@ -130,10 +131,11 @@ def _one_expiry(kernels: Any, table: Array, sign: float, strikes: Array, prices:
         market = sign, discount, forward
         _integrate(kernels, table, _LADDER[rung], market, strikes[part], logs[part], prices[part])
         for j in range(first, end):
-            if math.isnan(prices[j]):
-                c = _saddle(kernels[0], table, _lowest(heights, logs[j]), logs[j])
-                part = slice(j, j + 1)
-                _integrate(kernels, table, c, market, strikes[part], logs[part], prices[part])
+            part, own = slice(j, j + 1), _lowest(heights, logs[j])
+            for attempt in range(0 if end - first > 1 else 1, 2):
+                if math.isnan(prices[j]):
+                    c = _saddle(kernels[0], table, own, logs[j]) if attempt else _LADDER[own]
+                    _integrate(kernels, table, c, market, strikes[part], logs[part], prices[part])
         first = end
 
 
@@ -299,10 +301,11 @@ def _integrate(
                 continue
             scale = math.exp(base + (1 - c) * logs[j]) * step / math.pi
             cost = on_strike * strikes[j] * discount
-            value = (old[j] + new[j]) * scale + (on_forward * forward - cost)
+            integral = (old[j] + new[j]) * scale
+            value = integral + (on_forward * forward - cost)
             # The tolerance cannot be below the rounding in the exponent.
             reach = abs(c) * (1 + abs(logs[j]))
-            allowed = (_TOLERANCE + 1e-15 * reach) * abs(value) + 1e-320
+            allowed = _TOLERANCE * abs(value) + 1e-15 * reach * abs(integral) + 1e-320
             rounding = 2.5e-17 * (20 + reach) * sizes[j] * scale
             if abs(new[j] - old[j]) * scale > allowed + rounding:
                 old[j], new[j], pending = old[j] + new[j], 0.0, pending + 1
