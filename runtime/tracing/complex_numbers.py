@@ -58,7 +58,7 @@ class Complex:
     def __truediv__(self, other: Value) -> "Complex":
         z = Complex.of(other)
         if _is_zero(z.imag):
-            return self * (1.0 / z.real)
+            return self * Complex(1.0 / z.real)
         inverse = 1.0 / _in_range(z.square)
         return self * Complex(z.real * inverse, -z.imag * inverse)
 
@@ -66,7 +66,7 @@ class Complex:
         if not (isinstance(power, int | float) and float(power).is_integer()):
             return Complex.of(exp(log(self) * power))
         if power < 0:
-            return Complex(1.0) / Complex.of(self**-power)
+            return 1.0 / self**-power
         if power < 2:
             return self if power else Complex(1.0)
         return self ** (power // 2) * self ** (power - power // 2)

@@ -30,8 +30,9 @@ _DISTANCES = 2.0 ** np.append(np.arange(-6, 32) / 2, np.arange(17, 42, 4))
 _LADDER = np.concatenate([-_DISTANCES[::-1], np.arange(5) / 4, 1 + _DISTANCES])
 _ZERO, _ONE = _DISTANCES.size, _DISTANCES.size + 4
 _LARGEST_LOSS = 3.0  # how far above its least height a strike may go, to share a contour
+_STEEPEST = 6.0  # the most that a height may change over the width of a contour
 _TILTS = np.array([0, -np.pi / 8, np.pi / 8])
-_PROBES, _PROBE_STEP, _WIDTHS = 32, 0.5, 12
+_PROBES, _PROBE_STEP, _WIDTHS = 32, 0.5, 20
 _NEGLIGIBLE, _UNTAME = -38.0, 6.0  # logarithms of shares of the peak
 _FIRST_STEP, _NODES_AT_ONCE, _MOST_NODES = 0.05, 256, 8000
 _TOLERANCE = 1e-11
@@ -184,7 +185,7 @@ def _saddle(kernel: int, table: Array, rung: int, k: float) -> float:
     """The point of least height between the neighbours of a rung."""
     low, high = _LADDER[max(rung - 1, 0)], _LADDER[min(rung + 1, _LADDER.size - 1)]
     best, least = _LADDER[rung], math.inf
-    for _ in range(2):
+    for _ in range(3):
         step = (high - low) / (_PROBES + 1)
         for i in range(_PROBES):
             table[CROSSING, i] = low + step * (i + 1)
@@ -198,8 +199,12 @@ def _saddle(kernel: int, table: Array, rung: int, k: float) -> float:
 
 
 @jit
-def _width(kernel: int, table: Array, c: float) -> tuple[float, float]:
-    """Return the width of the peak at c, which stays clear of an explosion, and the height."""
+def _width(kernel: int, table: Array, c: float, low: float, high: float) -> tuple[float, float]:
+    """Return the width of the peak at c, which stays clear of an explosion, and the height.
+
+    Away from a saddle point the integrand turns as fast as its height slopes. The width limits that
+    slope too, since a rule and its half can both miss a steady oscillation, and agree.
+    """
     width = 0.7 * min(abs(c), abs(c - 1))
     table[CROSSING, 0] = c
     for i in range(1, _WIDTHS):
@@ -208,8 +213,11 @@ def _width(kernel: int, table: Array, c: float) -> tuple[float, float]:
     _on_axis(kernel, table, 2 * _WIDTHS - 1)
     height = table[_EXPONENT, 0]
     for i in range(1, _WIDTHS):
-        if table[_EXPONENT, 2 * i - 1] + table[_EXPONENT, 2 * i] - 2 * height <= 2:
-            return table[CROSSING, 2 * i] - c, height
+        left, right = table[_EXPONENT, 2 * i - 1], table[_EXPONENT, 2 * i]
+        width, rise = table[CROSSING, 2 * i] - c, (right - left) / 2
+        steepest = max(abs(rise - width * low), abs(rise - width * high))
+        if left + right - 2 * height <= 2 and steepest <= _STEEPEST:
+            return width, height
     return math.nan, height
 
 
@@ -264,7 +272,7 @@ def _integrate(
 ) -> None:
     """Set those of the prices that the contour through c gives to the tolerance."""
     (sign, discount, forward), count = market, strikes.size
-    width, height = _width(kernels[0], table, c)
+    width, height = _width(kernels[0], table, c, logs[0], logs[count - 1])
     tilt, length = _direction(kernels[0], table, c, width, height, logs[0], logs[count - 1])
     if not (length > 0 and width > 0):
         return
@@ -305,7 +313,8 @@ def _integrate(
             value = integral + (on_forward * forward - cost)
             # The tolerance cannot be below the rounding in the exponent.
             reach = abs(c) * (1 + abs(logs[j]))
-            allowed = _TOLERANCE * abs(value) + 1e-15 * reach * abs(integral) + 1e-320
+            allowed = _TOLERANCE * abs(value) + 1e-15 * reach * min(abs(integral), abs(value))
+            allowed += 1e-320  # for a price that underflows
             rounding = 2.5e-17 * (20 + reach) * sizes[j] * scale
             if abs(new[j] - old[j]) * scale > allowed + rounding:
                 old[j], new[j], pending = old[j] + new[j], 0.0, pending + 1
