@@ -67,6 +67,11 @@ KINDS = {
         ("refuted", "1 + sin(x) > 0 given 0 < x < 5"),
         ("open", "1 + cos(x^3 + x) > 0 given 0 < x < 2"),
         ("proved", "1 + sin(x) >= 0"),
+        ("open", "(exp(x) - 5 - x)^2 > 0"),
+        ("open", "erf((exp(x) - 5 - x)^2) > 0"),
+        ("open", "(x - sqrt(3))^2 + (y - pi)^2 > 0"),
+        ("open", "(1 + cos(x))^p > 0 given p > 0"),
+        ("proved", "1/(exp(x) - 5 - x)^2 > 0"),
     ],
     "unknown functions": [
         ("refuted", GROWING + "E[P(t)] >= P0"),
@@ -82,6 +87,9 @@ KINDS = {
         ("refuted", "2^n + 2^(-n) > 9/4 given n integer"),
         ("refuted", "acos(cos(x)) = x given 0 < x < 3.2"),
         ("refuted", "asin(sin(x)) = x given x^2 < 2.5"),
+        ("refuted", "atan(tan(x/10^6)) = x/10^6"),
+        ("refuted", "atan(x - 10^7) + atan(1/(x - 10^7)) = -pi/2"),
+        ("refuted", "0^x = 0 given x >= 0"),
         ("true", "acos(cos(x)) = x given 0 < x < 3.1"),
     ],
     "equal sides of a strict inequality": [

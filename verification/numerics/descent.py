@@ -16,9 +16,12 @@ _TOUCH = 1e-7  # a sum that is this small a share of its terms may well be zero 
 
 
 def descend(
-    total: sp.Expr, starts: Sequence[Point], domain: Domain
+    total: sp.Expr, starts: Sequence[Point], domain: Domain, may_cross: bool = False
 ) -> Iterator[tuple[Point, bool]]:
-    """Yield the end point of each of two walks, and whether the sum seems to touch zero there."""
+    """Yield the end point of each of two walks, and whether the sum seems to have a zero.
+
+    A change of sign counts as a zero unless the sum `may_cross`, together with a denominator.
+    """
     moving = sorted(total.free_symbols - domain.integers, key=str)
     rng = random.Random(0)
 
@@ -39,7 +42,8 @@ def descend(
             if taken >= _STEPS and not _TOUCH / 100 < abs(least) < 1e-2:
                 break
             x = rng.choice(moving)
-            moved = best[x] * sp.Rational(10 ** (step * rng.gauss(0, 1)))
+            turn = -1 if taken % 8 == 3 and taken < _STEPS / 2 else 1
+            moved = turn * best[x] * sp.Rational(10 ** (step * rng.gauss(0, 1)))
             values = {**best, x: decimal(moved, 3 - int(log10(max(step, 1e-30))))}
             if abs(found := share(values)) < inf and side * found < side * least:
                 best, least, step = values, found, min(0.5, step * 1.5)
@@ -50,4 +54,5 @@ def descend(
         # At an edge of the domain, or far out, the share keeps falling in one direction.
         around = ([share({**best, x: best[x] * n / 10}) for n in (9, 11)] for x in moving)
         rises = (all(100 * abs(least) < abs(near) < inf for near in pair) for pair in around)
-        yield Point(best, {}), abs(least) < _TOUCH and any(rises)
+        is_crossed = side * least <= 0 and not may_cross
+        yield Point(best, {}), is_crossed or (abs(least) < _TOUCH and any(rises))

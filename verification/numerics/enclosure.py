@@ -103,6 +103,8 @@ def _log(x: Ball) -> Ball:
 
 
 def _power(base: Ball, exponent: Ball, whole: int | None) -> Ball:
+    if exponent == (0, -inf):
+        return Ball(mp.mpf(1), -inf)
     if not base.is_nonzero:
         if not (exponent.is_real and exponent.is_nonzero and exponent.value.real > 0):
             raise ZeroDivisionError("a denominator is zero")

@@ -2,16 +2,14 @@
 
 import random
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import islice, pairwise
+from itertools import islice
 
-import mpmath as mp
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.symbolic.algebra.cases import Aside, stated
+from itoforge.symbolic.algebra.cases import Aside
 from itoforge.symbolic.algebra.inequalities import ALWAYS
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.evaluate import evaluate, is_cheap_exactly
@@ -20,7 +18,6 @@ from itoforge.verification.integrals import Formula, closed_where_possible
 
 NEAR, WIDE, FAR = 0.7, 2.0, 4.5  # how many powers of ten the values range over, either way
 _BATCH = 4
-_STEPS = (sp.Rational(1, 1000), sp.Rational(7, 10))  # away from the end of an interval
 
 
 @dataclass(frozen=True)
@@ -90,31 +87,6 @@ def _sample(
     real = (point for point in found if all(value.is_real for value in point.values()))
     inside = (point for point in real if _meets_aside(domain, point))
     return [_readable(domain, point) for point in islice(inside, _BATCH)]
-
-
-def along(domain: Domain, point: Point, x: sp.Symbol, pieces: int) -> Iterator[Point]:
-    """Move one coordinate over the whole of its interval, and close to each end of it."""
-    others = {y: value for y, value in point.values.items() if y != x}
-    ends: set[sp.Expr] = set()
-    for bound in (c for c in stated(domain) if isinstance(c, sp.Rel) and c.has(x)):
-        gap = bound.lhs - bound.rhs
-        if gap.has(AppliedUndef) or not is_cheap_exactly(gap, others):
-            continue
-        gap = gap.xreplace(others)
-        for branch in {gap.replace(sp.Abs, lambda u, k=k: k * u) for k in (1, -1)}:
-            polynomial = sp.numer(sp.together(branch)).as_poly(x)
-            if polynomial is not None and 0 < polynomial.degree() <= 4:
-                with suppress(TypeError, mp.libmp.NoConvergence):
-                    ends |= {decimal(r, 12) for r in polynomial.nroots() if r.is_real}
-    stops = [end + k * step for end in sorted(ends, key=float) for step in _STEPS for k in (1, -1)]
-    for a, b in pairwise(sorted(ends, key=float)):
-        stops += [a + (b - a) * k / (pieces + 1) for k in range(1, pieces + 1)]
-        stops += [a + (b - a) / 1000, b - (b - a) / 1000]
-    for stop in stops:
-        roundings = ({**others, x: decimal(stop, digits)} for digits in (4, 12))
-        values = next((each for each in roundings if is_inside(domain, each)), None)
-        if values and admits(domain, moved := Point(values, point.functions)):
-            yield moved
 
 
 def is_inside(domain: Domain, values: Mapping[sp.Symbol, sp.Expr]) -> bool:

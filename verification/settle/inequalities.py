@@ -5,7 +5,14 @@ from dataclasses import replace
 
 import sympy as sp
 
-from itoforge.symbolic.algebra.inequalities import factors, holds, is_large, is_tangled, powered
+from itoforge.symbolic.algebra.inequalities import (
+    evident_signs,
+    factors,
+    holds,
+    is_large,
+    is_tangled,
+    powered,
+)
 from itoforge.symbolic.algebra.limits import NoValue
 from itoforge.symbolic.algebra.normal_form import vanishes
 from itoforge.symbolic.domains.domain import Domain
@@ -58,7 +65,7 @@ def settle_inequality(claim: ValueRelation, depth: int = 2) -> Outcome:
     if is_proved and not is_strict:
         return PROVED
     # Random points never fall on a thin set, which may be all that a strict inequality fails on.
-    parts = [] if is_proved else [f for f, _ in factors(gap, domain) if f.free_symbols]
+    parts = [] if is_proved else list(_parts(gap, domain))
     large = [base for base in bases if is_large(base) and not holds(sp.Ne(base, 0), domain)]
     if is_proved and large:
         return undecided("it holds wherever no denominator is zero, but one may be")
@@ -66,12 +73,23 @@ def settle_inequality(claim: ValueRelation, depth: int = 2) -> Outcome:
     if is_strict and not is_proved:
         thin += quarter_turns(gap)
     outcome = PROVED
+    if is_proved and _has_unsolved_zero(claim, gap, poles):
+        outcome = undecided("it holds except where a denominator or the base of a power is zero")
     for face in _faces(claim, thin):
         there = _on_face(face, depth, must_prove=is_proved)
         if there.kind == "refuted":
             return there
         outcome = outcome if there.kind == "proved" else there
     return outcome if is_proved else _by_points(claim, gap, parts)
+
+
+def _parts(expr: sp.Expr, domain: Domain) -> Iterator[sp.Expr]:
+    """Yield the factors of `expr`, and of what makes one of them zero, as u − 1 does log(u)."""
+    for factor in (f for f, _ in factors(expr, domain) if f.free_symbols):
+        yield factor
+        if isinstance(factor, sp.erf | sp.atan | sp.log):
+            inside = factor.args[0] - (1 if isinstance(factor, sp.log) else 0)
+            yield from _parts(inside, domain)
 
 
 def quarter_turns(gap: sp.Expr) -> list[sp.Expr]:
@@ -111,6 +129,15 @@ def _faces(claim: ValueRelation, zeros: list[sp.Expr]) -> Iterator[ValueRelation
         yield replace(claim, true=true, claimed=claimed, context=face)
 
 
+def _has_unsolved_zero(claim: ValueRelation, gap: sp.Expr, poles: list[sp.Expr]) -> bool:
+    """Say whether `gap` may be zero at a zero of `poles` that no equality describes."""
+    context = claim.context
+    faces = (face for pole in poles for face in context.split(sp.Eq(pole, 0)))
+    if all(face.values != context.values or face.is_empty() for face in faces):
+        return False
+    return not holds(sp.Ne(sp.numer(sp.together(gap)), 0, evaluate=False), context.domain)
+
+
 def _on_face(claim: ValueRelation, depth: int, must_prove: bool) -> Outcome:
     if must_prove:
         return settle_inequality(claim, depth - 1) if depth else undecided("it has too many edges")
@@ -131,14 +158,17 @@ def _tie(claim: ValueRelation) -> Outcome:
 def _by_points(claim: ValueRelation, gap: sp.Expr, parts: list[sp.Expr]) -> Outcome:
     """Try random points, and then walk towards the zeros of each factor of unknown sign."""
     outcome, domain = searched(claim, [gap, *parts]), claim.context.domain
-    if outcome.kind != "agrees" or claim.has_integral:
+    if outcome.kind != "agrees":
         return outcome
-    is_periodic = any(not holds(sp.Ne(f, 0), domain) for f in parts if f.has(sp.sin, sp.cos))
-    if is_periodic and "=" not in claim.relation and holds(gap >= 0, domain):
-        outcome = undecided("the sides are in this order, but may touch")
+    # Points cannot tell > from ≥, so they add nothing to a proof of ≥.
+    if "=" not in claim.relation and holds(sp.Ge(gap, 0, evaluate=False), domain):
+        return undecided("the sides are in this order, but may be equal somewhere")
+    if claim.has_integral:
+        return outcome
+    may_cross = any(n < 0 and {-1, 1} <= evident_signs(f, domain) for f, n in factors(gap, domain))
     starts = [point for point in points_of(claim, 8) if not point.functions]
     for factor in (f for f in parts if f.is_Add and not holds(sp.Ne(f, 0), domain)):
-        for end, touches in descend(factor, starts, domain):
+        for end, touches in descend(factor, starts, domain, may_cross):
             tried = check_at(claim, end, 20)
             if tried.finding is Finding.FAILS and (found := witness(claim, tried)):
                 return Outcome("refuted", found)

@@ -1,6 +1,6 @@
 """The search for a witness, which ends in agreement if it finds none."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -17,8 +17,9 @@ from itoforge.verification.integrals import is_proper
 from itoforge.verification.language.context import Guarded
 from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.numerics.enclosure import enclose
-from itoforge.verification.numerics.points import FAR, NEAR, WIDE, Point, admits, along, is_inside
+from itoforge.verification.numerics.points import FAR, NEAR, WIDE, Point
 from itoforge.verification.numerics.quadrature import Diverges
+from itoforge.verification.numerics.special_points import special_points
 from itoforge.verification.numerics.witnesses import (
     Finding,
     PointCheck,
@@ -32,7 +33,6 @@ from itoforge.verification.verdict import Kind, Witness
 # How many points and digits make an agreement. Quadrature is slow, so it is asked for fewer.
 _PLAIN, _BY_QUADRATURE = (48, 40), (12, 12)
 _MOST_REGIONS = 6
-_SMALL_INTEGERS = sorted(range(-12, 33), key=abs)
 _MAY_DIVERGE = "an integral may diverge on part of the domain"
 
 
@@ -75,7 +75,7 @@ def searched(
         *(points_of(claim, count // 12, wide, region) for region in regions for wide in spreads),
         points_of(claim, count // 3, WIDE),
         points_of(claim, count // 6, spreads[1] + 0.1),
-        _special_points(claim),
+        special_points(claim),
     )
     checks = []
     # With nothing to vary, one evaluation says all.
@@ -140,28 +140,6 @@ def _convergence_edges(claim: ValueRelation) -> list[sp.Expr]:
         if power.base.free_symbols - integral.free_symbols
         and power.exp.free_symbols <= claim.sides.free_symbols
     ]
-
-
-def _special_points(claim: ValueRelation) -> Iterator[Point]:
-    """Yield what chance would miss: small integers, functions that are zero, ends of intervals."""
-    domain = claim.context.domain
-    for first in points_of(claim, 1):
-        values, functions = first.values, first.functions
-        found = [
-            Point({**values, n: sp.S(k)}, functions)
-            for n in sorted(domain.integers & claim.sides.free_symbols, key=str)
-            for k in _SMALL_INTEGERS[: 9 if claim.has_integral else None]
-        ]
-        if claim.relation != "=":
-            found += [
-                Point(values, {**functions, f: sp.Lambda(body.variables, sp.S.Zero)})
-                for f, body in functions.items()
-                if claim.sides.has(f)
-            ]
-        yield from (p for p in found if is_inside(domain, p.values) and admits(domain, p))
-        moving = sorted(claim.sides.free_symbols - domain.integers, key=str)
-        for x in moving if len(moving) < 4 or not claim.has_integral else ():
-            yield from along(domain, first, x, 2 if claim.has_integral else 12)
 
 
 def _among_equal(claim: ValueRelation, equal: list[PointCheck]) -> Outcome | None:
