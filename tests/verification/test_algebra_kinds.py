@@ -103,6 +103,7 @@ KINDS = {
         ("open", "integral(u^(p - 1), u, 0, 1) = 1/p given p != 0"),
         ("true", "integral(u^(p - 1), u, 0, 1) = 1/p given p > 1"),
         ("open", "integral(1/(u - 1), u, 0, 2) = 0"),
+        ("open", "integral(1/(u - x)^2, u, 50, 51) = 1/((x - 50)*(x - 51))"),
         ("open", "integral(tan(u), u, 0, pi) = 0"),
         ("open", "integral(1/u^2, u, -2, 2) > 0"),
         ("open", "integral(2/u, u, 0, 1) = 2*integral(1/u, u, 0, 1)"),

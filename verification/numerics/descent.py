@@ -12,6 +12,7 @@ from itoforge.verification.numerics.enclosure import enclose
 from itoforge.verification.numerics.points import Point, decimal, is_inside
 
 _STEPS = 150
+_ROUNDING = 1e-30  # a smaller share may have its sign from rounding alone
 _TOUCH = 1e-7  # a sum that is this small a share of its terms may well be zero nearby
 
 
@@ -54,5 +55,5 @@ def descend(
         # At an edge of the domain, or far out, the share keeps falling in one direction.
         around = ([share({**best, x: best[x] * n / 10}) for n in (9, 11)] for x in moving)
         rises = (all(100 * abs(least) < abs(near) < inf for near in pair) for pair in around)
-        is_crossed = side * least <= 0 and not may_cross
+        is_crossed = side * least < -_ROUNDING and not may_cross
         yield Point(best, {}), is_crossed or (abs(least) < _TOUCH and any(rises))

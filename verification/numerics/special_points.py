@@ -69,7 +69,7 @@ def _along(domain: Domain, point: Point, x: sp.Symbol, pieces: int) -> Iterator[
 def _across_arguments(
     domain: Domain, point: Point, x: sp.Symbol, expr: sp.Basic
 ) -> Iterator[Point]:
-    """Move one coordinate until each argument in `expr` that is linear in it is of order one.
+    """Move one coordinate until each argument that is linear in it is of order one.
 
     That is where a function changes its branch, however far out the coordinate must go for it.
     """
@@ -78,7 +78,7 @@ def _across_arguments(
     inside |= {p.base for p in expr.atoms(sp.Pow) if not p.exp.is_Integer}
     lines = [u for u in sp.ordered(inside) if u.has(x) and u.is_polynomial()]
     for line in [u.xreplace(others) for u in lines[:4]]:
-        slope, height = line.diff(x), line.xreplace({x: 0})
+        slope, height = line.diff(x), line.xreplace({x: sp.S.Zero})
         if slope.is_number and height.is_number and slope.is_real and height.is_real and slope != 0:
             yield from _moved(domain, point, x, [(k - height) / slope for k in _ARGUMENTS])
 

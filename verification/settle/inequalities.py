@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from itoforge.symbolic.algebra.inequalities import (
     evident_signs,
@@ -158,7 +159,7 @@ def _tie(claim: ValueRelation) -> Outcome:
 def _by_points(claim: ValueRelation, gap: sp.Expr, parts: list[sp.Expr]) -> Outcome:
     """Try random points, and then walk towards the zeros of each factor of unknown sign."""
     outcome, domain = searched(claim, [gap, *parts]), claim.context.domain
-    if outcome.kind != "agrees":
+    if outcome.kind != "agrees" or not (gap.free_symbols or gap.atoms(AppliedUndef)):
         return outcome
     # Points cannot tell > from ≥, so they add nothing to a proof of ≥.
     if "=" not in claim.relation and holds(sp.Ge(gap, 0, evaluate=False), domain):

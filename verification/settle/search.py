@@ -132,14 +132,20 @@ def _improper(claim: ValueRelation, plain_only: bool = False) -> list[sp.Integra
 
 
 def _convergence_edges(claim: ValueRelation) -> list[sp.Expr]:
-    """Return p + 1 for each symbolic power p in an integrand, whose sign decides convergence."""
-    return [
-        power.exp + 1
-        for integral in sp.ordered(claim.sides.atoms(sp.Integral))
-        for power in sp.ordered(integral.function.atoms(sp.Pow))
-        if power.base.free_symbols - integral.free_symbols
-        and power.exp.free_symbols <= claim.sides.free_symbols
-    ]
+    """Return what decides by its sign whether an integral converges.
+
+    For each power bᵖ in an integrand that is p + 1, and the product of b at the two limits, which
+    is negative if b has a zero between them.
+    """
+    edges = []
+    for integral in sp.ordered(claim.sides.atoms(sp.Integral)):
+        s, *limits = integral.limits[-1]
+        for power in sp.ordered(integral.function.atoms(sp.Pow)):
+            if power.base.has(s) and not power.exp.is_positive:
+                edges.append(power.exp + 1)
+                if power.base.is_polynomial() and not any(end.is_infinite for end in limits):
+                    edges.append(sp.Mul(*(power.base.xreplace({s: end}) for end in limits)))
+    return [edge for edge in edges if edge.free_symbols <= claim.sides.free_symbols]
 
 
 def _among_equal(claim: ValueRelation, equal: list[PointCheck]) -> Outcome | None:
