@@ -47,7 +47,7 @@ is how `sensitivities` differentiates it.
 `Step` `step`:
 
   t h middle priced normals average flow gaussian noncentral_chi_square quadratic_exponential
-  exp_diff limited
+  exp_diff limited constant_elasticity
 """
 
 from itoforge.runtime.arguments import Array, require
@@ -59,7 +59,7 @@ from itoforge.runtime.curve_fitted import CurveFitted
 from itoforge.runtime.discounting import Discounting
 from itoforge.runtime.distribution import JointlyNormal, StationaryLaw, TransitionLaw
 from itoforge.runtime.lacking import NotAvailable, lacking
-from itoforge.runtime.laws import Beta, ChiSquare, Law, LogNormal, Normal, PoweredChiSquare
+from itoforge.runtime.laws import Beta, ChiSquare, Law, LogNormal, Normal, PoweredChiSquare, Reflected
 from itoforge.runtime.model import ModelBase, Real, State
 from itoforge.runtime.moments import (
     limiting_moment,
@@ -100,6 +100,7 @@ __all__ = [
     "PdeBonds",
     "PoweredChiSquare",
     "Real",
+    "Reflected",
     "RiccatiBonds",
     "RiccatiTransform",
     "Scheme",

@@ -65,6 +65,7 @@ def _add_law(
 
 
 def _construction(methods: Methods, prefix: str, law: Law, times: Sequence[sp.Symbol]) -> str:
+    is_reflected = isinstance(law.family, families.Reflected)
     family, parameters = _runtime_family(law.family)
     conditions = law.conditions
     arguments = []
@@ -78,7 +79,8 @@ def _construction(methods: Methods, prefix: str, law: Law, times: Sequence[sp.Sy
             call = methods.formulas.shared(f"{prefix}_{keyword}", value, times, conditions, summary)
             arguments.append(f"{keyword}={call.through('_evaluate_raw', *['t'] * len(times))}")
             conditions = ()
-    return f"{family}({', '.join(arguments)})"
+    built = f"{family}({', '.join(arguments)})"
+    return f"Reflected({built})" if is_reflected else built
 
 
 def _runtime_family(family: families.Family) -> tuple[str, dict[str, sp.Expr]]:
@@ -93,6 +95,8 @@ def _runtime_family(family: families.Family) -> tuple[str, dict[str, sp.Expr]]:
         case families.PoweredChiSquare():
             base = _stable(family.base, "scale", "central", "carried")
             return "PoweredChiSquare", base | _stable(family, "power", "shift")
+        case families.Reflected():
+            return _runtime_family(family.opposite)
         case families.Gamma():
             shape, scale, shift = _stable(family, "shape", "scale", "shift").values()
             central = sp.factor(shape * scale)

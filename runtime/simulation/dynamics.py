@@ -37,6 +37,8 @@ class Dynamics:
     functions: Sequence[Callable[..., Any]] = ()  # of time; they may have `breakpoints`
     poles: Sequence[Any] = ()  # times at which a coefficient is infinite; no path goes past one
     speeds: Coefficients = (0.0,)  # how fast each state reverts, at the start values
+    local_speeds: Callable[..., Sequence[Value]] | None = None  # of the time and the states
+    unreached: Sequence[Sequence[Any]] = ()  # for each of `bounds`, whether no path can get there
     # The means m of these states obey m′ = slopes·m + levels. One past the last is the integral.
     mean_of: Sequence[int] = ()
     mean_slopes: Coefficients = ()

@@ -1,207 +1,189 @@
-"""Streaming estimates: paths are made a piece at a time, tallied and dropped.
+"""An estimate whose error is known: the steps are refined for its bias, and doubts are told."""
 
-The pieces are fixed by the request and merged in order, so the result has the same bits wherever
-and in whatever groups they were run.
-"""
-
+import math
 import warnings
-from collections.abc import Callable
-from contextlib import closing
-from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
+from itoforge.runtime.accuracy import AccuracyWarning
 from itoforge.runtime.simulation.batch import PADDING, Reals
+from itoforge.runtime.simulation.bias import AIM, Bias, Ladder
 from itoforge.runtime.simulation.dynamics import Dynamics
-from itoforge.runtime.simulation.execution import in_order
-from itoforge.runtime.simulation.linear import LinearSystem, transitions
 from itoforge.runtime.simulation.options import Options
-from itoforge.runtime.simulation.plan import Plan
-from itoforge.runtime.simulation.progress import Meter
-from itoforge.runtime.simulation.results import Estimate, Paths
-from itoforge.runtime.simulation.sobol import SobolNoise
-from itoforge.runtime.simulation.tally import Tally
+from itoforge.runtime.simulation.plan import Plan, first_steps
+from itoforge.runtime.simulation.results import Estimate
+from itoforge.runtime.simulation.sampling import (
+    DEFAULT_PATHS,
+    Controls,
+    Explosion,
+    Payoff,
+    Quantity,
+    Sample,
+    controls_of,
+    sample,
+    shaped,
+)
 
-Payoff: TypeAlias = Callable[[Paths], Any]
-
-_DEFAULT_PATHS = 100_000
 _MOST_PATHS_FOR_TOLERANCE = 10**9
-_LEAST_PATHS_FOR_TOLERANCE = 4096  # fewer may miss a rare payoff, and understate the error
-_PATHS_TO_CALL_CONSTANT = 2**20  # a payoff that has not varied yet may be a rare one
-_BATCH_VALUES = 2**19
-_SMALL_BATCH, _LARGE_BATCH = 2**13, 2**16  # paths; more leave the processor's cache
-_LEAST_PIECES = 32  # of a run that takes large batches, so that many threads still have work
-_SCRAMBLINGS = 16  # at least
-_MOST_POINTS = 2**16  # in one scrambling
-_MOST_CONTROL_TIMES = 4
-
-
-@dataclass(frozen=True)
-class _Controls:
-    slots: tuple[int, ...] = ()
-    channels: tuple[int, ...] = ()
-    expected: tuple[float, ...] = ()
-
-
-@dataclass(frozen=True)
-class _Job:
-    """Piece i is `size` paths: independent samples, or one scrambling that gives one sample."""
-
-    plan: Plan
-    payoff: Payoff
-    channels: int
-    controls: _Controls
-    sobol: bool
-    paths: int
-    size: int
-
-    def __call__(self, piece: int) -> tuple[Tally, tuple[int, ...]]:
-        plan, first, controls = self.plan, piece * self.size, len(self.controls.slots)
-        if not self.sobol:
-            samples, shape = self._samples(first, min(self.size, self.paths - first), None)
-            if plan.mirrored:
-                samples = 0.5 * (samples[:, ::2] + samples[:, 1::2])
-            return Tally.of(samples, controls), shape
-        dimensions = plan.program.normals  # an exact step may take more than there are noises
-        noise = SobolNoise(plan.grid, dimensions, self.size >> plan.mirrored, plan.seed, piece)
-        values = plan.steps * dimensions + len(plan.times) * self.channels
-        count = min(self.size, _power_of_two(max(_BATCH_VALUES // 8 // values, PADDING)))
-        means = []
-        for start in range(0, self.size, count):
-            normals = noise.normals(start >> plan.mirrored, count >> plan.mirrored)
-            if plan.mirrored:
-                normals = np.stack([normals, -normals], axis=-1).reshape(plan.steps, -1, count)
-            samples, shape = self._samples(first + start, count, normals)
-            means.append(samples.mean(axis=1))
-        return Tally.of(np.mean(means, axis=0)[:, None], controls), shape
-
-    def _samples(
-        self, first: int, count: int, normals: Reals | None
-    ) -> tuple[Reals, tuple[int, ...]]:
-        """The payoffs and controls as (rows, paths), and the shape of one path's payoff."""
-        plan = self.plan
-        channels = plan.run(first, count, self.channels, normals)
-        if not (finite := np.isfinite(channels[:, : len(plan.states) + 1])).all():
-            slot, _, path = np.argwhere(~finite)[0]
-            raise ValueError(
-                f"path {first + path} exploded by t = {plan.times[slot]:g}, so there is no "
-                "estimate; if the model itself does not explode, take more steps"
-            )
-        values = np.asarray(self.payoff(Paths(plan.times, plan.states, channels)))
-        if values.dtype.kind not in "biuf" or values.shape[:1] != (count,):
-            raise ValueError(
-                f"the payoff returned {values.dtype} of shape {values.shape} for {count} paths; "
-                "it must return real numbers with a row for each path, as paths.states[:, -1] is"
-            )
-        rows = values.reshape(count, -1).T
-        if not (finite := np.isfinite(rows)).all():
-            row, path = np.argwhere(~finite)[0]
-            raise ValueError(f"the payoff of path {first + path} is {rows[row, path]}")
-        samples = np.empty((len(rows) + len(self.controls.slots), count))
-        samples[: len(rows)] = rows
-        samples[len(rows) :] = channels[list(self.controls.slots), list(self.controls.channels)]
-        return samples, values.shape[1:]
+_TRIAL_PATHS = 2**14  # of the run that shows how many paths a tolerance takes
+_BIAS_SHARE = 0.25  # of a tolerance
+_LEAST_COUPLED = 512
+_WITHOUT_NOISE = 1e-6  # the relative bias that is aimed at where there is no standard error
+# An event that n paths miss has a chance below 3/n at 95%. This over n is that as a standard error.
+_UNSEEN = 3 / 1.96
 
 
 def estimate(
-    dynamics: Dynamics, plan: Plan, payoff: Payoff, channels: int, options: Options
+    dynamics: Dynamics, plan: Plan, payoff: Payoff, channels: int, options: Options, *, is_users: bool
 ) -> Estimate:
-    """The mean of a payoff that reads the first `channels` of the plan."""
-    paths = options.paths or (_MOST_PATHS_FOR_TOLERANCE if options.tolerance else _DEFAULT_PATHS)
+    """The mean of a payoff that reads the first `channels` of the plan.
+
+    Of a payoff that `is_users`, nothing is known beyond the values that it has returned.
+    """
+    paths = options.paths or (_MOST_PATHS_FOR_TOLERANCE if options.tolerance else DEFAULT_PATHS)
     paths = paths if plan.increments is None else len(plan.increments)
-    paths += paths % 2 * plan.mirrored
     sobol = options.sobol and plan.program.normals > 0
-    controls = _controls(dynamics, plan, channels, sobol) if options.control else _Controls()
-    # Each piece has a fixed cost under the interpreter lock, so a long run takes larger ones.
-    is_long = paths >= _DEFAULT_PATHS and options.tolerance is None
-    large = min(_power_of_two(max(paths // _LEAST_PIECES, 2 * _SMALL_BATCH)), _LARGE_BATCH)
-    size = plan.batch_size(channels, _BATCH_VALUES, large if is_long else _SMALL_BATCH)
-    job = _Job(plan, payoff, channels, controls, sobol, paths, size)
-    with Meter(options.progress) as meter:
-        for attempt in _scrambled(job, options.tolerance) if sobol else [job]:
-            result = _run(attempt, options, meter)
-            if options.tolerance is None or _needed(result, options.tolerance) <= result.paths:
-                return result
-    if np.max(result.stderr) == 0:
-        return result
-    warnings.warn(
-        f"the standard error is {np.max(result.stderr):.2g} after {result.paths:,} paths, above "
-        f"the tolerance of {options.tolerance:g}; allow more paths, or use control or sobol",
-        RuntimeWarning,
-        stacklevel=4,
-    )
+    controls = controls_of(dynamics, plan, channels, sobol) if options.control else Controls()
+    quantity = Quantity(payoff, channels, controls)
+    if plan.provisional:
+        found, doubts = _refined(dynamics, plan, quantity, paths, options)
+    else:
+        found, doubts = sample(plan, quantity, paths, options.tolerance, options), []
+    result = found.estimate
+    if options.tolerance and not doubts:
+        doubts += _above_tolerance(result, options.tolerance)
+    values, errors = np.ravel(result.value), np.ravel(result.stderr)
+    constant = found.tails.is_constant(values)
+    if constant.any() and result.paths > 1 and _may_vary(plan, is_users):
+        unseen = _UNSEEN / result.paths * np.where(values == 0, 1.0, np.abs(values))
+        stderr = np.where(constant, unseen, errors)
+        result = replace(result, stderr=shaped(stderr, np.shape(result.value)))
+        if (missed := constant & (values == 0)).any():
+            doubts.append(
+                f"{_named(result, missed)} is 0 on all {result.paths:,} paths, so its chance of "
+                f"being anything else is below about {3 / result.paths:.1g}; the standard error "
+                "takes such a value to be of size 1. Use more paths"
+            )
+    # A control may take up the whole of a heavy tail.
+    is_left = options.sobol | (errors * math.sqrt(result.paths) > 0.05 * found.tails.deviation)
+    if (heavy := found.tails.is_heavy() & ~constant & is_left).any():
+        doubts.append(
+            f"a few of the {result.paths:,} paths make most of the variance of "
+            f"{_named(result, heavy)}, so the error may be far above the standard error of "
+            f"{errors[heavy][0]:.2g}, and the mean may not exist. Use more paths, or a bounded "
+            "payoff, such as a put in place of a call"
+        )
+    for doubt in doubts:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=4)
     return result
 
 
-def _run(job: _Job, options: Options, meter: Meter) -> Estimate:
-    plan, expected = job.plan, np.array(job.controls.expected)
-    least = _SCRAMBLINGS * job.size if job.sobol else _LEAST_PATHS_FOR_TOLERANCE
-    total, done, shape = None, 0, tuple[int, ...]()
-
-    def summary(tally: Tally) -> Estimate:
-        values, errors, freedom = tally.estimate(expected)
-        value, stderr = (x.reshape(shape) if shape else float(x[0]) for x in (values, errors))
-        return Estimate(value, stderr, done, plan.steps, plan.scheme, plan.seed, freedom)
-
-    pieces, cost = -(-job.paths // job.size), job.size * (plan.steps + 8) * (32 if job.sobol else 1)
-    try:
-        with closing(in_order(job, pieces, cost, options.threads, options.executor)) as results:
-            for tally, shape in results:  # noqa: B007 (`summary` reads it)
-                total = tally if total is None else total.merged(tally)
-                done, goal = min(done + job.size, job.paths), job.paths
-                if options.tolerance and done >= least:
-                    goal = int(min(goal, max(_needed(summary(total), options.tolerance), done)))
-                meter.update(done, goal)
-                if done == goal:
-                    break
-    except KeyboardInterrupt as interruption:
-        if total is not None:
-            interruption.add_note(f"stopped at {summary(total)}")
-        raise
-    assert total is not None
-    return summary(total)
-
-
-def _needed(result: Estimate, tolerance: float) -> float:
-    """How many paths the tolerance seems to take."""
-    excess = float(np.max(result.stderr)) / tolerance
-    if excess == 0:
-        return _PATHS_TO_CALL_CONSTANT
-    return result.paths * excess * excess + (excess > 1)
-
-
-def _power_of_two(most: int) -> int:
-    return 1 << (max(most, 1).bit_length() - 1)
-
-
-def _scrambled(job: _Job, tolerance: float | None) -> list[_Job]:
-    """Sobol jobs to try in turn. More points gain more than more scramblings, so those go first."""
-    size = min(max(_power_of_two(job.paths // _SCRAMBLINGS), 2), _MOST_POINTS)
-    last = replace(job, size=size, paths=size * max(-(-job.paths // size), _SCRAMBLINGS))
-    smaller = [n for n in (256, 1024, 4096, 16384) if tolerance and n < size]
-    return [*(replace(job, size=n, paths=2 * _SCRAMBLINGS * n) for n in smaller), last]
+def _refined(
+    dynamics: Dynamics, plan: Plan, quantity: Quantity, paths: int, options: Options
+) -> tuple[Sample, list[str]]:
+    """Run on the coarsest level whose bias is small. A long run is first tried with fewer paths."""
+    ladder = Ladder(dynamics, plan, first_steps(dynamics, plan.times[-1]), quantity, options)
+    tolerance = options.tolerance
+    trial = DEFAULT_PATHS if paths > 4 * DEFAULT_PATHS else paths
+    trial = min(trial, _TRIAL_PATHS) if tolerance else trial
+    level, found = _first_finite(ladder, quantity, trial, options)
+    is_final = trial == paths and not tolerance
+    while True:
+        result, wanted = found.estimate, paths
+        values, errors = np.ravel(result.value), np.ravel(result.stderr)
+        if tolerance:
+            excess = errors.max() / tolerance / (1 - _BIAS_SHARE)
+            needed = result.paths * max(excess, 1.0) ** (1.5 if options.sobol else 2)
+            wanted = result.paths if is_final else int(min(paths, needed))
+        aim = AIM * errors * math.sqrt(min(result.paths / wanted, 1.0))
+        rounding = 1e-12 * (np.abs(values) + found.tails.deviation)
+        constant = found.tails.is_constant(values)
+        aim = np.maximum(aim, np.where(constant, _WITHOUT_NOISE * np.abs(values), rounding))
+        if tolerance:
+            aim = np.full(len(values), _BIAS_SHARE * tolerance)
+        # Where the fine paths never pay, what coarser ones pay says nothing.
+        aim[constant & (values == 0)] = np.inf
+        last = max(ladder.last(wanted, 32 if tolerance else 8), level)
+        least = _least_coupled(found, constant, wanted)
+        settled, bias = ladder.settle(level, last, aim, found.slopes, wanted, least)
+        if settled == level and is_final:
+            break
+        level, is_final = settled, True
+        left = tolerance and tolerance - min(np.abs(bias.value).max(), 2 * _BIAS_SHARE * tolerance)
+        found = sample(ladder.plan(level), quantity, paths, left, options)
+        if tolerance:
+            break
+    figure = np.where(np.abs(bias.value) > rounding, bias.value, 0.0)
+    result = replace(found.estimate, bias=shaped(figure, np.shape(found.estimate.value)))
+    return replace(found, estimate=result), list(_too_biased(result, bias, aim))
 
 
-def _controls(dynamics: Dynamics, plan: Plan, channels: int, sobol: bool) -> _Controls:
-    """The states and the integral at the last time and a few before, with their exact means."""
-    if not any(channel < channels for channel in dynamics.mean_of):
-        raise ValueError(
-            "control=True needs a state with a known mean, and this model's mean equations do not "
-            "close; use antithetic=True or sobol=True"
+def _first_finite(
+    ladder: Ladder, quantity: Quantity, paths: int, options: Options
+) -> tuple[int, Sample]:
+    """Paths may explode only because the steps are too long, so two finer levels are tried."""
+    level, last = ladder.first, min(ladder.first + 4, ladder.last(paths, 8))
+    while True:
+        try:
+            return level, sample(ladder.plan(level), quantity, paths, None, options)
+        except Explosion:
+            if level >= last:
+                raise
+            level = min(level + 2, last)
+
+
+def _least_coupled(found: Sample, constant: NDArray[np.bool_], paths: int) -> int:
+    """So many coupled paths that one extreme path, which they all missed, would not matter."""
+    tails = found.tails
+    reach = (tails.largest[~constant, 0] / tails.deviation[~constant]).max(initial=0.0)
+    return int(max(min(4 * reach * math.sqrt(paths), paths), _LEAST_COUPLED))
+
+
+def _too_biased(result: Estimate, bias: Bias, aim: Reals) -> Iterator[str]:
+    if not (large := bias.is_too_large(aim)).any():
+        return
+    with np.errstate(all="ignore"):
+        i = int(np.argmax(np.where(large, np.maximum(bias.size, bias.noise) / aim, 0.0)))
+    name = _named(result, np.arange(len(large)) == i)
+    setting = f"with {result.steps:,} steps of scheme {result.scheme!r}"
+    beside = f"beside a standard error of {np.ravel(result.stderr)[i]:.2g}"
+    if np.isinf(bias.size[i]):
+        finding = "is unknown, because paths with longer steps explode"
+    elif not bias.is_seen[i]:
+        finding = f"could be measured only to within {2 * bias.noise[i]:.2g}, {beside}"
+    elif bias.converges[i]:
+        finding = f"is about {bias.value[i]:.2g}, {beside}"
+    else:
+        finding = f"is {bias.value[i]:.2g} or more, {beside}, and hardly falls as the steps shrink"
+    yield f"{setting}, the bias of {name} {finding}. Pass more steps, or try another scheme"
+
+
+def _above_tolerance(result: Estimate, tolerance: float) -> Iterator[str]:
+    error = np.max(result.stderr + (0.0 if result.bias is None else np.abs(result.bias)))
+    if error > tolerance:
+        what = "standard error" + " with the bias" * bool(np.any(result.bias))
+        yield (
+            f"the {what} is {error:.2g} after {result.paths:,} paths, above the tolerance of "
+            f"{tolerance:g}; allow more paths, or use control or sobol"
         )
-    later = np.flatnonzero(plan.times)
-    if not len(later):
-        return _Controls()
-    # Scramblings are few, and each control takes up one of them.
-    slots = later[:: -(len(later) if sobol else -(-len(later) // _MOST_CONTROL_TIMES))][::-1]
-    rows = list(dynamics.mean_of)
-    system = LinearSystem(dynamics.mean_slopes, dynamics.mean_levels, [[0.0]] * len(rows))
-    transition = transitions(system, np.append(0.0, plan.times[slots]), dynamics.breakpoints)
-    means, found = plan.starts[rows], []
-    for slot, matrix, shift in zip(slots, transition.matrix, transition.shift, strict=True):
-        means = matrix @ means + shift[:, 0]
-        found += [
-            (slot, row, mean) for row, mean in zip(rows, means, strict=True) if row < channels
-        ]
-    return _Controls(*zip(*found, strict=True))
+
+
+def _may_vary(plan: Plan, is_users: bool) -> bool:
+    """Whether a payoff that was the same on every path might have differed on another."""
+    if plan.increments is not None or not plan.program.normals:
+        return False
+    states = plan.run(0, PADDING, len(plan.states))
+    at_bound = (states[-1, :, :, None] == plan.bounds[:, None]).any(axis=2).all(axis=1)
+    is_absorbed = at_bound & (states[-1, :, 0] != plan.starts[: len(plan.states)])
+    return bool(is_absorbed.any() or (is_users and (states != states[:, :, :1]).any()))
+
+
+def _named(result: Estimate, rows: NDArray[np.bool_]) -> str:
+    """Name the first of these payoffs."""
+    if not (shape := np.shape(result.value)):
+        return "the payoff"
+    index = ", ".join(str(i) for i in np.unravel_index(rows.argmax(), shape))
+    return f"entry [{index}] of the payoff"

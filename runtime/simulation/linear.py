@@ -24,6 +24,7 @@ _TOLERANCE = 1e-11
 _FIRST_PANELS = 128  # so that a brief feature of a function is seen inside a long step
 _MOST_PANELS = 2**18
 _PANELS_AT_ONCE = 1024
+_PROBE = 16.0  # how many times further from a panel's end a coefficient is read again
 
 
 class Transition(NamedTuple):
@@ -108,20 +109,68 @@ def _collocated(system: LinearSystem, starts: Reals, ends: Reals) -> Transition:
         if not np.isfinite(part).all():
             when = t[tuple(np.argwhere(~np.isfinite(part))[0][:2])]
             raise ValueError(f"a coefficient of the model is not finite at t = {when:.6g}")
+    if any(map(callable, system)):
+        slopes, levels, loadings = _with_singular_ends(
+            system, [slopes, levels, loadings], t, starts, ends
+        )
     count, _, size = levels.shape
     carry = np.broadcast_to(np.eye(size), slopes.shape)
     if slopes.any():
         coupling = np.einsum("p,jk,pkba->pjakb", width[:, 0], tails, slopes)
         left = np.eye(_NODES * size) - coupling.reshape(count, _NODES * size, -1)
-        carry = np.linalg.solve(left, carry.reshape(count, -1, size)).reshape(slopes.shape).mT
+        right = carry.reshape(count, -1, size)
+        solution = np.linalg.solve(left, right)
+        if np.abs(coupling).max() > 1:  # Refinement undoes the harm of units of unlike size.
+            for _ in range(2):
+                solution += np.linalg.solve(left, right - left @ solution)
+        carry = solution.reshape(slopes.shape).mT
     weights = (width * tails[0])[..., None, None]
     noise = carry @ loadings
     shift = (weights * (carry @ levels[..., None])).sum(axis=1)
     return Transition(carry[:, 0], shift, (weights * (noise @ noise.mT)).sum(axis=1))
 
 
+def _with_singular_ends(
+    system: LinearSystem, values: list[Reals], t: Reals, starts: Reals, ends: Reals
+) -> list[Reals]:
+    """Where a coefficient grows as a power towards a panel's end, make the rule exact for that.
+
+    The value at the end node, which is huge and arbitrary, gives way to the one with which the rule
+    integrates the power; for a loading, its square. A second reading, a little further in, gives
+    the exponent, and tells a singularity from a jump.
+    """
+    nodes, tails = _rule()
+    weights, values = tails[0], [np.array(part) for part in values]
+    for node, neighbour, edge in ((0, 1, starts[:, 0]), (-1, -2, ends[:, 0])):
+        gap = t[:, node] - edge
+        is_wide = (gap != 0) & (np.abs(gap) * _PROBE < nodes[1] * (ends - starts)[:, 0])
+        probe = np.where(is_wide, edge + _PROBE * gap, t[:, node])
+        has_pole = np.zeros(len(t), dtype=bool)
+        for part, value, degree in zip(system, values, (1, 1, 2), strict=True):
+            with np.errstate(all="ignore"):
+                exponent = degree * np.log(evaluated(part, probe) / value[:, node]) / np.log(_PROBE)
+            singular = np.isfinite(exponent) & (exponent < -0.01)
+            singular &= np.abs(value[:, node]) > np.abs(value[:, neighbour])
+            diverges = (singular & (exponent < -1 + 1e-6)).reshape(len(t), -1).any(axis=1)
+            if value is values[0]:
+                has_pole = diverges  # as at the end of a bridge, where the pull tames the rest
+            elif (diverges := diverges & ~has_pole).any():
+                raise ValueError(
+                    f"a coefficient of the model cannot be integrated at t = {edge[diverges][0]:g}"
+                    ", so the states are not finite from then on"
+                )
+            singular &= exponent >= -1 + 1e-6
+            a = exponent[singular]
+            missing = 1 / (1 + a) - nodes[1:] ** a[:, None] @ weights[1:]
+            factor = (missing / (weights[0] * nodes[1] ** a)) ** (1 / degree)
+            value[:, node][singular] = value[:, neighbour][singular] * factor
+    return values
+
+
 def _by_doubling(system: LinearSystem, lengths: Reals) -> Transition:
-    speed = np.abs(evaluated(system.slopes, np.zeros(()))).sum(axis=1).max()
+    # A norm would depend on the units of the states, and too many halvings round a decay to 1.
+    slopes = np.abs(evaluated(system.slopes, np.zeros(())))
+    speed = np.abs(np.linalg.eigvals(slopes)).max() if np.isfinite(slopes).all() else 0.0
     halvings = max(int(np.frexp(4.0 * speed * lengths.max())[1]), 0)
     transition = _panels(system, np.zeros_like(lengths), np.ldexp(lengths, -halvings))
     for _ in range(halvings):

@@ -64,7 +64,7 @@ class Options:
             raise ValueError(f"backend = {self.backend!r}, but it must be 'numba' or 'numpy'")
         tolerance = self.tolerance
         if tolerance is not None and not (isinstance(tolerance, numbers.Real) and tolerance > 0):
-            raise ValueError(f"tolerance = {tolerance!r}, but it must be a positive standard error")
+            raise ValueError(f"tolerance = {tolerance!r}, but it must be a positive size of error")
         if self.increments is not None and (self.antithetic or self.sobol):
             raise ValueError("increments fix the noise, so leave out antithetic and sobol")
         if self.executor is not None and not hasattr(self.executor, "submit"):

@@ -4,14 +4,17 @@ import importlib.util
 import math
 import secrets
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from itoforge.runtime.accuracy import AccuracyWarning
 from itoforge.runtime.simulation.batch import PADDING, Batch, Reals
+from itoforge.runtime.simulation.branching import Value
+from itoforge.runtime.simulation.coupling import coupled_steps
 from itoforge.runtime.simulation.dynamics import Dynamics, Scheme
 from itoforge.runtime.simulation.linear import evaluated
 from itoforge.runtime.simulation.options import Backend, Options
@@ -40,6 +43,9 @@ class Plan:
     table: Reals
     starts: Reals  # of the channels
     increments: Reals | None  # (paths, steps, noises)
+    priced: float
+    exact: bool  # for all that is asked of it
+    provisional: bool  # whether the steps are a first guess, which the measured bias may raise
 
     @property
     def steps(self) -> int:
@@ -101,38 +107,43 @@ def make_plan(
     *,
     integral: bool,
     stepwise: bool,
+    bond: bool = False,
 ) -> Plan:
-    """Plan a run. `integral` says that ∫r is used, and `stepwise` that `times` may be a grid."""
+    """Plan a run. `integral` says that ∫r may be read, and `bond` that nothing else is.
+
+    `stepwise` says that `times` may be the grid of a scheme that the user names.
+    """
     if passed := [pole for pole in dynamics.poles if 0 < pole < times[-1] * (1 - 1e-14)]:
         raise ValueError(
             f"a coefficient of the model is infinite at t = {min(passed):g}, so no path reaches "
             f"t = {times[-1]:g}; stop at {min(passed):g} or before"
         )
-    scheme = _scheme(dynamics, options)
+    scheme = _scheme(dynamics, options, bond)
     increments = _increments(options, dynamics.noises)
     speed = _speed(dynamics, times[-1])
     exact = scheme.exact_states and (scheme.exact_integral or not integral or not dynamics.rate)
-    steps = options.steps
+    steps, provisional = options.steps, False
     if steps is None and increments is not None:
         steps = 1 if increments.shape[1] == np.count_nonzero(times) else increments.shape[1]
     elif steps is None:
         own_grid = options.scheme is not None and stepwise
-        steps = 1 if exact or own_grid else _default_steps(times[-1], speed)
-    grid, slots = _grid(times, max(steps, 1))
+        provisional = not (exact or own_grid or times[-1] == 0)
+        steps = first_steps(dynamics, times[-1]) if provisional else 1
+    grid, slots = even_grid(times, max(steps, 1))
     if increments is not None and increments.shape[1] != len(slots):
         raise ValueError(
             f"increments has {increments.shape[1]} steps, but the grid has {len(slots)}; "
             "give one for each interval of times, or the same number for each of equal intervals"
         )
-    if scheme.name not in ("exact", "qe") and speed * np.diff(grid).max(initial=0.0) > 2:
+    if scheme.name not in ("exact", "split", "qe") and speed * np.diff(grid).max(initial=0.0) > 2:
         warnings.warn(
             f"scheme {scheme.name!r} is unstable with steps this long; "
-            f"pass steps={_default_steps(times[-1], speed)} or more",
-            RuntimeWarning,
+            f"pass steps={max(math.ceil(20 * speed * times[-1]), 100)} or more",
+            AccuracyWarning,
             stacklevel=4,
         )
     with np.errstate(all="ignore"):
-        program, table = _recorded(dynamics, scheme, priced, grid)
+        program, table = _recorded(dynamics, scheme, priced, grid, coupled=False)
         starts = [*map(float, dynamics.starts)]
         if dynamics.rate:
             starts += [0.0, float(dynamics.rate(np.float64(0.0), *np.array(starts)))]
@@ -151,16 +162,38 @@ def make_plan(
         table=table,
         starts=np.array(starts),
         increments=increments,
+        priced=priced,
+        exact=exact or times[-1] == 0,
+        provisional=provisional,
     )
 
 
-def _scheme(dynamics: Dynamics, options: Options) -> Scheme:
+def regridded(
+    dynamics: Dynamics, plan: Plan, grid: Reals, slots: NDArray[np.int64], *, coupled: bool = False
+) -> Plan:
+    """The plan on another grid. If `coupled`, a second path takes each step in two halves.
+
+    A coupled plan's channels are the states and any integral of the coarse path, then those of
+    the fine path, and then any rate of each.
+    """
+    scheme = next(s for s in dynamics.schemes if s.valid and s.name == plan.scheme)
+    with np.errstate(all="ignore"):
+        program, table = _recorded(dynamics, scheme, plan.priced, grid, coupled=coupled)
+    carried, rate = np.split(plan.starts, [len(plan.states) + 1])
+    starts = np.concatenate([carried, carried, rate, rate]) if coupled else plan.starts
+    return replace(plan, grid=grid, slots=slots, program=program, table=table, starts=starts)
+
+
+def _scheme(dynamics: Dynamics, options: Options, bond: bool) -> Scheme:
     valid = {scheme.name: scheme for scheme in dynamics.schemes if scheme.valid}
     driven = [name for name, scheme in valid.items() if scheme.brownian]
-    needs_driven = options.increments is not None or options.sobol
+    needs_driven = options.increments is not None
     if options.scheme is None:
-        # Mirroring, too, gains little where part of the noise is not Brownian.
-        return valid[driven[0] if needs_driven or options.antithetic else next(iter(valid))]
+        # Mirroring and Sobol points gain less where part of the noise is not Brownian. For a bond,
+        # whose integral no chi-square step has exactly, `qe` therefore serves better.
+        if bond and (options.antithetic or options.sobol) and driven[0] == "qe":
+            return valid["qe"]
+        return valid[driven[0] if needs_driven else next(iter(valid))]
     if options.scheme not in valid:
         known = any(scheme.name == options.scheme for scheme in dynamics.schemes)
         raise ValueError(
@@ -170,7 +203,7 @@ def _scheme(dynamics: Dynamics, options: Options) -> Scheme:
     if needs_driven and options.scheme not in driven:
         raise ValueError(
             f"this model's scheme {options.scheme!r} is not driven by Brownian increments, so it "
-            f"takes neither increments nor sobol; use scheme={driven[0]!r}"
+            f"takes no increments; use scheme={driven[0]!r}"
         )
     return valid[options.scheme]
 
@@ -199,12 +232,21 @@ def _speed(dynamics: Dynamics, horizon: float) -> float:
     return float(np.sort(np.where(np.isfinite(speeds), speeds, 0.0).max(axis=1))[-3])
 
 
-def _default_steps(horizon: float, speed: float) -> int:
-    """Return 50 steps a year and 20 in the time of reversion, but from 100 to 100,000 in all."""
-    return math.ceil(min(max(100.0, 50.0 * horizon, 20.0 * abs(speed) * horizon), 100_000.0))
+def first_steps(dynamics: Dynamics, horizon: float) -> int:
+    """Return 100 steps, or 50 a year up to 404, or 4 in the time of reversion up to 100,000.
+
+    A quarter of 404 is prime, so that the coarser grids do not fall in with the seasons.
+    """
+    stable = min(4.0 * abs(_speed(dynamics, horizon)) * horizon, 100_000.0)
+    return 4 * math.ceil(max(100.0, min(50.0 * horizon, 404.0), stable) / 4)
 
 
-def _grid(times: Reals, steps: int) -> tuple[Reals, NDArray[np.int64]]:
+def halved(grid: Reals, times: int = 1) -> Reals:
+    """The grid with each step cut in two, so many times over."""
+    return np.interp(np.arange((len(grid) - 1 << times) + 1) / 2**times, range(len(grid)), grid)
+
+
+def even_grid(times: Reals, steps: int) -> tuple[Reals, NDArray[np.int64]]:
     """Cut each interval evenly, so that no step is longer than the horizon over `steps`."""
     knots = times if times[0] == 0 else np.concatenate([[0.0], times])
     shares = np.diff(knots) / (knots[-1] or 1.0) * steps
@@ -215,24 +257,25 @@ def _grid(times: Reals, steps: int) -> tuple[Reals, NDArray[np.int64]]:
 
 
 def _recorded(
-    dynamics: Dynamics, scheme: Scheme, priced: float, grid: Reals
+    dynamics: Dynamics, scheme: Scheme, priced: float, grid: Reals, *, coupled: bool
 ) -> tuple[Program, Reals]:
-    recorder = Recorder()
+    recorder, count = Recorder(), len(dynamics.states)
     if len(grid) == 1:
         return recorder.program([], []), np.empty((0, 0))
-    states = [recorder.draw("state") for _ in dynamics.states]
-    carried = list(scheme.advance(Step(recorder, grid, priced, dynamics.breakpoints), *states))
+    paths: Sequence[Sequence[Step]] = [[Step(recorder, grid, priced, dynamics.breakpoints)]]
+    if coupled:
+        first, second, whole = coupled_steps(recorder, halved(grid), priced, dynamics.breakpoints)
+        paths = [[whole], [first, second]]
+    ends = [[recorder.draw("state") for _ in range(count + bool(dynamics.rate))] for _ in paths]
+    for steps, values in reversed([*zip(paths, ends, strict=True)]):  # the halves draw the noise
+        for step in steps:
+            moved = scheme.advance(step, *values[:count])
+            values[:] = [*moved[:count], *(total + moved[-1] for total in values[count:])]
+    inside = [[*map(_within, values, dynamics.bounds), *values[count:]] for values in ends]
+    shown = [value for values in inside for value in values]
     if dynamics.rate:
-        carried[-1] = recorder.draw("state") + carried[-1]
-    shown = []
-    for value, (lower, upper) in zip(carried, dynamics.bounds, strict=False):
-        inside = value if lower == -np.inf else np.maximum(value, lower)
-        inside = inside if upper == np.inf else np.minimum(inside, upper)
-        # A bound must not hide an overflow.
-        shown.append(value if inside is value else np.where(np.abs(value) < np.inf, inside, value))
-    if dynamics.rate:
-        shown += [carried[-1], dynamics.rate(grid[1:], *shown)]
-    program = recorder.program(carried, shown)
+        shown += [dynamics.rate(grid[1:], *values[:count]) for values in inside]
+    program = recorder.program([value for values in ends for value in values], shown)
     table = np.empty((len(grid) - 1, len(recorder.columns)))
     for i, column in enumerate(recorder.columns):
         table[:, i] = column
@@ -242,6 +285,14 @@ def _recorded(
             f"a coefficient of the model is not a number in the step from t = {when:.6g}"
         )
     return program, table
+
+
+def _within(value: Value, bounds: Sequence[float]) -> Value:
+    lower, upper = bounds
+    inside = value if lower == -np.inf else np.maximum(value, lower)
+    inside = inside if upper == np.inf else np.minimum(inside, upper)
+    # A bound must not hide an overflow.
+    return value if inside is value else np.where(np.abs(value) < np.inf, inside, value)
 
 
 def _backend(chosen: Backend | None, program: Program) -> Backend:

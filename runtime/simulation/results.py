@@ -8,6 +8,8 @@ import numpy as np
 
 from itoforge.runtime.simulation.batch import Reals
 
+_BIAS_MARGIN = 1.25  # the bias is itself an estimate
+
 
 class Paths:
     """A batch of paths at the requested `times`. It can be indexed like `states`, or by name."""
@@ -63,9 +65,10 @@ NO_RATE = "this model has no short rate; give it one with a line such as `rate r
 
 @dataclass(frozen=True)
 class Estimate:
-    """A Monte Carlo mean. `stderr` measures the sampling error, and not the bias of the scheme.
+    """A Monte Carlo mean. `stderr` measures the sampling error, and `bias` that of the steps.
 
-    `value` and `stderr` are floats, or arrays if several things were estimated at once.
+    `bias` is the scheme's mean less the true one, as measured: 0 for an exact scheme, and None if
+    the steps were given. All three are floats, or arrays if several things were estimated at once.
     """
 
     value: Any
@@ -75,14 +78,17 @@ class Estimate:
     scheme: str
     seed: int
     degrees_of_freedom: int = field(repr=False)
+    bias: Any = None
 
     def interval(self, level: float = 0.95) -> tuple[Any, Any]:
-        """The confidence interval, by Student's t."""
+        """The confidence interval, by Student's t, widened on both sides for any measured bias."""
         from scipy.special import stdtrit
 
         if not 0 < level < 1:
             raise ValueError(f"level = {level!r}, but it must lie between 0 and 1, as 0.95 does")
         reach = float(stdtrit(max(self.degrees_of_freedom, 1), (1 + level) / 2)) * self.stderr
+        if self.bias is not None:
+            reach = reach + _BIAS_MARGIN * abs(self.bias)
         return self.value - reach, self.value + reach
 
     def __float__(self) -> float:
@@ -91,4 +97,7 @@ class Estimate:
     def __str__(self) -> str:
         pairs = zip(np.ravel(self.value), np.ravel(self.stderr), strict=True)
         values = ", ".join(f"{value:.10g} ± {error:.2g}" for value, error in pairs)
-        return f"{values} (paths {self.paths:,}, steps {self.steps:,}, scheme {self.scheme})"
+        setting = f"paths {self.paths:,}, steps {self.steps:,}, scheme {self.scheme}"
+        if self.bias is not None and np.any(self.bias):
+            setting += f", bias {max(np.ravel(self.bias), key=abs):.1e}"
+        return f"{values} ({setting})"

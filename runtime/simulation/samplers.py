@@ -9,6 +9,7 @@ from itoforge.runtime.simulation.streams import normal_pair, splitmix, uniform
 # Past this shape Marsaglia and Tsang reject less than once in 1e10 draws, and their test is lost
 # in rounding.
 _ALWAYS_ACCEPTED = 1e9
+_OTHER_STREAM = 0x5851F42D4C957F2D  # turns a key into one whose words `gamma` does not use
 
 
 def gamma(shape: Value, key: Value) -> Value:
@@ -57,6 +58,21 @@ def noncentral_chi_square(
     freedom = np.where(few, np.where(central, freedom, freedom + 1.0), freedom - 1.0)
     root = np.where(central, 0.0, np.sqrt(np.abs(left)) + np.sqrt(scale) * z)
     return root * root + 2.0 * scale * gamma(0.5 * freedom, key)
+
+
+def absorbed_chi_square(
+    scale: Value, inflow: Value, carried: Value, z: Value, key: Value
+) -> Value:
+    """As `noncentral_chi_square`, for d < 2 of either sign, of a factor that is absorbed at zero.
+
+    With G a Gamma(1 − d/2) variable, the factor is absorbed if 2G > λ, and is otherwise
+    scale·χ²(2, λ − 2G) (Makarov and Glew 2010).
+    """
+    scale = np.maximum(scale, 1e-200)
+    left = carried - 2.0 * scale * gamma(1.0 - 0.5 * inflow / scale, key)
+    other, _ = normal_pair(key, splitmix(key ^ _OTHER_STREAM)[1])
+    root = np.sqrt(np.abs(left)) + np.sqrt(scale) * z
+    return np.where(left > 0.0, root * root + scale * other * other, 0.0)
 
 
 def quadratic_exponential(mean: Value, deviation: Value, z: Value) -> Value:

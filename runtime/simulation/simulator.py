@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from itoforge.runtime.simulation.batch import Reals
 from itoforge.runtime.simulation.dynamics import Dynamics
-from itoforge.runtime.simulation.estimation import Payoff, estimate
+from itoforge.runtime.simulation.estimation import estimate
 from itoforge.runtime.simulation.options import (
     Backend,
     EstimatorOptions,
@@ -17,8 +17,10 @@ from itoforge.runtime.simulation.options import (
     checked_times,
     whole_number,
 )
+from itoforge.runtime.simulation.path_checks import check_paths, refined
 from itoforge.runtime.simulation.plan import Plan, make_plan
 from itoforge.runtime.simulation.results import NO_RATE, Estimate, Paths
+from itoforge.runtime.simulation.sampling import Payoff
 from itoforge.runtime.simulation.storage import stored_paths
 
 
@@ -53,7 +55,7 @@ class Simulator:
 
         paths: 1000 unless given.
         steps: no step is longer than times[-1]/steps. Without it, an exact or a named scheme steps
-            from each time to the next, and any other takes at least 100 steps and 50 a year.
+            from each time to the next, and any other takes as many as its measured bias needs.
         scheme: one of `schemes`; the best unless given.
         antithetic: each odd path mirrors the noise of the one before.
         increments: those of independent Brownian motions, as (paths, steps) or
@@ -70,8 +72,10 @@ class Simulator:
             increments=increments,
             progress=progress,
         )
-        plan = plan_paths(self, checked_times("times", times), options, risk_neutral=risk_neutral)
+        kept = checked_times("times", times)
+        dynamics, plan = plan_paths(self, kept, options, risk_neutral=risk_neutral)
         stored = stored_paths(plan, options)
+        check_paths(dynamics, plan, stored)
         return stored[:, :, 0] if len(plan.states) == 1 else stored
 
     def mc_expectation(
@@ -90,10 +94,11 @@ class Simulator:
 
         paths: 100,000 unless given; with `tolerance`, the most to use.
         steps, seed, scheme, backend, threads, antithetic, increments: as for `simulate`, but
-            without `steps` any scheme that is not exact takes at least 100, and 50 a year.
+            without `steps` any scheme that is not exact takes as many as make its measured
+            `bias` small beside the standard error, or gives an `AccuracyWarning`.
         control: regress on the states and the integrated rate, whose means are known.
         sobol: use 16 or more scramblings of Sobol points, through a Brownian bridge.
-        tolerance: stop when the standard error is at most this.
+        tolerance: stop when the standard error and any measured bias add up to at most this.
         executor: a Dask client or a concurrent.futures executor to run on.
         progress: True, False, or a function of the paths done and their total.
         """
@@ -132,11 +137,14 @@ class Simulator:
         return _estimate(self, payoff, times, chosen, False, 0)
 
 
-def plan_paths(model: Simulator, times: Reals, options: Options, *, risk_neutral: bool) -> Plan:
+def plan_paths(
+    model: Simulator, times: Reals, options: Options, *, risk_neutral: bool
+) -> tuple[Dynamics, Plan]:
     """The plan that `simulate` runs, for a caller that streams the paths elsewhere."""
     priced = float(bool(risk_neutral))
     dynamics = _dynamics(model, priced, times[-1])
-    return make_plan(dynamics, priced, times, options, integral=False, stepwise=True)
+    plan = make_plan(dynamics, priced, times, options, integral=False, stepwise=True)
+    return dynamics, refined(dynamics, plan, options) if plan.provisional else plan
 
 
 def _dynamics(model: Any, priced: float, horizon: float) -> Dynamics:
@@ -171,9 +179,10 @@ def _estimate(
     dynamics = _dynamics(model, priced, times[-1])
     if discounts and not dynamics.rate:
         raise ValueError(NO_RATE)
-    plan = make_plan(dynamics, priced, times, options, integral=after_states > 0, stepwise=False)
+    integral, bond = after_states > 0, after_states == 1
+    plan = make_plan(dynamics, priced, times, options, integral=integral, stepwise=False, bond=bond)
     channels = len(dynamics.states) + (after_states if dynamics.rate else 0)
-    return estimate(dynamics, plan, payoff, channels, options)
+    return estimate(dynamics, plan, payoff, channels, options, is_users=after_states == 2)
 
 
 def _callable(payoff: Payoff) -> Payoff:

@@ -3,29 +3,47 @@
 from collections.abc import Callable, Sequence
 from functools import cached_property, reduce
 from operator import add
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from itoforge.runtime.simulation import samplers
 from itoforge.runtime.simulation.batch import Reals
 from itoforge.runtime.simulation.branching import Value
-from itoforge.runtime.simulation.linear import Coefficients, LinearSystem, evaluated, transitions
+from itoforge.runtime.simulation.linear import (
+    Coefficients,
+    LinearSystem,
+    Transition,
+    evaluated,
+    transitions,
+)
 from itoforge.runtime.simulation.recording import Recorder
 from itoforge.runtime.special.exp_diff import exp_diff
+
+LinearMap: TypeAlias = Callable[[Sequence[Value]], list[Value]]
+
+# The power 2 − 2·exponent of a state loses its digits as the exponent nears one.
+_NEARLY_LOGNORMAL = 0.999
 
 
 class Step:
     """Every step of a grid at once: `t` and `h` are arrays of their starts and lengths.
 
-    `priced` is 1 under the risk-neutral measure and 0 under the real-world one.
+    `priced` is 1 under the risk-neutral measure and 0 under the real-world one. Every random
+    draw goes through `_draw`, `_linear_map` or `_transition`, which `coupling.py` overrides.
     """
 
     def __init__(
-        self, recorder: Recorder, grid: Reals, priced: float, breakpoints: Sequence[float]
+        self,
+        recorder: Recorder,
+        grid: Reals,
+        priced: float,
+        breakpoints: Sequence[float],
+        part: slice = slice(None),
     ) -> None:
-        self.t, self.h, self.priced = grid[:-1], np.diff(grid), priced
+        self.t, self.h, self.priced = grid[:-1][part], np.diff(grid)[part], priced
         self._recorder, self._grid, self._breakpoints = recorder, grid, breakpoints
+        self._part = part
 
     @cached_property
     def middle(self) -> Reals:
@@ -33,7 +51,7 @@ class Step:
 
     def normals(self, count: int, correlation: Sequence[Any] | None = None) -> list[Value]:
         """Standard normals, independent unless their correlation matrix is given."""
-        independent = [self._recorder.draw("normal") for _ in range(count)]
+        independent = [self._draw("normal") for _ in range(count)]
         if correlation is None:
             return independent
         return [_dot(row, independent[: len(row)]) for row in _correlation_root(correlation)]
@@ -47,7 +65,7 @@ class Step:
     ) -> tuple[Reals, Reals]:
         """The factor and the term in y(t + h) = factor·y(t) + term, for y′ = inflow − speed·y."""
         system = LinearSystem(lambda t: [[-speed(t)]], lambda t: [inflow(t)], [[0.0]])
-        transition = transitions(system, self._grid, self._breakpoints)
+        transition = self._transitions(system)
         return transition.matrix[:, 0, 0], transition.shift[:, 0, 0]
 
     def gaussian(
@@ -65,21 +83,41 @@ class Step:
         With `integral`, the last entry of X is a time integral of the others.
         """
         system = LinearSystem(slopes, levels, _decorrelated(loadings, correlation))
-        matrix, shift, covariance = transitions(system, self._grid, self._breakpoints)
-        if not (np.isfinite(matrix).all() and np.isfinite(covariance).all()):
-            raise ValueError("the model grows past the largest float in one step; shorten the time")
-        states = len(values) - integral
-        root = _aligned_root(covariance, evaluated(system.loadings, self.middle)[:, :states])
-        normals = self.normals(root.shape[2])
-        return [
-            _dot([shift[:, i, 0], *matrix[:, i].T, *root[:, i].T], [1.0, *values, *normals])
-            for i in range(len(values))
-        ]
+        return self._linear_map(system, len(values) - integral)(values)
 
-    def noncentral_chi_square(self, *, scale: Value, inflow: Value, carried: Value) -> Value:
-        """A draw of scale·χ²(inflow/scale, carried/scale), whose mean is inflow + carried."""
-        noise = self._recorder.draw("normal"), self._recorder.draw("key")
-        return self._recorder.apply(samplers.noncentral_chi_square, scale, inflow, carried, *noise)
+    def noncentral_chi_square(
+        self, *, scale: Value, inflow: Value, carried: Value, absorbed: Any = False
+    ) -> Value:
+        """The exact step of a square-root factor that no other state drives.
+
+        It is scale·χ²(inflow/scale, carried/scale), whose mean is inflow + carried. If `absorbed`,
+        which needs under two degrees of freedom, the factor stays at zero once it is there.
+        """
+        sampler = samplers.absorbed_chi_square if absorbed else samplers.noncentral_chi_square
+        return self._transition(sampler, scale, inflow, carried)
+
+    def constant_elasticity(
+        self, x: Value, exponent: Any, *, shared: Sequence[Value], own: Sequence[Value]
+    ) -> Value:
+        """A step of dx = x^exponent·(dM + dN), which is absorbed at zero if 0 < exponent < 1.
+
+        `shared` is the change of M and its quadratic variation, which other states have fixed.
+        `own` is a standard normal for N and its variance. M moves x as if it were lognormal, which
+        keeps it a martingale, and N by the exact law (Choi, Hu and Kwok 2024).
+        """
+        (change, variation), (z, variance) = shared, own
+        if exponent == 0:
+            return x + change + np.sqrt(variance) * z
+        relative = np.maximum(x, 1e-100) ** (exponent - 1.0)
+        if exponent > _NEARLY_LOGNORMAL:
+            change, variation = change + np.sqrt(variance) * z, variation + variance
+        moved = x * np.exp(relative * (change - 0.5 * relative * variation))
+        if exponent > _NEARLY_LOGNORMAL:
+            return moved
+        power = 2.0 - 2.0 * exponent
+        law = 0.25 * power**2 * variance, 0.5 * power * (power - 1.0) * variance, moved**power
+        drawn = self._recorder.apply(samplers.absorbed_chi_square, *law, z, self._draw("key"))
+        return drawn ** (1.0 / power)
 
     def quadratic_exponential(self, mean: Value, deviation: Value, z: Value) -> Value:
         """A shock of mean 0 and variance 1, made from z, with mean + deviation·shock >= 0."""
@@ -95,6 +133,30 @@ class Step:
         """The value cut off at ±limit, and 0 where it is not a number."""
         inside = np.minimum(np.maximum(value, -limit), limit)
         return np.where(inside == inside, inside, 0.0)
+
+    def _draw(self, source: Literal["normal", "key"]) -> Value:
+        """A standard normal that stands for a Brownian increment, or a random word."""
+        return self._recorder.draw(source)
+
+    def _linear_map(self, system: LinearSystem, states: int) -> LinearMap:
+        """Draw the noise of a linear system, and return the map from its start to its end."""
+        matrix, shift, covariance = self._transitions(system)
+        if not (np.isfinite(matrix).all() and np.isfinite(covariance).all()):
+            raise ValueError("the model grows past the largest float in one step; shorten the time")
+        root = _aligned_root(covariance, evaluated(system.loadings, self.middle)[:, :states])
+        normals = [self._recorder.draw("normal") for _ in range(root.shape[2])]
+        return lambda values: [
+            _dot([shift[:, i, 0], *matrix[:, i].T, *root[:, i].T], [1.0, *values, *normals])
+            for i in range(len(values))
+        ]
+
+    def _transition(self, sampler: Callable[..., Value], *law: Value) -> Value:
+        """Draw the end of the step from its exact law."""
+        noise = self._recorder.draw("normal"), self._recorder.draw("key")
+        return self._recorder.apply(sampler, *law, *noise)
+
+    def _transitions(self, system: LinearSystem) -> Transition:
+        return transitions(system, self._grid, self._breakpoints).take(self._part)
 
 
 def _dot(weights: Sequence[Value], values: Sequence[Value]) -> Value:

@@ -38,6 +38,11 @@ class Tally:
             self.products + other.products + weighted[:, None] * control_gap,
         )
 
+    def slopes(self) -> Reals:
+        """The coefficient of each control in the fit of each payoff, as (payoffs, controls)."""
+        whiten = self._whitening()
+        return self.products[: len(self.means) - len(whiten)] @ whiten @ whiten.T
+
     def estimate(self, expected: Reals) -> tuple[Reals, Reals, int]:
         """Values, standard errors and degrees of freedom, given the true means of the controls.
 
@@ -46,18 +51,25 @@ class Tally:
         payoffs = len(self.means) - len(expected)
         values, residual = self.means[:payoffs], self.squares[:payoffs]
         leverage, freedom = 1.0 / self.count, self.count - 1
-        if len(expected) and freedom > 2 * len(expected):
-            sizes = np.sqrt(self.squares[payoffs:])
-            # A control that varies only by rounding tells nothing.
-            varies = sizes > 1e-13 * np.sqrt(self.count) * np.abs(self.means[payoffs:])
-            scales = np.divide(1.0, sizes, out=np.zeros_like(sizes), where=varies)
-            strengths, axes = np.linalg.eigh(self.products[payoffs:] * np.outer(scales, scales))
-            kept = strengths > 1e-10
-            whiten = scales[:, None] * axes[:, kept] / np.sqrt(strengths[kept])
+        if (whiten := self._whitening()).size:
             slopes = self.products[:payoffs] @ whiten
             gap = (self.means[payoffs:] - expected) @ whiten
             values = values - slopes @ gap
             residual = np.maximum(residual - (slopes * slopes).sum(axis=1), 1e-15 * residual)
-            leverage, freedom = leverage + gap @ gap, freedom - int(kept.sum())
+            leverage, freedom = leverage + gap @ gap, freedom - whiten.shape[1]
         errors = np.sqrt(residual / freedom * leverage) if freedom else np.full(payoffs, np.inf)
         return values, errors, freedom
+
+    def _whitening(self) -> Reals:
+        """The matrix that turns the controls into as many orthonormal ones as are of use."""
+        controls = self.products.shape[1]
+        if not controls or self.count - 1 <= 2 * controls:
+            return np.empty((controls, 0))
+        sizes = np.sqrt(self.squares[-controls:])
+        # A control that varies only by rounding tells nothing.
+        varies = sizes > 1e-13 * np.sqrt(self.count) * np.abs(self.means[-controls:])
+        scales = np.divide(1.0, sizes, out=np.zeros_like(sizes), where=varies)
+        strengths, axes = np.linalg.eigh(self.products[-controls:] * np.outer(scales, scales))
+        kept = strengths > 1e-10
+        whiten: Reals = scales[:, None] * axes[:, kept] / np.sqrt(strengths[kept])
+        return whiten
