@@ -213,6 +213,7 @@ class Model(StationaryLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
+        kappa_theta = self.kappa * self.theta
         return Dynamics(
             states=["r"],
             starts=[self.r0],
@@ -220,6 +221,7 @@ class Model(StationaryLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
             noises=1,
             rate=self._simulated_rate,
             speeds=[self.kappa],
+            unreached=[[(kappa_theta >= 0) | (kappa_theta > 0), False]],
             mean_of=[0, 1],
             mean_slopes=[[-self.kappa, 0], [1, 0]],
             mean_levels=[self.kappa * self.theta, 0],

@@ -268,6 +268,7 @@ class Model(
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
+        holds = 2 * self.kappa * self.theta >= self.sigma**2
         return Dynamics(
             states=["r"],
             starts=[self.r0],
@@ -275,6 +276,7 @@ class Model(
             noises=1,
             rate=self._simulated_rate,
             speeds=[self.kappa + self.lambda_ * priced],
+            unreached=[[(self.kappa * self.theta > 0) & holds, False]],
             mean_of=[0, 1],
             mean_slopes=[[-self.kappa - self.lambda_ * priced, 0], [1, 0]],
             mean_levels=[self.kappa * self.theta, 0],

@@ -150,6 +150,7 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
             bounds=[[0, math.inf]],
             noises=1,
             rate=self._simulated_rate,
+            unreached=[[True, False]],
             schemes=[
                 Scheme(
                     "exact", self._exact_step, valid=self.r0 > 0, exact_states=True, brownian=False

@@ -279,6 +279,7 @@ class Model(
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
+        holds = 2 * self.kappa * self.theta >= self.sigma**2
         return Dynamics(
             states=["x"],
             starts=[self.x0],
@@ -287,6 +288,7 @@ class Model(
             rate=self._simulated_rate,
             functions=[self.phi],
             speeds=[self.kappa],
+            unreached=[[(self.kappa * self.theta > 0) & holds, False]],
             mean_of=[0, 1],
             mean_slopes=[[-self.kappa, 0], [1, 0]],
             mean_levels=lambda t: [self.kappa * self.theta, self.phi(t)],

@@ -190,6 +190,11 @@ class Model(PdeBonds, Simulator, Sensitivities, ModelBase):
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
+        twice_gamma = 2 * self.gamma
+        kappa_theta = self.kappa * self.theta
+        total = twice_gamma - 1
+        holds = (total == 0) & (2 * self.kappa * self.theta >= self.sigma**2)
+        holds_2 = (kappa_theta > 0) & ((total > 0) | holds)
         return Dynamics(
             states=["r"],
             starts=[self.r0],
@@ -197,6 +202,7 @@ class Model(PdeBonds, Simulator, Sensitivities, ModelBase):
             noises=1,
             rate=self._simulated_rate,
             speeds=[self.kappa],
+            unreached=[[((twice_gamma >= 2) & (kappa_theta >= 0)) | holds_2, False]],
             mean_of=[0, 1] if self.gamma <= 1 else [],
             mean_slopes=[[-self.kappa, 0], [1, 0]],
             mean_levels=[self.kappa * self.theta, 0],

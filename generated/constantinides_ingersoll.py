@@ -136,6 +136,8 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
             noises=1,
             rate=self._simulated_rate,
             speeds=[-2 * self.c * self.r0],
+            unreached=[[True, False]],
+            local_speeds=lambda *point: self._local_speeds(priced, *point),
             schemes=[
                 Scheme(
                     "exact",
@@ -163,7 +165,10 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
         coordinate = 1 / r
         inflow = self.sigma**2 - self.c
         next_coordinate = step.noncentral_chi_square(
-            scale=self.sigma**2 / 4 * h, inflow=h * inflow, carried=coordinate
+            scale=self.sigma**2 / 4 * h,
+            inflow=h * inflow,
+            carried=coordinate,
+            absorbed=self.sigma**2 - 2 * self.c < 0,
         )
         r_next = 1 / next_coordinate
         area = h * (r_next + r) / 2
@@ -242,6 +247,10 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
         r_next_held = np.maximum(r_next, 0)
         area = h * (r_held + r_next_held) / 2
         return [r_next, area]
+
+    def _local_speeds(self, priced: float, t: Value, r: Value) -> list[Value]:
+        """How fast the states revert at a point. A step longer than 2 over this is unstable."""
+        return [-2 * self.c * r]
 
 
 # Each formula takes its operations from `fn`, so one text serves for floats, arrays, very large

@@ -197,6 +197,7 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
             noises=1,
             rate=self._simulated_rate,
             speeds=[-self.mu],
+            unreached=[[True, False]],
             mean_of=[0, 1],
             mean_slopes=[[self.mu, 0], [1, 0]],
             mean_levels=[0, 0],

@@ -334,6 +334,7 @@ class Model(
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
+        holds = 2 * self.kappa * self.theta >= self.xi**2
         return Dynamics(
             states=["S", "v"],
             starts=[self.S0, self.v0],
@@ -341,6 +342,7 @@ class Model(
             noises=2,
             rate=self._simulated_rate,
             speeds=[self.q - self.r, self.kappa],
+            unreached=[[True, False], [(self.kappa * self.theta > 0) & holds, False]],
             mean_of=[0, 1, 2],
             mean_slopes=[[self.r - self.q, 0, 0], [0, -self.kappa, 0], [0, 0, 0]],
             mean_levels=[0, self.kappa * self.theta, self.r],

@@ -401,6 +401,10 @@ class Model(
             noises=2,
             rate=self._simulated_rate,
             speeds=[self.kappa1, self.kappa2],
+            unreached=[
+                [(self.phi1 > 0) & (2 * self.phi1 >= self.beta1**2), False],
+                [(self.phi2 > 0) & (2 * self.phi2 >= self.beta2**2), False],
+            ],
             mean_of=[0, 1, 2],
             mean_slopes=[[-self.kappa1, 0, 0], [0, -self.kappa2, 0], [self.k1, self.k2, 0]],
             mean_levels=[self.phi1, self.phi2, 0],

@@ -183,7 +183,11 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""
         size = np.abs(2 * self.gamma - 2)
-        holds = 2 * self.sigma**2 * (self.gamma - 1) >= 0
+        holds = (self.gamma != 0) & (2 - 2 * self.gamma > 0)
+        holds_2 = (2 * self.sigma**2 * (self.gamma - 1) >= 0) | holds
+        twice_gamma = 2 * self.gamma
+        total = twice_gamma - 1
+        holds_3 = (total > 1) | ((total == 1) & (2 * self.mu >= self.sigma**2))
         return Dynamics(
             states=["r"],
             starts=[self.r0],
@@ -191,6 +195,7 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
             noises=1,
             rate=self._simulated_rate,
             speeds=[-self.mu],
+            unreached=[[(twice_gamma >= 2) | ((self.mu > 0) & holds_3), False]],
             mean_of=[0, 1] if self.gamma <= 1 else [],
             mean_slopes=[[self.mu, 0], [1, 0]],
             mean_levels=[0, 0],
@@ -198,7 +203,7 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
                 Scheme(
                     "exact",
                     self._exact_step,
-                    valid=(self.r0 > 0) & (size > 0.001) & (size < 50) & holds,
+                    valid=(self.r0 > 0) & (size > 0.001) & (size < 50) & holds_2,
                     exact_states=True,
                     brownian=False,
                 ),
@@ -228,6 +233,7 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
             scale=self.sigma**2 * (2 - 2 * self.gamma) ** 2 / 4 * span,
             inflow=inflow * span,
             carried=coordinate * decay,
+            absorbed=2 * self.sigma**2 * (self.gamma - 1) < 0,
         )
         r_next = next_coordinate ** (1 / (2 - 2 * self.gamma))
         area = h * (r_next + r) / 2

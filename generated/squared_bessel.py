@@ -226,6 +226,7 @@ class Model(TransitionLaw, Transform, SquareRootOptions, Simulator, Sensitivitie
             bounds=[[0, math.inf]],
             noises=1,
             rate=self._simulated_rate,
+            unreached=[[(self.delta > 0) & (2 * self.delta >= 4), False]],
             mean_of=[0, 1],
             mean_slopes=[[0, 0], [1, 0]],
             mean_levels=[self.delta, 0],

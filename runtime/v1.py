@@ -59,7 +59,15 @@ from itoforge.runtime.curve_fitted import CurveFitted
 from itoforge.runtime.discounting import Discounting
 from itoforge.runtime.distribution import JointlyNormal, StationaryLaw, TransitionLaw
 from itoforge.runtime.lacking import NotAvailable, lacking
-from itoforge.runtime.laws import Beta, ChiSquare, Law, LogNormal, Normal, PoweredChiSquare, Reflected
+from itoforge.runtime.laws import (
+    Beta,
+    ChiSquare,
+    Law,
+    LogNormal,
+    Normal,
+    PoweredChiSquare,
+    Reflected,
+)
 from itoforge.runtime.model import ModelBase, Real, State
 from itoforge.runtime.moments import (
     limiting_moment,

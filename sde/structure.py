@@ -151,12 +151,16 @@ def stochastic_volatility(model: Diffusion, state: int) -> tuple[int, sp.Expr, s
 
 @dataclass(frozen=True)
 class GaussianCoordinate:
-    """d(coordinate) = drift dt + loadings·dW, for the state or for log(state − centre)."""
+    """d(coordinate) = drift dt + loadings·dW, for the state or for log(state − centre).
+
+    If `one_sided`, the drift is another below the centre, as that of |x| is.
+    """
 
     state: sp.Symbol
     centre: sp.Expr | None
     drift: sp.Expr
     loadings: tuple[sp.Expr, ...]
+    one_sided: bool = False
 
     @property
     def coordinate(self) -> sp.Expr:
@@ -183,7 +187,14 @@ def gaussian_coordinate(model: Diffusion, i: int) -> GaussianCoordinate | None:
     u = sp.Dummy("u", positive=True)
     relative = sp.expand_log(sp.expand_mul(drift.xreplace({x: centre + u}) / u), force=True)
     variance = sp.expand(sp.Matrix(slopes).dot(model.correlation * sp.Matrix(slopes)))
-    return GaussianCoordinate(x, centre, relative.xreplace({u: x - centre}) - variance / 2, slopes)
+    in_logarithm = relative.xreplace({u: x - centre}) - variance / 2
+    return GaussianCoordinate(x, centre, in_logarithm, slopes, _is_one_sided(drift, x, centre))
+
+
+def _is_one_sided(drift: sp.Expr, x: sp.Symbol, centre: sp.Expr) -> bool:
+    """Say whether drift/(x − centre) may differ between mirror points about the centre."""
+    u = sp.Dummy("u", positive=True)
+    return bool(sp.expand(drift.xreplace({x: centre + u}) + drift.xreplace({x: centre - u})) != 0)
 
 
 def _is_free(model: Model, i: int) -> bool:
@@ -207,7 +218,11 @@ class PowerVariance:
         z = sp.Dummy(positive=True)
         relative = sp.expand_log(sp.expand_mul(drift.xreplace({x: z + self.centre}) / z))
         in_logarithm = shortest(relative.xreplace({sp.log(z): x}))
-        return None if in_logarithm.has(z) else line(in_logarithm, x)
+        straight = None if in_logarithm.has(z) else line(in_logarithm, x)
+        # With no logarithm to keep z positive, the line must hold for a negative z too.
+        if straight and straight[0] == 0 and _is_one_sided(drift, x, self.centre):
+            return None
+        return straight
 
 
 def power_variance(variance: sp.Expr, x: sp.Symbol) -> PowerVariance:
@@ -265,6 +280,11 @@ class SquareRootFactor:
     def value(self, coordinate: sp.Expr) -> sp.Expr:
         return self.bound + self.direction * coordinate ** (1 / self.power)
 
+    def as_power(self, expr: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
+        """Return c and n, if expr is c·uⁿ with both free of the state."""
+        terms = _powers(expr, self.state, self.bound, self.direction) or {}
+        return next((c, n) for n, c in terms.items()) if len(terms) == 1 else None
+
     def over_root(self, expr: sp.Expr) -> sp.Expr | None:
         """Return expr/√y, if that is free of the state."""
         y = sp.Dummy("y", positive=True)
@@ -280,10 +300,8 @@ def square_root_factor(model: Diffusion, index: int) -> SquareRootFactor | None:
         return None
     bound, direction = (upper, -1) if not upper.is_infinite else (lower, 1)
     bound = sp.S.Zero if bound.is_infinite else bound
-    u = sp.Dummy("u", positive=True)
-    rates = sp.Tuple(model.covariance[index, index], direction * model.drift[index])
-    shifted = rates.xreplace({state: bound + direction * u})
-    variances, drifts = (power_terms(sp.expand_mul(_with_roots_split(e)), u) for e in shifted)
+    rates = (model.covariance[index, index], direction * model.drift[index])
+    variances, drifts = (_powers(rate, state, bound, direction) for rate in rates)
     if variances is None or drifts is None or len(variances) != 1:
         return None
     ((exponent, size),) = variances.items()
@@ -296,6 +314,72 @@ def square_root_factor(model: Diffusion, index: int) -> SquareRootFactor | None:
     if sp.Tuple(growth, size).has(*model.states):
         return None
     return SquareRootFactor(state, bound, direction, power, growth, push, size)
+
+
+@dataclass(frozen=True)
+class ElasticState:
+    """A state x ≥ 0 with dx = growth·x dt + level·x^exponent dW, for one noise W.
+
+    The growth and the level are free of x, and may depend on other states, as in SABR.
+    """
+
+    growth: sp.Expr
+    level: sp.Expr
+    exponent: sp.Expr
+    noise: int
+
+
+def elastic_state(model: Diffusion, index: int) -> ElasticState | None:
+    """Find the constant elasticity of a state that a fractional power keeps from going negative."""
+    x, row = model.states[index], model.diffusion.row(index)
+    noises = [k for k, b in enumerate(row) if b != 0]
+    if model.bounds[index] != (sp.S.Zero, sp.oo) or len(noises) != 1:
+        return None
+    growth, terms = per_unit(model.drift[index], x), _powers(row[noises[0]], x, sp.S.Zero, 1)
+    if growth.has(x) or terms is None or len(terms) != 1:
+        return None
+    ((exponent, level),) = terms.items()
+    if exponent.is_integer or exponent.has(TIME, *model.states):
+        return None
+    return ElasticState(growth, level, exponent, noises[0])
+
+
+def never_reaches(model: Diffusion, index: int, bound: sp.Expr, direction: int) -> sp.Basic:
+    """Return a condition under which a state that starts off a bound never gets there.
+
+    At the distance u, let the variance rate be about c·u^q. It is enough that q ≥ 2 and no drift
+    of an order below u points outward, or that the leading drift is a·u^m with a > 0 and m < q − 1,
+    or with 2a ≥ c and m = q − 1, which is Feller's condition. `direction` is 1 for a lower bound.
+    """
+    x = model.states[index]
+    variances = _powers(model.covariance[index, index], x, bound, direction)
+    drifts = _powers(direction * model.drift[index], x, bound, direction)
+    if not variances or drifts is None:
+        return sp.false
+    if len(variances) > 1 and not all(q.is_Number for q in variances):
+        return sp.false
+    q = sp.Min(*variances)
+
+    def holds(relation: sp.Basic) -> sp.Basic:
+        return sp.false if relation.has(TIME, *model.states) else relation
+
+    ways = [
+        sp.And(holds(q >= 2), *(sp.Or(holds(m >= 1), holds(a >= 0)) for m, a in drifts.items()))
+    ]
+    for m, a in drifts.items():
+        leads = sp.And(*(holds(m < other) for other in drifts if other != m))
+        balanced = sp.And(holds(sp.Eq(m, q - 1)), holds(2 * a >= variances[q]))
+        ways.append(sp.And(leads, holds(a > 0), sp.Or(holds(m < q - 1), balanced)))
+    return sp.Or(*ways)
+
+
+def _powers(
+    expr: sp.Expr, x: sp.Symbol, bound: sp.Expr, direction: int
+) -> dict[sp.Expr, sp.Expr] | None:
+    """Write `expr` in powers of the distance from a bound, on the side that `direction` gives."""
+    u = sp.Dummy("u", positive=True)
+    shifted = expr.xreplace({x: bound + direction * u})
+    return power_terms(sp.expand_mul(_with_roots_split(shifted)), u)
 
 
 def _with_roots_split(expr: sp.Expr) -> sp.Expr:

@@ -85,6 +85,7 @@ def _summary(findings: "Findings") -> Iterator[str]:
     for name, chapter in findings.chapters.items():
         yield from (f"{name}: failed: {failure}" for failure in chapter.evidence.failures)
         yield from (f"{name}: untested: {reason}" for reason in chapter.evidence.untested)
+        yield from (f"{name}: note: {limit}" for limit in chapter.evidence.limits)
     counts = findings.counts()
     if findings.verdicts or findings.passed_over:
         yield tally(findings.verdicts, len(findings.passed_over))

@@ -2,20 +2,28 @@
 
 import json
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from dataclasses import asdict, dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import TypeVar
 
 import numpy as np
 
 from itoforge.calibration.results import aligned
 from itoforge.cli.instances import Instance
+from itoforge.runtime import AccuracyWarning
 from itoforge.runtime.simulation.batch import PADDING, Reals
+from itoforge.runtime.simulation.bias import AIM, Ladder
+from itoforge.runtime.simulation.dynamics import Dynamics
 from itoforge.runtime.simulation.execution import in_order
+from itoforge.runtime.simulation.options import Options
+from itoforge.runtime.simulation.path_checks import CHECKED_PATHS, check_paths
 from itoforge.runtime.simulation.plan import Plan
 from itoforge.runtime.simulation.progress import Meter
+from itoforge.runtime.simulation.results import Paths
+from itoforge.runtime.simulation.sampling import Quantity
 from itoforge.runtime.simulation.tally import Tally
 
 Result = TypeVar("Result")
@@ -87,6 +95,8 @@ class Row:
     variance: float
     variance_stderr: float
     exact_variance: float
+    mean_bias: float
+    variance_bias: float
 
 
 @dataclass(frozen=True)
@@ -102,13 +112,17 @@ class Summary:
             f"steps {plan.steps:,}, scheme {plan.scheme}, seed {plan.seed}"
         )
         table = [["state", "t", "mean", "stderr", "exact", "variance", "stderr", "exact"]]
+        forms = ["g", ".6g", ".1e", ".6g", ".6g", ".1e", ".6g"]
+        if plan.provisional:
+            table[0] += ["mean bias", "variance bias"]
+            forms += [".1e", ".1e"]
         for row in self.rows:
             state, *numbers = asdict(row).values()
-            forms = zip(numbers, ("g", ".6g", ".1e", ".6g", ".6g", ".1e", ".6g"), strict=True)
-            table.append([state, *("-" if math.isnan(x) else format(x, form) for x, form in forms)])
+            cells = zip(numbers, forms, strict=False)
+            table.append([state, *("-" if math.isnan(x) else format(x, form) for x, form in cells)])
         return "\n".join([title, *aligned(table, left=())])
 
-    def as_json(self) -> str:
+    def as_json(self, notes: list[str]) -> str:
         run, plan = self.run, self.run.plan
         moments = [
             {k: v if isinstance(v, str) or math.isfinite(v) else None for k, v in asdict(r).items()}
@@ -118,10 +132,10 @@ class Summary:
         record |= {"parameters": dict(run.instance.values), "measure": _measure(run)}
         record |= {"paths": run.paths, "steps": plan.steps, "scheme": plan.scheme}
         record |= {"seed": plan.seed, "exploded": self.exploded, "moments": moments}
-        return json.dumps(record, indent=2)
+        return json.dumps(record | {"warnings": notes}, indent=2)
 
 
-def summarise(whole: Run) -> Summary:
+def summarise(whole: Run, dynamics: Dynamics) -> Summary:
     run = replace(whole, plan=whole.plan.keeping(_shown_times(whole.plan.times)))
     times, names = run.plan.times, run.names
     # Powers are taken about a typical value, so that a small variance is not lost in a large mean.
@@ -148,12 +162,49 @@ def summarise(whole: Run) -> Summary:
         errors[np.isinf(errors)] = np.nan  # from a single path
         # The last term makes the variance unbiased.
         variances = np.maximum(means[1] - means[0] ** 2, 0.0) + errors[0] ** 2
+    some = run.values(0, min(run.paths, CHECKED_PATHS))
+    check_paths(dynamics, run.plan, some[:, :, : len(run.plan.states)])
+    biases = np.full(means.shape, 0.0 if run.plan.exact else np.nan)
+    if run.plan.provisional and not exploded and np.isfinite(errors).all():
+        biases = _biases(run, dynamics, centre + means[0], errors)
     rows = []
     for j, name in enumerate(names):
         first = (centre[:, j] + means[0, :, j], errors[0, :, j], run.exact("mean", name, times))
         second = (variances[:, j], errors[1, :, j], run.exact("variance", name, times))
-        rows += [Row(name, *numbers) for numbers in np.array([times, *first, *second]).T.tolist()]
+        columns = np.array([times, *first, *second, *biases[:, :, j]])
+        rows += [Row(name, *numbers) for numbers in columns.T.tolist()]
     return Summary(whole, rows, exploded)
+
+
+def _biases(run: Run, dynamics: Dynamics, means: Reals, errors: Reals) -> Reals:
+    """Measure the bias of each mean and variance, and warn of one that its error does not cover."""
+    plan = run.plan
+    quantity = Quantity(partial(_deviations, means), len(plan.starts))
+    ladder = Ladder(dynamics, plan, plan.steps, quantity, Options(threads=run.threads))
+    sizes = np.abs(means) + 1e-300
+    aim = np.maximum(AIM * errors, [1e-5 * sizes, 1e-10 * sizes**2]).ravel()
+    _, bias = ladder.settle(
+        ladder.first, ladder.first, aim, np.empty((len(aim), 0)), run.paths, 512
+    )
+    if (large := bias.is_too_large(aim) & bias.is_seen).any():
+        worst = int(np.argmax(np.where(large, bias.size / aim, 0.0)))
+        order, slot, name = np.unravel_index(worst, errors.shape)
+        warnings.warn(
+            f"the {('mean', 'variance')[order]} of {run.names[name]} at t = {plan.times[slot]:g} "
+            f"has a bias of about {bias.value[worst]:.2g}, beside a standard error of "
+            f"{errors.flat[worst]:.2g}; pass --steps, with more than {plan.steps:,}",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    return np.where(np.isfinite(bias.value), bias.value, np.nan).reshape(errors.shape)
+
+
+def _deviations(means: Reals, paths: Paths) -> Reals:
+    """Each path's distance from the means, and its square, as (paths, 2, times, names)."""
+    values = paths.states.reshape(len(paths), len(means), -1)
+    if values.shape[2] < means.shape[1]:
+        values = np.dstack([values, paths.rate])
+    return np.stack([values - means, (values - means) ** 2], axis=1)
 
 
 def _shown_times(times: Reals) -> list[int]:

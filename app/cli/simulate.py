@@ -1,5 +1,6 @@
 """`itoforge simulate`."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +12,6 @@ from itoforge.cli.arguments import (
     ParameterValues,
     notify,
     option,
-    warnings_as_notes,
 )
 from itoforge.cli.file_options import CurveFile, FlatCurve, with_reading_flags
 
@@ -34,7 +34,7 @@ def command(
     seed: Annotated[int | None, option("--seed", "N", "By default a new one, shown.")] = None,
     scheme: Annotated[
         str | None,
-        option("--scheme", "NAME", "exact, qe, taylor, milstein or euler; else the best."),
+        option("--scheme", "NAME", "exact, split, qe, taylor, milstein or euler; else the best."),
     ] = None,
     antithetic: Annotated[
         bool, typer.Option("--antithetic", help="Mirror the noise of every other path.")
@@ -77,16 +77,20 @@ def command(
 
     market = instances.load_curve(curve, notify, flat=flat_curve, **reading)
     instance = instances.load_instance(model, parameters or [], notify, assume=assume, curve=market)
-    with warnings_as_notes():
-        plan = plan_paths(instance.generated, kept, options, risk_neutral=risk_neutral)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RuntimeWarning)
+        dynamics, plan = plan_paths(instance.generated, kept, options, risk_neutral=risk_neutral)
         run = path_summary.Run(instance, plan, chosen["paths"], options.threads, risk_neutral)
         if output is not None:
             path_files.write(run, output)
             notify(f"wrote {output}")
-        summary = path_summary.summarise(run)
+        summary = path_summary.summarise(run, dynamics)
+    notes = list(dict.fromkeys(str(warning.message) for warning in caught))
     if summary.exploded:
-        notify(f"warning: {summary.exploded:,} paths exploded, and the moments leave them out")
-    typer.echo(summary.as_json() if form == "json" else summary.as_text())
+        notes.append(f"{summary.exploded:,} paths exploded, and the moments leave them out")
+    for note in notes:
+        notify(f"warning: {note}")
+    typer.echo(summary.as_json(notes) if form == "json" else summary.as_text())
     if plot is not None:
         path_files.draw(run, plot)
         notify(f"wrote {plot}")

@@ -11,7 +11,14 @@ from itoforge.codegen.python.rendering import method_text, render
 from itoforge.codegen.python.steps import Body, needed
 from itoforge.derivations.schemes.draft import working_bounds
 from itoforge.derivations.schemes.recipe import MIDDLE, PRICED, STEP, Scheme, of_time
-from itoforge.derivations.schemes.selection import mean_equation, poles, schemes, speeds
+from itoforge.derivations.schemes.selection import (
+    local_speeds,
+    mean_equation,
+    poles,
+    schemes,
+    speeds,
+    unreached,
+)
 from itoforge.sde.model import Diffusion
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.symbols import TIME
@@ -46,7 +53,12 @@ def _members(model: Diffusion) -> dict[str, str]:
                 raise
         else:
             entries.append(_entry(body, scheme, names[key]))
-    keywords = _description(model, body).items()
+    described = _description(model, body)
+    with suppress(NotDerivable):  # They only serve a warning.
+        if found := local_speeds(model):
+            members["_local_speeds"] = _local_speeds(model, found)
+            described["local_speeds"] = "lambda *point: self._local_speeds(priced, *point)"
+    keywords = described.items()
     dynamics = render("simulation.py.jinja", lines=body.lines, keywords=keywords, schemes=entries)
     return {"_dynamics": dynamics, **members}
 
@@ -68,6 +80,9 @@ def _description(model: Diffusion, body: Body) -> dict[str, str]:
     with suppress(NotDerivable):  # They only guide the default number of steps.
         if found := speeds(model):
             keywords["speeds"] = body.text(of_time(found), "speeds")
+    ends = unreached(model)
+    if any(flag is not sp.false for flags in ends for flag in flags):
+        keywords["unreached"] = body.text(ends)
     means = mean_equation(model)
     if means.indices:
         keywords["mean_of"] = str(list(means.indices))
@@ -94,6 +109,15 @@ def _short_rate(model: Diffusion, rate: sp.Expr) -> str:
     body.lines.append(f"return {body.text(rate)}")
     summary = "The short rate on a path."
     return method_text("_simulated_rate", arguments, [summary], body.lines, "Value")
+
+
+def _local_speeds(model: Diffusion, found: tuple[sp.Expr, ...]) -> str:
+    body = Body(model)
+    body.names.bind(PRICED, "priced")
+    arguments = ["priced: float", *(f"{body.names[x]}: Value" for x in (TIME, *model.states))]
+    body.lines.append(f"return {body.text(found)}")
+    summary = "How fast the states revert at a point. A step longer than 2 over this is unstable."
+    return method_text("_local_speeds", arguments, [summary], body.lines, "list[Value]")
 
 
 def _step(model: Diffusion, scheme: Scheme, name: str) -> str:

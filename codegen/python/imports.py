@@ -11,7 +11,7 @@ RUNTIME_NAMES = tuple(
     """
     AffineOptions Arithmetic Array AssetOptions Beta ChiSquare Curve CurveFitted Discounting
     Dynamics GaussianOptions JointlyNormal Law LogNormal ModelBase Normal NotAvailable
-    OneFactorOptions PdeBonds PoweredChiSquare Real RiccatiBonds RiccatiTransform Scheme
+    OneFactorOptions PdeBonds PoweredChiSquare Real Reflected RiccatiBonds RiccatiTransform Scheme
     Sensitivities Simulator SquareRootOptions State StationaryLaw Step Transform TransitionLaw Value
     bond_price lacking least_eigenvalue limiting_moment moment_order normal_moment
     polynomial_moment require varying_moment

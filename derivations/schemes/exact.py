@@ -2,7 +2,7 @@
 
 A state is Gaussian if it, or the logarithm of its distance from a point, obeys a linear SDE. Such
 states are drawn jointly, and with the integral of the rate if that is linear in them. A factor is
-drawn from its non-central chi-square law.
+drawn from its non-central chi-square law, or from that of a factor absorbed at zero.
 """
 
 import math
@@ -37,7 +37,7 @@ def exact(model: Diffusion) -> Scheme:
         following, area = _draw_gaussians(draft, gaussians, share, conditions)
         rate = rate if rate is None or share is None else sp.expand(rate - share)
     for factor in factors:
-        _draw_factor(draft, factor, following, areas, conditions)
+        draw_factor(draft, factor, following, areas, conditions, may_reach=True)
     results = [following[x] for x in model.states]
     if rate is not None:
         results.append(draft.let("area", area + draft.area(rate, following, areas)))
@@ -54,6 +54,7 @@ def exact(model: Diffusion) -> Scheme:
         exact_states=True,
         exact_integral=rate is not None and not rate.has(TIME, *model.states),
         brownian=not factors,
+        meets_bounds=any(f.power != 1 and not model.domain.implies(_stays_off(f)) for f in factors),
     )
 
 
@@ -128,7 +129,7 @@ def _draw_gaussians(
     for g, start, value in zip(gaussians, starts, values, strict=False):
         if g.centre is not None:
             value = g.centre + (g.state - g.centre if start == 0 else 1) * sp.exp(value)
-            if start != 0:
+            if start != 0 or g.one_sided:
                 conditions.append(model.start_values[g.state] > g.centre)
         following[g.state] = draft.let(f"{g.state}_next", value)
         draft.take_as_inside(g.state)
@@ -136,37 +137,61 @@ def _draw_gaussians(
     return following, values[-1] if drawn else rate * STEP
 
 
-def _draw_factor(
+def _stays_off(factor: SquareRootFactor) -> sp.Basic:
+    """Feller's condition, under which the factor's coordinate never reaches zero."""
+    margin = sp.factor(2 * factor.inflow - factor.variance)
+    if margin.has(TIME):
+        raise NotDerivable(f"{factor.state} may reach the end of its range")
+    return margin >= 0
+
+
+def _at_zero(draft: Draft, factor: SquareRootFactor, may_reach: bool) -> tuple[sp.Basic, sp.Basic]:
+    """Return when the step of a power of a state holds, and when the state is then absorbed.
+
+    A positive power that reaches zero is reflected if its drift there pushes it back, as a Bessel
+    process's does, and is otherwise absorbed. That needs a bound, which Brownian motion lacks. A
+    negative power that reaches zero has exploded.
+    """
+    stays_off, bound = _stays_off(factor), draft.bounds[factor.state][factor.direction < 0]
+    if not may_reach or bound.is_infinite or factor.push.has(TIME):
+        return stays_off, sp.false
+    is_bounded = bound.args[0][1] if isinstance(bound, sp.Piecewise) else sp.true
+    reflected = sp.And(factor.power > 1, factor.push > 0)
+    absorbed = sp.And(sp.Not(stays_off), sp.Not(reflected))
+    return sp.Or(stays_off, sp.And(factor.power > 0, is_bounded)), absorbed
+
+
+def draw_factor(
     draft: Draft,
     factor: SquareRootFactor,
     following: dict[sp.Symbol, sp.Expr],
     areas: dict[sp.Symbol, sp.Expr],
     conditions: list[sp.Basic],
+    *,
+    may_reach: bool,
 ) -> None:
+    """Draw a factor, and note its next value, its area and the conditions for the draw."""
     model, x, step = draft.model, factor.state, None
     y = draft.let_for(x, "coordinate", factor.coordinate(x))
     if not sp.Tuple(factor.inflow, factor.speed, factor.variance).has(TIME):
-        step = StepMean.of(draft, factor, factor.inflow)
+        step = StepMean.of(draft, x, factor.speed, factor.inflow)
         decay, scale, inflow = step.decay, factor.variance * step.span / 4, step.inflow * step.span
     else:
         call = Call("flow", (OfTime(factor.speed), OfTime(factor.variance / 4)))
         decay, scale = draft.unpack([draft.label(x, "decay"), draft.label(x, "scale")], call)
         call = Call("flow", (OfTime(factor.speed), OfTime(factor.inflow)))
         _, inflow = draft.unpack(["_", draft.label(x, "inflow")], call)
-    law = (("scale", scale), ("inflow", inflow), ("carried", decay * y))
+    law: list[tuple[str, sp.Basic]] = [("scale", scale), ("inflow", inflow), ("carried", decay * y)]
+    if factor.power != 1:
+        holds, absorbed = _at_zero(draft, factor, may_reach)
+        law += [("absorbed", absorbed)] * (absorbed is not sp.false)
+        conditions += [holds, factor.direction * (model.start_values[x] - factor.bound) > 0]
+        # A power near zero would lose the digits of the state.
+        conditions += [sp.Abs(factor.power) > sp.Rational(1, 1000), sp.Abs(factor.power) < 50]
     name = f"{x}_next" if y == x else draft.label(x, "next_coordinate")
-    drawn = draft.let(name, Call("noncentral_chi_square", (), law))
+    drawn = draft.let(name, Call("noncentral_chi_square", (), tuple(law)))
     following[x] = draft.let(f"{x}_next", factor.value(drawn))
     draft.take_as_inside(x)
     draft.take_as_inside(following[x])
     if factor.power == 1 and step:
-        areas[x] = factor.bound * STEP + factor.direction * step.area(draft, factor, y, drawn)
-    if factor.power != 1:
-        # A power maps 0 to a point at which the state's own behaviour may differ, so y must never
-        # get there. A power near zero would lose the digits of the state.
-        margin = sp.factor(2 * factor.inflow - factor.variance)
-        if margin.has(TIME):
-            raise NotDerivable(f"{x} may reach the end of its range")
-        conditions += [margin >= 0, factor.direction * (model.start_values[x] - factor.bound) > 0]
-        conditions.append(sp.Abs(factor.power) > sp.Rational(1, 1000))
-        conditions.append(sp.Abs(factor.power) < 50)
+        areas[x] = factor.bound * STEP + factor.direction * step.area(draft, x, y, drawn)

@@ -23,7 +23,7 @@ ORDERS = Orders(strong=1, weak=2)  # of a factor on its own; other states have E
 
 
 @dataclass(frozen=True)
-class _Move:
+class FactorMove:
     """A factor's step. `martingale` stands for ∫ √y dW."""
 
     factor: SquareRootFactor
@@ -34,14 +34,14 @@ class _Move:
 
 
 def quadratic_exponential(model: Diffusion) -> Scheme:
-    factors = _independent_factors(model)
+    factors = independent_factors(model)
     if not factors:
         raise NotDerivable("no state is a square-root factor with a noise of its own")
     draft = Draft(model)
     for factor, _ in factors.values():
         draft.take_as_inside(factor.state)
     normals = draft.normals()
-    moves = {k: _factor_move(draft, *factors[k], normals[k]) for k in factors}
+    moves = {k: factor_move(draft, *factors[k], normals[k]) for k in factors}
     following = {move.factor.state: move.following for move in moves.values()}
     areas = {move.factor.state: move.area for move in moves.values()}
     others = [x for x in model.states if x not in following]
@@ -53,7 +53,7 @@ def quadratic_exponential(model: Diffusion) -> Scheme:
     return draft.scheme("qe", "Andersen's quadratic-exponential step", orders, following, areas)
 
 
-def _independent_factors(model: Diffusion) -> dict[int, tuple[SquareRootFactor, sp.Expr]]:
+def independent_factors(model: Diffusion) -> dict[int, tuple[SquareRootFactor, sp.Expr]]:
     """Map each noise that alone drives a factor to that factor and its a in a·√y dW."""
     found: dict[int, tuple[SquareRootFactor, sp.Expr]] = {}
     for i in range(len(model.states)):
@@ -67,11 +67,15 @@ def _independent_factors(model: Diffusion) -> dict[int, tuple[SquareRootFactor, 
     return found
 
 
-def _factor_move(draft: Draft, factor: SquareRootFactor, amplitude: sp.Expr, z: sp.Expr) -> _Move:
+def factor_move(
+    draft: Draft, factor: SquareRootFactor, amplitude: sp.Expr, z: sp.Expr
+) -> FactorMove:
     let = partial(draft.let_for, factor.state)
     inflow = draft.frozen(factor.inflow)
     is_inward = draft.model.state_domain.implies(factor.inflow >= 0)
-    step = StepMean.of(draft, factor, inflow if is_inward else Maximum(inflow, 0))
+    step = StepMean.of(
+        draft, factor.state, factor.speed, inflow if is_inward else Maximum(inflow, 0)
+    )
     y = let("distance", factor.coordinate(factor.state))
     mean = let("mean", step.decay * y + step.span * step.inflow)
     unit = let("unit", sp.sqrt(step.span * step.decay * y + step.span**2 * step.inflow / 2))
@@ -81,13 +85,17 @@ def _factor_move(draft: Draft, factor: SquareRootFactor, amplitude: sp.Expr, z: 
     moved = draft.let(f"{factor.state}_next" if y == factor.state else "next_distance", moved)
     following = draft.let(f"{factor.state}_next", factor.value(moved))
     draft.take_as_inside(following)
-    area = factor.bound * STEP + factor.direction * step.area(draft, factor, y, moved)
+    area = factor.bound * STEP + factor.direction * step.area(draft, factor.state, y, moved)
     martingale = let("martingale", 2 * unit * shock / (1 + step.decay))
-    return _Move(factor, following, let("area", area), shock, martingale)
+    return FactorMove(factor, following, let("area", area), shock, martingale)
 
 
 def _other_state(
-    draft: Draft, x: sp.Symbol, normals: Sequence[sp.Expr], moves: dict[int, _Move], means: Values
+    draft: Draft,
+    x: sp.Symbol,
+    normals: Sequence[sp.Expr],
+    moves: dict[int, FactorMove],
+    means: Values,
 ) -> sp.Expr:
     model = draft.model
     i, rho = model.states.index(x), model.correlation

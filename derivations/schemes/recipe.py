@@ -94,3 +94,4 @@ class Scheme:
     exact_states: bool = False
     exact_integral: bool = False
     brownian: bool = True  # whether its noise can be given as Brownian increments
+    meets_bounds: bool = False  # whether, at some parameter values, it absorbs or reflects

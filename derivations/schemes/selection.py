@@ -8,16 +8,19 @@ from itertools import combinations
 import sympy as sp
 
 from itoforge.derivations.moments.transient import mean
+from itoforge.derivations.schemes.draft import working_bounds
 from itoforge.derivations.schemes.euler import euler
 from itoforge.derivations.schemes.exact import exact
 from itoforge.derivations.schemes.milstein import milstein
 from itoforge.derivations.schemes.quadratic_exponential import quadratic_exponential
 from itoforge.derivations.schemes.recipe import PRICED, Scheme
+from itoforge.derivations.schemes.split import split
 from itoforge.derivations.schemes.taylor import taylor
 from itoforge.sde.affine import affine_parts
 from itoforge.sde.caching import cached
 from itoforge.sde.growth import finite_moment_conditions
 from itoforge.sde.model import Diffusion
+from itoforge.sde.structure import never_reaches
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.factoring import factored
 from itoforge.symbolic.polynomials import polynomial
@@ -35,13 +38,17 @@ def under_either_measure(model: Diffusion) -> Diffusion:
 @cached(maxsize=64)
 def schemes(model: Diffusion) -> tuple[Scheme, ...]:
     """Return the schemes, best first. One that needs a single measure has that as a condition."""
-    special = [*_derived(exact, model), *_derived(quadratic_exponential, model)]
+    exacts, quadratic = _derived(exact, model), _derived(quadratic_exponential, model)
     # Taylor's scheme is long, and adds nothing where one of those always applies.
-    is_covered = any(not scheme.conditions for scheme in special)
+    is_covered = any(not (s.conditions or s.meets_bounds) for s in (*exacts, *quadratic))
+    second = [] if is_covered else _derived(taylor, model)
+    splits = [] if exacts else _derived(split, model)
+    # Where no state draws a chi-square or is absorbed, Taylor's second order is worth more.
+    best = [s for s in splits if not second or not s.brownian]
     general = [*_derived(milstein, model), *_derived(euler, model)]
     if general[0].orders == general[1].orders:  # Milstein's then gains nothing.
         general.reverse()
-    return (*special, *([] if is_covered else _derived(taylor, model)), *general)
+    return (*exacts, *best, *quadratic, *second, *general)
 
 
 def _derived(method: Callable[[Diffusion], Scheme], model: Diffusion) -> list[Scheme]:
@@ -78,6 +85,28 @@ def speeds(model: Diffusion) -> tuple[sp.Expr, ...]:
     found += [sp.sqrt(sp.Abs(slopes[i, j] * slopes[j, i])) for i, j in pairs]
     at_start = (e.xreplace(model.start_values) for e in found)
     return tuple(e for e in at_start if e != 0 and not e.has(sp.zoo, sp.nan))
+
+
+def local_speeds(model: Diffusion) -> tuple[sp.Expr, ...]:
+    """Return how fast each state reverts, where that depends on the states."""
+    pairs = zip(under_either_measure(model).drift, model.states, strict=True)
+    found = (-drift.diff(x).replace(sp.DiracDelta, lambda *_: sp.S.Zero) for drift, x in pairs)
+    return tuple(speed for speed in found if speed.has(*model.states))
+
+
+def unreached(model: Diffusion) -> tuple[tuple[sp.Basic, ...], ...]:
+    """Return, for each bound of each state, a condition under which no path gets there."""
+
+    def condition(i: int, bound: sp.Expr, direction: int) -> sp.Basic:
+        bound = bound.args[0][0] if isinstance(bound, sp.Piecewise) else bound
+        if bound.is_infinite:
+            return sp.false
+        return never_reaches(under_either_measure(model), i, bound, direction)
+
+    return tuple(
+        (condition(i, lower, 1), condition(i, upper, -1))
+        for i, (lower, upper) in enumerate(working_bounds(model))
+    )
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,8 @@ class Bias:
     converges: NDArray[np.bool_]
 
     def is_too_large(self, aim: Reals) -> NDArray[np.bool_]:
-        return np.where(self.is_seen, self.size, self.noise) > _TOO_LARGE * aim
+        likely = np.maximum(np.abs(self.value), self.size / 2)
+        return np.where(self.is_seen, likely, self.noise) > _TOO_LARGE * aim
 
 
 @dataclass(frozen=True)

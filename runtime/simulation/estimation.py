@@ -37,7 +37,13 @@ _UNSEEN = 3 / 1.96
 
 
 def estimate(
-    dynamics: Dynamics, plan: Plan, payoff: Payoff, channels: int, options: Options, *, is_users: bool
+    dynamics: Dynamics,
+    plan: Plan,
+    payoff: Payoff,
+    channels: int,
+    options: Options,
+    *,
+    is_users: bool,
 ) -> Estimate:
     """The mean of a payoff that reads the first `channels` of the plan.
 

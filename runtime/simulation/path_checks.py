@@ -16,6 +16,7 @@ from itoforge.runtime.simulation.plan import Plan, even_grid, first_steps, regri
 from itoforge.runtime.simulation.results import Paths
 from itoforge.runtime.simulation.sampling import Quantity
 
+CHECKED_PATHS = 2048
 _PATHS = 4096  # the bias is made small beside the standard error of so many
 _PILOT_PATHS = 512
 _LEVELS = 6  # past the first
@@ -73,7 +74,7 @@ def check_paths(dynamics: Dynamics, plan: Plan, paths: Reals) -> None:
     if plan.exact or not plan.steps:
         return
     slots = _spread(plan.times, 16)
-    some = paths[:2048, slots]
+    some = paths[:CHECKED_PATHS, slots]
     for i, flags in enumerate(dynamics.unreached):
         for bound, is_unreached in zip(plan.bounds[i], flags, strict=True):
             shares = (some[:, :, i] == bound).mean(axis=0)
@@ -90,7 +91,7 @@ def check_paths(dynamics: Dynamics, plan: Plan, paths: Reals) -> None:
     longest = np.diff(plan.grid).max()
     with np.errstate(all="ignore"):
         speeds = dynamics.local_speeds(plan.times[slots], *some.transpose(2, 0, 1))
-    shares = np.array([np.mean(np.isfinite(s) & (s * longest > 2)) for s in speeds])
+    shares = np.array([np.mean(np.isfinite(s) & (np.multiply(s, longest) > 2)) for s in speeds])
     if shares.max() > _UNSTABLE:
         warnings.warn(
             f"scheme {plan.scheme!r} is unstable with steps this long at {shares.max():.0%} of the "

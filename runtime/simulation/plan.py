@@ -243,7 +243,9 @@ def first_steps(dynamics: Dynamics, horizon: float) -> int:
 
 def halved(grid: Reals, times: int = 1) -> Reals:
     """The grid with each step cut in two, so many times over."""
-    return np.interp(np.arange((len(grid) - 1 << times) + 1) / 2**times, range(len(grid)), grid)
+    places = np.arange((len(grid) - 1) * 2**times + 1) / 2**times
+    finer: Reals = np.interp(places, np.arange(len(grid)), grid)
+    return finer
 
 
 def even_grid(times: Reals, steps: int) -> tuple[Reals, NDArray[np.int64]]:

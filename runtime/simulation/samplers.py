@@ -60,9 +60,7 @@ def noncentral_chi_square(
     return root * root + 2.0 * scale * gamma(0.5 * freedom, key)
 
 
-def absorbed_chi_square(
-    scale: Value, inflow: Value, carried: Value, z: Value, key: Value
-) -> Value:
+def absorbed_chi_square(scale: Value, inflow: Value, carried: Value, z: Value, key: Value) -> Value:
     """As `noncentral_chi_square`, for d < 2 of either sign, of a factor that is absorbed at zero.
 
     With G a Gamma(1 − d/2) variable, the factor is absorbed if 2G > λ, and is otherwise

@@ -56,7 +56,7 @@ class Tally:
             gap = (self.means[payoffs:] - expected) @ whiten
             values = values - slopes @ gap
             residual = np.maximum(residual - (slopes * slopes).sum(axis=1), 1e-15 * residual)
-            leverage, freedom = leverage + gap @ gap, freedom - whiten.shape[1]
+            leverage, freedom = leverage + float(gap @ gap), freedom - whiten.shape[1]
         errors = np.sqrt(residual / freedom * leverage) if freedom else np.full(payoffs, np.inf)
         return values, errors, freedom
 

@@ -147,7 +147,7 @@ def test_a_model_with_no_rate_has_no_bond(compiled):
         (lambda: CIR.mc_bond(1, backend="jax"), "'numba' or 'numpy'"),
         (lambda: CIR.mc_bond(1, executor=4), "Dask client"),
         (lambda: CIR.mc_bond(1, scheme="heun"), "only 'exact', 'qe', 'milstein', 'euler'"),
-        (lambda: CIR.mc_bond(1, scheme="exact", sobol=True), "use scheme='qe'"),
+        (lambda: CIR.mc_bond(1, scheme="exact", increments=np.zeros((3, 5))), "use scheme='qe'"),
         (lambda: CIR.simulate([1, 2], increments=np.zeros((3, 5))), "5 steps, but the grid has 6"),
         (lambda: CIR.simulate(1, increments=np.zeros((3, 5, 2))), r"must be \(paths, steps\)"),
         (lambda: CIR.simulate(1, 4, increments=np.zeros((3, 5))), "has 3 rows"),

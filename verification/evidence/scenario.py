@@ -26,6 +26,7 @@ _SHORTEST = 2.0**-40
 _REACH = 3  # no test looks further ahead than this many horizons
 _HALVINGS = 8
 _PILOT_PATHS = 4000
+_PILOT_STEPS = 200
 _MOST_KURTOSIS = 15  # beyond this the standard error of a third moment is not to be trusted
 
 
@@ -65,6 +66,17 @@ class Scenario:
 
     def label(self, quantity: str, state: int) -> str:
         return f"{quantity} of {self.model.states[state]}" if self.of_state(state) else quantity
+
+    def ordinary_horizon(self) -> float:
+        """Two years, or less if a coefficient is singular before, whatever the paths are like."""
+        horizon = _LONGEST
+        while horizon > self.horizon and not _is_clear(self, _REACH * horizon):
+            horizon /= 2
+        return horizon
+
+    def pilot_steps(self) -> int | None:
+        """Steps for paths that are only looked at, and need no measurement of their bias."""
+        return None if self.instance.schemes[0] == "exact" else _PILOT_STEPS
 
     def described(self) -> dict[str, str]:
         """Write the values as a reader would."""
@@ -142,7 +154,11 @@ def _is_tame(scenario: Scenario, horizon: float) -> bool:
     try:
         with warnings.catch_warnings(action="error", category=RuntimeWarning):
             paths = scenario.instance.simulate(
-                [horizon, 2 * horizon], _PILOT_PATHS, seed=1, threads=1
+                [horizon, 2 * horizon],
+                _PILOT_PATHS,
+                steps=scenario.pilot_steps(),
+                seed=1,
+                threads=1,
             )
             deviations = paths[:, 0] - paths[:, 0].mean(axis=0)
             second, fourth = ((deviations**n).mean(axis=0) for n in (2, 4))

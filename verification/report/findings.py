@@ -68,6 +68,7 @@ def _model(module: str, chapter: Chapter) -> dict[str, Any]:
         "tests": [_test(measurement) for measurement in evidence.measurements],
         "failures": evidence.failures,
         "untested": list(evidence.untested),
+        "limits": list(evidence.limits),
     }
 
 

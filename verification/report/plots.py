@@ -28,7 +28,9 @@ def model_pictures(scenario: Scenario) -> tuple[Picture, ...]:
         with suppress(ValueError):
             pictures.append(_shared_noise(scenario, state, times[-1]))
         with suppress(ValueError):
-            paths = scenario.instance.simulate(times, _PATHS, seed=3, threads=1, progress=False)
+            paths = scenario.instance.simulate(
+                times, _PATHS, steps=scenario.pilot_steps(), seed=3, threads=1, progress=False
+            )
             paths = paths.reshape(_PATHS, len(times), -1)[:, :, state]
             if np.isfinite(paths).all():
                 pictures.append(_band(scenario, state, times, paths))
