@@ -157,17 +157,14 @@ class PoweredChiSquare:
 
 
 @dataclass(frozen=True)
-class Reflected:
-    """−Y, for a state below an upper bound. Y is a point mass or has no atom."""
-
-    opposite: PoweredChiSquare
+class Reflected(PoweredChiSquare):
+    """−(shift + Y^power), for a state below an upper bound. Y is a point mass or has no atom."""
 
     def log_density(self, x: Any) -> Any:
-        return self.opposite.log_density(-x)
+        return super().log_density(-x)
 
     def log_tails(self, x: Any) -> tuple[Any, Any]:
-        point = _step(x, -self.opposite._point())
-        return _either(self.opposite._is_point(), point, self.opposite.log_tails(-x)[::-1])
+        return _either(self._is_point(), _step(x, -self._point()), super().log_tails(-x)[::-1])
 
 
 @dataclass(frozen=True)

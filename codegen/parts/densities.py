@@ -65,7 +65,6 @@ def _add_law(
 
 
 def _construction(methods: Methods, prefix: str, law: Law, times: Sequence[sp.Symbol]) -> str:
-    is_reflected = isinstance(law.family, families.Reflected)
     family, parameters = _runtime_family(law.family)
     conditions = law.conditions
     arguments = []
@@ -79,8 +78,7 @@ def _construction(methods: Methods, prefix: str, law: Law, times: Sequence[sp.Sy
             call = methods.formulas.shared(f"{prefix}_{keyword}", value, times, conditions, summary)
             arguments.append(f"{keyword}={call.through('_evaluate_raw', *['t'] * len(times))}")
             conditions = ()
-    built = f"{family}({', '.join(arguments)})"
-    return f"Reflected({built})" if is_reflected else built
+    return f"{family}({', '.join(arguments)})"
 
 
 def _runtime_family(family: families.Family) -> tuple[str, dict[str, sp.Expr]]:
@@ -96,7 +94,7 @@ def _runtime_family(family: families.Family) -> tuple[str, dict[str, sp.Expr]]:
             base = _stable(family.base, "scale", "central", "carried")
             return "PoweredChiSquare", base | _stable(family, "power", "shift")
         case families.Reflected():
-            return _runtime_family(family.opposite)
+            return "Reflected", _runtime_family(family.opposite)[1]
         case families.Gamma():
             shape, scale, shift = _stable(family, "shape", "scale", "shift").values()
             central = sp.factor(shape * scale)

@@ -129,7 +129,7 @@ class Ladder:
         work = max(_WORK / 2 / step_cost(self._plan), 4 * paths * self.steps(self.first))
         count = least
         while True:
-            most = max(min(work / (2.25 * self.steps(max(level, 2))), 16 * paths), least)
+            most = max(min(work / (2.25 * self.steps(max(level, 2))), 64 * paths), least)
             bias = self.measure(level, count, slopes)
             is_small = np.where(bias.is_seen, bias.size + bias.noise, bias.noise) <= aim
             is_large = bias.is_seen & (bias.size - 2 * bias.noise > aim / 2) & ~is_small
