@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from itoforge.files.errors import InputError, Place
+from itoforge.files.reading import printable
 from itoforge.files.writing import write_atomically
 
 _FORMATS = ("png", "svg", "pdf", "jpg")
@@ -33,5 +34,8 @@ def save_figure(figure: Any, path: Path | str) -> None:
 
 
 def literal(text: str) -> str:
-    """Users' text as a label: Matplotlib reads what stands between dollar signs as mathematics."""
-    return text.replace("$", r"\$")
+    """Users' text as a label.
+
+    Matplotlib reads what stands between dollar signs as mathematics, and XML has no control codes.
+    """
+    return printable(text).replace("$", r"\$")

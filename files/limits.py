@@ -1,8 +1,10 @@
-"""The stated limits on input. Each is far above real use, and is listed in docs/notation.md."""
+"""The stated limits on input. Each is far above real use, and is listed in the manual."""
 
 from itoforge.files.errors import InputError
 
 LARGEST_FILE = 5_000_000  # bytes of a .ito file or a document
+LARGEST_DATA_FILE = 250_000_000  # bytes of a file of rates or quotes
+MOST_DATA_ROWS = 1_000_000
 LONGEST_FORMULA = 20_000  # tokens, with macros expanded
 LARGEST_EXPANSION = 50_000  # operations in a formula, with abbreviations written out
 DEEPEST_NESTING = 60

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from itoforge.files.errors import InputError, Place
-from itoforge.files.limits import LimitError
+from itoforge.files.limits import LARGEST_DATA_FILE, LimitError
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -17,13 +17,15 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
+_COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
+_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 # Bytes that are Greek letters in code page 1253, and accented Latin ones in 1252.
 _HIGH = rb"[\xc1-\xd6\xd8\xd9\xe1-\xf6\xf8\xf9]"
 _IN_FORMULA = re.compile(rb"(?<![A-Za-z\x80-\xff])%s{1,3}(?: ?[-+*/^=<>()_$]| d[A-Za-z]\b)" % _HIGH)
 _IN_WORD = re.compile(rb"[A-Za-z]{2}%s" % _HIGH)
 
 
-def read_user_text(path: Path | str, limit: int = 1_000_000_000) -> str:
+def read_user_text(path: Path | str, limit: int = LARGEST_DATA_FILE) -> str:
     """The text of a file of up to `limit` bytes, whatever its encoding, with `\\n` ending lines."""
     place = Place(str(path))
     data = bytearray()
@@ -35,7 +37,18 @@ def read_user_text(path: Path | str, limit: int = 1_000_000_000) -> str:
         raise InputError(f"cannot be read ({error.strerror})", "check the path", place) from None
     if len(data) > limit:
         raise LimitError(f"is larger than the limit of {limit / 1e6:g} MB", "split it", place)
-    return re.sub(r"\r{0,2}\n|\r", "\n", decode(bytes(data), place))
+    content = bytes(data)
+    del data  # so that no more than two copies of a large file are held at once
+    text = decode(content, place)
+    del content
+    if "\r" in text:  # A pattern would hold every line of the file as a piece of its own.
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def printable(text: str) -> str:
+    """The text without a terminal's colour codes, and with a mark for other control characters."""
+    return _UNPRINTABLE.sub("\ufffd", _COLOUR.sub("", text))
 
 
 def decode(data: bytes, place: Place) -> str:
