@@ -1,22 +1,32 @@
-"""Reasons to trust a fit to a series less than its standard errors suggest."""
+"""Reasons to trust a fit less than its standard errors suggest."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
 
+from itoforge.calibration.autocorrelation import first_autocorrelation, is_autocorrelated
 from itoforge.calibration.likelihood import Transitions
 from itoforge.calibration.reading.numerals import Floats
+from itoforge.sde.model import Model
 from itoforge.sde.structure import drift_slope
 from itoforge.symbolic.arrays import vectorised
+from itoforge.symbolic.errors import NotDerivable
 
 # Above this, sigma's standard error from the likelihood is too small by a factor of 1.4 or more.
 _HEAVY_KURTOSIS = 5
+# Below this autocorrelation, the volatility over long spans is off by less than a tenth.
+_SLIGHT = 0.1
 
 
 def cautions(
     transitions: Transitions, estimated: Sequence[str], values: Mapping[str, float], method: str
 ) -> list[str]:
-    found = list(_on_mean_reversion(transitions, estimated, values, method))
+    found = negative_speed(transitions.model, values)
+    found += _on_mean_reversion(transitions, estimated, values, method)
+    found += _on_autocorrelation(transitions, values, method)
     if method != "gmm" and transitions.changes.size >= 50:
         kurtosis = _kurtosis(transitions.residuals(values, np.inf))
         if kurtosis > _HEAVY_KURTOSIS and method == "exact":  # The law itself may be heavy-tailed.
@@ -27,6 +37,60 @@ def cautions(
                 "likelihood ratios overstate the precision; GMM's standard errors allow for that"
             )
     return found
+
+
+def negative_speed(model: Model, values: Mapping[str, float]) -> list[str]:
+    """Warn if a linear drift pushes the states away from their mean.
+
+    A state whose drift and noise both vanish at 0, as a share price's do, is meant to grow.
+    """
+    slopes = sp.Matrix(model.drift).jacobian(model.states)
+
+    def is_known(slope: sp.Expr) -> bool:
+        return not slope.has(AppliedUndef) and all(s.name in values for s in slope.free_symbols)
+
+    def grows(i: int) -> bool:
+        parts = [model.drift[i]]
+        with suppress(NotDerivable):  # a model with jumps is judged by its drift alone
+            parts.append(model.covariance[i, i])
+        return all(sp.S(part).xreplace({model.states[i]: sp.S.Zero}) == 0 for part in parts)
+
+    rows = [i for i in range(len(model.states)) if is_known(slopes[i, i]) and not grows(i)]
+    entries = [slopes[i, k] for i in rows for k in rows]
+    if not rows or not all(map(is_known, entries)):
+        return []
+    matrix = np.reshape([float(vectorised(entry)(values)) for entry in entries], (len(rows), -1))
+    if not np.isfinite(matrix).all() or (growth := np.linalg.eigvals(matrix).real.max()) < 1e-6:
+        return []
+    rising = [slopes[i, i] for i, slope in zip(rows, matrix.diagonal(), strict=True) if slope > 0]
+    names = ", ".join(sorted({s.name for slope in rising or entries for s in slope.free_symbols}))
+    return [
+        f"the speed of mean reversion is negative, {-growth:.3g} a year, so the model explodes: "
+        f"a deviation doubles every {np.log(2) / growth:.3g} years, and long prices and forecasts "
+        "are useless" + (f"; hold {names} fixed at a value that reverts" if names else "")
+    ]
+
+
+def _on_autocorrelation(
+    transitions: Transitions, values: Mapping[str, float], method: str
+) -> Iterator[str]:
+    # Over long steps Euler's residuals are correlated though the model is true, so the law decides.
+    for exact_beyond in (np.inf, 0) if method == "exact" else (np.inf,):
+        residuals = transitions.residuals(values, exact_beyond)
+        if (
+            not is_autocorrelated(residuals)
+            or abs(rho := first_autocorrelation(residuals)) < _SLIGHT
+        ):
+            return
+    cause = (
+        "averages over each period give about 0.25, and a volatility a fifth too low: "
+        "use end-of-period rates if these are averages"
+        if rho > 0
+        else "noise in the quotes does this, and makes the speed and the volatility too high: "
+        "use longer steps"
+    )
+    errors = "" if method == "gmm" else ", so the standard errors do not hold"
+    yield f"the residuals have autocorrelation {rho:.2f}, not 0{errors}; {cause}"
 
 
 def _kurtosis(shocks: Floats) -> float:

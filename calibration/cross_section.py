@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from itoforge.calibration.cautions import negative_speed
 from itoforge.calibration.curve_fit import BASIS_POINTS, CurveFit
 from itoforge.calibration.optimiser.region import make_region
 from itoforge.calibration.optimiser.search import search, sum_of_squares
@@ -90,13 +91,18 @@ def _least_squares(
     values = region.values(optimum.point)
     own = {p.name: values[p.name] for p in model.parameters if p.name in values}
     stored = StoredFit(model, own, curve)
+    pricing = model if model.functions else model.risk_neutral
     return CurveFit(
         name=model.name,
         method="least_squares" if curve is None else "from_curve" if options is None else "options",
         parameters=uncertainty.parameters,
         converged=uncertainty.converged,
         notes=(*market.notes, *(options.notes if options else ()), *unknowns.notes),
-        warnings=(*uncertainty.warnings, *_implausible(model, values)),
+        warnings=(
+            *uncertainty.warnings,
+            *negative_speed(pricing, values),
+            *_implausible(model, values),
+        ),
         market=target,
         fitted=quote(stored.instance()),
         _stored=stored,

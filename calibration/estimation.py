@@ -84,9 +84,15 @@ class Estimation:
         terms = transitions.exact_terms if method == "exact" else transitions.euler_terms
         j_test = None
         if method == "gmm":
-            optimum, count = estimate_by_moments(transitions, region, self._rough.point)
-            if count > len(region.names):
-                j_test = ChiSquareTest(2 * optimum.value, count - len(region.names))
+            moments = estimate_by_moments(transitions, region, self._rough.point)
+            optimum = moments.optimum
+            if moments.count > len(region.names):
+                j_test = ChiSquareTest(moments.j, moments.count - len(region.names))
+            if moments.lags:
+                notes.append(
+                    f"standard errors: Newey and West's with {moments.lags} lags, "
+                    "since the moment conditions are autocorrelated"
+                )
         elif method == "exact":
             optimum = self._maximise_exact()
         else:
@@ -121,9 +127,6 @@ class Estimation:
         if (start := model.starts[0]).is_Symbol:
             held.setdefault(start.name, float(series.values[0]))
         names = [p.name for p in model.parameters if p.name not in held]
-        if series.steps.size <= len(names):
-            problem = f"{series.values.size} observations are too few for {len(names)} parameters"
-            raise InputError(problem, "use more data", series.column.place)
         shares = np.linspace(0.02, 0.98, 25)
         points = {
             model.states[0].name: series.values.min() + np.ptp(series.values) * shares,
@@ -132,7 +135,11 @@ class Estimation:
         evidence = Evidence("a time series", (model.drift[0], model.covariance[0, 0]), points)
         conditions = dynamics.series_conditions(model, series)
         with np.errstate(all="ignore"):
-            return find_unknowns(model, names, held, conditions, evidence)
+            unknowns = find_unknowns(model, names, held, conditions, evidence)
+        if series.steps.size <= (count := len(unknowns.region.names)):
+            problem = f"{series.values.size} observations are too few for {count} parameters"
+            raise InputError(problem, "use more data", series.column.place)
+        return unknowns
 
     @cached_property
     def _rough(self) -> Optimum:

@@ -5,11 +5,13 @@ level x. These four conditions serve any model with at most two parameters in it
 its variance; for each one more, the next power of x joins the instruments.
 """
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from itoforge.calibration.autocorrelation import choose_lags, long_run_covariance
 from itoforge.calibration.likelihood import Transitions
 from itoforge.calibration.optimiser.quadratic import scales_of
 from itoforge.calibration.optimiser.region import Region
@@ -20,10 +22,18 @@ from itoforge.files.errors import InputError
 _ROUNDS = 100
 
 
-def estimate_by_moments(
-    transitions: Transitions, region: Region, start: Floats
-) -> tuple[Optimum, int]:
-    """Return the iterated GMM optimum, whose value is half of J, and the number of conditions."""
+@dataclass(frozen=True)
+class MomentEstimate:
+    """The optimum, whose curvature is the inverse of the estimates' covariance, and Hansen's J."""
+
+    optimum: Optimum
+    count: int  # of the conditions
+    j: float
+    lags: int = 0  # over which the covariance and J allow for autocorrelation
+
+
+def estimate_by_moments(transitions: Transitions, region: Region, start: Floats) -> MomentEstimate:
+    """Estimate by iterated GMM."""
     model = transitions.model
     if not model.is_time_homogeneous:
         problem = "the moment conditions use the level alone, and this model depends on time"
@@ -43,7 +53,7 @@ def estimate_by_moments(
 
     point, count = start, len(for_mean) + len(for_variance)
     for _ in range(_ROUNDS):
-        # The conditions are martingale differences, so their covariance has no terms at lags.
+        # Under the model the conditions are martingale differences, so the weights need no lags.
         terms = conditions(point)
         try:
             weights = np.linalg.inv(np.linalg.cholesky(terms @ terms.T))
@@ -57,9 +67,31 @@ def estimate_by_moments(
         if not optimum.converged:
             break
         if np.all(np.abs(optimum.point - point) <= 1e-5 * scales_of(optimum.curvature)):
-            return optimum, count
+            terms = conditions(optimum.point)
+            if not (region.names and (lags := choose_lags(terms))):
+                return MomentEstimate(optimum, count, 2 * optimum.value)
+            sums = partial(weighted, weights)
+            return _with_lags(optimum, region, sums, weights @ terms, lags)
         point = optimum.point
-    return replace(optimum, converged=False), count
+    return MomentEstimate(replace(optimum, converged=False), count, 2 * optimum.value)
+
+
+def _with_lags(
+    optimum: Optimum, region: Region, sums: Callable[[Floats], Floats], terms: Floats, lags: int
+) -> MomentEstimate:
+    """Keep the estimates, and take their covariance and J from that of autocorrelated `terms`.
+
+    The Jacobian of the weighted sums is QR. Their part along Q moves the estimates, by R⁻¹, and the
+    part across Q is what no estimate can remove, which J measures. The first is 0 off the bounds.
+    """
+    point, misfit = optimum.point, sums(optimum.point)
+    slopes = [region.derivative(sums, point, i, misfit) for i in range(point.size)]
+    axes, triangle = np.linalg.qr(np.column_stack(slopes), mode="complete")
+    covariance, misfit = axes.T @ long_run_covariance(terms, lags) @ axes, axes.T @ misfit
+    along, across = slice(point.size), slice(point.size, None)
+    curvature = triangle[along].T @ np.linalg.solve(covariance[along, along], triangle[along])
+    j = sum(misfit[p] @ np.linalg.solve(covariance[p, p], misfit[p]) for p in (along, across))
+    return MomentEstimate(replace(optimum, curvature=curvature), len(terms), float(j), lags)
 
 
 def _instruments(levels: Floats, used: set[str], region: Region) -> Floats:

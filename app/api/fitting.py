@@ -32,7 +32,7 @@ _Path = str | os.PathLike[str]
 _KEYWORDS = {"from": "start", "to": "end", "drop-outside": "drop_outside=True"}
 _FLAG = re.compile(
     r"--([a-z][-a-z]+)(?: (percent|decimal|bp|[dmy]{3}|point|comma|first|last|mean|zero|par"
-    r"|discount|calendar|euler|gmm|years|[\d-]{10}|1/\d+)\b)?"
+    r"|discount|calendar|euler|gmm|years|hundredths|business|[\d-]{10}|1/\d+)\b)?"
 )
 
 
@@ -98,10 +98,11 @@ def fit(
         unit=unit, date_order=date_order, decimal=decimal, encoding=encoding, sheet=sheet
     )
     selection = Selection(start=_text(start), end=_text(end), step=step, duplicates=duplicates)
+    repeats = duplicates is not None
     if not isinstance(data, str | os.PathLike):
-        observed = column_from(data, times, _text(column), spelling)
+        observed = column_from(data, times, _text(column), spelling, repeats)
     elif times is None:
-        observed = read_column(Path(data), _text(column), spelling)
+        observed = read_column(Path(data), _text(column), spelling, repeats)
     else:
         raise InputError("`times` goes with an array, not with a file", "leave it out")
     series = usable_series(models, make_series(observed, selection), fixed, drop_outside)

@@ -21,10 +21,16 @@ CURVE_FLAGS = {
         "quarterly, monthly or simple.",
     ),
     "interpolation": ("RULE", "monotone_cubic (the default), log_linear or linear_zero."),
-    "maturity_unit": ("years|months|days", "The unit of maturities that have none."),
+    "maturity_unit": (
+        "UNIT",
+        "years, months, days or hundredths (of a year), for maturities with no clear unit.",
+    ),
 }
 _FILE_FLAGS = {
-    "column": ("NAME", "The column to read: its name, maturity or position."),
+    "column": (
+        "NAME",
+        "The column, by name, maturity or position; or a curve's family of columns.",
+    ),
     "unit": ("percent|decimal|bp", "The unit of the file's rates."),
     "date_order": ("dmy|mdy|ymd", "How to read 01/02/2024."),
     "decimal": ("point|comma", "The file's decimal mark."),

@@ -32,7 +32,11 @@ def command(
     end: Annotated[str | None, option("--to", "DATE", "The last day, month or year.")] = None,
     step: Annotated[
         str | None,
-        option("--step", "RULE", "monthly, weekly, business, calendar, or years such as 1/252."),
+        option(
+            "--step",
+            "RULE",
+            "monthly or weekly (which resample finer data), business, calendar, or years as 1/252.",
+        ),
     ] = None,
     duplicates: Annotated[
         str | None, option("--duplicates", "first|last|mean", "What to keep of a repeated date.")

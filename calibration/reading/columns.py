@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from itoforge.calibration.reading.choices import list_some
 from itoforge.calibration.reading.dates import read_dates
-from itoforge.calibration.reading.grids import read_grid, split_text
+from itoforge.calibration.reading.grids import read_grid, split_text, within_memory
 from itoforge.calibration.reading.numerals import (
     Cell,
     Floats,
@@ -17,22 +18,33 @@ from itoforge.calibration.reading.numerals import (
 )
 from itoforge.calibration.reading.series import Column
 from itoforge.calibration.reading.spelling import UNSPECIFIED, Spelling
-from itoforge.calibration.reading.tables import Table, find_table, list_some
+from itoforge.calibration.reading.stacked import unstacked
+from itoforge.calibration.reading.tables import Table, find_table
 from itoforge.files.errors import InputError, Place
 
 _TIME_NAMES = "t|times?|years?|date|day|month|week|step|period"
 
 
-def read_column(path: Path, name: str | None = None, spelling: Spelling = UNSPECIFIED) -> Column:
-    """The named column of a file, or its only column of numbers."""
-    return _column_of(find_table(read_grid(path, spelling)), name, spelling)
+def read_column(
+    path: Path, name: str | None = None, spelling: Spelling = UNSPECIFIED, repeats: bool = False
+) -> Column:
+    """The named column of a file, or its only column of numbers.
+
+    With `repeats`, the user has said that rows with one date belong to one series.
+    """
+    with within_memory(path):
+        return _column_of(find_table(read_grid(path, spelling)), name, spelling, repeats)
 
 
-def column_from(data: Any, times: Any, name: str | None, spelling: Spelling) -> Column:
+def column_from(
+    data: Any, times: Any, name: str | None, spelling: Spelling, repeats: bool = False
+) -> Column:
     """Read an array or a pandas object. `times` holds dates or years, in place of an index."""
     if hasattr(data, "columns") and hasattr(data, "to_csv"):
         table = find_table(split_text(data.to_csv(sep="\t"), "data frame"))
-        column = _column_of(table, name, replace(spelling, unit=spelling.unit or "decimal"))
+        column = _column_of(
+            table, name, replace(spelling, unit=spelling.unit or "decimal"), repeats
+        )
         if spelling.unit is None:
             _require_decimals(column.values)
     else:
@@ -54,23 +66,31 @@ def column_from(data: Any, times: Any, name: str | None, spelling: Spelling) -> 
     return column if times is None else _timed(column, times, spelling.date_order)
 
 
-def _column_of(table: Table, name: str | None, spelling: Spelling) -> Column:
+def _column_of(table: Table, name: str | None, spelling: Spelling, repeats: bool) -> Column:
     time_column = table.column_named(_TIME_NAMES) if table.date_column is None else None
-    index = table.choose_column(name, [c for c in table.number_columns if c != time_column])
+    among = [column for column in table.number_columns if column != time_column]
+    is_one_series = repeats and (name is None or table.matching(name, among))
+    if not is_one_series and (stacked := unstacked(table, name)):
+        count, (table, index, keys) = len(table.rows), stacked
+        series = " ".join(table.rows[0][key] for key in keys)
+        which = f", the {len(table.rows)} rows of {series} out of {count}"
+    else:
+        index, keys, series = table.choose_column(name, among), [], ""
+        which = f" ({title})" if (title := table.title(index)) else ""
     cells = table.cells(index)
     numbers = read_numbers(cells, spelling.decimal)
     if np.isnan(numbers.values).all():
         raise InputError(f"{table.name(index)} has only missing values", "", table.place)
     unit, evidence = settle_unit(cells, numbers, spelling.unit, table.named_unit([index]))
     marks = [repr(mark) if mark else "an empty cell" for mark in numbers.missing_marks]
-    notes = [f"read {table.grid.file}, column {table.names[index] or index + 1}"]
-    notes += [f"unit: {unit}, {evidence}", *table.skipped_note()]
+    notes = [f"read {table.grid.file}, column {table.names[index] or index + 1}{which}"]
+    notes += [f"unit: {unit}, {evidence}", *table.unused_notes([index, time_column, *keys])]
     notes += [f"taken as missing: {list_some(marks)}"] if marks else []
     column = Column(
         values=as_decimals(numbers.values, unit),
         lines=np.array([cell.place.line for cell in cells]),
         file=table.grid.file,
-        name=table.name(index),
+        name=series or table.name(index),
         unit=unit,
     )
     if table.date_column is not None:

@@ -49,10 +49,16 @@ _PERIODS = (
     (re.compile(r"q(?P<n>[1-4])[-/ ]?(?P<year>\d{4})"), 3),
 )
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+# The year before the first of each Japanese era, by its name and by its letter.
+_ERAS = {"明治": 1867, "大正": 1911, "昭和": 1925, "平成": 1988, "令和": 2018}
+_ERAS |= dict(zip("mtshr", _ERAS.values(), strict=True))
+_ERA_YEAR = re.compile(
+    r"([mtshr](?=\d+([-./])\d+\2\d)|明治|大正|昭和|平成|令和) ?(\d\d?|元)(?=[-./])"
+)
 _SERIAL_ZERO = datetime(1899, 12, 30)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class _Parts:
     """Three numbers in the order written, the orders they could be in, and the time of day."""
 
@@ -188,6 +194,8 @@ def _parts(text: str, numeric: bool) -> _Parts | None:
         text = "".join(
             c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c)
         )
+    if era := _ERA_YEAR.match(text):
+        text = f"{_ERAS[era[1]] + int(era[3].replace('元', '1'))}{text[era.end() :]}"
     if ":" in text and (time := _TIME_OF_DAY.search(text)):
         hour = int(time[1]) % 12 + 12 * (time[4] == "pm") if time[4] else int(time[1])
         text, seconds = text[: time.start()], 3600 * hour + 60 * int(time[2]) + int(time[3] or 0)

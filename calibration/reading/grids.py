@@ -1,42 +1,32 @@
 """A text file or a workbook as rows of cells, before any meaning is given to them."""
 
 import csv
-import io
 import re
-import unicodedata
 import warnings
-from collections import Counter
+import zipfile
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
-from itertools import zip_longest
+from functools import cached_property
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
 
 from itoforge.calibration.reading.dates import is_date
 from itoforge.calibration.reading.numerals import Cell, has_digit, is_number
+from itoforge.calibration.reading.rows import Row, filled_rows
 from itoforge.calibration.reading.spelling import Spelling
 from itoforge.files.errors import InputError, Place
+from itoforge.files.limits import LARGEST_DATA_FILE, LimitError
 from itoforge.files.reading import read_user_text
 
 _SAMPLE_LINES = 60
 _WIDE_SPACE, _SPACE, _ONE_COLUMN = r"\s{2,}", r"\s+", "\0"
-_INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff\x1a]")
-
-
-@dataclass(frozen=True)
-class Row:
-    """The cells of one line. Past its end they are empty."""
-
-    line: int
-    cells: tuple[str, ...]
-
-    def __getitem__(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
-
-    @property
-    def filled(self) -> int:
-        return sum(map(bool, self.cells))
+_LINE = re.compile(r"(?!\Z)([^\r\n]*)(?:\r\n|\r|\n|\Z)")
+_MARKUP = 4  # A workbook's XML is about this many times as long as the same cells in CSV.
+_SMALLER = "save only the columns and dates that you need"
 
 
 @dataclass(frozen=True)
@@ -48,10 +38,11 @@ class Grid:
     by_spaces: bool = False  # an empty cell then leaves no trace
     is_transposed: bool = False
     titles: tuple[str, ...] = ()  # those that stood above a transposed table
+    sheet: str = ""
 
-    @property
+    @cached_property
     def width(self) -> int:
-        return max(len(row.cells) for row in self.rows)
+        return max(row.width for row in self.rows)
 
     def cell(self, row: Row, column: int) -> Cell:
         if self.is_transposed:
@@ -64,13 +55,18 @@ class Grid:
         by_line = {row.line: row.cells for row in self.rows[first:]}
         lines = [by_line.get(line, ()) for line in range(1, max(by_line) + 1)]
         columns = enumerate(zip_longest(*lines, fillvalue=""), start=1)
-        return Grid(self.file, _tidy_rows(columns), self.by_spaces, True, titles)
+        return Grid(
+            self.file, filled_rows(columns, self.file), self.by_spaces, True, titles, self.sheet
+        )
 
 
 def read_grid(path: Path, spelling: Spelling) -> Grid:
     """Read a workbook or a delimited text file, whichever its first bytes show it to be."""
     if not path.is_file():
         raise InputError("there is no such file", "check the path", Place(str(path)))
+    if (size := path.stat().st_size) > LARGEST_DATA_FILE:
+        problem = f"has {size / 1e6:.0f} MB, and the limit is {LARGEST_DATA_FILE / 1e6:g} MB"
+        raise LimitError(problem, _SMALLER, Place(str(path)))
     with path.open("rb") as stream:
         signature = stream.read(4)
     if signature == b"PK\x03\x04":
@@ -79,6 +75,15 @@ def read_grid(path: Path, spelling: Spelling) -> Grid:
         problem = "this is an old .xls workbook, or one with a password"
         raise InputError(problem, "save it as .xlsx or CSV", Place(str(path)))
     return split_text(_text(path, spelling.encoding), str(path), spelling.decimal)
+
+
+@contextmanager
+def within_memory(path: Path) -> Iterator[None]:
+    """Name the file if memory runs out while it is read."""
+    try:
+        yield
+    except MemoryError:
+        raise LimitError("memory ran out while reading it", _SMALLER, Place(str(path))) from None
 
 
 def _text(path: Path, encoding: str | None) -> str:
@@ -91,28 +96,32 @@ def _text(path: Path, encoding: str | None) -> str:
 
 def split_text(text: str, file: str, decimal: str | None = None) -> Grid:
     """Split by the separator that leaves the largest share of whole dates and numbers."""
-    lines = re.split(r"\r\n|\r|\n", text)
-    filled = [line for line in lines if line.strip()]
-    sample = "\n".join(filled[:_SAMPLE_LINES] + filled[_SAMPLE_LINES:][-_SAMPLE_LINES:])
+    filled = filter(str.strip, _lines(text))
+    head = list(islice(filled, _SAMPLE_LINES))
+    sample = "\n".join([*head, *deque(filled, _SAMPLE_LINES)])
     candidates = ["\t", ";", "|", ",", _WIDE_SPACE, _SPACE]
-    headers = [line for line in filled[:_SAMPLE_LINES] if re.search(r"[^\W\d_eE]", line)]
+    headers = [line for line in head if re.search(r"[^\W\d_eE]", line)]
     # 4,51 alone on its line is one number, unless a header shows that there are two columns.
     one_column_first = decimal == "comma" or (headers and "," not in headers[-1])
     candidates.insert(3 if one_column_first else 4, _ONE_COLUMN)
     separator = max(candidates, key=lambda candidate: _merit(sample, candidate, file))
-    rows = _tidy_rows(_split("\n".join(lines), separator, file))
+    rows = filled_rows(_split(text, separator, file), file)
     if not rows:
         raise InputError("the file is empty", "export it again", Place(file))
     return Grid(file, rows, by_spaces=separator in (_WIDE_SPACE, _SPACE))
 
 
+def _lines(text: str) -> Iterator[str]:
+    return (line[1] for line in _LINE.finditer(text))
+
+
 def _merit(sample: str, separator: str, file: str) -> float:
     try:
-        rows = _tidy_rows(_split(sample, separator, file))
+        rows = filled_rows(_split(sample, separator, file), file)
     except InputError:  # a stray quotation mark, which the reading proper will report
         return _merit(sample.replace('"', ""), separator, file) if '"' in sample else -1
-    rows = tuple(row for row in rows if any(map(has_digit, row.cells)))
-    widths = Counter(len(row.cells) for row in rows)
+    rows = tuple(row for row in rows if any(map(has_digit, row)))
+    widths = Counter(row.width for row in rows)
     if separator != _ONE_COLUMN and 3 * widths[1] >= 2 * len(rows):
         return -1
     cells = [cell for row in rows for cell in row.cells if has_digit(cell)]
@@ -124,18 +133,18 @@ def _merit(sample: str, separator: str, file: str) -> float:
 
 def _split(text: str, separator: str, file: str) -> Iterator[tuple[int, Sequence[str]]]:
     if separator in (_WIDE_SPACE, _SPACE, _ONE_COLUMN):
-        for number, line in enumerate(text.split("\n"), start=1):
+        for number, line in enumerate(_lines(text), start=1):
             yield number, [cell.strip('"') for cell in re.split(separator, line.strip())]
         return
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    lines = (line + "\n" for line in _lines(text))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     start = 1
     try:
         for cells in reader:
             # A header may have a line break inside quotes. Rows of data swallowed by one may not.
-            if reader.line_num - start > 5 or any(
-                re.search(rf"\n.*\d{re.escape(separator)}-?\d", cell)
-                for cell in cells
-                if "\n" in cell
+            if reader.line_num > start and (
+                reader.line_num - start > 5
+                or any(re.search(rf"\n.*\d{re.escape(separator)}-?\d", cell) for cell in cells)
             ):
                 raise csv.Error
             yield start, cells
@@ -145,59 +154,55 @@ def _split(text: str, separator: str, file: str) -> Iterator[tuple[int, Sequence
         raise InputError(problem, "correct the line", Place(file, start)) from None
 
 
-def _tidy_rows(lines: Iterable[tuple[int, Sequence[str]]]) -> tuple[Row, ...]:
-    rows = (Row(number, tuple(map(_tidy, cells))) for number, cells in lines)
-    return tuple(row for row in rows if any(row.cells))
-
-
-def _tidy(cell: str) -> str:
-    if not cell.isascii():
-        # A raised digit is a footnote's mark; normalising would join it to the number.
-        cell = re.sub("[¹²³⁰⁴-⁹]", "*", cell)
-        cell = _INVISIBLE.sub("", unicodedata.normalize("NFKC", cell))
-    cell = " ".join(cell.split())
-    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
-
-
-def _read_workbook(path: Path, sheet: str | None) -> Grid:
-    sheets = _sheets(path)
-    if sheet is not None:
-        chosen = [name for name in sheets if name.casefold() == sheet.casefold()]
-        problem = f"there is no sheet {sheet!r}"
-    else:
-        # A sheet of notes beside the data is no rival to it.
-        sizes = {n: sum(is_number(c) for r in rows for c in r.cells) for n, rows in sheets.items()}
-        chosen = [name for name, size in sizes.items() if size >= min(3, max(sizes.values()))]
-        problem = "several sheets hold numbers"
-    if len(chosen) != 1:
-        remedy = "give --sheet with one of " + ", ".join(map(repr, chosen or sheets))
-        raise InputError(problem, remedy, Place(str(path)))
-    file = str(path) if len(sheets) == 1 else f"{path}[{chosen[0]}]"
-    rows = sheets[chosen[0]]
-    if not rows:
-        raise InputError("the sheet is empty", "export it again", Place(file))
-    if all(len(row.cells) == 1 for row in rows):  # lines of CSV pasted into the first column
-        by_line = {row.line: row[0] for row in rows}
-        return split_text("\n".join(by_line.get(n + 1, "") for n in range(max(by_line))), file)
-    return Grid(file, rows)
-
-
-def _sheets(path: Path) -> dict[str, tuple[Row, ...]]:
+def _read_workbook(path: Path, wanted: str | None) -> Grid:
     import openpyxl
 
     try:
         with path.open("rb") as stream, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # they concern styles and extensions, never values
+            size = sum(part.file_size for part in zipfile.ZipFile(stream).infolist())
+            if size > (limit := _MARKUP * LARGEST_DATA_FILE):
+                problem = f"unpacks to {size / 1e6:.0f} MB, and the limit is {limit / 1e6:g} MB"
+                raise LimitError(problem, _SMALLER, Place(str(path)))
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            sheets = {}
-            for sheet in book.worksheets:
-                sheet.reset_dimensions()  # some exporters declare a size of one cell
-                lines = ([_shown(cell) for cell in row] for row in sheet.iter_rows())
-                sheets[sheet.title] = _tidy_rows(enumerate(lines, start=1))
-            return sheets
+            sheets = {sheet.title: sheet for sheet in book.worksheets}
+            name = _choose_sheet(sheets, wanted, Place(str(path)))
+            file = str(path) if len(sheets) == 1 else f"{path}[{name}]"
+            rows = filled_rows(enumerate(_sheet_lines(sheets[name]), start=1), file)
+    except (InputError, MemoryError):
+        raise
     except Exception as error:  # a damaged archive fails in the zip, XML or workbook layer
         problem = f"this is not a readable .xlsx workbook ({error})"
         raise InputError(problem, "save it as .xlsx or CSV", Place(str(path))) from None
+    if not rows:
+        raise InputError("the sheet is empty", "export it again", Place(file))
+    if all(row.width == 1 for row in rows):  # lines of CSV pasted into the first column
+        by_line = {row.line: row[0] for row in rows}
+        return split_text("\n".join(by_line.get(n + 1, "") for n in range(max(by_line))), file)
+    return Grid(file, rows, sheet=name)
+
+
+def _choose_sheet(sheets: dict[str, Any], wanted: str | None, place: Place) -> str:
+    if wanted is not None:
+        chosen = [name for name in sheets if name.casefold() == wanted.casefold()]
+        problem = f"there is no sheet {wanted!r}"
+    else:
+        # A sheet of notes beside the data is no rival to it.
+        sizes = {}
+        for name, sheet in sheets.items():
+            cells = (cell for line in _sheet_lines(sheet) for cell in Row(0, line))
+            sizes[name] = len(list(islice(filter(is_number, cells), 3)))
+        chosen = [name for name, size in sizes.items() if size == max(sizes.values())]
+        problem = "several sheets hold numbers"
+    if len(chosen) != 1:
+        remedy = "give --sheet with one of " + ", ".join(map(repr, chosen or sheets))
+        raise InputError(problem, remedy, place)
+    return chosen[0]
+
+
+def _sheet_lines(sheet: Any) -> Iterable[list[str]]:
+    sheet.reset_dimensions()  # some exporters declare a size of one cell
+    return ([_shown(cell) for cell in row] for row in sheet.iter_rows())
 
 
 def _shown(cell: Any) -> str:

@@ -8,24 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from itoforge.calibration.reading.grids import Grid, Row, read_grid
-from itoforge.calibration.reading.numerals import Cell, Floats, read_numbers, unit_named_in
-from itoforge.calibration.reading.spelling import PER_UNIT, Spelling
-from itoforge.calibration.reading.tenors import read_tenor
-from itoforge.files.errors import InputError, Place
+from itoforge.calibration.reading.grids import Grid, read_grid, within_memory
+from itoforge.calibration.reading.numerals import Floats
+from itoforge.calibration.reading.option_tables import FORMAT, OptionTable, find_options
+from itoforge.calibration.reading.rows import Row
+from itoforge.calibration.reading.spelling import Spelling
+from itoforge.calibration.reading.tenors import LONGEST_MATURITY
+from itoforge.files.errors import InputError
 from itoforge.runtime.curve import Curve
 
 _KINDS = ("cap", "floor", "payer", "receiver")
-_COLUMNS = {
-    "kind": "kind|type|instrument",
-    "expiry": "expiry|expiration|start",
-    "maturity": "maturity|end",
-    "tenor": "tenor|length",
-    "strike": "strike",
-    "price": "price|premium",
-    "frequency": "frequency",
-}
-_FORMAT = "the columns are kind, expiry, maturity (or tenor), strike and price"
+_TERMS = ("expiry", "maturity", "tenor", "strike", "frequency", "price")
 # No quoted strike is this far from the forward rate, but one in percent taken as a decimal is.
 _FURTHEST_STRIKE = 0.15
 
@@ -58,7 +51,8 @@ class OptionQuotes:
 
 def read_option_quotes(path: Path, curve: Curve, spelling: Spelling) -> OptionQuotes:
     """Read a file of quotes. Numbers are decimals, unless a cell or its header says % or bp."""
-    return _quotes(read_grid(path, spelling), curve, spelling.decimal)
+    with within_memory(path):
+        return _quotes(find_options(read_grid(path, spelling), spelling.decimal), curve)
 
 
 def option_quotes_from(records: Iterable[Mapping[str, Any]], curve: Curve) -> OptionQuotes:
@@ -66,85 +60,103 @@ def option_quotes_from(records: Iterable[Mapping[str, Any]], curve: Curve) -> Op
     records = list(records)
     keys = tuple(dict.fromkeys(key for record in records for key in record))
     rows = [Row(i, tuple(str(r.get(key, "")) for key in keys)) for i, r in enumerate(records, 1)]
-    return _quotes(Grid("options", (Row(0, keys), *rows)), curve, "point")
-
-
-@dataclass(frozen=True)
-class _Sheet:
-    """Rows under a header, by the meaning of their columns."""
-
-    grid: Grid
-    header: Row
-    rows: tuple[Row, ...]
-    decimal: str | None
-
-    def cells(self, name: str) -> list[Cell]:
-        column = _column(self.header, name)
-        column = self.grid.width if column is None else column
-        return [self.grid.cell(row, column) for row in self.rows]
-
-    def amounts(self, name: str) -> Floats:
-        numbers = read_numbers(self.cells(name), self.decimal)
-        column = _column(self.header, name)
-        named = None if column is None else unit_named_in([self.header[column].replace("_", " ")])
-        per_unit = [PER_UNIT[sign or named or "decimal"] for sign in numbers.signs]
-        return np.asarray(numbers.values / per_unit)
-
-    def years(self, name: str) -> Floats:
-        cells = self.cells(name)
-        tenors = [read_tenor(cell.text) for cell in cells]
-        plain = [c if t is None else Cell("", c.place) for c, t in zip(cells, tenors, strict=True)]
-        given = np.array(tenors, dtype=float)
-        return np.where(np.isnan(given), read_numbers(plain, self.decimal).values, given)
-
-    def require(self, holds: Any, name: str, remedy: str) -> None:
-        if not np.all(holds):
-            cell = self.cells(name)[int(np.argmin(holds))]
-            raise InputError(f"the {name} is {cell.text or 'missing'}", remedy, cell.place)
-
-
-def _column(header: Row, name: str) -> int | None:
-    pattern = re.compile(
-        rf"({_COLUMNS[name]})(\W*|[ _(\[]+(in )?(%|bps?|percent|years?|y)\W*)", re.I
+    return _quotes(
+        find_options(Grid("options", (Row(0, list(map(str, keys))), *rows)), "point"), curve
     )
-    return next((i for i, cell in enumerate(header.cells) if pattern.fullmatch(cell)), None)
 
 
-def _quotes(grid: Grid, curve: Curve, decimal: str | None) -> OptionQuotes:
-    at = next((i for i, row in enumerate(grid.rows) if _column(row, "price") is not None), None)
-    if at is None or at + 1 == len(grid.rows):
-        raise InputError("no column of prices was found", _FORMAT, Place(grid.file))
-    header = grid.rows[at]
-    rows = tuple(row for row in grid.rows[at + 1 :] if row.filled > 1)
-    sheet = _Sheet(grid, header, rows, decimal)
-    for row in sheet.rows:
-        if any(row.cells[len(header.cells) :]):
-            place = grid.cell(row, len(header.cells)).place
-            raise InputError("this row has more cells than the header", _FORMAT, place)
-    kinds = tuple(
-        re.sub(r"[ _]?swaption", "", c.text.lower()) if c.text.lower() != "swaption" else "payer"
-        for c in sheet.cells("kind")
-    )
-    sheet.require([kind in _KINDS for kind in kinds], "kind", f"give one of {', '.join(_KINDS)}")
-    expiry = sheet.years("expiry")
-    expiry = np.where(np.isnan(expiry) & np.isin(kinds, ("cap", "floor")), 0.0, expiry)
-    sheet.require(expiry >= 0, "expiry", "give it in years, or as 6M")
-    maturity = sheet.years("maturity")
-    maturity = np.where(np.isnan(maturity), expiry + sheet.years("tenor"), maturity)
-    is_dated = (maturity > expiry) & (maturity < 200)
-    sheet.require(is_dated, "maturity", "give the years from today to the end, or give a tenor")
-    frequency = np.nan_to_num(sheet.amounts("frequency"), nan=2)
-    sheet.require((frequency > 0) & (frequency <= 366), "frequency", "give the payments a year")
+def _quotes(table: OptionTable, curve: Curve) -> OptionQuotes:
+    """Read each term. Every default that is taken goes into the notes."""
+    if "price" not in table.columns:
+        raise InputError(
+            f"column {table.label('volatility')!r} holds volatilities, and only prices are read",
+            FORMAT,
+            table.grid.cell(table.header, table.columns["volatility"][0]).place,
+        )
+    defaults: list[str] = []
+    kinds = _kinds(table, defaults)
+    expiry, maturity = _dates(table, kinds, defaults)
+    frequency = table.frequencies()
+    frequency[_by_default(table, "frequency", "2 payments a year", defaults)] = 2
+    table.require((frequency > 0) & (frequency <= 366), "frequency", "give the payments a year")
     swaps = zip(expiry, maturity, frequency, strict=True)
     forward = np.array([curve.par_rate(T, start=t, frequency=f) for t, T, f in swaps])
-    is_atm = [cell.text.lower() in ("atm", "") for cell in sheet.cells("strike")]
-    strike, price = np.where(is_atm, forward, sheet.amounts("strike")), sheet.amounts("price")
-    is_near = np.abs(strike - forward) < _FURTHEST_STRIKE
-    sheet.require(is_near, "strike", "write it as 0.035, 3.5% or ATM")
-    remedy = "write it for a notional of 1, as 0.0125, 1.25% or 125 bp"
-    highest = np.minimum(_FURTHEST_STRIKE * (maturity - expiry), 1)
-    sheet.require((price >= 0) & (price < highest), "price", remedy)
+    strike, at_the_money = _strikes(table, forward, defaults)
+    price = _prices(table, maturity - expiry)
     counts = ", ".join(f"{kinds.count(kind)} {kind}" for kind in _KINDS if kind in kinds)
     payments = ", ".join(f"{f:g}" for f in np.unique(frequency))
-    note = f"read {grid.file}: {counts}; {sum(is_atm)} at the money; {payments} payments a year"
-    return OptionQuotes(kinds, expiry, maturity, strike, price, frequency, (note,))
+    used = [table.columns[term][0] for term in _TERMS if term in table.columns]
+    notes = (
+        f"read {table.grid.file}: {counts}; {at_the_money} at the money; "
+        f"{payments} payments a year",
+        *([f"options: {'; '.join(defaults)}"] if defaults else []),
+        *table.unused_notes(used + table.columns["kind"]),
+    )
+    return OptionQuotes(kinds, expiry, maturity, strike, price, frequency, notes)
+
+
+def _by_default(table: OptionTable, term: str, default: str, defaults: list[str]) -> Any:
+    """Mark the rows that lack a term, and note the default that they get."""
+    table.require_no_stray(term)
+    if (is_empty := table.is_empty(term)).any():
+        defaults.append(f"{is_empty.sum()} with no {term} taken as {default}")
+    return is_empty
+
+
+def _kinds(table: OptionTable, defaults: list[str]) -> tuple[str, ...]:
+    """The kind of each option, which two columns may share, as `swaption` and `receiver` do."""
+    kinds = []
+    for row in table.rows:
+        texts = [row[column].lower() for column in table.columns.get("kind", ())]
+        named = {re.sub(r"[-_ ]?swaption[-_ ]?", "", text) for text in texts}.intersection(_KINDS)
+        is_swaption = not named and [text for text in texts if text] == ["swaption"]
+        kinds.append(named.pop() if len(named) == 1 else "swaption" if is_swaption else "")
+    table.require(list(map(bool, kinds)), "kind", f"give one of {', '.join(_KINDS)}")
+    if count := kinds.count("swaption"):
+        defaults.append(f"{count} named only swaption taken as payer")
+    return tuple("payer" if kind == "swaption" else kind for kind in kinds)
+
+
+def _dates(
+    table: OptionTable, kinds: tuple[str, ...], defaults: list[str]
+) -> tuple[Floats, Floats]:
+    expiry = table.years("expiry")
+    expiry[
+        _by_default(table, "expiry", "starting today", defaults) & np.isin(kinds, _KINDS[:2])
+    ] = 0
+    table.require(expiry >= 0, "expiry", "give it in years, or as 6M")
+    maturity, end = table.years("maturity"), expiry + table.years("tenor")
+    remedy = "it is not the maturity less the expiry, so keep one of the two columns"
+    table.require(~(np.abs(maturity - end) > 0.02), "tenor", remedy)
+    maturity = np.where(np.isnan(maturity), end, maturity)
+    is_dated = (maturity > expiry) & (maturity < LONGEST_MATURITY)
+    table.require(is_dated, "maturity", "give the years from today to the end, or give a tenor")
+    return expiry, maturity
+
+
+def _strikes(table: OptionTable, forward: Floats, defaults: list[str]) -> tuple[Floats, int]:
+    """The strikes, and how many are at the money."""
+    _by_default(table, "strike", "at the money", defaults)
+    is_atm = np.array([cell.text.lower() in ("atm", "atmf", "") for cell in table.cells("strike")])
+    if is_atm.any():
+        is_moved = is_atm & (np.abs(table.amounts("offset")) > 0)
+        table.require(~is_moved, "offset", "give the strike itself, as 3.5%")
+    strike = np.where(is_atm, forward, table.amounts("strike"))
+    is_near = np.abs(strike - forward) < _FURTHEST_STRIKE
+    table.require(is_near, "strike", "write it as 0.035, 3.5% or ATM")
+    return strike, int(is_atm.sum())
+
+
+def _prices(table: OptionTable, lengths: Floats) -> Floats:
+    price = table.amounts("price")
+    remedy = "write it for a notional of 1, as 0.0125, 1.25% or 125 bp"
+    table.require(
+        (price >= 0) & (price < np.minimum(_FURTHEST_STRIKE * lengths, 1)), "price", remedy
+    )
+    # 0.3 beside a notional of 100 may be a price for 1 or for 100. Beside a million it is for 1.
+    is_small = [re.fullmatch(r"10{1,3}([.,]0{1,2})?", c.text) for c in table.cells("notional")]
+    is_clear = [
+        bool(unit or not small) for unit, small in zip(table.units("price"), is_small, strict=True)
+    ]
+    table.require(is_clear, "notional", "write the price with % or bp, or remove the notional")
+    return price

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from itoforge.calibration.reading.choices import list_some
 from itoforge.calibration.reading.dates import Dates, read_period, show_date
 from itoforge.calibration.reading.numerals import Floats
 from itoforge.calibration.reading.spelling import PER_UNIT, require_choice
@@ -13,10 +14,11 @@ from itoforge.calibration.reading.steps import (
     RULES,
     choose_rule,
     read_step,
+    remarks_on_rule,
+    rows_left_out,
     show_step,
     steps_by_rule,
 )
-from itoforge.calibration.reading.tables import list_some
 from itoforge.files.errors import InputError, Place
 
 Indices = NDArray[np.intp]
@@ -151,7 +153,13 @@ def make_series(column: Column, selection: Selection) -> Series:
     present = column.take(np.flatnonzero(~missing))
     column = _enough(_without_duplicates(present, selection.duplicates))
     dropped[f"duplicate ({selection.duplicates} kept)"] = present.values.size - column.values.size
-    steps, step = _steps(column, read_step(selection.step))
+    step = read_step(selection.step)
+    if column.dates is not None and not isinstance(step, float):
+        step, is_asked = step or choose_rule(column.dates), step is not None
+        unwanted, reason = rows_left_out(column.dates, step, is_asked)
+        dropped[reason] = int(unwanted.sum())
+        column = _by_rule(column, column.dates, step, unwanted)
+    steps = _steps(column, step)
     return Series(column, steps, step, tuple(item for item in dropped.items() if item[1]))
 
 
@@ -210,26 +218,29 @@ def _without_duplicates(column: Column, keep: str | None) -> Column:
     return kept
 
 
-def _steps(column: Column, step: str | float | None) -> tuple[Floats, str | float | None]:
-    if isinstance(step, float):
-        is_counted = column.dates is None and column.times is None
-        counts = np.diff(column.sort_keys) if is_counted else np.ones(column.lines.size - 1)
-        return step * counts, step
-    if column.dates is None:
-        if column.times is not None and step is None:
-            return np.diff(column.times), None
-        remedy = (
-            "give --step in years, such as --step 1/12 for months or --step 1/252 for trading days"
-        )
-        raise InputError("the data has no dates to take the step from", remedy, column.place)
-    rule = step or choose_rule(column.dates)
-    steps = steps_by_rule(column.dates, rule)
-    if steps.min() <= 0:
-        row = int(np.argmin(steps))
+def _by_rule(column: Column, dates: Dates, rule: str, unwanted: NDArray[np.bool_]) -> Column:
+    """The rows that a rule keeps, with a note of the others if they are few enough to name."""
+    kept = np.flatnonzero(~unwanted)
+    if kept.size < MIN_OBSERVATIONS:
         raise InputError(
-            f"no time passes from {column.describe(row)} to {column.describe(row + 1)} "
-            f"under --step {rule}",
+            f"no time passes between some rows under --step {rule}, which leaves {kept.size} "
+            f"observations of the {MIN_OBSERVATIONS} that a fit needs",
             "give --step calendar",
             column.place,
         )
-    return steps, rule
+    notes = remarks_on_rule(dates[kept], rule)
+    if 0 < unwanted.sum() < kept.size / 5:
+        notes.append(f"left out by the {rule} rule: {column.listed(np.flatnonzero(unwanted))}")
+    return replace(column.take(kept), notes=(*column.notes, *notes))
+
+
+def _steps(column: Column, step: str | float | None) -> Floats:
+    if isinstance(step, float):
+        is_counted = column.dates is None and column.times is None
+        return step * (np.diff(column.sort_keys) if is_counted else np.ones(column.lines.size - 1))
+    if column.dates is not None and step is not None:
+        return steps_by_rule(column.dates, step)
+    if column.times is not None and step is None:
+        return np.diff(column.times)
+    remedy = "give --step in years, such as --step 1/12 for months or --step 1/252 for trading days"
+    raise InputError("the data has no dates to take the step from", remedy, column.place)

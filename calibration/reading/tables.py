@@ -2,23 +2,21 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from itoforge.calibration.reading.choices import list_some, matching, titles_of, told_apart
 from itoforge.calibration.reading.dates import is_date
-from itoforge.calibration.reading.grids import Grid, Row
+from itoforge.calibration.reading.grids import Grid
+from itoforge.calibration.reading.headers import DATE_WORDS, Heading, read_heading
 from itoforge.calibration.reading.numerals import Cell, has_digit, is_number, unit_named_in
+from itoforge.calibration.reading.rows import Row
 from itoforge.calibration.reading.tenors import read_tenor
 from itoforge.files.errors import InputError, Place
 
-_DATE_WORDS = re.compile(
-    r"(?<![a-z])(date|datum|fecha|period|periode|timestamp|datetime|yyyymm(dd)?)(?![a-z])"
-    r"|^(time|day|month|year|quarter|week|tag|monat|jahr|data|日付|日期)$",
-    re.IGNORECASE,
-)
 _CALENDAR_PARTS = ("year|yr|jahr", "month|mon|mo|monat", "day|tag")
 _SAMPLE_ROWS = 200
 _MOST_HEADERS = 40
@@ -31,7 +29,7 @@ class Table:
     """Rows of data under their headers."""
 
     grid: Grid
-    headers: tuple[Row, ...]
+    above: tuple[Row, ...]
     rows: tuple[Row, ...]
     date_column: int | None
     skipped: tuple[Row, ...]  # among or below the data: totals, notes, repeated headers
@@ -41,40 +39,51 @@ class Table:
         return Place(self.grid.file)
 
     @cached_property
+    def heading(self) -> Heading:
+        width = max(row.width for row in self.rows)
+        return read_heading(self.above, self._columns_with_numbers, self.date_column, width)
+
+    @property
     def names(self) -> Row:
-        """The header row that names the columns, as against titles and rows of units."""
+        return self.heading.names
 
-        def merit(row: Row) -> tuple[bool, int, bool]:
-            dated = self.date_column is not None and _DATE_WORDS.search(row[self.date_column])
-            named = len({cell for cell in row.cells if re.search(r"\w", cell)})
-            return bool(dated) and named > 1, named, not unit_named_in(row.cells[1:])
-
-        return max(reversed(self.headers), key=merit, default=Row(0, ()))
-
-    @cached_property
+    @property
     def titles(self) -> list[str]:
         """The text above the table that belongs to no one column."""
-        short = [row for row in self.headers if row.filled <= 2 and row.line < self.names.line]
-        short += [row for row in self.headers if row.filled == 1 and row[0]]
-        return [*self.grid.titles, *(cell for row in short for cell in row.cells if cell)]
+        return [*self.grid.titles, *self.heading.titles]
+
+    @cached_property
+    def _columns_with_numbers(self) -> list[int]:
+        return [
+            column
+            for column in range(self.grid.width)
+            if column != self.date_column and any(is_number(row[column]) for row in self.rows)
+        ]
 
     @cached_property
     def number_columns(self) -> list[int]:
         """The columns that hold numbers, other than dates and a count of the rows."""
-        return [
-            column
-            for column in range(self.grid.width)
-            if column != self.date_column
-            and any(is_number(row[column]) for row in self.rows)
-            and not self._counts_rows(column)
-        ]
+        return [column for column in self._columns_with_numbers if not self._counts_rows(column)]
+
+    def varying(self, columns: Sequence[int]) -> list[int]:
+        """Those of the columns that are not constant, as a multiplier or a count of digits is."""
+        first = self.rows[0]
+        return [c for c in columns if any(row[c] != first[c] for row in self.rows)] or list(columns)
 
     def name(self, column: int) -> str:
         return self.names[column] or f"column {column + 1}"
 
+    def title(self, column: int) -> str:
+        """A label beside its name that tells a column of numbers from the others, if it has one."""
+        columns = self.number_columns
+        if len(columns) < 2 or column not in columns:
+            return ""
+        return titles_of([self.labels(c) for c in columns])[columns.index(column)]
+
     def labels(self, column: int) -> list[str]:
-        """All that the headers say about one column."""
-        return [row[column] for row in self.headers if row[column]]
+        """All that the headers say about one column, its name first."""
+        labels = (row[column] for row in (self.names, *self.heading.rows))
+        return list(dict.fromkeys(filter(None, labels)))
 
     def cells(self, column: int) -> list[Cell]:
         return [self.grid.cell(row, column) for row in self.rows]
@@ -88,60 +97,62 @@ class Table:
         names = (re.sub(r"\s*[(\[].*", "", name) for name in self.names.cells)
         return next((i for i, name in enumerate(names) if re.fullmatch(pattern, name, re.I)), None)
 
+    def matching(self, wanted: str, among: Sequence[int]) -> list[int]:
+        """Find columns by their name, their maturity, their position or a part of their name."""
+        found = matching(wanted, [self.labels(c) for c in among], [c + 1 for c in among])
+        return [among[i] for i in found]
+
     def choose_column(self, wanted: str | None, among: Sequence[int]) -> int:
-        """Find a column by its name, its maturity, its position or a part of its name."""
         if not among:
             raise InputError("no column holds numbers", "check the file's contents", self.place)
-        found = list(among) if wanted is None else self._matching(wanted, among)
+        found = list(among) if wanted is None else self.matching(wanted, among)
         if len(found) == 1:
             return found[0]
         if wanted is None:
             problem = f"{len(found)} columns hold numbers"
         else:
             problem = f"{len(found) or 'no'} columns with numbers match {wanted!r}"
-        choices = list_some([self._choice(column) for column in found or among], 14)
-        raise InputError(problem, f"give --column with one of {choices}", self.place)
+        choices = told_apart([self.labels(c) for c in among], [c + 1 for c in among])
+        shown = list_some([choices[among.index(column)] for column in found or among], 14)
+        remedy = f"give --column with one of {shown}{self.encoding_hint()}"
+        raise InputError(problem, remedy, self.place)
 
-    def skipped_note(self) -> list[str]:
-        lines = [f"{row.line} ({next(filter(None, row.cells))[:30]!r})" for row in self.skipped]
-        return [f"passed over as no data: line {list_some(lines)}"] if lines else []
+    def encoding_hint(self) -> str:
+        is_ascii = all(cell.isascii() for cell in self.names)
+        return "" if is_ascii else "; if the file's names come out garbled, give --encoding"
 
-    def _choice(self, column: int) -> str:
-        name = self.names[column]
-        if name and len(name) < 30 and self.names.cells.count(name) == 1:
-            return repr(name)
-        tenors = [tenor for label in self.labels(column) if (tenor := read_tenor(label))]
-        return f"{tenors[0]:g}y" if tenors else str(column + 1)
-
-    def _matching(self, wanted: str, among: Sequence[int]) -> list[int]:
-        key, tenor = _key(wanted), read_tenor(wanted)
-        tests: list[Callable[[int, str], bool]] = [
-            lambda _, label: label == wanted,
-            lambda _, label: _key(label) == key,
-            lambda _, label: tenor is not None and read_tenor(label) == tenor,
-            lambda column, _: wanted == str(column + 1),
-            # Part of a name must be whole words, lest r1 be taken for r12.
-            lambda _, label: not wanted.isdigit() and f" {key} " in f" {_key(label)} ",
-        ]
-        for test in tests:
-            if found := [c for c in among if any(test(c, x) for x in self.labels(c) or [""])]:
-                return found
-        return []
+    def unused_notes(self, used: Sequence[int | None]) -> list[str]:
+        """List the columns and the rows that were not read."""
+        others = [c for c in range(self.grid.width) if c != self.date_column and c not in used]
+        others.sort(key=lambda column: column not in self.number_columns)
+        names = [self.name(c) for c in others if self.names[c] or any(r[c] for r in self.rows)]
+        names = [name if len(name) <= 40 else f"{name[:12]}…{name[-27:]}" for name in names]
+        notes = [f"columns not used: {list_some(names, 10)}"] if names else []
+        return notes + passed_over(self.skipped)
 
     def _counts_rows(self, column: int) -> bool:
+        if not re.fullmatch(
+            r"|#|id|no\.?|nr\.?|row|obs|index|unnamed: 0", self.names[column], re.I
+        ):
+            return False
         texts = [row[column] for row in self.rows]
         if len(texts) < 3 or not all(text.isdecimal() and len(text) < 10 for text in texts):
             return False
-        is_count = re.fullmatch(
-            r"|#|id|no\.?|nr\.?|row|obs|index|unnamed: 0", self.names[column], re.I
-        )
-        return bool(is_count) and bool(np.all(np.diff([int(text) for text in texts]) > 0))
+        return bool(np.all(np.diff([int(text) for text in texts]) > 0))
 
 
-def list_some(items: Sequence[str], most: int = 5) -> str:
-    """The first few items, and how many more there are."""
-    more = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(items[:most]) + more
+def passed_over(rows: Sequence[Row]) -> list[str]:
+    """A note of the rows that hold no data, if there are any."""
+    lines = [f"{row.line} ({next(filter(None, row))[:30]!r})" for row in rows]
+    return [f"passed over as no data: line {list_some(lines, 8)}"] if lines else []
+
+
+def rising_numbers(texts: Sequence[str]) -> list[float] | None:
+    """The values of three or more plain numbers, if each is greater than the one before."""
+    if len(texts) < 3 or not all(re.fullmatch(r"\d+([.,]\d+)?", text) for text in texts):
+        return None
+    numbers = [float(text.replace(",", ".")) for text in texts]
+    return numbers if np.all(np.diff(numbers) > 0) else None
 
 
 def find_table(grid: Grid) -> Table:
@@ -159,14 +170,26 @@ def find_table(grid: Grid) -> Table:
     first = is_data.index(True)
     body = list(zip(grid.rows[first:], is_data[first:], strict=True))
     rows = tuple(row for row, keep in body if keep)
-    table = Table(grid, grid.rows[:first], rows, column, tuple(r for r, keep in body if not keep))
+    skipped = tuple(row for row, keep in body if not keep)
+    details = _details(rows) if column is None else 0
+    if details and not any(row.filled > 1 for row in grid.rows[:first]):
+        first, rows, details = first + 1, rows[1:], details - 1  # a header with numbers for names
+    table = Table(grid, grid.rows[:first], rows[details:], column, rows[:details] + skipped)
     _check_skipped(table)
     _check_widths(table)
     return table
 
 
-def _key(label: str) -> str:
-    return " ".join(re.sub(r"[_/()\[\]]", " ", label.casefold()).split())
+def _details(rows: Sequence[Row]) -> int:
+    """Count the named rows, such as a curve's parameters, that come before the numbered ones."""
+    key = next(column for column, cell in enumerate(rows[-1]) if cell)
+    count = 0
+    while _WORD.search(label := rows[count][key]) and count < min(len(rows) - 1, _MOST_HEADERS):
+        if read_tenor(label) is not None or label.lower() in ("na", "n/a", "nan", "#n/a", "null"):
+            return 0
+        count += 1
+    is_keyed = count and rows[-1].filled > 1 and rising_numbers([r[key] for r in rows[count:]])
+    return count if is_keyed else 0
 
 
 def _with_joined_dates(grid: Grid) -> Grid:
@@ -193,11 +216,15 @@ def _with_joined_dates(grid: Grid) -> Grid:
 def _date_column(grid: Grid) -> int | None:
     """The column with the most distinct dates. Plain numbers are dates only under such a header."""
     sample = grid.rows[:_SAMPLE_ROWS] + grid.rows[_SAMPLE_ROWS:][-_SAMPLE_ROWS:]
-    numeric_rows = sum(any(map(is_number, row.cells)) for row in sample)
+    is_numeric = [any(map(is_number, row)) for row in sample]
+    numeric_rows = sum(is_numeric)
+    # The codes in a list of series have digits too, and may outnumber the dates below them.
+    first = max(is_numeric.index(True) - 1, 0) if numeric_rows else 0
     counts = {}
     for column in range(grid.width):
-        texts = [row[column] for row in sample if has_digit(row[column])]
-        headed = any(_DATE_WORDS.search(row[column]) for row in sample[:_MOST_HEADERS])
+        start = first if DATE_WORDS.search(sample[first][column]) else 0
+        texts = [row[column] for row in sample[start:] if has_digit(row[column])]
+        headed = any(DATE_WORDS.search(row[column]) for row in sample[start:][:_MOST_HEADERS])
         dates = [t for t in texts if is_date(t, numeric=headed or (len(t) == 8 and t.isdigit()))]
         # Numbers are dates only if nearly all can be: a rate of 10.2019 happens to look like one.
         is_mostly_dates = 2 * len(dates) > len(texts) and 4 * len(dates) >= numeric_rows
@@ -217,11 +244,13 @@ def _dated_rows(grid: Grid, column: int) -> list[bool]:
 
 def _numeric_rows(grid: Grid) -> list[bool]:
     """Mark the data of a grid with no dates: its first to last row of numbers, less any totals."""
-    numeric = [i for i, row in enumerate(grid.rows) if any(map(is_number, row.cells))]
+    numeric = [i for i, row in enumerate(grid.rows) if any(map(is_number, row))]
     # A detail such as "Rows, 12" is known by its label, and by the header that follows it.
     for i, row in enumerate(grid.rows[:_MOST_HEADERS]):
         is_labelled = _WORD.search(row[0]) and read_tenor(row[0]) is None
-        if i in numeric[:_MOST_HEADERS] and not is_labelled:
+        following = grid.rows[min(i + 1, len(grid.rows) - 1)]
+        is_upper = not row[0] and following.filled > 2 and not any(map(has_digit, following))
+        if i in numeric[:_MOST_HEADERS] and not (is_labelled or is_upper):
             break
         if all(_WORD.search(cell) or read_tenor(cell) for cell in row.cells if cell):
             numeric = [n for n in numeric if n > i] or numeric
@@ -241,7 +270,7 @@ def _check_skipped(table: Table) -> None:
     column = table.date_column
     if column is None:
         return
-    for row in table.headers[-1:] + table.skipped:
+    for row in table.above[-1:] + table.skipped:
         text, is_inside = row[column], table.rows[0].line < row.line < table.rows[-1].line
         place = table.grid.cell(row, column).place
         if row.line > table.rows[0].line and text and text == table.names[column]:
@@ -258,20 +287,20 @@ def _check_skipped(table: Table) -> None:
 def _check_widths(table: Table) -> None:
     """Refuse a row with a cell too many or too few, which would shift numbers between columns."""
     names = table.names
-    named = max((len(row.cells) for row in table.headers if row.filled > 1), default=0)
-    usual = Counter(len(row.cells) for row in table.rows).most_common(1)[0][0]
+    named = max((row.width for row in table.above if row.filled > 1), default=0)
+    usual = Counter(row.width for row in table.rows).most_common(1)[0][0]
+    expected = names.width if names.filled > 1 else usual
     for row in table.rows:
         place = table.grid.cell(row, 0).place
-        if any(map(is_number, row.cells[named or usual :])):
+        if any(is_number(row[column]) for column in range(named or usual, row.width)):
             raise InputError(
                 "this row has more cells than " + ("the header" if named else "the others"),
                 "name every column; if commas also mark decimals, separate with semicolons",
                 place,
             )
-        expected = len(names.cells) if names.filled > 1 else usual
-        if table.grid.by_spaces and len(row.cells) != expected and expected > 2:
+        if table.grid.by_spaces and row.width != expected and expected > 2:
             raise InputError(
-                f"spaces split this row into {len(row.cells)} cells, and not {expected}",
+                f"spaces split this row into {row.width} cells, and not {expected}",
                 "separate the cells with commas, semicolons or tabs",
                 place,
             )

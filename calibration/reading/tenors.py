@@ -2,37 +2,104 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from itoforge.calibration.reading.numerals import Cell, Floats
 from itoforge.files.errors import InputError
 
-MATURITY_UNITS = {"years": 1.0, "months": 1 / 12, "days": 1 / 365}
+MATURITY_UNITS = {"years": 1.0, "months": 1 / 12, "days": 1 / 365, "hundredths": 0.01}
+LONGEST_MATURITY = 200  # years; supervisors publish curves to 150
+MATURITY_NAMES = (
+    r"(time to |residual |remaining )?(maturit(y|ies|é|à)|tenors?|term|(rest)?laufzeit|t|ttm|times?"
+    r"|years?|months?|days?|échéance|plazo|prazo|vencimiento|scadenza|looptijd|löptid|vade|срок"
+    r"|期限|年限|残存(期間|年数)|만기)([ _].*)?"
+)
 _UNITS = {
-    "d|days?|tage?|jours?": 1 / 365,
-    "w|wks?|weeks?|wochen?": 7 / 365,
-    "m|mos?|mths?|months?|monate?|mois|mes|meses": 1 / 12,
-    "y|yrs?|years?|j|jahre?|ans?|años?|anni": 1.0,
+    "d|days?|tage?n?|jours?|d[ií]as?|giorn[oi]|dag(?:en|ar|er)|дн(?:я|ей)?|день|日|天|일": 1 / 365,
+    "w|wks?|weeks?|wochen?|semaines?|semanas?|settiman[ae]|weken|нед|недел[яиь]|週間?|周|주": 7
+    / 365,
+    "m|mos?|mths?|months?|monate?n?|mois|m[eê]s|mes[ei]|meses|maand(?:en)?|m[åa]n(?:ad|ed)(?:er)?"
+    "|mnd|мес|месяц(?:а|ев)?|[ヶケヵカか个個]?月|개월": 1 / 12,
+    "y|yrs?|years?|j|jahre?n?|ans?|ann[ée]es?|a[ñn]os?|ann[oi]|jaar|jaren|år|lata?|rok|yıl"
+    "|года?|лет|年|년": 1.0,
 }
-_AMOUNT = r"(\d+(?:[.,]\d+)?)"
-_TENOR = re.compile(rf"(?<![\d.,]){_AMOUNT}[-_ ]?({'|'.join(_UNITS)})(?![^\W\d_])", re.IGNORECASE)
+_AMOUNT, _UNIT = r"\d+(?:[.,]\d+)?", "|".join(_UNITS)
+# A unit ends its word, except in scripts that have no spaces between words.
+_END = r"(?:(?![^\W\d_])|(?<=[\u3040-\ud7af]))"
+_TENOR = re.compile(
+    rf"(?<!\d)(?:(?<![.,])|(?<=[^\W\d][.,]))({_AMOUNT})[-_ ]?({_UNIT}){_END}", re.IGNORECASE
+)
+_RANGE = re.compile(
+    rf"(?<![^\W_])\d\d?(?: ?(?:{_UNIT})?[ _]?(?:to|bis|à|tot|[~〜])[ _]?|[-–])"
+    rf"{_AMOUNT}[-_ ]?(?:{_UNIT}){_END}"
+    rf"|(?:\b(?:over|under|above|up to|than|über|plus de)|[<>]=?)[ _.]?"
+    rf"{_AMOUNT}[-_ ]?(?:{_UNIT}){_END}"
+    rf"|\d ?(?:{_UNIT})(?:\+$| (?:and|or) (?:over|more))",
+    re.IGNORECASE,
+)
+_PLURALS = re.compile(r"\w+[se]|anni|mesi|giorni|(jahr|monat|tag|jar|maand|dag)en|лет", re.I)
 _OVERNIGHT = re.compile(r"o/?n|overnight", re.IGNORECASE)
+_OVERNIGHT_WORD = re.compile(rf"\b({_OVERNIGHT.pattern})\b", re.IGNORECASE)
 # The Federal Reserve's codes for constant-maturity yields and for fitted zero and par curves.
 _YEARS_CODE = re.compile(r"(?:[DW]?GS|SVENY|SVENPY|THREEFY)(\d\d?)", re.IGNORECASE)
 
 
+@lru_cache(maxsize=4096)
 def read_tenor(label: str) -> float | None:
-    """The maturity that a label states with its unit. `1Y6M` adds up; `1Y x 5Y` is not one."""
+    """The maturity that a label states with its unit, once or several times over.
+
+    `1Y6M` adds up. `1Y x 5Y`, `5Y5Y` and a range such as `1 to 3 years` are not one maturity.
+    """
     if _OVERNIGHT.fullmatch(label):
         return 1 / 365
     if code := _YEARS_CODE.fullmatch(label):
         return float(code[1])
-    found = list(_TENOR.finditer(label))
-    units = [_years_in(match[2]) or 0.0 for match in found]
-    if len(found) == 2 and found[1].start() - found[0].end() <= 1 and units[0] > units[1]:
-        return sum(_amount(match[1]) * unit for match, unit in zip(found, units, strict=True))
-    return _amount(found[0][1]) * units[0] if len(found) == 1 else None
+    if is_range(label) or re.search(r"(19|20)\d\d[年년]", label):
+        return None
+    stated: list[float] = []
+    end, last_unit = -100, 0.0
+    for match in _TENOR.finditer(label):
+        unit, gap = years_in(match[2]) or 0.0, match.start() - end
+        if gap <= 1 and unit < last_unit:
+            stated[-1] += _amount(match[1]) * unit
+        elif gap <= 4:
+            return None
+        else:
+            stated.append(_amount(match[1]) * unit)
+        end, last_unit = match.end(), unit
+    return stated[0] if stated and max(stated) - min(stated) < 1e-9 else None
+
+
+def is_range(label: str) -> bool:
+    return _RANGE.search(label) is not None
+
+
+def is_code(label: str) -> bool:
+    """Whether the maturity is joined to letters, and so in doubt: OIS3D may be 3 months, daily."""
+    return all(re.search("[A-Za-z]$", label[: m.start()]) for m in _TENOR.finditer(label))
+
+
+def without_maturity(label: str) -> str:
+    """What a label shares with the other labels of its curve."""
+    rest = re.sub(r"\d+([.,]\d+)?", " ", _OVERNIGHT_WORD.sub(" ", _TENOR.sub(" ", label)))
+    return " ".join(rest.split()).strip(" -–_.,:/")
+
+
+def column_tenors(labels: Sequence[Sequence[str]]) -> list[float | None]:
+    """The maturity of each column, from all of its labels. Words go before a code."""
+    stating = [
+        min((label for label in own if read_tenor(label) is not None), key=is_code, default="")
+        if not any(map(is_range, own))
+        else ""
+        for own in labels
+    ]
+    tenors = [read_tenor(label) for label in stating]
+    if not _lacks_point([label for label in stating if label]):
+        return tenors
+    is_certain = max(tenor or 0 for tenor in tenors) >= LONGEST_MATURITY
+    return [tenor / 100 if tenor and is_certain else None for tenor in tenors]
 
 
 def states_maturity(label: str) -> bool:
@@ -40,19 +107,40 @@ def states_maturity(label: str) -> bool:
 
 
 def read_maturities(
-    labels: Sequence[Cell], headers: Sequence[str], unit: str | None
+    labels: Sequence[Cell], headers: Sequence[str], unit: str | None, by_pattern: bool = True
 ) -> tuple[Floats, str]:
     """Maturities in years, and a remark on how labels with no unit were taken."""
     for label in labels:
         if not states_maturity(label.text):
             remedy = "write it as 6M, 10Y or a number of years"
             raise InputError(f"{label.text!r} is not a maturity", remedy, label.place)
+    years, remark = _in_years(labels, headers, unit, by_pattern)
+    if years.max() > LONGEST_MATURITY:
+        label = labels[int(years.argmax())]
+        raise InputError(
+            f"the maturity {label.text!r} would be {years.max():g} years, which no curve has",
+            "write it as 6M or 10Y, or give --maturity-unit if it has no unit",
+            label.place,
+        )
+    return years, remark
+
+
+def _in_years(
+    labels: Sequence[Cell], headers: Sequence[str], unit: str | None, by_pattern: bool
+) -> tuple[Floats, str]:
     years = np.array([read_tenor(label.text) for label in labels], dtype=float)
+    if _lacks_point([label.text for label in labels]) and unit != "years":
+        first = labels[0]
+        if unit != "hundredths" and years.max() < LONGEST_MATURITY:
+            problem = f"{first.text!r} could be {years[0]:g} or {years[0] / 100:g} years"
+            remedy = "give --maturity-unit years or --maturity-unit hundredths"
+            raise InputError(problem, remedy, first.place)
+        return years / 100, f" ({first.text!r} taken as {years[0] / 100:g} years)"
     bare = [label for label, known in zip(labels, years, strict=True) if np.isnan(known)]
     if not bare:
         return years, ""
     numbers = np.array([_bare_number(label.text) for label in bare], dtype=float)
-    unit = unit or _unit_named(headers) or _unit_by_pattern(numbers)
+    unit = unit or _unit_named(headers) or (_unit_by_pattern(numbers) if by_pattern else None)
     if unit is None:
         raise InputError(
             f"the maturity {bare[-1].text!r} has no unit",
@@ -63,10 +151,23 @@ def read_maturities(
     return years, f" ({bare[-1].text!r} taken as {numbers[-1]:g} {unit})"
 
 
+def _lacks_point(labels: Sequence[str]) -> bool:
+    """Whether the labels could be quarters of a year with the point left out: 025Y, 050Y, 1000Y."""
+    found = [_TENOR.search(label) for label in labels]
+    digits = [match[1] for match in found if match and years_in(match[2]) == 1]
+    return (
+        len(digits) == len(labels)
+        and all(re.fullmatch(r"\d+(00|25|50|75)", number) for number in digits)
+        and any(number != "100" for number in digits)
+    )
+
+
 def _unit_named(headers: Sequence[str]) -> str | None:
     """The unit in a header such as `Maturity (months)`. A bare `month` heads dates instead."""
     words = [word for header in headers for word in re.findall(r"[^\W\d_]{3,}", header)]
-    lengths = {_years_in(word) for word in words if word.lower().endswith(("s", "e"))}
+    words = [word for word in words if _PLURALS.fullmatch(word)]
+    words += [word for header in headers for word in re.findall(r"\((\w{2,}|[^ -~])\)", header)]
+    lengths = set(map(years_in, words))
     units = [name for name, length in MATURITY_UNITS.items() if length in lengths]
     return units[0] if len(units) == 1 else None
 
@@ -83,14 +184,17 @@ def _unit_by_pattern(numbers: Floats) -> str | None:
     return None
 
 
-def _years_in(word: str) -> float | None:
+def years_in(word: str) -> float | None:
+    """The length of the unit of time that the word names."""
     return next((n for words, n in _UNITS.items() if re.fullmatch(words, word, re.I)), None)
 
 
 def _bare_number(label: str) -> float | None:
     """The number in a label that has no unit, such as `r120` or `0.25`."""
     match = re.fullmatch(
-        r"(?:(?:[rtyz]|zero|par|yield|rate)_?)?(\d*[.,]?\d+(?:e[-+]?\d\d?)?)", label, re.I
+        r"(?:(?:[rtyz]|zero|par|yield|rate|maturity)[_ ]?)?(\d*[.,]?\d+(?:e[-+]?\d\d?)?)",
+        label,
+        re.I,
     )
     return _amount(match[1]) if match else None
 

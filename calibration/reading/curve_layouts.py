@@ -1,0 +1,233 @@
+"""The cells of one day's curve, in a table with a row for each maturity or for each date."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from itoforge.calibration.reading.choices import list_some
+from itoforge.calibration.reading.dates import Dates, read_dates, read_period, show_date
+from itoforge.calibration.reading.families import kinds_named, one_curve
+from itoforge.calibration.reading.numerals import Cell, has_digit, is_number
+from itoforge.calibration.reading.rows import Row
+from itoforge.calibration.reading.spelling import Spelling
+from itoforge.calibration.reading.tables import Table, rising_numbers
+from itoforge.calibration.reading.tenors import (
+    MATURITY_NAMES,
+    is_code,
+    is_range,
+    read_tenor,
+    states_maturity,
+)
+from itoforge.files.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Day:
+    """The cells of one curve. `context` is all the file's quotes, which show their unit better."""
+
+    labels: list[Cell]
+    cells: list[Cell]
+    context: list[Cell]
+    columns: list[int]
+    about: list[str]  # what the headers, or the rows themselves, say of the quotes
+    label_headers: list[str]
+    date: str | None
+    maturity_column: int | None = None
+    may_count_rows: bool = False  # the labels are 1, 2, 3, … under no heading that says what of
+    notes: tuple[str, ...] = ()
+
+
+def find_day(
+    table: Table, date: str | None, name: str | None, quotes: str | None, spelling: Spelling
+) -> Day:
+    """The curve of `date`. `name` and `quotes` choose one if the day has several."""
+    key, header = _maturity_column(table), _maturity_row(table)
+    if key is not None:
+        return _tall_day(table, key, date, name, quotes, spelling)
+    key = _unnamed_maturity_column(table)
+    if header is not None and (key is None or states_maturity(header[key])):
+        return _wide_day(table, header, date, name, quotes, spelling)
+    if key is None:
+        remedy = "head the columns with them, as 3M, 1Y, 10Y, or add a column named maturity"
+        raise InputError("no maturities were found", remedy + table.encoding_hint(), table.place)
+    day = _tall_day(table, key, date, name, quotes, spelling)
+    numbers = rising_numbers([label.text for label in day.labels]) or []
+    note = f"column {key + 1} is taken as the maturities, since its numbers rise as they do"
+    return replace(day, may_count_rows=bool(np.all(np.diff(numbers) == 1)), notes=(note,))
+
+
+def _tall_day(
+    table: Table,
+    key: int,
+    date: str | None,
+    name: str | None,
+    quotes: str | None,
+    spelling: Spelling,
+) -> Day:
+    among = [column for column in table.number_columns if column != key]
+    labels = table.cells(key)
+    day: str | None
+    if key == table.date_column:
+        labels, day = _years_to(labels, date, spelling)
+        rows = list(range(len(labels)))
+    else:
+        rows, day = _rows_of(table, date, spelling)
+    # A day may have several curves, one below the other, which the cells of text tell apart.
+    texts = [c for c in range(table.grid.width) if c not in (table.date_column, *among)]
+    own = {i: [table.rows[i][column] for column in texts] for i in rows}
+    maturities = [labels[i].text for i in rows]
+    family = None if name is None or table.matching(name, among) else name
+    kept = one_curve(maturities, list(own.values()), quotes, family, table.place)
+    notes = []
+    if len(kept) < len(rows):
+        notes.append(f"rows not used: {len(rows) - len(kept)}, of the day's other curves")
+        rows, name = [rows[i] for i in kept], None if family else name
+    if name is None and len(among) > 1:
+        kinds = {column: kinds_named(table.labels(column)) for column in among}
+        wanted = [[quotes]] if quotes else [["zero"], ["par"], ["discount"]]
+        among = [c for c in among if kinds[c][:1] in wanted] or table.varying(among)
+    column = table.choose_column(name, among)
+    cells = table.cells(column)
+    return Day(
+        labels=[labels[i] for i in rows],
+        cells=[cells[i] for i in rows],
+        context=[] if notes else cells,
+        columns=[column],
+        about=table.labels(column) + (own[rows[0]] if notes else []),
+        label_headers=["years"] if key == table.date_column else table.labels(key),
+        date=day,
+        maturity_column=key,
+        notes=tuple(notes),
+    )
+
+
+def _maturity_column(table: Table) -> int | None:
+    rows = table.rows[:: 1 + len(table.rows) // 500]
+    for sample in (table.rows[:500], rows):  # A table sorted by maturity has one at its start.
+        for column in range(table.grid.width):
+            if is_number(sample[0][column]) and is_number(sample[-1][column]):
+                continue
+            tenors = [row[column] for row in sample if read_tenor(row[column]) is not None]
+            if 2 * len(tenors) > len(sample) and len(set(tenors)) >= min(len(sample), 2):
+                return column
+    if table.date_column is not None and re.match("maturity", table.name(table.date_column), re.I):
+        return table.date_column
+    named = table.column_named(MATURITY_NAMES)
+    if named in table.number_columns:
+        return named
+    if not table.above and table.date_column is None and table.grid.width == 2:
+        return 0
+    return None
+
+
+def _unnamed_maturity_column(table: Table) -> int | None:
+    """The first column, if it rises by whole months or whole units and rates stand beside it."""
+    key = next(column for column, cell in enumerate(table.rows[0]) if cell)
+    numbers = rising_numbers([row[key] for row in table.rows])
+    if table.date_column is not None or numbers is None or not set(table.number_columns) - {key}:
+        return None
+    months = 12 * np.array(numbers)
+    return key if np.allclose(months, months.round(), atol=0.06) else None
+
+
+def _years_to(dates: list[Cell], today: str | None, spelling: Spelling) -> tuple[list[Cell], str]:
+    if today is None:
+        remedy = "give --date with the day from which they are counted"
+        raise InputError("the maturities are dates", remedy, dates[0].place)
+    start = read_period(today, "--date")[0]
+    days = (read_dates(dates, spelling.date_order)[0] - start) / np.timedelta64(1, "D")
+    if days.min() < 0:
+        early = dates[int(days.argmin())]
+        raise InputError(f"{early.text} is before --date {today}", "remove the row", early.place)
+    labels = [Cell(f"{n:.0f} days", cell.place) for n, cell in zip(days, dates, strict=True)]
+    return labels, show_date(start)
+
+
+def _maturity_row(table: Table) -> Row | None:
+    """The header that states the most maturities. Those in codes count for less."""
+
+    def stated(header: Row) -> tuple[float, int]:
+        labels = {header[column] for column in table.number_columns}
+        with_unit = {label for label in labels if read_tenor(label) is not None}
+        count = sum(map(states_maturity, labels)) - sum(map(is_code, with_unit)) / 2
+        return count, len(set(map(read_tenor, with_unit)))
+
+    best = max(table.heading.rows, key=stated, default=None)
+    return best if best is not None and stated(best)[0] else None
+
+
+def _wide_day(
+    table: Table,
+    header: Row,
+    date: str | None,
+    name: str | None,
+    quotes: str | None,
+    spelling: Spelling,
+) -> Day:
+    stating = [
+        column
+        for column in range(header.width)
+        if column != table.date_column
+        and states_maturity(header[column])
+        and not any(map(is_range, table.labels(column)))
+    ]
+    columns = [column for column in stating if column in table.number_columns]
+    if not columns:
+        remedy = "head the columns with single ones, as 3M, 1Y, 10Y"
+        raise InputError("the maturities are ranges", remedy, table.place)
+    labels = [[row[column] for row in table.heading.rows] for column in columns]
+    kept = one_curve([header[column] for column in columns], labels, quotes, name, table.place)
+    is_idle = name is not None and len(kept) == len(columns)
+    columns = [columns[i] for i in kept]
+    about = [label for column in columns for label in table.labels(column)]
+    # A maturity that has no value on any day is listed with those that have none on this one.
+    seen = {read_tenor(header[column]) or header[column] for column in columns}
+    empty = [
+        column
+        for column in stating
+        if (read_tenor(header[column]) or header[column]) not in seen
+        and not any(has_digit(row[column]) for row in table.rows)
+    ]
+    rows, day = _rows_of(table, date, spelling)
+    if len(rows) > 1:
+        lines = list_some([str(table.rows[i].line) for i in rows])
+        raise InputError(f"lines {lines} each hold a curve for the day", "keep one", table.place)
+    sample = table.rows[:: 1 + len(table.rows) // 200]
+    return Day(
+        labels=[table.grid.cell(header, column) for column in columns + empty],
+        cells=[table.grid.cell(table.rows[rows[0]], column) for column in columns + empty],
+        context=[table.grid.cell(r, c) for r in sample for c in columns if is_number(r[c])],
+        columns=columns + empty,
+        about=about,
+        label_headers=[header[0], *table.titles],
+        date=day,
+        notes=(f"the column {name!r} was not needed: the day has one curve",) if is_idle else (),
+    )
+
+
+def _rows_of(table: Table, date: str | None, spelling: Spelling) -> tuple[list[int], str | None]:
+    """The rows of the day asked for."""
+    if table.date_column is None:
+        return list(range(len(table.rows))), None
+    dates: Dates = read_dates(table.cells(table.date_column), spelling.date_order)[0]
+    dates = dates.astype("M8[D]").astype("M8[s]")
+    filled = [any(is_number(row[c]) for c in table.number_columns) for row in table.rows]
+    days = np.unique(dates[filled])
+    found = days[-1:] if date == "last" else days
+    if date not in (None, "last"):
+        first, after = read_period(str(date), "--date")
+        found = days[(days >= first) & (days < after)]
+        if not found.size:
+            at = int(np.searchsorted(days, first))
+            nearest = " or ".join(map(show_date, days[max(at - 1, 0) : at + 1]))
+            raise InputError(f"there is no curve on {date}", f"give --date {nearest}", table.place)
+    if not found.size:
+        raise InputError("no row holds numbers", "check the file's contents", table.place)
+    if found.size > 1:
+        raise InputError(
+            f"there are {found.size} curves, from {show_date(found[0])} to {show_date(found[-1])}",
+            "give --date with one day, or --date last",
+            table.place,
+        )
+    return np.flatnonzero(dates == found[0]).tolist(), show_date(found[0])
