@@ -4,8 +4,8 @@ import io
 from pathlib import Path
 from typing import Any
 
+from itoforge.files.control_codes import printable
 from itoforge.files.errors import InputError, Place
-from itoforge.files.reading import printable
 from itoforge.files.writing import write_atomically
 
 _FORMATS = ("png", "svg", "pdf", "jpg")

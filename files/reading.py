@@ -17,8 +17,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
-_COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
-_UNPRINTABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 # Bytes that are Greek letters in code page 1253, and accented Latin ones in 1252.
 _HIGH = rb"[\xc1-\xd6\xd8\xd9\xe1-\xf6\xf8\xf9]"
 _IN_FORMULA = re.compile(rb"(?<![A-Za-z\x80-\xff])%s{1,3}(?: ?[-+*/^=<>()_$]| d[A-Za-z]\b)" % _HIGH)
@@ -44,11 +42,6 @@ def read_user_text(path: Path | str, limit: int = LARGEST_DATA_FILE) -> str:
     if "\r" in text:  # A pattern would hold every line of the file as a piece of its own.
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text
-
-
-def printable(text: str) -> str:
-    """The text without a terminal's colour codes, and with a mark for other control characters."""
-    return _UNPRINTABLE.sub("\ufffd", _COLOUR.sub("", text))
 
 
 def decode(data: bytes, place: Place) -> str:

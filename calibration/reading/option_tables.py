@@ -158,6 +158,8 @@ def find_options(grid: Grid, decimal: str | None) -> OptionTable:
             f"give a row for each option: {FORMAT}",
             Place(grid.file),
         )
+    if not any(has_digit(cell) for row in grid.rows for cell in row):
+        raise InputError("no rows of options were found", FORMAT, Place(grid.file))
     if at is None:
         raise InputError("no column of prices was found", FORMAT, Place(grid.file))
     header, columns = grid.rows[at], headers[at]
@@ -165,7 +167,7 @@ def find_options(grid: Grid, decimal: str | None) -> OptionTable:
     skipped: list[Row] = []
     for row in grid.rows[at + 1 :]:
         is_option = row.filled > 1 and row.cells != header.cells and any(map(has_digit, row))
-        is_option &= not re.match(r"(total|sum|average|mean|source|note)s?\b|[#*]", row[0], re.I)
+        is_option &= not re.match(r"(total|sum|average|mean|source|note)s?\b|# ", row[0], re.I)
         (rows if is_option else skipped).append(row)
         if is_option and any(row.cells[header.width :]):
             place = grid.cell(row, header.width).place

@@ -6,9 +6,9 @@ from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
 
+from itoforge.files.control_codes import printable
 from itoforge.files.errors import Place
 from itoforge.files.limits import MOST_DATA_ROWS, LimitError
-from itoforge.files.reading import printable
 
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff\x1a]")
 

@@ -14,7 +14,7 @@ from itoforge.calibration.reading.grids import Grid
 from itoforge.calibration.reading.headers import DATE_WORDS, Heading, read_heading
 from itoforge.calibration.reading.numerals import Cell, has_digit, is_number, unit_named_in
 from itoforge.calibration.reading.rows import Row
-from itoforge.calibration.reading.tenors import read_tenor
+from itoforge.calibration.reading.tenors import MATURITY_NAMES, read_tenor
 from itoforge.files.errors import InputError, Place
 
 _CALENDAR_PARTS = ("year|yr|jahr", "month|mon|mo|monat", "day|tag")
@@ -171,7 +171,7 @@ def find_table(grid: Grid) -> Table:
     body = list(zip(grid.rows[first:], is_data[first:], strict=True))
     rows = tuple(row for row, keep in body if keep)
     skipped = tuple(row for row, keep in body if not keep)
-    details = _details(rows) if column is None else 0
+    details = _details(grid.rows[:first], rows) if column is None else 0
     if details and not any(row.filled > 1 for row in grid.rows[:first]):
         first, rows, details = first + 1, rows[1:], details - 1  # a header with numbers for names
     table = Table(grid, grid.rows[:first], rows[details:], column, rows[:details] + skipped)
@@ -180,9 +180,11 @@ def find_table(grid: Grid) -> Table:
     return table
 
 
-def _details(rows: Sequence[Row]) -> int:
+def _details(above: Sequence[Row], rows: Sequence[Row]) -> int:
     """Count the named rows, such as a curve's parameters, that come before the numbered ones."""
     key = next(column for column, cell in enumerate(rows[-1]) if cell)
+    if above and re.fullmatch(MATURITY_NAMES, above[-1][key], re.I):
+        return 0  # Under such a header, a word is a maturity that was mistyped.
     count = 0
     while _WORD.search(label := rows[count][key]) and count < min(len(rows) - 1, _MOST_HEADERS):
         if read_tenor(label) is not None or label.lower() in ("na", "n/a", "nan", "#n/a", "null"):

@@ -118,6 +118,7 @@ def test_what_is_not_used_is_listed(saved):
         (MERGED, "zero", "--column with one of 'North', 'South'"),
         ("maturity,zero\n1Y,2\n360Y,3\n", None, ":3:1: .* would be 360 years"),
         ("date,Z025YR,Z050YR\n2021-06-01,2,3\n", "zero", "25 or 0.25 years; give --maturity-unit"),
+        ("maturity,zero\nhalf,2\n1,2\n2,2\n5,3\n", None, ":2:1: 'half' is not a maturity"),
         ("Forward curve\ndate,1Y,2Y\n2021-06-01,2,3\n", None, "forward rates, by the title"),
         (",zero\n" + "".join(f"{n},2.5\n" for n in range(1, 11)), None, "--maturity-unit"),
     ],

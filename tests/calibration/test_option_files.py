@@ -55,6 +55,7 @@ def test_every_spelling_gives_the_same_option(read, lines):
         ((HEADER.replace("frequency", "Zahlungen"), ROW), "headed frequency.*'Zahlungen'"),
         ((HEADER.replace("strike", ""), ROW), "headed strike, and column 4"),
         ((HEADER, ROW[:-1] + "often"), ":2:6: the frequency is often"),
+        ((HEADER, ROW, "*" + ROW), r":3:1: the kind is \*receiver"),
         ((HEADER, "cap,soon,7,4%,0.03,1"), ":2:2: the expiry is soon"),
         ((HEADER + ",tenor", ROW + ",6M"), "the tenor is 6M; it is not the maturity less"),
         ((HEADER + ",start", ROW + ",3"), "both 'expiry' and 'start'"),
