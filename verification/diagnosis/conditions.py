@@ -56,9 +56,8 @@ def holds_if(
     `is_infinite` says that the true value was infinite. `slips` are those that a repair undoes.
     """
     is_transform = is_infinite and _exponents(section, claim)
-    candidates = _finiteness(section, claim) if is_transform else _candidates(section, claim)
-    telling = (c for c in candidates if not _is_coincidence(c, slips))
-    for condition in islice(telling, _MOST_JUDGED):
+    candidates = _finiteness(section, claim) if is_transform else _candidates(section, claim, slips)
+    for condition in islice(candidates, _MOST_JUDGED):
         if isinstance(condition, str):
             return Condition(condition, "proved")
         if tree := as_tree(section, condition):
@@ -68,18 +67,18 @@ def holds_if(
     return None
 
 
-def _is_coincidence(condition: sp.Basic | str, slips: Sequence[str]) -> bool:
-    """Say whether an equality only hides the slips, as kappa = 1 hides a stray factor kappa.
+def _equalities(error: Discrepancy, slips: Sequence[str]) -> list[sp.Eq]:
+    """List the values that make the claim true, but none that only hides a slip.
 
-    A formula that merely lacks a part may be a special case, such as that of a start at 0.
+    kappa = 1 hides a stray or a missing factor kappa. A formula that merely lacks a part may be a
+    true special case, such as that of a start at 0.
     """
-    if not slips or not isinstance(condition, sp.Eq):
-        return False
-    is_special_case = all(slip in ("a missing factor", "a missing term") for slip in slips)
-    return not is_special_case or bool(condition.rhs.is_number and condition.rhs != 0)
+    if not all(slip in ("a missing factor", "a missing term") for slip in slips):
+        return []
+    return [e for e in error.equalities() if not (slips and e.rhs.is_number and e.rhs != 0)]
 
 
-def _candidates(section: Section, claim: Claim) -> Iterator[sp.Basic | str]:
+def _candidates(section: Section, claim: Claim, slips: Sequence[str]) -> Iterator[sp.Basic | str]:
     """Yield conditions that are still to be judged, and as text those already shown."""
     if exact := _exact(section, claim):
         yield exact
@@ -95,7 +94,7 @@ def _candidates(section: Section, claim: Claim) -> Iterator[sp.Basic | str]:
             yield from dict.fromkeys((needed, sp.And(needed, *own))) if needed.free_symbols else ()
     error = Discrepancy(section.model, [each for each in found if isinstance(each, ValueRelation)])
     yield from error.regions()
-    equalities = error.equalities()
+    equalities = _equalities(error, slips)
     yield from (e for e in equalities if e.lhs in section.model.starts)
     times = [x for x in error.times if x.name not in _LAGS]
     if error.is_shift_free(times):

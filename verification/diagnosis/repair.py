@@ -32,6 +32,7 @@ _MOST_SITES = 400
 _MOST_SCREENED = 12  # of the edits that pass in the sketch
 _MOST_UNSEEN = 30  # edits that the sketch cannot tell apart, and that are screened one by one
 _MOST_ON_SUBJECT = 6
+_MOST_SIGNS_IN_SUBJECT = 2
 _MOST_JUDGED = 4
 _MOST_FIRST_OF_TWO = 40
 _ON_SUBJECT = 1.5  # the extra cost of an edit on the side that a claim is about
@@ -105,13 +106,22 @@ class Search:
         inserted = list(self._passing(self._start, sketch, parts))
         small = [each for each in inserted if each.made[0][1].cost <= _SMALL_INSERTION]
         about = [site for site in hidden if site.side == self._subject]
+        found = self._first_proved(small, _MOST_SCREENED)
+        found = found or self._first_proved(self._unseen(about), _MOST_ON_SUBJECT)
+        if found or self._is_slip_in(about):
+            return found
         return (
-            self._first_proved(small, _MOST_SCREENED)
-            or self._first_proved(self._unseen(about), _MOST_ON_SUBJECT)
-            or self._by_two_edits(sketch)
+            self._by_two_edits(sketch)
             or self._first_proved((each for each in inserted if each not in small), _MOST_SCREENED)
             or self._first_proved(self._replacing(self._link), _MOST_JUDGED)
         )
+
+    def _is_slip_in(self, subject: Sequence[Site]) -> bool:
+        """Say whether one sign inside the subject is the slip. A long repair would then mislead."""
+        pairs = ((site, edit) for site in subject if not site.owner for edit in edits(site, ()))
+        signs = (pair for pair in pairs if pair[1].kind == "a wrong sign")
+        first = islice(sorted(signs, key=lambda pair: pair[1].cost), _MOST_SIGNS_IN_SUBJECT)
+        return any(_survives(self._start.then(*pair)) for pair in first)
 
     def _replacing(self, link: Link) -> Iterator[Repair]:
         for site, node in replacements(link, self._allowed(self._sites)):
