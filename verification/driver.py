@@ -10,6 +10,7 @@ from itoforge.verification.diagnosis.diagnose import diagnose as diagnosed
 from itoforge.verification.jobs import cores, run_jobs
 from itoforge.verification.judge import judge, unjudged
 from itoforge.verification.language.names import check_names
+from itoforge.verification.simulated import can_simulate, with_simulation
 from itoforge.verification.verdict import Verdict
 from itoforge.verification.worker import Job, WorkerDied
 
@@ -60,26 +61,39 @@ def judge_each(
 def _answers(
     pairs: Sequence[tuple[Section, Claim]], time_limit: float, workers: int | None, diagnose: bool
 ) -> Generator[tuple[int, Answer], None, None]:
-    """Judge all claims before diagnosing any, so that a slow diagnosis cannot cost a refutation."""
+    """Judge all claims first, so that a slow diagnosis or simulation cannot cost a verdict."""
     if workers is None:
         workers = min(cores(), 1 + len(pairs) // _CLAIMS_PER_WORKER)
     # A section goes over without its claims, or time would grow as the square of their number.
     bare = {id(section): section for section, _ in pairs}
     bare = {key: replace(section, claims=()) for key, section in bare.items()}
     jobs = [Job(judge, (claim,), bare[id(section)]) for section, claim in pairs]
-    refuted: dict[int, Verdict] = {}
+    later: list[tuple[int, Verdict, Job]] = []
     with closing(run_jobs(jobs, time_limit=time_limit, workers=workers)) as results:
         for index, result in results:
-            answer = _answer(*pairs[index], result)
-            if diagnose and isinstance(answer, Verdict) and answer.verdict == "refuted":
-                refuted[index] = answer
+            section, claim = pairs[index]
+            answer = _answer(section, claim, result)
+            if (
+                diagnose
+                and isinstance(answer, Verdict)
+                and (work := _sequel(section, claim, answer))
+            ):
+                later.append((index, answer, Job(work, (claim, answer), jobs[index].shared)))
             else:
                 yield index, answer
-    order = sorted(refuted)
-    jobs = [Job(diagnosed, (pairs[i][1], refuted[i]), jobs[i].shared) for i in order]
+    later.sort(key=lambda each: each[0])
+    jobs = [job for _, _, job in later]
     with closing(run_jobs(jobs, time_limit=time_limit, workers=workers)) as results:
         for place, result in results:
-            yield order[place], result if isinstance(result, Verdict) else refuted[order[place]]
+            index, verdict, _ = later[place]
+            yield index, result if isinstance(result, Verdict) else verdict
+
+
+def _sequel(section: Section, claim: Claim, verdict: Verdict) -> Callable[..., Verdict] | None:
+    """Return the work that may add to a verdict, if there is any."""
+    if verdict.verdict == "undecided" and can_simulate(section, claim):
+        return with_simulation
+    return diagnosed if verdict.verdict == "refuted" else None
 
 
 def _answer(section: Section, claim: Claim, result: object) -> Answer:
@@ -87,5 +101,7 @@ def _answer(section: Section, claim: Claim, result: object) -> Answer:
         return result
     if isinstance(result, TimeoutError | WorkerDied):
         return unjudged(section, claim, str(result))
+    if isinstance(result, MemoryError):
+        return unjudged(section, claim, "the memory limit ran out")
     cause = f"{type(result).__name__}: {result}"[:200]
     return unjudged(section, claim, f"the methods here failed on it ({cause})")

@@ -20,6 +20,7 @@ from itoforge.verification.language.obligations import Obligation, ValueRelation
 from itoforge.verification.language.statements import Link
 from itoforge.verification.numerics.points import FAR, NEAR, points
 from itoforge.verification.numerics.witnesses import quick_witness
+from itoforge.verification.second_check import against_truth, against_witness
 from itoforge.verification.settle import settle
 from itoforge.verification.settle.search import PROVED, Outcome, undecided
 from itoforge.verification.typeset import typeset
@@ -68,7 +69,23 @@ def judge(section: Section, claim: Claim) -> Verdict:
         raise InputError(problem, "check its `given` and the order of its times", place)
     if worst.outcome.kind == "proved" and not any(map(_has_point, contexts)):
         worst = replace(worst, outcome=undecided("no point meets its conditions"))
-    return _verdict(section, claim, worst)
+    verdict = _verdict(section, claim, worst)
+    if doubt := _second_opinion(section, claim, verdict, contexts):
+        return replace(
+            unjudged(section, claim, doubt),
+            derived=verdict.derived,
+            derived_latex=verdict.derived_latex,
+        )
+    return verdict
+
+
+def _second_opinion(
+    section: Section, claim: Claim, verdict: Verdict, cases: list[Context]
+) -> str | None:
+    """Return the reason to withdraw a verdict, if the second check finds one."""
+    if verdict.witness:
+        return against_witness(section, claim, verdict.witness, cases)
+    return None if verdict.verdict == "undecided" else against_truth(section, claim, cases)
 
 
 def unjudged(section: Section, claim: Claim, reason: str | None = None) -> Verdict:

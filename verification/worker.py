@@ -21,6 +21,7 @@ _PROGRAM = (
     f"import {__name__} as worker; worker.serve()"
 )
 _SLOWEST_START = 300  # seconds to start a process and import what a job needs
+_MOST_MEMORY = 4 * 2**30  # bytes of data, or a quarter of the machine's memory if that is more
 _STARTED = b""
 
 
@@ -94,6 +95,7 @@ class Worker:
 
 def serve() -> None:
     """The worker's side: run jobs until the parent is gone."""
+    _cap_memory()
     channel = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a job prints must not get into the channel
     requests: SimpleQueue[bytes | None] = SimpleQueue()
@@ -119,6 +121,20 @@ def serve() -> None:
             reply = _pickled(error)
         send(reply)
     listener.join()
+
+
+def _cap_memory() -> None:
+    """Make a runaway computation raise MemoryError before it exhausts the machine."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    with suppress(ValueError, OSError):
+        installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+        cap = max(_MOST_MEMORY, installed // 4)
+        soft, hard = resource.getrlimit(resource.RLIMIT_DATA)
+        if soft == resource.RLIM_INFINITY or soft > cap:
+            resource.setrlimit(resource.RLIMIT_DATA, (cap, hard))
 
 
 def _pickled(error: Exception) -> bytes:

@@ -10,6 +10,7 @@ from latex2mathml.converter import convert
 from itoforge.files.errors import InputError
 from itoforge.notation.reader import read_file, read_text
 from itoforge.verification.judge import judge, screen
+from itoforge.verification.second_check import DISAGREEMENT
 
 CLAIMS = {
     claim.id: (section, claim)
@@ -31,6 +32,7 @@ def test_verdict(name):
     expected = "refuted" if claim.is_erratum else "proved"
     verdict = judge(section, claim)
     assert verdict.verdict == (announced if announced in ("agrees", "undecided") else expected)
+    assert DISAGREEMENT not in (verdict.reason or "")
     assert (verdict.witness is not None) == (verdict.verdict == "refuted")
     if verdict.verdict in ("agrees", "undecided"):
         assert verdict.reason
