@@ -128,7 +128,7 @@ def test_the_reason_names_the_point():
     ],
 )
 def test_a_false_witness_is_withdrawn(monkeypatch, statement, why):
-    witness = Witness({"r0": 0.1, "k": 0.5, "m": 0.3, "s": 0.2, "t": 2.0}, 1.0, 2.0)
+    witness = Witness({"r0": 0.1, "k": 0.5, "m": 0.3, "t": 2.0}, 1.0, 2.0)
     monkeypatch.setattr(judging, "_outcomes", lambda link: iter([Outcome("refuted", witness)]))
     verdict = judging.judge(*pair(VASICEK, statement))
     assert (verdict.verdict, verdict.witness) == ("undecided", None)

@@ -56,6 +56,7 @@ def against_witness(
         for given in (node for node in claim.given if not isinstance(node, Membership)):
             if trial.is_surely(False, given, point, _MARGIN):
                 return f"{start}, but {unparse(given)} fails there"
+        point = _completed(trial, point)
         if trial.is_surely(True, claim.statement, point, _MARGIN, _apart(witness) / 1000):
             return f"{start}, but as written it holds there"
     return None
@@ -65,6 +66,18 @@ def shown(point: Point, symbols: Iterable[sp.Symbol]) -> dict[str, Shown]:
     """Write a point as a witness is written."""
     at: dict[str, Shown] = {x.name: float(f"{float(point.values[x]):.12g}") for x in symbols}
     return at | {text(f(*body.variables)): text(body.expr) for f, body in point.functions.items()}
+
+
+def _completed(trial: Trial, point: Point) -> Point:
+    """Add values for the parameters that a witness leaves out because they play no part."""
+    missing = [x for x in trial.section.model.parameters if x not in point.values]
+    if not missing:
+        return point
+    sampler = Sampler(trial)
+    drawn = sampler.drawn(0)
+    if not sampler.mended(Point({**drawn.values, **point.values}, drawn.functions), tries=1):
+        return point
+    return Point({**point.values, **{x: drawn.values[x] for x in missing}})
 
 
 def _apart(witness: Witness) -> float:
