@@ -69,6 +69,7 @@ TRUE = [
     ("", "integral(1 + 10^4*exp(-10^8*(x - 1/3)^2), x, 0, 1) > 2"),
     ("", "integral(sin(200*x), x, 0, pi) = 0"),
     ("", "diff(abs(x), x)^2 = 1"),
+    ("", "a^2 >= b^2 given exp(-99 - a^2) <= exp(-99 - b^2)"),
     ("", "a^4 = 4 given a^2 = 2"),
     ("", "sign(a^2 - 2) = 0 given a^2 = 2"),
     ("", "(-1)^(2*n) = 1 given n integer"),

@@ -34,7 +34,11 @@ def against_truth(section: Section, claim: Claim, cases: Iterable[Context] = ())
         sampler = Sampler(trial)
         for point in sampler.points():
             is_suspect = trial.seems_true(claim.statement, point) is False
-            if is_suspect and trial.is_surely(False, claim.statement, point):
+            if (
+                is_suspect
+                and trial.meets_given(point)
+                and trial.is_surely(False, claim.statement, point)
+            ):
                 where = Witness(shown(point, sampler.symbols), "", "").place()
                 return f"{DISAGREEMENT}: the first accepts it, but as written it fails at {where}"
     return None

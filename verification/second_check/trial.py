@@ -9,7 +9,7 @@ import mpmath as mp
 from mpmath.libmp import NoConvergence
 
 from itoforge.notation.statements import Claim, Section
-from itoforge.notation.syntax import Logic, Node, Number, Power, Relation
+from itoforge.notation.syntax import Logic, Membership, Node, Number, Power, Relation
 from itoforge.notation.unparse import unparse
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.verification.language.context import Context
@@ -88,6 +88,22 @@ class Trial:
         if links is None:
             return None
         return self._combined(node, [self._truth(k, 1e-45 if level else 1e-20) for k in links])
+
+    def meets_given(self, point: Point) -> bool:
+        """Confirm the claim's conditions with all digits. Sides are not equal for being small."""
+
+        def truth(link: _Link) -> bool | None:
+            if link.is_rough:
+                return None if link.is_tie(1e-3) else self._truth(link, 0)
+            is_tie = mp.isfinite(link.gap) and abs(link.gap) <= 1e-100 * abs(link.left)
+            return 0 in SIGNS[link.relation] if is_tie else self._truth(link, 0)
+
+        for node in self.claim.given:
+            if not isinstance(node, Membership):
+                links = self._links(node, point, 2)
+                if links is None or not self._combined(node, [truth(link) for link in links]):
+                    return False
+        return True
 
     def is_surely(
         self, truth: bool, node: Node, point: Point, margin: float = 1e-40, equal: float = 0
