@@ -143,6 +143,9 @@ def _slope(reader: Reader, value: sp.Expr, x: sp.Symbol) -> sp.Expr:
             slope += plain.diff(held[atom]) * speed
         elif not paths.are_states(atom) and atom.func.__name__ not in reader.context.base.noises:
             raise Undecided("a stochastic integral has no derivative in time")
+        elif not plain.has(x):
+            # With no time of its own in the formula, a partial derivative cannot be what is meant.
+            raise Undecided(f"{text(atom)} has no derivative in time; write d(…) or drift(…)")
     return (slope + plain.diff(x)).xreplace({dummy: atom for atom, dummy in held.items()})
 
 

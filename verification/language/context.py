@@ -29,6 +29,7 @@ from itoforge.symbolic.algebra.inequalities import ALWAYS, factors, holds
 from itoforge.symbolic.algebra.limits import NoValue, substituted
 from itoforge.symbolic.algebra.normal_form import vanishes
 from itoforge.symbolic.domains.domain import Domain
+from itoforge.symbolic.domains.signs import NONPOSITIVE
 from itoforge.symbolic.functions import KINKED
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME
@@ -225,8 +226,15 @@ class Context:
             for case in self._solved(condition, depth):
                 if not case.domain.is_empty():
                     yield from case._confirmed(condition, self, depth)
+        elif isinstance(condition, sp.Ge | sp.Le) and self._is_tight(condition):
+            yield from self.split(sp.Eq(*condition.args), depth - 1)
         elif not (narrowed := self.assuming(condition)).domain.is_empty():
             yield narrowed
+
+    def _is_tight(self, condition: sp.Rel) -> bool:
+        """Whether a weak inequality can hold only as an equality, as t <= 0 can."""
+        gap = condition.gts - condition.lts
+        return bool(gap.is_polynomial()) and self.domain.signs(gap) == NONPOSITIVE
 
     def _confirmed(self, equation: sp.Eq, before: "Context", depth: int) -> list["Context"]:
         """Put a solution back into its equation, and keep the part on which that holds.

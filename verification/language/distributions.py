@@ -146,6 +146,8 @@ def law_comparisons(
         remedy = f"write one of {', '.join(LAWS)}, perhaps scaled and shifted"
         raise InputError("the right side of ~ is no law", remedy, place.place)
     [law] = laws
+    if isinstance(law, Gamma) and any(context.domain.implies(size < 0) for size in law.args):
+        raise Undecided("a gamma law has no negative shape or scale")
     y = (subject - line.xreplace({unit: 0})) / line.diff(unit)
     origin = [sp.S.Zero, *paths.times(paths.atoms(stated), context)][-1]
     if origin != 0 and len(atoms := paths.atoms(subject)) == 1:

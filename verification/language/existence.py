@@ -19,13 +19,13 @@ from itoforge.verification.language.paths import Paths, time_of
 
 def require_existence(atom: sp.Expr, paths: Paths, context: Context) -> None:
     """Raise Undecided unless the process of this value exists up to its time."""
-    conditions = _lifetime(paths.model([atom], context))
+    conditions = lifetime(paths.model([atom], context))
     then = {TIME: time_of(atom), HELD: TIME}
     context.require(tuple(c.xreplace(then) for c in conditions), "the process")
 
 
 @cached(maxsize=256)
-def _lifetime(model: Model) -> tuple[sp.Basic, ...]:
+def lifetime(model: Model) -> tuple[sp.Basic, ...]:
     """Return the conditions on t under which the integrals of the SDE exist from time 0 to t.
 
     The moment equations do not see to that: the mean of ∫ dW/s has an equation with no pole.

@@ -349,11 +349,11 @@ def _never_reaching(
     context, [atom] = claim.context, paths.atoms(sides)
     future = Future(paths, context, [atom], sp.S.Zero)
     model, index = future.model.as_diffusion(), future.index(atom)
-    start, has_zero = future.moved(model.starts[index], {}), 0 in context.domain.signs(TIME)
+    start, runs = future.moved(model.starts[index], {}), {0, 1} <= context.domain.signs(TIME)
     # A path may touch an end and not cross it, or leave its start and never be back.
     ends = [end for end in diffusion_of(model, index).bounds if not end.is_infinite]
     doubtful = ends if "=" in claim.relation else []
-    if any(0 in context.domain.signs(level - end) for end in doubtful) or not has_zero:
+    if any(0 in context.domain.signs(level - end) for end in doubtful) or not runs:
         return []
     true, claimed = sides.xreplace({atom: start})
     met = future.value(reaches(model, level, index), {})

@@ -29,6 +29,7 @@ from itoforge.symbolic.algebra.normal_form import reduced
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.symbols import TIME
 from itoforge.verification.language.context import HELD, for_all_times
+from itoforge.verification.language.existence import lifetime
 from itoforge.verification.language.future import placeholder
 from itoforge.verification.language.obligations import Assertion, Obligation
 from itoforge.verification.language.paths import Paths, time_of
@@ -152,7 +153,7 @@ class Support:
         singular = singular_factors(sp.Tuple(*model.drift, model.diffusion), model.states)
         intervals = zip(model.states, model.bounds, strict=True)
         walls = [x - end for x, ends in intervals for end in ends if not end.is_infinite] + singular
-        conditions: list[sp.Basic] = []
+        conditions = [c.xreplace({TIME: time}) for c in lifetime(model) for time in self._times]
         for factor in dict.fromkeys([*walls, *_factors(volume)]):
             conditions += self._off(factor)
         return sp.And(*conditions).xreplace({HELD: TIME})
