@@ -13,7 +13,7 @@ from itoforge.runtime.simulation.batch import PADDING, Reals
 from itoforge.runtime.simulation.bias import AIM, Bias, Ladder
 from itoforge.runtime.simulation.dynamics import Dynamics
 from itoforge.runtime.simulation.options import Options
-from itoforge.runtime.simulation.plan import Plan, first_steps
+from itoforge.runtime.simulation.plan import Plan
 from itoforge.runtime.simulation.results import Estimate
 from itoforge.runtime.simulation.sampling import (
     DEFAULT_PATHS,
@@ -63,9 +63,13 @@ def estimate(
         doubts += _above_tolerance(result, options.tolerance)
     values, errors = np.ravel(result.value), np.ravel(result.stderr)
     constant = found.tails.is_constant(values)
-    if constant.any() and result.paths > 1 and _may_vary(plan, is_users):
-        unseen = _UNSEEN / result.paths * np.where(values == 0, 1.0, np.abs(values))
-        stderr = np.where(constant, unseen, errors)
+    # Variance reduction may cancel all that these paths show, which need not be all there is.
+    cancelled = ~constant & (errors * math.sqrt(result.paths) < 1e-6 * found.tails.deviation)
+    unseen = constant | (cancelled & is_users)
+    if unseen.any() and result.paths > 1 and _may_vary(plan, is_users):
+        sizes = np.where(values == 0, 1.0, np.abs(values))
+        sizes = np.where(constant, sizes, found.tails.largest[:, 0])
+        stderr = np.where(unseen, _UNSEEN * sizes / result.paths, errors)
         result = replace(result, stderr=shaped(stderr, np.shape(result.value)))
         if (missed := constant & (values == 0)).any():
             doubts.append(
@@ -91,7 +95,7 @@ def _refined(
     dynamics: Dynamics, plan: Plan, quantity: Quantity, paths: int, options: Options
 ) -> tuple[Sample, list[str]]:
     """Run on the coarsest level whose bias is small. A long run is first tried with fewer paths."""
-    ladder = Ladder(dynamics, plan, first_steps(dynamics, plan.times[-1]), quantity, options)
+    ladder = Ladder(dynamics, plan, plan.provisional, quantity, options)
     tolerance = options.tolerance
     trial = DEFAULT_PATHS if paths > 4 * DEFAULT_PATHS else paths
     trial = min(trial, _TRIAL_PATHS) if tolerance else trial

@@ -12,7 +12,7 @@ from itoforge.runtime.simulation.batch import Reals
 from itoforge.runtime.simulation.bias import AIM, Ladder
 from itoforge.runtime.simulation.dynamics import Dynamics
 from itoforge.runtime.simulation.options import Options
-from itoforge.runtime.simulation.plan import Plan, even_grid, first_steps, regridded
+from itoforge.runtime.simulation.plan import Plan, even_grid, regridded
 from itoforge.runtime.simulation.results import Paths
 from itoforge.runtime.simulation.sampling import Quantity
 
@@ -31,7 +31,7 @@ def refined(dynamics: Dynamics, plan: Plan, options: Options) -> Plan:
     The measurement has a seed and a size of its own, so a path still depends only on the seed and
     its number.
     """
-    count, steps = len(plan.states), first_steps(dynamics, plan.times[-1])
+    count, steps = len(plan.states), plan.provisional
     times = plan.times[_spread(plan.times, _TIMES)]
     pilot = replace(plan, times=times, seed=0, mirrored=False)
     pilot = regridded(dynamics, pilot, *even_grid(times, steps))

@@ -21,6 +21,8 @@ from itoforge.runtime.simulation.options import Backend, Options
 from itoforge.runtime.simulation.recording import Program, Recorder
 from itoforge.runtime.simulation.step import Step
 
+_READINGS = 15  # of the coefficients within a step, to see what its middle misses
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -45,7 +47,7 @@ class Plan:
     increments: Reals | None  # (paths, steps, noises)
     priced: float
     exact: bool  # for all that is asked of it
-    provisional: bool  # whether the steps are a first guess, which the measured bias may raise
+    provisional: int  # the steps, if they are a first guess that the measured bias may raise; or 0
 
     @property
     def steps(self) -> int:
@@ -122,13 +124,14 @@ def make_plan(
     increments = _increments(options, dynamics.noises)
     speed = _speed(dynamics, times[-1])
     exact = scheme.exact_states and (scheme.exact_integral or not integral or not dynamics.rate)
-    steps, provisional = options.steps, False
+    steps, provisional = options.steps, 0
     if steps is None and increments is not None:
         steps = 1 if increments.shape[1] == np.count_nonzero(times) else increments.shape[1]
     elif steps is None:
         own_grid = options.scheme is not None and stepwise
-        provisional = not (exact or own_grid or times[-1] == 0)
-        steps = first_steps(dynamics, times[-1]) if provisional else 1
+        if not (exact or own_grid or times[-1] == 0):
+            provisional = _first_steps(dynamics, scheme, priced, times[-1], speed)
+        steps = provisional
     grid, slots = even_grid(times, max(steps, 1))
     if increments is not None and increments.shape[1] != len(slots):
         raise ValueError(
@@ -232,13 +235,27 @@ def _speed(dynamics: Dynamics, horizon: float) -> float:
     return float(np.sort(np.where(np.isfinite(speeds), speeds, 0.0).max(axis=1))[-3])
 
 
-def first_steps(dynamics: Dynamics, horizon: float) -> int:
+def _first_steps(
+    dynamics: Dynamics, scheme: Scheme, priced: float, horizon: float, speed: float
+) -> int:
     """Return 100 steps, or 50 a year up to 404, or 4 in the time of reversion up to 100,000.
 
-    A quarter of 404 is prime, so that the coarser grids do not fall in with the seasons.
+    A step reads a formula in time at its middle, so all coarse grids may miss a pulse, or fall in
+    with a period, and agree on a wrong result. The steps are doubled until their middles give the
+    mean of every coefficient.
     """
-    stable = min(4.0 * abs(_speed(dynamics, horizon)) * horizon, 100_000.0)
-    return 4 * math.ceil(max(100.0, min(50.0 * horizon, 404.0), stable) / 4)
+    stable = min(4.0 * abs(speed) * horizon, 100_000.0)
+    steps = 4 * math.ceil(max(100.0, min(50.0 * horizon, 404.0), stable) / 4)
+    while steps < 4096 and not scheme.exact_states:
+        grid = np.linspace(0.0, horizon, _READINGS * steps + 1)
+        with np.errstate(all="ignore"):
+            _, table = _recorded(dynamics, scheme, priced, grid, coupled=False)
+            missed = table[_READINGS // 2 :: _READINGS].mean(axis=0) - table.mean(axis=0)
+            varying = np.abs(table - table.mean(axis=0)).mean(axis=0)
+            if not (np.abs(missed) > 0.05 * varying + 1e-6 * np.abs(table).mean(axis=0)).any():
+                break
+        steps *= 2
+    return steps
 
 
 def halved(grid: Reals, times: int = 1) -> Reals:

@@ -2,7 +2,9 @@
 
 import json
 import math
+import runpy
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -161,3 +163,27 @@ def test_the_command_shows_the_bias_and_the_warnings(run):
     assert "never reaches" in report["warnings"][0]
     assert report["warnings"][0] in outcome.err
     assert report["moments"][0]["mean_bias"] is None
+
+
+def test_sobol_points_that_always_give_one_count_leave_an_interval():
+    m, chance = vasicek.Model(r0=0, kappa=0, theta=0, sigma=1), 0.25001
+    level = stats.norm.ppf(chance)
+    low, high = m.mc_expectation(lambda p: p[:, 0] < level, 1, 4096, seed=1, sobol=True).interval()
+    assert low < chance < high < low + 2e-3
+
+
+def test_a_period_that_the_first_grids_all_miss(compiled):
+    # The mean of x obeys m′ = cos(400πt) − m, and stays within 1/(400π) of 0.
+    m = compiled("dx = (cos(400*pi*t) - x) dt + sqrt(1 + x^2)/10 dW", x0=0)
+    options = {"paths": 256, "seed": 1, "scheme": "euler", "backend": "numpy"}
+    assert errors_off(m.mc_moment(1, 1, **options), 0) < 4
+    assert errors_off(m.mc_moment(1, 1, steps=100, **options), 0) > 4
+
+
+def test_a_stored_module_has_its_bias_measured():
+    path = Path(__file__).parents[1] / "release" / "format_1" / "stored_cir.py"
+    m = runpy.run_path(str(path))["Model"](r0=0.01, kappa=3, theta=0.05, sigma=0.002)
+    estimate = m.mc_moment(1, 1, 1000, seed=1, scheme="euler")
+    assert estimate.steps > 100
+    assert 0 < estimate.bias < estimate.stderr
+    assert errors_off(estimate, 0.05 - 0.04 * math.exp(-3)) < 4
