@@ -61,7 +61,8 @@ def measurements(scenario: Scenario, note: Callable[[str], None]) -> Iterator[Me
                 name = scenario.label(quantity, i)
                 for found in attempt(name, partial(instance.mc_expectation, payoff, t)):
                     yield against_simulation(name, value, found, _NOTE)
-        unknown += [i] * (chance is None and is_random)
+        if chance is None and is_random:
+            unknown.append(i)
     if (price := _closed_form(instance, "bond", t)) is not None:
         for found in attempt(f"bond({t:g})", partial(instance.mc_bond, t)):
             yield against_simulation(f"bond({t:g})", price, found, _NOTE)
