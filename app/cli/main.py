@@ -56,6 +56,10 @@ def main(arguments: list[str] | None = None) -> None:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             app(arguments, prog_name="itoforge")
-    except (ValueError, NotDerivable, OSError, MemoryError) as error:
+    except MemoryError as error:  # Python's own has no text, and NumPy's gives the size.
+        detail = f" ({error})" if str(error) else ""
+        typer.echo(f"itoforge: memory ran out{detail}; use less data or fewer paths", err=True)
+        sys.exit(BAD_INPUT)
+    except (ValueError, NotDerivable, OSError) as error:
         typer.echo(f"itoforge: {error}", err=True)
         sys.exit(BAD_INPUT)

@@ -1,17 +1,18 @@
 """The cells of one day's curve, in a table with a row for each maturity or for each date."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from itoforge.calibration.reading.choices import list_some
+from itoforge.calibration.reading.choices import list_some, matching, told_apart
 from itoforge.calibration.reading.dates import Dates, read_dates, read_period, show_date
 from itoforge.calibration.reading.families import kinds_named, one_curve
 from itoforge.calibration.reading.numerals import Cell, has_digit, is_number
 from itoforge.calibration.reading.rows import Row
 from itoforge.calibration.reading.spelling import Spelling
-from itoforge.calibration.reading.tables import Table, rising_numbers
+from itoforge.calibration.reading.tables import Table, passed_over, rising_numbers
 from itoforge.calibration.reading.tenors import (
     MATURITY_NAMES,
     is_code,
@@ -73,6 +74,15 @@ def _tall_day(
         rows = list(range(len(labels)))
     else:
         rows, day = _rows_of(table, date, spelling)
+    # A label that is no maturity and comes on other days too names another series, and is no typo.
+    counts = Counter(label.text for label in labels)
+    others = [
+        i
+        for i in rows
+        if day and counts[labels[i].text] > 1 and not states_maturity(labels[i].text)
+    ]
+    others = others if len(others) < len(rows) else []
+    rows = [i for i in rows if i not in others]
     # A day may have several curves, one below the other, which the cells of text tell apart.
     texts = [c for c in range(table.grid.width) if c not in (table.date_column, *among)]
     own = {i: [table.rows[i][column] for column in texts] for i in rows}
@@ -98,7 +108,7 @@ def _tall_day(
         label_headers=["years"] if key == table.date_column else table.labels(key),
         date=day,
         maturity_column=key,
-        notes=tuple(notes),
+        notes=(*notes, *passed_over([table.rows[i] for i in others])),
     )
 
 
@@ -191,8 +201,7 @@ def _wide_day(
     ]
     rows, day = _rows_of(table, date, spelling)
     if len(rows) > 1:
-        lines = list_some([str(table.rows[i].line) for i in rows])
-        raise InputError(f"lines {lines} each hold a curve for the day", "keep one", table.place)
+        rows, is_idle = [_one_row(table, rows, name)], False
     sample = table.rows[:: 1 + len(table.rows) // 200]
     return Day(
         labels=[table.grid.cell(header, column) for column in columns + empty],
@@ -204,6 +213,19 @@ def _wide_day(
         date=day,
         notes=(f"the column {name!r} was not needed: the day has one curve",) if is_idle else (),
     )
+
+
+def _one_row(table: Table, rows: list[int], name: str | None) -> int:
+    """Choose among the curves of one day by the cells of text in their rows."""
+    texts = set(range(table.grid.width)) - {table.date_column, *table.number_columns}
+    labels = [[cell for c in sorted(texts) if (cell := table.rows[i][c])] for i in rows]
+    if name is not None and len(found := matching(name, labels)) == 1:
+        return rows[found[0]]
+    lines = list_some([str(table.rows[i].line) for i in rows])
+    remedy = "keep one"
+    if len(set(map(tuple, labels))) == len(rows):
+        remedy = f"give --column with one of {list_some(told_apart(labels), 14)}"
+    raise InputError(f"lines {lines} each hold a curve for the day", remedy, table.place)
 
 
 def _rows_of(table: Table, date: str | None, spelling: Spelling) -> tuple[list[int], str | None]:

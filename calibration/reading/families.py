@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import combinations
 
 from itoforge.calibration.reading.choices import Labels, has_words, list_some, plain_words
-from itoforge.calibration.reading.tenors import read_tenor, without_maturity
+from itoforge.calibration.reading.tenors import is_double_code, read_tenor, without_maturity
 from itoforge.files.errors import InputError, Place
 
 _KIND_WORDS = {
@@ -21,6 +21,7 @@ _COMPOUNDING_WORDS = {
     "quarterly": r"quarterly[- ]compound",
     "monthly": r"monthly[- ]compound",
 }
+_SPREAD = re.compile(r"\b(spreads?|minus|break-?even|term premi(um|a))\b", re.IGNORECASE)
 _MOST_LABELS = 12
 
 
@@ -50,10 +51,20 @@ def one_curve(
     """
     kinds = [kinds_named(own) for own in labels]
     everything = list(range(len(labels)))
-    usable = [i for i in everything if kinds[i] != ["forward"]] or everything
+    single = {without_maturity(label) for label in maturities if not is_double_code(label)}
+
+    def is_spread(i: int) -> bool:
+        is_alone = is_double_code(maturities[i]) and without_maturity(maturities[i]) not in single
+        return is_alone or any(map(_SPREAD.search, labels[i]))
+
+    usable = [i for i in everything if kinds[i] != ["forward"] and not is_spread(i)] or everything
+    asked = [i for i in everything if wanted and has_words(wanted, labels[i])]
+    if asked and not set(asked) & set(usable):
+        problem = f"{wanted!r} names forward rates or spreads, and a curve is not built from them"
+        raise InputError(problem, "leave out --column, or name other quotes", place)
     families = _families(usable, [read_tenor(label) or label for label in maturities], labels)
     if len(families) == 1:
-        named = [i for i in usable if wanted and has_words(wanted, labels[i])]
+        named = [i for i in usable if i in asked]
         return named if len(named) > 1 else usable
     chosen = list(families)
     if wanted is not None:

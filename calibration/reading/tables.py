@@ -14,7 +14,7 @@ from itoforge.calibration.reading.grids import Grid
 from itoforge.calibration.reading.headers import DATE_WORDS, Heading, read_heading
 from itoforge.calibration.reading.numerals import Cell, has_digit, is_number, unit_named_in
 from itoforge.calibration.reading.rows import Row
-from itoforge.calibration.reading.tenors import MATURITY_NAMES, read_tenor
+from itoforge.calibration.reading.tenors import MATURITY_NAMES, read_tenor, years_in
 from itoforge.files.errors import InputError, Place
 
 _CALENDAR_PARTS = ("year|yr|jahr", "month|mon|mo|monat", "day|tag")
@@ -99,7 +99,16 @@ class Table:
 
     def matching(self, wanted: str, among: Sequence[int]) -> list[int]:
         """Find columns by their name, their maturity, their position or a part of their name."""
-        found = matching(wanted, [self.labels(c) for c in among], [c + 1 for c in among])
+        # A header that opens with `years:` gives that unit to each of its numbers.
+        units = {row: row[0].rstrip(":") for row in self.heading.rows if row[0].endswith(":")}
+        labels = [
+            [
+                *self.labels(c),
+                *(f"{row[c]} {unit}" for row, unit in units.items() if years_in(unit)),
+            ]
+            for c in among
+        ]
+        found = matching(wanted, labels, [c + 1 for c in among])
         return [among[i] for i in found]
 
     def choose_column(self, wanted: str | None, among: Sequence[int]) -> int:
@@ -163,6 +172,12 @@ def find_table(grid: Grid) -> Table:
     if column is None and any(across):
         grid = grid.transposed(across.index(True))
         column = _date_column(grid)
+    elif column is None or not any(_dated_rows(grid, column)):
+        years = next(
+            (i for i, row in enumerate(grid.rows[:_MOST_HEADERS]) if _has_years(row)), None
+        )
+        if years is not None:
+            grid, column = grid.transposed(years), grid.rows[years].line - 1
     is_data = _numeric_rows(grid) if column is None else _dated_rows(grid, column)
     if not any(is_data):
         remedy = "expected a column of numbers, usually beside a column of dates"
@@ -178,6 +193,15 @@ def find_table(grid: Grid) -> Table:
     _check_skipped(table)
     _check_widths(table)
     return table
+
+
+def _has_years(row: Row) -> bool:
+    """Whether the numbers in a row are five or more calendar years, one after the other."""
+    cells = row.cells
+    places = [column for column, cell in enumerate(cells) if is_number(cell)]
+    if len(places) < 5 or not all(re.fullmatch(r"(1[89]|20)\d\d", cells[c]) for c in places):
+        return False
+    return len({int(cells[column]) - column for column in places}) == 1
 
 
 def _details(above: Sequence[Row], rows: Sequence[Row]) -> int:

@@ -41,7 +41,8 @@ _RANGE = re.compile(
 )
 _PLURALS = re.compile(r"\w+[se]|anni|mesi|giorni|(jahr|monat|tag|jar|maand|dag)en|лет", re.I)
 _OVERNIGHT = re.compile(r"o/?n|overnight", re.IGNORECASE)
-_OVERNIGHT_WORD = re.compile(rf"\b({_OVERNIGHT.pattern})\b", re.IGNORECASE)
+_OVERNIGHT_WORD = re.compile(r"\b(ON|(?i:o/n|overnight))\b|^(?i:on)$")
+_YEARS_LETTER = re.compile(r"(\d\d?) ?[aA]")  # ans, anni, años; too slight inside a longer label
 # The Federal Reserve's codes for constant-maturity yields and for fitted zero and par curves.
 _YEARS_CODE = re.compile(r"(?:[DW]?GS|SVENY|SVENPY|THREEFY)(\d\d?)", re.IGNORECASE)
 
@@ -54,7 +55,7 @@ def read_tenor(label: str) -> float | None:
     """
     if _OVERNIGHT.fullmatch(label):
         return 1 / 365
-    if code := _YEARS_CODE.fullmatch(label):
+    if code := _YEARS_CODE.fullmatch(label) or _YEARS_LETTER.fullmatch(label):
         return float(code[1])
     if is_range(label) or re.search(r"(19|20)\d\d[年년]", label):
         return None
@@ -79,6 +80,11 @@ def is_range(label: str) -> bool:
 def is_code(label: str) -> bool:
     """Whether the maturity is joined to letters, and so in doubt: OIS3D may be 3 months, daily."""
     return all(re.search("[A-Za-z]$", label[: m.start()]) for m in _TENOR.finditer(label))
+
+
+def is_double_code(label: str) -> bool:
+    """Whether a code has two lengths, as X10Y3M has: their sum, or the spread between two rates."""
+    return is_code(label) and len(_TENOR.findall(label)) == 2
 
 
 def without_maturity(label: str) -> str:

@@ -99,6 +99,16 @@ def test_bad_input_gets_one_message(run, arguments, message):
     assert message in outcome.err
 
 
+def test_lack_of_memory_gets_a_message(run, monkeypatch):
+    def exhaust(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("itoforge.api.fitting.make_series", exhaust)
+    outcome = run("fit", "cir", RATES)
+    assert outcome.code == 2
+    assert outcome.err.startswith("itoforge: memory ran out; ")
+
+
 SAVED = {"version": 1, "parameters": {"s": {"value": 0.1}}, "source": "dx = s dW"}
 
 

@@ -78,6 +78,22 @@ CURVES = {
     ),
     "hundredths of a year": ("date,Z100YR,Z200YR,Z500YR\n2021-06-01,1.5,2,3\n", {}),
     "Japanese": ("金利,,,(%)\n基準日,1年,2年,5年\nR3.6.1,1.5,2,3\n", {}),
+    "Italian": ("Data;1A;2A;5A\n2021-06-01;1,5;2;3\n", {}),
+    "spreads beside the rates": (
+        "date,X5Y3M,R1Y,R2Y,R5Y,7Y spread\n2021-06-01,1.4,1.5,2,3,1.1\n",
+        {},
+    ),
+    "a row for each curve of the day": (
+        "curve,date,1Y,2Y,5Y\nbanks,2021-06-01,7,7,7\nstate,2021-06-01,1.5,2,3\n",
+        {"column": "state"},
+    ),
+    "another series among the maturities": (
+        "date,key,value\n"
+        + "".join(
+            f"2021-06-0{d},{k},{v}\n" for d in (1, 2) for k, v in (*POINTS, ("mean rate", 7))
+        ),
+        {},
+    ),
     "Spanish": ("Plazo (meses);Tipo\n12;1,5\n24;2\n60;3\n", {}),
 }
 
@@ -93,6 +109,11 @@ def test_every_layout_gives_the_same_curve(saved, layout):
 def test_the_file_gives_the_compounding_of_each_family(saved):
     market = read_curve(saved(FAMILIES), quotes="par")
     assert market.curve.bond([1, 2]) == pytest.approx([1 / 1.04, 1 / 1.04**2])
+
+
+def test_forward_rates_are_refused_and_not_replaced_by_others(saved):
+    with pytest.raises(InputError, match="names forward rates"):
+        read_curve(saved(FAMILIES), column="forward", quotes="zero")
 
 
 def test_what_is_not_used_is_listed(saved):
@@ -161,6 +182,16 @@ def test_one_series_is_taken_from_a_stack(saved):
     for wanted in ("S_2Y", "spot 2y"):
         column = read_column(saved(STACKED), wanted)
         assert (column.values.tolist(), column.lines.tolist()) == ([0.02, 0.02], [6, 12])
+
+
+def test_years_may_run_across_and_a_header_may_give_its_unit_once(saved):
+    years = (
+        "Last date,2024-03-28\n\nLand,2001,2002,2003,2004,2005\nNorth,1,2,3,4,5\nSouth,6,7,8,9,9\n"
+    )
+    column = read_column(saved(years), "North")
+    assert column.values.tolist() == [0.01, 0.02, 0.03, 0.04, 0.05]
+    assert column.dates[-1].astype("M8[D]").item() == date(2005, 1, 1)
+    assert read_column(saved("years:,0.5,1\n2021-06-01,2,3\n"), "6m").values.tolist() == [0.02]
 
 
 def test_maturities_in_other_languages():
