@@ -84,6 +84,7 @@ TRUE = [
     (GBM, "S(t) = S0*exp((mu - s^2/2)*t + s*W(t))"),
     ("dx = dW1\ndy = dW2\ndW1*dW2 = rho dt\n", "dx = dy given rho = 1"),
     ("dX = -tan(X) dt + dW\n", "X(t) <= pi/2 given 2*X0 <= pi"),
+    ("dr = b(t) dt + sqrt(r) dW\n", "E[r(t)] >= 0"),
     (TIED, "Y(t) = X(t)^2"),
     (MOVING, "E[X(t)] >= X0 given f(t) >= 0"),
     (MOVING, "E[X(t)] = X0 + a*t given f(t) = a"),

@@ -25,6 +25,7 @@ from itoforge.notation.syntax import (
 )
 from itoforge.notation.translate import CONSTANTS
 from itoforge.notation.trees import NOW, free_names, label, minus
+from itoforge.sde.wellposed import inflow_conditions, with_own_bounds
 from itoforge.symbolic.symbols import DT, TIME, function, symbol
 from itoforge.verification.language.names import check_names, shape_in
 from itoforge.verification.second_check.arithmetic import NoValue, Value
@@ -71,7 +72,10 @@ class Sampler:
             if known.body is None and known.name in used
         }
         self._defined: dict[Any, sp.Lambda] = {}
-        self._conditions = [self._assumed(c) for c in model.domain.conditions]
+        self._conditions = [
+            self._assumed(c)
+            for c in (*model.domain.conditions, *inflow_conditions(with_own_bounds(model)))
+        ]
         for node in self._given:
             self._conditions += self._stated(node)
 
