@@ -51,6 +51,7 @@ def _module_name(model: Model, source: str) -> str:
         *(model.parameters, model.domain.conditions, model.bounds),
         *(model.defaults, model.examples, () if model.rate is None else model.rate),
         () if model.asset is None else model.asset,
+        *((*jump.coefficients, jump.risk) for jump in model.jumps),
     )
     words = (model.name, model.title, source, model.asset_name, model.has_rate_line)
     key = repr((_generator_digest(), *words, sp.srepr(mathematics), model.further_terms))

@@ -70,6 +70,7 @@ def _equations(model: Model) -> str:
     lines = []
     for i, state in enumerate(model.states):
         pairs = [(model.drift[i], "t"), *zip(model.diffusion.row(i), model.noises, strict=True)]
+        pairs += [(jump.changes[i], jump.counter) for jump in model.jumps]
         factors = [(f"({text(c)})" if c.is_Add else text(c), name) for c, name in pairs if c != 0]
         terms = [f"{factor} d{name.removeprefix('d')}" for factor, name in factors]
         lines.append(f"d{state} = {' + '.join(terms) or '0'}")

@@ -10,12 +10,14 @@ from itoforge.files.errors import InputError
 from itoforge.notation import trees
 from itoforge.notation.equations import EquationTranslator, read_dynamics, sides, subjects
 from itoforge.notation.glossary import Glossary
+from itoforge.notation.jump_lines import read_jumps, read_sizes, refuse_unused, without_sizes
 from itoforge.notation.lines import DYNAMICS
 from itoforge.notation.statements import Definition
 from itoforge.notation.syntax import Differential, Membership, Name, Node, Relation
 from itoforge.notation.translate import Translator
 from itoforge.notation.unparse import unparse
 from itoforge.notation.vocabulary import Vocabulary, nearest
+from itoforge.sde.jump_domain import IllPosed, allowing_for_jumps
 from itoforge.sde.model import Model
 from itoforge.sde.roles import with_implied_rate
 from itoforge.sde.wellposed import with_implied_domain
@@ -49,11 +51,16 @@ def assemble(draft: Draft) -> Model:
     translator = Translator(draft.vocabulary, draft.definitions)
     states = tuple(map(symbol, draft.vocabulary.states))
     in_equations = EquationTranslator(draft.vocabulary, draft.definitions)
-    dynamics = read_dynamics(draft.under(""), in_equations)
-    rate, risk = _rate(draft, translator, states), _risk(draft, translator)
+    sizes = read_sizes(draft.under("jump"), translator)
+    dynamics = read_dynamics(draft.under(""), in_equations, sizes)
+    rate, prices = _rate(draft, translator, states), _prices_of_risk(draft, translator)
+    risk = tuple(prices.get(noise, sp.S.Zero) for noise in draft.vocabulary.noises)
+    jumps = read_jumps(draft.under("intensity"), dynamics, sizes, prices, translator)
+    refuse_unused(draft.under("jump"), sizes, jumps)
     asset_name, asset = _asset(draft, translator, states)
     coefficients = (*dynamics.drift, *dynamics.diffusion, *dynamics.correlation)
-    everything = sp.Tuple(*coefficients, rate or 0, asset or 0, *risk)
+    of_jumps = (c for jump in jumps for c in (*jump.coefficients, jump.risk))
+    everything = sp.Tuple(*coefficients, rate or 0, asset or 0, *risk, *of_jumps)
     values = sorted(everything.atoms(AppliedUndef), key=str)
     for value in values:
         if str(value.func) in draft.vocabulary.noises:
@@ -81,6 +88,7 @@ def assemble(draft: Draft) -> Model:
             functions=tuple(dict.fromkeys(value.func for value in values)),
             domain=(assumed := _domain(draft, translator)),
             bounds=(),
+            further_terms=jumps,
             asset=asset,
             asset_name=asset_name,
             has_rate_line=bool(draft.under("rate")),
@@ -93,6 +101,10 @@ def assemble(draft: Draft) -> Model:
             problem = "a root or logarithm of the SDE turns complex, or a correlation exceeds 1"
         remedy = "check the assumptions, each root and logarithm, and the correlations"
         raise InputError(problem, remedy, draft.formulas[0][1].place)
+    try:
+        model = allowing_for_jumps(model)
+    except IllPosed as reason:
+        raise InputError(str(reason), reason.remedy, draft.under("intensity")[0].place) from None
     return replace(
         with_implied_rate(model),
         defaults=tuple(_of_symbols(_settings(draft, "default", translator, model)).items()),
@@ -114,9 +126,9 @@ def _rate(draft: Draft, translator: Translator, states: tuple[sp.Symbol, ...]) -
     if len(lines) > 1:
         raise InputError("the rate is given twice", "remove one", lines[1].place)
     if not isinstance(lines[0], Relation):
-        return translator.expression(lines[0])
+        return without_sizes(lines[0], translator)
     label, formula = sides(lines[0], "write rate r = x + y")
-    rate = translator.expression(formula)
+    rate = without_sizes(formula, translator)
     is_taken = unparse(label) in ("t", *draft.vocabulary.states, *draft.vocabulary.names)
     if not isinstance(label, Name) or (is_taken and rate != symbol(label.name)):
         problem = f"{unparse(label)} cannot name the rate"
@@ -136,7 +148,7 @@ def _asset(
     label, formula = None, lines[0]
     if isinstance(formula, Relation):
         label, formula = sides(formula, "write asset S = exp(x)")
-    price = translator.expression(formula)
+    price = without_sizes(formula, translator)
     if not price.has(*states):
         known = ", ".join(draft.vocabulary.states) or "none"
         remedy = f"name a state ({known}), or write a formula in them, as in asset S = exp(x)"
@@ -150,18 +162,20 @@ def _asset(
     return label.name, price
 
 
-def _risk(draft: Draft, translator: Translator) -> tuple[sp.Expr, ...]:
+def _prices_of_risk(draft: Draft, translator: Translator) -> dict[str, sp.Expr]:
+    """Read the `risk` line of each noise and each counter that has one."""
+    sources = (*draft.vocabulary.noises, *draft.vocabulary.counters)
     driving = {name for node in draft.under("") for name in subjects(node)}
     prices: dict[str, sp.Expr] = {}
     for line in draft.under("risk"):
         left, right = sides(line, "write risk dW = …")
         noise = subjects(left)[0] if isinstance(left, Differential) else ""
-        if noise not in draft.vocabulary.noises or noise not in driving or noise in prices:
-            known = ", ".join(f"d{n}" for n in draft.vocabulary.noises if n in driving) or "none"
+        if noise not in sources or noise not in driving or noise in prices:
+            known = ", ".join(f"d{n}" for n in sources if n in driving) or "none"
             problem = f"{unparse(left)} is no noise of this model, or has its price of risk already"
             raise InputError(problem, f"name each once; the noises are {known}", left.place)
-        prices[noise] = translator.expression(right)
-    return tuple(prices.get(noise, sp.S.Zero) for noise in draft.vocabulary.noises)
+        prices[noise] = without_sizes(right, translator)
+    return prices
 
 
 def _domain(draft: Draft, translator: Translator) -> Domain:
@@ -182,6 +196,9 @@ def _domain(draft: Draft, translator: Translator) -> Domain:
             if name in draft.vocabulary.states:
                 problem = f"{name} is a state, and assumptions are about parameters"
                 raise InputError(problem, f"write {start_name(name)} for its start", node.place)
+            if name in draft.vocabulary.sizes:
+                problem = f"{name} is the size of a jump, and assumptions are about parameters"
+                raise InputError(problem, "choose a law with that support", node.place)
             if name not in known:
                 raise _unknown(name, known, node)
     if domain.is_empty():

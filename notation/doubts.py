@@ -8,7 +8,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lark import Token
 
@@ -61,7 +61,7 @@ def warn_of_doubts(text: str, blocks: Sequence[Sequence[Line]], read: Sequence[S
 
 def _doubts(rows: list[str], block: Sequence[Line], section: Section) -> Iterator[Doubt]:
     known, model = section.vocabulary, section.model
-    plain = Vocabulary(known.states, known.noises, known.functions, known.names)
+    plain = replace(known, in_claims=False, rate=None)
     numbers = {str(name) for name, _ in (*model.defaults, *model.examples)}
     numbers |= {definition.name for definition in section.definitions}
     used = set(re.findall(r"^let (\w+)", model.source, re.MULTILINE))
@@ -103,6 +103,9 @@ class _Formula:
 
     def differential(self, i: int) -> Iterator[Doubt]:
         name = self.tokens[i].value
+        if name in self.vocabulary.counters and "tilde" in name:
+            remedy = "call the counter dN, and write (dN - lam dt) to compensate it"
+            yield self._doubt(i, i, "a plain counter", "a compensated one", remedy)
         if name not in self.vocabulary.noises:
             return
         if i and self.tokens[i - 1].value == "o" and self._kind(i - 2) not in ("TIMES", "SIGN"):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from itoforge.files.errors import InputError
 from itoforge.files.limits import MOST_NOISES, MOST_STATES, LimitError
@@ -27,7 +27,9 @@ class Glossary:
 
 def survey_names(lines: Sequence[Line]) -> Glossary:
     """Find out what the names of one `model` block mean."""
-    bare = Vocabulary(_states([line for line in lines if not line.keyword]))
+    counters, sizes = _declared(lines, "intensity"), _declared(lines, "jump")
+    states = _states([line for line in lines if not line.keyword], tuple(counters))
+    bare = Vocabulary(states, counters=tuple(counters), sizes=tuple(sizes))
 
     def under(*keywords: str) -> list[Words]:
         return [f for line in lines if line.keyword in keywords for f in _formulas(line, bare)]
@@ -36,7 +38,12 @@ def survey_names(lines: Sequence[Line]) -> Glossary:
     # The `r` of `rate r = …` labels the rate, and `r(0) = …` is a condition: neither is dynamics.
     dynamic = [words for words in under("") if any(map(bare.differential_of, words))]
     dynamic += [words[2:] if words[1:2] == ["="] else words for words in under("rate", "asset")]
-    dynamic += under("risk")
+    dynamic += under("risk", "intensity") + [words[3:] for words in under("jump")]
+    others = {*map(compact, (*states, *map(start_name, states))), *defined, *RESERVED, "t", "oo"}
+    for name, line in (*counters.items(), *sizes.items()):
+        if compact(name) in others:
+            raise InputError(f"{name} already has a meaning", "choose another name", line.place)
+        others.add(compact(name))
     used: set[str] = set()
     for formula in dynamic:  # grows as abbreviations are met
         for name in map(compact, formula):
@@ -55,17 +62,33 @@ def survey_names(lines: Sequence[Line]) -> Glossary:
             own.update(_BARE_NAME.findall(line.body.text.split(":", 1)[-1]))
     taken = {*defined, *RESERVED, *(UNRESERVED - own)}
     noises, functions, names = _sorted_names(dynamic, bare, taken, "pi" in settled)
-    if len(noises) > MOST_NOISES:
+    if len(noises) + max(len(counters), len(sizes)) > MOST_NOISES:
         problem = f"the model has more than the limit of {MOST_NOISES} noises"
         raise LimitError(problem, "use fewer", lines[0].place)
     abbreviations = {words[0] for words in defined.values() if words[1:2] != ["("]}
     functions |= {words[0] for words in defined.values()} - abbreviations
     parameters = tuple(name for name in names if name not in functions)
     known = frozenset({*parameters, *abbreviations})
-    vocabulary = Vocabulary(bare.states, noises, frozenset(functions), known)
+    vocabulary = replace(bare, noises=noises, functions=frozenset(functions), names=known)
     labels = (words[0] for words in under("rate") if words[1:2] == ["="])
     rate = next((vocabulary.standard(name) for name in labels if not vocabulary.knows(name)), None)
     return Glossary(vocabulary, parameters, frozenset(defined[name][0] for name in used), rate)
+
+
+def _declared(lines: Sequence[Line], keyword: str) -> dict[str, Line]:
+    """Find each N of `intensity dN = …`, or each J of `jump J ~ …`, with its statement."""
+    found: dict[str, Line] = {}
+    form = "intensity dN = lam" if keyword == "intensity" else "jump J ~ Normal(m, s^2)"
+    for line in (line for line in lines if line.keyword == keyword):
+        for words in _formulas(line, Vocabulary()):
+            first = words[0].removesuffix("_t") if words else ""
+            name = first[1:] * first.startswith("d") if keyword == "intensity" else first
+            if not name[:1].isalpha() or ("=" if keyword == "intensity" else "~") not in words:
+                raise InputError(f"this is no {keyword} statement", f"write {form}", line.place)
+            if compact(name) in map(compact, found):
+                raise InputError(f"{first} is declared twice", "remove one", line.place)
+            found[name] = line
+    return found
 
 
 def _formulas(line: Line, vocabulary: Vocabulary) -> Iterator[Words]:
@@ -96,12 +119,13 @@ def _sorted_names(
     noises: dict[str, None] = {}
     functions: dict[str, str] = {}
     names = {compact(start): start for start in map(start_name, bare.states)}
-    reserved = {"t", *taken, *map(compact, bare.states)}
+    reserved = {"t", *taken, *map(compact, (*bare.states, *bare.sizes))}
+    reserved |= {compact(f"{size}_t") for size in bare.sizes}
     for formula in formulas:
         for index, name in enumerate(formula):
             following = formula[index + 1 : index + 4]
             if subject := bare.differential_of(name):
-                if subject not in ("t", *bare.states):
+                if subject not in ("t", *bare.states, *bare.counters):
                     noises[subject] = None
             elif not name[0].isalpha() or compact(name) in reserved or bare.process_at_t(name):
                 continue
@@ -119,10 +143,10 @@ def _is_parameter(constant: str, following: Words, has_own_pi: bool) -> bool:
     return constant == "pi" and has_own_pi
 
 
-def _states(equations: Sequence[Line]) -> tuple[str, ...]:
+def _states(equations: Sequence[Line], counters: tuple[str, ...]) -> tuple[str, ...]:
     """Find the states: each is the X of the one `dX` on the left of an equation."""
     states: dict[str, str] = {}
-    nothing = Vocabulary()
+    nothing = Vocabulary(counters=counters)
     for line in equations:
         for words in _formulas(line, nothing):
             left = [w for w in words[: words.index("=") if "=" in words else 0] if w != "("]

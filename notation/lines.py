@@ -9,7 +9,8 @@ from itoforge.notation.passage import Passage, plain_characters
 
 DEFINITIONS = ("let", "unknown")
 CLAIMS = ("claim", "erratum")
-DYNAMICS = ("rate", "asset", "risk")  # with the equations, these say what the model is
+# With the equations, these say what the model is.
+DYNAMICS = ("rate", "asset", "risk", "intensity", "jump")
 KEYWORDS = ("model", *DYNAMICS, "assume", "default", "example", *DEFINITIONS, *CLAIMS)
 _KEYWORD = re.compile(rf"({'|'.join(KEYWORDS)})(?:\s+|$)")
 _BEFORE_COMMENT = re.compile(r'(?:[^"#]++|"[^"]*+"|")*+')

@@ -18,6 +18,7 @@ from itoforge.notation.parser import parse_claim, parse_conditions
 from itoforge.notation.passage import Passage, plain_characters
 from itoforge.notation.statements import Claim, Definition, Section
 from itoforge.notation.syntax import Call, Name, Node, Relation
+from itoforge.notation.unsupported import refuse_measures
 from itoforge.notation.vocabulary import Vocabulary, nearest
 from itoforge.sde.model import Model
 from itoforge.symbolic.functions import RESERVED
@@ -86,6 +87,8 @@ def _section(lines: list[Line], file: str) -> Section:
     lines = [line for line in lines if line.keyword != "model"]
     for line in lines:
         _check_keyword(line)
+        if not line.keyword:
+            refuse_measures(line.body)
     glossary = survey_names(lines)
     vocabulary = glossary.vocabulary
     in_claims = replace(vocabulary, in_claims=True, rate=glossary.rate)

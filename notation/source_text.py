@@ -4,8 +4,9 @@ from itertools import combinations
 
 import sympy as sp
 
-from itoforge.sde.generator import differential
+from itoforge.sde.generator import state_differential
 from itoforge.sde.model import Model
+from itoforge.sde.sizes import sizes_in
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import DT, start_name, symbol
 
@@ -14,7 +15,7 @@ def source_text(model: Model) -> str:
     """Statements that read back as this SDE, with a parameter for each start that is new."""
     lines = ["model model"]
     for i, x in enumerate(model.states):
-        change = differential(model, model.drift[i], tuple(model.diffusion.row(i)))
+        change = state_differential(model, i)
         lines.append(f"d{x} = {text(change) if change != 0 else '0 dt'}")
     driving = [k for k in range(len(model.noises)) if any(model.diffusion.col(k))]
     for j, k in combinations(driving, 2):
@@ -29,7 +30,14 @@ def source_text(model: Model) -> str:
         lines.append(f"asset {label}{text(model.asset)}")
     lines += [f"risk d{model.noises[k]} = {text(model.risk[k])}" for k in driving if model.risk[k]]
     used = sp.Tuple(*model.drift, model.diffusion, model.correlation, model.rate or 0, *model.risk)
-    used = sp.Tuple(*used, model.asset or 0)
+    jumps = [jump for jump in model.jumps if any(jump.changes)]
+    for jump in jumps:
+        lines.append(f"intensity d{jump.counter} = {text(jump.intensity)}")
+        lines += [f"risk d{jump.counter} = {text(jump.risk)}"] * (jump.risk != 1)
+    sizes = sizes_in((change for jump in jumps for change in jump.changes), model.sizes)
+    lines += [f"jump {size}" for size in sizes]
+    of_jumps = (c for jump in jumps for c in (*jump.coefficients, jump.risk))
+    used = sp.Tuple(*used, model.asset or 0, *of_jumps)
     known = used.free_symbols | {symbol(start_name(str(x))) for x in model.states}
     lines += [
         f"{x}(0) = {text(start)}"

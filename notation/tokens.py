@@ -29,6 +29,7 @@ _PLAIN = {
     "==": "=",
     "∼": "~",
 }
+_LEFT_LIMITS = (("-",), ("^", "-"), ("^", "(", "-", ")"), ("^", "{", "-", "}"))
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 _ENDS_OPERAND = ("NAME", "SYMBOL", "NUMBER", "CLOSE", "CLOSE_BAR", "SUPERSCRIPT")
 
@@ -57,7 +58,16 @@ def lex(passage: Passage, vocabulary: Vocabulary) -> list[Token]:
             value = spelled(token.value) if token.type == "NAME" else token.value
             tokens.append(token_at(token, token.type, _PLAIN.get(value, value)))
         _check_length(len(tokens), token, passage)
+        _drop_left_limit(tokens)
     return tokens
+
+
+def _drop_left_limit(tokens: list[Token]) -> None:
+    """Read a closing `S(t-)` as `S(t)`: every coefficient is taken just before a jump anyway."""
+    for mark in _LEFT_LIMITS:
+        tail = tokens[-len(mark) - 4 :]
+        if [token.value for token in tail[1:]] == ["(", "t", *mark, ")"] and tail[0].type == "NAME":
+            del tokens[-len(mark) - 1 : -1]
 
 
 def _written(passage: Passage) -> Iterator[Token]:
@@ -93,11 +103,19 @@ def tagged(tokens: list[Token], passage: Passage, vocabulary: Vocabulary) -> lis
         found, used = [token], 0
         if token.type == "SYMBOL":
             found = [token_at(token, "NAME", vocabulary.standard(token.value))]
+        elif token.type == "NAME" and _is_law(result, following, vocabulary):
+            found = [token_at(token, "FUNCTION", token.value)]
         elif token.type == "NAME":
             found, used = _meaning(token, following, not result, vocabulary, passage)
         result += found
         index += 1 + used
     return result
+
+
+def _is_law(before: list[Token], following: list[Token], vocabulary: Vocabulary) -> bool:
+    """Whether the name between these tokens is the law in `jump J ~ LAW(…)`."""
+    around = [token.value for token in (*before[-1:], *following[:1])]
+    return around == ["~", "("] and bool(vocabulary.sizes) and not vocabulary.in_claims
 
 
 def without_arguments(words: Sequence[str]) -> set[str]:
@@ -135,6 +153,8 @@ def _meaning(
             remedy = f"write {name}(t), or use ito_integral(…)"
             raise InputError(problem, remedy, _place(token, passage))
         return [token_at(token, "DIFFERENTIAL", subject)], 3 if subject != "t" and argument else 0
+    if (size := vocabulary.standard(name.removesuffix("_t"))) in vocabulary.sizes:
+        return [token_at(token, "NAME", size)], 3 if argument == "t" else 0
     if process := vocabulary.process_at_t(name):
         if process in vocabulary.functions:
             raise noise_or_function(process, _place(token, passage))

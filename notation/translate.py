@@ -20,8 +20,10 @@ from itoforge.notation.syntax import (
     Relation,
     Sum,
 )
+from itoforge.notation.trees import label
 from itoforge.notation.unparse import unparse
 from itoforge.notation.vocabulary import Vocabulary
+from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.functions import BRANCHED, BY_SPELLING, RESERVED, by_formula
 from itoforge.symbolic.symbols import TIME, function, start_name, symbol
 
@@ -36,6 +38,8 @@ class Translator:
 
     Claims say more, and their reader overrides `name`, `call` and `differential`.
     """
+
+    follows_jumps = False  # whether a reader of claims may take the value of a state that jumps
 
     def __init__(self, vocabulary: Vocabulary, definitions: Iterable[Definition] = ()) -> None:
         self.vocabulary = vocabulary
@@ -84,11 +88,27 @@ class Translator:
                 return symbol(node.function if time == TIME else start_name(node.function))
             remedy = f"write {node.function}*(…) for a product"
             problem = f"{unparse(node)} reads as the state at another time"
+            if time.diff(TIME) == 1:
+                problem += ", and an equation with a delay is not supported"
             raise InputError(problem, remedy, node.place)
         if node.function in BY_SPELLING:
             problem = f"{node.function} is a name of this model, and is used as a function here"
             raise InputError(problem, "give the model's one another name", node.place)
         raise InputError(f"{node.function}(…) belongs in a claim", "remove it here", node.place)
+
+    def size(self, node: Node) -> sp.Expr:
+        """The size J of a jump."""
+        if self.vocabulary.in_claims:
+            raise NotDerivable(f"{unparse(node)} is the size of a jump, and has no single value")
+        return symbol(label(node))
+
+    def counter(self, node: Node, scope: Scope) -> sp.Expr:
+        """A counter, as `N` or as `N(t)`."""
+        name = label(node)
+        if self.vocabulary.in_claims:
+            raise NotDerivable(f"the counter {name} is not followed here")
+        remedy = f"make it a state of its own, as in dY = d{name}"
+        raise InputError(f"the counter {name} stands in a coefficient", remedy, node.place)
 
     def differential(self, node: Differential, scope: Scope) -> sp.Expr:
         raise InputError(f"{unparse(node)} belongs in an SDE", "remove it here", node.place)
@@ -110,6 +130,16 @@ class Translator:
                 return scope[name]
             case Name(name=name) if (known := self.definitions.get(name)) and not known.arguments:
                 return self._expand(known, scope, node)
+            case Name() | Call() if label(node) in self.vocabulary.counters:
+                return self.counter(node, scope)
+            case Name() | Call() if self._drops_jumps(label(node)):
+                raise NotDerivable(
+                    "this is judged only for continuous paths, and the model has jumps"
+                )
+            case Name(name=name) | Call(function=name, operands=(Name("t"),)) if (
+                name in self.vocabulary.sizes
+            ):
+                return self.size(node)
             case Name():
                 return self.name(node, scope)
             case Sum(operands=terms, signs=signs):
@@ -130,6 +160,11 @@ class Translator:
                 return self.differential(node, scope)
         problem = f"{unparse(node)} is a statement, where a value is expected"
         raise InputError(problem, "check the brackets", node.place)
+
+    def _drops_jumps(self, name: str) -> bool:
+        known = self.vocabulary
+        is_path = known.in_claims and known.is_process(name)
+        return is_path and bool(known.counters) and not self.follows_jumps
 
     def _built_in(self, node: Call, scope: Scope) -> sp.Expr:
         """Apply a function of the table.

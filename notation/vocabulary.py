@@ -62,6 +62,8 @@ class Vocabulary:
     names: frozenset[str] = frozenset()
     in_claims: bool = False
     rate: str | None = None  # in claims, the `r` of `rate r = x + y` is a process too
+    counters: tuple[str, ...] = ()  # each N of `intensity dN = …`
+    sizes: tuple[str, ...] = ()  # each J of `jump J ~ …`
 
     def standard(self, name: str) -> str:
         """The spelling that the model uses for a name, such as `r0` for `r_0`."""
@@ -72,22 +74,22 @@ class Vocabulary:
         return compact(name) in self._spellings
 
     def is_process(self, name: str) -> bool:
-        return name in self.states or name in self.noises or name == self.rate
+        return name in (*self.states, *self.noises, *self.counters, self.rate)
 
     def is_start(self, name: str) -> bool:
         return self.standard(name) in map(start_name, self.states)
 
     def process_at_t(self, name: str) -> str | None:
-        """The `r` of `r_t`, if that is a state or a noise."""
+        """The `r` of `r_t`, if that is a state, a noise or a counter."""
         process = self.standard(name.removesuffix("_t"))
         return process if name.endswith("_t") and self.is_process(process) else None
 
     def differential_of(self, name: str) -> str | None:
-        """The `t`, state, noise or (in a claim) abbreviation of which this is the differential."""
+        """The `t`, process or (in a claim) abbreviation of which this is the differential."""
         if not name.startswith("d") or self.knows(name):
             return None
         rest = self.standard(name[1:].removesuffix("_t"))
-        is_subject = rest == "t" or rest in self.states or is_noise(rest)
+        is_subject = rest == "t" or rest in (*self.states, *self.counters) or is_noise(rest)
         return rest if is_subject or (self.in_claims and self.knows(rest)) else None
 
     def is_built_in(self, name: str) -> bool:
@@ -97,11 +99,12 @@ class Vocabulary:
     def is_callable(self, name: str) -> bool:
         if self.is_built_in(name) or name in self.functions or name in (*self.states, self.rate):
             return True
-        is_word = name in CLAIM_WORDS or name in self.noises
+        is_word = name in CLAIM_WORDS or name in (*self.noises, *self.counters)
         return self.in_claims and is_word and name not in self.names
 
     @cached_property
     def _spellings(self) -> dict[str, str]:
         starts = map(start_name, self.states)
-        known = (self.rate, *self.noises, *self.functions, *self.names, *starts, *self.states)
+        random = (self.rate, *self.noises, *self.counters, *self.sizes)
+        known = (*random, *self.functions, *self.names, *starts, *self.states)
         return {compact(name): name for name in known if name}

@@ -1,7 +1,8 @@
 """Itô's lemma and the generator, from which every other derivation starts.
 
 For f(t, X):  df = 𝒢f dt + Σₖ (∇f · σₖ) dWₖ,  with  𝒢f = ∂f/∂t + μ·∇f + ½ Σᵢⱼ (σρσᵀ)ᵢⱼ ∂²f/∂xᵢ∂xⱼ.
-Each term of the model supplies its own share of 𝒢.
+Each term of the model supplies its own share of 𝒢. A counter adds (f(X + γ) − f(X)) dN to df, and
+the mean rate of that to 𝒢f.
 """
 
 from collections.abc import Iterable, Sequence
@@ -51,7 +52,12 @@ def derivative_coefficients(terms: Iterable[Term]) -> dict[tuple[int, ...], sp.E
 
 
 def loadings(model: Model, f: sp.Expr) -> tuple[sp.Expr, ...]:
-    """Return the coefficient of each noise in d(f)."""
+    """Return the coefficient of each noise in d(f), or raise NotDerivable if more is random."""
+    return brownian_loadings(model.as_diffusion(), f)
+
+
+def brownian_loadings(model: Model, f: sp.Expr) -> tuple[sp.Expr, ...]:
+    """Return the coefficient of each Brownian noise in d(f), which may have jumps besides."""
     gradient = sp.Matrix([[f.diff(x) for x in model.states]])
     return tuple(sp.powsimp(entry) for entry in gradient * model.diffusion)
 
@@ -61,7 +67,18 @@ def noise_differentials(model: Model) -> tuple[sp.Symbol, ...]:
     return tuple(symbol(f"d{noise}") for noise in model.noises)
 
 
-def differential(model: Model, drift: sp.Expr, noises: tuple[sp.Expr, ...]) -> sp.Expr:
-    """Return `drift dt + noise dW + …` as one expression."""
-    pairs = zip(noises, noise_differentials(model), strict=True)
-    return drift * DT + sp.Add(*(loading * dw for loading, dw in pairs))
+def differential(
+    model: Model, drift: sp.Expr, noises: tuple[sp.Expr, ...], changes: Sequence[sp.Expr] = ()
+) -> sp.Expr:
+    """Return `drift dt + noise dW + … + change dN + …` as one expression."""
+    if len(changes) != len(model.further_terms):
+        model.as_diffusion()
+    counters = (jump.differential for jump in model.jumps)
+    pairs = zip((*noises, *changes), (*noise_differentials(model), *counters), strict=True)
+    return drift * DT + sp.Add(*(coefficient * d for coefficient, d in pairs))
+
+
+def state_differential(model: Model, index: int) -> sp.Expr:
+    """Return the right side of a state's equation."""
+    changes = [jump.changes[index] for jump in model.jumps]
+    return differential(model, model.drift[index], tuple(model.diffusion.row(index)), changes)

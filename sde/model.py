@@ -1,12 +1,14 @@
 """A model: an Itô SDE with its parameter domain, short rate and market price of risk."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NewType, Self
 
 import sympy as sp
 
+from itoforge.sde.jumps import Jump
+from itoforge.sde.sizes import Size
 from itoforge.sde.terms import Brownian, Drift, Term
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.errors import NotDerivable
@@ -16,7 +18,7 @@ from itoforge.symbolic.symbols import TIME, symbol
 
 @dataclass(frozen=True)
 class Model:
-    """dX = drift dt + diffusion dW, with dW dWᵀ = correlation dt and X(0) = starts.
+    """dX = drift dt + diffusion dW + jumps, with dW dWᵀ = correlation dt and X(0) = starts.
 
     Coefficients are expressions in the states, the parameters, `TIME` and unknown functions of it.
     A model is hashable, so derivations are cached on it.
@@ -56,10 +58,25 @@ class Model:
         noise = Brownian(self.states, product.applyfunc(sp.powsimp))
         return (Drift(self.states, self.drift), noise, *self.further_terms)
 
+    @property
+    def jumps(self) -> tuple[Jump, ...]:
+        """The jump terms, one for each counter."""
+        return tuple(term for term in self.further_terms if isinstance(term, Jump))
+
+    @property
+    def sizes(self) -> tuple[Size, ...]:
+        """The sizes of all the jumps, each after those that its law uses."""
+        return tuple(dict.fromkeys(size for jump in self.jumps for size in jump.sizes))
+
+    @property
+    def has_price_of_risk(self) -> bool:
+        """Whether the pricing measure differs from the real one."""
+        return any(self.risk) or any(jump.risk != 1 for jump in self.jumps)
+
     def as_diffusion(self) -> "Diffusion":
         """Return the model as a `Diffusion`, or raise NotDerivable if it has further terms."""
         if self.further_terms:
-            names = " and ".join(term.name for term in self.further_terms)
+            names = " and ".join(dict.fromkeys(term.name for term in self.further_terms))
             raise NotDerivable(
                 f"this is derived only for continuous paths, and the model has {names}"
             )
@@ -92,21 +109,70 @@ class Model:
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(map(str, (*self.states, *self.parameters, *self.functions)))
+        sizes = (size.symbol for size in self.sizes)
+        counters = (jump.counter for jump in self.jumps)
+        return tuple(map(str, (*self.states, *self.parameters, *self.functions, *sizes, *counters)))
 
     @cached_property
     def is_time_homogeneous(self) -> bool:
-        """Whether the real-world drift and noise are free of time."""
-        return not sp.Tuple(*self.drift, self.diffusion, self.correlation).has(TIME)
+        """Whether the real-world drift, noise and jumps are free of time."""
+        of_jumps = (c for jump in self.jumps for c in jump.coefficients)
+        return not sp.Tuple(*self.drift, self.diffusion, self.correlation, *of_jumps).has(TIME)
 
     @cached_property
     def risk_neutral(self) -> Self:
-        """The model under the pricing measure: drift − diffusion × risk, and no price of risk."""
-        if not any(self.risk):
+        """The model under the pricing measure, where it has no price of risk.
+
+        The drift is less by diffusion × risk, and each intensity is multiplied by its own price.
+        """
+        if not self.has_price_of_risk:
             return self
-        premia = self.diffusion * sp.Matrix(self.risk)
+        premia = self.diffusion * sp.Matrix(len(self.risk), 1, self.risk)
         drift = tuple(mu - sp.powsimp(p) for mu, p in zip(self.drift, premia, strict=True))
-        return replace(self, drift=drift, risk=(sp.S.Zero,) * len(self.noises))
+        terms = tuple(t.risk_neutral if isinstance(t, Jump) else t for t in self.further_terms)
+        return replace(self, drift=drift, risk=(sp.S.Zero,) * len(self.noises), further_terms=terms)
+
+    def keeping(self, kept: Sequence[int]) -> Self:
+        """Return the model with only the states of these indices, which no other may drive."""
+        states = tuple(self.states[i] for i in kept)
+        terms = [
+            t.moving(states, [t.changes[i] for i in kept]) if isinstance(t, Jump) else t
+            for t in self.further_terms
+        ]
+        return replace(
+            self,
+            states=states,
+            starts=tuple(self.starts[i] for i in kept),
+            drift=tuple(self.drift[i] for i in kept),
+            diffusion=self.diffusion.extract(list(kept), list(range(len(self.noises)))),
+            bounds=tuple(self.bounds[i] for i in kept),
+            further_terms=tuple(t for t in terms if not isinstance(t, Jump) or any(t.changes)),
+        )
+
+    def extended(
+        self,
+        state: sp.Symbol,
+        drift: sp.Expr,
+        loadings: Sequence[sp.Expr] = (),
+        changes: Mapping[str, sp.Expr] | None = None,
+    ) -> Self:
+        """Return the model with one more state, from 0. `changes` has its jump at each counter."""
+        states, row = (*self.states, state), [*loadings] or [sp.S.Zero] * len(self.noises)
+        terms = tuple(
+            t.moving(states, (*t.changes, (changes or {}).get(t.counter, sp.S.Zero)))
+            if isinstance(t, Jump)
+            else t
+            for t in self.further_terms
+        )
+        return replace(
+            self,
+            states=states,
+            starts=(*self.starts, sp.S.Zero),
+            drift=(*self.drift, drift),
+            diffusion=self.diffusion.col_join(sp.ImmutableMatrix(1, len(row), row)),
+            bounds=(*self.bounds, (-sp.oo, sp.oo)),
+            further_terms=terms,
+        )
 
     def specialised(self, values: Mapping[sp.Symbol, sp.Expr]) -> Self:
         """The model with some parameters replaced by numbers or by expressions in others."""

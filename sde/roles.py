@@ -104,7 +104,11 @@ def roles(model: Model) -> list[tuple[str, str, sp.Expr]]:
         if model.correlation[j, k] != 0
     ]
     prices = zip(noises, model.risk, strict=True)
-    return found + [("price of risk", noise, price) for noise, price in prices if price != 0]
+    found += [("price of risk", noise, price) for noise, price in prices if price != 0]
+    for jump in model.jumps:
+        found.append(("intensity", f"d{jump.counter}", jump.intensity))
+        found += [("price of risk", f"d{jump.counter}", jump.risk)] * (jump.risk != 1)
+    return found
 
 
 def roles_in_words(model: Model) -> list[str]:
@@ -113,7 +117,8 @@ def roles_in_words(model: Model) -> list[str]:
     lines = [f"{kind} {subject}".strip() + f" = {text(value)}" for kind, subject, value in listed]
     if len(model.noises) > 1 and all(kind != "correlation" for kind, _, _ in listed):
         lines.append("independent noises")
-    return lines + ["no price of risk"] * (model.rate is not None and not any(model.risk))
+    lines += [f"jump {size}" for size in model.sizes]
+    return lines + ["no price of risk"] * (model.rate is not None and not model.has_price_of_risk)
 
 
 def _candidates(model: Model) -> tuple[sp.Symbol, ...]:

@@ -49,6 +49,10 @@ class Term(ABC):
     def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> Self:
         """Return the term with `change` applied to each coefficient."""
 
+    def states_used(self, index: int) -> set[sp.Symbol]:
+        """Return the variables on which its effect on the variable of this index may depend."""
+        return set(self.variables)
+
 
 class ContinuousTerm(Term):
     """A term that moves paths continuously, so that it acts as a differential operator."""

@@ -8,6 +8,7 @@ import sympy as sp
 
 from itoforge.files.errors import InputError, Place
 from itoforge.notation.growth import Gauge
+from itoforge.notation.jump_lines import without_sizes
 from itoforge.notation.lines import statements
 from itoforge.notation.parser import parse_formula
 from itoforge.notation.passage import Passage, plain_characters
@@ -37,7 +38,7 @@ def read_formula(model: Model, formula: Formula) -> sp.Expr:
         Passage(plain_characters(str(formula)), Place("<formula>", 1, 1)), vocabulary
     )
     Gauge(vocabulary.states, section.definitions).check(node)
-    found = Translator(vocabulary, section.definitions).expression(node)
+    found = without_sizes(node, Translator(vocabulary, section.definitions))
     return found.xreplace({symbol(section.rate_name): model.rate}) if section.rate_name else found
 
 

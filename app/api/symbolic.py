@@ -35,6 +35,7 @@ from itoforge.files.errors import InputError
 from itoforge.files.limits import HIGHEST_MOMENT, LimitError
 from itoforge.notation.reader import read_sde
 from itoforge.notation.source_text import source_text
+from itoforge.sde.generator import state_differential
 from itoforge.sde.model import Diffusion, Model
 from itoforge.sde.roles import roles
 from itoforge.symbolic.printing import escape_latex, latex, text
@@ -68,11 +69,12 @@ class SymbolicModel:
 
     def _repr_latex_(self) -> str:
         own = self._model
-        changes = (ito(own.as_diffusion(), x).expr for x in own.states)
+        changes = (state_differential(own, i) for i in range(len(own.states)))
         rows = [rf"d{latex(x)} &= {latex(dx)}" for x, dx in zip(own.states, changes, strict=True)]
         for kind, subject, value in roles(own):
             words = escape_latex(f"{kind} {subject}".strip())
             rows.append(rf"\text{{{words}}} &= {latex(value)}")
+        rows += [rf"{latex(x)} &\sim {law.latex()}" for x, law in own.sizes]
         return r"$\displaystyle \begin{aligned} " + r" \\ ".join(rows) + r" \end{aligned}$"
 
     @property

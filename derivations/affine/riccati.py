@@ -59,6 +59,8 @@ def discounted_system(
 
     States that cannot affect the result need not be affine.
     """
+    if model.jumps:
+        model.as_diffusion()
     driving = driving_states(model, [*rate.free_symbols, *weighted])
     letter, several = model.fresh("B", "b"), len(model.states) > 1
     unknowns = tuple(model.fresh(f"{letter}_{x}") if several else letter for x in model.states)

@@ -1,8 +1,11 @@
 """LaTeX between `$` signs, in a `.ito` file or an SDE string."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 from lark import Token
 
-from itoforge.notation.latex.atoms import Atom
+from itoforge.notation.latex.atoms import Atom, Atoms, values
 from itoforge.notation.latex.formula import Formula
 from itoforge.notation.latex.layout import Statement, lay_out
 from itoforge.notation.latex.scanner import scan
@@ -16,6 +19,7 @@ def embedded_tokens(token: Token, passage: Passage, vocabulary: Vocabulary) -> l
     """The tokens that one `$…$` stands for. Its rows are formulas, with commas between them."""
     fence = 2 if token.value.startswith("$$") else 1
     atoms = scan(passage, (token.start_pos or 0) + fence, (token.end_pos or 0) - fence, {})
+    atoms = _without_left_limits(atoms)
     formula = Formula(passage, vocabulary)
     parts = []
     for item in lay_out(atoms):
@@ -33,3 +37,19 @@ def embedded_tokens(token: Token, passage: Passage, vocabulary: Vocabulary) -> l
             remedy = f"write a plain \\to, and put {condition} after `given`"
             raise formula.refusal("a limit has no side of its own", remedy, atoms[0])
     return joined(parts, token)
+
+
+def _without_left_limits(atoms: Sequence[Atom]) -> Atoms:
+    """Read `S_{t-}`, `S(t^-)` and `S_-` as S at time t."""
+    found = []
+    for atom in atoms:
+        inner = atom.inner
+        marks = values(inner[1].inner if len(inner) == 2 and inner[1].value == "^" else inner[1:])
+        is_time = atom.is_("script", "_") or atom.is_("bracket", "()")
+        if is_time and values(inner[:1]) == ["t"] and marks == ["-"]:
+            found.append(replace(atom, arguments=(inner[:1],)))
+        elif atom.is_("script", "_") and values(inner) == ["-"]:
+            found.append(replace(atom, arguments=((replace(inner[0], kind="letter", value="t"),),)))
+        else:
+            found.append(replace(atom, arguments=tuple(map(_without_left_limits, atom.arguments))))
+    return tuple(found)

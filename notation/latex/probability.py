@@ -10,6 +10,7 @@ from itoforge.notation.latex.atoms import BRACKETS, Atom, Atoms, Cursor, Scripts
 from itoforge.notation.latex.commands import MOMENTS
 from itoforge.notation.latex.symbols import is_time
 from itoforge.notation.spelling import call, enclosed, joined, token_at
+from itoforge.sde.size_laws import KNOWN_LAWS
 
 if TYPE_CHECKING:
     from itoforge.notation.latex.formula import Formula
@@ -20,6 +21,8 @@ _LAWS = {
     "gamma|ga": "Gamma",
     "chi|ncchi|noncentralchisquare": "NoncentralChiSquare",
 }
+# `Exp(a)` is left out, because writers mean a rate by it as often as a mean.
+_SIZE_LAWS = {"exponential": "Exponential", "doubleexponential": "DoubleExponential"}
 _PRICING = ("Q", "*", "tilde", "hat")
 
 
@@ -104,6 +107,10 @@ def law(formula: "Formula", cursor: Cursor) -> list[Token]:
     scripts = cursor.scripts()
     spelling = re.sub("[^a-z]", "", letters.lower())
     name = next((law for pattern, law in _LAWS.items() if re.fullmatch(pattern, spelling)), None)
+    if not formula.vocabulary.in_claims:
+        name = _SIZE_LAWS.get(spelling, name)
+        if name is None:
+            raise formula.refusal("this law is not understood", KNOWN_LAWS, at)
     if name is None or not cursor.peek().is_("bracket", "()", "[]"):
         remedy = "the laws are normal, lognormal, gamma and non-central chi-square"
         raise formula.refusal("this law is not understood", remedy, at)

@@ -7,7 +7,7 @@ from markupsafe import Markup
 from itoforge.derivations.result import Step
 from itoforge.derivations.survey import Gap, survey
 from itoforge.derivations.survey_output import display, new_steps, readable
-from itoforge.sde.generator import differential, noise_differentials
+from itoforge.sde.generator import noise_differentials, state_differential
 from itoforge.sde.model import Model
 from itoforge.sde.roles import roles
 from itoforge.symbolic.printing import latex
@@ -45,10 +45,9 @@ def worked_topics(model: Model) -> tuple[WorkedTopic, ...]:
 
 
 def equations(model: Model) -> tuple[Markup, ...]:
-    """Typeset the SDE, its correlations, asset, short rate, prices of risk and its domain."""
+    """Typeset the SDE, its correlations, jumps, asset, short rate, prices of risk and its domain."""
     rows = [
-        f"d{latex(x)} = {latex(differential(model, model.drift[i], tuple(model.diffusion.row(i))))}"
-        for i, x in enumerate(model.states)
+        f"d{latex(x)} = {latex(state_differential(model, i))}" for i, x in enumerate(model.states)
     ]
     noises = noise_differentials(model)
     rows += [
@@ -67,6 +66,11 @@ def equations(model: Model) -> tuple[Markup, ...]:
         for noise, price in zip(noises, model.risk, strict=True)
         if price != 0
     ]
+    for jump in model.jumps:
+        counter = latex(jump.differential)
+        rows.append(rf"\text{{intensity of }}{counter} = {latex(jump.intensity)}")
+        rows += [rf"\text{{price of risk of }}{counter} = {latex(jump.risk)}"] * (jump.risk != 1)
+    rows += [rf"{latex(x)} \sim {law.latex()}" for x, law in model.sizes]
     own = [c for c in model.domain.conditions if c.free_symbols <= {*model.parameters, TIME}]
     if own:
         rows.append(r",\quad ".join(map(latex, own)))
