@@ -49,6 +49,9 @@ class ModelBase:
         for name in ("mc_price", "option"):
             if doubt := vars(cls).get(f"_{name.upper()}_DOUBT"):
                 setattr(cls, name, _with_warning(getattr(cls, name), doubt))
+        if "simulate" in vars(cls) and not hasattr(cls, "simulate"):
+            # The command `simulate` asks for the dynamics, and gets the method's reason.
+            setattr(cls, "_dynamics", vars(cls)["simulate"])  # noqa: B010
 
     def _accept(
         self, states: tuple[str, ...], parameters: tuple[str, ...], functions: tuple[str, ...]

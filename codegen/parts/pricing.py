@@ -55,6 +55,9 @@ def _add_bonds(hooks: Hooks) -> None:
     try:
         system = riccati_system(model)
     except NotDerivable as reason:
+        if model.further_terms:
+            why = f"{reason}, and the PDE solver takes no jumps; use mc_bond"
+            raise NotDerivable(why) from None
         if len(factors) > 1:
             why = f"{reason}, and the PDE solver takes one factor; use mc_bond"
             raise NotDerivable(why) from None

@@ -15,7 +15,9 @@ from itoforge.sde.generator import generator
 from itoforge.sde.size_laws import DoubleExponential, Exponential, Gamma, LogNormal, Normal
 from itoforge.symbolic.symbols import symbol
 
-S, J, K, x, y, v, a, b, c, m, s, lam, psi = map(symbol, "S J K x y v a b c m s lam psi".split())
+S, J, K, x, y, v, a, b, c, m, s, lam, psi = map(
+    symbol, ["S", "J", "K", "x", "y", "v", "a", "b", "c", "m", "s", "lam", "psi"]
+)
 LINES = "; intensity dN = lam; jump J ~ Normal(m, s^2)"
 MERTON = "dS = a*S dt + b*S dW + (exp(J) - 1)*S dN" + LINES
 SVCJ = """dx = (a - v/2) dt + sqrt(v) dW1 + K dM + c dN

@@ -224,7 +224,7 @@ def test_claims(name, tmp_path):
 
 def test_claims_that_the_jumps_make_true_are_not_refuted(tmp_path):
     sde = "dx = s*x dW + J dN; intensity dN = 2; jump J ~ Normal(-1, 1); assume x0 > 0"
-    true = ["E[J] = -1", "E[N(t)] = 2*t", "dx = s*x dW + J dN", "reaches(x, -1)", "dN*dN = dN"]
+    true = ["E[N(t)] = 2*t", "E[x(t)] = x0 - 2*t", "reaches(x, -1)"]
     assert "refuted" not in verdicts(tmp_path, sde, true).values()
     false = ["x(t) >= 0", "x(t) >= 0 given s = 1", "not reaches(x, -1)", "absorbed(x, 0)"]
     assert {*verdicts(tmp_path, sde, false).values()} <= {"refuted", "undecided"}

@@ -45,7 +45,7 @@ def worked_topics(model: Model) -> tuple[WorkedTopic, ...]:
 
 
 def equations(model: Model) -> tuple[Markup, ...]:
-    """Typeset the SDE, its correlations, jumps, asset, short rate, prices of risk and its domain."""
+    """Typeset the SDE, its correlations, jumps, asset, short rate, prices of risk and domain."""
     rows = [
         f"d{latex(x)} = {latex(state_differential(model, i))}" for i, x in enumerate(model.states)
     ]
