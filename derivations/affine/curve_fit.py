@@ -64,7 +64,7 @@ def _free_function(model: Model) -> tuple[sp.FunctionClass, int | None]:
     places: list[tuple[int | None, sp.Expr]] = [(None, rate), *enumerate(drift)]
     for place, expr in places:
         others = sp.Tuple(*(e for p, e in places if p != place), model.diffusion, model.correlation)
-        others += tuple(c for jump in model.risk_neutral.jumps for c in jump.coefficients)
+        others = sp.Tuple(others, *(jump.coefficients for jump in model.risk_neutral.jumps))
         for unknown in model.functions:
             weight = expr.diff(unknown(TIME))
             if weight == 0 or others.has(unknown) or weight.has(unknown, *model.states):
