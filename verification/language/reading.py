@@ -14,6 +14,7 @@ from itoforge.notation.translate import Scope, Translator
 from itoforge.notation.trees import NOW, factors_of
 from itoforge.notation.unparse import unparse
 from itoforge.symbolic.algebra.cases import NeedsCases, Undecided
+from itoforge.symbolic.functions import KINKED
 from itoforge.symbolic.symbols import DT, TIME, symbol
 from itoforge.verification.language.context import Context
 from itoforge.verification.language.differentials import by_ito_table
@@ -204,4 +205,8 @@ class Reader(Translator):
         """Choose the branch of each abs, min and max, unless the value is random."""
         if self.paths.is_random(value) or value.has(*self.notes.kinked):
             return value
+        if value.func in KINKED and self.context.values:
+            gap = value.args[0] - (value.args[1] if value.args[1:] else 0)
+            if sp.expand(gap.xreplace(self.context.values)) == 0:
+                return value  # at the kink itself, a branch would give abs(x)/x the value 1
         return self.context.resolved(value)

@@ -46,6 +46,8 @@ def _is_invertible(expr: sp.Expr, x: sp.Symbol, domain: Domain) -> bool:
     exp(μ·t) = 1 does not give μ = 0 where t = 0, and xⁿ = 1 does not give x = 1 for an even n.
     """
     while expr != x:
+        if isinstance(expr, sp.Integral | sp.Derivative | sp.Subs | sp.Piecewise):
+            return False
         inner = next(part for part in expr.args if part.has(x))
         others = [part for part in expr.args if part != inner]
         if expr.is_Mul and not all(is_nonzero(part, domain) for part in others):
