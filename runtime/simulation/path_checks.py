@@ -20,6 +20,7 @@ CHECKED_PATHS = 2048
 _PATHS = 4096  # the bias is made small beside the standard error of so many
 _PILOT_PATHS = 512
 _LEVELS = 6  # past the first
+_MOST_STEPS = 2**17
 _TIMES = 4  # at which the law is watched
 _STUCK = 0.005  # of the paths
 _UNSTABLE = 0.05  # of the states that are visited
@@ -31,7 +32,27 @@ def refined(dynamics: Dynamics, plan: Plan, options: Options) -> Plan:
     The measurement has a seed and a size of its own, so a path still depends only on the seed and
     its number.
     """
-    count, steps = len(plan.states), plan.provisional
+    steps, most = plan.provisional, plan.provisional << _LEVELS
+    # Steps that are far too long inflate the spread by which their bias is judged, so judge again.
+    while (found := _needed(dynamics, plan, steps, most, options))[0] > steps:
+        steps = found[0]
+    grid, slots = even_grid(plan.times, steps)
+    plan = plan if len(slots) == plan.steps else regridded(dynamics, plan, grid, slots)
+    if doubt := found[1]:
+        warnings.warn(
+            f"with {plan.steps:,} steps of scheme {plan.scheme!r}, {doubt}; "
+            "pass more steps, or try another scheme",
+            AccuracyWarning,
+            stacklevel=4,
+        )
+    return plan
+
+
+def _needed(
+    dynamics: Dynamics, plan: Plan, steps: int, most: int, options: Options
+) -> tuple[int, str]:
+    """Return so many steps or more, up to `most`, and what is still wrong with them."""
+    count = len(plan.states)
     times = plan.times[_spread(plan.times, _TIMES)]
     pilot = replace(plan, times=times, seed=0, mirrored=False)
     pilot = regridded(dynamics, pilot, *even_grid(times, steps))
@@ -39,7 +60,7 @@ def refined(dynamics: Dynamics, plan: Plan, options: Options) -> Plan:
     if not np.isfinite(states).all():
         states = states[np.isfinite(states).all(axis=(1, 2))]
     if not len(states):
-        return plan  # The explosion is reported with the paths.
+        return steps, ""  # The explosion is reported with the paths.
     centres = np.median(states, axis=0)
     widths = 2 * np.quantile(np.abs(states - centres), 0.9, axis=0)
     is_still = widths <= 1e-12 * np.abs(centres)
@@ -49,24 +70,21 @@ def refined(dynamics: Dynamics, plan: Plan, options: Options) -> Plan:
     aim = np.maximum(AIM * deviations / math.sqrt(_PATHS), 1e-5)
     settings = Options(threads=options.threads)
     ladder = Ladder(dynamics, pilot, steps, Quantity(payoff, count), settings)
-    last = min(ladder.last(_PATHS, 8), ladder.first + _LEVELS)
+    spare = min(most // steps, _MOST_STEPS // steps).bit_length() - 1
+    last = min(ladder.last(_PATHS, 8), ladder.first + max(spare, 0))
     slopes = np.empty((len(aim), 0))
     level, bias = ladder.settle(ladder.first, last, aim, slopes, _PATHS // 4, _PILOT_PATHS)
     if np.isinf(bias.size).any():
-        return plan if len(states) < _PILOT_PATHS else _with_steps(dynamics, plan, steps << 2)
-    plan = _with_steps(dynamics, plan, steps << level - ladder.first)
+        return steps, "" if len(states) < _PILOT_PATHS else "the bias is unknown, as paths explode"
+    doubt = ""
     if (large := bias.is_too_large(aim) & bias.is_seen).any():
         worst = int(np.argmax(large * bias.size / aim))
         _, slot, state = np.unravel_index(worst, (2, len(times), count))
-        warnings.warn(
-            f"with {plan.steps:,} steps of scheme {plan.scheme!r}, the law of {plan.states[state]} "
-            f"at t = {times[slot]:g} is still off by about "
-            f"{bias.size[worst] / max(deviations[worst], 1e-3):.1g} standard deviations; "
-            "pass more steps, or try another scheme",
-            AccuracyWarning,
-            stacklevel=4,
+        doubt = (
+            f"the law of {plan.states[state]} at t = {times[slot]:g} is still off by about "
+            f"{bias.size[worst] / max(deviations[worst], 1e-3):.1g} standard deviations"
         )
-    return plan
+    return steps << level - ladder.first, doubt
 
 
 def check_paths(dynamics: Dynamics, plan: Plan, paths: Reals) -> None:
@@ -99,11 +117,6 @@ def check_paths(dynamics: Dynamics, plan: Plan, paths: Reals) -> None:
             AccuracyWarning,
             stacklevel=3,
         )
-
-
-def _with_steps(dynamics: Dynamics, plan: Plan, steps: int) -> Plan:
-    grid, slots = even_grid(plan.times, steps)
-    return plan if len(slots) == plan.steps else regridded(dynamics, plan, grid, slots)
 
 
 def _spread(times: Reals, most: int) -> list[int]:

@@ -112,6 +112,14 @@ def test_stiffness_away_from_the_start(compiled):
     assert abs(coarse.mean() - truth) > 4 * coarse.std() / 4000**0.5
 
 
+def test_the_spread_of_unstable_steps_does_not_excuse_a_bias(compiled):
+    ends = compiled("dx = a*x*(1 - x) dt + s*x dW", x0=0.5, a=120, s=0.4).simulate(
+        10, 20_000, seed=1
+    )
+    variance = 1499 / 1500**2  # of the stationary gamma law
+    assert abs(ends.var() / variance - 1) < 4 * math.sqrt(2 / 20_000)
+
+
 def test_paths_that_stick_where_the_sde_never_goes_are_warned_of():
     options = {"steps": 5, "scheme": "euler", "seed": 1, "backend": "numpy"}
     with pytest.warns(AccuracyWarning, match="r = 0 at t = 5, which the SDE never reaches"):
