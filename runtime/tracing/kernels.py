@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.core.caching import FunctionCache
@@ -106,7 +107,7 @@ def compile_rows(formula: Callable[[Table], Mapping[int, Value]]) -> Any:
         return context.get_dummy_value()
 
     with _LOCK:
-        content = program.text(), table.columns, table.places, list(rows)
+        content = program.text(), table.columns, table.places, list(rows), _runtime_digest()
         return _compile(emit, _digest(Path(__file__), content))
 
 
@@ -144,7 +145,10 @@ def compile_function(function: Callable[..., Any], signature: str) -> Any:
     """
     named = types.FunctionType(function.__code__, function.__globals__)
     source = Path(str(sys.modules[function.__module__].__file__))
-    named.__name__ = named.__qualname__ = f"{function.__name__}_{_digest(source, signature)}"
+    # Numba freezes the module's constants, which may come from any file.
+    values = (value for name, value in function.__globals__.items() if name.isupper())
+    content = signature, [np.asarray(value).tolist() for value in values]
+    named.__name__ = named.__qualname__ = f"{function.__name__}_{_digest(source, content)}"
     with _LOCK, _cache_folder():
         try:
             try:
@@ -162,5 +166,5 @@ def _digest(source: Path, content: object) -> str:
     """A digest of `content`, of this package, and of the files beside `source`."""
     paths = sorted({*source.parent.glob("*.py"), *Path(__file__).parent.glob("*.py")})
     sources = [path.read_bytes() for path in paths]
-    text = repr((content, __name__, _runtime_digest(), numba.__version__)).encode()
+    text = repr((content, __name__, numba.__version__)).encode()
     return hashlib.sha256(b"".join([text, *sources])).hexdigest()[:32]

@@ -107,8 +107,10 @@ def _riccati(c: Complex, k: Complex, h: Complex, u: Complex, time: Complex) -> t
     decay, (ratio, remainder) = exp(exponent), _exp_ratios(exponent)
     decayed, lag = ratio * t, -exponent * remainder * t
     centre, arm = p + h * u, m - h * u
-    x, z = -arm * decayed, decay + centre * decayed
-    above = u * (decay + m * decayed) + c * decayed
+    # Each of these has two equal forms, of which one cancels if `decay` is large and one if small.
+    x = -arm * decayed
+    z = where(is_reversed, 1 + x, decay + centre * decayed)
+    above = u * where(is_reversed, 1 - p * decayed, decay + m * decayed) + c * decayed
     logarithm = log(z)
     ratio, remainder = _log_ratios(x, logarithm)
     area = level * (lag + decayed * x * remainder) + u * decayed * ratio

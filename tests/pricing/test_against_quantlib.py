@@ -6,6 +6,8 @@ import pytest
 from itoforge.generated import cir, cir_pp, g2pp, heston, hull_white, vasicek
 from itoforge.runtime import Curve
 
+pytestmark = pytest.mark.usefixtures("either_way")
+
 ql = pytest.importorskip("QuantLib")
 
 TODAY, DAYS = ql.Date(1, 1, 2021), ql.SimpleDayCounter()

@@ -7,6 +7,8 @@ from itoforge.generated import heston
 from itoforge.notation.reader import read_sde
 from itoforge.sde.roles import with_implied_rate
 
+pytestmark = pytest.mark.usefixtures("either_way")
+
 LEWIS = {
     "S0": 100,
     "v0": 0.04,

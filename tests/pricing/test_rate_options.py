@@ -8,6 +8,8 @@ from scipy.stats import ncx2, norm
 from itoforge.generated import cir, cir_pp, g2pp, ho_lee, hull_white, longstaff_schwartz, vasicek
 from itoforge.runtime import Curve
 
+pytestmark = pytest.mark.usefixtures("either_way")
+
 FLAT = Curve.flat(0.01)
 CIR = {"r0": 0.03, "kappa": 0.3, "theta": 0.04, "sigma": 0.1}
 

@@ -40,7 +40,7 @@ class Pricer:
 
 
 def reads_curve(model: Any) -> bool:
-    return type(model).bond is CurveFitted.bond
+    return isinstance(model, CurveFitted)
 
 
 def traced_bond(model: Any, T: Value) -> Value:
