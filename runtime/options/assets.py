@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import Array, finite, joint_shape, plain, require, sign_of, years
-from itoforge.runtime.options.fourier import option_value
+from itoforge.runtime.options.fourier import has_closed_transform, option_value
 from itoforge.runtime.options.quick import ASSET_OPTIONS
 
 
@@ -35,7 +35,9 @@ class AssetOptions:
         transform = partial(self._asset_transform, expiry)
         margin = partial(self._asset_margin, expiry)
         shape = joint_shape(self._shape, strike, expiry)
-        return option_value(transform, margin, sign, strike, shape)
+        return option_value(
+            transform, margin, sign, strike, shape, may_revive=has_closed_transform(self)
+        )
 
     def _asset_margin(self, t: Array, z: Any) -> Any:
         """Return a number that is above 0 at the real z where the transform is finite."""

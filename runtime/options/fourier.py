@@ -11,6 +11,10 @@ make one method serve from a day to decades, and from zero volatility up:
   - the trapezoidal rule in the hyperbola's parameter converges geometrically, and is halved until
     it has.
 
+Jumps of nearly one size make |M| fall and rise again, far beyond where it first seems negligible.
+So the vertical line above the contour's end is searched for such a revival, and if there is one the
+contour is straight and longer.
+
 Every array has the options' shape, after a first axis of trial points.
 """
 
@@ -31,14 +35,29 @@ _TILTS = np.array([0, -np.pi / 8, np.pi / 8])
 _NEGLIGIBLE = -35.0  # the logarithm of a share of the peak
 _FEWEST_NODES, _MOST_NODES = 96, 20_000
 _POINTS_AT_ONCE = 200_000
+# Heights above the contour's end, as multiples of its own. A revival is as wide as the first peak,
+# so these steps cannot pass over the first, and they reach it for up to about 1,000 jumps. Later
+# ones are sought by finer steps, which grow so that they cannot keep time with the revivals.
+RISES = 1 + np.arange(64) / 4
+FINE_RISES = np.geomspace(1, 3, 2048)
+# A wave that turns by 2π from node to node fools a rule and its half alike, so the nodes at which
+# the integrand turns by more than this must not matter.
+LARGEST_TURN = 1.5 * np.pi
 
 
 def option_value(
-    log_moment: OfExponent, margin: OfExponent, sign: int, strike: Array, shape: tuple[int, ...]
+    log_moment: OfExponent,
+    margin: OfExponent,
+    sign: int,
+    strike: Array,
+    shape: tuple[int, ...],
+    *,
+    may_revive: bool = True,
 ) -> Array:
     """E[D·(sign·(e^Y − strike))⁺] for strikes >= 0.
 
     `log_moment` is log M, continuous in z. For real z, M is finite only where `margin` is above 0.
+    Without `may_revive` no revival is sought, which saves much where M comes from ODEs.
     """
     with np.errstate(all="ignore"):
         first = _leading(np.arange(2.0), shape)
@@ -48,13 +67,17 @@ def option_value(
         log_strike = np.log(np.where(strike > 0, strike, forward))
         integrand = _Integrand(log_moment, margin, log_strike, shape)
         crossing, is_certain = _crossing(integrand)
-        integral, error = _integral(integrand, crossing, is_certain | (strike == 0))
+        integral, error = _integral(integrand, crossing, is_certain | (strike == 0), may_revive)
     vouch(error / (forward + strike * discount), 1e-10, "the Fourier integral")
     crossing = np.where(strike > 0, crossing, -1)
     on_forward = (crossing < 1) - float(sign < 0)
     on_strike = (crossing < 0) - float(sign < 0)
     value = integral + (on_forward * forward - on_strike * strike * discount)
     return np.asarray(np.maximum(value, 0))
+
+
+def has_closed_transform(model: object) -> bool:
+    return not hasattr(model, "_riccati_slopes")
 
 
 def _leading(points: Array, shape: tuple[int, ...]) -> Array:
@@ -81,9 +104,11 @@ class _Integrand:
         height = np.real(self.exponent(c)) - np.log(np.abs(c * (c - 1)))
         return np.where((self.margin(c) > 0) & ~np.isnan(height), height, np.inf)
 
-    def on_contour(self, crossing: Array, width: Array, tilt: Any, y: Array) -> tuple[Any, Any]:
+    def on_contour(
+        self, crossing: Array, width: Array, tilt: Any, y: Array, rise: Any = 1
+    ) -> tuple[Any, Any]:
         """The exponent, and the factor that multiplies its exponential, at the parameter y."""
-        along, across = width * np.sin(tilt), 1j * width * np.cos(tilt)
+        along, across = width * np.sin(tilt), 1j * rise * width * np.cos(tilt)
         z = crossing + along * (np.cosh(y) - 1) + across * np.sinh(y)
         return self.exponent(z), (along * np.sinh(y) + across * np.cosh(y)) / (z * (z - 1))
 
@@ -112,7 +137,9 @@ def _crossing(integrand: _Integrand) -> tuple[Array, Any]:
     return np.where(side == 0, best, pole + side * np.exp(distance)), is_certain
 
 
-def _integral(integrand: _Integrand, crossing: Array, is_zero: Any) -> tuple[Array, Array]:
+def _integral(
+    integrand: _Integrand, crossing: Array, is_zero: Any, may_revive: bool
+) -> tuple[Array, Array]:
     """The integral and an estimate of its error."""
     # The peak's width is where the height has risen by 1, so it also stays clear of an explosion.
     room = np.minimum(np.abs(crossing), np.abs(crossing - 1))
@@ -124,27 +151,43 @@ def _integral(integrand: _Integrand, crossing: Array, is_zero: Any) -> tuple[Arr
     if np.all(is_zero):
         return np.zeros(integrand.shape), np.zeros(integrand.shape)
     tilt, length = _direction(integrand, crossing, width, peak, is_zero)
+    nodes, rises = _FEWEST_NODES, RISES
+    while may_revive:
+        last = np.zeros(integrand.shape)
+        for block in np.split(rises, rises.size // RISES.size):
+            rise = _leading(block, integrand.shape)
+            exponent, factor = integrand.on_contour(crossing, width, tilt, length, rise)
+            sizes = np.real(exponent) - peak + np.log(np.abs(factor))
+            last = np.maximum(last, np.max(rise * (sizes > _NEGLIGIBLE + 5), axis=0))
+        revives = (last > 0) & ~is_zero & (width * np.sinh(length) < _FARTHEST)
+        if not revives.any():
+            break
+        # A peak far along the contour is narrow in y, and the first rule must not step over it.
+        tilt, nodes, rises = np.where(revives, 0, tilt), 32 * _FEWEST_NODES, FINE_RISES
+        length = length + np.where(revives, np.log(1.5 * last), 0)
 
     def sums(shares: Array) -> Array:
-        """The scaled integrand, summed over the even and over the odd ones of these nodes."""
-        result = np.zeros((2, *integrand.shape))
+        """The scaled integrand's sums over the even and the odd nodes, and its unresolved size."""
+        result = np.zeros((3, *integrand.shape))
         size = 2 * max(_POINTS_AT_ONCE // result.size, 1)
+        stride = 1 if shares[-1] == 1 else 2  # New nodes lie between the old ones.
         for start in range(0, shares.size, size):
             y = length * _leading(shares[start : start + size], integrand.shape)
             exponent, factor = integrand.on_contour(crossing, width, tilt, y)
-            values = np.imag(np.exp(exponent - peak) * factor)
-            result += [values[0::2].sum(axis=0), values[1::2].sum(axis=0)]
+            terms = np.exp(exponent - peak) * factor
+            is_unresolved = np.abs(np.diff(np.imag(exponent), axis=0)) > stride * LARGEST_TURN
+            unresolved = np.sum(np.abs(terms[1:]), axis=0, where=is_unresolved)
+            result += [terms.imag[0::2].sum(axis=0), terms.imag[1::2].sum(axis=0), unresolved]
         return np.where(is_zero, 0, result * length / np.pi)
 
     # The tolerance is a share of the peak, and cannot be below the rounding in the exponent.
     tolerance = 1e-11 + 1e-15 * np.abs(crossing) * (1 + np.abs(integrand.log_strike))
     apex = np.where(is_zero, 0, np.sign(crossing * (crossing - 1)) * np.cos(tilt) * length / np.pi)
-    nodes = _FEWEST_NODES
-    new, old = sums(np.arange(1, nodes + 1) / nodes)
+    new, old, unresolved = sums(np.arange(1, nodes + 1) / nodes)
     old = old + apex / 2
-    while nodes < _MOST_NODES and np.any(np.abs(new - old) > nodes * tolerance):
-        old, new = old + new, sums((np.arange(nodes) + 0.5) / nodes).sum(axis=0)
-        nodes *= 2
+    while nodes < _MOST_NODES and np.any(np.abs(new - old) + unresolved > nodes * tolerance):
+        even, odd, unresolved = sums((np.arange(nodes) + 0.5) / nodes)
+        old, new, nodes = old + new, even + odd, 2 * nodes
     scale = np.where(is_zero, 0, np.exp(peak)) / nodes
     return (old + new) * scale, np.abs(new - old) * scale
 

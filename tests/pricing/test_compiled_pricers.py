@@ -181,6 +181,23 @@ def test_jumps_against_their_series(priced_by):
     assert np.mean(shares) > 0.8
 
 
+@pytest.mark.usefixtures("either_way")
+@pytest.mark.parametrize(
+    ("parameters", "t"),
+    [
+        ((0.03, 21, -0.38, 0), 2),
+        ((0.02, 28, -0.34, 0), 5),
+        ((0.011, 33.4, -0.218, 0), 5),
+        ((0.001, 14.3, 0.208, 0.01), 4.5),
+        ((0.4042, 6.808, -0.2959, 0.0387), 1.0143),
+    ],
+)
+def test_many_jumps_of_one_size_revive_the_transform(parameters, t):
+    model, strikes = NormalJumps(*parameters), np.array([0.647, 0.805, 1.184, 1.4515])
+    expected = model.put_by_series(strikes, t)
+    np.testing.assert_allclose(model.option("put", strikes, t), expected, rtol=2e-11)
+
+
 def test_a_formulas_condition_is_still_required(priced_by):
     with priced_by("compiled"), pytest.raises(ValueError, match="holds only if rate < 500"):
         NormalJumps(0.2, 600, 0, 0.01).option("put", 1, 1)

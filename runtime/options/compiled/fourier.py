@@ -2,9 +2,10 @@
 
 For each expiry, one ladder of real points gives the height of every strike's integrand. Strikes
 whose least heights are near one point share the contour through it, and so share the transform.
-A price is kept only if halving the step changes it by less than the tolerance, and too few digits
-have cancelled to matter; both are relative to the price itself, however small. A strike that fails
-is tried alone, through its own rung and then through its saddle point.
+A price is kept only if halving the step changes it by less than the tolerance, every wave that
+matters is resolved, and too few digits have cancelled to matter. All three are relative to the
+price itself, however small. A strike that fails is tried alone, through its own rung and then
+through its saddle point.
 """
 
 import math
@@ -16,14 +17,16 @@ import numpy as np
 from itoforge.runtime.arguments import Array
 from itoforge.runtime.arithmetic.arrays import Value
 from itoforge.runtime.options.compiled.pricer import Pricer, new_table
+from itoforge.runtime.options.fourier import FINE_RISES, LARGEST_TURN, RISES
 from itoforge.runtime.tracing.complex_numbers import Complex, cos_and_sin, log, where
 from itoforge.runtime.tracing.kernels import Table, compile_rows, jit, run
 
 # The scalars, then the rows, of the table. A contour is c + along·(cosh y − 1) + i·across·sinh y,
 # and the exponent is the logarithm of M(z)·(dz/dy)/(z·(z − 1)).
 EXPIRY, _LOG_STRIKE, _PEAK = 1, 2, 3
-Y, CROSSING, ALONG, ACROSS, _Z, _Z_IMAG, _EXPONENT, _PHASE, _MOMENT, _TERM, _SIZE = range(1, 12)
-ROWS = 12
+Y, CROSSING, ALONG, ACROSS, _Z, _Z_IMAG, _EXPONENT, _PHASE, _MOMENT, _MOMENT_IMAG = range(1, 11)
+_TURN, _RISE, _TERM, _SIZE, _UNRESOLVED = range(11, 16)
+ROWS = 16
 
 # The far rungs are for an asset that cannot reach the strike, or hardly moves.
 _DISTANCES = 2.0 ** np.append(np.arange(-6, 32) / 2, np.arange(17, 42, 4))
@@ -58,6 +61,7 @@ def _contour_rows(model: Any, table: Table) -> dict[int, Value]:
         _Z_IMAG: z.imag,
         _EXPONENT: where(is_finite & (exponent.real > -math.inf), exponent.real, math.inf),
         _PHASE: exponent.imag,
+        _MOMENT_IMAG: moment.imag,
         _MOMENT: where(is_finite & (moment.real > -math.inf), moment.real, math.inf),
     }
 
@@ -68,7 +72,8 @@ def _term_kernel() -> Any:
         k, peak = table.scalar(_LOG_STRIKE), table.scalar(_PEAK)
         size = np.exp(table.row(_EXPONENT) + (1 - table.row(_Z)) * k - peak)
         _, sine = cos_and_sin(table.row(_PHASE) - table.row(_Z_IMAG) * k)
-        return {_TERM: size * sine, _SIZE: size}
+        is_resolved = np.abs(table.row(_TURN) - table.row(_RISE) * k) < LARGEST_TURN
+        return {_TERM: size * sine, _SIZE: size, _UNRESOLVED: where(is_resolved, 0.0, size)}
 
     return compile_rows(rows)
 
@@ -225,10 +230,7 @@ def _width(kernel: int, table: Array, c: float, low: float, high: float) -> tupl
 def _direction(
     kernel: int, table: Array, c: float, width: float, height: float, low: float, high: float
 ) -> tuple[float, float]:
-    """The tilt along which the extreme strikes' integrands vary least, and the length they need.
-
-    That length is past the last probe that matters, so an integrand may not revive beyond it.
-    """
+    """The tilt along which the extreme strikes' integrands vary least, and the length they need."""
     for n in range(_TILTS.size):
         along, across = width * math.sin(_TILTS[n]), width * math.cos(_TILTS[n])
         for i in range(_PROBES):
@@ -249,7 +251,7 @@ def _direction(
                 if size > _NEGLIGIBLE:
                     last = max(last, i)
                 if before > _NEGLIGIBLE and i > 1:
-                    turn = table[_PHASE, at] - table[_PHASE, at - 1]
+                    turn = table[_MOMENT_IMAG, at] - table[_MOMENT_IMAG, at - 1]
                     turn -= (table[_Z_IMAG, at] - table[_Z_IMAG, at - 1]) * k
                     # Only the part of a step before the integrand is negligible counts.
                     share = (before - _NEGLIGIBLE) / (before - size) if size < _NEGLIGIBLE else 1.0
@@ -258,6 +260,37 @@ def _direction(
         if variation < least and last < _PROBES - 2:
             tilt, length, least = _TILTS[n], (last + 1) * _PROBE_STEP, variation
     return tilt, length
+
+
+@jit
+def _last_revival(
+    kernel: int, table: Array, c: float, tilt: float, width: float, length: float, peak: float,
+    logs: Array, rises: Array,
+) -> float:  # fmt: skip
+    """The last of the `rises` above the contour's end at which an integrand matters, or 0."""
+    along, across, last = width * math.sin(tilt), width * math.cos(tilt), 0.0
+    for start in range(0, rises.size, RISES.size):
+        for i in range(RISES.size):
+            table[Y, i], table[CROSSING, i] = length, c
+            table[ALONG, i], table[ACROSS, i] = along, across * rises[start + i]
+        run(kernel, table, RISES.size)
+        shift = max((c - table[_Z, 0]) * logs[0], (c - table[_Z, 0]) * logs[-1]) - peak
+        for i in range(RISES.size):
+            if not table[_EXPONENT, i] + shift < _NEGLIGIBLE + 5:
+                last = rises[start + i]
+    return last
+
+
+@jit
+def _sums(kernel: int, table: Array, count: int) -> tuple[float, float, float, float]:
+    """For one strike, the sums of the even terms, the odd, all sizes and the unresolved sizes."""
+    run(kernel, table, count)
+    even = odd = size = unresolved = 0.0
+    for i in range(0, count, 2):
+        even, odd = even + table[_TERM, i], odd + table[_TERM, i + 1]
+        size += table[_SIZE, i] + table[_SIZE, i + 1]
+        unresolved += table[_UNRESOLVED, i] + table[_UNRESOLVED, i + 1]
+    return even, odd, size, unresolved
 
 
 @jit
@@ -276,14 +309,24 @@ def _integrate(
     tilt, length = _direction(kernels[0], table, c, width, height, logs[0], logs[count - 1])
     if not (length > 0 and width > 0):
         return
-    along, across, base = width * math.sin(tilt), width * math.cos(tilt), height + math.log(width)
+    step, base, rises = _FIRST_STEP, height + math.log(width), RISES
+    while True:
+        rise = _last_revival(kernels[0], table, c, tilt, width, length, base, logs, rises)
+        if rise == 0:
+            break
+        # A peak far along the contour is narrow in y, and the first rule must not step over it.
+        tilt, step, rises = 0.0, _FIRST_STEP / 16, FINE_RISES
+        length += math.log(1.5 * rise)
+        if length > _PROBES * _PROBE_STEP:
+            return
+    along, across = width * math.sin(tilt), width * math.cos(tilt)
     on_forward = (1.0 if c < 1 else 0.0) - (1.0 if sign < 0 else 0.0)
     on_strike = (1.0 if c < 0 else 0.0) - (1.0 if sign < 0 else 0.0)
-    # For each strike: the sums over the old nodes and over the new, and the sum of their sizes.
-    old, new, sizes = np.empty(count), np.empty(count), np.empty(count)
+    # For each strike: the sums over the old nodes and over the new, and two sums of their sizes.
+    old, new, sizes, unresolved = np.empty(count), np.empty(count), np.empty(count), np.zeros(count)
     for j in range(count):
         old[j], new[j], sizes[j] = math.copysign(math.cos(tilt) / 2, c * (c - 1)), 0.0, 0.5
-    nodes = 8 * math.ceil(length / (8 * _FIRST_STEP))
+    nodes = 8 * math.ceil(length / (8 * step))
     step, stride, pending = length / nodes, 1, count
     while pending and nodes < _MOST_NODES:
         for start in range(0, nodes, _NODES_AT_ONCE):
@@ -292,20 +335,22 @@ def _integrate(
                 table[Y, i], table[CROSSING, i] = step * (stride * (start + i) + 1), c
                 table[ALONG, i], table[ACROSS, i] = along, across
             run(kernels[0], table, used)
+            for i in range(used):
+                at = max(i, 1)
+                table[_TURN, i] = (table[_MOMENT_IMAG, at] - table[_MOMENT_IMAG, at - 1]) / stride
+                table[_RISE, i] = (table[_Z_IMAG, at] - table[_Z_IMAG, at - 1]) / stride
             for j in range(count):
                 if sizes[j] > 0:
                     table[0, _LOG_STRIKE], table[0, _PEAK] = logs[j], base + (1 - c) * logs[j]
-                    run(kernels[1], table, used)
-                    first = second = size = 0.0
-                    for i in range(0, used, 2):
-                        first, second = first + table[_TERM, i], second + table[_TERM, i + 1]
-                        size += table[_SIZE, i] + table[_SIZE, i + 1]
+                    first, second, size, rest = _sums(kernels[1], table, used)
+                    unresolved[j] += rest
                     old[j] += second if stride == 1 else 0.0
                     new[j] += first if stride == 1 else first + second
                     sizes[j] += size
         pending = 0
         for j in range(count):
-            if not sizes[j] > 0:
+            if not 0 < sizes[j] * step < math.exp(_UNTAME):
+                sizes[j] = 0.0
                 continue
             scale = math.exp(base + (1 - c) * logs[j]) * step / math.pi
             cost = on_strike * strikes[j] * discount
@@ -316,8 +361,8 @@ def _integrate(
             allowed = _TOLERANCE * abs(value) + 1e-15 * reach * min(abs(integral), abs(value))
             allowed += 1e-320  # for a price that underflows
             rounding = 2.5e-17 * (20 + reach) * sizes[j] * scale
-            if abs(new[j] - old[j]) * scale > allowed + rounding:
-                old[j], new[j], pending = old[j] + new[j], 0.0, pending + 1
+            if (abs(new[j] - old[j]) + unresolved[j]) * scale > allowed + rounding:
+                old[j], new[j], unresolved[j], pending = old[j] + new[j], 0.0, 0.0, pending + 1
                 continue
             sizes[j] = 0.0
             # Parity costs digits where it gives the option that is out of the money.
