@@ -37,9 +37,9 @@ is how `sensitivities` differentiates it.
   PdeBonds                        _pde_coefficients _pde_states [_TIME_HOMOGENEOUS _HAS_KINKS]
   RiccatiBonds, RiccatiTransform  _riccati_slopes _riccati_starts
   GaussianOptions                 _loadings _factor_covariance
-  AffineOptions, OneFactorOptions _loadings _factor_transform [_factor_margin]
+  AffineOptions, OneFactorOptions _loadings _factor_transform [_factor_margin _HAS_JUMPS]
   SquareRootOptions               those, and _square_root_factor
-  AssetOptions                    _asset_transform [_asset_margin]
+  AssetOptions                    _asset_transform [_asset_margin _HAS_JUMPS]
   CurveFitted                     _curve_function _CURVE_FUNCTION [_curve_start _CURVE_START]
   Simulator                       _dynamics, which returns a `Dynamics` with its `Scheme`s
 

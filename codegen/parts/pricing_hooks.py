@@ -102,6 +102,7 @@ class Hooks:
         return call.through("_evaluate", "t")
 
     def factor_transform(self, plain: Model, factors: Sequence[int]) -> None:
+        self._declare_jumps()
         given = {i: f"u[{n}]" for n, i in enumerate(factors)}
         summary = "log E[exp(-integral of r - u.x(t))] for the factors x, risk-neutral."
         if not self._closed_transform("factor", "u", summary, plain.risk_neutral, given):
@@ -109,6 +110,7 @@ class Hooks:
             self._numerical_transform("factor", "u", summary, given)
 
     def asset_transform(self, logarithmic: Model, system: RiccatiSystem, index: int) -> None:
+        self._declare_jumps()
         given = {index: "-z"}
         x = self.model.states[index]
         power = f"exp(z*{x}(t))" if logarithmic.states[index] == x else f"{x}(t)^z"
@@ -116,6 +118,11 @@ class Hooks:
         if not self._closed_transform("asset", "z", summary, logarithmic, given):
             self.riccati(system, logarithmic.starts)
             self._numerical_transform("asset", "z", summary, given)
+
+    def _declare_jumps(self) -> None:
+        """Tell the Fourier pricers if the model jumps, since its transform may then revive."""
+        if self.model.further_terms:
+            self.constant("_HAS_JUMPS", "True")
 
     def _closed_transform(
         self, prefix: str, argument: str, summary: str, model: Model, given: Mapping[int, str]

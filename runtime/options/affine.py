@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from itoforge.runtime.arguments import Array, joint_shape
-from itoforge.runtime.options.fourier import has_closed_transform, option_value
+from itoforge.runtime.options.fourier import option_value
 from itoforge.runtime.options.rates import BondOptions, Swaptions
 
 _WIDEST_LOG_PRICE = 300.0
@@ -18,6 +18,8 @@ class AffineOptions(BondOptions):
     A is fixed by today's forward price of the bond. Any part of the rate that is not random
     therefore drops out, and a curve-fitted model prices options on exactly its curve.
     """
+
+    _HAS_JUMPS = False
 
     if TYPE_CHECKING:
 
@@ -36,9 +38,7 @@ class AffineOptions(BondOptions):
             return self._factor_margin(expiry, [z * loading for loading in loadings])
 
         shape = joint_shape(self._shape, strike, expiry, maturity)
-        return option_value(
-            log_moment, margin, sign, strike, shape, may_revive=has_closed_transform(self)
-        )
+        return option_value(log_moment, margin, sign, strike, shape, has_jumps=self._HAS_JUMPS)
 
     def _factor_margin(self, t: Array, u: Any) -> Any:
         """Return a number that is above 0 at the real u where the transform is finite."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.arguments import Array, finite, joint_shape, plain, require, sign_of, years
-from itoforge.runtime.options.fourier import has_closed_transform, option_value
+from itoforge.runtime.options.fourier import option_value
 from itoforge.runtime.options.quick import ASSET_OPTIONS
 
 
@@ -14,6 +14,7 @@ class AssetOptions:
     """Options on an asset, priced from the model's discounted moments of it."""
 
     _shape: tuple[int, ...]
+    _HAS_JUMPS = False
 
     if TYPE_CHECKING:
 
@@ -35,9 +36,7 @@ class AssetOptions:
         transform = partial(self._asset_transform, expiry)
         margin = partial(self._asset_margin, expiry)
         shape = joint_shape(self._shape, strike, expiry)
-        return option_value(
-            transform, margin, sign, strike, shape, may_revive=has_closed_transform(self)
-        )
+        return option_value(transform, margin, sign, strike, shape, has_jumps=self._HAS_JUMPS)
 
     def _asset_margin(self, t: Array, z: Any) -> Any:
         """Return a number that is above 0 at the real z where the transform is finite."""

@@ -37,9 +37,8 @@ _FEWEST_NODES, _MOST_NODES = 96, 20_000
 _POINTS_AT_ONCE = 200_000
 # Heights above the contour's end, as multiples of its own. A revival is as wide as the first peak,
 # so these steps cannot pass over the first, and they reach it for up to about 1,000 jumps. Later
-# ones are sought by finer steps, which grow so that they cannot keep time with the revivals.
-RISES = 1 + np.arange(64) / 4
-FINE_RISES = np.geomspace(1, 3, 2048)
+# ones are sought by finer steps. The steps grow, so that they cannot keep time with the revivals.
+RISES, FINE_RISES = np.geomspace(1, 17, 256), np.geomspace(1, 3, 2048)
 # A wave that turns by 2π from node to node fools a rule and its half alike, so the nodes at which
 # the integrand turns by more than this must not matter.
 LARGEST_TURN = 1.5 * np.pi
@@ -52,12 +51,11 @@ def option_value(
     strike: Array,
     shape: tuple[int, ...],
     *,
-    may_revive: bool = True,
+    has_jumps: bool,
 ) -> Array:
     """E[D·(sign·(e^Y − strike))⁺] for strikes >= 0.
 
     `log_moment` is log M, continuous in z. For real z, M is finite only where `margin` is above 0.
-    Without `may_revive` no revival is sought, which saves much where M comes from ODEs.
     """
     with np.errstate(all="ignore"):
         first = _leading(np.arange(2.0), shape)
@@ -67,17 +65,13 @@ def option_value(
         log_strike = np.log(np.where(strike > 0, strike, forward))
         integrand = _Integrand(log_moment, margin, log_strike, shape)
         crossing, is_certain = _crossing(integrand)
-        integral, error = _integral(integrand, crossing, is_certain | (strike == 0), may_revive)
+        integral, error = _integral(integrand, crossing, is_certain | (strike == 0), has_jumps)
     vouch(error / (forward + strike * discount), 1e-10, "the Fourier integral")
     crossing = np.where(strike > 0, crossing, -1)
     on_forward = (crossing < 1) - float(sign < 0)
     on_strike = (crossing < 0) - float(sign < 0)
     value = integral + (on_forward * forward - on_strike * strike * discount)
     return np.asarray(np.maximum(value, 0))
-
-
-def has_closed_transform(model: object) -> bool:
-    return not hasattr(model, "_riccati_slopes")
 
 
 def _leading(points: Array, shape: tuple[int, ...]) -> Array:
@@ -138,7 +132,7 @@ def _crossing(integrand: _Integrand) -> tuple[Array, Any]:
 
 
 def _integral(
-    integrand: _Integrand, crossing: Array, is_zero: Any, may_revive: bool
+    integrand: _Integrand, crossing: Array, is_zero: Any, has_jumps: bool
 ) -> tuple[Array, Array]:
     """The integral and an estimate of its error."""
     # The peak's width is where the height has risen by 1, so it also stays clear of an explosion.
@@ -152,9 +146,9 @@ def _integral(
         return np.zeros(integrand.shape), np.zeros(integrand.shape)
     tilt, length = _direction(integrand, crossing, width, peak, is_zero)
     nodes, rises = _FEWEST_NODES, RISES
-    while may_revive:
+    while has_jumps:
         last = np.zeros(integrand.shape)
-        for block in np.split(rises, rises.size // RISES.size):
+        for block in np.split(rises, rises.size // 64):
             rise = _leading(block, integrand.shape)
             exponent, factor = integrand.on_contour(crossing, width, tilt, length, rise)
             sizes = np.real(exponent) - peak + np.log(np.abs(factor))

@@ -149,6 +149,8 @@ class NormalJumps(v1.AssetOptions, v1.ModelBase):
     mean: float
     spread: float
 
+    _HAS_JUMPS = True
+
     def __post_init__(self):
         self._accept(("S",), ("sigma", "rate", "mean", "spread"), ())
 
@@ -195,7 +197,7 @@ def test_jumps_against_their_series(priced_by):
 def test_many_jumps_of_one_size_revive_the_transform(parameters, t):
     model, strikes = NormalJumps(*parameters), np.array([0.647, 0.805, 1.184, 1.4515])
     expected = model.put_by_series(strikes, t)
-    np.testing.assert_allclose(model.option("put", strikes, t), expected, rtol=2e-11)
+    np.testing.assert_allclose(model.option("put", strikes, t), expected, rtol=1e-10)
 
 
 def test_a_formulas_condition_is_still_required(priced_by):

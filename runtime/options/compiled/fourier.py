@@ -25,8 +25,8 @@ from itoforge.runtime.tracing.kernels import Table, compile_rows, jit, run
 # and the exponent is the logarithm of M(z)·(dz/dy)/(z·(z − 1)).
 EXPIRY, _LOG_STRIKE, _PEAK = 1, 2, 3
 Y, CROSSING, ALONG, ACROSS, _Z, _Z_IMAG, _EXPONENT, _PHASE, _MOMENT, _MOMENT_IMAG = range(1, 11)
-_TURN, _RISE, _TERM, _SIZE, _UNRESOLVED = range(11, 16)
-ROWS = 16
+_HAS_JUMPS, _TURN, _RISE, _TERM, _SIZE, _UNRESOLVED = range(11, 17)
+ROWS = 17
 
 # The far rungs are for an asset that cannot reach the strike, or hardly moves.
 _DISTANCES = 2.0 ** np.append(np.arange(-6, 32) / 2, np.arange(17, 42, 4))
@@ -62,6 +62,7 @@ def _contour_rows(model: Any, table: Table) -> dict[int, Value]:
         _EXPONENT: where(is_finite & (exponent.real > -math.inf), exponent.real, math.inf),
         _PHASE: exponent.imag,
         _MOMENT_IMAG: moment.imag,
+        _HAS_JUMPS: float(model._HAS_JUMPS),
         _MOMENT: where(is_finite & (moment.real > -math.inf), moment.real, math.inf),
     }
 
@@ -310,7 +311,7 @@ def _integrate(
     if not (length > 0 and width > 0):
         return
     step, base, rises = _FIRST_STEP, height + math.log(width), RISES
-    while True:
+    while table[_HAS_JUMPS, 0]:
         rise = _last_revival(kernels[0], table, c, tilt, width, length, base, logs, rises)
         if rise == 0:
             break
