@@ -1,6 +1,6 @@
 """How often the default 95% interval of a Monte Carlo estimate covers a value known otherwise.
 
-    python benchmarks/coverage.py --seeds 20 --models sabr,bessel
+    python benchmarks/intervals.py --seeds 20 --models sabr,bessel
 
 No model is from the catalogue, and no value is itoforge's; see `known_values.py`. The exit code is
 1 if under 90% of the intervals cover, or if more than a tenth of the models warn on any seed.
@@ -10,10 +10,6 @@ import argparse
 import sys
 import time
 import warnings
-
-# Numba looks for the package `coverage`, and from any script in this folder finds this file first.
-if __name__ == "coverage":
-    raise ImportError("benchmarks/coverage.py is a script, and not the package of that name")
 
 from known_values import CASES
 
