@@ -30,11 +30,11 @@ def driving_states(model: Model, states: Iterable[sp.Symbol]) -> tuple[sp.Symbol
 
 @cached(maxsize=128)
 def _states_used(model: Model) -> dict[sp.Symbol, set[sp.Symbol]]:
-    # A further term is taken to tie every state to every other.
-    shared = {*model.states} if model.further_terms else model.correlation.free_symbols
+    shared, terms = model.correlation.free_symbols, model.further_terms
     return {
         x: (model.drift[i].free_symbols | model.diffusion.row(i).free_symbols | shared)
-        & {*model.states}
+        .union(*(term.states_used(i) for term in terms))
+        .intersection(model.states)
         for i, x in enumerate(model.states)
     }
 
