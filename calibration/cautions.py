@@ -19,6 +19,7 @@ from itoforge.symbolic.errors import NotDerivable
 _HEAVY_KURTOSIS = 5
 # Below this autocorrelation, the volatility over long spans is off by less than a tenth.
 _SLIGHT = 0.1
+_FAR = np.array([1e4, 1e8, 1e16])  # values of a state beyond any data
 
 
 def cautions(
@@ -40,10 +41,28 @@ def cautions(
 
 
 def negative_speed(model: Model, values: Mapping[str, float]) -> list[str]:
-    """Warn if a linear drift pushes the states away from their mean.
+    """Warn if the drift pushes the states away from their mean."""
+    return _linear_growth(model, values) or list(_nonlinear_growth(model, values))
 
-    A state whose drift and noise both vanish at 0, as a share price's do, is meant to grow.
-    """
+
+def _nonlinear_growth(model: Model, values: Mapping[str, float]) -> Iterator[str]:
+    """Find a drift, nonlinear in its own state alone, that pushes large values further out."""
+    for state, drift in zip(model.states, map(sp.S, model.drift), strict=True):
+        slope, names = drift.diff(state), {s.name for s in drift.free_symbols - {state}}
+        if not slope.has(state) or drift.has(AppliedUndef) or not names <= set(values):
+            continue
+        with np.errstate(all="ignore"):
+            push, rise = (vectorised(e)({**values, state.name: _FAR}) for e in (drift, slope))
+        if names and np.all(push > 0) and np.all(rise > 0):
+            yield (
+                f"the speed of mean reversion is negative for large {state}: the drift pushes it "
+                "further out, so long prices and forecasts are useless; hold some of "
+                f"{', '.join(sorted(names))} fixed at values that revert"
+            )
+
+
+def _linear_growth(model: Model, values: Mapping[str, float]) -> list[str]:
+    """A state whose drift and noise both vanish at 0, as a share price's do, is meant to grow."""
     slopes = sp.Matrix(model.drift).jacobian(model.states)
 
     def is_known(slope: sp.Expr) -> bool:

@@ -23,16 +23,21 @@ CURVE_FLAGS = {
     "interpolation": ("RULE", "monotone_cubic (the default), log_linear or linear_zero."),
     "maturity_unit": (
         "UNIT",
-        "years, months, days or hundredths (of a year), for maturities with no clear unit.",
+        "years, months, weeks, days, business_days or hundredths (of a year), "
+        "for maturities with no clear unit.",
     ),
 }
 _FILE_FLAGS = {
     "column": (
         "NAME",
-        "The column, by name, maturity or position; or a curve's family of columns.",
+        "The column, by name, maturity or position; or a curve's family of columns, or all.",
     ),
     "unit": ("percent|decimal|bp", "The unit of the file's rates."),
-    "date_order": ("dmy|mdy|ymd", "How to read 01/02/2024."),
+    "date_order": (
+        "ORDER",
+        "dmy, mdy or ymd for 01/02/24; ym, yq, yh or yw if 2024:1 is a month, a quarter, "
+        "a half-year or a week; yy for fiscal years.",
+    ),
     "decimal": ("point|comma", "The file's decimal mark."),
     "encoding": ("NAME", "The file's encoding, such as cp1252."),
     "sheet": ("NAME", "The sheet of a workbook."),

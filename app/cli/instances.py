@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 
 from itoforge.api.sources import load_model
+from itoforge.calibration.cautions import negative_speed
 from itoforge.calibration.reading.curves import read_curve
 from itoforge.calibration.stored import instance_of, load_fit, model_class
 from itoforge.cli.typed_values import as_argument, as_text, read_number, read_value
@@ -96,6 +97,10 @@ def load_instance(
         p.name: getattr(generated, keywords[p.name]) for p in model.parameters
     }
     record |= {str(f): as_text(values[str(f)]) for f in model.functions if str(f) in values}
+    if is_fit:
+        numbers = {name: value for name, value in record.items() if isinstance(value, int | float)}
+        for warning in negative_speed(model, numbers):
+            notify(f"warning: {warning}")
     return Instance(model, generated, record, curve)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from itoforge.calibration.reading.calendars import numbered_periods
 from itoforge.calibration.reading.choices import list_some
 from itoforge.calibration.reading.dates import read_dates
 from itoforge.calibration.reading.grids import read_grid, split_text, within_memory
@@ -18,11 +19,16 @@ from itoforge.calibration.reading.numerals import (
 )
 from itoforge.calibration.reading.series import Column
 from itoforge.calibration.reading.spelling import UNSPECIFIED, Spelling
-from itoforge.calibration.reading.stacked import unstacked
+from itoforge.calibration.reading.stacked import (
+    changing_names,
+    key_columns,
+    names_series,
+    unstacked,
+)
 from itoforge.calibration.reading.tables import Table, find_table
 from itoforge.files.errors import InputError, Place
 
-_TIME_NAMES = "t|times?|years?|date|day|month|week|step|period"
+_TIME_NAMES = "t|times?|years?|date|day|month|week|quarter|step|period"
 
 
 def read_column(
@@ -70,6 +76,9 @@ def _column_of(table: Table, name: str | None, spelling: Spelling, repeats: bool
     time_column = table.column_named(_TIME_NAMES) if table.date_column is None else None
     among = [column for column in table.number_columns if column != time_column]
     is_one_series = repeats and (name is None or table.matching(name, among))
+    differing = key_columns(table) if is_one_series else []
+    if any(names_series(table, column) for column in differing):
+        is_one_series, differing = False, []
     if not is_one_series and (stacked := unstacked(table, name)):
         count, (table, index, keys) = len(table.rows), stacked
         series = " ".join(table.rows[0][key] for key in keys)
@@ -81,20 +90,30 @@ def _column_of(table: Table, name: str | None, spelling: Spelling, repeats: bool
     numbers = read_numbers(cells, spelling.decimal)
     if np.isnan(numbers.values).all():
         raise InputError(f"{table.name(index)} has only missing values", "", table.place)
-    unit, evidence = settle_unit(cells, numbers, spelling.unit, table.named_unit([index]))
+    is_settled = spelling.unit or any(numbers.signs)
+    named = None if is_settled else table.named_unit([index], table.rows)
+    unit, evidence = settle_unit(cells, numbers, spelling.unit, named)
     marks = [repr(mark) if mark else "an empty cell" for mark in numbers.missing_marks]
     notes = [f"read {table.grid.file}, column {table.names[index] or index + 1}{which}"]
     notes += [f"unit: {unit}, {evidence}", *table.unused_notes([index, time_column, *keys])]
     notes += [f"taken as missing: {list_some(marks)}"] if marks else []
+    if differing := differing or changing_names(table):
+        names = " and ".join(repr(table.name(column)) for column in differing)
+        notes.append(f"warning: the rows differ in {names}, and are taken as one series")
     column = Column(
         values=as_decimals(numbers.values, unit),
-        lines=np.array([cell.place.line for cell in cells]),
+        lines=np.fromiter((cell.place.line for cell in cells), np.intp),
         file=table.grid.file,
         name=series or table.name(index),
         unit=unit,
     )
-    if table.date_column is not None:
-        dates, order = read_dates(table.cells(table.date_column), spelling.date_order)
+    dated = table.date_column
+    if time_column is not None and numbered_periods(
+        table.cells(time_column), spelling.date_order, table.names[time_column]
+    ):
+        dated = time_column
+    if dated is not None:
+        dates, order = read_dates(table.cells(dated), spelling.date_order, table.names[dated])
         return replace(column, dates=dates, notes=(*notes, *([f"dates: {order}"] if order else [])))
     if time_column is None:
         notes.append("order: no dates, so the first row is taken as the oldest")

@@ -2,13 +2,15 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from itoforge.calibration.reading.choices import list_some, matching, told_apart
+from itoforge.calibration.reading.choices import has_words, list_some, matching, told_apart
+from itoforge.calibration.reading.conventions import kinds_named, names_no_rate
 from itoforge.calibration.reading.dates import Dates, read_dates, read_period, show_date
-from itoforge.calibration.reading.families import kinds_named, one_curve
+from itoforge.calibration.reading.families import ALL, one_curve
 from itoforge.calibration.reading.numerals import Cell, has_digit, is_number
 from itoforge.calibration.reading.rows import Row
 from itoforge.calibration.reading.spelling import Spelling
@@ -17,8 +19,10 @@ from itoforge.calibration.reading.tenors import (
     MATURITY_NAMES,
     is_code,
     is_range,
+    is_unread_maturity,
     read_tenor,
     states_maturity,
+    without_maturity,
 )
 from itoforge.files.errors import InputError
 
@@ -31,6 +35,7 @@ class Day:
     cells: list[Cell]
     context: list[Cell]
     columns: list[int]
+    rows: list[Row]
     about: list[str]  # what the headers, or the rows themselves, say of the quotes
     label_headers: list[str]
     date: str | None
@@ -90,10 +95,13 @@ def _tall_day(
     family = None if name is None or table.matching(name, among) else name
     kept = one_curve(maturities, list(own.values()), quotes, family, table.place)
     notes = []
+    if family == ALL:
+        name = None
     if len(kept) < len(rows):
         notes.append(f"rows not used: {len(rows) - len(kept)}, of the day's other curves")
         rows, name = [rows[i] for i in kept], None if family else name
     if name is None and len(among) > 1:
+        among = [c for c in among if not names_no_rate(table.labels(c))] or among
         kinds = {column: kinds_named(table.labels(column)) for column in among}
         wanted = [[quotes]] if quotes else [["zero"], ["par"], ["discount"]]
         among = [c for c in among if kinds[c][:1] in wanted] or table.varying(among)
@@ -102,7 +110,8 @@ def _tall_day(
     return Day(
         labels=[labels[i] for i in rows],
         cells=[cells[i] for i in rows],
-        context=[] if notes else cells,
+        context=[] if notes else list(cells),
+        rows=[table.rows[i] for i in rows],
         columns=[column],
         about=table.labels(column) + (own[rows[0]] if notes else []),
         label_headers=["years"] if key == table.date_column else table.labels(key),
@@ -141,7 +150,9 @@ def _unnamed_maturity_column(table: Table) -> int | None:
     return key if np.allclose(months, months.round(), atol=0.06) else None
 
 
-def _years_to(dates: list[Cell], today: str | None, spelling: Spelling) -> tuple[list[Cell], str]:
+def _years_to(
+    dates: Sequence[Cell], today: str | None, spelling: Spelling
+) -> tuple[list[Cell], str]:
     if today is None:
         remedy = "give --date with the day from which they are counted"
         raise InputError("the maturities are dates", remedy, dates[0].place)
@@ -188,8 +199,16 @@ def _wide_day(
         raise InputError("the maturities are ranges", remedy, table.place)
     labels = [[row[column] for row in table.heading.rows] for column in columns]
     kept = one_curve([header[column] for column in columns], labels, quotes, name, table.place)
-    is_idle = name is not None and len(kept) == len(columns)
+    is_idle = name not in (None, ALL) and len(kept) == len(columns)
     columns = [columns[i] for i in kept]
+    stem = without_maturity(header[columns[0]])
+    for column in table.number_columns:
+        if is_unread_maturity(header[column], stem) and not names_no_rate(table.labels(column)):
+            raise InputError(
+                f"{header[column]!r} looks like a maturity, and is not understood",
+                "write it as 6M or 1.5Y, or remove the column",
+                table.grid.cell(header, column).place,
+            )
     about = [label for column in columns for label in table.labels(column)]
     # A maturity that has no value on any day is listed with those that have none on this one.
     seen = {read_tenor(header[column]) or header[column] for column in columns}
@@ -202,12 +221,17 @@ def _wide_day(
     rows, day = _rows_of(table, date, spelling)
     if len(rows) > 1:
         rows, is_idle = [_one_row(table, rows, name)], False
+    said = [*about, *table.titles, *table.rows[rows[0]]]
+    if name and is_idle and stem and not has_words(name, said) and not states_maturity(name):
+        problem = f"the day has one curve, {stem!r}, and none is named {name!r}"
+        raise InputError(problem, "leave out --column", table.place)
     sample = table.rows[:: 1 + len(table.rows) // 200]
     return Day(
         labels=[table.grid.cell(header, column) for column in columns + empty],
         cells=[table.grid.cell(table.rows[rows[0]], column) for column in columns + empty],
         context=[table.grid.cell(r, c) for r in sample for c in columns if is_number(r[c])],
         columns=columns + empty,
+        rows=[table.rows[rows[0]]],
         about=about,
         label_headers=[header[0], *table.titles],
         date=day,
@@ -232,7 +256,8 @@ def _rows_of(table: Table, date: str | None, spelling: Spelling) -> tuple[list[i
     """The rows of the day asked for."""
     if table.date_column is None:
         return list(range(len(table.rows))), None
-    dates: Dates = read_dates(table.cells(table.date_column), spelling.date_order)[0]
+    heading = table.names[table.date_column]
+    dates: Dates = read_dates(table.cells(table.date_column), spelling.date_order, heading)[0]
     dates = dates.astype("M8[D]").astype("M8[s]")
     filled = [any(is_number(row[c]) for c in table.number_columns) for row in table.rows]
     days = np.unique(dates[filled])

@@ -7,8 +7,13 @@ from typing import Any
 import numpy as np
 
 from itoforge.calibration.reading.choices import list_some
+from itoforge.calibration.reading.conventions import (
+    doubts,
+    kinds_named,
+    names_no_rate,
+    settle_compounding,
+)
 from itoforge.calibration.reading.curve_layouts import Day, find_day
-from itoforge.calibration.reading.families import compounding_named, kinds_named
 from itoforge.calibration.reading.grids import read_grid, within_memory
 from itoforge.calibration.reading.numerals import Floats, as_decimals, read_numbers, settle_unit
 from itoforge.calibration.reading.spelling import Spelling, require_choice
@@ -75,9 +80,7 @@ def read_curve(
     if (twice := np.flatnonzero(np.diff(maturities[present]) == 0)).size:
         label = day.labels[present[twice[0] + 1]]
         raise InputError(f"the maturity {label.text!r} comes twice", "keep one", label.place)
-    stated = None if compounding else compounding_named(day.about)
-    stated = stated or (None if compounding else compounding_named(table.titles))
-    compounding = compounding or stated or ("semiannual" if quotes == "par" else "continuous")
+    compounding, stated, warnings = _conventions(table, day, quotes, compounding)
     unused = [f"{years:.3g}" for years in np.sort(np.delete(maturities, present)) if years]
     maturities, values = maturities[present], values[present]
     try:
@@ -91,15 +94,36 @@ def read_curve(
         + maturity_note
         + (f"; no value at {list_some(unused)}" if unused else ""),
         f"quotes: {_QUOTE_NAMES[quotes]}, {evidence}"
-        + ("" if quotes == "discount" else f"; {compounding} compounding")
-        + (", as the file says" if stated and quotes != "discount" else ""),
+        + ("" if quotes == "discount" else f"; {compounding} compounding{stated}"),
         *unit_note,
         f"interpolation: {curve.interpolation}",
         *day.notes,
         *([f"the day {date} was not checked: the rows have no dates"] if is_unchecked else []),
         *table.unused_notes([*day.columns, day.maturity_column]),
+        *warnings,
     )
     return MarketCurve(curve, maturities, quotes, compounding, notes)
+
+
+def _conventions(
+    table: Table, day: Day, quotes: str, asked: str | None
+) -> tuple[str, str, list[str]]:
+    """The compounding, the evidence for it, and warnings of text that may say otherwise."""
+    default = "semiannual" if quotes == "par" else "continuous"
+    if quotes == "discount":
+        return asked or default, "", []
+    own, general = day.about + table.remarks(day.rows), table.titles + table.footnotes
+    rule, evidence = settle_compounding((own, general), asked, default, table.place)
+    warnings = doubts(own + general + day.label_headers, None if asked or evidence else rule)
+    if names_no_rate(day.about):
+        warnings.append("warning: by their header these are spreads or changes, and not rates")
+    for texts, source in (
+        (table.remarks(day.rows), "a column of text"),
+        (table.titles, "the title"),
+    ):
+        if (kinds := kinds_named(texts)) and quotes not in kinds:
+            warnings.append(f"warning: {source} says {' and '.join(kinds)}, and not {quotes}")
+    return rule, evidence, warnings
 
 
 def _curve(times: Floats, values: Floats, quotes: str, compounding: str, how: str | None) -> Curve:
@@ -124,7 +148,9 @@ def _values(table: Table, day: Day, quotes: str, spelling: Spelling) -> tuple[Fl
     may_be_factors = quotes == "discount" and not any(numbers.signs)
     if np.isnan(values).all() or (may_be_factors and np.nanmax(values) < 3):
         return values, []
-    unit, evidence = settle_unit(cells, numbers, spelling.unit, table.named_unit(day.columns))
+    is_settled = spelling.unit or any(numbers.signs)
+    named = None if is_settled else table.named_unit(day.columns, day.rows)
+    unit, evidence = settle_unit(cells, numbers, spelling.unit, named)
     return as_decimals(values, unit), [f"unit: {unit}, {evidence}"]
 
 
@@ -147,7 +173,7 @@ def _kind_of_quotes(table: Table, day: Day, path: Path, asked: str | None) -> tu
             "take zero rates, par yields or discount factors, or give --quotes if they are such",
             table.place,
         )
-    if len(kinds := [kind for kind in kinds if kind != "forward"]) == 1:
+    if len(kinds) == 1:
         return kinds[0], f"by {source}"
     raise InputError(
         "the file does not say whether it holds zero rates, par yields or discount factors",

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
@@ -9,6 +10,7 @@ from datetime import date, datetime, timedelta
 import numpy as np
 from numpy.typing import NDArray
 
+from itoforge.calibration.reading.calendars import rewriting
 from itoforge.calibration.reading.numerals import Cell
 from itoforge.files.errors import InputError
 
@@ -73,17 +75,19 @@ def is_date(text: str, *, numeric: bool = False) -> bool:
     return _parts(text, numeric) is not None
 
 
-def read_dates(cells: Sequence[Cell], order: str | None) -> tuple[Dates, str]:
+def read_dates(cells: Sequence[Cell], order: str | None, heading: str = "") -> tuple[Dates, str]:
     """The dates, and a word on how they were read if they could have been read otherwise."""
-    parts = []
+    plain, how = rewriting(cells, order, heading) or (str, "")
+    fields = array("i")
     for cell in cells:
-        if (found := _parts(cell.text, numeric=True)) is None:
+        if (found := _parts(plain(cell.text), numeric=True)) is None:
             raise InputError(f"{cell.text!r} is not a date", "write it as 2024-01-31", cell.place)
-        parts.append(found)
-    open_orders = list(dict.fromkeys(o for p in parts if len(p.orders) > 1 for o in p.orders))
-    if not open_orders:
-        return _in_order(cells, parts, "ymd"), ""
-    if order:
+        fields.extend((*found.numbers, found.seconds, len(found.orders)))
+    parts = np.asarray(fields).reshape(-1, 5)
+    open_orders = list(_ORDER_WORDS)[: parts[:, 4].max(initial=1)]
+    if len(open_orders) == 1:
+        return _in_order(cells, parts, "ymd"), how
+    if order in _ORDER_WORDS:
         return _in_order(cells, parts, order), _ORDER_WORDS[order]
     readings, failures = {}, []
     for candidate in open_orders:
@@ -149,19 +153,24 @@ def _is_sorted(dates: Dates) -> bool:
     return bool(np.all(dates[1:] >= dates[:-1]) or np.all(dates[1:] <= dates[:-1]))
 
 
-def _in_order(cells: Sequence[Cell], parts: Sequence[_Parts], order: str) -> Dates:
-    fields = [_year_month_day(p, order if order in p.orders else p.orders[0]) for p in parts]
-    full_year = _centuries({year for year, _, _ in fields if year < 100})
-    seconds = []
-    for cell, part, (year, month, day) in zip(cells, parts, fields, strict=True):
-        found = _day(full_year.get(year, year), month, day)
-        is_open = len(part.orders) > 1
-        if found is None or (is_open and order not in part.orders):
-            how = f" when read {_ORDER_WORDS[order]}" if is_open else ""
-            remedy = "correct it" + (", or give another --date-order" if is_open else "")
-            raise InputError(f"{cell.text!r} is not a date{how}", remedy, cell.place)
-        seconds.append((found.toordinal() - 1) * 86_400 + part.seconds)
-    return np.asarray(np.datetime64("0001-01-01", "s") + np.array(seconds, dtype="m8[s]"))
+def _in_order(cells: Sequence[Cell], parts: NDArray[np.intc], order: str) -> Dates:
+    """Each row of `parts` has three numbers, the seconds, and how many orders they could be in."""
+    is_open = parts[:, 4] > 1
+    year, month, day = (
+        np.where(is_open, parts[:, order.index(letter)], parts[:, i])
+        for i, letter in enumerate("ymd")
+    )
+    for short, full in _centuries(set(np.unique(year[year < 100]).tolist())).items():
+        year[year == short] = full
+    months = (12 * (year - 1970) + month - 1).astype("M8[M]")
+    days = months.astype("M8[D]") + (day - 1).astype("m8[D]")
+    is_wrong = (month < 1) | (month > 12) | (days.astype("M8[M]") != months)
+    if (is_wrong := is_wrong | ((parts[:, 4] == 2) & (order == "ymd"))).any():
+        i = int(is_wrong.argmax())
+        how = f" when read {_ORDER_WORDS[order]}" if is_open[i] else ""
+        remedy = "correct it" + (", or give another --date-order" if is_open[i] else "")
+        raise InputError(f"{cells[i].text!r} is not a date{how}", remedy, cells[i].place)
+    return np.asarray(days.astype("M8[s]") + parts[:, 3].astype("m8[s]"))
 
 
 def _centuries(years: set[int]) -> dict[int, int]:
@@ -194,6 +203,10 @@ def _parts(text: str, numeric: bool) -> _Parts | None:
         text = "".join(
             c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c)
         )
+    if numeric and re.fullmatch(r"[shr][1-9]\d?\.\d\d?", text):  # an era's year and a month
+        text += ".1"
+    if re.match(r"1[0-4]\d([-/.])\d\d?\1\d\d?$", text):  # a year of the Republic of China
+        text = f"{1911 + int(text[:3])}{text[3:]}"
     if era := _ERA_YEAR.match(text):
         text = f"{_ERAS[era[1]] + int(era[3].replace('元', '1'))}{text[era.end() :]}"
     if ":" in text and (time := _TIME_OF_DAY.search(text)):
@@ -240,6 +253,8 @@ def _from_number(text: str) -> _Parts | None:
             return None
         year, month, day = (int(group or 1) for group in digits.groups())
         return _Parts((year, month, day), months=0 if digits[3] else 1 if digits[2] else 12)
+    if week := re.fullmatch(r"((?:19|20)\d\d)([1-4]\d|5[0-3])", text):  # the column must show it
+        return _Parts((int(week[1]), int(week[2]), 1))
     if month_first := re.fullmatch(r"(0[1-9]|1[0-2])\.([12]\d{3})", text):
         return _Parts((int(month_first[2]), int(month_first[1]), 1), months=1)
     if re.fullmatch(r"[1-7]\d{4}([.,]\d+)?", text):  # a spreadsheet's count of days

@@ -1,45 +1,21 @@
-"""What a curve's labels say of its quotes, and which quotes are one curve in a file of several."""
+"""Which quotes are one curve, in a file that may hold several."""
 
 import re
 from collections.abc import Sequence
 from itertools import combinations
 
 from itoforge.calibration.reading.choices import Labels, has_words, list_some, plain_words
-from itoforge.calibration.reading.tenors import is_double_code, read_tenor, without_maturity
+from itoforge.calibration.reading.conventions import kinds_named, names_no_rate
+from itoforge.calibration.reading.tenors import (
+    is_double_code,
+    read_tenor,
+    states_maturity,
+    without_maturity,
+)
 from itoforge.files.errors import InputError, Place
 
-_KIND_WORDS = {
-    "zero": r"\b(zeros?|spot|zinsstruktur\w*|nullkupon\w*|sveny\d*|zc\d*|zc\d+yr?)\b",
-    "par": r"\b(par|swaps?|cmt|constant maturity|[dw]?gs\d+(mo)?|svenpy\d*)\b",
-    "discount": r"\b(discount factors?|df|diskontfaktor\w*)\b|^discount$",
-    "forward": r"\b(forwards?|fwds?|terminzins\w*)\b",
-}
-_COMPOUNDING_WORDS = {
-    "continuous": r"continuous(ly)?[- ]compound",
-    "annual": r"(?<!semi)(?<!semi[- ])annual(ly)?[- ]compound",
-    "semiannual": r"semi[- ]?annual(ly)?[- ]compound|(coupon|bond)[- ]equivalent",
-    "quarterly": r"quarterly[- ]compound",
-    "monthly": r"monthly[- ]compound",
-}
-_SPREAD = re.compile(r"\b(spreads?|minus|break-?even|term premi(um|a))\b", re.IGNORECASE)
+ALL = "all"  # for --column: the quotes are one curve, though their labels differ
 _MOST_LABELS = 12
-
-
-def kinds_named(texts: Sequence[str]) -> list[str]:
-    """The kinds of quote that the texts name. A zero-coupon discount factor is no zero rate."""
-    found: set[str] = set()
-    for text in texts:
-        words = re.sub(r"[-_.]", " ", text.lower())
-        kinds = {kind for kind, pattern in _KIND_WORDS.items() if re.search(pattern, words)}
-        is_derived = re.search(r"zero coupon (discount|forward)", words)
-        found |= kinds - {"zero"} if is_derived else kinds
-    return [kind for kind in _KIND_WORDS if kind in found]
-
-
-def compounding_named(texts: Sequence[str]) -> str | None:
-    text = "\n".join(texts).lower()
-    found = [rule for rule, words in _COMPOUNDING_WORDS.items() if re.search(words, text)]
-    return found[0] if len(found) == 1 else None
 
 
 def one_curve(
@@ -55,7 +31,7 @@ def one_curve(
 
     def is_spread(i: int) -> bool:
         is_alone = is_double_code(maturities[i]) and without_maturity(maturities[i]) not in single
-        return is_alone or any(map(_SPREAD.search, labels[i]))
+        return is_alone or names_no_rate(labels[i])
 
     usable = [i for i in everything if kinds[i] != ["forward"] and not is_spread(i)] or everything
     asked = [i for i in everything if wanted and has_words(wanted, labels[i])]
@@ -63,6 +39,14 @@ def one_curve(
         problem = f"{wanted!r} names forward rates or spreads, and a curve is not built from them"
         raise InputError(problem, "leave out --column, or name other quotes", place)
     families = _families(usable, [read_tenor(label) or label for label in maturities], labels)
+    may_join = len(families) == 1
+    if may_join and wanted == ALL and not asked:
+        return usable
+    families = {
+        f"{name} {stem}".strip(): group
+        for name, members in families.items()
+        for stem, group in _alike(members, maturities, labels).items()
+    }
     if len(families) == 1:
         named = [i for i in usable if i in asked]
         return named if len(named) > 1 else usable
@@ -86,9 +70,36 @@ def one_curve(
     raise InputError(
         f"there are {len(families)} curves for the day"
         + ("" if chosen else f", and none is named {wanted!r}"),
-        f"give {'--quotes, or ' * by_kind}--column with one of {list_some(choices, 14)}",
+        f"give {'--quotes, or ' * by_kind}--column with one of {list_some(choices, 14)}"
+        + (f", or --column {ALL} if they are one curve" if may_join else ""),
         place,
     )
+
+
+def _alike(members: list[int], maturities: Sequence[str], labels: Labels) -> dict[str, list[int]]:
+    """Group the quotes whose labels are the same but for the maturity.
+
+    Other labels than the maturity's own count if they are words that recur, as no series' code is.
+    """
+    if not all(states_maturity(maturities[i]) for i in members):
+        return {"": members}  # to be refused for that label
+    levels = []
+    for k in range(len(labels[0])):
+        texts = [labels[i][k] for i in members]
+        is_words = all(text and not re.search(r"\d", text) for text in texts)
+        if is_words and 1 < len(set(map(plain_words, texts))) < len(texts):
+            levels.append(k)
+    stems = {i: without_maturity(maturities[i]) for i in members}
+    differ = len(set(map(_letters, stems.values()))) > 1
+    groups: dict[str, tuple[str, list[int]]] = {}
+    for i in members:
+        name = " ".join([stems[i] if differ else "", *(labels[i][k] for k in levels)]).strip()
+        groups.setdefault(_letters(name), (name, []))[1].append(i)
+    return dict(groups.values())
+
+
+def _letters(text: str) -> str:
+    return re.sub(r"\((e|s|en)\)|[\W_]", "", text.casefold())
 
 
 def _families(

@@ -12,7 +12,7 @@ from datetime import date
 from functools import cached_property
 from itertools import islice, zip_longest
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 from itoforge.calibration.reading.dates import is_date
 from itoforge.calibration.reading.numerals import Cell, has_digit, is_number
@@ -58,6 +58,30 @@ class Grid:
         return Grid(
             self.file, filled_rows(columns, self.file), self.by_spaces, True, titles, self.sheet
         )
+
+
+@dataclass(frozen=True)
+class Cells(Sequence[Cell]):
+    """One column of some rows. A cell with its place is large, so it is made only when read."""
+
+    grid: Grid
+    rows: Sequence[Row]
+    column: int
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __iter__(self) -> Iterator[Cell]:
+        return (self.grid.cell(row, self.column) for row in self.rows)
+
+    @overload
+    def __getitem__(self, index: int) -> Cell: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Cells": ...
+    def __getitem__(self, index: int | slice) -> "Cell | Cells":
+        if isinstance(index, slice):
+            return Cells(self.grid, self.rows[index], self.column)
+        return self.grid.cell(self.rows[index], self.column)
 
 
 def read_grid(path: Path, spelling: Spelling) -> Grid:

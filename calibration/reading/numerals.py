@@ -27,7 +27,9 @@ _UNIT_WORDS = {
     "percent": re.compile(
         r"per ?cent(?!ile)|pro[zc]ent|pour ?cent|por ?ci?ento|(\b|_)pct\b|(?<![\d ]) *%", re.I
     ),
-    "bp": re.compile(r"basis ?(point|punkt)|\bbps?\b", re.I),
+    "bp": re.compile(
+        r"basis[-_ ]?(point|punkt)|(points?|puntos) (de base|b[aá]sicos)|(\b|_)bps?(\b|_)", re.I
+    ),
     "decimal": re.compile(
         r"\bdecimal\b(?! *(place|mark|point|comma|sep))|\b(in|as) decimals", re.I
     ),
@@ -63,12 +65,12 @@ def is_number(text: str) -> bool:
 
 def read_numbers(cells: Sequence[Cell], decimal: str | None) -> Numbers:
     """Read cells that share one decimal mark. A cell with no digit is a missing value."""
-    matches = [_match(cell.text) for cell in cells]
-    mark = _MARKS[decimal] if decimal else _decimal_mark(cells, matches)
+    mark = _MARKS[decimal] if decimal else _decimal_mark(cells)
     values = np.full(len(cells), np.nan)
     signs = [""] * len(cells)
     missing: Counter[str] = Counter()
-    for i, (cell, match) in enumerate(zip(cells, matches, strict=True)):
+    for i, cell in enumerate(cells):
+        match = _match(cell.text)
         if match is None and _is_missing(cell.text):
             missing[cell.text] += 1
             continue
@@ -94,13 +96,18 @@ def as_decimals(values: Floats, unit: str) -> Floats:
     """Convert rates to decimals of 15 digits, so that 4.68% is the very number that 0.0468 is."""
     if unit == "decimal":
         return values
-    return np.array([float(f"{value:.15g}") for value in (values / PER_UNIT[unit]).tolist()])
+    return np.fromiter((float(f"{value:.15g}") for value in values / PER_UNIT[unit]), float)
 
 
 def unit_named_in(texts: Iterable[str]) -> str | None:
     """The unit that headers or titles name, if they name exactly one."""
+    found = units_named_in(texts)
+    return found[0] if len(found) == 1 else None
+
+
+def units_named_in(texts: Iterable[str]) -> list[str]:
     found = {unit for text in texts for unit, words in _UNIT_WORDS.items() if words.search(text)}
-    return found.pop() if len(found) == 1 else None
+    return sorted(found)
 
 
 def settle_unit(
@@ -185,13 +192,13 @@ def _plain(digits: str, mark: str) -> str | None:
     return f"{whole}.{fraction}"
 
 
-def _decimal_mark(cells: Sequence[Cell], matches: Sequence[re.Match[str] | None]) -> str:
+def _decimal_mark(cells: Sequence[Cell]) -> str:
     """The mark that the cells prove. Only a cell such as 1,234 proves nothing."""
     proof: dict[str, Cell] = {}
     doubtful: dict[str, Cell] = {}
     mixed_marks = False
-    for cell, match in zip(cells, matches, strict=True):
-        digits = match["digits"] if match else ""
+    for cell in cells:
+        digits = match["digits"] if (match := _match(cell.text)) else ""
         possible = [mark for mark in ".," if digits and _plain(digits, mark)]
         if len(possible) == 1:
             proof.setdefault(possible[0], cell)

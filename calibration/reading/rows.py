@@ -4,6 +4,7 @@ import re
 import unicodedata
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from itertools import accumulate
 
 from itoforge.files.control_codes import printable
@@ -11,6 +12,7 @@ from itoforge.files.errors import Place
 from itoforge.files.limits import MOST_DATA_ROWS, LimitError
 
 _INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff\x1a]")
+_NARROW = 12  # Rows of so few cells often have the same lengths, and then share them.
 
 
 class Row:
@@ -25,8 +27,8 @@ class Row:
     def __init__(self, line: int, cells: Sequence[str]) -> None:
         self.line = line
         self._text = "".join(cells)
-        size = "H" if len(self._text) < 1 << 16 else "L"
-        self._ends = array(size, list(accumulate(map(len, cells), initial=0)))
+        lengths = tuple(map(len, cells))
+        self._ends = _shared_ends(lengths) if len(lengths) <= _NARROW else _ends(lengths)
 
     def __getitem__(self, column: int) -> str:
         if column + 1 >= len(self._ends):
@@ -49,6 +51,13 @@ class Row:
         return sum(map(bool, self))
 
 
+def _ends(lengths: tuple[int, ...]) -> Sequence[int]:
+    return array("H" if sum(lengths) < 1 << 16 else "L", list(accumulate(lengths, initial=0)))
+
+
+_shared_ends = lru_cache(maxsize=1024)(_ends)
+
+
 def filled_rows(lines: Iterable[tuple[int, Sequence[str]]], file: str) -> tuple[Row, ...]:
     """The rows that are not blank, from the number and the cells of each line."""
     rows: list[Row] = []
@@ -65,6 +74,7 @@ def _tidy(cell: str) -> str:
     if not (cell.isascii() and cell.isprintable()):
         # A raised digit is a footnote's mark; normalising would join it to the number.
         cell = re.sub("[¹²³⁰⁴-⁹]", "*", cell)
+        cell = re.sub(r"(?<=\d)(?=[¼-¾⅐-⅞])", " ", cell)  # lest 1½ become 11/2
         cell = _INVISIBLE.sub("", unicodedata.normalize("NFKC", cell))
         cell = printable(" ".join(cell.split()))
     cell = " ".join(cell.split())

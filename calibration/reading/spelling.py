@@ -6,6 +6,14 @@ from dataclasses import dataclass
 from itoforge.files.errors import InputError
 
 PER_UNIT = {"percent": 100.0, "decimal": 1.0, "bp": 10_000.0}
+# What the number beside a year may count, as in 1970:1 or 2001-02.
+PERIOD_ORDERS = {
+    "ym": "year and month",
+    "yq": "year and quarter",
+    "yh": "year and half-year",
+    "yw": "year and week",
+    "yy": "fiscal years, each dated by its first year",
+}
 
 
 def require_choice(flag: str, given: str | None, choices: Collection[str]) -> None:
@@ -26,7 +34,7 @@ class Spelling:
 
     def __post_init__(self) -> None:
         require_choice("--unit", self.unit, PER_UNIT)
-        require_choice("--date-order", self.date_order, ("dmy", "mdy", "ymd"))
+        require_choice("--date-order", self.date_order, ("dmy", "mdy", "ymd", *PERIOD_ORDERS))
         require_choice("--decimal", self.decimal, ("point", "comma"))
 
 

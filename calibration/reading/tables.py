@@ -5,19 +5,24 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from itoforge.calibration.reading.choices import list_some, matching, titles_of, told_apart
 from itoforge.calibration.reading.dates import is_date
-from itoforge.calibration.reading.grids import Grid
+from itoforge.calibration.reading.grids import Cells, Grid
 from itoforge.calibration.reading.headers import DATE_WORDS, Heading, read_heading
-from itoforge.calibration.reading.numerals import Cell, has_digit, is_number, unit_named_in
+from itoforge.calibration.reading.numerals import Cell, has_digit, is_number, units_named_in
 from itoforge.calibration.reading.rows import Row
 from itoforge.calibration.reading.tenors import MATURITY_NAMES, read_tenor, years_in
 from itoforge.files.errors import InputError, Place
 
 _CALENDAR_PARTS = ("year|yr|jahr", "month|mon|mo|monat", "day|tag")
+_QUARTER = "quarter|qtr|quartal|trimestre"
+_UNIT_NAMES = r"unit|einheit|unidad|measure|scale|単位|单位"
+_OTHER_SCALE = re.compile(r"‰|\b(per ?mille?|promille)\b|(\bx|[×*]) ?10+\b(?! ?[ymd])", re.I)
+_RATE_NAMES = re.compile(r"rate|yield|zero|spot|\bpar\b|value|zins|taux|tasa|%", re.I)
 _SAMPLE_ROWS = 200
 _MOST_HEADERS = 40
 _WORD = re.compile(r"[^\W\d]{2}|^[^\W\d]")
@@ -68,7 +73,13 @@ class Table:
     def varying(self, columns: Sequence[int]) -> list[int]:
         """Those of the columns that are not constant, as a multiplier or a count of digits is."""
         first = self.rows[0]
-        return [c for c in columns if any(row[c] != first[c] for row in self.rows)] or list(columns)
+        return [
+            column
+            for column in columns
+            if not first[column].isdecimal()
+            or _RATE_NAMES.search(self.names[column])
+            or any(row[column] != first[column] for row in self.rows)
+        ] or list(columns)
 
     def name(self, column: int) -> str:
         return self.names[column] or f"column {column + 1}"
@@ -85,12 +96,34 @@ class Table:
         labels = (row[column] for row in (self.names, *self.heading.rows))
         return list(dict.fromkeys(filter(None, labels)))
 
-    def cells(self, column: int) -> list[Cell]:
-        return [self.grid.cell(row, column) for row in self.rows]
+    def cells(self, column: int) -> Sequence[Cell]:
+        return Cells(self.grid, self.rows, column)
 
-    def named_unit(self, columns: Sequence[int]) -> str | None:
+    def remarks(self, rows: Sequence[Row], named: str = "") -> list[str]:
+        """The cells of text in some rows, each after its column's name, which `named` may limit."""
+        taken = {self.date_column, *self._columns_with_numbers}
+        columns = [c for c in range(self.grid.width) if c not in taken]
+        columns = [c for c in columns if re.search(named, self.names[c], re.IGNORECASE)]
+        texts = (f"{self.names[c]}: {row[c]}" for c in columns for row in rows if row[c])
+        return list(dict.fromkeys(texts))
+
+    @property
+    def footnotes(self) -> list[str]:
+        return [cell for row in self.skipped if row.filled <= 2 for cell in row if cell]
+
+    def named_unit(self, columns: Sequence[int], rows: Sequence[Row]) -> str | None:
+        """The unit that the nearest text names: headers or a column of units, or else titles."""
         labels = [label for column in columns for label in self.labels(column)]
-        return unit_named_in(labels) or unit_named_in(self.titles)
+        for texts in (labels + self.remarks(rows, _UNIT_NAMES), self.titles):
+            remedy = "give --unit percent, --unit bp or --unit decimal"
+            if scaled := next(filter(_OTHER_SCALE.search, texts), None):
+                problem = f"{scaled[:80]!r} states a unit that is not understood"
+                raise InputError(problem, f"{remedy} if it is one of those", self.place)
+            if len(units := units_named_in(texts)) > 1:
+                raise InputError(f"the file speaks of {' and of '.join(units)}", remedy, self.place)
+            if units:
+                return units[0]
+        return None
 
     def column_named(self, pattern: str) -> int | None:
         """The first column whose name, less any remark in brackets, matches."""
@@ -108,7 +141,9 @@ class Table:
             ]
             for c in among
         ]
-        found = matching(wanted, labels, [c + 1 for c in among])
+        # Among columns named 10, 5 and 2, a 3 is a name that is missing, and no position.
+        names = {self.names[c] for c in among if self.names[c].isdecimal()}
+        found = matching(wanted, labels, [] if len(names) == len(among) else [c + 1 for c in among])
         return [among[i] for i in found]
 
     def choose_column(self, wanted: str | None, among: Sequence[int]) -> int:
@@ -183,9 +218,8 @@ def find_table(grid: Grid) -> Table:
         remedy = "expected a column of numbers, usually beside a column of dates"
         raise InputError("no rows of data were found", remedy, Place(grid.file))
     first = is_data.index(True)
-    body = list(zip(grid.rows[first:], is_data[first:], strict=True))
-    rows = tuple(row for row, keep in body if keep)
-    skipped = tuple(row for row, keep in body if not keep)
+    rows = tuple(compress(grid.rows, is_data))
+    skipped = tuple(compress(grid.rows[first:], (not keep for keep in is_data[first:])))
     details = _details(grid.rows[:first], rows) if column is None else 0
     if details and not any(row.filled > 1 for row in grid.rows[:first]):
         first, rows, details = first + 1, rows[1:], details - 1  # a header with numbers for names
@@ -225,6 +259,9 @@ def _with_joined_dates(grid: Grid) -> Grid:
             next((i for i, cell in enumerate(header.cells) if re.fullmatch(words, cell, re.I)), -1)
             for words in _CALENDAR_PARTS
         ]
+        quarters = [i for i, cell in enumerate(header) if re.fullmatch(_QUARTER, cell, re.I)]
+        if is_quarterly := found[1] < 0 and bool(quarters):
+            found[1:] = quarters[:1]
         if min(found[:2]) < 0:
             continue
         parts = [column for column in found if column >= 0]
@@ -232,7 +269,9 @@ def _with_joined_dates(grid: Grid) -> Grid:
         for row in grid.rows[index:]:
             cells = ["" if i in parts else row[i] for i in range(len(header.cells))]
             whole = next((row[i] for i in parts if is_date(row[i])), None)
-            joined = whole or "-".join(row[i] for i in parts)
+            joined = whole or ("Q" if is_quarterly else "-").join(
+                row[i].lstrip("Qq") for i in parts
+            )
             cells[parts[0]] = "date" if row is header else joined
             rows.append(Row(row.line, (*cells, *row.cells[len(cells) :])))
         return replace(grid, rows=tuple(rows))

@@ -9,7 +9,14 @@ import numpy as np
 from itoforge.calibration.reading.numerals import Cell, Floats
 from itoforge.files.errors import InputError
 
-MATURITY_UNITS = {"years": 1.0, "months": 1 / 12, "days": 1 / 365, "hundredths": 0.01}
+MATURITY_UNITS = {
+    "years": 1.0,
+    "months": 1 / 12,
+    "weeks": 7 / 365,
+    "days": 1 / 365,
+    "business_days": 1 / 252,
+    "hundredths": 0.01,
+}
 LONGEST_MATURITY = 200  # years; supervisors publish curves to 150
 MATURITY_NAMES = (
     r"(time to |residual |remaining )?(maturit(y|ies|é|à)|tenors?|term|(rest)?laufzeit|t|ttm|times?"
@@ -21,8 +28,8 @@ _UNITS = {
     "w|wks?|weeks?|wochen?|semaines?|semanas?|settiman[ae]|weken|нед|недел[яиь]|週間?|周|주": 7
     / 365,
     "m|mos?|mths?|months?|monate?n?|mois|m[eê]s|mes[ei]|meses|maand(?:en)?|m[åa]n(?:ad|ed)(?:er)?"
-    "|mnd|мес|месяц(?:а|ев)?|[ヶケヵカか个個]?月|개월": 1 / 12,
-    "y|yrs?|years?|j|jahre?n?|ans?|ann[ée]es?|a[ñn]os?|ann[oi]|jaar|jaren|år|lata?|rok|yıl"
+    "|mnd|ay|kk|miesi[ąę]c[ey]?|měsíc[eů]?|мес|месяц(?:а|ев)?|[ヶケヵカか个個]?月|개월": 1 / 12,
+    "y|yrs?|years?|j|jahre?n?|ans?|ann[ée]es?|a[ñn]os?|ann[oi]|jaar|jaren|år|lata?|let|roky?|yıl"
     "|года?|лет|年|년": 1.0,
 }
 _AMOUNT, _UNIT = r"\d+(?:[.,]\d+)?", "|".join(_UNITS)
@@ -39,9 +46,31 @@ _RANGE = re.compile(
     rf"|\d ?(?:{_UNIT})(?:\+$| (?:and|or) (?:over|more))",
     re.IGNORECASE,
 )
+_FRACTION = re.compile(r"(?<![\d.,/])(?:(\d\d?)[ -])?(1[/⁄][24]|3[/⁄]4)(?![\d/])")
+_SPELT_POINT = re.compile(
+    rf"(?:(?<![\d.,])(0)_|(?<![\w.,])(\d\d?)p)(?=\d\d?(?:{_UNIT}){_END})", re.I
+)
+_GROUPED = re.compile(r"[1-9]\d?[.,]\d{3}")
+# Text next to a number and its unit that would make them only a part of the maturity.
+_PART_BEFORE = re.compile(
+    r"(?:(?<![^\W_])\d\d?(?: ?[-–/⁄+x×:'] ?|[ _])|(?<!\d)\d[_/⁄p]|(?:^|[ (])[-−–])$", re.I
+)
+_PART_AFTER = re.compile(
+    r"半|\d{1,2}$| ?\d[/⁄]\d| \d\d?$| с половиной"
+    r"| (?:\w+ ){0,2}(?:half|mezzo|demie?|medio|meio|halb)\b",
+    re.IGNORECASE,
+)
+_JOINED = re.compile(r"[ _]?|,? (?:and|et|und|y|e|en|и) |, ", re.IGNORECASE)
+_BUSINESS = re.compile(
+    r"[úu]teis|[úu]til\b|h[áa]biles|ouvr[ée]|ouvrables|lavorativi|business|working|trading days"
+    r"|(?:arbeits|handels|werk|geschäfts)tag|営業日|\b(?:du|bd)\)",
+    re.IGNORECASE,
+)
 _PLURALS = re.compile(r"\w+[se]|anni|mesi|giorni|(jahr|monat|tag|jar|maand|dag)en|лет", re.I)
 _OVERNIGHT = re.compile(r"o/?n|overnight", re.IGNORECASE)
 _OVERNIGHT_WORD = re.compile(r"\b(ON|(?i:o/n|overnight))\b|^(?i:on)$")
+# Tomorrow-next, spot-next and spot-week, by the day on which they end, counted as ON and 1W are.
+_MONEY_MARKET = {"TN": 2, "SN": 3, "SW": 7}
 _YEARS_LETTER = re.compile(r"(\d\d?) ?[aA]")  # ans, anni, años; too slight inside a longer label
 # The Federal Reserve's codes for constant-maturity yields and for fitted zero and par curves.
 _YEARS_CODE = re.compile(r"(?:[DW]?GS|SVENY|SVENPY|THREEFY)(\d\d?)", re.IGNORECASE)
@@ -55,6 +84,9 @@ def read_tenor(label: str) -> float | None:
     """
     if _OVERNIGHT.fullmatch(label):
         return 1 / 365
+    if days := _MONEY_MARKET.get(label.replace("/", "")):
+        return days / 365
+    label = _with_decimals(label)
     if code := _YEARS_CODE.fullmatch(label) or _YEARS_LETTER.fullmatch(label):
         return float(code[1])
     if is_range(label) or re.search(r"(19|20)\d\d[年년]", label):
@@ -62,19 +94,45 @@ def read_tenor(label: str) -> float | None:
     stated: list[float] = []
     end, last_unit = -100, 0.0
     for match in _TENOR.finditer(label):
-        unit, gap = years_in(match[2]) or 0.0, match.start() - end
-        if gap <= 1 and unit < last_unit:
-            stated[-1] += _amount(match[1]) * unit
-        elif gap <= 4:
+        unit, amount = years_in(match[2]) or 0.0, _amount(match[1])
+        if _PART_BEFORE.search(label[: match.start()]) or _PART_AFTER.match(label, match.end()):
+            return None
+        if unit == MATURITY_UNITS["days"]:
+            if _GROUPED.fullmatch(match[1]):  # days are whole, so the mark groups thousands
+                if not amount % 1:
+                    return None
+                amount = round(1000 * amount)
+            if _BUSINESS.search(label, match.end()):
+                unit = MATURITY_UNITS["business_days"]
+        is_joined = stated and _JOINED.fullmatch(label, end, match.start())
+        if is_joined and unit < last_unit and amount * unit <= last_unit:
+            stated[-1] += amount * unit
+        elif match.start() - end <= 4:
             return None
         else:
-            stated.append(_amount(match[1]) * unit)
+            stated.append(amount * unit)
         end, last_unit = match.end(), unit
     return stated[0] if stated and max(stated) - min(stated) < 1e-9 else None
 
 
+def _with_decimals(label: str) -> str:
+    """Write 1 1/2 Y, 0_5Y and 1p5Y with a decimal point."""
+
+    def decimal(match: re.Match[str]) -> str:
+        return str(int(match[1] or 0) + int(match[2][0]) / int(match[2][2]))
+
+    return _SPELT_POINT.sub(lambda m: f"{m[1] or m[2]}.", _FRACTION.sub(decimal, label))
+
+
+def is_unread_maturity(label: str, stem: str) -> bool:
+    """Whether a label that is not read has the form of a maturity, beside its curve's own words."""
+    rest = label.replace(stem, "").strip(" -_")
+    form = re.fullmatch(r"[mty]?[.,]?\d[\d.,_/⁄ -]*(?:\D*|\D+\d\d?)", rest, re.IGNORECASE)
+    return bool(form) and not (states_maturity(label) or is_range(label) or "%" in label)
+
+
 def is_range(label: str) -> bool:
-    return _RANGE.search(label) is not None
+    return _RANGE.search(_with_decimals(label)) is not None
 
 
 def is_code(label: str) -> bool:
@@ -89,7 +147,11 @@ def is_double_code(label: str) -> bool:
 
 def without_maturity(label: str) -> str:
     """What a label shares with the other labels of its curve."""
-    rest = re.sub(r"\d+([.,]\d+)?", " ", _OVERNIGHT_WORD.sub(" ", _TENOR.sub(" ", label)))
+    if label.replace("/", "") in _MONEY_MARKET or _YEARS_LETTER.fullmatch(label):
+        return ""
+    rest = _TENOR.sub("\0", _BUSINESS.sub("", _with_decimals(label)))
+    rest = re.sub(f"\0(?:{_JOINED.pattern})\0|\0", " ", rest)
+    rest = re.sub(r"\d+([.,]\d+)?", " ", _OVERNIGHT_WORD.sub(" ", rest))
     return " ".join(rest.split()).strip(" -–_.,:/")
 
 
@@ -146,6 +208,8 @@ def _in_years(
     if not bare:
         return years, ""
     numbers = np.array([_bare_number(label.text) for label in bare], dtype=float)
+    # A remark in brackets may be a unit that is not known here, which no pattern may overrule.
+    by_pattern = by_pattern and not any(re.search(r"[(\[]", header) for header in headers[:1])
     unit = unit or _unit_named(headers) or (_unit_by_pattern(numbers) if by_pattern else None)
     if unit is None:
         raise InputError(
@@ -153,8 +217,14 @@ def _in_years(
             "give --maturity-unit " + ", ".join(MATURITY_UNITS),
             bare[-1].place,
         )
+    if unit.endswith("days") and any(label.text.isdecimal() for label in bare):
+        is_grouped = [bool(_GROUPED.fullmatch(label.text)) for label in bare]
+        numbers = np.where(is_grouped, np.round(1000 * numbers), numbers)
+    elif unit.endswith("days") and numbers.max() < 30 and _GROUPED.fullmatch(bare[-1].text):
+        problem = f"the mark in {bare[-1].text!r} days could group thousands"
+        raise InputError(problem, "write the days with no mark", bare[-1].place)
     years[np.isnan(years)] = numbers * MATURITY_UNITS[unit]
-    return years, f" ({bare[-1].text!r} taken as {numbers[-1]:g} {unit})"
+    return years, f" ({bare[-1].text!r} taken as {numbers[-1]:g} {unit.replace('_', ' ')})"
 
 
 def _lacks_point(labels: Sequence[str]) -> bool:
@@ -170,6 +240,8 @@ def _lacks_point(labels: Sequence[str]) -> bool:
 
 def _unit_named(headers: Sequence[str]) -> str | None:
     """The unit in a header such as `Maturity (months)`. A bare `month` heads dates instead."""
+    if headers and _BUSINESS.search(headers[0]):
+        return "business_days"
     words = [word for header in headers for word in re.findall(r"[^\W\d_]{3,}", header)]
     words = [word for word in words if _PLURALS.fullmatch(word)]
     words += [word for header in headers for word in re.findall(r"\((\w{2,}|[^ -~])\)", header)]
