@@ -44,6 +44,7 @@ class ScalarDiffusion:
     bounds: tuple[sp.Expr, sp.Expr]
     conditions: tuple[sp.Basic, ...]
     domain: Domain  # with the conditions
+    walls: tuple[bool, ...] = (True, True)  # whether a root or a logarithm ends at each bound
 
     @cached_property
     def local(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
@@ -183,7 +184,15 @@ def diffusion_of(model: Diffusion, state: int = 0) -> ScalarDiffusion:
     if sp.Tuple(drift, variance).has(sp.Abs):
         within = domain.given(x > lower, x < upper)
         drift, variance = within.simplify(drift), within.simplify(variance)
-    return ScalarDiffusion(x, start, drift, variance, (lower, upper), conditions, allowed)
+    own = sp.Tuple(model.drift[state], *model.diffusion.row(state))
+    radicands = [p.base for p in own.atoms(sp.Pow) if not p.exp.xreplace(whole).is_integer]
+    radicands += [logarithm.args[0] for logarithm in own.atoms(sp.log)]
+    signed = [r for r in radicands if r.has(x) and not r.is_nonnegative]
+    walls = tuple(
+        not end.is_infinite and any(sp.cancel(r.xreplace({x: end})) == 0 for r in signed)
+        for end in bounds
+    )
+    return ScalarDiffusion(x, start, drift, variance, (lower, upper), conditions, allowed, walls)
 
 
 def _bases(product: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
@@ -202,9 +211,17 @@ class Boundary:
             raise Degenerate
         self._noise = noise
         self._is_far = diffusion.is_far(self.place)
-        is_noisy = not self._is_far and case.has(noise.exponent, ZERO)
-        # Noise takes a path through a pole of the drift that is integrable.
-        if is_noisy and (self._drift is None or case.has(self._drift.exponent + 1, POSITIVE)):
+        if self._is_far:
+            return
+        # Where the SDE has a meaning beyond the end, the noise can take a path there if 1/variance
+        # is integrable (Engelbert and Schmidt), unless drift/variance is not.
+        if diffusion.walls[side]:
+            is_noisy = case.has(noise.exponent, ZERO)
+        else:
+            is_noisy = case.has(noise.exponent - 1, NEGATIVE)
+        if is_noisy and (
+            self._drift is None or case.has(self._drift.exponent - noise.exponent + 1, POSITIVE)
+        ):
             raise Degenerate
 
     def _leading(self, which: int) -> Leading | None:

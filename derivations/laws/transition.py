@@ -52,8 +52,13 @@ def transition_law(model: Diffusion, state: int = 0) -> Law:
         return linear_law(model, x, "Transition law")
     drift, variance = structure.own_coefficients(model, state)
     form = structure.power_variance(variance, x)
-    straight = form.drift_line(drift, x)
     level, centre, start = form.level, form.centre, model.starts[state] - form.centre
+    straight = form.drift_line(drift, x)
+    if not straight and form.power == 2 and model.domain.implies(start > 0):
+        # A lognormal state stays above its centre, so the drift below it plays no part.
+        z = sp.Dummy(positive=True)
+        drift = drift.xreplace({x: z + centre}).xreplace({z: x - centre})
+        straight = form.drift_line(drift, x)
     if straight and form.power == 0:
         found = _normal(model, *straight, level, start)
     elif straight and form.power == 1:

@@ -9,6 +9,7 @@ from itoforge.symbolic.algebra.cases import Undecided, is_nonzero
 from itoforge.symbolic.algebra.normal_form import reduced
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import DT, TIME
+from itoforge.verification.language.context import Context
 from itoforge.verification.language.differentials import (
     by_ito_table,
     coefficients,
@@ -53,9 +54,7 @@ def average(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
         return eventually(reader, statistic, values)
     since = reader.restricted(origin)
     if len(atoms := reader.paths.atoms(*values)) == 1 and (time := time_of(atoms[0])) is not sp.oo:
-        is_bridge = given is not None and reader.context.domain.implies(time <= since)
-        if not is_bridge:
-            reader.context.presuppose(time >= since)
+        _order(reader.context, since, time, is_one_value=given is not None)
     if since is sp.oo:
         raise Undecided("an expectation is conditioned only on a finite time")
     if given is None or since == 0:
@@ -65,6 +64,21 @@ def average(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
     if origin != TIME:
         return found
     return found.xreplace({reader.paths.at(x, since): x for x in model.states})
+
+
+def _order(context: Context, since: sp.Expr, time: sp.Expr, is_one_value: bool) -> None:
+    """Presuppose that a value lies ahead of what is given, where the notation says so.
+
+    Given one value, the other order has a meaning too. Then only the names can say so, as in
+    s ≤ t ≤ T ≤ u, t1 ≤ t2 and t ≤ t + h.
+    """
+    if context.domain.implies(time <= since) or context.domain.implies(time >= since):
+        return
+    names = [(x.name.lower(), x.name[0].isupper()) for x in (since, time) if x.is_Symbol]
+    is_usual = (len(names) == 2 and names[0] < names[1]) or (time - since).is_Symbol
+    if is_one_value and not is_usual:
+        raise Undecided(f"say with `given` whether {text(time)} is before or after {text(since)}")
+    context.presuppose(time >= since)
 
 
 def _given_one_value(

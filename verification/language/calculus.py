@@ -13,9 +13,11 @@ from itoforge.symbolic.algebra.cases import NeedsCases, Undecided, sign
 from itoforge.symbolic.algebra.limits import eventual_sign, limit, substituted
 from itoforge.symbolic.algebra.normal_form import vanishes
 from itoforge.symbolic.domains.slack_variables import constraint
+from itoforge.symbolic.polynomials import polynomial
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME, symbol
 from itoforge.verification.integrals import definite
+from itoforge.verification.language.context import Guarded
 from itoforge.verification.language.existence import require_existence
 from itoforge.verification.language.expectations import without_certainties
 from itoforge.verification.language.future import placeholder
@@ -178,12 +180,43 @@ def limiting(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
             value = local.paths.bare(value)
         elif not local.notes.is_pointwise:
             value = without_certainties(local.paths.explicit(value), local.paths, local.context)
+        elif x == TIME:
+            value = local.paths.explicit(value)
         _refuse_hidden(local, value, x)
         if any(atom.has(x) for atom in local.paths.atoms(value)):
-            raise Undecided("there is no method for the limit of a random path")
+            value = _by_continuity(local, local.restricted(value), x, target)
         return local.restricted(value)
 
     return limit_of(reader, work, x, target)
+
+
+def _by_continuity(reader: Reader, value: sp.Expr, x: sp.Symbol, target: sp.Expr) -> sp.Expr:
+    """Return the limit of a polynomial in states at the time x, or of its exponential.
+
+    Each coefficient must have a finite limit, since (X(T) − X(t))/(T − t) has none.
+    """
+    paths, context = reader.paths, reader.context
+    if isinstance(value, sp.exp):
+        return sp.exp(_by_continuity(reader, value.exp, x, target))
+    names = {atom: sp.Dummy(real=True) for atom in paths.atoms(value) if atom.has(x)}
+    terms = polynomial(value.xreplace(names), list(names.values()))
+    is_plain = paths.are_states(value) and all(atom.args == (x,) for atom in names)
+    is_continuous = not (target.is_infinite or context.base.further_terms)
+    refusal = Undecided("there is no method for the limit of a random path")
+    if terms is None or not (is_plain and is_continuous and reader.notes.is_pointwise):
+        raise refusal
+    there, total = [atom.func(target) for atom in names], sp.S.Zero
+    for atom in there:
+        require_existence(atom, paths, context)
+    for powers, weight in terms.items():
+
+        def coefficient(_: Reader, weight: sp.Expr = weight) -> sp.Expr:
+            return weight
+
+        if (found := limit_of(reader, coefficient, x, target)).has(sp.oo, -sp.oo, sp.zoo, sp.nan):
+            raise refusal
+        total += found * sp.Mul(*(atom**n for atom, n in zip(there, powers, strict=True)))
+    return total
 
 
 def limit_of(
@@ -214,6 +247,8 @@ def limit_of(
             value = reader.under(local).locally(work, choose)
         except _Outside:
             continue
+        if any(guarded.has(x) for guarded in value.atoms(Guarded)):
+            raise Undecided(f"an expectation may turn infinite as {x} tends to {text(target)}")
         values.append(limit(value, x, target, side, context.domain))
     if not values:
         raise Undecided(f"{x} cannot tend to {text(target)} within the domain")

@@ -11,17 +11,110 @@ from itoforge.sde.caching import cached
 from itoforge.sde.model import Model
 from itoforge.sde.wellposed import foreign_roots
 from itoforge.symbolic.algebra.cases import Undecided, sign
+from itoforge.symbolic.domains.correlations import LeastEigenvalue, correlation_conditions
+from itoforge.symbolic.functions import KINKED
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME
-from itoforge.verification.language.context import HELD, Context
+from itoforge.verification.language.context import HELD, Context, for_all_times
 from itoforge.verification.language.paths import Paths, time_of
 
 
 def require_existence(atom: sp.Expr, paths: Paths, context: Context) -> None:
     """Raise Undecided unless the process of this value exists up to its time."""
-    conditions = lifetime(paths.model([atom], context))
-    then = {TIME: time_of(atom), HELD: TIME}
-    context.require(tuple(c.xreplace(then) for c in conditions), "the process")
+    model = paths.model([atom], context)
+    _require_until(lifetime(model), time_of(atom), context)
+    require_sense(model, time_of(atom), context)
+
+
+def require_sense(model: Model, time: sp.Expr, context: Context) -> None:
+    """Raise Undecided unless roots, correlations and inflows make sense up to this time.
+
+    What the SDE needs of its parameters and unknown functions at all times is presupposed.
+    """
+    timed = []
+    for need in _needs(model):
+        if need.has(AppliedUndef) or not need.has(TIME):
+            for condition in for_all_times(need):
+                context.presuppose(condition.xreplace({HELD: TIME}))
+        else:
+            timed += _throughout(need, model)
+    _require_until(timed, time, context)
+
+
+def _require_until(conditions: Iterable[sp.Basic], time: sp.Expr, context: Context) -> None:
+    for condition in conditions:
+        if not context.decides(condition.xreplace({TIME: time, HELD: TIME})):
+            needed = text(condition.xreplace({HELD: TIME}))
+            raise Undecided(f"the process is defined only while {needed}")
+
+
+@cached(maxsize=256)
+def _needs(model: Model) -> tuple[sp.Basic, ...]:
+    """Return what the SDE needs at each time t, beyond what its domain is shown to hold."""
+    needs = [c for c in correlation_conditions(model.correlation) if c.has(TIME)]
+    ends: list[tuple[sp.Expr, sp.Expr, int]] = [
+        (x, end, inward)
+        for x, pair in zip(model.states, model.bounds, strict=True)
+        for end, inward in zip(pair, (1, -1), strict=True)
+        if not end.is_infinite
+    ]
+    coefficients = sp.Tuple(*model.drift, model.diffusion, model.correlation)
+    whole = {n: sp.Dummy(integer=True) for n in model.domain.integers}
+    roots = {p.base for p in coefficients.atoms(sp.Pow) if not p.exp.xreplace(whole).is_integer}
+    roots |= {logarithm.args[0] for logarithm in coefficients.atoms(sp.log)}
+    roots |= {1 - call.args[0] ** 2 for call in coefficients.atoms(sp.asin, sp.acos, sp.atanh)}
+    roots |= {call.args[0] - 1 for call in coefficients.atoms(sp.acosh)}
+    later = model.state_domain.given(TIME >= 0)
+    for inside in sp.ordered(roots):
+        if not inside.has(TIME) or inside.has(sp.I) or later.implies(inside >= 0):
+            continue
+        timed, rest = sp.factor(inside).as_independent(*model.states, as_Add=False)
+        if not inside.has(*model.states):
+            needs.append(inside >= 0)
+        elif rest in model.states:
+            needs += [timed >= 0, model.at_start(rest) >= 0]
+            ends.append((rest, sp.S.Zero, 1))
+        else:
+            raise Undecided(f"the SDE needs {text(inside)} >= 0, which is not shown to last")
+    for x, end, inward in ends:
+        push = inward * model.drift[model.states.index(x)].xreplace({x: end})
+        is_singular = push.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I)
+        if is_singular or any(p.base == 0 for p in push.atoms(sp.Pow)):
+            continue
+        if push.has(TIME, *model.states) and not later.implies(sp.factor(push) >= 0):
+            needs += _inflow(model, x, push)
+    return tuple(need for need in needs if not later.implies(need))
+
+
+def _inflow(model: Model, x: sp.Expr, push: sp.Expr) -> list[sp.Basic]:
+    """Return the conditions for a drift at an end to point inward, wherever the others are."""
+    needs, corner = [], {}
+    for y, (lower, _) in zip(model.states, model.bounds, strict=True):
+        if push.has(y):
+            if lower.is_infinite or push.diff(y).has(*model.states):
+                raise Undecided(f"{y} may push {x} to where its SDE stops making sense")
+            needs.append(sp.factor(push.diff(y)) >= 0)
+            corner[y] = lower
+    return [*needs, sp.factor(push.xreplace(corner)) >= 0]
+
+
+def _throughout(need: sp.Basic, model: Model) -> list[sp.Basic]:
+    """Return conditions on t under which `need` holds from time 0 to t.
+
+    What is concave, or monotone with no pole, is least at an end of that span.
+    """
+    gap, later = need.gts - need.lts, model.domain.given(TIME > 0)
+    below = (p.base for p in gap.atoms(sp.Pow) if p.base.has(TIME) and not p.exp.is_positive)
+    is_smooth = not gap.has(*KINKED, sp.tan, sp.cot, sp.gamma, sp.Piecewise, LeastEigenvalue)
+    if is_smooth and all(0 not in later.signs(base) for base in below):
+        slope, first = gap.diff(TIME), gap.xreplace({TIME: sp.S.Zero})
+        varying = sp.factor(slope).as_independent(TIME, as_Add=False)[1]
+        is_monotone = not {-1, 1} <= later.signs(varying)
+        if not first.has(sp.zoo, sp.nan) and (is_monotone or later.implies(slope.diff(TIME) <= 0)):
+            return [first >= 0, need]
+    raise Undecided(
+        f"the SDE needs {text(need.xreplace({HELD: TIME}))}, which is not shown to last"
+    )
 
 
 @cached(maxsize=256)
@@ -75,6 +168,15 @@ def require_bounds(states: Iterable[sp.Symbol], context: Context) -> None:
             push, *noise = there.xreplace(
                 {p: sp.S.Zero if sign(p.exp, context.domain) > 0 else sp.zoo for p in zeros}
             )
+            # From a zero of |x|^γ with γ < 1/2, a solution may go on to either side.
+            is_forked = any(
+                power.base.xreplace({x: end}) == 0
+                and not context.decides(2 * power.exp.xreplace({HELD: TIME}) >= 1)
+                for power in sp.ordered(model.diffusion.row(i).atoms(sp.Pow))
+                if isinstance(power.base, sp.Abs)
+            )
+            if is_forked:
+                raise Undecided(f"the SDE has several solutions once {x} is at {text(end)}")
             if all(sp.expand(loading) == 0 for loading in noise):
                 is_singular = push.has(sp.zoo, sp.nan, sp.oo, -sp.oo)
                 if is_singular or model.state_domain.implies(sp.factor(push) >= 0):

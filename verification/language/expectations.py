@@ -10,7 +10,7 @@ from itoforge.derivations.moments import transient
 from itoforge.derivations.moments.gaussian import normal_moment
 from itoforge.sde.growth import FastGrowth, finite_moment_conditions
 from itoforge.sde.structure import is_gaussian
-from itoforge.symbolic.algebra.cases import Undecided
+from itoforge.symbolic.algebra.cases import Undecided, sign
 from itoforge.symbolic.algebra.limits import substituted
 from itoforge.symbolic.algebra.normal_form import NormalForm, reduced
 from itoforge.symbolic.errors import NotDerivable
@@ -129,7 +129,12 @@ class Expectations:
                     "functions of the states"
                 )
             factor = plain.xreplace(back)
-            terms.append(weight * (self._tilted(factor, weights) if weights else self.mean(factor)))
+            mean = self._tilted(factor, weights) if weights else self.mean(factor)
+            if mean is sp.oo and not (self._paths.is_random(weight) or weight.has(sp.I)):
+                direction = sign(weight, self._context.domain)
+                terms.append(direction * mean if direction else sp.S.Zero)
+            else:
+                terms.append(weight * mean)
         total = sp.Add(*terms)
         unbounded = (term for term in terms if term.has(sp.oo, -sp.oo))
         if sum(sp.oo in sp.Mul.make_args(abs(term)) for term in unbounded) > 1:
@@ -153,7 +158,8 @@ class Expectations:
             moment = normal_moment(factor.xreplace(names), means, spread) if names else 1
             return moment * sp.exp(self.mean(exponent) + self._bilinear(weights, weights) / 2)
         logarithm, horizons = self._log_transform(weights)
-        guarded = until_blow_up(logarithm, horizons, self._context)
+        model = self._paths.model(weights, self._context)
+        guarded = until_blow_up(logarithm, horizons, model, self._origin, self._context)
         if not names:
             return sp.exp(guarded)
         if guarded != logarithm:

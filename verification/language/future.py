@@ -7,6 +7,7 @@ from functools import cache
 import sympy as sp
 
 from itoforge.derivations.result import Derived
+from itoforge.symbolic.algebra.cases import Undecided
 from itoforge.symbolic.symbols import TIME
 from itoforge.verification.integrals import Formula, closed_where_possible
 from itoforge.verification.language.context import HELD, Context
@@ -66,5 +67,7 @@ class Future:
     def value(self, found: Derived, times: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
         """Write a derived result in the claim's terms, and require its conditions."""
         conditions = tuple(self.paths.bare(self.moved(c, times)) for c in found.conditions)
+        if sp.false in conditions:
+            raise Undecided(f"the {found.title.lower()} is not derived for these times and values")
         self.context.require(conditions, f"the {found.title.lower()}")
         return closed_where_possible(self.moved(found.expr, times), self.context.domain)

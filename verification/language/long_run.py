@@ -65,7 +65,10 @@ def eventually(
 
 
 def with_sure_limits(expr: Formula, paths: Paths, context: Context) -> Formula:
-    """Replace X(oo) by a finite end of its interval, if almost every path tends to that end."""
+    """Replace X(oo) by a finite end of its interval, if almost every path tends to that end.
+
+    All values at oo are replaced or none is, since 0 times one that grows need not tend to 0.
+    """
     found = {}
     for atom in final_atoms(paths, expr):
         with suppress(NotDerivable):
@@ -76,8 +79,10 @@ def with_sure_limits(expr: Formula, paths: Paths, context: Context) -> Formula:
                     test = tends_to_end(model, side, index)
                     if context.decides(sp.And(*test.conditions, test.expr).xreplace({HELD: TIME})):
                         found[atom] = end.xreplace({HELD: TIME})
+    if len(found) < len(final_atoms(paths, expr)):
+        return expr
     settled = expr.xreplace(found)
-    if found and settled.has(sp.zoo, sp.nan):
+    if found and settled.has(sp.zoo, sp.nan, sp.AccumBounds):
         raise Undecided("the quantity has no value at the limit of the state")
     return settled
 

@@ -86,6 +86,16 @@ class Paths:
         parts = [sp.Tuple(p.drift, *p.loadings) for p, x in self._added.items() if x in used]
         return any(part.has(sp.I) or self.has_complex_process(part) for part in parts)
 
+    def has_noise(self, expr: sp.Basic, noises: Sequence[int]) -> bool:
+        """Whether `expr` holds one of these Brownian motions, or an integral of or by one."""
+        used = {self.process(atom) for atom in self.atoms(expr)}
+        return any(
+            any(p.loadings[k] != 0 for k in noises)
+            or self.has_noise(sp.Tuple(p.drift, *p.loadings), noises)
+            for p, x in self._added.items()
+            if x in used
+        )
+
     def is_complex(self, expr: sp.Basic, since: int = 0) -> bool:
         """Whether `expr` may be complex, if `imaginary` was `since` before it was read."""
         return self.imaginary > since if self.has_complex_process(expr) else expr.has(sp.I)

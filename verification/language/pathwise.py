@@ -19,7 +19,7 @@ from itoforge.symbolic.functions import KINKED
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME, symbol
 from itoforge.verification.language.context import HELD, Context
-from itoforge.verification.language.existence import require_bounds
+from itoforge.verification.language.existence import require_bounds, require_existence
 from itoforge.verification.language.expectations import Expectations, without_certainties
 from itoforge.verification.language.future import Future, placeholder
 from itoforge.verification.language.long_run import final_atoms, with_sure_limits
@@ -44,6 +44,9 @@ def without_chance(claim: ValueRelation, paths: Paths, is_pointwise: bool) -> It
     if not paths.is_random(sides):
         yield _at_values(claim, sides, paths)
         return
+    if not (is_pointwise or context.speaks_of_states):
+        for atom in paths.atoms(*(paths.restricted(paths.explicit(s), context) for s in sides)):
+            require_existence(atom, paths, context)
     if sp.oo in sides or -sp.oo in sides:
         model = paths.model(paths.atoms(*map(paths.explicit, sides)), context)
         context.require(finite_moment_conditions(model, model.states), "a bound on the path")

@@ -20,6 +20,7 @@ from itoforge.verification.integrals import closed_where_possible
 from itoforge.verification.language.blow_up import until_blow_up
 from itoforge.verification.language.calculus import limit_of
 from itoforge.verification.language.context import HELD
+from itoforge.verification.language.existence import require_sense
 from itoforge.verification.language.future import placeholder
 from itoforge.verification.language.reading import Reader
 
@@ -44,6 +45,7 @@ def _price(reader: Reader, node: Call, now: sp.Expr, end: sp.Expr) -> sp.Expr:
     times = {own: reader.restricted(time) for own, time in times.items()}
     context.presuppose(times[_NOW] <= times[_MATURITY])
     level, loadings, conditions = _coefficients(model)
+    require_sense(model, times[_MATURITY], context)
     states: Sequence[sp.Expr] = model.starts
     if now != 0:
         reader.notes.is_pointwise = True
@@ -64,7 +66,7 @@ def _price(reader: Reader, node: Call, now: sp.Expr, end: sp.Expr) -> sp.Expr:
         value = {"bond_A": level, "zero_rate": -exponent / (_MATURITY - _NOW)}.get(word, exponent)
     value = closed_where_possible(substituted(value, times, context.domain), context.domain)
     if may_blow_up:
-        value = until_blow_up(value, needed, context)
+        value = until_blow_up(value, needed, model, times[_NOW], context)
     return (sp.exp(value) if word == "bond" else value).xreplace({HELD: TIME})
 
 
@@ -72,9 +74,21 @@ def risk_neutral(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
     pricing = replace(reader.context, base=reader.context.base.risk_neutral)
     inside = reader.under(pricing)
     inside.risk = reader.risk or reader.context.base.risk
-    value = inside.expression(node.operands[0], scope)
-    if reader.paths.atoms(value) and not reader.notes.is_pointwise:
-        raise Undecided("risk_neutral applies to expectations, densities and differentials")
+    paths, notes = reader.paths, reader.notes
+    was_pointwise, notes.is_pointwise = notes.is_pointwise, False
+    try:
+        value = inside.expression(node.operands[0], scope)
+        if paths.is_random(value) and not notes.is_pointwise:
+            raise Undecided("risk_neutral applies to expectations, densities and differentials")
+    finally:
+        notes.is_pointwise |= was_pointwise
+    # A state is the same under both measures, but a Brownian motion is not.
+    priced = [k for k, risk in enumerate(reader.context.base.risk) if reader.restricted(risk) != 0]
+    if paths.has_noise(sp.Tuple(value, *scope.values()), priced):
+        raise Undecided(
+            "a noise stands both inside and outside risk_neutral, where it is another Brownian "
+            "motion; write the claim in terms of the states"
+        )
     return value
 
 

@@ -61,10 +61,21 @@ def _is_invertible(expr: sp.Expr, x: sp.Symbol, domain: Domain) -> bool:
     return True
 
 
+def _with_own_variables(integral: sp.Integral) -> sp.Expr:
+    """Rename the variables of an integral, so that no value is put in their place."""
+    body = integral.function
+    for x, *ends in integral.limits:
+        own = sp.Dummy(x.name, real=True)
+        body = sp.Integral(body.xreplace({x: own}), (own, *ends))
+    return body
+
+
 def with_values(
     condition: sp.Basic, values: Mapping[sp.Symbol, sp.Expr], domain: Domain
 ) -> sp.Basic:
     """Put values into a condition. Removable singularities are filled in; at a pole it is false."""
+    if any(set(each.variables) & set(values) for each in condition.atoms(sp.Integral)):
+        condition = condition.replace(lambda e: isinstance(e, sp.Integral), _with_own_variables)
     filled: dict[sp.Basic, sp.Basic] = {}
     for relation in condition.atoms(sp.Rel) if values else ():
         below = (p.base for p in relation.atoms(sp.Pow) if p.exp.is_negative)

@@ -17,6 +17,7 @@ from itoforge.symbolic.algebra.inequalities import (
 from itoforge.symbolic.algebra.limits import NoValue
 from itoforge.symbolic.algebra.normal_form import vanishes
 from itoforge.symbolic.domains.domain import Domain
+from itoforge.verification.integrals import is_proper
 from itoforge.verification.language.context import Guarded
 from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.numerics.descent import descend
@@ -37,9 +38,7 @@ def settle_inequality(claim: ValueRelation, depth: int = 2) -> Outcome:
         return Outcome("refuted", found)
     domain, is_strict = claim.context.domain, "=" not in claim.relation
     if claim.has_infinity:
-        if sp.Rel(claim.true, claim.claimed, claim.relation) is sp.true:
-            return PROVED
-        return _tie(claim) if claim.true == claim.claimed else searched(claim)
+        return _with_infinity(claim)
     gap = claim.true - claim.claimed if ">" in claim.relation else claim.claimed - claim.true
     if gap.has(Guarded):
         return searched(claim)
@@ -82,6 +81,44 @@ def settle_inequality(claim: ValueRelation, depth: int = 2) -> Outcome:
             return there
         outcome = outcome if there.kind == "proved" else there
     return outcome if is_proved else _by_points(claim, gap, parts)
+
+
+def _with_infinity(claim: ValueRelation) -> Outcome:
+    """Settle an inequality in which each side must be shown to be either finite or ±∞."""
+    domain, ends = claim.context.domain, (sp.oo, -sp.oo)
+    true, claimed = (_signed_infinity(side, domain) for side in (claim.true, claim.claimed))
+    claim = replace(claim, true=true, claimed=claimed)
+    if true == claimed and true in ends:
+        return PROVED if "=" in claim.relation else _tie(claim)
+    greater, less = (true, claimed) if ">" in claim.relation else (claimed, true)
+    rest = [side for side in (true, claimed) if side not in ends]
+    if (greater is sp.oo or less is -sp.oo) and all(_is_finite(side, domain) for side in rest):
+        return PROVED
+    if (outcome := searched(claim)).kind != "agrees":
+        return outcome
+    if any(side.has(*ends, sp.Integral) for side in rest) or any(
+        guarded.args[1].free_symbols for guarded in claim.sides.atoms(Guarded)
+    ):
+        return undecided("a side is not shown to be finite")
+    return outcome
+
+
+def _signed_infinity(side: sp.Expr, domain: Domain) -> sp.Expr:
+    """Write a multiple of infinity, plus anything finite, as ±∞ if its sign is known."""
+    unbounded = [term for term in sp.Add.make_args(side) if not _is_finite(term, domain)]
+    if len(unbounded) == 1:
+        number, weight = unbounded[0].as_coeff_Mul()
+        if number in (sp.oo, -sp.oo) and _is_finite(weight, domain):
+            for direction in (1, -1):
+                if holds(sp.Gt(direction * weight, 0), domain):
+                    return sp.oo if direction * number > 0 else -sp.oo
+    return side
+
+
+def _is_finite(value: sp.Expr, domain: Domain) -> bool:
+    return not value.has(sp.oo, -sp.oo, sp.zoo, sp.nan, sp.I, Guarded) and all(
+        is_proper(integral, domain) for integral in value.atoms(sp.Integral)
+    )
 
 
 def _parts(expr: sp.Expr, domain: Domain) -> Iterator[sp.Expr]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import reduce
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from itoforge.notation.statements import Section
 from itoforge.notation.syntax import Call, Name, Node, Number, Power, Product, Relation, Sum
 from itoforge.notation.translate import CONSTANTS
 from itoforge.notation.trees import label
-from itoforge.symbolic.functions import BY_CLASS, BY_SPELLING, by_formula
+from itoforge.symbolic.functions import BY_CLASS, BY_SPELLING, KINKED, by_formula
 from itoforge.symbolic.symbols import TIME, function, symbol
 from itoforge.verification.language.names import is_operator, is_word
 from itoforge.verification.second_check.formulas import SIGNS, Point
@@ -25,6 +26,7 @@ Scope = Mapping[str, Sample]
 BATCHES, _PATHS = 32, 512
 _LONGEST = 10.0
 _MOST_KURTOSIS = 50  # with 16,384 paths, the skewness of a mean is then under 0.06
+_FEWEST = 30  # paths on each side of a kink
 _MOST_VALUES = 2 * 10**7  # held in memory at once
 
 
@@ -49,6 +51,14 @@ def numerical(expr: Any, values: Mapping[Any, Sample], point: Point) -> Sample:
         return numerical(by_formula(expr), values, point)
     apply = getattr(special if "." in name else np, name.removeprefix("special."))
     return reduce(apply, parts) if len(parts) > 1 else apply(*parts)
+
+
+def _require_each_branch(rivals: list[Sample]) -> None:
+    """Refuse a kink that hardly any path crosses, since the far side may hold most of a mean."""
+    for first, second in combinations(rivals, 2):
+        is_above = np.asarray(first > second)
+        if is_above.shape[1:] == (_PATHS,) and min(is_above.sum(), (~is_above).sum()) < _FEWEST:
+            raise Unreliable
 
 
 @dataclass
@@ -116,6 +126,10 @@ class Sampling:
         if arguments and (is_built_in or function(name) in point.functions):
             names = [sp.Dummy() for _ in arguments]
             formula = (BY_SPELLING[name].sympy if is_built_in else function(name))(*names)
+            if formula.func in (sp.Min, sp.Max):
+                _require_each_branch(arguments)
+            elif formula.func in KINKED:
+                _require_each_branch([arguments[0], 0.0])
             return numerical(formula, dict(zip(names, arguments, strict=True)), point)
         if (
             not arguments
@@ -187,6 +201,7 @@ class Sampling:
             if steps * BATCHES * _PATHS * len(model.states) > _MOST_VALUES:
                 raise Unreliable
             times = np.arange(1, steps + 1) / self._per_year
+            self._require_slow_coefficients(times)
             options = {"steps": steps, "seed": self.fineness, "backend": "numpy", "threads": 1}
             paths = self.instance.simulate(
                 times, BATCHES * _PATHS, risk_neutral=is_priced, progress=False, **options
@@ -198,6 +213,22 @@ class Sampling:
         return numerical(
             formula, {**dict(zip(model.states, states, strict=True)), TIME: time}, self.point
         )
+
+    def _require_slow_coefficients(self, times: Sample) -> None:
+        """Refuse a coefficient that moves between steps, where no two grids need show it."""
+        model, part = self.section.model, (3 - np.sqrt(5)) / 2
+        starts = {x: numerical(v, {}, self.point) for x, v in model.start_values.items()}
+        for coefficient in (*model.drift, *model.diffusion, *model.correlation, *model.risk):
+            if coefficient.has(TIME) and len(times) > 1:
+                # The states are moved off their starts, at which a coefficient may vanish.
+                at = {x: starts[x] + part / 100 for x in model.states}
+                on, off = (
+                    numerical(coefficient, {**at, TIME: grid}, self.point)
+                    for grid in (times, times[:-1] + part / self._per_year)
+                )
+                missed = np.abs(off - on[:-1] - part * np.diff(on))
+                if not np.all(missed <= np.abs(np.append(on, off)).max() / 10):
+                    raise Unreliable
 
     def _integral(self, f: Callable[[Sample], Sample], lower: Sample, upper: Sample) -> Sample:
         """Integrate by the trapezoid rule on the paths' own grid, so that its bias is measured."""
