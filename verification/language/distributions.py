@@ -248,7 +248,9 @@ def _by_moments(reader: Reader, y: sp.Expr, law: Stated, origin: sp.Expr) -> Ite
 def _law(future: Future, atom: sp.Expr) -> Law:
     derive = stationary_law if atom.args == (sp.oo,) else transition_law
     law = derive(future.model.as_diffusion(), future.index(atom))
-    needed = (future.paths.bare(future.moved(c, {TIME: atom.args[0]})) for c in law.conditions)
+    needed = [future.paths.bare(future.moved(c, {TIME: atom.args[0]})) for c in law.conditions]
+    if sp.false in needed:
+        raise Undecided(f"the {law.title.lower()} is not derived for these times and values")
     future.context.require(tuple(needed), f"the {law.title.lower()}")
     return law
 

@@ -26,13 +26,14 @@ def require_existence(atom: sp.Expr, paths: Paths, context: Context) -> None:
     require_sense(model, time_of(atom), context)
 
 
-def require_sense(model: Model, time: sp.Expr, context: Context) -> None:
+def require_sense(model: Model, time: sp.Expr, context: Context, is_formal: bool = False) -> None:
     """Raise Undecided unless roots, correlations and inflows make sense up to this time.
 
-    What the SDE needs of its parameters and unknown functions at all times is presupposed.
+    What the SDE needs of its parameters and unknown functions at all times is presupposed. If
+    `is_formal`, so is a root of states and unknown functions, as in the general affine model.
     """
     timed = []
-    for need in _needs(model):
+    for need in _needs(model, is_formal):
         if need.has(AppliedUndef) or not need.has(TIME):
             for condition in for_all_times(need):
                 context.presuppose(condition.xreplace({HELD: TIME}))
@@ -49,7 +50,7 @@ def _require_until(conditions: Iterable[sp.Basic], time: sp.Expr, context: Conte
 
 
 @cached(maxsize=256)
-def _needs(model: Model) -> tuple[sp.Basic, ...]:
+def _needs(model: Model, is_formal: bool) -> tuple[sp.Basic, ...]:
     """Return what the SDE needs at each time t, beyond what its domain is shown to hold."""
     needs = [c for c in correlation_conditions(model.correlation) if c.has(TIME)]
     ends: list[tuple[sp.Expr, sp.Expr, int]] = [
@@ -74,7 +75,7 @@ def _needs(model: Model) -> tuple[sp.Basic, ...]:
         elif rest in model.states:
             needs += [timed >= 0, model.at_start(rest) >= 0]
             ends.append((rest, sp.S.Zero, 1))
-        else:
+        elif not (is_formal and inside.has(AppliedUndef)):
             raise Undecided(f"the SDE needs {text(inside)} >= 0, which is not shown to last")
     for x, end, inward in ends:
         push = inward * model.drift[model.states.index(x)].xreplace({x: end})

@@ -45,7 +45,7 @@ def _price(reader: Reader, node: Call, now: sp.Expr, end: sp.Expr) -> sp.Expr:
     times = {own: reader.restricted(time) for own, time in times.items()}
     context.presuppose(times[_NOW] <= times[_MATURITY])
     level, loadings, conditions = _coefficients(model)
-    require_sense(model, times[_MATURITY], context)
+    require_sense(model, times[_MATURITY], context, is_formal=True)
     states: Sequence[sp.Expr] = model.starts
     if now != 0:
         reader.notes.is_pointwise = True
