@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from itoforge.calibration.reading.curves import MarketCurve
 from itoforge.calibration.reading.numerals import Floats
+from itoforge.calibration.reading.option_contracts import HIGHEST_RATE
 from itoforge.calibration.reading.option_quotes import OptionQuotes
 from itoforge.calibration.reading.series import Series
 from itoforge.calibration.results import FittedModel
@@ -66,20 +67,48 @@ def draw_curve(
     below.set(xlabel="maturity in years")
 
 
+def shown_unit(options: OptionQuotes) -> tuple[str, float]:
+    """The unit in which the market writes such quotes, and how many of it make 1."""
+    if options.basis == "black":
+        return "%", 100
+    return ("", 1) if options.spot and options.spot >= HIGHEST_RATE else ("bp", 10_000)
+
+
 def draw_options(
     figure: Any, options: OptionQuotes, fit: FittedModel, quotes: Floats, fitted: Floats
 ) -> None:
+    """Draw options on an asset by strike, a line for each expiry, and others in their order."""
     above, below = figure.subplots(2, sharex=True, height_ratios=[3, 2])
-    places = np.arange(quotes.size, dtype=float)
-    above.plot(places, 10_000 * quotes, "o", color="0.15", fillstyle="none", label="market")
-    above.plot(places, 10_000 * fitted, ".", label=literal(fit.name))
-    above.set(ylabel="price, bp of notional")
-    above.legend()
-    _draw_residuals(below, places, fitted - quotes)
-    terms = zip(options.kind, options.expiry, options.maturity, strict=True)
-    labels = [f"{kind} {expiry:.3g}–{maturity:.3g}y" for kind, expiry, maturity in terms]
-    every = 1 + len(labels) // 50
-    below.set_xticks(places[::every], labels[::every], rotation=90, fontsize="small")
+    unit, factor = shown_unit(options)
+    if options.spot:
+        places = options.strike
+        for i, expiry in enumerate(np.unique(options.expiry)):
+            own = np.flatnonzero(options.expiry == expiry)
+            own, colour = own[np.argsort(places[own])], f"C{i % 10}"
+            above.plot(places[own], factor * quotes[own], "o", color=colour, fillstyle="none")
+            style = ".-" if options.basis else "."
+            above.plot(
+                places[own], factor * fitted[own], style, color=colour, label=f"{expiry:.3g}y"
+            )
+        above.legend(title=f"{literal(fit.name)}; rings are the market", ncols=3, fontsize="small")
+        below.set(xlabel="strike")
+    else:
+        places = np.arange(quotes.size, dtype=float)
+        above.plot(places, factor * quotes, "o", color="0.15", fillstyle="none", label="market")
+        above.plot(places, factor * fitted, ".", label=literal(fit.name))
+        above.legend()
+        terms = zip(options.kind, options.expiry, options.maturity, strict=True)
+        labels = [f"{kind} {expiry:.3g}–{maturity:.3g}y" for kind, expiry, maturity in terms]
+        every = 1 + len(labels) // 50
+        below.set_xticks(places[::every], labels[::every], rotation=90, fontsize="small")
+    _draw_residuals(below, places, (fitted - quotes) / options.scale)
+    if options.basis:
+        above.set(ylabel=f"{options.basis} volatility, {unit}".rstrip(", "))
+    elif options.spot:
+        above.set(ylabel=f"price, {unit}".rstrip(", "))
+        below.set(ylabel="fitted − market, bp of spot")
+    else:
+        above.set(ylabel="price, bp of notional")
 
 
 def _draw_residuals(axes: Any, places: Floats, errors: Floats) -> None:

@@ -79,7 +79,8 @@ class FittedModel(Result):
     @property
     def fixed(self) -> dict[str, float]:
         """The values that were not estimated."""
-        return {n: v for n, v in self._stored.values.items() if n not in self.parameters}
+        values = self._stored.values.items()
+        return {n: v for n, v in values if n not in self.parameters and not callable(v)}
 
     @cached_property
     def model(self) -> Any:
@@ -88,11 +89,13 @@ class FittedModel(Result):
 
     def _record(self) -> dict[str, Any]:
         stored = self._stored
+        functions = {name: asdict(f) for name, f in stored.values.items() if callable(f)}
         return {
             "model": self.name,
             "method": self.method,
             "parameters": {name: asdict(p) for name, p in self.parameters.items()},
             "fixed": self.fixed,
+            **({"functions": functions} if functions else {}),
             **self._findings(),
             "converged": self.converged,
             "warnings": list(self.warnings),

@@ -10,6 +10,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from itoforge.calibration.piecewise import PiecewiseConstant
 from itoforge.codegen.compiling import compile_model
 from itoforge.codegen.python.names import field_names
 from itoforge.files.errors import InputError, Place
@@ -26,7 +27,7 @@ class StoredFit:
     """All that it takes to rebuild a fitted model. `values` go by their names in the SDE."""
 
     model: Model
-    values: Mapping[str, float]
+    values: Mapping[str, Any]  # numbers, and a `PiecewiseConstant` for a calibrated function
     curve: Curve | None = None
 
     def instance(self, **overrides: float) -> Any:
@@ -78,8 +79,14 @@ def load_fit(path: Path | str) -> StoredFit:
     if "fits" in record:
         raise InputError("this compares several models", "fit and save the one you want", place)
     try:
-        values = {name: float(entry["value"]) for name, entry in record["parameters"].items()}
+        values: dict[str, Any] = {
+            name: float(entry["value"]) for name, entry in record["parameters"].items()
+        }
         values |= {name: float(value) for name, value in record.get("fixed", {}).items()}
+        for name, entry in record.get("functions", {}).items():
+            times, levels = (tuple(map(float, entry[key])) for key in ("breakpoints", "values"))
+            values = {n: value for n, value in values.items() if not n.startswith(f"{name}[")}
+            values[name] = PiecewiseConstant(times, levels)
         curve = Curve(**record["curve"]) if record.get("curve") else None
         source = record["source"].strip()
     except (KeyError, TypeError, ValueError, AttributeError) as error:
@@ -87,7 +94,7 @@ def load_fit(path: Path | str) -> StoredFit:
         raise InputError(f"this is not a whole saved fit ({detail})", remedy, place) from None
     origin = f"{path} (source)"
     model = only_model(read_text(source + "\n", origin), origin)
-    if unknown := sorted(values.keys() - {p.name for p in model.parameters}):
+    if unknown := sorted(values.keys() - {*map(str, (*model.parameters, *model.functions))}):
         raise InputError(f"the model has no parameter {unknown[0]}", remedy, place)
     return StoredFit(model, values, curve)
 

@@ -4,6 +4,7 @@ import logging
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
@@ -11,14 +12,19 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from itoforge.api.sources import ModelSource, load_model
+from itoforge.calibration.asset_market import asset_market
 from itoforge.calibration.comparison import compare
-from itoforge.calibration.cross_section import fit_to_curve
+from itoforge.calibration.cross_section import (
+    constant_functions,
+    fit_to_asset_options,
+    fit_to_curve,
+)
 from itoforge.calibration.curve_fit import CurveFit
 from itoforge.calibration.dynamics import usable_series
 from itoforge.calibration.estimation import Estimation
 from itoforge.calibration.reading import curves
 from itoforge.calibration.reading.columns import column_from, read_column
-from itoforge.calibration.reading.option_quotes import option_quotes_from, read_option_quotes
+from itoforge.calibration.reading.option_quotes import read_option_quotes
 from itoforge.calibration.reading.series import Selection, make_series
 from itoforge.calibration.reading.spelling import Spelling
 from itoforge.calibration.unknowns import require_known
@@ -32,7 +38,7 @@ _Path = str | os.PathLike[str]
 _KEYWORDS = {"from": "start", "to": "end", "drop-outside": "drop_outside=True"}
 _FLAG = re.compile(
     r"--([a-z][-a-z]+)(?: (percent|decimal|bp|[dmy]{3}|point|comma|first|last|mean|zero|par"
-    r"|discount|calendar|euler|gmm|years|hundredths|business|[\d-]{10}|1/\d+)\b)?"
+    r"|normal|black|discount|calendar|euler|gmm|years|hundredths|business|[\d-]{10}|1/\d+)\b)?"
 )
 
 
@@ -114,9 +120,11 @@ def fit(
 @_keywords_in_errors
 def fit_curve(
     model: ModelSource,
-    curve: Curve | _Path,
+    curve: Curve | _Path | None,
     *,
     options: _Path | Iterable[Mapping[str, Any]] | None = None,
+    volatility: str | None = None,
+    volatility_unit: str | None = None,
     fixed: Mapping[str, float] | None = None,
     assume: str = "",
     **reading: Any,
@@ -125,10 +133,31 @@ def fit_curve(
 
     An equilibrium model is fitted by least squares. A model with a function of time, such as
     hull_white, is built on the curve, with its parameters `fixed` or calibrated to `options`: a
-    file, or mappings with the keys kind, expiry, maturity (or tenor), strike and price.
+    file, or mappings with the keys kind, expiry, maturity (or tenor), strike and price. With
+    `volatility`, "normal" or "black", they hold volatilities in place of prices. An asset model is
+    calibrated to calls and puts with None for the curve, and its spot, rate and yield `fixed`.
     """
-    loaded = load_model(model, assume)
-    require_known([loaded], fixed or {})
+    loaded, fixed = load_model(model, assume), fixed or {}
+    constants = constant_functions(loaded, fixed)
+    require_known([loaded], {name: v for name, v in fixed.items() if name not in constants})
+    source = Path(options) if isinstance(options, str | os.PathLike) else options
+    if source is None and (volatility or volatility_unit or curve is None):
+        raise InputError("there are no quotes of options", "give --options FILE")
+    if source is not None and curve is None:
+        spelling = Spelling(
+            **{name: reading.pop(name, None) for name in ("decimal", "encoding", "sheet")}
+        )
+        if flag := next((name for name, value in reading.items() if value is not None), None):
+            problem = f"--{flag.replace('_', '-')} is for a curve, and none is given"
+            raise InputError(problem, "leave it out; --volatility-unit gives the unit of quotes")
+        forwards, defaults = asset_market(loaded, fixed)
+        on_asset = read_option_quotes(source, forwards, spelling, volatility, volatility_unit)
+        taken = [
+            f"{name} was not given, and is held at its default, {v:g}"
+            for name, v in defaults.items()
+        ]
+        on_asset = replace(on_asset, warnings=(*taken, *on_asset.warnings))
+        return fit_to_asset_options(loaded, on_asset, {**fixed, **defaults})
     if isinstance(curve, str | os.PathLike):
         market = curves.read_curve(Path(curve), **reading)
     elif isinstance(curve, Curve) and not reading:
@@ -138,12 +167,10 @@ def fit_curve(
         problem = f"{given}a {type(curve).__name__} was given"
         raise InputError(problem, "pass a file's path, or a Curve alone")
     quotes = None
-    if isinstance(options, str | os.PathLike):
+    if source is not None:
         spelling = Spelling(decimal=reading.get("decimal"), encoding=reading.get("encoding"))
-        quotes = read_option_quotes(Path(options), market.curve, spelling)
-    elif options is not None:
-        quotes = option_quotes_from(options, market.curve)
-    return fit_to_curve(loaded, market, quotes, fixed or {})
+        quotes = read_option_quotes(source, market.curve, spelling, volatility, volatility_unit)
+    return fit_to_curve(loaded, market, quotes, fixed)
 
 
 @_keywords_in_errors

@@ -46,7 +46,15 @@ def command(
     ] = False,
     curve: CurveFile = None,
     options: Annotated[
-        Path | None, option("--options", "FILE", "Cap or swaption prices to calibrate to.")
+        Path | None,
+        option("--options", "FILE", "Caps, floors, swaptions, calls or puts to calibrate to."),
+    ] = None,
+    volatility: Annotated[
+        str | None, option("--volatility", "normal|black", "The options are quoted by volatility.")
+    ] = None,
+    volatility_unit: Annotated[
+        str | None,
+        option("--volatility-unit", "bp|percent|decimal", "The unit of the volatilities."),
     ] = None,
     assume: AssumeOption = "",
     form: Annotated[str, option("--format", "text|json", "What to print.")] = "text",
@@ -58,9 +66,10 @@ def command(
     ] = None,
     **reading: Any,
 ) -> None:
-    """Estimate a model from a series of rates, a yield curve or option prices.
+    """Estimate a model from a series of rates, a yield curve or quotes of options.
 
     Several models give a comparison. With --curve FILE or with --date, the file is a curve.
+    An asset model takes --options FILE and no curve.
     """
     from itoforge.api import fitting
     from itoforge.calibration.reading.spelling import require_choice
@@ -70,10 +79,11 @@ def command(
     require_choice("--format", form, ("text", "json"))
     if plot is not None:
         figure_format(plot)
-    models, file, written = _sorted_out(arguments, curve)
+    models, file, written = _sorted_out(arguments, curve, options)
     fixed = {name: read_number(name, value) for name, value in written.items()}
     _require_distinct(file, options, output, plot)
     of_curve = {"options": options, **{name: reading.pop(name) for name in CURVE_FLAGS}}
+    of_curve |= {"volatility": volatility, "volatility_unit": volatility_unit}
     common = {"fixed": fixed, "assume": assume, **reading}
     of_series = {"method": method, "start": start, "end": end, "step": step}
     if curve is not None or any(of_curve.values()):
@@ -99,7 +109,9 @@ def command(
             typer.echo(f"wrote {path}", err=True)
 
 
-def _sorted_out(arguments: list[str], curve: Path | None) -> tuple[list[str], Path, dict[str, str]]:
+def _sorted_out(
+    arguments: list[str], curve: Path | None, options: Path | None
+) -> tuple[list[str], Path | None, dict[str, str]]:
     """Split the arguments into the models, the file of data and the fixed values."""
     names: list[str] = []
     fixed: dict[str, str] = {}
@@ -109,6 +121,8 @@ def _sorted_out(arguments: list[str], curve: Path | None) -> tuple[list[str], Pa
             names += argument.split(",") if re.fullmatch(r"\w+(,\w+)+", argument) else [argument]
         elif fixed.setdefault(assignment[1], assignment[2]) != assignment[2]:
             raise InputError(f"{assignment[1]} is given twice", "keep one value")
+    if options and not curve and len(names) == 1:
+        return names, None, fixed
     if len(names) < (1 if curve else 2):
         raise InputError("a model and a file are needed", "write `itoforge fit cir rates.csv`")
     return (names, curve, fixed) if curve else (names[:-1], Path(names[-1]), fixed)

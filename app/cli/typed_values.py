@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from itoforge.calibration.piecewise import PiecewiseConstant
 from itoforge.files.errors import InputError, Place
 from itoforge.notation.parser import parse_formula
 from itoforge.notation.passage import Passage
@@ -91,15 +92,17 @@ def read_times(horizon: str | None, times: str | None, steps: int | None) -> Arr
     return np.append(np.arange(steps) * end / steps, end)
 
 
-def as_argument(value: sp.Expr | float) -> _Formula | float:
+def as_argument(value: sp.Expr | float | PiecewiseConstant) -> _Formula | float | PiecewiseConstant:
     """Convert a value to what a generated `Model` takes: a float or a callable."""
+    if isinstance(value, PiecewiseConstant):
+        return value
     return _Formula(value) if isinstance(value, sp.Expr) and value.free_symbols else float(value)
 
 
-def as_text(value: sp.Expr | float | str) -> str:
+def as_text(value: sp.Expr | float | str | PiecewiseConstant) -> str:
     """The value as it could be typed."""
-    if isinstance(value, str):
-        return value
+    if isinstance(value, str | PiecewiseConstant):
+        return str(value)
     if isinstance(value, sp.Expr) and value.free_symbols:
         return text(value)
     return f"{float(value):.10g}"

@@ -67,18 +67,27 @@ class Region:
             point = np.clip(point + move, self.lower, self.upper)
         return point
 
-    def jacobian(self, function: VectorFunction, point: Floats, at: Floats | None = None) -> Floats:
-        return np.array([self.derivative(function, point, i, at) for i in range(point.size)]).T
+    def jacobian(
+        self, function: VectorFunction, point: Floats, at: Floats | None = None, share: float = 1e-7
+    ) -> Floats:
+        return np.array(
+            [self.derivative(function, point, i, at, share) for i in range(point.size)]
+        ).T
 
     def derivative(
-        self, function: VectorFunction, point: Floats, i: int, at: Floats | None
+        self,
+        function: VectorFunction,
+        point: Floats,
+        i: int,
+        at: Floats | None,
+        share: float = 1e-7,
     ) -> Floats:
         """A central difference, or a forward one if the value `at` the point is given.
 
         Next to a bound, and where the function fails on one side, the other side is used.
         """
         value = point[i]
-        step = max(abs(value), 1e-3) * (1e-5 if at is None else 1e-7)
+        step = max(abs(value), 1e-3) * (1e-5 if at is None else share)
         ends: list[tuple[float, Floats]] = [] if at is None else [(value, at)]
         for moved in (value + step, value - step):
             if len(ends) < 2 and self.lower[i] <= moved <= self.upper[i]:

@@ -47,15 +47,18 @@ class Optimum:
 
 
 def sum_of_squares(
-    residuals: VectorFunction, region: Region, precision: float = 1e-10
+    residuals: VectorFunction, region: Region, precision: float = 1e-10, step: float = 1e-7
 ) -> Objective:
-    """Half the sum of squares, with Gauss and Newton's curvature and geodesic acceleration."""
+    """Half the sum of squares, with Gauss and Newton's curvature and geodesic acceleration.
+
+    Slopes are differences over the relative `step`, which must be far above the residuals' noise.
+    """
     residuals_at = remembering(residuals)
     tangent: list[Floats] = []
 
     def local(point: Floats) -> tuple[Floats, Floats]:
         here = residuals_at(point)
-        jacobian = region.jacobian(residuals, point, here)
+        jacobian = region.jacobian(residuals, point, here, step)
         tangent[:] = point, here, jacobian
         return jacobian.T @ here, jacobian.T @ jacobian
 
