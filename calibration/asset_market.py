@@ -50,7 +50,7 @@ def _spot_rate_and_growth(model: Model) -> sp.Tuple:
     asset = option_asset(model)
     growth = sp.expand(generator(model.risk_neutral, asset) / asset)
     if len(sp.Add.make_args(growth)) > 2:  # as where a drift makes up for the jumps
-        growth = sp.simplify(growth)
+        growth = sp.cancel(growth)
     parts = sp.Tuple(model.at_start(asset), model.rate or sp.S.Zero, growth)
     if parts.has(TIME, *model.states):
         raise InputError(

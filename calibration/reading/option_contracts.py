@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from itoforge.calibration.flat_volatility import Strips
 from itoforge.calibration.reading.numerals import Cell, Floats, is_number
@@ -14,7 +15,7 @@ from itoforge.runtime.curve import Curve
 from itoforge.runtime.schedule import schedule
 
 # No quoted strike is this far from the forward rate, but one in percent taken as a decimal is.
-_FURTHEST_STRIKE = 0.15
+_FURTHEST_STRIKE, _FURTHEST_WITH_NO_UNIT = 0.15, 0.07
 # An asset that is worth less than this is a rate, whose strikes may be in percent.
 HIGHEST_RATE = 0.25
 _FROM_THE_MONEY = re.compile(r"atmf? ?(?:([-+−]) ?(\d[\d.,]* ?(?:%|bps?)))?", re.IGNORECASE)
@@ -81,6 +82,7 @@ def rate_contracts(table: OptionTable, curve: Curve, by_volatility: bool) -> Con
     )
     payments = ", ".join(f"{f:g}" for f in np.unique(frequency))
     summary = [f"{is_atm.sum()} at the money", f"{payments} payments a year"]
+    summary += ["maturities counted from today"] * ("maturity" in table.columns)
     named = tuple("payer" if kind == "swaption" else kind for kind in kinds)
     return Contracts(named, expiry, maturity, strike, frequency, strips, True, summary, defaults)
 
@@ -107,7 +109,9 @@ def _rate_kinds(table: OptionTable, by_volatility: bool, defaults: list[str]) ->
     return kinds
 
 
-def _dates(table: OptionTable, is_strip: Floats, defaults: list[str]) -> tuple[Floats, Floats]:
+def _dates(
+    table: OptionTable, is_strip: NDArray[np.bool_], defaults: list[str]
+) -> tuple[Floats, Floats]:
     expiry = table.years("expiry", 50)
     expiry[table.by_default("expiry", "starting today", defaults) & is_strip] = 0
     table.require(expiry >= 0, "expiry", "give it in years, or as 6M")
@@ -154,7 +158,8 @@ def _rate_strikes(table: OptionTable, forward: Floats, defaults: list[str]) -> F
     strike = np.where(is_relative, forward + np.nan_to_num(amount), amount)
     is_moved = ~table.is_empty("offset") & (table.amounts("offset")[0] != 0)
     table.require(~is_moved, "offset", "give it in the strike, as 3.5% or ATM+50bp")
-    table.require(np.abs(strike - forward) < _FURTHEST_STRIKE, "strike", remedy)
+    furthest = np.where(units == "", _FURTHEST_WITH_NO_UNIT, _FURTHEST_STRIKE)
+    table.require(np.abs(strike - forward) < furthest, "strike", remedy)
     if says_atm:
         problem = "the file says that the quotes are at the money, and the forward rate is another"
         table.require(np.abs(strike - forward) < 0.0025, "strike", problem)
@@ -215,6 +220,9 @@ def _asset_strikes(table: OptionTable, forward: Floats, is_rate: bool) -> Floats
     )
     strike = np.where(is_forward, forward, amount)
     table.require(strike > 0, "strike", remedy)
+    if table.said.is_atm or table.label("quote").says("atm"):
+        problem = "the file says that the quotes are at the money, and the forward price is another"
+        table.require(np.abs(strike / forward - 1) < 0.05, "strike", problem)
     # Strikes as a share of the spot, or in another unit, lie all on one side of it.
     is_near = (strike < 2 * forward) & (strike > forward / 2)
     is_near = is_near.any() & (strike < 50 * forward) & (strike > forward / 50)

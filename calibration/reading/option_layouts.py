@@ -48,7 +48,7 @@ def find_options(grid: Grid, request: Request) -> OptionTable:
     """Account for each cell of the grid: it is read, or listed as unused, or it stops the fit."""
     if not any(has_digit(cell) for row in grid.rows for cell in row):
         raise InputError("no rows of options were found", request.format, Place(grid.file))
-    terms = [{x.term for x in map(read_label, row) if x and x.term} for row in grid.rows[:100]]
+    terms = [_terms_named(row) for row in grid.rows[:100]]
     quoting = [i for i, named in enumerate(terms) if named & {*QUOTES} and len(named) > 1]
     if quoting:
         return _from_rows(grid, max(quoting, key=lambda i: len(terms[i])), request)
@@ -66,6 +66,11 @@ def find_options(grid: Grid, request: Request) -> OptionTable:
         request.format,
         Place(grid.file, header.line),
     )
+
+
+def _terms_named(row: Row) -> set[str]:
+    labels = (read_label(cell) for cell in row if not cell[:1].isdigit())
+    return {label.term for label in labels if label and label.term}
 
 
 def _from_rows(grid: Grid, at: int, request: Request) -> OptionTable:
@@ -90,6 +95,11 @@ def _from_rows(grid: Grid, at: int, request: Request) -> OptionTable:
         column = Column(label or Label(text), cells, grid.cell(header, i).place)
         if label and label.term:
             columns.setdefault(label.term, []).append(column)
+        elif (
+            i == 0 and (own := read_label(text.removeprefix("#"))) and own.term in (*_TERMS, "kind")
+        ):
+            problem = "the # may mark the whole header, or set its first column aside"
+            raise InputError(problem, "remove the #, or the column", column.place)
         elif not text.startswith("#") and not all(EMPTY.fullmatch(c.text) for c in cells):
             strange.append(column)
         if any(cell.text for cell in cells):
@@ -189,18 +199,26 @@ def _body(
 ) -> tuple[list[Row], Statements, list[str]]:
     """The rows of data, what the text round them says, and notes of the lines passed over."""
     header, rows, texts, skipped = grid.rows[at], [], list(grid.rows[:at]), []
+    names = header.cells
     for row in below:
-        if row.cells == header.cells and across:
+        line = row.cells
+        if line == names and across:
             problem = "a second matrix starts here"
             raise InputError(problem, "keep one in the file", grid.cell(row, 0).place)
-        is_data = row.filled > 1 and any(map(has_digit, row)) and not _FOOTNOTE.match(row[0])
-        if row.cells == header.cells or (is_data and _SUMMARY.fullmatch(row[0])):
+        filled = sum(map(bool, line))
+        is_data = filled > 1 and any(map(has_digit, line)) and not _FOOTNOTE.match(line[0])
+        if line[0].startswith("#"):  # an option that is set aside, or else a comment
+            is_data &= filled > 2 and len(line) == len(names) and any(map(is_number, line))
+        if line == names or (is_data and _SUMMARY.fullmatch(line[0])):
             skipped.append(row)
-        elif is_data or (across and read_length(row[0])):
+        elif is_data or (across and read_length(line[0])):
             rows.append(row)
-            if any(row.cells[header.width :]):
+            if any(line[len(names) :]):
                 place = grid.cell(row, header.width).place
                 raise InputError("this row has more cells than the header", request.format, place)
+            if grid.by_spaces and len(line) != len(names):
+                problem = f"spaces split this row into {len(line)} cells, and not {len(names)}"
+                raise InputError(problem, "separate the cells with commas", grid.cell(row, 0).place)
         else:
             texts.append(row)
     if not rows:
@@ -267,6 +285,13 @@ def _axes(
 ) -> tuple[Label, Label]:
     """The terms down and across a matrix, from its corner or from what only one term can be."""
     if len(named) == 2 and named[0].term != named[1].term:
+        if {x.term for x in named} == {"expiry", "maturity"}:
+            problem = "in a matrix, `maturity` may be counted from today or from the expiry"
+            raise InputError(problem, "write `tenor` if it is the swap's length", corner.place)
+        is_shared = named[0].term in TIMES and not named[0].years and (named[1].years or 1) != 1
+        if is_shared and any(map(is_number, sides)):
+            problem = "the corner's unit may be for the columns alone, or for the rows too"
+            raise InputError(problem, "give each its unit, or write 6M and 1Y", corner.place)
         return named[0], named[1]
     down, across = ([read_length(text) for text in texts] for texts in (sides, heads))
     first = named[0] if len(named) == 1 else Label()

@@ -155,6 +155,13 @@ def _quotes(table: OptionTable, market: Curve | Forwards, basis: str | None) -> 
         time_value = terms.strips.time_value(volatility, basis == "normal")[0]
         remedy = "the option is so far from the money that no price shows its volatility; remove it"
         table.require(time_value > 1e-10 * terms.strips.size, "quote", remedy)
+        middle = np.median(volatility)
+        if (is_odd := np.abs(np.log(volatility / middle)) > np.log(5)).any():
+            cell = table.cells("quote")[int(is_odd.argmax())]
+            warnings.append(
+                f"{is_odd.sum()} of the volatilities, such as {cell.text} at {cell.place}, are over "
+                "5 times or under a fifth of the median; check that they are in the same unit"
+            )
         price, how = intrinsic + time_value, [f"{basis} volatilities {unit}"]
     dates = terms.expiry, terms.maturity
     quoted = price if volatility is None else volatility

@@ -21,7 +21,10 @@ from itoforge.calibration.reading.option_words import (
 from itoforge.calibration.reading.tenors import years_in
 from itoforge.files.errors import InputError
 
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_MONTH = (
+    r"(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
+    r"|oct(ober)?|nov(ember)?|dec(ember)?)\.?"
+)
 _DATE = re.compile(
     rf"\b(\d{{4}}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{{4}}"
     rf"|(\d\d?[ -])?{_MONTH}[ -](\d\d?,? )?(19|20)\d\d"
@@ -31,7 +34,7 @@ _DATE = re.compile(
 _FILLER = re.compile(
     r"the|of|for|on|as|at|and|by|in|is|are|all|x|#|-|market|mid|implied|quote[sd]?|data|matrix"
     r"|surface|grid|table|options?|european|vanilla|swap|interest|close|closing|date|notes?|units?"
-    rf"|values|annuali[sz]ed|{CURRENCY}"
+    rf"|values|annuali[sz]ed|sofr|euribor|libor|sonia|estr|ois|equity|stock|{CURRENCY}"
 )
 _SCHEDULE = re.compile(
     r"(?:(?:payment |fixed leg )?frequency|fixed leg|payments):? (.+)|(.+) (?:payments|fixed leg)",
@@ -120,7 +123,7 @@ def telling_word(text: str, known: frozenset[str] = frozenset()) -> str | None:
         is_time = unit and len(word) > 1 and years_in(unit[1])
         is_rate = unit_named_in([word]) or (unit and unit[1] in (*UNITS, "bps"))
         is_term = word in (*_SUBJECTS, *BASES, *KINDS) or _CONVENTION.fullmatch(word)
-        if word not in known and (is_time or is_rate or is_term or re.search(r"\dx\d", word)):
+        if word not in known and (is_time or is_rate or is_term or re.search(r"x\d", word)):
             return word
     return None
 

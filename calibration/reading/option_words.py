@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 from itoforge.calibration.reading.tenors import years_in
 
@@ -71,12 +72,13 @@ class Label:
         return word in words_of(self.text)
 
 
-def words_of(text: str) -> list[str]:
+@lru_cache(maxsize=1024)
+def words_of(text: str) -> tuple[str, ...]:
     """Split a text into words in one spelling, and signs. Only punctuation is dropped."""
     text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|_|(?<=\w)-(?=[^\W\d])", " ", text).lower()
     for phrase, word in _PHRASES.items():
         text = re.sub(phrase, word, " ".join(text.split()))
-    return re.findall(r"\w+|[^\w\s()\[\],.:;/\\'\"–—]", text)
+    return tuple(re.findall(r"\w+|[^\w\s()\[\],.:;/\\'\"–—]", text))
 
 
 def read_label(text: str) -> Label | None:

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from itoforge.calibration.reading.option_quotes import read_option_quotes
@@ -11,9 +13,9 @@ HEADER, ROW = "kind,expiry,maturity,strike,price,frequency", "receiver,2,7,0.04,
 
 @pytest.fixture
 def read(tmp_path):
-    def read(*lines):
+    def read(*lines, flags=()):
         (path := tmp_path / "options.csv").write_text("\n".join(lines))
-        return read_option_quotes(path, CURVE, Spelling())
+        return read_option_quotes(path, CURVE, Spelling(), *flags)
 
     return read
 
@@ -84,3 +86,125 @@ def test_defaults_and_unused_cells_are_listed(read):
         "options: columns not used: id, desk",
         "options: passed over as no data: line 3 ('indicative only')",
     )
+
+
+SWAP = "kind,expiry,tenor,strike,price"
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        ("Premiums in percent of notional", SWAP, "receiver,6M,5,4%,0.85"),
+        ("Prices in bp; expiries in months", SWAP, "receiver,6,5,4%,85"),
+        (SWAP, ",months,years,%,bp", "receiver,6,5,4,85"),
+        (SWAP, "receiver,6M,5,4%,85", "# prices in bp, as of 2024-03-15"),
+        (SWAP + ",Direction", "swaption,6M,5Y,4%,85bp,Rec"),
+        ("EUR receiver swaptions, 15 March 2024", "expiry,tenor,strikePct,priceBps", "6M,5Y,4,85"),
+        (SWAP + ",description,# Reset", "receiver,6M,5Y,4%,85bp,6Mx5Y receiver,Qtrly"),
+        ("expiry,tenor,absolute strike (bp),receiver price", "6M,4Y12M,400,0.0085"),
+    ],
+)
+def test_what_titles_and_further_rows_and_columns_say_is_obeyed(read, lines):
+    quotes = read(*lines)
+    terms = [*quotes.expiry, *quotes.maturity, *quotes.strike, *quotes.price]
+    assert (quotes.kind, terms) == (("receiver",), pytest.approx([0.5, 5.5, 0.04, 0.0085]))
+
+
+def test_a_strike_may_be_a_distance_from_the_money(read):
+    quotes = read(SWAP, "payer,1,5,ATM+50bp,0.01", "payer,1,5,ATM,0.02", "payer,1,5,ATM-1%,0.05")
+    par = 2 * math.expm1(0.015)
+    assert quotes.strike == pytest.approx([par + 0.005, par, par - 0.01])
+
+
+OPTION = "payer,1,5,4%,0.01"
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ((SWAP, "payer,1,10,ATM,0.85"), "the price is 0.85"),
+        ((SWAP, "payer,1,5,+50bp,0.01"), "a distance from the forward"),
+        ((SWAP, "payer,1,5,-0.5%,0.01"), "a distance from the forward"),
+        ((SWAP, "payer,1,5,50bp,0.01"), "a distance from the forward"),
+        ((SWAP, "payer,1,5,#N/A,0.01"), "the strike is #N/A"),
+        ((SWAP, OPTION, "payer,2,5,,0.01"), "could be the one above"),
+        ((SWAP, "swaption,1,5,4%,0.01"), "a payer and a receiver differ"),
+        ((SWAP, "payer,1/2Y,5,4%,0.01"), "the expiry is 1/2Y"),
+        ((SWAP, "cap,-6M,5,4%,0.01"), "the expiry is -6M"),
+        ((SWAP, "cap,5Y,3M,4%,0.001"), "period of the cap's index"),
+        ((SWAP, *(f"payer,{n},5,4%,0.01" for n in (3, 6, 12))), "may not be years"),
+        ((SWAP, OPTION, OPTION + "5"), "another quote above"),
+        ((SWAP, OPTION, SWAP.replace("tenor", "maturity"), OPTION), "only some of the options"),
+        ((SWAP, OPTION, "Receivers", "payer,2,5,4%,0.01"), "only some of the options"),
+        ((",,,%", SWAP, OPTION), "only some of the options"),
+        (("Receivers", SWAP, OPTION), "the title says receiver"),
+        (("Forward premiums", SWAP, OPTION), "'forward' could state"),
+        (("Prämien in Promille", SWAP, OPTION), "not understood"),
+        (("In percent", SWAP, "payer,1,5,0.04,0.5"), "may or may not be that of the strikes"),
+        (("Prices in bp", SWAP + " (%)", OPTION), "two units: bp and percent"),
+        ((SWAP + ",type", OPTION + ",Bermudan"), "only European"),
+        ((SWAP + ",type", OPTION + ",straddle"), "the kind is payer straddle"),
+        ((SWAP + ",unit", OPTION + ",%"), "column 'unit'"),
+        ((SWAP + ",index", OPTION + ",Euribor 3M"), "'3m' in 'Euribor 3M'"),
+        ((SWAP + ",frequency", OPTION + ",3"), "could be a period"),
+        ((SWAP + ",Mid price", OPTION + ",0.02"), "could be the price"),
+        ((SWAP + ",date", OPTION + ",2024-01-02", "cap,1,5,4%,0.01,2020-01-02"), "one day"),
+        (("# strike,kind,expiry,tenor,price", "4%,payer,1,5,0.01"), "the whole header"),
+    ],
+)
+def test_text_that_could_change_a_price_stops_the_fit(read, lines, message):
+    with pytest.raises(InputError, match=message):
+        read(*lines)
+
+
+@pytest.mark.parametrize(
+    ("lines", "flags"),
+    [
+        (("Expiry,2Y,5Y", "6M,80,90", "3Y,70,"), ()),
+        ((",2Y,5Y", "6M,0.8,0.9", "3Y,0.7,n/a"), ()),
+        (("Tenor \\ Expiry,6M,3Y", "2Y,0.008,0.007", "5Y,0.009,-"), ()),
+        (("USD swaption normal vols (bp)", ",Tenor", "Expiry,2Y,5Y", "6M,80,90", "3Y,70"), ()),
+        (("expiry (months) / tenor (years);2;5", "6;0,8;0,9", "36;0,7;"), ("percent",)),
+        (("expiry,tenor,Black vol,Normal vol", "6M,2,25,80", "6M,5,27,90", "3,2,22,70"), ()),
+    ],
+)
+def test_every_layout_gives_the_same_volatilities(read, lines, flags):
+    quotes = read(*lines, flags=("normal", *flags))
+    found = sorted(zip(quotes.expiry, quotes.maturity, quotes.volatility, strict=True))
+    expected = [0.5, 2.5, 0.008, 0.5, 5.5, 0.009, 3, 5, 0.007]
+    assert [x for option in found for x in option] == pytest.approx(expected)
+
+
+def test_caps_may_be_a_matrix_of_maturities_by_strikes(read):
+    lines = "Caps, quarterly payments", "Maturity,ATM,2%,4%", "5Y,25,31,23"
+    quotes = read(*lines, flags=("black",))
+    assert (quotes.kind, list(quotes.frequency)) == (("cap",) * 3, [4] * 3)
+    assert quotes.strike == pytest.approx([4 * math.expm1(0.0075), 0.02, 0.04])
+    assert quotes.volatility == pytest.approx([0.25, 0.31, 0.23])
+
+
+@pytest.mark.parametrize(
+    ("lines", "basis", "message"),
+    [
+        (("Expiry,2Y,5Y", "1Y,5.1,6.2"), "normal", "could be percent or bp"),
+        (("Expiry,2Y,5Y", "1Y,0.9,1.2"), "black", "could be percent or decimal"),
+        (("Expiry,2Y,5Y", "1Y,25%,26%"), "normal", "no normal volatility is of that size"),
+        (("Expiry,2Y,5Y", "1Y,80bp,0.9"), "normal", "give it a unit"),
+        (("Black vols", "Expiry,2Y,5Y", "1Y,25,26"), "normal", "the title says black"),
+        (("Shifted lognormal", "Expiry,2Y,5Y", "1Y,25,26"), "black", "'shifted' could state"),
+        (("Vols, bp/day", "Expiry,2Y,5Y", "1Y,5,6"), "normal", "'day' could state"),
+        (("Premiums (bp)", "Expiry,2Y,5Y", "1Y,80,90"), "normal", "the matrix holds prices"),
+        (("Tenor,2Y,5Y", "1Y,80,90"), "normal", "what its rows and its columns are"),
+        ((",2Y,5Y", "1Y,80,90"), "normal", "what its rows and its columns are"),
+        (("expiry/tenor (months),24,60", "6,80,90"), "normal", "for the rows too"),
+        (("Expiry,2Y", "1Y,80", "Expiry,2Y", "2Y,90"), "normal", "a second matrix"),
+        (("Expiry  2Y  5Y", "1Y  80  90", "2Y  85"), "normal", "spaces split this row"),
+        (("expiry,tenor,vol (bp/day)", "1,5,6"), "normal", "not understood"),
+        (("expiry,tenor,black vol", "1,5,26"), "normal", "give --volatility black"),
+        (("expiry,tenor,absolute strike,vol", "1,5,-1%,26"), "black", "above 0"),
+        ((SWAP, OPTION), "normal", "leave out --volatility"),
+    ],
+)
+def test_a_volatility_in_doubt_stops_the_fit(read, lines, basis, message):
+    with pytest.raises(InputError, match=message):
+        read(*lines, flags=(basis,))
