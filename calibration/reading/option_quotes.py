@@ -159,8 +159,8 @@ def _quotes(table: OptionTable, market: Curve | Forwards, basis: str | None) -> 
         if (is_odd := np.abs(np.log(volatility / middle)) > np.log(5)).any():
             cell = table.cells("quote")[int(is_odd.argmax())]
             warnings.append(
-                f"{is_odd.sum()} of the volatilities, such as {cell.text} at {cell.place}, are over "
-                "5 times or under a fifth of the median; check that they are in the same unit"
+                f"{is_odd.sum()} of the volatilities, such as {cell.text} at {cell.place}, are "
+                "over 5 times or under a fifth of the median; check that they are in the same unit"
             )
         price, how = intrinsic + time_value, [f"{basis} volatilities {unit}"]
     dates = terms.expiry, terms.maturity
