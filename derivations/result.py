@@ -6,6 +6,7 @@ from typing import ClassVar
 import sympy as sp
 from sympy.logic.boolalg import BooleanAtom
 
+from itoforge.sde.generator import applied
 from itoforge.sde.model import Model
 from itoforge.symbolic.printing import escape_latex, latex, text
 from itoforge.symbolic.symbols import TIME, function
@@ -118,6 +119,15 @@ class Derived:
 def at_time(model: Model, expr: sp.Expr, time: sp.Expr = TIME) -> sp.Expr:
     """Write `expr` along the path at `time`, with each state x as x(time)."""
     return expr.xreplace({TIME: time, **{x: function(str(x))(time) for x in model.states}})
+
+
+def shown_drift(model: Model, f: sp.Expr) -> sp.Expr:
+    """Return the drift of f for display, with the average over the sizes left standing as E[…]."""
+    drift = f.diff(TIME) + applied((t for t in model.terms if t not in model.jumps), f)
+    for jump in model.jumps:
+        change = jump.increment(f)
+        drift += jump.intensity * (E(change) if jump.sizes and change != 0 else change)
+    return drift
 
 
 def all_conditions(*results: Derived) -> tuple[sp.Basic, ...]:

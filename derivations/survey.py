@@ -10,7 +10,12 @@ import sympy as sp
 
 from itoforge.derivations.affine import bonds
 from itoforge.derivations.affine.curve_fit import curve_fit
-from itoforge.derivations.affine.riccati import maturity, riccati_equations, short_rate
+from itoforge.derivations.affine.riccati import (
+    maturity,
+    riccati_equations,
+    short_rate,
+    transform_equations,
+)
 from itoforge.derivations.affine.shapes import yield_shapes
 from itoforge.derivations.affine.transform import transform
 from itoforge.derivations.boundaries import classification
@@ -27,11 +32,10 @@ from itoforge.derivations.pathwise.ito import ito
 from itoforge.derivations.pathwise.solutions import integral_representation
 from itoforge.derivations.pathwise.squares import squared_components
 from itoforge.derivations.pathwise.transformations import transformed
-from itoforge.derivations.result import NOWHERE, Derived, Step
+from itoforge.derivations.result import NOWHERE, Derived, Step, shown_drift
 from itoforge.files.errors import InputError
 from itoforge.files.limits import HIGHEST_MOMENT, LimitError
-from itoforge.sde.affine import log_model
-from itoforge.sde.generator import generator
+from itoforge.sde.affine import affine_form, log_model
 from itoforge.sde.model import Model
 from itoforge.sde.structure import is_gaussian
 from itoforge.symbolic.errors import NotDerivable
@@ -113,8 +117,8 @@ def function_topic(model: Model, f: sp.Expr) -> Topic:
     """Itô's lemma for f, and the SDE of f in its own terms."""
 
     def fill(notes: _Notes) -> None:
-        notes.add(ito(model.as_diffusion(), f))
-        notes.seek("In its own terms", partial(transformed, model.as_diffusion(), f))
+        notes.add(ito(model, f))
+        notes.seek("In its own terms", lambda: transformed(model.as_diffusion(), f))
 
     return _topic(f"The function {text(f)}", model, fill)
 
@@ -153,9 +157,12 @@ def _merged(gaps: Iterable[Gap]) -> list[Gap]:
 
 
 def _paths(notes: _Notes) -> None:
-    model = notes.model.as_diffusion()
-    for i in range(len(model.states)):
-        notes.seek("Solution", partial(integral_representation, model, i), i)
+    notes.model.require_known_terms()
+    for i in range(len(notes.model.states)):
+        notes.seek("Solution", partial(integral_representation, notes.model, i), i)
+        if notes.model.jumps:
+            continue
+        model = notes.model.as_diffusion()
         notes.add(euler_step(model, i), i)
         with suppress(NotDerivable):
             if (found := elasticity(model, i)).expr != 0:
@@ -190,6 +197,9 @@ def _moments(notes: _Notes, order: int) -> None:
 
 
 def _laws(notes: _Notes) -> None:
+    if notes.model.jumps and not notes.seek("Transform", partial(_jump_transform, notes.model)):
+        with suppress(NotDerivable):
+            notes.results += transform_equations(affine_form(notes.model))
     model = notes.model.as_diffusion()
     is_joint = len(model.states) > 1 and any(model.covariance) and is_gaussian(model)
     if is_joint:
@@ -223,6 +233,17 @@ def _transform(model: Model) -> Derived:
     signs = [sp.Ge(w, 0) for w in (*weights, mu) if w != 0 and sp.S.Zero in model.bounds[0]]
     found = transform(replace(model, domain=model.domain.given(*signs)), weights, mu)
     return replace(found, conditions=(*signs, *found.conditions))
+
+
+def _jump_transform(model: Model) -> Derived:
+    """The transform of the logarithm of each price, or else of all the states."""
+    logs = affine_form(model)
+    numbers = [""] if len(model.states) == 1 else range(1, len(model.states) + 1)
+    weights: list[sp.Expr] = [model.fresh(f"u{n}", f"w{n}") for n in numbers]
+    if logs != model:
+        pairs = zip(weights, logs.states, strict=True)
+        weights = [sp.S.Zero if x in model.states else u for u, x in pairs]
+    return transform(logs, weights)
 
 
 def _boundaries(notes: _Notes) -> None:
@@ -259,12 +280,18 @@ def _bond_equation(model: Model) -> Derived:
     name, T = model.fresh("P", "F"), maturity(model)
     price = function(str(name))(TIME, *model.states)
     slope = price.diff(TIME)
-    expr = short_rate(model) * price - (generator(model.risk_neutral, price) - slope)
+    expr = short_rate(model) * price - (shown_drift(model.risk_neutral, price) - slope)
     words = f"The discounted price has no drift under the pricing measure, and it is 1 at t = {T}"
     return Derived("Bond pricing equation", slope, expr, (Step(words, slope, expr),))
 
 
 def _changes(notes: _Notes) -> None:
+    if notes.model.jumps:
+        for i in range(len(notes.model.states)):
+            found = measures.pricing_dynamics(notes.model, i)
+            if found.abbreviations or notes.model.risk_neutral.drift[i] != notes.model.drift[i]:
+                notes.add(found, i)
+        return
     model = notes.model.as_diffusion()
     if model.rate is not None and model.rate not in model.states:
         notes.offer(partial(_rate_dynamics, model))

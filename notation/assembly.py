@@ -17,7 +17,7 @@ from itoforge.notation.syntax import Differential, Membership, Name, Node, Relat
 from itoforge.notation.translate import Translator
 from itoforge.notation.unparse import unparse
 from itoforge.notation.vocabulary import Vocabulary, nearest
-from itoforge.sde.jump_domain import IllPosed, allowing_for_jumps
+from itoforge.sde.jump_domain import IllPosed
 from itoforge.sde.model import Model
 from itoforge.sde.roles import with_implied_rate
 from itoforge.sde.wellposed import with_implied_domain
@@ -72,7 +72,8 @@ def assemble(draft: Draft) -> Model:
             remedy = "write it out, or define it with `let`"
             raise InputError(problem, remedy, draft.formulas[0][1].place)
     parameters = tuple(map(symbol, draft.glossary.parameters))
-    model = with_implied_domain(
+    model = _well_posed(
+        draft,
         Model(
             name=draft.name,
             title=draft.title,
@@ -92,7 +93,7 @@ def assemble(draft: Draft) -> Model:
             asset=asset,
             asset_name=asset_name,
             has_rate_line=bool(draft.under("rate")),
-        )
+        ),
     )
     if model.domain.is_empty():
         needs = model.domain.conditions[len(assumed.conditions) :]
@@ -101,16 +102,19 @@ def assemble(draft: Draft) -> Model:
             problem = "a root or logarithm of the SDE turns complex, or a correlation exceeds 1"
         remedy = "check the assumptions, each root and logarithm, and the correlations"
         raise InputError(problem, remedy, draft.formulas[0][1].place)
-    try:
-        model = allowing_for_jumps(model)
-    except IllPosed as reason:
-        raise InputError(str(reason), reason.remedy, draft.under("intensity")[0].place) from None
     return replace(
         with_implied_rate(model),
         defaults=tuple(_of_symbols(_settings(draft, "default", translator, model)).items()),
         examples=tuple(_settings(draft, "example", translator, model).items()),
         source=_source(draft, translator, model),
     )
+
+
+def _well_posed(draft: Draft, model: Model) -> Model:
+    try:
+        return with_implied_domain(model)
+    except IllPosed as reason:
+        raise InputError(str(reason), reason.remedy, draft.under("intensity")[0].place) from None
 
 
 def rate_name(draft: Draft) -> str | None:

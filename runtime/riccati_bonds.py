@@ -17,6 +17,8 @@ _COMPLEX_STEP = 1e-30
 class RiccatiTransform(ModelBase):
     """log E[exp(−∫r − u·x(t))] = A − B·x(0), with A and B integrated from A = 0 and B = u."""
 
+    _riccati_margins: Any = None  # a model whose jumps have a strip makes this a method
+
     if TYPE_CHECKING:
 
         def _riccati_slopes(self, t: Any, B: Sequence[Any]) -> Sequence[Any]: ...
@@ -25,7 +27,8 @@ class RiccatiTransform(ModelBase):
 
     def _integrate(self, terminal: Sequence[Any], t: Array, T: Array, size: float = 1.0) -> Any:
         breaks = self._breaks(float(np.max(T, initial=0)))
-        return integrate_riccati(self._riccati_slopes, terminal, t, T, self._shape, breaks, size)
+        slopes, margins = self._riccati_slopes, self._riccati_margins
+        return integrate_riccati(slopes, terminal, t, T, self._shape, breaks, size, margins)
 
     def _exponent(self, solution: Any) -> Any:
         starts = self._riccati_starts()

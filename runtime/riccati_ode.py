@@ -5,6 +5,7 @@ each element of an array its own steps and its own end, so that one may blow up 
 """
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -27,10 +28,13 @@ def integrate_riccati(
     shape: tuple[int, ...],
     breakpoints: Sequence[float] = (),
     imaginary_size: float = 1.0,
+    margins: Slopes | None = None,
 ) -> Any:
     """A and then each B at time t, on a first axis, from their `terminal` values at T.
 
     After a blow-up A is +inf and B is 0. Where the equations are too stiff, all are NaN.
+    `margins` are the distances of B from the edges of the strips in which the jumps have a
+    transform. A real B also counts as blown up once one of them reaches zero.
     """
     from scipy.integrate import DOP853
 
@@ -50,8 +54,16 @@ def integrate_riccati(
         for row, slope in enumerate(slopes(np.maximum(T - elapsed, t), values[1:])):
             stages[stage, row] = slope
 
+    def room() -> Any:
+        if margins is None:
+            return np.ones(shape)
+        least = reduce(np.minimum, map(np.real, margins(np.maximum(T - gone, t), y[1:])))
+        return np.where((imaginary_size < 1) | ~np.any(y[1:].imag, axis=0), least, np.inf)
+
     step = np.minimum(span, 0.1)
     with np.errstate(all="ignore"):
+        left = room()
+        blown |= (left <= 0) & (span > 0)
         for _ in range(_MOST_STEPS):
             running = (gone < span) & ~blown
             if not running.any():
@@ -80,6 +92,11 @@ def integrate_riccati(
             sudden = height < speed * _SUDDEN * np.minimum(gone, span - gone)
             blown |= accepted & (height > record) & (sudden | (height > 1e100))
             record = np.maximum(record, height)
+            if margins is not None:
+                before, left = left, room()
+                fall = np.where(np.isfinite(before), before - left, 0) / h
+                is_near = left < fall * _SUDDEN * np.minimum(gone, span - gone)
+                blown |= accepted & (is_near | (left <= 0))
     y = np.where(blown, 0, np.where(gone < span, np.nan, y))
     y[0] = np.where(blown, np.inf, y[0])
     return y

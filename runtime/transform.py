@@ -1,14 +1,16 @@
 """The joint transform of the generated models that are affine."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import number, require
+from itoforge.runtime.arguments import joint_shape, number, require
 from itoforge.runtime.arithmetic.arrays import Value
 from itoforge.runtime.model import ModelBase, Real
+from itoforge.runtime.riccati_ode import integrate_riccati
 
 
 class Transform(ModelBase):
@@ -44,3 +46,35 @@ class Transform(ModelBase):
         words = "by then the transform at the real parts of the arguments is infinite"
         require(np.isfinite(value) | is_real, words, t=t)
         return value
+
+
+class NumericalTransform(Transform):
+    """The transform, to about 1e-12, from Riccati equations that have no closed form."""
+
+    _transform_margins: Any = None  # a model whose jumps have a strip makes this a method
+
+    if TYPE_CHECKING:
+
+        def _transform_slopes(self, mu: Any, t: Any, B: Sequence[Any]) -> Sequence[Any]: ...
+
+        def _transform_starts(self) -> Sequence[Any]: ...
+
+    def _log_transform(self, t: Real, mu: Value, u: Sequence[Value]) -> Value:
+        # The transform at the real parts bounds this one, and says whether it exists.
+        value = self._integrated(t, np.real(mu), [np.real(entry) for entry in u])
+        if any(map(np.iscomplexobj, (mu, *u))):
+            value = np.where(np.isinf(value), value, self._integrated(t, mu + 0j, u))
+        require(~np.isnan(value), "the Riccati equations cannot be integrated that far", t=t)
+        return value if value.ndim else value.item()
+
+    def _integrated(self, t: Real, mu: Value, u: Sequence[Value]) -> Any:
+        horizon, breaks = np.asarray(t), self._breaks(float(np.max(t, initial=0)))
+        shape = joint_shape(self._shape, horizon, *map(np.asarray, (mu, *u)))
+        slopes, margins = partial(self._transform_slopes, mu), self._transform_margins
+        level, *loadings = integrate_riccati(
+            slopes, [0 * mu, *u], np.zeros(()), horizon, shape, breaks, margins=margins
+        )
+        with np.errstate(all="ignore"):
+            starts = self._transform_starts()
+        require(np.isfinite(sum(starts)), "a price enters by its logarithm, and must start above 0")
+        return np.asarray(level - sum(B * x for B, x in zip(loadings, starts, strict=True)))

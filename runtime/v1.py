@@ -33,13 +33,16 @@ is how `sensitivities` differentiates it.
   TransitionLaw, JointlyNormal    _transition_law, which returns one of the families of `Law`
   StationaryLaw                   _stationary_law, likewise
   Transform                       _log_transform
+  NumericalTransform              _transform_slopes _transform_starts [_transform_margins]
   Discounting                     bond zero_rate
   PdeBonds                        _pde_coefficients _pde_states [_TIME_HOMOGENEOUS _HAS_KINKS]
-  RiccatiBonds, RiccatiTransform  _riccati_slopes _riccati_starts
+  RiccatiBonds, RiccatiTransform  _riccati_slopes _riccati_starts [_riccati_margins]
   GaussianOptions                 _loadings _factor_covariance
   AffineOptions, OneFactorOptions _loadings _factor_transform [_factor_margin _HAS_JUMPS]
   SquareRootOptions               those, and _square_root_factor
   AssetOptions                    _asset_transform [_asset_margin _HAS_JUMPS]
+  JumpAssetOptions                those, and _asset_jumps [_ASSET_CONTOUR_BENDS]
+  JumpBondOptions                 as AffineOptions, and _factor_jumps [_FACTOR_CONTOUR_BENDS]
   CurveFitted                     _curve_function _CURVE_FUNCTION [_curve_start _CURVE_START]
   Simulator                       _dynamics, which returns a `Dynamics` with its `Scheme`s
 
@@ -58,6 +61,7 @@ from itoforge.runtime.curve import Curve
 from itoforge.runtime.curve_fitted import CurveFitted
 from itoforge.runtime.discounting import Discounting
 from itoforge.runtime.distribution import JointlyNormal, StationaryLaw, TransitionLaw
+from itoforge.runtime.jump_moments import with_jumps
 from itoforge.runtime.lacking import NotAvailable, lacking
 from itoforge.runtime.laws import (
     Beta,
@@ -79,12 +83,13 @@ from itoforge.runtime.moments import (
 from itoforge.runtime.options.affine import AffineOptions, OneFactorOptions
 from itoforge.runtime.options.assets import AssetOptions
 from itoforge.runtime.options.gaussian import GaussianOptions
+from itoforge.runtime.options.jumps import JumpAssetOptions, JumpBondOptions
 from itoforge.runtime.options.square_root import SquareRootOptions
 from itoforge.runtime.pde.bonds import PdeBonds
 from itoforge.runtime.riccati_bonds import RiccatiBonds, RiccatiTransform
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
-from itoforge.runtime.transform import Transform
+from itoforge.runtime.transform import NumericalTransform, Transform
 
 __all__ = [
     "AffineOptions",
@@ -99,11 +104,14 @@ __all__ = [
     "Dynamics",
     "GaussianOptions",
     "JointlyNormal",
+    "JumpAssetOptions",
+    "JumpBondOptions",
     "Law",
     "LogNormal",
     "ModelBase",
     "Normal",
     "NotAvailable",
+    "NumericalTransform",
     "OneFactorOptions",
     "PdeBonds",
     "PoweredChiSquare",
@@ -130,4 +138,5 @@ __all__ = [
     "polynomial_moment",
     "require",
     "varying_moment",
+    "with_jumps",
 ]

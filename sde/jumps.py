@@ -6,12 +6,13 @@ from typing import Self
 
 import sympy as sp
 
+from itoforge.sde.size_laws import DoubleExponential
 from itoforge.sde.sizes import Average, Size, averaged, integrated, sizes_in
 from itoforge.sde.terms import Separated, Summands, Term
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import Monomial, polynomial, power_product, times
 from itoforge.symbolic.printing import text
-from itoforge.symbolic.symbols import symbol
+from itoforge.symbolic.symbols import TIME, symbol
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,21 @@ class Jump(Term):
     def risk_neutral(self) -> Self:
         return replace(self, intensity=self.intensity * self.risk, risk=sp.S.One)
 
+    @property
+    def switches(self) -> list[sp.Expr]:
+        """The constants that, at zero, switch off a tail which bounds the transform's strip."""
+        laws = [law for _, law in self.sizes if law.margins(sp.Dummy())]
+        chances = (p for law in laws if isinstance(law, DoubleExponential) for p, _, _ in law.sides)
+        factors = (self.intensity, *chances) if laws else ()
+        return [
+            f.as_independent(TIME, *self.variables, *dict(self.sizes), as_Add=False)[0]
+            for f in factors
+        ]
+
+    @property
+    def compensated(self) -> "Compensated":
+        return Compensated(self.variables, self.counter, self.intensity, self.changes, self.sizes)
+
     def states_used(self, index: int) -> set[sp.Symbol]:
         change = self.changes[index]
         if change == 0:
@@ -76,9 +92,9 @@ class Jump(Term):
             return []
         change = self.monomial_average(monomial).value
         rates, steps = (polynomial(e, self.variables) for e in (self.intensity, change))
-        if rates is None or steps is None:
+        if steps is None or (steps and rates is None):
             return None
-        return [(times(m, n), a * b) for m, a in rates.items() for n, b in steps.items()]
+        return [(times(m, n), a * b) for m, a in (rates or {}).items() for n, b in steps.items()]
 
     def monomial_average(self, monomial: Monomial) -> Average:
         """Return the mean change of a monomial at a jump."""
@@ -112,6 +128,23 @@ class Jump(Term):
             sizes=tuple(Size(x, law.mapped(change)) for x, law in self.sizes),
             risk=change(self.risk),
         )
+
+
+@dataclass(frozen=True)
+class Compensated(Jump):
+    """A jump less its mean rate. It is a martingale, so it adds nothing to a linear function."""
+
+    def applied(self, f: sp.Expr) -> sp.Expr:
+        return self.intensity * integrated(self.increment(f) - self._linear_part(f), self.sizes)
+
+    def monomial_average(self, monomial: Monomial) -> Average:
+        if sum(monomial) < 2:
+            return Average(sp.S.Zero, super().monomial_average(monomial).margins)
+        before, after = (power_product(monomial, at) for at in (self.variables, self.after))
+        return self.average(after - before - self._linear_part(before))
+
+    def _linear_part(self, f: sp.Expr) -> sp.Expr:
+        return sp.Add(*(c * f.diff(x) for x, c in zip(self.variables, self.changes, strict=True)))
 
 
 def _moved(x: sp.Symbol, change: sp.Expr) -> sp.Expr:

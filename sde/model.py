@@ -85,9 +85,19 @@ class Model:
     @cached_property
     def covariance(self) -> sp.ImmutableMatrix:
         """The covariance of the states per unit of time. Only a diffusion will give it."""
-        _, noise = self.as_diffusion().terms
+        return self.as_diffusion().brownian_covariance
+
+    @property
+    def brownian_covariance(self) -> sp.ImmutableMatrix:
+        """The covariance per unit of time that the Brownian noise alone gives."""
+        noise = self.terms[1]
         assert isinstance(noise, Brownian)
         return noise.covariance
+
+    def require_known_terms(self) -> None:
+        """Raise NotDerivable if the model has a term beyond drift, Brownian noise and jumps."""
+        if len(self.jumps) < len(self.further_terms):
+            self.as_diffusion()
 
     @cached_property
     def state_domain(self) -> Domain:

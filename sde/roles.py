@@ -6,10 +6,12 @@ from itertools import combinations
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from itoforge.sde.affine import is_random, proportional_states
 from itoforge.sde.generator import generator
 from itoforge.sde.model import Model
-from itoforge.sde.structure import driving_states, geometric_states, per_unit
+from itoforge.sde.structure import driving_states, per_unit
 from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.factoring import shortest
 from itoforge.symbolic.printing import text
 
 
@@ -40,7 +42,7 @@ def option_asset(model: Model) -> sp.Expr:
         return model.asset
     if found := possible_assets(model):
         return found[0]
-    geometric = geometric_states(model.risk_neutral)
+    geometric = proportional_states(model.risk_neutral)
     if not geometric:
         raise NotDerivable(
             "that needs an asset: a state with dS = S*(a dt + b dW), "
@@ -125,7 +127,7 @@ def _candidates(model: Model) -> tuple[sp.Symbol, ...]:
     """Return the geometric states, but for those that serve another state as a coefficient."""
     pricing, noisy = model.risk_neutral, _noisy(model)
     found = []
-    for x in geometric_states(pricing):
+    for x in proportional_states(pricing):
         if any(x in _volatilities(pricing, y) for y in noisy if y != x):
             continue
         own = _volatilities(pricing, x)
@@ -138,12 +140,14 @@ def _candidates(model: Model) -> tuple[sp.Symbol, ...]:
 
 def _volatilities(model: Model, x: sp.Symbol) -> tuple[sp.Symbol, ...]:
     """Return the other states in the noise of x, and all that drive those."""
-    used = model.diffusion.row(model.states.index(x)).free_symbols | model.correlation.free_symbols
+    i = model.states.index(x)
+    used = model.diffusion.row(i).free_symbols | model.correlation.free_symbols
+    used = used.union(*(jump.states_used(i) for jump in model.jumps))
     return driving_states(model, used - {x})
 
 
 def _noisy(model: Model) -> list[sp.Symbol]:
-    return [x for i, x in enumerate(model.states) if any(b != 0 for b in model.diffusion.row(i))]
+    return [x for i, x in enumerate(model.states) if is_random(model, i)]
 
 
 def _earned(model: Model, price: sp.Expr) -> sp.Expr | None:
@@ -151,6 +155,8 @@ def _earned(model: Model, price: sp.Expr) -> sp.Expr | None:
         growth = per_unit(generator(model.risk_neutral, price), price)
     except NotDerivable:
         return None
+    if model.jumps:
+        growth = shortest(sp.expand(growth))  # a compensator may be written in another way
     terms = sp.Add.make_args(sp.expand(growth, multinomial=False))
     added = [term for term in terms if term.as_coeff_Mul()[0] >= 0]
     is_name = len(added) == 1 and isinstance(added[0], sp.Symbol | AppliedUndef)
@@ -167,7 +173,7 @@ def _is_price_taken_for_rate(model: Model) -> bool:
     if model.has_rate_line or (model.rate,) != model.states:
         return False
     (x,), (drift,) = model.states, model.drift
-    if geometric_states(model):
+    if proportional_states(model):
         return True
     is_local_volatility = model.diffusion.has(x) and not per_unit(drift, x).has(x)
     has_another_rate = any(name == "r" for name in model.names)

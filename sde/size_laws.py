@@ -48,6 +48,11 @@ class SizeLaw(ABC):
         """Return what must be positive for a real z to lie in the strip where `mgf` is finite."""
         return ()
 
+    @property
+    def scale_bound(self) -> sp.Expr:
+        """A formula that grows with the arguments at least as fast as each E[|J|ⁿ]^(1/n) does."""
+        return sp.Add(1, *map(sp.Abs, self.arguments))
+
     @abstractmethod
     def tilted(self, power: sp.Expr, z: sp.Expr) -> sp.Expr:
         """Return E[J^power·exp(z·J)], or raise NotDerivable if it has no closed form."""
@@ -95,6 +100,10 @@ class Normal(SizeLaw):
     def conditions(self) -> tuple[sp.Basic, ...]:
         return (self.variance >= 0,)
 
+    @property
+    def scale_bound(self) -> sp.Expr:
+        return 1 + sp.Abs(self.mean) + sp.sqrt(self.variance)
+
     def densities(self, x: sp.Expr) -> list[tuple[sp.Expr, Interval]]:
         bell = sp.exp(-((x - self.mean) ** 2) / (2 * self.variance))
         return [(bell / sp.sqrt(2 * sp.pi * self.variance), (-sp.oo, sp.oo))]
@@ -127,6 +136,10 @@ class LogNormal(SizeLaw):
     def conditions(self) -> tuple[sp.Basic, ...]:
         return self.logarithm.conditions
 
+    @property
+    def scale_bound(self) -> sp.Expr:
+        return sp.exp(self.mean + self.variance)
+
     def densities(self, x: sp.Expr) -> list[tuple[sp.Expr, Interval]]:
         return [(bell / x, self.support) for bell, _ in self.logarithm.densities(sp.log(x))]
 
@@ -155,6 +168,10 @@ class Gamma(SizeLaw):
     @property
     def conditions(self) -> tuple[sp.Basic, ...]:
         return self.shape > 0, self.scale > 0
+
+    @property
+    def scale_bound(self) -> sp.Expr:
+        return (1 + self.shape) * self.scale
 
     def densities(self, x: sp.Expr) -> list[tuple[sp.Expr, Interval]]:
         area = sp.gamma(self.shape) * self.scale**self.shape

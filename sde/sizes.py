@@ -80,10 +80,10 @@ def integrated(expr: sp.Expr, sizes: Sequence[Size]) -> sp.Expr:
 
 
 def _with_logarithms_split(expr: sp.Expr) -> sp.Expr:
-    return expr.replace(sp.log, _logarithm)
+    return expr.replace(sp.log, logarithm_of)
 
 
-def _logarithm(argument: sp.Expr) -> sp.Expr:
+def logarithm_of(argument: sp.Expr) -> sp.Expr:
     """Return the logarithm, with the exponent of each exponential factor taken outside."""
     factors = sp.Mul.make_args(sp.factor_terms(sp.expand_mul(argument)))
     exponents = [f.args[0] for f in factors if isinstance(f, sp.exp)]
@@ -102,7 +102,7 @@ def _terms(expr: sp.Expr, x: sp.Symbol) -> _Terms | None:
     if isinstance(expr, sp.sinh | sp.cosh):
         return _terms(expr.rewrite(sp.exp), x)
     if isinstance(expr, sp.log):
-        split = _logarithm(expr.args[0])
+        split = logarithm_of(expr.args[0])
         return None if any(f.has(x) for f in split.atoms(sp.log)) else _terms(split, x)
     if expr.is_Add or expr.is_Mul:
         return _combined(expr.args, x, is_sum=bool(expr.is_Add))

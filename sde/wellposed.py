@@ -10,6 +10,7 @@ from dataclasses import replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from itoforge.sde.jump_domain import allowing_for_jumps
 from itoforge.sde.model import Model
 from itoforge.symbolic.domains.correlations import correlation_conditions
 from itoforge.symbolic.domains.domain import Domain
@@ -54,7 +55,8 @@ def with_implied_domain(model: Model) -> Model:
     for i, x in enumerate(model.states):
         if bounds[x][0] is -sp.oo and _stays_positive(model, i, domain):
             bounds[x][0] = sp.S.Zero
-    return replace(model, domain=domain, bounds=tuple((a, b) for a, b in bounds.values()))
+    ends = tuple((a, b) for a, b in bounds.values())
+    return allowing_for_jumps(replace(model, domain=domain, bounds=ends))
 
 
 def noisy_ends(model: Model) -> list[tuple[int, int]]:

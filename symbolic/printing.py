@@ -15,6 +15,7 @@ from itoforge.symbolic.symbols import DT, TIME, function
 # Functions of these names stand for the operators, and take square brackets.
 _OPERATORS = ("E", "Var", "Cov")
 _DIFFERENTIAL = re.compile(r"d(t|[WwBZz]_?\d*)")
+_COUNTER = re.compile(r"d([A-Z]\w*|[a-z]_?\d*)")
 _LATEX_ESCAPES = {
     **{c: "\\" + c for c in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -25,12 +26,12 @@ _LATEX_ESCAPES = {
 
 def text(expr: sp.Basic) -> str:
     """Print `expr` as plain text, such as `kappa*(theta - r)` or `sigma^2*exp(-2*kappa*t)`."""
-    return str(_Text().doprint(_told_apart(expr))).replace("**", "^")
+    return str(_Text().doprint(_with_counters(_told_apart(expr)))).replace("**", "^")
 
 
 def latex(expr: sp.Basic) -> str:
     """Print `expr` as LaTeX mathematics, without delimiters."""
-    return str(_Latex({"ln_notation": True}).doprint(_told_apart(expr)))
+    return str(_Latex({"ln_notation": True}).doprint(_with_counters(_told_apart(expr))))
 
 
 def escape_latex(words: str) -> str:
@@ -71,10 +72,31 @@ def _told_apart(expr: sp.Basic) -> sp.Basic:
     return renamed(expr, frozenset(s.name for s in expr.free_symbols))
 
 
+class _Counter(sp.Symbol):
+    """The differential of a counter, which may have any name."""
+
+
+def _with_counters(expr: sp.Basic) -> sp.Basic:
+    """Mark each dN in a sum of multiples of differentials. Elsewhere it is an ordinary name."""
+    terms = expr.args if isinstance(expr, sp.Add) else ()
+    others = [term for term in terms if not _differential_in(term)]
+    if len(others) in (0, len(terms)):
+        return expr
+    marked = {}
+    for term in others:
+        names = [s for s in sp.Mul.make_args(term) if s.is_Symbol and _COUNTER.fullmatch(s.name)]
+        if len(names) != 1:
+            return expr
+        marked[names[0]] = _Counter(names[0].name)
+    return expr.xreplace(marked)
+
+
 def _positive_first(terms: list[sp.Expr]) -> list[sp.Expr]:
     """Lead with a positive term, so that `-r + theta` reads `theta - r`; or with the drift."""
     if all(map(_differential_in, terms)):
-        return sorted(terms, key=lambda t: (_differential_in(t) != DT, str(_differential_in(t))))
+        marks = {term: _differential_in(term) for term in terms}
+        order = {t: (d != DT, isinstance(d, _Counter), str(d)) for t, d in marks.items()}
+        return sorted(terms, key=order.__getitem__)
     are_symbols = all(term.is_Symbol for term in terms)
     terms = sorted(terms, key=lambda term: (_is_noise(term), term != TIME or not are_symbols))
     lead = next((i for i, term in enumerate(terms) if not term.could_extract_minus_sign()), 0)
@@ -90,7 +112,9 @@ def _is_noise(term: sp.Expr) -> bool:
 def _differential_in(term: sp.Expr) -> sp.Symbol | None:
     """The `dt` or `dW` that is a factor of this term."""
     symbols = (factor for factor in sp.Mul.make_args(term) if factor.is_Symbol)
-    return next((s for s in symbols if _DIFFERENTIAL.fullmatch(s.name)), None)
+    return next(
+        (s for s in symbols if isinstance(s, _Counter) or _DIFFERENTIAL.fullmatch(s.name)), None
+    )
 
 
 def _coefficient(printer: Any, term: sp.Mul, differential: sp.Symbol) -> str:
@@ -176,7 +200,9 @@ class _Latex(LatexPrinter):
         return super()._print_Mul(expr)
 
     def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
-        differential = _DIFFERENTIAL.fullmatch(expr.name)
+        differential = (_COUNTER if isinstance(expr, _Counter) else _DIFFERENTIAL).fullmatch(
+            expr.name
+        )
         if differential:
             return r"\,d" + str(super()._print_Symbol(sp.Symbol(differential[1])))
         letter, _, word = expr.name.partition("_")

@@ -116,7 +116,7 @@ class SymbolicModel:
     def ito(self, f: Formula) -> Derived:
         """d(f) by Itô's lemma."""
         found = read_function(self._model, f)
-        return ito(knowing(self._model, found).as_diffusion(), found)
+        return ito(knowing(self._model, found), found)
 
     def dynamics(self, f: Formula, name: str = "y") -> Derived:
         """The SDE of f in terms of f alone. `itoforge.model` takes the result as a model."""
@@ -132,7 +132,7 @@ class SymbolicModel:
 
     def solution(self, state: str | None = None) -> Derived:
         """The strong solution; for a noise that is not linear, the integral representation."""
-        return solutions.integral_representation(self._diffusion, self._index(state))
+        return solutions.integral_representation(self._model, self._index(state))
 
     def euler_step(self, state: str | None = None) -> Derived:
         """The discrete form, to first order."""

@@ -1,19 +1,21 @@
 """Formulas for a moment whose order is known only at run time."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations_with_replacement
+from typing import Any
 
 import sympy as sp
 
+from itoforge.codegen.parts.jump_tables import coefficients, jump_table, laid_out
 from itoforge.codegen.python.formula import Call
 from itoforge.codegen.python.methods import Methods, Written
 from itoforge.codegen.python.names import Input
 from itoforge.derivations.affine.transform import transform
 from itoforge.derivations.moments import stationary, transient
 from itoforge.derivations.moments.equations import raw_flow
-from itoforge.sde.affine import log_model
+from itoforge.sde.affine import log_model, proportional_states
 from itoforge.sde.generator import derivative_coefficients, generator
+from itoforge.sde.jumps import Jump
 from itoforge.sde.structure import driving_states, is_gaussian
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import polynomial
@@ -35,7 +37,10 @@ class AnyOrder:
 
     def moment(self, name: str, state: int) -> Written:
         """Write E[X(t)ⁿ] by the first method that suits the structure."""
-        for method in (self._normal, self._polynomial, self._geometric):
+        methods = [self._normal, self._polynomial, self._geometric]
+        if self._model.jumps and self._model.states[state] in proportional_states(self._model):
+            methods.reverse()  # powers of exp(J) − 1 would cancel in the equations
+        for method in methods:
             try:
                 return method(name, state)
             except NotDerivable:
@@ -51,7 +56,9 @@ class AnyOrder:
             raise NotDerivable("the coefficients depend on time")
         call = self._formulas.add_call(
             name,
-            lambda n, *given: f"limiting_moment(fn, {n}, {_call(table, '0.0', *given)})",
+            lambda n, *given: (
+                f"limiting_moment(fn, {n}, {_call(table, '0.0', *self._of(n), *given)})"
+            ),
             [self._order, *table.inputs],
             [self._order],
             conditions=(*transient.moment(model, 2, state).conditions, *conditions),
@@ -81,7 +88,7 @@ class AnyOrder:
 
         def layout(n: str, t: str, *values: str) -> str:
             opening = f"fn, {n}, {t}, [{', '.join(values[: len(starts)])}]"
-            given = values[len(starts) :]
+            given = (*self._of(n), *values[len(starts) :])
             if self._varies(state):
                 return f"varying_moment({', '.join([opening, table.function, *given])})"
             return f"polynomial_moment({opening}, {_call(table, t, *given)})"
@@ -90,6 +97,8 @@ class AnyOrder:
         values: list[Input] = [*own, *starts, *table.inputs]
         call = self._formulas.add_call(name, layout, values, own, conditions=conditions)
         power = x**self._order
+        if self._jumps(state):
+            return Written(call, f"E[{text(power)}] solves the moment equations, with the jumps.")
         ratio = sp.expand(generator(model, power) / power)
         parts = sp.collect(ratio, x, evaluate=False)
         slope = sp.Add(*(sp.factor(c) * sp.powsimp(power * m) for m, c in parts.items()))
@@ -126,39 +135,57 @@ class AnyOrder:
         return list(dict.fromkeys([state, *driving]))
 
     def _varies(self, state: int) -> bool:
-        return any(c.has(TIME) for c in self._terms(state).values())
+        values = (*self._terms(state).values(), *coefficients(self._jumps(state)))
+        return any(c.has(TIME) for c in values)
+
+    def _of(self, order: str) -> list[str]:
+        """With jumps the generator has derivatives of every order, so it takes the highest."""
+        return [order] * bool(self._model.jumps)
+
+    def _jumps(self, state: int) -> list[Any]:
+        """Return the table of each jump that moves the state or one that drives it."""
+        flow, places = raw_flow(self._model).flow, self._variables(state)
+        variables = [self._model.states[i] for i in places]
+        jumps = (term for term in flow.noise if isinstance(term, Jump))
+        own = (jump.moving(variables, [jump.changes[i] for i in places]) for jump in jumps)
+        return [jump_table(jump) for jump in own if any(jump.changes)]
 
     def _terms(self, state: int) -> dict[tuple[Powers, Powers], sp.Expr]:
         """The coefficient of each derivative and monomial in the generator."""
         flow, places = raw_flow(self._model).flow, self._variables(state)
         variables = [self._model.states[i] for i in places]
-        operator = derivative_coefficients(flow.terms)
+        operator = derivative_coefficients(t for t in flow.terms if not isinstance(t, Jump))
         terms: dict[tuple[Powers, Powers], sp.Expr] = {}
         for indices in (by for n in (1, 2) for by in combinations_with_replacement(places, n)):
-            coefficients = polynomial(operator[tuple(sorted(indices))], variables)
-            if coefficients is None or any(sum(m) > len(indices) for m in coefficients):
+            own = polynomial(operator[tuple(sorted(indices))], variables)
+            if own is None or any(sum(m) > len(indices) for m in own):
                 raise NotDerivable(f"the moment equations of {variables[0]} do not close")
             derivative = tuple(indices.count(i) for i in places)
-            terms |= {(derivative, m): c for m, c in sorted(coefficients.items())}
+            terms |= {(derivative, m): c for m, c in sorted(own.items())}
         return terms
 
     def _generator(self, state: int) -> Call:
         if state not in self._generators:
-            terms = self._terms(state)
+            terms, jumps = self._terms(state), self._jumps(state)
+            orders = [self._order] * bool(self._model.jumps)
+
+            def layout(*values: str) -> str:
+                texts = iter(values[len(orders) :])
+                table = laid_out(terms, texts)
+                if not jumps:
+                    return table
+                return f"with_jumps(fn, {values[0]}, {table}, {laid_out(jumps, texts)})"
+
             names = ", ".join(str(self._model.states[i]) for i in self._variables(state))
             suffix = f"_{self._model.states[state]}" * (len(self._model.states) > 1)
             self._generators[state] = self._formulas.add_call(
                 f"generator{suffix}",
-                lambda *values: _table(list(terms), values),
-                list(terms.values()),
-                [TIME],
+                layout,
+                [*orders, *terms.values(), *coefficients(jumps)],
+                [TIME, *orders],
                 summary=f"The generator as {{(derivative, monomial): coefficient}}, in {names}.",
             )
         return self._generators[state]
-
-
-def _table(keys: Sequence[object], values: Sequence[str]) -> str:
-    return "{" + ", ".join(f"{key}: {value}" for key, value in zip(keys, values, strict=True)) + "}"
 
 
 def _call(table: Call, *arguments: str) -> str:

@@ -84,7 +84,7 @@ def _stationary_variance(methods: Methods, name: str, state: int) -> Written:
 def _or_infinite(model: Model, state: int, variance: Derived) -> Derived:
     """Make a lone state's variance ∞ where only its mean settles, at a point with noise."""
     x = model.states[state]
-    if driving_states(model, [x]) != (x,):
+    if model.further_terms or driving_states(model, [x]) != (x,):
         return variance
     try:
         mean = stationary.stationary_moment(model, 1, state)

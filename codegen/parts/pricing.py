@@ -12,10 +12,10 @@ from itoforge.codegen.python.layout import literal
 from itoforge.codegen.python.methods import Methods
 from itoforge.derivations.affine.curve_fit import curve_fit
 from itoforge.derivations.affine.riccati import discounted_system, riccati_system, short_rate
-from itoforge.sde.affine import log_model
+from itoforge.sde.affine import log_model, proportional_states
 from itoforge.sde.model import Model
 from itoforge.sde.roles import option_asset, rate_factors
-from itoforge.sde.structure import affine_state, driving_states, geometric_states
+from itoforge.sde.structure import affine_state, driving_states
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import line
 from itoforge.symbolic.printing import text
@@ -82,7 +82,7 @@ def _add_bond_options(hooks: Hooks) -> None:
         for slope in system.slopes
         for b in system.unknowns
     )
-    if is_linear and hooks.covariance(factors):
+    if is_linear and not system.jumps and hooks.covariance(factors):
         hooks.methods.inherit("GaussianOptions")
         return
     try:
@@ -91,6 +91,9 @@ def _add_bond_options(hooks: Hooks) -> None:
     except NotDerivable:
         plain = model
     hooks.factor_transform(plain, factors)
+    if system.jumps:
+        hooks.jumps("factor", model.risk_neutral, system, factors)
+        hooks.methods.inherit("JumpBondOptions")
     if len(factors) > 1:
         hooks.methods.inherit("AffineOptions")
         why = "it has several factors and they are not all Gaussian; use mc_price"
@@ -128,7 +131,7 @@ def _add_asset_option(hooks: Hooks) -> None:
         )
     if asset.has(*rate_factors(model)):
         raise NotDerivable("the short rate depends on the asset; use mc_price")
-    if isinstance(asset, sp.Symbol) and asset in geometric_states(pricing):
+    if isinstance(asset, sp.Symbol) and asset in proportional_states(pricing):
         logarithmic, index = log_model(pricing, (asset,)), model.states.index(asset)
     elif isinstance(asset, sp.exp) and asset.args[0] in model.states:
         logarithmic, index = pricing, model.states.index(asset.args[0])
@@ -140,4 +143,6 @@ def _add_asset_option(hooks: Hooks) -> None:
     system = discounted_system(logarithmic, short_rate(model), (logarithmic.states[index],))
     hooks.asset_transform(logarithmic, system, index)
     hooks.constant("_ASSET", literal(name))
-    hooks.methods.inherit("AssetOptions")
+    if system.jumps:
+        hooks.jumps("asset", logarithmic, system, [index])
+    hooks.methods.inherit("JumpAssetOptions" if system.jumps else "AssetOptions")

@@ -15,6 +15,7 @@ from itoforge.derivations.moments.transient import covariance, variance
 from itoforge.sde.model import Model
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.functions import KINKED
+from itoforge.symbolic.polynomials import polynomial
 from itoforge.symbolic.stable_functions import MatrixExp
 from itoforge.symbolic.symbols import TIME
 
@@ -58,19 +59,69 @@ class Hooks:
 
     def riccati(self, system: RiccatiSystem, starts: Sequence[sp.Expr]) -> None:
         """Write the Riccati equations once. Those of an asset's transform include the bond's."""
-        if self.methods.has("_riccati_slopes"):
-            return
-        names = Names.on_self(self.model, reserved=("B", "level"))
-        for index, unknown in enumerate(system.unknowns):
-            names.bind(unknown, f"B[{index}]")
+        if not self.methods.has("_riccati_slopes"):
+            self.equations("riccati", system, starts)
+
+    def equations(
+        self,
+        prefix: str,
+        system: RiccatiSystem,
+        starts: Sequence[sp.Expr],
+        mu: sp.Symbol | None = None,
+        checks: Sequence[str] = (),
+    ) -> None:
+        """Write the slopes of a Riccati system, its starts, and the margins of its jumps."""
+
+        def bound() -> Names:
+            names = Names.on_self(self.model, reserved=("B", "level", *["mu"] * bool(mu)))
+            for index, unknown in enumerate(system.unknowns):
+                names.bind(unknown, f"B[{index}]")
+            if mu:
+                names.bind(mu, "mu")
+            return names
+
+        names = bound()
         slopes = {
             names.fresh(f"slope_{x}"): slope
             for x, slope in zip(self.model.states, system.slopes, strict=True)
         }
         lines = _assignments({"level": system.level, **slopes}, names)
         summary = "The derivatives of A and of each B by the time to maturity."
-        self.method("_riccati_slopes", [names[TIME], "B"], summary, *lines)
-        self.values("_riccati_starts", "What each B multiplies at time 0.", starts)
+        arguments = [names[TIME], "B"]
+        self.method(f"_{prefix}_slopes", ["mu"] * bool(mu) + arguments, summary, *checks, *lines)
+        self.values(f"_{prefix}_starts", "What each B multiplies at time 0.", starts)
+        if system.margins:
+            code = block(system.margins, bound())
+            summary = "The jumps have a transform while these are positive."
+            value = f"return {listed(code.values)}"
+            self.method(f"_{prefix}_margins", arguments, summary, *code.lines, value)
+
+    def jumps(
+        self, prefix: str, model: Model, system: RiccatiSystem, states: Sequence[int]
+    ) -> None:
+        """Write what the pricers need to choose a contour, for the jumps in u·(these states)."""
+        names = Names.on_self(self.model, reserved=("u",))
+        weights = [sp.Dummy(f"u{n}", real=True) if prefix == "factor" else 1 for n in states]
+        for n, weight in enumerate(weights):
+            if isinstance(weight, sp.Symbol):
+                names.bind(weight, f"u[{n}]")
+        spreads = []
+        for jump in model.jumps:
+            size = sp.Add(*(w * jump.changes[i] for w, i in zip(weights, states, strict=True)))
+            if size != 0:
+                mean, square = (jump.average(size**n).value for n in (1, 2))
+                spreads += [mean, sp.factor(sp.expand(square - mean**2))]
+        code = block(spreads, names)
+        pairs = listed([listed(code.values[n : n + 2]) for n in range(0, len(spreads), 2)])
+        summary = "The mean and the variance of each jump in the logarithm of the price."
+        arguments = [names[TIME], *["u"] * (prefix == "factor")]
+        self.method(f"_{prefix}_jumps", arguments, summary, *code.lines, f"return {pairs}")
+        # With one B in the jumps, and that in A alone, every singularity is on the real axis.
+        others = [b for i, b in enumerate(system.unknowns) if [i] != list(states)]
+        if any(transform.has(*others) for _, transform in system.jumps) or any(
+            polynomial(slope, system.unknowns) is None for slope in system.slopes
+        ):
+            self.constant(f"_{prefix.upper()}_CONTOUR_BENDS", "False")
 
     def loadings(self, factors: Sequence[int]) -> None:
         summary = "B for each factor, in P(t, T) = exp(A - B.x)."

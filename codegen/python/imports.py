@@ -15,6 +15,7 @@ RUNTIME_NAMES = tuple(
     Sensitivities Simulator SquareRootOptions State StationaryLaw Step Transform TransitionLaw Value
     bond_price lacking least_eigenvalue limiting_moment moment_order normal_moment
     polynomial_moment require varying_moment
+    JumpAssetOptions JumpBondOptions NumericalTransform with_jumps
     """.split()  # noqa: SIM905
 )
 _OFFERED = (

@@ -15,6 +15,7 @@ from itoforge.symbolic.errors import NotDerivable
 _LONGEST_FORMULA = 900  # characters in a docstring
 # A base is left out when one that inherits from it is there.
 _HEIRS = {
+    "AffineOptions": {"JumpBondOptions"},
     "Discounting": {"AffineOptions", "GaussianOptions", "OneFactorOptions", "SquareRootOptions"},
     "RiccatiTransform": {"RiccatiBonds"},
 }

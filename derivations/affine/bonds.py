@@ -114,6 +114,7 @@ def long_yield(model: Model) -> Derived:
     except NotDerivable as reason:
         raise NotDerivable(f"{_UNSETTLED}: {reason}") from None
     limits.update({b: (values.get(unit, sp.S.Zero),) * 2 for b, unit in units.items()})
+    conditions += solved.jumps.at_limits({b: v[0] for b, v in limits.items()})
     expr, stable = (-solved.level.xreplace({b: v[k] for b, v in limits.items()}) for k in (0, 1))
     if not solved.quadratic and len(linear) <= 2:
         expr = shortest(expr)

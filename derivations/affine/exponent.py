@@ -10,6 +10,8 @@ from functools import cached_property, partial
 import sympy as sp
 from sympy.utilities.iterables import strongly_connected_components
 
+from itoforge.derivations.affine.jump_level import JumpLevel
+from itoforge.derivations.affine.jump_shares import Share, shares
 from itoforge.derivations.affine.riccati import RiccatiSystem
 from itoforge.derivations.affine.scalar_riccati import Parts, ScalarRiccati
 from itoforge.derivations.linear_odes.forcing import forcing_terms
@@ -46,6 +48,7 @@ class Exponent:
             if b not in self.constant
         }
         self.level = system.level.xreplace(self.constant)
+        self._polynomial_level, moving = self._without_moving_jumps()
         self._require_small()
         self.quadratic = {b: found for b in self.slopes if (found := self._scalar(b))}
         self.linear = {b: s for b, s in self.slopes.items() if b not in self.quadratic}
@@ -54,12 +57,21 @@ class Exponent:
         self._changes = {b: sp.Dummy(f"d{b}") for b in self.slopes}
         self._known: dict[sp.Symbol, Forms] = {}
         self._split_level()
+        margins = [margin.xreplace(self.constant) for margin in system.margins]
+        own = {b: self.starts[b] for b in self.slopes}
+        self.jumps = JumpLevel(moving, margins, own, self._autonomous)
 
     @cached_property
     def blow_up(self) -> sp.Expr:
         """The time to maturity from which the expectation is infinite, for real arguments."""
-        times = [y.blow_up for y in self.quadratic.values() if y.blow_up != sp.oo]
+        times = self.blow_ups
         return sp.Min(*times, evaluate=False) if len(times) > 1 else next(iter(times), sp.oo)
+
+    @property
+    def blow_ups(self) -> list[sp.Expr]:
+        """The times at which a B is infinite, or leaves the strip of a jump's transform."""
+        times = [y.blow_up for y in self.quadratic.values() if y.blow_up != sp.oo]
+        return times + self.jumps.blow_ups
 
     def loading(self, b: sp.Symbol) -> Forms:
         """Return the solution for one B."""
@@ -88,7 +100,7 @@ class Exponent:
     def short_level(self) -> sp.Expr:
         """Return A, written with the names of the B's wherever that is shorter."""
         own = (self._own_level(b, _named(y, b)) for b, y in self.quadratic.items())
-        return self._steady_short + self._timed_area.expr + sp.Add(*own)
+        return self._steady_short + self._timed_area.expr + sp.Add(*own) + self._jump_area({})
 
     def forward(self, states: Sequence[sp.Expr]) -> tuple[sp.Expr, Forms]:
         """Return −∂/∂T of A − B·states: first with the names of the B's, then in full."""
@@ -98,6 +110,9 @@ class Exponent:
         timed = self._area(-chain, -self._timed.xreplace({**self.starts, TIME: END}))
         short = timed.expr - self._steady
         expr, stable = (timed[k] - self._steady.xreplace(self._values(k)) for k in (0, 1))
+        for share in self.jumps.shares:
+            shown, forms = self._jump_forward(share)
+            short, expr, stable = short + shown, expr + forms.expr, stable + forms.stable
         for b in self.slopes:
             own = -sp.Add(*(w * b**n for n, w in enumerate(self._own.get(b, ()), 1)))
             if b in self.quadratic:
@@ -125,8 +140,34 @@ class Exponent:
         c, k, h = (sign * terms.get((n,), sp.S.Zero) for n, sign in enumerate((1, -1, -1)))
         return ScalarRiccati(c, k, h, self.starts[b], _SPAN.elapsed, self.model.domain)
 
+    def _autonomous(self, b: sp.Symbol) -> ScalarRiccati | None:
+        """Return the equation of a B that moves by itself, whether or not it is linear."""
+        slope = self.slopes[b]
+        if b in self.quadratic or slope.has(TIME, *self.slopes.keys() - {b}):
+            return self.quadratic.get(b)
+        c, k = slope.xreplace({b: sp.S.Zero}), -slope.diff(b)
+        return ScalarRiccati(c, k, sp.S.Zero, self.starts[b], _SPAN.elapsed, self.model.domain)
+
+    def _without_moving_jumps(self) -> tuple[sp.Expr, list[Share]]:
+        """Return the part of A's integrand that is a polynomial, and the shares that are not."""
+        for b, slope in self.slopes.items():
+            if polynomial(slope, list(self.slopes)) is None:
+                raise NotDerivable(
+                    f"the Riccati equation d{b}/d(T - t) = {text(slope)} has no closed form: "
+                    "it holds the transform of a jump whose intensity depends on a state"
+                )
+        unknowns, moving = list(self.system.unknowns), []
+        level = self.system.continuous_level.xreplace(self.constant)
+        for intensity, transform in self.system.jumps:
+            for share in shares(intensity, transform, unknowns):
+                if (known := share.at(self.constant)).transform.has(*self.slopes):
+                    moving.append(known)
+                else:
+                    level += known.rate
+        return level, moving
+
     def _require_small(self) -> None:
-        terms = len(polynomial(self.level, list(self.slopes)) or ())
+        terms = len(polynomial(self._polynomial_level, list(self.slopes)) or ())
         if len(self.slopes) > _MOST_UNKNOWNS or terms > _MOST_LEVEL_TERMS:
             raise NotDerivable(
                 f"there are {len(self.slopes)} Riccati equations, and {terms} terms in that of A: "
@@ -151,7 +192,7 @@ class Exponent:
         unknowns = list(self.slopes)
         self._own = {b: [sp.S.Zero, sp.S.Zero] for b in self.quadratic}
         self._steady = self._timed = sp.S.Zero
-        for monomial, coefficient in (polynomial(self.level, unknowns) or {}).items():
+        for monomial, coefficient in (polynomial(self._polynomial_level, unknowns) or {}).items():
             product = power_product(monomial, unknowns)
             b, power = product.as_base_exp()
             steady, timed = sp.expand_mul(coefficient).as_independent(TIME, as_Add=True)
@@ -209,13 +250,7 @@ class Exponent:
         ):
             variables, drift = (*odes.variables, _AREA), (*odes.drift, integrand)
             return self._solve(StateEquations(variables, (*odes.starts, start), drift), _AREA)
-        values = {b: self.loading(b) for b in self.slopes if integrand.has(b)}
-        for b, change in self._changes.items():
-            if integrand.has(change) and b in self.quadratic:
-                values[change] = self.quadratic[b].forms(lambda parts: parts.slope, -sp.oo)
-            elif integrand.has(change):
-                values[change] = self._linear_value(change)
-        areas = []
+        values, areas = self._inputs(integrand), []
         for form in (0, 1):
             at = {v: forms[form] for v, forms in values.items()}
             parts = [term.xreplace(at) for term in sp.Add.make_args(integrand)]
@@ -223,6 +258,16 @@ class Exponent:
             each = (integral(f.xreplace({TIME: s}), s, _SPAN, domain, bool(form)) for f in parts)
             areas.append(start + sp.Add(*each))
         return Forms(*areas)
+
+    def _inputs(self, integrand: sp.Expr) -> dict[sp.Symbol, Forms]:
+        """Return the B's in an integrand, and their slopes in T."""
+        values = {b: self.loading(b) for b in self.slopes if integrand.has(b)}
+        for b, change in self._changes.items():
+            if integrand.has(change) and b in self.quadratic:
+                values[change] = self.quadratic[b].forms(lambda parts: parts.slope, -sp.oo)
+            elif integrand.has(change):
+                values[change] = self._linear_value(change)
+        return values
 
     @cached_property
     def _steady_short(self) -> sp.Expr:
@@ -240,7 +285,32 @@ class Exponent:
     @cached_property
     def _rest_of_level(self) -> Forms:
         expr = self._steady_short.xreplace(self._values(0)) + self._timed_area.expr
-        return Forms(expr, self._steady_area.stable + self._timed_area.stable)
+        stable = self._steady_area.stable + self._timed_area.stable + self.jumps.stable_closed_area
+        for share in self.jumps.open:
+            area = self._quadrature(share.stable_rate, 1)
+            stable += self.jumps.inside(share, area, sp.oo)
+        return Forms(expr + self._jump_area(self._values(0)), stable)
+
+    def _jump_area(self, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+        areas = (self._quadrature(share.rate, 0) for share in self.jumps.open)
+        return self.jumps.closed_area(values) + sp.Add(*areas)
+
+    def _jump_forward(self, share: Share) -> tuple[sp.Expr, Forms]:
+        """Return −∂/∂T of the integral of a share, as `forward` does."""
+        if sp.Tuple(share.rate, *self.linear.values()).has(TIME):
+            chain = sp.Add(*(share.rate.diff(b) * d for b, d in self._changes.items()))
+            last = share.rate.xreplace({**self.starts, TIME: END})
+            expr, stable = (-last - self._quadrature(chain, form) for form in (0, 1))
+            return expr, Forms(expr, self.jumps.inside(share, stable, -sp.oo))
+        stable = self.jumps.inside(share, -share.stable_rate.xreplace(self._values(1)), -sp.oo)
+        return -share.rate, Forms(-share.rate.xreplace(self._values(0)), stable)
+
+    def _quadrature(self, integrand: sp.Expr, form: int) -> sp.Expr:
+        """Return ∫ₜᵀ integrand, for any function of the B's and their slopes in T."""
+        f = integrand.xreplace({v: forms[form] for v, forms in self._inputs(integrand).items()})
+        [s] = bound_variables(1, f, self._taken)
+        constant, varying = f.xreplace({TIME: s}).as_independent(s, as_Add=False)
+        return constant * sp.Integral(varying, (s, TIME, END))
 
 
 def _own_forward(b: sp.Symbol, x: sp.Expr, own: sp.Expr, parts: Parts) -> sp.Expr:

@@ -8,6 +8,8 @@ from itoforge.derivations.affine.exponent import END, Exponent
 from itoforge.derivations.linear_odes.integrals import before_poles
 from itoforge.derivations.linear_odes.substitution import CONFIRMED
 from itoforge.derivations.result import Step
+from itoforge.sde.sizes import Average
+from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME
 
@@ -44,6 +46,9 @@ def solution_steps(solved: Exponent, at: Times) -> list[Step]:
             elif y.blow_up != sp.oo:
                 words = f"{b} is infinite from the first zero of {w} on, at the time to maturity"
                 steps.append(Step(words, None, y.blow_up))
+    for time in solved.jumps.blow_ups:
+        words = "The transform of a jump is infinite from this time to maturity on"
+        steps.append(Step(words, None, time.xreplace(at)))
     level = solved.model.fresh("A", "a")
     words = f"Integrate the equation of {level}, from {level} = 0 at maturity"
     return [*steps, Step(words, level, solved.short_level().xreplace(at)), CONFIRMED]
@@ -60,7 +65,16 @@ def named_parts(solved: Exponent, short: sp.Expr, at: Times) -> tuple[tuple[sp.E
 
 def conditions_of(solved: Exponent, at: Times) -> tuple[sp.Basic, ...]:
     """Return the conditions that maturity comes before any singularity and any blow-up."""
-    times = [y.blow_up for y in solved.quadratic.values() if y.blow_up != sp.oo]
+    times = solved.blow_ups
     finite = [sp.Lt((END - TIME).xreplace(at), time.xreplace(at), evaluate=False) for time in times]
     poles = before_poles([*solved.slopes.values(), solved.level], solved.model.domain)
-    return (*(c.xreplace({TIME: END}).xreplace(at) for c in poles), *finite)
+    at_maturity = strip_conditions(solved, at)
+    return (*(c.xreplace({TIME: END}).xreplace(at) for c in poles), *at_maturity, *finite)
+
+
+def strip_conditions(solved: Exponent, at: Times) -> tuple[sp.Basic, ...]:
+    """Return the conditions that the B's start where the transforms of the jumps are finite."""
+    inside = Average(sp.S.One, tuple(solved.jumps.first_margins)).conditions
+    if sp.false in inside:
+        raise NotDerivable("the expectation is infinite, for the jumps have too heavy a tail")
+    return tuple(c.xreplace(at) for c in inside if not solved.model.domain.implies(c))

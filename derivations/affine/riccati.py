@@ -1,7 +1,8 @@
 """The Riccati equations of an affine model.
 
-If drift and covariance are affine in the states, and so is the rate ρ, then
+If drift, covariance and intensities are affine in the states, and so is the rate ρ, then
 E[exp(−u·X(T) − ∫ₜᵀ ρ) | X(t) = x] = exp(A − B·x), where A = 0 and B = u at t = T.
+Jumps must not depend on the states.
 See Duffie and Kan (1996), and Duffie, Pan and Singleton (2000).
 """
 
@@ -10,9 +11,9 @@ from functools import lru_cache
 
 import sympy as sp
 
-from itoforge.derivations.result import Derived, Step
+from itoforge.derivations.result import Derived, Step, shown_drift
 from itoforge.sde.affine import affine_parts
-from itoforge.sde.generator import generator, on_exponential
+from itoforge.sde.generator import on_exponential
 from itoforge.sde.model import Model
 from itoforge.sde.structure import driving_states
 from itoforge.symbolic.errors import NotDerivable
@@ -26,11 +27,20 @@ class RiccatiSystem:
     """dB_i/dτ = slopes[i] and dA/dτ = level, in the time to maturity τ = T − t.
 
     They are polynomials in `unknowns`, the B_i, whose coefficients may depend on calendar time.
+    Jumps add their transforms, which are finite while all `margins` are positive.
     """
 
     unknowns: tuple[sp.Symbol, ...]
     slopes: tuple[sp.Expr, ...]
     level: sp.Expr
+    # For each counter, its part of `level`: the constant in its intensity, and E[exp(−B·change)].
+    jumps: tuple[tuple[sp.Expr, sp.Expr], ...] = ()
+    margins: tuple[sp.Expr, ...] = ()
+
+    @property
+    def continuous_level(self) -> sp.Expr:
+        """The level without the jumps."""
+        return self.level - sp.Add(*(rate * (transform - 1) for rate, transform in self.jumps))
 
 
 def maturity(model: Model) -> sp.Symbol:
@@ -59,8 +69,6 @@ def discounted_system(
 
     States that cannot affect the result need not be affine.
     """
-    if model.jumps:
-        model.as_diffusion()
     driving = driving_states(model, [*rate.free_symbols, *weighted])
     letter, several = model.fresh("B", "b"), len(model.states) > 1
     unknowns = tuple(model.fresh(f"{letter}_{x}") if several else letter for x in model.states)
@@ -69,12 +77,25 @@ def discounted_system(
     ]
     # Each row splits one summand of ρ − 𝒢f/f, for f = exp(−B·x), into a constant and slopes in x.
     rows = []
-    for name, coefficient, factor in on_exponential(model.terms, weights):
+    others = (term for term in model.terms if term not in model.jumps)
+    for name, coefficient, factor in on_exponential(others, weights):
         number, rest = factor.as_coeff_Mul()
         rows.append([-number * part * rest for part in affine_parts(model, coefficient, name)])
     rows.append([*affine_parts(model, rate, "the rate")])
     constant, *slopes = (sp.Add(*column) for column in zip(*rows, strict=True))
-    return RiccatiSystem(unknowns, tuple(slopes), -constant)
+    level, jumps = -constant, []
+    margins: list[sp.Expr] = []
+    for jump in model.jumps:
+        if (transform := jump.transform(weights)).value != 1:
+            steady, *loaded = affine_parts(
+                model, jump.intensity, f"the intensity of {jump.counter}"
+            )
+            level += steady * (transform.value - 1)
+            slopes = [s - a * (transform.value - 1) for s, a in zip(slopes, loaded, strict=True)]
+            jumps.append((steady, transform.value))
+            margins += transform.margins
+    kept = tuple(dict.fromkeys(margins))
+    return RiccatiSystem(unknowns, tuple(slopes), level, tuple(jumps), kept)
 
 
 @lru_cache(maxsize=128)
@@ -91,25 +112,44 @@ def riccati_equations(model: Model) -> tuple[Derived, ...]:
         if before != after
     ]
     price = function(str(model.fresh("P", "F")))(TIME, *model.states)
-    steps.append(Step("The discounted price has no drift", generator(pricing, price), rate * price))
+    steps += [
+        Step(f"Under the pricing measure the intensity of {real.counter} is", None, own.intensity)
+        for real, own in zip(model.jumps, pricing.jumps, strict=True)
+        if real.risk != 1
+    ]
+    steps.append(
+        Step("The discounted price has no drift", shown_drift(pricing, price), rate * price)
+    )
     equations = calendar_equations(model, system, T)
     *loadings, level = (equation.left.args[0] for equation in equations)
     exponent = level - sp.Add(*(b * x for b, x in zip(loadings, model.states, strict=True)))
-    words = "The drift, the covariance and the rate are affine in the states, so try"
+    affine = "the covariance, the intensities" if model.jumps else "the covariance"
+    words = f"The drift, {affine} and the rate are affine in the states, so try"
     steps.append(Step(words, price, sp.exp(exponent)))
     steps += [equation.steps[0] for equation in equations]
     numbered = enumerate(equations, len(steps) - len(equations) + 1)
     return tuple(replace(equation, steps=tuple(steps[:count])) for count, equation in numbered)
 
 
+def transform_equations(model: Model) -> list[Derived]:
+    """Return the equations of E[exp(−u·X(T)) | X(t) = x] = exp(A − B·x), where B = u at t = T."""
+    system = discounted_system(model, sp.S.Zero, model.states)
+    equations = calendar_equations(model, system, maturity(model))
+    return [replace(found, title="Riccati equation of the transform") for found in equations]
+
+
 def calendar_equations(model: Model, system: RiccatiSystem, T: sp.Expr) -> list[Derived]:
     """Return the equation of each B and then of A in calendar time, each with its one step."""
     shown = [function(str(b))(TIME, T) for b in (*system.unknowns, model.fresh("A", "a"))]
     words = [*(f"The terms in {x} give" for x in model.states), "The terms free of the states give"]
-    found = []
+    found, named = [], dict(zip(system.unknowns, shown, strict=False))
     for unknown, slope, why in zip(shown, (*system.slopes, system.level), words, strict=True):
-        terms = (polynomial(slope, system.unknowns) or {}).items()
+        parts = sp.Add.make_args(slope)
+        of_jumps = sp.Add(*(p for p in parts if polynomial(p, system.unknowns) is None))
+        terms = (polynomial(slope - of_jumps, system.unknowns) or {}).items()
         left = sp.Derivative(unknown, TIME)
         right = sp.Add(*(factored(-c) * power_product(m, shown[:-1]) for m, c in terms))
-        found.append(Derived("Riccati equation", left, right, (Step(why, left, right),)))
+        right -= of_jumps.xreplace(named)
+        inside = tuple(margin.xreplace(named) > 0 for margin in system.margins if of_jumps != 0)
+        found.append(Derived("Riccati equation", left, right, (Step(why, left, right),), inside))
     return found

@@ -69,7 +69,7 @@ class ScalarRiccati:
         below = (gamma + k + 2 * h * u) * rise + 2 * gamma
         value = sp.Mul(2, c, rise, 1 / below) + u * (2 * gamma + (gamma - k) * rise) / below
         area = -sp.log(2 * gamma * sp.exp((gamma + k) * t / 2) / below) / h
-        slope = 4 * gamma**2 * self._slope(u) * sp.exp(gamma * t) / below**2
+        slope = 4 * gamma**2 * self.slope_at(u) * sp.exp(gamma * t) / below**2
         return Parts(value, area, self.square_area(value, area), slope)
 
     @cached_property
@@ -77,7 +77,7 @@ class ScalarRiccati:
         """Forms that hold for complex coefficients too, with the logarithm continuous in t."""
         arguments = (self.c, self.k, self.h, self.u, self.t)
         value, area = RiccatiValue(*arguments), RiccatiIntegral(*arguments)
-        return Parts(value, area, self.square_area(value, area), self._slope(value))
+        return Parts(value, area, self.square_area(value, area), self.slope_at(value))
 
     @property
     def exact(self) -> Parts:
@@ -109,7 +109,7 @@ class ScalarRiccati:
         """The time at which y becomes infinite, for real coefficients; oo if it never does."""
         k, h, u, gamma, implies = self.k, self.h, self.u, self.gamma, self.domain.implies
         is_damped, has_real_roots = implies(h * u >= 0), implies(h * self.c >= 0)
-        if self._slope(u) == 0 or (is_damped and has_real_roots):
+        if self.slope_at(u) == 0 or (is_damped and has_real_roots):
             return sp.oo
         push, frequency = -k - 2 * h * u, sp.sqrt(-self.discriminant)
         turning = 2 * sp.atan2(frequency, push) / frequency
@@ -140,9 +140,10 @@ class ScalarRiccati:
         wave = even + (k / 2 + h * u) * odd
         value = (u * (even - k * odd / 2) + c * odd) / wave
         area = (sp.log(wave) - k * t / 2) / h
-        return Parts(value, area, self.square_area(value, area), self._slope(u) / wave**2)
+        return Parts(value, area, self.square_area(value, area), self.slope_at(u) / wave**2)
 
-    def _slope(self, y: sp.Expr) -> sp.Expr:
+    def slope_at(self, y: sp.Expr) -> sp.Expr:
+        """Return y′ where the solution has this value."""
         return self.c - self.k * y - self.h * y**2
 
     def square_area(self, value: sp.Expr, area: sp.Expr) -> sp.Expr:
@@ -201,7 +202,7 @@ class ScalarRiccati:
             p = (gamma + self.k) / 2
             late = level * area - value**2 / p * _log_remainder(h * value / p)
             square_area = sp.Piecewise((late, p * t > 1), (divided.square_area.args[0].expr, True))
-        slope = self._slope(u) * sp.exp(-gamma * t) / (1 - x) ** 2
+        slope = self.slope_at(u) * sp.exp(-gamma * t) / (1 - x) ** 2
         return _Branch(sp.true, x < 1, Parts(value, area, square_area, slope))
 
     def _by_divided(
@@ -226,7 +227,7 @@ class ScalarRiccati:
             near = c**2 * t**3 * (first * second / (1 + x) + k * t * second**2 * remainder - third)
             is_small = sp.Abs(x, evaluate=False) < sp.S.Half
             square_area = sp.Piecewise((near, is_small), (square_area, True))
-        slope = self._slope(u) * sp.exp(-k * t) / (1 + x) ** 2
+        slope = self.slope_at(u) * sp.exp(-k * t) / (1 + x) ** 2
         return _Branch(sp.true, x > -1, Parts(value, area, square_area, slope))
 
 

@@ -17,6 +17,7 @@ from itoforge.derivations.affine.exponent_steps import (
     conditions_of,
     named_parts,
     solution_steps,
+    strip_conditions,
 )
 from itoforge.derivations.affine.riccati import calendar_equations, discounted_system, short_rate
 from itoforge.derivations.result import Derived, E, Step, at_time
@@ -89,9 +90,18 @@ def _log_transform(model: Model, arguments: tuple[sp.Expr, ...], integrand: sp.E
     )
     is_complex = held or _has_complex(arguments)
     conditions = _finite(model, arguments, integrand) if is_complex else conditions_of(solved, at)
+    if not _has_complex(arguments) and not sp.Tuple(*arguments).has(sp.I):
+        for inside in strip_conditions(solved, at):
+            stable = sp.Piecewise((stable, inside), (beyond_strips(model), True))
     title = "Logarithm of the transform"
     found = Derived(title, left, expr, steps, conditions, stable, named, short)
     return with_named_roots(model, found)
+
+
+def beyond_strips(model: Model) -> sp.Expr:
+    """Return the value outside the conditions: none, if a jump that sets them never happens."""
+    needed = [sp.Ne(rate, 0) for jump in model.jumps for rate in jump.switches]
+    return sp.Piecewise((sp.oo, sp.And(*needed)), (sp.nan, True))
 
 
 def _solve(model: Model, arguments: Sequence[sp.Expr], integrand: sp.Expr) -> Exponent:

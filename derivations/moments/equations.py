@@ -1,20 +1,29 @@
 """The linear equations that the generator gives for moments, raw and central."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
 import sympy as sp
 
-from itoforge.derivations.linear_odes.system import LinearSystem, NotClosed, StateEquations, Unknown
+from itoforge.derivations.linear_odes.limits import essential
+from itoforge.derivations.linear_odes.system import (
+    LinearSystem,
+    NotClosed,
+    StateEquations,
+    Unknown,
+    closure,
+)
 from itoforge.derivations.result import COV, VAR, E, Step, at_time
 from itoforge.sde.generator import generator
 from itoforge.sde.growth import FastGrowth, finite_moment_conditions, numeraire_conditions
+from itoforge.sde.jumps import Jump
 from itoforge.sde.model import Model, reduced
 from itoforge.sde.structure import is_linear
 from itoforge.sde.terms import Brownian
 from itoforge.symbolic.errors import NotDerivable
-from itoforge.symbolic.factoring import factored
+from itoforge.symbolic.factoring import factored, shortest
 from itoforge.symbolic.polynomials import Polynomial, polynomial, power_product
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME, function
@@ -22,6 +31,10 @@ from itoforge.symbolic.symbols import TIME, function
 MARTINGALE = Step(
     "The coefficients grow at most linearly, so all moments are finite and the stochastic "
     "integral has mean zero."
+)
+_WITH_JUMPS = Step(
+    "The coefficients and the jumps grow at most linearly, so the states have each moment that the "
+    "jumps have, and the stochastic integrals, with the jumps compensated, have mean zero."
 )
 _BY_NUMERAIRE = Step(
     "With the price as numeraire the other states still grow at most linearly, so the price has "
@@ -75,10 +88,23 @@ class MomentEquations:
 @lru_cache(maxsize=128)
 def raw_flow(model: Model) -> MomentEquations:
     """Return the equations of the raw moments of the states."""
-    drift = tuple(reduced(model, mu) for mu in model.drift)
-    noise = tuple(term.mapped(lambda entry: reduced(model, entry)) for term in model.terms[1:])
+    drift = tuple(reduced(model, _mean_drift(model, i)) for i in range(len(model.states)))
+    terms = (term.compensated if isinstance(term, Jump) else term for term in model.terms[1:])
+    noise = tuple(term.mapped(lambda entry: reduced(model, entry)) for term in terms)
     dynamics = StateEquations(model.states, model.starts, drift, noise)
     return MomentEquations(model, dynamics, tuple(at_time(model, x) for x in model.states))
+
+
+def _mean_drift(model: Model, state: int) -> sp.Expr:
+    """Return the drift with the mean rate of the jumps, and with any compensator cancelled."""
+    rates = [jump.applied(model.states[state]) for jump in model.jumps]
+    if not any(rates):
+        return model.drift[state]
+    whole = model.drift[state] + sp.Add(*rates)
+    if (terms := polynomial(reduced(model, whole), model.states)) is None:
+        return whole
+    tidy = {m: min(c, shortest(sp.expand(c)), key=sp.count_ops) for m, c in terms.items()}
+    return sp.Add(*(c * power_product(m, model.states) for m, c in tidy.items()))
 
 
 @lru_cache(maxsize=128)
@@ -90,7 +116,8 @@ def central_equations(model: Model) -> MomentEquations:
     a variance, such as 1 − x, is one more variable, so that it is not formed by subtraction either.
     """
     raw, count = raw_flow(model).flow, len(model.states)
-    covariance = model.covariance.applyfunc(lambda entry: reduced(model, entry))
+    model.require_known_terms()
+    covariance = model.brownian_covariance.applyfunc(lambda entry: reduced(model, entry))
     deviations = [sp.Dummy(f"d{i}", real=True) for i in range(count)]
     path = [sp.Dummy(f"m{i}", real=True) for i in range(count)]
     on_path = dict(zip(model.states, path, strict=True))
@@ -115,7 +142,10 @@ def central_equations(model: Model) -> MomentEquations:
                 meanings.append(line.xreplace({x: centres[i]}))
     padded = sp.diag(covariance.xreplace({**lines, **moved}), sp.zeros(len(variables) - count))
     noise = Brownian(tuple(variables), sp.ImmutableMatrix(padded))
-    dynamics = StateEquations(noise.variables, tuple(starts), tuple(drift), (noise,))
+    still = (sp.S.Zero,) * (len(variables) - count)
+    jumps = [t.mapped(lambda e: e.xreplace(moved)) for t in raw.noise if isinstance(t, Jump)]
+    terms = (noise, *(jump.moving(variables, jump.changes + still) for jump in jumps))
+    dynamics = StateEquations(noise.variables, tuple(starts), tuple(drift), terms)
     return MomentEquations(model, dynamics, tuple(meanings), is_mean)
 
 
@@ -136,10 +166,10 @@ def validity(model: Model, expr: sp.Expr) -> tuple[sp.Basic, ...]:
     """The conditions under which the moment equations of a polynomial hold."""
     states = tuple(x for x in model.states if expr.has(x))
     try:
-        return finite_moment_conditions(model, states)
+        return finite_moment_conditions(model, states) + _tail_conditions(model, expr)
     except FastGrowth as growth:
         if (conditions := numeraire_conditions(model, expr)) is not None:
-            return conditions
+            return conditions + _tail_conditions(model, expr)
         image = polynomial(reduced(model, generator(model, expr)), model.states)
         degree = max(map(sum, polynomial(expr, model.states) or [()]))
         shown = _open_equation(model, expr)
@@ -151,13 +181,33 @@ def validity(model: Model, expr: sp.Expr) -> tuple[sp.Basic, ...]:
         ) from None
 
 
+def _tail_conditions(model: Model, expr: sp.Expr) -> tuple[sp.Basic, ...]:
+    """Return the conditions for the jumps to have each moment that the equations of E[expr] use."""
+    if not model.sizes:
+        return ()
+    equations, found = raw_flow(model), []
+    with suppress(NotClosed):  # which the equations themselves report
+        for monomial in closure(polynomial(expr, model.states) or (), equations.flow.image):
+            found += [c for jump in model.jumps for c in jump.monomial_average(monomial).conditions]
+    needed = essential(model.domain, [c for c in found if not model.state_domain.implies(c)])
+    if sp.false in found or model.domain.given(*needed).is_empty():
+        raise NotDerivable(f"E[{text(expr)}] is infinite, for the jumps have too heavy a tail")
+    if any(c.has(TIME, *model.states) for c in needed):
+        raise NotDerivable(f"E[{text(expr)}] is finite only while {text(sp.And(*needed))}")
+    return needed
+
+
 def martingale_step(model: Model, expr: sp.Expr) -> Step:
     """Return the step that says why the stochastic integral in d(expr) has mean zero."""
     try:
         finite_moment_conditions(model, tuple(x for x in model.states if expr.has(x)))
     except FastGrowth:
         return _BY_NUMERAIRE
-    return MARTINGALE
+    return linear_growth_step(model)
+
+
+def linear_growth_step(model: Model) -> Step:
+    return _WITH_JUMPS if model.jumps else MARTINGALE
 
 
 def _open_equation(model: Model, expr: sp.Expr) -> str:

@@ -7,9 +7,8 @@ import sympy as sp
 
 from itoforge.derivations.affine.transform import log_transform
 from itoforge.derivations.result import COV, VAR, Derived, E, Step, all_conditions, at_time
-from itoforge.sde.affine import log_model
+from itoforge.sde.affine import log_model, proportional_states
 from itoforge.sde.model import Model
-from itoforge.sde.structure import geometric_states
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import Monomial, polynomial, power_product, times
 from itoforge.symbolic.stable_functions import Expm1
@@ -25,7 +24,7 @@ def in_logarithms(
 ) -> tuple[Model, sp.Expr, tuple[sp.Basic, ...]] | None:
     """If `expr` holds log S, return the model of log S, `expr` in its states, and S0 > 0."""
     logged = tuple(x for x in model.states if expr.has(sp.log(x)))
-    if not logged or not set(logged) <= set(geometric_states(model)):
+    if not logged or not set(logged) <= set(proportional_states(model)):
         return None
     logs = log_model(model, logged)
     places = [model.states.index(x) for x in logged]
@@ -86,10 +85,13 @@ def _distributed(term: sp.Expr) -> sp.Expr:
     return sp.Add(*(part * rest for part in sp.Add.make_args(sp.expand(plain))))
 
 
+def _coefficients(model: Model) -> sp.Tuple:
+    return sp.Tuple(*model.drift, model.diffusion, *(jump.coefficients for jump in model.jumps))
+
+
 def _scales(model: Model) -> dict[sp.Symbol, sp.Expr]:
     """Each state's start, which may have either sign; or 1 if a coefficient reads its logarithm."""
-    coefficients = sp.Tuple(*model.drift, model.diffusion)
-    logged = (x for x in model.states if coefficients.has(sp.log(x)))
+    logged = (x for x in model.states if _coefficients(model).has(sp.log(x)))
     return model.start_values | dict.fromkeys(logged, sp.S.One)
 
 
@@ -102,9 +104,10 @@ def _log_growth(model: Model, powers: Monomial, refusal: NotDerivable) -> Derive
     raised = tuple(x for x, n in zip(model.states, powers, strict=True) if n)
     scaled = [x for x in raised if _scales(model)[x] == model.start_values[x]]
     starts = model.start_values | dict.fromkeys(scaled, sp.S.One)
+    if model.jumps and not {*raised} <= {*proportional_states(model)}:
+        raise refusal
     logs = log_model(replace(model, starts=tuple(starts.values())), raised)
-    in_logs = sp.Tuple(*logs.drift, logs.diffusion)
-    if in_logs.has(*(logs.states[model.states.index(x)] for x in scaled)):
+    if _coefficients(logs).has(*(logs.states[model.states.index(x)] for x in scaled)):
         raise refusal
     try:
         return log_transform(logs, [-n for n in powers])

@@ -66,8 +66,9 @@ def stationary_covariance(model: Model, lag: sp.Expr, first: int = 0, second: in
 def half_life(model: Model, state: int = 0) -> Derived:
     """The time in which a gap between the mean and its long-run path halves."""
     x = model.states[state]
-    speed = factored(-raw_flow(model).flow.drift[state].diff(x))
-    if speed.has(TIME, *model.states) or model.drift[state].has(*set(model.states) - {x}):
+    drift = raw_flow(model).flow.drift[state]
+    speed = factored(-drift.diff(x))
+    if speed.has(TIME, *model.states) or drift.has(*set(model.states) - {x}):
         raise NotDerivable(f"the mean of {x} does not revert at one constant speed")
     if model.domain.implies(speed <= 0):
         raise NotDerivable(f"the mean of {x} does not revert")

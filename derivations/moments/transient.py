@@ -15,10 +15,10 @@ from itoforge.derivations.linear_odes.substitution import CONFIRMED
 from itoforge.derivations.linear_odes.system import Forms, LinearSystem, Span, Unknown
 from itoforge.derivations.moments import geometric
 from itoforge.derivations.moments.equations import (
-    MARTINGALE,
     MomentEquations,
     central_equations,
     ito_step,
+    linear_growth_step,
     martingale_step,
     raw_flow,
     validity,
@@ -26,7 +26,7 @@ from itoforge.derivations.moments.equations import (
 from itoforge.derivations.moments.gaussian import normal_moment
 from itoforge.derivations.result import COV, VAR, Derived, E, Step, at_time
 from itoforge.files.errors import InputError
-from itoforge.sde.generator import differential, loadings
+from itoforge.sde.generator import brownian_loadings, differential
 from itoforge.sde.growth import FastGrowth
 from itoforge.sde.model import Model
 from itoforge.sde.structure import driving_states, is_driven, is_gaussian
@@ -91,10 +91,11 @@ def central_moment(model: Model, n: int, state: int = 0) -> Derived:
         return geometric.covariance(model, state, state, refusal)
     left = VAR(shown) if n == 2 else E((shown - E(shown)) ** n)
     deviation = equations.centred(x)
-    noise = differential(model, sp.S.Zero, loadings(model, x))
+    changes = [jump.changes[state] for jump in model.jumps]
+    noise = differential(model, sp.S.Zero, brownian_loadings(model, x), changes)
     opening = (
         Step(f"Apply Itô's lemma to powers of {x} less its mean, whose noise is", None, noise),
-        MARTINGALE,
+        linear_growth_step(model),
     )
     found = _derived(
         title, left, equations, equations.polynomial(deviation**n), opening, conditions
@@ -164,15 +165,8 @@ def conditional_expectation(model: Model, polynomial: sp.Expr, s: sp.Expr, t: sp
 def with_integral(model: Model, integrand: sp.Expr) -> Model:
     """The model with ∫₀ᵗ integrand ds as one more state, the last."""
     lower = sp.S.Zero if model.state_domain.implies(integrand >= 0) else -sp.oo
-    return replace(
-        model,
-        states=(*model.states, model.fresh("I", "J")),
-        starts=(*model.starts, sp.S.Zero),
-        drift=(*model.drift, integrand),
-        diffusion=model.diffusion.col_join(sp.zeros(1, len(model.noises))),
-        bounds=(*model.bounds, (lower, sp.oo)),
-        source="",
-    )
+    whole = model.extended(model.fresh("I", "J"), integrand)
+    return replace(whole, bounds=(*model.bounds, (lower, sp.oo)), source="")
 
 
 def _require_order(n: int) -> None:
@@ -206,7 +200,8 @@ def _derived(
 ) -> Derived:
     solution = _solved(equations, tuple(weights))
     expr, stable = solution.forms(weights)
-    steps = [*opening, *(Step("That growth bound needs", None, c) for c in conditions)]
+    words = "That needs" if equations.model.jumps else "That growth bound needs"
+    steps = [*opening, *(Step(words, None, c) for c in conditions)]
     steps += worked_solution(solution, equations.label, weights)
     steps += [Step("Therefore", left, expr), CONFIRMED]
     poles = before_poles(solution.system.coefficients, equations.model.domain)

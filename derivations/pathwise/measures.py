@@ -10,8 +10,8 @@ from itoforge.derivations.pathwise.paths import against_noise
 from itoforge.derivations.pathwise.transformations import new_noise, one_state
 from itoforge.derivations.result import Derived, Step, at_time
 from itoforge.sde.caching import cached
-from itoforge.sde.generator import differential, generator, loadings, noise_differentials
-from itoforge.sde.model import Diffusion
+from itoforge.sde.generator import brownian_loadings, differential, generator, noise_differentials
+from itoforge.sde.model import Diffusion, Model
 from itoforge.sde.structure import affine_state, own_coefficients
 from itoforge.symbolic.domains.cases import nonzero, unsettled
 from itoforge.symbolic.errors import NotDerivable
@@ -69,16 +69,25 @@ def deflator(model: Diffusion) -> Derived:
 
 
 @cached(maxsize=128)
-def pricing_dynamics(model: Diffusion, state: int = 0) -> Derived:
+def pricing_dynamics(model: Model, state: int = 0) -> Derived:
     """The SDE of a state under the pricing measure."""
     x, pricing = model.states[state], model.risk_neutral
     left = function("d")(x)
-    expr = differential(model, pricing.drift[state], loadings(model, x))
+    model.require_known_terms()
+    changes = [jump.changes[state] for jump in model.jumps]
+    expr = differential(model, pricing.drift[state], brownian_loadings(model, x), changes)
     words = "By Girsanov's theorem, the pricing measure makes a Brownian motion of"
     priced = zip(noise_differentials(model), model.risk, strict=True)
     steps = [Step(words, None, dw + price * DT) for dw, price in priced if price != 0]
+    rates = tuple(
+        (function("intensity")(own.differential), own.intensity)
+        for real, own in zip(model.jumps, pricing.jumps, strict=True)
+        if real.risk != 1 and real.changes[state] != 0
+    )
+    steps += [Step("The sizes keep their laws, and the counter has", *rate) for rate in rates]
     steps.append(Step("In terms of the new Brownian motions, under the old names", left, expr))
-    return Derived("Dynamics under the pricing measure", left, expr, tuple(steps))
+    title = "Dynamics under the pricing measure"
+    return Derived(title, left, expr, tuple(steps), (), None, rates, expr if rates else None)
 
 
 @cached(maxsize=128)

@@ -1,0 +1,104 @@
+"""The part of A that is due to jumps, once the B's are solved, and where it is finite."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property
+
+import sympy as sp
+
+from itoforge.derivations.affine.jump_shares import ClosedShare, Margin, Share, pole
+from itoforge.derivations.affine.scalar_riccati import ScalarRiccati
+from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.polynomials import line, polynomial
+from itoforge.symbolic.printing import text
+from itoforge.symbolic.symbols import TIME
+
+
+class JumpLevel:
+    """Sorts the shares of the jumps into those with a closed integral and those without."""
+
+    def __init__(
+        self,
+        shares: list[Share],
+        margins: list[sp.Expr],
+        starts: Mapping[sp.Symbol, sp.Expr],
+        scalar: Callable[[sp.Symbol], ScalarRiccati | None],
+    ) -> None:
+        """`starts` has the B's that move. `scalar` gives the equation of one, if it has its own."""
+        self._starts, self._scalar = starts, scalar
+        self.first_margins = [m.xreplace(starts) for m in margins]
+        self._margins = [found for margin in margins if (found := self._followed(margin))]
+        self.closed: list[tuple[sp.Symbol, ClosedShare]] = []
+        self.open: list[Share] = []
+        self.shares = shares
+        for share in shares:
+            if closed := self._closed(share):
+                self.closed.append(closed)
+            else:
+                self.open.append(share)
+
+    @cached_property
+    def blow_ups(self) -> list[sp.Expr]:
+        """The times to maturity at which a B leaves a strip."""
+        times = (margin.quotient.blow_up for _, margin in self._margins)
+        return [time for time in times if time != sp.oo]
+
+    def closed_area(self, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+        """Return the integral of the closed shares, compactly, with `values` for the B's."""
+        return sp.Add(*(closed.integral(values.get(b, b)) for b, closed in self.closed))
+
+    @cached_property
+    def stable_closed_area(self) -> sp.Expr:
+        areas = []
+        for _, closed in self.closed:
+            first_rate = closed.share.at(self._starts).stable_rate
+            areas.append(_unless_absent(closed.share.weight, closed.stable(first_rate)))
+        return sp.Add(*areas)
+
+    def inside(self, share: Share, stable: sp.Expr, beyond: sp.Expr) -> sp.Expr:
+        """Return `stable` until a B of this share leaves a strip, and `beyond` from then on."""
+        for b, margin in self._margins:
+            quotient = margin.quotient
+            if share.transform.has(b) and not quotient.is_complex and quotient.blow_up != sp.oo:
+                stable = quotient.stable(lambda _, value=stable: value, beyond)  # type: ignore[misc]
+        return _unless_absent(share.weight, stable)
+
+    def at_limits(self, limits: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Basic]:
+        """Return the conditions that the B's settle inside the strips."""
+        return [margin.alpha + margin.beta * limits[b] > 0 for b, margin in self._margins]
+
+    def _followed(self, margin: sp.Expr) -> tuple[sp.Symbol, Margin] | None:
+        """Return the margin as a function of one B, or None if it is least at maturity."""
+        moving = [b for b in self._starts if margin.has(b)]
+        lines = [line(margin, b) for b in moving]
+        terms = polynomial(margin, moving)
+        equations = [self._scalar(b) for b in moving]
+        if not margin.has(TIME) and terms is not None and all(sum(m) <= 1 for m in terms):
+            each = [
+                Margin(y, straight[1], straight[0])
+                for y, straight in zip(equations, lines, strict=True)
+                if y and straight
+            ]
+            if len(each) == len(moving) and all(part.grows for part in each):
+                return None
+            if len(each) == len(moving) == 1:
+                return moving[0], each[0]
+        raise NotDerivable(
+            f"the transform of the jumps is finite only while {text(margin)} > 0, "
+            "and no closed form says how long that is"
+        )
+
+    def _closed(self, share: Share) -> tuple[sp.Symbol, ClosedShare] | None:
+        b, *others = (b for b in self._starts if share.transform.has(b))
+        if others or share.rate.has(TIME) or not (y := self._scalar(b)):
+            return None
+        if (parts := pole(share, b)) is None:
+            return None
+        margin = Margin(y, *parts[1:])
+        return None if sp.expand(margin.bend) == 0 else (b, ClosedShare(share, parts[0], margin))
+
+
+def _unless_absent(weight: sp.Expr, value: sp.Expr) -> sp.Expr:
+    """Jumps that never happen add nothing, even where their transform is infinite."""
+    if not value.has(sp.oo, -sp.oo) or weight.has(TIME):
+        return value
+    return sp.Piecewise((value, sp.Ne(weight, 0)), (0, True))
