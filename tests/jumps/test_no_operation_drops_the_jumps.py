@@ -41,7 +41,7 @@ BONDS = {"bond", "zero_rate", "forward_rate", "long_yield", "bond_coefficients",
 BONDS |= {"par_rate", "simple_forward_rate", "riccati_equations", "mc_bond", "sensitivities"}
 # What these jumps really leave as it is: the speed of the mean, and bonds at a constant rate.
 UNMOVED = {"gaussian": {"half_life"}, "root": set(), "price": {*BONDS, "integrated_rate_law"}}
-REFUSALS = (itoforge.NotDerivable, itoforge.InputError, AttributeError)
+REFUSALS = (itoforge.NotDerivable, ValueError, AttributeError)
 
 
 def pair(name):
