@@ -27,13 +27,13 @@ from soundness_oracle import CONFIRMING_DIGITS, Point, holds, names, points
 from itoforge.files.errors import InputError
 from itoforge.notation.reader import read_file
 from itoforge.verification.jobs import run_jobs
+from itoforge.verification.second_check import DISAGREEMENT
 from itoforge.verification.verdict import KINDS, Verdict, Witness
 from itoforge.verification.worker import Job
 
 ACCEPTED = ("proved", "agrees")
 FAULTS = ("wrong", "second check", "crash", "bad input")
 _COLUMNS = ("claims", "true", *KINDS, "out of time", "unconfirmed", *FAULTS)
-_DISAGREEMENT = "the two checks disagree"
 _PATIENCE = 20  # a worker is ended after this many time limits on the wall clock
 _POINTS = 40
 _NUMBER = r"-?(pi|[\d.]+(e[-+]?\d+)?(\*pi)?)(/\d+)?"
@@ -93,7 +93,8 @@ def _at_witness(claim: Drawn, witness: Witness | None) -> str | None:
         seen.add(holds(claim.truth, point, CONFIRMING_DIGITS))
         if False in seen:
             return ""
-    return "it holds at the witness" if seen == {True} else None
+    # Sides that are equal at a point may still differ in the quantity that the witness compares.
+    return "it holds at the witness" if seen == {True} and not witness.quantity else None
 
 
 def _result(claim: Drawn, answer: object, is_negation_accepted: bool) -> Result:
@@ -107,7 +108,7 @@ def _result(claim: Drawn, answer: object, is_negation_accepted: bool) -> Result:
     result = partial(Result, claim, answer.verdict)
     if answer.verdict == "undecided":
         reason = answer.reason or ""
-        return result(is_true, "second check" if _DISAGREEMENT in reason else "", reason)
+        return result(is_true, "second check" if DISAGREEMENT in reason else "", reason)
     if answer.verdict == "refuted":
         fault = (
             "it is true by construction" if claim.is_true else _at_witness(claim, answer.witness)

@@ -47,19 +47,30 @@ def stated(domain: Domain) -> list[sp.Basic]:
     return [c.args[0] if isinstance(c, Aside) else c for c in domain.conditions]
 
 
+def is_real(expr: sp.Expr, domain: Domain) -> bool:
+    """True if `expr` is real on the whole domain, False if a part of it is complex throughout."""
+    if expr.has(sp.I):
+        return False
+    for radicand in radicands(expr):
+        if radicand.free_symbols <= expr.free_symbols and -1 in (own := domain.signs(radicand)):
+            if own == NEGATIVE:
+                return False
+            raise NeedsCases(radicand >= 0, radicand < 0)
+    return True
+
+
+def _require_real(expr: sp.Expr, domain: Domain) -> None:
+    """Guard a split by sign, whose cases cover only the points at which `expr` is real."""
+    if not is_real(expr, domain):
+        raise Undecided("the sign of a complex quantity is needed")
+
+
 def sign(expr: sp.Expr, domain: Domain) -> int:
     """The one sign that `expr` has on the domain."""
     possible = domain.signs(expr)
     if len(possible) == 1:
         return min(possible)
-    if expr.has(sp.I):
-        raise Undecided("the sign of a complex quantity is needed")
-    # The three cases below cover only the points at which `expr` is real.
-    for radicand in radicands(expr):
-        if radicand.free_symbols <= expr.free_symbols and -1 in (own := domain.signs(radicand)):
-            if own == NEGATIVE:
-                raise Undecided("the sign of a complex quantity is needed")
-            raise NeedsCases(radicand >= 0, radicand < 0)
+    _require_real(expr, domain)
     cases = {1: expr > 0, -1: expr < 0, 0: sp.Eq(expr, 0)}
     raise NeedsCases(*(case for value, case in cases.items() if value in possible))
 
@@ -68,6 +79,7 @@ def is_nonnegative(expr: sp.Expr, domain: Domain) -> bool:
     """True if `expr` ≥ 0 on the whole domain, False if `expr` ≤ 0 on the whole domain."""
     possible = domain.signs(expr)
     if {-1, 1} <= possible:
+        _require_real(expr, domain)
         raise NeedsCases(expr >= 0, expr < 0)
     return -1 not in possible
 

@@ -18,6 +18,7 @@ from itoforge.symbolic.domains.signs import (
     ZERO,
     Signs,
     plus,
+    radicands,
     signed_symbol,
     times,
 )
@@ -125,10 +126,13 @@ def _is_real(expr: sp.Expr, domain: Domain) -> bool:
 
 
 def _exponent_gap(expr: sp.Expr) -> sp.Expr | None:
-    """The u − v of exp(u) − exp(v), which has the same sign."""
+    """The u − v of f(u) − f(v) for an increasing f such as exp, which has the same sign."""
     if not expr.is_Add or len(expr.args) != 2:
         return None
     first, second = sorted(expr.args, key=lambda term: term.could_extract_minus_sign())
+    if first.func is (-second).func and first.func in (sp.erf, sp.atan, sp.tanh, sp.sinh):
+        inside = first.args[0], (-second).args[0]
+        return None if any(map(radicands, inside)) else inside[0] - inside[1]
     if not all(term == 1 or isinstance(term, sp.exp) for term in (first, -second)):
         return None
     u, v = (term.exp if term != 1 else sp.S.Zero for term in (first, -second))
@@ -247,5 +251,6 @@ def at_all_times(domain: Domain, expr: sp.Basic) -> Domain:
         for value in sp.ordered(expr.atoms(AppliedUndef))
         for condition in domain.conditions
         if condition.has(value.func(ALWAYS))
+        and (value.args[0].is_Symbol or not condition.has(sp.Derivative))
     ]
     return domain.given(*said)

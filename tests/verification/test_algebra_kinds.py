@@ -114,6 +114,44 @@ KINDS = {
         ("true", "exp(-exp(x)) + erf(x) < 2"),
         ("refuted", "2^(3^x) < 5 given 2^(3^x) > 1"),
     ],
+    "a connective under a given equality": [
+        ("proved", "x = sqrt(3) or x = -sqrt(3) given x^2 = 3"),
+        ("proved", "x = 1/7 or x = -1/7 given 49*x^2 = 1"),
+        ("proved", "not x > 2 given x^2 = 3"),
+        ("refuted", "x = sqrt(3) or x = 1 given x^2 = 3"),
+        ("refuted", "x > 0 or y > 0 given x = 2*y"),
+    ],
+    "a given equality between complex values": [
+        ("open", "w = 2 given w complex, w^3 = 8"),
+        ("open", "w = 0 given w complex, exp(2*w) = 1"),
+        ("open", "x >= 0 given (sqrt(x) + 1)^8 = 16"),
+        ("proved", "imaginary_part(w) = 0 given w complex, w = 3"),
+        ("refuted", "w^2 != -4 given w complex"),
+    ],
+    "the size of a value that may be complex": [
+        ("open", "abs(log(x))^2 = log(x)^2 given x < 3, x != 0"),
+        ("open", "abs(sqrt(x + 70))^2 = x + 70"),
+        ("proved", "abs(log(x))^2 = log(x)^2 given x > 0"),
+    ],
+    "a removable singularity on the integers": [
+        ("refuted", "integral(cos(j*u)*cos(k*u), u, 0, pi) = 0 given j integer, k integer, j > 0"),
+        ("refuted", "sin(pi*k)/(k - 57) = 0 given k integer"),
+        ("open", "sin(pi*k)*Gamma(k) = 0 given k integer"),
+        ("true", "sin(pi*k)/k = 0 given k integer, k > 0"),
+        ("true", "sin(pi*k)/(2*k - 1) = 0 given k integer"),
+    ],
+    "a branch cut": [
+        ("open", "sqrt(w^2) = w given w complex, real_part(w) >= 0"),
+        ("open", "log(1/w) = -log(w) given w complex, w != 0"),
+        ("open", "log(exp(-w)) = -log(exp(w)) given w complex"),
+    ],
+    "an inequality that fails where no point falls": [
+        ("open", TIMED + "diff(c(t), t, 2)*diff(c(t), t, 6) >= 0"),
+        ("open", "sin(k*pi) + cos(x) > -1 given k integer"),
+        ("open", "abs(sin(k)) > 1/10^7 given k integer, k > 0"),
+        ("open", TIMED + "c(2) > c(0) + 1 given c'(t) > 0"),
+        ("refuted", ROOT + "zero_rate(t, T) > 0"),
+    ],
 }
 
 

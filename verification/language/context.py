@@ -20,6 +20,7 @@ from itoforge.symbolic.algebra.cases import (
     NeedsCases,
     Undecided,
     is_nonnegative,
+    is_real,
     set_aside,
     sign,
     stated,
@@ -34,7 +35,7 @@ from itoforge.symbolic.functions import KINKED
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME
 from itoforge.verification.integrals import Formula
-from itoforge.verification.language.roots import real_roots, with_values
+from itoforge.verification.language.roots import real_and_imaginary, real_roots, with_values
 
 # In a model's coefficients t is the running time, so the claim's own t goes in under this name.
 HELD = sp.Dummy("t", real=True)
@@ -186,7 +187,7 @@ class Context:
         if isinstance(expr, sp.Integral | sp.Derivative | sp.Subs | Guarded):
             return expr
         parts = [self.resolved(argument) for argument in expr.args]
-        if isinstance(expr, sp.Abs | sp.sign) and not parts[0].has(sp.I):
+        if isinstance(expr, sp.Abs | sp.sign) and self._has_sign(parts[0]):
             if isinstance(expr, sp.sign):
                 return sp.S(sign(self.restricted(parts[0]), self.domain))
             return parts[0] if self.precedes(sp.S.Zero, parts[0]) else -parts[0]
@@ -194,6 +195,13 @@ class Context:
             is_min = isinstance(expr, sp.Min)
             return reduce(lambda a, b: a if self.precedes(a, b) == is_min else b, parts)
         return cast(sp.Expr, expr.func(*parts))
+
+    def _has_sign(self, expr: sp.Expr) -> bool:
+        """Whether `expr` is real here, so that its size is itself or its negative."""
+        if expr.has(sp.I):
+            return False
+        there = self.restricted(expr)
+        return not {-1, 1} <= self.domain.signs(there) or is_real(there, self.domain)
 
     def precedes(self, first: sp.Expr, second: sp.Expr) -> bool:
         """True if first ≤ second throughout, False if second ≤ first throughout."""
@@ -258,6 +266,11 @@ class Context:
             return
         if vanishes(gap, self.domain):
             yield self
+            return
+        if gap.has(sp.I):
+            parts = real_and_imaginary(gap)
+            both = sp.And(*(sp.Eq(part, 0) for part in parts))
+            yield from self.split(both, depth) if parts else [self.assuming(Aside(equation))]
             return
         # A state is solved for first and a time last; otherwise the left side gives way.
         unknowns = sorted(

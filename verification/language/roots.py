@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import sympy as sp
 from sympy.solvers.solveset import invert_real
 
-from itoforge.symbolic.algebra.cases import NeedsCases, is_nonnegative, is_nonzero
+from itoforge.symbolic.algebra.cases import NeedsCases, is_nonnegative, is_nonzero, is_real
 from itoforge.symbolic.algebra.limits import NoValue, substituted
 from itoforge.symbolic.algebra.normal_form import vanishes
 from itoforge.symbolic.domains.domain import Domain
+from itoforge.symbolic.domains.signs import radicands
 from itoforge.symbolic.errors import NotDerivable
 
 
@@ -40,6 +41,14 @@ def real_roots(gap: sp.Expr, x: sp.Symbol, domain: Domain) -> list[sp.Expr]:
     return roots if all(vanishes(gap.xreplace({x: root}), domain) for root in roots) else []
 
 
+def real_and_imaginary(gap: sp.Expr) -> tuple[sp.Expr, ...]:
+    """Return the two parts of a complex value as real formulas, or nothing if none are found."""
+    if radicands(gap):
+        return ()
+    parts = tuple(sp.expand(part) for part in gap.as_real_imag())
+    return () if sp.Tuple(*parts).has(sp.I, sp.re, sp.im, sp.arg) else parts
+
+
 def _is_invertible(expr: sp.Expr, x: sp.Symbol, domain: Domain) -> bool:
     """Whether undoing each step from x to `expr` loses no root.
 
@@ -50,12 +59,17 @@ def _is_invertible(expr: sp.Expr, x: sp.Symbol, domain: Domain) -> bool:
             return False
         inner = next(part for part in expr.args if part.has(x))
         others = [part for part in expr.args if part != inner]
+        # Over the complex numbers only these steps are one to one.
+        is_root = expr.is_Pow and expr.exp.is_Rational and abs(expr.exp) <= 1
+        is_one_to_one = expr.is_Add or expr.is_Mul or is_root or isinstance(expr, sp.log)
+        if not all(is_real(part, domain) for part in (others if is_one_to_one else expr.args)):
+            return False
         if expr.is_Mul and not all(is_nonzero(part, domain) for part in others):
             return False
         if expr.is_Pow and not expr.exp.is_Rational:
             is_exponent = inner == expr.exp
-            is_real = domain.implies(expr.base > 0 if is_exponent else inner >= 0)
-            if not (is_real and is_nonzero(expr.base - 1 if is_exponent else expr.exp, domain)):
+            is_defined = domain.implies(expr.base > 0 if is_exponent else inner >= 0)
+            if not (is_defined and is_nonzero(expr.base - 1 if is_exponent else expr.exp, domain)):
                 return False
         expr = inner
     return True

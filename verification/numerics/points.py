@@ -9,7 +9,7 @@ from itertools import islice
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.symbolic.algebra.cases import Aside
+from itoforge.symbolic.algebra.cases import Aside, stated
 from itoforge.symbolic.algebra.inequalities import ALWAYS
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.evaluate import evaluate, is_cheap_exactly
@@ -82,11 +82,18 @@ def _sample(
     domain: Domain, symbols: frozenset[sp.Symbol], seed: int, decades: float
 ) -> list[dict[sp.Symbol, sp.Expr]]:
     plain = _plain(domain)
+    if any(_is_thin(c, domain) for c in stated(domain)) and (seed, decades) != (0, NEAR):
+        return []  # only luck meets an unsolved equality, and one batch of draws is enough for that
     # What is set aside can only be met by chance, so it takes more draws.
     found = plain.sample(symbols, _BATCH * (1 if plain == domain else 20), seed, decades)
     real = (point for point in found if all(value.is_real for value in point.values()))
     inside = (point for point in real if _meets_aside(domain, point))
     return [_readable(domain, point) for point in islice(inside, _BATCH)]
+
+
+def _is_thin(condition: sp.Basic, domain: Domain) -> bool:
+    is_real = not (condition.has(AppliedUndef) or condition.free_symbols & domain.integers)
+    return isinstance(condition, sp.Eq) and is_real
 
 
 def is_inside(domain: Domain, values: Mapping[sp.Symbol, sp.Expr]) -> bool:

@@ -1,6 +1,6 @@
 """Points that random draws would miss, and at which a claim is apt to fail."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from itertools import pairwise
 
@@ -37,12 +37,29 @@ def special_points(claim: ValueRelation) -> Iterator[Point]:
                 for f, body in functions.items()
                 if claim.sides.has(f)
             ]
+        if not claim.has_integral:
+            found += [Point(values, waves) for waves in _waves(functions)]
         yield from (p for p in found if is_inside(domain, p.values) and admits(domain, p))
         moving = sorted(claim.sides.free_symbols - domain.integers, key=str)
         for x in moving if len(moving) < 4 or not claim.has_integral else ():
             yield from _along(domain, first, x, 2 if claim.has_integral else 12)
             if not claim.has_integral:
                 yield from _across_arguments(domain, first, x, claim.sides)
+    if claim.sides.has(sp.I) and not claim.has_integral:
+        for point in points_of(claim, 4):
+            for x in sorted(claim.sides.free_symbols, key=str):
+                yield from _moved(domain, point, x, [sp.S.Zero])
+
+
+def _waves(
+    functions: Mapping[sp.FunctionClass, sp.Lambda],
+) -> Iterator[dict[sp.FunctionClass, sp.Lambda]]:
+    """Yield the functions with a ripple on each, so that no derivative keeps its sign."""
+    for pace in (3, 7) if functions else ():
+        yield {
+            f: sp.Lambda(body.variables, body.expr + sp.sin(k * sp.Add(*body.variables)) / 10)
+            for k, (f, body) in enumerate(functions.items(), pace)
+        }
 
 
 def _along(domain: Domain, point: Point, x: sp.Symbol, pieces: int) -> Iterator[Point]:

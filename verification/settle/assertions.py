@@ -1,6 +1,7 @@
 """Whether a condition on the parameters holds on a whole domain."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -24,6 +25,10 @@ from itoforge.verification.verdict import Witness
 def settle_assertion(claim: Assertion) -> Outcome:
     """Settle a condition, which is true just if no point of the domain meets its negation."""
     context = claim.context
+    try:
+        claim = replace(claim, condition=_filled_in(claim.condition, context))
+    except TypeError:
+        return undecided("it orders values that are not real")
     for point in points(context.domain, [claim.condition, *context.base.parameters], 24):
         if _is_clearly_false(claim.condition, point):
             plain = towards_ordinary(
@@ -48,6 +53,16 @@ def settle_assertion(claim: Assertion) -> Outcome:
     if not cases:
         return PROVED
     return undecided(f"it holds just if {text(claim.condition)}, which is not shown to be so")
+
+
+def _filled_in(condition: sp.Basic, context: Context) -> sp.Basic:
+    """Put in the context's equalities, so that no symbol which they fix is taken to be free."""
+    there = {}
+    for relation in (c for c in condition.atoms(sp.Rel) if c.free_symbols & context.values.keys()):
+        left, right = (context.restricted(side) for side in relation.args)
+        is_tie = vanishes(left - right, context.domain)
+        there[relation] = relation.func(0, 0) if is_tie else relation.func(left, right)
+    return sp.S(condition.xreplace(there))
 
 
 def _faces(claim: Assertion) -> Iterator[Context]:

@@ -1,5 +1,6 @@
 """Whether two values are equal on a whole domain."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -8,18 +9,52 @@ from math import log10
 import sympy as sp
 
 from itoforge.symbolic.algebra.identities import is_zero
+from itoforge.symbolic.algebra.limits import NoValue
 from itoforge.symbolic.algebra.normal_form import NormalForm, reduced, vanishes
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.verification.language.context import Guarded
 from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.numerics.enclosure import enclose
 from itoforge.verification.numerics.witnesses import Finding, PointCheck, check_at, quick_witness
+from itoforge.verification.settle.agreement import denominators
 from itoforge.verification.settle.search import PROVED, Outcome, searched, undecided
 
 _MOST_DIGITS = 2000
 
 
 def settle_equation(claim: ValueRelation) -> Outcome:
+    """Settle an equation, and then once more wherever integers make a denominator zero.
+
+    sin(π·n)/n is zero at every other integer, which says nothing of its value at n = 0.
+    """
+    outcome, gap = _off_poles(claim), claim.true - claim.claimed
+    whole = claim.context.domain.integers & gap.free_symbols
+    if outcome.kind not in ("proved", "agrees") or not whole or gap.is_rational_function(*whole):
+        return outcome
+    for there in _at_poles(claim, [base for base in denominators(gap) if base.has(*whole)]):
+        if there.kind == "refuted":
+            return there
+        if outcome.kind != "undecided" and there.kind != "proved":
+            outcome = there
+    return outcome
+
+
+def _at_poles(claim: ValueRelation, bases: list[sp.Expr]) -> Iterator[Outcome]:
+    """Settle the equation on each set where one of `bases` is zero and the sides have values."""
+    context = claim.context
+    for face in dict.fromkeys(f for base in bases for f in context.split(sp.Eq(base, 0))):
+        fixed = (face.values[n] for n in context.domain.integers & face.values.keys())
+        if any(value.is_number and value.is_integer is False for value in fixed) or face.is_empty():
+            continue
+        if face.values == context.values:
+            yield undecided("it holds except where a denominator is zero")
+            continue
+        with suppress(NoValue):
+            true, claimed = (face.restricted(side) for side in (claim.true, claim.claimed))
+            yield settle_equation(replace(claim, true=true, claimed=claimed, context=face))
+
+
+def _off_poles(claim: ValueRelation) -> Outcome:
     """Settle an equation. Unless it needs quadrature, two points first guard the proof."""
     domain, gap = claim.context.domain, claim.true - claim.claimed
     if claim.sides.has(sp.nan, sp.zoo):

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from itoforge.symbolic.algebra.inequalities import (
     evident_signs,
@@ -50,7 +49,7 @@ def settle_inequality(claim: ValueRelation, depth: int = 2) -> Outcome:
     edges = [c.lhs - c.rhs for c in domain.conditions if isinstance(c, sp.Ge | sp.Le)]
     edges = [edge for edge in edges if edge.free_symbols & gap.free_symbols]
     if is_tangled(gap):
-        return _without_proof(claim, edges[::-1] if is_strict else [])
+        return _without_proof(claim, edges[::-1] if is_strict else [], depth)
     below = (power.base for power in sp.ordered(gap.atoms(sp.Pow)) if power.exp.is_negative)
     bases = [f for base in below for f, _ in factors(base, domain)]
     if is_strict:
@@ -137,10 +136,13 @@ def quarter_turns(gap: sp.Expr) -> list[sp.Expr]:
     return [angle - k * sp.pi / 2 for angle in free for k in (1, 2, -1, 3, 4, -2)]
 
 
-def _without_proof(claim: ValueRelation, edges: list[sp.Expr]) -> Outcome:
-    """Test the edges and then random points, where a proof would only use up the time."""
-    outcomes = (_on_face(face, 0, must_prove=False) for face in _faces(claim, edges))
-    return next((each for each in outcomes if each.kind != "proved"), None) or searched(claim)
+def _without_proof(claim: ValueRelation, edges: list[sp.Expr], depth: int) -> Outcome:
+    """Seek a witness on edges, at corners and at random, where a proof would use up the time."""
+    for face in _faces(claim, edges):
+        there = _on_face(face, depth, must_prove=not is_large(face.true - face.claimed))
+        if there.kind == "refuted":
+            return there
+    return searched(claim)
 
 
 def _holds_off(condition: sp.Basic, poles: list[sp.Expr], domain: Domain) -> bool:
@@ -158,8 +160,8 @@ def _may_vanish(expressions: Iterable[sp.Expr], domain: Domain) -> list[sp.Expr]
 def _faces(claim: ValueRelation, zeros: list[sp.Expr]) -> Iterator[ValueRelation]:
     """Yield the claim on each set where one of `zeros` vanishes, unless it has a pole there."""
     context = claim.context
-    faces = [f for e in _may_vanish(zeros, context.domain) for f in context.split(sp.Eq(e, 0))]
-    for face in dict.fromkeys(face for face in faces if face.values != context.values):
+    found = [f for e in _may_vanish(zeros, context.domain) for f in context.split(sp.Eq(e, 0))]
+    for face in dict.fromkeys(face for face in found if face.values != context.values):
         try:
             true, claimed = (face.restricted(side) for side in (claim.true, claim.claimed))
         except NoValue:
@@ -170,8 +172,8 @@ def _faces(claim: ValueRelation, zeros: list[sp.Expr]) -> Iterator[ValueRelation
 def _has_unsolved_zero(claim: ValueRelation, gap: sp.Expr, poles: list[sp.Expr]) -> bool:
     """Say whether `gap` may be zero at a zero of `poles` that no equality describes."""
     context = claim.context
-    faces = (face for pole in poles for face in context.split(sp.Eq(pole, 0)))
-    if all(face.values != context.values or face.is_empty() for face in faces):
+    cases = (face for pole in poles for face in context.split(sp.Eq(pole, 0)))
+    if all(face.values != context.values or face.is_empty() for face in cases):
         return False
     return not holds(sp.Ne(sp.numer(sp.together(gap)), 0, evaluate=False), context.domain)
 
@@ -196,13 +198,10 @@ def _tie(claim: ValueRelation) -> Outcome:
 def _by_points(claim: ValueRelation, gap: sp.Expr, parts: list[sp.Expr]) -> Outcome:
     """Try random points, and then walk towards the zeros of each factor of unknown sign."""
     outcome, domain = searched(claim, [gap, *parts]), claim.context.domain
-    if outcome.kind != "agrees" or not (gap.free_symbols or gap.atoms(AppliedUndef)):
+    if outcome.kind != "undecided" or claim.has_integral or not gap.free_symbols:
         return outcome
-    # Points cannot tell > from ≥, so they add nothing to a proof of ≥.
     if "=" not in claim.relation and holds(sp.Ge(gap, 0, evaluate=False), domain):
         return undecided("the sides are in this order, but may be equal somewhere")
-    if claim.has_integral:
-        return outcome
     may_cross = any(n < 0 and {-1, 1} <= evident_signs(f, domain) for f, n in factors(gap, domain))
     starts = [point for point in points_of(claim, 8) if not point.functions]
     for factor in (f for f in parts if f.is_Add and not holds(sp.Ne(f, 0), domain)):

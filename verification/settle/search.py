@@ -28,6 +28,7 @@ from itoforge.verification.numerics.witnesses import (
     witness,
     witness_at,
 )
+from itoforge.verification.settle.agreement import why_points_may_mislead
 from itoforge.verification.verdict import Kind, Witness
 
 # How many points and digits make an agreement. Quadrature is slow, so it is asked for fewer.
@@ -100,6 +101,8 @@ def searched(
         return undecided("the sides differ, but only where no witness can be confirmed")
     if len(findings) < (1 if is_constant else count // 2):
         return undecided(f"no proof was found, and only {len(findings)} points have values")
+    if not is_constant and (doubt := why_points_may_mislead(claim, checks)):
+        return undecided(f"no proof was found; it holds at {len(findings)} points, but {doubt}")
     return Outcome("agrees", points=len(findings), digits=digits)
 
 
