@@ -29,7 +29,7 @@ def why_points_may_mislead(claim: ValueRelation, checks: list[PointCheck]) -> st
     if max(orders, default=0) > _HIGHEST_ORDER:
         return "the functions tried are too plain for derivatives of this order"
     if claim.sides.has(sp.I) and _may_meet_cut(claim, [tried.point for tried in checks]):
-        return "it may fail on the branch cut of a root or a logarithm"
+        return "it may fail on the branch cut of a function"
     if claim.context.domain.integers & claim.sides.free_symbols:
         dropped = (tried.point for tried in checks if tried.finding is Finding.NO_VALUE)
         if not all(_is_explained(claim, point) for point in dropped):
@@ -52,9 +52,11 @@ def _is_explained(claim: ValueRelation, point: Point) -> bool:
 
 
 def _may_meet_cut(claim: ValueRelation, points: list[Point]) -> bool:
-    """Whether a root or a logarithm has a complex argument that reaches the left half-plane."""
+    """Whether what must stay off the negative axis is complex and reaches the left half-plane."""
     sides, domain = claim.sides, claim.context.domain
-    for inside in (u for u in radicands(sides) if u.has(sp.I) and u.free_symbols):
+    # These two have their cuts where 1 + u² is negative.
+    turned = [1 + call.args[0] ** 2 for call in sp.ordered(sides.atoms(sp.atan, sp.asinh))]
+    for inside in (u for u in (*radicands(sides), *turned) if u.has(sp.I) and u.free_symbols):
         if not inside.free_symbols <= sides.free_symbols:
             return True
         if inside.is_polynomial() and 0 not in domain.signs(sp.im(sp.expand(inside))):

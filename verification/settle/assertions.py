@@ -6,7 +6,7 @@ from dataclasses import replace
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.symbolic.algebra.cases import NeedsCases, Undecided, stated
+from itoforge.symbolic.algebra.cases import NeedsCases, Undecided, is_real, stated
 from itoforge.symbolic.algebra.inequalities import holds, powered
 from itoforge.symbolic.algebra.normal_form import vanishes
 from itoforge.symbolic.evaluate import evaluate
@@ -21,6 +21,8 @@ from itoforge.verification.settle.inequalities import quarter_turns
 from itoforge.verification.settle.search import PROVED, Outcome, undecided
 from itoforge.verification.verdict import Witness
 
+_NOT_REAL = "it orders values that are not real"
+
 
 def settle_assertion(claim: Assertion) -> Outcome:
     """Settle a condition, which is true just if no point of the domain meets its negation."""
@@ -28,7 +30,7 @@ def settle_assertion(claim: Assertion) -> Outcome:
     try:
         claim = replace(claim, condition=_filled_in(claim.condition, context))
     except TypeError:
-        return undecided("it orders values that are not real")
+        return undecided(_NOT_REAL)
     for point in points(context.domain, [claim.condition, *context.base.parameters], 24):
         if _is_clearly_false(claim.condition, point):
             plain = towards_ordinary(
@@ -40,7 +42,7 @@ def settle_assertion(claim: Assertion) -> Outcome:
         if _restricted(claim.condition, face) is sp.false and (found := _anywhere(claim, face)):
             return found
     if holds(claim.condition, context.domain):
-        return PROVED
+        return _if_real(claim)
     denial = sp.to_nnf(sp.Not(claim.condition), simplify=False)
     # Random points never fall on the edge of a weak inequality, so that is a case of its own.
     apart = denial.replace(
@@ -51,8 +53,16 @@ def settle_assertion(claim: Assertion) -> Outcome:
         if found := _anywhere(claim, case):
             return found
     if not cases:
-        return PROVED
+        return _if_real(claim)
     return undecided(f"it holds just if {text(claim.condition)}, which is not shown to be so")
+
+
+def _if_real(claim: Assertion) -> Outcome:
+    """Let a proof stand if it orders only real values, for which alone a < b is not a ≥ b."""
+    orders = sp.ordered(claim.condition.atoms(sp.Gt, sp.Ge, sp.Lt, sp.Le))
+    if all(is_real(c.lhs - c.rhs, claim.context.domain) for c in orders):
+        return PROVED
+    return undecided(_NOT_REAL)
 
 
 def _filled_in(condition: sp.Basic, context: Context) -> sp.Basic:
