@@ -45,8 +45,8 @@ def real_and_imaginary(gap: sp.Expr) -> tuple[sp.Expr, ...]:
     """Return the two parts of a complex value as real formulas, or nothing if none are found."""
     if radicands(gap):
         return ()
-    parts = tuple(sp.expand(part) for part in gap.as_real_imag())
-    return () if sp.Tuple(*parts).has(sp.I, sp.re, sp.im, sp.arg) else parts
+    parts = tuple(sp.expand(part) for part in (sp.re(gap), sp.im(gap)))
+    return () if any(part.has(sp.I, sp.re, sp.im) for part in parts) else parts
 
 
 def _is_invertible(expr: sp.Expr, x: sp.Symbol, domain: Domain) -> bool:

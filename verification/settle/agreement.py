@@ -54,9 +54,10 @@ def _is_explained(claim: ValueRelation, point: Point) -> bool:
 def _may_meet_cut(claim: ValueRelation, points: list[Point]) -> bool:
     """Whether what must stay off the negative axis is complex and reaches the left half-plane."""
     sides, domain = claim.sides, claim.context.domain
+    roots = [*radicands(claim.true), *radicands(claim.claimed)]
     # These two have their cuts where 1 + u² is negative.
     turned = [1 + call.args[0] ** 2 for call in sp.ordered(sides.atoms(sp.atan, sp.asinh))]
-    for inside in (u for u in (*radicands(sides), *turned) if u.has(sp.I) and u.free_symbols):
+    for inside in (u for u in (*roots, *turned) if u.has(sp.I) and u.free_symbols):
         if not inside.free_symbols <= sides.free_symbols:
             return True
         if inside.is_polynomial() and 0 not in domain.signs(sp.im(sp.expand(inside))):

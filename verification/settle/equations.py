@@ -34,7 +34,7 @@ def settle_equation(claim: ValueRelation) -> Outcome:
     for there in _at_poles(claim, [base for base in denominators(gap) if base.has(*whole)]):
         if there.kind == "refuted":
             return there
-        if outcome.kind != "undecided" and there.kind != "proved":
+        if there.kind == "undecided" or outcome.kind == "proved":
             outcome = there
     return outcome
 
