@@ -50,7 +50,11 @@ is how `sensitivities` differentiates it.
 `Step` `step`:
 
   t h middle priced normals average flow gaussian noncentral_chi_square quadratic_exponential
-  exp_diff limited constant_elasticity
+  exp_diff limited constant_elasticity jumps
+
+The effect of a jump, which `step.jumps` calls, uses those of the `jump` that it is given:
+
+  normal log_normal gamma exponential double_exponential carried branched
 """
 
 from itoforge.runtime.arguments import Array, require

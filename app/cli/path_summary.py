@@ -75,7 +75,7 @@ class Run:
         """The closed form of the mean or variance, or NaN where the model has none."""
         model, generated = self.instance.model, self.instance.generated
         values = np.full(len(times), np.nan)
-        if name in self.plan.states and not (self.risk_neutral and any(model.risk)):
+        if name in self.plan.states and not (self.risk_neutral and model.has_price_of_risk):
             state = {"state": name} if model.states[1:] else {}
             # A formula may hold only up to some time, such as the end of a bridge.
             for count in range(len(times), max(len(times) - 6, 0), -1):

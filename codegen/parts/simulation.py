@@ -10,7 +10,8 @@ from itoforge.codegen.python.methods import Methods
 from itoforge.codegen.python.rendering import method_text, render
 from itoforge.codegen.python.steps import Body, needed
 from itoforge.derivations.schemes.draft import working_bounds
-from itoforge.derivations.schemes.recipe import MIDDLE, PRICED, STEP, Scheme, of_time
+from itoforge.derivations.schemes.jumps import between_jumps, jump_routine
+from itoforge.derivations.schemes.recipe import MIDDLE, PRICED, STEP, Routine, Scheme, of_time
 from itoforge.derivations.schemes.selection import (
     local_speeds,
     mean_equation,
@@ -19,7 +20,7 @@ from itoforge.derivations.schemes.selection import (
     speeds,
     unreached,
 )
-from itoforge.sde.model import Diffusion
+from itoforge.sde.model import Model
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.symbols import TIME
 
@@ -28,13 +29,13 @@ _METHODS = ("simulate", "mc_bond", "mc_expectation", "mc_moment", "mc_price")
 
 def add_simulation(methods: Methods) -> None:
     try:
-        methods.members |= _members(methods.model.as_diffusion())
+        methods.members |= _members(methods.model)
         methods.inherit("Simulator")
     except NotDerivable as reason:
         methods.lack(reason, *_METHODS)
 
 
-def _members(model: Diffusion) -> dict[str, str]:
+def _members(model: Model) -> dict[str, str]:
     """Write `_dynamics`, the short rate and the step of each scheme, each under its name."""
     body = Body(model)
     body.names.bind(PRICED, "priced")
@@ -53,9 +54,11 @@ def _members(model: Diffusion) -> dict[str, str]:
                 raise
         else:
             entries.append(_entry(body, scheme, names[key]))
+    if any(scheme.jumps for scheme in schemes(model)):
+        members["_jumps"] = _jumps(model, jump_routine(model))
     described = _description(model, body)
     with suppress(NotDerivable):  # They only serve a warning.
-        if found := local_speeds(model):
+        if found := local_speeds(between_jumps(model)):
             members["_local_speeds"] = _local_speeds(model, found)
             described["local_speeds"] = "lambda *point: self._local_speeds(priced, *point)"
     keywords = described.items()
@@ -63,12 +66,12 @@ def _members(model: Diffusion) -> dict[str, str]:
     return {"_dynamics": dynamics, **members}
 
 
-def _description(model: Diffusion, body: Body) -> dict[str, str]:
+def _description(model: Model, body: Body) -> dict[str, str]:
     """The arguments of `Dynamics`, but for the schemes."""
     keywords = {
         "states": f"[{', '.join(literal(str(x)) for x in model.states)}]",
         "starts": body.text(model.starts),
-        "bounds": body.text(working_bounds(model)),
+        "bounds": body.text(working_bounds(between_jumps(model))),
         "noises": str(len(model.noises)),
     }
     if model.rate is not None:
@@ -78,7 +81,7 @@ def _description(model: Diffusion, body: Body) -> dict[str, str]:
     if times := poles(model):
         keywords["poles"] = body.text(times)
     with suppress(NotDerivable):  # They only guide the default number of steps.
-        if found := speeds(model):
+        if found := speeds(between_jumps(model)):
             keywords["speeds"] = body.text(of_time(found), "speeds")
     ends = unreached(model)
     if any(flag is not sp.false for flags in ends for flag in flags):
@@ -103,7 +106,7 @@ def _entry(body: Body, scheme: Scheme, method: str) -> list[str]:
     return arguments + ["brownian=False"] * (not scheme.brownian)
 
 
-def _short_rate(model: Diffusion, rate: sp.Expr) -> str:
+def _short_rate(model: Model, rate: sp.Expr) -> str:
     body = Body(model)
     arguments = [f"{body.names[x]}: Value" for x in (TIME, *model.states)]
     body.lines.append(f"return {body.text(rate)}")
@@ -111,7 +114,7 @@ def _short_rate(model: Diffusion, rate: sp.Expr) -> str:
     return method_text("_simulated_rate", arguments, [summary], body.lines, "Value")
 
 
-def _local_speeds(model: Diffusion, found: tuple[sp.Expr, ...]) -> str:
+def _local_speeds(model: Model, found: tuple[sp.Expr, ...]) -> str:
     body = Body(model)
     body.names.bind(PRICED, "priced")
     arguments = ["priced: float", *(f"{body.names[x]}: Value" for x in (TIME, *model.states))]
@@ -120,9 +123,11 @@ def _local_speeds(model: Diffusion, found: tuple[sp.Expr, ...]) -> str:
     return method_text("_local_speeds", arguments, [summary], body.lines, "list[Value]")
 
 
-def _step(model: Diffusion, scheme: Scheme, name: str) -> str:
+def _body(model: Model, routine: Scheme | Routine, *first: str) -> Body:
+    """Write the `first` lines, and then the assignments that the results need."""
     body = Body(model)
-    assignments, read = needed(scheme.assignments, scheme.results)
+    body.lines += first
+    assignments, read = needed(routine.assignments, routine.results)
     given = [s for s in (STEP, MIDDLE, PRICED) if s in read]
     if given:
         body.names.bind(PRICED, "priced")
@@ -130,7 +135,27 @@ def _step(model: Diffusion, scheme: Scheme, name: str) -> str:
         body.lines.append(f"{', '.join(body.names[s] for s in given)} = {sources}")
     for assignment in assignments:
         body.assign(assignment)
-    body.lines.append(f"return {body.text(scheme.results)}")
+    return body
+
+
+def _jumps(model: Model, routine: Routine) -> str:
+    body = _body(model, routine)
+    body.lines.append(f"return {body.text(routine.results)}")
+    arguments = ["step: Step", *(f"{body.names[x]}: Value" for x in routine.arguments)]
+    summary = "The states after the jumps of this share of a step, with no motion between them."
+    return method_text("_jumps", arguments, [summary], body.lines, "list[Value]")
+
+
+def _step(model: Model, scheme: Scheme, name: str) -> str:
+    is_around, count = scheme.jumps == "around", len(model.states)
+    states = Body(model).text(model.states)
+    body = _body(model, scheme, *[f"{states} = self._jumps(step, 0.5, {states[1:-1]})"] * is_around)
+    if scheme.jumps:
+        ends, *area = (body.text(r) for r in (scheme.results[:count], *scheme.results[count:]))
+        jumped = f"self._jumps(step, {0.5 if is_around else 1.0}, {ends[1:-1]})"
+        body.lines.append(f"return [*{jumped}, {area[0]}]" if area else f"return {jumped}")
+    else:
+        body.lines.append(f"return {body.text(scheme.results)}")
     orders = f"Strong order {scheme.orders.strong:g}, weak order {scheme.orders.weak:g}. "
     returned = "the next states" if model.states[1:] else "the next state"
     returned += " and the integral of the short rate over the step" * (model.rate is not None)

@@ -1,12 +1,14 @@
 """The assignments of a scheme as lines of Python."""
 
+import copy
 from collections.abc import Sequence
+from typing import cast
 
 import sympy as sp
 
 from itoforge.codegen.python.names import Names
 from itoforge.codegen.python.statements import block
-from itoforge.derivations.schemes.recipe import Argument, Assignment, Call, Nested, OfTime
+from itoforge.derivations.schemes.recipe import Argument, Assignment, Call, Nested, OfTime, Routine
 from itoforge.sde.model import Model
 from itoforge.symbolic.functions import BY_CLASS, by_formula
 from itoforge.symbolic.symbols import TIME
@@ -34,8 +36,12 @@ class Body:
 
     def text(self, value: Argument, name: str = "coefficient") -> str:
         """Code for the value. Any lines that it needs first are added to `lines`."""
+        if isinstance(value, Routine):
+            return self._routine(value)
+        if isinstance(value, tuple) and any(isinstance(part, Routine) for part in value):
+            return f"[{', '.join(map(self.text, value))}]"
         if not isinstance(value, OfTime):
-            lines, text = self._nested(value)
+            lines, text = self._nested(cast(Nested, value))
             self.lines += lines
             return text
         lines, text = self._nested(value.value)
@@ -47,10 +53,22 @@ class Body:
         self.lines += [*(f"    {line}" for line in lines), f"    return {text}", ""]
         return name
 
+    def _routine(self, routine: Routine) -> str:
+        name, inner = self.names.fresh(routine.name), copy.copy(self)
+        inner.names, inner.lines = self.names.inner(), []
+        arguments = ", ".join(f"{inner.names[x]}: Value" for x in routine.arguments)
+        for assignment in needed(routine.assignments, routine.results)[0]:
+            inner.assign(assignment)
+        inner.lines.append(f"return {inner.text(routine.results)}")
+        self.lines += [""] * (self.lines[-1:] != [""]) + [f"def {name}({arguments}) -> Value:"]
+        self.lines += [*(line and f"    {line}" for line in inner.lines), ""]
+        return name
+
     def _call(self, call: Call) -> str:
         arguments = [self.text(a) for a in call.arguments]
         arguments += [f"{keyword}={self.text(a, keyword)}" for keyword, a in call.keywords]
-        return f"step.{call.method}({', '.join(arguments)})"
+        receiver = "step" if call.on is None else self.names[call.on]
+        return f"{receiver}.{call.method}({', '.join(arguments)})"
 
     def _nested(self, value: Nested) -> tuple[Sequence[str], str]:
         code = block([_printable(e) for e in _leaves(value)], self.names, width=_WIDTH)
@@ -84,6 +102,8 @@ def _leaves(value: "Argument | Call") -> list[sp.Basic]:
     if isinstance(value, Call):
         parts = [*value.arguments, *dict(value.keywords).values()]
         return [leaf for part in parts for leaf in _leaves(part)]
+    if isinstance(value, Routine):
+        return [*value.results, *(leaf for a in value.assignments for leaf in _leaves(a.value))]
     if isinstance(value, tuple):
         return [leaf for part in value for leaf in _leaves(part)]
     return _leaves(value.value) if isinstance(value, OfTime) else [value]

@@ -77,6 +77,9 @@ class Draft:
         self.assignments.append(Assignment(variable, value))
         return variable
 
+    def assign(self, variable: sp.Symbol, call: Call) -> None:
+        self.assignments.append(Assignment(variable, call))
+
     def unpack(self, names: list[str], call: Call) -> tuple[sp.Symbol, ...]:
         variables = tuple(sp.Dummy(name, real=True) for name in names)
         self.assignments.append(Assignment(variables, call))

@@ -6,14 +6,17 @@ drawn from its non-central chi-square law, or from that of a factor absorbed at 
 """
 
 import math
+from collections.abc import Sequence
 
 import sympy as sp
 
 from itoforge.derivations.schemes import recipe
 from itoforge.derivations.schemes.draft import Draft
+from itoforge.derivations.schemes.jumps import Added, added
 from itoforge.derivations.schemes.recipe import STEP, Call, OfTime, Scheme, of_time
 from itoforge.derivations.schemes.square_root import StepMean
 from itoforge.sde import structure
+from itoforge.sde.jumps import Jump
 from itoforge.sde.model import Diffusion
 from itoforge.sde.structure import GaussianCoordinate, SquareRootFactor, gaussian_coordinate
 from itoforge.symbolic.errors import NotDerivable
@@ -22,7 +25,8 @@ from itoforge.symbolic.symbols import TIME
 ORDERS = recipe.Orders(strong=1, weak=math.inf)
 
 
-def exact(model: Diffusion) -> Scheme:
+def exact(model: Diffusion, jumps: Sequence[Jump] = ()) -> Scheme:
+    """The exact step of a diffusion, or of one that these jumps interrupt."""
     if model.correlation.has(*model.states):
         raise NotDerivable("the correlation depends on the states")
     found = [gaussian_coordinate(model, i) or _factor(model, i) for i in range(len(model.states))]
@@ -32,12 +36,16 @@ def exact(model: Diffusion) -> Scheme:
     following: dict[sp.Symbol, sp.Expr] = {}
     areas: dict[sp.Symbol, sp.Expr] = {}
     rate, area = model.rate, sp.S.Zero
+    share = None if rate is None or not gaussians else _gaussian_share(model, rate, gaussians)
+    rows = _rows(model, gaussians, share)
+    more = Added((sp.S.Zero,) * len(rows), (sp.S.Zero,) * len(factors))
+    if jumps:
+        more = added(draft, jumps, gaussians, [(*row[:-1], sp.S.Zero) for row in rows], factors)
     if gaussians:
-        share = None if rate is None else _gaussian_share(model, rate, gaussians)
-        following, area = _draw_gaussians(draft, gaussians, share, conditions)
+        following, area = _draw_gaussians(draft, gaussians, rows, share, more.gaussians, conditions)
         rate = rate if rate is None or share is None else sp.expand(rate - share)
-    for factor in factors:
-        draw_factor(draft, factor, following, areas, conditions, may_reach=True)
+    for factor, lift in zip(factors, more.factors, strict=True):
+        draw_factor(draft, factor, following, areas, conditions, may_reach=True, lift=lift)
     results = [following[x] for x in model.states]
     if rate is not None:
         results.append(draft.let("area", area + draft.area(rate, following, areas)))
@@ -46,7 +54,8 @@ def exact(model: Diffusion) -> Scheme:
     laws += ["non-central chi-square"] * bool(factors)
     return Scheme(
         name="exact",
-        summary=f"A draw from the transition law, which is {' and '.join(laws)}",
+        summary=f"A draw from the transition law, which is {' and '.join(laws)}"
+        + ", with each jump carried from its time to the end of the step" * bool(jumps),
         orders=ORDERS,
         assignments=tuple(draft.assignments),
         results=tuple(results),
@@ -89,20 +98,32 @@ def _linear(
     return (*parts[1:], parts[0])
 
 
+def _rows(
+    model: Diffusion, gaussians: list[GaussianCoordinate], rate: sp.Expr | None
+) -> list[tuple[sp.Expr, ...]]:
+    """Return each drift as `_linear` does, and then the rate if its integral must be drawn."""
+    drawn = [rate] if rate is not None and rate.has(TIME, *model.states) else []
+    found = [_linear(model, e, gaussians) for e in [g.drift for g in gaussians] + drawn]
+    if None in found:
+        raise NotDerivable("a drift is not linear")
+    return [row for row in found if row is not None]
+
+
 def _draw_gaussians(
     draft: Draft,
     gaussians: list[GaussianCoordinate],
+    rows: list[tuple[sp.Expr, ...]],
     rate: sp.Expr | None,
+    shifts: Sequence[sp.Expr],
     conditions: list[sp.Basic],
 ) -> tuple[dict[sp.Symbol, sp.Expr], sp.Expr]:
-    """Draw the Gaussian states jointly. Return their next values, and the integral of `rate`."""
+    """Draw the Gaussian states jointly. Return their next values, and the integral of `rate`.
+
+    `shifts` are what jumps add to the coordinates and to the integral.
+    """
     model, zero = draft.model, sp.S.Zero
     rate = zero if rate is None else rate
-    drawn = rate.has(TIME, *model.states)
-    found = [_linear(model, e, gaussians) for e in [g.drift for g in gaussians] + [rate] * drawn]
-    rows = [row for row in found if row is not None]
-    if len(rows) < len(found):
-        raise NotDerivable("a drift is not linear")
+    drawn = len(rows) > len(gaussians)
     starts, names = [], []
     for i, g in enumerate(gaussians):
         # A logarithm that no drift reads is drawn as a change, which allows a start of either sign.
@@ -123,9 +144,9 @@ def _draw_gaussians(
     if drawn:
         keywords["integral"] = sp.true
     call = Call("gaussian", (tuple(starts + [zero] * drawn),), tuple(keywords.items()))
-    values = draft.unpack(names + ["area"] * drawn, call)
+    ends = draft.unpack(names + ["area"] * drawn, call)
+    values = [end + shift for end, shift in zip(ends, shifts, strict=True)]
     following = {}
-    value: sp.Expr
     for g, start, value in zip(gaussians, starts, values, strict=False):
         if g.centre is not None:
             value = g.centre + (g.state - g.centre if start == 0 else 1) * sp.exp(value)
@@ -169,8 +190,12 @@ def draw_factor(
     conditions: list[sp.Basic],
     *,
     may_reach: bool,
+    lift: sp.Expr = sp.S.Zero,
 ) -> None:
-    """Draw a factor, and note its next value, its area and the conditions for the draw."""
+    """Draw a factor, and note its next value, its area and the conditions for the draw.
+
+    `lift` is what jumps add to it.
+    """
     model, x, step = draft.model, factor.state, None
     y = draft.let_for(x, "coordinate", factor.coordinate(x))
     if not sp.Tuple(factor.inflow, factor.speed, factor.variance).has(TIME):
@@ -189,7 +214,7 @@ def draw_factor(
         # A power near zero would lose the digits of the state.
         conditions += [sp.Abs(factor.power) > sp.Rational(1, 1000), sp.Abs(factor.power) < 50]
     name = f"{x}_next" if y == x else draft.label(x, "next_coordinate")
-    drawn = draft.let(name, Call("noncentral_chi_square", (), tuple(law)))
+    drawn = draft.let(name, Call("noncentral_chi_square", (), tuple(law))) + lift
     following[x] = draft.let(f"{x}_next", factor.value(drawn))
     draft.take_as_inside(x)
     draft.take_as_inside(following[x])

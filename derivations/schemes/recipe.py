@@ -1,7 +1,7 @@
 """A scheme as a run of assignments: the form that stands between its mathematics and its code."""
 
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 import sympy as sp
 
@@ -10,6 +10,8 @@ from itoforge.symbolic.symbols import TIME
 STEP = sp.Dummy("h", positive=True)
 MIDDLE = sp.Dummy("middle", real=True)  # the time halfway through the step
 PRICED = sp.Dummy("priced", real=True)  # 1 under the risk-neutral measure, 0 under the real-world
+JUMP = sp.Dummy("jump")  # what draws the sizes of one jump
+SHARE = sp.Dummy("share", positive=True)  # of a step, whose jumps are made at once
 
 
 class Maximum(sp.Function):
@@ -44,7 +46,7 @@ class OfTime:
     value: Nested
 
 
-Argument: TypeAlias = "Nested | OfTime"
+Argument: TypeAlias = "Nested | OfTime | Routine | tuple[Routine, ...]"
 
 
 def of_time(value: Nested) -> Argument:
@@ -59,6 +61,7 @@ class Call:
     method: str
     arguments: tuple[Argument, ...] = ()
     keywords: tuple[tuple[str, Argument], ...] = ()
+    on: sp.Symbol | None = None  # `JUMP`, if the request is to that and not to the step
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,16 @@ class Assignment:
 
     target: sp.Symbol | tuple[sp.Symbol, ...]
     value: sp.Basic | Call
+
+
+@dataclass(frozen=True)
+class Routine:
+    """A function to be handed over, which the step calls at each jump."""
+
+    name: str
+    arguments: tuple[sp.Symbol, ...]
+    assignments: tuple[Assignment, ...]
+    results: tuple[sp.Expr, ...]
 
 
 @dataclass(frozen=True)
@@ -95,3 +108,4 @@ class Scheme:
     exact_integral: bool = False
     brownian: bool = True  # whether its noise can be given as Brownian increments
     meets_bounds: bool = False  # whether, at some parameter values, it absorbs or reflects
+    jumps: Literal["after", "around"] | None = None  # where the model's own routine makes them

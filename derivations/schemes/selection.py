@@ -1,8 +1,9 @@
 """The schemes that a model allows, and what else a simulator needs to know of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations
 
 import sympy as sp
@@ -11,6 +12,13 @@ from itoforge.derivations.moments.transient import mean
 from itoforge.derivations.schemes.draft import working_bounds
 from itoforge.derivations.schemes.euler import euler
 from itoforge.derivations.schemes.exact import exact
+from itoforge.derivations.schemes.jumps import (
+    between_jumps,
+    commute,
+    either_jumps,
+    moved_states,
+    with_jumps,
+)
 from itoforge.derivations.schemes.milstein import milstein
 from itoforge.derivations.schemes.quadratic_exponential import quadratic_exponential
 from itoforge.derivations.schemes.recipe import PRICED, Scheme
@@ -19,7 +27,8 @@ from itoforge.derivations.schemes.taylor import taylor
 from itoforge.sde.affine import affine_parts
 from itoforge.sde.caching import cached
 from itoforge.sde.growth import finite_moment_conditions
-from itoforge.sde.model import Diffusion
+from itoforge.sde.jumps import Jump
+from itoforge.sde.model import Diffusion, Model
 from itoforge.sde.structure import never_reaches
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.factoring import factored
@@ -36,8 +45,24 @@ def under_either_measure(model: Diffusion) -> Diffusion:
 
 
 @cached(maxsize=64)
-def schemes(model: Diffusion) -> tuple[Scheme, ...]:
+def schemes(model: Model) -> tuple[Scheme, ...]:
     """Return the schemes, best first. One that needs a single measure has that as a condition."""
+    continuous = between_jumps(model)
+    found = _continuous_schemes(continuous)
+    if not moved_states(model):
+        return found
+    exacts = []
+    if found[0].name == "exact" and not commute(model):
+        exacts = _derived(partial(exact, jumps=either_jumps(model)), continuous)
+    covered = {scheme.conditions for scheme in exacts}
+    rest = [s for s in found if s.name != "exact" or s.conditions not in covered]
+    beside = [scheme for s in rest if (scheme := with_jumps(model, s))]
+    # Between jumps a chi-square draw has no higher order than `qe`, and hides its bias more.
+    beside.sort(key=lambda s: not (s.exact_states or (s.name == "qe" and s.orders.weak == 2)))
+    return (*exacts, *beside)
+
+
+def _continuous_schemes(model: Diffusion) -> tuple[Scheme, ...]:
     exacts, quadratic = _derived(exact, model), _derived(quadratic_exponential, model)
     # Taylor's scheme is long, and adds nothing where one of those always applies.
     is_covered = any(not (s.conditions or s.meets_bounds) for s in (*exacts, *quadratic))
@@ -64,9 +89,11 @@ def _derived(method: Callable[[Diffusion], Scheme], model: Diffusion) -> list[Sc
     return [scheme for scheme in found if sp.false not in scheme.conditions]
 
 
-def poles(model: Diffusion) -> tuple[sp.Expr, ...]:
+def poles(model: Model) -> tuple[sp.Expr, ...]:
     """The times at which a divisor that is linear in time vanishes, as at the end of a bridge."""
-    coefficients = sp.Tuple(*under_either_measure(model).drift, *model.diffusion, model.rate or 0)
+    drift = under_either_measure(between_jumps(model)).drift
+    of_jumps = (c for jump in either_jumps(model) for c in jump.coefficients)
+    coefficients = sp.Tuple(*drift, *model.diffusion, *of_jumps, model.rate or 0)
     powers = (p for p in coefficients.atoms(sp.Pow) if p.has(TIME) and p.exp.is_negative)
     found = set()
     for power in powers:
@@ -94,18 +121,19 @@ def local_speeds(model: Diffusion) -> tuple[sp.Expr, ...]:
     return tuple(speed for speed in found if speed.has(*model.states))
 
 
-def unreached(model: Diffusion) -> tuple[tuple[sp.Basic, ...], ...]:
+def unreached(model: Model) -> tuple[tuple[sp.Basic, ...], ...]:
     """Return, for each bound of each state, a condition under which no path gets there."""
+    continuous, moved = between_jumps(model), moved_states(model)
 
     def condition(i: int, bound: sp.Expr, direction: int) -> sp.Basic:
         bound = bound.args[0][0] if isinstance(bound, sp.Piecewise) else bound
-        if bound.is_infinite:
+        if bound.is_infinite or i in moved:
             return sp.false
-        return never_reaches(under_either_measure(model), i, bound, direction)
+        return never_reaches(under_either_measure(continuous), i, bound, direction)
 
     return tuple(
         (condition(i, lower, 1), condition(i, upper, -1))
-        for i, (lower, upper) in enumerate(working_bounds(model))
+        for i, (lower, upper) in enumerate(working_bounds(continuous))
     )
 
 
@@ -119,14 +147,15 @@ class MeanEquation:
     conditions: tuple[sp.Basic, ...]
 
 
-def mean_equation(model: Diffusion) -> MeanEquation:
+def mean_equation(model: Model) -> MeanEquation:
     """The largest closed system of means, which serve as control variates."""
-    either, size = under_either_measure(model), len(model.states)
+    either, size = under_either_measure(between_jumps(model)), len(model.states)
     rows: dict[int, tuple[sp.Expr, ...]] = {}
     conditions: dict[int, tuple[sp.Basic, ...]] = {}
     for i, drift in enumerate([*either.drift, *([] if model.rate is None else [model.rate])]):
         with suppress(NotDerivable):
-            parts = affine_parts(either, drift, "the drift")
+            whole = _with_mean_jumps(drift, either_jumps(model), i) if i < size else drift
+            parts = affine_parts(either, whole, "the drift")
             conditions[i] = _martingale_conditions(model, i) if i < size else ()
             rows[i] = parts
     while open_ := [
@@ -142,7 +171,17 @@ def mean_equation(model: Diffusion) -> MeanEquation:
     )
 
 
-def _martingale_conditions(model: Diffusion, index: int) -> tuple[sp.Basic, ...]:
+def _with_mean_jumps(drift: sp.Expr, jumps: Sequence[Jump], index: int) -> sp.Expr:
+    """Add to a state's drift what its jumps add on average in a unit of time."""
+    for jump in jumps:
+        average = jump.average(jump.changes[index])
+        if sp.Tuple(*average.margins).has(TIME, *jump.variables):
+            raise NotDerivable("the mean of a jump is finite only for some states")
+        drift += jump.intensity * average.value
+    return drift
+
+
+def _martingale_conditions(model: Model, index: int) -> tuple[sp.Basic, ...]:
     """Return the conditions for the noise of a state to have mean zero, under both measures."""
     conditions: list[sp.Basic] = []
     for version in dict.fromkeys([model, model.risk_neutral]):
@@ -151,7 +190,8 @@ def _martingale_conditions(model: Diffusion, index: int) -> tuple[sp.Basic, ...]
         except NotDerivable:
             derived = mean(version, index)
             # A closed form may be known for a mean that falls short of its drift.
-            state, drift = model.states[index], version.drift[index]
+            state = model.states[index]
+            drift = _with_mean_jumps(version.drift[index], version.jumps, index)
             if derived.conditions or drift.free_symbols & {*model.states} - {state}:
                 raise
             if sp.expand(derived.expr.diff(TIME) - drift.xreplace({state: derived.expr})) != 0:

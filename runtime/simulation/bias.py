@@ -80,7 +80,7 @@ def step_cost(plan: Plan) -> float:
     names = [getattr(f, "__name__", "") for f, _ in plan.program.instructions]
     slow = sum(name in ("exp", "log", "power", "quadratic_exponential") for name in names)
     by_library = sum(name.startswith(("sin", "cos", "tan", "arc", "erf")) for name in names)
-    drawn = 30 * plan.program.normals + 200 * plan.program.keys
+    drawn = 30 * plan.program.normals + 200 * plan.program.keys + 60 * plan.program.arrivals
     return len(names) + 30 * slow + 400 * by_library + drawn
 
 
@@ -95,7 +95,7 @@ class Ladder:
     ) -> None:
         self._dynamics, self._plan = dynamics, plan
         self._quantity, self._options = quantity, options
-        self._grid, self._slots = even_grid(plan.times, math.ceil(steps / 4))
+        self._grid, self._slots = even_grid(plan.times, math.ceil(steps / 4), plan.switches)
         longest = np.diff(self._grid).max() * steps / plan.times[-1]
         self.first = min(max(math.ceil(math.log2(longest) - 1e-6), 0), 2)
         self._jobs: dict[int, _Differences] = {}

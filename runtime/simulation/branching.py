@@ -19,6 +19,21 @@ def replace_where(mask: Value, compute: Callable[[], Value], otherwise: Value) -
     return np.where(mask, compute(), otherwise) if np.any(mask) else otherwise
 
 
+def update_where(
+    mask: Value, compute: Callable[..., Sequence[Value]], values: Sequence[Value], *inputs: Value
+) -> list[Value]:
+    """The values, with `compute(values, *inputs)` in their place for the few paths of the mask."""
+    if hasattr(mask, "update_where"):
+        return list(mask.update_where(lambda: compute(values, *inputs), values))
+    updated, chosen = [np.full(mask.shape, value) for value in values], np.flatnonzero(mask)
+    if len(chosen):
+        own = (value[chosen] if np.ndim(value) else value for value in inputs)
+        results = compute([value[chosen] for value in updated], *own)
+        for value, result in zip(updated, results, strict=True):
+            value[chosen] = result
+    return updated
+
+
 def repeat(attempt: Callable[..., Sequence[Value]], *carried: Value) -> Sequence[Value]:
     """Feed `attempt` its own results until the first, a mask of paths still pending, is empty."""
     if hasattr(carried[0], "repeat_while"):

@@ -18,6 +18,7 @@ from itoforge.runtime.simulation.step import LinearMap, Step
 
 class _Half(Step):
     drawn: deque[Any]
+    words: deque[Value]  # for jumps, of both halves in the order of time
 
     def _draw(self, source: Literal["normal", "key"]) -> Value:
         self.drawn.append(value := super()._draw(source))
@@ -31,9 +32,18 @@ class _Half(Step):
         self.drawn.append(value := super()._transition(sampler, *law))
         return value
 
+    def _arrivals(self, share: float) -> list[Value]:
+        self.words.extend(words := super()._arrivals(share))
+        return words
+
+    def _branched(self, total: Value) -> Value:
+        self.drawn.append(total)
+        return total
+
 
 class _Whole(Step):
     halves: Sequence[_Half]
+    _has_parted = False  # from the halves, by making jumps at other points
 
     def _draw(self, source: Literal["normal", "key"]) -> Value:
         first, second = self._next()
@@ -44,7 +54,24 @@ class _Whole(Step):
         return lambda values: second(first(values))
 
     def _transition(self, sampler: Callable[..., Value], *law: Value) -> Value:
-        """Two exact steps are one exact step, so the factor is the same on both paths."""
+        """Two exact steps are one exact step, so the factor is the same on both paths.
+
+        Once jumps have parted the paths, they share only the noise.
+        """
+        if self._has_parted:
+            own = super()._transition(sampler, *law)
+            self._next()
+            return own
+        _normals, _keys, (_, second) = (self._next() for _ in range(3))
+        return second
+
+    def _arrivals(self, share: float) -> list[Value]:
+        """A share of the whole step is two such shares of the halves, and takes their words."""
+        self._has_parted |= share < 1
+        return [self.halves[0].words.popleft() for _ in self.halves]
+
+    def _branched(self, total: Value) -> Value:
+        """The jumps of the first half are already in the transition of the second."""
         return self._next()[1]
 
     def _next(self) -> list[Any]:
@@ -57,6 +84,7 @@ def coupled_steps(
     """The even steps of a grid, its odd steps, and the steps that span both; use them in order."""
     first, second = (_Half(recorder, fine, priced, breakpoints, slice(i, None, 2)) for i in (0, 1))
     first.drawn, second.drawn = deque(), deque()
+    first.words = second.words = deque()
     whole = _Whole(recorder, fine[::2], priced, breakpoints)
     whole.halves = first, second
     return first, second, whole

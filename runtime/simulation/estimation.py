@@ -66,7 +66,7 @@ def estimate(
     # Variance reduction may cancel all that these paths show, which need not be all there is.
     cancelled = ~constant & (errors * math.sqrt(result.paths) < 1e-6 * found.tails.deviation)
     unseen = constant | (cancelled & is_users)
-    if unseen.any() and result.paths > 1 and _may_vary(plan, is_users):
+    if unseen.any() and result.paths > 1 and _may_vary(plan, channels, is_users):
         sizes = np.where(values == 0, 1.0, np.abs(values))
         sizes = np.where(constant, sizes, found.tails.largest[:, 0])
         stderr = np.where(unseen, _UNSEEN * sizes / result.paths, errors)
@@ -181,9 +181,13 @@ def _above_tolerance(result: Estimate, tolerance: float) -> Iterator[str]:
         )
 
 
-def _may_vary(plan: Plan, is_users: bool) -> bool:
+def _may_vary(plan: Plan, channels: int, is_users: bool) -> bool:
     """Whether a payoff that was the same on every path might have differed on another."""
-    if plan.increments is not None or not plan.program.normals:
+    # Jumps may be too rare to have been seen. They leave a bond alone if the rate is constant.
+    program, is_bond = plan.program, channels == len(plan.states) + 1
+    if program.arrivals and not (is_bond and program.is_column(program.shown[-1])):
+        return True
+    if plan.increments is not None or not program.normals:
         return False
     states = plan.run(0, PADDING, len(plan.states))
     at_bound = (states[-1, :, :, None] == plan.bounds[:, None]).any(axis=2).all(axis=1)

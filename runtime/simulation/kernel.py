@@ -13,7 +13,12 @@ from numba.core import cgutils
 
 from itoforge.runtime.simulation.lanes import REAL, WORD, Lanes
 from itoforge.runtime.simulation.recording import Program
-from itoforge.runtime.simulation.streams import Stream, normals_for_two_steps, start_paths
+from itoforge.runtime.simulation.streams import (
+    Stream,
+    arrival_words,
+    normals_for_two_steps,
+    start_paths,
+)
 
 
 class Arguments(NamedTuple):
@@ -85,6 +90,7 @@ class Emitter:
                 words.write(stream.state)
             stream = Stream(words.read())
             keys = [stream.word() for _ in range(program.keys)]
+            arrivals = arrival_words(stream, sign, program.arrivals)
             words.write(stream.state)
             normals = self._given_normals(loop.index, offset) + now.read()
             row = builder.mul(loop.index, arguments.columns)
@@ -93,6 +99,7 @@ class Emitter:
                 state=carried.read(),
                 normal=normals,
                 key=keys,
+                arrival=arrivals,
             )
             carried.write(advanced)
             self._show(shown, loop.index, offset)

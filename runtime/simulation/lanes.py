@@ -117,14 +117,23 @@ class Lanes(np.lib.mixins.NDArrayOperatorsMixin):
 
     def replace_where(self, compute: Callable[[], Any], otherwise: Any) -> "Lanes":
         """See `branching.replace_where`; `self` is the mask."""
+        return self.update_where(lambda: [compute()], [otherwise])[0]
+
+    def update_where(
+        self, compute: Callable[[], Sequence[Any]], values: Sequence[Any]
+    ) -> list["Lanes"]:
+        """See `branching.update_where`; `self` is the mask."""
         builder, before = self.builder, self.builder.block
         with builder.if_then(self._any()):
-            replaced: Any = np.where(self, compute(), otherwise)  # type: ignore[call-overload]
+            mask: Any = self
+            pairs = zip(compute(), values, strict=True)
+            replaced: list[Any] = [np.where(mask, new, old) for new, old in pairs]
             inside = builder.block
-        merged = builder.phi(replaced.vector.type)
-        merged.add_incoming(self._lifted(otherwise, REAL).vector, before)
-        merged.add_incoming(replaced.vector, inside)
-        return Lanes(builder, merged)
+        merged = [builder.phi(value.vector.type) for value in replaced]
+        for value, old, new in zip(merged, values, replaced, strict=True):
+            value.add_incoming(self._lifted(old, REAL).vector, before)
+            value.add_incoming(new.vector, inside)
+        return [Lanes(builder, value) for value in merged]
 
     def repeat_while(
         self, attempt: Callable[..., Sequence["Lanes"]], carried: Sequence["Lanes"]

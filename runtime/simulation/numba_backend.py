@@ -36,7 +36,7 @@ def _shell(words: Any) -> None:
 
 def unsupported(program: Program) -> list[str]:
     """The functions in the program that no kernel can hold."""
-    ufuncs = (f for f, _ in program.instructions if isinstance(f, np.ufunc))
+    ufuncs = (f for f in program.functions() if isinstance(f, np.ufunc))
     return sorted({f.__name__ for f in ufuncs if not lanes.compiles(f)})
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from itoforge.runtime.simulation.batch import Batch
-from itoforge.runtime.simulation.streams import normals_for_two_steps, start_paths
+from itoforge.runtime.simulation.streams import arrival_words, normals_for_two_steps, start_paths
 
 
 def run(batch: Batch) -> None:
@@ -17,7 +17,10 @@ def run(batch: Batch) -> None:
                 pairs = normals_for_two_steps(stream, sign, program.normals - batch.given.shape[1])
             normals = [*batch.given[step], *(pair[step % 2] for pair in pairs)]
             keys = [stream.word() for _ in range(program.keys)]
-            carried, shown = program.run(row.__getitem__, state=carried, normal=normals, key=keys)
+            arrivals = arrival_words(stream, sign, program.arrivals)
+            carried, shown = program.run(
+                row.__getitem__, state=carried, normal=normals, key=keys, arrival=arrivals
+            )
             if slot >= 0:
                 for channel, value in enumerate(shown()[:channels]):
                     batch.out[slot, channel] = value

@@ -36,7 +36,7 @@ def refined(dynamics: Dynamics, plan: Plan, options: Options) -> Plan:
     # Steps that are far too long inflate the spread by which their bias is judged, so judge again.
     while (found := _needed(dynamics, plan, steps, most, options))[0] > steps:
         steps = found[0]
-    grid, slots = even_grid(plan.times, steps)
+    grid, slots = even_grid(plan.times, steps, plan.switches)
     plan = plan if len(slots) == plan.steps else regridded(dynamics, plan, grid, slots)
     if doubt := found[1]:
         warnings.warn(
@@ -55,7 +55,7 @@ def _needed(
     count = len(plan.states)
     times = plan.times[_spread(plan.times, _TIMES)]
     pilot = replace(plan, times=times, seed=0, mirrored=False)
-    pilot = regridded(dynamics, pilot, *even_grid(times, steps))
+    pilot = regridded(dynamics, pilot, *even_grid(times, steps, plan.switches))
     states = pilot.run(0, _PILOT_PATHS, count).transpose(2, 0, 1)
     if not np.isfinite(states).all():
         states = states[np.isfinite(states).all(axis=(1, 2))]

@@ -6,7 +6,7 @@ import secrets
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,7 @@ from itoforge.runtime.simulation.linear import evaluated
 from itoforge.runtime.simulation.options import Backend, Options
 from itoforge.runtime.simulation.recording import Program, Recorder
 from itoforge.runtime.simulation.step import Step
+from itoforge.runtime.simulation.switches import switches
 
 _READINGS = 15  # of the coefficients within a step, to see what its middle misses
 
@@ -48,6 +49,7 @@ class Plan:
     priced: float
     exact: bool  # for all that is asked of it
     provisional: int  # the steps, if they are a first guess that the measured bias may raise; or 0
+    switches: Reals  # times that every grid of such a plan holds
 
     @property
     def steps(self) -> int:
@@ -125,14 +127,17 @@ def make_plan(
     speed = _speed(dynamics, times[-1])
     exact = scheme.exact_states and (scheme.exact_integral or not integral or not dynamics.rate)
     steps, provisional = options.steps, 0
+    held = np.empty(0)
     if steps is None and increments is not None:
         steps = 1 if increments.shape[1] == np.count_nonzero(times) else increments.shape[1]
     elif steps is None:
         own_grid = options.scheme is not None and stepwise
         if not (exact or own_grid or times[-1] == 0):
             provisional = _first_steps(dynamics, scheme, priced, times[-1], speed)
+            with np.errstate(all="ignore"):
+                held = switches(partial(_coefficients, dynamics, priced), times[-1], provisional)
         steps = provisional
-    grid, slots = even_grid(times, max(steps, 1))
+    grid, slots = even_grid(times, max(steps, 1), held)
     if increments is not None and increments.shape[1] != len(slots):
         raise ValueError(
             f"increments has {increments.shape[1]} steps, but the grid has {len(slots)}; "
@@ -168,6 +173,7 @@ def make_plan(
         priced=priced,
         exact=exact or times[-1] == 0,
         provisional=provisional,
+        switches=held,
     )
 
 
@@ -246,16 +252,24 @@ def _first_steps(
     """
     stable = min(4.0 * abs(speed) * horizon, 100_000.0)
     steps = 4 * math.ceil(max(100.0, min(50.0 * horizon, 404.0), stable) / 4)
-    while steps < 4096 and not scheme.exact_states:
+    while steps < 4096:
         grid = np.linspace(0.0, horizon, _READINGS * steps + 1)
         with np.errstate(all="ignore"):
-            _, table = _recorded(dynamics, scheme, priced, grid, coupled=False)
+            table = _coefficients(dynamics, priced, grid, None if scheme.exact_states else scheme)
             missed = table[_READINGS // 2 :: _READINGS].mean(axis=0) - table.mean(axis=0)
             varying = np.abs(table - table.mean(axis=0)).mean(axis=0)
             if not (np.abs(missed) > 0.05 * varying + 1e-6 * np.abs(table).mean(axis=0)).any():
                 break
         steps *= 2
     return steps
+
+
+def _coefficients(
+    dynamics: Dynamics, priced: float, grid: Reals, scheme: Scheme | None = None
+) -> Reals:
+    """The table of a scheme, or else of Euler's, which holds the coefficients as they stand."""
+    euler = next((s for s in dynamics.schemes if s.name == "euler"), dynamics.schemes[-1])
+    return _recorded(dynamics, scheme or euler, priced, grid, coupled=False)[1]
 
 
 def halved(grid: Reals, times: int = 1) -> Reals:
@@ -265,13 +279,17 @@ def halved(grid: Reals, times: int = 1) -> Reals:
     return finer
 
 
-def even_grid(times: Reals, steps: int) -> tuple[Reals, NDArray[np.int64]]:
-    """Cut each interval evenly, so that no step is longer than the horizon over `steps`."""
+def even_grid(times: Reals, steps: int, held: Reals) -> tuple[Reals, NDArray[np.int64]]:
+    """Cut evenly between `times` and `held`, so that no step exceeds the horizon over `steps`."""
     knots = times if times[0] == 0 else np.concatenate([[0.0], times])
+    held = held[(held > 0) & (held < times[-1])]
+    after = np.searchsorted(knots, held)
+    is_apart = np.minimum(knots[after] - held, held - knots[after - 1]) > 4e-10 * times[-1]
+    knots = np.union1d(knots, held[is_apart])
     shares = np.diff(knots) / (knots[-1] or 1.0) * steps
     ends = np.cumsum(np.maximum(np.ceil(shares - 1e-6), 1).astype(np.int64))
     slots = np.full(ends.max(initial=0), -1, dtype=np.int64)
-    slots[ends - 1] = np.flatnonzero(times)
+    slots[ends[np.searchsorted(knots, times[times > 0]) - 1] - 1] = np.flatnonzero(times)
     return np.interp(np.arange(len(slots) + 1), [0, *ends], knots), slots
 
 

@@ -6,7 +6,7 @@ table with a row for each step. The rest becomes the program. A program holds no
 and no callable of the user's, so one kernel serves all parameters and any process can run it.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -14,7 +14,9 @@ import numpy as np
 
 from itoforge.runtime.simulation.branching import Value
 
-Source = Literal["state", "normal", "key", "column", "flag"]
+# A "key" and an "arrival" are random words. Mirrored paths share a key, and invert an arrival.
+Drawn = Literal["state", "normal", "key", "arrival"]
+Source = Drawn | Literal["column", "flag"]
 # A source with a position in it, or a function with the numbers of earlier instructions.
 Instruction = tuple[Source | Callable[..., Value], tuple[int, ...]]
 
@@ -28,6 +30,7 @@ class Program:
     shown: tuple[int, ...]
     normals: int
     keys: int
+    arrivals: int = 0
 
     def __hash__(self) -> int:
         """Hash only a few fields, since the hash is taken with every batch."""
@@ -38,7 +41,7 @@ class Program:
     ) -> tuple[list[Value], Callable[[], list[Value]]]:
         """Return the carried values, and a function for what is shown, which few steps need.
 
-        `drawn` holds the step's values of the sources "state", "normal" and "key".
+        `drawn` holds the step's values of the sources "state", "normal", "key" and "arrival".
         """
         values: list[Value] = []
 
@@ -58,7 +61,39 @@ class Program:
     def text(self) -> str:
         """A description that is the same in every process, and differs between programs."""
         named = [(getattr(f, "__name__", f), operands) for f, operands in self.instructions]
-        return repr((named, self.carried, self.shown, self.normals, self.keys))
+        return repr((named, self.carried, self.shown, self.normals, self.keys, self.arrivals))
+
+    def is_column(self, number: int) -> bool:
+        """Say whether this instruction's value is the same on every path."""
+        return self.instructions[number][0] == "column"
+
+    def functions(self) -> Iterator[Callable[..., Value]]:
+        """Yield the function of each instruction, and those of the programs inside it."""
+        for function, _ in self.instructions:
+            if not isinstance(function, str):
+                yield function
+            for inner in function.programs if isinstance(function, Compound) else ():
+                yield from inner.functions()
+
+
+@dataclass(frozen=True)
+class Compound:
+    """The function of an instruction that runs programs of its own."""
+
+    programs: tuple[Program, ...]
+
+    @property
+    def __name__(self) -> str:
+        texts = [program.text() for program in self.programs]
+        return repr((type(self).__name__, {**vars(self), "programs": texts}))
+
+
+@dataclass(frozen=True)
+class _Item:
+    index: int
+
+    def __call__(self, values: Sequence[Value]) -> Value:
+        return values[self.index]
 
 
 class Recorder:
@@ -66,11 +101,11 @@ class Recorder:
 
     def __init__(self) -> None:
         self._numbers: dict[Instruction, int] = {}
-        self._counts = {"state": 0, "normal": 0, "key": 0}
+        self._counts = {"state": 0, "normal": 0, "key": 0, "arrival": 0}
         self.columns: list[Value] = []
         self._column_of: dict[int, int] = {}
 
-    def draw(self, source: Literal["state", "normal", "key"]) -> "Recorded":
+    def draw(self, source: Drawn) -> "Recorded":
         """A stand-in for the next unused value of this source."""
         self._counts[source] += 1
         return Recorded(self, self._note((source, (self._counts[source] - 1,))))
@@ -78,9 +113,15 @@ class Recorder:
     def apply(self, function: Callable[..., Value], *operands: Value) -> "Recorded":
         return Recorded(self, self._note((function, tuple(map(self._number, operands)))))
 
+    def unpack(self, count: int, function: Callable[..., Value], *operands: Value) -> list[Value]:
+        """Apply a function that returns so many values."""
+        results = self.apply(function, *operands)
+        return [self.apply(_Item(i), results) for i in range(count)]
+
     def program(self, carried: Sequence[Value], shown: Sequence[Value]) -> Program:
         results = tuple(map(self._number, carried)), tuple(map(self._number, shown))
-        return Program(tuple(self._numbers), *results, self._counts["normal"], self._counts["key"])
+        counts = (self._counts[source] for source in ("normal", "key", "arrival"))
+        return Program(tuple(self._numbers), *results, *counts)
 
     def _note(self, instruction: Instruction) -> int:
         return self._numbers.setdefault(instruction, len(self._numbers))

@@ -10,6 +10,7 @@ import numpy as np
 from itoforge.runtime.simulation import samplers
 from itoforge.runtime.simulation.batch import Reals
 from itoforge.runtime.simulation.branching import Value
+from itoforge.runtime.simulation.jump import Routine, recorded_jumps
 from itoforge.runtime.simulation.linear import (
     Coefficients,
     LinearSystem,
@@ -30,7 +31,8 @@ class Step:
     """Every step of a grid at once: `t` and `h` are arrays of their starts and lengths.
 
     `priced` is 1 under the risk-neutral measure and 0 under the real-world one. Every random
-    draw goes through `_draw`, `_linear_map` or `_transition`, which `coupling.py` overrides.
+    draw goes through `_draw`, `_linear_map`, `_transition`, `_arrivals` or `_branched`, which
+    `coupling.py` overrides.
     """
 
     def __init__(
@@ -123,6 +125,29 @@ class Step:
         """A shock of mean 0 and variance 1, made from z, with mean + deviation·shock >= 0."""
         return self._recorder.apply(samplers.quadratic_exponential, mean, deviation, z)
 
+    def jumps(
+        self,
+        values: Sequence[Value],
+        intensities: Routine,
+        effects: Sequence[Routine],
+        share: float = 1.0,
+        *,
+        branched: int = 0,
+    ) -> list[Value]:
+        """The values after all the jumps in this share of the step.
+
+        `intensities(*values)` has an entry for each counter, and `effect(jump, *values)` gives the
+        values after one of its jumps. The last `branched` values are sums of `Jump.branched`.
+        """
+        loop, columns = recorded_jumps(len(values), intensities, effects, self.h)
+        words = self._arrivals(share)
+        length = self.h * (share / len(words))
+        for i, word in enumerate(words):
+            operands = word, length, length * (len(words) - 1 - i), *values, *columns
+            values = self._recorder.unpack(len(values), loop, *operands)
+        first = len(values) - branched
+        return [*values[:first], *map(self._branched, values[first:])]
+
     @staticmethod
     def exp_diff(*nodes: Value) -> Value:
         """The divided difference of exp: exp_diff(0, z) is (exp(z) − 1)/z."""
@@ -152,8 +177,15 @@ class Step:
 
     def _transition(self, sampler: Callable[..., Value], *law: Value) -> Value:
         """Draw the end of the step from its exact law."""
-        noise = self._recorder.draw("normal"), self._recorder.draw("key")
-        return self._recorder.apply(sampler, *law, *noise)
+        return self._recorder.apply(sampler, *law, self._draw("normal"), self._draw("key"))
+
+    def _arrivals(self, share: float) -> list[Value]:
+        """A random word for each of the equal stretches into which this share is cut."""
+        return [self._recorder.draw("arrival")]
+
+    def _branched(self, total: Value) -> Value:
+        """What jumps have added to a factor that `_transition` draws."""
+        return total
 
     def _transitions(self, system: LinearSystem) -> Transition:
         return transitions(system, self._grid, self._breakpoints).take(self._part)

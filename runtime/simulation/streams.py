@@ -86,6 +86,11 @@ def start_paths(seed: Value, path: Value, mirrored: Value) -> tuple[Stream, Valu
     return Stream.start(seed, path >> mirrored), path & mirrored
 
 
+def arrival_words(stream: Stream, sign: Value, count: int) -> list[Value]:
+    """`count` words for jumps. A mirrored path inverts them, so a pair seldom jumps together."""
+    return [stream.word() ^ (sign * (2**64 - 1)) for _ in range(count)]
+
+
 def normals_for_two_steps(stream: Stream, sign: Value, count: int) -> list[tuple[Value, Value]]:
     """`count` pairs: the first of each is for an even step, and the second for the next."""
     return [normal_pair(stream.word(), stream.word() ^ sign) for _ in range(count)]
