@@ -151,7 +151,7 @@ def _step(model: Model, scheme: Scheme, name: str) -> str:
     states = Body(model).text(model.states)
     body = _body(model, scheme, *[f"{states} = self._jumps(step, 0.5, {states[1:-1]})"] * is_around)
     if scheme.jumps:
-        ends, *area = (body.text(r) for r in (scheme.results[:count], *scheme.results[count:]))
+        ends, area = body.text(scheme.results[:count]), [*map(body.text, scheme.results[count:])]
         jumped = f"self._jumps(step, {0.5 if is_around else 1.0}, {ends[1:-1]})"
         body.lines.append(f"return [*{jumped}, {area[0]}]" if area else f"return {jumped}")
     else:

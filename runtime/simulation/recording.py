@@ -72,8 +72,9 @@ class Program:
         for function, _ in self.instructions:
             if not isinstance(function, str):
                 yield function
-            for inner in function.programs if isinstance(function, Compound) else ():
-                yield from inner.functions()
+            if isinstance(function, Compound):
+                for inner in function.programs:
+                    yield from inner.functions()
 
 
 @dataclass(frozen=True)

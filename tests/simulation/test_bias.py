@@ -97,7 +97,7 @@ def test_a_slow_convergence_is_extrapolated_at_its_own_rate(ratio):
 def test_a_scheme_that_hardly_converges_warns(compiled):
     m = compiled("dx = t^(-2/5) dW", x0=0)
     with pytest.warns(AccuracyWarning, match="bias of the payoff"):
-        estimate = m.mc_moment(2, 1, 2000, seed=1, scheme="euler")
+        estimate = m.mc_moment(2, 1, 10_000, seed=1, scheme="euler")
     assert estimate.bias == pytest.approx(estimate.value - 5, abs=4 * estimate.stderr)
 
 

@@ -138,8 +138,9 @@ def test_the_kernel_cache_serves_processes_at_once_and_survives_damage(tmp_path)
     later = started(tmp_path).communicate()[0]
     assert "data loaded" in later
     assert later.split()[-1] == expected
-    (entry,) = tmp_path.rglob("*.nbc")
-    entry.write_bytes(entry.read_bytes()[:100])
+    plain, coupled = tmp_path.rglob("*.nbc")
+    for entry in (plain, coupled):
+        entry.write_bytes(entry.read_bytes()[:100])
     assert started(tmp_path).communicate()[0].split()[-1] == expected
     assert "data loaded" in started(tmp_path).communicate()[0]
 
