@@ -32,6 +32,7 @@ def module_source(model: Model) -> str:
             constant = f"_{name.upper()}_DOUBT"
             methods.define(constant, text_statement(doubt, f"{constant} = ", 4))
     inherited = [name for name in METHODS if name not in methods.lacks and not methods.has(name)]
+    inherited += ["bermudan_swaption"] * methods.has("Bermudans")
     inherited += ["bond_with_error"] * methods.has("PdeBonds")
     keywords = field_names(model)
     example, example_code = parameters.example(model)

@@ -17,6 +17,7 @@ from itoforge.runtime.v1 import (
     Law,
     ModelBase,
     PdeBonds,
+    PdeOptions,
     PoweredChiSquare,
     Real,
     Scheme,
@@ -47,7 +48,7 @@ EXAMPLE: dict[str, Any] = {"r0": 0.03, "kappa": 0.5, "theta": 0.05, "sigma": 0.2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(StationaryLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
+class Model(StationaryLaw, PdeBonds, PdeOptions, Simulator, Sensitivities, ModelBase):
     """Brennan-Schwartz.
 
     dr = kappa*(theta - r) dt + r*sigma dW
@@ -55,8 +56,9 @@ class Model(StationaryLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
     no price of risk
 
     It inherits stationary_pdf, stationary_logpdf, stationary_cdf, bond, zero_rate,
-    forward_rate, coupon_bond, par_rate, simple_forward_rate, sensitivities, simulate,
-    mc_bond, mc_moment, mc_expectation, mc_price, bond_with_error.
+    forward_rate, coupon_bond, par_rate, simple_forward_rate, bond_option, cap, floor,
+    swaption, sensitivities, simulate, mc_bond, mc_moment, mc_expectation, mc_price,
+    bermudan_swaption, bond_with_error.
     """
 
     r0: Real
@@ -174,17 +176,9 @@ class Model(StationaryLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
         "that needs an asset: a state with dS = S*(a dt + b dW), or a line such as `asset S = "
         "exp(x)`"
     )
-    bond_option = lacking(
-        "the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price"
-    )
-    cap = lacking("the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price")
-    floor = lacking("the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price")
-    swaption = lacking(
-        "the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price"
-    )
     from_curve = lacking(
-        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
-        "phi(t)`, or in the drift of a Gaussian state"
+        "a rate that is not affine needs one Gaussian factor with an unknown function of time in "
+        "its drift, as in `dx = (theta(t) - a*x) dt + s dW; rate r = exp(x)`"
     )
 
     def _stationary_law(self, state: int) -> Law:
@@ -210,6 +204,8 @@ class Model(StationaryLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
     def _pde_states(self) -> Value:
         """The start, then the points other than 0 that the state may be unable to cross."""
         return [self.r0]
+
+    _FACTORS = ("r",)
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from itoforge.runtime.v1 import (
     Arithmetic,
+    Bermudans,
     ChiSquare,
     Dynamics,
     Law,
@@ -54,7 +55,14 @@ EXAMPLE: dict[str, Any] = {"r0": 0.03, "kappa": 0.5, "theta": 0.05, "sigma": 0.1
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model(
-    TransitionLaw, StationaryLaw, Transform, SquareRootOptions, Simulator, Sensitivities, ModelBase
+    TransitionLaw,
+    StationaryLaw,
+    Transform,
+    SquareRootOptions,
+    Bermudans,
+    Simulator,
+    Sensitivities,
+    ModelBase,
 ):
     """Cox-Ingersoll-Ross.
 
@@ -65,7 +73,7 @@ class Model(
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, stationary_pdf, stationary_logpdf,
     stationary_cdf, transform, log_transform, coupon_bond, par_rate, simple_forward_rate,
     bond_option, cap, floor, swaption, sensitivities, simulate, mc_bond, mc_moment,
-    mc_expectation, mc_price.
+    mc_expectation, mc_price, bermudan_swaption.
     """
 
     r0: Real
@@ -265,6 +273,19 @@ class Model(
     def _square_root_factor(self) -> Value:
         """The start, the risk-neutral inflow and speed, variance / x, and d(rate)/dx."""
         return [self.r0, self.kappa * self.theta, self.kappa + self.lambda_, self.sigma**2, 1]
+
+    def _pde_coefficients(self, t: Value, r: Value) -> Value:
+        """The risk-neutral drift and variance, and the short rate."""
+        drift = self.kappa * (self.theta - r) - self.lambda_ * r
+        variance = self.sigma**2 * r
+        rate = r
+        return [drift, variance, rate]
+
+    def _pde_states(self) -> Value:
+        """The start, then the points other than 0 that the state may be unable to cross."""
+        return [self.r0]
+
+    _FACTORS = ("r",)
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""

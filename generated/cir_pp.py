@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from itoforge.runtime.v1 import (
     Arithmetic,
+    Bermudans,
     ChiSquare,
     Curve,
     CurveFitted,
@@ -66,7 +67,14 @@ EXAMPLE: dict[str, Any] = {
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model(
-    TransitionLaw, StationaryLaw, Transform, SquareRootOptions, Simulator, Sensitivities, ModelBase
+    TransitionLaw,
+    StationaryLaw,
+    Transform,
+    SquareRootOptions,
+    Bermudans,
+    Simulator,
+    Sensitivities,
+    ModelBase,
 ):
     """Cox-Ingersoll-Ross with a shift (CIR++).
 
@@ -77,7 +85,7 @@ class Model(
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, stationary_pdf, stationary_logpdf,
     stationary_cdf, transform, log_transform, coupon_bond, par_rate, simple_forward_rate,
     bond_option, cap, floor, swaption, sensitivities, simulate, mc_bond, mc_moment,
-    mc_expectation, mc_price.
+    mc_expectation, mc_price, bermudan_swaption.
     """
 
     x0: Real
@@ -276,6 +284,21 @@ class Model(
     def _curve_function(self, t: Value, forward: Value, slope: Value) -> Value:
         """The phi(t) that reprices a curve, from its forward rate and that slope."""
         return self._evaluate(_fitted_function, t, forward, slope)
+
+    def _pde_coefficients(self, t: Value, x: Value) -> Value:
+        """The risk-neutral drift and variance, and the short rate."""
+        drift = self.kappa * (self.theta - x)
+        variance = self.sigma**2 * x
+        rate = x + self.phi(t)
+        return [drift, variance, rate]
+
+    def _pde_states(self) -> Value:
+        """The start, then the points other than 0 that the state may be unable to cross."""
+        return [self.x0]
+
+    _FACTORS = ("x",)
+
+    _TIME_HOMOGENEOUS = False
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""

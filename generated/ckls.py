@@ -16,6 +16,7 @@ from itoforge.runtime.v1 import (
     Dynamics,
     ModelBase,
     PdeBonds,
+    PdeOptions,
     Real,
     Scheme,
     Sensitivities,
@@ -42,7 +43,7 @@ EXAMPLE: dict[str, Any] = {"r0": 0.03, "kappa": 0.5, "theta": 0.05, "sigma": 0.1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(PdeBonds, Simulator, Sensitivities, ModelBase):
+class Model(PdeBonds, PdeOptions, Simulator, Sensitivities, ModelBase):
     """Chan-Karolyi-Longstaff-Sanders.
 
     dr = kappa*(theta - r) dt + r^gamma*sigma dW
@@ -50,7 +51,8 @@ class Model(PdeBonds, Simulator, Sensitivities, ModelBase):
     no price of risk
 
     It inherits bond, zero_rate, forward_rate, coupon_bond, par_rate, simple_forward_rate,
-    sensitivities, simulate, mc_bond, mc_moment, mc_expectation, mc_price, bond_with_error.
+    bond_option, cap, floor, swaption, sensitivities, simulate, mc_bond, mc_moment,
+    mc_expectation, mc_price, bermudan_swaption, bond_with_error.
     """
 
     r0: Real
@@ -160,21 +162,9 @@ class Model(PdeBonds, Simulator, Sensitivities, ModelBase):
         "that needs an asset: a state with dS = S*(a dt + b dW), or a line such as `asset S = "
         "exp(x)`"
     )
-    bond_option = lacking(
-        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
-    )
-    cap = lacking(
-        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
-    )
-    floor = lacking(
-        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
-    )
-    swaption = lacking(
-        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
-    )
     from_curve = lacking(
-        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
-        "phi(t)`, or in the drift of a Gaussian state"
+        "a rate that is not affine needs one Gaussian factor with an unknown function of time in "
+        "its drift, as in `dx = (theta(t) - a*x) dt + s dW; rate r = exp(x)`"
     )
 
     def _pde_coefficients(self, t: Value, r: Value) -> Value:
@@ -187,6 +177,8 @@ class Model(PdeBonds, Simulator, Sensitivities, ModelBase):
     def _pde_states(self) -> Value:
         """The start, then the points other than 0 that the state may be unable to cross."""
         return [self.r0]
+
+    _FACTORS = ("r",)
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""

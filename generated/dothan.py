@@ -18,6 +18,7 @@ from itoforge.runtime.v1 import (
     LogNormal,
     ModelBase,
     PdeBonds,
+    PdeOptions,
     Real,
     Scheme,
     Sensitivities,
@@ -49,7 +50,7 @@ EXAMPLE: dict[str, Any] = {"r0": 0.05, "mu": 0.03, "sigma": 0.2}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
+class Model(TransitionLaw, PdeBonds, PdeOptions, Simulator, Sensitivities, ModelBase):
     """Dothan.
 
     dr = mu*r dt + r*sigma dW
@@ -57,8 +58,9 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
     no price of risk
 
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, bond, zero_rate, forward_rate,
-    coupon_bond, par_rate, simple_forward_rate, sensitivities, simulate, mc_bond, mc_moment,
-    mc_expectation, mc_price, bond_with_error.
+    coupon_bond, par_rate, simple_forward_rate, bond_option, cap, floor, swaption,
+    sensitivities, simulate, mc_bond, mc_moment, mc_expectation, mc_price, bermudan_swaption,
+    bond_with_error.
     """
 
     r0: Real
@@ -153,17 +155,9 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
         "its one state is taken for the short rate; if r is an asset, name the rate in a line such "
         "as `rate 0.03`, or `rate r` for a parameter r"
     )
-    bond_option = lacking(
-        "the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price"
-    )
-    cap = lacking("the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price")
-    floor = lacking("the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price")
-    swaption = lacking(
-        "the model is not affine: the variance rate of r is r^2*sigma^2; use mc_price"
-    )
     from_curve = lacking(
-        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
-        "phi(t)`, or in the drift of a Gaussian state"
+        "a rate that is not affine needs one Gaussian factor with an unknown function of time in "
+        "its drift, as in `dx = (theta(t) - a*x) dt + s dW; rate r = exp(x)`"
     )
 
     def _transition_law(self, t: Real, state: int) -> Law:
@@ -187,6 +181,8 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
     def _pde_states(self) -> Value:
         """The start, then the points other than 0 that the state may be unable to cross."""
         return [self.r0]
+
+    _FACTORS = ("r",)
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""

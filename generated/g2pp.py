@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from itoforge.runtime.v1 import (
     Arithmetic,
+    Bermudans,
     Curve,
     CurveFitted,
     Dynamics,
@@ -74,7 +75,14 @@ EXAMPLE: dict[str, Any] = {
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model(
-    JointlyNormal, StationaryLaw, Transform, GaussianOptions, Simulator, Sensitivities, ModelBase
+    JointlyNormal,
+    StationaryLaw,
+    Transform,
+    GaussianOptions,
+    Bermudans,
+    Simulator,
+    Sensitivities,
+    ModelBase,
 ):
     """Two-factor Gaussian model with a shift (G2++).
 
@@ -87,7 +95,7 @@ class Model(
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, stationary_pdf, stationary_logpdf,
     stationary_cdf, transform, log_transform, coupon_bond, par_rate, simple_forward_rate,
     bond_option, cap, floor, swaption, sensitivities, simulate, mc_bond, mc_moment,
-    mc_expectation, mc_price.
+    mc_expectation, mc_price, bermudan_swaption.
     """
 
     x0: Real = 0.0
@@ -352,6 +360,28 @@ class Model(
     def _curve_function(self, t: Value, forward: Value, slope: Value) -> Value:
         """The phi(t) that reprices a curve, from its forward rate and that slope."""
         return self._evaluate(_fitted_function, t, forward, slope)
+
+    def _pde_coefficients(self, t: Value, x: Value, y: Value) -> Value:
+        """The risk-neutral drift and variance of each factor, the rate and the covariance."""
+        drift_1 = -self.a * x
+        variance_1 = self.sigma**2
+        rate = x + y + self.phi(t)
+        drift_2 = -self.b * y
+        variance_2 = self.eta**2
+        covariance = self.eta * self.rho * self.sigma
+        return [drift_1, variance_1, rate, drift_2, variance_2, covariance]
+
+    def _pde_states(self) -> Value:
+        """The start, then the points other than 0 that the state may be unable to cross."""
+        return [self.x0]
+
+    def _pde_second_states(self) -> Value:
+        """The start, then the points other than 0 that the state may be unable to cross."""
+        return [self.y0]
+
+    _FACTORS = ("x", "y")
+
+    _TIME_HOMOGENEOUS = False
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""

@@ -283,6 +283,7 @@ class Model(
         "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
         "phi(t)`, or in the drift of a Gaussian state"
     )
+    bermudan_swaption = lacking("its short rate is not random")
 
     def _transition_law(self, t: Real, state: int) -> Law:
         """v(t) ~ c*NoncentralChiSquare(nu, omega)

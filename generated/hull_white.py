@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from itoforge.runtime.v1 import (
     Arithmetic,
+    Bermudans,
     Curve,
     CurveFitted,
     Dynamics,
@@ -56,7 +57,9 @@ EXAMPLE: dict[str, Any] = {"r0": 0.03, "kappa": 0.3, "sigma": 0.02, "theta": _ex
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities, ModelBase):
+class Model(
+    TransitionLaw, Transform, GaussianOptions, Bermudans, Simulator, Sensitivities, ModelBase
+):
     """Hull-White.
 
     dr = (theta(t) - kappa*r) dt + sigma dW
@@ -65,7 +68,7 @@ class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities,
 
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, transform, log_transform, coupon_bond,
     par_rate, simple_forward_rate, bond_option, cap, floor, swaption, sensitivities, simulate,
-    mc_bond, mc_moment, mc_expectation, mc_price.
+    mc_bond, mc_moment, mc_expectation, mc_price, bermudan_swaption.
     """
 
     r0: Real
@@ -221,6 +224,21 @@ class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities,
     def _curve_start(self, forward: Value) -> Value:
         """The r0 at which today's short rate is `forward`."""
         return self._evaluate(_fitted_start, forward)
+
+    def _pde_coefficients(self, t: Value, r: Value) -> Value:
+        """The risk-neutral drift and variance, and the short rate."""
+        drift = self.theta(t) - self.kappa * r
+        variance = self.sigma**2
+        rate = r
+        return [drift, variance, rate]
+
+    def _pde_states(self) -> Value:
+        """The start, then the points other than 0 that the state may be unable to cross."""
+        return [self.r0]
+
+    _FACTORS = ("r",)
+
+    _TIME_HOMOGENEOUS = False
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""

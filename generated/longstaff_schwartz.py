@@ -19,6 +19,7 @@ from itoforge.runtime.v1 import (
     Dynamics,
     Law,
     ModelBase,
+    PdeSwaptions,
     Real,
     Scheme,
     Sensitivities,
@@ -79,7 +80,14 @@ EXAMPLE: dict[str, Any] = {
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model(
-    TransitionLaw, StationaryLaw, Transform, AffineOptions, Simulator, Sensitivities, ModelBase
+    TransitionLaw,
+    StationaryLaw,
+    Transform,
+    AffineOptions,
+    PdeSwaptions,
+    Simulator,
+    Sensitivities,
+    ModelBase,
 ):
     """Longstaff-Schwartz.
 
@@ -91,8 +99,8 @@ class Model(
 
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, stationary_pdf, stationary_logpdf,
     stationary_cdf, transform, log_transform, coupon_bond, par_rate, simple_forward_rate,
-    bond_option, cap, floor, sensitivities, simulate, mc_bond, mc_moment, mc_expectation,
-    mc_price.
+    bond_option, cap, floor, swaption, sensitivities, simulate, mc_bond, mc_moment,
+    mc_expectation, mc_price, bermudan_swaption.
     """
 
     x1_0: Real
@@ -311,7 +319,6 @@ class Model(
         "that needs an asset: a state with dS = S*(a dt + b dW), or a line such as `asset S = "
         "exp(x)`"
     )
-    swaption = lacking("it has several factors and they are not all Gaussian; use mc_price")
     from_curve = lacking(
         "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
         "phi(t)`, or in the drift of a Gaussian state"
@@ -391,6 +398,26 @@ class Model(
     def _factor_margin(self, t: Value, u: Value) -> Value:
         """For real u, this is above 0 where the transform is finite."""
         return self._evaluate_raw(_factor_margin, t, u[0], u[1])
+
+    def _pde_coefficients(self, t: Value, x1: Value, x2: Value) -> Value:
+        """The risk-neutral drift and variance of each factor, the rate and the covariance."""
+        drift_1 = self.phi1 - self.kappa1 * x1
+        variance_1 = self.beta1**2 * x1
+        rate = self.k1 * x1 + self.k2 * x2
+        drift_2 = self.phi2 - self.kappa2 * x2
+        variance_2 = self.beta2**2 * x2
+        covariance = 0
+        return [drift_1, variance_1, rate, drift_2, variance_2, covariance]
+
+    def _pde_states(self) -> Value:
+        """The start, then the points other than 0 that the state may be unable to cross."""
+        return [self.x1_0]
+
+    def _pde_second_states(self) -> Value:
+        """The start, then the points other than 0 that the state may be unable to cross."""
+        return [self.x2_0]
+
+    _FACTORS = ("x1", "x2")
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""

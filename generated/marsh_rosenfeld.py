@@ -17,6 +17,7 @@ from itoforge.runtime.v1 import (
     Law,
     ModelBase,
     PdeBonds,
+    PdeOptions,
     PoweredChiSquare,
     Real,
     Scheme,
@@ -45,7 +46,7 @@ EXAMPLE: dict[str, Any] = {"r0": 0.05, "mu": -0.05, "sigma": 0.1, "gamma": 0.75}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
+class Model(TransitionLaw, PdeBonds, PdeOptions, Simulator, Sensitivities, ModelBase):
     """Marsh-Rosenfeld.
 
     dr = mu*r dt + r^gamma*sigma dW
@@ -53,8 +54,9 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
     no price of risk
 
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, bond, zero_rate, forward_rate,
-    coupon_bond, par_rate, simple_forward_rate, sensitivities, simulate, mc_bond, mc_moment,
-    mc_expectation, mc_price, bond_with_error.
+    coupon_bond, par_rate, simple_forward_rate, bond_option, cap, floor, swaption,
+    sensitivities, simulate, mc_bond, mc_moment, mc_expectation, mc_price, bermudan_swaption,
+    bond_with_error.
     """
 
     r0: Real
@@ -137,21 +139,9 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
         "that needs an asset: a state with dS = S*(a dt + b dW), or a line such as `asset S = "
         "exp(x)`"
     )
-    bond_option = lacking(
-        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
-    )
-    cap = lacking(
-        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
-    )
-    floor = lacking(
-        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
-    )
-    swaption = lacking(
-        "the model is not affine: the variance rate of r is r^(2*gamma)*sigma^2; use mc_price"
-    )
     from_curve = lacking(
-        "no unknown function of time merely shifts the short rate; add one, as in `rate r = x + "
-        "phi(t)`, or in the drift of a Gaussian state"
+        "a rate that is not affine needs one Gaussian factor with an unknown function of time in "
+        "its drift, as in `dx = (theta(t) - a*x) dt + s dW; rate r = exp(x)`"
     )
 
     def _transition_law(self, t: Real, state: int) -> Law:
@@ -179,6 +169,8 @@ class Model(TransitionLaw, PdeBonds, Simulator, Sensitivities, ModelBase):
     def _pde_states(self) -> Value:
         """The start, then the points other than 0 that the state may be unable to cross."""
         return [self.r0]
+
+    _FACTORS = ("r",)
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from itoforge.runtime.v1 import (
     Arithmetic,
+    Bermudans,
     Dynamics,
     GaussianOptions,
     Law,
@@ -52,7 +53,14 @@ EXAMPLE: dict[str, Any] = {"r0": 0.03, "c1": -0.5, "c2": 0.025, "sigma": 0.02}
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model(
-    TransitionLaw, StationaryLaw, Transform, GaussianOptions, Simulator, Sensitivities, ModelBase
+    TransitionLaw,
+    StationaryLaw,
+    Transform,
+    GaussianOptions,
+    Bermudans,
+    Simulator,
+    Sensitivities,
+    ModelBase,
 ):
     """Ornstein-Uhlenbeck.
 
@@ -63,7 +71,7 @@ class Model(
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, stationary_pdf, stationary_logpdf,
     stationary_cdf, transform, log_transform, coupon_bond, par_rate, simple_forward_rate,
     bond_option, cap, floor, swaption, sensitivities, simulate, mc_bond, mc_moment,
-    mc_expectation, mc_price.
+    mc_expectation, mc_price, bermudan_swaption.
     """
 
     r0: Real
@@ -232,6 +240,19 @@ class Model(
     def _factor_covariance(self, t: Value) -> Value:
         """The lower triangle of the factors' risk-neutral covariance, row by row."""
         return [self._evaluate(_variance, t)]
+
+    def _pde_coefficients(self, t: Value, r: Value) -> Value:
+        """The risk-neutral drift and variance, and the short rate."""
+        drift = self.c2 + self.c1 * r
+        variance = self.sigma**2
+        rate = r
+        return [drift, variance, rate]
+
+    def _pde_states(self) -> Value:
+        """The start, then the points other than 0 that the state may be unable to cross."""
+        return [self.r0]
+
+    _FACTORS = ("r",)
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from itoforge.runtime.v1 import (
     Arithmetic,
+    Bermudans,
     ChiSquare,
     Dynamics,
     Law,
@@ -49,7 +50,9 @@ EXAMPLE: dict[str, Any] = {"x0": 0.5, "delta": 3.0}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(TransitionLaw, Transform, SquareRootOptions, Simulator, Sensitivities, ModelBase):
+class Model(
+    TransitionLaw, Transform, SquareRootOptions, Bermudans, Simulator, Sensitivities, ModelBase
+):
     """Squared Bessel process.
 
     dx = delta dt + 2*sqrt(x) dW
@@ -58,7 +61,7 @@ class Model(TransitionLaw, Transform, SquareRootOptions, Simulator, Sensitivitie
 
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, transform, log_transform, coupon_bond,
     par_rate, simple_forward_rate, bond_option, cap, floor, swaption, sensitivities, simulate,
-    mc_bond, mc_moment, mc_expectation, mc_price.
+    mc_bond, mc_moment, mc_expectation, mc_price, bermudan_swaption.
     """
 
     x0: Real
@@ -217,6 +220,19 @@ class Model(TransitionLaw, Transform, SquareRootOptions, Simulator, Sensitivitie
     def _square_root_factor(self) -> Value:
         """The start, the risk-neutral inflow and speed, variance / x, and d(rate)/dx."""
         return [self.x0, self.delta, 0, 4, 1]
+
+    def _pde_coefficients(self, t: Value, x: Value) -> Value:
+        """The risk-neutral drift and variance, and the short rate."""
+        drift = self.delta
+        variance = 4 * x
+        rate = x
+        return [drift, variance, rate]
+
+    def _pde_states(self) -> Value:
+        """The start, then the points other than 0 that the state may be unable to cross."""
+        return [self.x0]
+
+    _FACTORS = ("x",)
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""

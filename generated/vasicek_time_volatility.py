@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from itoforge.runtime.v1 import (
     Arithmetic,
+    Bermudans,
     Dynamics,
     GaussianOptions,
     Law,
@@ -53,7 +54,9 @@ EXAMPLE: dict[str, Any] = {"r0": 0.03, "kappa": 0.5, "theta": 0.05, "sigma": _ex
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities, ModelBase):
+class Model(
+    TransitionLaw, Transform, GaussianOptions, Bermudans, Simulator, Sensitivities, ModelBase
+):
     """Vasicek with time-dependent volatility.
 
     dr = kappa*(theta - r) dt + sigma(t) dW
@@ -62,7 +65,7 @@ class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities,
 
     It inherits pdf, logpdf, cdf, logcdf, sf, logsf, transform, log_transform, coupon_bond,
     par_rate, simple_forward_rate, bond_option, cap, floor, swaption, sensitivities, simulate,
-    mc_bond, mc_moment, mc_expectation, mc_price.
+    mc_bond, mc_moment, mc_expectation, mc_price, bermudan_swaption.
     """
 
     r0: Real
@@ -208,6 +211,21 @@ class Model(TransitionLaw, Transform, GaussianOptions, Simulator, Sensitivities,
     def _factor_covariance(self, t: Value) -> Value:
         """The lower triangle of the factors' risk-neutral covariance, row by row."""
         return [self._evaluate(_variance, t)]
+
+    def _pde_coefficients(self, t: Value, r: Value) -> Value:
+        """The risk-neutral drift and variance, and the short rate."""
+        drift = self.kappa * (self.theta - r)
+        variance = self.sigma(t) ** 2
+        rate = r
+        return [drift, variance, rate]
+
+    def _pde_states(self) -> Value:
+        """The start, then the points other than 0 that the state may be unable to cross."""
+        return [self.r0]
+
+    _FACTORS = ("r",)
+
+    _TIME_HOMOGENEOUS = False
 
     def _dynamics(self, priced: float) -> Dynamics:
         """The model for the simulator: risk-neutral if `priced` is 1, and real-world if it is 0."""

@@ -1,5 +1,6 @@
 """A model whose function of time is chosen so that its bonds are those of a given curve."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -33,26 +34,31 @@ class FittedFunction:
         if self.base._shape:
             raise ValueError("a curve-fitted model needs scalar parameters for paths and moments")
         t = np.asarray(t, dtype=float)
-        times, sizes = self._jumps
-        upcoming = np.searchsorted(times, t, side="right")
-        ahead = times[upcoming] - t
+        upcoming = self._jump_times[np.searchsorted(self._jump_times, t, side="right")]
+        ahead = upcoming - t
         share = np.select([ahead > 2 * _IMPULSE, ahead > _IMPULSE], [0, _SHARES[0]], _SHARES[1])
-        impulse = share * sizes[upcoming] / _IMPULSE
+        return self._fitting(t, upcoming, share / _IMPULSE)
+
+    def _fitting(self, t: Array, upcoming: Array, impulse: Array) -> Any:
+        """The function, where `impulse` is the density that spreads the jump at `upcoming`."""
+        if impulse.any():
+            impulse = impulse * self._jump_at(np.where(impulse != 0, upcoming, 0))
         forward, slope = self.curve._exponent(t, order=1), self.curve._exponent(t, order=2)
         return self.base._curve_function(plain(t), plain(forward), plain(slope + impulse))
 
     @cached_property
     def breakpoints(self) -> tuple[float, ...]:
-        edges = self._jumps[0][:-1, None] - _IMPULSE * np.array([1, 2])
+        edges = self._jump_times[:-1, None] - _IMPULSE * np.array([1, 2])
         return tuple(np.union1d(self.curve.times, edges).tolist())
 
     @cached_property
-    def _jumps(self) -> tuple[Array, Array]:
-        """When the forward rate jumps and by how much, closed by a jump of nothing at infinity."""
+    def _jump_times(self) -> Array:
+        """When the forward rate jumps, and then infinity."""
         nodes = np.array(self.curve.times)
-        sizes = self.curve._exponent(nodes, 1) - self.curve._exponent(nodes, 1, from_left=True)
-        jumps = np.abs(sizes) > 1e-14
-        return np.append(nodes[jumps], np.inf), np.append(sizes[jumps], 0)
+        return np.append(nodes[np.abs(self._jump_at(nodes)) > 1e-14], np.inf)
+
+    def _jump_at(self, t: Array) -> Array:
+        return self.curve._exponent(t, 1) - self.curve._exponent(t, 1, from_left=True)
 
 
 class CurveFitted(Sensitivities):
@@ -65,6 +71,7 @@ class CurveFitted(Sensitivities):
 
     _CURVE_FUNCTION: ClassVar[str]
     _CURVE_START: ClassVar[str | None] = None  # the start that today's short rate decides, if any
+    _FITTED_FUNCTION: ClassVar[type[FittedFunction]] = FittedFunction
 
     if TYPE_CHECKING:
 
@@ -88,12 +95,13 @@ class CurveFitted(Sensitivities):
         if not isinstance(old, FittedFunction):
             raise ValueError(f"{name} follows from the curve; use Model(...) to choose it")
         if start:
-            if old.base and np.any(getattr(old.base, start) != getattr(self, start)):
+            if old.base and not np.isin(getattr(self, start), getattr(old.base, start)).all():
                 raise ValueError(f"{start} follows from the curve; use Model(...) to choose it")
             object.__setattr__(self, start, self._curve_start(old.curve.forward_rate(0.0)))
         values = {field: getattr(self, field) for field in (*self._parameters, *self._functions)}
         base = type(self).__bases__[-1](**{**values, name: 0.0})
-        object.__setattr__(self, name, TimeFunction.of(FittedFunction(old.curve, base), name))
+        fitted = self._FITTED_FUNCTION(old.curve, base)
+        object.__setattr__(self, name, TimeFunction.of(fitted, name))
 
     @property
     def curve(self) -> Curve:
@@ -120,6 +128,26 @@ class CurveFitted(Sensitivities):
 
     def _derivative(self, quantity: str, value: Any, name: str) -> Any:
         return None if name == self._CURVE_START else self._differenced(value, name)
+
+    def _curve_breaks(self, horizon: float) -> list[float]:
+        """The times at which a coefficient of `_unfitted_factor`, or its state, jumps or kinks."""
+        base = getattr(self, self._CURVE_FUNCTION).function.base
+        return sorted({*self.curve.times, *base._breaks(horizon)})
+
+    def _unfitted_factor(self) -> tuple[float, Callable[[float, Any], tuple[Any, Any, Any]]]:
+        """The start of a factor y that has no fitted function in its drift, and a map of (t, y).
+
+        That gives the model's own state, the drift of y, and its variance if that differs.
+        """
+        base = getattr(self, self._CURVE_FUNCTION).function.base
+        index = base._ASSET_FACTORS.index(base._CURVE_STATE)
+        unit = self._curve_start(1.0) - self._curve_start(0.0)
+
+        def factor(t: float, y: Any) -> tuple[Any, Any, Any]:
+            shift = unit * (self.curve.forward_rate(t) - base.forward_rate(t))
+            return y + shift, base._asset_coefficients(t, y, y)[3 * index], None
+
+        return getattr(self, str(self._CURVE_START)), factor
 
     def _for_each(self, value: Any) -> Any:
         return value + np.zeros(self._shape) if self._shape else value

@@ -36,6 +36,14 @@ is how `sensitivities` differentiates it.
   NumericalTransform              _transform_slopes _transform_starts [_transform_margins]
   Discounting                     bond zero_rate
   PdeBonds                        _pde_coefficients _pde_states [_TIME_HOMOGENEOUS _HAS_KINKS]
+                                  [_pde_second_states]
+  PdeOptions                      those
+  Bermudans, PdeSwaptions         those, and _loadings if there is a bond_coefficients
+  PdeAssetOptions                 _asset_coefficients _asset_states _asset_price _ASSET_FACTORS
+                                  [_asset_second_states _ASSET_TIME_HOMOGENEOUS _ASSET_HAS_KINKS]
+                                  and _CURVE_STATE if there is a _CURVE_START
+  NormalAssetOptions              _asset_moments
+  NumericallyFitted               _gaussian_factor _CURVE_FUNCTION _CURVE_START
   RiccatiBonds, RiccatiTransform  _riccati_slopes _riccati_starts [_riccati_margins]
   GaussianOptions                 _loadings _factor_covariance
   AffineOptions, OneFactorOptions _loadings _factor_transform [_factor_margin _HAS_JUMPS]
@@ -88,8 +96,12 @@ from itoforge.runtime.options.affine import AffineOptions, OneFactorOptions
 from itoforge.runtime.options.assets import AssetOptions
 from itoforge.runtime.options.gaussian import GaussianOptions
 from itoforge.runtime.options.jumps import JumpAssetOptions, JumpBondOptions
+from itoforge.runtime.options.normal import NormalAssetOptions
 from itoforge.runtime.options.square_root import SquareRootOptions
+from itoforge.runtime.pde.assets import PdeAssetOptions
 from itoforge.runtime.pde.bonds import PdeBonds
+from itoforge.runtime.pde.curve_fit import NumericallyFitted
+from itoforge.runtime.pde.rates import Bermudans, PdeOptions, PdeSwaptions
 from itoforge.runtime.riccati_bonds import RiccatiBonds, RiccatiTransform
 from itoforge.runtime.sensitivities import Sensitivities
 from itoforge.runtime.simulation import Dynamics, Scheme, Simulator, Step
@@ -100,6 +112,7 @@ __all__ = [
     "Arithmetic",
     "Array",
     "AssetOptions",
+    "Bermudans",
     "Beta",
     "ChiSquare",
     "Curve",
@@ -114,10 +127,15 @@ __all__ = [
     "LogNormal",
     "ModelBase",
     "Normal",
+    "NormalAssetOptions",
     "NotAvailable",
     "NumericalTransform",
+    "NumericallyFitted",
     "OneFactorOptions",
+    "PdeAssetOptions",
     "PdeBonds",
+    "PdeOptions",
+    "PdeSwaptions",
     "PoweredChiSquare",
     "Real",
     "Reflected",

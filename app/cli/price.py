@@ -26,7 +26,8 @@ def command(
         option(
             "--instrument",
             "NAME",
-            "curve (the default), coupon_bond, bond_option, cap, floor, swaption or option.",
+            "curve (the default), coupon_bond, bond_option, cap, floor, swaption, "
+            "bermudan_swaption or option.",
         ),
     ] = None,
     kind: Annotated[
@@ -34,6 +35,9 @@ def command(
     ] = None,
     strike: Annotated[str | None, option("--strike", "LIST", "A price, or a rate.")] = None,
     expiry: Annotated[str | None, option("--expiry", "LIST", "Years from today.")] = None,
+    exercises: Annotated[
+        str | None, option("--exercises", "LIST", "All the times at which a Bermudan may be used.")
+    ] = None,
     maturity: Annotated[
         str | None, option("--maturity --maturities", "LIST", "Years from today.")
     ] = None,
@@ -41,6 +45,14 @@ def command(
     coupon: Annotated[str | None, option("--coupon", "LIST", "A bond's rate a year.")] = None,
     frequency: Annotated[
         float | None, option("--frequency", "N", "Payments a year; 2 by default.")
+    ] = None,
+    volatility: Annotated[
+        str | None,
+        option(
+            "--volatility",
+            "normal|black",
+            "The implied volatility to show: by default normal for a swaption or a normal asset.",
+        ),
     ] = None,
     curve: CurveFile = None,
     flat_curve: FlatCurve = None,
@@ -71,7 +83,9 @@ def command(
     if clash := [p for p in (output, plot) if p and (p.resolve() in inputs or output == plot)]:
         raise InputError(f"{clash[0]} is given twice", "give each output a file of its own")
     lists = {"strike": strike, "expiry": expiry, "maturity": maturity, "start": start}
-    request = price_table.request(instrument, kind, frequency, {**lists, "coupon": coupon})
+    settings = {"kind": kind, "frequency": frequency, "exercises": exercises}
+    settings["volatility"] = volatility
+    request = price_table.request(instrument, settings, {**lists, "coupon": coupon})
 
     market = instances.load_curve(curve, notify, flat=flat_curve, **reading)
     instance = instances.load_instance(model, parameters or [], notify, assume=assume, curve=market)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isfinite, prod
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from itoforge.calibration.reading.spelling import require_choice
 from itoforge.calibration.results import aligned
 from itoforge.calibration.stored import curve_record
 from itoforge.cli.instances import Instance
+from itoforge.cli.price_volatility import usual_convention, volatilities
 from itoforge.cli.typed_values import read_numbers
 from itoforge.files.errors import InputError
 from itoforge.files.figures import literal, new_figure, save_figure
@@ -20,15 +21,16 @@ from itoforge.runtime.arguments import Array
 from itoforge.sde.roles import roles, roles_in_words
 from itoforge.symbolic.printing import text
 
-# The lists that each instrument needs, and the other flags that it takes.
+# The flags that each instrument needs, and the other flags that it takes.
 _INSTRUMENTS = {
     "curve": ((), ("maturity", "frequency")),
     "coupon_bond": (("coupon", "maturity"), ("frequency",)),
-    "bond_option": (("strike", "expiry", "maturity"), ("kind",)),
+    "bond_option": (("strike", "expiry", "maturity"), ("kind", "volatility")),
     "cap": (("strike", "maturity"), ("start", "frequency")),
     "floor": (("strike", "maturity"), ("start", "frequency")),
-    "swaption": (("strike", "expiry", "maturity"), ("kind", "frequency")),
-    "option": (("strike", "expiry"), ("kind",)),
+    "swaption": (("strike", "expiry", "maturity"), ("kind", "frequency", "volatility")),
+    "bermudan_swaption": (("strike", "exercises", "maturity"), ("kind", "frequency")),
+    "option": (("strike", "expiry"), ("kind", "volatility")),
 }
 _USUAL_MATURITIES = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30])
 _MOST_ROWS = 100_000
@@ -63,15 +65,14 @@ class Table:
 
 def request(
     instrument: str | None,
-    kind: str | None,
-    frequency: float | None,
+    settings: Mapping[str, Any],
     lists: Mapping[str, str | None],
 ) -> Request:
     """Check the flags against the instrument, before any model is loaded."""
     name = (instrument or "curve").replace("-", "_")
     require_choice("--instrument", name, _INSTRUMENTS)
     needed, optional = _INSTRUMENTS[name]
-    settings = {"kind": kind, "frequency": frequency}
+    require_choice("--volatility", settings["volatility"], ("normal", "black"))
     given = [flag for flag, value in {**lists, **settings}.items() if value is not None]
     if extra := [flag for flag in given if flag not in needed + optional]:
         takers = [n for n, (a, b) in _INSTRUMENTS.items() if extra[0] in a + b]
@@ -82,8 +83,10 @@ def request(
     values = {flag: read_numbers(f"--{flag}", v) for flag, v in lists.items() if v is not None}
     if prod(map(len, values.values())) > _MOST_ROWS:
         raise InputError(f"this is more than {_MOST_ROWS} prices", "shorten the lists")
-    usual = {"kind": "payer" if name == "swaption" else "call", "frequency": 2.0}
-    chosen = {f: usual[f] if v is None else v for f, v in settings.items() if f in optional}
+    usual = {"kind": "payer" if name.endswith("swaption") else "call", "frequency": 2.0}
+    chosen = {f: usual.get(f) if v is None else v for f, v in settings.items() if f in optional}
+    if "exercises" in needed:
+        chosen["exercises"] = read_numbers("--exercises", settings["exercises"]).tolist()
     return Request(name, values or {"maturity": _USUAL_MATURITIES}, chosen)
 
 
@@ -93,8 +96,14 @@ def priced(instance: Instance, asked: Request) -> Table:
     model = instance.generated
     if asked.instrument == "curve":
         results = _curve(model, terms["maturity"], asked.settings["frequency"])
-    else:
-        results = {"price": getattr(model, asked.instrument)(**terms, **asked.settings)}
+        return Table(instance, asked, terms | results)
+    name, own = asked.instrument, {k: v for k, v in asked.settings.items() if k != "volatility"}
+    results = {"price": getattr(model, name)(**terms, **own)}
+    if "volatility" in asked.settings:
+        convention = asked.settings["volatility"] or usual_convention(model, name)
+        asked = replace(asked, settings={**own, "volatility": convention})
+        implied = volatilities(model, name, terms, own, results["price"], convention)
+        results[f"{convention}_volatility"] = implied
     return Table(instance, asked, terms | results)
 
 

@@ -4,9 +4,13 @@ Instruments and solvers are runtime classes. What is written here is the mathema
 of a model, as private methods; `pricing_hooks` holds those.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import sympy as sp
 
 from itoforge.codegen.parts.curve_fitting import add_from_curve
+from itoforge.codegen.parts.pde import add_bermudan, add_other_asset, add_rate_equation
 from itoforge.codegen.parts.pricing_hooks import Hooks
 from itoforge.codegen.python.layout import literal
 from itoforge.codegen.python.methods import Methods
@@ -39,6 +43,17 @@ def add_pricing(methods: Methods) -> None:
             add(hooks)
         except NotDerivable as reason:
             methods.lack(reason, *names)
+    add_bermudan(hooks)
+
+
+@contextmanager
+def _or_else(reason: NotDerivable | str, remedy: str) -> Iterator[None]:
+    """Try a further method after one that failed for `reason`, and give both reasons."""
+    try:
+        yield
+    except NotDerivable as further:
+        both = ", and ".join(dict.fromkeys(map(str, (reason, further))))
+        raise NotDerivable(f"{both}; use {remedy}") from None
 
 
 def _factors(model: Model) -> list[int]:
@@ -48,7 +63,8 @@ def _factors(model: Model) -> list[int]:
 
 
 def _add_bonds(hooks: Hooks) -> None:
-    model, factors = hooks.model, _factors(hooks.model)
+    model = hooks.model
+    short_rate(model)
     if all(map(hooks.methods.has, (*_BONDS, "bond_coefficients"))):
         hooks.methods.inherit("Discounting")
         return
@@ -58,10 +74,8 @@ def _add_bonds(hooks: Hooks) -> None:
         if model.further_terms:
             why = f"{reason}, and the PDE solver takes no jumps; use mc_bond"
             raise NotDerivable(why) from None
-        if len(factors) > 1:
-            why = f"{reason}, and the PDE solver takes one factor; use mc_bond"
-            raise NotDerivable(why) from None
-        hooks.pde(factors[0])
+        with _or_else(reason, "mc_bond"):
+            add_rate_equation(hooks)
         hooks.methods.inherit("PdeBonds", *_BONDS)
     else:
         hooks.riccati(system, model.starts)
@@ -75,7 +89,10 @@ def _add_bond_options(hooks: Hooks) -> None:
     try:
         system = riccati_system(model)
     except NotDerivable as reason:
-        raise NotDerivable(f"{reason}; use mc_price") from None
+        with _or_else(reason, "mc_price"):
+            add_rate_equation(hooks)
+        hooks.methods.inherit("PdeOptions")
+        return
     hooks.loadings(factors)
     is_linear = all(
         slope.diff(b).free_symbols.isdisjoint(system.unknowns)
@@ -96,8 +113,12 @@ def _add_bond_options(hooks: Hooks) -> None:
         hooks.methods.inherit("JumpBondOptions")
     if len(factors) > 1:
         hooks.methods.inherit("AffineOptions")
-        why = "it has several factors and they are not all Gaussian; use mc_price"
-        hooks.methods.lack(why, "swaption")
+        try:
+            with _or_else("its factors are not all Gaussian", "mc_price"):
+                add_rate_equation(hooks)
+            hooks.methods.inherit("PdeSwaptions")
+        except NotDerivable as reason:
+            hooks.methods.lack(reason, "swaption")
     elif coefficients := _square_root(model, factors[0]):
         summary = "The start, the risk-neutral inflow and speed, variance / x, and d(rate)/dx."
         hooks.values("_square_root_factor", summary, [model.starts[factors[0]], *coefficients])
@@ -120,9 +141,9 @@ def _square_root(model: Model, factor: int) -> list[sp.Expr] | None:
 
 
 def _add_asset_option(hooks: Hooks) -> None:
-    """Add `option`, if the model is affine with the asset's logarithm as one of its states."""
+    """Add `option`: from the asset's transform if that is affine, and else as `pde` allows."""
     model = hooks.model
-    pricing, asset = model.risk_neutral, option_asset(model)
+    asset = option_asset(model)
     name = model.asset_name or text(asset)
     if model.rate is None:
         raise NotDerivable(
@@ -131,6 +152,16 @@ def _add_asset_option(hooks: Hooks) -> None:
         )
     if asset.has(*rate_factors(model)):
         raise NotDerivable("the short rate depends on the asset; use mc_price")
+    try:
+        _add_affine_asset(hooks, asset, name)
+    except NotDerivable as reason:
+        with _or_else(reason, "mc_price"):
+            add_other_asset(hooks, asset)
+    hooks.constant("_ASSET", literal(text(asset) if asset in model.states else name))
+
+
+def _add_affine_asset(hooks: Hooks, asset: sp.Expr, name: str) -> None:
+    model, pricing = hooks.model, hooks.model.risk_neutral
     if isinstance(asset, sp.Symbol) and asset in proportional_states(pricing):
         logarithmic, index = log_model(pricing, (asset,)), model.states.index(asset)
     elif isinstance(asset, sp.exp) and asset.args[0] in model.states:
@@ -138,11 +169,12 @@ def _add_asset_option(hooks: Hooks) -> None:
     else:
         raise NotDerivable(
             f"the asset {name} is neither a state with dS = S*(a dt + b dW) "
-            "nor the exponential of a state; use mc_price"
+            "nor the exponential of a state"
         )
     system = discounted_system(logarithmic, short_rate(model), (logarithmic.states[index],))
     hooks.asset_transform(logarithmic, system, index)
-    hooks.constant("_ASSET", literal(name))
+    if asset not in model.states:
+        hooks.constant("_ASSET_LOGARITHM", literal(str(model.states[index])))
     if system.jumps:
         hooks.jumps("asset", logarithmic, system, [index])
     hooks.methods.inherit("JumpAssetOptions" if system.jumps else "AssetOptions")

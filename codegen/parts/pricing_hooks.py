@@ -9,12 +9,11 @@ from itoforge.codegen.parts.term_structure import loading_name
 from itoforge.codegen.python.methods import Methods, listed
 from itoforge.codegen.python.names import Names, identifier
 from itoforge.codegen.python.statements import block
-from itoforge.derivations.affine.riccati import RiccatiSystem, riccati_system, short_rate
+from itoforge.derivations.affine.riccati import RiccatiSystem, riccati_system
 from itoforge.derivations.affine.transform import log_transform
 from itoforge.derivations.moments.transient import covariance, variance
 from itoforge.sde.model import Model
 from itoforge.symbolic.errors import NotDerivable
-from itoforge.symbolic.functions import KINKED
 from itoforge.symbolic.polynomials import polynomial
 from itoforge.symbolic.stable_functions import MatrixExp
 from itoforge.symbolic.symbols import TIME
@@ -38,24 +37,6 @@ class Hooks:
 
     def constant(self, name: str, value: str) -> None:
         self.methods.define(name, f"{name} = {value}")
-
-    def pde(self, factor: int) -> None:
-        pricing = self.model.risk_neutral
-        x, spread = pricing.states[factor], pricing.covariance[factor, factor]
-        parts = {"drift": pricing.drift[factor], "variance": spread, "rate": short_rate(pricing)}
-        names = Names.on_self(self.model, reserved=parts)
-        lines = _assignments(parts, names)
-        summary = "The risk-neutral drift and variance, and the short rate."
-        self.method("_pde_coefficients", [names[TIME], names[x]], summary, *lines)
-        zeros = (z for entry in pricing.diffusion.row(factor) for z in _zeros(entry, x))
-        points = dict.fromkeys([*pricing.bounds[factor], *zeros])
-        kept = [p for p in points if p != 0 and not p.is_infinite and not p.has(TIME)]
-        summary = "The start, then the points other than 0 that the state may be unable to cross."
-        self.values("_pde_states", summary, [pricing.starts[factor], *kept])
-        if sp.Tuple(*parts.values()).has(TIME):
-            self.constant("_TIME_HOMOGENEOUS", "False")
-        if any(kink.has(x) for kink in sp.Tuple(parts["drift"], parts["rate"]).atoms(*KINKED)):
-            self.constant("_HAS_KINKS", "True")
 
     def riccati(self, system: RiccatiSystem, starts: Sequence[sp.Expr]) -> None:
         """Write the Riccati equations once. Those of an asset's transform include the bond's."""
@@ -85,7 +66,7 @@ class Hooks:
             names.fresh(f"slope_{x}"): slope
             for x, slope in zip(self.model.states, system.slopes, strict=True)
         }
-        lines = _assignments({"level": system.level, **slopes}, names)
+        lines = assignments({"level": system.level, **slopes}, names)
         summary = "The derivatives of A and of each B by the time to maturity."
         arguments = [names[TIME], "B"]
         self.method(f"_{prefix}_slopes", ["mu"] * bool(mu) + arguments, summary, *checks, *lines)
@@ -221,20 +202,8 @@ class Hooks:
         self.method(name, [], summary, *code.lines, f"return {listed(code.values)}")
 
 
-def _assignments(values: Mapping[str, sp.Expr], names: Names) -> list[str]:
+def assignments(values: Mapping[str, sp.Expr], names: Names) -> list[str]:
     """Return statements that give each value its name, and then return the list of them."""
     code = block(list(values.values()), names)
     own = [f"{name} = {text}" for name, text in zip(values, code.values, strict=True)]
     return [*code.lines, *own, f"return {listed(list(values))}"]
-
-
-def _zeros(noise: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
-    """Return the points where the linear factors of a diffusion coefficient vanish."""
-    if noise.is_Mul or noise.is_Pow or isinstance(noise, sp.Abs):
-        parts = noise.args if noise.is_Mul else noise.args[:1]
-        return [zero for part in parts for zero in _zeros(part, x)]
-    slope = noise.diff(x)
-    if slope != 0 and not slope.has(x):
-        return [-noise.xreplace({x: 0}) / slope]
-    factored = sp.factor(noise) if noise.is_Add and noise.is_polynomial(x) else noise
-    return _zeros(factored, x) if factored.is_Mul or factored.is_Pow else []

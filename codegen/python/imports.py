@@ -14,6 +14,7 @@ RUNTIME_NAMES = tuple(
     OneFactorOptions PdeBonds PoweredChiSquare Real Reflected RiccatiBonds RiccatiTransform Scheme
     Sensitivities Simulator SquareRootOptions State StationaryLaw Step Transform TransitionLaw Value
     bond_price lacking least_eigenvalue limiting_moment moment_order normal_moment
+    Bermudans NormalAssetOptions NumericallyFitted PdeAssetOptions PdeOptions PdeSwaptions
     polynomial_moment require varying_moment
     JumpAssetOptions JumpBondOptions NumericalTransform with_jumps
     """.split()  # noqa: SIM905

@@ -16,7 +16,9 @@ _LONGEST_FORMULA = 900  # characters in a docstring
 # A base is left out when one that inherits from it is there.
 _HEIRS = {
     "AffineOptions": {"JumpBondOptions"},
-    "Discounting": {"AffineOptions", "GaussianOptions", "OneFactorOptions", "SquareRootOptions"},
+    "Discounting": {"AffineOptions", "GaussianOptions", "OneFactorOptions", "SquareRootOptions"}
+    | {"Bermudans", "NormalAssetOptions", "PdeOptions", "PdeSwaptions"},
+    "Bermudans": {"PdeOptions", "PdeSwaptions"},
     "RiccatiTransform": {"RiccatiBonds"},
 }
 

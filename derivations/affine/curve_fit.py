@@ -17,6 +17,7 @@ from itoforge.derivations.linear_odes.substitution import CONFIRMED, confirm
 from itoforge.derivations.linear_odes.system import Forms, Span
 from itoforge.derivations.result import Derived, Step
 from itoforge.sde.model import Model
+from itoforge.sde.roles import rate_factors
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.factoring import factored
 from itoforge.symbolic.symbols import TIME, function
@@ -61,9 +62,12 @@ def curve_fit(model: Model) -> CurveFit:
 def _free_function(model: Model) -> tuple[sp.FunctionClass, int | None]:
     """Find a function that only shifts the rate, and the state in whose drift it stands."""
     rate, drift = short_rate(model), model.risk_neutral.drift
-    places: list[tuple[int | None, sp.Expr]] = [(None, rate), *enumerate(drift)]
+    # An asset that earns the rate has no bearing on the bonds.
+    factors = _factors(model)
+    places: list[tuple[int | None, sp.Expr]] = [(None, rate), *((i, drift[i]) for i in factors)]
+    noise = (*(b for i in factors for b in model.diffusion.row(i)), model.correlation)
     for place, expr in places:
-        others = sp.Tuple(*(e for p, e in places if p != place), model.diffusion, model.correlation)
+        others = sp.Tuple(*(e for p, e in places if p != place), *noise)
         others = sp.Tuple(others, *(jump.coefficients for jump in model.risk_neutral.jumps))
         for unknown in model.functions:
             weight = expr.diff(unknown(TIME))
@@ -79,10 +83,16 @@ def _free_function(model: Model) -> tuple[sp.FunctionClass, int | None]:
     )
 
 
+def _factors(model: Model) -> list[int]:
+    return [model.states.index(x) for x in rate_factors(model)]
+
+
 def _only_shifts(model: Model, state: int) -> bool:
     x = model.states[state]
     loading = short_rate(model).diff(x)
-    others = sp.Tuple(*model.drift[:state], *model.drift[state + 1 :], model.covariance)
+    factors = _factors(model)
+    drifts = (model.drift[i] for i in factors if i != state)
+    others = sp.Tuple(*drifts, model.covariance.extract(factors, factors))
     return not (
         others.has(x)
         or loading == 0
@@ -97,6 +107,7 @@ def _without(model: Model, unknown: sp.FunctionClass) -> Model:
     return replace(
         model,
         drift=tuple(mu.xreplace(gone) for mu in model.drift),
+        diffusion=model.diffusion.xreplace(gone),
         rate=short_rate(model).xreplace(gone),
         risk=tuple(price.xreplace(gone) for price in model.risk),
         functions=tuple(f for f in model.functions if f != unknown),

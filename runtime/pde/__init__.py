@@ -1,1 +1,1 @@
-"""Bond prices of a one-factor model from its PDE: the domain, the differences and the solve."""
+"""The backward equation in one or two factors: its domain, its solver, and what is priced by it."""

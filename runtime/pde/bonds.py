@@ -1,19 +1,30 @@
-"""`bond`, `zero_rate` and `forward_rate` for a one-factor model with no closed form."""
+"""`bond`, `zero_rate` and `forward_rate` for a model of one or two factors with no closed form.
 
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+Beside the price P the same steps carry E[r(T)·exp(−∫r)] = −∂P/∂T, which gives the forward rate with
+no differencing.
+"""
+
+from collections.abc import Callable
+from itertools import pairwise
+from math import ceil
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.accuracy import vouch
 from itoforge.runtime.arguments import Array, plain, years
-from itoforge.runtime.discounting import Discounting
-from itoforge.runtime.model import ModelBase
-from itoforge.runtime.pde.problem import Problem
-from itoforge.runtime.pde.solver import Quantity, solve
+from itoforge.runtime.pde.equation import Domain, Equation
+from itoforge.runtime.pde.factors import PdeFactors
+from itoforge.runtime.pde.grid import REFINEMENT
+from itoforge.runtime.pde.lattice import Lattice
+from itoforge.runtime.pde.reach import InfinitePrice
+from itoforge.runtime.pde.solver import by_element, refine
 
-_PROMISED = 1e-8
+# (maturities, prices, minus their slopes) -> (what is wanted, the size to set its error against)
+Quantity = Callable[[Array, Array, Array], tuple[Array, Array]]
+
+_SPAN = 16  # the ratio of the longest to the shortest maturity that share a solve
 _INSTANT = 1e-5  # years; below this the mean of two forward rates is better than log P / T
 
 
@@ -24,21 +35,12 @@ class Solved(NamedTuple):
     error: Any
 
 
-class PdeBonds(Discounting, ModelBase):
-    """Solves P_t + drift·P_x + variance·P_xx/2 = rate·P with P = 1 at maturity, to 1e-8.
+class PdeBonds(PdeFactors):
+    """Solves P_t + 𝒢P = rate·P with P = 1 at maturity, to 1e-8 for one factor and 1e-6 for two.
 
-    A larger estimated error brings a warning, and one above 1e-4 a ValueError. An array of
-    maturities shares its solves; each element of an array of parameters takes its own.
+    A larger estimated error brings a warning, and one 10,000 times larger a ValueError. An array
+    of maturities shares its solves; each element of an array of parameters takes its own.
     """
-
-    if TYPE_CHECKING:
-
-        def _pde_coefficients(self, t: Any, x: Any) -> tuple[Any, Any, Any]: ...
-
-        def _pde_states(self) -> tuple[Any, ...]: ...
-
-    _TIME_HOMOGENEOUS: bool = True
-    _HAS_KINKS: bool = False
 
     def bond(self, T: ArrayLike) -> Any:
         """The price of a zero-coupon bond that pays 1 at T."""
@@ -60,42 +62,80 @@ class PdeBonds(Discounting, ModelBase):
         return self._solve_pde(T, _forward_rate).value
 
     def _solve_pde(self, T: ArrayLike, quantity: Quantity) -> Solved:
-        maturities, owners = np.broadcast_arrays(
-            self._time("T", T), np.arange(np.prod(self._shape, dtype=int)).reshape(self._shape)
-        )
-        results = np.zeros((3, *maturities.shape))
-        for owner in np.unique(owners):
-            mine = owners == owner
-            distinct, back = np.unique(maturities[mine], return_inverse=True)
-            with np.errstate(all="ignore"):
-                results[:, mine] = self._element(owner)._solve_one(distinct, quantity)[:, back]
-        values, errors, sizes = results
-        vouch(errors / sizes, _PROMISED, "the solution of the bond's PDE")
+        def solve(model: PdeBonds, maturities: Array) -> Array:
+            return _solve(model._equation(), maturities, quantity)
+
+        values, errors, sizes = by_element(self, solve, np.asarray(self._time("T", T)))
+        vouch(errors / sizes, self._promised(), "the solution of the bond's PDE")
         return Solved(plain(values), plain(errors))
 
-    def _element(self, index: int) -> "PdeBonds":
-        """The model at one element of its arrays of parameters."""
-        fields = {name: getattr(self, name) for name in self._parameters}
-        chosen = {name: np.broadcast_to(v, self._shape).flat[index] for name, v in fields.items()}
-        return replace(self, **chosen) if self._shape else self  # type: ignore[type-var]
 
-    def _solve_one(self, maturities: Array, quantity: Quantity) -> Array:
-        start, *candidates = map(float, self._pde_states())
-        horizon = float(maturities[-1])
-        problem = Problem(
-            self._pde_coefficients,
-            start,
-            tuple(candidates),
-            horizon,
-            self._TIME_HOMOGENEOUS,
-            tuple(self._breaks(horizon)),
-            self._HAS_KINKS,
-        )
-        results = solve(problem, maturities[maturities > 0], quantity)
-        if maturities[0] > 0:
-            return results
-        today, size = quantity(np.zeros(1), np.ones(1), problem.at(0.0, np.array([start]))[2])
-        return np.hstack([[today, [0], size], results])
+def _solve(equation: Equation, maturities: Array, quantity: Quantity) -> Array:
+    """Rows of values, estimated errors and sizes at increasing maturities."""
+    results = np.zeros((3, len(maturities)))
+    end = len(maturities)
+    while end and (horizon := float(maturities[end - 1])) > 0:
+        begin = end - 1
+        try:
+            domain = Domain(equation, horizon)
+        except InfinitePrice:
+            infinite = np.array([np.inf])
+            results[:, begin] = quantity(maturities[begin:end], infinite, infinite)[0][0], 0, 1
+        else:
+            if equation.is_time_homogeneous:
+                begin = int(np.searchsorted(maturities, horizon / _SPAN))
+            results[:, begin:end] = _refine(domain, maturities[begin:end], quantity)
+        end = begin
+    if end:
+        rate = equation.coefficients(0.0, *np.array(equation.starts)[:, None])[2]
+        results[::2, :1] = quantity(np.zeros(1), np.ones(1), rate + np.zeros(1))
+    return results
+
+
+def _refine(domain: Domain, maturities: Array, quantity: Quantity) -> Array:
+    log_price = 0.0
+
+    def bonds(lattice: Lattice) -> tuple[Array, Array]:
+        nonlocal log_price
+        prices, slopes = _march(lattice, maturities)
+        log_price = float(np.log(prices[-1])) if prices[-1] > 0 else log_price
+        return quantity(maturities, prices, slopes)
+
+    return refine(domain, bonds, lambda: log_price)
+
+
+def _march(lattice: Lattice, maturities: Array) -> Array:
+    """Rows of P and −∂P/∂T at the start. All maturities but the last need time-homogeneity."""
+    horizon = float(maturities[-1])
+    rate = lattice.coefficients(horizon)[2]
+    # Steps are short near maturity, where the solution changes fastest.
+    fewest = (10 if len(maturities) == 1 else 24) / len(lattice.states)
+    fewest = round(fewest * REFINEMENT**lattice.level)
+    count = max(fewest, lattice.safe_steps(horizon, horizon) + fewest // 2)
+    even = np.linspace(0, 1, count + 1)
+    remaining = horizon * (1.25 * even**3 / (even**2 + 0.25))
+    if not lattice.equation.is_time_homogeneous:
+        # An interval that is shorter than a step must be refined too, or its error would not show.
+        edges = np.unique([0, horizon, *(horizon - t for t in lattice.breakpoints if t < horizon)])
+        least = ceil(REFINEMENT**lattice.level)
+        for begin, end in pairwise(edges):
+            inner = (begin < remaining) & (remaining < end)
+            if inner.sum() < least:
+                remaining = np.append(remaining[~inner], np.linspace(begin, end, least + 1))
+        remaining = np.union1d(remaining, edges)
+
+    values = np.stack([np.ones_like(rate), rate])
+    history = [lattice.at_start(values)]
+    for before, after in pairwise(remaining):
+        values = lattice.step(values, horizon - before, after - before)
+        history.append(lattice.at_start(values))
+    if len(maturities) == 1 or not np.isfinite(history).all():
+        return np.repeat(history[-1][:, None], len(maturities), axis=1)
+
+    from scipy.interpolate import make_interp_spline
+
+    spline = make_interp_spline(np.cbrt(remaining), history, k=9)
+    return np.asarray(spline(np.cbrt(maturities)).T)
 
 
 def _price(_: Array, prices: Array, __: Array) -> tuple[Array, Array]:

@@ -1,13 +1,12 @@
-"""The generator on a grid, as a banded system, and an implicit step with it.
+"""The derivatives along one factor's grid, as weights on each node's eight neighbours.
 
 Diffusion has central differences of order 8. Drift has order 7 and leans upwind, which keeps the
 scheme stable down to zero volatility. Both are exact for functions that are linear in the state.
-
-The unknowns are the values and the differences between neighbours, interleaved. Near a barrier the
-weights reach 1e20, and a matrix in the values alone would lose the rate in rounding its diagonal.
+An end node has no noise, and only a drift that points inwards.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from math import comb
 
 import numpy as np
@@ -15,10 +14,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from itoforge.runtime.arguments import Array
 from itoforge.runtime.pde.grid import Grid
-from itoforge.runtime.pde.problem import Problem
 
 _RADIUS = 4
-_BAND = 2 * _RADIUS - 1
 
 
 def _stencils(m: int) -> Array:
@@ -41,10 +38,10 @@ _CARDINALS = np.transpose(
 
 
 class Differences:
-    """Implicit Euler steps of the bond equation on one grid."""
+    """`stencils` holds the slope for a rising and for a falling drift, and the curvature."""
 
-    def __init__(self, problem: Problem, grid: Grid) -> None:
-        self._problem, self._grid = problem, grid
+    def __init__(self, grid: Grid, start: float) -> None:
+        self._grid, self._start = grid, start
         index = np.arange(len(grid.states))
         radii = np.minimum(np.minimum(index, index[::-1]), _RADIUS)
         first, second, lean = _STENCILS[radii].transpose(1, 2, 0)
@@ -53,69 +50,41 @@ class Differences:
         def on_state(stencil: Array) -> Array:
             return np.where(radii > 0, np.sum(stencil * gaps, axis=0), 1)
 
-        self._upward, self._downward = (s / on_state(s) for s in (first + lean, first - lean))
+        upward, downward = (s / on_state(s) for s in (first + lean, first - lean))
         slope = on_state(first)
-        self._curvature = (second - first * on_state(second) / slope) / slope**2
-        self._upward[_RADIUS, 0] = 1 / gaps[_RADIUS, 0]
-        self._downward[_RADIUS - 1, -1] = 1 / gaps[_RADIUS - 1, -1]
-        self._constant = self._generator(0.0) if problem.is_time_homogeneous else None
+        curvature = (second - first * on_state(second) / slope) / slope**2
+        upward[_RADIUS, 0] = 1 / gaps[_RADIUS, 0]
+        downward[_RADIUS - 1, -1] = 1 / gaps[_RADIUS - 1, -1]
+        # So far the weights are on the differences between neighbours.
+        on_gaps = np.array([upward, downward, curvature, first / slope]).transpose(0, 2, 1)
+        on_nodes = np.ascontiguousarray(-np.diff(on_gaps, prepend=0, append=0))
+        self.stencils, self.central = on_nodes[:3], on_nodes[3]
 
-    def stepper(self, t: float, dt: float) -> Callable[[Array], Array]:
-        """The map from columns of values at t + dt to those at t."""
-        from scipy.linalg.lapack import dgbtrf, dgbtrs
+    def averaged(self, at_nodes: Array, function: Callable[[Array], Array]) -> Array:
+        """Average rows of coefficients against the interpolating polynomials.
 
-        band = dt * (self._generator(t) if self._constant is None else self._constant)
-        diagonal = 2 * _BAND
-        band[diagonal, 0::2] += 1
-        # Each odd row says that a difference is the next value less the one before.
-        band[diagonal, 1::2] = band[diagonal + 1, :-1:2] = -1
-        band[diagonal - 1, 2::2] = 1
-        factors, pivots, _ = dgbtrf(band, _BAND, _BAND, overwrite_ab=True)
-
-        def step(values: Array) -> Array:
-            known = np.zeros((band.shape[1], values.shape[1]), order="F")
-            known[0::2] = values
-            return np.asarray(
-                dgbtrs(factors, _BAND, _BAND, known, pivots, overwrite_b=True)[0][::2]
-            )
-
-        return step
-
-    def coefficients(self, t: float) -> Array:
-        """Rows of drift, variance and rate at the nodes.
-
-        Sampling a kink, such as that of max(x, 0), would cost all but two orders. So the drift and
-        the rate are then averaged against the interpolating polynomials, which keeps four.
+        Sampling a kink, such as that of max(x, 0), would cost all but two orders. This keeps four.
         """
-        rows = self._problem.at(t, self._grid.states)
-        if self._problem.has_kinks:
-            between = self._problem.at(t, self._grid.between(_SHARES).ravel())[::2]
-            parts = between.reshape(2, -1, len(_SHARES)) @ _CARDINALS
-            windows = sliding_window_view(parts[..., ::-1], 2 * _RADIUS, axis=1)
-            rows[::2, _RADIUS:-_RADIUS] = np.trace(windows, axis1=-2, axis2=-1)
-        return rows
+        parts = function(self._between).reshape(len(at_nodes), -1, len(_SHARES)) @ _CARDINALS
+        windows = sliding_window_view(parts[..., ::-1], 2 * _RADIUS, axis=1)
+        result = at_nodes.copy()
+        result[:, _RADIUS:-_RADIUS] = np.trace(windows, axis1=-2, axis2=-1)
+        return result
 
-    def _generator(self, t: float) -> Array:
-        """Rate minus generator, in the even rows of LAPACK's band storage."""
-        states = self._grid.states
-        drift, variance, rate = self.coefficients(t)
+    @cached_property
+    def _between(self) -> Array:
+        return self._grid.between(_SHARES).ravel()
+
+    def mend_ends(self, drift: Array, variance: Array) -> None:
+        """Set the drift of each end that stands for a barrier. The first axis is this factor's."""
         for barrier, pair in zip(self._grid.barriers, ([0, 1], [-1, -2]), strict=True):
             if barrier is not None:
-                offsets = states[pair] - barrier
-                starts_there = barrier == self._problem.start
+                offsets = self._grid.states[pair] - barrier
+                starts_there = barrier == self._start
                 drift[pair[0]] = _barrier_drift(offsets, drift[pair], variance[pair], starts_there)
-        weights = drift * np.where(drift > 0, self._upward, self._downward)
-        weights += variance / 2 * self._curvature
-        count = len(states)
-        band = np.zeros((3 * _BAND + 1, 2 * count - 1), order="F")
-        band[2 * _BAND, 0::2] = rate
-        for k, row in enumerate(weights, start=-_RADIUS):
-            first, last = max(0, -k), min(count, count - 1 - k)
-            band[2 * _BAND - 2 * k - 1, 2 * (first + k) + 1 : 2 * (last + k) : 2] = -row[first:last]
-        return band
 
 
-def _barrier_drift(offsets: Array, drift: Array, variance: Array, starts_there: bool) -> float:
+def _barrier_drift(offsets: Array, drift: Array, variance: Array, starts_there: bool) -> Array:
     """The drift of an end node that has no noise and stands for all between it and a barrier.
 
     A drift with a limit other than 0 holds at the barrier itself, as in CIR without Feller's
@@ -125,9 +94,7 @@ def _barrier_drift(offsets: Array, drift: Array, variance: Array, starts_there: 
     drift_power, variance_power = (
         np.log(pair[1] / pair[0]) / np.log(offsets[1] / offsets[0]) for pair in (drift, variance)
     )
-    if not abs(drift_power) > 1e-3 or variance[0] == 0:
-        return float(drift[0])
-    is_reached = starts_there or 2 * drift[0] * offsets[0] < variance[0]
-    if drift_power > 0 and is_reached:
-        return 0.0
-    return float(drift[0] + variance[0] * (1 - variance_power) / (2 * offsets[0]))
+    holds = ~(np.abs(drift_power) > 1e-3) | (variance[0] == 0)
+    is_reached = starts_there | (2 * drift[0] * offsets[0] < variance[0])
+    leaving = drift[0] + variance[0] * (1 - variance_power) / (2 * offsets[0])
+    return np.where(holds, drift[0], np.where((drift_power > 0) & is_reached, 0, leaving))

@@ -58,8 +58,9 @@ class _Axis:
 class Grids:
     """Ever finer and wider grids for one problem, so that their differences show every error."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, digits: int = 11) -> None:
+        """A barrier is approached to so many `digits` of the start's distance from it."""
+        self._problem, self._digits = problem, digits
         self._axis = _Axis(*problem.barriers, problem.start, max(abs(problem.start), 1e-3))
         self._reaches = self._probe()
         if np.isinf(problem.barriers).all():
@@ -68,18 +69,37 @@ class Grids:
             self._axis = replace(self._axis, scale=scale)
             self._reaches = self._probe()
 
-    def at(self, level: int, log_price: float) -> Grid:
-        """The grid of this level. A small price needs rarer paths for its relative accuracy."""
+    def extent(self, action: float) -> Array:
+        """The lowest and the highest state that a path reaches for this action."""
+        down, up = (side.within(action) for side in self._reaches)
+        return self._axis.state(self._origin() + np.array([-down, up]))
+
+    def _span(self, level: int, action: float) -> tuple[float, float, float, float]:
+        """The coordinates that must be covered, between those that cannot be passed."""
         origin = self._origin()
         # A start at a barrier is the end node, which must then stay where it is.
         lowest, highest = self._limits(0 if origin in self._limits(0) else level)
-        action = 24 + 3 * level + min(max(-log_price, 0), 50)
         down, up = (side.within(action) for side in self._reaches)
         first, last = origin - down, origin + up
         if down >= self._reaches[0].offsets[-1] and np.isfinite(lowest):
             first = lowest
         if up >= self._reaches[1].offsets[-1] and np.isfinite(highest):
             last = highest
+        if impulses := self._problem.impulses:
+            axis = self._axis
+            if np.isinf(self._problem.barriers).all():
+                ends = axis.state(np.array([first, last])) + impulses * np.array([-1, 1])
+                first, last = map(axis.coordinate, ends)
+            else:
+                gap = min(self._problem.start - axis.lower, axis.upper - self._problem.start)
+                room = min(impulses / gap, 40) if gap else 40
+                first, last = max(first - room, lowest), min(last + room, highest)
+        return lowest, first, last, highest
+
+    def at(self, level: int, action: float) -> Grid:
+        """The grid of this level, which covers every path that costs less than `action`."""
+        origin = self._origin()
+        lowest, first, last, highest = self._span(level, action)
         width = max(last - first, 1e-4)
         step = min(width / 40, 0.25) / REFINEMENT**level
         # A cut-off end disturbs the solution, so it is kept well away, unless the rate there is so
@@ -89,20 +109,24 @@ class Grids:
         padding = max(min(share * width, 2), _LEAST_PADDING * step)
         below = int((origin - max(first - padding, lowest)) / step)
         above = int((min(last + padding, highest) - origin) / step)
-        nodes = origin + step * np.arange(-below, above + 1)
-        states = self._axis.state(nodes)
+        ends = first - padding <= lowest, last + padding >= highest
+        return self._grid(lambda nodes: origin + step * nodes, below, above, ends)
+
+    def _grid(
+        self, coordinate: Callable[[Array], Array], below: int, above: int, ends: tuple[bool, bool]
+    ) -> Grid:
+        """So many nodes on each side of the start. `ends` says which stand for barriers."""
+        nodes = np.arange(-below, above + 1.0)
+        states = self._axis.state(coordinate(nodes))
         usable = np.all(np.isfinite(self._problem.sampled(states)), axis=(0, 1))
         if not usable[below]:
             raise ValueError(f"the SDE has no finite coefficients at its start, {states[below]:g}")
         breaks = np.concatenate([[-1], np.flatnonzero(~usable), [len(states)]])
         keep = slice(breaks[breaks < below].max() + 1, breaks[breaks > below].min())
-        barriers = (
-            self._axis.lower if first - padding <= lowest else None,
-            self._axis.upper if last + padding >= highest else None,
-        )
+        barriers = self._axis.lower if ends[0] else None, self._axis.upper if ends[1] else None
 
         def between(shares: Array) -> Array:
-            return self._axis.state(nodes[keep][:-1, None] + step * shares)
+            return self._axis.state(coordinate(nodes[keep][:-1, None] + shares))
 
         return Grid(states[keep], below - keep.start, barriers, between)
 
@@ -128,7 +152,7 @@ class Grids:
             push = min(abs(drift) * self._problem.horizon, 0.01)
             size = max(abs(self._problem.start - barrier), push) or 0.01
             # The late levels go much nearer, for a state that lingers at every scale of distance.
-            digits = 11 + level + 12 * max(level - 2, 0)
+            digits = self._digits + level + 12 * min(max(level - 2, 0), 4)
             gap = max(size * 10.0**-digits, abs(barrier) * _RESOLVED)
             limits.append(self._axis.coordinate(barrier + inward * gap))
         return limits[0], limits[1]

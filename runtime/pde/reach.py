@@ -62,11 +62,14 @@ def reach(problem: Problem, offsets: Array, states: Array) -> Reach:
     energies = _ENERGIES[:, None] / horizon
     costs = np.cumsum(way.momentum(energies + np.maximum(way.rate, 0)) * way.widths, axis=1)
     actions = np.max(costs - energies * horizon, axis=0) - gains
+    credits = problem.growth(states[1:]) if problem.growth else np.zeros(count - 1)
     if gains[-1] > _RUNAWAY and actions[-1] < _RUNAWAY:
         # Crediting the lowest rate for the whole time is too crude to settle the far field.
         _settle_far_field(way, _Path.along(states, rows, lean=-1), horizon)
         ends = np.arange(count - 1, 0, -8)[::-1]
         offsets, actions = offsets[ends - 1], np.array([way.action(n, horizon) for n in ends])
+        credits = credits[ends - 1]
+    actions = actions - credits
     return Reach(offsets, np.minimum.accumulate(actions[::-1])[::-1], undefined_at)
 
 

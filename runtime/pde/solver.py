@@ -1,111 +1,79 @@
-"""The bond equation solved on finer and finer grids, until they agree.
-
-Time steps are implicit Euler, extrapolated to order 7. Beside the price P the same steps carry
-E[r(T)·exp(−∫r)] = −∂P/∂T, which gives the forward rate with no differencing.
-"""
+"""A claim priced on finer and wider grids, until they agree."""
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import pairwise
-from math import prod
+from typing import Any, TypeVar
 
 import numpy as np
 
 from itoforge.runtime.arguments import Array
-from itoforge.runtime.pde.differences import Differences
-from itoforge.runtime.pde.grid import REFINEMENT, Grid, Grids
-from itoforge.runtime.pde.problem import Problem
-from itoforge.runtime.pde.reach import InfinitePrice
+from itoforge.runtime.model import ModelBase
+from itoforge.runtime.pde.equation import Domain
+from itoforge.runtime.pde.grid import REFINEMENT
+from itoforge.runtime.pde.lattice import Lattice
 
-# (maturities, prices, minus their slopes) -> (what is wanted, the size to set its error against)
-Quantity = Callable[[Array, Array, Array], tuple[Array, Array]]
+# The values of some claims on a lattice, and the sizes to set their errors against.
+Claims = Callable[[Lattice], tuple[Array, Array]]
+Model = TypeVar("Model", bound=ModelBase)
 
-_TOLERANCE = 8e-9
-_LEVELS = 7
-_SUBSTEPS = range(1, 8)
-_WEIGHTS = [prod(n / (n - m) for m in _SUBSTEPS if m != n) for n in _SUBSTEPS]
-_SPAN = 16  # the ratio of the longest to the shortest maturity that share a solve
-_MOST_STEPS = 400
+_LEVELS = 9
+# By the number of factors, the work of a level after which the next would take many seconds.
+_MOST_WORK = {1: 1e7, 2: 2.5e7}
 
 
-def solve(problem: Problem, maturities: Array, quantity: Quantity) -> Array:
-    """Rows of values, estimated errors and sizes at increasing maturities above 0."""
-    results = np.zeros((3, len(maturities)))
-    end = len(maturities)
-    while end:
-        horizon = float(maturities[end - 1])
-        begin = end - 1
-        within = replace(problem, horizon=horizon)
-        try:
-            grids = Grids(within)
-        except InfinitePrice:
-            infinite = np.array([np.inf])
-            results[:, begin] = quantity(maturities[begin:end], infinite, infinite)[0][0], 0, 1
-        else:
-            if problem.is_time_homogeneous:
-                begin = int(np.searchsorted(maturities, horizon / _SPAN))
-            results[:, begin:end] = _refine(within, grids, maturities[begin:end], quantity)
-        end = begin
-    return results
-
-
-def _refine(problem: Problem, grids: Grids, maturities: Array, quantity: Quantity) -> Array:
-    previous = last_change = np.full(maturities.shape, np.nan)
-    log_price = 0.0
-    best, least = np.array([previous] * 3), np.inf
+def refine(domain: Domain, claims: Claims, log_price: Callable[[], float] = float) -> Array:
+    """Rows of values, estimated errors and sizes. `log_price` is that of the last attempt."""
+    previous = last_change = np.array(np.nan)
+    best = np.full((3, 1), np.nan)
     for level in range(_LEVELS):
-        prices, slopes = _march(problem, grids.at(level, log_price), level, maturities)
-        values, sizes = quantity(maturities, prices, slopes)
-        # Two levels can agree by chance, so an error may not fall much faster than the order says.
+        lattice = Lattice(domain, level, log_price())
+        values, sizes = claims(lattice)
         change = np.abs(values - previous)
-        errors = np.maximum(change, last_change / REFINEMENT**10) + 1e-11 * sizes
-        if np.max(errors / sizes) < least:
-            best, least = np.array([values, errors, sizes]), np.max(errors / sizes)
-        if least <= _TOLERANCE or (level >= 2 and not np.isfinite(prices).all()):
+        # Changes that fall slowly have more to come. Two levels can also agree by chance, so an
+        # error may not fall much faster than the order says.
+        ratio = np.clip(np.nan_to_num(change / last_change), 0.5, 0.8)
+        errors = np.maximum(change * ratio / (1 - ratio), last_change / REFINEMENT**10)
+        errors += 1e-11 * sizes
+        if level <= 2:
+            best = np.array([values, errors, sizes])
+        else:
+            best[1] = np.fmax(best[1], np.abs(values - best[0]))
+            if np.isnan(best[1]).any() or np.max(errors / sizes) < np.max(best[1] / best[2]):
+                best = np.array([values, errors, sizes])
+        is_hopeless = not np.isfinite(values).all() or lattice.work > _MOST_WORK[len(lattice.grids)]
+        if np.all(best[1] <= 0.8 * domain.equation.promised * best[2]):
+            break
+        if level >= 2 and is_hopeless:
             break
         previous, last_change = values, change
-        log_price = float(np.log(prices[-1])) if prices[-1] > 0 else log_price
     return best
 
 
-def _march(problem: Problem, grid: Grid, level: int, maturities: Array) -> Array:
-    """Rows of P and −∂P/∂T at the start. All maturities but the last need time-homogeneity."""
-    differences = Differences(problem, grid)
-    horizon = problem.horizon
-    rate = differences.coefficients(horizon)[2]
-    # Steps are short near maturity, where the solution changes fastest, and wherever a negative
-    # rate would bring an implicit step near its pole.
-    fewest = round((10 if len(maturities) == 1 else 24) * REFINEMENT**level)
-    count = max(fewest, round(min(-3 * horizon * rate.min(), _MOST_STEPS)) + fewest // 2)
-    even = np.linspace(0, 1, count + 1)
-    shares = 1.25 * even**3 / (even**2 + 0.25)
-    remaining = np.union1d(horizon * shares, horizon - np.array(problem.inner_breakpoints))
+def by_element(
+    model: Model, solve: Callable[..., Array], varying: Array, *terms: Array
+) -> tuple[Array, Array, Array]:
+    """Values, errors and sizes, broadcast over the terms and the model's arrays of parameters.
 
-    values = np.stack([np.ones_like(rate), rate], axis=1)
-    history = [values[grid.start_index]]
-    for before, after in pairwise(remaining):
-        values = _extrapolated_step(differences, values, horizon - before, after - before, problem)
-        history.append(values[grid.start_index])
-    if len(maturities) == 1 or not np.isfinite(history).all():
-        return np.repeat(history[-1][:, None], len(maturities), axis=1)
-
-    from scipy.interpolate import make_interp_spline
-
-    spline = make_interp_spline(np.cbrt(remaining), history, k=9)
-    return np.asarray(spline(np.cbrt(maturities)).T)
+    `solve(scalar model, increasing values of varying, *scalar terms)` gives a row of each.
+    """
+    owners = np.arange(np.prod(model._shape, dtype=int)).reshape(model._shape)
+    varying, *keys = np.broadcast_arrays(varying, owners, *terms)
+    groups: dict[tuple[Any, ...], list[int]] = {}
+    for place, key in enumerate(zip(*(key.ravel().tolist() for key in keys), strict=True)):
+        groups.setdefault(key, []).append(place)
+    results = np.zeros((3, varying.size))
+    for (owner, *own), places in groups.items():
+        distinct, back = np.unique(varying.ravel()[places], return_inverse=True)
+        with np.errstate(all="ignore"):
+            results[:, places] = solve(_element(model, owner), distinct, *own)[:, back]
+    values, errors, sizes = results.reshape(3, *varying.shape)
+    return values, errors, sizes
 
 
-def _extrapolated_step(
-    differences: Differences, values: Array, t: float, dt: float, problem: Problem
-) -> Array:
-    """Step from t to t − dt, by Richardson extrapolation of runs of 1 to 7 implicit steps."""
-    change = np.zeros_like(values)
-    for count, weight in zip(_SUBSTEPS, _WEIGHTS, strict=True):
-        run = values
-        for k in range(1, count + 1):
-            if k == 1 or not problem.is_time_homogeneous:
-                # The last time stays just inside the step, in case a coefficient jumps at its end.
-                step = differences.stepper(t - dt * min(k / count, 1 - 1e-11), dt / count)
-            run = step(run)
-        change += weight * (run - values)
-    return values + change
+def _element(model: Model, index: int) -> Model:
+    """The model at one element of its arrays of parameters."""
+    if not model._shape:
+        return model
+    fields = {name: getattr(model, name) for name in model._parameters}
+    chosen = {name: np.broadcast_to(v, model._shape).flat[index] for name, v in fields.items()}
+    return replace(model, **chosen)  # type: ignore[type-var]

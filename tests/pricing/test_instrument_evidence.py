@@ -4,7 +4,7 @@ from itoforge.generated import cir, g2pp, heston, hull_white
 from itoforge.verification.evidence.instruments import measurements
 
 
-@pytest.mark.parametrize(("module", "count"), [(cir, 5), (hull_white, 7), (g2pp, 7), (heston, 2)])
+@pytest.mark.parametrize(("module", "count"), [(cir, 6), (hull_white, 8), (g2pp, 8), (heston, 2)])
 def test_each_pricer_agrees_with_monte_carlo(module, count):
     """Within 4.5 standard errors and twice the measured bias."""
     found = measurements(module.Model(**module.EXAMPLE), 2.0)
@@ -23,4 +23,5 @@ def test_a_planted_factor_in_the_variance_is_caught():
         "cap",
         "floor",
         "swaption",
+        "bermudan_swaption",
     ]

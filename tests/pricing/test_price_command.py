@@ -85,7 +85,7 @@ def test_no_values_means_the_example_and_says_so(run):
         ((*CIR, "--plot", "curve.txt"), ".png"),
         (("hull_white", "kappa=1", "sigma=0"), "--curve"),
         (("hull_white", "r0=0", "--flat-curve", "0"), "follows from the curve"),
-        (("dothan", "--instrument", "cap", "--strike", "0", "--maturity", "1"), "not affine"),
+        (("heston", "--instrument", "cap", "--strike", "0", "--maturity", "1"), "not random"),
     ],
 )
 def test_bad_input_gets_one_message(run, arguments, words):

@@ -1,17 +1,22 @@
 """Each instrument of a generated model, by its pricer and by the model's own simulator.
 
 All payoffs share one set of paths. An option on bonds needs the bond's price at expiry; that comes
-from `bond_coefficients`, which the coupon bond and the bond's own evidence hold to the paths.
+from `bond_coefficients`, or else from the PDE, both of which the coupon bond and the bond's own
+evidence hold to the paths. A Bermudan is exercised by Longstaff and Schwartz's (2001) regression.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
 from itoforge.runtime import Curve
+from itoforge.runtime.pde.equation import Domain
+from itoforge.runtime.pde.lattice import Lattice
+from itoforge.runtime.v1 import Bermudans
 from itoforge.verification.evidence.measurement import Measurement, against_simulation, with_bias
 
 _PATHS = 40_000
@@ -87,22 +92,57 @@ def _offered(model: Any, times: Any) -> list[_Instrument]:
         strike = model.option("call", 0.0, horizon) / model.bond(horizon)
 
         def put(path: Any) -> Any:
-            return path.discount[:, -1] * np.maximum(strike - path[model._ASSET][:, -1], 0)
+            return path.discount[:, -1] * np.maximum(strike - _asset(model, path, horizon), 0)
 
         label = f"option(put, strike={strike:.4g}, expiry={horizon:g})"
         instruments.append(_Instrument(label, model.option("put", strike, horizon), put))
     return instruments
 
 
+def _asset(model: Any, path: Any, horizon: float) -> Any:
+    if hasattr(model, "_asset_price"):
+        return model._asset_price(horizon, *(path[x][:, -1] for x in model._ASSET_FACTORS))
+    if hasattr(model, "_ASSET_LOGARITHM"):
+        return np.exp(path[model._ASSET_LOGARITHM][:, -1])
+    return path[model._ASSET][:, -1]
+
+
+def _bond_prices(model: Any, times: Any) -> Callable[[Any, int, int], Any]:
+    """Return a function that gives each path's price, at one date, of 1 paid at a later one."""
+
+    def affine(path: Any, now: int, maturity: int) -> Any:
+        A, B = model.bond_coefficients(times[maturity], times[now])
+        states = path.states[:, now].reshape(len(path.discount), -1)
+        return np.exp(A - states @ np.atleast_1d(B))
+
+    if hasattr(model, "bond_coefficients"):
+        return affine
+    from scipy.ndimage import map_coordinates
+
+    with np.errstate(all="ignore"):
+        lattice = Lattice(Domain(model._equation(), times[-1], times[0]), level=1)
+        axes, bonds, surfaces = [grid.states for grid in lattice.grids], lattice.filled(0, 1), {}
+        for now in reversed(range(_PERIODS - 1)):
+            bonds = np.concatenate([lattice.filled(1, 1), bonds])
+            bonds = lattice.back(bonds, times[now + 1], times[now])
+            for maturity, bond in enumerate(bonds, start=now + 1):
+                surfaces[now, maturity] = bond.reshape([len(axis) for axis in axes])
+
+    def solved(path: Any, now: int, maturity: int) -> Any:
+        places = [
+            np.interp(path[x][:, now], axis, np.arange(len(axis)))
+            for x, axis in zip(model._FACTORS, axes, strict=True)
+        ]
+        return map_coordinates(surfaces[now, maturity], places, order=1, mode="nearest")
+
+    return solved
+
+
 def _on_rates(model: Any, times: Any) -> list[_Instrument]:
     """List options on rates, at the money, where prices say most about the volatility."""
     first, expiry, horizon = times[0], times[1], times[-1]
     period, frequency = first, 1 / first
-
-    def bond_on(path: Any, now: int, maturity: int) -> Any:
-        A, B = model.bond_coefficients(times[maturity], times[now])
-        states = path.states[:, now].reshape(len(path.discount), -1)
-        return np.exp(A - states @ np.atleast_1d(B))
+    bond_on = _bond_prices(model, times)
 
     def exercised(path: Any, now: int, gain: Any) -> Any:
         return path.discount[:, now] * np.maximum(gain, 0)
@@ -113,9 +153,20 @@ def _on_rates(model: Any, times: Any) -> list[_Instrument]:
             for k in range(_PERIODS - 1)
         )
 
-    def swap(path: Any) -> Any:
-        bonds = [bond_on(path, 1, k) for k in range(2, _PERIODS)]
-        return exercised(path, 1, 1 - bonds[-1] - swap_rate * period * sum(bonds))
+    def swap(path: Any, now: int = 1) -> Any:
+        bonds = [bond_on(path, now, k) for k in range(now + 1, _PERIODS)]
+        return exercised(path, now, 1 - bonds[-1] - swap_rate * period * sum(bonds))
+
+    def bermudan(path: Any) -> Any:
+        paid = swap(path, _PERIODS - 2)
+        for now in reversed(range(_PERIODS - 2)):
+            gain = swap(path, now)
+            if (rows := gain > 0).any():
+                states = np.stack([path[x][rows, now] for x in model._FACTORS], axis=1)
+                waiting = _regressed(paid[rows] / path.discount[rows, now], states)
+                is_used = gain[rows] > waiting * path.discount[rows, now]
+                paid[rows] = np.where(is_used, gain[rows], paid[rows])
+        return paid
 
     price = model.bond(horizon) / model.bond(expiry)
     rate = model.par_rate(horizon, start=first, frequency=frequency)
@@ -136,4 +187,19 @@ def _on_rates(model: Any, times: Any) -> list[_Instrument]:
         value = model.swaption("payer", swap_rate, expiry, horizon, frequency=frequency)
         label = f"swaption(payer, strike={swap_rate:.4g}, {terms})"
         instruments.append(_Instrument(label, value, swap))
+    if isinstance(model, Bermudans):
+        value = model.bermudan_swaption(
+            "payer", swap_rate, times[:-1], horizon, frequency=frequency
+        )
+        exercises = ", ".join(f"{t:g}" for t in times[:-1])
+        label = f"strike={swap_rate:.4g}, exercises=[{exercises}], maturity={horizon:g}"
+        instruments.append(_Instrument(f"bermudan_swaption(payer, {label})", value, bermudan))
     return instruments
+
+
+def _regressed(values: Any, states: Any) -> Any:
+    """Fit a cubic in the states to the values."""
+    scaled = (states - states.mean(axis=0)) / np.maximum(states.std(axis=0), 1e-300)
+    terms = combinations_with_replacement([np.ones(len(values)), *scaled.T], 3)
+    basis = np.stack([a * b * c for a, b, c in terms], axis=1)
+    return basis @ np.linalg.lstsq(basis.T @ basis, basis.T @ values)[0]
