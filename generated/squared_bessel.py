@@ -40,6 +40,7 @@ FORMAT_VERSION = 1
 SOURCE = (
     'model squared_bessel "Squared Bessel process"\n'
     "dx = delta dt + 2*sqrt(x) dW\n"
+    "rate x\n"
     "assume delta >= 0, x0 >= 0\n"
     "example x0 = 0.5, delta = 3\n"
 )

@@ -18,6 +18,7 @@ _HIGHEST_ORDER = 6
 _ROUNDING = 2.0**-52
 _INTENDED = 1e-8  # relative error, at which the search ends
 _TOLERATED = 1e-6
+_UNSEEN = 1e-11  # A slope that is this small beside the quantity is lost in its rounding.
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,13 @@ class Slope:
         """Say where the error is small beside the slope or, if that is about 0, beside `floor`."""
         size = np.abs(self.value) + 1e-2 * (self.nearby + floor)
         return np.asarray(self.error <= relative * size)
+
+    def settled(self, floor: Array) -> tuple["Slope", NDArray[np.bool_]]:
+        """Put 0 for what cannot be told from it, and say where the rest has six digits."""
+        is_zero = np.abs(self.value) <= 2 * self.error
+        is_zero &= self.error <= _UNSEEN * (100 * self.nearby + floor)
+        slope = Slope(np.where(is_zero, 0.0, self.value), self.error, self.nearby)
+        return slope, np.asarray(is_zero | (self.error <= _TOLERATED * np.abs(self.value)))
 
     def or_better(self, other: "Slope") -> "Slope":
         """Take each entry of `other` that has the smaller error."""
@@ -52,18 +60,19 @@ def slope_at_zero(
     that is added to 1, they widen up to `reach` units. Slopes far below `floor` count as 0.
     """
     best, first = _unknown(centre), _FIRST_STEP
-    negligible = np.abs(centre) / reach
+    negligible = 1e-3 * np.abs(centre) / reach
     while first <= _FIRST_STEP * reach:
         sides = [side for side in (1, -1) if moved(side * first) is not None]
         # At a bound the difference is one-sided. Close to one, a small central step may do better.
         for side in [0] if len(sides) == 2 else [*sides, 0] if sides else [0, 1, -1]:
             best = best.or_better(_extrapolated(moved, centre, first, side, negligible))
-            if best.within(10 * _INTENDED, negligible).all():
-                return best, np.ones(centre.shape, dtype=bool)
+            is_found = best.within(10 * _INTENDED, negligible) & best.settled(floor)[1]
+            if (is_found | (best.value == 0) & best.settled(np.abs(centre) / reach)[1]).all():
+                return best.settled(np.maximum(floor, np.abs(centre) / reach))
         if not sides or first == _FIRST_STEP * reach:
             break
         first = min(first * _WIDENING, _FIRST_STEP * reach)
-    return best, best.within(_TOLERATED, floor)
+    return best.settled(floor)
 
 
 def _unknown(centre: Array) -> Slope:

@@ -126,7 +126,7 @@ class Sensitivities(ModelBase):
             if (doubtful := ~is_accurate & np.isnan(known)).any():
                 worst = np.max(np.where(doubtful, slope.error / own, 0))
                 words = f"the derivative by {name} has an estimated error of {worst:.1e}"
-                reason = "no step converges, as at a kink or a jump"
+                reason = "no step gives six digits, as at a kink or beside a far larger value"
                 warnings.warn(f"{words}: {reason}", AccuracyWarning, stacklevel=5)
             found.append(plain(np.where(np.isnan(known), slope.value / own, known)))
         return tuple(found) if isinstance(whole, tuple) else found[0]

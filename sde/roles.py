@@ -1,5 +1,6 @@
 """Which quantity is the asset, and which the short rate: stated, or beyond doubt, or unknown."""
 
+import re
 from dataclasses import replace
 from itertools import combinations
 
@@ -28,10 +29,14 @@ def with_implied_rate(model: Model) -> Model:
     rate = rates.pop() if len(rates) == 1 else None
     if rate is None or rate in assets:
         return model
+    if any(_is_called_r(g) or not _is_called_r(rate) for g in _account_rates(model) - {rate}):
+        return model
+    if not _is_called_r(rate) and any(_is_called_r(name) for name in model.names):
+        return model
     if model.asset is None and not _is_called_r(rate):
         # Beside dS = mu*S dt + …, a random state that has no bearing on S may well be the rate.
         linked = driving_states(model.risk_neutral, sp.Tuple(*assets).free_symbols)
-        if any(_is_called_r(x) or x not in linked for x in _noisy(model) if x != rate):
+        if any(x not in linked for x in _noisy(model) if x != rate):
             return model
     return replace(model, rate=rate)
 
@@ -53,6 +58,12 @@ def option_asset(model: Model) -> sp.Expr:
             f"its one state is taken for the short rate; if {model.rate} is an asset, "
             "name the rate in a line such as `rate 0.03`, or `rate r` for a parameter r"
         )
+    if free := [x for x in _candidates(model) if x not in rate_factors(model)]:
+        rival = _rivals(model, free[0])[0]
+        raise NotDerivable(
+            f"{free[0]} does not earn the short rate, so the asset may as well be {rival}; "
+            f"name it in a line such as `asset {rival}`"
+        )
     if _candidates(model):
         raise NotDerivable("the short rate depends on the asset; use mc_price")
     other = next((x for x in model.states if x not in geometric), geometric[0])
@@ -65,7 +76,8 @@ def option_asset(model: Model) -> sp.Expr:
 def possible_assets(model: Model) -> tuple[sp.Symbol, ...]:
     """Return the states that may be the asset of a model with no `asset` line."""
     factors = rate_factors(model)
-    return tuple(x for x in _candidates(model) if x not in factors)
+    found = [x for x in _candidates(model) if x not in factors]
+    return tuple(x for x in found if _earns_rate(model, x) or {*_rivals(model, x)} <= {*found})
 
 
 def rate_factors(model: Model) -> tuple[sp.Symbol, ...]:
@@ -75,20 +87,12 @@ def rate_factors(model: Model) -> tuple[sp.Symbol, ...]:
 
 def role_doubts(model: Model) -> dict[str, str]:
     """Map each pricing method that rests on a doubtful convention to a warning."""
-    doubts = {}
-    if _is_price_taken_for_rate(model):
-        (x,) = model.states
-        doubts["mc_price"] = (
-            f"the payoff is discounted at {x} itself, because a lone state is taken for the short "
-            f"rate; if {x} is a price, add the line `asset {x}` or name the rate in a `rate` line, "
-            f"and if it is the rate, add `rate {x}`"
-        )
-    if model.asset is None and len(assets := possible_assets(model)) > 1:
-        doubts["option"] = (
-            f"the option is on {assets[0]}, the first of {', '.join(map(str, assets))}; "
-            f"name the asset in a line such as `asset {assets[0]}`"
-        )
-    return doubts
+    discounting = _doubt_of_rate(model)
+    found = {
+        "mc_price": [discounting],
+        "option": [discounting, _doubt_of_asset(model), _doubt_of_measure(model)],
+    }
+    return {name: ". Also, ".join(filter(None, said)) for name, said in found.items() if any(said)}
 
 
 def roles(model: Model) -> list[tuple[str, str, sp.Expr]]:
@@ -164,17 +168,82 @@ def _earned(model: Model, price: sp.Expr) -> sp.Expr | None:
     return added[0] if is_name and is_relative else None
 
 
-def _is_called_r(name: sp.Expr) -> bool:
-    return str(name).partition("(")[0].partition("_")[0] == "r"
+def _is_called_r(name: sp.Expr | str) -> bool:
+    return bool(re.fullmatch(r"r([df]|ate)?(_\w+)?", str(name).partition("(")[0]))
 
 
-def _is_price_taken_for_rate(model: Model) -> bool:
-    """Whether a lone state is the rate only by default, and has an equation like a price's."""
-    if model.has_rate_line or (model.rate,) != model.states:
+def _earns_rate(model: Model, x: sp.Symbol) -> bool:
+    """Whether the pricing drift of x is x times the short rate, give or take other terms."""
+    if model.rate is None:
+        return _is_called_r(_earned(model, x) or "")
+    try:
+        growth = sp.expand(generator(model.risk_neutral, x) / x)
+    except NotDerivable:
         return False
-    (x,), (drift,) = model.states, model.drift
-    if proportional_states(model):
-        return True
-    is_local_volatility = model.diffusion.has(x) and not per_unit(drift, x).has(x)
-    has_another_rate = any(name == "r" for name in model.names)
-    return not _is_called_r(x) and (drift == 0 or is_local_volatility or has_another_rate)
+    rate = sp.expand(model.rate)
+    return set(sp.Add.make_args(rate)) <= set(sp.Add.make_args(growth))
+
+
+def _rivals(model: Model, x: sp.Symbol) -> list[sp.Symbol]:
+    """Return the other states that earn the rate, or that serve neither it nor x."""
+    serving = {*driving_states(model.risk_neutral, [x]), *rate_factors(model)}
+    others = [y for y in _noisy(model) if y != x]
+    earning = [y for y in others if _earns_rate(model, y)]
+    return earning + [y for y in others if y not in (*serving, *earning)]
+
+
+def _account_rates(model: Model) -> set[sp.Expr]:
+    """Return the g of each state with dB = g*B dt, which may be a bank account."""
+    drifts = zip(model.states, model.drift, strict=True)
+    growths = [(x, per_unit(mu, x)) for x, mu in drifts if x not in _noisy(model)]
+    return {g for x, g in growths if not g.has(x) and g != 0 and not g.could_extract_minus_sign()}
+
+
+def _doubt_of_rate(model: Model) -> str:
+    """Doubt a short rate that no line states, unless it is called r."""
+    rate = model.rate
+    if model.has_rate_line or rate is None:
+        return ""
+    if (rate,) == model.states and (proportional_states(model) or not _is_called_r(rate)):
+        return (
+            f"the payoff is discounted at {rate} itself, because a lone state is taken for the "
+            f"short rate; if {rate} is a price, add the line `asset {rate}` or name the rate in a "
+            f"`rate` line, and if it is the rate, add `rate {rate}`"
+        )
+    if _is_called_r(rate) or with_implied_rate(replace(model, rate=None)).rate != rate:
+        return ""
+    return (
+        f"the payoff is discounted at {text(rate)}, because the asset grows at that rate; if it is "
+        f"the short rate, add the line `rate {text(rate)}`, and if it is a real-world drift, add "
+        "`rate r` and a `risk` line"
+    )
+
+
+def _doubt_of_asset(model: Model) -> str:
+    assets = possible_assets(model) if model.asset is None else ()
+    if not assets:
+        return ""
+    first = assets[0]
+    others = [y for y in _rivals(model, first) if y not in assets and _earns_rate(model, y)]
+    if len(assets) == 1 and not others:
+        return ""
+    return (
+        f"the option is on {first}, the first of {', '.join(map(str, (*assets, *others)))}; "
+        f"name the asset in a line such as `asset {first}`"
+    )
+
+
+def _doubt_of_measure(model: Model) -> str:
+    """Doubt an asset that grows at a rate of its own, where no line gives a price of risk."""
+    assets = possible_assets(model) if model.asset is None else (model.asset,)
+    has_risk_line = model.has_price_of_risk or "\nrisk " in model.source
+    if model.rate is None or not assets or has_risk_line:
+        return ""
+    growth = _earned(model, assets[0])
+    if growth is None or model.rate.has(growth) or (_is_called_r(growth) and model.rate.is_number):
+        return ""
+    return (
+        f"the asset grows at {text(growth)} under the pricing measure, and not at the short rate "
+        f"{text(model.rate)}; write the pricing drift or add a `risk` line, which may be "
+        f"`risk d{(*model.noises, 'W')[0]} = 0` if that is meant"
+    )

@@ -40,7 +40,7 @@ def escape_latex(words: str) -> str:
 
 
 def _told_apart(expr: sp.Basic) -> sp.Basic:
-    """Rename each variable of integration or summation that is spelled like a symbol around it.
+    """Rename each variable of integration or summation that is spelled like a name around it.
 
     A bound `Dummy` s and a time s are two symbols, but print as one: s - s would read as 0. Beside
     a parameter called pi, the constant is written acos(-1).
@@ -48,6 +48,7 @@ def _told_apart(expr: sp.Basic) -> sp.Basic:
     if not isinstance(expr, sp.Basic) or not expr.has(sp.Integral, sp.Sum, sp.pi):
         return expr
     used = {s.name for s in expr.atoms(sp.Symbol)}
+    functions = {call.func.__name__ for call in expr.atoms(sp.Function)}
     if "pi" in used:
         expr = expr.xreplace({sp.pi: function("acos")(sp.S.NegativeOne)})
 
@@ -69,7 +70,7 @@ def _told_apart(expr: sp.Basic) -> sp.Basic:
         arguments = tuple(renamed(argument, around) for argument in part.args)
         return part if arguments == part.args else part.func(*arguments)
 
-    return renamed(expr, frozenset(s.name for s in expr.free_symbols))
+    return renamed(expr, frozenset({*functions, *(s.name for s in expr.free_symbols)}))
 
 
 class _Counter(sp.Symbol):

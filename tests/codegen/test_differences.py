@@ -1,6 +1,7 @@
 """Differenced sensitivities find their own step, at any scale, or say that they cannot."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -55,3 +56,16 @@ def test_a_kink_warns():
     model = heston.Model(S0=1, v0=0.04, kappa=1, theta=0.04, xi=0.3, rho=0)
     with pytest.warns(AccuracyWarning, match="derivative by S0"):
         model.sensitivities("option", "call", 1, 0)
+
+
+@pytest.mark.parametrize(("strike", "expiry", "s"), [(100, 50, 2), (1e-6, 1, 0.2), (40, 0.25, 0.2)])
+def test_a_slope_near_the_rounding_of_its_quantity_has_six_digits_or_warns(strike, expiry, s):
+    model = itoforge.compile("dS = r*S dt + s*S dW; rate r").Model(S0=100, r=0.03, s=s)
+    spread = s * expiry**0.5
+    d2 = (np.log(100 / strike) + 0.03 * expiry) / spread - spread / 2
+    rho = strike * expiry * np.exp(-0.03 * expiry) * norm.cdf(d2)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = model.sensitivities("option", "call", strike, expiry)["r"]
+    is_warned = any("by r " in str(warning.message) for warning in caught)
+    assert is_warned or found == pytest.approx(rho, rel=1e-6, abs=0)

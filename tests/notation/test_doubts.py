@@ -1,11 +1,13 @@
 """A reading that is probably not meant warns, with its place and both readings."""
 
+from pathlib import Path
+
 import pytest
 
 import itoforge
 from itoforge.cli.main import main
 from itoforge.notation import catalogue
-from itoforge.notation.reader import read_sde
+from itoforge.notation.reader import read_file, read_sde
 
 
 @pytest.mark.parametrize(
@@ -34,6 +36,63 @@ from itoforge.notation.reader import read_sde
         ("dX = -k*x dt + dW", "the state X"),
         ("dX = sigma_t dW", "the function of time"),
         ("dX = W dt + dW", "the Brownian motion"),
+        ("dS = rS dt + sigma S dW", r"the product r\*S"),
+        ("dS = mu S dt + sigmaS dW", r"the product sigma\*S"),
+        ("dS = (rS - q*S) dt + s*S dW", r"the product r\*S"),
+        ("dN = aN(1 - N/K) dt + s*N dW", r"the product a\*N"),
+        ("dx = v dt; dv = -kx dt - g*v dt + s dW", r"the product k\*x"),
+        ("dS = -betaSI dt; dI = s*I dW", r"the product beta\*S\*I"),
+        ("dr = (kappatheta - kappa*r) dt + dW", r"the product kappa\*theta"),
+        ("dX = e^(-kt) dt + s dW", r"the product k\*t"),
+        ("dX = sin(2pift) dt + s dW", r"the product pi\*f\*t"),
+        ("dX = sinwt dt + s dW", r"sin\(w\*t\)"),
+        ("dX = sqrt2 dW", r"sqrt\(2\)"),
+        ("dX = k*(m - x) dt + s*X dW", "the state X"),
+        ("dX = -k*Xt dt + s*X dW", "the state X"),
+        ("dXt = -k*X dt + dW", "the state Xt"),
+        ("dS = sqrt(V)*S dW1; dv = -v dt + v dW2", "the state v"),
+        ("dS = sqrt(nu)*S dW1; dv = -v dt + v dW2", "the state v"),
+        ("dlnS = -k*ln(S) dt + dW", r"exp\(lnS\)"),
+        ("dlnr = -k*lnr dt + dW", "its logarithm"),
+        ("dS = sigma*S dW1; dsigma2 = -sigma2 dt + dW2", r"sqrt\(sigma2\)"),
+        ("dX = (X - X3) dt + dW + X2 dt", r"the power X\^2"),
+        ("dx = (mu - sigma2/2) dt + sigma dW", r"the power sigma\^2"),
+        ("dX = sin(2*Pi*t) dW", "pi"),
+        ("dX = sigmasqrt(1 + X^2) dW", "a function"),
+        ("dX = H(X - 1) dt + dW", "a function"),
+        ("dX = theta(0) dt + dW", "a function"),
+        ("dX = E^(-t) dW", "an exponential"),
+        ("dX = s X^1/2 dW", "one whose exponent"),
+        ("dX = s X**3/2 dW", "one whose exponent"),
+        ("dX = s (1 + X^2)^-1/2 dW", "one whose exponent"),
+        ("dX = s X^gamma/2 dW", "one whose exponent"),
+        ("dX = t^2H dW", "one whose exponent"),
+        ("dX = e^-k*t dW", "one whose exponent"),
+        ("dX = e^-t/tau dW", "one whose exponent"),
+        (r"$dX_t = s X_t^1/2 dW_t$", "one whose exponent"),
+        (r"$dX_t = s X_t^0.5 dW_t$", "one script"),
+        (r"$dX_t = \sigma_12 dW_t$", "one script"),
+        ("dX = ((X - K)^+ - a) dt + dW", "a positive or negative part"),
+        ("dr = k*(theta* - r) dt + dW", "a starred theta"),
+        (r"$dS_t = \sigma^S S_t dW_t$", "a name with the label S"),
+        (r"$dS_t = (r - r^f) S_t dt + S_t dW_t$", "a name with the label f"),
+        (r"$dX_t = \lambda^+ dt + dW_t$", "a name with the label +"),
+        ("dX = 2 x k dt + dW", "a sign of multiplication"),
+        ("dX = 1½ dW", "a mixed number"),
+        ("dX = max(X - 1,000, 0) dW", "one number"),
+        (r"$dX_t = -sgn(X_t - 1) dt + \sigma dW_t$", "the function sgn"),
+        (r"$dX_t = sigma dW_t$", "the name sigma"),
+        (r"$dX_t = sqrt{X_t} dW_t$", "the function sqrt"),
+        (r"$dX_t = \operatorname{foo}(X_t - 1) dW_t$", "a function"),
+        (r"$dX_t = a dt + \sigma dW_{\lambda t}$", "one on another clock"),
+        (r"$dX_t = \sigma dW_{2t}$", "one on another clock"),
+        (r"$dX_t = \sigma dW_{\tau_t}$", "one on another clock"),
+        ("dS = s*S dW + (exp(J) - 1)*S dt + J dZ", "a counter"),
+        ("dx = -x dt + s*xi(t) dt", "white noise"),
+        ("dB = r*B dt; dS = s*S dB", "a noise"),
+        ("dx = dW; dy = dw", "dW"),
+        ("dx = dW; dy = dZ; dW1*dW2 = rho dt", "one of dW, dZ"),
+        ("dx = J dN; intensity dN = a; jump J ~ Normal(m, sigma)", "that standard deviation"),
     ],
 )
 def test_both_readings_are_given(sde, other):
@@ -52,6 +111,20 @@ def test_both_readings_are_given(sde, other):
         "dX = mu(X) dt + dW; let mu(x) = -x",
         "dS = muS*S dt + sigmaS*S dW",
         "dS = S*(mu dt + sigma dW)",
+        "dS/S = muS dt + sigmaS dW",
+        "dv = kappav*(thetav - v) dt + sigmav*sqrt(v) dW",
+        "dx = -kx*x dt + sx dW1; dy = -ky*y dt + sy dW2",
+        "dr = speed*(rbar - r + shift) dt + sigma_r*eps*vol dW",
+        "ds = (cost - eps*s) dt + vol dW",
+        "dS = (rd - rf)*S dt + s*S dW",
+        "dV = r*V dt + v*V dW",
+        "dX = k*(x - X) dt + nu dW",
+        "dx = (x - x^3/3 + x^2/2 - s^2/2) dt + s^2/3 dW",
+        "dX = X^2Y dt + X^(3/2) dW; dY = e^(-k*t)*Y dt",
+        "dX = K^n/(K^n + X^n) dt + X^-1 dW",
+        "dx = -x dt + sigma dW1 + sigma2 dW2",
+        r"$dS_t = rS_t dt + \sqrt{v_t} S_t dW_{1t}$; $dv_t = \frac{v_t^{3}}{2} dt + dW_{2t}$",
+        r"$dx_t = e^{-kt} \exp(x_t) dt + \mathrm{vol} x_t^{3}/2 dW_{x,t}$",
         r"$dr_t = \kappa(\theta - r_t) dt + \sigma \frac{r_t}{2} dW_t$",
         r"$dr_t = a \frac{1}{r_t} dt + \sigma \sqrt{r_t} dW_t$",
         "dr = (theta(t) - a r) dt + dW  # 𝐫 is a number",
@@ -64,6 +137,14 @@ def test_a_plain_reading_is_silent(sde):
 @pytest.mark.filterwarnings("error")
 def test_the_catalogue_is_silent():
     assert all(read_sde(catalogue.load(name).source).states for name in catalogue.names())
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_examples_and_the_textbook_are_silent():
+    root = Path(__file__).parents[2]
+    files = [*root.glob("examples/*.ito"), *root.glob("verification/textbook/*.ito")]
+    assert files
+    assert all(map(read_file, files))
 
 
 def test_a_bare_use_in_a_claim_makes_a_functions_name_a_parameter():

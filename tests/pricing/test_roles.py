@@ -11,9 +11,10 @@ from scipy.stats import norm
 import itoforge
 from itoforge.cli.main import main
 from itoforge.generated import dothan, heston
+from itoforge.notation import catalogue
 from itoforge.notation.reader import read_sde
 from itoforge.notation.source_text import source_text
-from itoforge.sde.roles import option_asset
+from itoforge.sde.roles import option_asset, role_doubts
 
 SABR = "dF = alpha*F^beta dW1; dalpha = nu*alpha dW2; dW1*dW2 = rho dt; rate r"
 CEV = "dS = r*S dt + a*S^beta dW1; da = mu*a dt + nu*a dW2"
@@ -111,3 +112,38 @@ def test_prices_and_docstrings_name_what_they_rest_on(capsys):
     record = json.loads(printed("--format", "json"))
     assert (record["asset"], record["short_rate"]) == ("S", "r")
     assert (record["correlations"], record["prices_of_risk"]) == ({"dW1*dW2": "rho"}, {})
+
+
+@pytest.mark.parametrize(
+    "price", ["dS = r*S dt + s*S^b dW1", "dS = (r - s^2/2) dt + s dW1", "dS = s dW1"]
+)
+def test_a_leftover_geometric_state_is_not_the_asset(price):
+    with pytest.raises(itoforge.NotDerivable, match="`asset S`"):
+        option_asset(read_sde(f"{price}; dlam = a*lam dt + c*lam dW2; rate r"))
+
+
+@pytest.mark.parametrize("other", ["dB = r*B dt", "dB = g*B dt", "dr = -r dt", "dB = 0.03*B dt"])
+def test_a_drift_is_not_the_rate_where_the_model_shows_another(other):
+    assert read_sde(f"dS = mu*S dt + s*S dW; {other}").rate is None
+    assert str(read_sde("dS = r*S dt + s*S dW; dB = r*B dt").rate) == "r"
+
+
+@pytest.mark.parametrize(
+    ("sde", "method", "words", "line"),
+    [
+        ("dS = k*(m - log(S))*S dt + s*S dW", "mc_price", "at S itself", "rate r"),
+        ("dS = mu dt + s dW", "mc_price", "at S itself", "rate r"),
+        ("dx = k*(m - x) dt + s dW", "mc_price", "at x itself", "rate x"),
+        ("dS = mu*S dt + s*S dW; dA = S dt", "option", "discounted at mu", "rate mu"),
+        ("dS = mu*S dt + s*S dW; rate r", "option", "grows at mu", "risk dW = (mu - r)/s"),
+        ("dS = b*S dt + s*S dW; rate r", "option", "grows at b", "risk dW = 0"),
+        ("dS = r*S dt + S^b dW1; dP = r*P dt + P dW2", "option", "is on P", "asset P"),
+    ],
+)
+def test_a_role_that_is_not_certain_warns_until_a_line_settles_it(sde, method, words, line):
+    assert words in role_doubts(read_sde(sde))[method]
+    assert not role_doubts(read_sde(f"{sde}; {line}"))
+
+
+def test_no_role_in_the_catalogue_is_in_doubt():
+    assert not [name for name in catalogue.names() if role_doubts(catalogue.load(name))]
