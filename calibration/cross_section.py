@@ -142,7 +142,7 @@ def _least_squares(
         warnings.simplefilter("ignore")  # about the accuracy of prices at points that are discarded
         try:
             objective = sum_of_squares(residuals, region, precision, step)
-            optimum = search(objective, region, typical, **effort)
+            optimum = search(objective, region, typical, merging=options is not None, **effort)
         except InputError:
             if refusals:
                 raise refusals[0] from None

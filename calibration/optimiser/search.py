@@ -4,7 +4,7 @@ SciPy's least-squares solvers take only boxes, and its constrained ones step out
 where a generated model refuses to be evaluated. Every point tried here is inside.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -88,13 +88,18 @@ def search(
     agreeing: int = 2,
     most: int = 16,
     iterations: int = 100,
+    merging: bool = False,
 ) -> Optimum:
-    """The lowest minimum found, once `agreeing` starts have led to it or `most` have been tried."""
+    """The lowest minimum found, once `agreeing` starts have led to it or `most` have been tried.
+
+    With `merging`, a descent ends as soon as it is within 1% of a minimum that is already known.
+    """
     found: list[Optimum] = []
     for start in region.starts(typical):
         if not np.isfinite(objective.value(start)):
             continue
-        found.append(descend(objective, region, start, iterations))
+        known = [optimum for optimum in found if merging and optimum.converged]
+        found.append(descend(objective, region, start, iterations, known))
         best = min(found, key=lambda optimum: optimum.value)
         ties = [o for o in found if o.value <= best.value + 100 * objective.tolerance(best.value)]
         # Equal values alone may be one asymptote, with a better minimum beyond it.
@@ -110,7 +115,13 @@ def search(
     return _with_positive_signs(objective, region, first)
 
 
-def descend(objective: Objective, region: Region, start: Floats, iterations: int = 100) -> Optimum:
+def descend(
+    objective: Objective,
+    region: Region,
+    start: Floats,
+    iterations: int = 100,
+    known: Sequence[Optimum] = (),
+) -> Optimum:
     """Minimise by Levenberg (1944) and Marquardt (1963), each step a QP within the limits."""
     point, value = start, objective.value(start)
     gradient, curvature = np.zeros(start.size), np.zeros((start.size, start.size))
@@ -120,6 +131,9 @@ def descend(objective: Objective, region: Region, start: Floats, iterations: int
     if not start.size:
         return Optimum(objective, point, value, gradient, curvature, True)
     for _ in range(iterations):
+        for optimum in known:
+            if value >= optimum.value and np.allclose(point, optimum.point, 0.01, 0):
+                return optimum
         gradient, curvature = objective.local(point)
         if not (np.isfinite(gradient).all() and np.isfinite(curvature).all()):
             break

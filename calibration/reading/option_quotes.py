@@ -73,8 +73,8 @@ class OptionQuotes:
         """Return a generated model's quote of each option, in the market's terms."""
         if self.strips is None or self.volatility is None:
             return self.prices(model)
-        outside, intrinsic = self._out_of_the_money
-        time_value = outside.prices(model) - intrinsic
+        options, intrinsic = self._to_price
+        time_value = options.prices(model) - intrinsic
         return self.strips.volatility(time_value, self.volatility, self.basis == "normal")
 
     def prices(self, model: Any) -> Floats:
@@ -97,11 +97,15 @@ class OptionQuotes:
         return [(k, f, (np.array(self.kind) == k) & (self.frequency == f)) for k, f in pairs]
 
     @cached_property
-    def _out_of_the_money(self) -> tuple["OptionQuotes", Floats]:
-        """The options of the same volatility whose prices keep most digits, and their payoffs."""
+    def _to_price(self) -> tuple["OptionQuotes", Floats]:
+        """The options of the same volatilities that are best to price, and their payoffs."""
         assert self.strips is not None
         call, put = (self.strips.intrinsic(np.array(sign)) for sign in (1.0, -1.0))
         is_call = call <= put + 1e-10 * self.strips.size
+        # Options of one expiry share their work, so one kind is quicker where digits are to spare.
+        quoted = np.where(np.isin(self.kind, list(_PUTS)), call, put)
+        if self.spot and np.all(self.price - quoted > 1e-6 * self.strips.size):
+            is_call = np.zeros_like(is_call)
         sides = zip(self.kind, is_call, strict=True)
         kinds = tuple((_CALLS if it else _PUTS).get(kind, kind) for kind, it in sides)
         return replace(self, kind=kinds), np.where(is_call, call, put)
