@@ -185,7 +185,8 @@ def asset_contracts(table: OptionTable, market: Forwards, by_volatility: bool) -
     term, *others = [term for term in TIMES if term in table.columns] or ["expiry"]
     for other in others:
         table.require(table.is_empty(other), other, f"a call or a put has only its {term}")
-    expiry = table.years(term, 10)
+    has_fraction = any(re.fullmatch(r"\d*[.,]\d*[1-9]\d*", c.text) for c in table.cells(term))
+    expiry = table.years(term, 30 if has_fraction else 5)
     table.require((expiry > 0) & (expiry < 100), term, "give it in years from today, or as 6M")
     forward = market.spot * np.exp(market.growth * expiry)
     is_rate = abs(market.spot) < HIGHEST_RATE

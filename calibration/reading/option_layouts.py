@@ -92,6 +92,9 @@ def _from_rows(grid: Grid, at: int, request: Request) -> OptionTable:
         # A column with no header is a remark only at the left edge, where it numbers the rows.
         is_count = not (i or text) and all(c.text.isdecimal() for c in cells) and _counts(cells)
         label = Label(text, "remark") if is_count else read_label(text)
+        is_repeated = len({c.text for c in cells}) < len(cells) or cells[0].text in ("3", "6", "12")
+        if text.lower() == "index" and is_repeated and all(c.text.isdecimal() for c in cells):
+            label = None  # these may be the months of a floating rate
         column = Column(label or Label(text), cells, grid.cell(header, i).place)
         if label and label.term:
             columns.setdefault(label.term, []).append(column)
@@ -260,7 +263,10 @@ def _from_matrix(grid: Grid, at: int, request: Request) -> OptionTable:
     down, across = _axes(axes, sides, [c.text for c in heads.values()], request, corner)
     rows, said, notes = _body(grid, at, grid.rows[at + 1 :], request, across.term)
     if not axes and not said.read(corner):
-        notes.append(f"not used: {corner.text!r}")
+        problem = f"the corner of the matrix, {corner.text!r}, is not understood"
+        raise InputError(
+            problem, "name the rows and the columns, as in `expiry / tenor`", corner.place
+        )
     filled = [(r, i) for r in rows for i in range(1, r.width) if not EMPTY.fullmatch(r[i])]
     for row, i in filled:
         if i not in heads:
@@ -327,13 +333,12 @@ def _table(
 ) -> OptionTable:
     """Give each column the units that the titles and the flags state, which must all agree."""
     quote, place = columns["quote"].label.term, Place(grid.file)
-    if (
-        (titled := said.subjects & {*QUOTES})
-        and quote not in titled
-        and not columns["quote"].label.text
-    ):
-        remedy = "give a row for each option, and leave out --volatility"
-        raise InputError("the title says that the matrix holds prices", remedy, place)
+    titled = said.subjects & {*QUOTES} | ({"volatility"} if said.bases else set())
+    if titled and quote not in titled:
+        what = "prices" if quote == "volatility" else "volatilities"
+        holder = f"column {text!r}" if (text := columns["quote"].label.text) else "the matrix"
+        remedy = "correct the title or --volatility; prices need a row for each option"
+        raise InputError(f"the title says that {holder} holds {what}", remedy, place)
     if request.volatility and (others := said.bases - {request.volatility}):
         problem = f"the title says {min(others)}, but --volatility is {request.volatility}"
         raise InputError(problem, "correct one of them", place)

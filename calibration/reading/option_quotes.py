@@ -154,6 +154,8 @@ def _quotes(table: OptionTable, market: Curve | Forwards, basis: str | None) -> 
                 f"{is_low.sum()} of the prices, the first in line {line}, are below their "
                 "intrinsic value, which no model can give; check the kinds, units and forwards"
             )
+        if zeros := np.sum(price == 0):
+            warnings.append(f"{zeros} of the prices are 0; remove them if that means no quote")
     else:
         volatility, unit = _volatilities(table, terms, basis, spot)
         time_value = terms.strips.time_value(volatility, basis == "normal")[0]

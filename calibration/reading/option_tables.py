@@ -90,7 +90,8 @@ class OptionTable:
         """The words for each option's kind, from its cells, the headers and the titles."""
         found = [read_kinds(cell.text) for cell in self.cells("kind")]
         self.require([own is not None for own in found], "kind", remedy)
-        headed = {kind for column in self.columns.values() for kind in column.label.kinds}
+        heads = [c for term, c in self.columns.items() if term != "tenor" or not self.kind_columns]
+        headed = {kind for column in heads for kind in column.label.kinds}
         titled, kinds, agrees = self.said.kinds, [], []
         for own in found:
             named = (own or set()) | headed
@@ -141,9 +142,9 @@ class OptionTable:
             self.require(np.isnan(plain) | (label.years == 1), "frequency", remedy)
         elif label.years:
             plain = np.round(1 / (plain * label.years), 9)
-        else:
+        elif not self.is_records:
             remedy = "it could be a period, so write it as 3M, or head it `payments per year`"
-            self.require(np.isnan(plain) | np.isin(plain, (1, 2, 4, 12)), "frequency", remedy)
+            self.require(np.isnan(plain) | np.isin(plain, (1, 2, 4)), "frequency", remedy)
         return np.where(np.isnan(stated), plain, stated)
 
     def require_distinct(self, quotes: Floats, *terms: Any) -> None:

@@ -47,7 +47,9 @@ _CONVENTION = re.compile(
     r"|notional|nominal|amorti|annual|semi|quarter|qtr|month|week|daily|yearly|freq|reset|coupon"
     r"|hundred|thousand|million|mille|permil|cent(s|imes)?$|tick|pip|point|scale|multipl|divid"
     r"|fraction|varian|delta|compound|arrear|act$|business|trading|receiv|empf|zahler|payeur|recev"
-    r"|pr[aäe]mi|preis|prix|prime|preci|prezz|volatil|laufzeit|einheit|unit|change|start|cms).*"
+    r"|pr[aäe]mi|preis|prix|prime|preci|prezz|volatil|laufzeit|einheit|unit|change|start|cms"
+    r"|callable|cancel|knock|quanto|midcurve|inflation|gauss|annu[ae]l|anual|trimes|semes|viertel"
+    r"|ja?e?hrlich|monat|mensu|plancher|plafond|ausueb|exerci|spot|dividend).*"
     r"|atm|otm|itm|pay|pays|rec|rcv|fixed|nvol|bpvol|ln|sln|[‰‱×÷+]"
 )
 _SUBJECTS = (*QUOTES, *TIMES, "strike")
@@ -89,7 +91,7 @@ class Statements:
                 raise _not_understood(cell, word)
             return False
         waiting: list[str] = []
-        for word in meant:
+        for i, word in enumerate(meant):
             if word in _SUBJECTS:
                 waiting.append(word)
                 self.subjects.add(word)
@@ -99,6 +101,8 @@ class Statements:
                 self.kinds.add(KINDS[word])
             elif word == "atm":
                 self.is_atm = True
+            elif not waiting and {"strike", *TIMES} & {*meant[i:]} and not {*QUOTES} & {*meant[i:]}:
+                raise _not_understood(cell, word)  # as in `percent strikes`
             elif self._unit(word, waiting, "and" in words and "by" not in words):
                 waiting = []
             else:

@@ -2,6 +2,7 @@ import math
 
 import pytest
 
+from itoforge.calibration.reading.option_contracts import Forwards
 from itoforge.calibration.reading.option_quotes import read_option_quotes
 from itoforge.calibration.reading.spelling import Spelling
 from itoforge.files.errors import InputError
@@ -146,6 +147,9 @@ OPTION = "payer,1,5,4%,0.01"
         ((SWAP + ",type", OPTION + ",straddle"), "the kind is payer straddle"),
         ((SWAP + ",unit", OPTION + ",%"), "column 'unit'"),
         ((SWAP + ",index", OPTION + ",Euribor 3M"), "'3m' in 'Euribor 3M'"),
+        ((SWAP + ",index", OPTION + ",3"), "column 'index'"),
+        (("Percent strikes", SWAP, OPTION), "'percent' could state"),
+        (("Normal vols (bp)", SWAP, OPTION), "column 'price' holds volatilities"),
         ((SWAP + ",frequency", OPTION + ",3"), "could be a period"),
         ((SWAP + ",Mid price", OPTION + ",0.02"), "could be the price"),
         ((SWAP + ",date", OPTION + ",2024-01-02", "cap,1,5,4%,0.01,2020-01-02"), "one day"),
@@ -196,6 +200,7 @@ def test_caps_may_be_a_matrix_of_maturities_by_strikes(read):
         (("Premiums (bp)", "Expiry,2Y,5Y", "1Y,80,90"), "normal", "the matrix holds prices"),
         (("Tenor,2Y,5Y", "1Y,80,90"), "normal", "what its rows and its columns are"),
         ((",2Y,5Y", "1Y,80,90"), "normal", "what its rows and its columns are"),
+        (("Fälligkeit,2Y,5Y", "6M,80,90"), "normal", "not understood"),
         (("expiry/tenor (months),24,60", "6,80,90"), "normal", "for the rows too"),
         (("Expiry,2Y", "1Y,80", "Expiry,2Y", "2Y,90"), "normal", "a second matrix"),
         (("Expiry  2Y  5Y", "1Y  80  90", "2Y  85"), "normal", "spaces split this row"),
@@ -208,3 +213,22 @@ def test_caps_may_be_a_matrix_of_maturities_by_strikes(read):
 def test_a_volatility_in_doubt_stops_the_fit(read, lines, basis, message):
     with pytest.raises(InputError, match=message):
         read(*lines, flags=(basis,))
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        (("K/S,0.9,1.1", "1Y,21,19"), "the corner of the matrix"),
+        (("Expiry,90%,110%", "1Y,21,19"), "the strike is 90%"),
+        (("Expiry,10D,25D", "1Y,21,19"), "what its rows and its columns are"),
+        (("Expiry,90,110", "1Y,21,19"), "far from the forward price"),
+        (("Expiry,1,1.2", "7,21,19"), "may not be years"),
+        (("expiry,strike,vol", "1Y,ATM,20"), "ATMF for the forward"),
+        (("expiry,strike,vol,style", "1Y,1,20,American"), "only European"),
+        (("expiry,strike,vol", "1D,2,20"), "no price shows its volatility"),
+    ],
+)
+def test_a_doubt_about_options_on_an_asset_stops_the_fit(tmp_path, lines, message):
+    (path := tmp_path / "options.csv").write_text("\n".join(lines))
+    with pytest.raises(InputError, match=message):
+        read_option_quotes(path, Forwards(1.1, 0.03, 0.01), Spelling(), "black")
