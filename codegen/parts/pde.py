@@ -47,6 +47,8 @@ def add_other_asset(hooks: Hooks, asset: sp.Expr) -> None:
     pricing = hooks.model.risk_neutral.as_diffusion()
     if _add_normal_asset(hooks, pricing, asset):
         return
+    if any(kink.has(*pricing.states) for kink in asset.atoms(*KINKED)):
+        raise NotDerivable("the PDE solver needs an asset that is smooth in the states")
     factors = driving_states(pricing, asset.free_symbols | short_rate(pricing).free_symbols)
     _add_equation(hooks, pricing, factors, "asset", "_ASSET")
     names = Names.on_self(hooks.model)

@@ -93,6 +93,12 @@ def test_a_normal_asset_against_quadrature(typed):
     assert model.option("put", [-2, 3], 0).tolist() == [0, 4]
 
 
+def test_an_asset_with_a_kink_of_its_own_is_refused(typed):
+    model = typed("dS = r*S dt + s*S dW; asset X = max(S, 90); rate r")(S0=100, r=0, s=0.2)
+    with pytest.raises(ValueError, match="smooth in the states"):
+        model.option("call", 80, 1)
+
+
 def rows(run, *arguments):
     return json.loads(run("price", *arguments, "--format", "json").out)["rows"]
 
