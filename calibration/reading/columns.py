@@ -10,6 +10,7 @@ from itoforge.calibration.reading.calendars import numbered_periods
 from itoforge.calibration.reading.choices import list_some
 from itoforge.calibration.reading.dates import read_dates
 from itoforge.calibration.reading.grids import read_grid, split_text, within_memory
+from itoforge.calibration.reading.keys import date_columns, own_key, rows_with
 from itoforge.calibration.reading.numerals import (
     Cell,
     Floats,
@@ -86,6 +87,19 @@ def _column_of(table: Table, name: str | None, spelling: Spelling, repeats: bool
     else:
         index, keys, series = table.choose_column(name, among), [], ""
         which = f" ({title})" if (title := table.title(index)) else ""
+    dating = date_columns(table)
+    if table.date_column is not None and len(dating) > 1:
+        key = own_key(table, dating, table.date_column, index)
+        if key != table.date_column and keys:
+            problem = f"{table.name(index)!r} has dates of its own, beside stacked series"
+            raise InputError(problem, "keep one table in the file", table.place)
+        if key != table.date_column or not table.rows[-1][index]:
+            rows = table.rows if keys else rows_with(table, key, index)
+            table = replace(table, date_column=key, rows=rows)
+        which += f", dated by column {key + 1} ({table.name(key)})"
+    elif time_column is not None:
+        timing = [c for c in table.number_columns if table.names[c] == table.names[time_column]]
+        time_column = own_key(table, timing or [time_column], time_column, index)
     cells = table.cells(index)
     numbers = read_numbers(cells, spelling.decimal)
     if np.isnan(numbers.values).all():

@@ -17,6 +17,7 @@ _KIND_WORDS = {
     "discount": r"\b(discount factors?|df|diskontfaktor\w*)\b|^discount$",
     "forward": r"\b(forwards?|fwds?|terminzins\w*|à terme)\b",
 }
+_PRICE = r"(?<!last )\b(prices?|prix|preise?|kurse?|precios?|prezz[oi])\b"
 _NO_RATE = re.compile(
     r"(?<![^\W_])(spreads?|minus|break-?even|term premi(um|a)|changes?|chg|diff(erence)?|delta"
     r"|vol(atility|ume)?|std|stdev|errors?|residuals?|dv01|pv01|duration|convexity|veränderung"
@@ -45,7 +46,9 @@ _RULES_ALONE = {
     "monthly": r"\bnacm\b",
     "simple": r"\bsimple (interest|rates?|yields?)|\(simple\)|単利|单利",
 }
-_FREQUENCY = re.compile(r"\b(semi ?annual(ly)?|annual(ly)?|quarterly|simple|half yearly)\b")
+_FREQUENCY = re.compile(
+    r"\b(semi ?annual(ly)?|annual(ly)?|quarterly|simple|half yearly|actuari[ae]l\w*|s a(?=\)))\b"
+)
 _DAY_COUNT = re.compile(
     r"\b(act(ual)?|a|30e?|bus|bd|du) ?[/_-]? ?(360|252)\b|\b(base|basis) (360|252)\b"
     r"|\b360[- ]day year|discount basis|money[- ]market (basis|yield)|dias [úu]teis",
@@ -58,6 +61,8 @@ def kinds_named(texts: Sequence[str]) -> list[str]:
     found: set[str] = set()
     for words in map(_words, texts):
         kinds = {kind for kind, pattern in _KIND_WORDS.items() if re.search(pattern, words)}
+        if "zero" in kinds and re.search(_PRICE, words) and not re.search("rate|yield", words):
+            kinds = kinds - {"zero", "par"} | {"discount"}
         is_derived = re.search(r"zero coupon (discount|forward)", words)
         found |= kinds - {"zero"} if is_derived else kinds
     return [kind for kind in _KIND_WORDS if kind in found]

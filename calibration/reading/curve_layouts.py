@@ -1,6 +1,5 @@
 """The cells of one day's curve, in a table with a row for each maturity or for each date."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +10,16 @@ from itoforge.calibration.reading.choices import has_words, list_some, matching,
 from itoforge.calibration.reading.conventions import kinds_named, names_no_rate
 from itoforge.calibration.reading.dates import Dates, read_dates, read_period, show_date
 from itoforge.calibration.reading.families import ALL, one_curve
+from itoforge.calibration.reading.keys import (
+    date_columns,
+    maturity_columns,
+    maturity_date_column,
+    own_key,
+    require_agreement,
+    rows_with,
+    with_whole_maturities,
+    without_maturity_dates,
+)
 from itoforge.calibration.reading.numerals import Cell, has_digit, is_number
 from itoforge.calibration.reading.rows import Row
 from itoforge.calibration.reading.spelling import Spelling
@@ -40,6 +49,7 @@ class Day:
     label_headers: list[str]
     date: str | None
     maturity_column: int | None = None
+    unit_columns: tuple[int, ...] = ()  # those that hold a part of the maturities
     may_count_rows: bool = False  # the labels are 1, 2, 3, … under no heading that says what of
     notes: tuple[str, ...] = ()
 
@@ -48,9 +58,13 @@ def find_day(
     table: Table, date: str | None, name: str | None, quotes: str | None, spelling: Spelling
 ) -> Day:
     """The curve of `date`. `name` and `quotes` choose one if the day has several."""
-    key, header = _maturity_column(table), _maturity_row(table)
+    whole, parts = with_whole_maturities(table)
+    key, header = _maturity_column(whole), _maturity_row(table)
     if key is not None:
-        return _tall_day(table, key, date, name, quotes, spelling)
+        if key != maturity_date_column(whole):
+            whole = without_maturity_dates(whole, key, spelling.date_order)
+        day = _tall_day(whole, key, date, name, quotes, spelling)
+        return replace(day, unit_columns=tuple(parts))
     key = _unnamed_maturity_column(table)
     if header is not None and (key is None or states_maturity(header[key])):
         return _wide_day(table, header, date, name, quotes, spelling)
@@ -71,7 +85,9 @@ def _tall_day(
     quotes: str | None,
     spelling: Spelling,
 ) -> Day:
+    keys, is_dated = maturity_columns(table), key == maturity_date_column(table)
     among = [column for column in table.number_columns if column != key]
+    among = [column for column in among if column not in keys] or among
     labels = table.cells(key)
     day: str | None
     if key == table.date_column:
@@ -79,6 +95,10 @@ def _tall_day(
         rows = list(range(len(labels)))
     else:
         rows, day = _rows_of(table, date, spelling)
+        if is_dated:
+            ends, day = _years_to([labels[i] for i in rows], day or date, spelling)
+            counted = dict(zip(rows, ends, strict=True))
+            labels = [counted.get(i, label) for i, label in enumerate(labels)]
     # A label that is no maturity and comes on other days too names another series, and is no typo.
     counts = Counter(label.text for label in labels)
     others = [
@@ -90,8 +110,10 @@ def _tall_day(
     rows = [i for i in rows if i not in others]
     # A day may have several curves, one below the other, which the cells of text tell apart.
     texts = [c for c in range(table.grid.width) if c not in (table.date_column, *among)]
+    texts = [c for c in texts if c == key or c != maturity_date_column(table)]
     own = {i: [table.rows[i][column] for column in texts] for i in rows}
     maturities = [labels[i].text for i in rows]
+    asked = name
     family = None if name is None or table.matching(name, among) else name
     kept = one_curve(maturities, list(own.values()), quotes, family, table.place)
     notes = []
@@ -106,6 +128,25 @@ def _tall_day(
         wanted = [[quotes]] if quotes else [["zero"], ["par"], ["discount"]]
         among = [c for c in among if kinds[c][:1] in wanted] or table.varying(among)
     column = table.choose_column(name, among)
+    if is_dated:
+        keys = [c for c in range(table.grid.width) if table.names[c] == table.names[key]]
+    if key in keys and len(keys) > 1:
+        mine = own_key(table, keys, key, column)
+        if (shorter := rows_with(table, mine, column)) != table.rows or mine != key:
+            if is_dated:
+                problem = "tables with different maturity dates stand side by side"
+                raise InputError(problem, "keep one table in the file", table.place)
+            if mine != key or len(shorter) < len(table.rows):
+                return _tall_day(replace(table, rows=shorter), mine, date, asked, quotes, spelling)
+        require_agreement(table, keys, key)
+    _require_one_date(table, [column], rows)
+    for row in table.skipped:
+        is_undated = table.date_column is not None and not row[table.date_column]
+        if is_undated and states_maturity(row[key]) and is_number(row[column]):
+            place = table.grid.cell(row, key).place
+            raise InputError("this row has no date", "repeat the date in every row", place)
+    if len(rows) == 1 < len(table.rows):
+        notes.append(f"warning: only 1 of the {len(table.rows)} rows is of this curve")
     cells = table.cells(column)
     return Day(
         labels=[labels[i] for i in rows],
@@ -114,24 +155,30 @@ def _tall_day(
         rows=[table.rows[i] for i in rows],
         columns=[column],
         about=table.labels(column) + (own[rows[0]] if notes else []),
-        label_headers=["years"] if key == table.date_column else table.labels(key),
+        label_headers=["years"] if is_dated else table.labels(key),
         date=day,
         maturity_column=key,
         notes=(*notes, *passed_over([table.rows[i] for i in others])),
     )
 
 
+def _require_one_date(table: Table, columns: Sequence[int], rows: Sequence[int]) -> None:
+    """Refuse quotes that belong to another column of dates, which has another day there."""
+    key, keys = table.date_column, date_columns(table)
+    if key is None or len(keys) < 2:
+        return
+    for column in columns:
+        own = own_key(table, keys, key, column)
+        if any(table.rows[i][own] != table.rows[i][key] for i in rows):
+            problem = f"{table.name(column)!r} has dates of its own, in column {own + 1}"
+            raise InputError(problem, "keep one column of dates in the file", table.place)
+
+
 def _maturity_column(table: Table) -> int | None:
-    rows = table.rows[:: 1 + len(table.rows) // 500]
-    for sample in (table.rows[:500], rows):  # A table sorted by maturity has one at its start.
-        for column in range(table.grid.width):
-            if is_number(sample[0][column]) and is_number(sample[-1][column]):
-                continue
-            tenors = [row[column] for row in sample if read_tenor(row[column]) is not None]
-            if 2 * len(tenors) > len(sample) and len(set(tenors)) >= min(len(sample), 2):
-                return column
-    if table.date_column is not None and re.match("maturity", table.name(table.date_column), re.I):
-        return table.date_column
+    if keys := maturity_columns(table):
+        return keys[0]
+    if (ends := maturity_date_column(table)) is not None:
+        return ends
     named = table.column_named(MATURITY_NAMES)
     if named in table.number_columns:
         return named
@@ -221,6 +268,7 @@ def _wide_day(
     rows, day = _rows_of(table, date, spelling)
     if len(rows) > 1:
         rows, is_idle = [_one_row(table, rows, name)], False
+    _require_one_date(table, columns, rows)
     said = [*about, *table.titles, *table.rows[rows[0]]]
     if name and is_idle and stem and not has_words(name, said) and not states_maturity(name):
         problem = f"the day has one curve, {stem!r}, and none is named {name!r}"

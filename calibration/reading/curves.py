@@ -71,6 +71,7 @@ def read_curve(
     maturities, maturity_note = read_maturities(
         day.labels, day.label_headers, maturity_unit, by_pattern=not day.may_count_rows
     )
+    is_asked = quotes is not None
     quotes, evidence = _kind_of_quotes(table, day, path, quotes)
     values, unit_note = _values(table, day, quotes, spelling)
     present = np.flatnonzero(~np.isnan(values) & (maturities > 0))
@@ -87,6 +88,7 @@ def read_curve(
         curve = _curve(maturities, values, quotes, compounding, interpolation)
     except ValueError as error:
         raise InputError(str(error), place=table.place) from None
+    warnings += _implausible(table, maturities, values, quotes, is_asked)
     is_unchecked = day.date is None and date not in (None, "last")
     notes = (
         f"read {table.grid.file}" + (f", the curve of {day.date}" if day.date else ""),
@@ -99,7 +101,7 @@ def read_curve(
         f"interpolation: {curve.interpolation}",
         *day.notes,
         *([f"the day {date} was not checked: the rows have no dates"] if is_unchecked else []),
-        *table.unused_notes([*day.columns, day.maturity_column]),
+        *table.unused_notes([*day.columns, day.maturity_column, *day.unit_columns]),
         *warnings,
     )
     return MarketCurve(curve, maturities, quotes, compounding, notes)
@@ -115,6 +117,9 @@ def _conventions(
     own, general = day.about + table.remarks(day.rows), table.titles + table.footnotes
     rule, evidence = settle_compounding((own, general), asked, default, table.place)
     warnings = doubts(own + general + day.label_headers, None if asked or evidence else rule)
+    if not (asked or evidence or warnings):  # A title's cells may stand over other columns.
+        upper = [row for row in table.heading.rows if row.line < table.names.line]
+        warnings = doubts([cell for row in upper for cell in row], rule)
     if names_no_rate(day.about):
         warnings.append("warning: by their header these are spreads or changes, and not rates")
     for texts, source in (
@@ -124,6 +129,24 @@ def _conventions(
         if (kinds := kinds_named(texts)) and quotes not in kinds:
             warnings.append(f"warning: {source} says {' and '.join(kinds)}, and not {quotes}")
     return rule, evidence, warnings
+
+
+def _implausible(
+    table: Table, times: Floats, values: Floats, quotes: str, is_asked: bool
+) -> list[str]:
+    """Warn of rates that few markets have, and refuse them if only a word gave their kind."""
+    rates = -np.log(values) / times if quotes == "discount" else values
+    at = int(np.abs(rates).argmax())
+    found = f"as {_QUOTE_NAMES[quotes]}, the quotes give {rates[at]:.1%} at {times[at]:.3g} years"
+    if abs(rates[at]) > 0.6 and not is_asked:
+        remedy = "check the cells and --unit, and give --quotes to say what they are"
+        raise InputError(found, remedy, table.place)
+    if abs(rates[at]) > 0.4:
+        return [f"warning: {found}; check --quotes and --unit"]
+    middle = rates[1:-1] == 0
+    if np.any(middle & (np.minimum(rates[:-2], rates[2:]) > 0.005)):
+        return ["warning: a rate of 0 stands among others far from it; empty it if it is missing"]
+    return []
 
 
 def _curve(times: Floats, values: Floats, quotes: str, compounding: str, how: str | None) -> Curve:

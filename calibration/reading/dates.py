@@ -6,6 +6,7 @@ from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -77,6 +78,7 @@ def is_date(text: str, *, numeric: bool = False) -> bool:
 
 def read_dates(cells: Sequence[Cell], order: str | None, heading: str = "") -> tuple[Dates, str]:
     """The dates, and a word on how they were read if they could have been read otherwise."""
+    _require_years(cells)
     plain, how = rewriting(cells, order, heading) or (str, "")
     fields = array("i")
     for cell in cells:
@@ -124,6 +126,19 @@ def read_period(text: str, flag: str) -> tuple[np.datetime64, np.datetime64]:
 
 def show_date(moment: np.datetime64) -> str:
     return str(moment.astype("M8[s]")).removesuffix("T00:00:00")
+
+
+def _require_years(cells: Sequence[Cell]) -> None:
+    """Refuse `Jan 02`, `Jan 03`, where the number runs within a month as a day does."""
+    found = []
+    for cell in cells:
+        if not (match := re.fullmatch(r"([^\W\d]{3,})[-/. ]+(0[1-9]|[12]\d|3[01])", cell.text)):
+            return
+        found.append((match[1], match[2]))
+    pairs = list(pairwise(dict.fromkeys(found)))
+    if 2 * sum(one[0] == other[0] for one, other in pairs) > len(pairs):
+        problem = f"the number in {cells[0].text!r} could be a day or a year"
+        raise InputError(problem, "write the dates with years of four digits", cells[0].place)
 
 
 def _only_reading(cells: Sequence[Cell], readings: dict[str, Dates]) -> str:

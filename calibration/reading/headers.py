@@ -15,6 +15,12 @@ DATE_WORDS = re.compile(
     r"|^(日付|日期|基準日|年月日?|날짜|일자)$",
     re.IGNORECASE,
 )
+END_WORDS = re.compile(
+    r"^maturit|maturity[ _]?date|^(expir|pillar|redemption|fällig|échéance|vencim|scadenza)"
+    r"|^(end|to|payment)([ _]?date)?$",
+    re.IGNORECASE,
+)
+_COMPOUNDING_LABEL = re.compile(r"(compounding|comp\.?|verzinsung)( \w+)?:?", re.IGNORECASE)
 # In a list of series, YIELDXX stands for YIELD01, YIELD02 and so on.
 _PLACEHOLDER = re.compile(r"([^\W\d]\w*?)(XX+|xx+|nn+|##+)")
 _NEAREST = 2000
@@ -60,10 +66,30 @@ def read_heading(
         if (covers(row) or is_adjacent) and not any(row.cells[max(width, names.width) :]):
             rows.insert(0, row)
     rows = [_spread(row, rows[i + 1 :], columns) for i, row in enumerate(rows)]
-    short = [row for row in above[:at] if row.filled <= 2 and row not in entries]
+    headers = {row.line for row in rows}
+    short = [
+        row
+        for row in above[:at]
+        if row not in entries and (row.filled <= 2 or row.line not in headers)
+    ]
     short += [row for row in above[at:] if row.filled == 1 and row[0]]
-    titles = tuple(cell for row in short for cell in row if cell)
+    titles = tuple(text for row in short for text in _statements(row))
+    # A line of labels and values may be as wide as the table, and so pass for a header.
+    for row in rows:
+        if row.line < names.line and row.filled > 2:
+            titles += tuple(text for text in _statements(row) if text not in row.cells)
     return Heading(names, (*rows, *_as_rows(list(entries.values()), names)), titles)
+
+
+def _statements(row: Row) -> list[str]:
+    """The cells of a line, with the label `Compounding` joined to the values that follow it."""
+    cells = [cell for cell in row if cell]
+    if len(cells) > 1 and _COMPOUNDING_LABEL.fullmatch(cells[0]):
+        return [f"{cells[0]} {cell}" for cell in cells[1:]]
+    return [
+        f"{cell} {following}".strip() if _COMPOUNDING_LABEL.fullmatch(cell) else cell
+        for cell, following in pairwise([*cells, ""])
+    ]
 
 
 def _described(row: Row, names: Row, codes: dict[str, int]) -> dict[int, list[str]]:

@@ -12,7 +12,7 @@ import numpy as np
 from itoforge.calibration.reading.choices import list_some, matching, titles_of, told_apart
 from itoforge.calibration.reading.dates import is_date
 from itoforge.calibration.reading.grids import Cells, Grid
-from itoforge.calibration.reading.headers import DATE_WORDS, Heading, read_heading
+from itoforge.calibration.reading.headers import DATE_WORDS, END_WORDS, Heading, read_heading
 from itoforge.calibration.reading.numerals import Cell, has_digit, is_number, units_named_in
 from itoforge.calibration.reading.rows import Row
 from itoforge.calibration.reading.tenors import MATURITY_NAMES, read_tenor, years_in
@@ -22,6 +22,10 @@ _CALENDAR_PARTS = ("year|yr|jahr", "month|mon|mo|monat", "day|tag")
 _QUARTER = "quarter|qtr|quartal|trimestre"
 _UNIT_NAMES = r"unit|einheit|unidad|measure|scale|単位|单位"
 _OTHER_SCALE = re.compile(r"‰|\b(per ?mille?|promille)\b|(\bx|[×*]) ?10+\b(?! ?[ymd])", re.I)
+# Basis points as an amount or in a name, which says nothing of the unit of the cells.
+_BP_MENTION = re.compile(
+    r"(?i:(\d|\b(nearest|one|a|half))[ -](bps?\b|basis[- ]points?))|\bBPS(?= [a-z])"
+)
 _RATE_NAMES = re.compile(r"rate|yield|zero|spot|\bpar\b|value|zins|taux|tasa|%", re.I)
 _SAMPLE_ROWS = 200
 _MOST_HEADERS = 40
@@ -119,7 +123,11 @@ class Table:
             if scaled := next(filter(_OTHER_SCALE.search, texts), None):
                 problem = f"{scaled[:80]!r} states a unit that is not understood"
                 raise InputError(problem, f"{remedy} if it is one of those", self.place)
-            if len(units := units_named_in(texts)) > 1:
+            units = units_named_in(_BP_MENTION.sub(" ", text) for text in texts)
+            if not units and (mention := next(filter(_BP_MENTION.search, texts), None)):
+                problem = f"{mention[:80]!r} may or may not mean that the cells are basis points"
+                raise InputError(problem, remedy, self.place)
+            if len(units) > 1:
                 raise InputError(f"the file speaks of {' and of '.join(units)}", remedy, self.place)
             if units:
                 return units[0]
@@ -279,7 +287,10 @@ def _with_joined_dates(grid: Grid) -> Grid:
 
 
 def _date_column(grid: Grid) -> int | None:
-    """The column with the most distinct dates. Plain numbers are dates only under such a header."""
+    """The column with the most distinct dates, and one of maturity dates only if it is alone.
+
+    Plain numbers are dates only under such a header.
+    """
     sample = grid.rows[:_SAMPLE_ROWS] + grid.rows[_SAMPLE_ROWS:][-_SAMPLE_ROWS:]
     is_numeric = [any(map(is_number, row)) for row in sample]
     numeric_rows = sum(is_numeric)
@@ -294,7 +305,11 @@ def _date_column(grid: Grid) -> int | None:
         # Numbers are dates only if nearly all can be: a rate of 10.2019 happens to look like one.
         is_mostly_dates = 2 * len(dates) > len(texts) and 4 * len(dates) >= numeric_rows
         if is_mostly_dates and len(dates) >= 0.9 * sum(map(is_number, texts)):
-            counts[column] = len(set(dates))
+            cells = [row[column] for row in sample]
+            is_end = END_WORDS.search(
+                next(filter(None, reversed(cells[: cells.index(dates[0])])), "")
+            )
+            counts[column] = (not is_end, len(set(dates)))
     return max(counts, key=counts.__getitem__, default=None)
 
 

@@ -95,6 +95,12 @@ def read_tenor(label: str) -> float | None:
     end, last_unit = -100, 0.0
     for match in _TENOR.finditer(label):
         unit, amount = years_in(match[2]) or 0.0, _amount(match[1])
+        if (
+            stated
+            and amount * unit == stated[0]
+            and re.search(r"[A-Z]\d_$", label[: match.start()])
+        ):
+            continue  # a code such as U2_5Y, which repeats what the words have said
         if _PART_BEFORE.search(label[: match.start()]) or _PART_AFTER.match(label, match.end()):
             return None
         if unit == MATURITY_UNITS["days"]:
