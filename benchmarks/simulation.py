@@ -19,7 +19,7 @@ import numpy as np
 from simulation_peers import CASES, EULER_CASES, EXACT_CASES, PEERS, STEPS, T, timed
 
 import itoforge
-from itoforge.generated import cir, vasicek
+from itoforge.generated import bates, cir, heston, vasicek
 from itoforge.runtime.simulation import numba_backend
 from itoforge.runtime.simulation.batch import Batch
 from itoforge.runtime.simulation.recording import Recorder
@@ -168,6 +168,25 @@ def users_sde(targets, seconds):
         )
 
 
+def jumps(targets, seconds):
+    """Bates beside Heston, in turns and by CPU time, at the example's intensity and at 2 a year."""
+    models = {"Heston": heston.Model(**heston.EXAMPLE)}
+    for lam in (bates.EXAMPLE["lam"], 2):
+        models[f"Bates, {lam:g} jumps a year"] = bates.Model(**bates.EXAMPLE | {"lam": lam})
+    paths, times = 2**17, {name: [] for name in models}
+    for _ in range(3 + int(3 * seconds)):
+        for name, m in models.items():
+            start = time.process_time()
+            m.mc_moment(1, 1, paths, steps=STEPS, seed=1, threads=1)
+            times[name].append((time.process_time() - start) * 1e9 / (paths * STEPS))
+    print(f"\nJumps: nanoseconds a path-step of `qe`, with {STEPS} steps in a year")
+    for name, found in times.items():
+        print(f"{name:<24}{min(found):>13.2f}")
+    plain, *others = map(min, times.values())
+    for name, own in zip(list(models)[1:], others, strict=True):
+        targets.add(f"{name}: time over Heston's", own / plain, most=1.5)
+
+
 def to_tolerance(targets, peer_nanoseconds):
     m, times = model("cir"), []
     options = {"steps": SOBOL_STEPS, "sobol": True, "control": True, "threads": 1}
@@ -235,6 +254,7 @@ def main():
     fastest = euler(targets, peers, seconds)
     exact(targets, peers, seconds)
     users_sde(targets, seconds)
+    jumps(targets, seconds)
     to_tolerance(targets, fastest)
     scale(targets, 10**7 if quick else 10**8)
     feller(targets)

@@ -17,7 +17,7 @@ def test_a_model_has_its_files_name_and_its_source_reads_back(name):
 def test_the_listing_shows_each_model_with_its_sde(run):
     listing = run("models").out
     assert "cir: Cox-Ingersoll-Ross\n    dr = kappa*(theta - r) dt + sigma*sqrt(r) dW\n" in listing
-    assert sum(not line.startswith(" ") for line in listing.splitlines()) == 21
+    assert sum(not line.startswith(" ") for line in listing.splitlines()) == 27
 
 
 def test_an_added_assumption_drops_only_the_examples_that_it_excludes():

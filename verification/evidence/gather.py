@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from itoforge.runtime import AccuracyWarning
-from itoforge.verification.evidence import defaults, formulas, instruments, paths, steps
+from itoforge.verification.evidence import defaults, formulas, instruments, jumps, paths, steps
 from itoforge.verification.evidence.measurement import Measurement
 from itoforge.verification.evidence.scenario import Scenario
 
@@ -32,6 +32,7 @@ def gather(scenario: Scenario) -> Evidence:
     tests: dict[str, Callable[[Scenario], Iterable[Measurement]]] = {
         "closed forms": formulas.measurements,
         "simulators' steps": steps.measurements,
+        "jumps": lambda scenario: jumps.measurements(scenario, limits.append),
         "simulated paths": paths.measurements,
         "schemes beside each other": paths.between_schemes,
         "default simulation": lambda scenario: defaults.measurements(scenario, limits.append),

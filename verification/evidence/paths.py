@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from itoforge.derivations.schemes.jumps import between_jumps
 from itoforge.verification.evidence.measurement import (
     Measurement,
     Simulated,
@@ -123,7 +124,7 @@ def _statistics(scenario: Scenario, s: float, t: float) -> Iterator[_Statistic]:
             (f"variance({t:g})", "variance", (t,), partial(_power, i, x, 2)),
             (f"moment(3, {t:g})", "moment", (3, t), partial(_power, i, 0.0, 3)),
         ]
-        if scenario.at_start(scenario.model.covariance[i, i]):
+        if scenario.at_start(between_jumps(scenario.model).covariance[i, i]):
             listed.append((f"cdf({x:.4g}, {t:g})", "cdf", (x, t), partial(_is_below, i, x)))
         for name, method, arguments, sample in listed:
             candidates.append(

@@ -141,6 +141,7 @@ def _is_clear(scenario: Scenario, time: float) -> bool:
     """Whether `time` comes before any singularity of the coefficients, such as a bridge's end."""
     model = scenario.model
     coefficients = (*model.drift, *model.diffusion, *model.risk, model.rate or sp.S.Zero)
+    coefficients += tuple(c for jump in model.jumps for c in (*jump.coefficients, jump.risk))
     at_start = dict(zip(model.states, model.starts, strict=True))
     try:
         conditions = before_poles((c.xreplace(at_start) for c in coefficients), model.domain)

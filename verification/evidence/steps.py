@@ -2,7 +2,8 @@
 
 The steps are driven by chosen increments, ±√(m·h) along each of the m noises in turn. These have
 the mean and covariance of Brownian increments, so the result has no sampling error, and it shows
-faults that Monte Carlo would miss, such as one in Milstein's correction.
+faults that Monte Carlo would miss, such as one in Milstein's correction. So short a step
+holds no jump.
 """
 
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import sympy as sp
 
+from itoforge.derivations.schemes.jumps import between_jumps
 from itoforge.sde.generator import loadings
 from itoforge.verification.evidence.measurement import Measurement
 from itoforge.verification.evidence.scenario import Scenario
@@ -28,7 +30,7 @@ def measurements(scenario: Scenario) -> Iterator[Measurement]:
 
 
 def _of_scheme(scenario: Scenario, scheme: str, risk_neutral: bool) -> Iterator[Measurement]:
-    model = scenario.model.risk_neutral if risk_neutral else scenario.model
+    model = between_jumps(scenario.model.risk_neutral if risk_neutral else scenario.model)
     h, m = scenario.horizon * _SHARE, len(model.noises)
     starts = np.array([scenario.at_start(x) for x in model.states])
     bounds = zip(model.states, model.bounds, strict=True)
@@ -37,7 +39,7 @@ def _of_scheme(scenario: Scenario, scheme: str, risk_neutral: bool) -> Iterator[
     shocks = np.sqrt(m * h) * np.vstack([np.zeros(m), np.eye(m), -np.eye(m)])
     noise = {"increments": shocks[:, None, :]} if m else {"paths": 1}
     ends = scenario.instance.simulate(
-        [h], scheme=scheme, backend="numpy", risk_neutral=risk_neutral, **noise
+        [h], seed=1, scheme=scheme, backend="numpy", risk_neutral=risk_neutral, **noise
     )
     still, *moved = ends.reshape(len(shocks), -1) - starts
     moves = np.array(moved or [still])

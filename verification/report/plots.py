@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from itoforge.derivations.affine.shapes import yield_shapes
+from itoforge.derivations.schemes.jumps import between_jumps
 from itoforge.files.figures import literal
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.evaluate import evaluate
@@ -59,8 +60,10 @@ def _shared_noise(scenario: Scenario, state: int, horizon: float) -> Picture:
     draws = np.random.default_rng(5).standard_normal((1, _STEPS, len(model.noises)))
     noise = {"increments": np.sqrt(times[1]) * draws} if model.noises else {"paths": 1}
     for label, variant in _variants(scenario, state):
-        path = variant.instance.simulate(times, backend="numpy", **noise).reshape(len(times), -1)
-        axes.plot(times, path[:, state], label=literal(label), linewidth=0.9)
+        path = variant.instance.simulate(times, seed=5, backend="numpy", **noise)
+        axes.plot(
+            times, path.reshape(len(times), -1)[:, state], label=literal(label), linewidth=0.9
+        )
     return picture(axes, "Paths on the same noise, with one parameter changed at a time.")
 
 
@@ -69,7 +72,8 @@ def _variants(scenario: Scenario, state: int) -> Iterator[tuple[str, Scenario]]:
     model = scenario.model
     yield "test values", scenario
     numbers = {p: scenario.values[p] for p in model.parameters}
-    for part, factor in ((model.drift[state], 3), (model.covariance[state, state], sp.S.Half)):
+    variance = between_jumps(model).covariance[state, state]
+    for part, factor in ((model.drift[state], 3), (variance, sp.S.Half)):
         for p in model.parameters:
             changed = {p: factor * numbers[p]}
             if part.has(p) and numbers[p] and model.domain.contains(numbers | changed):
