@@ -51,8 +51,11 @@ def _nonlinear_growth(model: Model, values: Mapping[str, float]) -> Iterator[str
         slope, names = drift.diff(state), {s.name for s in drift.free_symbols - {state}}
         if not slope.has(state) or drift.has(AppliedUndef) or not names <= set(values):
             continue
-        with np.errstate(all="ignore"):
-            push, rise = (vectorised(e)({**values, state.name: _FAR}) for e in (drift, slope))
+        try:
+            with np.errstate(all="ignore"):
+                push, rise = (vectorised(e)({**values, state.name: _FAR}) for e in (drift, slope))
+        except NotDerivable:  # The slope of a sign or of a gamma function has no numerical form.
+            continue
         if names and np.all(push > 0) and np.all(rise > 0):
             yield (
                 f"the speed of mean reversion is negative for large {state}: the drift pushes it "
