@@ -50,7 +50,7 @@ class PdeAssetOptions(ModelBase):
         values, errors, sizes = by_element(self, solve, strike, expiry)
         promised = self._asset_equation().promised
         vouch(errors / sizes, promised, "the solution of the option's PDE")
-        return plain(values)
+        return plain(np.maximum(values, 0))
 
     def _asset_equation(self) -> Equation:
         states = [
@@ -126,7 +126,7 @@ def _options(
             payoffs += [lattice.filled(1, 1), *means(lattice, prices)]
         found = lattice.at_start(lattice.back(np.concatenate(payoffs), expiry, 0.0))
         values, bond, rest = np.split(found, [len(strikes), len(strikes) + 1])
-        values = np.maximum(values + forward(rest) - strikes * bond if means else values, 0)
+        values = values + forward(rest) - strikes * bond if means else values
         return values, np.maximum(np.maximum(sizes, values), 1e-300)
 
     return refine(Domain(equation, expiry, expiry), options)

@@ -51,7 +51,7 @@ def gaussian_bermudan(
             break
         if previous is not None:
             sizes = np.maximum(values, 1)
-            best = np.array([np.maximum(values, 0), np.abs(values - previous), sizes])
+            best = np.array([values, np.abs(values - previous), sizes])
             if np.all(best[1] <= tolerance * sizes):
                 break
         previous = values

@@ -40,7 +40,7 @@ class Market:
             ) from None
 
         def sized(lattice: Lattice) -> tuple[Array, Array]:
-            values = np.maximum(lattice.at_start(claims(lattice)), 0)
+            values = lattice.at_start(claims(lattice))
             return values, np.maximum(values, 1)
 
         return refine(domain, sized)

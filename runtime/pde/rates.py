@@ -66,7 +66,8 @@ class Bermudans(PdeFactors):
 
     def _vouched(self, values: Array, errors: Array, sizes: Array) -> Array:
         vouch(errors / sizes, self._promised(), "the solution of the option's PDE")
-        return values
+        # Only now, since grids whose values were all raised to 0 would seem to agree.
+        return np.asarray(np.maximum(values, 0))
 
     def _solve_swaptions(
         self, sign: int, strikes: Array, exercises: Array, maturity: float, frequency: float

@@ -82,6 +82,14 @@ def test_ckls_meets_cir(values):
         assert_allclose(price(model), price(exact), atol=1e-8)
 
 
+def test_coarse_grids_that_all_undershoot_zero_do_not_count_as_agreeing():
+    values = {"r0": 0.0005, "kappa": 4.37, "theta": 0.0317, "sigma": 0.025}
+    right = cir.Model(**values).cap(0.0269, 0.676, start=0.026)
+    price = ckls.Model(gamma=0.5, **values).cap(0.0269, 0.676, start=0.026)
+    assert right > 1e-7
+    assert price == pytest.approx(right, abs=1e-8)
+
+
 def test_a_kink_that_no_noise_smooths_is_warned_of():
     model = ckls.Model(r0=0.03, kappa=0.5, theta=0.05, sigma=0, gamma=1)
     forward = model.bond(2) / model.bond(1)
