@@ -32,7 +32,7 @@ def ito(model: Model, f: sp.Expr) -> Derived:
                     Step("It is weighted by the covariation", product, covariance[i, j] * DT)
                 )
     drift = _tidy(f.diff(TIME) + applied(model.terms[:2], f), model)
-    changes = [_tidy(_increment(model, jump, f), model) for jump in model.jumps]
+    changes = [_tidy(change_at_jump(model, jump, f), model) for jump in model.jumps]
     for jump, change in zip(model.jumps, changes, strict=True):
         words = f"A jump of {jump.counter}, with the states read just before it, changes it by"
         steps.append(Step(words, None, change))
@@ -43,7 +43,7 @@ def ito(model: Model, f: sp.Expr) -> Derived:
     return Derived("Itô's lemma", left, result, tuple(steps))
 
 
-def _increment(model: Model, jump: Jump, f: sp.Expr) -> sp.Expr:
+def change_at_jump(model: Model, jump: Jump, f: sp.Expr) -> sp.Expr:
     """Return the change in f at a jump, with log(S·e^J) − log(S) written as J."""
     change = jump.increment(f)
     for x in proportional_states(model):

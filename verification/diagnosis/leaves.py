@@ -79,7 +79,7 @@ class Leaves:
         Such an identity is continuous in the path of the noise, so it holds on a smooth one too.
         """
         section, model = self._reader.section, self._reader.context.model
-        if not self.is_random(link.node):
+        if model.further_terms or not self.is_random(link.node):
             return None
         found = {}
         try:

@@ -16,6 +16,7 @@ from itoforge.verification.language.differentials import (
     has_differentials,
 )
 from itoforge.verification.language.expectations import Expectations
+from itoforge.verification.language.jumps import compensated, mean_rate, over_sizes, refuse_sizes
 from itoforge.verification.language.long_run import Statistic, eventually, final_atoms
 from itoforge.verification.language.paths import time_of
 from itoforge.verification.language.reading import Reader
@@ -37,14 +38,27 @@ def average(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
         raise Undecided("`given` does not condition an expectation on a state; write E[X | t]")
     reader.notes.is_pointwise = was_pointwise or origin is not None
 
+    paths, context = reader.paths, reader.context
+
     def mean(known: Expectations, value: sp.Expr) -> sp.Expr:
         if not has_differentials(value, model):
-            return known.mean(value)
+            return known.mean(_without_sizes(reader, known, value))
         parts = coefficients(value, model)
-        return known.mean(parts[sp.S.One]) + known.mean(parts[DT]) * DT
+        rate, changes = parts[DT], [parts[jump.differential] for jump in model.jumps]
+        if any(changes):
+            is_ahead = origin is None or context.precedes(reader.restricted(origin), TIME)
+            if not (
+                is_ahead and all(context.precedes(time_of(a), TIME) for a in paths.atoms(value))
+            ):
+                raise Undecided("a jump is averaged only with what is known before it")
+            rate = compensated(parts, paths, context) + mean_rate(changes, paths, context)
+            rate = reader.restricted(rate)
+        refuse_sizes(sp.Tuple(parts[sp.S.One], rate), paths)
+        return known.mean(parts[sp.S.One]) + known.mean(rate) * DT
 
     def covariance(known: Expectations, first: sp.Expr, second: sp.Expr) -> sp.Expr:
-        if not has_differentials(sp.Tuple(first, second), model):
+        both = sp.Tuple(first, second)
+        if not (has_differentials(both, model) or paths.sizes(both)):
             return known.covariance(first, second)
         apart = by_ito_table(mean(known, first) * mean(known, second), model)
         return mean(known, first * second) - apart
@@ -64,6 +78,18 @@ def average(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
     if origin != TIME:
         return found
     return found.xreplace({reader.paths.at(x, since): x for x in model.states})
+
+
+def _without_sizes(reader: Reader, known: Expectations, value: sp.Expr) -> sp.Expr:
+    """Average over the sizes of one jump, if all else in `value` and in their laws is known."""
+    paths, context = reader.paths, reader.context
+    for jump in context.model.jumps:
+        if (sizes := {*paths.sizes(value)}) and sizes <= dict(jump.sizes).keys():
+            found = reader.restricted(over_sizes(value, jump.sizes, paths, context))
+            if not (known.unknown(value) or known.unknown(found)):
+                return found
+    refuse_sizes(value, paths)
+    return value
 
 
 def _order(context: Context, since: sp.Expr, time: sp.Expr, is_one_value: bool) -> None:
@@ -99,6 +125,7 @@ def _given_one_value(
     found = alone(eventually(reader, statistic, values, since))
     if found is not None and len(values) == 1:
         return found
+    refuse_sizes(sp.Tuple(*values), paths)
     if found is not None:
         plain = [coefficients(value, context.base)[sp.S.One] for value in dict.fromkeys(values)]
         means = (eventually(reader, Expectations.mean, [value], since) for value in plain)

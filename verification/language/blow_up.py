@@ -6,7 +6,9 @@ from typing import Any
 import mpmath as mp
 import sympy as sp
 
+from itoforge.sde.jumps import Jump
 from itoforge.sde.model import Model
+from itoforge.sde.size_laws import Gamma
 from itoforge.symbolic.algebra.cases import Undecided
 from itoforge.symbolic.symbols import TIME
 from itoforge.verification.language.context import HELD, Context, Guarded
@@ -38,12 +40,25 @@ def until_blow_up(
     return value
 
 
+def _has_its_tails(jump: Jump, context: Context) -> bool:
+    """Whether a transform is sure to be infinite outside the jump's strip, and on its edge.
+
+    The jump must be able to happen. A gamma size may leave the value finite on the edge.
+    """
+    if jump.intensity.has(TIME, *jump.variables) or any(
+        isinstance(law, Gamma) for _, law in jump.sizes
+    ):
+        return False
+    return all(context.decides(sp.Ne(x.xreplace({HELD: TIME}), 0)) for x in jump.switches)
+
+
 def _is_at_rest(model: Model, origin: sp.Expr, context: Context) -> bool:
     """True if each variance rate that depends on the states stays 0, and False if none does.
 
     A Riccati solution that blows up makes the value infinite only if what it multiplies is not 0.
     """
-    if model.further_terms:
+    model.require_known_terms()
+    if not all(_has_its_tails(jump, context) for jump in model.jumps):
         raise Undecided("it is not derived where this expectation is infinite")
     states = model.states
     squares = (sp.factor(loading**2) for loading in model.diffusion if loading.has(*states))
@@ -71,6 +86,6 @@ def _is_at_rest(model: Model, origin: sp.Expr, context: Context) -> bool:
     is_closed = len(resting) == len(levels) and not sp.Tuple(*pushes).has(
         TIME, *{*states} - resting
     )
-    if origin == 0 and is_closed and not any(moving):
+    if origin == 0 and is_closed and not (any(moving) or model.jumps):
         return True
     raise Undecided("the value may be infinite, unless a variance rate stays at 0")

@@ -21,6 +21,7 @@ from itoforge.verification.language.context import Guarded
 from itoforge.verification.language.existence import require_existence
 from itoforge.verification.language.expectations import without_certainties
 from itoforge.verification.language.future import placeholder
+from itoforge.verification.language.jumps import mean_rate, refuse_sizes
 from itoforge.verification.language.reading import Reader, Result
 
 _CLOSE = sp.Rational(1, 10**9)
@@ -92,6 +93,8 @@ def _over(
         return sp.Add(*(_over(reader, node, scope, piece, noise) for piece in pieces))
     finally:
         reader.notes.kinked.discard(s)
+    if noise is None or noise < len(context.base.noises):
+        refuse_sizes(f, reader.paths)
     atoms = reader.paths.atoms(f)
     if noise is None and not any(atom.has(s) for atom in atoms):
         held = {atom: sp.Dummy(real=True) for atom in atoms}
@@ -258,7 +261,7 @@ def limit_of(
 
 
 def ito_parts(reader: Reader, node: Call, scope: Scope) -> list[sp.Expr]:
-    """Return the drift of the first argument, and its loading on each noise."""
+    """Return the coefficients of dt, each dW and each dN in the first argument's differential."""
     now = scope.get("t", TIME)
     reader.notes.derivatives += 1
     running = TIME if now == TIME else placeholder("now")
@@ -273,12 +276,21 @@ def ito_parts(reader: Reader, node: Call, scope: Scope) -> list[sp.Expr]:
 
 
 def ito_differential(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
-    drift, *noises = ito_parts(reader, node, scope)
-    return differential(reader.context.base, drift, tuple(noises))
+    model, (drift, *noises) = reader.context.base, ito_parts(reader, node, scope)
+    count = len(model.noises)
+    if any(noises[count:]) and scope.get("t", TIME) != TIME:
+        raise Undecided("a differential with jumps is taken only at the time t")
+    return differential(model, drift, tuple(noises[:count]), noises[count:])
 
 
 def drift(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
-    return ito_parts(reader, node, scope)[0]
+    """Read drift(f), the mean rate of change, to which the jumps contribute."""
+    (steady, *noises), context = ito_parts(reader, node, scope), reader.context
+    if not any(changes := noises[len(context.base.noises) :]):
+        return steady
+    return steady + reader.paths.bare(
+        mean_rate(changes, reader.paths, context, scope.get("t", TIME))
+    )
 
 
 def diffusion(reader: Reader, node: Call, scope: Scope) -> sp.Expr:

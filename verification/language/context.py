@@ -319,7 +319,8 @@ class Context:
         }
         plain = replace(model, risk=(sp.S.Zero,) * len(model.risk), domain=Domain())
         plain = plain.specialised(values)
-        if sp.Tuple(*plain.drift, plain.diffusion, *plain.starts).has(sp.zoo, sp.nan):
+        of_jumps = (jump.coefficients for jump in plain.jumps)
+        if sp.Tuple(*plain.drift, plain.diffusion, *plain.starts, *of_jumps).has(sp.zoo, sp.nan):
             raise Undecided("under these conditions a coefficient of the SDE has no value")
         own = {*plain.parameters, ALWAYS}
         known = [

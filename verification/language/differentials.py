@@ -1,4 +1,4 @@
-"""Expressions in dt and dW, and Itô's table for their products."""
+"""Expressions in dt, dW and dN, and Itô's table for their products."""
 
 import sympy as sp
 
@@ -10,12 +10,15 @@ from itoforge.symbolic.symbols import DT
 
 
 def has_differentials(expr: sp.Basic, model: Model) -> bool:
-    return expr.has(DT, *noise_differentials(model))
+    return expr.has(DT, *noise_differentials(model), *(jump.differential for jump in model.jumps))
 
 
 def coefficients(expr: sp.Expr, model: Model) -> dict[sp.Expr, sp.Expr]:
-    """Return the coefficients of 1, dt and each dW, with dW·dW′ = ρ·dt and other products 0."""
-    noises = noise_differentials(model)
+    """Return the coefficients of 1, dt, each dW and each dN.
+
+    Itô's table has dW·dW′ = ρ·dt and dN·dN = dN, and all other products are 0.
+    """
+    noises = (*noise_differentials(model), *(jump.differential for jump in model.jumps))
     terms = polynomial(expr, (DT, *noises))
     if terms is None:
         raise Undecided("a differential may only be multiplied, added, or divided by dt")
@@ -24,8 +27,13 @@ def coefficients(expr: sp.Expr, model: Model) -> dict[sp.Expr, sp.Expr]:
         present = [k for k, n in enumerate(in_noises) for _ in range(n)]
         if in_time + len(present) <= 1:
             found[noises[present[0]] if present else DT**in_time] += coefficient
-        elif not in_time and len(present) == 2:
-            found[DT] += coefficient * model.as_diffusion().correlation[present[0], present[1]]
+        elif in_time:
+            continue
+        elif present[-1] >= len(model.noises):
+            if present[0] == present[-1]:
+                found[noises[present[0]]] += coefficient
+        elif len(present) == 2:
+            found[DT] += coefficient * model.correlation[present[0], present[1]]
     return found
 
 

@@ -20,9 +20,10 @@ from itoforge.verification.integrals import Formula, closed_where_possible
 from itoforge.verification.language.context import Context
 from itoforge.verification.language.expectations import Expectations
 from itoforge.verification.language.future import Future, placeholder
+from itoforge.verification.language.jumps import refuse_sizes
 from itoforge.verification.language.long_run import eventually
 from itoforge.verification.language.obligations import ValueRelation
-from itoforge.verification.language.paths import time_of
+from itoforge.verification.language.paths import is_certain, time_of
 from itoforge.verification.language.reading import Reader
 
 
@@ -54,6 +55,7 @@ def density(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
     """Read pdf or cdf, of a state at a time or of a named law."""
     context, x = reader.context, placeholder("x")
     first = reader.expression(node.operands[0], scope)
+    refuse_sizes(first, reader.paths)
     if isinstance(first, Stated):
         family, point = _family(first), reader.fixed(node.operands[1], scope)
 
@@ -65,7 +67,7 @@ def density(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
         state = reader.state(node.operands[2] if node.operands[2:] else None, node)
         atom = reader.paths.at(state, reader.restricted(time))
         future = Future(reader.paths, context, [atom], sp.S.Zero)
-        if node.function == "cdf" and (atom.args == (0,) or not any(future.model.diffusion)):
+        if node.function == "cdf" and (atom.args == (0,) or is_certain(future.model)):
             return _step(reader, atom, point)
         law = _law(future, atom)
         family = law.family
@@ -140,6 +142,7 @@ def law_comparisons(
     """Yield what must hold if `subject` has the law `stated`, given the states that it names."""
     paths, context = reader.paths, reader.context
     subject, stated = (reader.restricted(paths.explicit(side)) for side in (subject, stated))
+    refuse_sizes(sp.Tuple(subject, stated), paths)
     laws, unit = stated.atoms(Stated), sp.Dummy()
     line = stated.xreplace(dict.fromkeys(laws, unit))
     if len(laws) != 1 or line.diff(unit).has(unit):

@@ -53,13 +53,15 @@ def _require_until(conditions: Iterable[sp.Basic], time: sp.Expr, context: Conte
 def _needs(model: Model, is_formal: bool) -> tuple[sp.Basic, ...]:
     """Return what the SDE needs at each time t, beyond what its domain is shown to hold."""
     needs = [c for c in correlation_conditions(model.correlation) if c.has(TIME)]
+    rates = (jump.intensity for jump in model.jumps if jump.intensity.has(TIME))
+    needs += [rate >= 0 for rate in rates if not rate.has(*model.states)]
     ends: list[tuple[sp.Expr, sp.Expr, int]] = [
         (x, end, inward)
         for x, pair in zip(model.states, model.bounds, strict=True)
         for end, inward in zip(pair, (1, -1), strict=True)
         if not end.is_infinite
     ]
-    coefficients = sp.Tuple(*model.drift, model.diffusion, model.correlation)
+    coefficients = sp.Tuple(*model.drift, model.diffusion, model.correlation, *_of_jumps(model))
     whole = {n: sp.Dummy(integer=True) for n in model.domain.integers}
     roots = {p.base for p in coefficients.atoms(sp.Pow) if not p.exp.xreplace(whole).is_integer}
     roots |= {logarithm.args[0] for logarithm in coefficients.atoms(sp.log)}
@@ -129,6 +131,7 @@ def lifetime(model: Model) -> tuple[sp.Basic, ...]:
     if model.is_time_homogeneous:
         return ()
     rates = sp.Tuple(*model.drift, *(loading**2 for loading in model.diffusion))
+    rates = sp.Tuple(*rates, *_of_jumps(model))
     rates = rates.replace(sp.exp, _with_powers)
     for call in rates.atoms(sp.tan, sp.cot, sp.coth, sp.gamma):
         if call.has(TIME) and not call.has(*model.states):
@@ -143,6 +146,10 @@ def lifetime(model: Model) -> tuple[sp.Basic, ...]:
         if power.base != TIME and power.base.xreplace({TIME: sp.S.Zero}) == 0:
             raise Undecided(f"{text(power)} is not shown to be integrable from time 0")
     return before_poles(poles, model.domain)
+
+
+def _of_jumps(model: Model) -> list[sp.Expr]:
+    return [coefficient for jump in model.jumps for coefficient in jump.coefficients]
 
 
 def _with_powers(exponent: sp.Expr) -> sp.Expr:

@@ -20,7 +20,7 @@ from itoforge.verification.integrals import Formula
 from itoforge.verification.language.blow_up import until_blow_up
 from itoforge.verification.language.context import Context
 from itoforge.verification.language.future import Future, placeholder
-from itoforge.verification.language.paths import Paths
+from itoforge.verification.language.paths import Paths, is_certain
 from itoforge.verification.language.transforms import Transform, one_step
 
 Linear = dict[sp.Expr, sp.Expr]  # the weight of each value of a process
@@ -194,7 +194,7 @@ def without_certainties(expr: Formula, paths: Paths, context: Context) -> Formul
     """Replace each process that no noise reaches by its solution, if that is known."""
     solved = {}
     for atom in paths.atoms(expr):
-        if not any(paths.model([atom], context).diffusion):
+        if is_certain(paths.model([atom], context)):
             with suppress(NotDerivable):
                 solved[atom] = Expectations(paths, context).mean(paths.restricted(atom, context))
     return expr.xreplace(solved)

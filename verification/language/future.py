@@ -45,11 +45,14 @@ class Future:
                 for condition in (start >= lower, start <= upper)
             ]
             self.model = replace(
-                model.as_diffusion(),
+                model,
                 starts=starts,
                 drift=tuple(mu.xreplace(later) for mu in model.drift),
                 diffusion=model.diffusion.xreplace(later),
                 correlation=model.correlation.xreplace(later),
+                further_terms=tuple(
+                    t.mapped(lambda e: e.xreplace(later)) for t in model.further_terms
+                ),
                 parameters=(*starts, *model.parameters),
                 domain=model.domain.given(since >= 0, *inside),
             )

@@ -13,6 +13,7 @@ import sympy as sp
 from itoforge.derivations.boundaries.classification import tends_to_end
 from itoforge.derivations.boundaries.feller import LOWER, UPPER, diffusion_of
 from itoforge.derivations.moments.stationary import stationary_expectation
+from itoforge.sde.jumps import Jump
 from itoforge.sde.model import Model, reduced
 from itoforge.sde.structure import is_gaussian, is_linear
 from itoforge.symbolic.algebra.cases import Undecided
@@ -24,7 +25,7 @@ from itoforge.verification.language.calculus import limit_of
 from itoforge.verification.language.context import HELD, Context
 from itoforge.verification.language.expectations import Expectations
 from itoforge.verification.language.future import placeholder
-from itoforge.verification.language.paths import Paths
+from itoforge.verification.language.paths import Paths, is_certain
 from itoforge.verification.language.reading import Reader
 
 Statistic = Callable[..., sp.Expr]  # of an `Expectations` and the random quantities
@@ -49,7 +50,7 @@ def eventually(
             return _stationary(paths, model, values, context)
     elif (settled := with_sure_limits(sp.Tuple(*values), paths, context)) != sp.Tuple(*values):
         return eventually(reader, statistic, list(settled), origin)
-    elif any(model.diffusion) and not _is_monotone(paths, values, context):
+    elif not is_certain(model) and not _is_monotone(paths, values, context):
         if is_gaussian(model):
             squares = [atom**2 for atom in final]
         else:
@@ -115,8 +116,8 @@ def _is_stable(model: Model, degree: int, context: Context) -> bool:
         return True
     if not model.is_time_homogeneous or not all(is_linear(model, mu) for mu in model.drift):
         return False
-    spread = [reduced(model, entry) for entry in model.covariance]
-    if len(model.states) == 1:
+    spread = [reduced(model, entry) for entry in model.brownian_covariance]
+    if len(model.states) == 1 and not model.further_terms:
         # For large x, the mean of |x|^p grows at the rate p·(slope + (p − 1)·curvature/2).
         drift, terms = line(model.drift[0], model.states[0]), polynomial(spread[0], model.states)
         # A mean is derived only where the noise grows at most linearly, so any curvature will do.
@@ -127,6 +128,8 @@ def _is_stable(model: Model, degree: int, context: Context) -> bool:
         return context.decides(rate.xreplace({HELD: TIME}) < 0)
     # If the covariance is affine, the rates of all moments are sums of those of the means.
     power = 1 if all(is_linear(model, entry) for entry in spread) else degree + degree % 2
+    if not all(_is_affine(model, jump) for jump in model.jumps):
+        power = degree + 2 - degree % 2
     anywhere = replace(model, starts=tuple(placeholder(f"{x}_s") for x in model.states))
     try:
         found = [stationary_expectation(anywhere, x**power) for x in model.states]
@@ -135,6 +138,13 @@ def _is_stable(model: Model, degree: int, context: Context) -> bool:
     if sp.Tuple(*(each.expr for each in found)).has(*anywhere.starts):
         return False
     return all(context.decides(c.xreplace({HELD: TIME})) for f in found for c in f.conditions)
+
+
+def _is_affine(model: Model, jump: Jump) -> bool:
+    """Whether the intensity is affine in the states, and the jump itself is free of them."""
+    return is_linear(model, jump.intensity) and not sp.Tuple(*jump.coefficients[1:]).has(
+        *model.states
+    )
 
 
 def _stationary(paths: Paths, model: Model, values: Sequence[sp.Expr], context: Context) -> sp.Expr:

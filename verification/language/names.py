@@ -51,6 +51,7 @@ def is_operator(call: Call, section: Section) -> bool:
     if call.function not in OPERATORS or is_word(call.function, section):
         return call.function in OPERATORS
     processes = (*section.vocabulary.states, *section.vocabulary.noises)
+    processes += (*section.vocabulary.counters, *section.vocabulary.sizes)
     return any(label(node) in processes for operand in call.operands for node in operand.walk())
 
 
@@ -67,6 +68,7 @@ def check_names(section: Section, claim: Claim) -> tuple[str, ...]:
     model = section.model
     own = {"t", *section.vocabulary.names, *section.vocabulary.states, *model.noises, *CONSTANTS}
     own |= {*map(str, model.parameters), *([section.rate_name] if section.rate_name else [])}
+    own |= {*section.vocabulary.counters, *section.vocabulary.sizes}
     own |= {definition.name for definition in section.definitions}
     given = {name for part in claim.given for name in _names(part)}
     assumed = {*map(str, model.domain.symbols)}

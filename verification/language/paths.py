@@ -1,23 +1,28 @@
 """Random quantities, each written as the value of some process at some time.
 
-A state is a process, and so is a Brownian motion. So is every integral, once it is taken from 0 and
-the factors that do not move are taken out: ∫ₜᵀ exp(−κ(T − u)) dW is exp(−κT)·(P(T) − P(t)). The
-model grows by one state for each, and from then on Itô's lemma and the moment equations apply.
+A state is a process, and so is a Brownian motion or a counter. So is every integral, once it is
+taken from 0 and the factors that do not move are taken out: ∫ₜᵀ exp(−κ(T − u)) dW is
+exp(−κT)·(P(T) − P(t)). The model grows by one state for each, and from then on Itô's lemma and the
+moment equations apply. Noises are numbered with the Brownian motions first, and then the counters.
 """
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache, cmp_to_key
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.sde.generator import generator, loadings
+from itoforge.derivations.pathwise.ito import change_at_jump
+from itoforge.sde.affine import log_change, proportional_states
+from itoforge.sde.generator import applied, brownian_loadings
 from itoforge.sde.model import Model
-from itoforge.sde.structure import driving_states, geometric_states
+from itoforge.sde.structure import driving_states
 from itoforge.symbolic.algebra.cases import Undecided
 from itoforge.symbolic.algebra.identities import replaced
 from itoforge.symbolic.algebra.normal_form import NormalForm
+from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.functions import KINKED
 from itoforge.symbolic.symbols import TIME, function, symbol
 from itoforge.verification.integrals import Formula
@@ -31,7 +36,7 @@ class _Process:
     """A process from 0, with coefficients in the time `_RUNNING` and in processes at that time."""
 
     drift: sp.Expr
-    loadings: tuple[sp.Expr, ...]
+    loadings: tuple[sp.Expr, ...]  # on each Brownian motion, and then on each counter
 
 
 @cache
@@ -45,16 +50,9 @@ def time_of(atom: sp.Expr) -> sp.Expr:
     return time
 
 
-def submodel(model: Model, kept: list[int]) -> Model:
-    """Return the model with only the states of these indices."""
-    return replace(
-        model,
-        states=tuple(model.states[i] for i in kept),
-        starts=tuple(model.starts[i] for i in kept),
-        drift=tuple(model.drift[i] for i in kept),
-        diffusion=model.diffusion.extract(kept, list(range(len(model.noises)))),
-        bounds=tuple(model.bounds[i] for i in kept),
-    )
+def is_certain(model: Model) -> bool:
+    """Say whether a model has neither noise nor jumps."""
+    return not (any(model.diffusion) or model.further_terms)
 
 
 class Paths:
@@ -62,6 +60,7 @@ class Paths:
 
     def __init__(self, model: Model) -> None:
         self._model = model
+        self.noises = (*model.noises, *(jump.counter for jump in model.jumps))
         self._added: dict[_Process, sp.Symbol] = {}
         self.imaginary = 0  # how many fixed complex values the reading has met
         self._symbols = {_path(x): x for x in model.states}
@@ -78,7 +77,11 @@ class Paths:
         return list(sp.ordered(value for value in values if value.func in self._symbols))
 
     def is_random(self, expr: sp.Basic) -> bool:
-        return expr.has(*self._model.states) or bool(self.atoms(expr))
+        return expr.has(*self._model.states) or bool(self.atoms(expr) or self.sizes(expr))
+
+    def sizes(self, expr: sp.Basic) -> list[sp.Symbol]:
+        """Return the sizes of jumps that occur in `expr`."""
+        return [x for x, _ in self._model.sizes if expr.has(x)]
 
     def has_complex_process(self, expr: sp.Basic) -> bool:
         """Whether `expr` holds a complex integral. A real sine is integrated as two of them."""
@@ -134,7 +137,10 @@ class Paths:
     def depends(self, expr: sp.Basic, variable: sp.Symbol) -> bool:
         """Whether a process in `expr` depends on the variable, out of reach of substitution."""
         used = {self.process(atom) for atom in self.atoms(expr)}
-        if variable in self._model.parameters and used & {*self._model.states}:
+        counters = range(len(self._model.noises), len(self.noises))
+        if variable in self._model.parameters and (
+            used & {*self._model.states} or self.has_noise(expr, counters)
+        ):
             return True
         parts = [sp.Tuple(p.drift, *p.loadings) for p, x in self._added.items() if x in used]
         return any(part.has(variable) or self.depends(part, variable) for part in parts)
@@ -145,20 +151,24 @@ class Paths:
         if x in model.states:
             return model.bounds[model.states.index(x)]
         process = next(p for p, name in self._added.items() if name == x)
-        rises = not any(process.loadings) and context.domain.implies(process.drift >= 0)
+        count = len(model.noises)
+        steps = (process.drift, *process.loadings[count:])
+        rises = not any(process.loadings[:count]) and all(
+            context.domain.implies(step >= 0) for step in steps
+        )
         return sp.S.Zero if rises else -sp.oo, sp.oo
 
-    def brownian(self, noise: int) -> sp.Symbol:
+    def driver(self, noise: int) -> sp.Symbol:
         return self._integrating(sp.S.One, noise)
 
     def integral(
         self, f: sp.Expr, s: sp.Symbol, ends: Sequence[sp.Expr], noise: int | None, at: Context
     ) -> sp.Expr:
-        """Return ∫ f ds between the limits `ends`, or ∫ f dW for the noise of that index."""
+        """Return ∫ f ds between `ends`, or ∫ f dW or ∫ f dN for the noise of that index."""
         if self.depends(f, s):
             raise Undecided("an inner integral does not separate from the outer variable")
         terms = []
-        for weight, varying in list(NormalForm(at.domain).parts(f, [s])):
+        for weight, varying in list(NormalForm(at.domain).parts(f, [s, *self.sizes(f)])):
             if any(atom.args != (s,) for atom in self.atoms(varying)):
                 raise Undecided("an integrand mixes the values of a process at different times")
             process = self._integrating(varying.xreplace({s: _RUNNING}), noise)
@@ -169,10 +179,14 @@ class Paths:
         """Write each geometric state S(u) in `expr` as S(origin)·exp(L(u) − L(origin))."""
         model, rewritten = context.model, {}
         for atom in self.atoms(expr):
-            if (x := self.process(atom)) in geometric_states(model):
+            if (x := self.process(atom)) not in proportional_states(model):
+                continue
+            with suppress(NotDerivable):  # a jump may change the sign
                 i = model.states.index(x)
-                drift = model.drift[i] / x - model.covariance[i, i] / x**2 / 2
-                parts = sp.Tuple(*(sp.expand(e) for e in (drift, *model.diffusion.row(i) / x)))
+                steps = [log_change(model, j, i) if j.changes[i] else 0 for j in model.jumps]
+                drift = model.drift[i] / x - model.brownian_covariance[i, i] / x**2 / 2
+                rates = (sp.expand(e) for e in (drift, *model.diffusion.row(i) / x))
+                parts = sp.Tuple(*rates, *steps)
                 then = {y: self.at(y, _RUNNING) for y in model.states}
                 first, *others = parts.xreplace({TIME: _RUNNING, HELD: TIME, **then})
                 log = self._adding(_Process(first, tuple(others)))
@@ -182,26 +196,27 @@ class Paths:
 
     def model(self, atoms: Iterable[sp.Expr], context: Context) -> Model:
         """Build one model of the processes of these values and all that drive them."""
-        model = context.model
+        model, count = context.model, len(self._model.noises)
         for process, x in self._added.items():
             parts = sp.Tuple(*map(context.restricted, (process.drift, *process.loadings)))
             plain = {atom: self.process(atom) for atom in self.atoms(parts)}
             drift, *row = parts.xreplace({**plain, TIME: HELD, _RUNNING: TIME})
-            model = replace(
-                model,
-                states=(*model.states, x),
-                starts=(*model.starts, sp.S.Zero),
-                drift=(*model.drift, drift),
-                diffusion=model.diffusion.col_join(sp.ImmutableMatrix(1, len(row), row)),
-                bounds=(*model.bounds, (-sp.oo, sp.oo)),
-            )
+            changes = dict(zip(self.noises[count:], row[count:], strict=True))
+            model = model.extended(x, drift, row[:count], changes)
         kept = [model.states.index(x) for x in driving_states(model, {*map(self.process, atoms)})]
-        return replace(submodel(model, kept), rate=None)
+        model = replace(model.keeping(kept), rate=None)
+        for jump in model.jumps:
+            for size in self.sizes(sp.Tuple(*jump.changes)):
+                if size not in dict(jump.sizes):
+                    raise Undecided(f"{size} is no size of the jumps of {jump.counter}")
+        return model
 
     def differential(
         self, expr: sp.Expr, time: sp.Symbol, context: Context, bare: bool = False
     ) -> list[sp.Expr]:
-        """Return the Itô drift of `expr` as `time` runs, and its loading on each noise."""
+        """Return the coefficients of dt, each dW and each dN in d(expr), as `time` runs."""
+        for size in self.sizes(expr):
+            raise Undecided(f"{size} is the size of a jump, and has no differential")
         atoms = self.atoms(expr)
         moving = [atom for atom in atoms if atom.args == (time,)]
         if any(atom.has(time) for atom in atoms if atom not in moving) or self.depends(expr, time):
@@ -211,9 +226,12 @@ class Paths:
         model = self.model(moving, context)
         held = {atom: sp.Dummy(real=True) for atom in atoms if atom not in moving}
         f = expr.xreplace({TIME: HELD, time: TIME, **held, **{a: self.process(a) for a in moving}})
-        parts = [f.diff(TIME), *[sp.S.Zero] * len(model.noises)]
+        parts = [f.diff(TIME), *[sp.S.Zero] * len(self.noises)]
         if moving:
-            parts = [generator(model, f), *loadings(model, f)]
+            model.require_known_terms()
+            changes = {jump.counter: change_at_jump(model, jump, f) for jump in model.jumps}
+            parts = [parts[0] + applied(model.terms[:2], f), *brownian_loadings(model, f)]
+            parts += [changes.get(jump.counter, sp.S.Zero) for jump in self._model.jumps]
         back: dict[sp.Expr, sp.Expr] = {dummy: atom for atom, dummy in held.items()}
         back.update({TIME: time, HELD: TIME, **{x: self.at(x, time) for x in model.states}})
         if bare:
@@ -222,14 +240,14 @@ class Paths:
         return [replaced(part, back) for part in parts]
 
     def _integrating(self, integrand: sp.Expr, noise: int | None) -> sp.Symbol:
-        row = (integrand if k == noise else sp.S.Zero for k in range(len(self._model.noises)))
+        row = (integrand if k == noise else sp.S.Zero for k in range(len(self.noises)))
         return self._adding(_Process(integrand if noise is None else sp.S.Zero, tuple(row)))
 
     def _adding(self, process: _Process) -> sp.Symbol:
         if process not in self._added:
             name = f"integral {len(self._added) + 1}"  # which no name of the user's can be
-            if process.drift == 0 and sum(process.loadings) == 1 and 1 in process.loadings:
-                name = self._model.noises[process.loadings.index(1)]
+            if process.drift == 0 and [b for b in process.loadings if b != 0] == [1]:
+                name = self.noises[process.loadings.index(1)]
             self._added[process] = symbol(name)
             self._symbols[_path(symbol(name))] = symbol(name)
         return self._added[process]

@@ -300,7 +300,10 @@ def _has_real_roots(expr: sp.Basic, paths: Paths, context: Context) -> bool:
 def _near_start(
     sides: list[sp.Expr], quantity: str, paths: Paths, context: Context, depth: int
 ) -> Iterator[ValueRelation]:
-    """Compare two processes at their start: values, drifts, noises, and theirs in turn."""
+    """Compare two processes at their start: values, drifts, noises, and theirs in turn.
+
+    Jumps are left out, since with some probability none comes for a while.
+    """
     if not paths.atoms(*sides):
         yield ValueRelation(sides[0], "=", sides[1], context, quantity)
         return
@@ -320,7 +323,9 @@ def _near_start(
             ([a, b], name if words == "the value" else f"{name} of {words}")
             for pair, words in (pending if level < depth else ())
             for a, b, name in zip(
-                *(paths.differential(side, time, along) for side in pair), names, strict=True
+                *(paths.differential(side, time, along)[: len(names)] for side in pair),
+                names,
+                strict=True,
             )
             if a != b
         ]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Self, TypeVar
 
 import sympy as sp
@@ -11,7 +12,7 @@ from itoforge.files.errors import InputError
 from itoforge.notation.statements import Section
 from itoforge.notation.syntax import Call, Differential, Name, Node, Power, Product
 from itoforge.notation.translate import Scope, Translator
-from itoforge.notation.trees import NOW, factors_of
+from itoforge.notation.trees import NOW, factors_of, label
 from itoforge.notation.unparse import unparse
 from itoforge.symbolic.algebra.cases import NeedsCases, Undecided
 from itoforge.symbolic.functions import KINKED
@@ -42,6 +43,8 @@ class Notes:
 
 class Reader(Translator):
     """A translator for claims. `words` gives the meaning of each function of the claim language."""
+
+    follows_jumps = True
 
     def __init__(
         self,
@@ -108,9 +111,13 @@ class Reader(Translator):
         return symbol(name)
 
     def noise(self, node: Node | None, user: Call) -> int:
-        """Return the index of the noise that an argument names, or else of the only noise."""
-        noises = self.context.base.noises
-        name = noises[0] if node is None and len(noises) == 1 else unparse(node or user)
+        """Return the index of the noise that an argument names, or else of the only noise.
+
+        An integral may be against a counter too.
+        """
+        brownian = self.context.base.noises
+        noises = self.paths.noises if user.function == "ito_integral" else brownian
+        name = noises[0] if node is None and len(brownian or noises) == 1 else unparse(node or user)
         name = name.removeprefix("d") if isinstance(node, Differential) else name
         if name not in noises:
             remedy = f"add one of {', '.join(noises)} as its last argument"
@@ -123,7 +130,7 @@ class Reader(Translator):
 
         It is 0, except in the reading that keeps the real-world noise inside risk_neutral.
         """
-        if not self.risk or self.risk[noise] == 0:
+        if noise >= len(self.risk) or self.risk[noise] == 0:
             return sp.S.Zero
         self.notes.has_pricing_noise = True
         if not self.notes.keeps_real_noise:
@@ -134,6 +141,8 @@ class Reader(Translator):
     def expression(self, node: Node, scope: Scope | None = None) -> sp.Expr:
         if isinstance(node, Call) and is_operator(node, self.section):
             return self._plain(self.call(node, scope or {}))
+        if isinstance(node, Product) and self.vocabulary.sizes:
+            self._refuse_timed_size(node, scope or {})
         value = super().expression(node, scope)
         if value.has(sp.I) and not self.paths.is_random(value):
             self.paths.imaginary += 1
@@ -167,12 +176,27 @@ class Reader(Translator):
             self.time(node.operands[0], scope)
         return self.context.defined(value)
 
+    def counter(self, node: Node, scope: Scope) -> sp.Expr:
+        time = scope.get("t", TIME)
+        if isinstance(node, Call):
+            if len(node.operands) != 1:
+                name = node.function
+                raise InputError(f"{name} takes one time", f"write {name}(t)", node.place)
+            time = self.time(node.operands[0], scope)
+        self.notes.quantities += 1
+        return self.paths.at(self.paths.driver(self.paths.noises.index(label(node))), time)
+
+    def size(self, node: Node) -> sp.Expr:
+        return symbol(label(node))
+
     def differential(self, node: Differential, scope: Scope) -> sp.Expr:
         [subject] = node.operands
         name = getattr(subject, "name", "")
         if name in self.context.base.noises:
             # This holds even if an abbreviation such as B(T) has the same letter.
             return symbol(f"d{name}") - self.lag(self.context.base.noises.index(name), TIME) * DT
+        if name in self.vocabulary.counters:
+            return symbol(f"d{name}")
         known = self.definitions.get(name)
         if known and len(known.arguments) == 1:
             subject = Call((NOW,), known.name, place=subject.place)
@@ -180,6 +204,17 @@ class Reader(Translator):
             return DT
         self.notes.quantities += 1
         return self._words["d"](self, Call((subject,), "d", place=node.place), scope)
+
+    def _refuse_timed_size(self, node: Product, scope: Scope) -> None:
+        """Raise Undecided for J(s) in an integral over s, which is read as the product J*s."""
+        for first, second in pairwise(node.operands):
+            size, time = first, second.operands[0] if isinstance(second, Power) else second
+            is_size = isinstance(size, Name) and size.name in self.vocabulary.sizes
+            if is_size and isinstance(time, Name) and scope.get(time.name) in self.bound:
+                j, s = label(size), time.name
+                raise Undecided(
+                    f"write {j} for the size of the jump at {s}, or {s}*{j} for a product"
+                )
 
     def _is_process(self, name: str) -> bool:
         model = self.context.base
@@ -190,7 +225,7 @@ class Reader(Translator):
         model = self.context.base
         if name in model.noises and name not in self.vocabulary.states:
             noise, s = model.noises.index(name), sp.Dummy("s", real=True)
-            own, lag = self.paths.at(self.paths.brownian(noise), time), self.lag(noise, s)
+            own, lag = self.paths.at(self.paths.driver(noise), time), self.lag(noise, s)
             if lag == 0:
                 return own
             return own - self.paths.integral(lag, s, (sp.S.Zero, time), None, self.context)

@@ -13,6 +13,7 @@ from itoforge.files.errors import InputError
 from itoforge.notation.syntax import Call, Logic, Name, Node, Relation
 from itoforge.notation.translate import Scope
 from itoforge.notation.unparse import unparse
+from itoforge.sde.jumps import Jump
 from itoforge.symbolic.algebra.cases import Undecided
 from itoforge.symbolic.algebra.normal_form import vanishes
 from itoforge.symbolic.errors import NotDerivable
@@ -21,6 +22,7 @@ from itoforge.verification.language import averages, calculus, distributions, pr
 from itoforge.verification.language.context import HELD, Context
 from itoforge.verification.language.differentials import coefficients, has_differentials
 from itoforge.verification.language.future import Future
+from itoforge.verification.language.jumps import compensated, happens, in_support, refuse_sizes
 from itoforge.verification.language.names import PREDICATES, shape_in
 from itoforge.verification.language.obligations import (
     Assertion,
@@ -28,6 +30,7 @@ from itoforge.verification.language.obligations import (
     OnSupport,
     ValueRelation,
 )
+from itoforge.verification.language.paths import Paths
 from itoforge.verification.language.pathwise import on_paths, without_chance
 from itoforge.verification.language.reading import Reader, Word
 
@@ -132,8 +135,13 @@ class Link:
         if self.subject is self.sides[1]:
             left, right, relation = right, left, _MIRRORED.get(relation, relation)
         is_pointwise = any(side.is_pointwise for side in self.sides)
-        for each in _by_differential(ValueRelation(left, relation, right, reader.context)):
-            yield from without_chance(each, reader.paths, is_pointwise)
+        whole = ValueRelation(left, relation, right, reader.context)
+        for each, jump in _by_differential(whole, reader.paths):
+            if jump:
+                yield from _at_jump(each, jump, reader.paths, is_pointwise)
+            else:
+                refuse_sizes(each.sides, reader.paths)
+                yield from without_chance(each, reader.paths, is_pointwise)
 
 
 def links(reader: Reader, statement: Node) -> list[Link]:
@@ -166,10 +174,11 @@ def condition(reader: Reader, node: Node) -> sp.Basic:
         future = Future(reader.paths, context, [atom], sp.S.Zero)
         levels = [reader.fixed(level, {}) for level in node.operands[1:]]
         test = getattr(classification, node.function)
-        return future.value(test(future.model, *levels, future.index(atom)), {})
+        return future.value(test(future.model.as_diffusion(), *levels, future.index(atom)), {})
     if isinstance(node, Relation) and "~" in node.operators:
         raise Undecided("a law can be claimed, but not denied or assumed")
     stated = reader.paths.bare(reader.condition(node))
+    refuse_sizes(stated, reader.paths)
     if reader.paths.atoms(stated) or has_differentials(stated, context.base):
         raise Undecided(f"{unparse(node)} is a condition on a random path")
     return stated
@@ -204,24 +213,48 @@ def _are_tied(context: Context) -> bool:
     return vanishes(volume, context.domain) or context.domain.implies(volume <= 0)
 
 
-def _by_differential(claim: ValueRelation) -> Iterator[ValueRelation]:
-    """Yield the relation itself, or if it holds differentials, one for each coefficient."""
+def _at_jump(
+    claim: ValueRelation, jump: Jump, paths: Paths, is_pointwise: bool
+) -> Iterator[Obligation]:
+    """Compare the coefficients of a counter. A witness counts only where such a jump can come."""
+    refuse_sizes(claim.sides.xreplace({x: sp.Dummy() for x, _ in jump.sizes}), paths)
+    context = in_support(jump, claim.sides, claim.context)
+    for case in context.split(happens(jump, claim.sides)):
+        yield from without_chance(replace(claim, context=case), paths, is_pointwise)
+    for each in without_chance(replace(claim, context=context), paths, is_pointwise):
+        yield _if_refuted(each, _no_such_jump)
+
+
+def _no_such_jump() -> Iterator[Obligation]:
+    raise Undecided("it fails at a jump, but no such jump is shown to happen")
+
+
+def _by_differential(
+    claim: ValueRelation, paths: Paths
+) -> Iterator[tuple[ValueRelation, Jump | None]]:
+    """Yield the relation itself, or one for each differential, with the jump if that is a dN."""
     context, model = claim.context, claim.context.base
     if not has_differentials(claim.sides, model):
-        yield claim
+        yield claim, None
         return
     true, claimed = coefficients(claim.true, model), coefficients(claim.claimed, model)
+    jumps: dict[sp.Expr, Jump] = {jump.differential: jump for jump in model.jumps}
+    for parts in (true, claimed) if jumps else ():
+        parts[DT] = paths.bare(compensated(parts, paths, context))
     units = [unit for unit in true if true[unit] != 0 or claimed[unit] != 0]
     if claim.relation != "=" and units != [DT]:
         raise Undecided("only multiples of dt can be ordered")
-    noises = [unit for unit in units if unit not in (1, DT)]
+    noises = [unit for unit in units if unit not in (1, DT, *jumps)]
     if len(noises) > 1 and _are_tied(context):
         # Some noises are the same, so only the variance of the difference has a meaning.
         gap = sp.Add(*((true[unit] - claimed[unit]) * unit for unit in noises))
         variance = coefficients(gap**2, model)[DT]
         quantity = "the variance rate of the difference"
-        yield ValueRelation(variance, "=", sp.S.Zero, context, quantity)
+        yield ValueRelation(variance, "=", sp.S.Zero, context, quantity), None
         units = [unit for unit in units if unit not in noises]
     for unit in sorted(units, key=lambda unit: unit == 1):
         quantity = "the part with no differential" if unit == 1 else f"the {unit} coefficient"
-        yield ValueRelation(true[unit], claim.relation, claimed[unit], context, quantity)
+        yield (
+            ValueRelation(true[unit], claim.relation, claimed[unit], context, quantity),
+            jumps.get(unit),
+        )

@@ -3,6 +3,7 @@
 By the support theorem (Stroock and Varadhan 1972), a diffusion can be anywhere, at any later time,
 in a connected open set about its start on which its noise has full rank. Linear equations need only
 be controllable (Kalman's rank condition). For one state, Feller's test gives the whole answer.
+With some probability no jump comes, so a model with jumps can be wherever it could without them.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -15,8 +16,9 @@ import sympy as sp
 
 from itoforge.derivations.boundaries.classification import reaches
 from itoforge.derivations.boundaries.feller import singular_factors
+from itoforge.sde.affine import log_change, proportional_states
 from itoforge.sde.growth import finite_moment_conditions
-from itoforge.sde.model import Diffusion
+from itoforge.sde.model import Diffusion, Model
 from itoforge.sde.structure import (
     driving_states,
     is_driven,
@@ -27,6 +29,7 @@ from itoforge.symbolic.algebra.cases import Undecided
 from itoforge.symbolic.algebra.limits import NoValue
 from itoforge.symbolic.algebra.normal_form import reduced
 from itoforge.symbolic.errors import NotDerivable
+from itoforge.symbolic.functions import KINKED
 from itoforge.symbolic.symbols import TIME
 from itoforge.verification.language.context import HELD, for_all_times
 from itoforge.verification.language.existence import lifetime
@@ -62,7 +65,9 @@ class Support:
         ties: Iterable[sp.Basic] = (),
     ) -> None:
         self._claim, context = replace(claim, on_support=None), claim.context
-        self._model = paths.model(names, context).as_diffusion()
+        self._whole = whole = paths.model(names, context)
+        whole.require_known_terms()
+        self._model = replace(whole, further_terms=()).as_diffusion()
         self._starts = {x: v.xreplace({HELD: TIME}) for x, v in self._model.start_values.items()}
         self._values: list[_Value] = []
         self._ties = list(ties)
@@ -185,7 +190,7 @@ class Support:
         """Return when a noisy state that is Markov by itself takes this value, by Feller's test."""
         model = self._model
         index = model.states.index(value.process)
-        if is_driven(model, index) or not any(model.diffusion.row(index)):
+        if self._whole.jumps or is_driven(model, index) or not any(model.diffusion.row(index)):
             return None
         with suppress(NotDerivable):
             found, back = reaches(model, _LEVEL, index), {_LEVEL: value.name, HELD: TIME}
@@ -199,7 +204,9 @@ class Support:
     def _range(self, value: _Value) -> sp.Basic:
         """Return a condition that this value is sure to meet."""
         start, name = self._starts[value.process], value.name
-        if _keeps_its_sign(self._model, value.process):
+        if _keeps_its_sign(self._model, value.process) and _jumps_keep_it(
+            self._whole, value.process
+        ):
             zero = sp.Eq(start, 0) & sp.Eq(name, 0)
             return sp.Or(sp.And(start > 0, name > 0), sp.And(start < 0, name < 0), zero)
         found = self._levels(value)
@@ -226,6 +233,21 @@ def _factors(product: sp.Expr) -> list[sp.Expr]:
     bases = (f.base if f.is_Pow else f for f in sp.Mul.make_args(product))
     inner = [b.args[0] if isinstance(b, sp.Abs) else b for b in bases if not isinstance(b, sp.exp)]
     return [part for b in inner for part in (_factors(b) if b.is_Mul else [b])]
+
+
+def _jumps_keep_it(model: Model, x: sp.Symbol) -> bool:
+    """Whether the jumps are finitely many, and each multiplies the state by a positive factor."""
+    if not model.jumps:
+        return True
+    others = tuple(y for y in driving_states(model, [x]) if y != x)
+    if x not in proportional_states(model) or x in driving_states(model, others):
+        return False
+    with suppress(NotDerivable):
+        steps = sp.Tuple(*(log_change(model, j, model.states.index(x)) for j in model.jumps))
+        is_steady = not any(jump.intensity.has(*model.states) for jump in model.jumps)
+        is_plain = is_steady and not steps.has(TIME, *model.states, *KINKED)
+        return is_plain and not finite_moment_conditions(model, others)
+    return False
 
 
 def _keeps_its_sign(model: Diffusion, x: sp.Symbol) -> bool:

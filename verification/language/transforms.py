@@ -6,12 +6,12 @@ from dataclasses import replace
 import sympy as sp
 
 from itoforge.derivations.affine.transform import log_transform
+from itoforge.sde.affine import is_random
 from itoforge.symbolic.algebra.cases import Undecided
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.symbols import TIME
 from itoforge.verification.language.context import HELD
 from itoforge.verification.language.future import Future
-from itoforge.verification.language.paths import submodel
 
 Transform = tuple[sp.Expr, tuple[sp.Basic, ...]]  # a logarithm, and when it is finite
 
@@ -23,10 +23,8 @@ def one_step(future: Future, weights: Mapping[sp.Symbol, sp.Expr], time: sp.Expr
     """
     model = future.model
     weights = {x: w.xreplace({TIME: HELD}) for x, w in weights.items()}
-    needed = sp.Tuple(*model.drift, model.diffusion)
-    areas = [
-        i for i, x in enumerate(model.states) if not (needed.has(x) or any(model.diffusion.row(i)))
-    ]
+    needed = sp.Tuple(*model.drift, model.diffusion, *(jump.coefficients for jump in model.jumps))
+    areas = [i for i, x in enumerate(model.states) if not (needed.has(x) or is_random(model, i))]
     kept = [i for i in range(len(model.states)) if i not in areas]
     accrued = [(weights[model.states[i]], model.drift[i], model.starts[i]) for i in areas]
     mu, integrand = sp.S.One, sp.Add(*(-w * rate for w, rate, _ in accrued))
@@ -36,7 +34,7 @@ def one_step(future: Future, weights: Mapping[sp.Symbol, sp.Expr], time: sp.Expr
     relations = (c for c in future.context.domain.conditions if isinstance(c, sp.Rel))
     facts = (c.xreplace({TIME: HELD}) for c in relations)
     domain = model.domain.given(*(c for c in facts if c.free_symbols <= known))
-    model = replace(submodel(model, kept), domain=domain)
+    model = replace(model.keeping(kept), domain=domain)
     u = [-weights.get(x, sp.S.Zero) for x in model.states]
     try:
         found = log_transform(model, u, mu, integrand)
@@ -46,6 +44,9 @@ def one_step(future: Future, weights: Mapping[sp.Symbol, sp.Expr], time: sp.Expr
     horizons: tuple[sp.Basic, ...] = ()
     if model.is_time_homogeneous and not integrand.has(TIME):
         horizons, conditions = tuple(future.moved(c, {TIME: time}) for c in conditions), ()
+    if model.jumps and not all(map(future.context.domain.implies, horizons)):
+        # Outside the strip of a jump, the value is still finite if no time passes.
+        future.context.require((time > future.origin,), "the transform")
     so_far = sp.Add(*(w * start for w, _, start in accrued))
     found = replace(found, expr=found.expr + so_far, conditions=conditions)
     return future.value(found, {TIME: time}), horizons

@@ -102,6 +102,8 @@ class Evaluation:
             return self.formulas.value(scope[name], self._with_states(scope[name], at))
         if (known := self._definitions.get(name)) and known.body and not known.arguments:
             return self.value(known.body, scope, at)
+        if self._is_of_jump(name):
+            raise NoValue
         if self._is_process(name):
             return self._process(name, self.formulas.value(scope.get("t", TIME), at), at)
         if (x := symbol(name)) in at:
@@ -117,6 +119,8 @@ class Evaluation:
         known = self._definitions.get(name)
         if is_operator(node, section):
             return self._derived(node, scope, at)
+        if self._is_of_jump(name):
+            raise NoValue
         if known and known.body:
             inside, there = {}, dict(at)
             for formal, operand in zip(known.arguments, node.operands, strict=True):
@@ -197,6 +201,9 @@ class Evaluation:
 
     def _derived(self, node: Node, scope: Scope, at: Values) -> Value:
         found = self._quantities.formula(node, scope, lambda c: self._holds(c, at))
+        of_jumps = (*dict(self._model.sizes), *(jump.differential for jump in self._model.jumps))
+        if not _contents(found)[0].isdisjoint(of_jumps):
+            raise NoValue
         increments = {symbol(f"d{noise}") for noise in self._model.noises}
         if (
             len(increments) > 1
@@ -231,6 +238,10 @@ class Evaluation:
         vocabulary = self.section.vocabulary
         is_noise = name in self._model.noises and name not in vocabulary.names
         return is_noise or name in (*vocabulary.states, self.section.rate_name)
+
+    def _is_of_jump(self, name: str) -> bool:
+        """Say whether this is a counter or a size, to which no point gives a value."""
+        return name in (*self.section.vocabulary.counters, *self.section.vocabulary.sizes)
 
     def _is_derived(self, node: Node) -> bool:
         is_call = isinstance(node, Call) and node.function not in (*WITH_VARIABLE, *_PARTS)
