@@ -124,6 +124,18 @@ CASES = {
         ["drift(log(S)) = r - v/2"],
         [],
     ),
+    "doubling": (
+        "dx = x*(dN - lam dt); intensity dN = lam; assume lam > 0, x0 > 0",
+        ["x(t) = x0*2^N(t)*exp(-lam*t)"],
+        ["x(t) = x0*exp(-lam*t)"],
+        ["E[x(oo)] = x0", "N(t)^2 >= N(t)"],
+    ),
+    "default": (
+        "dS = s*S dW - S dN; intensity dN = lam; assume lam > 0, S0 > 0, s > 0",
+        ["E[S(t)] = S0*exp(-lam*t)"],
+        [],
+        ["S(t) > 0", "d(log(S)) = -s^2/2 dt + s dW"],
+    ),
     "timed": (
         "dx = dN - dM; intensity dN = a*t; intensity dM = b; assume a > 0, b > 0",
         ["dN*dM = 0", "E[x(T) | t] = x + a*(T^2 - t^2)/2 - b*(T - t)", "Cov[N(t), M(t)] = 0"],
