@@ -285,6 +285,7 @@ def even_grid(times: Reals, steps: int, held: Reals) -> tuple[Reals, NDArray[np.
     held = held[(held > 0) & (held < times[-1])]
     after = np.searchsorted(knots, held)
     is_apart = np.minimum(knots[after] - held, held - knots[after - 1]) > 4e-10 * times[-1]
+    is_apart &= np.diff(held, prepend=0.0) > 4e-10 * times[-1]
     knots = np.union1d(knots, held[is_apart])
     shares = np.diff(knots) / (knots[-1] or 1.0) * steps
     ends = np.cumsum(np.maximum(np.ceil(shares - 1e-6), 1).astype(np.int64))

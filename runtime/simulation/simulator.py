@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from itoforge.runtime.simulation.batch import Reals
+from itoforge.runtime.simulation.crossings import with_crossings
 from itoforge.runtime.simulation.dynamics import Dynamics
 from itoforge.runtime.simulation.estimation import estimate
 from itoforge.runtime.simulation.options import (
@@ -144,6 +145,7 @@ def plan_paths(
     priced = float(bool(risk_neutral))
     dynamics = _dynamics(model, priced, times[-1])
     plan = make_plan(dynamics, priced, times, options, integral=False, stepwise=True)
+    plan = with_crossings(dynamics, plan)
     return dynamics, refined(dynamics, plan, options) if plan.provisional else plan
 
 
@@ -181,6 +183,7 @@ def _estimate(
         raise ValueError(NO_RATE)
     integral, bond = after_states > 0, after_states == 1
     plan = make_plan(dynamics, priced, times, options, integral=integral, stepwise=False, bond=bond)
+    plan = with_crossings(dynamics, plan)
     channels = len(dynamics.states) + (after_states if dynamics.rate else 0)
     return estimate(dynamics, plan, payoff, channels, options, is_users=after_states == 2)
 

@@ -50,3 +50,11 @@ def test_a_function_that_jumps_and_is_squared(compiled):
     )
     found = m.mc_moment(1, [0.5, 1], **OPTIONS)
     assert np.all(np.abs(found.value - [0.04, 0.518]) < 4 * found.stderr)
+
+
+@pytest.mark.parametrize("threshold", [0.874, 0.484, 0.3163])
+@pytest.mark.parametrize("noise", [0, 1e-4])
+def test_a_switch_that_a_state_with_little_noise_sets_off(compiled, threshold, noise):
+    sde = "dy = dt + w dW1; dx = (1 + sign(y - c)) dt + s dW2"
+    found = compiled(sde, y0=0, x0=0, c=threshold, w=noise, s=0.002).mc_moment(1, 1, **OPTIONS)
+    assert abs(found.value[1] - 2 * (1 - threshold)) < 4 * found.stderr[1]
