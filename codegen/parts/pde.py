@@ -6,7 +6,7 @@ import sympy as sp
 
 from itoforge.codegen.parts.pricing_hooks import Hooks, assignments
 from itoforge.codegen.python.layout import literal
-from itoforge.codegen.python.names import Names, field_names
+from itoforge.codegen.python.names import YIELDING_METHODS, Names, field_names
 from itoforge.codegen.python.statements import block
 from itoforge.derivations.affine.riccati import short_rate
 from itoforge.derivations.moments.transient import mean, variance
@@ -18,7 +18,7 @@ from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.functions import KINKED
 from itoforge.symbolic.symbols import TIME
 
-BERMUDAN = "bermudan_swaption"
+_BERMUDAN = "bermudan_swaption"
 
 
 def add_rate_equation(hooks: Hooks) -> None:
@@ -30,14 +30,14 @@ def add_rate_equation(hooks: Hooks) -> None:
 
 def add_bermudan(hooks: Hooks) -> None:
     """Add `bermudan_swaption`. A user's parameter of that name keeps it."""
-    if BERMUDAN in field_names(hooks.model).values():
+    if _BERMUDAN in YIELDING_METHODS.intersection(field_names(hooks.model).values()):
         return
     try:
         if not hooks.methods.has("_loadings") and not hooks.methods.has("PdeOptions"):
             raise NotDerivable(hooks.methods.lacks["swaption"])
         add_rate_equation(hooks)
     except NotDerivable as reason:
-        hooks.methods.lack(str(reason).removesuffix("; use mc_price"), BERMUDAN)
+        hooks.methods.lack(str(reason).removesuffix("; use mc_price"), _BERMUDAN)
     else:
         hooks.methods.inherit("Bermudans")
 

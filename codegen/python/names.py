@@ -33,6 +33,8 @@ ATTRIBUTES = frozenset(
         *("Real", "Sequence", "State", "Step", "Value"),
     ]
 )
+# Methods that came after the first release. A model with a field of such a name goes without.
+YIELDING_METHODS = frozenset(["bermudan_swaption"])
 Input = sp.Basic | sp.FunctionClass  # a value, or an unknown function of the model
 AMBIGUOUS = ("l", "I", "O")  # linters refuse them as names of variables
 # A variable of one of these names would hide something that a function's body needs.

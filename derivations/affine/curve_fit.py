@@ -92,7 +92,8 @@ def _only_shifts(model: Model, state: int) -> bool:
     loading = short_rate(model).diff(x)
     factors = _factors(model)
     drifts = (model.drift[i] for i in factors if i != state)
-    others = sp.Tuple(*drifts, model.covariance.extract(factors, factors))
+    jumps = (jump.coefficients for jump in model.jumps)
+    others = sp.Tuple(*drifts, *jumps, model.brownian_covariance.extract(factors, factors))
     return not (
         others.has(x)
         or loading == 0

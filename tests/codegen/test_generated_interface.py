@@ -10,7 +10,7 @@ import pytest
 
 import itoforge
 from itoforge.codegen.module import module_source
-from itoforge.codegen.python.names import ATTRIBUTES
+from itoforge.codegen.python.names import ATTRIBUTES, YIELDING_METHODS
 from itoforge.generated import cir, ckls, heston, hull_white, merton
 from itoforge.notation import catalogue
 from itoforge.notation.reader import read_sde
@@ -120,7 +120,7 @@ def test_a_function_of_time_must_be_one():
 def test_no_parameter_can_hide_a_method():
     for module in MODULES:
         public = {name for name in dir(module.Model) if not name.startswith("_")}
-        assert public - {*module.PARAMETERS} <= ATTRIBUTES
+        assert public - {*module.PARAMETERS} <= ATTRIBUTES | YIELDING_METHODS
 
 
 @pytest.mark.parametrize(

@@ -127,6 +127,18 @@ def test_a_lognormal_rate_fits_no_negative_forward_rate():
             black_karasinski.Model.from_curve(curve, kappa=0.1, sigma=0.2).cap(0.02, 3)
 
 
+def test_a_rate_with_jumps_is_fitted_by_its_drift(typed):
+    Model = typed(
+        "dr = (theta(t) - a*r) dt + s dW + J dN; intensity dN = 2; jump J ~ Exponential(m)"
+    )
+    values = {"a": 0.3, "s": 0.01, "m": 0.01}
+    fitted = Model.from_curve(Curve.flat(0.03), **values)
+    plain = Model(r0=fitted.r0, theta=fitted.theta, **values)
+    assert plain.bond(7) == pytest.approx(Curve.flat(0.03).bond(7), abs=1e-10)
+    call = plain.bond_option("call", 0.9, 1, 4)
+    assert fitted.bond_option("call", 0.9, 1, 4) == pytest.approx(call, abs=1e-9)
+
+
 def test_swaptions_for_two_square_root_factors():
     model = longstaff_schwartz.Model(**TWO_ROOTS)
     prices = model.swaption("payer", [0.03, 0.04, 0.05], 2, 7, frequency=1)
