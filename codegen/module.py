@@ -15,7 +15,7 @@ from itoforge.codegen.python.methods import Methods
 from itoforge.codegen.python.names import METHODS, field_names
 from itoforge.codegen.python.rendering import render
 from itoforge.codegen.python.wrapping import fitted
-from itoforge.sde.model import Model
+from itoforge.sde.model import ITO_FORM, Model
 from itoforge.sde.roles import role_doubts, roles_in_words, with_implied_rate
 from itoforge.symbolic.printing import text
 
@@ -75,6 +75,7 @@ def _equations(model: Model) -> str:
         factors = [(f"({text(c)})" if c.is_Add else text(c), name) for c, name in pairs if c != 0]
         terms = [f"{factor} d{name.removeprefix('d')}" for factor, name in factors]
         lines.append(f"d{state} = {' + '.join(terms) or '0'}")
+    lines += ["the Itô form of the equations in SOURCE"] * (ITO_FORM in model.source)
     return "\n".join([*lines, *roles_in_words(model)])
 
 

@@ -9,6 +9,8 @@ from sympy.core.function import AppliedUndef
 from itoforge.files.errors import InputError
 from itoforge.notation import trees
 from itoforge.notation.equations import EquationTranslator, read_dynamics, sides, subjects
+from itoforge.notation.forms.maturities import with_maturities
+from itoforge.notation.forms.white_noise import with_white_noise
 from itoforge.notation.glossary import Glossary
 from itoforge.notation.jump_lines import read_jumps, read_sizes, refuse_unused, without_sizes
 from itoforge.notation.lines import DYNAMICS
@@ -17,8 +19,9 @@ from itoforge.notation.syntax import Differential, Membership, Name, Node, Relat
 from itoforge.notation.translate import Translator
 from itoforge.notation.unparse import unparse
 from itoforge.notation.vocabulary import Vocabulary, nearest
+from itoforge.sde.generator import state_differential
 from itoforge.sde.jump_domain import IllPosed
-from itoforge.sde.model import Model
+from itoforge.sde.model import ITO_FORM, Model
 from itoforge.sde.roles import with_implied_rate
 from itoforge.sde.wellposed import with_implied_domain
 from itoforge.symbolic.domains.domain import Domain
@@ -67,9 +70,9 @@ def assemble(draft: Draft) -> Model:
             problem = f"the Brownian motion {text(value)} stands in a coefficient"
             remedy = f"make it a state of its own, as in dY = d{value.func}"
             raise InputError(problem, remedy, draft.formulas[0][1].place)
-        if len(value.args) > 1 or value.has(*states):
+        if not _is_of_time(value, states) and str(value.func) not in translator.definitions:
             problem = f"{text(value)} is an unknown function of more than time"
-            remedy = "write it out, or define it with `let`"
+            remedy = "write it out, define it with `let`, or declare it with `unknown`"
             raise InputError(problem, remedy, draft.formulas[0][1].place)
     parameters = tuple(map(symbol, draft.glossary.parameters))
     model = _well_posed(
@@ -86,8 +89,10 @@ def assemble(draft: Draft) -> Model:
             rate=rate,
             risk=risk,
             parameters=parameters,
-            functions=tuple(dict.fromkeys(value.func for value in values)),
-            domain=(assumed := _domain(draft, translator)),
+            functions=tuple(dict.fromkeys(v.func for v in values if _is_of_time(v, states))),
+            domain=(
+                assumed := _domain(draft, translator).given(*_at_start(dynamics.needs, states))
+            ),
             bounds=(),
             further_terms=jumps,
             asset=asset,
@@ -106,8 +111,17 @@ def assemble(draft: Draft) -> Model:
         with_implied_rate(model),
         defaults=tuple(_of_symbols(_settings(draft, "default", translator, model)).items()),
         examples=tuple(_settings(draft, "example", translator, model).items()),
-        source=_source(draft, translator, model),
+        source=_source(draft, translator, model, dynamics.is_converted),
     )
+
+
+def _is_of_time(value: sp.Expr, states: tuple[sp.Symbol, ...]) -> bool:
+    return len(value.args) == 1 and not value.has(*states)
+
+
+def _at_start(conditions: Sequence[sp.Basic], states: tuple[sp.Symbol, ...]) -> list[sp.Basic]:
+    starts = {TIME: sp.S.Zero, **{x: symbol(start_name(x.name)) for x in states}}
+    return [c.xreplace(starts) for c in conditions if not c.has(AppliedUndef)]
 
 
 def _well_posed(draft: Draft, model: Model) -> Model:
@@ -126,7 +140,8 @@ def rate_name(draft: Draft) -> str | None:
 def _rate(draft: Draft, translator: Translator, states: tuple[sp.Symbol, ...]) -> sp.Expr | None:
     lines = draft.under("rate")
     if not lines:
-        return states[0] if len(states) == 1 and not draft.under("asset") else None
+        is_dated = bool(draft.vocabulary.forms.maturities)  # f(t, T) and P(t, T) are no short rates
+        return states[0] if len(states) == 1 and not (draft.under("asset") or is_dated) else None
     if len(lines) > 1:
         raise InputError("the rate is given twice", "remove one", lines[1].place)
     if not isinstance(lines[0], Relation):
@@ -260,7 +275,7 @@ def _of_symbols(settings: _Settings) -> dict[sp.Symbol, sp.Expr]:
     return {key: value for key, value in settings.items() if isinstance(key, sp.Symbol)}
 
 
-def _source(draft: Draft, translator: Translator, model: Model) -> str:
+def _source(draft: Draft, translator: Translator, model: Model, is_converted: bool) -> str:
     """The model's own statements, without what only its claims need."""
     own = {TIME, *model.parameters}
 
@@ -278,7 +293,15 @@ def _source(draft: Draft, translator: Translator, model: Model) -> str:
         head = f"{d.name}({', '.join(d.arguments)})" if d.arguments else d.name
         if d.name in draft.glossary.used_definitions:
             lines.append(f"let {head} = {unparse(d.body)}" if d.body else f"unknown {head}")
-    lines += [f"{k} {unparse(node)}".strip() for k, node in draft.formulas if k in ("", *DYNAMICS)]
+    forms = draft.vocabulary.forms
+    lines += [f"noise {name} {calculus}".strip() for name, calculus in forms.white]
+    for keyword, node in draft.formulas:
+        if keyword in ("", *DYNAMICS):
+            typed = with_maturities(with_white_noise(unparse(node), forms), forms)
+            lines.append(f"{keyword} {typed}".strip())
+    if is_converted:
+        for i, x in enumerate(model.states):
+            lines.append(f"{ITO_FORM} d{x} = {text(state_differential(model, i))}")
     for keyword, show in (("assume", written), ("default", unparse), ("example", unparse)):
         if parts := [part for part in map(show, draft.under(keyword)) if part]:
             lines.append(f"{keyword} {', '.join(parts)}")

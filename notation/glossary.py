@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from itoforge.files.errors import InputError
-from itoforge.files.limits import MOST_NOISES, MOST_STATES, LimitError
+from itoforge.files.limits import MOST_NOISES, LimitError
+from itoforge.notation.forms.rewriting import defines_matrix, plain_tokens, survey_forms
 from itoforge.notation.lines import CLAIMS, DEFINITIONS, Line
-from itoforge.notation.tokens import lex, unprimed, without_arguments
+from itoforge.notation.tokens import unprimed, without_arguments
 from itoforge.notation.translate import CONSTANTS
 from itoforge.notation.vocabulary import Vocabulary, compact
 from itoforge.symbolic.functions import RESERVED, UNRESERVED
@@ -28,8 +29,9 @@ class Glossary:
 def survey_names(lines: Sequence[Line]) -> Glossary:
     """Find out what the names of one `model` block mean."""
     counters, sizes = _declared(lines, "intensity"), _declared(lines, "jump")
-    states = _states([line for line in lines if not line.keyword], tuple(counters))
-    bare = Vocabulary(states, counters=tuple(counters), sizes=tuple(sizes))
+    states, forms = survey_forms(lines, tuple(counters))
+    bare = Vocabulary(states, counters=tuple(counters), sizes=tuple(sizes), forms=forms)
+    lines = [line for line in lines if not defines_matrix(line)]
 
     def under(*keywords: str) -> list[Words]:
         return [f for line in lines if line.keyword in keywords for f in _formulas(line, bare)]
@@ -95,12 +97,12 @@ def _formulas(line: Line, vocabulary: Vocabulary) -> Iterator[Words]:
     """The words of each formula of a statement, which has commas between them."""
     words: Words = []
     depth = 0
-    for token in lex(line.body, vocabulary):
+    for token in plain_tokens(line, vocabulary):
         depth += (token.type == "OPEN") - (token.type == "CLOSE")
         if token.type == "_COMMA" and not depth:
             yield words
             words = []
-        else:
+        elif line.keyword or token.type != "D":
             words.append(unprimed(token.value))
     yield words
 
@@ -141,24 +143,3 @@ def _is_parameter(constant: str, following: Words, has_own_pi: bool) -> bool:
     if constant == "e":
         return following[:1] not in (["^"], ["**"])
     return constant == "pi" and has_own_pi
-
-
-def _states(equations: Sequence[Line], counters: tuple[str, ...]) -> tuple[str, ...]:
-    """Find the states: each is the X of the one `dX` on the left of an equation."""
-    states: dict[str, str] = {}
-    nothing = Vocabulary(counters=counters)
-    for line in equations:
-        for words in _formulas(line, nothing):
-            left = [w for w in words[: words.index("=") if "=" in words else 0] if w != "("]
-            named = [w for w in left[:1] if w[0] == "d" and w[1:2].isalpha()]
-            named += [w for w in left[1:] if nothing.differential_of(w)]
-            if len(named) == 1 and left[1:] != ["^", "2"] and left[1:3] != [")", "^"]:
-                state = named[0][1:].removesuffix("_t")
-                if state in ("t", "oo", *RESERVED):
-                    problem = f"a state cannot be called {state}"
-                    raise InputError(problem, "choose another name", line.place)
-                states.setdefault(compact(state), state)
-            if len(states) > MOST_STATES:
-                problem = f"the model has more than the limit of {MOST_STATES} states"
-                raise LimitError(problem, "use fewer", line.place)
-    return tuple(states.values())

@@ -11,7 +11,7 @@ DEFINITIONS = ("let", "unknown")
 CLAIMS = ("claim", "erratum")
 # With the equations, these say what the model is.
 DYNAMICS = ("rate", "asset", "risk", "intensity", "jump")
-KEYWORDS = ("model", *DYNAMICS, "assume", "default", "example", *DEFINITIONS, *CLAIMS)
+KEYWORDS = ("model", "noise", *DYNAMICS, "assume", "default", "example", *DEFINITIONS, *CLAIMS)
 _KEYWORD = re.compile(rf"({'|'.join(KEYWORDS)})(?:\s+|$)")
 _BEFORE_COMMENT = re.compile(r'(?:[^"#]++|"[^"]*+"|")*+')
 _STATEMENT = re.compile(r'(?:[^;"$]++|"[^"]*+"|\$\$[^$]++\$\$|\$[^$]*+\$|["$])++')

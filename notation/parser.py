@@ -21,7 +21,9 @@ from itoforge.notation.syntax import (
     Number,
     Power,
     Product,
+    Rate,
     Relation,
+    Stratonovich,
     Sum,
 )
 from itoforge.notation.tokens import grammar, lex, tagged
@@ -33,8 +35,12 @@ _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789")
 
 def parse_conditions(passage: Passage, vocabulary: Vocabulary) -> tuple[Node, ...]:
     """Parse formulas with commas between them."""
-    tree = _parse(lex(passage, vocabulary), passage, vocabulary, "conditions")
-    return _Builder(passage).each(tree)
+    return parse_listed(lex(passage, vocabulary), passage, vocabulary)
+
+
+def parse_listed(tokens: list[Token], passage: Passage, vocabulary: Vocabulary) -> tuple[Node, ...]:
+    """Parse formulas with commas between them, from tokens that point into `passage`."""
+    return _Builder(passage).each(_parse(tokens, passage, vocabulary, "conditions"))
 
 
 def parse_formula(passage: Passage, vocabulary: Vocabulary) -> Node:
@@ -44,7 +50,7 @@ def parse_formula(passage: Passage, vocabulary: Vocabulary) -> Node:
 
 def parse_tokens(tokens: list[Token], passage: Passage, vocabulary: Vocabulary) -> Node:
     """Parse one expression or relation from tokens that point into `passage`."""
-    first, *others = _Builder(passage).each(_parse(tokens, passage, vocabulary, "conditions"))
+    first, *others = parse_listed(tokens, passage, vocabulary)
     if others:
         raise InputError("one formula is expected here", "remove the comma", others[0].place)
     return first
@@ -110,6 +116,16 @@ class _Builder:
 
     def _differential(self, place: Place, token: Token) -> Node:
         return Differential((Name(token.value, place=place),))
+
+    def _rate(self, place: Place, token: Token) -> Node:
+        return Rate((Name(token.value, place=place),))
+
+    def _stratonovich(self, place: Place, _circle: Token, inner: Any) -> Node:
+        node = self.build(inner)
+        if type(node) is not Differential or not isinstance(node.children[0], Name):
+            remedy = "write g ∘ dW; for white noise, write `noise xi stratonovich`"
+            raise InputError("∘ must stand right before a differential", remedy, place)
+        return Stratonovich(node.children)
 
     def _differential_of(self, place: Place, _d: Token, _open: Token, inner: Any, _: Token) -> Node:
         return Differential((self.build(inner),))
@@ -178,7 +194,7 @@ def _first_token(tree: Any) -> Any:
 def _check_juxtaposition(factors: list[Node], operators: list[Any], left: Any, right: Any) -> None:
     """Refuse `a/b c`, `√a b` and `e^-a b`, where the last factor may belong inside or outside."""
     last, factor = factors[-2:]
-    if isinstance(factor, Differential):
+    if isinstance(factor, Differential) and not isinstance(factor, Rate):
         return
     if left.data == right.data == "number":
         raise InputError("two numbers stand side by side", "put * between them", factor.place)

@@ -11,20 +11,27 @@ from itoforge.files.reading import read_user_text
 from itoforge.notation import trees
 from itoforge.notation.assembly import Draft, assemble, rate_name
 from itoforge.notation.doubts import warn_of_doubts
+from itoforge.notation.forms.rewriting import defines_matrix, plain_tokens
 from itoforge.notation.glossary import survey_names
 from itoforge.notation.growth import Gauge
 from itoforge.notation.lines import CLAIMS, DEFINITIONS, KEYWORDS, Line, statements
-from itoforge.notation.parser import parse_claim, parse_conditions
+from itoforge.notation.parser import parse_claim, parse_conditions, parse_listed
 from itoforge.notation.passage import Passage, plain_characters
 from itoforge.notation.statements import Claim, Definition, Section
 from itoforge.notation.syntax import Call, Name, Node, Relation
-from itoforge.notation.unsupported import refuse_measures
+from itoforge.notation.unsupported import refuse_measures, refuse_undeclared
 from itoforge.notation.vocabulary import Vocabulary, nearest
 from itoforge.sde.model import Model
 from itoforge.symbolic.functions import RESERVED
 from itoforge.symbolic.symbols import start_name
 
 _HEADING = re.compile(r'([A-Za-z_][A-Za-z0-9_.-]*)(?:\s+"(.*)")?', re.DOTALL)
+# An equation with a factor, a derivative, a vector or a moment of noises on its left.
+_PRINTED = re.compile(
+    r"(?=[^=]*(?<![A-Za-z])d)[^=]*=.*(?<![A-Za-z])d[tWwBZzN]"
+    r"|(?=[^=]*(/\s*dt|['ẋẍẏ\u0307\u0308]))[^=:]*=|(?i:corr?)\s*[(\[][^=]*=|d\s[^=]*=",
+    re.DOTALL,
+)
 _LABEL = re.compile(r"([A-Za-z0-9_.-]+)\s*:")
 
 
@@ -91,6 +98,8 @@ def _section(lines: list[Line], file: str) -> Section:
             refuse_measures(line.body)
     glossary = survey_names(lines)
     vocabulary = glossary.vocabulary
+    declarations = [line for line in lines if line.keyword == "noise" or defines_matrix(line)]
+    lines = [line for line in lines if line not in declarations]
     in_claims = replace(vocabulary, in_claims=True, rate=glossary.rate)
     definitions = tuple(
         _definition(node, line, in_claims)
@@ -102,7 +111,10 @@ def _section(lines: list[Line], file: str) -> Section:
     own: list[tuple[str, Node]] = []
     for line in lines:
         if line.keyword not in (*DEFINITIONS, *CLAIMS):
-            for node in parse_conditions(line.body, vocabulary):
+            tokens = plain_tokens(line, vocabulary)
+            if not line.keyword:
+                refuse_undeclared(tokens, line.body, vocabulary)
+            for node in parse_listed(tokens, line.body, vocabulary):
                 if line.keyword or not _sets_start(node, vocabulary):
                     own.append((line.keyword, node))
                 elif isinstance(x := node.children[-1], Name) and not vocabulary.knows(x.name):
@@ -117,8 +129,23 @@ def _section(lines: list[Line], file: str) -> Section:
         gauge.check(formula)
     bodies = (*claimed, *(d.body for d in definitions if d.body))
     mentioned = {node.name for tree in bodies for node in tree.walk() if isinstance(node, Name)}
+    _check_declarations(declarations, vocabulary, mentioned)
     draft = Draft(name, title, own, glossary, definitions, mentioned)
     return Section(assemble(draft), in_claims, definitions, claims, rate_name(draft))
+
+
+def _check_declarations(lines: Sequence[Line], vocabulary: Vocabulary, claimed: set[str]) -> None:
+    """Refuse a white noise or a matrix that stands outside the equations, or an idle noise."""
+    forms = vocabulary.forms
+    names = [name for name, _ in (*forms.white, *forms.matrices)]
+    for name in names:
+        if vocabulary.knows(name) or name in claimed or names.count(name) > 1:
+            problem = f"{name} is a white noise or a matrix, and has another use too"
+            raise InputError(problem, "use it only in the equations", lines[0].place)
+    for name, _ in forms.white:
+        if f"W_{name}" not in vocabulary.noises:
+            remedy = f"use it as in dx/dt = -x + {name}(t)"
+            raise InputError(f"no equation has the noise {name}", remedy, lines[0].place)
 
 
 def _sets_start(node: Node, vocabulary: Vocabulary) -> bool:
@@ -143,7 +170,9 @@ def _heading(line: Line, file: str) -> tuple[str, str]:
 def _check_keyword(line: Line) -> None:
     """Refuse a statement that has no keyword and is no equation for a differential."""
     word = re.match(r"[A-Za-z]+(?=\s+\w)", line.body.text)
-    is_start = re.match(r"\w+(\(0\)|0|₀)\s*=", line.body.text)
+    is_start = re.match(r"\w+'?(\(0\)|0|₀)\s*=", line.body.text)
+    if _PRINTED.match(line.body.text):
+        return
     if line.keyword or is_start or (line.body.text.startswith(("d", "$", "(")) and not word):
         return
     if word and Vocabulary().differential_of(word[0]):

@@ -90,6 +90,16 @@ class Differential(Branch):
 
 
 @dataclass(frozen=True)
+class Stratonovich(Differential):
+    """`∘ dW`."""
+
+
+@dataclass(frozen=True)
+class Rate(Differential):
+    """`dX/dt` in an equation. White noise is the rate of a Brownian motion."""
+
+
+@dataclass(frozen=True)
 class Relation(Branch):
     """A chain such as `a = b <= c`. The operators are = != < <= > >= and ~."""
 

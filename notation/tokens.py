@@ -28,6 +28,7 @@ _PLAIN = {
     "≠": "!=",
     "==": "=",
     "∼": "~",
+    "◦": "∘",
 }
 _LEFT_LIMITS = (("-",), ("^", "-"), ("^", "(", "-", ")"), ("^", "{", "-", "}"))
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
@@ -93,7 +94,7 @@ def tagged(tokens: list[Token], passage: Passage, vocabulary: Vocabulary) -> lis
 
     A SYMBOL is a name that LaTeX has already shown to be no call and no differential.
     """
-    tokens = _paired(tokens, passage)
+    tokens = paired(tokens, passage)
     if own := without_arguments([token.value for token in tokens]):
         vocabulary = replace(vocabulary, names=vocabulary.names | own)
     result: list[Token] = []
@@ -103,6 +104,9 @@ def tagged(tokens: list[Token], passage: Passage, vocabulary: Vocabulary) -> lis
         found, used = [token], 0
         if token.type == "SYMBOL":
             found = [token_at(token, "NAME", vocabulary.standard(token.value))]
+        elif token.type == "RATE":
+            subject = vocabulary.differential_of(token.value) or token.value[1:]
+            found = [token_at(token, "RATE", subject)]
         elif token.type == "NAME" and _is_law(result, following, vocabulary):
             found = [token_at(token, "FUNCTION", token.value)]
         elif token.type == "NAME":
@@ -181,7 +185,7 @@ def _kind(name: str, bracket: str, is_first: bool, vocabulary: Vocabulary) -> st
     return "FUNCTION" if vocabulary.is_callable(name) else "NAME"
 
 
-def _paired(tokens: list[Token], passage: Passage) -> list[Token]:
+def paired(tokens: list[Token], passage: Passage) -> list[Token]:
     """Check that brackets pair up, and tell opening, closing and conditional bars apart."""
     opened: list[int] = []
     result = list(tokens)

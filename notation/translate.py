@@ -18,6 +18,7 @@ from itoforge.notation.syntax import (
     Power,
     Product,
     Relation,
+    Stratonovich,
     Sum,
 )
 from itoforge.notation.trees import label
@@ -156,6 +157,9 @@ class Translator:
                 return self._built_in(node, scope)
             case Call():
                 return self.call(node, scope)
+            case Stratonovich() if self.vocabulary.in_claims:
+                remedy = "write the claim in Itô's form"
+                raise InputError("∘ belongs in an SDE", remedy, node.place)
             case Differential():
                 return self.differential(node, scope)
         problem = f"{unparse(node)} is a statement, where a value is expected"

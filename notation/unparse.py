@@ -14,7 +14,9 @@ from itoforge.notation.syntax import (
     Number,
     Power,
     Product,
+    Rate,
     Relation,
+    Stratonovich,
     Sum,
 )
 
@@ -37,6 +39,7 @@ def unparse(node: Node) -> str:
             written, has_coefficient = "", not isinstance(factors[0], Differential)
             for operator, factor in zip(operators, factors, strict=True):
                 is_spaced = has_coefficient and isinstance(factor, Differential) and operator == "*"
+                is_spaced = is_spaced and not isinstance(factor, Rate)
                 written += (" " if is_spaced else operator) + _inside(factor, Product)
             return written[1:]
         case Power(operands=(base, exponent)):
@@ -48,6 +51,10 @@ def unparse(node: Node) -> str:
             inside = ", ".join(map(unparse, arguments))
             is_operator = function in OPERATORS and arguments != (Name("t"),)
             return f"{function}[{inside}]" if is_operator else f"{function}({inside})"
+        case Rate(operands=(subject,)):
+            return f"(d{unparse(subject)}/dt)"
+        case Stratonovich(operands=(subject,)):
+            return f"∘ d{unparse(subject)}"
         case Differential(operands=(subject,)):
             return f"d{subject.name}" if isinstance(subject, Name) else f"d({unparse(subject)})"
         case Relation(operands=(first, *others), operators=relations):

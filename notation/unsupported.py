@@ -1,6 +1,9 @@
 """Messages for kinds of noise that are not supported, or that need a further line."""
 
 import re
+from collections.abc import Sequence
+
+from lark import Token
 
 from itoforge.files.errors import InputError
 from itoforge.notation import trees
@@ -24,6 +27,18 @@ def refuse_measures(equation: Passage) -> None:
     if match := _MEASURE.search(equation.text):
         problem = "a Poisson random measure or a Lévy measure is not supported"
         raise InputError(problem, _AS_JUMPS, equation.at(match.start()))
+
+
+def refuse_undeclared(tokens: Sequence[Token], equation: Passage, vocabulary: Vocabulary) -> None:
+    """Refuse a coefficient such as mu(X, t) that no line declares."""
+    variables = ("t", *vocabulary.states)
+    for i, token in enumerate(tokens):
+        after = [t.value.removesuffix("_t") for t in tokens[i + 1 : i + 7]]
+        is_call = after[:1] == ["("] and (after[2:3] == [","] or after[2:] == ["(", "t", ")", ","])
+        if is_call and after[1] in variables and vocabulary.standard(token) in vocabulary.names:
+            remedy = f"define it with `let`, or add a line such as `unknown {token}(x, t)`"
+            place = equation.at(token.start_pos or 0)
+            raise InputError(f"the function {token} is not declared", remedy, place)
 
 
 def refuse_driver(term: Node, vocabulary: Vocabulary) -> None:

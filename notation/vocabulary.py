@@ -8,6 +8,7 @@ from difflib import get_close_matches
 from functools import cached_property
 
 from itoforge.notation.claim_words import CLAIM_WORDS
+from itoforge.notation.passage import Passage
 from itoforge.symbolic.functions import BY_SPELLING, RESERVED
 from itoforge.symbolic.symbols import start_name
 
@@ -17,6 +18,7 @@ _NOISE = re.compile(r"[WwBZz](bar|hat|tilde|prime)?[0-9]*(_[A-Za-z0-9]+)*")
 _MARKS = str.maketrans(
     dict(zip("₀₁₂₃₄₅₆₇₈₉", "0123456789", strict=True))
     | {"ₜ": "_t", "\u0302": "hat", "\u0303": "tilde", "\u0304": "bar", "\u0305": "bar"}
+    | {"\u0307": "'", "\u0308": "''", "ẋ": "x'", "ẍ": "x''", "ẏ": "y'"}
 )
 
 
@@ -26,7 +28,8 @@ def spelled(name: str) -> str:
         return name
     if name == "∞":
         return "oo"
-    return "".join(c if c.isascii() else _greek(c) for c in name.translate(_MARKS))
+    plain = "".join(c if c.isascii() else _greek(c) for c in name.translate(_MARKS))
+    return plain.replace("'", "") + "'" * plain.count("'")
 
 
 def compact(name: str) -> str:
@@ -53,6 +56,22 @@ def nearest(name: str, known: Iterable[str]) -> str | None:
 
 
 @dataclass(frozen=True)
+class Forms:
+    """What a model's statements say about the way in which its equations are printed."""
+
+    white: tuple[tuple[str, str], ...] = ()  # each xi of `noise xi`, with its calculus or ""
+    maturities: tuple[tuple[str, str], ...] = ()  # each f and T of `df(t, T)`
+    second_order: tuple[str, ...] = ()  # each x of `x'' = …`
+    matrices: tuple[tuple[str, Passage], ...] = ()  # each A of `let A = [[…]]`, with that text
+    declared: frozenset[str] = frozenset()  # the other names of `let` and `unknown` lines
+
+    @property
+    def calculi(self) -> dict[str, str]:
+        """The calculus of each white noise, by the name of its Brownian motion."""
+        return {f"W_{name}": calculus for name, calculus in self.white}
+
+
+@dataclass(frozen=True)
 class Vocabulary:
     """The names in force. `names` are the parameters and the abbreviations without arguments."""
 
@@ -64,6 +83,8 @@ class Vocabulary:
     rate: str | None = None  # in claims, the `r` of `rate r = x + y` is a process too
     counters: tuple[str, ...] = ()  # each N of `intensity dN = …`
     sizes: tuple[str, ...] = ()  # each J of `jump J ~ …`
+    forms: Forms = Forms()
+    in_equation: bool = False  # only there may LaTeX have matrices, ∘ and the dots of states
 
     def standard(self, name: str) -> str:
         """The spelling that the model uses for a name, such as `r0` for `r_0`."""
@@ -89,6 +110,10 @@ class Vocabulary:
         if not name.startswith("d") or self.knows(name):
             return None
         rest = self.standard(name[1:].removesuffix("_t"))
+        if compact(rest) in dict(self.forms.white):
+            return f"W_{compact(rest)}"
+        if rest.startswith("W_") and compact(rest[2:]) in dict(self.forms.white):
+            return f"W_{compact(rest[2:])}"
         is_subject = rest == "t" or rest in (*self.states, *self.counters) or is_noise(rest)
         return rest if is_subject or (self.in_claims and self.knows(rest)) else None
 

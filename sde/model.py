@@ -15,6 +15,9 @@ from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import polynomial
 from itoforge.symbolic.symbols import TIME, symbol
 
+# Where equations were printed in another form, comments in the source that begin so give Itô's.
+ITO_FORM = "# Itô form:"
+
 
 @dataclass(frozen=True)
 class Model:

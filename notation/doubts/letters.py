@@ -17,7 +17,8 @@ _LONG_SCRIPT = re.compile(r"[_^](?:[0-9]\.?[0-9]+|max|min|inf)")
 
 
 def doubts(typed: Typed, rows: list[str]) -> Iterator[Doubt]:
-    yield from _bold(rows, typed.line)
+    if not typed.vocabulary.forms.matrices:
+        yield from _bold(rows, typed.line)
     yield from _spelled_out(typed)
     for start, end in typed.latex_spans:
         for match in _LONG_SCRIPT.finditer(typed.line.body.text, start, end):

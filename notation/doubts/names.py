@@ -11,8 +11,9 @@ from itertools import pairwise
 
 from itoforge.notation import trees
 from itoforge.notation.doubts.typed import Doubt, Typed
+from itoforge.notation.forms.rewriting import plain_tokens
 from itoforge.notation.latex.commands import GREEK
-from itoforge.notation.parser import parse_conditions
+from itoforge.notation.parser import parse_listed
 from itoforge.notation.syntax import Call, Differential, Name, Node, Number, Product, Relation, Sum
 from itoforge.notation.vocabulary import BUILT_INS, Vocabulary
 from itoforge.symbolic.symbols import start_name
@@ -80,7 +81,8 @@ def doubts(statements: Sequence[Typed]) -> Iterator[Doubt]:
 
 def _uses(typed: Typed) -> Iterator[_Use]:
     starts = set(map(start_name, typed.vocabulary.states))
-    formulas = parse_conditions(typed.line.body, typed.vocabulary)
+    tokens = plain_tokens(typed.line, typed.vocabulary)
+    formulas = parse_listed(tokens, typed.line.body, typed.vocabulary)
     pending: list[tuple[Node, tuple[Node, ...]]] = [(node, ()) for node in reversed(formulas)]
     while pending:
         node, around = pending.pop()

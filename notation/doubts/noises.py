@@ -45,12 +45,15 @@ def _brownian(typed: Typed, i: int) -> Iterator[Doubt]:
     if any(token.value in ("t", *known.states) for token in inside):
         reading, other = f"d{name} times the bracket", "the noise on another clock"
         yield typed.doubt(i, i + len(inside) + 2, reading, other, _ON_A_CLOCK)
+    if typed.line.keyword == "risk" and name.endswith("_Q"):
+        remedy = "if the drift is already the pricing drift, remove the `risk` line"
+        yield typed.doubt(i, i, "a real-world noise", "one under the pricing measure", remedy)
     index = name.partition("_")[2]
     if index in ("H", "alpha") and index not in known.states:
         other = "a fractional one" if index == "H" else "a stable process"
         remedy = "that is not supported; for an ordinary one, use another index"
         yield typed.doubt(i, i, _ORDINARY, other, remedy)
-    elif _has_clock(typed, i, index):
+    elif name not in known.forms.calculi and _has_clock(typed, i, index):
         yield typed.doubt(i, i, f"{_ORDINARY} {name}", "one on another clock", _ON_A_CLOCK)
     start = i - 1 - (typed.value(i - 1) == "*")
     factor = [token.value for token in typed.tokens[max(typed.partner(start), 0) : i]]

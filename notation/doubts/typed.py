@@ -10,8 +10,9 @@ from functools import cached_property
 from lark import Token
 
 from itoforge.files.errors import Place
+from itoforge.notation.forms.rewriting import plain_tokens
 from itoforge.notation.lines import Line
-from itoforge.notation.tokens import lex, tagged
+from itoforge.notation.tokens import tagged
 from itoforge.notation.vocabulary import Vocabulary
 from itoforge.sde.model import Model
 
@@ -38,7 +39,7 @@ class Typed:
 
     @cached_property
     def tokens(self) -> list[Token]:
-        return tagged(lex(self.line.body, self.vocabulary), self.line.body, self.vocabulary)
+        return tagged(plain_tokens(self.line, self.vocabulary), self.line.body, self.vocabulary)
 
     def kind(self, i: int) -> str:
         return self.tokens[i].type if 0 <= i < len(self.tokens) else ""

@@ -19,6 +19,8 @@ def starts_differential(formula: "Formula", cursor: Cursor) -> bool:
     if not cursor.peek().is_("letter", "d"):
         return False
     after = cursor.peek(1)
+    if formula.vocabulary.in_equation and after.kind == "environment":
+        return True
     if formula.vocabulary.knows("d"):
         is_own = after.value == "t" or formula.vocabulary.is_process(after.value)
         return after.kind == "letter" and is_own

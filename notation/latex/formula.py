@@ -10,11 +10,13 @@ from itoforge.notation.ambiguity import ambiguous
 from itoforge.notation.latex import calculus, commands, probability, symbols
 from itoforge.notation.latex.atoms import BRACKETS, Atom, Cursor, Scripts, split, values
 from itoforge.notation.passage import Passage
-from itoforge.notation.spelling import call, enclosed, raised, token_at
+from itoforge.notation.spelling import call, enclosed, joined, raised, token_at
 from itoforge.notation.vocabulary import Vocabulary
 
 _RELATIONS = {r: r for r in ("=", "<", "<=", ">", ">=", "!=", "~")} | {":=": "=", "≡": "="}
 _SIGNS = {"+": "SIGN", "-": "SIGN", "*": "TIMES", "/": "TIMES", ",": "_COMMA"}
+_CIRCLES = ("circ", "∘", "◦")
+_MATRICES = ("pmatrix", "bmatrix", "matrix", "smallmatrix", "array")
 
 
 class Formula:
@@ -47,6 +49,8 @@ class Formula:
             elif atom.is_("sign", "|") and cursor.peek(1).kind == "script" and tokens[term:]:
                 bar, scripts = cursor.take(), cursor.scripts()
                 tokens[term:] = calculus.evaluated(self, tokens[term:], bar, scripts)
+            elif self.vocabulary.in_equation and atom.value in _CIRCLES:
+                tokens.append(token_at(cursor.take(), "CIRCLE", "∘"))
             elif atom.is_("command", "brace"):
                 is_negated = bool(tokens) and tokens[-1].value == "-"
                 tokens += self._braced(cursor, is_alone=len(tokens) == term and not is_negated)
@@ -103,6 +107,7 @@ class Formula:
             not cursor
             or after.ends_term
             or after.is_("sign", "*", "|", "mid")
+            or after.value in _CIRCLES
             or after.is_("word", *commands.FUNCTIONS, *commands.OPTIONAL_FUNCTIONS)
             or calculus.starts_differential(self, cursor)
         )
@@ -151,6 +156,8 @@ class Formula:
             base = self._root(atom)
         elif atom.is_("bracket", *BRACKETS):
             base = enclosed(self.tokens(atom.inner), atom)
+        elif self.vocabulary.in_equation and atom.is_("environment", *_MATRICES):
+            base = self._matrix(atom)
         elif atom.is_("bracket", "||"):
             base = call("abs", atom, self.tokens(atom.inner))
         elif atom.is_("sign", "|"):
@@ -163,6 +170,13 @@ class Formula:
         if atom.kind == "bracket" and scripts.below is not None:
             return calculus.evaluated(self, base, atom, scripts)
         return self.powered(base, scripts, atom)
+
+    def _matrix(self, atom: Atom) -> list[Token]:
+        def listed(parts: list[list[Token]]) -> list[Token]:
+            return [token_at(atom, "OPEN", "["), *joined(parts, atom), token_at(atom, "CLOSE", "]")]
+
+        rows = [split(row, "break", "cell") for row in split(atom.inner, "break", "row") if row]
+        return listed([listed([self.tokens(cell) for cell in row]) for row in rows])
 
     def _root(self, atom: Atom) -> list[Token]:
         radicand, *degree = map(self.tokens, atom.arguments)

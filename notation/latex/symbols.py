@@ -13,7 +13,7 @@ from itoforge.files.errors import InputError
 from itoforge.notation.ambiguity import ambiguous, noise_or_function
 from itoforge.notation.latex import commands
 from itoforge.notation.latex.atoms import Atom, Atoms, Cursor, split, values, walk
-from itoforge.notation.spelling import call, derivative, token_at
+from itoforge.notation.spelling import call, derivative, enclosed, token_at
 from itoforge.notation.vocabulary import Vocabulary, is_noise
 from itoforge.symbolic.symbols import start_name
 
@@ -179,6 +179,16 @@ def applied(formula: "Formula", found: Symbol, at: Atom, cursor: Cursor) -> list
     arguments += listed
     if above and arguments and not is_constant and _is_maturity(above, vocabulary):
         arguments, above = [*arguments, formula.tokens(above)], None
+    is_now = [[token.value for token in argument] for argument in arguments] in (
+        [],
+        [["t"]],
+        [["0"]],
+    )
+    if found.primes and vocabulary.in_equation and name not in vocabulary.functions and is_now:
+        dotted = [token_at(at, "NAME", name + "'" * found.primes)]
+        dotted += enclosed(arguments[0], at) if arguments else []
+        scripts = cursor.scripts()
+        return formula.powered(dotted, replace(scripts, above=above or scripts.above), at)
     if found.primes:
         if len(arguments) != 1 or [t.type for t in arguments[0]] != ["SYMBOL"]:
             problem = f"the derivative of {name} is not taken at a plain variable"
