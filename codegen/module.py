@@ -22,6 +22,7 @@ from itoforge.symbolic.printing import text
 
 def module_source(model: Model) -> str:
     """Return the text of the module for `model`, the same to the byte on every run."""
+    model.require_formulas()
     model = with_implied_rate(model)  # A stored model may lack it.
     methods = Methods(model)
     for add in (add_moments, add_densities, add_term_structure, add_transform, add_pricing):

@@ -29,6 +29,7 @@ from itoforge.derivations.pathwise import measures
 from itoforge.derivations.pathwise.discrete import elasticity, euler_step
 from itoforge.derivations.pathwise.equilibrium import Equilibrium
 from itoforge.derivations.pathwise.ito import ito
+from itoforge.derivations.pathwise.kolmogorov import backward_equation, forward_equation
 from itoforge.derivations.pathwise.solutions import integral_representation
 from itoforge.derivations.pathwise.squares import squared_components
 from itoforge.derivations.pathwise.transformations import transformed
@@ -101,6 +102,8 @@ def survey(model: Model, moments: int = 2) -> tuple[Topic, ...]:
         raise InputError(f"moments cannot be derived up to order {moments}", "give 1 or more")
     if moments > HIGHEST_MOMENT:
         raise LimitError(f"the order {moments} is past the limit of {HIGHEST_MOMENT}", "lower it")
+    if model.unknown_coefficients:
+        return (_topic("Equations", model, _without_formulas),)
     parts: dict[str, Callable[[_Notes], None]] = {
         "Paths": _paths,
         "Moments": partial(_moments, order=moments),
@@ -154,6 +157,18 @@ def _merged(gaps: Iterable[Gap]) -> list[Gap]:
     for gap in gaps:
         titles.setdefault(gap.reason, []).append(gap.title)
     return [Gap(", ".join(names), reason) for reason, names in titles.items()]
+
+
+def _without_formulas(notes: _Notes) -> None:
+    model = notes.model
+    f = function(model.fresh("f", "g").name)(*model.states, TIME)
+    notes.add(ito(model, f))
+    notes.seek("Backward equation", partial(backward_equation, model))
+    notes.seek("Forward equation", partial(forward_equation, model))
+    try:
+        model.require_formulas()
+    except NotDerivable as reason:
+        notes.gaps.append(Gap("Solutions, moments, laws, boundaries and bonds", str(reason)))
 
 
 def _paths(notes: _Notes) -> None:

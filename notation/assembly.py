@@ -26,7 +26,7 @@ from itoforge.sde.roles import with_implied_rate
 from itoforge.sde.wellposed import with_implied_domain
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.printing import text
-from itoforge.symbolic.symbols import TIME, start_name, symbol
+from itoforge.symbolic.symbols import TIME, function, start_name, symbol
 
 _Settings = dict[sp.Expr, sp.Expr]
 
@@ -125,8 +125,12 @@ def _at_start(conditions: Sequence[sp.Basic], states: tuple[sp.Symbol, ...]) -> 
 
 
 def _well_posed(draft: Draft, model: Model) -> Model:
+    # The slope of an unknown coefficient cannot be taken at a bound, and is just as unknown.
+    slopes = sp.Tuple(*model.drift).atoms(sp.Derivative)
+    unknown = {slope: function("slope")(*model.states, TIME) for slope in slopes}
     try:
-        return with_implied_domain(model)
+        drift = tuple(mu.xreplace(unknown) for mu in model.drift)
+        return replace(with_implied_domain(replace(model, drift=drift)), drift=model.drift)
     except IllPosed as reason:
         raise InputError(str(reason), reason.remedy, draft.under("intensity")[0].place) from None
 

@@ -29,7 +29,7 @@ _HEADING = re.compile(r'([A-Za-z_][A-Za-z0-9_.-]*)(?:\s+"(.*)")?', re.DOTALL)
 # An equation with a factor, a derivative, a vector or a moment of noises on its left.
 _PRINTED = re.compile(
     r"(?=[^=]*(?<![A-Za-z])d)[^=]*=.*(?<![A-Za-z])d[tWwBZzN]"
-    r"|(?=[^=]*(/\s*dt|['ẋẍẏ\u0307\u0308]))[^=:]*=|(?i:corr?)\s*[(\[][^=]*=|d\s[^=]*=",
+    r"|(?=[^=]*(/\s*dt|['ẋẍẏ\u0307\u0308]))[^=:]*=|(?i:corr?|cov|E)\s*[(\[](?!0)[^=]*=|d\s[^=]*=",
     re.DOTALL,
 )
 _LABEL = re.compile(r"([A-Za-z0-9_.-]+)\s*:")
@@ -170,7 +170,7 @@ def _heading(line: Line, file: str) -> tuple[str, str]:
 def _check_keyword(line: Line) -> None:
     """Refuse a statement that has no keyword and is no equation for a differential."""
     word = re.match(r"[A-Za-z]+(?=\s+\w)", line.body.text)
-    is_start = re.match(r"\w+'?(\(0\)|0|₀)\s*=", line.body.text)
+    is_start = re.match(r"\w+'?(\(0(,\s*\w+)?\)|0|₀)\s*=", line.body.text)
     if _PRINTED.match(line.body.text):
         return
     if line.keyword or is_start or (line.body.text.startswith(("d", "$", "(")) and not word):

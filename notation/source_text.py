@@ -14,6 +14,8 @@ from itoforge.symbolic.symbols import DT, start_name, symbol
 def source_text(model: Model) -> str:
     """Statements that read back as this SDE, with a parameter for each start that is new."""
     lines = ["model model"]
+    for name, count in {v.func: len(v.args) for v in model.unknown_coefficients}.items():
+        lines.append(f"unknown {name}({', '.join(f'x{k + 1}' for k in range(count))})")
     for i, x in enumerate(model.states):
         change = state_differential(model, i)
         lines.append(f"d{x} = {text(change) if change != 0 else '0 dt'}")

@@ -53,7 +53,8 @@ def derivative_coefficients(terms: Iterable[Term]) -> dict[tuple[int, ...], sp.E
 
 def loadings(model: Model, f: sp.Expr) -> tuple[sp.Expr, ...]:
     """Return the coefficient of each noise in d(f), or raise NotDerivable if more is random."""
-    return brownian_loadings(model.as_diffusion(), f)
+    model.require_continuous_paths()
+    return brownian_loadings(model, f)
 
 
 def brownian_loadings(model: Model, f: sp.Expr) -> tuple[sp.Expr, ...]:

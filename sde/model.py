@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NewType, Self
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from itoforge.sde.jumps import Jump
 from itoforge.sde.sizes import Size
@@ -13,6 +14,7 @@ from itoforge.sde.terms import Brownian, Drift, Term
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import polynomial
+from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME, symbol
 
 # Where equations were printed in another form, comments in the source that begin so give Itô's.
@@ -77,18 +79,38 @@ class Model:
         return any(self.risk) or any(jump.risk != 1 for jump in self.jumps)
 
     def as_diffusion(self) -> "Diffusion":
-        """Return the model as a `Diffusion`, or raise NotDerivable if it has further terms."""
+        """Return the model as a `Diffusion`, or raise NotDerivable with what keeps it from that."""
+        self.require_formulas()
+        self.require_continuous_paths()
+        return Diffusion(self)
+
+    def require_continuous_paths(self) -> None:
+        """Raise NotDerivable if the model has further terms."""
         if self.further_terms:
             names = " and ".join(dict.fromkeys(term.name for term in self.further_terms))
             raise NotDerivable(
                 f"this is derived only for continuous paths, and the model has {names}"
             )
-        return Diffusion(self)
+
+    @cached_property
+    def unknown_coefficients(self) -> tuple[sp.Expr, ...]:
+        """The values, such as mu(x, t), of functions of more than time that have no formula."""
+        of_jumps = (c for jump in self.jumps for c in (*jump.coefficients, jump.risk))
+        own = (*self.drift, self.diffusion, self.correlation, *self.risk, *of_jumps)
+        values = sp.Tuple(*own, self.rate or 0, self.asset or 0).atoms(AppliedUndef)
+        return tuple(sorted((v for v in values if v.args[1:] or v.has(*self.states)), key=str))
+
+    def require_formulas(self) -> None:
+        """Raise NotDerivable if a coefficient is an unknown function of more than time."""
+        if self.unknown_coefficients:
+            names = " and ".join(map(text, self.unknown_coefficients))
+            raise NotDerivable(f"this needs a formula for {names}; give one with `let`")
 
     @cached_property
     def covariance(self) -> sp.ImmutableMatrix:
         """The covariance of the states per unit of time. Only a diffusion will give it."""
-        return self.as_diffusion().brownian_covariance
+        self.require_continuous_paths()
+        return self.brownian_covariance
 
     @property
     def brownian_covariance(self) -> sp.ImmutableMatrix:
@@ -97,10 +119,12 @@ class Model:
         assert isinstance(noise, Brownian)
         return noise.covariance
 
-    def require_known_terms(self) -> None:
-        """Raise NotDerivable if the model has a term beyond drift, Brownian noise and jumps."""
+    def require_known_terms(self, with_formulas: bool = True) -> None:
+        """Raise NotDerivable for a term beyond drift, Brownian noise and jumps, or no formula."""
+        if with_formulas:
+            self.require_formulas()
         if len(self.jumps) < len(self.further_terms):
-            self.as_diffusion()
+            self.require_continuous_paths()
 
     @cached_property
     def state_domain(self) -> Domain:
@@ -124,7 +148,8 @@ class Model:
     def names(self) -> tuple[str, ...]:
         sizes = (size.symbol for size in self.sizes)
         counters = (jump.counter for jump in self.jumps)
-        return tuple(map(str, (*self.states, *self.parameters, *self.functions, *sizes, *counters)))
+        functions = dict.fromkeys((*self.functions, *(v.func for v in self.unknown_coefficients)))
+        return tuple(map(str, (*self.states, *self.parameters, *functions, *sizes, *counters)))
 
     @cached_property
     def is_time_homogeneous(self) -> bool:

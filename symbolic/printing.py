@@ -14,7 +14,7 @@ from itoforge.symbolic.symbols import DT, TIME, function
 
 # Functions of these names stand for the operators, and take square brackets.
 _OPERATORS = ("E", "Var", "Cov")
-_DIFFERENTIAL = re.compile(r"d(t|[WwBZz]_?\d*)")
+_DIFFERENTIAL = re.compile(r"d(t|[WwBZz]_?\d*|[WBZ]\d*_[A-Za-z]\w*)")
 _COUNTER = re.compile(r"d([A-Z]\w*|[a-z]_?\d*)")
 _LATEX_ESCAPES = {
     **{c: "\\" + c for c in "&%$#_{}"},

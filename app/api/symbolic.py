@@ -26,7 +26,7 @@ from itoforge.derivations.laws import gaussian, transition
 from itoforge.derivations.laws.derived_law import Law
 from itoforge.derivations.laws.stationary import stationary_law
 from itoforge.derivations.moments import stationary, transient
-from itoforge.derivations.pathwise import discrete, equilibrium, measures, solutions
+from itoforge.derivations.pathwise import discrete, equilibrium, kolmogorov, measures, solutions
 from itoforge.derivations.pathwise.ito import ito
 from itoforge.derivations.pathwise.squares import sum_of_squares
 from itoforge.derivations.pathwise.transformations import DerivedSde, transformed
@@ -117,6 +117,14 @@ class SymbolicModel:
         """d(f) by Itô's lemma."""
         found = read_function(self._model, f)
         return ito(knowing(self._model, found), found)
+
+    def backward_equation(self) -> Derived:
+        """∂u/∂t, for u the mean of a later payoff given the states at time t."""
+        return kolmogorov.backward_equation(self._model)
+
+    def forward_equation(self) -> Derived:
+        """∂p/∂t, for p the density of the states at time t: the Fokker-Planck equation."""
+        return kolmogorov.forward_equation(self._model)
 
     def dynamics(self, f: Formula, name: str = "y") -> Derived:
         """The SDE of f in terms of f alone. `itoforge.model` takes the result as a model."""

@@ -12,7 +12,7 @@ from itoforge.symbolic.symbols import DT, TIME, symbol
 
 def ito(model: Model, f: sp.Expr) -> Derived:
     """Derive d(f) by Itô's lemma, for f twice differentiable in the states."""
-    model.require_known_terms()
+    model.require_known_terms(with_formulas=False)
     left, covariance = sp.Function("d")(f), model.brownian_covariance
     f_symbol = model.fresh("f", "g")
     steps = [Step("Take the function", f_symbol, f)]

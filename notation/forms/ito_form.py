@@ -8,12 +8,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from itoforge.files.errors import InputError
 from itoforge.notation.forms import left_sides, stratonovich, white_noise
 from itoforge.notation.syntax import Node
 from itoforge.notation.vocabulary import Vocabulary
 from itoforge.sde.terms import Brownian
+from itoforge.symbolic.functions import BY_CLASS
 from itoforge.symbolic.symbols import DT, TIME, symbol
 
 
@@ -43,8 +45,8 @@ class ItoForm:
     def add_function(self, state: str, f: sp.Expr, change: sp.Expr, equation: Node) -> None:
         """Take in d(f) = change, where f is a function of the state, time and earlier states."""
         x, slope = symbol(state), f.diff(symbol(state))
-        if slope == 0 or f.has(sp.Abs, sp.sign, sp.Max, sp.Min):
-            problem = f"the left side is no smooth function that determines {state}"
+        if slope == 0 or f.has(sp.Abs, sp.sign, sp.Max, sp.Min, AppliedUndef):
+            problem = f"the left side is no smooth formula that determines {state}"
             raise InputError(problem, f"write an equation for d{state}", equation.place)
         change = self._deferred(x, f, change, equation) - f.diff(TIME) * DT
         others = [y for y in self._states if y != x and f.has(y)]
@@ -100,8 +102,8 @@ class ItoForm:
         for mark, conversion in self._conversions.items():
             amount = stratonovich.correction(noise, conversion.integrands)
             amounts[mark] = _tidy(amount - noise.applied(conversion.f))
-            if amounts[mark].has(sp.DiracDelta, sp.Heaviside):
-                problem = "Stratonovich's integral needs a coefficient that is smooth in the states"
+            if not all(map(_is_readable, amounts[mark].atoms(sp.Function))):
+                problem = "Stratonovich's integral needs a smooth coefficient with a known slope"
                 raise InputError(problem, "write the Itô form", conversion.equation.place)
         return [_tidy(mu.xreplace(amounts)) if mu.has(*amounts) else mu for mu in drifts]
 
@@ -130,6 +132,11 @@ class ItoForm:
 
     def _is_random(self, change: sp.Expr) -> bool:
         return change.has(*(symbol(f"d{name}") for name in self._processes))
+
+
+def _is_readable(value: sp.Expr) -> bool:
+    """Whether the notation has this function, as it has no step and no Dirac delta."""
+    return isinstance(value, AppliedUndef) or value.func in BY_CLASS
 
 
 def _tidy(expr: sp.Expr) -> sp.Expr:

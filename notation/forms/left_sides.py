@@ -65,7 +65,7 @@ def driven_state(formula: Run, vocabulary: Vocabulary) -> str:
         return ""
     rates = [token for token in left if token.type == "RATE"]
     candidates = [token for token in left if _may_be_differential(token)]
-    if not candidates and re.match("d[A-Za-z]", texts[0]):
+    if not candidates and re.match("d[A-Za-z]", texts[0]) and texts[1:] != ["0", ")"]:
         candidates = left[:1]
     if not rates and any(
         vocabulary.differential_of(token.value) not in (None, "t") for token in candidates[1:]

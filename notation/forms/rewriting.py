@@ -14,7 +14,7 @@ from itoforge.notation.forms.runs import Run, halves, listed, words
 from itoforge.notation.lines import DEFINITIONS, DYNAMICS, Line
 from itoforge.notation.spelling import joined
 from itoforge.notation.tokens import lex
-from itoforge.notation.vocabulary import Forms, Vocabulary, compact
+from itoforge.notation.vocabulary import Forms, Vocabulary, compact, spelled
 from itoforge.symbolic.functions import RESERVED
 
 
@@ -68,7 +68,7 @@ def survey_forms(lines: Sequence[Line], counters: tuple[str, ...]) -> tuple[tupl
     forms = Forms(
         white=tuple(white_noise.declared_noises([x for x in lines if x.keyword == "noise"])),
         matrices=tuple((lex(x.body, Vocabulary(in_equation=True))[0].value, x.body) for x in named),
-        declared=frozenset(name for found in heads for name in found),
+        declared=frozenset(spelled(name) for found in heads for name in found),
     )
     bare = Vocabulary(counters=counters, forms=forms)
     typed = (formula for line in equations for formula in listed(_as_typed(line, bare)))
@@ -82,14 +82,15 @@ def survey_forms(lines: Sequence[Line], counters: tuple[str, ...]) -> tuple[tupl
 
 def _states(formulas: list[tuple[Line, Run]], bare: Vocabulary) -> tuple[str, ...]:
     driven = [left_sides.driven_state(formula, bare) for _, formula in formulas]
-    used = {token.value for _, formula in formulas for token in formula}
     states: dict[str, str] = {}
     for (line, formula), state in zip(formulas, driven, strict=True):
         others = {*map(compact, (*driven, *bare.forms.declared)), *states}
         state = state or left_sides.transformed_state(formula, others, line.body)
         if state in ("t", "oo", *RESERVED):
             raise InputError(f"a state cannot be called {state}", "choose another name", line.place)
-        if _is_square(state, line, used, bare) and f"{state[:-1]}1" not in driven:
+        if _is_square(
+            state, [x for x, _ in formulas], replace(bare, states=(*filter(None, driven),))
+        ):
             state = state.removesuffix("_2")
         if state:
             states.setdefault(compact(state), state)
@@ -99,10 +100,13 @@ def _states(formulas: list[tuple[Line, Run]], bare: Vocabulary) -> tuple[str, ..
     return tuple(states.values())
 
 
-def _is_square(state: str, line: Line, used: set[str], bare: Vocabulary) -> bool:
+def _is_square(state: str, lines: Sequence[Line], labelled: Vocabulary) -> bool:
     """Whether the 2 of `d\\sigma^2` is a power, as it is if σ also stands by itself."""
     root = state.removesuffix("_2")
-    if root == state or root not in used:
+    if root == state or f"{root}_1" in labelled.states:
         return False
-    formulas = listed(_as_typed(line, replace(bare, states=(root,))))
+    if all(token.value != root for line in lines for token in _as_typed(line, labelled)):
+        return False
+    powered = replace(labelled, states=(root,))
+    formulas = (formula for line in lines for formula in listed(_as_typed(line, powered)))
     return any(words(formula).startswith(f"d ( {root} ") for formula in formulas)

@@ -91,17 +91,22 @@ def with_rates(formula: Run, passage: Passage, vocabulary: Vocabulary) -> tuple[
     def marked(match: re.Match[str], at: Token) -> Run | None:
         name, count = (match[1][1:], 1) if at.type == "RATE" else _order(match[1])
         key = compact(name)
-        if at.type == "RATE" and "prime" in name:
+        is_dotted = "'" in match[1] and "'" not in passage.text[at.start_pos : at.end_pos]
+        is_own = match[1] in vocabulary.states and key not in second_order
+        if is_own or (at.type == "RATE" and "prime" in name):
             return None
+        is_brownian = is_noise(name) and (is_dotted or name[0] == "W")
         if key in second_order and count:
             own = velocity(second_order[key])
             if count <= 2:
                 return [token_at(at, "SYMBOL", own) if count == 1 else _rate(at, own)]
         elif not count and key in dict(vocabulary.forms.white):
+            if match.string.startswith("( ", match.end()) and "( t )" not in match[0]:
+                problem = f"the white noise {name} is taken at another time than t"
+                raise refusal(problem, f"write {name}(t), or {name}*(…)", at, passage)
             return [_rate(at, key)]
-        elif count == 1 and has_derivatives and (key in processes or is_noise(name)):
+        elif count == 1 and has_derivatives and (key in processes or is_brownian):
             return [_rate(at, name)]
-        is_dotted = "'" in match[1] and "'" not in passage.text[at.start_pos : at.end_pos]
         if vocabulary.states and (is_dotted or (has_derivatives and count and key in processes)):
             problem = f"this derivative of {name} is not given by any equation"
             raise refusal(problem, "give it a name and an equation of its own", at, passage)

@@ -224,6 +224,8 @@ def _takes_list(formula: "Formula", found: Symbol, at: Atom, bracket: Atom) -> b
     is_list = any(a.is_("sign", ",", ";") for a in inner)
     if name in vocabulary.functions:
         return not found.time or is_single or is_list
+    if name in vocabulary.forms.declared and not vocabulary.knows(name):
+        return is_single or is_list or _is_lone_state(inner, vocabulary)
     if name == "e" or (found.time and vocabulary.is_process(name)):
         return False
     # Nobody brackets a lone factor, so `\mu(r_t)` and `\kappa(t)` look like functions.
