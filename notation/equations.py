@@ -121,7 +121,7 @@ def _read_equation(equation: Node, system: ItoForm, translator: EquationTranslat
         named = [name for name in map(label, left.walk()) if name in states]
     rates = [subjects(node)[0] for node in equation.walk() if isinstance(node, Rate)]
     own = [name for name in named if name in states]
-    is_single = rates or is_function or len(set(named) - {"t"}) == 1
+    is_single = rates or is_function or len(named) - named.count("t") == 1
     if not own or not is_single or any(isinstance(n, Stratonovich) for n in left.walk()):
         raise InputError(f"{unparse(left)} is not a state's differential", _FORM, left.place)
     state = next((name for name in own if symbol(f"d{name}") not in system.solved), None)

@@ -14,6 +14,7 @@ from itoforge.notation.doubts import warn_of_doubts
 from itoforge.notation.forms.rewriting import defines_matrix, plain_tokens
 from itoforge.notation.glossary import survey_names
 from itoforge.notation.growth import Gauge
+from itoforge.notation.latex.commands import GREEK
 from itoforge.notation.lines import CLAIMS, DEFINITIONS, KEYWORDS, Line, statements
 from itoforge.notation.parser import parse_claim, parse_conditions, parse_listed
 from itoforge.notation.passage import Passage, plain_characters
@@ -32,6 +33,7 @@ _PRINTED = re.compile(
     r"|(?=[^=]*(/\s*dt|['ẋẍẏ\u0307\u0308]))[^=:]*=|(?i:corr?|cov|E)\s*[(\[](?!0)[^=]*=|d\s[^=]*=",
     re.DOTALL,
 )
+_NUMBERED = re.compile(r"(\(([0-9.]+|[a-z])\)|[0-9]+\.?)\s+d(?![WwBZz])[A-Za-z]")
 _LABEL = re.compile(r"([A-Za-z0-9_.-]+)\s*:")
 
 
@@ -171,7 +173,13 @@ def _check_keyword(line: Line) -> None:
     """Refuse a statement that has no keyword and is no equation for a differential."""
     word = re.match(r"[A-Za-z]+(?=\s+\w)", line.body.text)
     is_start = re.match(r"\w+'?(\(0(,\s*\w+)?\)|0|₀)\s*=", line.body.text)
-    if _PRINTED.match(line.body.text):
+    if _NUMBERED.match(line.body.text):
+        problem = "this is ambiguous: it may begin with an equation's number or with a factor"
+        raise InputError(problem, "remove the number, or put * after the factor", line.place)
+    # In `m dv = …` the first word is a factor, but not in `Let dv = …`.
+    first = re.match(r"[A-Za-z]{2,}(?=[\s:.])", line.body.text)
+    is_prose = first and first[0] not in (*GREEK, "eps", "mass") and not first[0].startswith("d")
+    if _PRINTED.match(line.body.text) and not is_prose:
         return
     if line.keyword or is_start or (line.body.text.startswith(("d", "$", "(")) and not word):
         return

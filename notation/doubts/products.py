@@ -87,7 +87,12 @@ def _sign_of_product(typed: Typed, i: int) -> Iterator[Doubt]:
 
 
 def _number(typed: Typed, i: int) -> Iterator[Doubt]:
-    """Doubt `1½`, and the comma of `max(X - 1,000, 0)`."""
+    """Doubt `1½`, the comma of `max(X - 1,000, 0)`, and an equation's number."""
+    is_last = i == len(typed.tokens) - 2 and typed.kind(i - 2) == "DIFFERENTIAL"
+    if is_last and typed.bracket(i - 1):
+        yield typed.doubt(
+            i - 1, i + 1, "a factor", "the equation's number", "put # before a number"
+        )
     if typed.kind(i + 1) == "OPEN" and re.match(r"[0-9]+ ?[¼-¾⅓⅔]", typed.text_from(i)):
         yield typed.doubt(i, i + 1, "a product", "a mixed number", "write a decimal, or put * in")
     if typed.kind(i + 1) == "_COMMA" and re.match(r"[0-9]+,[0-9]", typed.text_from(i)):

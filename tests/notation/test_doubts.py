@@ -78,6 +78,7 @@ from itoforge.notation.reader import read_file, read_sde
         (r"$dS_t = (r - r^f) S_t dt + S_t dW_t$", "a name with the label f"),
         (r"$dX_t = \lambda^+ dt + dW_t$", "a name with the label +"),
         ("dX = 2 x k dt + dW", "a sign of multiplication"),
+        ("dX = s dW + a dt  (2)", "the equation's number"),
         ("dX = 1½ dW", "a mixed number"),
         ("dX = max(X - 1,000, 0) dW", "one number"),
         (r"$dX_t = -sgn(X_t - 1) dt + \sigma dW_t$", "the function sgn"),

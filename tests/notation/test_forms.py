@@ -126,6 +126,8 @@ def test_the_ito_form(printed, plain):
         ("noise xi; x" + "'" * 3 + " = xi", "second order"),
         (r"$dx = \dot\theta(t) dt + dW$", "derivative of theta"),
         ("d(r - a) = dW", "which of r, a"),
+        ("Let dX = a dt + dW", "begins no statement"),
+        ("(2) dX = a dt + dW", "equation's number"),
         ("d(abs(r)) = dW", "smooth"),
         ("d(r^3) = dN; intensity dN = 1", "the jump of r"),
         ("d[x, y] = [x, y] dt + [[1, 0], [0, 1]] dW", "1:21: this term is 2 by 2"),
