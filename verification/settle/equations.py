@@ -16,10 +16,8 @@ from itoforge.verification.language.context import Guarded
 from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.numerics.enclosure import enclose
 from itoforge.verification.numerics.witnesses import Finding, PointCheck, check_at, quick_witness
-from itoforge.verification.settle.agreement import denominators
+from itoforge.verification.settle.agreement import MOST_DIGITS, denominators
 from itoforge.verification.settle.search import PROVED, Outcome, searched, undecided
-
-_MOST_DIGITS = 2000
 
 
 def settle_equation(claim: ValueRelation) -> Outcome:
@@ -94,7 +92,7 @@ def _closer(claim: ValueRelation, rest: sp.Expr, tried: PointCheck) -> PointChec
         [gap] = enclose([point.concrete(rest)], point.values, 30)
         if gap.is_nonzero:
             needed = int((max(tried.size, 0) - gap.size) * log10(2)) + 20
-            if needed <= _MOST_DIGITS and not claim.has_integral:
+            if needed <= MOST_DIGITS and not claim.has_integral:
                 tried = check_at(claim, point, needed)
             if tried.finding in (Finding.EQUAL, Finding.NO_VALUE):
                 return replace(tried, finding=Finding.UNCLEAR)

@@ -59,6 +59,8 @@ def settle_inequality(claim: ValueRelation, depth: int = 2) -> Outcome:
     bases = [base for base in bases if base.free_symbols <= gap.free_symbols]
     poles = _may_vanish(bases, domain)
     # To compare an integral with zero, SymPy would try a quadrature of its own.
+    if gap.has(sp.nan):
+        return undecided("a side has no value")
     condition = sp.Rel(gap, 0, ">" if is_strict else ">=", evaluate=not gap.has(sp.Integral))
     is_proved = _holds_off(condition, poles[:3], domain)
     if is_proved and not is_strict:

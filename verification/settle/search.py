@@ -28,7 +28,7 @@ from itoforge.verification.numerics.witnesses import (
     witness,
     witness_at,
 )
-from itoforge.verification.settle.agreement import why_points_may_mislead
+from itoforge.verification.settle.agreement import seen_in_full, why_points_may_mislead
 from itoforge.verification.verdict import Kind, Witness
 
 # How many points and digits make an agreement. Quadrature is slow, so it is asked for fewer.
@@ -103,7 +103,21 @@ def searched(
         return undecided(f"no proof was found, and only {len(findings)} points have values")
     if not is_constant and (doubt := why_points_may_mislead(claim, checks)):
         return undecided(f"no proof was found; it holds at {len(findings)} points, but {doubt}")
-    return Outcome("agrees", points=len(findings), digits=digits)
+    agreement = Outcome("agrees", points=len(findings), digits=digits)
+    if Finding.EQUAL not in findings:
+        return agreement
+    missing = 1 if is_constant else count // 4
+    for tried in (tried for tried in checks if tried.finding is Finding.EQUAL):
+        closer = seen_in_full(claim, tried, digits)
+        if closer.finding is Finding.FAILS and (found := witness(claim, closer)):
+            return Outcome("refuted", found)
+        if closer.finding in (Finding.FAILS, Finding.NOT_REAL):
+            break
+        missing -= closer.finding in (Finding.EQUAL, Finding.HOLDS)
+        if not missing:
+            return agreement
+    held = f"{len(findings)} points" if len(findings) > 1 else "its one point"
+    return undecided(f"no proof was found; it holds at {held}, but a term is too small to be seen")
 
 
 def if_convergent(claim: ValueRelation) -> Outcome:
