@@ -175,7 +175,10 @@ def _holds(condition: sp.Basic, point: Point) -> bool:
 @lru_cache(maxsize=512)
 def _stand_ins(domain: Domain) -> dict[sp.Expr, sp.Expr]:
     """A symbol for each value of an unknown function that the conditions name."""
-    values = sp.Tuple(*domain.conditions).atoms(AppliedUndef, sp.Derivative, sp.Subs)
+    conditions = sp.Tuple(*domain.conditions)
+    values = conditions.atoms(AppliedUndef, sp.Derivative, sp.Subs)
+    # A change of coordinates must not reach the variable of an integral.
+    values |= {i for i in conditions.atoms(sp.Integral) if domain.symbols & {*i.variables}}
     return {value: _stand_in(value) for value in sp.ordered(values)}
 
 

@@ -26,6 +26,17 @@ ROOT = "dy = a*(b - y) dt + c*sqrt(y) dW\nassume a > 0, b > 0, c > 0, y0 > 0\n"
 SPRING = "dq = p dt\ndp = (-f*p - w^2*q) dt + c dW\nassume f > 0, w > 0, c > 0\n"
 
 KINDS = {
+    "points that are no evidence, and what is not presupposed": [
+        ("open", "atan(tan(z)) = z given z > 0, z < 1.5708"),
+        ("open", "sqrt(1 - sin(z)^2) = cos(z) given z > 0, z < 1.5708"),
+        ("open", "erf(25) = 1"),
+        ("open", "erf(z) = 1 given z > 90"),
+        ("open", "integral(exp(-u^2), u, 0, 9) = sqrt(pi)/2"),
+        ("open", GROWING + "g(3) = g(0) given g(0) = g(2)"),
+        ("open", REVERTING + "E[y(t) | T] = y(T)*exp(-a*(t - T)) + b*(1 - exp(-a*(t - T)))"),
+        ("open", ROOT + "E[exp((9 + sqrt(-1))*y(1))] = oo given a = 1, b = 1, c = 1"),
+        ("true", "atan(2*z) + atan(1/(2*z)) = pi/2 given z > 0"),
+    ],
     "a denominator that vanishes in a limit": [
         ("proved", "limit(exp(-2*x)/log(1 + 3*exp(-2*x)), x, oo) = 1/3"),
         ("refuted", "limit(exp(-2*x)/log(1 + 3*exp(-2*x)), x, oo) = 0"),

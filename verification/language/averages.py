@@ -102,7 +102,8 @@ def _order(context: Context, since: sp.Expr, time: sp.Expr, is_one_value: bool) 
         return
     names = [(x.name.lower(), x.name[0].isupper()) for x in (since, time) if x.is_Symbol]
     is_usual = (len(names) == 2 and names[0] < names[1]) or (time - since).is_Symbol
-    if is_one_value and not is_usual:
+    is_reversed = len(names) == 2 and names[0] > names[1]
+    if is_reversed or (is_one_value and not is_usual):
         raise Undecided(f"say with `given` whether {text(time)} is before or after {text(since)}")
     context.presuppose(time >= since)
 

@@ -35,6 +35,8 @@ def until_blow_up(
         if (not is_kept and context.decides(condition)) or _is_at_rest(model, origin, context):
             continue
         if not is_kept:
+            if value.has(sp.I):
+                raise Undecided("a complex value has no expectation where its modulus has none")
             return sp.oo
         value = Finite(value, condition.gts - condition.lts)
     return value

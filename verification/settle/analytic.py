@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from itoforge.derivations.affine.scalar_riccati import RiccatiIntegral
 from itoforge.symbolic.algebra.cases import stated
 from itoforge.symbolic.domains.domain import Domain
 
@@ -51,12 +52,17 @@ def is_analytic(expr: sp.Basic, domain: Domain, poles: bool = True) -> bool:
         return _is_off_cut(u - 1, domain)
     if isinstance(expr, sp.besseli):
         return bool(u.is_Integer) or _is_off_cut(expr.args[1], domain)
+    if isinstance(expr, RiccatiIntegral):
+        # A solution that starts in the right half-plane, and is pushed into it, has no pole.
+        source, rate, square, start, time = expr.args
+        is_damped = _is_real(sp.Tuple(rate, square, time)) and domain.signs(square) == {1}
+        return is_damped and all(_is_rightward(x, domain) for x in (source, start, time))
     if isinstance(expr, sp.Abs | sp.sign):
         return _is_real(u) and 0 not in domain.signs(u)
     return False
 
 
-def _is_real(expr: sp.Expr) -> bool:
+def _is_real(expr: sp.Basic) -> bool:
     """Whether a formula that meets no cut is real, as it is if all its constants are."""
     return all(part.is_real for part in sp.preorder_traversal(expr) if part.is_number)
 
@@ -91,5 +97,37 @@ def _is_analytic_integral(expr: sp.Integral, domain: Domain) -> bool:
     integrand = sp.Integral(expr.function, *inner) if inner else expr.function
     if s in domain.symbols or lower.has(s) or upper.has(s):
         integrand, s = integrand.subs(s, fresh := sp.Dummy(real=True)), fresh
-    ranges = (domain.given(s >= a, s <= b) for a, b in ((lower, upper), (upper, lower)))
-    return all(along.is_empty() or is_analytic(integrand, along, poles=False) for along in ranges)
+    for a, b in ((lower, upper), (upper, lower)):
+        if (along := domain.given(s >= a, s <= b)).is_empty():
+            continue
+        below = (p for p in integrand.atoms(sp.Pow) if p.exp.is_Integer and p.exp < 0)
+        # The reciprocal of what has no zero is analytic if that is.
+        safe = {p: p.base for p in below if _grows_from_an_end(p.base, s, a, b, domain)}
+        if not is_analytic(integrand.xreplace(safe), along, poles=False):
+            return False
+    return True
+
+
+def _is_rightward(expr: sp.Expr, domain: Domain) -> bool:
+    """Whether this is a polynomial whose real part is not negative."""
+    return bool(expr.is_polynomial()) and -1 not in domain.signs(sp.re(sp.expand(expr)))
+
+
+def _grows_from_an_end(g: sp.Expr, s: sp.Symbol, a: sp.Expr, b: sp.Expr, domain: Domain) -> bool:
+    """Whether a complex g has no zero for a ≤ s ≤ b, because g″ = q·g with Re q ≥ 0.
+
+    Then |g|² is convex, so it stays positive if it is so at an end and does not fall from there.
+    """
+    if _is_real(g) or not g.has(s) or g.has(sp.Integral):
+        return False
+    roots = {p: sp.Dummy() for p in g.atoms(sp.Pow) if p.exp == sp.S.Half and not p.has(s)}
+    back = {name: root for root, name in roots.items()}
+    g = g.xreplace(roots)
+    if not _is_rightward(sp.cancel(g.diff(s, 2) / g).xreplace(back), domain):
+        return False
+    for end, inwards in ((b, -1), (a, 1)):
+        value, slope = g.subs(s, end), inwards * g.diff(s).subs(s, end)
+        is_nonzero = _is_off_cut(value.xreplace(back) ** 2, domain)
+        if is_nonzero and _is_rightward(sp.cancel(slope / value).xreplace(back), domain):
+            return True
+    return False
