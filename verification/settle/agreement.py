@@ -34,7 +34,7 @@ def why_points_may_mislead(claim: ValueRelation, checks: list[PointCheck]) -> st
     if whole := domain.integers & sides.free_symbols:
         # Only parity may matter: it takes two values, and the points have both.
         powers = (p for p in sides.atoms(sp.Pow) if p.base == -1 and p.exp.is_polynomial())
-        signs = {p: sp.Dummy(real=True) for p in powers if p.exp.is_integer}
+        signs = {p: sp.Dummy(real=True) for p in powers if is_whole(p.exp, whole)}
         sides = sides.xreplace(signs)
         parities = {tried.point.values[n] % 2 for n in whole for tried in checks}
         if sides.has(*whole) or len(domain.symbols) > 1 or len(parities) < 2:
@@ -45,6 +45,11 @@ def why_points_may_mislead(claim: ValueRelation, checks: list[PointCheck]) -> st
     if interior.is_empty() or not all(is_analytic(side, interior) for side in sides):
         return "a side is not shown to be free of kinks, jumps and branch cuts between them"
     return None
+
+
+def is_whole(expr: sp.Expr, integers: frozenset[sp.Symbol]) -> bool:
+    """Whether the value is an integer whenever these symbols are."""
+    return bool(expr.xreplace({n: sp.Dummy(integer=True) for n in integers}).is_integer)
 
 
 def _has_interior(conditions: list[sp.Basic], checks: list[PointCheck]) -> bool:

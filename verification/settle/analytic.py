@@ -6,6 +6,7 @@ from itoforge.derivations.affine.scalar_riccati import RiccatiIntegral
 from itoforge.symbolic.algebra.cases import stated
 from itoforge.symbolic.domains.domain import Domain
 
+_BELOW_PI = sp.Rational(314159265, 10**8)
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.erf, sp.erfc)
 _MEROMORPHIC = (sp.tan, sp.cot, sp.tanh, sp.coth, sp.gamma)
 
@@ -70,11 +71,20 @@ def _is_real(expr: sp.Basic) -> bool:
 def _is_off_cut(expr: sp.Expr, domain: Domain) -> bool:
     """Whether the value is never zero or negative."""
     if _is_real(expr):
-        return domain.signs(expr) == {1}
+        return domain.signs(expr) == {1} or _is_within_half_turn(expr, domain)
     if not expr.is_polynomial():
         return False
-    real, imaginary = sp.expand(expr).as_real_imag()
+    real, imaginary = sp.re(sp.expand(expr)), sp.im(sp.expand(expr))
     return domain.signs(real) == {1} or 0 not in domain.signs(imaginary)
+
+
+def _is_within_half_turn(expr: sp.Expr, domain: Domain) -> bool:
+    """Whether this is 1 − cos²u with 0 < u < π, or 1 − sin²u with |u| < π/2."""
+    for call in expr.atoms(sp.sin, sp.cos):
+        u = call.args[0] + (_BELOW_PI / 2 if isinstance(call, sp.sin) else 0)
+        if expr == 1 - call**2 and domain.signs(u) == domain.signs(_BELOW_PI - u) == {1}:
+            return True
+    return False
 
 
 def _has_no_pole(expr: sp.Basic, domain: Domain) -> bool:

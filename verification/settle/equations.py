@@ -11,12 +11,13 @@ import sympy as sp
 from itoforge.symbolic.algebra.identities import is_zero
 from itoforge.symbolic.algebra.limits import NoValue
 from itoforge.symbolic.algebra.normal_form import NormalForm, reduced, vanishes
+from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.verification.language.context import Guarded
 from itoforge.verification.language.obligations import ValueRelation
 from itoforge.verification.numerics.enclosure import enclose
 from itoforge.verification.numerics.witnesses import Finding, PointCheck, check_at, quick_witness
-from itoforge.verification.settle.agreement import MOST_DIGITS, denominators
+from itoforge.verification.settle.agreement import MOST_DIGITS, denominators, is_whole
 from itoforge.verification.settle.search import PROVED, Outcome, searched, undecided
 
 
@@ -27,12 +28,12 @@ def settle_equation(claim: ValueRelation) -> Outcome:
     """
     outcome, gap = _off_poles(claim), claim.true - claim.claimed
     whole = claim.context.domain.integers & gap.free_symbols
-    if outcome.kind not in ("proved", "agrees") or not whole or gap.is_rational_function(*whole):
+    if outcome.kind == "refuted" or not whole or gap.is_rational_function(*whole):
         return outcome
     for there in _at_poles(claim, [base for base in denominators(gap) if base.has(*whole)]):
         if there.kind == "refuted":
             return there
-        if there.kind == "undecided" or outcome.kind == "proved":
+        if outcome.kind == "proved" or (outcome.kind, there.kind) == ("agrees", "undecided"):
             outcome = there
     return outcome
 
@@ -69,7 +70,7 @@ def _off_poles(claim: ValueRelation) -> Outcome:
         return outcome if outcome.witness else undecided("a side may be infinite")
     if gap.has(Guarded) and gap != 0:
         return searched(claim)
-    if is_zero(gap, domain):
+    if is_zero(gap, domain) or _vanishes_at_integers(gap, domain):
         return PROVED
     form = NormalForm(domain)
     try:
@@ -81,6 +82,18 @@ def _off_poles(claim: ValueRelation) -> Outcome:
         if found := quick_witness(replace(claim, true=true, claimed=claimed), is_shown=True):
             return Outcome("refuted", found)
         raise
+
+
+def _vanishes_at_integers(gap: sp.Expr, domain: Domain) -> bool:
+    """Whether each term has a factor sin(π·n), and no pole but the zeros of a polynomial."""
+    whole = domain.integers
+    sines = [call for call in gap.atoms(sp.sin) if is_whole(sp.expand(call.args[0] / sp.pi), whole)]
+    if not sines or any(
+        not base.is_polynomial() or base.free_symbols - whole for base in denominators(gap)
+    ):
+        return False
+    is_plain = gap.xreplace({call: sp.Dummy() for call in sines}).is_rational_function()
+    return bool(is_plain) and gap.xreplace(dict.fromkeys(sines, sp.S.Zero)) == 0
 
 
 def _closer(claim: ValueRelation, rest: sp.Expr, tried: PointCheck) -> PointCheck:
