@@ -95,3 +95,10 @@ def told_apart(labels: Labels, positions: Sequence[int] = ()) -> list[str]:
 
 def _is_words(label: str) -> bool:
     return bool(re.search(r"[^\W\d]", label)) and not is_date(label)
+
+
+def first_and_last(count: int, shown: Callable[[int], str]) -> str:
+    """The first three and the last two of some items, each shown by its position."""
+    if count <= 5:
+        return ", ".join(map(shown, range(count)))
+    return ", ".join([*map(shown, range(3)), "…", shown(count - 2), shown(count - 1)])

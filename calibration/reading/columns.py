@@ -1,5 +1,6 @@
 """One column of observations, from a file, an array or a pandas object."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from itoforge.calibration.reading.calendars import numbered_periods
 from itoforge.calibration.reading.choices import list_some
+from itoforge.calibration.reading.conventions import period_doubts
 from itoforge.calibration.reading.dates import read_dates
 from itoforge.calibration.reading.grids import read_grid, split_text, within_memory
 from itoforge.calibration.reading.keys import date_columns, own_key, rows_with
@@ -18,6 +20,7 @@ from itoforge.calibration.reading.numerals import (
     read_numbers,
     settle_unit,
 )
+from itoforge.calibration.reading.order import require_unswapped
 from itoforge.calibration.reading.series import Column
 from itoforge.calibration.reading.spelling import UNSPECIFIED, Spelling
 from itoforge.calibration.reading.stacked import (
@@ -29,6 +32,7 @@ from itoforge.calibration.reading.stacked import (
 from itoforge.calibration.reading.tables import Table, find_table
 from itoforge.files.errors import InputError, Place
 
+_RANGE = re.compile(r"\d[\d.,]* ?(?:to|[-–~]) ?\d[\d.,]*%?")
 _TIME_NAMES = "t|times?|years?|date|day|month|week|quarter|step|period"
 
 
@@ -101,16 +105,23 @@ def _column_of(table: Table, name: str | None, spelling: Spelling, repeats: bool
         timing = [c for c in table.number_columns if table.names[c] == table.names[time_column]]
         time_column = own_key(table, timing or [time_column], time_column, index)
     cells = table.cells(index)
+    # A range stops the reading only if its date is among those asked for.
+    ranges = {r.line: r[index] for r in table.rows if _RANGE.fullmatch(r[index])}
+    if ranges := ranges if table.date_column is not None else {}:
+        cells = [replace(c, text="range") if c.place.line in ranges else c for c in cells]
     numbers = read_numbers(cells, spelling.decimal)
     if np.isnan(numbers.values).all():
         raise InputError(f"{table.name(index)} has only missing values", "", table.place)
     is_settled = spelling.unit or any(numbers.signs)
-    named = None if is_settled else table.named_unit([index], table.rows)
-    unit, evidence = settle_unit(cells, numbers, spelling.unit, named)
+    named, source = (None, "") if is_settled else table.stated_unit([index], table.rows)
+    unit, evidence = settle_unit(cells, numbers, spelling.unit, named, source)
     marks = [repr(mark) if mark else "an empty cell" for mark in numbers.missing_marks]
     notes = [f"read {table.grid.file}, column {table.names[index] or index + 1}{which}"]
     notes += [f"unit: {unit}, {evidence}", *table.unused_notes([index, time_column, *keys])]
     notes += [f"taken as missing: {list_some(marks)}"] if marks else []
+    notes += period_doubts([*table.labels(index), *table.titles])
+    if spelling.unit is None:
+        notes += _implausible(as_decimals(numbers.values, unit), unit)
     if differing := differing or changing_names(table):
         names = " and ".join(repr(table.name(column)) for column in differing)
         notes.append(f"warning: the rows differ in {names}, and are taken as one series")
@@ -120,6 +131,11 @@ def _column_of(table: Table, name: str | None, spelling: Spelling, repeats: bool
         file=table.grid.file,
         name=series or table.name(index),
         unit=unit,
+        value_source=table.cited(index),
+        time_source=""
+        if (key_column := table.date_column if time_column is None else time_column) is None
+        else table.cited(key_column),
+        ranges=tuple(ranges.items()),
     )
     dated = table.date_column
     if time_column is not None and numbered_periods(
@@ -128,11 +144,20 @@ def _column_of(table: Table, name: str | None, spelling: Spelling, repeats: bool
         dated = time_column
     if dated is not None:
         dates, order = read_dates(table.cells(dated), spelling.date_order, table.names[dated])
+        require_unswapped(dates, table.cells(dated))
         return replace(column, dates=dates, notes=(*notes, *([f"dates: {order}"] if order else [])))
     if time_column is None:
         notes.append("order: no dates, so the first row is taken as the oldest")
         return replace(column, notes=tuple(notes))
     return _with_time_column(replace(column, notes=tuple(notes)), table, time_column, spelling)
+
+
+def _implausible(values: Floats, unit: str) -> list[str]:
+    """Warn of a size that few rates have, where the unit came from the file."""
+    usual, largest = np.nanmedian(np.abs(values)), np.nanmax(np.abs(values))
+    if usual > 0.4 or (unit == "bp" and largest < 0.001):
+        return [f"warning: in {unit}, the values are near {usual:.3%}; check --column and --unit"]
+    return []
 
 
 def _with_time_column(column: Column, table: Table, time_column: int, spelling: Spelling) -> Column:

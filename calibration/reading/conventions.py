@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from itoforge.calibration.reading.phrases import states
 from itoforge.files.errors import InputError, Place
 
 # In French "par" is "by", so the word counts only where English would have it.
@@ -46,8 +47,14 @@ _RULES_ALONE = {
     "monthly": r"\bnacm\b",
     "simple": r"\bsimple (interest|rates?|yields?)|\(simple\)|単利|单利",
 }
+_LAST_RULE_WORD = ".*(?:{})".format(
+    "|".join([_COMPOUND, *_RULE_WORDS.values(), *_RULES_ALONE.values()])
+)
 _FREQUENCY = re.compile(
     r"\b(semi ?annual(ly)?|annual(ly)?|quarterly|simple|half yearly|actuari[ae]l\w*|s a(?=\)))\b"
+)
+_SHORT_PERIOD = re.compile(
+    r"(%|per ?cent) ?(p\. ?[md]\b\.?|a\. ?[md]\b\.?|(per |a |/ ?)(month|day|week|quarter)\b)", re.I
 )
 _DAY_COUNT = re.compile(
     r"\b(act(ual)?|a|30e?|bus|bd|du) ?[/_-]? ?(360|252)\b|\b(base|basis) (360|252)\b"
@@ -68,6 +75,12 @@ def kinds_named(texts: Sequence[str]) -> list[str]:
     return [kind for kind in _KIND_WORDS if kind in found]
 
 
+def states_kind(texts: Sequence[str], kind: str) -> bool:
+    """Whether a whole phrase of some text says that the quotes are of this kind."""
+    pattern = _KIND_WORDS[kind] + (f"|{_PRICE}" if kind == "discount" else "")
+    return any(states(text, pattern) for text in texts)
+
+
 def names_no_rate(texts: Sequence[str]) -> bool:
     """Whether the texts name a spread, a change or another figure that stands beside rates."""
     return any(map(_NO_RATE.search, texts))
@@ -81,11 +94,13 @@ def settle_compounding(
         said = {text: _rules_named(_words(text)) for text in texts}
         rules = sorted(set().union(*said.values()))
         unclear = [t for t, own in said.items() if not own and re.search(_COMPOUND, _words(t))]
+        unclear += [t for t, own in said.items() if own and not states(t, _LAST_RULE_WORD)]
         if asked and rules:
             others = " and ".join(rule for rule in rules if rule != asked)
             return asked, f", though the file says {others}" if others else ""
         if len(rules) == 1 and not unclear:
-            return rules[0], ", as the file says"
+            text = next(text for text, own in said.items() if own)
+            return rules[0], f", as the file says in {text[:80]!r}"
         if not asked and (rules or unclear):
             problem = f"the file speaks of {' and of '.join(rules)} compounding"
             if unclear:
@@ -106,6 +121,7 @@ def doubts(texts: Sequence[str], assumed: str | None) -> list[str]:
             f"warning: the file says {basis[0]!r}, and the rates are not converted: "
             "they are taken as yields for a whole year"
         )
+    found += period_doubts(texts)
     said = (match[0] for text in texts for match in _FREQUENCY.finditer(_words(text)))
     if assumed and (word := next((w for w in said if assumed not in w.replace(" ", "")), None)):
         found.append(
@@ -113,6 +129,14 @@ def doubts(texts: Sequence[str], assumed: str | None) -> list[str]:
             "give --compounding if that word is about the compounding"
         )
     return found
+
+
+def period_doubts(texts: Sequence[str]) -> list[str]:
+    """Warn of rates that are quoted for a month or a day."""
+    found = next(filter(None, map(_SHORT_PERIOD.search, texts)), None)
+    return (
+        [f"warning: the file says {found[0]!r}, and rates are taken as a year's"] if found else []
+    )
 
 
 def _rules_named(words: str) -> set[str]:

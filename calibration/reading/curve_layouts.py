@@ -21,6 +21,12 @@ from itoforge.calibration.reading.keys import (
     without_maturity_dates,
 )
 from itoforge.calibration.reading.numerals import Cell, has_digit, is_number
+from itoforge.calibration.reading.order import require_unswapped
+from itoforge.calibration.reading.phrases import (
+    is_rate_heading,
+    is_statistic_heading,
+    maturity_units,
+)
 from itoforge.calibration.reading.rows import Row
 from itoforge.calibration.reading.spelling import Spelling
 from itoforge.calibration.reading.tables import Table, passed_over, rising_numbers
@@ -123,10 +129,7 @@ def _tall_day(
         notes.append(f"rows not used: {len(rows) - len(kept)}, of the day's other curves")
         rows, name = [rows[i] for i in kept], None if family else name
     if name is None and len(among) > 1:
-        among = [c for c in among if not names_no_rate(table.labels(c))] or among
-        kinds = {column: kinds_named(table.labels(column)) for column in among}
-        wanted = [[quotes]] if quotes else [["zero"], ["par"], ["discount"]]
-        among = [c for c in among if kinds[c][:1] in wanted] or table.varying(among)
+        among = _candidates(table, among, quotes)
     column = table.choose_column(name, among)
     if is_dated:
         keys = [c for c in range(table.grid.width) if table.names[c] == table.names[key]]
@@ -160,6 +163,18 @@ def _tall_day(
         maturity_column=key,
         notes=(*notes, *passed_over([table.rows[i] for i in others])),
     )
+
+
+def _candidates(table: Table, among: list[int], quotes: str | None) -> list[int]:
+    """The columns that may hold the quotes. Only headings understood whole rule one out."""
+    left = [c for c in table.varying(among) if not is_statistic_heading(" ".join(table.labels(c)))]
+    if not left or not all(is_rate_heading(" ".join(table.labels(c))) for c in left):
+        return among
+    kinds = {column: kinds_named(table.labels(column)) for column in left}
+    if any(len(own) != 1 for own in kinds.values()):
+        return left
+    wanted = [quotes] if quotes else ["zero", "par", "discount"]
+    return [column for column in left if kinds[column][0] in wanted] or left
 
 
 def _require_one_date(table: Table, columns: Sequence[int], rows: Sequence[int]) -> None:
@@ -273,6 +288,8 @@ def _wide_day(
     if name and is_idle and stem and not has_words(name, said) and not states_maturity(name):
         problem = f"the day has one curve, {stem!r}, and none is named {name!r}"
         raise InputError(problem, "leave out --column", table.place)
+    is_dates_name = table.date_column == 0 and header[0].lower() in ("day", "week", "month")
+    corner = "" if is_dates_name else header[0]
     sample = table.rows[:: 1 + len(table.rows) // 200]
     return Day(
         labels=[table.grid.cell(header, column) for column in columns + empty],
@@ -281,7 +298,7 @@ def _wide_day(
         columns=columns + empty,
         rows=[table.rows[rows[0]]],
         about=about,
-        label_headers=[header[0], *table.titles],
+        label_headers=[corner, *(unit for title in table.titles for unit in maturity_units(title))],
         date=day,
         notes=(f"the column {name!r} was not needed: the day has one curve",) if is_idle else (),
     )
@@ -306,6 +323,7 @@ def _rows_of(table: Table, date: str | None, spelling: Spelling) -> tuple[list[i
         return list(range(len(table.rows))), None
     heading = table.names[table.date_column]
     dates: Dates = read_dates(table.cells(table.date_column), spelling.date_order, heading)[0]
+    require_unswapped(dates, table.cells(table.date_column))
     dates = dates.astype("M8[D]").astype("M8[s]")
     filled = [any(is_number(row[c]) for c in table.number_columns) for row in table.rows]
     days = np.unique(dates[filled])

@@ -1,21 +1,25 @@
 """One day's curve from a file: a row for each date, or a row for each maturity."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from itoforge.calibration.reading.choices import list_some
+from itoforge.calibration.reading.choices import first_and_last, list_some
 from itoforge.calibration.reading.conventions import (
     doubts,
     kinds_named,
     names_no_rate,
     settle_compounding,
+    states_kind,
 )
 from itoforge.calibration.reading.curve_layouts import Day, find_day
 from itoforge.calibration.reading.grids import read_grid, within_memory
+from itoforge.calibration.reading.keys import maturity_columns
 from itoforge.calibration.reading.numerals import Floats, as_decimals, read_numbers, settle_unit
+from itoforge.calibration.reading.phrases import is_statistic_heading
 from itoforge.calibration.reading.spelling import Spelling, require_choice
 from itoforge.calibration.reading.tables import Table, find_table
 from itoforge.calibration.reading.tenors import MATURITY_UNITS, read_maturities
@@ -23,6 +27,7 @@ from itoforge.files.errors import InputError
 from itoforge.runtime.curve import Curve
 
 _FREQUENCIES = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
+_TERMS = re.compile(r"freq(uency)?|compounding|(forward )?start|day ?count|basis", re.IGNORECASE)
 _QUOTE_NAMES = {"zero": "zero rates", "par": "par yields", "discount": "discount factors"}
 
 
@@ -99,12 +104,46 @@ def read_curve(
         + ("" if quotes == "discount" else f"; {compounding} compounding{stated}"),
         *unit_note,
         f"interpolation: {curve.interpolation}",
+        *_sources(table, day, present.tolist(), maturities, values, quotes),
         *day.notes,
         *([f"the day {date} was not checked: the rows have no dates"] if is_unchecked else []),
         *table.unused_notes([*day.columns, day.maturity_column, *day.unit_columns]),
         *warnings,
     )
     return MarketCurve(curve, maturities, quotes, compounding, notes)
+
+
+def _sources(
+    table: Table, day: Day, used: list[int], times: Floats, values: Floats, quotes: str
+) -> list[str]:
+    """Say which columns gave the curve, and how its first and last cells were understood."""
+    form = ".6g" if quotes == "discount" else ".4%"
+    labels = first_and_last(
+        len(used), lambda i: f"{day.labels[used[i]].text[:40]!r} = {times[i]:.4g}"
+    )
+    quoted = first_and_last(len(used), lambda i: format(values[i], form))
+    if day.maturity_column is None:
+        key = "the header"
+        columns = first_and_last(len(used), lambda i: str(day.columns[used[i]] + 1))
+        source = f"line {day.rows[0].line}, columns {columns}"
+    else:
+        key, source = table.cited(day.maturity_column), table.cited(day.columns[0])
+    notes = [f"maturities from {key}, in years: {labels}", f"values from {source}: {quoted}"]
+    if (dated := table.date_column) not in (None, day.maturity_column) and dated is not None:
+        notes.insert(0, f"date from {table.cited(dated)}: {day.rows[0][dated]!r} = {day.date}")
+    steps = np.diff(used)
+    if day.maturity_column is not None and np.any(steps > 0) and np.any(steps < 0):
+        notes.append("warning: the maturities run in neither order, and were sorted")
+    for column in table.number_columns:
+        if column not in day.columns and _TERMS.fullmatch(table.names[column]):
+            notes.append(f"warning: {table.cited(column)} may state a convention, and is not used")
+    return notes
+
+
+def _is_side_by_side(table: Table) -> bool:
+    """Whether a heading of maturities repeats, so that a column of text may be another curve's."""
+    names = [table.names[column] for column in maturity_columns(table)]
+    return len(set(names)) < len(names)
 
 
 def _conventions(
@@ -115,6 +154,11 @@ def _conventions(
     if quotes == "discount":
         return asked or default, "", []
     own, general = day.about + table.remarks(day.rows), table.titles + table.footnotes
+    if not asked and _is_side_by_side(table):
+        shared = settle_compounding([table.remarks(day.rows)], None, default, table.place)
+        if shared[1] and not settle_compounding([day.about], None, default, table.place)[1]:
+            problem = "curves stand side by side, and a column of text may be about either"
+            raise InputError(problem, "give --compounding", table.place)
     rule, evidence = settle_compounding((own, general), asked, default, table.place)
     warnings = doubts(own + general + day.label_headers, None if asked or evidence else rule)
     if not (asked or evidence or warnings):  # A title's cells may stand over other columns.
@@ -128,7 +172,7 @@ def _conventions(
     ):
         if (kinds := kinds_named(texts)) and quotes not in kinds:
             warnings.append(f"warning: {source} says {' and '.join(kinds)}, and not {quotes}")
-    return rule, evidence, warnings
+    return rule, evidence or (", as asked" if asked else ", by default"), warnings
 
 
 def _implausible(
@@ -172,8 +216,11 @@ def _values(table: Table, day: Day, quotes: str, spelling: Spelling) -> tuple[Fl
     if np.isnan(values).all() or (may_be_factors and np.nanmax(values) < 3):
         return values, []
     is_settled = spelling.unit or any(numbers.signs)
-    named = None if is_settled else table.named_unit(day.columns, day.rows)
-    unit, evidence = settle_unit(cells, numbers, spelling.unit, named)
+    named, source = (None, "") if is_settled else table.stated_unit(day.columns, day.rows)
+    if source == "a column of units" and _is_side_by_side(table):
+        problem = "curves stand side by side, and a column of units may be about either"
+        raise InputError(problem, "give --unit", table.place)
+    unit, evidence = settle_unit(cells, numbers, spelling.unit, named, source)
     return as_decimals(values, unit), [f"unit: {unit}, {evidence}"]
 
 
@@ -196,7 +243,10 @@ def _kind_of_quotes(table: Table, day: Day, path: Path, asked: str | None) -> tu
             "take zero rates, par yields or discount factors, or give --quotes if they are such",
             table.place,
         )
-    if len(kinds) == 1:
+    is_prose = source == "the title" or (source == "the header" and day.maturity_column is not None)
+    is_prose = is_prose and not is_statistic_heading(" ".join(day.about))  # which has a warning
+    texts = table.titles if source == "the title" else day.about
+    if len(kinds) == 1 and (not is_prose or states_kind(texts, kinds[0])):
         return kinds[0], f"by {source}"
     raise InputError(
         "the file does not say whether it holds zero rates, par yields or discount factors",

@@ -144,11 +144,18 @@ def _require_years(cells: Sequence[Cell]) -> None:
 def _only_reading(cells: Sequence[Cell], readings: dict[str, Dates]) -> str:
     # Nobody writes the month first with dots, and few put a two-digit year first.
     if "dmy" in readings and any(re.match(r"\d+\. ?\d+\.", cell.text) for cell in cells):
-        return "dmy"
-    if len(readings) > 1 and "ymd" in readings:
+        day_first, year_first = readings["dmy"], readings.get("ymd")
+        if year_first is None or not is_sorted(year_first):
+            return "dmy"
+        if is_sorted(day_first) and np.ptp(day_first.view("i8")) <= 2 * np.ptp(
+            year_first.view("i8")
+        ):
+            return "dmy"
+        readings = {"dmy": day_first, "ymd": year_first}  # as in Korea
+    elif len(readings) > 1 and "ymd" in readings:
         others = [dates for order, dates in readings.items() if order != "ymd"]
         if np.ptp(readings["ymd"]) > min(map(np.ptp, others)) or (
-            not _is_sorted(readings["ymd"]) and any(map(_is_sorted, others))
+            not is_sorted(readings["ymd"]) and any(map(is_sorted, others))
         ):
             del readings["ymd"]
     (chosen, first), *rest = readings.items()
@@ -164,7 +171,7 @@ def _only_reading(cells: Sequence[Cell], readings: dict[str, Dates]) -> str:
     return chosen
 
 
-def _is_sorted(dates: Dates) -> bool:
+def is_sorted(dates: Dates) -> bool:
     return bool(np.all(dates[1:] >= dates[:-1]) or np.all(dates[1:] <= dates[:-1]))
 
 

@@ -31,7 +31,7 @@ _UNIT_WORDS = {
         r"basis[-_ ]?(point|punkt)|(points?|puntos) (de base|b[aá]sicos)|(\b|_)bps?(\b|_)", re.I
     ),
     "decimal": re.compile(
-        r"\bdecimal\b(?! *(place|mark|point|comma|sep))|\b(in|as) decimals", re.I
+        r"\bdecimal\b(?! *(place|digit|figure|mark|point|comma|sep))|\b(in|as) decimals", re.I
     ),
 }
 
@@ -110,8 +110,16 @@ def units_named_in(texts: Iterable[str]) -> list[str]:
     return sorted(found)
 
 
+def unit_pattern(unit: str) -> str:
+    return _UNIT_WORDS[unit].pattern
+
+
 def settle_unit(
-    cells: Sequence[Cell], numbers: Numbers, given: str | None, named: str | None
+    cells: Sequence[Cell],
+    numbers: Numbers,
+    given: str | None,
+    named: str | None,
+    source: str = "the header",
 ) -> tuple[str, str]:
     """The unit of a set of rates, and the evidence for it."""
     signed = [i for i, sign in enumerate(numbers.signs) if sign]
@@ -120,7 +128,7 @@ def settle_unit(
     if given:
         return given, "as asked"
     if named:
-        return named, "by the header"
+        return named, f"by {source}"
     sizes = np.abs(numbers.values[~np.isnan(numbers.values)])
     place = Place(cells[0].place.file)
     if np.median(sizes) > 50:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from itoforge.calibration.reading.choices import list_some
+from itoforge.calibration.reading.choices import first_and_last, list_some
 from itoforge.calibration.reading.dates import Dates, read_period, show_date
 from itoforge.calibration.reading.numerals import Floats
 from itoforge.calibration.reading.spelling import PER_UNIT, require_choice
@@ -52,6 +52,9 @@ class Column:
     name: str = ""
     unit: str = "decimal"
     notes: tuple[str, ...] = ()
+    value_source: str = "the data"
+    time_source: str = "the data"
+    ranges: tuple[tuple[int, str], ...] = ()  # the line and text of cells such as `17 to 17.5`
 
     def take(self, rows: Indices) -> "Column":
         return replace(
@@ -80,6 +83,19 @@ class Column:
         shown = ", ".join(f"{self._written(row)} at {self.describe(row)}" for row in rows[:5])
         rest = f" and {rows.size - 5} more, the last at {self.describe(rows[-1])}"
         return shown + rest if rows.size > 5 else shown
+
+    def sources(self) -> list[str]:
+        """Say where the times and the values came from, with the first and last as understood."""
+        size, dates, keys = self.values.size, self.dates, self.sort_keys
+        notes = [f"values from {self.value_source}: {first_and_last(size, self._written)}"]
+        if dates is not None:
+            shown = first_and_last(size, lambda row: show_date(dates[row]))
+            notes.insert(0, f"dates from {self.time_source}: {shown}")
+        elif self.times is not None or self.counts is not None:
+            shown = first_and_last(size, lambda row: f"{keys[row]:g}")
+            what = "counts of steps" if self.times is None else "times in years"
+            notes.insert(0, f"{what} from {self.time_source}: {shown}")
+        return notes
 
     def _written(self, row: int) -> str:
         """A value in the unit of its source."""
@@ -131,11 +147,14 @@ class Series:
         dates = self.column.dates
         span = "" if dates is None else f", {show_date(dates[0])} to {show_date(dates[-1])}"
         dropped = ", ".join(f"{count} {reason}" for reason, count in self.dropped) or "none"
+        opening = 1 if self.column.file else 0  # the note that names the file
         usual = self.usual_step
         gaps = int(np.sum(self.steps > 1.5 * usual))
         longer = f"; {gaps} longer, up to {self.steps.max():.3g} years" if gaps else ""
         return (
-            *self.column.notes,
+            *self.column.notes[:opening],
+            *self.column.sources(),
+            *self.column.notes[opening:],
             f"rows: {self.values.size} used{span}; dropped: {dropped}",
             f"step: {show_step(usual)} ({self.step_rule()}){longer}",
         )
@@ -143,10 +162,15 @@ class Series:
 
 def make_series(column: Column, selection: Selection) -> Series:
     """Sort, cut to the dates asked for, drop missing values, settle duplicates and find steps."""
+    column = _with_order_checked(column)
     column = _to_whole_days(column.take(np.argsort(column.sort_keys, kind="stable")))
     dropped = {}
     size = column.values.size
     column = _within_dates(column, selection)
+    for line, text in column.ranges:
+        if line in column.lines:
+            remedy = "correct the cell, or leave its date out with --from or --to"
+            raise InputError(f"{text!r} is not a number", remedy, Place(column.file or "", line))
     dropped["outside the dates asked for"] = size - column.values.size
     missing = np.isnan(column.values)
     dropped["missing"] = int(missing.sum())
@@ -161,6 +185,18 @@ def make_series(column: Column, selection: Selection) -> Series:
         column = _by_rule(column, column.dates, step, unwanted)
     steps = _steps(column, step)
     return Series(column, steps, step, tuple(item for item in dropped.items() if item[1]))
+
+
+def _with_order_checked(column: Column) -> Column:
+    moves = np.sign(np.diff(column.sort_keys))
+    against = min(np.flatnonzero(moves < 0), np.flatnonzero(moves > 0), key=len)
+    if not against.size:
+        return column
+    warning = (
+        f"warning: the rows run in neither order of time, as at {column.describe(against[0] + 1)}, "
+        "and were sorted; check that the dates are read as they were meant"
+    )
+    return replace(column, notes=(*column.notes, warning))
 
 
 def _enough(column: Column) -> Column:

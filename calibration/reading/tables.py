@@ -13,12 +13,23 @@ from itoforge.calibration.reading.choices import list_some, matching, titles_of,
 from itoforge.calibration.reading.dates import is_date
 from itoforge.calibration.reading.grids import Cells, Grid
 from itoforge.calibration.reading.headers import DATE_WORDS, END_WORDS, Heading, read_heading
-from itoforge.calibration.reading.numerals import Cell, has_digit, is_number, units_named_in
+from itoforge.calibration.reading.numerals import (
+    Cell,
+    has_digit,
+    is_number,
+    unit_pattern,
+    units_named_in,
+)
+from itoforge.calibration.reading.phrases import is_qualified, names_several_figures, states
 from itoforge.calibration.reading.rows import Row
 from itoforge.calibration.reading.tenors import MATURITY_NAMES, read_tenor, years_in
 from itoforge.files.errors import InputError, Place
 
-_CALENDAR_PARTS = ("year|yr|jahr", "month|mon|mo|monat", "day|tag")
+_CALENDAR_PARTS = (
+    "year|yr|jahr|a[ñn]o|année|anno",
+    "month|mon|mo|monat|m[eê]s|mois|mese",
+    "day|tag|d[ií]a|jour|giorno",
+)
 _QUARTER = "quarter|qtr|quartal|trimestre"
 _UNIT_NAMES = r"unit|einheit|unidad|measure|scale|単位|单位"
 _OTHER_SCALE = re.compile(r"‰|\b(per ?mille?|promille)\b|(\bx|[×*]) ?10+\b(?! ?[ymd])", re.I)
@@ -117,8 +128,13 @@ class Table:
 
     def named_unit(self, columns: Sequence[int], rows: Sequence[Row]) -> str | None:
         """The unit that the nearest text names: headers or a column of units, or else titles."""
+        return self.stated_unit(columns, rows)[0]
+
+    def stated_unit(self, columns: Sequence[int], rows: Sequence[Row]) -> tuple[str | None, str]:
+        """The unit that the nearest text states, and which text that is."""
         labels = [label for column in columns for label in self.labels(column)]
-        for texts in (labels + self.remarks(rows, _UNIT_NAMES), self.titles):
+        own = labels + self.remarks(rows, _UNIT_NAMES)
+        for texts in (own, self.titles):
             remedy = "give --unit percent, --unit bp or --unit decimal"
             if scaled := next(filter(_OTHER_SCALE.search, texts), None):
                 problem = f"{scaled[:80]!r} states a unit that is not understood"
@@ -129,9 +145,26 @@ class Table:
                 raise InputError(problem, remedy, self.place)
             if len(units) > 1:
                 raise InputError(f"the file speaks of {' and of '.join(units)}", remedy, self.place)
-            if units:
-                return units[0]
-        return None
+            if not units:
+                continue
+            naming = [text for text in texts if units_named_in([text])]
+            if texts is own and not all(map(is_qualified, naming)):
+                return units[0], "the header" if naming[0] in labels else "a column of units"
+            has_others = len(self.number_columns) > len(columns)
+            for text in naming:
+                is_shared = has_others and names_several_figures(text)
+                if states(text, unit_pattern(units[0])) and not is_shared:
+                    return units[0], f"the title {text[:80]!r}"
+            if units != ["percent"]:  # Percent is taken only where the values' size shows it.
+                problem = f"{naming[0][:80]!r} may or may not give the unit of these cells"
+                raise InputError(problem, remedy, self.place)
+        return None, ""
+
+    def cited(self, column: int) -> str:
+        """A column as the notes name it."""
+        return f"column {column + 1}" + (
+            f" ({self.names[column][:60]!r})" if self.names[column] else ""
+        )
 
     def column_named(self, pattern: str) -> int | None:
         """The first column whose name, less any remark in brackets, matches."""
@@ -180,6 +213,12 @@ class Table:
         names = [self.name(c) for c in others if self.names[c] or any(r[c] for r in self.rows)]
         names = [name if len(name) <= 40 else f"{name[:12]}…{name[-27:]}" for name in names]
         notes = [f"columns not used: {list_some(names, 10)}"] if names else []
+        inside = [row for row in self.skipped if self.rows[0].line < row.line < self.rows[-1].line]
+        if titles := [row for row in inside if row.cells != self.names.cells]:
+            notes.append(
+                f"warning: line {titles[0].line} interrupts the data, "
+                "and the rows above and below it are taken as one table"
+            )
         return notes + passed_over(self.skipped)
 
     def _counts_rows(self, column: int) -> bool:
@@ -270,6 +309,12 @@ def _with_joined_dates(grid: Grid) -> Grid:
         quarters = [i for i, cell in enumerate(header) if re.fullmatch(_QUARTER, cell, re.I)]
         if is_quarterly := found[1] < 0 and bool(quarters):
             found[1:] = quarters[:1]
+        if is_quarterly and found[0] < 0 and quarters[0] and index + 1 < len(grid.rows):
+            before = quarters[0] - 1  # years under a heading such as Date
+            if DATE_WORDS.search(header[before]) and re.fullmatch(
+                r"(19|20)\d\d", grid.rows[index + 1][before]
+            ):
+                found[0] = before
         if min(found[:2]) < 0:
             continue
         parts = [column for column in found if column >= 0]
@@ -280,7 +325,9 @@ def _with_joined_dates(grid: Grid) -> Grid:
             joined = whole or ("Q" if is_quarterly else "-").join(
                 row[i].lstrip("Qq") for i in parts
             )
-            cells[parts[0]] = "date" if row is header else joined
+            cells[parts[0]] = (
+                f"date ({' + '.join(header[i] for i in parts)})" if row is header else joined
+            )
             rows.append(Row(row.line, (*cells, *row.cells[len(cells) :])))
         return replace(grid, rows=tuple(rows))
     return grid

@@ -188,6 +188,11 @@ def read_maturities(
         if not states_maturity(label.text):
             remedy = "write it as 6M, 10Y or a number of years"
             raise InputError(f"{label.text!r} is not a maturity", remedy, label.place)
+    if any(header.lower().startswith("vade") for header in headers):
+        for label in labels:
+            if _YEARS_LETTER.fullmatch(label.text):  # In Turkish, A is for months.
+                problem = f"{label.text!r} could be months or years"
+                raise InputError(problem, "write it as 6M or 6Y", label.place)
     years, remark = _in_years(labels, headers, unit, by_pattern)
     if years.max() > LONGEST_MATURITY:
         label = labels[int(years.argmax())]
@@ -216,6 +221,15 @@ def _in_years(
     numbers = np.array([_bare_number(label.text) for label in bare], dtype=float)
     # A remark in brackets may be a unit that is not known here, which no pattern may overrule.
     by_pattern = by_pattern and not any(re.search(r"[(\[]", header) for header in headers[:1])
+    words = re.findall(r"[^\W\d_]+", headers[0]) if headers else []
+    by_pattern = by_pattern and all(years_in(word) in (None, 1) for word in words)
+    source = (
+        "as asked"
+        if unit
+        else "by the header or the title"
+        if _unit_named(headers)
+        else "by the pattern of the numbers"
+    )
     unit = unit or _unit_named(headers) or (_unit_by_pattern(numbers) if by_pattern else None)
     if unit is None:
         raise InputError(
@@ -230,7 +244,10 @@ def _in_years(
         problem = f"the mark in {bare[-1].text!r} days could group thousands"
         raise InputError(problem, "write the days with no mark", bare[-1].place)
     years[np.isnan(years)] = numbers * MATURITY_UNITS[unit]
-    return years, f" ({bare[-1].text!r} taken as {numbers[-1]:g} {unit.replace('_', ' ')})"
+    return (
+        years,
+        f" ({bare[-1].text!r} taken as {numbers[-1]:g} {unit.replace('_', ' ')}), {source}",
+    )
 
 
 def _lacks_point(labels: Sequence[str]) -> bool:

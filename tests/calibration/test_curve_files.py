@@ -82,7 +82,9 @@ def test_par_yields_are_bootstrapped():
     market = read_curve(DATA / "par_newest_first.csv", date="2022-03-15")
     half = 1 / 1.012
     assert market.curve.bond([0.5, 1]) == pytest.approx([half, (1 - 0.0135 * half) / 1.0135])
-    assert "quotes: par yields, by the file's name; semiannual compounding" in market.notes
+    assert (
+        "quotes: par yields, by the file's name; semiannual compounding, by default" in market.notes
+    )
 
 
 def test_headers_give_the_maturities_the_unit_and_the_kind():
