@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -12,7 +13,7 @@ from sympy.core.function import AppliedUndef
 
 from itoforge.calibration.cautions import negative_speed
 from itoforge.calibration.curve_fit import BASIS_POINTS, CurveFit
-from itoforge.calibration.optimiser.region import make_region
+from itoforge.calibration.optimiser.region import Region, make_region
 from itoforge.calibration.optimiser.search import search, sum_of_squares
 from itoforge.calibration.piecewise import assembled, piece_names
 from itoforge.calibration.reading.curves import MarketCurve
@@ -121,6 +122,9 @@ def _least_squares(
             return np.full(target.size, np.nan)
 
     typical = start_values(model) | _typical_functions(model, region.names)
+    if options is not None and market is None and model.jumps:
+        with np.errstate(all="ignore"):
+            typical = _typical_of_jumps(model, region) | typical
     if (
         options is None
         and curve is None
@@ -158,6 +162,11 @@ def _least_squares(
         warnings.simplefilter("always")
         fitted = quote(stored.instance())
     cautions += dict.fromkeys(str(doubt.message) for doubt in doubts if options)
+    if options and (miss := np.linalg.norm(fitted - target)) > 0.2 * np.linalg.norm(target) > 0:
+        cautions.append(
+            f"the fit misses the quotes by {miss / np.linalg.norm(target):.0%} of their size; "
+            "check in the notes how each term was read, and whether the model suits them"
+        )
     return CurveFit(
         name=model.name,
         method="options" if options else "least_squares" if curve is None else "from_curve",
@@ -284,6 +293,26 @@ def _with_pieces(
             unknown.append(name)
             notes += [f"{name}(t) is estimated as a constant"] * (name in map(str, model.functions))
     return Unknowns(make_region(unknown, held, conditions), notes=tuple(notes)), pieces
+
+
+def _typical_of_jumps(model: Model, region: Region) -> dict[str, float]:
+    """Begin with a low variance, and with jumps that vary by more than their mean.
+
+    Jumps of almost one size are very slow to price, and a search from afar passes through them.
+    """
+    typical = dict.fromkeys((s.name for s in sp.Tuple(*model.starts).free_symbols), 0.04)
+    values = region.values(next(region.starts(start_values(model)), np.zeros(len(region.names))))
+
+    def moments(name: str, factor: float) -> Floats:
+        instance = instance_of(model, values | {name: factor * values[name]}, None)
+        return np.array(instance._asset_jumps(1.0), dtype=float).reshape(-1, 2).T
+
+    for name in region.names:
+        with suppress(ValueError, AttributeError, TypeError):  # it then begins as any other does
+            mean, variance = map(np.any, ~np.isclose(moments(name, 1), moments(name, 0.9)))
+            if mean != variance:
+                typical[name] = -0.03 if mean else 0.15
+    return typical
 
 
 def _typical_functions(model: Model, names: Sequence[str]) -> dict[str, float]:

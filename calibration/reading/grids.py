@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, overload
 
 from itoforge.calibration.reading.dates import is_date
+from itoforge.calibration.reading.number_formats import shown_number
 from itoforge.calibration.reading.numerals import Cell, has_digit, is_number
 from itoforge.calibration.reading.rows import Row, filled_rows
 from itoforge.calibration.reading.spelling import Spelling
@@ -230,15 +231,12 @@ def _sheet_lines(sheet: Any) -> Iterable[list[str]]:
 
 
 def _shown(cell: Any) -> str:
-    """The cell as text that keeps its whole value, and its percent sign if it shows one."""
+    """The cell as text that keeps its whole value, and the units and signs that it shows."""
     value = cell.value
     if value is None:
         return ""
     if isinstance(value, date):
         return value.isoformat().removesuffix("T00:00:00")
     if isinstance(value, int | float) and not isinstance(value, bool):
-        # A sign in quotes or after a backslash is only printed; a bare one also scales by 100.
-        if "%" in re.sub(r'"[^"]*"|\\.|_.', "", cell.number_format):
-            return f"{100 * value:.15g}%"
-        return f"{value!r}%" if "%" in cell.number_format.replace("_%", "") else repr(value)
+        return shown_number(value, cell.number_format)
     return str(value)

@@ -64,7 +64,7 @@ def rate_contracts(table: OptionTable, curve: Curve, by_volatility: bool) -> Con
     forwards, times, weights = _periods(curve, expiry, maturity, frequency)
     annuity = weights.sum(axis=0)
     forward = (weights * forwards).sum(axis=0) / annuity
-    strike = _rate_strikes(table, forward, defaults)
+    strike = _rate_strikes(table, forward, ~is_strip & by_volatility, defaults)
     is_atm = strike == forward
     remedy = "away from the money a payer and a receiver differ, so say which it is"
     table.require(by_volatility | is_atm | (np.array(kinds) != "swaption"), "kind", remedy)
@@ -83,6 +83,8 @@ def rate_contracts(table: OptionTable, curve: Curve, by_volatility: bool) -> Con
     payments = ", ".join(f"{f:g}" for f in np.unique(frequency))
     summary = [f"{is_atm.sum()} at the money", f"{payments} payments a year"]
     summary += ["maturities counted from today"] * ("maturity" in table.columns)
+    if np.any(is_strip & (expiry == 0)) and not by_volatility:
+        summary.append("a cap or a floor that starts today includes the period fixed today")
     named = tuple("payer" if kind == "swaption" else kind for kind in kinds)
     return Contracts(named, expiry, maturity, strike, frequency, strips, True, summary, defaults)
 
@@ -94,6 +96,8 @@ def _rate_kinds(table: OptionTable, by_volatility: bool, defaults: list[str]) ->
     has_swap = {"expiry", "tenor"} <= table.columns.keys() and not expiry.says("start")
     kinds = []
     for named in table.kinds(remedy):
+        if "straddle" in named and not by_volatility:
+            remedy = "a straddle's price is not read; at the money, give half of it as a payer's"
         sides = named - {"swaption"}
         if sides in ({"payer"}, {"receiver"}) or named in ({"cap"}, {"floor"}):
             kinds.append(min(sides))
@@ -112,7 +116,7 @@ def _rate_kinds(table: OptionTable, by_volatility: bool, defaults: list[str]) ->
 def _dates(
     table: OptionTable, is_strip: NDArray[np.bool_], defaults: list[str]
 ) -> tuple[Floats, Floats]:
-    expiry = table.years("expiry", 50)
+    expiry = table.years("expiry", 50, is_expiry=True)
     expiry[table.by_default("expiry", "starting today", defaults) & is_strip] = 0
     table.require(expiry >= 0, "expiry", "give it in years, or as 6M")
     maturity, end = table.years("maturity", 100), expiry + table.years("tenor", 60)
@@ -138,7 +142,10 @@ def _periods(curve: Curve, expiry: Floats, maturity: Floats, frequency: Floats) 
     return [interest / np.where(weights > 0, weights, 1), starts, weights]
 
 
-def _rate_strikes(table: OptionTable, forward: Floats, defaults: list[str]) -> Floats:
+def _rate_strikes(
+    table: OptionTable, forward: Floats, is_smile: NDArray[np.bool_], defaults: list[str]
+) -> Floats:
+    """`is_smile` marks swaptions' volatilities, which are usually listed by distance."""
     cells, remedy = table.cells("strike"), "write it as 0.035, 3.5%, ATM or ATM+50bp"
     says_atm = table.said.is_atm or table.label("quote").says("atm")
     is_empty = (
@@ -170,6 +177,7 @@ def _rate_strikes(table: OptionTable, forward: Floats, defaults: list[str]) -> F
         is_doubtful = np.array([cell.text.startswith("+") for cell in cells])
         is_doubtful |= (units == "bp") & (is_centred | (amount <= 0.02))
         is_doubtful |= (amount <= 0) & (is_centred | (forward > 0.015))
+        is_doubtful |= is_smile & (amount <= 0) & np.isin(-amount, levels)
         remedy = (
             "it could be a rate or a distance from the forward rate, so write it as ATM+50bp, "
             "or head the column `absolute strike`"
@@ -186,7 +194,7 @@ def asset_contracts(table: OptionTable, market: Forwards, by_volatility: bool) -
     for other in others:
         table.require(table.is_empty(other), other, f"a call or a put has only its {term}")
     has_fraction = any(re.fullmatch(r"\d*[.,]\d*[1-9]\d*", c.text) for c in table.cells(term))
-    expiry = table.years(term, 30 if has_fraction else 5)
+    expiry = table.years(term, 30 if has_fraction else 5, is_expiry=True)
     table.require((expiry > 0) & (expiry < 100), term, "give it in years from today, or as 6M")
     forward = market.spot * np.exp(market.growth * expiry)
     is_rate = abs(market.spot) < HIGHEST_RATE
@@ -199,12 +207,8 @@ def asset_contracts(table: OptionTable, market: Forwards, by_volatility: bool) -
     sides = zip(named, is_sided, strike >= forward, strict=True)
     kinds = tuple(min(own) if it else "call" if above else "put" for own, it, above in sides)
     strips = Strips(forward[None], strike, expiry[None], np.exp(-market.rate * expiry)[None])
-    summary = [
-        f"expiries from {expiry.min():.4g} to {expiry.max():.4g} years",
-        f"strikes from {strike.min():.6g} to {strike.max():.6g}",
-    ]
     ones = np.ones(expiry.size)
-    return Contracts(kinds, expiry, expiry, strike, ones, strips, is_rate, summary, [])
+    return Contracts(kinds, expiry, expiry, strike, ones, strips, is_rate, [], [])
 
 
 def _asset_strikes(table: OptionTable, forward: Floats, is_rate: bool) -> Floats:

@@ -8,11 +8,12 @@ from itoforge.calibration.reading.choices import list_some
 from itoforge.calibration.reading.grids import Grid
 from itoforge.calibration.reading.numerals import Cell, has_digit, is_number
 from itoforge.calibration.reading.option_tables import EMPTY, Column, OptionTable
-from itoforge.calibration.reading.option_titles import Statements, telling_word
+from itoforge.calibration.reading.option_titles import MONEYNESS, Statements, telling_word
 from itoforge.calibration.reading.option_words import (
     QUOTES,
     TIMES,
     Label,
+    currencies_in,
     read_label,
     read_length,
     words_of,
@@ -56,7 +57,7 @@ def find_options(grid: Grid, request: Request) -> OptionTable:
         heads = [cell for cell in row.cells[1:] if cell]
         if heads and all(read_length(c) or is_number(c) or c[:3].lower() == "atm" for c in heads):
             if not has_digit(row[0]) and len(terms[at]) < 2:
-                return _from_matrix(grid, at, request)
+                return _from_matrix(_with_pivot_corner(grid, at), at, request)
             break
     header = grid.rows[max(range(len(terms)), key=lambda i: len(terms[i]))]
     strange = [repr(cell) for cell in header if cell and not read_label(cell)]
@@ -66,6 +67,16 @@ def find_options(grid: Grid, request: Request) -> OptionTable:
         request.format,
         Place(grid.file, header.line),
     )
+
+
+def _with_pivot_corner(grid: Grid, at: int) -> Grid:
+    """Join the names of the axes, which pandas writes one above the other, the columns' first."""
+    header, *below = grid.rows[at:]
+    names = [row[0] for row in (*below[:1], header)]
+    if not below or below[0].filled != 1 or not all(_terms_named(Row(0, [n])) for n in names):
+        return grid
+    joined = Row(header.line, [" / ".join(names), *header.cells[1:]])
+    return replace(grid, rows=(*grid.rows[:at], joined, *below[1:]))
 
 
 def _terms_named(row: Row) -> set[str]:
@@ -116,6 +127,7 @@ def _from_rows(grid: Grid, at: int, request: Request) -> OptionTable:
         _require_constant(column)
     for column in columns.get("remark", ()):
         _require_plain(column, [*used.values(), *kinds])
+        _require_one_market(column)
     for term, column in used.items():
         if term not in ("notional", "offset"):
             unused.pop(column, None)
@@ -183,6 +195,17 @@ def _require_constant(column: Column) -> None:
     _require_plain(column, ())
 
 
+def _require_one_market(column: Column) -> None:
+    """Refuse remarks that name two currencies, or two underlyings by their symbols."""
+    marks = [" ".join(sorted(currencies_in(cell.text))).upper() for cell in column.cells]
+    if any(map(column.label.says, ("ticker", "symbol", "name"))):
+        symbols = (re.match(r"[A-Z]{2,6}(?![A-Za-z])", cell.text) for cell in column.cells)
+        names = [m[0] if m and not telling_word(m[0]) else "" for m in symbols]
+        marks = [mark or name for mark, name in zip(marks, names, strict=True)]
+    if cells := [Cell(m, c.place) for m, c in zip(marks, column.cells, strict=True) if m]:
+        _require_constant(replace(column, cells=cells))
+
+
 def _require_plain(column: Column, terms: Sequence[Column]) -> None:
     """Refuse a remark that says more of an option than its own terms do."""
     for i, cell in enumerate(column.cells if column.label.text != "#" else ()):
@@ -236,7 +259,12 @@ def _body(
             skipped.append(row)
         elif is_partial:
             skipped += [row] * (own == Statements())
-        if is_partial and own not in (Statements(), Statements(subjects={across})):
+        said.unread += own.unread if is_partial else []
+        # A line between the rows may head those of another day or market.
+        is_heading = rows[0].line < row.line < rows[-1].line and not row[0].startswith("#")
+        is_heading &= any(map(str.isalnum, "".join(row)))
+        is_heading |= is_partial and len(own.currencies) > 1
+        if is_heading or (is_partial and own not in (Statements(), Statements(subjects={across}))):
             raise InputError(
                 f"the text {cells[0].text[:80]!r} may be meant for only some of the options",
                 "say it in the headers or in a column, and remove this line",
@@ -244,7 +272,8 @@ def _body(
             )
     if telling_word(grid.sheet):
         said.read(Cell(grid.sheet, Place(f"{grid.file} (the sheet's name)")))
-    return rows, said, passed_over(sorted(skipped, key=lambda row: row.line))
+    notes = [f"{name} in the title is taken as the underlying's name" for name in said.names]
+    return rows, said, notes + passed_over(sorted(skipped, key=lambda row: row.line))
 
 
 def _from_matrix(grid: Grid, at: int, request: Request) -> OptionTable:
@@ -262,7 +291,7 @@ def _from_matrix(grid: Grid, at: int, request: Request) -> OptionTable:
         raise InputError(problem, f"{_ASK}; prices need a row for each option", Place(grid.file))
     down, across = _axes(axes, sides, [c.text for c in heads.values()], request, corner)
     rows, said, notes = _body(grid, at, grid.rows[at + 1 :], request, across.term)
-    if not axes and not said.read(corner):
+    if not axes and (MONEYNESS.search(corner.text) or not said.read(corner)):
         problem = f"the corner of the matrix, {corner.text!r}, is not understood"
         raise InputError(
             problem, "name the rows and the columns, as in `expiry / tenor`", corner.place
@@ -298,6 +327,15 @@ def _axes(
         if is_shared and any(map(is_number, sides)):
             problem = "the corner's unit may be for the columns alone, or for the rows too"
             raise InputError(problem, "give each its unit, or write 6M and 1Y", corner.place)
+        is_short = {
+            axis.term: any(0 < (read_length(text) or 1) < 1 for text in texts)
+            for axis, texts in zip(named, (sides, heads), strict=True)
+        }
+        if is_short == {"tenor": True, "expiry": False}:
+            problem = "the corner gives tenors under a year and no such expiries, as if reversed"
+            raise InputError(
+                problem, "name the rows first, or give each option a row", corner.place
+            )
         return named[0], named[1]
     down, across = ([read_length(text) for text in texts] for texts in (sides, heads))
     first = named[0] if len(named) == 1 else Label()
@@ -342,12 +380,21 @@ def _table(
     if request.volatility and (others := said.bases - {request.volatility}):
         problem = f"the title says {min(others)}, but --volatility is {request.volatility}"
         raise InputError(problem, "correct one of them", place)
+    if said.is_annualised and quote == "price":
+        problem = "the title says that the prices are amounts a year"
+        raise InputError(problem, "give the whole premium, as paid today", place)
+    money = {name for column in columns.values() for name in currencies_in(column.label.text)}
+    if money and len(money := money | said.currencies) > 1:
+        problem = f"the file names the currencies {' and '.join(sorted(map(str.upper, money)))}"
+        raise InputError(problem, "give strikes and prices in one, and name only that", place)
     strike = columns.get("strike")
     if "" in said.units and strike and not (strike.label.unit or "strike" in said.units):
         is_bare = any(is_number(c.text) and c.text[-1].isdigit() for c in strike.cells)
-        if is_bare and not request.on_asset:
+        if is_bare:
             problem = f"the title's unit, {said.units['']}, may or may not be that of the strikes"
-            raise InputError(problem, "state units in the headers, as in `strike (%)`", place)
+            raise InputError(
+                problem, "name the term that it is for, as in `vols in %` or `strike (%)`", place
+            )
     stated = {}
     for key, column in columns.items():
         label = column.label
@@ -365,4 +412,13 @@ def _table(
     ]:
         problem = f"the title gives a unit for the {absent[0]}, and no column is headed so"
         raise InputError(problem, "state the unit in the header of its column", place)
-    return OptionTable(grid.file, stated, kinds, said, notes, request.decimal, request.is_records)
+    decimal = request.decimal or _decimal_shown(list(columns.values()))
+    return OptionTable(grid.file, stated, kinds, said, notes, decimal, request.is_records)
+
+
+def _decimal_shown(columns: Sequence[Column]) -> str | None:
+    """The decimal mark, if cells such as 22.5 show one and no cell shows the other."""
+    texts = {cell.text for column in columns for cell in column.cells}
+    found = (re.fullmatch(r"-?\d+([.,])(\d\d?|\d{4,}) ?(%|bps?)?", text) for text in texts)
+    marks = {match[1] for match in found if match}
+    return {".": "point", ",": "comma"}[marks.pop()] if len(marks) == 1 else None

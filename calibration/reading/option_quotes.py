@@ -11,6 +11,12 @@ import numpy as np
 from itoforge.calibration.flat_volatility import Strips
 from itoforge.calibration.reading.grids import Grid, read_grid, within_memory
 from itoforge.calibration.reading.numerals import Floats
+from itoforge.calibration.reading.option_checks import (
+    doubts_of_caps,
+    doubts_of_volatilities,
+    require_no_forwards,
+    understood,
+)
 from itoforge.calibration.reading.option_contracts import (
     Contracts,
     Forwards,
@@ -145,9 +151,15 @@ def _quotes(table: OptionTable, market: Curve | Forwards, basis: str | None) -> 
     else:
         terms, spot = rate_contracts(table, market, basis is not None), None
     intrinsic = terms.strips.intrinsic(np.where(np.isin(terms.kind, list(_PUTS)), 1.0, -1.0))
-    volatility, warnings = None, []
+    volatility, unit = None, ""
+    warnings = [
+        f"the text {text[:80]!r} is not understood, and was not obeyed; check that it states no "
+        "unit or convention"
+        for text in table.said.unread[:3]
+    ]
     if basis is None:
         price, how = _prices(table, terms, intrinsic, spot), []
+        warnings += doubts_of_caps(terms)
         if (is_low := price < intrinsic - 1e-6 * terms.strips.size).any():
             line = table.cells("quote")[int(is_low.argmax())].place.line
             warnings.append(
@@ -157,18 +169,13 @@ def _quotes(table: OptionTable, market: Curve | Forwards, basis: str | None) -> 
         if zeros := np.sum(price == 0):
             warnings.append(f"{zeros} of the prices are 0; remove them if that means no quote")
     else:
+        require_no_forwards(table, terms)
         volatility, unit = _volatilities(table, terms, basis, spot)
         time_value = terms.strips.time_value(volatility, basis == "normal")[0]
         remedy = "the option is so far from the money that no price shows its volatility; remove it"
         table.require(time_value > 1e-10 * terms.strips.size, "quote", remedy)
-        middle = np.median(volatility)
-        if (is_odd := np.abs(np.log(volatility / middle)) > np.log(5)).any():
-            cell = table.cells("quote")[int(is_odd.argmax())]
-            warnings.append(
-                f"{is_odd.sum()} of the volatilities, such as {cell.text} at {cell.place}, are "
-                "over 5 times or under a fifth of the median; check that they are in the same unit"
-            )
-        price, how = intrinsic + time_value, [f"{basis} volatilities {unit}"]
+        warnings += doubts_of_volatilities(table, terms, volatility, basis, spot)
+        price, how = intrinsic + time_value, [f"{basis} volatilities"]
     dates = terms.expiry, terms.maturity
     quoted = price if volatility is None else volatility
     table.require_distinct(quoted, terms.kind, *dates, terms.strike, terms.frequency)
@@ -183,7 +190,10 @@ def _quotes(table: OptionTable, market: Curve | Forwards, basis: str | None) -> 
         terms.frequency,
         (
             f"read {table.file}: {'; '.join([counts, *terms.summary, *how])}",
-            *(f"options: {note}" for note in notes),
+            *(
+                f"options: {note}"
+                for note in (*understood(table, terms, quoted, basis, unit), *notes)
+            ),
         ),
         basis,
         volatility,
@@ -233,13 +243,15 @@ def _volatilities(
     values, units = table.numbers("quote")
     table.require(values > 0, "quote", "give a number above 0, or remove the option")
     low, high = _NORMAL_RANGE if basis == "normal" and terms.is_rate else _BLACK_RANGE
+    usual = [unit for unit in PER_UNIT if basis == "normal" or unit != "bp"]
     if basis == "normal" and spot and not terms.is_rate:
-        low, high = low * abs(spot), high * abs(spot)
+        low, high, usual = low * abs(spot), high * abs(spot), ["decimal"]
+        remedy = "it could be a share of the spot or of 1, so write it in the units of the spot"
+        table.require(np.isin(units, ("", "decimal")), "quote", remedy)
     how = f"in {' and '.join(dict.fromkeys(units))}, as stated"
     if any(units):
         table.require(list(map(bool, units)), "quote", "give it a unit, as the others have")
     else:
-        usual = [unit for unit in PER_UNIT if basis == "normal" or unit != "bp"]
         possible = [
             u
             for u in usual

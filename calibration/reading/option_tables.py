@@ -117,7 +117,7 @@ class OptionTable:
         values, units = self.numbers(term, cells)
         return values / [PER_UNIT[unit or "decimal"] for unit in units], np.array(units)
 
-    def years(self, term: str, longest: float) -> Floats:
+    def years(self, term: str, longest: float, *, is_expiry: bool = False) -> Floats:
         """Lengths of time, NaN where empty. With no unit they are years, up to `longest`."""
         stated, plain = self._stated(term, read_length, "give it in years from today, or as 6M")
         unit = self.label(term).years
@@ -126,6 +126,8 @@ class OptionTable:
             self.require(~(plain > longest), term, remedy)
             bare = np.unique(plain[plain > 0])
             if bare.size > 2 and bare[-1] % 12 == 0 and np.all((bare % 3 == 0) | (bare == 1)):
+                self.require(plain != bare[-1], term, remedy)
+            if bare.size and not self.is_records and self._may_be_months(term, bare, is_expiry):
                 self.require(plain != bare[-1], term, remedy)
         elif unit < 1 and self.decimal is None:
             is_clear = [not THOUSANDS.fullmatch(cell.text) for cell in self.cells(term)]
@@ -154,6 +156,29 @@ class OptionTable:
         is_alone = [seen.setdefault(key, q) == q for key, q in zip(keys, quotes, strict=True)]
         remedy = "the same option has another quote above, so keep one day's mid quotes"
         self.require(self.is_records or is_alone, "quote", remedy)
+
+    def _may_be_months(self, term: str, bare: Floats, is_expiry: bool) -> bool:
+        """Whether markets list these numbers as months, and nothing shows them to be years."""
+        found = set(bare.tolist())
+        if any(x % 1 for x in found) or found & {10, 20, 25, 40, 50}:
+            return False
+        if not is_expiry:
+            has_expiry = term == "maturity" and np.any(self.years("expiry", 100) % 3 > 0)
+            return (
+                not has_expiry
+                and all(x % 3 == 0 for x in found)
+                and bool(found & {12, 18, 24, 36, 48, 60})
+            )
+        if found & {5, 7} and not found >= {6, 9} and not found >= {6, 12}:
+            return False
+        if len(found) > 1 and bare[-1] >= 6:
+            return True
+        # Prices of caps and swaptions in years are the plain format. Other files must show it.
+        is_plain = self.label("quote").term == "price" and bool(
+            {"maturity", "tenor"} & self.columns.keys() - {term}
+        )
+        has_units = any(read_length(cell.text) for cell in self.cells(term))
+        return not (is_plain or has_units or found <= {1, 2})
 
     def _stated(
         self, term: str, read: Callable[[str], float | None], remedy: str

@@ -15,6 +15,7 @@ from itoforge.calibration.reading.option_words import (
     QUOTES,
     TIMES,
     UNITS,
+    currencies_in,
     read_payments,
     words_of,
 )
@@ -34,7 +35,7 @@ _DATE = re.compile(
 _FILLER = re.compile(
     r"the|of|for|on|as|at|and|by|in|is|are|all|x|#|-|market|mid|implied|quote[sd]?|data|matrix"
     r"|surface|grid|table|options?|european|vanilla|swap|interest|close|closing|date|notes?|units?"
-    rf"|values|annuali[sz]ed|sofr|euribor|libor|sonia|estr|ois|equity|stock|{CURRENCY}"
+    rf"|values|annualised|sofr|euribor|libor|sonia|estr|ois|equity|stock|{CURRENCY}"
 )
 _SCHEDULE = re.compile(
     r"(?:(?:payment |fixed leg )?frequency|fixed leg|payments):? (.+)|(.+) (?:payments|fixed leg)",
@@ -49,9 +50,16 @@ _CONVENTION = re.compile(
     r"|fraction|varian|delta|compound|arrear|act$|business|trading|receiv|empf|zahler|payeur|recev"
     r"|pr[aäe]mi|preis|prix|prime|preci|prezz|volatil|laufzeit|einheit|unit|change|start|cms"
     r"|callable|cancel|knock|quanto|midcurve|inflation|gauss|annu[ae]l|anual|trimes|semes|viertel"
-    r"|ja?e?hrlich|monat|mensu|plancher|plafond|ausueb|exerci|spot|dividend).*"
-    r"|atm|otm|itm|pay|pays|rec|rcv|fixed|nvol|bpvol|ln|sln|[‰‱×÷+]"
+    r"|ja?e?hrlich|monat|mensu|plancher|plafond|ausueb|exerci|spot|dividend|(un)?discount|effective).*"
+    r"|atm|otm|itm|pay|pays|rec|rcv|fixed|nvol|bpvol|bpd|bppd|dbp|strd|strad|stdl|rr|bf|ln|sln|[‰‱×÷+]"
 )
+_A_YEAR = re.compile(
+    r"\bannuali[sz]ed\b|\bp\. ?a\b\.?|\bper annum\b"
+    r"|(?:(?<=bp)|(?<=bps)|(?<=%)) ?(/|per) ?(yr|year)\b",
+    re.IGNORECASE,
+)
+MONEYNESS = re.compile(r"\b[KX] ?/ ?[SF]0?\b|\b[SF] ?/ ?[KX]\b", re.IGNORECASE)
+_TIME_LETTER = re.compile(r"[(\[][dwmy][)\]]", re.IGNORECASE)
 _SUBJECTS = (*QUOTES, *TIMES, "strike")
 
 
@@ -66,10 +74,18 @@ class Statements:
     subjects: set[str] = field(default_factory=set)
     frequency: float | None = None
     is_atm: bool = False
+    is_annualised: bool = False
+    currencies: set[str] = field(default_factory=set, compare=False)
+    names: list[str] = field(default_factory=list, compare=False)
+    unread: list[str] = field(default_factory=list, compare=False)
 
     def read(self, cell: Cell) -> bool:
         """Take in a title, and say whether all of it was understood."""
-        clauses = re.split(r"[;,]|\. ", _DATE.sub(" ", cell.text))
+        self.currencies |= currencies_in(cell.text)
+        if sign := MONEYNESS.search(cell.text) or _TIME_LETTER.search(cell.text):
+            raise _not_understood(cell, sign[0])
+        text = _A_YEAR.sub(" annualised ", _DATE.sub(" ", cell.text))
+        clauses = re.split(r"[;,]|\. ", text)
         return all([self._clause(clause.strip(), cell) for clause in clauses])  # noqa: C419
 
     def _clause(self, clause: str, cell: Cell) -> bool:
@@ -80,8 +96,14 @@ class Statements:
             self.frequency = payments
             return True
         words = words_of(clause)
+        self.is_annualised |= "annualised" in words
         meant = [word for word in words if not _FILLER.fullmatch(word)]
         known = (*_SUBJECTS, *UNITS, *BASES, *KINDS, "atm")
+        # A title may begin with the underlying's symbol, as `SPX implied vols` does.
+        symbol = re.match(r"[A-Z]{2,6}\d{0,3}\b", clause)
+        if symbol and meant[1:] and meant[0] == symbol[0].lower() and not telling_word(meant[0]):
+            self.names.append(symbol[0])
+            meant = meant[1:]
         if not all(word in known or (len(word) > 1 and years_in(word)) for word in meant):
             # After `in` or `per` may come a unit that no list has.
             doubts = (
@@ -89,6 +111,8 @@ class Statements:
             )
             if word := telling_word(clause) or next(doubts, None):
                 raise _not_understood(cell, word)
+            if not re.match(r"\W*(source|copyright)", cell.text, re.IGNORECASE):
+                self.unread.append(clause)
             return False
         waiting: list[str] = []
         for i, word in enumerate(meant):

@@ -81,6 +81,11 @@ def words_of(text: str) -> tuple[str, ...]:
     return tuple(re.findall(r"\w+|[^\w\s()\[\],.:;/\\'\"–—]", text))
 
 
+def currencies_in(text: str) -> set[str]:
+    signs = {"$": "usd", "€": "eur", "£": "gbp", "¥": "jpy"}
+    return {signs.get(word, word) for word in words_of(text) if re.fullmatch(CURRENCY, word)}
+
+
 def read_label(text: str) -> Label | None:
     """Read a header, or return None unless each word has a meaning that suits its term."""
     words = words_of(text)

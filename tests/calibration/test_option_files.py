@@ -2,6 +2,7 @@ import math
 
 import pytest
 
+from itoforge.calibration.reading.number_formats import shown_number
 from itoforge.calibration.reading.option_contracts import Forwards
 from itoforge.calibration.reading.option_quotes import read_option_quotes
 from itoforge.calibration.reading.spelling import Spelling
@@ -82,6 +83,10 @@ def test_a_term_in_doubt_stops_the_fit(read, lines, message):
 def test_defaults_and_unused_cells_are_listed(read):
     notes = read("id,kind,maturity,price,desk", "1,cap,5,0.02,London", "indicative only").notes
     assert notes[1:] == (
+        "options: maturity: 5 years; from 'maturity', with no unit, so taken as years",
+        "options: strike: 3.0226%, where forwards are 3.0226%; not in the file",
+        "options: price: 2% of the notional, paid today; from 'price', with no unit, so taken as "
+        "written",
         "options: 1 with no expiry taken as starting today; 1 with no frequency taken as "
         "2 payments a year; 1 with no strike taken as at the money",
         "options: columns not used: id, desk",
@@ -232,3 +237,60 @@ def test_a_doubt_about_options_on_an_asset_stops_the_fit(tmp_path, lines, messag
     (path := tmp_path / "options.csv").write_text("\n".join(lines))
     with pytest.raises(InputError, match=message):
         read_option_quotes(path, Forwards(1.1, 0.03, 0.01), Spelling(), "black")
+
+
+@pytest.mark.parametrize(
+    ("text", "basis", "message"),
+    [
+        ("Expiry,5Y|1,90|2,91|3,92|6,93", "normal", "may not be years"),
+        ("Expiry,5Y|1,90|3,91", "normal", "may not be years"),
+        ("Caps|Maturity,Strike,Vol|12,3%,90|36,3%,95", "normal", "may not be years"),
+        ("Caps|Maturity,ATM,2%,4%|3Y,3.05,0.8,0.9", "normal", "hold the forwards"),
+        ("Annualized premiums|kind,maturity,price|cap,3,20bp", None, "amounts a year"),
+        ("kind,maturity,price|cap,3,20bp|Quotes p.a.", None, "amounts a year"),
+        ("kind,maturity,strike (EUR),price (CHF)|cap,3,3%,20bp", None, "CHF and EUR"),
+        ("Expiry,5Y|1Y,90|2024-05-02|2Y,70", "normal", "only some of the options"),
+        ("Name,Expiry,Tenor,Vol|GBP,1Y,5Y,90|JPY,2Y,5Y,40", "normal", "one market"),
+        ("Tenor / Expiry,2Y|3M,90|1Y,80", "normal", "as if reversed"),
+    ],
+)
+def test_a_unit_or_a_market_that_is_not_certain_stops_the_fit(read, text, basis, message):
+    with pytest.raises(InputError, match=message):
+        read(*text.split("|"), flags=(basis,))
+
+
+@pytest.mark.parametrize(
+    ("text", "basis", "warning"),
+    [
+        ("Expiry,2Y,5Y,9Y|1Y,80,160,82", "normal", "neighbouring options"),
+        ("Vols (bp)|Expiry,2Y|1Y,95", "black", "outside the usual"),
+        ("kind,maturity,strike,price|cap,3,2%,4%", None, "leave that period out"),
+        ("Halved|Expiry,2Y|1Y,95", "normal", "'Halved' is not understood"),
+    ],
+)
+def test_what_is_read_but_implausible_warns(read, text, basis, warning):
+    assert warning in " ".join(read(*text.split("|"), flags=(basis,)).warnings)
+
+
+def test_a_symbol_a_yearly_unit_and_a_pivot_table_are_read(read):
+    quotes = read("TONA vols (bp/yr)", "tenor,2Y", "expiry,", "6M,45", flags=("normal",))
+    assert [*quotes.expiry, *quotes.maturity, *quotes.quoted] == pytest.approx([0.5, 2.5, 0.0045])
+    assert not quotes.warnings
+
+
+@pytest.mark.parametrize(
+    ("value", "number_format", "text"),
+    [
+        (3, '0"M"', "3M"),
+        (2, r"General\Y", "2Y"),
+        (18, '[<12]0"M";0" months"', "18months"),
+        (-0.005, '"ATM"+0.0%;"ATM"-0.0%;"ATM"', "ATM-0.5%"),
+        (0, '"ATM"+0.0%;"ATM"-0.0%;"ATM"', "ATM"),
+        (0.005, "+0.0%;-0.0%", "+0.5%"),
+        (-1234.5, '_("$"* #,##0.00_);[Red]\\(#,##0.00\\);_("-"??_)', "-1234.5"),
+        (0.0123, "0.00E+00", "0.0123"),
+        (4500, '0.0,"k"', "4500"),
+    ],
+)
+def test_a_number_format_keeps_its_text(value, number_format, text):
+    assert shown_number(value, number_format) == text
