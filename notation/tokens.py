@@ -158,6 +158,8 @@ def _meaning(
             raise InputError(problem, remedy, _place(token, passage))
         return [token_at(token, "DIFFERENTIAL", subject)], 3 if subject != "t" and argument else 0
     if (size := vocabulary.standard(name.removesuffix("_t"))) in vocabulary.sizes:
+        if vocabulary.in_claims and argument and argument != "t" and argument[0].isalpha():
+            return [token_at(token, "FUNCTION", size)], 0
         return [token_at(token, "NAME", size)], 3 if argument == "t" else 0
     if process := vocabulary.process_at_t(name):
         if process in vocabulary.functions:

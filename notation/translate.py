@@ -177,7 +177,14 @@ class Translator:
         looks for the points at which Itô's lemma, a limit or an integral can fail.
         """
         known = BY_SPELLING[node.function]
-        value: sp.Expr = known.sympy(*self.arguments(node, scope, known.arity))
+        arguments = self.arguments(node, scope, known.arity)
+        try:
+            value: sp.Expr = known.sympy(*arguments)
+        except ValueError:  # from min and max, for what SymPy does not know to be real
+            problem = f"the arguments of {unparse(node)} cannot be compared"
+            if self.vocabulary.in_claims:
+                raise NotDerivable(problem) from None
+            raise InputError(problem, "give real ones", node.place) from None
         if self.vocabulary.in_claims and node.function not in RESERVED:
             return value.replace(lambda part: isinstance(part, BRANCHED), by_formula)
         return value

@@ -55,8 +55,7 @@ CASES = {
         ],
         [
             "J = m",
-            "E[ito_integral(J(u), u, 0, t, N)] = lam*m*t",
-            "E[ito_integral(2*J(u)^2, u, 0, t, N)] = 2*lam*(m^2 + v)*t",
+            "E[ito_integral(J(T), u, 0, t, N)] = lam*m*t",
             "J ~ Normal(m, v)",
             "E[J*S(t)] = m*S0*exp(r*t)",
             "E[J] = m given J > 0",

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Self, TypeVar
 
 import sympy as sp
@@ -12,7 +11,7 @@ from itoforge.files.errors import InputError
 from itoforge.notation.statements import Section
 from itoforge.notation.syntax import Call, Differential, Name, Node, Power, Product
 from itoforge.notation.translate import Scope, Translator
-from itoforge.notation.trees import NOW, factors_of, label
+from itoforge.notation.trees import BINDERS, NOW, factors_of, label, rewritten
 from itoforge.notation.unparse import unparse
 from itoforge.symbolic.algebra.cases import NeedsCases, Undecided
 from itoforge.symbolic.functions import KINKED
@@ -141,8 +140,10 @@ class Reader(Translator):
     def expression(self, node: Node, scope: Scope | None = None) -> sp.Expr:
         if isinstance(node, Call) and is_operator(node, self.section):
             return self._plain(self.call(node, scope or {}))
-        if isinstance(node, Product) and self.vocabulary.sizes:
-            self._refuse_timed_size(node, scope or {})
+        if isinstance(node, Call) and node.function == "ito_integral":
+            node = self._with_plain_sizes(node)
+        elif label(node) in self.vocabulary.sizes and node.children not in ((), (NOW,)):
+            raise Undecided(f"{label(node)} has a time only in an ito_integral over that time")
         value = super().expression(node, scope)
         if value.has(sp.I) and not self.paths.is_random(value):
             self.paths.imaginary += 1
@@ -205,16 +206,16 @@ class Reader(Translator):
         self.notes.quantities += 1
         return self._words["d"](self, Call((subject,), "d", place=node.place), scope)
 
-    def _refuse_timed_size(self, node: Product, scope: Scope) -> None:
-        """Raise Undecided for J(s) in an integral over s, which is read as the product J*s."""
-        for first, second in pairwise(node.operands):
-            size, time = first, second.operands[0] if isinstance(second, Power) else second
-            is_size = isinstance(size, Name) and size.name in self.vocabulary.sizes
-            if is_size and isinstance(time, Name) and scope.get(time.name) in self.bound:
-                j, s = label(size), time.name
-                raise Undecided(
-                    f"write {j} for the size of the jump at {s}, or {s}*{j} for a product"
-                )
+    def _with_plain_sizes(self, integral: Call) -> Node:
+        """Write J for J(s) in an integral over s, where it is the size of the jump at s."""
+        integrand, *others = integral.operands
+
+        def plain(node: Node) -> Node | None:
+            if label(node) in self.vocabulary.sizes and node.children == tuple(others[:1]):
+                return Name(label(node), place=node.place)
+            return node if isinstance(node, Call) and node.function in BINDERS else None
+
+        return integral.with_children((rewritten(integrand, plain), *others))
 
     def _is_process(self, name: str) -> bool:
         model = self.context.base
