@@ -17,6 +17,7 @@ Slopes = Callable[[Any, Sequence[Any]], Sequence[Any]]
 
 _TOLERANCE = 1e-13
 _MOST_STEPS = 6000
+_AHEAD = 1e-12
 _SUDDEN = 1e-3  # a pole is where B would double in this share of both the time gone and that left
 
 
@@ -57,12 +58,14 @@ def integrate_riccati(
     def room() -> Any:
         if margins is None:
             return np.ones(shape)
-        least = reduce(np.minimum, map(np.real, margins(np.maximum(T - gone, t), y[1:])))
+        # They are read a little ahead, where an intensity may be about to switch on.
+        ahead = np.maximum(T - gone - _AHEAD * span, t)
+        least = reduce(np.minimum, map(np.real, margins(ahead, y[1:])))
         return np.where((imaginary_size < 1) | ~np.any(y[1:].imag, axis=0), least, np.inf)
 
     step = np.minimum(span, 0.1)
     with np.errstate(all="ignore"):
-        left = room()
+        left, last_fall = room(), np.zeros(shape)
         blown |= (left <= 0) & (span > 0)
         for _ in range(_MOST_STEPS):
             running = (gone < span) & ~blown
@@ -95,7 +98,9 @@ def integrate_riccati(
             if margins is not None:
                 before, left = left, room()
                 fall = np.where(np.isfinite(before), before - left, 0) / h
-                is_near = left < fall * _SUDDEN * np.minimum(gone, span - gone)
+                # A margin that drops in one step alone has switched, and is not closing.
+                steady, last_fall = np.minimum(fall, last_fall), np.where(accepted, fall, last_fall)
+                is_near = left < steady * _SUDDEN * np.minimum(gone, span - gone)
                 blown |= accepted & (is_near | (left <= 0))
     y = np.where(blown, 0, np.where(gone < span, np.nan, y))
     y[0] = np.where(blown, np.inf, y[0])

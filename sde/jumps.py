@@ -12,7 +12,7 @@ from itoforge.sde.terms import Separated, Summands, Term
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import Monomial, polynomial, power_product, times
 from itoforge.symbolic.printing import text
-from itoforge.symbolic.symbols import TIME, symbol
+from itoforge.symbolic.symbols import symbol
 
 
 @dataclass(frozen=True)
@@ -50,14 +50,11 @@ class Jump(Term):
 
     @property
     def switches(self) -> list[sp.Expr]:
-        """The constants that, at zero, switch off a tail which bounds the transform's strip."""
+        """The intensity of each tail that bounds the strip of the transform."""
         laws = [law for _, law in self.sizes if law.margins(sp.Dummy())]
         chances = (p for law in laws if isinstance(law, DoubleExponential) for p, _, _ in law.sides)
-        factors = (self.intensity, *chances) if laws else ()
-        return [
-            f.as_independent(TIME, *self.variables, *dict(self.sizes), as_Add=False)[0]
-            for f in factors
-        ]
+        known = (p for p in chances if not p.has(*dict(self.sizes)))
+        return [self.intensity * p for p in (sp.S.One, *known)] if laws else []
 
     @property
     def compensated(self) -> "Compensated":

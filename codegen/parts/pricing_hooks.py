@@ -9,6 +9,7 @@ from itoforge.codegen.parts.term_structure import loading_name
 from itoforge.codegen.python.methods import Methods, listed
 from itoforge.codegen.python.names import Names, identifier
 from itoforge.codegen.python.statements import block
+from itoforge.derivations.affine.live_jumps import without_idle_strips
 from itoforge.derivations.affine.riccati import RiccatiSystem, riccati_system
 from itoforge.derivations.affine.transform import log_transform
 from itoforge.derivations.moments.transient import covariance, variance
@@ -50,8 +51,14 @@ class Hooks:
         starts: Sequence[sp.Expr],
         mu: sp.Symbol | None = None,
         checks: Sequence[str] = (),
+        origin: Model | None = None,
     ) -> None:
-        """Write the slopes of a Riccati system, its starts, and the margins of its jumps."""
+        """Write the slopes of a Riccati system, its starts, and the margins of its jumps.
+
+        `origin` is the system's model, if the solution is only ever used at that model's start.
+        """
+        if system.margins:
+            system = without_idle_strips(origin or self.model, system, origin is not None)
 
         def bound() -> Names:
             names = Names.on_self(self.model, reserved=("B", "level", *["mu"] * bool(mu)))

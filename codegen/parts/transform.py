@@ -36,7 +36,7 @@ def _add_equations(hooks: Hooks, model: Model) -> None:
     except NotDerivable:
         system = discounted_system(model, sp.S.Zero, model.states)
         checks = ['require(mu == 0, "this model has no affine short rate to integrate", mu=mu)']
-    hooks.equations("transform", system, model.starts, mu, checks)
+    hooks.equations("transform", system, model.starts, mu, checks, origin=model)
     hooks.methods.inherit("NumericalTransform")
 
 
@@ -48,7 +48,7 @@ def _add(methods: Methods) -> None:
     result, restrictions = _solved(model, weights, mu)
     conditions = transform_conditions(result, mu, *weights)
     finite = [c for c in conditions if c.has(TIME, mu, *weights)]
-    value, beyond = result.stable_expr, beyond_strips(model)
+    value, beyond = result.stable_expr, beyond_strips(model, weights)
     for condition in finite:
         # Built as it stands: SymPy would multiply out the cases inside the condition.
         value = sp.Basic.__new__(sp.Piecewise, sp.Tuple(value, condition), sp.Tuple(beyond, True))

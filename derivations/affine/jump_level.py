@@ -5,8 +5,9 @@ from functools import cached_property
 
 import sympy as sp
 
-from itoforge.derivations.affine.jump_shares import ClosedShare, Margin, Share, pole
+from itoforge.derivations.affine.jump_shares import ClosedShare, Margin, Share, bounded_by, pole
 from itoforge.derivations.affine.scalar_riccati import ScalarRiccati
+from itoforge.derivations.linear_odes.integrals import bound_variables
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import line, polynomial
 from itoforge.symbolic.printing import text
@@ -26,7 +27,9 @@ class JumpLevel:
         """`starts` has the B's that move. `scalar` gives the equation of one, if it has its own."""
         self._starts, self._scalar = starts, scalar
         self.first_margins = [m.xreplace(starts) for m in margins]
-        self._margins = [found for margin in margins if (found := self._followed(margin))]
+        followed = {margin: found for margin in margins if (found := self._followed(margin))}
+        self._margins = list(followed.values())
+        self._edges = [(*found, bounded_by(m, shares)) for m, found in followed.items()]
         self.closed: list[tuple[sp.Symbol, ClosedShare]] = []
         self.open: list[Share] = []
         self.shares = shares
@@ -51,16 +54,23 @@ class JumpLevel:
         areas = []
         for _, closed in self.closed:
             first_rate = closed.share.at(self._starts).stable_rate
-            areas.append(_unless_absent(closed.share.weight, closed.stable(first_rate)))
+            areas.append(closed.stable(first_rate, _unless_absent(closed.share.weight, sp.oo)))
         return sp.Add(*areas)
 
-    def inside(self, share: Share, stable: sp.Expr, beyond: sp.Expr) -> sp.Expr:
-        """Return `stable` until a B of this share leaves a strip, and `beyond` from then on."""
-        for b, margin in self._margins:
-            quotient = margin.quotient
-            if share.transform.has(b) and not quotient.is_complex and quotient.blow_up != sp.oo:
-                stable = quotient.stable(lambda _, value=stable: value, beyond)  # type: ignore[misc]
-        return _unless_absent(share.weight, stable)
+    def inside(self, share: Share, stable: sp.Expr, infinite: sp.Expr) -> sp.Expr:
+        """Return `stable`, or `infinite` if a jump can come while its B is outside its strip."""
+        own = (m for b, m, bounded in self._edges if share in bounded and share.transform.has(b))
+        ends = [m.quotient for m in own]
+        if not ends and stable.has(sp.oo, -sp.oo):
+            ends = [y for b in self._starts if share.transform.has(b) and (y := self._scalar(b))]
+        ends = [y for y in ends if not y.is_complex and y.blow_up != sp.oo]
+        if ends and share.weight.has(TIME):
+            beyond = _unless_late(share.weight, stable, ends, infinite)
+        else:
+            beyond = _unless_absent(share.weight, infinite)
+        for y in ends:
+            stable = y.stable(lambda _, value=stable: value, beyond)  # type: ignore[misc]
+        return stable
 
     def at_limits(self, limits: Mapping[sp.Symbol, sp.Expr]) -> list[sp.Basic]:
         """Return the conditions that the B's settle inside the strips."""
@@ -97,8 +107,27 @@ class JumpLevel:
         return None if sp.expand(margin.bend) == 0 else (b, ClosedShare(share, parts[0], margin))
 
 
-def _unless_absent(weight: sp.Expr, value: sp.Expr) -> sp.Expr:
-    """Jumps that never happen add nothing, even where their transform is infinite."""
-    if not value.has(sp.oo, -sp.oo) or weight.has(TIME):
-        return value
-    return sp.Piecewise((value, sp.Ne(weight, 0)), (0, True))
+def _unless_absent(weight: sp.Expr, infinite: sp.Expr) -> sp.Expr:
+    """Jumps that never happen add nothing, even where their transform is infinite.
+
+    That nothing is written as a root, so that its sensitivity to the weight is infinite.
+    """
+    nothing = sp.sign(infinite) * sp.Pow(weight, sp.S.Half, evaluate=False)
+    return sp.Piecewise((infinite, sp.Ne(weight, 0)), (nothing, True))
+
+
+def _unless_late(
+    weight: sp.Expr, stable: sp.Expr, ends: list[ScalarRiccati], infinite: sp.Expr
+) -> sp.Expr:
+    """Return the value after a B has left its strip, which is finite if all jumps come later."""
+    times, maturity = [y.blow_up for y in ends], ends[0].t + TIME
+    entry = maturity - (sp.Min(*times, evaluate=False) if times[1:] else times[0])
+    [s] = bound_variables(1, sp.Tuple(weight, stable), ())
+    early = sp.Integral(weight.xreplace({TIME: s}), (s, TIME, entry))
+    late = {
+        area: sp.Integral(area.function, (area.variables[0], entry, maturity))
+        for area in stable.atoms(sp.Integral)
+        if area.limits[0][1:] == (TIME, maturity)
+    }
+    finite = stable.xreplace(late) + sp.sign(infinite) * sp.sqrt(early)
+    return sp.Piecewise((infinite, sp.Gt(early, 0, evaluate=False)), (finite, True))

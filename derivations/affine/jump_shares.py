@@ -39,8 +39,23 @@ class Share:
             logarithms.append(power * (1 if base == sp.E else (base - 1) * LogRatio(1, base - 1)))
         return self.weight * Expm1(sp.Add(*logarithms))
 
+    def has_edge(self, margin: sp.Expr) -> bool:
+        """Say whether the transform is singular where this margin is zero."""
+        bases = (power.base for power in self.transform.atoms(sp.Pow) if is_singular(power))
+        return any(base == margin or sp.cancel(base / margin).is_number for base in bases)
+
     def at(self, values: Mapping[sp.Symbol, sp.Expr]) -> "Share":
         return Share(self.weight, self.transform.xreplace(values))
+
+
+def is_singular(power: sp.Basic) -> bool:
+    """Say whether this is a power that may have a pole or a branch point where its base is 0."""
+    return isinstance(power, sp.Pow) and not (power.exp.is_Integer and power.exp > 0)
+
+
+def bounded_by(margin: sp.Expr, candidates: list[Share]) -> list[Share]:
+    """Return the shares whose strip ends at this margin, or all if none shows that it does."""
+    return [share for share in candidates if share.has_edge(margin)] or candidates
 
 
 def shares(intensity: sp.Expr, transform: sp.Expr, unknowns: list[sp.Symbol]) -> Iterator[Share]:
@@ -136,9 +151,9 @@ class ClosedShare:
         """Return the integral of the rate compactly, given B."""
         return self.share.weight * (self.numerator * self.margin.area(value) - self.margin.y.t)
 
-    def stable(self, first_rate: sp.Expr) -> sp.Expr:
-        """Return the integral of the rate, which at maturity is `first_rate`."""
+    def stable(self, first_rate: sp.Expr, beyond: sp.Expr) -> sp.Expr:
+        """Return the integral of the rate, which starts as `first_rate`, or else `beyond`."""
         margin = self.margin
         scale = -self.share.weight * self.numerator * margin.beta / margin.start
-        later = margin.quotient.stable(lambda parts: scale * parts.area, sp.oo)
-        return first_rate * margin.y.t + later
+        steady = first_rate * margin.y.t
+        return steady + margin.quotient.stable(lambda parts: scale * parts.area, beyond)

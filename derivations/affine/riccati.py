@@ -36,6 +36,7 @@ class RiccatiSystem:
     # For each counter, its part of `level`: the constant in its intensity, and E[exp(−B·change)].
     jumps: tuple[tuple[sp.Expr, sp.Expr], ...] = ()
     margins: tuple[sp.Expr, ...] = ()
+    intensities: tuple[sp.Expr, ...] = ()  # of those counters, in full
 
     @property
     def continuous_level(self) -> sp.Expr:
@@ -83,7 +84,7 @@ def discounted_system(
         rows.append([-number * part * rest for part in affine_parts(model, coefficient, name)])
     rows.append([*affine_parts(model, rate, "the rate")])
     constant, *slopes = (sp.Add(*column) for column in zip(*rows, strict=True))
-    level, jumps = -constant, []
+    level, jumps, intensities = -constant, [], []
     margins: list[sp.Expr] = []
     for jump in model.jumps:
         if (transform := jump.transform(weights)).value != 1:
@@ -93,9 +94,10 @@ def discounted_system(
             level += steady * (transform.value - 1)
             slopes = [s - a * (transform.value - 1) for s, a in zip(slopes, loaded, strict=True)]
             jumps.append((steady, transform.value))
+            intensities.append(jump.intensity)
             margins += transform.margins
     kept = tuple(dict.fromkeys(margins))
-    return RiccatiSystem(unknowns, tuple(slopes), level, tuple(jumps), kept)
+    return RiccatiSystem(unknowns, tuple(slopes), level, tuple(jumps), kept, tuple(intensities))
 
 
 @lru_cache(maxsize=128)

@@ -19,6 +19,7 @@ from itoforge.derivations.affine.exponent_steps import (
     solution_steps,
     strip_conditions,
 )
+from itoforge.derivations.affine.live_jumps import can_happen
 from itoforge.derivations.affine.riccati import calendar_equations, discounted_system, short_rate
 from itoforge.derivations.result import Derived, E, Step, at_time
 from itoforge.files.errors import InputError
@@ -27,6 +28,7 @@ from itoforge.symbolic.symbols import TIME
 
 _Scalar = sp.Expr | int
 _FROM_START: Times = {END: TIME, TIME: sp.S.Zero}
+_JUST_BEFORE: Times = {TIME: TIME * (1 - sp.Rational(1, 10**12))}
 
 
 def transform(
@@ -92,16 +94,24 @@ def _log_transform(model: Model, arguments: tuple[sp.Expr, ...], integrand: sp.E
     conditions = _finite(model, arguments, integrand) if is_complex else conditions_of(solved, at)
     if not _has_complex(arguments) and not sp.Tuple(*arguments).has(sp.I):
         for inside in strip_conditions(solved, at):
-            stable = sp.Piecewise((stable, inside), (beyond_strips(model), True))
+            stable = sp.Piecewise((stable, inside), (beyond_strips(model, weights), True))
     title = "Logarithm of the transform"
     found = Derived(title, left, expr, steps, conditions, stable, named, short)
     return with_named_roots(model, found)
 
 
-def beyond_strips(model: Model) -> sp.Expr:
-    """Return the value outside the conditions: none, if a jump that sets them never happens."""
-    needed = [sp.Ne(rate, 0) for jump in model.jumps for rate in jump.switches]
-    return sp.Piecewise((sp.oo, sp.And(*needed)), (sp.nan, True))
+def beyond_strips(model: Model, weights: Sequence[sp.Expr]) -> sp.Expr:
+    """Return the logarithm of the transform outside its conditions.
+
+    At t = 0 nothing has jumped. Later it is infinite, or has no value if a jump that sets the
+    conditions cannot happen.
+    """
+    rates = [rate.xreplace(_JUST_BEFORE) for jump in model.jumps for rate in jump.switches]
+    if not rates:
+        return sp.oo
+    needed = sp.And(*(can_happen(model, rate, from_start=True) for rate in rates))
+    at_start = -sp.Add(*(u * x for u, x in zip(weights, model.starts, strict=True)))
+    return sp.Piecewise((at_start, sp.Eq(TIME, 0)), (sp.oo, needed), (sp.nan, True))
 
 
 def _solve(model: Model, arguments: Sequence[sp.Expr], integrand: sp.Expr) -> Exponent:

@@ -159,10 +159,13 @@ def _by_exponential(
     left, d = at_time(model, x), function("d")
     shocks, added = tuple(b / Z(TIME) for b in levels), [c / Z(TIME) for _, c in jumps]
     change = differential(model, inflow / Z(TIME), shocks, added)
+    back = "Integrate, and multiply back"
+    if any(level for _, level in jumps):
+        back += f". Against a counter, {Z(s)} is read just after the jump at {s}"
     steps = (
         Step(f"By Itô's lemma, the terms proportional to {x} are solved by", Z(TIME), factor),
         Step("The product rule leaves", d(x / Z(TIME)), change),
-        Step("Integrate, and multiply back", left, Z(TIME) * rest),
+        Step(back, left, Z(TIME) * rest),
         Step("Itô's lemma, applied to this product, gives the SDE again."),
     )
     names = () if is_homogeneous else ((Z(TIME), factor),)
