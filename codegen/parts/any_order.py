@@ -13,6 +13,7 @@ from itoforge.codegen.python.names import Input
 from itoforge.derivations.affine.transform import transform
 from itoforge.derivations.moments import stationary, transient
 from itoforge.derivations.moments.equations import raw_flow
+from itoforge.derivations.moments.small_jumps import for_small_jumps
 from itoforge.sde.affine import log_model, proportional_states
 from itoforge.sde.generator import derivative_coefficients, generator
 from itoforge.sde.jumps import Jump
@@ -110,6 +111,7 @@ class AnyOrder:
         weights = [-self._order * int(other == x) for other in model.states]
         found = transform(log_model(model, (x,)), weights)
         found = replace(found, conditions=(model.starts[state] > 0, *found.conditions))
+        found = for_small_jumps(model, found, self._order)
         call = self._methods.write(name, found, [self._order, TIME]).call
         words = f"E[{x}^n] = E[exp(n*log({x}))], a transform; infinite once it explodes."
         return Written(call, words)

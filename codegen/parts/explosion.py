@@ -5,15 +5,9 @@ A derivation spells that time out in four cases, which would be written again fo
 
 import sympy as sp
 
-from itoforge.derivations.affine.scalar_riccati import RiccatiIntegral, RiccatiValue
+from itoforge.derivations.affine.scalar_riccati import RiccatiBlowUp, RiccatiIntegral, RiccatiValue
 from itoforge.derivations.result import Derived
 from itoforge.symbolic.symbols import TIME
-
-
-class RiccatiBlowUp(sp.Function):
-    """RiccatiBlowUp(c, k, h, u): when y′ = c − k·y − h·y² with y(0) = u becomes infinite."""
-
-    runtime_name = "riccati_blow_up"
 
 
 def transform_conditions(transform: Derived, *arguments: sp.Symbol) -> list[sp.Basic]:

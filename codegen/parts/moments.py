@@ -10,6 +10,7 @@ import sympy as sp
 from itoforge.codegen.parts.any_order import AnyOrder
 from itoforge.codegen.python.methods import Methods, Written, listed
 from itoforge.derivations.moments import stationary, transient
+from itoforge.derivations.moments.small_jumps import for_small_jumps
 from itoforge.derivations.result import Derived
 from itoforge.sde.model import Model
 from itoforge.sde.structure import driving_states
@@ -23,7 +24,7 @@ def add_moments(methods: Methods) -> None:
     def writer(
         derive: Callable[[Model, int], Derived], *times: sp.Symbol
     ) -> Callable[[str, int], Written]:
-        return lambda name, i: methods.write(name, derive(model, i), times)
+        return lambda name, i: methods.write(name, for_small_jumps(model, derive(model, i)), times)
 
     add = methods.by_state
     add("mean", "The real-world mean at time t.", writer(transient.mean, TIME), "t")
@@ -45,7 +46,7 @@ def _add_covariance(methods: Methods) -> None:
 
     def write(name: str, k: int) -> Written:
         found = transient.covariance(model, earlier, TIME, *pairs[k])
-        return methods.write(name, found, [earlier, TIME])
+        return methods.write(name, for_small_jumps(model, found), [earlier, TIME])
 
     signature = ["s: ArrayLike", "t: ArrayLike"]
     paragraphs = ["The real-world covariance between times s and t, in either order."]
@@ -77,7 +78,8 @@ def _add_covariance(methods: Methods) -> None:
 
 def _stationary_variance(methods: Methods, name: str, state: int) -> Written:
     found = stationary.stationary_variance(methods.model, state)
-    written = methods.write(name, _or_infinite(methods.model, state, found))
+    stable = for_small_jumps(methods.model, found)
+    written = methods.write(name, _or_infinite(methods.model, state, stable))
     return replace(written, shown=str(found))
 
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import sympy as sp
 
 from itoforge.derivations.affine.jump_shares import ClosedShare, Margin, Share, bounded_by, pole
-from itoforge.derivations.affine.scalar_riccati import ScalarRiccati
+from itoforge.derivations.affine.scalar_riccati import RiccatiBlowUp, ScalarRiccati
 from itoforge.derivations.linear_odes.integrals import bound_variables
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import line, polynomial
@@ -120,7 +120,7 @@ def _unless_late(
     weight: sp.Expr, stable: sp.Expr, ends: list[ScalarRiccati], infinite: sp.Expr
 ) -> sp.Expr:
     """Return the value after a B has left its strip, which is finite if all jumps come later."""
-    times, maturity = [y.blow_up for y in ends], ends[0].t + TIME
+    times, maturity = [RiccatiBlowUp(y.c, y.k, y.h, y.u) for y in ends], ends[0].t + TIME
     entry = maturity - (sp.Min(*times, evaluate=False) if times[1:] else times[0])
     [s] = bound_variables(1, sp.Tuple(weight, stable), ())
     early = sp.Integral(weight.xreplace({TIME: s}), (s, TIME, entry))

@@ -3,12 +3,14 @@
 from dataclasses import replace
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from itoforge.derivations.affine.jump_shares import bounded_by, is_singular, shares
 from itoforge.derivations.affine.riccati import RiccatiSystem
 from itoforge.sde.generator import generator
 from itoforge.sde.model import Model
 from itoforge.symbolic.polynomials import polynomial
+from itoforge.symbolic.symbols import TIME
 
 
 def can_happen(model: Model, intensity: sp.Expr, from_start: bool) -> sp.Basic:
@@ -23,9 +25,16 @@ def can_happen(model: Model, intensity: sp.Expr, from_start: bool) -> sp.Basic:
         for _ in model.states:
             slopes.append(generator(model, slopes[-1]))
         parts = [slope.xreplace(model.start_values) for slope in slopes]
-    if any(model.domain.implies(part > 0) for part in parts):
+    if any(model.domain.implies(part > 0) for part in parts if not part.has(TIME)):
         return sp.true
     return sp.Or(*(sp.Ne(part, 0) for part in parts))
+
+
+def just_before(intensity: sp.Expr) -> sp.Expr:
+    """Return the intensity with each part that may switch at time t read a little earlier."""
+    earlier = {TIME: TIME * (1 - sp.Rational(1, 10**12))}
+    steps = intensity.atoms(AppliedUndef, sp.Piecewise, sp.Heaviside, sp.sign)
+    return intensity.xreplace({step: step.xreplace(earlier) for step in steps})
 
 
 def without_idle_strips(model: Model, system: RiccatiSystem, from_start: bool) -> RiccatiSystem:

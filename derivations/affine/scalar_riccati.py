@@ -260,6 +260,22 @@ class RiccatiIntegral(sp.Function):
         return _solution(*arguments)[1]
 
 
+class RiccatiBlowUp(sp.Function):
+    """RiccatiBlowUp(c, k, h, u): when y′ = c − k·y − h·y² with y(0) = u becomes infinite."""
+
+    runtime_name = "riccati_blow_up"
+
+    @classmethod
+    def evaluate_mp(cls, c: Any, k: Any, h: Any, u: Any) -> Any:
+        push, discriminant = -k - 2 * h * u, k**2 + 4 * h * c
+        gamma = mpmath.sqrt(abs(discriminant))
+        if discriminant < 0:
+            return 2 * mpmath.atan2(gamma, push) / gamma
+        if push <= gamma:
+            return mpmath.inf
+        return 2 * mpmath.atanh(gamma / push) / gamma if gamma else 2 / push
+
+
 def _solution(*arguments: Any) -> tuple[Any, Any]:
     c, k, h, u, t = map(mpmath.mpmathify, arguments)
     exp_diff = ExpDiff.evaluate_mp

@@ -19,7 +19,7 @@ from itoforge.derivations.affine.exponent_steps import (
     solution_steps,
     strip_conditions,
 )
-from itoforge.derivations.affine.live_jumps import can_happen
+from itoforge.derivations.affine.live_jumps import can_happen, just_before
 from itoforge.derivations.affine.riccati import calendar_equations, discounted_system, short_rate
 from itoforge.derivations.result import Derived, E, Step, at_time
 from itoforge.files.errors import InputError
@@ -28,7 +28,6 @@ from itoforge.symbolic.symbols import TIME
 
 _Scalar = sp.Expr | int
 _FROM_START: Times = {END: TIME, TIME: sp.S.Zero}
-_JUST_BEFORE: Times = {TIME: TIME * (1 - sp.Rational(1, 10**12))}
 
 
 def transform(
@@ -106,7 +105,7 @@ def beyond_strips(model: Model, weights: Sequence[sp.Expr]) -> sp.Expr:
     At t = 0 nothing has jumped. Later it is infinite, or has no value if a jump that sets the
     conditions cannot happen.
     """
-    rates = [rate.xreplace(_JUST_BEFORE) for jump in model.jumps for rate in jump.switches]
+    rates = [just_before(rate) for jump in model.jumps for rate in jump.switches]
     if not rates:
         return sp.oo
     needed = sp.And(*(can_happen(model, rate, from_start=True) for rate in rates))
