@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from itoforge.runtime.arithmetic.arrays import OPERATIONS, Arithmetic, Formula, Value
+from itoforge.runtime.arithmetic.dual import Dual
 from itoforge.runtime.special.log_ratio import from_logarithm
 from itoforge.runtime.special.matrix_exp import growth_rate
 
@@ -37,7 +38,10 @@ def _comparison(test: Callable[[Any, Any], Any]) -> Callable[["Wide", Value], An
 
 
 class Wide:
-    """mantissa·2^exponent, elementwise. The mantissa may be complex."""
+    """mantissa·2^exponent, elementwise. The mantissa may be complex.
+
+    An operation with a dual number is left to that number, which would otherwise lose its slope.
+    """
 
     __array_ufunc__ = None  # so that an array on the left leaves the operation to this class
 
@@ -58,19 +62,27 @@ class Wide:
         left, right = (_scaled(w.mantissa, w.exponent - top) for w in (self, other))
         return left, right, top
 
-    def __add__(self, other: Value) -> "Wide":
+    def __add__(self, other: Value) -> Value:
+        if isinstance(other, Dual):
+            return NotImplemented
         left, right, exponent = self.aligned(widen(other))
         return Wide(left + right, exponent)
 
-    def __mul__(self, other: Value) -> "Wide":
+    def __mul__(self, other: Value) -> Value:
+        if isinstance(other, Dual):
+            return NotImplemented
         other = widen(other)
         return Wide(self.mantissa * other.mantissa, self.exponent + other.exponent)
 
-    def __truediv__(self, other: Value) -> "Wide":
+    def __truediv__(self, other: Value) -> Value:
+        if isinstance(other, Dual):
+            return NotImplemented
         other = widen(other)
         return Wide(self.mantissa / other.mantissa, self.exponent - other.exponent)
 
-    def __pow__(self, power: Value) -> "Wide":
+    def __pow__(self, power: Value) -> Value:
+        if isinstance(power, Dual):
+            return NotImplemented
         if type(power) is int and abs(power) < 1000:
             return Wide(self.mantissa**power, self.exponent * power if power else 0.0)
         power = narrow(power)
@@ -86,7 +98,9 @@ class Wide:
     def __abs__(self) -> "Wide":
         return Wide(np.abs(self.mantissa), self.exponent)
 
-    def __sub__(self, other: Value) -> "Wide":
+    def __sub__(self, other: Value) -> Value:
+        if isinstance(other, Dual):
+            return NotImplemented
         return self + -widen(other)
 
     def __rsub__(self, other: Value) -> Value:

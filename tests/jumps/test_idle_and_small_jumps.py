@@ -8,6 +8,8 @@ import pytest
 from scipy.integrate import quad
 
 import itoforge
+from itoforge.runtime.arithmetic.dual import differentiated
+from itoforge.runtime.evaluation import evaluate
 
 RATE = "dr = k*(th - r) dt + s dW"
 VALUES = {"r0": 0.03, "k": 0.3, "th": 0.05, "s": 0.02}
@@ -67,6 +69,15 @@ def test_each_side_of_a_jump_has_its_own_strip(compiled):
     expected = forward(5, lambda _, B: 3 * (1 / (1 + 0.01 * B) - 1))
     assert Model(**VALUES, lam=3, p=1, a=0.01, b=2).forward_rate(5.0) == pytest.approx(expected)
     assert Model(**VALUES, lam=3, p=0.9, a=0.01, b=2).forward_rate(5.0) == -np.inf
+    with pytest.raises(ValueError, match="infinite here or close by"):
+        Model(**VALUES, lam=3, p=1, a=0.01, b=2).sensitivities("bond", 5.0)
+
+
+def test_a_slope_survives_an_intermediate_that_overflows():
+    def formula(fn, big, x):
+        return big + fn.exp(big) * x / fn.exp(big)
+
+    assert evaluate(differentiated(formula, 1), [1000.0, 2.0]) == pytest.approx(1)
 
 
 def test_integrated_equations_ignore_the_strip_of_an_idle_jump(compiled):
