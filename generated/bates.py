@@ -482,9 +482,9 @@ def _variance_S(
     theta: Value, xi: Value, rho: Value, m: Value, delta: Value,
 ) -> Value:  # fmt: skip
     delta_squared = delta**2
-    growth_delta_m = fn.exp(delta_squared / 2 + m)
-    lam_term = lam * fn.exp(2 * (delta_squared + m))
-    total = lam + r + lam * (growth_delta_m - 1) - q - growth_delta_m * lam
+    exponent = delta_squared / 2 + m
+    holds = fn.abs(exponent) < 0.02
+    exponent_2 = 2 * (delta_squared + m)
     speed = kappa - 2 * rho * xi
     xi_squared = xi**2
     gamma_squared = speed**2 - 2 * xi_squared
@@ -498,10 +498,10 @@ def _variance_S(
 
         def if_finite() -> Value:
             one_plus_excess = 1 + excess
-            total_2 = 1 / one_plus_excess - fn.log_ratio(2, excess)
-            xi_term = xi_squared / gamma_plus_speed * mean_decay**2 * total_2 * t
-            total_3 = xi_term + gamma * t * fn.exp_diff(0, 0, minus_gamma_t)
-            theta_term = 2 * kappa * theta / gamma_plus_speed * total_3 * t
+            total = 1 / one_plus_excess - fn.log_ratio(2, excess)
+            xi_term = xi_squared / gamma_plus_speed * mean_decay**2 * total * t
+            total_2 = xi_term + gamma * t * fn.exp_diff(0, 0, minus_gamma_t)
+            theta_term = 2 * kappa * theta / gamma_plus_speed * total_2 * t
             return theta_term + v0 * mean_decay * t / one_plus_excess
 
         return fn.choose(excess > -1, if_finite, lambda: math.inf)
@@ -509,14 +509,14 @@ def _variance_S(
     def if_gamma_squared_positive() -> Value:
         t_squared = t**2
         gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - speed) / 2 * t
-        exponent_2 = (gamma - speed) / 2 * t
-        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        exponent_3 = (-gamma - speed) / 2 * t
+        exponent_4 = (gamma - speed) / 2 * t
+        twice_mean_growth = fn.exp_diff(0, exponent_3, exponent_4)
 
         def if_finite() -> Value:
             excess = -xi_squared / 2 * t_squared * twice_mean_growth
             log_ratio = fn.log_ratio(1, excess)
-            v0_term = v0 * t * fn.exp_diff(exponent, exponent_2) / (1 + excess)
+            v0_term = v0 * t * fn.exp_diff(exponent_3, exponent_4) / (1 + excess)
             theta_term = kappa * theta * log_ratio * t_squared * twice_mean_growth
             return theta_term + v0_term
 
@@ -529,7 +529,7 @@ def _variance_S(
         product = -xi_squared / 2 * t_squared
         minus_speed_t = -speed * t
         flow = fn.matrix_exp([[0, 1, 0], [0, 0, 1], [0, product, minus_speed_t]], [0, 0, 1])
-        holds = -gamma_squared * t_squared < 4 * math.pi**2
+        holds_2 = -gamma_squared * t_squared < 4 * math.pi**2
 
         def if_finite() -> Value:
             excess = -xi_squared / 2 * flow * t_squared
@@ -537,7 +537,7 @@ def _variance_S(
             theta_term = kappa * theta * flow * t_squared * fn.log_ratio(1, excess)
             return theta_term + v0 * flow_2 * t / (1 + excess)
 
-        return fn.choose(holds & (xi_squared * flow * t_squared < 2), if_finite, lambda: math.inf)
+        return fn.choose(holds_2 & (xi_squared * flow * t_squared < 2), if_finite, lambda: math.inf)
 
     value = fn.choose(
         (speed > 0) & (gamma_squared > 0),
@@ -546,9 +546,29 @@ def _variance_S(
         if_gamma_squared_positive,
         otherwise,
     )
-    t_term = (lam_term + lam + 2 * r - 2 * q - 2 * growth_delta_m * lam) * t
-    value_2 = fn.expm1(t_term + value - 2 * total * t)
-    return S0**2 * value_2 * fn.exp(2 * total * t)
+    r_minus_q = r - q
+
+    def regular() -> Value:
+        lam_term = -2 * exponent**2 * lam * fn.exp_diff(0, 0, exponent) * t
+        lam_term_2 = exponent_2**2 * lam * fn.exp_diff(0, 0, exponent_2) * t
+        return lam_term + lam_term_2 + value + delta_squared * lam * t
+
+    def otherwise_2() -> Value:
+        growth_delta_m = fn.exp(exponent)
+        lam_term = -2 * growth_delta_m * lam
+        lam_term_2 = lam * (growth_delta_m - 1)
+        t_term = (2 * r_minus_q + lam_term + lam + lam * fn.exp(exponent_2)) * t
+        t_term_2 = -2 * (lam_term_2 + r_minus_q + lam - growth_delta_m * lam) * t
+        return t_term + t_term_2 + value
+
+    value_2 = fn.choose(holds & (fn.abs(exponent_2) < 0.02), regular, otherwise_2)
+
+    def otherwise_3() -> Value:
+        growth = fn.exp(exponent)
+        return r_minus_q + lam + lam * (growth - 1) - growth * lam
+
+    value_3 = fn.choose(holds, lambda: r_minus_q, otherwise_3)
+    return S0**2 * fn.expm1(value_2) * fn.exp(2 * value_3 * t)
 
 
 def _variance_v(
@@ -566,7 +586,10 @@ def _moment_S(
     kappa: Value, theta: Value, xi: Value, rho: Value, m: Value, delta: Value,
 ) -> Value:  # fmt: skip
     delta_squared = delta**2
-    n_term = (lam + r - q - lam * fn.exp(delta_squared / 2 + m)) * n
+    exponent = delta_squared / 2 + m
+    n_squared = n**2
+    exponent_2 = delta_squared / 2 * n_squared + m * n
+    n_term = fn.log(S0) * n
     speed = kappa - rho * xi * n
     xi_squared = xi**2
     one_minus_n = 1 - n
@@ -601,15 +624,15 @@ def _moment_S(
     def if_gamma_squared_positive() -> Value:
         t_squared = t**2
         gamma = fn.sqrt(gamma_squared)
-        exponent = t * (-gamma - speed) / 2
-        exponent_2 = t * (gamma - speed) / 2
-        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        exponent_3 = t * (-gamma - speed) / 2
+        exponent_4 = t * (gamma - speed) / 2
+        twice_mean_growth = fn.exp_diff(0, exponent_3, exponent_4)
         product = xi_squared * one_minus_n * t_squared * twice_mean_growth * n
 
         def if_finite() -> Value:
             product_2 = t_squared * n / 4
             excess = xi_squared * one_minus_n * product_2 * twice_mean_growth
-            mean_growth = fn.exp_diff(exponent, exponent_2)
+            mean_growth = fn.exp_diff(exponent_3, exponent_4)
             log_ratio = fn.log_ratio(1, excess)
             minus_kappa_n = -kappa * n
             product_3 = theta * minus_kappa_n * t_squared
@@ -646,8 +669,24 @@ def _moment_S(
         if_gamma_squared_positive,
         otherwise,
     )
-    t_term = t * (n_term + lam * (fn.exp(delta_squared / 2 * n**2 + m * n) - 1))
-    return fn.exp(t_term + value + fn.log(S0) * n)
+
+    def regular() -> Value:
+        lam_term = -(exponent**2) * lam * fn.exp_diff(0, 0, exponent) * n * t
+        lam_term_2 = lam * exponent_2**2 * t * fn.exp_diff(0, 0, exponent_2)
+        delta_term = delta_squared * lam / 2 * n_squared * t
+        delta_term_2 = -delta_squared * lam / 2 * n * t
+        total = n_term + r * n * t - q * n * t
+        total_2 = delta_term + lam_term_2 + total
+        return delta_term_2 + lam_term + total_2 + value
+
+    def otherwise_2() -> Value:
+        n_term_2 = (lam + r - q - lam * fn.exp(exponent)) * n
+        return n_term + value + t * (n_term_2 + lam * (fn.exp(exponent_2) - 1))
+
+    exponent_3 = fn.choose(
+        (fn.abs(exponent) < 0.02) & (fn.abs(exponent_2) < 0.02), regular, otherwise_2
+    )
+    return fn.exp(exponent_3)
 
 
 def _generator_v(
@@ -667,11 +706,10 @@ def _covariance_S_and_S(
     fn: Arithmetic, s: Value, t: Value, S0: Value, v0: Value, r: Value, q: Value, lam: Value,
     kappa: Value, theta: Value, xi: Value, rho: Value, m: Value, delta: Value,
 ) -> Value:  # fmt: skip
-    r_minus_q = r - q
     delta_squared = delta**2
-    growth_delta_m = fn.exp(delta_squared / 2 + m)
-    lam_term = lam * fn.exp(2 * (delta_squared + m))
-    total = r_minus_q + lam + lam * (growth_delta_m - 1) - growth_delta_m * lam
+    exponent = delta_squared / 2 + m
+    holds = fn.abs(exponent) < 0.02
+    exponent_2 = 2 * (delta_squared + m)
     speed = kappa - 2 * rho * xi
     xi_squared = xi**2
     gamma_squared = speed**2 - 2 * xi_squared
@@ -685,10 +723,10 @@ def _covariance_S_and_S(
 
         def if_finite() -> Value:
             one_plus_excess = 1 + excess
-            total_2 = 1 / one_plus_excess - fn.log_ratio(2, excess)
-            xi_term = xi_squared / gamma_plus_speed * mean_decay**2 * total_2 * s
-            total_3 = xi_term + gamma * s * fn.exp_diff(0, 0, minus_gamma_s)
-            theta_term = 2 * kappa * theta / gamma_plus_speed * total_3 * s
+            total = 1 / one_plus_excess - fn.log_ratio(2, excess)
+            xi_term = xi_squared / gamma_plus_speed * mean_decay**2 * total * s
+            total_2 = xi_term + gamma * s * fn.exp_diff(0, 0, minus_gamma_s)
+            theta_term = 2 * kappa * theta / gamma_plus_speed * total_2 * s
             return theta_term + v0 * mean_decay * s / one_plus_excess
 
         return fn.choose(excess > -1, if_finite, lambda: math.inf)
@@ -696,14 +734,14 @@ def _covariance_S_and_S(
     def if_gamma_squared_positive() -> Value:
         s_squared = s**2
         gamma = fn.sqrt(gamma_squared)
-        exponent = (-gamma - speed) / 2 * s
-        exponent_2 = (gamma - speed) / 2 * s
-        twice_mean_growth = fn.exp_diff(0, exponent, exponent_2)
+        exponent_3 = (-gamma - speed) / 2 * s
+        exponent_4 = (gamma - speed) / 2 * s
+        twice_mean_growth = fn.exp_diff(0, exponent_3, exponent_4)
 
         def if_finite() -> Value:
             excess = -xi_squared / 2 * s_squared * twice_mean_growth
             log_ratio = fn.log_ratio(1, excess)
-            v0_term = v0 * s * fn.exp_diff(exponent, exponent_2) / (1 + excess)
+            v0_term = v0 * s * fn.exp_diff(exponent_3, exponent_4) / (1 + excess)
             theta_term = kappa * theta * log_ratio * s_squared * twice_mean_growth
             return theta_term + v0_term
 
@@ -716,7 +754,7 @@ def _covariance_S_and_S(
         product = -xi_squared / 2 * s_squared
         minus_speed_s = -speed * s
         flow = fn.matrix_exp([[0, 1, 0], [0, 0, 1], [0, product, minus_speed_s]], [0, 0, 1])
-        holds = -gamma_squared * s_squared < 4 * math.pi**2
+        holds_2 = -gamma_squared * s_squared < 4 * math.pi**2
 
         def if_finite() -> Value:
             excess = -xi_squared / 2 * flow * s_squared
@@ -724,7 +762,7 @@ def _covariance_S_and_S(
             theta_term = kappa * theta * flow * s_squared * fn.log_ratio(1, excess)
             return theta_term + v0 * flow_2 * s / (1 + excess)
 
-        return fn.choose(holds & (xi_squared * flow * s_squared < 2), if_finite, lambda: math.inf)
+        return fn.choose(holds_2 & (xi_squared * flow * s_squared < 2), if_finite, lambda: math.inf)
 
     value = fn.choose(
         (speed > 0) & (gamma_squared > 0),
@@ -733,10 +771,30 @@ def _covariance_S_and_S(
         if_gamma_squared_positive,
         otherwise,
     )
-    s_term = (2 * r_minus_q + lam_term + lam - 2 * growth_delta_m * lam) * s
-    value_2 = fn.expm1(s_term + value - 2 * total * s)
+    r_minus_q = r - q
+
+    def regular() -> Value:
+        lam_term = -2 * exponent**2 * lam * fn.exp_diff(0, 0, exponent) * s
+        lam_term_2 = exponent_2**2 * lam * fn.exp_diff(0, 0, exponent_2) * s
+        return lam_term + lam_term_2 + value + delta_squared * lam * s
+
+    def otherwise_2() -> Value:
+        growth_delta_m = fn.exp(exponent)
+        lam_term = -2 * growth_delta_m * lam
+        lam_term_2 = lam * (growth_delta_m - 1)
+        s_term = (2 * r_minus_q + lam_term + lam + lam * fn.exp(exponent_2)) * s
+        s_term_2 = -2 * (lam_term_2 + r_minus_q + lam - growth_delta_m * lam) * s
+        return s_term + s_term_2 + value
+
+    value_2 = fn.choose(holds & (fn.abs(exponent_2) < 0.02), regular, otherwise_2)
+
+    def otherwise_3() -> Value:
+        growth = fn.exp(exponent)
+        return r_minus_q + lam + lam * (growth - 1) - growth * lam
+
+    value_3 = fn.choose(holds, lambda: r_minus_q, otherwise_3)
     growth_q_r = fn.exp(r_minus_q * (t - s))
-    return S0**2 * growth_q_r * value_2 * fn.exp(2 * total * s)
+    return S0**2 * growth_q_r * fn.expm1(value_2) * fn.exp(2 * value_3 * s)
 
 
 def _covariance_S_and_v(

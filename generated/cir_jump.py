@@ -806,21 +806,24 @@ def _log_transform(
                 theta_term = -kappa * theta * loading_area
                 return lam_term + r0_term + theta_term + u_term
 
-            return fn.choose(
-                -m * u_real < 1,
-                regular_3,
-                lambda: fn.choose(lam != 0, lambda: math.inf, lambda: math.nan),
-            )
+            def otherwise() -> Value:
+                return fn.choose(
+                    t == 0, lambda: -r0 * u, lam != 0, lambda: math.inf, lambda: math.nan
+                )
+
+            return fn.choose(-m * u_real < 1, regular_3, otherwise)
+
+        def otherwise() -> Value:
+            return fn.choose(t == 0, lambda: -r0 * u, lam != 0, lambda: math.inf, lambda: math.nan)
 
         return fn.choose(
-            t < fn.riccati_blow_up(mu_real, kappa, half_variance, u_real),
-            regular_2,
-            lambda: fn.choose(lam != 0, lambda: math.inf, lambda: math.nan),
+            t < fn.riccati_blow_up(mu_real, kappa, half_variance, u_real), regular_2, otherwise
         )
 
-    return fn.choose(
-        t < explosion, regular, lambda: fn.choose(lam != 0, lambda: math.inf, lambda: math.nan)
-    )
+    def otherwise() -> Value:
+        return fn.choose(t == 0, lambda: -r0 * u, lam != 0, lambda: math.inf, lambda: math.nan)
+
+    return fn.choose(t < explosion, regular, otherwise)
 
 
 def _factor_transform(

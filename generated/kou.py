@@ -378,60 +378,181 @@ def _variance(
     fn: Arithmetic, t: Value, S0: Value, r: Value, q: Value, sigma: Value, lam: Value, p: Value,
     up: Value, down: Value,
 ) -> Value:  # fmt: skip
-    fn.require(2 * up < 1, "2*up < 1", up=up)
-    sigma_squared = sigma**2
-    denominator = 1 - 2 * up
-    denominator_2 = 1 + 2 * down
-    one_minus_p = 1 - p
-    one_minus_up = 1 - up
-    one_plus_down = 1 + down
-    term = -2 * one_minus_p / one_plus_down
-    term_2 = one_minus_p / denominator_2
-    lam_term = lam * (1 + term + term_2 + p / denominator - 2 * p / one_minus_up)
+    twice_up = 2 * up
+    fn.require(twice_up < 1, "2*up < 1", up=up)
     r_minus_q = r - q
-    p_term = -2 * lam * p / one_minus_up
-    p_term_2 = 2 * lam * p / one_plus_down
-    lam_term_2 = -2 * lam / one_plus_down
-    p_term_3 = -lam * p / denominator_2
-    p_term_4 = lam * p / denominator
-    lam_term_3 = lam / denominator_2
-    term_3 = 2 * r_minus_q
-    total = sigma_squared + term_3 + lam
-    total_2 = lam_term_2 + lam_term_3 + total
-    exponent = (p_term + p_term_2 + p_term_3 + p_term_4 + total_2) * t
-    mean_growth = fn.exp_diff(2 * r_minus_q * t, exponent)
-    return S0**2 * (lam_term + sigma_squared) * mean_growth * t
+    size = fn.abs(down)
+    size_2 = fn.abs(up)
+    holds = (size < 0.01) & (size < 0.02) & (size_2 < 0.01) & (size_2 < 0.02)
+    term = 2 * r_minus_q
+    sigma_squared = sigma**2
+    excess = 2 * down
+    one_plus_excess = 1 + excess
+    one_plus_down = 1 + down
+    excess_2 = -2 * up
+    denominator = 1 + excess_2
+    one_minus_up = 1 - up
+
+    def regular() -> Value:
+        down_squared = down**2
+        total = fn.log_ratio(2, excess) - 1 / one_plus_excess
+        term_2 = -4 * down_squared * total
+        exponent = term_2 - 2 * down
+        total_2 = term_2 + exponent**2 * fn.exp_diff(0, 0, exponent)
+        term_3 = -down_squared * (fn.log_ratio(2, down) - 1 / one_plus_down)
+        exponent_2 = term_3 - down
+        total_3 = term_3 + exponent_2**2 * fn.exp_diff(0, 0, exponent_2)
+        up_squared = up**2
+        term_4 = -4 * up_squared * (fn.log_ratio(2, excess_2) - 1 / denominator)
+        exponent_3 = term_4 + twice_up
+        total_4 = term_4 + exponent_3**2 * fn.exp_diff(0, 0, exponent_3)
+        term_5 = -up_squared * (fn.log_ratio(2, -up) - 1 / one_minus_up)
+        exponent_4 = term_5 + up
+        total_5 = term_5 + exponent_4**2 * fn.exp_diff(0, 0, exponent_4)
+        p_term = -2 * total_5 * lam * p
+        p_term_2 = 2 * total_3 * lam * p
+        lam_term = -2 * total_3 * lam
+        p_term_3 = -total_2 * lam * p
+        p_term_4 = total_4 * lam * p
+        lam_term_2 = total_2 * lam
+        total_6 = lam_term_2 + sigma_squared + term
+        return lam_term + p_term + p_term_2 + p_term_3 + p_term_4 + total_6
+
+    def otherwise() -> Value:
+        p_term = -2 * lam * p / one_minus_up
+        p_term_2 = 2 * lam * p / one_plus_down
+        p_term_3 = -lam * p / one_plus_excess
+        lam_term = -2 * lam / one_plus_down
+        lam_term_2 = lam / one_plus_excess
+        p_term_4 = lam * p / denominator
+        total = sigma_squared + term + lam
+        total_2 = lam_term + lam_term_2 + total
+        return p_term + p_term_2 + p_term_3 + p_term_4 + total_2
+
+    value = fn.choose(holds, regular, otherwise)
+    one_minus_p = 1 - p
+
+    def regular_2() -> Value:
+        up_squared = up**2
+        term_2 = -4 * up_squared * (fn.log_ratio(2, excess_2) - 1 / denominator)
+        exponent = term_2 + twice_up
+        down_squared = down**2
+        total = fn.log_ratio(2, excess) - 1 / one_plus_excess
+        term_3 = -4 * down_squared * total
+        exponent_2 = term_3 - 2 * down
+        total_2 = term_3 + exponent_2**2 * fn.exp_diff(0, 0, exponent_2)
+        term_4 = -down_squared * (fn.log_ratio(2, down) - 1 / one_plus_down)
+        exponent_3 = term_4 - down
+        total_3 = term_4 + exponent_3**2 * fn.exp_diff(0, 0, exponent_3)
+        term_5 = -up_squared * (fn.log_ratio(2, -up) - 1 / one_minus_up)
+        exponent_4 = term_5 + up
+        total_4 = term_5 + exponent_4**2 * fn.exp_diff(0, 0, exponent_4)
+        p_term = lam * p * (term_2 + exponent**2 * fn.exp_diff(0, 0, exponent))
+        lam_term = -2 * one_minus_p * total_3 * lam
+        lam_term_2 = one_minus_p * total_2 * lam
+        p_term_2 = -2 * total_4 * lam * p
+        return lam_term + lam_term_2 + p_term + p_term_2 + sigma_squared
+
+    def otherwise_2() -> Value:
+        term_2 = -2 * one_minus_p / one_plus_down
+        term_3 = one_minus_p / one_plus_excess
+        total = 1 + term_2 + term_3 + p / denominator - 2 * p / one_minus_up
+        return sigma_squared + total * lam
+
+    value_2 = fn.choose(holds, regular_2, otherwise_2)
+    return value_2 * S0**2 * t * fn.exp_diff(2 * r_minus_q * t, value * t)
 
 
 def _moment(
     fn: Arithmetic, n: Value, t: Value, S0: Value, r: Value, q: Value, sigma: Value, lam: Value,
     p: Value, up: Value, down: Value,
 ) -> Value:  # fmt: skip
-    down_n = down * n
+    excess = down * n
 
     def regular() -> Value:
+        up_n = up * n
+
         def regular_2() -> Value:
+            holds = fn.abs(excess) < 0.02
+            holds_2 = fn.abs(down) < 0.02
+            holds_3 = fn.abs(up_n) < 0.02
+            n_term = fn.log(S0) * n
+            n_squared = n**2
             sigma_squared = sigma**2
+            excess_2 = -up * n
+            denominator = 1 + excess_2
+            one_minus_p = 1 - p
+            one_plus_excess = 1 + excess
             one_plus_down = 1 + down
-            p_term = lam * p / one_plus_down
-            lam_term = -lam / one_plus_down
-            p_term_2 = -lam * p / (1 - up)
-            sigma_term = -sigma_squared / 2
-            total = lam_term + p_term + p_term_2 + sigma_term + lam + r - q
-            lam_term_2 = lam * (1 - p) * (1 / (1 + down_n) - 1)
-            p_term_3 = lam * p * (1 / (1 - up * n) - 1)
-            total_2 = lam_term_2 + p_term_3 + sigma_squared / 2 * n**2 + total * n
-            return total_2 * t + fn.log(S0) * n
+            one_minus_up = 1 - up
+
+            def regular_3() -> Value:
+                up_squared = up**2
+                total = fn.log_ratio(2, excess_2) - 1 / denominator
+                term = -up_squared * n_squared * total
+                exponent = term + up_n
+                total_2 = term + exponent**2 * fn.exp_diff(0, 0, exponent)
+                down_squared = down**2
+                total_3 = fn.log_ratio(2, excess) - 1 / one_plus_excess
+                term_2 = -down_squared * n_squared * total_3
+                exponent_2 = term_2 - down * n
+                total_4 = term_2 + exponent_2**2 * fn.exp_diff(0, 0, exponent_2)
+                total_5 = fn.log_ratio(2, down) - 1 / one_plus_down
+                term_3 = -down_squared * total_5
+                exponent_3 = term_3 - down
+                total_6 = term_3 + exponent_3**2 * fn.exp_diff(0, 0, exponent_3)
+                term_4 = -up_squared * (fn.log_ratio(2, -up) - 1 / one_minus_up)
+                exponent_4 = term_4 + up
+                total_7 = term_4 + exponent_4**2 * fn.exp_diff(0, 0, exponent_4)
+                sigma_term = sigma_squared / 2 * n_squared * t
+                lam_term = one_minus_p * lam * total_4 * t
+                sigma_term_2 = -sigma_squared / 2 * n * t
+                p_term = -total_7 * lam * p * n * t
+                p_term_2 = total_6 * lam * p * n * t
+                lam_term_2 = -total_6 * lam * n * t
+                p_term_3 = lam * p * total_2 * t
+                total_8 = n_term + sigma_term + r * n * t
+                total_9 = sigma_term_2 + total_8 - q * n * t
+                total_10 = lam_term + p_term_3 + total_9
+                return lam_term_2 + p_term + p_term_2 + total_10
+
+            def otherwise() -> Value:
+                p_term = lam * p / one_plus_down
+                p_term_2 = -lam * p / one_minus_up
+                lam_term = -lam / one_plus_down
+                sigma_term = -sigma_squared / 2
+                total = lam_term + p_term + p_term_2 + sigma_term + lam + r - q
+                lam_term_2 = one_minus_p * lam * (1 / one_plus_excess - 1)
+                p_term_3 = lam * p * (1 / denominator - 1)
+                sigma_term_2 = sigma_squared / 2 * n_squared
+                t_term = t * (lam_term_2 + p_term_3 + sigma_term_2 + total * n)
+                return n_term + t_term
+
+            return fn.choose(holds_2 & (fn.abs(up) < 0.02) & holds & holds_3, regular_3, otherwise)
 
         def otherwise() -> Value:
-            return fn.choose((lam != 0) & (p != 0) & (p != 1), lambda: math.inf, lambda: math.nan)
+            def otherwise_2() -> Value:
+                return fn.choose(
+                    (lam != 0) & (lam * p != 0) & (lam * (1 - p) != 0),
+                    lambda: math.inf,
+                    lambda: math.nan,
+                )
 
-        return fn.choose(up * n < 1, regular_2, otherwise)
+            return fn.choose(t == 0, lambda: fn.log(S0) * n, otherwise_2)
+
+        return fn.choose(up_n < 1, regular_2, otherwise)
 
     def otherwise() -> Value:
-        return fn.choose((lam != 0) & (p != 0) & (p != 1), lambda: math.inf, lambda: math.nan)
+        def otherwise_2() -> Value:
+            return fn.choose(
+                (lam != 0) & (lam * p != 0) & (lam * (1 - p) != 0),
+                lambda: math.inf,
+                lambda: math.nan,
+            )
 
-    exponent = fn.choose(down_n > -1, regular, otherwise)
+        return fn.choose(t == 0, lambda: fn.log(S0) * n, otherwise_2)
+
+    exponent = fn.choose(excess > -1, regular, otherwise)
     return fn.exp(exponent)
 
 
@@ -439,30 +560,90 @@ def _covariance(
     fn: Arithmetic, s: Value, t: Value, S0: Value, r: Value, q: Value, sigma: Value, lam: Value,
     p: Value, up: Value, down: Value,
 ) -> Value:  # fmt: skip
-    fn.require(2 * up < 1, "2*up < 1", up=up)
-    sigma_squared = sigma**2
-    denominator = 1 - 2 * up
-    denominator_2 = 1 + 2 * down
-    one_minus_p = 1 - p
-    one_minus_up = 1 - up
-    one_plus_down = 1 + down
-    term = -2 * one_minus_p / one_plus_down
-    term_2 = one_minus_p / denominator_2
-    lam_term = lam * (1 + term + term_2 + p / denominator - 2 * p / one_minus_up)
+    twice_up = 2 * up
+    fn.require(twice_up < 1, "2*up < 1", up=up)
     r_minus_q = r - q
-    p_term = -2 * lam * p / one_minus_up
-    p_term_2 = 2 * lam * p / one_plus_down
-    lam_term_2 = -2 * lam / one_plus_down
-    p_term_3 = -lam * p / denominator_2
-    p_term_4 = lam * p / denominator
-    lam_term_3 = lam / denominator_2
-    term_3 = 2 * r_minus_q
-    total = sigma_squared + term_3 + lam
-    total_2 = lam_term_2 + lam_term_3 + total
-    exponent = (p_term + p_term_2 + p_term_3 + p_term_4 + total_2) * s
-    mean_growth = fn.exp_diff(2 * r_minus_q * s, exponent)
-    growth = fn.exp(r_minus_q * (t - s))
-    return S0**2 * (lam_term + sigma_squared) * growth * mean_growth * s
+    size = fn.abs(down)
+    size_2 = fn.abs(up)
+    holds = (size < 0.01) & (size < 0.02) & (size_2 < 0.01) & (size_2 < 0.02)
+    term = 2 * r_minus_q
+    sigma_squared = sigma**2
+    excess = 2 * down
+    one_plus_excess = 1 + excess
+    one_plus_down = 1 + down
+    excess_2 = -2 * up
+    denominator = 1 + excess_2
+    one_minus_up = 1 - up
+
+    def regular() -> Value:
+        down_squared = down**2
+        total = fn.log_ratio(2, excess) - 1 / one_plus_excess
+        term_2 = -4 * down_squared * total
+        exponent = term_2 - 2 * down
+        total_2 = term_2 + exponent**2 * fn.exp_diff(0, 0, exponent)
+        term_3 = -down_squared * (fn.log_ratio(2, down) - 1 / one_plus_down)
+        exponent_2 = term_3 - down
+        total_3 = term_3 + exponent_2**2 * fn.exp_diff(0, 0, exponent_2)
+        up_squared = up**2
+        term_4 = -4 * up_squared * (fn.log_ratio(2, excess_2) - 1 / denominator)
+        exponent_3 = term_4 + twice_up
+        total_4 = term_4 + exponent_3**2 * fn.exp_diff(0, 0, exponent_3)
+        term_5 = -up_squared * (fn.log_ratio(2, -up) - 1 / one_minus_up)
+        exponent_4 = term_5 + up
+        total_5 = term_5 + exponent_4**2 * fn.exp_diff(0, 0, exponent_4)
+        p_term = -2 * total_5 * lam * p
+        p_term_2 = 2 * total_3 * lam * p
+        lam_term = -2 * total_3 * lam
+        p_term_3 = -total_2 * lam * p
+        p_term_4 = total_4 * lam * p
+        lam_term_2 = total_2 * lam
+        total_6 = lam_term_2 + sigma_squared + term
+        return lam_term + p_term + p_term_2 + p_term_3 + p_term_4 + total_6
+
+    def otherwise() -> Value:
+        p_term = -2 * lam * p / one_minus_up
+        p_term_2 = 2 * lam * p / one_plus_down
+        p_term_3 = -lam * p / one_plus_excess
+        lam_term = -2 * lam / one_plus_down
+        lam_term_2 = lam / one_plus_excess
+        p_term_4 = lam * p / denominator
+        total = sigma_squared + term + lam
+        total_2 = lam_term + lam_term_2 + total
+        return p_term + p_term_2 + p_term_3 + p_term_4 + total_2
+
+    value = fn.choose(holds, regular, otherwise)
+    one_minus_p = 1 - p
+
+    def regular_2() -> Value:
+        up_squared = up**2
+        term_2 = -4 * up_squared * (fn.log_ratio(2, excess_2) - 1 / denominator)
+        exponent = term_2 + twice_up
+        down_squared = down**2
+        total = fn.log_ratio(2, excess) - 1 / one_plus_excess
+        term_3 = -4 * down_squared * total
+        exponent_2 = term_3 - 2 * down
+        total_2 = term_3 + exponent_2**2 * fn.exp_diff(0, 0, exponent_2)
+        term_4 = -down_squared * (fn.log_ratio(2, down) - 1 / one_plus_down)
+        exponent_3 = term_4 - down
+        total_3 = term_4 + exponent_3**2 * fn.exp_diff(0, 0, exponent_3)
+        term_5 = -up_squared * (fn.log_ratio(2, -up) - 1 / one_minus_up)
+        exponent_4 = term_5 + up
+        total_4 = term_5 + exponent_4**2 * fn.exp_diff(0, 0, exponent_4)
+        p_term = lam * p * (term_2 + exponent**2 * fn.exp_diff(0, 0, exponent))
+        lam_term = -2 * one_minus_p * total_3 * lam
+        lam_term_2 = one_minus_p * total_2 * lam
+        p_term_2 = -2 * total_4 * lam * p
+        return lam_term + lam_term_2 + p_term + p_term_2 + sigma_squared
+
+    def otherwise_2() -> Value:
+        term_2 = -2 * one_minus_p / one_plus_down
+        term_3 = one_minus_p / one_plus_excess
+        total = 1 + term_2 + term_3 + p / denominator - 2 * p / one_minus_up
+        return sigma_squared + total * lam
+
+    value_2 = fn.choose(holds, regular_2, otherwise_2)
+    mean_growth = fn.exp_diff(2 * r_minus_q * s, value * s)
+    return value_2 * S0**2 * mean_growth * s * fn.exp(r_minus_q * (t - s))
 
 
 def _stationary_mean(fn: Arithmetic, r: Value, q: Value) -> Value:
@@ -580,12 +761,26 @@ def _log_transform(
             return total_2 * t - fn.log(S0) * u
 
         def otherwise() -> Value:
-            return fn.choose((lam != 0) & (p != 0) & (p != 1), lambda: math.inf, lambda: math.nan)
+            def otherwise_2() -> Value:
+                return fn.choose(
+                    (lam != 0) & (lam * p != 0) & (lam * (1 - p) != 0),
+                    lambda: math.inf,
+                    lambda: math.nan,
+                )
+
+            return fn.choose(t == 0, lambda: -fn.log(S0) * u, otherwise_2)
 
         return fn.choose(-up * u_real < 1, regular_2, otherwise)
 
     def otherwise() -> Value:
-        return fn.choose((lam != 0) & (p != 0) & (p != 1), lambda: math.inf, lambda: math.nan)
+        def otherwise_2() -> Value:
+            return fn.choose(
+                (lam != 0) & (lam * p != 0) & (lam * (1 - p) != 0),
+                lambda: math.inf,
+                lambda: math.nan,
+            )
+
+        return fn.choose(t == 0, lambda: -fn.log(S0) * u, otherwise_2)
 
     return fn.choose(down * u_real < 1, regular, otherwise)
 

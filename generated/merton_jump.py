@@ -348,16 +348,41 @@ def _variance(
     fn: Arithmetic, t: Value, S0: Value, r: Value, q: Value, sigma: Value, lam: Value, m: Value,
     delta: Value,
 ) -> Value:  # fmt: skip
-    sigma_squared = sigma**2
+    r_minus_q = r - q
     delta_squared = delta**2
     exponent = delta_squared / 2
-    total = 1 + fn.exp(2 * (delta_squared + m)) - 2 * fn.exp(exponent + m)
-    r_minus_q = r - q
-    lam_term = lam * fn.exp(2 * delta_squared) * fn.exp(2 * m)
-    lam_term_2 = -2 * lam * fn.exp(exponent) * fn.exp(m)
-    exponent_2 = (2 * r_minus_q + lam_term + lam_term_2 + sigma_squared + lam) * t
-    mean_growth = fn.exp_diff(2 * r_minus_q * t, exponent_2)
-    return S0**2 * (sigma_squared + total * lam) * mean_growth * t
+    exponent_plus_m = exponent + m
+    exponent_2 = 2 * (delta_squared + m)
+    holds = (fn.abs(exponent_plus_m) < 0.02) & (fn.abs(exponent_2) < 0.02)
+    term = 2 * r_minus_q
+    sigma_squared = sigma**2
+
+    def regular() -> Value:
+        twice_mean_growth_delta_m = fn.exp_diff(0, 0, exponent_plus_m)
+        lam_term = -2 * exponent_plus_m**2 * twice_mean_growth_delta_m * lam
+        lam_term_2 = exponent_2**2 * lam * fn.exp_diff(0, 0, exponent_2)
+        delta_term = delta_squared * lam
+        return delta_term + lam_term + lam_term_2 + sigma_squared + term
+
+    def otherwise() -> Value:
+        lam_term = lam * fn.exp(2 * delta_squared) * fn.exp(2 * m)
+        lam_term_2 = -2 * lam * fn.exp(exponent) * fn.exp(m)
+        return lam_term + lam_term_2 + sigma_squared + term + lam
+
+    value = fn.choose(holds, regular, otherwise)
+
+    def regular_2() -> Value:
+        twice_mean_growth_delta_m = fn.exp_diff(0, 0, exponent_plus_m)
+        lam_term = -2 * exponent_plus_m**2 * twice_mean_growth_delta_m * lam
+        lam_term_2 = exponent_2**2 * lam * fn.exp_diff(0, 0, exponent_2)
+        return lam_term + lam_term_2 + sigma_squared + delta_squared * lam
+
+    def otherwise_2() -> Value:
+        lam_term = lam * (1 + fn.exp(exponent_2) - 2 * fn.exp(exponent_plus_m))
+        return lam_term + sigma_squared
+
+    value_2 = fn.choose(holds, regular_2, otherwise_2)
+    return value_2 * S0**2 * t * fn.exp_diff(2 * r_minus_q * t, value * t)
 
 
 def _moment(
@@ -365,30 +390,75 @@ def _moment(
     m: Value, delta: Value,
 ) -> Value:  # fmt: skip
     delta_squared = delta**2
+    exponent = delta_squared / 2 + m
     n_squared = n**2
+    exponent_2 = delta_squared / 2 * n_squared + m * n
+    n_term = fn.log(S0) * n
     sigma_squared = sigma**2
-    lam_term = -lam * fn.exp(delta_squared / 2 + m)
-    lam_term_2 = lam * (fn.exp(delta_squared / 2 * n_squared + m * n) - 1)
-    n_term = (lam_term + lam + r - sigma_squared / 2 - q) * n
-    t_term = t * (lam_term_2 + n_term + sigma_squared / 2 * n_squared)
-    return fn.exp(t_term + fn.log(S0) * n)
+
+    def regular() -> Value:
+        lam_term = -(exponent**2) * lam * fn.exp_diff(0, 0, exponent) * n * t
+        lam_term_2 = lam * exponent_2**2 * t * fn.exp_diff(0, 0, exponent_2)
+        delta_term = delta_squared * lam / 2 * n_squared * t
+        sigma_term = sigma_squared / 2 * n_squared * t
+        delta_term_2 = -delta_squared * lam / 2 * n * t
+        sigma_term_2 = -sigma_squared / 2 * n * t
+        total = n_term + sigma_term + r * n * t
+        total_2 = sigma_term_2 + total - q * n * t
+        return delta_term + delta_term_2 + lam_term + lam_term_2 + total_2
+
+    def otherwise() -> Value:
+        n_term_2 = (lam + r - sigma_squared / 2 - q - lam * fn.exp(exponent)) * n
+        lam_term = lam * (fn.exp(exponent_2) - 1)
+        t_term = t * (lam_term + n_term_2 + sigma_squared / 2 * n_squared)
+        return n_term + t_term
+
+    exponent_3 = fn.choose(
+        (fn.abs(exponent) < 0.02) & (fn.abs(exponent_2) < 0.02), regular, otherwise
+    )
+    return fn.exp(exponent_3)
 
 
 def _covariance(
     fn: Arithmetic, s: Value, t: Value, S0: Value, r: Value, q: Value, sigma: Value, lam: Value,
     m: Value, delta: Value,
 ) -> Value:  # fmt: skip
-    sigma_squared = sigma**2
+    r_minus_q = r - q
     delta_squared = delta**2
     exponent = delta_squared / 2
-    total = 1 + fn.exp(2 * (delta_squared + m)) - 2 * fn.exp(exponent + m)
-    r_minus_q = r - q
-    lam_term = lam * fn.exp(2 * delta_squared) * fn.exp(2 * m)
-    lam_term_2 = -2 * lam * fn.exp(exponent) * fn.exp(m)
-    exponent_2 = (2 * r_minus_q + lam_term + lam_term_2 + sigma_squared + lam) * s
-    mean_growth = fn.exp_diff(2 * r_minus_q * s, exponent_2)
-    total_2 = sigma_squared + total * lam
-    return total_2 * S0**2 * mean_growth * s * fn.exp(r_minus_q * (t - s))
+    exponent_plus_m = exponent + m
+    exponent_2 = 2 * (delta_squared + m)
+    holds = (fn.abs(exponent_plus_m) < 0.02) & (fn.abs(exponent_2) < 0.02)
+    term = 2 * r_minus_q
+    sigma_squared = sigma**2
+
+    def regular() -> Value:
+        twice_mean_growth_delta_m = fn.exp_diff(0, 0, exponent_plus_m)
+        lam_term = -2 * exponent_plus_m**2 * twice_mean_growth_delta_m * lam
+        lam_term_2 = exponent_2**2 * lam * fn.exp_diff(0, 0, exponent_2)
+        delta_term = delta_squared * lam
+        return delta_term + lam_term + lam_term_2 + sigma_squared + term
+
+    def otherwise() -> Value:
+        lam_term = lam * fn.exp(2 * delta_squared) * fn.exp(2 * m)
+        lam_term_2 = -2 * lam * fn.exp(exponent) * fn.exp(m)
+        return lam_term + lam_term_2 + sigma_squared + term + lam
+
+    value = fn.choose(holds, regular, otherwise)
+
+    def regular_2() -> Value:
+        twice_mean_growth_delta_m = fn.exp_diff(0, 0, exponent_plus_m)
+        lam_term = -2 * exponent_plus_m**2 * twice_mean_growth_delta_m * lam
+        lam_term_2 = exponent_2**2 * lam * fn.exp_diff(0, 0, exponent_2)
+        return lam_term + lam_term_2 + sigma_squared + delta_squared * lam
+
+    def otherwise_2() -> Value:
+        lam_term = lam * (1 + fn.exp(exponent_2) - 2 * fn.exp(exponent_plus_m))
+        return lam_term + sigma_squared
+
+    value_2 = fn.choose(holds, regular_2, otherwise_2)
+    mean_growth = fn.exp_diff(2 * r_minus_q * s, value * s)
+    return value_2 * S0**2 * mean_growth * s * fn.exp(r_minus_q * (t - s))
 
 
 def _stationary_mean(fn: Arithmetic, r: Value, q: Value) -> Value:

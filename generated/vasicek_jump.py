@@ -561,17 +561,15 @@ def _log_transform(
             total_3 = lam_term + sigma_term + total_2
             return lam_term_2 + theta_term + theta_term_2 + total_3
 
-        return fn.choose(
-            -m * u_real < 1,
-            regular_2,
-            lambda: fn.choose(lam != 0, lambda: math.inf, lambda: math.nan),
-        )
+        def otherwise() -> Value:
+            return fn.choose(t == 0, lambda: -r0 * u, lam != 0, lambda: math.inf, lambda: math.nan)
 
-    return fn.choose(
-        t < fn.riccati_blow_up(forcing, speed, half_variance, 0),
-        regular,
-        lambda: fn.choose(lam != 0, lambda: math.inf, lambda: math.nan),
-    )
+        return fn.choose(-m * u_real < 1, regular_2, otherwise)
+
+    def otherwise() -> Value:
+        return fn.choose(t == 0, lambda: -r0 * u, lam != 0, lambda: math.inf, lambda: math.nan)
+
+    return fn.choose(t < fn.riccati_blow_up(forcing, speed, half_variance, 0), regular, otherwise)
 
 
 def _factor_transform(

@@ -129,5 +129,8 @@ def _unless_late(
         for area in stable.atoms(sp.Integral)
         if area.limits[0][1:] == (TIME, maturity)
     }
-    finite = stable.xreplace(late) + sp.sign(infinite) * sp.sqrt(early)
+    # A constant factor stands outside the integral, which may diverge although that factor is 0.
+    constant = weight.as_independent(TIME, as_Add=False)[0]
+    finite = sp.Piecewise((stable.xreplace(late), sp.Ne(constant, 0)), (0, True))
+    finite += sp.sign(infinite) * sp.sqrt(early)
     return sp.Piecewise((infinite, sp.Gt(early, 0, evaluate=False)), (finite, True))

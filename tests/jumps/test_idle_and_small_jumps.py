@@ -64,6 +64,12 @@ def test_only_jumps_outside_the_strip_make_a_bond_infinite(compiled):
     assert Model(**VALUES, b=0.5, lam=0).bond(5.0) == pytest.approx(bond(5), rel=1e-11)
 
 
+def test_a_fading_intensity_of_no_size_leaves_a_bond_alone(compiled):
+    Model = compiled(f"{RATE} - J dN; intensity dN = lam*exp(-t); jump J ~ Exponential(b)")
+    found = [Model(**VALUES, b=1, lam=lam).bond(5.0) for lam in (0, 1)]
+    assert found == pytest.approx([bond(5), np.inf], rel=1e-11)
+
+
 def test_each_side_of_a_jump_has_its_own_strip(compiled):
     Model = compiled(f"{RATE} + J dN; intensity dN = lam; jump J ~ DoubleExponential(p, a, b)")
     expected = forward(5, lambda _, B: 3 * (1 / (1 + 0.01 * B) - 1))
