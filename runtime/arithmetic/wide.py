@@ -106,10 +106,10 @@ class Wide:
     def __rsub__(self, other: Value) -> Value:
         return -self + other
 
-    def __rtruediv__(self, other: Value) -> "Wide":
+    def __rtruediv__(self, other: Value) -> Value:
         return widen(other) / self
 
-    def __rpow__(self, base: Value) -> "Wide":
+    def __rpow__(self, base: Value) -> Value:
         return widen(base) ** self
 
     __radd__, __rmul__ = __add__, __mul__
