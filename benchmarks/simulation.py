@@ -1,11 +1,13 @@
-"""Monte Carlo speed, beside NumPy, Numba, FinancePy, QuantLib, JAX and diffrax.
+"""Monte Carlo speed, beside NumPy, Numba, FinancePy, QuantLib, JAX, diffrax and stochastic-rs.
 
 Run it as `uv run --group bench python benchmarks/simulation.py`; `--quick` is a smoke run.
 FinancePy pins other versions of NumPy and Numba, so uv gives it an environment of its own. The
-script exits 1 if a target is missed or a peer could not be run.
+script exits 1 if a target is missed or a peer could not be run. stochastic-rs is optional: add
+`--with stochastic-rs` to `uv run`.
 """
 
 import argparse
+import importlib.util
 import json
 import os
 import shutil
@@ -16,7 +18,8 @@ import time
 from pathlib import Path
 
 import numpy as np
-from simulation_peers import CASES, EULER_CASES, EXACT_CASES, PEERS, STEPS, T, timed
+from numba.core.codegen import get_host_cpu_features
+from simulation_peers import CASES, EULER_CASES, EXACT_CASES, PEERS, STEPS, STORED_PATHS, T, timed
 
 import itoforge
 from itoforge.generated import bates, cir, heston, vasicek
@@ -27,6 +30,9 @@ from itoforge.runtime.simulation.recording import Recorder
 FINANCEPY = "financepy==1.1.2"
 FELLER_VIOLATED_BOND = 0.82165641627023953  # by mpmath
 TOLERANCE, SOBOL_STEPS = 1e-5, 32
+HEADLINE_PEERS = ("NumPy loop", "Numba loop", "Numba prange")
+# Given the name alone, Numba would keep the features of this machine.
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx,+avx2,+fma,+bmi,+bmi2"}
 
 # Run in a new process, so that its memory and its compilation are its own.
 ALONE = """
@@ -144,6 +150,39 @@ def euler(targets, peers, seconds):
     return min(row["cir"][0] for row in others.values())
 
 
+def stored(targets, seconds):
+    """Paths kept at every step, beside streaming the same paths and filling an array as large."""
+    times, options = np.linspace(0, T, STEPS + 1), {"seed": 1, "scheme": "euler", "threads": 1}
+
+    def keeping(m):
+        return timed(lambda n: m.simulate(times, n, **options)[:, -1].mean(), STORED_PATHS, seconds)
+
+    def streaming(m):
+        return timed(lambda n: m.mc_bond(T, n, steps=STEPS, **options).value, STORED_PATHS, seconds)
+
+    kept = {case: keeping(model(case)) for case in EULER_CASES}
+    streamed = {case: streaming(model(case))[0] for case in EULER_CASES}
+    filling = timed(lambda n: np.full((n, STEPS + 1), 1.0)[0, 0], STORED_PATHS, seconds)[0]
+    rows = {"itoforge": kept}
+    is_installed = importlib.util.find_spec("stochastic_rs") is not None
+    if is_installed and (row := peer("stochastic-rs", seconds)):
+        rows["stochastic-rs"] = row
+    print("\nStored paths, 1 thread: nanoseconds a path-step, and the mean rate at the end")
+    print(f"{'':<24}" + "".join(f"{case:>22}" for case in EULER_CASES))
+    for name, row in rows.items():
+        print(f"{name:<24}" + "".join(f"{took:>13.2f}{end:>9.4f}" for took, end in row.values()))
+    print(f"{'streaming alone':<15}" + "".join(f"{took:>22.2f}" for took in streamed.values()))
+    print(f"{'filling the array alone':<24}{filling:>13.2f}")
+    if not is_installed:
+        print("stochastic-rs is not installed, and was skipped.")
+    for case, (took, _) in kept.items():
+        ratio = took / (streamed[case] + filling)
+        targets.add(f"{case}, stored: time over streaming plus filling", ratio, most=1.3)
+        if is_installed:
+            theirs = rows["stochastic-rs"][case][0] if "stochastic-rs" in rows else np.nan
+            targets.add(f"{case}, stored: times as fast as stochastic-rs", theirs / took, least=1)
+
+
 def exact(targets, peers, seconds):
     rows = {"itoforge, 1 thread": {c: ours(model(c), "exact", 1, seconds) for c in EXACT_CASES}}
     if "FinancePy exact" in peers:
@@ -244,14 +283,37 @@ def feller(targets):
     targets.add("CIR without Feller, default scheme: standard errors off", errors, most=3)
 
 
+def with_avx2():
+    """Run this script again, with Numba and NumPy held to AVX2. JAX keeps all its instructions."""
+    if "+avx2" not in get_host_cpu_features().split(","):
+        sys.exit("--avx2 needs a processor that has AVX2")
+    found = np.show_config(mode="dicts")["SIMD Extensions"].get("found", [])
+    wider = " ".join(name for name in found if name.startswith(("AVX512", "X86_V4")))
+    command = [sys.executable, *sys.argv]
+    return subprocess.call(command, env=os.environ | AVX2 | {"NPY_DISABLE_CPU_FEATURES": wider})
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one run of each, and fewer paths")
-    quick = parser.parse_args().quick
-    seconds, targets = 0.0 if quick else 3.0, Targets()
-    peers = {name: row for name in PEERS if (row := peer(name, seconds))}
-    targets.add("peers that could not be run", len(PEERS) - len(peers), most=0)
+    parser.add_argument(
+        "--headline",
+        action="store_true",
+        help="only Euler's scheme beside NumPy and Numba, and stored paths: about 30 seconds",
+    )
+    parser.add_argument("--avx2", action="store_true", help="as on a processor without AVX-512")
+    arguments = parser.parse_args()
+    if arguments.avx2 and not AVX2.items() <= os.environ.items():
+        return with_avx2()
+    quick, names = arguments.quick, HEADLINE_PEERS if arguments.headline else PEERS
+    seconds, targets = 0.0 if quick else 0.7 if arguments.headline else 3.0, Targets()
+    print(f"Kernels take {numba_backend.group_width()} paths at once (AVX-512: 32, AVX2: 16).")
+    peers = {name: row for name in names if (row := peer(name, seconds))}
+    targets.add("peers that could not be run", len(names) - len(peers), most=0)
     fastest = euler(targets, peers, seconds)
+    stored(targets, seconds)
+    if arguments.headline:
+        return 0 if targets.show() else 1
     exact(targets, peers, seconds)
     users_sde(targets, seconds)
     jumps(targets, seconds)

@@ -6,6 +6,7 @@ SECONDS` prints, as JSON, each case's nanoseconds a path-step and its price.
 
 import json
 import math
+import os
 import sys
 import time
 
@@ -167,6 +168,17 @@ def diffrax_euler(case):
     return lambda paths: float(compiled(jax.random.key(1), paths))
 
 
+def stochastic_rs(case):
+    """Stores whole paths, on one thread, and gives their mean end in place of a price."""
+    os.environ["RAYON_NUM_THREADS"] = "1"
+    from stochastic_rs import PyCir, PyVasicek
+
+    r0, kappa, theta, sigma = CASES[case]
+    kind = PyCir if case == "cir" else PyVasicek
+    process = kind(kappa, theta, sigma, STEPS + 1, x0=r0, t=T, seed=1)
+    return lambda paths: process.sample_par(paths)[:, -1].mean()
+
+
 # The pricer, its cases, and the numbers of paths to try; the quickest counts.
 PEERS = {
     "NumPy loop": (numpy_loop, EULER_CASES, (8192, 65536)),
@@ -178,6 +190,8 @@ PEERS = {
     "JAX scan": (jax_scan, EULER_CASES, (8192, 65536)),
     "diffrax": (diffrax_euler, EULER_CASES, (65536,)),
 }
+STORED_PATHS = 2**16
+STORING_PEERS = {"stochastic-rs": (stochastic_rs, EULER_CASES, (STORED_PATHS,))}
 
 
 def timed(price, paths, seconds):
@@ -191,6 +205,6 @@ def timed(price, paths, seconds):
 
 
 if __name__ == "__main__":
-    make, cases, sizes = PEERS[sys.argv[1]]
+    make, cases, sizes = (PEERS | STORING_PEERS)[sys.argv[1]]
     found = {case: min(timed(make(case), n, float(sys.argv[2])) for n in sizes) for case in cases}
     print(json.dumps(found))

@@ -12,6 +12,8 @@ Reals: TypeAlias = NDArray[np.float64]
 
 # Every batch is padded to a multiple of this, which every kernel's vector width divides.
 PADDING = 64
+# Stored paths are transposed in squares of this side.
+TILE = 4
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The loops of a compiled kernel: over groups of paths, and within a group over the steps.
 
-A group stays in registers from its first step to its last, with its random streams beside it, so
-nothing touches memory but the table row and the values that were asked for.
+A group is taken from its first step to its last in registers and the first-level cache, so nothing
+reaches main memory but the table row and the values that were asked for.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,13 +12,9 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from itoforge.runtime.simulation.lanes import REAL, WORD, Lanes
+from itoforge.runtime.simulation.noise import Noise
 from itoforge.runtime.simulation.recording import Program
-from itoforge.runtime.simulation.streams import (
-    Stream,
-    arrival_words,
-    normals_for_two_steps,
-    start_paths,
-)
+from itoforge.runtime.simulation.streams import start_paths
 
 
 class Arguments(NamedTuple):
@@ -76,33 +72,31 @@ class Emitter:
         seed, mirrored = self._filled(arguments.seed), self._filled(arguments.mirrored)
         stream, sign = start_paths(seed, paths, mirrored)
         starts = [self._entry(arguments.starts, WORD(i)) for i in range(len(program.carried))]
-        drawn = program.normals - self.given
-        carried, words = _Variables(builder, starts), _Variables(builder, stream.state)
-        now, later = (_Variables(builder, [starts[0]] * drawn) for _ in range(2))
+        carried = _Variables(builder, starts)
+        noise = Noise(builder, program, program.normals - self.given, self.width, arguments.steps)
+        noise.start(stream, sign)
+        block = WORD(noise.block)
+        with cgutils.for_range_slice(builder, WORD(0), arguments.steps, block, WORD) as (first, _):
+            left = builder.sub(arguments.steps, first)
+            count = builder.select(builder.icmp_signed("<", left, block), left, block)
+            noise.make_normals(first)
+            with cgutils.for_range(builder, count, intp=WORD) as loop:
+                drawn = noise.take(first, loop.index)
+                self._step(builder.add(first, loop.index), offset, carried, *drawn)
 
-        with cgutils.for_range(builder, arguments.steps, intp=WORD) as loop:
-            now.write(later.read())
-            with builder.if_then(builder.not_(builder.trunc(loop.index, ir.IntType(1)))):
-                stream = Stream(words.read())
-                pairs = normals_for_two_steps(stream, sign, drawn)
-                now.write([first for first, _ in pairs])
-                later.write([second for _, second in pairs])
-                words.write(stream.state)
-            stream = Stream(words.read())
-            keys = [stream.word() for _ in range(program.keys)]
-            arrivals = arrival_words(stream, sign, program.arrivals)
-            words.write(stream.state)
-            normals = self._given_normals(loop.index, offset) + now.read()
-            row = builder.mul(loop.index, arguments.columns)
-            advanced, shown = program.run(
-                lambda i: self._entry(arguments.table, builder.add(row, WORD(i))),
-                state=carried.read(),
-                normal=normals,
-                key=keys,
-                arrival=arrivals,
-            )
-            carried.write(advanced)
-            self._show(shown, loop.index, offset)
+    def _step(self, step: Any, offset: Any, carried: _Variables, *noise: list[Lanes]) -> None:
+        builder, arguments = self.builder, self.arguments
+        normals, keys, arrivals = noise
+        row = builder.mul(step, arguments.columns)
+        advanced, shown = self.program.run(
+            lambda i: self._entry(arguments.table, builder.add(row, WORD(i))),
+            state=carried.read(),
+            normal=self._given_normals(step, offset) + normals,
+            key=keys,
+            arrival=arrivals,
+        )
+        carried.write(advanced)
+        self._show(shown, step, offset)
 
     def _given_normals(self, step: Any, offset: Any) -> list[Lanes]:
         first = self.builder.mul(step, WORD(self.given))

@@ -89,11 +89,14 @@ class Plan:
             _runner(self.backend)(Batch(*inputs, self.seed, first, self.mirrored, given, out))
         out = out[:, :, :count]
         if not np.isfinite(out).all():
-            # What has run off from a bounded state has only one way to go.
-            for state, (lower, upper) in zip(out.transpose(1, 0, 2), self.bounds, strict=False):
-                if np.isfinite(lower) or np.isfinite(upper):
-                    state[~np.isfinite(state)] = np.inf if np.isfinite(lower) else -np.inf
+            self.mark_explosions(out.transpose(1, 0, 2))
         return out
+
+    def mark_explosions(self, states: Reals) -> None:
+        """Set what has run off from a bounded state (a row) to the one infinity open to it."""
+        for state, (lower, upper) in zip(states, self.bounds, strict=False):
+            if np.isfinite(lower) or np.isfinite(upper):
+                state[~np.isfinite(state)] = np.inf if np.isfinite(lower) else -np.inf
 
 
 @cache

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from itoforge.runtime.simulation.batch import Reals
+from itoforge.runtime.simulation.batch import PADDING, TILE, Batch, Reals
 from itoforge.runtime.simulation.execution import in_order
 from itoforge.runtime.simulation.options import Options
 from itoforge.runtime.simulation.plan import Plan
@@ -15,6 +15,7 @@ from itoforge.runtime.simulation.progress import Meter
 
 _DEFAULT_PATHS = 1000
 _BATCH_VALUES = 2**16  # small enough to be transposed in the processor's cache
+_DIRECT_VALUES = 2**20  # in a batch that a kernel stores by itself; fewer do not repay compiling
 
 
 def stored_paths(plan: Plan, options: Options) -> Reals:
@@ -23,12 +24,15 @@ def stored_paths(plan: Plan, options: Options) -> Reals:
     states = len(plan.states)
     stored = _allocated((paths, len(plan.times), states))
     size = plan.batch_size(states, _BATCH_VALUES)
+    is_direct = plan.backend == "numba" and plan.increments is None and plan.steps > 0
+    is_direct &= stored.size >= _DIRECT_VALUES and stored[0].size >= TILE
+    if is_direct:
+        size = max(size, plan.batch_size(states, _DIRECT_VALUES, min(paths // 32, 8192)))
 
     def fill(piece: int) -> tuple[int, int]:
         """Fill one piece, and return how many of its paths exploded and the first such time."""
         part = stored[piece * size : (piece + 1) * size]
-        part[:] = plan.run(piece * size, len(part), states).transpose(2, 0, 1)
-        if np.isfinite(part).all():
+        if (_fill_directly if is_direct else _fill)(plan, piece * size, part):
             return 0, len(plan.times)
         lost = ~np.isfinite(part)
         return int(lost.any(axis=(1, 2)).sum()), int(lost.any(axis=(0, 2)).argmax())
@@ -47,6 +51,28 @@ def stored_paths(plan: Plan, options: Options) -> Reals:
             stacklevel=3,
         )
     return stored
+
+
+def _fill(plan: Plan, first: int, part: Reals) -> bool:
+    """Fill `part` with the paths from `first` on, and say whether all its values are finite."""
+    part[:] = plan.run(first, len(part), part.shape[2]).transpose(2, 0, 1)
+    return bool(np.isfinite(part).all())
+
+
+def _fill_directly(plan: Plan, first: int, part: Reals) -> bool:
+    """Do as `_fill` does, in one pass of compiled code."""
+    from itoforge.runtime.simulation import numba_backend
+
+    whole, (_, times, states) = len(part) - len(part) % PADDING, part.shape
+    group = np.empty((times, states, numba_backend.group_width()))
+    group[0] = plan.starts[:states, None]  # Any first time after zero overwrites this.
+    given = np.empty((plan.steps, 0, 0))
+    inputs = plan.program, plan.table, plan.starts, plan.slots
+    batch = Batch(*inputs, plan.seed, first, plan.mirrored, given, group)
+    is_finite = numba_backend.store(batch, part[:whole])
+    if not is_finite:
+        plan.mark_explosions(part[:whole].transpose(2, 0, 1))
+    return (whole == len(part) or _fill(plan, first + whole, part[whole:])) and is_finite
 
 
 def _allocated(shape: tuple[int, int, int]) -> Reals:

@@ -66,15 +66,24 @@ def uniform(word: Value) -> Value:
 
 
 def normal_pair(first: Value, second: Value) -> tuple[Value, Value]:
-    """Two independent standard normals by Box-Muller; neither exceeds 8.58 in size.
+    """Two independent standard normals by Box-Muller; neither exceeds 8.58 in size."""
+    return turned(np.sqrt(squared_radius(first)), second)
+
+
+def squared_radius(word: Value) -> Value:
+    """The sum of the squares of a pair of normals."""
+    return log_positive(uniform(word), -2.0)
+
+
+def turned(radius: Value, word: Value) -> tuple[Value, Value]:
+    """The point at this radius and at a uniform angle.
 
     The angle is drawn within a quarter turn. Two spare bits choose which quarter: one exchanges the
     sine and the cosine, and one negates both.
     """
-    radius = np.sqrt(log_positive(uniform(first), -2.0))
-    radius = (radius.view(np.uint64) | (second << 63)).view(np.float64)
-    cosine, sine = quarter_turn(((second >> 12) | ONE_BITS).view(np.float64) - 1.5)
-    exchanged = (second & 2) == 0
+    radius = (radius.view(np.uint64) | (word << 63)).view(np.float64)
+    cosine, sine = quarter_turn(((word >> 12) | ONE_BITS).view(np.float64) - 1.5)
+    exchanged = (word & 2) == 0
     return radius * np.where(exchanged, sine, cosine), radius * np.where(exchanged, cosine, sine)
 
 
