@@ -39,6 +39,12 @@ class AssetFactor:
                     return cls(equation, index, is_logarithm, expiry)
         return None
 
+    @property
+    def start(self) -> float:
+        """Not always today's price of the asset, which need equal the factor only at expiry."""
+        start = self.equation.starts[self.index]
+        return float(np.exp(start)) if self.is_logarithm else start
+
     def in_units(self, t: float, x: Any, other: Any) -> list[Any]:
         """The other factor's drift and variance, the rate, and the asset's relative variance.
 
@@ -60,9 +66,14 @@ class AssetFactor:
         rows = [np.broadcast_arrays(*self.in_units(t, x, others), others, x) for t in times]
         return np.array(rows)[:, :4].transpose(2, 1, 0, 3)
 
-    def is_martingale(self) -> bool:
-        """Whether the relative variance is bounded for one factor, or dies away for two."""
-        near, far = self._sampled(_FAR if self.is_logarithm else np.exp(_FAR))[:, 3]
+    def is_martingale(self, side: int) -> bool:
+        """Whether nothing is lost at the infinity of this sign.
+
+        That is so if the relative variance is bounded for one factor, or dies away for two.
+        """
+        if self.is_logarithm and side < 0:
+            return True
+        near, far = self._sampled(_FAR if self.is_logarithm else side * np.exp(_FAR))[:, 3]
         return bool(np.all(far <= near * (1 + (1e-9 if len(self.equation.states) == 1 else -1e-9))))
 
     def reduced(self) -> Equation | None:

@@ -1,7 +1,8 @@
 """European options on an asset that, with all that drives it and the short rate, has two factors.
 
-Only the put is solved for, since its payoff is bounded. The call is the put plus the discounted
-mean of S − K, for which `asset_mean` has the methods.
+Only the put is solved for, since its payoff is bounded if the asset is positive. The call is the
+put plus the discounted mean of S − K, for which `asset_mean` has the methods. `far_field` finds
+what either payoff loses at infinity.
 """
 
 import warnings
@@ -17,6 +18,7 @@ from itoforge.runtime.arguments import Array, finite, joint_shape, plain, sign_o
 from itoforge.runtime.model import ModelBase
 from itoforge.runtime.pde.asset_mean import AssetFactor, inside
 from itoforge.runtime.pde.equation import Domain, Equation
+from itoforge.runtime.pde.far_field import FarField
 from itoforge.runtime.pde.lattice import Lattice
 from itoforge.runtime.pde.rate_claims import exercised
 from itoforge.runtime.pde.reach import InfinitePrice
@@ -69,18 +71,18 @@ class PdeAssetOptions(ModelBase):
         if getattr(self, "_CURVE_START", None):
             equation = self._without_impulses(equation)
         try:
-            if sign < 0:
-                return _options(equation, price, strikes, sizes, expiry)
-            results, lost = _calls(equation, price, spot, strikes, sizes, expiry)
+            solve = _calls if sign > 0 else _puts
+            results, lost = solve(equation, price, strikes, sizes, expiry)
         except InfinitePrice:
             raise ValueError(
                 f"expiry = {expiry}, but a bond or the asset's mean is infinite"
             ) from None
         if lost > equation.promised * sizes.max():
             warnings.warn(
-                f"the discounted asset is a strict local martingale, and loses {lost:.6g} of its "
-                f"value by expiry {expiry:g}; the call is its expected payoff, which is that much "
-                "less than put-call parity gives",
+                f"the discounted asset is a strict local martingale, and loses about {lost:.3g} "
+                f"at {'+' if sign > 0 else '-'}infinity by expiry {expiry:g}; the "
+                f"{'call' if sign > 0 else 'put'} is its expected payoff, which is that much less "
+                "than a price that keeps put-call parity",
                 UserWarning,
                 stacklevel=5,
             )
@@ -114,33 +116,54 @@ def _options(
     strikes: Array,
     sizes: Array,
     expiry: float,
-    means: Callable[[Lattice, Array], list[Array]] | None = None,
-    forward: Callable[[Array], float] = sum,
+    payoffs: Callable[[Lattice, Array], list[Array]],
+    added: Callable[[Array], Array | float],
 ) -> Array:
-    """Puts, or with `means` calls. It lists payoffs, from whose values `forward` gives the mean."""
+    """Puts on paths that stop at a grid's ends, plus what is `added` for the `payoffs`' values."""
 
     def options(lattice: Lattice) -> tuple[Array, Array]:
         prices = lattice.filled(1, price(expiry, *lattice.states))
-        payoffs = [exercised(strikes[:, None, None] - prices, expiry)]
-        if means:
-            payoffs += [lattice.filled(1, 1), *means(lattice, prices)]
-        found = lattice.at_start(lattice.back(np.concatenate(payoffs), expiry, 0.0))
-        values, bond, rest = np.split(found, [len(strikes), len(strikes) + 1])
-        values = values + forward(rest) - strikes * bond if means else values
+        claims = [exercised(strikes[:, None, None] - prices, expiry), *payoffs(lattice, prices)]
+        found = lattice.at_start(lattice.back(np.concatenate(claims), expiry, 0.0))
+        values = found[: len(strikes)] + added(found[len(strikes) :])
         return values, np.maximum(np.maximum(sizes, values), 1e-300)
 
     return refine(Domain(equation, expiry, expiry), options)
 
 
-def _calls(
-    equation: Equation,
-    price: Callable[..., Any],
-    spot: float,
-    strikes: Array,
-    sizes: Array,
-    expiry: float,
+def _widened(equation: Equation, size: Callable[..., Array], unit: float) -> Equation:
+    """The equation with grids that reach as far as a payoff of this size can matter."""
+
+    def growth(*factors: Array) -> Array:
+        return np.asarray(np.log(np.maximum(np.nan_to_num(size(*factors) / (unit or 1.0)), 1)))
+
+    return replace(equation, growth=growth)
+
+
+def _puts(
+    equation: Equation, price: Callable[..., Any], strikes: Array, sizes: Array, expiry: float
 ) -> tuple[Array, float]:
-    """The rows of the calls, and what the asset's discounted mean is known to lose."""
+    """The rows of the puts, and what the asset's discounted mean is known to lose at −∞."""
+    factor, terms = AssetFactor.find(equation, price, expiry), (price, strikes, sizes, expiry)
+    if factor and factor.is_martingale(-1):
+        return _options(equation, *terms, lambda *_: [], lambda _: 0.0), 0.0
+    far = FarField(price, -1, sizes.max(), expiry)
+    results = _options(
+        _widened(equation, lambda *factors: -price(expiry, *factors), sizes.max()),
+        *terms,
+        lambda lattice, prices: far.payoffs(lattice, prices) if prices.min() < 0 else [],
+        lambda values: far.record(values)[1] if len(values) else 0.0,
+    )
+    return results, far.lost()
+
+
+def _calls(
+    equation: Equation, price: Callable[..., Any], strikes: Array, sizes: Array, expiry: float
+) -> tuple[Array, float]:
+    """The rows of the calls, and what the asset's discounted mean is known to lose at +∞.
+
+    What stopped paths keep at −∞ cancels between the put and the mean.
+    """
     factor, terms = AssetFactor.find(equation, price, expiry), (price, strikes, sizes, expiry)
     if factor and (reduced := factor.reduced()):
 
@@ -149,22 +172,22 @@ def _calls(
             values = lattice.at_start(lattice.back(payoffs, expiry, 0.0))
             return values, np.maximum(values, 1)
 
-        (mean, stopped), errors, _ = abs(spot) * refine(Domain(reduced, expiry, expiry), shares)
-        results = _options(equation, *terms, lambda *_: [], lambda _: mean)
+        (mean, stopped), errors, _ = factor.start * refine(Domain(reduced, expiry, expiry), shares)
+        results = _options(
+            equation, *terms, lambda at, _: [at.filled(1, 1)], lambda bond: mean - strikes * bond
+        )
         results[1] += errors[0]
         return results, stopped - mean - errors.sum()
 
-    def growth(*factors: Array) -> Array:
-        prices = np.nan_to_num(np.abs(price(expiry, *factors)) / (sizes.max() or 1.0))
-        return np.asarray(np.log(np.maximum(prices, 1)))
+    wide = _widened(equation, lambda *factors: np.abs(price(expiry, *factors)), sizes.max())
+    far = FarField(price, 1, sizes.max(), expiry)
+    is_kept = factor is not None and factor.is_martingale(1)
 
-    wide, losses = replace(equation, growth=growth), []
-    if factor and factor.is_martingale():
-        return _options(wide, *terms, lambda _, prices: [prices]), 0.0
+    def payoffs(lattice: Lattice, prices: Array) -> list[Array]:
+        return [lattice.filled(1, 1), *([prices] if is_kept else far.payoffs(lattice, prices))]
 
-    def forward(values: Array) -> float:
-        losses.append(values[1] - values[0])
-        return float(values[0])
+    def forwards(values: Array) -> Array:
+        mean = values[1] if is_kept else far.record(values[1:])[0]
+        return np.asarray(mean - strikes * values[0])
 
-    results = _options(wide, *terms, lambda at, prices: [inside(at) * prices, prices], forward)
-    return results, losses[-1] - 10 * abs(losses[-1] - losses[-2])
+    return _options(wide, *terms, payoffs, forwards), far.lost()

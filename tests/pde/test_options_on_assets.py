@@ -4,6 +4,7 @@ import math
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.integrate import quad
 from scipy.special import gammaincc
 from scipy.stats import ncx2, norm
 
@@ -38,6 +39,52 @@ def test_a_strict_local_martingale_has_its_expected_payoff_and_a_warning(typed):
     with pytest.warns(UserWarning, match="strict local martingale"):
         calls = typed(CEV)(S0=100, r=0.03, s=0.004, b=2).option("call", STRIKES, 5)
     assert_allclose(calls, cev_call(0.03, 0.004, 2, 5), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("sde", "start", "kind"),
+    [
+        ("dx = -s^2*exp(2*x)/2 dt + s*exp(x) dW; asset S = exp(x)", {"x0": 0}, "call"),
+        ("dR = s^2/R dt + s dW; asset S = 1/R", {"R0": 1}, "call"),
+        ("dR = s^2/R dt + s dW; asset S = -1/R", {"R0": 1}, "put"),
+    ],
+)
+def test_the_loss_at_infinity_is_found_however_the_asset_is_typed(typed, sde, start, kind):
+    """The inverse of a Bessel process of dimension 3 has the mean 2N(1/(s√T)) − 1."""
+    lost = 2 * norm.sf(1 / 0.8)
+    with pytest.warns(UserWarning, match=f"strict local martingale, and loses about {lost:.3g} "):
+        price = typed(f"{sde}; rate r")(s=0.8, r=0, **start).option(kind, 0, 1)
+    assert price == pytest.approx(1 - lost, abs=2e-8)
+
+
+@pytest.mark.parametrize(("kind", "sign"), [("call", 1), ("put", -1)])
+def test_an_asset_that_loses_value_at_both_infinities(typed, kind, sign):
+    """F = cot y, where y is a Brownian motion that is conditioned to stay between 0 and π."""
+    n, start, strike = np.arange(1, 40), math.atan2(1, 0.5), 0.3
+
+    def weighted(y):
+        modes = np.sin(n * start) * np.sin(n * y) * np.exp((1 - n**2) * 0.36 * 1.5 / 2)
+        return sign * (math.cos(y) - strike * math.sin(y)) * modes.sum()
+
+    ends = sorted([math.atan2(1, strike), 0 if sign > 0 else math.pi])
+    right = quad(weighted, *ends)[0] * 2 / math.pi / math.sin(start)
+    model = typed("dF = s*(1 + F^2) dW; asset F; rate r")(F0=0.5, s=0.6, r=0)
+    with pytest.warns(UserWarning, match="strict local martingale"):
+        assert model.option(kind, strike, 1.5) == pytest.approx(right, abs=1e-8)
+
+
+def test_an_asset_that_equals_its_factor_only_at_expiry(typed):
+    Model = typed("dF = a*F dW1; da = nu*a dW2; asset S = F*exp(r*(t - H)); rate r")
+    call = Model(F0=2, a0=0.3, nu=0, r=0.06, H=1).option("call", 2, 1)
+    assert call == pytest.approx(2 * math.exp(-0.06) * (2 * norm.cdf(0.15) - 1), abs=2e-6)
+
+
+@pytest.mark.parametrize("strike", [1e-5, 1e-4, 1e-3])
+def test_an_exercise_region_between_two_nodes(typed, strike):
+    model, edge = typed("dx = s dW; asset S = x^2; rate r")(x0=0.3, s=1, r=0), math.sqrt(strike)
+    right = quad(lambda x: (strike - x * x) * norm.pdf(x, 0.3), -edge, edge)[0]
+    assert model.option("put", strike, 1) == pytest.approx(right, abs=1e-9)
+    assert model.option("call", strike, 1) == pytest.approx(right + 1.09 - strike, abs=1e-8)
 
 
 def test_sabr_against_benchop():

@@ -48,24 +48,52 @@ def _interpolate(share: float, v: Array, first: int, weights: Array) -> float:
     return value
 
 
+@jit
+def _root(g: Array, first: int, low: float, high: float, rises: bool, weights: Array) -> float:
+    root, step = (low + high) / 2, (high - low) / 4
+    for _ in range(34):
+        root += -step if (_interpolate(root, g, first, weights) > 0) == rises else step
+        step /= 2
+    return root
+
+
+@jit
+def _crossing(g: Array, first: int, side: float, weights: Array) -> float:
+    """A share of the middle cell at which `g` has left the `side` of 0 of both its ends, or −1."""
+    if side * (g[first + 2] - g[first + 3]) <= 0 or side * (g[first + 5] - g[first + 4]) <= 0:
+        return -1.0
+    share, step = 0.5, 0.25
+    for _ in range(18):
+        value = side * _interpolate(share, g, first, weights)
+        if value < 0:
+            return share
+        share += step if side * _interpolate(share + 1e-6, g, first, weights) < value else -step
+        step /= 2
+    return -1.0
+
+
 def _corrections(gains: Array, parts: Array) -> Array:
     """What to add, along each row, to `parts` sampled where `gains` is above 0."""
     result, weights = np.zeros(gains.shape), np.empty(8)
     for row in range(gains.shape[0]):
         g, part = gains[row], parts[row]
         for first in range(g.size - 7):
-            rises = g[first + 4] > 0
-            if rises == (g[first + 3] > 0):
-                continue
-            root, step, sign = 0.5, 0.25, 1.0 if rises else -1.0
-            for _ in range(34):
-                root += -step if (_interpolate(root, g, first, weights) > 0) == rises else step
-                step /= 2
-            for k in range(8):
-                value = _interpolate(root * _POINTS[k], part, first, weights) * root * _WEIGHTS[k]
-                for i in range(8):
-                    change = _BEYOND_ZERO[i, k] * part[first + k] - value * weights[i]
-                    result[row, first + i] += sign * change
+            ends_above = g[first + 4] > 0
+            side, middle = 1.0 if ends_above else -1.0, 0.0
+            if ends_above == (g[first + 3] > 0):
+                # A peak or a trough can cross 0 and return between two nodes.
+                middle = _crossing(g, first, side, weights)
+                if middle < 0:
+                    continue
+            for zero in range(2 if middle > 0 else 1):
+                low, high, sign = (0.0, middle, -side) if zero else (middle, 1.0, side)
+                root = _root(g, first, low, high, sign > 0, weights)
+                for k in range(8):
+                    value = _interpolate(root * _POINTS[k], part, first, weights)
+                    value *= root * _WEIGHTS[k]
+                    for i in range(8):
+                        change = _BEYOND_ZERO[i, k] * part[first + k] - value * weights[i]
+                        result[row, first + i] += sign * change
     return result
 
 
