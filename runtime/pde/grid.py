@@ -14,6 +14,7 @@ from itoforge.runtime.pde.reach import Reach, reach
 
 REFINEMENT = 1.5  # by which each level divides the steps in space and in time
 _PROBE = np.concatenate([[0], np.geomspace(1e-6, 2, 220), np.arange(2.1, 46, 0.1)])
+_FAR_PROBE = np.concatenate([_PROBE, np.arange(46.1, 150, 0.1)])
 _RESOLVED = 1e-11  # the least distance from a barrier, as a share of its size
 _LEAST_PADDING = 8  # nodes, so that the start sees no low-order formula of a cut-off end
 
@@ -132,11 +133,20 @@ class Grids:
 
     def _probe(self) -> tuple[Reach, Reach]:
         origin, (lowest, highest) = self._origin(), self._limits(0)
-        down, up = _PROBE[origin - _PROBE >= lowest], _PROBE[origin + _PROBE <= highest]
-        return (
-            reach(self._problem, down, self._axis.state(origin - down)),
-            reach(self._problem, up, self._axis.state(origin + up)),
-        )
+        problem = self._problem
+
+        def side(sign: int, probe: Array) -> Reach:
+            offsets = probe[(lowest <= origin + sign * probe) & (origin + sign * probe <= highest)]
+            return reach(problem, offsets, self._axis.state(origin + sign * offsets))
+
+        def far_enough(sign: int) -> Reach:
+            """A very wide law of one factor gives an unbounded payoff its value further out."""
+            found = side(sign, _PROBE)
+            if problem.growth and len(problem.others) == 1 and found.actions[-1] < 24:
+                return side(sign, _FAR_PROBE)
+            return found
+
+        return far_enough(-1), far_enough(1)
 
     def _origin(self) -> float:
         return float(np.clip(self._axis.coordinate(self._problem.start), *self._limits(0)))

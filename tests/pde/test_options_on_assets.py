@@ -73,6 +73,12 @@ def test_an_asset_that_loses_value_at_both_infinities(typed, kind, sign):
         assert model.option(kind, strike, 1.5) == pytest.approx(right, abs=1e-8)
 
 
+def test_a_very_wide_law_is_not_taken_for_a_loss_at_infinity(typed, recwarn):
+    model = typed("dX = s*X dW; asset S = 5 - X; rate r")(X0=1, s=2, r=0)
+    assert model.option("put", 4, 10) == pytest.approx(2 * norm.cdf(10**0.5) - 1, abs=4e-8)
+    assert not [w for w in recwarn if "martingale" in str(w.message)]
+
+
 def test_an_asset_that_equals_its_factor_only_at_expiry(typed):
     Model = typed("dF = a*F dW1; da = nu*a dW2; asset S = F*exp(r*(t - H)); rate r")
     call = Model(F0=2, a0=0.3, nu=0, r=0.06, H=1).option("call", 2, 1)
