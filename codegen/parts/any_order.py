@@ -11,6 +11,7 @@ from itoforge.codegen.python.formula import Call
 from itoforge.codegen.python.methods import Methods, Written
 from itoforge.codegen.python.names import Input
 from itoforge.derivations.affine.transform import transform
+from itoforge.derivations.branches import explained
 from itoforge.derivations.moments import stationary, transient
 from itoforge.derivations.moments.equations import raw_flow
 from itoforge.derivations.moments.small_jumps import for_small_jumps
@@ -125,9 +126,12 @@ class AnyOrder:
         except NotDerivable as reason:
             words = f"Higher orders are not known: {reason}"
         n = self._order
-        branches = [(f.stable_expr, sp.Eq(n, k)) for k, f in enumerate(found, 1)]
+        branches = [
+            (f.stable_expr, sp.Eq(n, k), f"The moment of order {k} has a closed form of its own.")
+            for k, f in enumerate(found, 1)
+        ]
         conditions = [n <= len(found), *(c for f in found for c in f.conditions)]
-        value = sp.Piecewise(*branches, (1, True))
+        value = explained(*branches, (1, True, "The moment of order 0 is 1."))
         return Written(self._formulas.add(name, value, [n, TIME], conditions=conditions), words)
 
     def _variables(self, state: int) -> list[int]:

@@ -9,6 +9,7 @@ import sympy as sp
 
 from itoforge.codegen.parts.any_order import AnyOrder
 from itoforge.codegen.python.methods import Methods, Written, listed
+from itoforge.derivations.branches import explained
 from itoforge.derivations.moments import stationary, transient
 from itoforge.derivations.moments.small_jumps import for_small_jumps
 from itoforge.derivations.result import Derived
@@ -97,5 +98,8 @@ def _or_infinite(model: Model, state: int, variance: Derived) -> Derived:
     if finite == sp.true:
         return variance
     noisy = sp.Ne(model.covariance[state, state].xreplace({x: mean.expr}), 0)
-    value = sp.Piecewise((variance.expr, finite), (sp.oo, True))
+    value = explained(
+        (variance.expr, finite, "The second moment settles."),
+        (sp.oo, True, "The mean settles, but the second moment grows without bound."),
+    )
     return replace(variance, stable=value, conditions=(*mean.conditions, finite | noisy))

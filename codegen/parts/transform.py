@@ -7,6 +7,7 @@ from itoforge.codegen.parts.pricing_hooks import Hooks
 from itoforge.codegen.python.methods import Methods, shown
 from itoforge.derivations.affine.riccati import discounted_system, short_rate
 from itoforge.derivations.affine.transform import beyond_strips, log_transform
+from itoforge.derivations.branches import with_reasons
 from itoforge.derivations.result import Derived
 from itoforge.sde.affine import affine_form
 from itoforge.sde.model import Model
@@ -52,6 +53,11 @@ def _add(methods: Methods) -> None:
     for condition in finite:
         # Built as it stands: SymPy would multiply out the cases inside the condition.
         value = sp.Basic.__new__(sp.Piecewise, sp.Tuple(value, condition), sp.Tuple(beyond, True))
+        value = with_reasons(
+            value,
+            "The transform is finite at the real parts of its arguments, which bound it.",
+            "The transform has exploded at the real parts of its arguments.",
+        )
     starts = zip(methods.model.starts, model.starts, strict=True)
     restrictions += [start > 0 for start, logarithm in starts if start != logarithm]
     restrictions += [c for c in conditions if c not in finite]

@@ -4,6 +4,7 @@ The branches of a Piecewise become closures, so that only the one needed is run.
 becomes a function of its own.
 """
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -43,6 +44,7 @@ class Formulas:
         self._known = inputs_of(model)
         self._names = Names(model)
         self._texts: list[str] = []
+        self._functions: dict[str, str] = {}  # the statements of each, by its name
         self._taken: set[str] = set()
         self._labels = _model_labels(model)
         self._integrands: dict[tuple[sp.Expr, sp.Symbol], str] = {}
@@ -108,6 +110,11 @@ class Formulas:
         self._write(function, layout, values, [*arguments, *inputs], needed, labels, summary)
         return Call(function, tuple(inputs))
 
+    def reached(self, code: str) -> str:
+        """Return the text of each formula that `code` calls, directly or through others."""
+        called = (self._functions.get(name, "") for name in re.findall(r"(?<![\w.])_\w+", code))
+        return "".join(body + self.reached(body) for body in called if body)
+
     def name(self, base: str) -> str:
         """A private name that no other formula has."""
         return numbered(f"_{identifier(base)}", self._taken)
@@ -152,6 +159,7 @@ class Formulas:
         texts = [scope.text(grouped(v)) if isinstance(v, sp.Basic) else names[v] for v in values]
         template, body = macros("formula.py.jinja"), scope.returning(layout(*texts))
         self._texts.append(template.function(function, arguments, body, summary=summary))
+        self._functions[function] = "\n".join([*body.lines, *body.values])
 
     def _integrand(self, owner: str, expr: sp.Expr, variable: sp.Symbol) -> tuple[str, list[Input]]:
         """The name of the function for `expr`, and its arguments after `variable`."""

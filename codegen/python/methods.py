@@ -7,6 +7,7 @@ import sympy as sp
 
 from itoforge.codegen.python.formula import Call, Formulas
 from itoforge.codegen.python.layout import text_statement
+from itoforge.codegen.python.legend import stable_form_note
 from itoforge.codegen.python.rendering import method_text
 from itoforge.derivations.result import Derived
 from itoforge.sde.model import Model
@@ -80,6 +81,8 @@ class Methods:
         returns: str = "Real",
     ) -> None:
         """Add a method. A public one must be linear in its formulas, for `sensitivities`."""
+        if not name.startswith("_"):
+            paragraphs = [*paragraphs, stable_form_note(self.formulas.reached("\n".join(lines)))]
         self.define(name, method_text(name, signature, paragraphs, lines, returns))
 
     def lack(self, reason: NotDerivable | str, *names: str) -> None:

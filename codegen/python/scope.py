@@ -9,6 +9,7 @@ from itoforge.codegen.python.intermediate_names import branch_name
 from itoforge.codegen.python.names import Input, Names
 from itoforge.codegen.python.rendering import macros
 from itoforge.codegen.python.statements import Statements
+from itoforge.derivations.branches import reasons_of
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.stable_functions import MatrixExp
 
@@ -34,23 +35,35 @@ class Scope(Statements):
 
     def outlined(self, expr: sp.Basic) -> str | None:
         if isinstance(expr, sp.Piecewise):
-            *cases, otherwise = _cases(expr)
-            tests = [self.text(condition) for condition in cases[::2]]
-            for branch in (*cases[1::2], otherwise):
-                for shared in self._shared(branch):
-                    self.text(shared)
-            pairs = zip(tests, cases[1::2], strict=True)
-            arguments = [
-                f"{test}, {self._branch(value, branch_name(test, otherwise))}"
-                for test, value in pairs
-            ]
-            return f"fn.choose({', '.join(arguments)}, {self._branch(otherwise, 'otherwise')})"
+            return self._choice(expr)
         if isinstance(expr, sp.Integral):
             return self._integral(expr)
         if isinstance(expr, MatrixExp):
             rows = ", ".join(self._list(row) for row in expr.matrix.tolist())
             return f"fn.matrix_exp([{rows}], {self._list(expr.vector)})"
         return None
+
+    def _choice(self, expr: sp.Piecewise) -> str:
+        """Write the branches. A closure holds its reason, and a lambda's stands above the call."""
+        *cases, otherwise = _cases(expr)
+        tests = [self.text(condition) for condition in cases[::2]]
+        values = [*cases[1::2], otherwise]
+        for branch in values:
+            for shared in self._shared(branch):
+                self.text(shared)
+        reasons = [*reasons_of(expr), ""][: len(values)]
+        if len(values) < len(expr.args):
+            reasons[-1] = "The remaining cases are tested only here, where their tests have values."
+        arguments, comments = [], []
+        for test, value, reason in zip([*tests, ""], values, reasons, strict=True):
+            label = branch_name(test, otherwise) if test else "otherwise"
+            function = self._branch(value, label, reason)
+            arguments += [test, function] if test else [function]
+            if reason and function.startswith("lambda:"):
+                case = f"If {test}" if test else "Otherwise"
+                comments.append(f"# {case}: {reason[0].lower()}{reason[1:]}")
+        self.lines += comments
+        return f"fn.choose({', '.join(arguments)})"
 
     def _list(self, entries: Iterable[sp.Basic]) -> str:
         return f"[{', '.join(map(self.text, entries))}]"
@@ -64,16 +77,16 @@ class Scope(Statements):
         arguments = [function, *map(self.text, limits[1:]), *(self.names[s] for s in inputs)]
         return f"fn.integral({', '.join(arguments)})"
 
-    def _branch(self, expr: sp.Basic, label: str) -> str:
+    def _branch(self, expr: sp.Basic, label: str, reason: str) -> str:
         names = self.names.inner()
         names.fresh(label)
         scope = Scope([expr], names, self.labels, self._integrand, self.width - 4)
-        scope.done = dict(self.done)
+        scope.done, scope.assigned = dict(self.done), dict(self.assigned)
         body = scope.returning(scope.text(expr))
         if not body.lines and len(body.values[0]) <= self.width:
             return f"lambda: {body.values[0]}"
         name = self.names.fresh(label)
-        closure = macros("formula.py.jinja").closure(name, body)
+        closure = macros("formula.py.jinja").closure(name, body, reason)
         blank = [""] * bool(self.lines and self.lines[-1])
         self.lines += [*blank, *closure.split("\n"), ""]
         return name

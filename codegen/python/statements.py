@@ -41,6 +41,8 @@ class Statements:
         self.lines: list[str] = []
         self.names = names
         self.done: dict[sp.Basic, sp.Basic] = {}
+        # By text, since a long product is cut into pieces that are no nodes of the expression.
+        self.assigned: dict[str, sp.Basic] = {}
         self._dialect = dialect
         self.labels = labels
         self.width = width
@@ -76,12 +78,15 @@ class Statements:
     def _assign(self, original: sp.Basic, reduced: sp.Basic, call: str = "") -> sp.Basic:
         """Assign a variable for `original`, computed by `call` or else as `reduced`."""
         text = call or self._print(reduced)
+        if text in self.assigned:
+            return self.assigned[text]
         label = self.labels.get(original) or self._label(original, reduced)
         name = self.names.fresh(label)
         self.lines.append(f"{name} = {text}")
         # A Dummy's index is otherwise random, and it can decide the order of terms.
         variable = sp.Dummy(name, dummy_index=len(self.lines))
         self.names.bind(variable, name, varies=self.names.varies(original))
+        self.assigned[text] = variable
         return variable
 
     def _label(self, original: sp.Basic, reduced: sp.Basic) -> str:
@@ -119,7 +124,7 @@ class Statements:
                 break
         if expr in self.labels or (self._uses[expr] > 1 and not _is_trivial(node)):
             return self._assign(expr, node)
-        return node
+        return self.assigned.get(self._print(node), node)
 
     def _named(self, original: sp.Basic, reduced: sp.Basic) -> sp.Basic:
         if _is_divisor(original) and _is_divisor(reduced):

@@ -1,6 +1,7 @@
 """The assignments of a scheme as lines of Python."""
 
 import copy
+import re
 from collections.abc import Sequence
 from typing import cast
 
@@ -41,9 +42,7 @@ class Body:
         if isinstance(value, tuple) and any(isinstance(part, Routine) for part in value):
             return f"[{', '.join(map(self.text, value))}]"
         if not isinstance(value, OfTime):
-            lines, text = self._nested(cast(Nested, value))
-            self.lines += lines
-            return text
+            return self._appended(*self._nested(cast(Nested, value)))
         lines, text = self._nested(value.value)
         t = self.names[TIME]
         if not lines and len(text) <= _WIDTH - 6:
@@ -52,6 +51,25 @@ class Body:
         self.lines += [""] * (self.lines[-1:] != [""]) + [f"def {name}({t}: Value) -> Value:"]
         self.lines += [*(f"    {line}" for line in lines), f"    return {text}", ""]
         return name
+
+    def _appended(self, lines: Sequence[str], text: str) -> str:
+        """Add the lines that compute something new, and return `text` in their variables.
+
+        Variables are renamed in the text, so that no product changes its order or its rounding.
+        """
+        renamed: dict[str, str] = {}
+
+        def in_use(code: str) -> str:
+            return re.sub(r"[\w.]+", lambda word: renamed.get(word[0], word[0]), code)
+
+        for line in lines:
+            name, _, value = in_use(line).partition(" = ")
+            same = (re.fullmatch(rf"(\w+) = {re.escape(value)}", old) for old in self.lines)
+            if earlier := next(filter(None, same), None):
+                renamed[name] = earlier[1]
+            else:
+                self.lines.append(f"{name} = {value}")
+        return in_use(text)
 
     def _routine(self, routine: Routine) -> str:
         name, inner = self.names.fresh(routine.name), copy.copy(self)

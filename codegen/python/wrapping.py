@@ -30,8 +30,15 @@ def fitted(source: str) -> str:
         is_text = in_docstring or line.lstrip().startswith(_QUOTES)
         if is_text and line.count(_QUOTES) % 2:
             in_docstring = not in_docstring
-        lines += [line.rstrip()] if is_text or is_comment else _statement(line.rstrip())
+        broken = _comment if is_comment else _statement
+        lines += [line.rstrip()] if is_text else broken(line.rstrip())
     return "\n".join(lines)
+
+
+def _comment(line: str) -> list[str]:
+    if columns(line) <= WIDTH:
+        return [line]
+    return textwrap.wrap(line, WIDTH, subsequent_indent=_indent(line) + "# ")
 
 
 def _statement(line: str) -> list[str]:

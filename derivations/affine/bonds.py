@@ -15,6 +15,7 @@ from itoforge.derivations.affine.exponent_steps import (
 )
 from itoforge.derivations.affine.riccati import maturity as maturity
 from itoforge.derivations.affine.riccati import riccati_equations, riccati_system, short_rate
+from itoforge.derivations.branches import explained
 from itoforge.derivations.linear_odes.limits import essential, steady_state
 from itoforge.derivations.linear_odes.system import Forms, StateEquations
 from itoforge.derivations.result import Derived, Step
@@ -77,7 +78,10 @@ def zero_rate(model: Model) -> Derived:
     T, (expr, stable) = maturity(model), (-form for form in _log_price(model))
     divided = _over(stable, T)
     if divided is None:
-        divided = sp.Piecewise((stable / T, T > 0), (model.at_start(short_rate(model)), True))
+        divided = explained(
+            (stable / T, T > 0, "Minus the logarithm of the price, over the maturity."),
+            (model.at_start(short_rate(model)), True, "At T = 0 the limit is the short rate."),
+        )
     short = -_short_exponent(model) / T
     words = "The zero rate is minus the logarithm of the price, over the maturity"
     return _result(model, "Zero rate", words, "zero_rate", short, expr / T, divided)
@@ -181,5 +185,5 @@ def _over(expr: sp.Expr, T: sp.Symbol) -> sp.Expr | None:
         return sp.Add(*terms) if len(terms) == len(expr.args) else None
     if isinstance(expr, sp.Piecewise):
         cases = [(part, when) for value, when in expr.args if (part := _over(value, T)) is not None]
-        return sp.Piecewise(*cases) if len(cases) == len(expr.args) else None
+        return expr.func(*cases) if len(cases) == len(expr.args) else None
     return None

@@ -7,11 +7,14 @@ import sympy as sp
 
 from itoforge.derivations.affine.jump_shares import ClosedShare, Margin, Share, bounded_by, pole
 from itoforge.derivations.affine.scalar_riccati import RiccatiBlowUp, ScalarRiccati
+from itoforge.derivations.branches import explained
 from itoforge.derivations.linear_odes.integrals import bound_variables
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.polynomials import line, polynomial
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME
+
+_INFINITE = "A jump can come while the transform of its size is infinite."
 
 
 class JumpLevel:
@@ -113,7 +116,10 @@ def _unless_absent(weight: sp.Expr, infinite: sp.Expr) -> sp.Expr:
     That nothing is written as a root, so that its sensitivity to the weight is infinite.
     """
     nothing = sp.sign(infinite) * sp.Pow(weight, sp.S.Half, evaluate=False)
-    return sp.Piecewise((infinite, sp.Ne(weight, 0)), (nothing, True))
+    return explained(
+        (infinite, sp.Ne(weight, 0), _INFINITE),
+        (nothing, True, "No jump happens. This 0 is a root, so that its sensitivity is infinite."),
+    )
 
 
 def _unless_late(
@@ -131,6 +137,12 @@ def _unless_late(
     }
     # A constant factor stands outside the integral, which may diverge although that factor is 0.
     constant = weight.as_independent(TIME, as_Add=False)[0]
-    finite = sp.Piecewise((stable.xreplace(late), sp.Ne(constant, 0)), (0, True))
+    finite = explained(
+        (stable.xreplace(late), sp.Ne(constant, 0), "Only the later jumps count."),
+        (0, True, "Jumps that never happen add nothing."),
+    )
     finite += sp.sign(infinite) * sp.sqrt(early)
-    return sp.Piecewise((infinite, sp.Gt(early, 0, evaluate=False)), (finite, True))
+    return explained(
+        (infinite, sp.Gt(early, 0, evaluate=False), _INFINITE),
+        (finite, True, "No jump can come while the transform of its size is infinite."),
+    )

@@ -13,9 +13,33 @@ from typing import Any, NamedTuple
 import mpmath
 import sympy as sp
 
+from itoforge.derivations.branches import explained
 from itoforge.derivations.linear_odes.system import Forms
 from itoforge.symbolic.domains.domain import Domain
 from itoforge.symbolic.stable_functions import ExpDiff, LogRatio, MatrixExp
+
+# The reasons of the branches, for a reader of generated code. There k is called the speed.
+_REVERTING = (
+    "The speed is positive. The textbook's Riccati solution is divided through by its growing "
+    "exponential, which would overflow, and gamma - speed, which cancels at a small volatility, "
+    "is replaced by (gamma^2 - speed^2)/(gamma + speed)."
+)
+_SPREAD = (
+    "The speed is not positive, so gamma + speed may vanish and is no divisor here. The Riccati "
+    "solution is written in divided differences of exp, at its two real exponents "
+    "(gamma - speed)/2 and -(gamma + speed)/2 times the time."
+)
+_DEGENERATE = (
+    "The speed and gamma are both 0, where the textbook's Riccati solution is 0/0. This is its "
+    "limit. The terms of first order are 0 too, and are kept so that derivatives are right."
+)
+_OSCILLATING = (
+    "The root gamma is 0 or imaginary, so the exponents of the Riccati solution are equal or "
+    "complex. Their divided differences come from a matrix exponential, in real numbers."
+)
+_FINITE = "The Riccati solution is finite up to this time."
+_EXPLODED = "The Riccati solution has exploded by this time."
+_NEVER = "The Riccati solution never explodes."
 
 
 class Parts(NamedTuple):
@@ -31,6 +55,7 @@ class _Branch(NamedTuple):
     applies: sp.Basic
     is_finite: sp.Basic
     parts: Parts
+    reason: str = _SPREAD
 
 
 @dataclass(frozen=True)
@@ -97,11 +122,11 @@ class ScalarRiccati:
         if self.is_complex:
             return combine(self.continuous)
         cases = []
-        for applies, is_finite, parts in self._branches:
+        for applies, is_finite, parts, reason in self._branches:
             value = combine(parts)
             if self.blow_up != sp.oo:
-                value = sp.Piecewise((value, is_finite), (beyond, True))
-            cases.append((value, applies))
+                value = explained((value, is_finite, _FINITE), (beyond, True, _EXPLODED))
+            cases.append((value, applies, reason))
         return self._first_of(*cases)
 
     @cached_property
@@ -113,22 +138,27 @@ class ScalarRiccati:
             return sp.oo
         push, frequency = -k - 2 * h * u, sp.sqrt(-self.discriminant)
         turning = 2 * sp.atan2(frequency, push) / frequency
-        cases = [] if has_real_roots else [(turning, self.discriminant < 0)]
+        wave = "With complex exponents the Riccati solution is a tangent, and this is its pole."
+        cases = [] if has_real_roots else [(turning, self.discriminant < 0, wave)]
         if self.discriminant.is_negative:
             return turning
         if is_damped and implies(k >= 0):
-            return sp.Piecewise(*cases, (sp.oo, True))
+            return explained(*cases, (sp.oo, True, _NEVER))
+        away = "The Riccati solution starts beyond its unstable level, and explodes at this time."
         cases += [
-            (sp.oo, push - gamma <= 0),
-            (2 * sp.atanh(gamma / push) / gamma, self.discriminant > 0),
+            (sp.oo, push - gamma <= 0, _NEVER),
+            (2 * sp.atanh(gamma / push) / gamma, self.discriminant > 0, away),
         ]
-        return sp.Piecewise(*cases, (2 / push, True))
+        return explained(*cases, (2 / push, True, "This is the time of explosion as gamma -> 0."))
 
     def limit(self) -> tuple[sp.Expr, sp.Expr, tuple[sp.Basic, ...]]:
         """The limit of y from u = 0, its stable form, and the conditions for it to be finite."""
         c, k, h, gamma = self.c, self.k, self.h, self.gamma
         expr = 2 * c / (gamma + k)
-        stable = self._first_of((expr, k > 0), ((gamma - k) / (2 * h), sp.true))
+        stable = self._first_of(
+            (expr, k > 0, "The limit of B, with a sum of two positive terms below."),
+            ((gamma - k) / (2 * h), sp.true, "The same limit, since that sum would now cancel."),
+        )
         settles = sp.Or(k > 0, (h * c).as_content_primitive()[1] > 0)
         return expr, stable, (self.discriminant >= 0, settles)
 
@@ -150,15 +180,15 @@ class ScalarRiccati:
         """Return ∫y² from y and ∫y, by integrating the equation."""
         return (self.c * self.t - self.k * area - value + self.u) / self.h
 
-    def _first_of(self, *cases: tuple[sp.Expr, sp.Basic]) -> sp.Expr:
+    def _first_of(self, *cases: tuple[sp.Expr, sp.Basic, str]) -> sp.Expr:
         """A Piecewise without the cases that the domain settles."""
-        kept: list[tuple[sp.Expr, sp.Basic]] = []
-        for value, condition in cases:
+        kept: list[tuple[sp.Expr, sp.Basic, str]] = []
+        for value, condition, reason in cases:
             if self.domain.implies(condition):
-                return sp.Piecewise(*kept, (value, True))
+                return explained(*kept, (value, True, reason))
             if not self.domain.implies(sp.Not(condition)):
-                kept.append((value, condition))
-        return sp.Piecewise(*kept)
+                kept.append((value, condition, reason))
+        return explained(*kept)
 
     @cached_property
     def _branches(self) -> list[_Branch]:
@@ -169,11 +199,11 @@ class ScalarRiccati:
                 1 / sp.factorial(n) - k * t / sp.factorial(n + 1) + q * t**2 / sp.factorial(n + 2)
                 for n in (1, 2, 3)
             )
-            last, reverts = self._by_divided(*series), k > 0
+            last, reverts = self._by_divided(*series)._replace(reason=_DEGENERATE), k > 0
         else:
             last = self._by_divided(*(_entire(n, k * t, q * t**2) for n in (0, 1, 2)))
             half_turn = -self.discriminant * t**2 < 4 * sp.pi**2
-            last = last._replace(is_finite=sp.And(last.is_finite, half_turn))
+            last = last._replace(is_finite=sp.And(last.is_finite, half_turn), reason=_OSCILLATING)
             reverts = (k > 0) & (self.discriminant > 0)
         if self.discriminant.is_nonpositive:
             return [last]
@@ -201,9 +231,12 @@ class ScalarRiccati:
             # ∫y·(level − y) ds = ∫y dy/(p + h·y). For small p·t it nearly equals level·∫y.
             p = (gamma + self.k) / 2
             late = level * area - value**2 / p * _log_remainder(h * value / p)
-            square_area = sp.Piecewise((late, p * t > 1), (divided.square_area.args[0].expr, True))
+            square_area = explained(
+                (late, p * t > 1, "The integral of B^2, from the level that B settles at."),
+                (divided.square_area.args[0].expr, True, "That form cancels at short times."),
+            )
         slope = self.slope_at(u) * sp.exp(-gamma * t) / (1 - x) ** 2
-        return _Branch(sp.true, x < 1, Parts(value, area, square_area, slope))
+        return _Branch(sp.true, x < 1, Parts(value, area, square_area, slope), _REVERTING)
 
     def _by_divided(
         self, first: sp.Expr, second: sp.Expr, third: sp.Expr, m: sp.Expr | None = None
@@ -226,7 +259,10 @@ class ScalarRiccati:
             remainder = _log_remainder(x)
             near = c**2 * t**3 * (first * second / (1 + x) + k * t * second**2 * remainder - third)
             is_small = sp.Abs(x, evaluate=False) < sp.S.Half
-            square_area = sp.Piecewise((near, is_small), (square_area, True))
+            square_area = explained(
+                (near, is_small, "The integral of B^2, with no division by a small variance."),
+                (square_area, True, "The integral of B^2, from the Riccati equation itself."),
+            )
         slope = self.slope_at(u) * sp.exp(-k * t) / (1 + x) ** 2
         return _Branch(sp.true, x > -1, Parts(value, area, square_area, slope))
 

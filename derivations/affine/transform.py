@@ -21,6 +21,7 @@ from itoforge.derivations.affine.exponent_steps import (
 )
 from itoforge.derivations.affine.live_jumps import can_happen, just_before
 from itoforge.derivations.affine.riccati import calendar_equations, discounted_system, short_rate
+from itoforge.derivations.branches import explained
 from itoforge.derivations.result import Derived, E, Step, at_time
 from itoforge.files.errors import InputError
 from itoforge.sde.model import Model
@@ -93,7 +94,10 @@ def _log_transform(model: Model, arguments: tuple[sp.Expr, ...], integrand: sp.E
     conditions = _finite(model, arguments, integrand) if is_complex else conditions_of(solved, at)
     if not _has_complex(arguments) and not sp.Tuple(*arguments).has(sp.I):
         for inside in strip_conditions(solved, at):
-            stable = sp.Piecewise((stable, inside), (beyond_strips(model, weights), True))
+            stable = explained(
+                (stable, inside, "The sizes of the jumps have a finite transform here."),
+                (beyond_strips(model, weights), True, "The sizes of the jumps have no transform."),
+            )
     title = "Logarithm of the transform"
     found = Derived(title, left, expr, steps, conditions, stable, named, short)
     return with_named_roots(model, found)
@@ -110,7 +114,11 @@ def beyond_strips(model: Model, weights: Sequence[sp.Expr]) -> sp.Expr:
         return sp.oo
     needed = sp.And(*(can_happen(model, rate, from_start=True) for rate in rates))
     at_start = -sp.Add(*(u * x for u, x in zip(weights, model.starts, strict=True)))
-    return sp.Piecewise((at_start, sp.Eq(TIME, 0)), (sp.oo, needed), (sp.nan, True))
+    return explained(
+        (at_start, sp.Eq(TIME, 0), "Nothing has jumped yet."),
+        (sp.oo, needed, "Every jump can happen, so the expectation diverges."),
+        (sp.nan, True, "Some jump cannot happen, and the formula does not decide the value."),
+    )
 
 
 def _solve(model: Model, arguments: Sequence[sp.Expr], integrand: sp.Expr) -> Exponent:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import sympy as sp
 
+from itoforge.derivations.branches import explained
 from itoforge.derivations.result import Derived
 from itoforge.sde.model import Model
 from itoforge.symbolic.stable_functions import ExpDiff, LogRatio
@@ -37,7 +38,7 @@ class _Splitter:
         if not expr.has(*self._names) or expr.is_Atom or isinstance(expr, sp.Integral):
             return expr
         if isinstance(expr, sp.Piecewise):
-            return sp.Piecewise(*((self.rewritten(value), test) for value, test in expr.args))
+            return type(expr)(*((self.rewritten(value), test) for value, test in expr.args))
         if expr.is_Add and (split := self._split_sum(expr)) is not None:
             return split
         parts = [self.rewritten(a) if isinstance(a, sp.Expr) else a for a in expr.args]
@@ -59,7 +60,11 @@ class _Splitter:
         if not tails or len(sp.Add.make_args(head)) == len(apart):
             return None
         is_small = sp.And(*(sp.Lt(size, _SMALL, evaluate=False) for size in sizes))
-        return sp.Piecewise((sp.Add(head, *tails, *others), is_small), (total, True))
+        small = "The jumps are small, so their terms up to first order were cancelled exactly."
+        return explained(
+            (sp.Add(head, *tails, *others), is_small, small),
+            (total, True, "The jumps are large enough for the textbook's sum to keep its digits."),
+        )
 
     def _terms(self, expr: sp.Expr) -> _Terms:
         """Multiply out the sums that hold a moment of the jump."""
