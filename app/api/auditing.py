@@ -21,6 +21,7 @@ def audit(
     horizon: float = 300.0,
     points: int = 100,
     seed: int = 0,
+    kind: str | None = None,
 ) -> Audit:
     """Test `function` against the derived formula over the model's domain, corners included.
 
@@ -28,6 +29,8 @@ def audit(
     and forward_rate; `t` for mean, variance and moment (of this `order`); `s` and `t` for
     covariance; `x` and `t` for pdf and logpdf. `assume` narrows the domain and `fixed` pins inputs.
     An answer passes within the relative `tolerance`, or within what rounding the inputs can cause.
+    bond_option, cap, floor, swaption and option take the terms of the generated method of that
+    name. They are of this `kind`, or else a call or a payer, and errors are shares of the notional.
     Times run from 0 to `horizon`.
     `points` are drawn at ordinary values, and as many again with two inputs at extremes.
     """
@@ -42,4 +45,5 @@ def audit(
         horizon=horizon,
         points=points,
         seed=seed,
+        kind=kind,
     )

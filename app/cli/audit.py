@@ -29,7 +29,8 @@ def command(
         typer.Argument(
             metavar="QUANTITY",
             help="bond, zero_rate, forward_rate, long_yield, mean, variance, moment, covariance, "
-            "pdf, logpdf, stationary_mean, stationary_variance or half_life.",
+            "pdf, logpdf, stationary_mean, stationary_variance, half_life, bond_option, cap, "
+            "floor, swaption or option.",
         ),
     ],
     assignments: Annotated[
@@ -38,6 +39,9 @@ def command(
     assume: AssumeOption = "",
     state: Annotated[str | None, typer.Option(help="Which state, if not the first.")] = None,
     order: Annotated[int | None, typer.Option(help="The order of a moment.")] = None,
+    kind: Annotated[
+        str | None, typer.Option(help="call (default), put, payer or receiver.")
+    ] = None,
     tolerance: Annotated[float, typer.Option(help="The relative error allowed.")] = 1e-9,
     horizon: Annotated[float, typer.Option(help="The longest time or maturity.")] = 300.0,
     points: Annotated[int, typer.Option(help="Ordinary points, beside the corners.")] = 100,
@@ -46,8 +50,8 @@ def command(
 ) -> None:
     """Test a Python function against the derived formula, singular corners included.
 
-    It is called with the model's parameters and T, t, s or x by name. Exit code 1 means that it
-    gave a wrong value, or raised an exception, at some valid input.
+    It is called with the model's parameters and T, t, s, x or an option's terms, by name. Exit code
+    1 means that it gave a wrong value, or raised an exception, at some valid input.
     """
     from itoforge.api.auditing import audit
     from itoforge.calibration.reading.spelling import require_choice
@@ -70,6 +74,7 @@ def command(
             horizon=horizon,
             points=points,
             seed=seed,
+            kind=kind,
         )
     typer.echo(result.to_json() if form == "json" else result)
     if not result.passed:

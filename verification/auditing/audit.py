@@ -2,12 +2,12 @@
 
 import inspect
 import math
-import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
-import mpmath as mp
 import numpy as np
 import sympy as sp
 
@@ -15,14 +15,10 @@ from itoforge.codegen.python.names import field_names
 from itoforge.files.errors import InputError
 from itoforge.sde.model import Model
 from itoforge.symbolic.errors import NotDerivable
+from itoforge.verification.auditing.options import OptionSampler, OptionTruth, option_truth
 from itoforge.verification.auditing.points import Point, Sampler
-from itoforge.verification.auditing.result import Audit, Trial
-from itoforge.verification.auditing.truth import Truth, derive_truth, settled
-
-# No algorithm can be blamed for what rounding each input this many times would do to the truth.
-_ROUNDINGS = 16
-_FLOATS = (1e-290, 1e290)
-_OTHER_NAMES = {"T": ("maturity", "tau", "t"), "t": ("time", "T")}
+from itoforge.verification.auditing.result import Audit, Skipped, Trial
+from itoforge.verification.auditing.truth import OPTIONS, Truth, Unknown, derive_truth
 
 
 def audit_function(
@@ -37,6 +33,7 @@ def audit_function(
     horizon: float,
     points: int,
     seed: int,
+    kind: str | None = None,
 ) -> Audit:
     """Call `function` with floats, by the names of the model's parameters and of the arguments."""
     for name, value in {"tolerance": tolerance, "horizon": horizon, "points": points}.items():
@@ -46,29 +43,78 @@ def audit_function(
         problem = f"{model.name} has the unknown function {model.functions[0]}(t)"
         raise InputError(problem, "write the function out in the SDE")
     try:
-        truth = derive_truth(model, quantity, _state_index(model, state), order)
+        truth = _truth(model, quantity, state, order, kind, tolerance)
     except NotDerivable as reason:
         raise NotDerivable(f"there is no formula to audit {quantity} against: {reason}") from None
     spellings = _spellings(model, truth)
     held = _held(spellings, fixed)
-    keywords = _keywords(function, spellings, model, held)
-    notes = _hold_the_rest(model, truth, keywords, held)
-    trials, unknown = {}, 0
-    sampler = Sampler(model, truth, held, seed, horizon)
-    for region, point in sampler.points(points, keywords.values()):
-        true = truth.at(point)
-        if true is None or not (true == 0 or mp.isinf(true) or _FLOATS[0] < abs(true) < _FLOATS[1]):
-            unknown += 1
-        elif (key := tuple(point[symbol] for symbol in keywords.values())) not in trials:
-            inputs = {keyword: point[symbol] for keyword, symbol in keywords.items()}
-            outcome = _outcome(function, inputs)
-            trials[key] = _judged(region, inputs, outcome, true, tolerance, truth, point)
+    notes = []
+    if isinstance(truth, OptionTruth):
+        function = _of_kind(function, truth.kind)
+        notes += [f"It was audited as a {truth.kind}."] * bool(truth.kind)
+        notes.append("Errors are relative to the notional, or to a larger leg of the trade.")
+    defaults = {s: float(v) for s, v in model.defaults if v.is_number} | dict(truth.defaults)
+    keywords = _keywords(function, spellings, {*dict(model.defaults), *defaults}, held)
+    notes += _hold_the_rest(model, truth, keywords, held, defaults)
+    sampler = OptionSampler if isinstance(truth, OptionTruth) else Sampler
+    drawn = sampler(model, truth, held, seed, horizon).points(points, keywords.values())
+    trials, skipped = _tried(function, truth, keywords, drawn, tolerance)
     if not trials:
-        raise NotDerivable(f"the formula for {quantity} has no value at any point that was tried")
-    if unknown:
+        why = f": {skipped[0].reason}" if skipped else ""
+        problem = f"the formula for {quantity} has no value at any point that was tried{why}"
+        raise NotDerivable(problem)
+    if skipped:
         why = "no true value is known there, or no float holds it"
-        notes.append(f"{unknown} more points were left out: {why}")
-    return Audit(model.name, quantity, tolerance, tuple(trials.values()), tuple(notes))
+        notes.append(f"{len(skipped)} more points were left out: {why}")
+    return Audit(model.name, quantity, tolerance, tuple(trials), tuple(notes), tuple(skipped))
+
+
+def _truth(
+    model: Model,
+    quantity: str,
+    state: str | None,
+    order: int | None,
+    kind: str | None,
+    tolerance: float,
+) -> Truth:
+    if quantity in OPTIONS:
+        if state is not None or order is not None:
+            raise InputError(f"{quantity} has no state and no order", "leave them out")
+        return option_truth(model, quantity, kind, tolerance)
+    truth = derive_truth(model, quantity, _state_index(model, state), order)
+    if kind is not None:
+        raise InputError(f"{quantity} has no kind", "leave the kind out")
+    return truth
+
+
+def _of_kind(function: Callable[..., Any], kind: str | None) -> Callable[..., Any]:
+    """Tell the function the kind of the option, if it has an argument for that."""
+    with suppress(TypeError, ValueError):  # `_keywords` reports a missing signature
+        if kind and "kind" in inspect.signature(function).parameters:
+            return partial(function, kind=kind)
+    return function
+
+
+def _tried(
+    function: Callable[..., Any],
+    truth: Truth,
+    keywords: Mapping[str, sp.Symbol],
+    drawn: Iterable[tuple[str, Point]],
+    tolerance: float,
+) -> tuple[list[Trial], list[Skipped]]:
+    """Call the function once at each point that has a true value, and list the other points."""
+    trials: dict[tuple[float, ...], Trial] = {}
+    skipped = []
+    for region, point in drawn:
+        inputs = {keyword: point[symbol] for keyword, symbol in keywords.items()}
+        if (key := tuple(inputs.values())) not in trials:
+            try:
+                true = truth.at(point)
+                outcome = _outcome(function, inputs)
+                trials[key] = _judged(region, inputs, outcome, true, tolerance, truth, point)
+            except Unknown as reason:
+                skipped.append(Skipped(region, inputs, str(reason)))
+    return list(trials.values()), skipped
 
 
 def _state_index(model: Model, state: str | None) -> int:
@@ -84,7 +130,7 @@ def _spellings(model: Model, truth: Truth) -> dict[str, sp.Symbol]:
     pairs = [(name, p) for p in model.parameters for name in (fields[p.name], p.name)]
     pairs += [(symbol.name, symbol) for symbol in truth.arguments.values()]
     for role, symbol in truth.arguments.items():
-        pairs += [(name, symbol) for name in (role, *_OTHER_NAMES.get(role, ()))]
+        pairs += [(name, symbol) for name in (role, *truth.other_names.get(role, ()))]
     for x, start in zip(model.states, model.starts, strict=True):
         if isinstance(start, sp.Symbol):
             pairs += [(f"{x}_0", start), (x.name, start)]
@@ -105,11 +151,13 @@ def _held(spellings: Mapping[str, sp.Symbol], fixed: Mapping[str, float]) -> Poi
 
 
 def _keywords(
-    function: Callable[..., Any], spellings: Mapping[str, sp.Symbol], model: Model, held: Point
+    function: Callable[..., Any],
+    spellings: Mapping[str, sp.Symbol],
+    defaults: Collection[sp.Symbol],
+    held: Point,
 ) -> dict[str, sp.Symbol]:
     """Map each argument of the function to the input it takes. Position is never used to guess."""
     usual = {symbol: name for name, symbol in reversed(list(spellings.items()))}
-    defaults = dict(model.defaults)
     needed = {usual[s]: s for s in dict.fromkeys(spellings.values()) if s not in defaults}
     remedy = f"wrap it, as in lambda {', '.join(needed)}: ..."
     try:
@@ -135,15 +183,15 @@ def _keywords(
 
 
 def _hold_the_rest(
-    model: Model, truth: Truth, keywords: Mapping[str, sp.Symbol], held: Point
+    model: Model, truth: Truth, keywords: Mapping[str, sp.Symbol], held: Point, defaults: Point
 ) -> list[str]:
     """Hold each input that the function does not take at its default, and return notes on that."""
-    notes, defaults = [], dict(model.defaults)
+    notes = []
     for symbol in (*model.parameters, *truth.arguments.values()):
         if symbol in held or symbol in keywords.values():
             continue
-        if symbol in defaults and defaults[symbol].is_number:
-            held[symbol] = float(defaults[symbol])
+        if symbol in defaults:
+            held[symbol] = defaults[symbol]
             if truth.formula.has(symbol):
                 notes.append(
                     f"{symbol} was held at {held[symbol]:g}, as the function does not take it"
@@ -181,17 +229,10 @@ def _judged(
 ) -> Trial:
     if isinstance(outcome, str):
         return Trial(region, inputs, None, float(true), math.inf, False, outcome)
-    scale = abs(float(true)) or 1.0
+    scale = truth.scale(point, true)
     error = 0.0 if outcome == float(true) else abs(outcome - float(true)) / scale
     error = math.inf if math.isnan(error) else error
     passed = error <= tolerance or (
-        error < math.inf and error <= _rounding_effect(truth, point, true) / scale
+        error < math.inf and error <= truth.rounding_effect(point, true) / scale
     )
     return Trial(region, inputs, outcome, float(true), error, passed)
-
-
-def _rounding_effect(truth: Truth, point: Point, true: Any) -> float:
-    """Return how far the true value moves when each input moves in its last bits."""
-    nudge = 1 + _ROUNDINGS * sys.float_info.epsilon
-    moved = (settled(truth.formula, {**point, s: v * nudge}) for s, v in point.items() if v)
-    return float(sum(abs(v - true) for v in moved if v is not None and mp.isfinite(v)))

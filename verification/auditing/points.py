@@ -23,7 +23,7 @@ _REPEATS = 3  # of each value in a corner, with the other inputs drawn afresh
 
 
 @dataclass(frozen=True)
-class _Corner:
+class Corner:
     """`symbol` takes each of `values`, which may depend on the other inputs."""
 
     name: str
@@ -41,7 +41,7 @@ class Sampler:
         self._horizon = horizon
         self._random = random.Random(seed)
         self._varied = [p for p in model.parameters if p not in held]
-        self._time = truth.arguments.get("T", truth.arguments.get("t"))
+        self._time = truth.time
         exact = {p: sp.Rational(value) for p, value in held.items() if p in model.parameters}
         self._typical = {p: float(v) for p, v in typical_values(model, exact).items()} | dict(held)
 
@@ -59,29 +59,29 @@ class Sampler:
             settings = [(c.symbol, self._random.choice(c.values)) for c in (first, second)]
             yield from self._drawn("two corners at once", settings, tries=2)
 
-    def _corners(self) -> Iterator[_Corner]:
+    def _corners(self) -> Iterator[Corner]:
         for p in self._varied:
             size = abs(self._typical[p]) or 0.1
-            yield _Corner(f"{p} = 0", p, [0.0])
-            yield _Corner(f"{p} near 0", p, [sign * small for small in _SMALL for sign in (1, -1)])
+            yield Corner(f"{p} = 0", p, [0.0])
+            yield Corner(f"{p} near 0", p, [sign * small for small in _SMALL for sign in (1, -1)])
             sign = -1 if self._typical[p] > 0 else 1
-            yield _Corner(f"{p} {'<' if sign < 0 else '>'} 0", p, [sign * size / 10, sign * size])
+            yield Corner(f"{p} {'<' if sign < 0 else '>'} 0", p, [sign * size / 10, sign * size])
             large = [float(f"{-sign * size * n:.3g}") for n in (10, 40, 200)]
-            yield _Corner(f"{p} large", p, large)
+            yield Corner(f"{p} large", p, large)
         if (t := self._time) is not None:
-            yield _Corner(f"{t} = 0", t, [0.0])
-            yield _Corner(f"{t} near 0", t, [1e-9, 1e-6, 1 / 365])
-            yield _Corner(f"{t} long", t, [self._horizon / n for n in (6, 3, 1)])
+            yield Corner(f"{t} = 0", t, [0.0])
+            yield Corner(f"{t} near 0", t, [1e-9, 1e-6, 1 / 365])
+            yield Corner(f"{t} long", t, [self._horizon / n for n in (6, 3, 1)])
         if self._truth.spread is not None:
             centre, width = self._truth.spread
             tails = [centre + n * width for n in (-20, -6, 6, 20)]
-            yield _Corner("far tails", self._truth.arguments["x"], tails)
+            yield Corner("far tails", self._truth.arguments["x"], tails)
         for edge in self._edges():
             linear = (p for p in self._varied if edge.has(p) and not edge.diff(p).has(p))
             for p in islice(linear, 1):
                 root = -edge.subs(p, 0) / edge.diff(p)
                 nearby = [root * (1 + sp.Rational(gap)) for gap in (0, 1e-12, -1e-9, 1e-6, -1e-4)]
-                yield _Corner(f"{p} near {text(root)}", p, nearby)
+                yield Corner(f"{p} near {text(root)}", p, nearby)
 
     def _edges(self) -> list[sp.Expr]:
         """Return the sums that vanish at the domain's edge, or in a textbook denominator."""
@@ -108,9 +108,13 @@ class Sampler:
                 point[symbol] = float("nan") if exact is None else float(exact)
             if (s := self._truth.arguments.get("s")) is not None and self._time is not None:
                 point.setdefault(s, self._random.choice((0.1, 0.5, 1)) * point[self._time])
-            if self._is_inside(point):
-                yield region, point
+            if (placed := self._placed(point)) is not None and self._is_inside(placed):
+                yield region, placed
                 return
+
+    def _placed(self, point: Point) -> Point | None:
+        """Return the point that a draw stands for, if there is one. A subclass may move it."""
+        return point
 
     def _ordinary(self, width: float) -> Point:
         point = dict(self._typical)

@@ -26,6 +26,19 @@ class Trial:
         return f"{at}\n    {outcome}; the true value is {self.true!r}"
 
 
+@dataclass(frozen=True)
+class Skipped:
+    """A point that was left out, since its true value is not known to the tolerance."""
+
+    region: str
+    inputs: dict[str, float]
+    reason: str
+
+    def __str__(self) -> str:
+        at = ", ".join(f"{name}={value!r}" for name, value in self.inputs.items())
+        return f"{at}\n    {self.reason}"
+
+
 @dataclass(frozen=True, repr=False)
 class Audit:
     """The result of an audit: every call at which the true value is known and fits in a float."""
@@ -35,6 +48,7 @@ class Audit:
     tolerance: float
     trials: tuple[Trial, ...]
     notes: tuple[str, ...]
+    skipped: tuple[Skipped, ...] = ()
 
     @property
     def passed(self) -> bool:
@@ -69,6 +83,7 @@ class Audit:
             ],
             "worst": [json_safe(vars(trial)) for trial in self._examples()],
             "notes": list(self.notes),
+            "skipped": [json_safe(vars(point)) for point in self.skipped],
         }
         return json.dumps(record, indent=2, allow_nan=False)
 
@@ -89,6 +104,9 @@ class Audit:
             lines.append(f"{name:{width}}  {tally}  {error:>20}")
         lines += ["", "The largest error:" if self.passed else "The worst in each failing region:"]
         lines += [f"  {trial.region}: {trial}" for trial in self._examples()]
+        left_out = {point.region: point for point in reversed(self.skipped)}
+        lines += ["", "The first point left out in each region:"] * bool(left_out)
+        lines += [f"  {region}: {point}" for region, point in reversed(left_out.items())]
         return "\n".join([*lines, *[""] * bool(self.notes), *self.notes])
 
     def _counts(self) -> dict[str, int]:

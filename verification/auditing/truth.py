@@ -1,7 +1,8 @@
 """The quantities that can be audited, and their true values from the derived formulas."""
 
+import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import Any
 
@@ -31,6 +32,15 @@ _OF_STATE: dict[str, Callable[[Model, int], Derived]] = {
     "stationary_variance": stationary.stationary_variance,
     "half_life": stationary.half_life,
 }
+_CAP = ((), ("strike", "start", "maturity", "frequency"))
+# The kinds of each option, the usual one first, and its terms.
+OPTIONS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "bond_option": (("call", "put"), ("strike", "expiry", "maturity")),
+    "cap": _CAP,
+    "floor": _CAP,
+    "swaption": (("payer", "receiver"), ("strike", "expiry", "maturity", "frequency")),
+    "option": (("call", "put"), ("strike", "expiry")),
+}
 QUANTITIES = (
     *_OF_MATURITY,
     "long_yield",
@@ -40,9 +50,18 @@ QUANTITIES = (
     "pdf",
     "logpdf",
     *_OF_STATE,
+    *OPTIONS,
 )
 _DIGITS = 60
 _NUDGE = mp.mpf(10) ** -50
+# No algorithm can be blamed for what rounding each input this many times would do to the truth.
+_ROUNDINGS = 16
+_FLOATS = (1e-290, 1e290)
+_OTHER_NAMES = {"T": ("maturity", "tau", "t"), "t": ("time", "T")}
+
+
+class Unknown(Exception):
+    """The true value at a point is not known well enough to judge by. The message says why."""
 
 
 @dataclass(frozen=True)
@@ -54,15 +73,37 @@ class Truth:
     conditions: tuple[sp.Basic, ...]
     arguments: Mapping[str, sp.Symbol]
     spread: tuple[sp.Expr, sp.Expr] | None = None  # for a density: a centre and a width
+    defaults: Mapping[sp.Symbol, float] = field(default_factory=dict)  # of arguments
+    other_names: Mapping[str, tuple[str, ...]] = field(default_factory=_OTHER_NAMES.copy)
+
+    @property
+    def time(self) -> sp.Symbol | None:
+        """The argument that runs from 0 to the horizon."""
+        return self.arguments.get("T", self.arguments.get("t"))
 
     def at(self, inputs: Inputs) -> Any:
-        """Return the true value to at least 25 digits, or None where the formula gives none."""
+        """Return the true value to at least 25 digits, or raise Unknown."""
         try:
-            if not all(evaluate(condition, inputs) for condition in self.conditions):
-                return None
+            holds = all(evaluate(condition, inputs) for condition in self.conditions)
         except (ArithmeticError, TypeError, ValueError, NotDerivable):
-            return None
-        return settled(self.formula, inputs)
+            holds = False
+        if not holds:
+            raise Unknown("the conditions of the formula do not hold")
+        if (true := settled(self.formula, inputs)) is None:
+            raise Unknown("the formula has no value that a doubling of the precision confirms")
+        if not (true == 0 or mp.isinf(true) or _FLOATS[0] < abs(true) < _FLOATS[1]):
+            raise Unknown("no float holds the true value")
+        return true
+
+    def scale(self, inputs: Inputs, true: Any) -> float:
+        """Return what an error is measured against."""
+        return abs(float(true)) or 1.0
+
+    def rounding_effect(self, inputs: Inputs, true: Any) -> float:
+        """Return how far the true value moves when each input moves in its last bits."""
+        nudge = 1 + _ROUNDINGS * sys.float_info.epsilon
+        moved = (settled(self.formula, {**inputs, s: v * nudge}) for s, v in inputs.items() if v)
+        return float(sum(abs(v - true) for v in moved if v is not None and mp.isfinite(v)))
 
 
 def settled(formula: sp.Expr, inputs: Inputs) -> Any:
