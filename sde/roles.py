@@ -88,9 +88,11 @@ def rate_factors(model: Model) -> tuple[sp.Symbol, ...]:
 def role_doubts(model: Model) -> dict[str, str]:
     """Map each pricing method that rests on a doubtful convention to a warning."""
     discounting = _doubt_of_rate(model)
+    assets = possible_assets(model) if model.asset is None else (model.asset,)
+    prices = assets if model.asset is not None else (*assets, *_growing_states(model))
     found = {
-        "mc_price": [discounting],
-        "option": [discounting, _doubt_of_asset(model), _doubt_of_measure(model)],
+        "mc_price": [discounting, _doubt_of_measure(model, prices)],
+        "option": [discounting, _doubt_of_asset(model), _doubt_of_measure(model, assets[:1])],
     }
     return {name: ". Also, ".join(filter(None, said)) for name, said in found.items() if any(said)}
 
@@ -233,17 +235,71 @@ def _doubt_of_asset(model: Model) -> str:
     )
 
 
-def _doubt_of_measure(model: Model) -> str:
-    """Doubt an asset that grows at a rate of its own, where no line gives a price of risk."""
-    assets = possible_assets(model) if model.asset is None else (model.asset,)
-    has_risk_line = model.has_price_of_risk or "\nrisk " in model.source
-    if model.rate is None or not assets or has_risk_line:
+def _growing_states(model: Model) -> list[sp.Symbol]:
+    """Return the random states that drive nothing random and grow in proportion, as prices do."""
+    pricing, noisy = model.risk_neutral, _noisy(model)
+    serving = set(rate_factors(model))
+    for y in noisy:
+        serving |= set(driving_states(pricing, [y])) - {y}
+    drifts = zip(pricing.states, pricing.drift, strict=True)
+    growths = [(x, per_unit(mu, x)) for x, mu in drifts if x in noisy and x not in serving]
+    return [x for x, g in growths if not g.has(x) and not all(map(_is_taken_off, _terms(g)))]
+
+
+def _doubt_of_measure(model: Model, prices: tuple[sp.Expr, ...]) -> str:
+    """Doubt a price that does not earn the short rate, less yields, under the pricing measure.
+
+    A price with no drift is a forward. A stated price of risk of 0 says that the drift is meant.
+    """
+    if model.rate is None:
         return ""
-    growth = _earned(model, assets[0])
-    if growth is None or model.rate.has(growth) or (_is_called_r(growth) and model.rate.is_number):
-        return ""
-    return (
-        f"the asset grows at {text(growth)} under the pricing measure, and not at the short rate "
-        f"{text(model.rate)}; write the pricing drift or add a `risk` line, which may be "
-        f"`risk d{(*model.noises, 'W')[0]} = 0` if that is meant"
-    )
+    for price in prices:
+        slopes = sp.Matrix([[price.diff(x) for x in model.states]])
+        loadings = dict(zip(model.noises, slopes * model.diffusion, strict=True))
+        own = [name for name, loading in loadings.items() if loading != 0]
+        own = own or [jump.counter for jump in model.jumps]
+        lines = model.source.splitlines()
+        if any(f"risk d{name} = {int(name not in loadings)}" in lines for name in own):
+            continue
+        try:
+            growth = per_unit(generator(model.risk_neutral, price), price)
+        except NotDerivable:
+            continue  # The jumps have no mean to compare.
+        noise = sp.Tuple(*loadings.values())
+        if growth == 0 or _is_yield(growth - model.rate, price, noise, model):
+            continue
+        if (growth := shortest(sp.expand(growth))) == 0:
+            continue
+        if _is_yield(sp.cancel(growth - model.rate), price, noise, model):
+            continue
+        name = (*own, "W")[0]
+        return (
+            f"{text(price)} grows at {text(growth)} under the pricing measure, and not at the "
+            f"short rate {text(model.rate)} less a yield; write the pricing drift, or a `risk` "
+            f"line that leads to it; if this is the pricing drift, write it with "
+            f"`risk d{name} = {int(name not in loadings)}`"
+        )
+    return ""
+
+
+def _is_yield(excess: sp.Expr, price: sp.Expr, noise: sp.Basic, model: Model) -> bool:
+    """Whether a growth less the rate only takes off numbers, and names that have no other role."""
+    assert model.rate is not None
+    for term in _terms(excess):
+        number, paid = term.as_coeff_Mul()
+        paid = paid * price if paid.has(*price.free_symbols) else paid  # a dividend in cash
+        is_name = isinstance(paid, sp.Symbol | AppliedUndef)
+        # Beside a rate that is a number, a number may be the whole of a real-world drift.
+        is_plain = not model.rate.is_number if paid == 1 else is_name
+        has_role = is_name and (model.rate.has(paid) or noise.has(paid))
+        if number > 0 or not is_plain or has_role:
+            return False
+    return True
+
+
+def _terms(formula: sp.Expr) -> list[sp.Expr]:
+    return [term for term in sp.Add.make_args(sp.expand(formula)) if term != 0]
+
+
+def _is_taken_off(term: sp.Expr) -> bool:
+    return bool(term.as_coeff_Mul()[0] < 0)

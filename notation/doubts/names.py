@@ -73,21 +73,40 @@ def doubts(statements: Sequence[Typed]) -> Iterator[Doubt]:
         for other in others[:1]:
             remedy = "if it is a parameter, rename it or give it an `example` value"
             yield Doubt(name, f"a constant parameter {name}", other, remedy, place)
+    for typed in statements:
+        yield from _misspelt_calls(typed)
     for typed in statements[:1]:
         if str(typed.model.rate) in ("lnr", "logr") and not typed.model.has_rate_line:
             state, remedy = str(typed.model.rate), "write d ln r for that, or add a `rate` line"
             yield Doubt(state, "the short rate", "its logarithm", remedy, typed.line.place)
 
 
-def _uses(typed: Typed) -> Iterator[_Use]:
+def _misspelt_calls(typed: Typed) -> Iterator[Doubt]:
+    """Doubt a function of time whose name is nearly a state's, as `x(t)` is beside X."""
+    for use in _uses(typed, of_functions=True):
+        name = use.node.name
+        for x in typed.vocabulary.states:
+            is_marked = name in (f"{x}bar", f"{x}hat", f"{x}tilde") and not use.is_level_of(x)
+            if _is_misspelt(use, x) or (is_marked and not use.multiplies(x)):
+                remedy = f"write {x} for the state, or give the function another name"
+                reading, place = "a function of time", use.node.place or typed.line.place
+                yield Doubt(f"{name}(t)", reading, f"the state {x}", remedy, place)
+
+
+def _uses(typed: Typed, *, of_functions: bool = False) -> Iterator[_Use]:
+    """Yield the places of the parameters, or else those of the unknown functions of time."""
+    functions = {str(f) for f in typed.model.functions} - typed.numbers
     starts = set(map(start_name, typed.vocabulary.states))
     tokens = plain_tokens(typed.line, typed.vocabulary)
     formulas = parse_listed(tokens, typed.line.body, typed.vocabulary)
     pending: list[tuple[Node, tuple[Node, ...]]] = [(node, ()) for node in reversed(formulas)]
     while pending:
         node, around = pending.pop()
-        if isinstance(node, Name) and typed.is_parameter(node.name) and node.name not in starts:
-            yield _Use(node, around, typed)
+        if of_functions and isinstance(node, Call) and node.function in functions:
+            yield _Use(Name(node.function, place=node.place), around, typed)
+        elif isinstance(node, Name):
+            if not of_functions and typed.is_parameter(node.name) and node.name not in starts:
+                yield _Use(node, around, typed)
         elif not isinstance(node, Differential):
             pending += [(child, (*around, node)) for child in reversed(node.children)]
 

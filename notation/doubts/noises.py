@@ -55,11 +55,25 @@ def _brownian(typed: Typed, i: int) -> Iterator[Doubt]:
         yield typed.doubt(i, i, _ORDINARY, other, remedy)
     elif name not in known.forms.calculi and _has_clock(typed, i, index):
         yield typed.doubt(i, i, f"{_ORDINARY} {name}", "one on another clock", _ON_A_CLOCK)
-    start = i - 1 - (typed.value(i - 1) == "*")
-    factor = [token.value for token in typed.tokens[max(typed.partner(start), 0) : i]]
-    if name[0] in "Zz" and "J" in factor and typed.is_parameter("J"):
-        remedy = f"for jumps, add `intensity d{name} = …` and `jump J ~ …`; if not, write dW"
-        yield typed.doubt(i, i, _ORDINARY, "a counter of jumps of size J", remedy)
+    if name[0] in "Zz" and (size := _jump_size(typed, i)):
+        remedy = f"for jumps, add `intensity d{name} = …` and `jump {size} ~ …`; if not, write dW"
+        yield typed.doubt(i, i, _ORDINARY, f"a counter of jumps of size {size}", remedy)
+
+
+def _jump_size(typed: Typed, i: int) -> str:
+    """The parameter in the term of this noise that is written as a jump's size is, if any."""
+    start = i
+    while typed.kind(start - 1) not in ("", "SIGN", "OPEN") and typed.value(start - 1) != "=":
+        start = typed.partner(start - 1)
+    for j in range(start, i):
+        name, after = typed.value(j), j + 1 + (typed.kind(j + 1) == "CLOSE")
+        is_less_one = typed.value(after) == "-" and typed.value(after + 1) == "1"
+        is_size = re.fullmatch(r"J(_\w+|\d)?", name) or (
+            is_less_one and typed.kind(after + 2) == "CLOSE"
+        )
+        if is_size and typed.is_parameter(name):
+            return name
+    return ""
 
 
 def _has_clock(typed: Typed, i: int, index: str) -> bool:

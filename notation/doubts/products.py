@@ -6,9 +6,10 @@ from collections.abc import Iterator, Sequence
 from lark import Token
 
 from itoforge.notation.doubts.typed import Doubt, Typed
-from itoforge.notation.vocabulary import BUILT_INS
+from itoforge.notation.vocabulary import BUILT_INS, spelled
 
 _MOMENTS = {"E", "Var", "Cov", "EQ", "E_Q", "Ebb", "Pr", "mean", "var", "std", "avg"}
+_MIXED = re.compile(r"[0-9]+ ?([¼-¾⅓⅔]|\\[dt]?frac\s*(\{[0-9]+\}|[0-9])\s*(\{[0-9]+\}|[0-9]))")
 # Names that are functions elsewhere, and have no meaning here.
 _FUNCTIONS = re.compile(
     r"Phi|Gamma|Theta|[efgFH]|Re|Im|(?i:relu|softplus|sigmoid|logistic|logit|expit|probit|heaviside"
@@ -25,6 +26,7 @@ def doubts(typed: Typed) -> Iterator[Doubt]:
         if token.type == "NAME":
             yield from _call(typed, i)
             yield from _sign_of_product(typed, i)
+            yield from _lost_power(typed, i)
         elif token.type == "NUMBER":
             yield from _number(typed, i)
 
@@ -58,6 +60,9 @@ def _call(typed: Typed, i: int) -> Iterator[Doubt]:
     is_function = bool(_FUNCTIONS.fullmatch(name)) or name.lower() in BUILT_INS
     is_function |= typed.text_from(i).startswith(r"\operatorname")
     is_of_time = "t" in values and not has_state
+    # No function is taken at 1 − exp(−t), and `k(1 + t)(m − X)` is a run of factors.
+    if is_of_time and is_needed and inside[0].value == "1":
+        is_of_time = values.isdisjoint(("e", "exp")) and not typed.bracket(end + 1)
     reading, remedy = f"the parameter {name} times the bracket", f"write {name}*(…) for that"
     if name in _MOMENTS and has_state:
         remedy += "; a coefficient cannot depend on the law of a state"
@@ -86,6 +91,16 @@ def _sign_of_product(typed: Typed, i: int) -> Iterator[Doubt]:
         yield typed.doubt(i, i, "a parameter", "a sign of multiplication", "write * for a product")
 
 
+def _lost_power(typed: Typed, i: int) -> Iterator[Doubt]:
+    """Doubt `r1/2` and `X0.5`, where a superscript may have been lost in pasting."""
+    found = re.match(r"([^\W\d]+)([0-9]\.[0-9]+|[13]/[234](?![0-9.]))", typed.text_from(i))
+    if found and spelled(found[1]) in typed.vocabulary.states:
+        name, start = typed.value(i), typed.tokens[i].start_pos or 0
+        if "." in found[2] or typed.is_parameter(name):
+            other, remedy = f"the power {found[1]}^({found[2]})", "write that, or put * in"
+            yield typed.doubt_at(start, start + found.end(), f"a multiple of {name}", other, remedy)
+
+
 def _number(typed: Typed, i: int) -> Iterator[Doubt]:
     """Doubt `1½`, the comma of `max(X - 1,000, 0)`, and an equation's number."""
     is_last = i == len(typed.tokens) - 2 and typed.kind(i - 2) == "DIFFERENTIAL"
@@ -93,7 +108,7 @@ def _number(typed: Typed, i: int) -> Iterator[Doubt]:
         yield typed.doubt(
             i - 1, i + 1, "a factor", "the equation's number", "put # before a number"
         )
-    if typed.kind(i + 1) == "OPEN" and re.match(r"[0-9]+ ?[¼-¾⅓⅔]", typed.text_from(i)):
+    if typed.kind(i - 1) != "RAISE" and _MIXED.match(typed.text_from(i)):
         yield typed.doubt(i, i + 1, "a product", "a mixed number", "write a decimal, or put * in")
     if typed.kind(i + 1) == "_COMMA" and re.match(r"[0-9]+,[0-9]", typed.text_from(i)):
         is_padded = re.match(r"0[0-9]", typed.value(i + 2))

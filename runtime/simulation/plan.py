@@ -271,8 +271,15 @@ def _coefficients(
     dynamics: Dynamics, priced: float, grid: Reals, scheme: Scheme | None = None
 ) -> Reals:
     """The table of a scheme, or else of Euler's, which holds the coefficients as they stand."""
+    if scheme is None:
+        return euler_step(dynamics, priced, grid)[1]
+    return _recorded(dynamics, scheme, priced, grid, coupled=False)[1]
+
+
+def euler_step(dynamics: Dynamics, priced: float, grid: Reals) -> tuple[Program, Reals]:
+    """The program and the table of Euler's scheme on this grid."""
     euler = next((s for s in dynamics.schemes if s.name == "euler"), dynamics.schemes[-1])
-    return _recorded(dynamics, scheme or euler, priced, grid, coupled=False)[1]
+    return _recorded(dynamics, euler, priced, grid, coupled=False)
 
 
 def halved(grid: Reals, times: int = 1) -> Reals:

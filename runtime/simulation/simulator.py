@@ -23,6 +23,7 @@ from itoforge.runtime.simulation.plan import Plan, make_plan
 from itoforge.runtime.simulation.results import NO_RATE, Estimate, Paths
 from itoforge.runtime.simulation.sampling import Payoff
 from itoforge.runtime.simulation.storage import stored_paths
+from itoforge.runtime.simulation.sweeps import with_sweeps
 
 
 class Simulator:
@@ -145,7 +146,7 @@ def plan_paths(
     priced = float(bool(risk_neutral))
     dynamics = _dynamics(model, priced, times[-1])
     plan = make_plan(dynamics, priced, times, options, integral=False, stepwise=True)
-    plan = with_crossings(dynamics, plan)
+    plan = with_crossings(dynamics, with_sweeps(dynamics, plan))
     return dynamics, refined(dynamics, plan, options) if plan.provisional else plan
 
 
@@ -183,7 +184,7 @@ def _estimate(
         raise ValueError(NO_RATE)
     integral, bond = after_states > 0, after_states == 1
     plan = make_plan(dynamics, priced, times, options, integral=integral, stepwise=False, bond=bond)
-    plan = with_crossings(dynamics, plan)
+    plan = with_crossings(dynamics, with_sweeps(dynamics, plan))
     channels = len(dynamics.states) + (after_states if dynamics.rate else 0)
     return estimate(dynamics, plan, payoff, channels, options, is_users=after_states == 2)
 

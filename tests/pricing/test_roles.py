@@ -72,7 +72,7 @@ def test_an_option_on_the_exponential_of_a_state():
 
 
 def test_an_option_on_a_price_whose_logarithm_reverts():
-    module = itoforge.compile("dx = -x dt + s dW; asset S = exp(x); rate 0")
+    module = itoforge.compile("dx = -x dt + s dW; asset S = exp(x); rate 0; risk dW = 0")
     mean, spread = 0.3 / math.e, 0.4 * math.sqrt(-math.expm1(-2) / 2)
     call = math.exp(mean + spread**2 / 2) * norm.cdf(mean / spread + spread)
     call -= norm.cdf(mean / spread)
@@ -136,6 +136,17 @@ def test_a_drift_is_not_the_rate_where_the_model_shows_another(other):
         ("dx = k*(m - x) dt + s dW", "mc_price", "at x itself", "rate x"),
         ("dS = mu*S dt + s*S dW; dA = S dt", "option", "discounted at mu", "rate mu"),
         ("dS = mu*S dt + s*S dW; rate r", "option", "grows at mu", "risk dW = (mu - r)/s"),
+        ("dS = 0.1*S dt + 0.2*S dW; rate 0.03", "option", "grows at", "risk dW = 0.35"),
+        ("dS = (r + a*s)*S dt + s*S dW; rate r", "option", "grows at", "risk dW = a"),
+        ("dS = (r - s^2/2)*S dt + s*S dW; rate r", "option", "grows at", "risk dW = -s/2"),
+        ("dS = mu*S dt + s*S dW; rate r", "mc_price", "grows at mu", "risk dW = (mu - r + q)/s"),
+        ("dS = mu*S dt + s*S^b dW; rate r", "mc_price", "grows at mu", "risk dW = 0"),
+        (
+            "dS = mu*S dt + v*S dW1; dv = -v dt + dW2; rate r; risk dW2 = a",
+            "option",
+            "grows at mu",
+            "risk dW1 = (mu - r)/v",
+        ),
         ("dS = b*S dt + s*S dW; rate r", "option", "grows at b", "risk dW = 0"),
         ("dS = r*S dt + S^b dW1; dP = r*P dt + P dW2", "option", "is on P", "asset P"),
     ],
