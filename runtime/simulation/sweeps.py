@@ -21,6 +21,7 @@ from itoforge.runtime.simulation.recording import Program
 _ROUNDS = 4
 _READINGS = 2**16  # in each round, shared among the steps that are swept
 _MOST_STEPS = 2**14
+_ROWS = 1500
 _FEW = 16  # steps, each of which is cut finely
 _FINE_CUTS, _CUTS = 31, 7
 _POLYNOMIAL = (np.add, np.subtract, np.multiply, np.negative)
@@ -61,13 +62,16 @@ def _unresolved(
     one that jumps by half of it or more, but never by more than the whole.
     """
     hidden, steep = np.zeros((2, plan.steps), dtype=bool)
-    program, table = euler_step(dynamics, plan.priced, plan.grid)
+    # The table is that of short, equal steps, so that only the model makes its columns vary.
+    fine = np.linspace(0.0, plan.grid[-1], max(plan.steps, _ROWS) + 1)
+    program, table = euler_step(dynamics, plan.priced, fine)
     if plan.steps < 2:
         return hidden, steep
     pilot = replace(plan, times=plan.grid, slots=np.arange(plan.steps) + 1, seed=0, mirrored=False)
     states = list(pilot.run(0, PADDING, len(plan.states)).transpose(1, 0, 2))
-    middles = (plan.grid[1:] + plan.grid[:-1]) / 2
+    middles = (fine[1:] + fine[:-1]) / 2
     columns = [np.interp(plan.grid, middles, column)[:, None] for column in table.T]
+    columns = [np.full_like(c, c[0, 0]) if np.ptp(c) <= 1e-9 * abs(c[0, 0]) else c for c in columns]
     ends = _parts(program, states, columns)
     swept = _swept(program, ends)
     if not swept:
