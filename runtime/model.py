@@ -1,5 +1,7 @@
 """The base of every generated `Model`: checked parameters, and the evaluation of its formulas."""
 
+import inspect
+import math
 import operator
 import warnings
 from collections.abc import Callable, Sequence
@@ -10,7 +12,16 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from itoforge.runtime.arguments import Array, first_failure, joint_shape, plain, real, require, time
+from itoforge.runtime.arguments import (
+    Array,
+    first_failure,
+    joint_shape,
+    plain,
+    real,
+    require,
+    time,
+    years,
+)
 from itoforge.runtime.arithmetic.arrays import Formula, Value
 from itoforge.runtime.evaluation import evaluate, in_floats
 from itoforge.runtime.lacking import NotAvailable
@@ -24,6 +35,17 @@ _Entries: TypeAlias = Sequence[Formula | str]  # a formula, or the reason why th
 # For each formula, what reads from a model the fields that the formula takes.
 _READERS: dict[Formula, Callable[[Any], tuple[Value, ...]]] = {}
 _CHECKED_TIMES = 257
+# The argument that holds the last time of each option. A limit in time has none.
+_HORIZONS = {
+    "option": "expiry",
+    **dict.fromkeys(("bond_option", "cap", "floor", "swaption"), "maturity"),
+    **dict.fromkeys(("stationary_mean", "stationary_variance", "stationary_moment"), ""),
+    "long_yield": "",
+}
+_LONG_RUN = 100.0
+_CHECKED_AT_ONCE = 2**20
+# Formulas are sampled unevenly, so that no period hides, and a rounding error inside the ends.
+_SHARES = np.clip(np.linspace(0, 1, 1025) ** math.sqrt(2), 1e-13, 1 - 1e-13)
 
 
 def _with_warning(method: Callable[..., Any], doubt: str) -> Callable[..., Any]:
@@ -33,6 +55,22 @@ def _with_warning(method: Callable[..., Any], doubt: str) -> Callable[..., Any]:
         return method(*arguments, **options)
 
     return warning
+
+
+def _with_horizon(method: Callable[..., Any], name: str) -> Callable[..., Any]:
+    """Make a method check the model up to the time in its argument `name`, or in the long run."""
+    order = list(inspect.signature(method).parameters)[1:]
+
+    @wraps(method)
+    def checking(self: "ModelBase", *arguments: Any, **options: Any) -> Any:
+        given = dict(zip(order, arguments, strict=False)) | options
+        if name in given:
+            self._time(name, years(name, given[name]))
+        elif not name and not self._functions:
+            self._time("t", _LONG_RUN)
+        return method(self, *arguments, **options)
+
+    return checking
 
 
 class ModelBase:
@@ -45,6 +83,9 @@ class ModelBase:
     _scalar: bool  # whether formulas may be tried in plain floats
 
     def __init_subclass__(cls) -> None:
+        for name, horizon in _HORIZONS.items() if "_assume_until" in vars(cls) else ():
+            if inspect.isfunction(method := inspect.getattr_static(cls, name, None)):
+                setattr(cls, name, _with_horizon(method, horizon))
         # A class that sets `_MC_PRICE_DOUBT` has a `mc_price` that warns with this text.
         for name in ("mc_price", "option"):
             if doubt := vars(cls).get(f"_{name.upper()}_DOUBT"):
@@ -85,19 +126,33 @@ class ModelBase:
             raise ValueError(f"{values}, but the model assumes {assumption}")
 
     def _assume_until(self, t: Array) -> None:
-        """Check the assumptions on the functions of time at the times `t`."""
+        """Check what the model assumes and needs at the times `t`."""
 
     def _breaks(self, horizon: float) -> list[float]:
         """Return the times at which a function of time jumps or kinks, in order."""
         return sorted({t for name in self._functions for t in getattr(self, name).breaks(horizon)})
 
     def _time(self, name: str, value: ArrayLike) -> Real:
-        """A checked time, up to which the functions of time are sampled against the assumptions."""
+        """A checked time, up to which the model is sampled against what it assumes and needs."""
         checked = time(name, value)
-        if self._functions and type(self)._assume_until is not ModelBase._assume_until:
-            grid = np.linspace(0, np.max(checked, initial=0), _CHECKED_TIMES)
-            self._assume_until(grid.reshape(-1, *[1] * len(self._shape)))
+        if type(self)._assume_until is not ModelBase._assume_until:
+            times = self._sampled_times(checked)
+            pieces = 1 + len(times) * math.prod(self._shape) // _CHECKED_AT_ONCE
+            with np.errstate(all="ignore"):
+                for piece in np.array_split(times, min(pieces, len(times))):
+                    self._assume_until(piece)
         return checked
+
+    def _sampled_times(self, until: Real) -> Array:
+        """Return times from 0 to `until` on a first axis, before the axes of the parameters."""
+        column, horizon = (-1, *[1] * len(self._shape)), np.max(until, initial=0)
+        if self._functions:
+            cuts = np.array([0, *(t for t in self._breaks(horizon) if 0 < t < horizon), horizon])
+            even = np.linspace(0, horizon, _CHECKED_TIMES)
+            return np.concatenate([even, (cuts[:-1] + cuts[1:]) / 2]).reshape(column)
+        if self._shape and np.shape(until) == self._shape:
+            horizon = until
+        return np.maximum(_SHARES.reshape(column) * horizon, 1e-300)
 
     def _bond_times(self, T: ArrayLike, t: ArrayLike) -> tuple[Real, Real]:
         """A checked maturity, and a checked time that is not after it."""

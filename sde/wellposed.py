@@ -36,7 +36,7 @@ def with_implied_domain(model: Model) -> Model:
     for power in sp.ordered(coefficients.atoms(sp.Pow)):
         if power.exp.is_negative:
             need(*(sp.Ne(f.xreplace(at_start), 0) for f in sp.Mul.make_args(power.base)))
-    for inside, relation in _radicands(sp.Tuple(coefficients, model.rate or 0), domain):
+    for inside, relation in radicands(sp.Tuple(coefficients, model.rate or 0), domain):
         involved = inside.free_symbols & at_start.keys()
         if len(involved) == 1 and not inside.has(TIME):
             (x,) = involved
@@ -50,7 +50,7 @@ def with_implied_domain(model: Model) -> Model:
                     need(
                         relation(at_start[x], bound) if side == 0 else relation(bound, at_start[x])
                     )
-                    need(*_inward(model, x, bound, 1 - 2 * side))
+                    need(*inward_conditions(model, x, bound, 1 - 2 * side))
         need(relation(inside.xreplace(at_start), 0))
     for i, x in enumerate(model.states):
         if bounds[x][0] is -sp.oo and _stays_positive(model, i, domain):
@@ -85,7 +85,7 @@ def with_own_bounds(model: Model) -> Model:
 
 def foreign_roots(model: Model) -> Iterator[tuple[sp.Symbol, sp.Expr]]:
     """Yield each unbounded noisy state of which another equation takes a root, and the radicand."""
-    for inside, _ in _radicands(sp.Tuple(*model.drift, model.diffusion), model.domain):
+    for inside, _ in radicands(sp.Tuple(*model.drift, model.diffusion), model.domain):
         for i, x in enumerate(model.states):
             is_line = inside.has(x) and not inside.diff(x).has(x)
             is_free = all(end.is_infinite for end in model.bounds[i])
@@ -101,7 +101,7 @@ def inflow_conditions(model: Model) -> list[sp.Basic]:
         for x, ends in zip(model.states, model.bounds, strict=True)
         for end, direction in zip(ends, (1, -1), strict=True)
         if model.functions and not end.is_infinite
-        for condition in _inward(model, x, end, direction)
+        for condition in inward_conditions(model, x, end, direction)
         if condition.has(AppliedUndef) and not condition.has(*model.states)
     ]
 
@@ -109,10 +109,10 @@ def inflow_conditions(model: Model) -> list[sp.Basic]:
 def _own_roots(model: Model, index: int) -> bool:
     """Whether a state's own equation takes a root or a logarithm of it."""
     own = sp.Tuple(model.drift[index], *model.diffusion.row(index))
-    return any(inside.has(model.states[index]) for inside, _ in _radicands(own, model.domain))
+    return any(inside.has(model.states[index]) for inside, _ in radicands(own, model.domain))
 
 
-def _radicands(expr: sp.Basic, domain: Domain) -> list[tuple[sp.Expr, type[sp.Rel]]]:
+def radicands(expr: sp.Basic, domain: Domain) -> list[tuple[sp.Expr, type[sp.Rel]]]:
     """Return what must be positive, under a logarithm, or not negative, under a root."""
     # An inverse function counts by its formula. Only that of atanh has a logarithm that can fail.
     formulas = sp.Tuple(expr, *map(by_formula, expr.atoms(*BRANCHED)))
@@ -149,7 +149,9 @@ def _interval(
     return (-sp.oo, sp.oo), []
 
 
-def _inward(model: Model, x: sp.Symbol, bound: sp.Expr, direction: int) -> Iterator[sp.Basic]:
+def inward_conditions(
+    model: Model, x: sp.Symbol, bound: sp.Expr, direction: int
+) -> Iterator[sp.Basic]:
     """Yield the conditions that the drift at a bound points inward, under each measure."""
     index = model.states.index(x)
     for drift in (model.drift[index], model.risk_neutral.drift[index]):

@@ -9,6 +9,7 @@ from itoforge.codegen.python.printer import number, python
 from itoforge.codegen.python.rendering import macros
 from itoforge.codegen.python.statements import block
 from itoforge.sde.model import Model
+from itoforge.sde.needs_in_time import needs_in_time
 from itoforge.symbolic.printing import text
 from itoforge.symbolic.symbols import TIME
 
@@ -44,12 +45,14 @@ def checks(model: Model) -> list[str]:
 
 
 def checks_in_time(model: Model) -> list[str]:
-    """Return a check of each assumption on functions of time, at an array `t` of times."""
+    """Return a check of each assumption and need that varies, at an array `t` of times."""
     names = Names.on_self(model)
+    wanted = [(c, "assumes") for c in _assumptions(model) if c.has(AppliedUndef)]
+    wanted += [(c, "needs") for c in needs_in_time(model)]
     return [
-        f"require({python(c, names)}, {short_literal(f'the model assumes {text(c)}')}, t=t)"
-        for c in _assumptions(model)
-        if c.has(AppliedUndef) and c.free_symbols <= {TIME, *model.parameters}
+        f"require({python(c, names)}, {short_literal(f'the model {verb} {text(c)}')}, t=t)"
+        for c, verb in wanted
+        if c.free_symbols <= {TIME, *model.parameters}
         if not c.has(sp.Derivative, sp.Integral)
     ]
 

@@ -74,6 +74,9 @@ def survey_forms(lines: Sequence[Line], counters: tuple[str, ...]) -> tuple[tupl
     typed = (formula for line in equations for formula in listed(_as_typed(line, bare)))
     riding = {x: T for f in typed for x, T in maturities.riding(f, forms.declared).items()}
     bare = replace(bare, forms=replace(forms, maturities=tuple(riding.items())))
+    if riding:
+        dynamics = (x for x in lines if not x.keyword or x.keyword in (*DYNAMICS, *DEFINITIONS))
+        maturities.require_own_names([(_as_typed(x, bare), x.body) for x in dynamics], bare.forms)
     formulas = [(line, *found) for line in equations for found in _equations(line, bare)]
     second_order = tuple(dict.fromkeys(state for _, _, state in formulas if state))
     states = _states([(line, formula) for line, formula, _ in formulas], bare)

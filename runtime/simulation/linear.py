@@ -21,6 +21,7 @@ Coefficients: TypeAlias = Sequence[Any] | Callable[[Reals], Sequence[Any]]
 
 _NODES = 9
 _TOLERANCE = 1e-11
+_NEGLIGIBLE = 1e-200  # near underflow, as in the tail of a pulse, floats have too few digits
 _FIRST_PANELS = 128  # so that a brief feature of a function is seen inside a long step
 _MOST_PANELS = 2**18
 _PANELS_AT_ONCE = 1024
@@ -207,7 +208,7 @@ def _differ(first: Transition, second: Transition, tolerance: float) -> NDArray[
     for one, other in zip(first, second, strict=True):
         size = np.abs(one) + np.abs(other)
         size += 1e-3 * size.max(axis=(1, 2), keepdims=True)
-        differ |= (np.abs(one - other) > tolerance * size).any(axis=(1, 2))
+        differ |= (np.abs(one - other) > tolerance * size + _NEGLIGIBLE).any(axis=(1, 2))
     return differ
 
 
