@@ -10,9 +10,11 @@ import numpy as np
 from itoforge.calibration.reading.calendars import numbered_periods
 from itoforge.calibration.reading.choices import list_some
 from itoforge.calibration.reading.conventions import period_doubts
+from itoforge.calibration.reading.data_rows import find_table
 from itoforge.calibration.reading.dates import read_dates
 from itoforge.calibration.reading.grids import read_grid, split_text, within_memory
 from itoforge.calibration.reading.keys import date_columns, own_key, rows_with
+from itoforge.calibration.reading.lines import account_for_lines
 from itoforge.calibration.reading.numerals import (
     Cell,
     Floats,
@@ -29,7 +31,7 @@ from itoforge.calibration.reading.stacked import (
     names_series,
     unstacked,
 )
-from itoforge.calibration.reading.tables import Table, find_table
+from itoforge.calibration.reading.tables import Table
 from itoforge.files.errors import InputError, Place
 
 _RANGE = re.compile(r"\d[\d.,]* ?(?:to|[-–~]) ?\d[\d.,]*%?")
@@ -118,6 +120,7 @@ def _column_of(table: Table, name: str | None, spelling: Spelling, repeats: bool
     marks = [repr(mark) if mark else "an empty cell" for mark in numbers.missing_marks]
     notes = [f"read {table.grid.file}, column {table.names[index] or index + 1}{which}"]
     notes += [f"unit: {unit}, {evidence}", *table.unused_notes([index, time_column, *keys])]
+    notes += account_for_lines(table, table.date_column, [index])
     notes += [f"taken as missing: {list_some(marks)}"] if marks else []
     notes += period_doubts([*table.labels(index), *table.titles])
     if spelling.unit is None:

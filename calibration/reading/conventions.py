@@ -51,7 +51,8 @@ _LAST_RULE_WORD = ".*(?:{})".format(
     "|".join([_COMPOUND, *_RULE_WORDS.values(), *_RULES_ALONE.values()])
 )
 _FREQUENCY = re.compile(
-    r"\b(semi ?annual(ly)?|annual(ly)?|quarterly|simple|half yearly|actuari[ae]l\w*|s a(?=\)))\b"
+    r"\b(semi ?annual(ly)?|annual(ly)?|quarterly|simple|half yearly|actuari[ae]l\w*|s a(?=\))"
+    r"|(halb|viertel)?jährlich\w*|annuel\w*|semestr\w+|trimestr\w+)\b"
 )
 _SHORT_PERIOD = re.compile(
     r"(%|per ?cent) ?(p\. ?[md]\b\.?|a\. ?[md]\b\.?|(per |a |/ ?)(month|day|week|quarter)\b)", re.I

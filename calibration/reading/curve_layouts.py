@@ -15,11 +15,20 @@ from itoforge.calibration.reading.keys import (
     maturity_columns,
     maturity_date_column,
     own_key,
+    repeats_in_years,
     require_agreement,
     rows_with,
     with_whole_maturities,
     without_maturity_dates,
 )
+from itoforge.calibration.reading.lines import (
+    changes_meaning,
+    heading_error,
+    listed,
+    passed_over,
+    text_of,
+)
+from itoforge.calibration.reading.maturity_headers import unit_headers, with_units_joined
 from itoforge.calibration.reading.numerals import Cell, has_digit, is_number
 from itoforge.calibration.reading.order import require_unswapped
 from itoforge.calibration.reading.phrases import (
@@ -29,7 +38,7 @@ from itoforge.calibration.reading.phrases import (
 )
 from itoforge.calibration.reading.rows import Row
 from itoforge.calibration.reading.spelling import Spelling
-from itoforge.calibration.reading.tables import Table, passed_over, rising_numbers
+from itoforge.calibration.reading.tables import Table, rising_numbers
 from itoforge.calibration.reading.tenors import (
     MATURITY_NAMES,
     is_code,
@@ -73,7 +82,8 @@ def find_day(
         return replace(day, unit_columns=tuple(parts))
     key = _unnamed_maturity_column(table)
     if header is not None and (key is None or states_maturity(header[key])):
-        return _wide_day(table, header, date, name, quotes, spelling)
+        table = with_units_joined(table, header)
+        return _wide_day(table, _maturity_row(table) or header, date, name, quotes, spelling)
     if key is None:
         remedy = "head the columns with them, as 3M, 1Y, 10Y, or add a column named maturity"
         raise InputError("no maturities were found", remedy + table.encoding_hint(), table.place)
@@ -94,6 +104,7 @@ def _tall_day(
     keys, is_dated = maturity_columns(table), key == maturity_date_column(table)
     among = [column for column in table.number_columns if column != key]
     among = [column for column in among if column not in keys] or among
+    keys = [column for column in keys if not repeats_in_years(table, key, column)]
     labels = table.cells(key)
     day: str | None
     if key == table.date_column:
@@ -105,6 +116,7 @@ def _tall_day(
             ends, day = _years_to([labels[i] for i in rows], day or date, spelling)
             counted = dict(zip(rows, ends, strict=True))
             labels = [counted.get(i, label) for i, label in enumerate(labels)]
+    other_days = _other_days(table, rows)
     # A label that is no maturity and comes on other days too names another series, and is no typo.
     counts = Counter(label.text for label in labels)
     others = [
@@ -113,6 +125,7 @@ def _tall_day(
         if day and counts[labels[i].text] > 1 and not states_maturity(labels[i].text)
     ]
     others = others if len(others) < len(rows) else []
+    _require_no_headings(table, key, among, [table.rows[i] for i in rows])
     rows = [i for i in rows if i not in others]
     # A day may have several curves, one below the other, which the cells of text tell apart.
     texts = [c for c in range(table.grid.width) if c not in (table.date_column, *among)]
@@ -126,7 +139,8 @@ def _tall_day(
     if family == ALL:
         name = None
     if len(kept) < len(rows):
-        notes.append(f"rows not used: {len(rows) - len(kept)}, of the day's other curves")
+        left = [table.rows[row] for i, row in enumerate(rows) if i not in kept]
+        notes += listed(f"rows not used: {len(left)}, of the day's other curves", left)
         rows, name = [rows[i] for i in kept], None if family else name
     if name is None and len(among) > 1:
         among = _candidates(table, among, quotes)
@@ -161,8 +175,29 @@ def _tall_day(
         label_headers=["years"] if is_dated else table.labels(key),
         date=day,
         maturity_column=key,
-        notes=(*notes, *passed_over([table.rows[i] for i in others])),
+        notes=(*notes, *other_days, *passed_over([table.rows[i] for i in others])),
     )
+
+
+def _other_days(table: Table, rows: Sequence[int]) -> list[str]:
+    count = len(table.rows) - len(rows)
+    return [f"rows of other days: {count}"] if count else []
+
+
+def _require_no_headings(table: Table, key: int, among: list[int], rows: list[Row]) -> None:
+    """Refuse a line with no value that says what the rows below it are."""
+    for row in table.above:
+        text = text_of(row)
+        is_other = names_no_rate([text]) or kinds_named([text]) == ["forward"]
+        if row.line > table.names.line and row.filled == 1 and row[key] and is_other:
+            raise heading_error(table, row)
+    for row in rows:
+        if not any(has_digit(row[column]) for column in among):
+            is_label = states_maturity(row[key]) or key == maturity_date_column(table)
+            is_alone = row.filled == 1 and names_no_rate([row[key]])
+            is_alone |= row.filled == 1 and "forward" in kinds_named([row[key]])
+            if is_alone or (not is_label and changes_meaning(text_of(row))):
+                raise heading_error(table, row)
 
 
 def _candidates(table: Table, among: list[int], quotes: str | None) -> list[int]:
@@ -281,8 +316,11 @@ def _wide_day(
         and not any(has_digit(row[column]) for row in table.rows)
     ]
     rows, day = _rows_of(table, date, spelling)
+    notes = _other_days(table, rows)
     if len(rows) > 1:
-        rows, is_idle = [_one_row(table, rows, name)], False
+        chosen = _one_row(table, rows, name)
+        notes += listed("the day's other curves", [table.rows[i] for i in rows if i != chosen])
+        rows, is_idle = [chosen], False
     _require_one_date(table, columns, rows)
     said = [*about, *table.titles, *table.rows[rows[0]]]
     if name and is_idle and stem and not has_words(name, said) and not states_maturity(name):
@@ -290,6 +328,8 @@ def _wide_day(
         raise InputError(problem, "leave out --column", table.place)
     is_dates_name = table.date_column == 0 and header[0].lower() in ("day", "week", "month")
     corner = "" if is_dates_name else header[0]
+    titled = [unit for title in table.titles for unit in maturity_units(title)]
+    notes += [f"the column {name!r} was not needed: the day has one curve"] * is_idle
     sample = table.rows[:: 1 + len(table.rows) // 200]
     return Day(
         labels=[table.grid.cell(header, column) for column in columns + empty],
@@ -298,9 +338,9 @@ def _wide_day(
         columns=columns + empty,
         rows=[table.rows[rows[0]]],
         about=about,
-        label_headers=[corner, *(unit for title in table.titles for unit in maturity_units(title))],
+        label_headers=[corner, *titled, *unit_headers(table, header, columns)],
         date=day,
-        notes=(f"the column {name!r} was not needed: the day has one curve",) if is_idle else (),
+        notes=tuple(notes),
     )
 
 

@@ -16,18 +16,30 @@ from itoforge.calibration.reading.conventions import (
     states_kind,
 )
 from itoforge.calibration.reading.curve_layouts import Day, find_day
+from itoforge.calibration.reading.data_rows import find_table
 from itoforge.calibration.reading.grids import read_grid, within_memory
 from itoforge.calibration.reading.keys import maturity_columns
-from itoforge.calibration.reading.numerals import Floats, as_decimals, read_numbers, settle_unit
+from itoforge.calibration.reading.lines import account_for_lines
+from itoforge.calibration.reading.numerals import (
+    Floats,
+    as_decimals,
+    is_number,
+    read_numbers,
+    settle_unit,
+)
 from itoforge.calibration.reading.phrases import is_statistic_heading
 from itoforge.calibration.reading.spelling import Spelling, require_choice
-from itoforge.calibration.reading.tables import Table, find_table
-from itoforge.calibration.reading.tenors import MATURITY_UNITS, read_maturities
+from itoforge.calibration.reading.tables import Table
+from itoforge.calibration.reading.tenors import MATURITY_UNITS, read_maturities, read_tenor
 from itoforge.files.errors import InputError
 from itoforge.runtime.curve import Curve
 
 _FREQUENCIES = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 _TERMS = re.compile(r"freq(uency)?|compounding|(forward )?start|day ?count|basis", re.IGNORECASE)
+_SCHEDULE = re.compile(
+    r"(fix|coupon|cpn|pay|pmt|comp).*(freq|period|(per|a|/).?(year|annum|yr))|^compounding", re.I
+)
+_START = re.compile(r"((forward|fwd)[ _])?start|from", re.IGNORECASE)
 _QUOTE_NAMES = {"zero": "zero rates", "par": "par yields", "discount": "discount factors"}
 
 
@@ -94,6 +106,7 @@ def read_curve(
     except ValueError as error:
         raise InputError(str(error), place=table.place) from None
     warnings += _implausible(table, maturities, values, quotes, is_asked)
+    key = table.date_column if day.maturity_column is None else day.maturity_column
     is_unchecked = day.date is None and date not in (None, "last")
     notes = (
         f"read {table.grid.file}" + (f", the curve of {day.date}" if day.date else ""),
@@ -108,6 +121,7 @@ def read_curve(
         *day.notes,
         *([f"the day {date} was not checked: the rows have no dates"] if is_unchecked else []),
         *table.unused_notes([*day.columns, day.maturity_column, *day.unit_columns]),
+        *account_for_lines(table, key, day.columns),
         *warnings,
     )
     return MarketCurve(curve, maturities, quotes, compounding, notes)
@@ -132,7 +146,8 @@ def _sources(
     if (dated := table.date_column) not in (None, day.maturity_column) and dated is not None:
         notes.insert(0, f"date from {table.cited(dated)}: {day.rows[0][dated]!r} = {day.date}")
     steps = np.diff(used)
-    if day.maturity_column is not None and np.any(steps > 0) and np.any(steps < 0):
+    is_bare = any(is_number(day.labels[i].text) for i in used)
+    if (day.maturity_column is not None or is_bare) and np.any(steps > 0) and np.any(steps < 0):
         notes.append("warning: the maturities run in neither order, and were sorted")
     for column in table.number_columns:
         if column not in day.columns and _TERMS.fullmatch(table.names[column]):
@@ -160,6 +175,7 @@ def _conventions(
             problem = "curves stand side by side, and a column of text may be about either"
             raise InputError(problem, "give --compounding", table.place)
     rule, evidence = settle_compounding((own, general), asked, default, table.place)
+    _require_no_terms(table, day, is_settled=bool(asked or evidence))
     warnings = doubts(own + general + day.label_headers, None if asked or evidence else rule)
     if not (asked or evidence or warnings):  # A title's cells may stand over other columns.
         upper = [row for row in table.heading.rows if row.line < table.names.line]
@@ -173,6 +189,22 @@ def _conventions(
         if (kinds := kinds_named(texts)) and quotes not in kinds:
             warnings.append(f"warning: {source} says {' and '.join(kinds)}, and not {quotes}")
     return rule, evidence or (", as asked" if asked else ", by default"), warnings
+
+
+def _require_no_terms(table: Table, day: Day, is_settled: bool) -> None:
+    """Refuse an unused column that could give the payments a year, or starts in the future."""
+    for column, name in enumerate(table.names):
+        cells = {row[column] for row in day.rows} - {""}
+        if column in (*day.columns, day.maturity_column, table.date_column) or not cells:
+            continue
+        is_length = all(is_number(cell) or read_tenor(cell) for cell in cells)
+        is_schedule = _SCHEDULE.search(name) or (is_length and name.lower().startswith("freq"))
+        if is_schedule and not is_settled:
+            problem = f"{table.cited(column)} could state the compounding, and is not read"
+            raise InputError(problem, "give --compounding", table.place)
+        if _START.fullmatch(name) and is_length and len(cells) > 1 and not kinds_named(day.about):
+            problem = f"by {table.cited(column)}, these could be forward rates"
+            raise InputError(problem, "remove the column if all the rates start today", table.place)
 
 
 def _implausible(

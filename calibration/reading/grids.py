@@ -129,6 +129,9 @@ def split_text(text: str, file: str, decimal: str | None = None) -> Grid:
     # 4,51 alone on its line is one number, unless a header shows that there are two columns.
     one_column_first = decimal == "comma" or (headers and "," not in headers[-1])
     candidates.insert(3 if one_column_first else 4, _ONE_COLUMN)
+    commas = {line.count(",") for line in sample.split("\n")}
+    if headers and headers[0] == head[0] and len(commas) == 1 and min(commas) > 1:
+        candidates = candidates[:-2]  # The header and every row have the same cells by commas.
     separator = max(candidates, key=lambda candidate: _merit(sample, candidate, file))
     rows = filled_rows(_split(text, separator, file), file)
     if not rows:

@@ -73,6 +73,18 @@ def require_agreement(table: Table, keys: Sequence[int], key: int) -> None:
             raise InputError(problem, "remove the one that is not meant", table.place)
 
 
+def repeats_in_years(table: Table, key: int, column: int) -> bool:
+    """Whether a column gives the tenors of `key` once more, as numbers of years."""
+    words = re.findall(r"[^\W\d_]+", table.names[column])
+    if table.names[column] == table.names[key] or any(years_in(w) not in (None, 1) for w in words):
+        return False
+    return all(
+        re.fullmatch(r"\d*\.?\d+", row[column])
+        and abs(float(row[column]) - (read_tenor(row[key]) or np.inf)) < 0.005
+        for row in table.rows
+    )
+
+
 def own_key(table: Table, keys: Sequence[int], key: int, column: int) -> int:
     """Which of `keys` belongs to a column of values, if tables stand side by side; else `key`."""
     keys = sorted(

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from itoforge.calibration.flat_volatility import Strips
-from itoforge.calibration.reading.numerals import Cell, Floats, is_number
+from itoforge.calibration.reading.numerals import Cell, Floats, is_number, read_numbers
 from itoforge.calibration.reading.option_tables import OptionTable
-from itoforge.calibration.reading.option_words import TIMES
+from itoforge.calibration.reading.option_words import TIMES, read_length
 from itoforge.calibration.reading.tenors import LONGEST_MATURITY
+from itoforge.files.errors import InputError
 from itoforge.runtime.curve import Curve
 from itoforge.runtime.schedule import schedule
 
@@ -122,10 +123,26 @@ def _dates(
     maturity, end = table.years("maturity", 100), expiry + table.years("tenor", 60)
     remedy = "it is not the maturity less the expiry, so keep one of the two columns"
     table.require(~(np.abs(maturity - end) > 0.02), "tenor", remedy)
+    _require_clear_ends(table, is_strip, expiry)
     maturity = np.where(np.isnan(maturity), end, maturity)
     is_dated = (maturity > expiry) & (maturity < LONGEST_MATURITY)
     table.require(is_dated, "maturity", "give the years from today to the end, or give a tenor")
     return expiry, maturity
+
+
+def _require_clear_ends(table: OptionTable, is_strip: NDArray[np.bool_], expiry: Floats) -> None:
+    """Refuse the layouts in which the market gives `maturity` or `tenor` another meaning."""
+    if np.unique(expiry).size < 2 or table.label("expiry").says("start"):
+        return
+    ends, label = [cell.text for cell in table.cells("maturity")], table.label("maturity")
+    is_grid = 1 < len(set(ends)) <= len(ends) / np.unique(expiry).size
+    is_said = "tenor" in table.columns or label.says("final") or label.says("end")
+    if is_grid and not is_said and all(map(read_length, ends)):
+        remedy = "head it `tenor` if it is the swap's length, or `end` if it is counted from today"
+        table.require(is_strip, "maturity", remedy)
+    if "maturity" not in table.columns and np.all(table.years("tenor", 60) <= 1):
+        remedy = "it could be the period of the cap's index; if not, head the expiry `start`"
+        table.require(~is_strip, "tenor", remedy)
 
 
 def _periods(curve: Curve, expiry: Floats, maturity: Floats, frequency: Floats) -> list[Floats]:
@@ -177,6 +194,8 @@ def _rate_strikes(
         is_doubtful = np.array([cell.text.startswith("+") for cell in cells])
         is_doubtful |= (units == "bp") & (is_centred | (amount <= 0.02))
         is_doubtful |= (amount <= 0) & (is_centred | (forward > 0.015))
+        if is_relative.any() and np.all(levels < forward[~is_relative] / 2):
+            is_doubtful |= is_smile
         is_doubtful |= is_smile & (amount <= 0) & np.isin(-amount, levels)
         remedy = (
             "it could be a rate or a distance from the forward rate, so write it as ATM+50bp, "
@@ -196,6 +215,10 @@ def asset_contracts(table: OptionTable, market: Forwards, by_volatility: bool) -
     has_fraction = any(re.fullmatch(r"\d*[.,]\d*[1-9]\d*", c.text) for c in table.cells(term))
     expiry = table.years(term, 30 if has_fraction else 5, is_expiry=True)
     table.require((expiry > 0) & (expiry < 100), term, "give it in years from today, or as 6M")
+    for cell in table.said.spots:
+        if not abs(read_numbers([cell], None).values[0] - market.spot) <= 0.01 * abs(market.spot):
+            problem = f"the underlying is {cell.text}, and the spot is {market.spot:g}"
+            raise InputError(problem, "correct the spot, or put # before this heading", cell.place)
     forward = market.spot * np.exp(market.growth * expiry)
     is_rate = abs(market.spot) < HIGHEST_RATE
     strike = _asset_strikes(table, forward, is_rate)
@@ -234,4 +257,11 @@ def _asset_strikes(table: OptionTable, forward: Floats, is_rate: bool) -> Floats
     table.require(
         is_near, "strike", f"it is far from the forward price, so check the spot, or {remedy}"
     )
+    if not table.label("strike").text:  # The heads of a matrix may be moneyness or deltas.
+        is_one_sided = np.all(strike < forward) or np.all(strike > forward)
+        is_centred = any(np.isclose(strike.min() + strike.max(), 2 * x) for x in (1, 100))
+        is_delta = {25, 50, 75} <= set(strike) and strike.max() < 100
+        is_share = is_centred and np.all(np.abs(np.median(strike) / forward - 1) > 0.05)
+        remedy = "it could be a moneyness or a delta; if not, write `strike` in the matrix's corner"
+        table.require(is_forward | (not (is_one_sided or is_delta or is_share)), "strike", remedy)
     return strike

@@ -6,7 +6,16 @@ from dataclasses import dataclass, replace
 
 from itoforge.calibration.reading.choices import list_some
 from itoforge.calibration.reading.grids import Grid
+from itoforge.calibration.reading.lines import passed_over
 from itoforge.calibration.reading.numerals import Cell, has_digit, is_number
+from itoforge.calibration.reading.option_remarks import (
+    SET_ASIDE,
+    require_constant,
+    require_known_names,
+    require_no_strike,
+    require_one_market,
+    require_plain,
+)
 from itoforge.calibration.reading.option_tables import EMPTY, Column, OptionTable
 from itoforge.calibration.reading.option_titles import MONEYNESS, Statements, telling_word
 from itoforge.calibration.reading.option_words import (
@@ -16,14 +25,11 @@ from itoforge.calibration.reading.option_words import (
     currencies_in,
     read_label,
     read_length,
-    words_of,
 )
 from itoforge.calibration.reading.rows import Row
-from itoforge.calibration.reading.tables import passed_over
 from itoforge.files.errors import InputError, Place
 
 _TERMS = (*TIMES, "strike", "frequency", "notional", "offset")
-_SET_ASIDE = "put # before its heading if it changes no price"
 _SUMMARY = re.compile(r"(total|sum|average|mean)s?:?|#.*", re.IGNORECASE)
 _FOOTNOTE = re.compile(r"(source|note)s?\b", re.IGNORECASE)
 _ASK = "give --volatility normal or --volatility black"
@@ -124,10 +130,16 @@ def _from_rows(grid: Grid, at: int, request: Request) -> OptionTable:
     used = {term: _only(columns[term]) for term in columns if term in _TERMS}
     kinds = columns.get("kind", [])
     for column in columns.get("constant", ()):
-        _require_constant(column)
+        require_constant(column)
+        if column.label.says("underlying") and re.fullmatch(
+            r"\d+([.,]\d\d?)?", column.cells[0].text
+        ):
+            said.spots.append(column.cells[0])
     for column in columns.get("remark", ()):
-        _require_plain(column, [*used.values(), *kinds])
-        _require_one_market(column)
+        require_plain(column, [*used.values(), *kinds])
+        require_one_market(column)
+    if "strike" not in used:
+        require_no_strike(grid, columns.get("remark", ()))
     for term, column in used.items():
         if term not in ("notional", "offset"):
             unused.pop(column, None)
@@ -177,47 +189,9 @@ def _not_understood(column: Column, found: dict[str, list[Column]], request: Req
     terms = ("kind", "strike", "expiry", *(() if request.on_asset else ("frequency",)))
     if lacking := " or ".join(term for term in terms if term not in found):
         problem = f"no column is headed {lacking}, and column {name} could hold it"
-        return InputError(problem, f"head it with its term, or {_SET_ASIDE}", column.place)
+        return InputError(problem, f"head it with its term, or {SET_ASIDE}", column.place)
     problem = f"column {name} is not understood, and could hold a term, a unit or a convention"
-    return InputError(problem, f"{request.format}; {_SET_ASIDE}", column.place)
-
-
-def _require_constant(column: Column) -> None:
-    first = column.cells[0]
-    for cell in column.cells:
-        if cell.text != first.text:
-            raise InputError(
-                f"column {column.label.text!r} has both {first.text!r} and {cell.text!r}, and a "
-                "fit takes the quotes of one day and one market, with equal weights",
-                f"keep the rows of one, or {_SET_ASIDE}",
-                cell.place,
-            )
-    _require_plain(column, ())
-
-
-def _require_one_market(column: Column) -> None:
-    """Refuse remarks that name two currencies, or two underlyings by their symbols."""
-    marks = [" ".join(sorted(currencies_in(cell.text))).upper() for cell in column.cells]
-    if any(map(column.label.says, ("ticker", "symbol", "name"))):
-        symbols = (re.match(r"[A-Z]{2,6}(?![A-Za-z])", cell.text) for cell in column.cells)
-        names = [m[0] if m and not telling_word(m[0]) else "" for m in symbols]
-        marks = [mark or name for mark, name in zip(marks, names, strict=True)]
-    if cells := [Cell(m, c.place) for m, c in zip(marks, column.cells, strict=True) if m]:
-        _require_constant(replace(column, cells=cells))
-
-
-def _require_plain(column: Column, terms: Sequence[Column]) -> None:
-    """Refuse a remark that says more of an option than its own terms do."""
-    for i, cell in enumerate(column.cells if column.label.text != "#" else ()):
-        known = {word for term in terms for word in words_of(term.cells[i].text)}
-        known |= {"swaption"} if known & {"payer", "receiver"} else set()
-        if word := telling_word(cell.text, frozenset(known)):
-            raise InputError(
-                f"column {column.label.text!r} is not read, and {word!r} in {cell.text[:80]!r} "
-                "could state a term or a unit",
-                f"give that term a column of its own, or {_SET_ASIDE}",
-                cell.place,
-            )
+    return InputError(problem, f"{request.format}; {SET_ASIDE}", column.place)
 
 
 def _body(
@@ -272,6 +246,8 @@ def _body(
             )
     if telling_word(grid.sheet):
         said.read(Cell(grid.sheet, Place(f"{grid.file} (the sheet's name)")))
+    if not request.on_asset:
+        require_known_names(said, Place(grid.file))
     notes = [f"{name} in the title is taken as the underlying's name" for name in said.names]
     return rows, said, notes + passed_over(sorted(skipped, key=lambda row: row.line))
 
@@ -296,6 +272,8 @@ def _from_matrix(grid: Grid, at: int, request: Request) -> OptionTable:
         raise InputError(
             problem, "name the rows and the columns, as in `expiry / tenor`", corner.place
         )
+    if "strike" not in (down.term, across.term):
+        require_no_strike(grid, ())
     filled = [(r, i) for r in rows for i in range(1, r.width) if not EMPTY.fullmatch(r[i])]
     for row, i in filled:
         if i not in heads:

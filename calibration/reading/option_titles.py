@@ -51,6 +51,7 @@ _CONVENTION = re.compile(
     r"|pr[aäe]mi|preis|prix|prime|preci|prezz|volatil|laufzeit|einheit|unit|change|start|cms"
     r"|callable|cancel|knock|quanto|midcurve|inflation|gauss|annu[ae]l|anual|trimes|semes|viertel"
     r"|ja?e?hrlich|monat|mensu|plancher|plafond|ausueb|exerci|spot|dividend|(un)?discount|effective).*"
+    r"|norm|sblk|fp|yoy|paid"
     r"|atm|otm|itm|pay|pays|rec|rcv|fixed|nvol|bpvol|bpd|bppd|dbp|strd|strad|stdl|rr|bf|ln|sln|[‰‱×÷+]"
 )
 _A_YEAR = re.compile(
@@ -77,6 +78,7 @@ class Statements:
     is_annualised: bool = False
     currencies: set[str] = field(default_factory=set, compare=False)
     names: list[str] = field(default_factory=list, compare=False)
+    spots: list[Cell] = field(default_factory=list, compare=False)
     unread: list[str] = field(default_factory=list, compare=False)
 
     def read(self, cell: Cell) -> bool:
@@ -142,6 +144,10 @@ class Statements:
         if length:
             return bool(terms) and all(self.years.setdefault(t, length) == length for t in terms)
         return all(self.units.setdefault(t, UNITS[word]) == UNITS[word] for t in terms or [""])
+
+
+def without_dates(text: str) -> str:
+    return _DATE.sub(" ", text)
 
 
 def telling_word(text: str, known: frozenset[str] = frozenset()) -> str | None:

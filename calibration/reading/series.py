@@ -140,6 +140,9 @@ class Series:
             return f"{self.step}: {RULES[self.step]}"
         if self.step is None:
             return "from the times, taken as years"
+        column = self.column
+        if column.dates is None and column.times is None and column.counts is not None:
+            return f"{show_step(self.step)} year for each unit of the count, as asked"
         return f"{show_step(self.step)} year from each row to the next, as asked"
 
     def notes(self) -> tuple[str, ...]:

@@ -223,6 +223,8 @@ def _in_years(
     by_pattern = by_pattern and not any(re.search(r"[(\[]", header) for header in headers[:1])
     words = re.findall(r"[^\W\d_]+", headers[0]) if headers else []
     by_pattern = by_pattern and all(years_in(word) in (None, 1) for word in words)
+    # Numbers that rise and fall may be months and then years.
+    by_pattern = by_pattern and not (np.any(np.diff(numbers) > 0) and np.any(np.diff(numbers) < 0))
     source = (
         "as asked"
         if unit
