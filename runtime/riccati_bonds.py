@@ -18,6 +18,9 @@ class RiccatiTransform(ModelBase):
     """log E[exp(−∫r − u·x(t))] = A − B·x(0), with A and B integrated from A = 0 and B = u."""
 
     _riccati_margins: Any = None  # a model whose jumps have a strip makes this a method
+    # The equations from the model's own start, if an intensity in a state may be stuck at zero.
+    _today_slopes: Any = None
+    _today_margins: Any = None
 
     if TYPE_CHECKING:
 
@@ -25,9 +28,13 @@ class RiccatiTransform(ModelBase):
 
         def _riccati_starts(self) -> Sequence[Any]: ...
 
-    def _integrate(self, terminal: Sequence[Any], t: Array, T: Array, size: float = 1.0) -> Any:
+    def _integrate(
+        self, terminal: Sequence[Any], t: Array, T: Array, size: float = 1.0, today: bool = True
+    ) -> Any:
         breaks = self._breaks(float(np.max(T, initial=0)))
         slopes, margins = self._riccati_slopes, self._riccati_margins
+        if today and self._today_slopes:
+            slopes, margins = self._today_slopes, self._today_margins
         return integrate_riccati(slopes, terminal, t, T, self._shape, breaks, size, margins)
 
     def _exponent(self, solution: Any) -> Any:
@@ -44,17 +51,17 @@ class RiccatiBonds(Discounting, RiccatiTransform):
     def bond(self, T: ArrayLike) -> Any:
         """The price of a zero-coupon bond that pays 1 at T."""
         with np.errstate(over="ignore"):
-            return plain(np.exp(self._exponent(self._coefficients(0.0, T))))
+            return plain(np.exp(self._exponent(self._coefficients(0.0, T, today=True))))
 
     def zero_rate(self, T: ArrayLike) -> Any:
         """−log P(T) / T."""
         T = years("T", T)
-        exponent = self._exponent(self._coefficients(0.0, T))
+        exponent = self._exponent(self._coefficients(0.0, T, today=True))
         return plain(np.where(T > 0, -exponent / np.where(T > 0, T, 1), self.forward_rate(0.0)))
 
     def forward_rate(self, T: ArrayLike) -> Any:
         """The instantaneous forward rate −∂ log P / ∂T."""
-        T = years("T", T)
+        T = np.asarray(self._time("T", years("T", T)))
         # A later maturity adds the slopes at A = B = 0 to the terminal values. An imaginary step
         # carries that change through the equations with no cancellation.
         slopes = self._riccati_slopes(T, [0.0] * len(self._riccati_starts()))
@@ -74,9 +81,9 @@ class RiccatiBonds(Discounting, RiccatiTransform):
         solution = self._coefficients(t, T)
         return [solution[1 + state] for state in states]
 
-    def _coefficients(self, t: ArrayLike, T: ArrayLike) -> Any:
+    def _coefficients(self, t: ArrayLike, T: ArrayLike, today: bool = False) -> Any:
         T, t = map(np.asarray, self._bond_times(T, t))
-        solution = self._integrate([0.0] * (1 + len(self._riccati_starts())), t, T)
+        solution = self._integrate([0.0] * (1 + len(self._riccati_starts())), t, T, today=today)
         _require_solved(solution[0], T)
         return solution
 

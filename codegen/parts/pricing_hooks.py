@@ -43,6 +43,9 @@ class Hooks:
         """Write the Riccati equations once. Those of an asset's transform include the bond's."""
         if not self.methods.has("_riccati_slopes"):
             self.equations("riccati", system, starts)
+            if system.margins and sp.Tuple(*system.intensities).has(*self.model.states):
+                # An intensity that is stuck at zero from the start sets no strip for today's bonds.
+                self.equations("today", system, starts, origin=self.model.risk_neutral)
 
     def equations(
         self,

@@ -138,3 +138,11 @@ def test_small_proportional_jumps_keep_their_digits(compiled, law, a, b, lam):
     assert model.variance(1.0) == pytest.approx(variance, rel=1e-12, abs=0)
     assert model.covariance(1.0, 2.0) == pytest.approx(variance, rel=1e-12, abs=0)
     assert model.moment(3, 1.0) == pytest.approx(cube, rel=1e-12, abs=0)
+
+
+def test_an_intensity_that_is_stuck_at_zero_leaves_a_bond_alone(compiled):
+    jumps = "intensity dN = z; jump J ~ Exponential(2)"
+    Model = compiled(f"{RATE} - J dN; dz = -z dt + sqrt(z) dW2; {jumps}; rate r")
+    model = Model(z0=np.array([0.0, 0.1]), **VALUES)
+    assert model.bond(5.0) == pytest.approx([bond(5.0), np.inf], rel=1e-10)
+    assert model.forward_rate(5.0)[0] == pytest.approx(forward(5.0), rel=1e-6)
