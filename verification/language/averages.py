@@ -5,6 +5,7 @@ import sympy as sp
 from itoforge.files.errors import InputError
 from itoforge.notation.syntax import Call, Node
 from itoforge.notation.translate import Scope
+from itoforge.notation.trees import label
 from itoforge.symbolic.algebra.cases import Undecided, is_nonzero
 from itoforge.symbolic.algebra.normal_form import reduced
 from itoforge.symbolic.printing import text
@@ -26,7 +27,9 @@ def average(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
     count = 2 if node.function == "Cov" else 1
     was_pointwise, model = reader.notes.is_pointwise, reader.context.base
     imaginary = reader.paths.imaginary
-    values = [reader.expression(operand, scope) for operand in node.operands[:count]]
+    inside = reader.under(reader.context)
+    inside.is_averaged = True
+    values = [inside.expression(operand, scope) for operand in node.operands[:count]]
     values = [reader.restricted(reader.paths.explicit(value)) for value in values]
     origin, given = None, None
     if node.operands[count:]:
@@ -154,7 +157,9 @@ def _origin(reader: Reader, node: Node, scope: Scope) -> tuple[sp.Expr, sp.Expr 
     value = reader.paths.explicit(reader.expression(node, scope))
     atoms = reader.paths.atoms(value)
     if not atoms:
-        return sp.S.Zero if value in reader.context.base.starts else reader.time(node, scope), None
+        is_named = value.is_Symbol or label(node) in reader.vocabulary.states
+        is_start = is_named and value in reader.context.base.starts
+        return sp.S.Zero if is_start else reader.time(node, scope), None
     if atoms != [value] or not reader.paths.are_states(value):
         remedy = "write E[X | s] or E[X | r(s)]"
         raise InputError("this is no time and no state", remedy, node.place)

@@ -23,19 +23,25 @@ class Finite(Guarded):
 
 
 def until_blow_up(
-    value: sp.Expr, conditions: Iterable[sp.Basic], model: Model, origin: sp.Expr, context: Context
+    value: sp.Expr,
+    conditions: Iterable[sp.Basic],
+    model: Model,
+    origin: sp.Expr,
+    context: Context,
+    weights: Iterable[sp.Expr] = (),
 ) -> sp.Expr:
     """Return `value` where the horizon is short enough, and infinity elsewhere.
 
     A horizon that is given piecewise would take more cases than any proof could get through, so
-    it stays in the formula, for points to test. `model` runs from the time `origin`.
+    it stays in the formula, for points to test. `model` runs from the time `origin`. The
+    `weights` of a transform show whether it is complex, as a real one's closed form may hold i.
     """
     for condition in conditions:
         is_kept = isinstance(condition, sp.Rel) and condition.has(sp.Piecewise, sp.atan2, sp.atanh)
         if (not is_kept and context.decides(condition)) or _is_at_rest(model, origin, context):
             continue
         if not is_kept:
-            if value.has(sp.I):
+            if sp.Tuple(*weights, *model.drift, model.diffusion, model.rate or 0).has(sp.I):
                 raise Undecided("a complex value has no expectation where its modulus has none")
             return sp.oo
         value = Finite(value, condition.gts - condition.lts)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import sympy as sp
 
 from itoforge.files.errors import InputError
-from itoforge.notation.syntax import Call
+from itoforge.notation.syntax import Call, Node
 from itoforge.notation.translate import Scope
 from itoforge.notation.trees import label
 from itoforge.sde.generator import differential
@@ -22,6 +22,7 @@ from itoforge.verification.language.existence import require_existence
 from itoforge.verification.language.expectations import without_certainties
 from itoforge.verification.language.future import placeholder
 from itoforge.verification.language.jumps import mean_rate, refuse_sizes
+from itoforge.verification.language.names import TIME_NAMES
 from itoforge.verification.language.reading import Reader, Result
 
 _CLOSE = sp.Rational(1, 10**9)
@@ -54,12 +55,21 @@ def _over(
 ) -> sp.Expr:
     """Integrate between ordered limits, cutting wherever the integrand changes its form."""
     (lower, upper), context, name = ends, reader.context, label(node.operands[1])
-    s = placeholder(name, len(reader.bound))
+    s, body = placeholder(name, len(reader.bound)), node.operands[0]
     if lower == upper:
         return sp.S.Zero
 
     def integrand(local: Reader) -> sp.Expr:
-        return local.restricted(local.paths.explicit(local.expression(node.operands[0], inside)))
+        if noise is not None and name in TIME_NAMES and symbol(name) in context.base.parameters:
+            value = local.expression(body, inside)
+        elif _is_own(local, name, scope, context.base.parameters) and local.misses(
+            name, body, inside
+        ):
+            value = _put(local, body, scope, symbol(name), s)
+        else:
+            local.require_reach(name, body, inside)
+            value = local.expression(body, inside)
+        return local.restricted(local.paths.explicit(value))
 
     def choose(need: NeedsCases) -> sp.Basic:
         first = need.conditions[0]
@@ -122,13 +132,35 @@ def derivative(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
     reader.notes.derivatives += 1
 
     def work(local: Reader) -> sp.Expr:
-        value = local.expression(node.operands[0], inside)
+        value = _read(local, node.operands[0], inside, x)
+        if x == TIME and order:
+            value = _along_paths(local, value)
         for _ in range(int(order)):
             value = _slope(local, value, x)
         return value
 
     value = _moving(reader, x, at, work)
     return value if x == at else substituted(value, {x: at}, reader.context.domain)
+
+
+def _along_paths(reader: Reader, value: sp.Expr) -> sp.Expr:
+    """Write the bare states as values at t if one of them has no noise, so that it moves.
+
+    A state that loses its noise only in one case of the claim stays as it is in the others.
+    """
+    paths, model = reader.paths, reader.context.base
+    cases = sp.Tuple(*reader.notes.case).free_symbols
+    for i, x in enumerate(model.states):
+        if not value.has(x) or model.diffusion.row(i).free_symbols & cases:
+            continue
+        if not any(paths.differential(paths.at(x, TIME), TIME, reader.context)[1:]):
+            if paths.bare(value).has(TIME):
+                raise Undecided(
+                    f"{x} has no noise, so a derivative in t may hold it fixed or follow it; write "
+                    f"drift(…) to follow it, or substitute a new name for {x} to hold it"
+                )
+            return paths.explicit(value)
+    return value
 
 
 def _slope(reader: Reader, value: sp.Expr, x: sp.Symbol) -> sp.Expr:
@@ -138,6 +170,7 @@ def _slope(reader: Reader, value: sp.Expr, x: sp.Symbol) -> sp.Expr:
         reader.notes.is_pointwise = True
         return paths.bare(value).diff(x)
     _refuse_hidden(reader, value, x)
+    is_held = is_followed = False
     held = {atom: sp.Dummy(real=True) for atom in paths.atoms(value)}
     plain, slope = value.xreplace(held), sp.S.Zero
     for atom in (atom for atom in held if atom.has(x)):
@@ -145,25 +178,43 @@ def _slope(reader: Reader, value: sp.Expr, x: sp.Symbol) -> sp.Expr:
         drift, *noises = paths.differential(atom.func(now), now, reader.context)
         if not any(noises):
             speed = drift.xreplace({now: atom.args[0]}) * atom.args[0].diff(x)
+            is_followed = True
             slope += plain.diff(held[atom]) * speed
         elif not paths.are_states(atom) and atom.func.__name__ not in reader.context.base.noises:
             raise Undecided("a stochastic integral has no derivative in time")
         elif not plain.has(x):
             # With no time of its own in the formula, a partial derivative cannot be what is meant.
             raise Undecided(f"{text(atom)} has no derivative in time; write d(…) or drift(…)")
+        else:
+            is_held = True
+    if is_held and is_followed:
+        raise Undecided("one process here has a derivative in time and one has none; write d(…)")
     return (slope + plain.diff(x)).xreplace({dummy: atom for atom, dummy in held.items()})
 
 
 def substitution(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
     name, model = label(node.operands[1]), reader.context.base
     value, x = reader.expression(node.operands[2], scope), symbol(name)
-    if name in scope or x not in (*model.states, *model.parameters):
-        return reader.expression(node.operands[0], {**scope, name: value})
-    inner = _moving(reader, x, x, lambda local: local.expression(node.operands[0], scope))
-    inner = reader.paths.bare(inner)
+    if _is_own(reader, name, scope, (*model.states, *model.parameters)):
+        return _put(reader, node.operands[0], scope, x, value)
+    reader.require_reach(name, node.operands[0], inside := {**scope, name: value})
+    return reader.expression(node.operands[0], inside)
+
+
+def _is_own(reader: Reader, name: str, scope: Scope, among: tuple[sp.Symbol, ...]) -> bool:
+    """Whether a name stands for one of these symbols, and no other bound name holds that."""
+    x, values = symbol(name), {key: reader.paths.bare(value) for key, value in scope.items()}
+    return x in among and values.pop(name, x) == x and not sp.Tuple(*values.values()).has(x)
+
+
+def _put(reader: Reader, body: Node, scope: Scope, x: sp.Symbol, value: sp.Expr) -> sp.Expr:
+    """Derive a formula with a parameter or a state left free, and then put a value in for it."""
+    inner = reader.paths.bare(_moving(reader, x, x, lambda local: _read(local, body, scope, x)))
     _refuse_hidden(reader, inner, x)
     domain = reader.context.released(x).domain
-    if x in model.parameters:
+    if x in reader.context.base.parameters:
+        if x in domain.integers and not (value.is_integer or value in domain.integers):
+            raise Undecided(f"{x} is an integer, and {text(value)} is not shown to be one")
         for condition in (c for c in domain.conditions if c.has(x)):
             if not domain.implies(condition.xreplace({x: value})):
                 raise Undecided(f"{x} = {text(value)} is not shown to meet {text(condition)}")
@@ -178,7 +229,7 @@ def limiting(reader: Reader, node: Call, scope: Scope) -> sp.Expr:
         raise Undecided(f"{x} cannot move alone, since an equality ties it to something else")
 
     def work(local: Reader) -> sp.Expr:
-        value = local.expression(node.operands[0], inside)
+        value = _read(local, node.operands[0], inside, x)
         if x in local.context.base.states:
             value = local.paths.bare(value)
         elif not local.notes.is_pointwise:
@@ -233,6 +284,13 @@ def limit_of(
     else:
         near = {k: [k * (x - target) > 0, k * (x - target) < _CLOSE] for k in (1, -1)}
     sides = [k for k in near if not context.domain.given(*near[k]).is_empty()]
+    if is_own and len(sides) == 1:
+        allowed = context.base.state_domain
+        other = next((near[k] for k in near if k not in sides), None)
+        if other and not allowed.given(*other).is_empty():
+            cases = (case for case in reader.notes.case if isinstance(case, sp.Rel))
+            if allowed.given(*other, *cases).is_empty():
+                raise Undecided(f"the claim falls into cases on the two sides of {text(target)}")
     local = context if is_own else context.forgetting(x)
     values = []
     for side in sides or ([] if is_own else near):
@@ -241,8 +299,8 @@ def limit_of(
             if not any(c.has(x) for c in need.conditions):
                 raise need
             for case in (c for c in need.conditions if isinstance(c, sp.Rel)):
-                gap, allowed = constraint(case)
-                if eventual_sign(gap, x, target, side, context.domain) in allowed:
+                gap, met = constraint(case)
+                if eventual_sign(gap, x, target, side, context.domain) in met:
                     return case
             raise _Outside
 
@@ -306,11 +364,16 @@ def _variable(reader: Reader, node: Call, scope: Scope) -> tuple[sp.Symbol, sp.E
     if is_formula and name not in (*scope, *reader.vocabulary.states):
         problem = f"{name} stands for a formula, so it cannot move on its own"
         raise InputError(problem, "name a parameter, a state or a time", node.operands[1].place)
+    known = reader.vocabulary
+    noises = {*reader.paths.noises} - {*known.names, *known.states}
+    if name not in scope and name in (*noises, *known.functions, *known.counters):
+        raise Undecided(f"{name} is a function of time; write the formula in a new name")
     at = scope.get(name, own)
     is_shared = any(value.has(own) for other, value in scope.items() if other != name)
     if reader.paths.bare(at) == own and not is_shared:
         return own, own, {**scope, name: own}
     x = sp.Dummy(name, real=True)
+    reader.require_reach(name, node.operands[0], {**scope, name: x})
     return x, at, {**scope, name: x}
 
 
@@ -334,6 +397,28 @@ def _moving(reader: Reader, x: sp.Symbol, at: sp.Expr, work: Callable[[Reader], 
         raise NeedsCases(*cases)
 
     return reader.under(released).locally(work, choose)
+
+
+def _read(reader: Reader, body: Node, scope: Scope, x: sp.Symbol) -> sp.Expr:
+    """Read a formula in which x is to move, and refuse it if a random value would move too.
+
+    Only the present states of a price, a differential or E[… | t] are held, as its coordinates.
+    """
+    paths, notes, model = reader.paths, reader.notes, reader.context.base
+    if x not in (*model.parameters, *model.states):
+        return reader.expression(body, scope)
+    was_pointwise, notes.is_pointwise = notes.is_pointwise, False
+    try:
+        value = reader.expression(body, scope)
+        is_held = notes.is_pointwise and not (reader.is_averaged or sp.Tuple(*model.starts).has(x))
+    finally:
+        notes.is_pointwise |= was_pointwise
+    seen = paths.bare(value) if is_held or x in model.states else paths.explicit(value)
+    solved = seen if x in model.states else without_certainties(seen, paths, reader.context)
+    for atom in paths.atoms(solved):
+        if paths.are_states(atom):
+            raise Undecided(f"there is no method for how {text(atom)} depends on {x}")
+    return value if solved == seen else solved
 
 
 def _refuse_hidden(reader: Reader, value: sp.Expr, x: sp.Symbol) -> None:

@@ -159,7 +159,9 @@ class Expectations:
             return moment * sp.exp(self.mean(exponent) + self._bilinear(weights, weights) / 2)
         logarithm, horizons = self._log_transform(weights)
         model = self._paths.model(weights, self._context)
-        guarded = until_blow_up(logarithm, horizons, model, self._origin, self._context)
+        guarded = until_blow_up(
+            logarithm, horizons, model, self._origin, self._context, weights.values()
+        )
         if not names:
             return sp.exp(guarded)
         if guarded != logarithm:

@@ -17,7 +17,7 @@ from itoforge.notation.vocabulary import BUILT_INS, nearest
 from itoforge.symbolic.functions import RESERVED
 
 PREDICATES = ("reaches", "absorbed", "recurrent", "explodes")
-_TIME_NAMES = ("t", "T", "s", "tau")
+TIME_NAMES = ("t", "T", "s", "tau")
 _TIME_SLOTS = {
     **dict.fromkeys(("bond", "zero_rate", "forward_rate", "bond_A", "bond_B"), slice(0, 2)),
     **dict.fromkeys(("pdf", "cdf"), slice(0, 2)),
@@ -155,9 +155,9 @@ class _Survey:
             is_own = not formals  # a process, or a function of time in the SDE
             for formal, operand in zip(formals or "t" * len(operands), operands, strict=False):
                 declared = [operand]
-                if not (is_own or isinstance(operand, Name) or formal in _TIME_NAMES):
-                    declared = [n for n in operand.walk() if getattr(n, "name", "") in _TIME_NAMES]
-                self._declare(declared, bound, True, formal in _TIME_NAMES)
+                if not (is_own or isinstance(operand, Name) or formal in TIME_NAMES):
+                    declared = [n for n in operand.walk() if getattr(n, "name", "") in TIME_NAMES]
+                self._declare(declared, bound, True, formal in TIME_NAMES)
             self._expand(name, bound)
         for operand in operands:
             self.visit(operand, bound)
@@ -171,7 +171,7 @@ class _Survey:
                 continue  # a law, whose parameters are no times
             for node in operand.walk():
                 if isinstance(node, Name) and node.name not in bound:
-                    timely = (is_time and node is operand) or (by_name and node.name in _TIME_NAMES)
+                    timely = (is_time and node is operand) or (by_name and node.name in TIME_NAMES)
                     self.arguments[node.name] = self.arguments.get(node.name, False) or timely
 
 

@@ -8,7 +8,7 @@ from typing import Self, TypeVar
 import sympy as sp
 
 from itoforge.files.errors import InputError
-from itoforge.notation.statements import Section
+from itoforge.notation.statements import Definition, Section
 from itoforge.notation.syntax import Call, Differential, Name, Node, Power, Product
 from itoforge.notation.translate import Scope, Translator
 from itoforge.notation.trees import BINDERS, NOW, factors_of, label, rewritten
@@ -16,6 +16,7 @@ from itoforge.notation.unparse import unparse
 from itoforge.symbolic.algebra.cases import NeedsCases, Undecided
 from itoforge.symbolic.functions import KINKED
 from itoforge.symbolic.symbols import DT, TIME, symbol
+from itoforge.verification.language.binding import is_reached
 from itoforge.verification.language.context import Context
 from itoforge.verification.language.differentials import by_ito_table
 from itoforge.verification.language.names import is_operator, is_word
@@ -57,6 +58,7 @@ class Reader(Translator):
         self.paths, self.notes = Paths(context.base), Notes()
         self.bound: tuple[sp.Symbol, ...] = ()
         self.risk: tuple[sp.Expr, ...] = ()  # the prices of risk, inside risk_neutral
+        self.is_averaged = False  # whether this is inside E, Var or Cov
         self._words, self._complex = words, complex_names
 
     def under(self, context: Context, *bound: sp.Symbol) -> Self:
@@ -76,6 +78,34 @@ class Reader(Translator):
             except NeedsCases as need:
                 reader = reader.under(reader.context.assuming(choose(need)))
         raise Undecided("there are too many cases")
+
+    def misses(self, name: str, body: Node, scope: Scope) -> bool:
+        """Whether `body` depends on a name where the value that `scope` gives it does not go."""
+        own, value = symbol(name), scope[name]
+        if own in self.context.base.states:
+            own, value = self.paths.at(own, scope.get("t", TIME)), self.paths.explicit(value)
+        elif name == self.section.rate_name:
+            own, value = (
+                self._process(name, scope.get("t", TIME), False),
+                self.paths.explicit(value),
+            )
+        is_random = self.paths.is_random(value)
+        return value != own and is_reached(name, body, self.section, frozenset(scope), is_random)
+
+    def require_reach(self, name: str, body: Node, scope: Scope) -> None:
+        """Raise Undecided if the value that `scope` gives a name would miss a part of `body`."""
+        if self.misses(name, body, scope):
+            raise Undecided(
+                f"{name} is bound here, but {unparse(body)} also depends on it through the model "
+                f"or an abbreviation; bind a new name, and put that in with substitute or as an "
+                f"argument if {name} is meant to move"
+            )
+
+    def _expand(self, definition: Definition, scope: Scope, use: Node) -> sp.Expr:
+        for name in definition.arguments:
+            if definition.body:
+                self.require_reach(name, definition.body, scope)
+        return super()._expand(definition, scope, use)
 
     def restricted(self, expr: sp.Expr) -> sp.Expr:
         return self.paths.restricted(expr, self.context)

@@ -17,6 +17,7 @@ import sympy as sp
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.evaluate import evaluate
 from itoforge.symbolic.functions import KINKED, MPMATH
+from itoforge.verification.numerics.panels import pieces
 from itoforge.verification.numerics.quadrature import Diverges, integrate, magnitude
 
 _MARGIN = 12  # bits by which a value must exceed its error, in order to count as not zero
@@ -147,7 +148,7 @@ class _Walk:
         if isinstance(expr, sp.exp | sp.log):
             return _exp(first) if isinstance(expr, sp.exp) else _log(first)
         if isinstance(expr, sp.sign) and not first.is_nonzero and first.error > -inf:
-            raise ArithmeticError("a sign is lost in rounding")
+            raise OverflowError("a sign is lost in rounding")
         largest = inf if isinstance(expr, _LEVELLING) else _LARGEST_ARGUMENT.get(expr.func, 1000)
         if any(largest < part.size < inf for part in parts):
             raise OverflowError("an argument is too large")
@@ -179,7 +180,17 @@ class _Walk:
         # One term's narrow peak could hide behind another's smooth bulk.
         terms = sp.Add.make_args(integrand) if not inner else [integrand]
         cuts = self._cuts(integrand, variable, ends[0].value.real, ends[1].value.real)
-        for term, (a, b) in product(terms, pairwise(cuts)):
+
+        def exact(part: sp.Expr, x: Any) -> Any:
+            ball = _Walk({**steady, variable: _rounded(x)}).ball(part)
+            return ball.value.real if ball.is_real else ball.value
+
+        parts = [
+            (term, piece)
+            for term, (a, b) in product(terms, pairwise(cuts))
+            for piece in pieces(term, variable, a, b, exact)
+        ]
+        for term, (a, b, is_singular) in parts:
 
             def at(x: Any, term: sp.Expr = term) -> tuple[Any, float]:
                 return _Walk({**steady, variable: _rounded(x)}).ball(term)
@@ -187,7 +198,8 @@ class _Walk:
             below = [p for p in term.atoms(sp.Pow) if not p.exp.is_positive]
             poles = (*(p.base for p in below), *term.atoms(sp.tan, sp.cot, sp.coth, sp.gamma))
             try:
-                value, error = integrate(at, a, b, any(part.has(variable) for part in poles))
+                has_pole = any(part.has(variable) for part in poles)
+                value, error = integrate(at, a, b, has_pole, is_singular)
             except ZeroDivisionError:
                 raise Diverges("an integrand has a pole") from None
             values.append(value)
@@ -195,10 +207,7 @@ class _Walk:
         return _rounded(mp.fsum(values), *errors)
 
     def _cuts(self, integrand: sp.Expr, x: sp.Symbol, lower: Any, upper: Any) -> list[Any]:
-        """Return the limits and, between them, the kinks that are zeros of polynomials.
-
-        A piece that lies between two nodes would otherwise go unseen.
-        """
+        """Return the limits and, between them, the kinks that are zeros of polynomials."""
         cuts = set()
         for kink in integrand.atoms(*KINKED):
             gaps = [a - b for a, b in combinations(kink.args, 2)] or [kink.args[0]]

@@ -23,13 +23,13 @@ class Diverges(ArithmeticError):
 
 
 def integrate(
-    f: Integrand, lower: Any, upper: Any, may_have_pole: bool = True
+    f: Integrand, lower: Any, upper: Any, may_have_pole: bool = True, is_singular: bool = False
 ) -> tuple[Any, float]:
     """Return the integral and log₂ of its error, or raise Diverges."""
     if upper < lower:
-        value, error = integrate(f, upper, lower, may_have_pole)
+        value, error = integrate(f, upper, lower, may_have_pole, is_singular)
         return -value, error
-    if mp.isfinite(upper - lower):
+    if mp.isfinite(upper - lower) and not is_singular:
         g = _lopsided(f, lower, upper) if may_have_pole else f
         if found := _by_rule(g, lower, upper, _GAUSS, 2, 5):
             return found

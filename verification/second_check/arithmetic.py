@@ -15,7 +15,7 @@ import mpmath as mp
 import sympy as sp
 from mpmath.calculus.quadrature import GaussLegendre
 
-from itoforge.symbolic.functions import MPMATH
+from itoforge.symbolic.functions import KINKED, MPMATH
 
 Value = Any  # an mpmath number, or at the level EXACT a SymPy one
 Curve = Callable[[Value], Value]
@@ -56,6 +56,7 @@ class Arithmetic:
     def __init__(self, level: int, budget: Budget, is_shaken: bool = False) -> None:
         self.level, self.budget, self.is_exact = level, budget, level == EXACT
         self.is_rough, self._shakes = False, Random(0) if is_shaken else None
+        self._ranges: list[Value] = []  # the lengths of the integrals that are being taken
 
     def number(self, value: sp.Expr) -> Value:
         if self.is_exact:
@@ -118,10 +119,12 @@ class Arithmetic:
             return _defined(kind(*arguments))
         if own := getattr(kind, "evaluate_mp", None):
             return own(*arguments)
-        if kind not in MPMATH:
-            raise NoValue
+        if kind not in MPMATH or (self._ranges and kind in KINKED):
+            raise NoValue  # fixed nodes do not see where a kink is, or how it moves
         is_tame = kind in (sp.log, sp.Abs, sp.sign, sp.Min, sp.Max, sp.re, sp.im)
         largest = 12 if kind is sp.besseli else _LARGEST_BITS
+        if self._ranges and all(map(mp.isfinite, self._ranges)):
+            largest = 10  # so steep a function may have a peak between the nodes
         if not is_tame and max(map(mp.mag, arguments)) > largest:
             raise NoValue
         self.budget.spend((50 if kind is sp.besseli else 2) * (1 + mp.mp.dps // 100))
@@ -137,6 +140,13 @@ class Arithmetic:
         self.is_rough = True
         if lower == upper:
             return mp.mp.zero
+        self._ranges.append(upper - lower)
+        try:
+            return self._quadrature(f, lower, upper)
+        finally:
+            self._ranges.pop()
+
+    def _quadrature(self, f: Curve, lower: Value, upper: Value) -> Value:
         value, digits = _by_gauss(f, lower, upper, 2 + self.level), mp.mp.dps
         if self.level < 2:
             return value

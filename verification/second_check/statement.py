@@ -13,6 +13,7 @@ from itoforge.notation.translate import CONSTANTS
 from itoforge.notation.trees import NOW, WITH_VARIABLE, label
 from itoforge.symbolic.functions import BY_SPELLING
 from itoforge.symbolic.symbols import TIME, function, symbol
+from itoforge.verification.language.binding import is_reached
 from itoforge.verification.language.context import Guarded
 from itoforge.verification.language.names import is_operator, is_word
 from itoforge.verification.second_check.arithmetic import Arithmetic, Curve, NoValue, Value
@@ -126,6 +127,8 @@ class Evaluation:
             for formal, operand in zip(known.arguments, node.operands, strict=True):
                 if operand == NOW or (isinstance(operand, Name) and operand.name in scope):
                     inside[formal] = scope.get(label(operand), TIME)
+                elif operand == Name(formal) and symbol(formal) in self._model.parameters:
+                    inside[formal] = symbol(formal)
                 else:
                     inside[formal] = x = _variable(formal, len(there))
                     there[x] = self.value(operand, scope, at)
@@ -157,9 +160,17 @@ class Evaluation:
         word, (body, variable, *rest) = node.function, node.operands
         name, model = label(variable), self._model
         given = [self.value(operand, scope, at) for operand in rest]
-        is_own = name not in scope and symbol(name) in (*model.states, *model.parameters)
+        holders = {other for other, held in scope.items() if held == symbol(name)}
+        is_own = holders == {name} & scope.keys() and symbol(name) in (
+            *model.states,
+            *model.parameters,
+        )
+        if word == "integral":
+            is_own &= symbol(name) in model.parameters and is_reached(
+                name, body, self.section, frozenset(scope)
+            )
         is_global = is_own or (name not in scope and word in ("diff", "limit"))
-        x = symbol(name) if is_global and word != "integral" else _variable(name, len(at))
+        x = symbol(name) if is_global else _variable(name, len(at))
         if scope.get(name) == TIME and name == "t" and word in ("diff", "limit"):
             x = TIME
 
