@@ -81,9 +81,13 @@ class Reader(Translator):
 
     def misses(self, name: str, body: Node, scope: Scope) -> bool:
         """Whether `body` depends on a name where the value that `scope` gives it does not go."""
-        own, value = symbol(name), scope[name]
-        if own in self.context.base.states:
-            own, value = self.paths.at(own, scope.get("t", TIME)), self.paths.explicit(value)
+        own: sp.Expr = symbol(name)
+        value = scope[name]
+        if name in self.vocabulary.states:
+            own, value = (
+                self.paths.at(symbol(name), scope.get("t", TIME)),
+                self.paths.explicit(value),
+            )
         elif name == self.section.rate_name:
             own, value = (
                 self._process(name, scope.get("t", TIME), False),

@@ -17,7 +17,7 @@ import sympy as sp
 from itoforge.symbolic.errors import NotDerivable
 from itoforge.symbolic.evaluate import evaluate
 from itoforge.symbolic.functions import KINKED, MPMATH
-from itoforge.verification.numerics.panels import pieces
+from itoforge.verification.numerics.panels import Piece, Unbounded, pieces
 from itoforge.verification.numerics.quadrature import Diverges, integrate, magnitude
 
 _MARGIN = 12  # bits by which a value must exceed its error, in order to count as not zero
@@ -185,11 +185,14 @@ class _Walk:
             ball = _Walk({**steady, variable: _rounded(x)}).ball(part)
             return ball.value.real if ball.is_real else ball.value
 
-        parts = [
-            (term, piece)
-            for term, (a, b) in product(terms, pairwise(cuts))
-            for piece in pieces(term, variable, a, b, exact)
-        ]
+        spans, doubt = list(product(terms, pairwise(cuts))), None
+        try:
+            parts = [
+                (f, piece) for f, (a, b) in spans for piece in pieces(f, variable, a, b, exact)
+            ]
+        except Unbounded as reason:
+            # There will be no value, but quadrature may yet show that the integral diverges.
+            parts, doubt = [(f, Piece(a, b, False)) for f, (a, b) in spans], reason
         for term, (a, b, is_singular) in parts:
 
             def at(x: Any, term: sp.Expr = term) -> tuple[Any, float]:
@@ -204,6 +207,8 @@ class _Walk:
                 raise Diverges("an integrand has a pole") from None
             values.append(value)
             errors += [error, *(magnitude(value) + end.error + _MARGIN for end in ends)]
+        if doubt:
+            raise doubt
         return _rounded(mp.fsum(values), *errors)
 
     def _cuts(self, integrand: sp.Expr, x: sp.Symbol, lower: Any, upper: Any) -> list[Any]:

@@ -16,16 +16,19 @@ import sympy as sp
 from mpmath import iv
 
 from itoforge.symbolic.functions import KINKED, MPMATH, by_formula
-from itoforge.verification.numerics.quadrature import Diverges
 
 Exact = Callable[[sp.Expr, Any], Any]  # the value of a formula at a value of the variable
 Guard = tuple[str, sp.Expr]  # "kink", "base" or "argument", and what must be calm
 
-_MOST_PANELS, _MOST_PIECES = 1200, 80
+_MOST_PANELS, _MOST_PIECES = 1200, 60
 _FINEST = 2.0**-44
 _WIDTH, _RATIO = 8, 6  # a calm argument changes by at most so much, or by at most this factor
 _HUGE = 1e40
 _RISING = (sp.erf, sp.erfc, sp.atan, sp.asinh, sp.tanh)  # or falling, on the whole real line
+
+
+class Unbounded(ArithmeticError):
+    """An integrand is not shown to be free of kinks and peaks between the nodes."""
 
 
 class Piece(NamedTuple):
@@ -35,7 +38,7 @@ class Piece(NamedTuple):
 
 
 def pieces(f: sp.Expr, x: sp.Symbol, lower: Any, upper: Any, exact: Exact) -> list[Piece]:
-    """Cut the range into pieces that quadrature can be trusted on, or raise Diverges."""
+    """Cut the range into pieces that quadrature can be trusted on, or raise Unbounded."""
     if upper < lower:
         return [Piece(b, a, kind) for a, b, kind in pieces(f, x, upper, lower, exact)]
     a, b = float(lower), float(upper)
@@ -49,7 +52,7 @@ def pieces(f: sp.Expr, x: sp.Symbol, lower: Any, upper: Any, exact: Exact) -> li
         edges = sorted({origin, *(edge for edge in steps if a < edge < b)})
         for tail in ((a, edges[0]), (edges[-1], b)):
             if tail[0] < tail[1] and spans.restless([g for g in guards if g[0] == "kink"], *tail):
-                raise Diverges("an integrand may have a kink far out")
+                raise Unbounded("an integrand may have a kink far out")
     found = _halved(edges, guards, spans)
     # The nodes crowd towards a singular point, so panels that shrink towards one need no cuts.
     cuts: dict[float, Any] = {edge: mp.mpf(edge) for edge, _, _ in found[1:]}
@@ -74,7 +77,7 @@ def pieces(f: sp.Expr, x: sp.Symbol, lower: Any, upper: Any, exact: Exact) -> li
                 break
             cuts.pop(max(near[0], far[0]), None)
     if len(cuts) > _MOST_PIECES:
-        raise Diverges("an integrand changes too fast")
+        raise Unbounded("an integrand changes too fast")
     ends = [(a, lower), *sorted(cuts.items()), (b, upper)]
     return [Piece(p, q, bool({u, v} & singular)) for (u, p), (v, q) in pairwise(ends)]
 
@@ -97,7 +100,7 @@ def _halved(edges: list[float], guards: tuple[Guard, ...], spans: "_Spans") -> l
             found[-1] = (found[-1][0], b, [*found[-1][2], *restless])
         else:
             found.append((a, b, restless))
-    raise Diverges("an integrand is not shown to be free of kinks and narrow peaks")
+    raise Unbounded("an integrand is not shown to be free of kinks and narrow peaks")
 
 
 def _is_wide(panel: _Panel, point: float) -> bool:
@@ -110,7 +113,7 @@ def _crossing(guards: list[Guard], left: float, right: float, exact: Exact) -> A
     for _, gap in guards:
         product = exact(gap, a) * exact(gap, b)
         if mp.im(product) or mp.re(product) > 0:
-            raise Diverges("a kink or a singularity of an integrand is not located")
+            raise Unbounded("a kink or a singularity of an integrand is not located")
     if a <= 0 <= b:
         return mp.mp.zero
     first = exact(gap, a)
@@ -132,7 +135,7 @@ def _watched(expr: sp.Basic, x: sp.Symbol) -> Iterator[Guard]:
         *inner, (s, lower, upper) = expr.limits
         f = sp.Integral(expr.function, *inner) if inner else expr.function
         if any(kink.has(s) and kink.has(x) for kink in f.atoms(*KINKED, sp.Piecewise)):
-            raise Diverges("a kink of an inner integrand moves with the outer variable")
+            raise Unbounded("a kink of an inner integrand moves with the outer variable")
         start = next((end for end in (lower, upper) if not end.is_infinite), sp.S.Zero)
         step = sp.S.One if upper.is_infinite else -1 if lower.is_infinite else upper - lower
         for part in (lower, upper, *(f.subs(s, start + step * k / 7) for k in (1, 6))):
