@@ -9,7 +9,7 @@ from lark import Token
 from itoforge.files.errors import InputError
 from itoforge.files.limits import MOST_STATES, LimitError
 from itoforge.notation.forms import correlations, left_sides, matrices, maturities, white_noise
-from itoforge.notation.forms.measures import with_measures_named
+from itoforge.notation.forms.measures import require_one_measure, with_measures_named
 from itoforge.notation.forms.runs import Run, halves, listed, words
 from itoforge.notation.lines import DEFINITIONS, DYNAMICS, Line
 from itoforge.notation.spelling import joined
@@ -32,7 +32,11 @@ def plain_tokens(line: Line, vocabulary: Vocabulary) -> list[Token]:
 
 
 def _as_typed(line: Line, vocabulary: Vocabulary) -> Run:
-    return lex(line.body, replace(vocabulary, in_equation=True))
+    try:
+        return lex(line.body, replace(vocabulary, in_equation=True))
+    except InputError:
+        white_noise.refuse_primed_bracket(line.body)
+        raise
 
 
 def _equations(line: Line, vocabulary: Vocabulary) -> list[tuple[Run, str]]:
@@ -80,6 +84,9 @@ def survey_forms(lines: Sequence[Line], counters: tuple[str, ...]) -> tuple[tupl
     formulas = [(line, *found) for line in equations for found in _equations(line, bare)]
     second_order = tuple(dict.fromkeys(state for _, _, state in formulas if state))
     states = _states([(line, formula) for line, formula, _ in formulas], bare)
+    if riding:
+        maturities.require_fixed(states, bare.forms, equations[0].body)
+    require_one_measure([(formula, line.body) for line, formula, _ in formulas], states)
     return states, replace(bare.forms, second_order=second_order)
 
 

@@ -46,6 +46,14 @@ def declared_noises(lines: Sequence[Line]) -> Iterator[tuple[str, str]]:
             yield compact(name.removesuffix("_t")), calculus
 
 
+def refuse_primed_bracket(passage: Passage) -> None:
+    """Refuse a derivative such as `(ln(x))'`."""
+    if match := re.search(r"[)\]]\s*['′]", passage.text):
+        problem = "a prime after a bracket is not read"
+        remedy = "for a derivative in time, write differentials, as in d(ln(x)) = a dt + b dW"
+        raise InputError(problem, remedy, passage.at(match.end() - 1)) from None
+
+
 def with_operator_applied(formula: Run) -> Run:
     """Write an opening `d/dt X` as `dX/dt`."""
     match = _OPERATOR.match(words(formula[:9]))

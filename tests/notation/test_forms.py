@@ -202,3 +202,30 @@ def test_what_needs_a_formula_says_so(capsys):
     with pytest.raises(SystemExit):
         main(["derive", sde])
     assert "Forward equation" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("dg(t,T) = k*(g(t) - g(t,T)) dt + s dW", "stands both"),
+        ("dg(t,T) = k*(g(0) - g(t,T)) dt + s dW", "stands both"),
+        (r"$dr(t,T) = (r_t - r(t,T)) dt + s dW_t$", "stands both"),
+        ("du = a dW1; dG(t,T) = u(t,T) dW2", "stands both"),
+        (r"$d\sigma_t = a dW^1_t$; $dG(t,T) = \sigma(t,T) dW^2_t$", "stands both"),
+        ("dG(t,T) = (b_1(t,T) - b1(t)) dW", "stands both"),
+        ("dG(t,T) = (σ₁(t,T) - sigma_1(t)) dW", "stands both"),
+        ("dG(t,T) = s dW; dT = dt", "fixed maturity"),
+        ("dx = dW^Q; dy = dW^P", "two measures"),
+        ("dx = dW^Q; dy = dW", "two measures"),
+        (r"$dx = dW^{\mathbb{Q}}_t$; $dy = dW_t$", "two measures"),
+        ("noise xi ito; (ln(x))' = xi", "prime after a bracket"),
+    ],
+)
+def test_rewriting_neither_merges_nor_splits_names(text, message):
+    with pytest.raises(itoforge.InputError, match=message):
+        read_sde(text)
+
+
+def test_names_that_cannot_clash_are_read():
+    assert read_sde("dG(t,T) = -G dt + aB(t,T) dW").drift == read_sde("dG = -G dt + dW").drift
+    assert read_sde("dP = dW^P; dQ = dW^Q").diffusion == sp.eye(2)
