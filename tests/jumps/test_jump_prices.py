@@ -15,11 +15,11 @@ from itoforge.runtime.options.quick import expect_many_prices
 from itoforge.symbolic.evaluate import evaluate
 from itoforge.symbolic.symbols import symbol
 
-PRICE = "dP = g*P dt + s*P dB + (exp(Y) - 1)*P*(dM - h dt); intensity dM = h; asset P; "
+PRICE = "dP = g*P dt + s*P dB + (exp(Y) - 1)*P*(dM - h dt); intensity dM = h; asset P; rate g; "
 MERTON = PRICE + "jump Y ~ Normal(a, b^2)"
 KOU = PRICE + "jump Y ~ DoubleExponential(w, a, b)"
 VOLATILITY = "dP = g*P dt + sqrt(w)*P dB1 + (exp(Y) - 1)*P*(dM - {0} dt); intensity dM = {0};"
-VOLATILITY += "dB1*dB2 = c dt; asset P; dw = k*(m - w) dt + s*sqrt(w) dB2"
+VOLATILITY += "dB1*dB2 = c dt; asset P; rate g; dw = k*(m - w) dt + s*sqrt(w) dB2"
 BATES = VOLATILITY.format("h") + "; jump Y ~ Normal(a, b^2)"
 SVCJ = VOLATILITY.format("(h + f*w)") + " + U dM; jump U ~ Exponential(n);"
 SVCJ += "jump Y ~ Normal(a + p*U, b^2)"
@@ -123,14 +123,14 @@ def test_a_strike_on_an_atom_is_right_or_warns():
 
 def test_a_pure_jump_asset_with_a_price_of_jump_risk():
     sde = "dP = (g - q*h*(exp(-n) - 1))*P dt + (exp(-n) - 1)*P dM; intensity dM = h; risk dM = q"
-    model = compiled(sde + "; asset P")(P0=100, g=0.05, h=0.5, q=3, n=0.1)
+    model = compiled(sde + "; asset P; rate g")(P0=100, g=0.05, h=0.5, q=3, n=0.1)
     expected = merton_series(1, 100, 1, 0, 1.5, -0.1, 0)
     assert model.option("call", 100, 1) == pytest.approx(expected, rel=1e-10)
     assert model.mean(1) == pytest.approx(100 * math.exp(0.05 - math.expm1(-0.1)), rel=1e-13)
 
 
 def test_a_lognormal_factor_is_a_normal_jump_of_the_logarithm():
-    sde = "dP = g*P dt + s*P dB + (Y - 1)*P*(dM - h dt); intensity dM = h; asset P;"
+    sde = "dP = g*P dt + s*P dB + (Y - 1)*P*(dM - h dt); intensity dM = h; asset P; rate g;"
     model = compiled(sde + "jump Y ~ LogNormal(a, b^2)")(P0=100, g=0.05, s=0.2, h=1, a=-0.1, b=0.2)
     expected = merton_series(-1, 90, 1, 0.2, 1, -0.1, 0.2)
     assert model.option("put", 90, 1) == pytest.approx(expected, rel=1e-10)

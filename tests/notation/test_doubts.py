@@ -106,6 +106,7 @@ from itoforge.notation.reader import read_file, read_sde
         ("dx = J dN; intensity dN = a; jump J ~ Normal(m, sigma)", "that standard deviation"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.* x is read as a constant parameter x")
 def test_both_readings_are_given(sde, other):
     with pytest.warns(itoforge.ReadingWarning, match=rf"<sde>:1:\d+: .* and not as {other}"):
         read_sde(sde)

@@ -40,11 +40,13 @@ def test_published_values():
 
 def test_other_letters_with_the_asset_second(typed):
     model = typed(
-        "dy = (m - k*y) dt + e*sqrt(y) dZ; dP = g*P dt + P*sqrt(y) dB; dZ*dB = c dt; rate i",
+        "dy = (m - k*y) dt + e*sqrt(y) dZ; dP = g*P dt + P*sqrt(y) dB; dZ*dB = c dt; rate i;"
+        "risk dB = 0",
     )(y0=0.04, P0=100, m=1, k=4, e=1, g=-0.01, c=-0.5, i=0.01)
     assert model.option("call", 100, 1) == pytest.approx(LEWIS_CALL, rel=1e-13)
 
 
+@pytest.mark.filterwarnings("ignore:the payoff is discounted at i, because the asset grows")
 def test_without_a_rate_line_the_drift_shows_the_rate(typed):
     model = typed(
         "dX = (i - y)*X dt + sqrt(w)*X dW1; dw = a*(b - w) dt + e*sqrt(w) dW2; dW1*dW2 = c dt"

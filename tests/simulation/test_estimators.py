@@ -59,6 +59,7 @@ def test_running_to_a_tolerance(reduction):
         assert CIR.mc_bond(5, 4096, steps=4, tolerance=1e-9, **reduction).paths == 4096
 
 
+@pytest.mark.filterwarnings("ignore:a few of the .* paths make most of the variance")
 def test_a_tolerance_waits_for_a_rare_payoff():
     far = 0.05 + 0.01 * 4.265  # passed once in 100,000
     estimate = VASICEK.mc_expectation(lambda p: p[:, 0] > far, 1, seed=2, tolerance=1e-3)
@@ -102,6 +103,7 @@ def test_progress_and_interruption(capsys):
     assert "8,192 of 10,000 paths" in capsys.readouterr().err
 
 
+@pytest.mark.filterwarnings("ignore:entry .* of the payoff is 0 on all 64 paths")
 def test_shapes_and_time_zero():
     m = heston.Model(**heston.EXAMPLE)
     paths = m.simulate([0, 0.1, 1], 5, seed=1)

@@ -225,6 +225,7 @@ def test_a_non_negative_model_gives_no_nan_and_nothing_negative(m):
         with warnings.catch_warnings():
             warnings.filterwarnings("error", ".*exploded")
             warnings.filterwarnings("ignore", ".*unstable")
+            warnings.filterwarnings("ignore", ".* of the paths have . = 0 at")
             paths = m.simulate(np.linspace(0, 10, 41), 1024, seed=1, scheme=scheme, backend="numpy")
         assert np.isfinite(paths).all(), scheme
         assert paths.min() >= 0, scheme

@@ -15,7 +15,7 @@ from itoforge.generated import cir, ckls, g2pp, heston
 from itoforge.runtime.simulation import execution
 
 ROUGH = cir.Model(r0=0.05, kappa=0.1, theta=0.1, sigma=0.5)
-USERS = "dx = (b - a*x) dt + sqrt(c*x) dW"
+USERS = "dx = (b - a*x) dt + sqrt(c*x) dW; rate x"
 
 
 @pytest.mark.parametrize(

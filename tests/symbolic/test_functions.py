@@ -207,6 +207,7 @@ def test_the_arccotangent_of_zero_is_refused():
 
 
 @pytest.mark.parametrize("name", sorted(UNRESERVED))
+@pytest.mark.filterwarnings("ignore:.* is read as the parameter .* times the bracket")
 def test_a_new_function_takes_no_name_from_a_user(name):
     own = symbol(name)
     assert drift(f"{name}*X + {name}(1 - X)") == own * X + own * (1 - X)
