@@ -79,12 +79,20 @@ def estimate(
             )
     # A control may take up the whole of a heavy tail.
     is_left = options.sobol | (errors * math.sqrt(result.paths) > 0.05 * found.tails.deviation)
-    if (heavy := found.tails.is_heavy() & ~constant & is_left).any():
+    heavy = found.tails.is_heavy() & ~constant & is_left
+    remedy = (
+        "and the mean may not exist. Use more paths, or a bounded payoff, such as a put in place "
+        "of a call"
+    )
+    if not heavy.any() and found.tails.residual:
+        # A control may also take up everything but the few paths on which the payoff bends.
+        heavy = found.tails.is_left_to_few(values) & ~unseen
+        remedy = "which counts only what the controls leave. Use more paths, or leave out control"
+    if heavy.any():
         doubts.append(
             f"a few of the {result.paths:,} paths make most of the variance of "
             f"{_named(result, heavy)}, so the error may be far above the standard error of "
-            f"{errors[heavy][0]:.2g}, and the mean may not exist. Use more paths, or a bounded "
-            "payoff, such as a put in place of a call"
+            f"{errors[heavy][0]:.2g}, {remedy}"
         )
     for doubt in doubts:
         warnings.warn(doubt, AccuracyWarning, stacklevel=4)

@@ -21,7 +21,7 @@ _PATHS = 4096  # the bias is made small beside the standard error of so many
 _PILOT_PATHS = 512
 _LEVELS = 6  # past the first
 _MOST_STEPS = 2**17
-_TIMES = 4  # at which the law is watched
+_TIMES = 4  # at which the law is watched, besides those of a transient
 _STUCK = 0.005  # of the paths
 _UNSTABLE = 0.05  # of the states that are visited
 
@@ -34,7 +34,8 @@ def refined(dynamics: Dynamics, plan: Plan, options: Options) -> Plan:
     """
     steps, most = plan.provisional, plan.provisional << _LEVELS
     # Steps that are far too long inflate the spread by which their bias is judged, so judge again.
-    while (found := _needed(dynamics, plan, steps, most, options))[0] > steps:
+    times = _watched(dynamics, plan)
+    while (found := _needed(dynamics, plan, times, steps, most, options))[0] > steps:
         steps = found[0]
     grid, slots = even_grid(plan.times, steps, plan.switches)
     plan = plan if len(slots) == plan.steps else regridded(dynamics, plan, grid, slots)
@@ -48,12 +49,32 @@ def refined(dynamics: Dynamics, plan: Plan, options: Options) -> Plan:
     return plan
 
 
+def _watched(dynamics: Dynamics, plan: Plan) -> Reals:
+    """A few evenly spread times, and earlier ones by which a state has outrun its spread.
+
+    The earlier ones are sought among the 1st, 2nd, 4th, 8th... of the times after zero.
+    """
+    even = _spread(plan.times, _TIMES)
+    before = np.flatnonzero(plan.times[: even[0]])
+    if not len(before):
+        return plan.times[even]
+    early = plan.times[before[2 ** np.arange(len(before).bit_length()) - 1]]
+    steps = math.ceil(plan.provisional * early[-1] / plan.times[-1])
+    pilot = replace(plan, times=early, seed=0, mirrored=False)
+    pilot = regridded(dynamics, pilot, *even_grid(early, steps, plan.switches))
+    count = len(plan.states)
+    with np.errstate(all="ignore"):
+        low, centres, high = np.quantile(pilot.run(0, _PILOT_PATHS, count), [0.1, 0.5, 0.9], axis=2)
+        moves = np.abs(np.diff(centres, axis=0, prepend=plan.starts[None, :count]))
+        is_calm = (moves <= (high - low) / 2).all(axis=1)
+    return np.concatenate([early[~is_calm], plan.times[even]])
+
+
 def _needed(
-    dynamics: Dynamics, plan: Plan, steps: int, most: int, options: Options
+    dynamics: Dynamics, plan: Plan, times: Reals, steps: int, most: int, options: Options
 ) -> tuple[int, str]:
     """Return so many steps or more, up to `most`, and what is still wrong with them."""
     count = len(plan.states)
-    times = plan.times[_spread(plan.times, _TIMES)]
     pilot = replace(plan, times=times, seed=0, mirrored=False)
     pilot = regridded(dynamics, pilot, *even_grid(times, steps, plan.switches))
     states = pilot.run(0, _PILOT_PATHS, count).transpose(2, 0, 1)

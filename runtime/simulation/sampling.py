@@ -128,7 +128,7 @@ class _Job:
     ) -> tuple[Reals, Tails, tuple[int, ...]]:
         channels = self.plan.run(first, count, self.quantity.channels, normals)
         samples, shape = self.quantity.samples(self.plan, channels, first)
-        return samples, Tails.of(samples[: math.prod(shape)]), shape
+        return samples, Tails.controlled(samples, math.prod(shape)), shape
 
 
 def sample(
@@ -145,7 +145,8 @@ def sample(
     with Meter(options.progress) as meter:
         for attempt in _scrambled(job, tolerance) if sobol else [job]:
             found = _run(attempt, tolerance, options, meter)
-            if tolerance is None or _needed(found.estimate, tolerance) <= found.estimate.paths:
+            result = found.estimate
+            if tolerance is None or _needed(result, found.tails, tolerance) <= result.paths:
                 break
     return found
 
@@ -169,7 +170,7 @@ def _run(job: _Job, tolerance: float | None, options: Options, meter: Meter) -> 
                 tails = part if tails is None else tails.merged(part)
                 done, goal = min(done + job.size, job.paths), job.paths
                 if tolerance and done >= least:
-                    goal = int(min(goal, max(_needed(summary(total), tolerance), done)))
+                    goal = int(min(goal, max(_needed(summary(total), tails, tolerance), done)))
                 meter.update(done, goal)
                 if done == goal:
                     break
@@ -186,12 +187,16 @@ def shaped(rows: Reals, shape: tuple[int, ...]) -> Any:
     return rows.reshape(shape) if shape else float(rows[0])
 
 
-def _needed(result: Estimate, tolerance: float) -> float:
+def _needed(result: Estimate, tails: Tails, tolerance: float) -> float:
     """How many paths the tolerance seems to take."""
     excess = float(np.max(result.stderr)) / tolerance
     if excess == 0:
         return _PATHS_TO_CALL_CONSTANT
-    return result.paths * excess * excess + (excess > 1)
+    needed = result.paths * excess * excess + (excess > 1)
+    # A standard error that rests on a few paths, or on none, is no reason to stop.
+    if (tails.is_left_to_few(np.ravel(result.value)) | tails.is_cancelled()).any():
+        return max(needed, _PATHS_TO_CALL_CONSTANT)
+    return needed
 
 
 def _power_of_two(most: int) -> int:

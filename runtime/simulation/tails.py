@@ -1,11 +1,12 @@
 """The largest deviations of a payoff, which show when its standard error cannot be trusted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from itoforge.runtime.simulation.batch import Reals
+from itoforge.runtime.simulation.tally import Tally
 
 _KEPT = 64
 _BLOCK = 16  # paths, of which only the furthest out is a candidate
@@ -21,6 +22,7 @@ class Tails:
     count: int
     largest: Reals  # (payoffs, at most _KEPT), falling
     squares: Reals
+    residual: "Tails | None" = None  # of what the controls leave, if there are any
 
     @classmethod
     def of(cls, samples: Reals) -> "Tails":
@@ -31,9 +33,19 @@ class Tails:
             sizes = sizes.reshape(len(sizes), _BLOCK, -1).max(axis=1)
         return cls(samples.shape[1], _top(sizes), squares)
 
+    @classmethod
+    def controlled(cls, samples: Reals, payoffs: int) -> "Tails":
+        """The tails of the first rows, and of what their fit on the other rows leaves."""
+        rows, controls = samples[:payoffs], samples[payoffs:]
+        if not len(controls):
+            return cls.of(rows)
+        slopes = Tally.of(samples, len(controls)).slopes()
+        return replace(cls.of(rows), residual=cls.of(rows - np.einsum("ij,jk", slopes, controls)))
+
     def merged(self, other: "Tails") -> "Tails":
         largest = _top(np.hstack([self.largest, other.largest]))
-        return Tails(self.count + other.count, largest, self.squares + other.squares)
+        residual = self.residual and other.residual and self.residual.merged(other.residual)
+        return Tails(self.count + other.count, largest, self.squares + other.squares, residual)
 
     @property
     def deviation(self) -> Reals:
@@ -43,6 +55,17 @@ class Tails:
     def is_constant(self, values: Reals) -> NDArray[np.bool_]:
         """Whether a payoff with this mean varies by no more than rounding."""
         return self.largest[:, 0] <= 1e-14 * np.abs(values)
+
+    def is_cancelled(self) -> NDArray[np.bool_]:
+        """Whether the controls leave nothing but rounding of a payoff that varies."""
+        if self.residual is None:
+            return np.zeros(len(self.largest), dtype=bool)
+        return self.residual.largest[:, 0] < 1e-6 * self.deviation
+
+    def is_left_to_few(self, values: Reals) -> NDArray[np.bool_]:
+        """Whether a few paths make the variance that is left after any controls."""
+        heavy = (self.residual or self).is_heavy()
+        return heavy & ~self.is_cancelled() & ~self.is_constant(values)
 
     def is_heavy(self) -> NDArray[np.bool_]:
         """Whether a few paths make the variance, and either stand alone or lead a heavy tail.
