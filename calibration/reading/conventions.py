@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from itoforge.calibration.reading.numerals import spaced
 from itoforge.calibration.reading.phrases import states
 from itoforge.files.errors import InputError, Place
 
@@ -92,7 +93,7 @@ def settle_compounding(
 ) -> tuple[str, str]:
     """The compounding and the evidence for it, from the first source of texts that speaks of it."""
     for texts in sources:
-        said = {text: _rules_named(_words(text)) for text in texts}
+        said = {text: _rules_named(_words(text)) for text in map(spaced, texts)}
         rules = sorted(set().union(*said.values()))
         unclear = [t for t, own in said.items() if not own and re.search(_COMPOUND, _words(t))]
         unclear += [t for t, own in said.items() if own and not states(t, _LAST_RULE_WORD)]
@@ -123,7 +124,7 @@ def doubts(texts: Sequence[str], assumed: str | None) -> list[str]:
             "they are taken as yields for a whole year"
         )
     found += period_doubts(texts)
-    said = (match[0] for text in texts for match in _FREQUENCY.finditer(_words(text)))
+    said = (match[0] for text in texts for match in _FREQUENCY.finditer(_words(spaced(text))))
     if assumed and (word := next((w for w in said if assumed not in w.replace(" ", "")), None)):
         found.append(
             f"warning: the file says {word!r}, and {assumed} compounding is taken; "

@@ -70,7 +70,12 @@ class Day:
 
 
 def find_day(
-    table: Table, date: str | None, name: str | None, quotes: str | None, spelling: Spelling
+    table: Table,
+    date: str | None,
+    name: str | None,
+    quotes: str | None,
+    spelling: Spelling,
+    unit: str | None = None,
 ) -> Day:
     """The curve of `date`. `name` and `quotes` choose one if the day has several."""
     whole, parts = with_whole_maturities(table)
@@ -86,6 +91,14 @@ def find_day(
         return _wide_day(table, _maturity_row(table) or header, date, name, quotes, spelling)
     if key is None:
         remedy = "head the columns with them, as 3M, 1Y, 10Y, or add a column named maturity"
+        if table.date_column is not None:
+            if unit == "days" and date != "last":
+                day = _tall_day(table, table.date_column, date, name, quotes, spelling)
+                return replace(day, notes=(*day.notes, "the dates are the maturities, as asked"))
+            remedy += (
+                "; if the dates are the maturities, give --maturity-unit days, "
+                "and --date with the day from which they are counted"
+            )
         raise InputError("no maturities were found", remedy + table.encoding_hint(), table.place)
     day = _tall_day(table, key, date, name, quotes, spelling)
     numbers = rising_numbers([label.text for label in day.labels]) or []

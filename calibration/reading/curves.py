@@ -1,7 +1,7 @@
 """One day's curve from a file: a row for each date, or a row for each maturity."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,9 +28,15 @@ from itoforge.calibration.reading.numerals import (
     settle_unit,
 )
 from itoforge.calibration.reading.phrases import is_statistic_heading
+from itoforge.calibration.reading.rows import Row
 from itoforge.calibration.reading.spelling import Spelling, require_choice
 from itoforge.calibration.reading.tables import Table
-from itoforge.calibration.reading.tenors import MATURITY_UNITS, read_maturities, read_tenor
+from itoforge.calibration.reading.tenors import (
+    MATURITY_UNITS,
+    names_short_unit,
+    read_maturities,
+    read_tenor,
+)
 from itoforge.files.errors import InputError
 from itoforge.runtime.curve import Curve
 
@@ -40,6 +46,7 @@ _SCHEDULE = re.compile(
     r"(fix|coupon|cpn|pay|pmt|comp).*(freq|period|(per|a|/).?(year|annum|yr))|^compounding", re.I
 )
 _START = re.compile(r"((forward|fwd)[ _])?start|from", re.IGNORECASE)
+_GROSS = re.compile(r"(?<![\w.])(1|one) ?(\+|plus) ?(?!y(ea)?rs?\b)[^\W\d]|\+ ?1\)?$", re.I)
 _QUOTE_NAMES = {"zero": "zero rates", "par": "par yields", "discount": "discount factors"}
 
 
@@ -83,10 +90,12 @@ def read_curve(
     require_choice("--compounding", compounding, ("continuous", "simple", *_FREQUENCIES))
     require_choice("--maturity-unit", maturity_unit, MATURITY_UNITS)
     with within_memory(path):
-        table = find_table(read_grid(path, spelling))
-        day = find_day(table, date, column, quotes, spelling)
+        table = _with_month_codes(find_table(read_grid(path, spelling)), maturity_unit)
+        day = find_day(table, date, column, quotes, spelling, maturity_unit)
+    beside = [cell for row in day.rows for cell in row if cell and not is_number(cell)]
+    by_pattern = not (day.may_count_rows or names_short_unit([*table.footnotes, *set(beside)]))
     maturities, maturity_note = read_maturities(
-        day.labels, day.label_headers, maturity_unit, by_pattern=not day.may_count_rows
+        day.labels, day.label_headers, maturity_unit, by_pattern=by_pattern
     )
     is_asked = quotes is not None
     quotes, evidence = _kind_of_quotes(table, day, path, quotes)
@@ -125,6 +134,22 @@ def read_curve(
         *warnings,
     )
     return MarketCurve(curve, maturities, quotes, compounding, notes)
+
+
+def _with_month_codes(table: Table, unit: str | None) -> Table:
+    """Read the headers M1, M3, … as months if asked to. They may also number contracts."""
+    codes = {c: table.names[c] for c in table.number_columns}
+    if len(codes) < 2 or not all(re.fullmatch(r"[Mm]\d+", code) for code in codes.values()):
+        return table
+    if maturity_columns(table):
+        return table
+    if unit != "months":
+        problem = f"headers such as {next(iter(codes.values()))!r} may or may not be maturities"
+        raise InputError(problem, "give --maturity-unit months if they count months", table.place)
+    names = [f"{name[1:]}M" if c in codes else name for c, name in enumerate(table.names)]
+    header = Row(table.names.line, names)
+    rows = tuple(header if row.line == header.line else row for row in table.grid.rows)
+    return find_table(replace(table.grid, rows=rows))
 
 
 def _sources(
@@ -247,6 +272,9 @@ def _values(table: Table, day: Day, quotes: str, spelling: Spelling) -> tuple[Fl
     may_be_factors = quotes == "discount" and not any(numbers.signs)
     if np.isnan(values).all() or (may_be_factors and np.nanmax(values) < 3):
         return values, []
+    if gross := next(filter(_GROSS.search, day.about), None):
+        problem = f"by {gross[:80]!r}, these could be rates with 1 added"
+        raise InputError(problem, "give the rates themselves, under a plain header", table.place)
     is_settled = spelling.unit or any(numbers.signs)
     named, source = (None, "") if is_settled else table.stated_unit(day.columns, day.rows)
     if source == "a column of units" and _is_side_by_side(table):

@@ -105,7 +105,13 @@ def unit_named_in(texts: Iterable[str]) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
+def spaced(text: str) -> str:
+    """Part the words that capitals join, as in `RateBps` and `NACARate`."""
+    return re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text)
+
+
 def units_named_in(texts: Iterable[str]) -> list[str]:
+    texts = [form for text in texts for form in (text, spaced(text))]
     found = {unit for text in texts for unit, words in _UNIT_WORDS.items() if words.search(text)}
     return sorted(found)
 

@@ -15,6 +15,7 @@ from itoforge.calibration.reading.option_remarks import (
     require_no_strike,
     require_one_market,
     require_plain,
+    unread_remarks,
 )
 from itoforge.calibration.reading.option_tables import EMPTY, Column, OptionTable
 from itoforge.calibration.reading.option_titles import MONEYNESS, Statements, telling_word
@@ -131,6 +132,8 @@ def _from_rows(grid: Grid, at: int, request: Request) -> OptionTable:
     kinds = columns.get("kind", [])
     for column in columns.get("constant", ()):
         require_constant(column)
+        if not column.label.says("underlying"):
+            said.remarks += unread_remarks(column, ())
         if column.label.says("underlying") and re.fullmatch(
             r"\d+([.,]\d\d?)?", column.cells[0].text
         ):
@@ -138,6 +141,7 @@ def _from_rows(grid: Grid, at: int, request: Request) -> OptionTable:
     for column in columns.get("remark", ()):
         require_plain(column, [*used.values(), *kinds])
         require_one_market(column)
+        said.remarks += unread_remarks(column, [*used.values(), *kinds])
     if "strike" not in used:
         require_no_strike(grid, columns.get("remark", ()))
     for term, column in used.items():

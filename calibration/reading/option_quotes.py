@@ -155,8 +155,8 @@ def _quotes(table: OptionTable, market: Curve | Forwards, basis: str | None) -> 
     warnings = [
         f"the text {text[:80]!r} is not understood, and was not obeyed; check that it states no "
         "unit or convention"
-        for text in table.said.unread[:3]
-    ]
+        for text in table.said.unread
+    ] + table.said.remarks
     if basis is None:
         price, how = _prices(table, terms, intrinsic, spot), []
         warnings += doubts_of_caps(terms)

@@ -4,12 +4,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from itoforge.calibration.reading.choices import list_some
 from itoforge.calibration.reading.grids import Grid
 from itoforge.calibration.reading.numerals import Cell, has_digit
 from itoforge.calibration.reading.option_tables import Column
 from itoforge.calibration.reading.option_titles import (
     Statements,
     telling_word,
+    unknown_words,
     without_dates,
 )
 from itoforge.calibration.reading.option_words import (
@@ -65,6 +67,24 @@ def require_plain(column: Column, terms: Sequence[Column]) -> None:
                 f"give that term a column of its own, or {SET_ASIDE}",
                 cell.place,
             )
+
+
+def unread_remarks(column: Column, terms: Sequence[Column]) -> list[str]:
+    """Quote the cells that hold more than a row's number, its own terms and harmless words."""
+    texts: dict[frozenset[str], str] = {}
+    for i, cell in enumerate(column.cells):
+        known = {word for term in terms for word in words_of(term.cells[i].text)}
+        words = {w for w in unknown_words(cell.text) - known if not _INDEX.fullmatch(w)}
+        if words and not cell.text.isdecimal():
+            # Texts that differ only in their numbers are quoted once.
+            texts.setdefault(frozenset(re.sub(r"\d+", "0", w) for w in words), cell.text)
+    if not texts or column.label.text.startswith("#"):
+        return []
+    quoted = list_some([repr(text[:80]) for text in texts.values()], 30)
+    return [
+        f"column {column.label.text!r} has text that is not understood, and was not obeyed: "
+        f"{quoted}; check that it states no other contract, strike or unit, and {SET_ASIDE}"
+    ]
 
 
 def require_known_names(said: Statements, place: Place) -> None:

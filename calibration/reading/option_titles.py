@@ -80,6 +80,7 @@ class Statements:
     names: list[str] = field(default_factory=list, compare=False)
     spots: list[Cell] = field(default_factory=list, compare=False)
     unread: list[str] = field(default_factory=list, compare=False)
+    remarks: list[str] = field(default_factory=list, compare=False)  # as warnings
 
     def read(self, cell: Cell) -> bool:
         """Take in a title, and say whether all of it was understood."""
@@ -144,6 +145,11 @@ class Statements:
         if length:
             return bool(terms) and all(self.years.setdefault(t, length) == length for t in terms)
         return all(self.units.setdefault(t, UNITS[word]) == UNITS[word] for t in terms or [""])
+
+
+def unknown_words(text: str) -> set[str]:
+    """The words of a text other than dates and those that are known to change no price."""
+    return {word for word in words_of(without_dates(text)) if not _FILLER.fullmatch(word)}
 
 
 def without_dates(text: str) -> str:

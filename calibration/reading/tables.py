@@ -22,6 +22,7 @@ from itoforge.calibration.reading.tenors import years_in
 from itoforge.files.errors import InputError, Place
 
 _UNIT_NAMES = r"unit|einheit|unidad|measure|scale|単位|单位"
+_FRACTION = re.compile(r"\b((ten|hundred|thousand)ths?|1/10+(th)?s?) of\b", re.IGNORECASE)
 _OTHER_SCALE = re.compile(r"‰|\b(per ?mille?|promille)\b|(\bx|[×*]) ?10+\b(?! ?[ymd])", re.I)
 # Basis points as an amount or in a name, which says nothing of the unit of the cells.
 _BP_MENTION = re.compile(
@@ -121,6 +122,9 @@ class Table:
         """The unit that the nearest text states, and which text that is."""
         labels = [label for column in columns for label in self.labels(column)]
         own = labels + self.remarks(rows, _UNIT_NAMES)
+        if part := next(filter(_FRACTION.search, [*own, *self.titles, *self.footnotes]), None):
+            problem = f"{part[:80]!r} may state a unit that is not understood"
+            raise InputError(problem, "give --unit", self.place)
         for texts in (own, self.titles):
             remedy = "give --unit percent, --unit bp or --unit decimal"
             if scaled := next(filter(_OTHER_SCALE.search, texts), None):

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from itoforge.calibration.reading.numerals import Cell, Floats
+from itoforge.calibration.reading.numerals import Cell, Floats, spaced
 from itoforge.files.errors import InputError
 
 MATURITY_UNITS = {
@@ -188,7 +188,9 @@ def read_maturities(
         if not states_maturity(label.text):
             remedy = "write it as 6M, 10Y or a number of years"
             raise InputError(f"{label.text!r} is not a maturity", remedy, label.place)
-    if any(header.lower().startswith("vade") for header in headers):
+    headers = [spaced(header) for header in headers]
+    has_y = any(re.fullmatch(r"\d+ ?y(ıl)?", label.text, re.IGNORECASE) for label in labels)
+    if has_y or any(header.lower().startswith("vade") for header in headers):
         for label in labels:
             if _YEARS_LETTER.fullmatch(label.text):  # In Turkish, A is for months.
                 problem = f"{label.text!r} could be months or years"
@@ -285,6 +287,13 @@ def _unit_by_pattern(numbers: Floats) -> str | None:
     if 12 in numbers and 36 <= longest <= 1200 and not np.any(numbers[numbers > 12] % 6):
         return "months"
     return None
+
+
+def names_short_unit(texts: Sequence[str]) -> bool:
+    """Whether some text names months, weeks or days, other than in a length such as `3 months`."""
+    rest = (_TENOR.sub(" ", spaced(text)) for text in texts)
+    words = {word for text in rest for word in re.findall(r"[^\W\d_]{2,}|^[DWMdwm]$", text)}
+    return any(years_in(word) not in (None, 1) for word in words)
 
 
 def years_in(word: str) -> float | None:
