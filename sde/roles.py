@@ -91,7 +91,10 @@ def role_doubts(model: Model) -> dict[str, str]:
     assets = possible_assets(model) if model.asset is None else (model.asset,)
     prices = assets if model.asset is not None else (*assets, *_growing_states(model))
     found = {
-        "mc_price": [discounting, _doubt_of_measure(model, prices)],
+        "mc_price": [
+            discounting,
+            _doubt_of_measure(model, prices) or _doubt_of_level(model, prices),
+        ],
         "option": [discounting, _doubt_of_asset(model), _doubt_of_measure(model, assets[:1])],
     }
     return {name: ". Also, ".join(filter(None, said)) for name, said in found.items() if any(said)}
@@ -244,6 +247,21 @@ def _growing_states(model: Model) -> list[sp.Symbol]:
     drifts = zip(pricing.states, pricing.drift, strict=True)
     growths = [(x, per_unit(mu, x)) for x, mu in drifts if x in noisy and x not in serving]
     return [x for x, g in growths if not g.has(x) and not all(map(_is_taken_off, _terms(g)))]
+
+
+def _doubt_of_level(model: Model, prices: tuple[sp.Expr, ...]) -> str:
+    """Doubt a lone state with the −σ²/2 of a log-price, if that price does not earn the rate."""
+    if prices or model.rate is None or len(model.states) > 1 or model.has_price_of_risk:
+        return ""
+    x, drift = model.states[0], model.drift[0]
+    if drift.is_number or drift.has(x) or model.rate.has(x) or model.rate == 0 or model.jumps:
+        return ""
+    correction = _terms(drift - generator(model, sp.exp(x)) / sp.exp(x))
+    if not correction or not {*correction} <= {*_terms(drift)}:
+        return ""
+    if not (doubt := _doubt_of_measure(model, (sp.exp(x),))):
+        return ""
+    return f"{x} looks like a log-price, and {doubt}"
 
 
 def _doubt_of_measure(model: Model, prices: tuple[sp.Expr, ...]) -> str:

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from itoforge.notation import trees
 from itoforge.notation.doubts import letters, names, noises, powers, products
 from itoforge.notation.doubts.typed import Doubt, Typed
 from itoforge.notation.lines import DYNAMICS, Line
@@ -25,8 +26,23 @@ def warn_of_doubts(text: str, blocks: Sequence[Sequence[Line]], read: Sequence[S
         found: dict[tuple[str, str], Doubt] = {}
         for doubt in _doubts(text.split("\n"), list(_dynamics(block, section))):
             found.setdefault((doubt.written, doubt.other), doubt)
-        for doubt in found.values():
+        for doubt in (*found.values(), *_unused_rates(section)):
             warnings.warn(str(doubt), ReadingWarning, stacklevel=level)
+
+
+def _unused_rates(section: Section) -> Iterator[Doubt]:
+    """Doubt a `let r` in the states, where the lone state is taken for the short rate."""
+    model = section.model
+    if model.has_rate_line or (model.rate,) != model.states or str(model.rate) == "r":
+        return
+    varying = {*section.vocabulary.states}
+    for let in section.definitions:
+        if let.body is not None and any(trees.label(n) in varying for n in let.body.walk()):
+            varying.add(let.name)
+            if let.name in ("r", "R", "r_t", "short_rate"):
+                rate = let.name + (f"({', '.join(let.arguments)})" if let.arguments else "")
+                remedy = f"add the line `rate {rate}`, or `rate {model.rate}` to discount as now"
+                yield Doubt(let.name, "an abbreviation", "the short rate", remedy, let.place)
 
 
 def _dynamics(block: Sequence[Line], section: Section) -> Iterator[Typed]:

@@ -75,6 +75,7 @@ def doubts(statements: Sequence[Typed]) -> Iterator[Doubt]:
             yield Doubt(name, f"a constant parameter {name}", other, remedy, place)
     for typed in statements:
         yield from _misspelt_calls(typed)
+        yield from _bare_pi(typed)
     for typed in statements[:1]:
         if str(typed.model.rate) in ("lnr", "logr") and not typed.model.has_rate_line:
             state, remedy = str(typed.model.rate), "write d ln r for that, or add a `rate` line"
@@ -91,6 +92,29 @@ def _misspelt_calls(typed: Typed) -> Iterator[Doubt]:
                 remedy = f"write {x} for the state, or give the function another name"
                 reading, place = "a function of time", use.node.place or typed.line.place
                 yield Doubt(f"{name}(t)", reading, f"the state {x}", remedy, place)
+
+
+def _bare_pi(typed: Typed) -> Iterator[Doubt]:
+    """Doubt a pi that stands as a weight or a rate does: in no function, and by no number."""
+    tokens = plain_tokens(typed.line, typed.vocabulary)
+    pending = list(parse_listed(tokens, typed.line.body, typed.vocabulary))
+    while pending:
+        node = pending.pop()
+        if isinstance(node, Name) and node.name == "pi" and "pi" not in typed.vocabulary.names:
+            remedy = "rename a parameter, as in pi_1, or write 1*pi for the number"
+            place = node.place or typed.line.place
+            yield Doubt("pi", "the number 3.14159…", "a parameter", remedy, place)
+        elif isinstance(node, Product):
+            is_scaled = any(isinstance(f, Number) or _is_circular(f) for f in node.operands)
+            pending += [f for f in node.operands if not (is_scaled and trees.label(f) == "pi")]
+        elif not _is_circular(node):
+            pending += node.children
+
+
+def _is_circular(node: Node) -> bool:
+    """Whether it is a root or a trigonometric function, with which pi is the number."""
+    pattern = r"sqrt|(a|arc)?(sin|cos|tan|cot|sec|csc)"
+    return isinstance(node, Call) and bool(re.fullmatch(pattern, node.function))
 
 
 def _uses(typed: Typed, *, of_functions: bool = False) -> Iterator[_Use]:
@@ -130,10 +154,16 @@ def _of_states(use: _Use) -> Iterator[str]:
         yield f"the Brownian motion {name.removesuffix('t')}"
     if index == "t" or name.endswith("_t"):
         yield f"the function of time {name.removesuffix('_t')}(t)"
+    if "t" in index.split("_")[:-1]:
+        yield f"a function of time, such as {stem}(t)"
+    for part in index.split("_"):
+        if part.endswith("t") and (part[:-1] in known.states or re.fullmatch("[A-Z]t", part)):
+            yield f"a function of the process {part[:-1]}"
     if name in _CONSTANTS:
         yield _CONSTANTS[name]
     is_alone = f"{name[:-1]}1" not in (*known.names, *known.states)
-    if name[-1] == "2" and name[:-1] in known.names and is_alone and use.is_halved:
+    is_squared = use.is_halved or any(map(_is_complement, use.around[-1:]))
+    if name[-1] == "2" and name[:-1] in known.names and is_alone and is_squared:
         yield f"the power {name[:-1]}^2"
     for x in known.states:
         if name in (f"{x}prime", f"{x}dot", f"{x}_dot"):

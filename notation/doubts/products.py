@@ -89,6 +89,9 @@ def _sign_of_product(typed: Typed, i: int) -> Iterator[Doubt]:
     is_between &= typed.kind(i + 1) in ("NAME", "NUMBER", "OPEN", "FUNCTION")
     if name == "x" and typed.is_parameter(name) and is_between:
         yield typed.doubt(i, i, "a parameter", "a sign of multiplication", "write * for a product")
+    is_scale = typed.kind(i - 1) == "NUMBER" and typed.kind(i + 1) == "RAISE"
+    if name in ("x10", "X10") and typed.is_parameter(name) and is_scale:
+        yield typed.doubt(i, i, "a parameter", "times a power of 10", "write *10 for that")
 
 
 def _lost_power(typed: Typed, i: int) -> Iterator[Doubt]:

@@ -147,6 +147,8 @@ def test_a_drift_is_not_the_rate_where_the_model_shows_another(other):
             "grows at mu",
             "risk dW1 = (mu - r)/v",
         ),
+        ("dx = (mu - s^2/2) dt + s dW; rate r", "mc_price", "at mu", "risk dW = (mu - r)/s"),
+        ("dx = (b - s^2/2) dt + s dW; rate r", "mc_price", "log-price", "risk dW = 0"),
         ("dS = b*S dt + s*S dW; rate r", "option", "grows at b", "risk dW = 0"),
         ("dS = r*S dt + S^b dW1; dP = r*P dt + P dW2", "option", "is on P", "asset P"),
     ],
