@@ -34,12 +34,16 @@ def volatilities(
     sign = 1 if settings["kind"] in ("call", "payer") else -1
     found = np.full(prices.shape, np.nan)
     try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
+        with warnings.catch_warnings(record=True, action="always") as doubts:
             opposite = {**settings, "kind": "put" if sign > 0 else "call"}
             others = getattr(model, instrument)(**terms, **opposite)
         discount = _numeraire(model, terms, settings.get("frequency"))
     except ValueError:
         return found
+    for doubt in doubts:
+        if issubclass(doubt.category, AccuracyWarning) or "parity" in str(doubt.message):
+            lead = f"the volatilities take their forward from the {opposite['kind']} too"
+            warnings.warn(f"{lead}: {doubt.message}", AccuracyWarning, stacklevel=2)
     forward, values = strike + sign * (prices - others) / discount, np.minimum(prices, others)
     least = _DIGITS * _accuracy(model, instrument, np.maximum(np.abs(forward), np.abs(strike)))
     normal = convention == "normal"

@@ -4,6 +4,7 @@ A subscript may be part of a name, a time or a derivative, and a superscript a p
 maturity. The model's names decide.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -55,7 +56,7 @@ def symbol(formula: "Formula", cursor: Cursor) -> list[Token]:
 
 
 def take_symbol(formula: "Formula", cursor: Cursor, is_driven: bool = False) -> Symbol:
-    """Take a letter and its scripts. After the `d` of an SDE, any superscript is a label."""
+    """Take a letter and its scripts. After the `d` of an SDE, most superscripts are labels."""
     vocabulary, at = formula.vocabulary, cursor.take()
     base, dots, inside = _accented(formula, at)
     if base == "Delta" and cursor.peek().kind == "letter" and not vocabulary.knows(base):
@@ -67,6 +68,8 @@ def take_symbol(formula: "Formula", cursor: Cursor, is_driven: bool = False) -> 
         scripts = replace(scripts, above=cursor.scripts().above)
     below, above = scripts.below or (), scripts.above
     label = _index(above[0].inner if above and values(above) == ["()"] else above or ())
+    if is_driven and _is_exponent(base, below, above or (), label):
+        label = ""
     is_marked = bool(above and label) and _is_label(above or (), label, vocabulary)
     if label and above and not is_marked:
         labelled = _split(base, below, label, vocabulary)[0]
@@ -86,6 +89,12 @@ def take_symbol(formula: "Formula", cursor: Cursor, is_driven: bool = False) -> 
     if vocabulary.in_claims or vocabulary.knows(name):
         name = vocabulary.standard(name)
     return Symbol(name, time, above, dots)
+
+
+def _is_exponent(base: str, below: Sequence[Atom], above: Sequence[Atom], label: str) -> bool:
+    """Say whether a superscript is a power although it reads like a label, as in `de^{X_t}`."""
+    is_process = any(atom.is_("script", "_") and values(atom.inner) == ["t"] for atom in above)
+    return is_process or (base == "e" and not below and not label.isdigit())
 
 
 def _accented(formula: "Formula", atom: Atom) -> tuple[str, int, Cursor]:

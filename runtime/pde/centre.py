@@ -185,7 +185,8 @@ def _unfit(forward: float, t: float) -> ValueError:
     return ValueError(
         f"the curve's forward rate is {forward:.4g} at t = {t:.4g}, but "
         "the model's short rate cannot have that mean; a rate such as exp(x) needs forward rates "
-        "above 0, and `rate r = exp(x) - c` needs them above -c"
+        "above 0, and `rate r = exp(x) - c` needs them above -c. If the curve is steep and its "
+        "rates are positive, try the interpolation log_linear"
     )
 
 

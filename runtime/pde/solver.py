@@ -19,6 +19,9 @@ Model = TypeVar("Model", bound=ModelBase)
 _LEVELS = 9
 # By the number of factors, the work of a level after which the next would take many seconds.
 _MOST_WORK = {1: 1e7, 2: 2.5e7}
+# By how much an error is believed to fall from one level to the next. With one factor a further
+# level is cheap, so less is taken on trust.
+_STEEPEST_FALL = {1: REFINEMENT**6, 2: REFINEMENT**10}
 
 
 def refine(domain: Domain, claims: Claims, log_price: Callable[[], float] = float) -> Array:
@@ -28,11 +31,11 @@ def refine(domain: Domain, claims: Claims, log_price: Callable[[], float] = floa
     for level in range(_LEVELS):
         lattice = Lattice(domain, level, log_price())
         values, sizes = claims(lattice)
-        change = np.abs(values - previous)
+        change, factors = np.abs(values - previous), len(lattice.grids)
         # Changes that fall slowly have more to come. Two levels can also agree by chance, so an
         # error may not fall much faster than the order says.
         ratio = np.clip(np.nan_to_num(change / last_change), 0.5, 0.8)
-        errors = np.maximum(change * ratio / (1 - ratio), last_change / REFINEMENT**10)
+        errors = np.maximum(change * ratio / (1 - ratio), last_change / _STEEPEST_FALL[factors])
         errors += 1e-11 * sizes
         if level <= 2:
             best = np.array([values, errors, sizes])
@@ -40,7 +43,7 @@ def refine(domain: Domain, claims: Claims, log_price: Callable[[], float] = floa
             best[1] = np.fmax(best[1], np.abs(values - best[0]))
             if np.isnan(best[1]).any() or np.max(errors / sizes) < np.max(best[1] / best[2]):
                 best = np.array([values, errors, sizes])
-        is_hopeless = not np.isfinite(values).all() or lattice.work > _MOST_WORK[len(lattice.grids)]
+        is_hopeless = not np.isfinite(values).all() or lattice.work > _MOST_WORK[factors]
         if np.all(best[1] <= 0.8 * domain.equation.promised * best[2]):
             break
         if level >= 2 and is_hopeless:

@@ -24,6 +24,7 @@ COLUMN = r"\begin{pmatrix} x_t \\ y_t \end{pmatrix}"
 FORMS = [
     ("dX = mu*X dt + s*X ∘ dW", GEOMETRIC),
     ("dX/X = mu dt + s ∘ dW", GEOMETRIC),
+    (r"$de^{X_t} = b\,dW_t$", "dX = -b^2*exp(-2*X)/2 dt + b*exp(-X) dW"),
     (r"$dX_t = \mu X_t\,dt + s X_t \circ dW_t$", GEOMETRIC),
     ("dX = s*sqrt(X) ∘ dW", "dX = s^2/4 dt + s*sqrt(X) dW"),
     ("dx = -y ∘ dW; dy = x ∘ dW", "dx = -x/2 dt - y dW; dy = -y/2 dt + x dW"),

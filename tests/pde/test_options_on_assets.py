@@ -172,3 +172,12 @@ def test_price_takes_a_bermudan(run):
     terms = "--strike", "5%", "--exercises", "1:5:1", "--maturity", "6", "--frequency", "1"
     (row,) = rows(run, *model, "--instrument", "bermudan_swaption", *terms)
     assert row["price"] == pytest.approx(0.015431734, abs=1e-8)
+
+
+def test_price_warns_where_the_forward_of_a_volatility_is_in_doubt(run):
+    """The put of this strict local martingale is sound, but parity with the call is not."""
+    model = "dS = c*S^2 dW; asset S; rate r", "S0=1", "c=0.5", "r=0"
+    terms = "--instrument", "option", "--kind", "put", "--strike", "1", "--expiry", "4"
+    outcome = run("price", *model, *terms)
+    assert "take their forward from the call" in outcome.err
+    assert "strict local martingale" in outcome.err

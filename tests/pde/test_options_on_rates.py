@@ -190,3 +190,10 @@ def test_the_evidence_passes_the_solver_and_catches_a_planted_variance():
 
     assert [c.passed for c in measurements(dothan.Model(**dothan.EXAMPLE), 2.0)] == [True] * 6
     assert not any(c.passed for c in measurements(Planted(**dothan.EXAMPLE), 2.0)[1:])
+
+
+def test_two_grids_that_agree_by_chance_are_not_believed():
+    """The value is from plain finite differences, extrapolated over four grids to 5e-10."""
+    model = ckls.Model(r0=0.168, kappa=0.563, theta=0.0348, sigma=23.3, gamma=2.5)
+    price = model.swaption("payer", 0.0348, 3, 8, frequency=1)
+    assert price == pytest.approx(0.0116410756, abs=1e-8)
