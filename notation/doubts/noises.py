@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from itoforge.notation.doubts.typed import Doubt, Typed
 from itoforge.notation.latex.commands import GREEK
@@ -52,7 +53,7 @@ def _brownian(typed: Typed, i: int) -> Iterator[Doubt]:
     if index in ("H", "alpha") and index not in known.states:
         other = "a fractional one" if index == "H" else "a stable process"
         remedy = "that is not supported; for an ordinary one, use another index"
-        yield typed.doubt(i, i, _ORDINARY, other, remedy)
+        yield replace(typed.doubt(i, i, _ORDINARY, other, remedy), written=f"d{name}")
     elif name not in known.forms.calculi and _has_clock(typed, i, index):
         yield typed.doubt(i, i, f"{_ORDINARY} {name}", "one on another clock", _ON_A_CLOCK)
     if name[0] in "Zz" and (size := _jump_size(typed, i)):
