@@ -32,6 +32,7 @@ from itoforge.calibration.reading.stacked import (
     unstacked,
 )
 from itoforge.calibration.reading.tables import Table
+from itoforge.calibration.reading.unread_words import rate_doubts, unit_note
 from itoforge.files.errors import InputError, Place
 
 _RANGE = re.compile(r"\d[\d.,]* ?(?:to|[-–~]) ?\d[\d.,]*%?")
@@ -119,12 +120,14 @@ def _column_of(table: Table, name: str | None, spelling: Spelling, repeats: bool
     unit, evidence = settle_unit(cells, numbers, spelling.unit, named, source)
     marks = [repr(mark) if mark else "an empty cell" for mark in numbers.missing_marks]
     notes = [f"read {table.grid.file}, column {table.names[index] or index + 1}{which}"]
-    notes += [f"unit: {unit}, {evidence}", *table.unused_notes([index, time_column, *keys])]
+    notes += [unit_note(unit, evidence), *table.unused_notes([index, time_column, *keys])]
     notes += account_for_lines(table, table.date_column, [index])
     notes += [f"taken as missing: {list_some(marks)}"] if marks else []
     notes += period_doubts([*table.labels(index), *table.titles])
     if spelling.unit is None:
-        notes += _implausible(as_decimals(numbers.values, unit), unit)
+        rates = as_decimals(numbers.values, unit)
+        notes += _implausible(rates, unit)
+        notes += rate_doubts(table.labels(index), rates, unit, evidence)
     if differing := differing or changing_names(table):
         names = " and ".join(repr(table.name(column)) for column in differing)
         notes.append(f"warning: the rows differ in {names}, and are taken as one series")

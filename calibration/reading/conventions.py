@@ -141,6 +141,14 @@ def period_doubts(texts: Sequence[str]) -> list[str]:
     )
 
 
+def without_conventions(text: str) -> str:
+    """The text less the day counts and the rules of compounding, which have notes of their own."""
+    words = _words(_DAY_COUNT.sub(" ", text))
+    if not _rules_named(words):
+        return words
+    return re.sub("|".join([*_RULES_ALONE.values(), _COMPOUND, *_RULE_WORDS.values()]), " ", words)
+
+
 def _rules_named(words: str) -> set[str]:
     between = r"[ :=(]*(?:(?:frequency|freq|is|on an?|rate)[ :=(]+)?"
     after, before = (

@@ -21,6 +21,7 @@ from itoforge.calibration.reading.grids import read_grid, within_memory
 from itoforge.calibration.reading.keys import maturity_columns
 from itoforge.calibration.reading.lines import account_for_lines
 from itoforge.calibration.reading.numerals import (
+    BY_SIZE,
     Floats,
     as_decimals,
     is_number,
@@ -37,6 +38,7 @@ from itoforge.calibration.reading.tenors import (
     read_maturities,
     read_tenor,
 )
+from itoforge.calibration.reading.unread_words import maturity_doubts, rate_doubts, unit_note
 from itoforge.files.errors import InputError
 from itoforge.runtime.curve import Curve
 
@@ -97,9 +99,9 @@ def read_curve(
     maturities, maturity_note = read_maturities(
         day.labels, day.label_headers, maturity_unit, by_pattern=by_pattern
     )
-    is_asked = quotes is not None
+    is_asked, is_compounding_asked = quotes is not None, compounding is not None
     quotes, evidence = _kind_of_quotes(table, day, path, quotes)
-    values, unit_note = _values(table, day, quotes, spelling)
+    values, unit = _values(table, day, quotes, spelling)
     present = np.flatnonzero(~np.isnan(values) & (maturities > 0))
     present = present[np.argsort(maturities[present], kind="stable")]
     if not present.size:
@@ -108,6 +110,15 @@ def read_curve(
         label = day.labels[present[twice[0] + 1]]
         raise InputError(f"the maturity {label.text!r} comes twice", "keep one", label.place)
     compounding, stated, warnings = _conventions(table, day, quotes, compounding)
+    if unit and spelling.unit is None:
+        assumed = compounding if stated == ", by default" else None
+        # With the unit stated and the compounding given, the user has settled both.
+        is_settled = is_compounding_asked and not unit[1].startswith(BY_SIZE)
+        warnings += [] if is_settled else rate_doubts(day.about, values, *unit, assumed)
+    if maturity_note and maturity_unit is None:
+        warnings += maturity_doubts(
+            day.label_headers, maturity_note.partition("), ")[0].rstrip(")") + ")"
+        )
     unused = [f"{years:.3g}" for years in np.sort(np.delete(maturities, present)) if years]
     maturities, values = maturities[present], values[present]
     try:
@@ -124,7 +135,7 @@ def read_curve(
         + (f"; no value at {list_some(unused)}" if unused else ""),
         f"quotes: {_QUOTE_NAMES[quotes]}, {evidence}"
         + ("" if quotes == "discount" else f"; {compounding} compounding{stated}"),
-        *unit_note,
+        *([unit_note(*unit)] if unit else []),
         f"interpolation: {curve.interpolation}",
         *_sources(table, day, present.tolist(), maturities, values, quotes),
         *day.notes,
@@ -265,13 +276,16 @@ def _curve(times: Floats, values: Floats, quotes: str, compounding: str, how: st
     return Curve.from_zero_rates(times, values, **options)
 
 
-def _values(table: Table, day: Day, quotes: str, spelling: Spelling) -> tuple[Floats, list[str]]:
+def _values(
+    table: Table, day: Day, quotes: str, spelling: Spelling
+) -> tuple[Floats, tuple[str, str] | None]:
+    """The quotes in decimals, with their unit and the evidence for it if they have one."""
     cells = day.cells + day.context
     numbers = read_numbers(cells, spelling.decimal)
     values = numbers.values[: len(day.cells)]
     may_be_factors = quotes == "discount" and not any(numbers.signs)
     if np.isnan(values).all() or (may_be_factors and np.nanmax(values) < 3):
-        return values, []
+        return values, None
     if gross := next(filter(_GROSS.search, day.about), None):
         problem = f"by {gross[:80]!r}, these could be rates with 1 added"
         raise InputError(problem, "give the rates themselves, under a plain header", table.place)
@@ -281,7 +295,7 @@ def _values(table: Table, day: Day, quotes: str, spelling: Spelling) -> tuple[Fl
         problem = "curves stand side by side, and a column of units may be about either"
         raise InputError(problem, "give --unit", table.place)
     unit, evidence = settle_unit(cells, numbers, spelling.unit, named, source)
-    return as_decimals(values, unit), [f"unit: {unit}, {evidence}"]
+    return as_decimals(values, unit), (unit, evidence)
 
 
 def _kind_of_quotes(table: Table, day: Day, path: Path, asked: str | None) -> tuple[str, str]:

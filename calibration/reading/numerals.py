@@ -12,6 +12,7 @@ from itoforge.calibration.reading.spelling import PER_UNIT
 from itoforge.files.errors import InputError, Place
 
 Floats = NDArray[np.float64]
+BY_SIZE = "since values reach"  # how the evidence for a guessed unit begins
 
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>\d+(?:[.,]\d+|[ ']\d{3})*[.,]?|[.,]\d+)"
@@ -158,7 +159,7 @@ def settle_unit(
             "correct the file, or give --unit percent or --unit decimal for all of them",
             cells[int(np.nanargmax(np.abs(numbers.values)))].place,
         )
-    return "percent", f"since values reach {largest:g}"
+    return "percent", f"{BY_SIZE} {largest:g}"
 
 
 def _unit_of_signs(cells: Sequence[Cell], numbers: Numbers, first: int, given: str | None) -> str:

@@ -296,6 +296,16 @@ def names_short_unit(texts: Sequence[str]) -> bool:
     return any(years_in(word) not in (None, 1) for word in words)
 
 
+def is_maturity_word(word: str) -> bool:
+    """Whether the word names the maturities or their unit, or joins two such words."""
+    is_name = re.fullmatch(f"{MATURITY_NAMES}|in|en|em|to|of|[sen]|calendar|trading", word, re.I)
+    return bool(is_name or years_in(word) or _BUSINESS.search(f"{word})"))
+
+
+def without_lengths(text: str) -> str:
+    return _TENOR.sub(" ", text)
+
+
 def years_in(word: str) -> float | None:
     """The length of the unit of time that the word names."""
     return next((n for words, n in _UNITS.items() if re.fullmatch(words, word, re.I)), None)
