@@ -2,7 +2,7 @@
 
 An intensity is not negative, a law has valid arguments, and a jump has a finite mean. A state under
 a root, or in an intensity, must not jump out of its interval. Any other state that may do so loses
-its bound.
+its bound. A condition on time never joins the domain, where it would restrict a claim's own t.
 """
 
 from collections.abc import Mapping
@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from itoforge.sde.jumps import Jump
 from itoforge.sde.model import Model
@@ -44,6 +45,19 @@ def allowing_for_jumps(model: Model) -> Model:
     needs.of_bounds()
     needs.widen()
     return replace(model, domain=needs.domain, bounds=tuple(needs.bounds.values()))
+
+
+def jump_needs_in_time(model: Model) -> list[sp.Basic]:
+    """Return the conditions on time that the jumps of a finished model need, up to any time."""
+    if not model.jumps:
+        return []
+    needs = _NeedsInTime(model)
+    for jump in model.jumps:
+        needs.of_laws(jump)
+        needs.of_coefficients(jump)
+    needs.held = dict.fromkeys(model.states, "")
+    needs.of_bounds()
+    return list(dict.fromkeys(needs.found))
 
 
 def nonnegative(expr: sp.Expr, box: _Box, domain: Domain) -> list[sp.Basic] | None:
@@ -108,7 +122,7 @@ class _Needs:
             remedy = f"the arguments are those of {size.law.signature()}"
             for condition in size.law.conditions:
                 if not condition.has(*self._box(jump)):
-                    self._need([condition], problem, remedy)
+                    self._need_of_law(condition, problem, remedy)
         for x, change in zip(jump.variables, jump.changes, strict=True):
             conditions: tuple[sp.Basic, ...] = ()
             with suppress(NotDerivable):
@@ -200,14 +214,56 @@ class _Needs:
     def _box(self, jump: Jump) -> _Box:
         return {**self.bounds, **{x: law.support for x, law in jump.sizes}}
 
+    def _need_of_law(self, condition: sp.Rel, problem: str, remedy: str) -> None:
+        self._need([condition], problem, remedy)
+
     def _need(self, conditions: list[sp.Basic] | None, problem: str, remedy: str) -> None:
         if conditions is None:
             raise IllPosed(problem, remedy)
-        for condition in conditions:
+        for needed in conditions:
+            condition = _at_first(needed, self.domain) if _is_on_time(needed) else needed
             if not self.domain.implies(condition):
                 self.domain = self.domain.given(condition)
                 if self.domain.is_empty():
                     raise IllPosed(problem, remedy)
+
+
+class _NeedsInTime(_Needs):
+    """Collects the conditions on time of a model whose domain and bounds are settled."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self.found: list[sp.Basic] = []
+
+    def _make_positive(self, x: sp.Symbol) -> None:
+        """Leave the bounds as they are."""
+
+    def _need_of_law(self, condition: sp.Rel, problem: str, remedy: str) -> None:
+        """Allow a law to be degenerate at an instant."""
+        self._need([getattr(condition, "weak", condition)], problem, remedy)
+
+    def _need(self, conditions: list[sp.Basic] | None, problem: str, remedy: str) -> None:
+        self.found += filter(_is_on_time, conditions or ())
+
+
+def _is_on_time(condition: sp.Basic) -> bool:
+    """Whether a condition bounds time. One on an unknown function holds at all times instead."""
+    return condition.has(TIME) and not condition.has(AppliedUndef)
+
+
+def _at_first(condition: sp.Basic, domain: Domain) -> sp.Basic:
+    """Return what the parameters need for a condition on time to hold just after time 0."""
+    if not isinstance(condition, sp.Ge | sp.Gt | sp.Le | sp.Lt):
+        return sp.true
+    later, gap = domain.given(TIME > 0), condition.gts - condition.lts
+    if later.implies(sp.Not(condition)):
+        return sp.false
+    steady, varying = sp.factor_terms(gap).as_independent(TIME, as_Add=False)
+    if (signs := later.signs(varying) - {0}) in ({1}, {-1}):
+        steady *= min(signs)
+        return steady > 0 if isinstance(condition, sp.Gt | sp.Lt) else steady >= 0
+    first = gap.xreplace({TIME: sp.S.Zero})
+    return sp.true if first.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I) else first >= 0
 
 
 def _radicands(expr: sp.Basic) -> list[sp.Expr]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from itoforge.sde.jump_domain import nonnegative
+from itoforge.sde.jump_domain import jump_needs_in_time, nonnegative
 from itoforge.sde.model import Model
 from itoforge.sde.wellposed import inward_conditions, radicands
 from itoforge.symbolic.domains.correlations import correlation_conditions
@@ -23,8 +23,7 @@ def needs_in_time(model: Model) -> list[sp.Basic]:
             if not end.is_infinite:
                 found += _of_inflow(model, x, end, direction)
     assumed = [c for c in model.domain.conditions if c.has(AppliedUndef)]
-    if model.jumps:  # What they need has joined the domain.
-        found += [c for c in model.domain.conditions if c not in assumed]
+    found += jump_needs_in_time(model)
     timed = (c for c in found if c.has(TIME) and isinstance(c, sp.Ge | sp.Gt | sp.Le | sp.Lt))
     needs = dict.fromkeys(c.weak for c in timed if not c.has(sp.I, *model.states))
     if not needs:

@@ -4,6 +4,7 @@ A conversion changes the drift alone, by an amount that depends on the noise of 
 the drift holds a symbol for that amount until every equation is read.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -117,10 +118,21 @@ class ItoForm:
             problem = "∘ stands before something that jumps"
             raise InputError(problem, "write the jump's effect without ∘", equation.place)
         integrands = {symbol(name): change.diff(stratonovich.circled(name)) for name in names}
+        self._require_no_driver(f, "inside d(…) on the left", equation)
+        self._require_no_driver(sp.Tuple(*integrands.values()), "before ∘", equation)
         mark = sp.Dummy("conversion", real=True)
         self._conversions[mark] = _Conversion(f, integrands, equation)
         self.is_converted = True
         return change.xreplace(plain) + mark * DT
+
+    def _require_no_driver(self, expr: sp.Basic, where: str, equation: Node) -> None:
+        """Refuse the bare name of a noise or a counter, which would be read as a constant."""
+        drivers = (*self._vocabulary.noises, *self._vocabulary.counters)
+        for name in sorted(map(str, expr.free_symbols - {*self._states})):
+            if name in drivers or re.fullmatch(r"W_?\d*", name):
+                problem = f"{name} stands {where}, and is no state"
+                remedy = f"give it a state, as in `dz = d{name}; z(0) = 0`, or rename a constant"
+                raise InputError(problem, remedy, equation.place)
 
     def _substituted(self, change: sp.Expr, equation: Node) -> sp.Expr:
         change = change.xreplace(self.solved)

@@ -16,6 +16,18 @@ SUM = "ito_integral(J, u, 0, t, N)"
 B = "(1 - exp(-k*T))/k"
 # Each model has claims that hold, claims that are refuted, and claims that stay undecided.
 CASES = {
+    "fading intensity": (
+        "dx = dN; intensity dN = b*(1 - t); assume b > 0",
+        ["E[x(t)] = x0 + b*(t - t^2/2) given t <= 1"],
+        ["t <= 1"],
+        ["E[x(t)] >= x0", "E[x(T)] >= x0"],
+    ),
+    "fading variance": (
+        "dx = J dN; intensity dN = l; jump J ~ Normal(0, v*(1 - t)); assume l > 0, v > 0",
+        ["Var[x(1)] = l*v/2"],
+        ["Var[x(1)] = l*v"],
+        ["Var[x(3)] = -3*l*v/2", "Var[x(T)] >= 0"],
+    ),
     "poisson": (
         "dx = c dN; intensity dN = lam; assume lam > 0, c > 0",
         [

@@ -139,6 +139,10 @@ def test_the_ito_form(printed, plain):
         ("d[x, y] = " + "[[1, 2], [3, 4]]*" * 40 + "[x, y] dt", "limit"),
         ("df(t,T) = f(t,t) dt + dW", "one argument"),
         ("dX = mu(X, t) dt + dW", "unknown mu"),
+        ("dx = dB; d(y(t) - s*B) = a dt", "B stands inside"),
+        ("d(y(t) - s*W) = a dt", "W stands inside"),
+        ("d(y(t)*exp(-s*W)) = b dW", "W stands inside"),
+        ("dy = W ∘ dW", "W stands before"),
         (PAIR + "E[dW1*dW2] = rho", "no differential"),
     ],
 )

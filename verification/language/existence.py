@@ -1,6 +1,7 @@
 """Whether a process exists up to a time, and whether it keeps to the interval of its model."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -8,6 +9,7 @@ from sympy.core.function import AppliedUndef
 from itoforge.derivations.boundaries.classification import reaches
 from itoforge.derivations.linear_odes.integrals import before_poles
 from itoforge.sde.caching import cached
+from itoforge.sde.jump_domain import jump_needs_in_time
 from itoforge.sde.model import Model
 from itoforge.sde.wellposed import foreign_roots
 from itoforge.symbolic.algebra.cases import Undecided, sign
@@ -27,7 +29,7 @@ def require_existence(atom: sp.Expr, paths: Paths, context: Context) -> None:
 
 
 def require_sense(model: Model, time: sp.Expr, context: Context, is_formal: bool = False) -> None:
-    """Raise Undecided unless roots, correlations and inflows make sense up to this time.
+    """Raise Undecided unless roots, correlations, jumps and inflows make sense up to this time.
 
     What the SDE needs of its parameters and unknown functions at all times is presupposed. If
     `is_formal`, so is a root of states and unknown functions, as in the general affine model.
@@ -55,6 +57,12 @@ def _needs(model: Model, is_formal: bool) -> tuple[sp.Basic, ...]:
     needs = [c for c in correlation_conditions(model.correlation) if c.has(TIME)]
     rates = (jump.intensity for jump in model.jumps if jump.intensity.has(TIME))
     needs += [rate >= 0 for rate in rates if not rate.has(*model.states)]
+    # A price of risk matters only under the pricing measure, where it is part of the intensity.
+    unpriced = tuple(replace(jump, risk=sp.S.One) for jump in model.jumps)
+    for need in jump_needs_in_time(replace(model, further_terms=unpriced)):
+        if not isinstance(need, sp.Ge | sp.Gt | sp.Le | sp.Lt):
+            raise Undecided(f"the jumps need {text(need)}, which is not shown to last")
+        needs.append(need)
     ends: list[tuple[sp.Expr, sp.Expr, int]] = [
         (x, end, inward)
         for x, pair in zip(model.states, model.bounds, strict=True)
