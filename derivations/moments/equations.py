@@ -18,6 +18,7 @@ from itoforge.derivations.linear_odes.system import (
 from itoforge.derivations.result import COV, VAR, E, Step, at_time
 from itoforge.sde.generator import generator
 from itoforge.sde.growth import FastGrowth, finite_moment_conditions, numeraire_conditions
+from itoforge.sde.jump_domain import jump_needs_in_time
 from itoforge.sde.jumps import Jump
 from itoforge.sde.model import Model, reduced
 from itoforge.sde.structure import is_linear
@@ -189,7 +190,10 @@ def _tail_conditions(model: Model, expr: sp.Expr) -> tuple[sp.Basic, ...]:
     with suppress(NotClosed):  # which the equations themselves report
         for monomial in closure(polynomial(expr, model.states) or (), equations.flow.image):
             found += [c for jump in model.jumps for c in jump.monomial_average(monomial).conditions]
-    needed = essential(model.domain, [c for c in found if not model.state_domain.implies(c)])
+    known = model.state_domain
+    if any(c.has(TIME) for c in found):  # The model exists only while these hold.
+        known = known.given(*jump_needs_in_time(model))
+    needed = essential(model.domain, [c for c in found if not known.implies(c)])
     if sp.false in found or model.domain.given(*needed).is_empty():
         raise NotDerivable(f"E[{text(expr)}] is infinite, for the jumps have too heavy a tail")
     if any(c.has(TIME, *model.states) for c in needed):

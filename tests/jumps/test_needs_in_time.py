@@ -35,6 +35,14 @@ def test_a_need_holds_up_to_the_time_asked_for(source, values, mean):
             ask(1.5)
 
 
+def test_a_mean_lasts_as_long_as_that_of_the_jumps():
+    model = built("dS = (exp(J) - 1)*S dN; intensity dN = 1; jump J ~ Exponential(h*t)", S0=1, h=1)
+    # The mean grows at the rate t/(1 - t).
+    assert model.mean(0.5) == pytest.approx(2 * math.exp(-0.5))
+    with pytest.raises(ValueError, match="but the model needs"):
+        model.mean(1.5)
+
+
 def test_an_intensity_that_was_negative_on_the_way_stops_an_option():
     rate = "a + b*cos(2*pi*t)"
     source = f"dS = r*S dt + S dW/10 - S*(dN - ({rate}) dt)/4; intensity dN = {rate}; asset S"
