@@ -214,7 +214,7 @@ class _Needs:
     def _box(self, jump: Jump) -> _Box:
         return {**self.bounds, **{x: law.support for x, law in jump.sizes}}
 
-    def _need_of_law(self, condition: sp.Rel, problem: str, remedy: str) -> None:
+    def _need_of_law(self, condition: sp.Basic, problem: str, remedy: str) -> None:
         self._need([condition], problem, remedy)
 
     def _need(self, conditions: list[sp.Basic] | None, problem: str, remedy: str) -> None:
@@ -238,7 +238,7 @@ class _NeedsInTime(_Needs):
     def _make_positive(self, x: sp.Symbol) -> None:
         """Leave the bounds as they are."""
 
-    def _need_of_law(self, condition: sp.Rel, problem: str, remedy: str) -> None:
+    def _need_of_law(self, condition: sp.Basic, problem: str, remedy: str) -> None:
         """Allow a law to be degenerate at an instant."""
         self._need([getattr(condition, "weak", condition)], problem, remedy)
 
