@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import sympy as sp
@@ -192,7 +192,9 @@ def _tail_conditions(model: Model, expr: sp.Expr) -> tuple[sp.Basic, ...]:
             found += [c for jump in model.jumps for c in jump.monomial_average(monomial).conditions]
     known = model.state_domain
     if any(c.has(TIME) for c in found):  # The model exists only while these hold.
-        known = known.given(*jump_needs_in_time(model))
+        # What a price of jump risk needs says nothing of the measure that the moment is under.
+        unpriced = tuple(replace(jump, risk=sp.S.One) for jump in model.jumps)
+        known = known.given(*jump_needs_in_time(replace(model, further_terms=unpriced)))
     needed = essential(model.domain, [c for c in found if not known.implies(c)])
     if sp.false in found or model.domain.given(*needed).is_empty():
         raise NotDerivable(f"E[{text(expr)}] is infinite, for the jumps have too heavy a tail")

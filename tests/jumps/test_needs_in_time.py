@@ -87,3 +87,10 @@ def test_the_tail_of_a_pulse_may_underflow():
 def test_dropping_a_maturity_changes_no_coefficient(source, reason):
     with pytest.raises(ValueError, match=reason):
         itoforge.model(source)
+
+
+def test_a_price_of_jump_risk_does_not_make_a_real_world_moment_finite():
+    """E[exp(2*J)] is infinite from t = 2 on, whatever the pricing intensity is by then."""
+    sde = "dx = exp(J) dN; intensity dN = 1; jump J ~ Exponential(t/4); risk dN = 1 - t"
+    with pytest.raises(itoforge.NotDerivable, match="finite only while"):
+        itoforge.model(sde).moment(2)
