@@ -46,7 +46,8 @@ _LOG_TWO = 0.6931471805599453
 _LOG_TWO_HIGH, _LOG_TWO_LOW = 0.6931471803691238, 1.9082149292705877e-10
 
 
-def _polynomial(coefficients: Sequence[float], x: Value) -> Value:
+def polynomial(coefficients: Sequence[float], x: Value) -> Value:
+    """Evaluate the polynomial with these coefficients, the constant first."""
     total: Value = coefficients[-1]
     for coefficient in coefficients[-2::-1]:
         total = total * x + coefficient
@@ -64,7 +65,7 @@ def exp(x: Value) -> Value:
     biased = rounded.view(np.uint64) & 0xFFF
     half = biased >> 1
     first, second = (half << 52).view(np.float64), ((biased - half) << 52).view(np.float64)
-    return _polynomial((1.0, 1.0, *_EXP), r) * first * second
+    return polynomial((1.0, 1.0, *_EXP), r) * first * second
 
 
 def log_positive(x: Value, factor: float = 1.0) -> Value:
@@ -78,7 +79,7 @@ def log_positive(x: Value, factor: float = 1.0) -> Value:
     square, scaled = s * s, [factor * coefficient for coefficient in _LOG]
     # Two short chains of operations run side by side, where one long one would wait on itself.
     fourth = square * square
-    series = _polynomial(scaled[::2], fourth) + square * _polynomial(scaled[1::2], fourth)
+    series = polynomial(scaled[::2], fourth) + square * polynomial(scaled[1::2], fourth)
     return n * (factor * _LOG_TWO) + s * series
 
 
@@ -98,12 +99,12 @@ def power(x: Value, exponent: Value) -> Value:
 def quarter_turn(w: Value) -> tuple[Value, Value]:
     """The cosine and sine of πw/2, for |w| <= 1/2."""
     square = w * w
-    return _polynomial(_COSINE, square), w * _polynomial(_SINE, square)
+    return polynomial(_COSINE, square), w * polynomial(_SINE, square)
 
 
 def normal_tail(z: Value) -> Value:
     """P(Z > z) for a standard normal Z, held constant beyond |z| = 9."""
     size = np.minimum(np.abs(z), 9.0)
     inverse = 1.0 / (size + 4.0)
-    tail = _polynomial(_TAIL, (size - 4.0) * inverse) * inverse * np.exp(-0.5 * size * size)
+    tail = polynomial(_TAIL, (size - 4.0) * inverse) * inverse * np.exp(-0.5 * size * size)
     return np.where(z < 0.0, 1.0 - tail, tail)

@@ -5,13 +5,12 @@ is NaN, which sends the price to the method that has numbers of any size.
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from itoforge.runtime.arithmetic.arrays import Value
-from itoforge.runtime.simulation.elementary import quarter_turn
+from itoforge.runtime.simulation.elementary import polynomial, quarter_turn
 
 # fmt: off
 # A Chebyshev fit of arctan(t)/t in t², for |t| <= tan(π/8)
@@ -107,14 +106,6 @@ def where(condition: Value, first: Value, second: Value) -> Value:
         return np.where(condition, first, second)
     a, b = Complex.of(first), Complex.of(second)
     return Complex(np.where(condition, a.real, b.real), np.where(condition, a.imag, b.imag))
-
-
-def polynomial(coefficients: Sequence[float], x: Value) -> Value:
-    """The polynomial with these coefficients, the constant first."""
-    total: Value = coefficients[-1]
-    for coefficient in coefficients[-2::-1]:
-        total = total * x + coefficient
-    return total
 
 
 def exp(z: Value) -> Value:

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from itoforge.runtime.arithmetic.arrays import Value
+from itoforge.runtime.simulation.elementary import polynomial
 from itoforge.runtime.special.exp_diff import CLOSE_FOUR, CLOSE_THREE, taylor
 from itoforge.runtime.tracing.complex_numbers import (
     Complex,
@@ -16,7 +17,6 @@ from itoforge.runtime.tracing.complex_numbers import (
     exp,
     is_complex,
     log,
-    polynomial,
     sqrt,
     where,
 )
